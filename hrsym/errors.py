@@ -1,0 +1,32 @@
+"""What hrsym raises and warns."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from sys import _getframe
+
+
+class ModelError(ValueError):
+    """Bad input. The message names the value and the mend."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result came back without reaching its promised accuracy."""
+
+
+def warn(message: str) -> None:
+    """Issue an AccuracyWarning at the caller's own line."""
+    frame, level, package = _getframe(), 1, str(Path(__file__).parent)
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def unknown(what: str, given: object, known: Iterable[str]) -> ModelError:
+    """The error for a name that is not on a list, with the nearest one that is."""
+    names = list(known)
+    by_lower_case = {name.lower(): name for name in names}
+    near = difflib.get_close_matches(str(given).lower(), by_lower_case, n=1)
+    hint = f" did you mean {by_lower_case[near[0]]!r}?" if near else ""
+    return ModelError(f"unknown {what} {given!r}:{hint} Choose from {', '.join(names)}")

@@ -1,0 +1,1 @@
+"""Compilation, threads and files: what theory and simulator share. No physics lives here."""

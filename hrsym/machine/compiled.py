@@ -1,0 +1,55 @@
+"""How hrsym compiles with numba, and where generated source is kept."""
+
+import hashlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+import platformdirs
+
+from hrsym.machine.files import atomic
+from hrsym.version import __version__
+
+_loading = threading.Lock()
+
+
+def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def compile_(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        except RuntimeError:  # numba found nowhere to write its cache
+            return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+    return compile_
+
+
+jit = _compiler(fastmath={"contract"})
+inline = _compiler(fastmath={"contract"}, forceinline=True)
+jit_sums = _compiler(fastmath={"contract", "reassoc", "nsz"})  # lets a sum vectorise
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("HRSYM_CACHE") or platformdirs.user_cache_dir("hrsym")) / __version__
+
+
+def load_generated(source: str) -> ModuleType:
+    """Run generated source as a module. It gets a file, because numba caches only what has one."""
+    name = "hrsym_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:20]
+    with _loading:
+        if name not in sys.modules:
+            path = cache_folder() / f"{name}.py"
+            try:
+                if not path.exists():
+                    with atomic(path) as draft:
+                        draft.write_text(source, encoding="utf-8")
+            except OSError:
+                path = Path(f"<{name}>")
+            module = sys.modules[name] = ModuleType(name)
+            module.__file__ = str(path)
+            exec(compile(source, path, "exec"), module.__dict__)
+        return sys.modules[name]

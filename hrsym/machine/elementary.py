@@ -1,0 +1,115 @@
+"""Elementary functions without branches or library calls, so that numba's loops vectorise."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from hrsym.machine.compiled import inline
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_ATANH = tuple(2 / (2 * k + 1) for k in range(9, -1, -1))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+# mpmath.chebyfit of (1 + 2x) exp(x²) erfc(x) in y = (x − 3.75)/(x + 3.75) on [−1, 0.77].
+# The variable is that of Shepherd and Laframboise, Math. Comp. 36, 249 (1981).
+_ERFCX = (
+    -2.4673305173398474e-09,
+    -1.0426946325267042e-09,
+    3.285991586679284e-08,
+    1.6425516608761883e-08,
+    -2.523769022660705e-07,
+    -4.8618558581362054e-08,
+    1.7477251828810732e-06,
+    -9.799087408908117e-07,
+    -1.144269099272344e-05,
+    2.238718167482791e-05,
+    5.164878280429463e-05,
+    -0.00029015495463774715,
+    0.0002937137007927457,
+    0.0017556260174230976,
+    -0.009746579558925971,
+    0.028362277400184002,
+    -0.05869339858980732,
+    0.09230432116156226,
+    -0.10880393014173573,
+    0.08227673849011079,
+    0.003585415485464203,
+    -0.14024059858554666,
+    1.2375126308378275,
+)
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    @intrinsic
+    def cast(typing_context: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), emit
+
+    return cast
+
+
+bits_of = _reinterpret(types.float64, types.int64)
+from_bits = _reinterpret(types.int64, types.float64)
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], y: float) -> float:
+    """Horner's rule, highest power first, on two interleaved chains to halve the latency."""
+    square, count = y * y, len(coefficients)
+    odd, even = 0.0, coefficients[0] if count % 2 else 0.0
+    for k in range(count % 2, count, 2):
+        odd = odd * square + coefficients[k]
+        even = even * square + coefficients[k + 1]
+    return odd * y + even
+
+
+@inline
+def exp(y: float) -> float:
+    y = -800.0 if y < -800.0 else y
+    y = 800.0 if y > 800.0 else y
+    shifted = y * (1 / math.log(2)) + _ROUNDER
+    power, whole = bits_of(shifted) - bits_of(_ROUNDER), shifted - _ROUNDER
+    half = power >> 1  # two factors reach the subnormal numbers
+    mantissa = _polynomial(_EXP, y - whole * _LN2_HIGH - whole * _LN2_LOW)
+    return mantissa * from_bits((half + 1023) << 52) * from_bits((power - half + 1023) << 52)
+
+
+@inline
+def erfc(y: float) -> float:
+    size = 28.0 if abs(y) > 28.0 else abs(y)
+    inverse = 1 / ((size + 3.75) * (1 + 2 * size))
+    scaled = _polynomial(_ERFCX, (size - 3.75) * (1 + 2 * size) * inverse) * (size + 3.75) * inverse
+    tail = scaled * exp(-size * size)
+    return 2 - tail if y < 0 else tail
+
+
+@inline
+def log(y: float) -> float:
+    """For positive normal numbers only."""
+    power = (bits_of(y) - bits_of(math.sqrt(0.5))) >> 52
+    mantissa = from_bits(bits_of(y) - (power << 52))
+    ratio = (mantissa - 1) / (mantissa + 1)
+    return np.int32(power) * math.log(2) + ratio * _polynomial(_ATANH, ratio * ratio)
+
+
+@inline
+def sin_cos(angle: float) -> tuple[float, float]:
+    """For |angle| ≤ π/4 only."""
+    return angle * _polynomial(_SIN, angle * angle), _polynomial(_COS, angle * angle)
+
+
+@inline
+def where(condition: bool, then: float, otherwise: float) -> float:
+    return then if condition else otherwise
+
+
+@inline
+def inverse(y: float) -> float:
+    return 1 / y

@@ -1,0 +1,26 @@
+"""Threads for kernels that release the GIL. numba's setting decides how many."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numba
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+def thread_count() -> int:
+    return int(numba.get_num_threads())
+
+
+def thread_map(work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+    """`map` over threads, in order. Inside such a thread it is a plain loop."""
+    if len(jobs) < 2 or threading.current_thread().name.startswith("hrsym") or thread_count() == 1:
+        return [work(job) for job in jobs]
+    pool = ThreadPoolExecutor(thread_count(), thread_name_prefix="hrsym")
+    try:
+        return list(pool.map(work, jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)

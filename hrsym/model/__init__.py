@@ -1,0 +1,1 @@
+"""Laws, populations, geometries and the gas: frozen, validated and picklable."""

@@ -1,0 +1,30 @@
+"""How the model's objects show themselves: as they were typed, and as mathematics."""
+
+import dataclasses
+import re
+
+from hrsym.model.values import shown
+
+_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
+
+
+def latex_text(text: str) -> str:
+    """A name as LaTeX that shows it and does nothing else."""
+    return r"\text{" + re.sub(r"[\\^~{}$&#_%]", lambda m: _ESCAPES.get(m[0], "\\" + m[0]), text) + "}"
+
+
+class Shown:
+    def latex(self) -> str:
+        raise NotImplementedError
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self.latex()}$"
+
+    def __repr__(self) -> str:
+        values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        return f"{type(self).__name__}({', '.join(f'{k}={shown(value)}' for k, value in values if value is not None)})"
+
+    def _set(self, **values: object) -> None:
+        """Store validated fields of a frozen dataclass."""
+        for name, value in values.items():
+            object.__setattr__(self, name, value)

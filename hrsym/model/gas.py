@@ -1,0 +1,164 @@
+"""The gas: populations, a rod length, a geometry and a flight."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from hrsym.errors import ModelError, unknown
+from hrsym.model.display import Shown, latex_text
+from hrsym.model.nodes import u
+from hrsym.model.populations import Poisson, Population, Tracer
+from hrsym.model.space import Ballistic, Box, Brownian, Line
+from hrsym.model.values import Expr, non_negative, shown, whole
+from hrsym.symbols import x
+
+_LINE, _BALLISTIC = Line(), Ballistic()
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class Gas(Shown):
+    """Hard rods of length a. Any parameter may be a SymPy symbol.
+
+    >>> import hrsym as hr
+    >>> hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7).a
+    7/10
+    """
+
+    populations: tuple[Population, ...]
+    a: Expr
+    geometry: Line | Box
+    flight: Ballistic | Brownian
+
+    def __init__(
+        self, *populations: Population, a: Any, geometry: Line | Box = _LINE, flight: Ballistic | Brownian = _BALLISTIC
+    ) -> None:
+        if not populations or not all(isinstance(population, Population) for population in populations):
+            raise ModelError(f"{populations!r:.80} are not populations: give Annealed, Quenched, Poisson or Tracer")
+        if not isinstance(geometry, Line | Box):
+            raise ModelError(f"geometry = {geometry!r} is not a geometry: give Line() or Box(L)")
+        if not isinstance(flight, Ballistic | Brownian):
+            raise ModelError(f"flight = {flight!r} is not a flight: give Ballistic() or Brownian(D)")
+        self._set(populations=populations, a=non_negative(a, "a"), geometry=geometry, flight=flight)
+        for name in self.names:
+            if self.names.count(name) > 1:
+                raise ModelError(f"two populations are named {name!r}: give each its own name")
+        if isinstance(geometry, Box):
+            self._validate_box()
+
+    def _validate_box(self) -> None:
+        if self.count is None and self.a != 0:
+            raise ModelError("a Poisson population can overfill a Box, whose free length needs N: use Annealed")
+        if self.room.is_positive is False:
+            raise ModelError(f"{self.count} rods of length {shown(self.a)} overfill {self.geometry}: make L > Na")
+        for name, population in zip(self.names, self.populations):
+            spread = () if isinstance(population, Poisson) else population.starts
+            ends = [end for p in spread for end in ((p.loc,) if p.kind == "atom" else (p.lo, p.hi))]
+            for end in (*ends, *population.points):
+                if end.is_extended_negative or (end - self.room).is_extended_positive:
+                    raise ModelError(
+                        f"the points of {name!r} reach {shown(end)}, outside [0, L − Na] = [0, {shown(self.room)}]: "
+                        "move them, or use Truncated"
+                    )
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The species. One without a name is called by its kind, numbered if there are several."""
+        kinds = [type(p).__name__.lower() if p.name is None else None for p in self.populations]
+        return tuple(
+            population.name or (str(kind) if kinds.count(kind) == 1 else f"{kind}{kinds[: k + 1].count(kind)}")
+            for k, (population, kind) in enumerate(zip(self.populations, kinds))
+        )
+
+    @cached_property
+    def count(self) -> Expr:
+        """The number of rods, or None if it is random."""
+        counts = [population.count for population in self.populations]
+        return None if None in counts else sp.Add(*counts)
+
+    @property
+    def in_box(self) -> bool:
+        return isinstance(self.geometry, Box)
+
+    @property
+    def is_ballistic(self) -> bool:
+        return isinstance(self.flight, Ballistic)
+
+    @property
+    def anchor(self) -> Expr:
+        return self.geometry.anchor if isinstance(self.geometry, Line) else -sp.oo
+
+    @property
+    def offset(self) -> Expr:
+        """The constant in X = z + a·n + offset."""
+        return self.a / 2 if self.in_box else sp.S.Zero
+
+    @cached_property
+    def room(self) -> Expr:
+        """The length of the points' box."""
+        return self.geometry.L - self.a * (self.count or 0) if isinstance(self.geometry, Box) else sp.oo
+
+    @cached_property
+    def free_symbols(self) -> frozenset[Expr]:
+        parts = [self.a, self.anchor, self.room, getattr(self.flight, "D", sp.S.One)]
+        for population in self.populations:
+            pieces = (*population.starts, *population.velocity.pieces)
+            parts += [population.count or sp.S.One, *population.points, *(piece.expressions for piece in pieces)]
+        return frozenset().union(*(part.free_symbols for part in parts)) - {x, u}
+
+    def select(self, species: str | None) -> tuple[int, ...]:
+        """The indices of the populations that `species` stands for."""
+        if species is None:
+            return tuple(range(len(self.populations)))
+        if not isinstance(species, str) or species not in self.names:
+            raise unknown("species", species, self.names)
+        return (self.names.index(species),)
+
+    def select_tracer(self, species: str | None) -> int:
+        found = [k for k in self.select(species) if isinstance(self.populations[k], Tracer)]
+        if len(found) != 1:
+            mend = "choose one with species=" if found else "add Tracer(v0) to the gas"
+            raise ModelError(f"found {len(found)} tracers among {', '.join(self.names)}: {mend}")
+        return found[0]
+
+    def checked_moment(self, moment: Any, chosen: tuple[int, ...]) -> int:
+        order = whole(moment, "moment", 0, "moment")
+        for k in chosen:
+            if order and not self.populations[k].velocity.has_moment(order):
+                raise ModelError(f"moment {order} of {self.populations[k].velocity} diverges: use Truncated")
+        return order
+
+    def require_numbers(self, purpose: str) -> None:
+        if self.free_symbols:
+            names = ", ".join(sorted(map(str, self.free_symbols)))
+            raise ModelError(f"{purpose} needs numbers, but the gas holds the symbols {names}: give them values")
+
+    def require_finite_counts(self, anchor: Expr) -> None:
+        """Refuse a gas in which infinitely many points would count towards n."""
+        for name, population in zip(self.names, self.populations):
+            if isinstance(population, Poisson) and not self.in_box:
+                if anchor == -sp.oo and population.is_endless(-1):
+                    raise ModelError(
+                        f"infinitely many points of {name!r} lie below every rod when the anchor is -oo: "
+                        "give a finite anchor, as in geometry=Line(anchor=0)"
+                    )
+                endless = population.is_endless(-1) or population.is_endless(1)
+                if endless and self.is_ballistic and not population.velocity.has_moment(1):
+                    raise ModelError(f"infinitely many points of {name!r} arrive at once: truncate its velocity law")
+
+    def latex(self) -> str:
+        rows = [rf"{latex_text(name + ':')}\ {p.latex()}" for name, p in zip(self.names, self.populations)]
+        rows.append(rf"a = {sp.latex(self.a)},\ {self.geometry.latex()},\ {self.flight.latex()}")
+        return r"\begin{array}{l}" + r" \\ ".join(rows) + r"\end{array}"
+
+    def __repr__(self) -> str:
+        parts = [*map(repr, self.populations), f"a={shown(self.a)}"]
+        parts += [f"geometry={self.geometry}"] * (self.geometry != _LINE)
+        return f"Gas({', '.join(parts + [f'flight={self.flight}'] * (not self.is_ballistic))})"
+
+
+def checked_gas(gas: Any) -> Gas:
+    if not isinstance(gas, Gas):
+        raise ModelError(f"{gas!r:.80} is not a Gas: wrap the populations, as in Gas(population, a=1)")
+    return gas

@@ -1,0 +1,281 @@
+"""Laws of positions and velocities."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.model.display import Shown
+from hrsym.model.nodes import u
+from hrsym.model.pieces import Piece, split
+from hrsym.model.survey import as_function, power_near, scan_points
+from hrsym.model.values import Expr, exact, interval, positive
+from hrsym.symbols import v, x
+
+
+class BaseLaw(Shown):
+    """A probability law on the line."""
+
+    @property
+    def pieces(self) -> tuple[Piece, ...]:
+        """Smooth pieces whose masses add up to one."""
+        raise NotImplementedError
+
+    @property
+    def positives(self) -> tuple[tuple[str, Expr], ...]:
+        """Named expressions that must be positive wherever a point can start."""
+        return ()
+
+    @property
+    def depends_on_x(self) -> bool:
+        return any(piece.depends_on_x for piece in self.pieces)
+
+    def has_moment(self, order: int) -> bool:
+        return all(tail_power(piece) + order < -1 - 1e-3 for piece in self.pieces)
+
+
+def tail_power(piece: Piece) -> float:
+    """The p with density ~ |u|^p in the piece's heavier tail."""
+    tails = [(end, inward) for end, inward in ((piece.lo, 1), (piece.hi, -1)) if end.is_infinite]
+    if piece.kind in ("atom", "normal") or not tails or piece.shape.free_symbols - {u, x}:
+        return -np.inf
+    return max(power_near(piece.shape, end, inward) for end, inward in tails)
+
+
+def require_local_integrability(pieces: Iterable[Piece], density: Expr) -> None:
+    for piece in pieces:
+        if piece.kind == "curve" and not piece.expressions.free_symbols - {u}:
+            poles = [centre for centre in _poles(piece.shape) if piece.lo < centre < piece.hi]
+            approaches = [(piece.lo, 1), (piece.hi, -1), *((pole, 1) for pole in poles)]
+            for end, inward in approaches:
+                if end.is_finite and power_near(piece.shape, end, inward) < -1 + 1e-3:
+                    raise ModelError(f"the density {density} is not integrable at {end}: soften it or narrow its range")
+
+
+def _poles(shape: Expr) -> list[Expr]:
+    bases = [power.base for power in shape.atoms(sp.Pow) if power.exp.is_negative and power.base.is_polynomial(u)]
+    polynomials = [sp.Poly(base, u) for base in bases if base.has(u)]
+    return [root for p in polynomials if p.degree() <= 12 and p.domain in (sp.ZZ, sp.QQ) for root in p.real_roots()]
+
+
+def _normalised(pieces: Iterable[Piece]) -> tuple[Piece, ...]:
+    pieces = tuple(pieces)
+    mass = sp.Add(*(piece.integral() for piece in pieces))
+    return tuple(piece.times(1 / mass) for piece in pieces)
+
+
+@dataclass(frozen=True, repr=False)
+class Normal(BaseLaw):
+    """The Gaussian law with this mean and standard deviation."""
+
+    mean: Expr
+    std: Expr
+
+    def __post_init__(self) -> None:
+        self._set(mean=exact(self.mean, "mean"), std=positive(self.std, "std"))
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece("normal", loc=self.mean, scale=self.std),)
+
+    @property
+    def positives(self) -> tuple[tuple[str, Expr], ...]:
+        return (("std", self.std),)
+
+    def latex(self) -> str:
+        return rf"\mathcal{{N}}\left({sp.latex(self.mean)},\ {sp.latex(self.std**2)}\right)"
+
+
+@dataclass(frozen=True, repr=False)
+class Maxwell(BaseLaw):
+    """Velocities at temperature T around a drift. Rods have unit mass, so the variance is T."""
+
+    T: Expr
+    drift: Expr = 0
+
+    def __post_init__(self) -> None:
+        self._set(T=positive(self.T, "T"), drift=exact(self.drift, "drift"))
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece("normal", loc=self.drift, scale=sp.sqrt(self.T)),)
+
+    @property
+    def positives(self) -> tuple[tuple[str, Expr], ...]:
+        return (("T", self.T),)
+
+    def latex(self) -> str:
+        drift = rf",\ u = {sp.latex(self.drift)}" if self.drift != 0 else ""
+        return rf"\mathrm{{Maxwell}}\left(T = {sp.latex(self.T)}{drift}\right)"
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(BaseLaw):
+    """The flat law on [lo, hi)."""
+
+    lo: Expr
+    hi: Expr
+
+    def __post_init__(self) -> None:
+        lo, hi = interval(self.lo, self.hi, infinite=False)
+        self._set(lo=lo, hi=hi)
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece("flat", 1 / (self.hi - self.lo), self.lo, self.hi),)
+
+    @property
+    def positives(self) -> tuple[tuple[str, Expr], ...]:
+        return (("hi - lo", self.hi - self.lo),)
+
+    def latex(self) -> str:
+        return rf"\mathcal{{U}}\left[{sp.latex(self.lo)},\ {sp.latex(self.hi)}\right]"
+
+
+@dataclass(frozen=True, repr=False)
+class Fixed(BaseLaw):
+    """One value, with certainty."""
+
+    value: Expr
+
+    def __post_init__(self) -> None:
+        self._set(value=exact(self.value, "value"))
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece("atom", loc=self.value),)
+
+    def latex(self) -> str:
+        return rf"\delta_{{{sp.latex(self.value)}}}"
+
+
+@dataclass(frozen=True, repr=False)
+class Truncated(BaseLaw):
+    """A law conditioned on [lo, hi)."""
+
+    law: BaseLaw
+    lo: Expr
+    hi: Expr
+
+    def __post_init__(self) -> None:
+        lo, hi = interval(self.lo, self.hi, infinite=True)
+        self._set(law=as_law(self.law, "law"), lo=lo, hi=hi)
+        if not self.pieces:
+            raise ModelError(f"{self.law} has no weight between {lo} and {hi}: widen the range")
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        return _normalised(part for piece in self.law.pieces for part in piece.cut(self.lo, self.hi))
+
+    @property
+    def positives(self) -> tuple[tuple[str, Expr], ...]:
+        return self.law.positives
+
+    def latex(self) -> str:
+        return rf"{self.law.latex()}\ \text{{on}}\ \left[{sp.latex(self.lo)},\ {sp.latex(self.hi)}\right]"
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class Mixture(BaseLaw):
+    """A weighted choice among laws. Weights are normalised, and equal if left out.
+
+    >>> Mixture((3, Fixed(1)), (1, Fixed(-1))) == Mixture(Fixed(1), Fixed(-1), weights=[0.75, 0.25])
+    True
+    """
+
+    laws: tuple[BaseLaw, ...]
+    weights: tuple[Expr, ...]
+
+    def __init__(self, *laws: Any, weights: Iterable[Any] | None = None) -> None:
+        parts = list(laws)
+        if len(parts) == 2 and all(isinstance(part, list) for part in parts):
+            parts, weights = parts if any(map(_is_law, parts[0])) else parts[::-1]
+        elif len(parts) == 1 and isinstance(parts[0], list | tuple) and not _is_pair(parts[0]):
+            parts = list(parts[0])
+        if weights is None and parts and all(map(_is_pair, parts)):
+            weights, parts = map(list, zip(*(pair[::-1] if _is_law(pair[0]) else pair for pair in parts)))
+        shares = [exact(weight, "weight") for weight in ([1] * len(parts) if weights is None else weights)]
+        if not parts or len(shares) != len(parts):
+            raise ModelError(f"a Mixture got {len(parts)} laws and {len(shares)} weights: give one weight a law")
+        if any(share.is_negative for share in shares) or sum(shares) == 0:
+            raise ModelError(f"the weights {shares} are negative or all zero: give weights ≥ 0")
+        self._set(laws=tuple(as_law(law, "law") for law in parts), weights=tuple(w / sum(shares) for w in shares))
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        return tuple(piece.times(w) for law, w in zip(self.laws, self.weights) if w != 0 for piece in law.pieces)
+
+    @property
+    def positives(self) -> tuple[tuple[str, Expr], ...]:
+        weights = (("weight", weight) for weight in self.weights if weight != 0)
+        return (*weights, *(item for law in self.laws for item in law.positives))
+
+    def latex(self) -> str:
+        return " + ".join(rf"\left({sp.latex(w)}\right) {law.latex()}" for law, w in zip(self.laws, self.weights))
+
+
+def _is_law(value: Any) -> bool:
+    return isinstance(value, BaseLaw) or hasattr(value, "pspace")
+
+
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, list | tuple) and len(value) == 2 and _is_law(value[0]) != _is_law(value[1])
+
+
+@dataclass(frozen=True, repr=False)
+class Law(BaseLaw):
+    """Any SymPy density on (variable, lo, hi). It is normalised for you.
+
+    >>> Law(sp.exp(-abs(v)), (v, -sp.oo, sp.oo)).has_moment(4), Law(1 / (1 + v**2)).has_moment(1)
+    (True, False)
+    """
+
+    expr: Expr
+    domain: Any = None
+
+    def __post_init__(self) -> None:
+        expr = exact(self.expr, "density")
+        domain = self.domain or (v if expr.has(v) or not expr.has(x) else x, -sp.oo, sp.oo)
+        if not isinstance(domain, tuple | list | sp.Tuple) or len(domain) != 3 or not isinstance(domain[0], sp.Symbol):
+            raise ModelError(f"the range {domain} of a Law is not (variable, lo, hi): write it as (v, -oo, oo)")
+        self._set(expr=expr, domain=(exact(domain[0], "variable"), *interval(*domain[1:], infinite=True)))
+        if all(map(_vanishes, self.unnormalised)):
+            raise ModelError(f"the density {expr} is zero on its whole range: give one with some weight")
+        require_local_integrability(self.unnormalised, expr)
+        if not self.has_moment(0):
+            raise ModelError(f"the density {expr} is not integrable on its range: make it decay, or give finite ends")
+
+    @cached_property
+    def unnormalised(self) -> tuple[Piece, ...]:
+        variable, lo, hi = self.domain
+        return split(self.expr.xreplace({variable: u}), lo, hi)
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        return _normalised(self.unnormalised)
+
+    def latex(self) -> str:
+        variable, lo, hi = map(sp.latex, self.domain)
+        return rf"\left(\propto {sp.latex(self.expr)},\ {lo} < {variable} < {hi}\right)"
+
+
+def _vanishes(piece: Piece) -> bool:
+    if piece.kind != "curve" or piece.expressions.free_symbols - {u}:
+        return False
+    return not np.any(as_function(piece.shape, u)(scan_points(piece.shape, float(piece.lo), float(piece.hi))) > 0)
+
+
+def as_law(value: Any, name: str) -> BaseLaw:
+    """A law of hrsym's, made from a sympy.stats variable if need be."""
+    if isinstance(value, BaseLaw):
+        return value
+    distribution = getattr(getattr(value, "pspace", None), "distribution", None)
+    if hasattr(distribution, "dict"):
+        return Mixture(*((weight, Fixed(outcome)) for outcome, weight in distribution.dict.items()))
+    if distribution is not None and isinstance(distribution.set, sp.Interval):
+        return Law(distribution.pdf(v), (v, distribution.set.start, distribution.set.end))
+    raise ModelError(f"{name} = {value!r} is not a law: give Normal, Maxwell, Fixed, Law... or one sympy.stats variable")

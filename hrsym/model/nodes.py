@@ -1,0 +1,79 @@
+"""SymPy functions of hrsym's own, which appear inside the densities of laws."""
+
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from hrsym.model.values import Expr
+
+u = sp.Symbol("u", real=True)  # the variable of every law, whatever the user called it
+
+
+class erfc(sp.erfc):
+    """SymPy's erfc without its rewriting of erfc(−y) as 2 − erfc(y), which would round a tail to zero."""
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr:
+        return sp.erfc.eval(argument) if argument.is_zero or argument.is_infinite else None
+
+
+class Hint(sp.Function):
+    """A factor equal to one, which tells quadrature where to look. It survives changes of variable."""
+
+    is_positive = True
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr:
+        return sp.S.One if argument.is_number or argument.has(sp.oo, -sp.oo) else None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return sp.S.Zero
+
+
+class Near(Hint):
+    """The integrand varies where the argument is of order one."""
+
+
+class Kink(Hint):
+    """The integrand is not smooth where the argument vanishes."""
+
+
+def without_hints(expr: Expr) -> Expr:
+    return expr.xreplace(dict.fromkeys(expr.atoms(Hint), sp.S.One))
+
+
+class Inverse(sp.Function):
+    """Inverse(Lambda(y, f), value, lo, hi): the y in [lo, hi] at which the increasing f takes the value."""
+
+    is_real = True
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        function, value = self.args[:2]
+        (y,) = function.variables
+        return value.diff(symbol) / function.expr.diff(y).xreplace({y: self})
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        if self.free_symbols:
+            return None
+        function, value, lo, hi = self.args
+        f = sp.lambdify(function.variables, function.expr - value, "mpmath")
+        with mpmath.workprec(prec + 20):
+            left, right = (mpmath.asinh(sp.Float(min(max(end, -1e18), 1e18), prec)) for end in (lo, hi))
+            for _ in range(prec + 20):
+                middle = (left + right) / 2
+                left, right = (middle, right) if f(mpmath.sinh(middle)) < 0 else (left, middle)
+            return sp.Float(mpmath.sinh(left), precision=prec)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = rf"X\!\left({printer._print(self.args[1])}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+
+def integral_over(variable: Expr, integrand: Expr, lo: Expr, hi: Expr) -> Expr:
+    """An unevaluated integral. Its variable is named by its depth, so that nesting captures nothing."""
+    if lo == hi or integrand == 0:
+        return sp.S.Zero
+    inner = [int(node.variables[0].name[2:]) for node in integrand.atoms(sp.Integral)]
+    bound = sp.Symbol(f"u_{max(inner, default=0) + 1}", real=True)
+    return sp.Integral(integrand.xreplace({variable: bound}), (bound, lo, hi))

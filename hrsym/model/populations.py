@@ -1,0 +1,194 @@
+"""Populations: independent sets of points. Positions and densities are those of the points, not of the rods."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.limits import within
+from hrsym.model.display import Shown
+from hrsym.model.laws import BaseLaw, Fixed, as_law, require_local_integrability, tail_power
+from hrsym.model.nodes import u
+from hrsym.model.pieces import Piece, split
+from hrsym.model.survey import as_function, checked_values, scan_points
+from hrsym.model.values import Array, Expr, constant, exact, floats, whole
+from hrsym.symbols import x
+
+
+class Population(Shown):
+    name: str | None
+    velocity: BaseLaw
+
+    @property
+    def starts(self) -> tuple[Piece, ...]:
+        """The law of one start, or a Poisson population's density. Empty for points at given places."""
+        return ()
+
+    @property
+    def points(self) -> tuple[Expr, ...]:
+        """The given places, in order. Empty for random starts."""
+        return ()
+
+    @cached_property
+    def point_array(self) -> Array:
+        return np.array([p.p / p.q if p.is_Rational else float(p) for p in self.points])
+
+    @property
+    def count(self) -> Expr:
+        """The number of points, or None if it is random."""
+        return sp.Integer(len(self.points))
+
+    def _validate(self) -> None:
+        if self.name is not None and not (isinstance(self.name, str) and self.name and self.name.isprintable()):
+            raise ModelError(f"name = {self.name!r} is not a line of text: give a name such as 'background'")
+        self._set(velocity=as_law(self.velocity, "velocity"))
+        if self.velocity.depends_on_x:
+            self._validate_local_velocities()
+
+    def _validate_local_velocities(self) -> None:
+        """Hold a velocity law that depends on x to its rules wherever a point can start."""
+        if any(value.free_symbols for value in (*self.points, *(end for p in self.starts for end in p.ends))):
+            return
+        for name, value in self.velocity.positives:
+            if value.free_symbols == {x}:
+                places = self._places(value.xreplace({x: u}))
+                for place in places[~(as_function(value, x)(places) > 0)][:: max(1, len(places) // 20)]:
+                    if not value.evalf(30, subs={x: sp.Rational(place)}).is_extended_nonnegative or self._vanishes(
+                        value, place
+                    ):
+                        raise ModelError(f"{name} = {value} is not positive at x = {place:.6g}: narrow the positions")
+        for piece in self.velocity.pieces:
+            if piece.kind == "curve" and piece.expressions.free_symbols == {u, x}:
+                places = self._places(piece.shape)
+                for place in np.quantile(places[abs(places) < 1e3], np.linspace(0, 1, 9), method="nearest"):
+                    shape, lo, hi = sp.Tuple(piece.shape, piece.lo, piece.hi).subs(x, sp.Rational(place))
+                    checked_values(shape, scan_points(shape, float(lo), float(hi)))
+
+    def _vanishes(self, value: Expr, place: float) -> bool:
+        return bool(self.points) and value.subs(x, exact(place, "x")) == 0
+
+    def _places(self, shape: Expr) -> Array:
+        ranges = [
+            [float(p.loc)] if p.kind == "atom" else scan_points(shape, float(p.lo), float(p.hi)) for p in self.starts
+        ]
+        return np.concatenate([self.point_array, *ranges])
+
+
+@dataclass(frozen=True, repr=False)
+class Annealed(Population):
+    """N points, each drawn on its own from the position law and then the velocity law."""
+
+    N: Expr
+    position: BaseLaw
+    velocity: BaseLaw
+    _: KW_ONLY
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        count = constant(self.N, "N")
+        if count.is_number or count.is_integer is False or count.is_positive is False:
+            count = sp.Integer(whole(self.N, "N", 1, "N"))
+        self._set(N=count, position=as_law(self.position, "position"))
+        if self.position.depends_on_x:
+            raise ModelError(f"the position law {self.position} depends on x: only a velocity law may")
+        self._validate()
+
+    @property
+    def starts(self) -> tuple[Piece, ...]:
+        return self.position.pieces
+
+    @property
+    def count(self) -> Expr:
+        return self.N
+
+    def latex(self) -> str:
+        laws = rf"x \sim {self.position.latex()},\ v \sim {self.velocity.latex()}"
+        return rf"{sp.latex(self.N)}\ \text{{annealed points}},\ {laws}"
+
+
+@dataclass(frozen=True, repr=False)
+class Quenched(Population):
+    """Points at given positions, in any order, with random velocities."""
+
+    positions: Any
+    velocity: BaseLaw
+    _: KW_ONLY
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        given = list(self.positions) if np.iterable(self.positions) and not isinstance(self.positions, str) else None
+        if not given:
+            raise ModelError(f"positions = {self.positions!r} holds no point: give a list of positions")
+        within("quenched points", len(given), "use an Annealed or Poisson population")
+        positions = [constant(position, "a position") for position in given]
+        if all(position.is_number for position in positions):
+            positions = [positions[k] for k in np.argsort(floats(given, "positions"), kind="stable")]
+        self._set(positions=tuple(positions))
+        self._validate()
+
+    @property
+    def points(self) -> tuple[Expr, ...]:
+        return tuple(self.positions)
+
+    def latex(self) -> str:
+        listed = [sp.latex(p if p.is_Integer or not p.is_number else p.n(6)) for p in self.points[:3] + self.points[-1:]]
+        listed = listed[: len(self.points)] if len(self.points) <= 4 else [*listed[:2], r"\dots", listed[-1]]
+        return rf"{self.count}\ \text{{points at}}\ {', '.join(listed)},\ v \sim {self.velocity.latex()}"
+
+
+@dataclass(frozen=True, repr=False)
+class Poisson(Population):
+    """A Poisson process of points. Its density is a number or an expression in x."""
+
+    density: Expr
+    velocity: BaseLaw
+    _: KW_ONLY
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        self._set(density=exact(self.density, "density"))
+        if self.density.is_negative:
+            raise ModelError(f"density = {self.density} is negative: give a density ≥ 0")
+        require_local_integrability(self.starts, self.density)
+        self._validate()
+
+    @cached_property
+    def starts(self) -> tuple[Piece, ...]:
+        return split(self.density.xreplace({x: u}), -sp.oo, sp.oo)
+
+    @property
+    def count(self) -> Expr:
+        return None
+
+    def is_endless(self, direction: int) -> bool:
+        """Whether infinitely many points lie to the left (−1) or to the right (+1)."""
+        half = (sp.S.Zero, sp.oo) if direction > 0 else (-sp.oo, sp.S.Zero)
+        return any(tail_power(part) > -1 - 1e-3 for piece in self.starts for part in piece.cut(*half))
+
+    def latex(self) -> str:
+        return rf"\text{{Poisson points of density}}\ {sp.latex(self.density)},\ v \sim {self.velocity.latex()}"
+
+
+@dataclass(frozen=True, repr=False)
+class Tracer(Population):
+    """One rod with velocity v0, whose point starts at x0."""
+
+    v0: Expr
+    _: KW_ONLY
+    x0: Expr = 0
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        self._set(v0=constant(self.v0, "v0"), x0=constant(self.x0, "x0"))
+        self._set(velocity=Fixed(self.v0))
+        self._validate()
+
+    @property
+    def points(self) -> tuple[Expr, ...]:
+        return (self.x0,)
+
+    def latex(self) -> str:
+        return rf"\text{{a tracer at}}\ x = {sp.latex(self.x0)},\ v = {sp.latex(self.v0)}"

@@ -1,0 +1,58 @@
+"""Where the rods live and how their points fly."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.model.display import Shown
+from hrsym.model.values import Expr, constant, positive
+
+
+@dataclass(frozen=True, repr=False)
+class Line(Shown):
+    """The whole line. Rod lengths are counted from the anchor, so at t = 0 the anchor stays in place."""
+
+    anchor: Expr = -sp.oo
+
+    def __post_init__(self) -> None:
+        self._set(anchor=constant(self.anchor, "anchor", infinite=True))
+        if self.anchor == sp.oo:
+            raise ModelError("anchor = oo is not allowed: give -oo or a finite position")
+
+    def latex(self) -> str:
+        return rf"\text{{on the line, anchored at}}\ {sp.latex(self.anchor)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Box(Shown):
+    """Hard walls at 0 and L. X is a rod's centre, and the points live in [0, L − Na]."""
+
+    L: Expr
+
+    def __post_init__(self) -> None:
+        self._set(L=constant(positive(self.L, "L"), "L"))
+
+    def latex(self) -> str:
+        return rf"\text{{between walls at 0 and}}\ {sp.latex(self.L)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Ballistic(Shown):
+    """Straight flight."""
+
+    def latex(self) -> str:
+        return r"\text{ballistic}"
+
+
+@dataclass(frozen=True, repr=False)
+class Brownian(Shown):
+    """Diffusion with variance 2Dt. A velocity is then only a tag that the point carries."""
+
+    D: Expr
+
+    def __post_init__(self) -> None:
+        self._set(D=constant(positive(self.D, "D"), "D"))
+
+    def latex(self) -> str:
+        return rf"\text{{Brownian}},\ D = {sp.latex(self.D)}"
