@@ -1,0 +1,1 @@
+"""Propagators, generating functions, expansions and hydrodynamic equations. Each formula stands here once."""

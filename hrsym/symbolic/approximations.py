@@ -1,0 +1,46 @@
+"""The approximate densities of a given gas, as SymPy expressions."""
+
+import sympy as sp
+
+from hrsym.model.gas import Gas
+from hrsym.model.values import Expr
+from hrsym.symbolic import expansions
+from hrsym.symbolic.cumulants import cumulants
+from hrsym.symbolic.generating import factors, product
+from hrsym.symbolic.series import of_gas
+from hrsym.symbols import z
+
+LEAST_VARIANCE = sp.Rational(1, 100)
+
+
+def edgeworth_law(distance: Expr, kappas: list[Expr], order: int) -> Expr:
+    """The Edgeworth series of a count at this distance from its mean, given its cumulants from the second on.
+
+    The Gaussian keeps a least variance, or its terms would blow up where the count is nearly certain. From order 2
+    on, the series takes that excess back.
+    """
+    excess = LEAST_VARIANCE * sp.exp(-kappas[0] / LEAST_VARIANCE)
+    values = {expansions.kappa(j): kappa for j, kappa in enumerate(kappas, 2)}
+    values |= {expansions.kappa(2): -excess, expansions.variance: kappas[0] + excess, expansions.distance: distance}
+    return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)
+
+
+def density(gas: Gas, position: Expr, time: Expr, method: str, order: int, moment: int, chosen: tuple[int, ...]) -> Expr:
+    y, ends = sp.Dummy("z", real=True), (0, gas.room) if gas.in_box else (-sp.oo, sp.oo)
+    if method == "edgeworth":
+        parts, total = factors(gas, time, gas.anchor, moment, modes=True), sp.S.Zero
+        everyone = cumulants(product(parts), order + 2)
+        for part in (part for part in parts if part.index in chosen):
+            own = [0] * (order + 2) if part.count is None else [k / part.count for k in cumulants(part.expr, order + 2)]
+            mean, *others = (total_kappa - kappa for total_kappa, kappa in zip(everyone, own))
+            for side, source in part.sources.items():
+                distance = (position - gas.offset - z) / gas.a - mean - side
+                total += (part.count or 1) * source * edgeworth_law(distance, others, order) / gas.a
+        return sp.Integral(total.xreplace({z: y}), (y, *ends))
+    series = of_gas(gas, time, max(order, int(method == "gaussian")), moment, chosen)
+    if method == "gaussian":
+        mean, variance = series.cumulants
+        values = {expansions.distance: (position - z) / gas.a - mean, expansions.variance: variance}
+        bell = expansions.edgeworth_terms(0)[0].xreplace(values)
+        return sp.Integral((series.weights[0] * bell / gas.a).xreplace({z: y}), (y, *ends))
+    return series.small_a(position) if method == "small-a" else series.at(position)

@@ -1,0 +1,157 @@
+"""Exact results as SymPy sums: coefficients of s^n in the generating function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.model.gas import Gas
+from hrsym.model.values import Expr
+from hrsym.symbolic.generating import Factor, factors, observed_weight, product
+from hrsym.symbolic.groups import BELOW, groups
+from hrsym.symbols import n, s, z
+
+_WRITTEN_OUT = 8  # more distinct points than this are summed over roots of unity
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The coefficients of a series in s, which vanish outside [lo, hi]."""
+
+    inside: Callable[[Expr], Expr]
+    lo: Expr
+    hi: Expr
+
+    def __call__(self, power: Expr) -> Expr:
+        condition = sp.And(self.lo == -sp.oo or self.lo <= power, self.hi == sp.oo or power <= self.hi)
+        return sp.S.Zero if condition == sp.false else sp.Piecewise((self.inside(power), condition), (0, True))
+
+    def shifted(self, by: Expr, weight: Expr = sp.S.One) -> "Coefficients":
+        return Coefficients(lambda power: weight * self.inside(power - by), self.lo + by, self.hi + by)
+
+    def __mul__(self, other: "Coefficients") -> "Coefficients":
+        if self.lo == self.hi:
+            return other.shifted(self.lo, self.inside(self.lo))
+        if other.lo == other.hi or (not (self.hi - self.lo).is_finite and (other.hi - other.lo).is_finite):
+            return other * self
+
+        def inside(power: Expr) -> Expr:
+            j = sp.Dummy("j", integer=True)
+            return total(lambda at: self.inside(at) * other(power - at), j, self.lo, self.hi, _WRITTEN_OUT)
+
+        return Coefficients(inside, self.lo + other.lo, self.hi + other.hi)
+
+
+def total(term: Callable[[Expr], Expr], index: Expr, lo: Expr, hi: Expr, written_out: float) -> Expr:
+    if (hi - lo).is_Integer and hi - lo < written_out:
+        return sp.Add(*(term(lo + k) for k in range(hi - lo + 1)))
+    return sp.Sum(term(index), (index, lo, hi))
+
+
+def _binomial(count: Expr, chance: Expr, sign: int) -> Coefficients:
+    def inside(power: Expr) -> Expr:
+        return sp.binomial(count, sign * power) * chance ** (sign * power) * (1 - chance) ** (count - sign * power)
+
+    return Coefficients(inside, *((sp.S.Zero, count) if sign > 0 else (-count, sp.S.Zero)))
+
+
+def _poisson(rate: Expr, sign: int) -> Coefficients:
+    def inside(power: Expr) -> Expr:
+        return sp.exp(-rate) * rate ** (sign * power) / sp.factorial(sign * power)
+
+    return Coefficients(inside, *((sp.S.Zero, sp.oo) if sign > 0 else (-sp.oo, sp.S.Zero)))
+
+
+_ONE = Coefficients(lambda power: sp.S.One, sp.S.Zero, sp.S.Zero)
+
+
+def _of_factor(factor: Factor) -> Coefficients:
+    steps = [(chance, sign) for chance, sign in ((factor.plus, 1), (factor.minus, -1)) if chance != 0]
+    if factor.count is None:
+        return reduce(Coefficients.__mul__, (_poisson(*one) for one in steps), _ONE)
+    if len(steps) < 2:
+        return _binomial(factor.count, *steps[0]) if steps else _ONE
+
+    def inside(power: Expr) -> Expr:
+        down, count = sp.Dummy("j", integer=True), factor.count
+        ways = sp.binomial(count, down) * sp.binomial(count - down, power + down)
+        stay = (1 - factor.plus - factor.minus) ** (count - power - 2 * down)
+        term = ways * factor.minus**down * factor.plus ** (power + down) * stay
+        return sp.Sum(term, (down, sp.Max(0, -power), sp.floor((count - power) / 2)))
+
+    return Coefficients(inside, -factor.count, factor.count)
+
+
+def _of_singles(singles: list[Factor], chosen: tuple[int, ...] | None) -> Coefficients:
+    """The coefficients of the singles' product, times their observed weight if any are chosen."""
+    lo = -sp.Integer(sum(one.minus != 0 or -1 in one.sources for one in singles))
+    hi = sp.Integer(sum(one.plus != 0 for one in singles))
+    if len(singles) > _WRITTEN_OUT:
+        series = product(singles) * (1 if chosen is None else observed_weight(singles, chosen))
+        j, size = sp.Dummy("j", integer=True), int(hi - lo + 1) | 1  # odd, so that no step vanishes at s = −1
+        root = sp.exp(2 * sp.pi * sp.I * j / size)
+        on_circle = series.xreplace({s: root})
+        return Coefficients(lambda power: sp.Sum(sp.re(on_circle / root**power, evaluate=False), (j, 1, size)) / size, lo, hi)
+    plain: dict[int, Expr] = {0: sp.S.One}
+    marked: dict[int, Expr] = {}
+    for one in singles:
+        steps = {-1: one.minus, 0: 1 - one.minus - one.plus, 1: one.plus}
+        sources = one.sources if one.index in (chosen or ()) else {}
+        marked, plain = _sum_of_products((marked, steps), (plain, sources)), _sum_of_products((plain, steps))
+    table = plain if chosen is None else marked
+    return Coefficients(lambda power: sp.Piecewise(*((c, sp.Eq(power, k)) for k, c in table.items()), (0, True)), lo, hi)
+
+
+def _sum_of_products(*pairs: tuple[dict[int, Expr], dict[int, Expr]]) -> dict[int, Expr]:
+    result: dict[int, Expr] = {}
+    for left, right in pairs:
+        for i, first in left.items():
+            for j, second in right.items():
+                result[i + j] = result.get(i + j, 0) + first * second
+    return result
+
+
+def count_law(parts: list[Factor]) -> Coefficients:
+    """The coefficients of G."""
+    singles = _of_singles([part for part in parts if part.count == 1], None)
+    return reduce(Coefficients.__mul__, (_of_factor(part) for part in parts if part.count != 1), singles)
+
+
+def observed_laws(parts: list[Factor], chosen: tuple[int, ...]) -> list[Coefficients]:
+    """Series whose coefficients add up to those of W·G."""
+    singles, many = [part for part in parts if part.count == 1], [part for part in parts if part.count != 1]
+    found = [_of_singles(singles, chosen) * count_law(many)] if any(one.index in chosen for one in singles) else []
+    for part in (part for part in many if part.index in chosen):
+        fewer = part if part.count is None else replace(part, count=part.count - 1)
+        others = count_law([other for other in parts if other is not part]) * _of_factor(fewer)
+        found += [others.shifted(side, (part.count or 1) * source) for side, source in part.sources.items()]
+    return found
+
+
+def rod_term(gas: Gas, weight: Expr, count: Expr, position: Expr) -> Expr:
+    """A weight in z, moved to the rod that has this count."""
+    if gas.in_box:
+        weight = sp.Piecewise((weight, (z >= 0) & (z < gas.room)), (0, True))
+    return weight.xreplace({z: position - gas.a * count - gas.offset})
+
+
+def density(gas: Gas, position: Expr, time: Expr, moment: int, chosen: tuple[int, ...]) -> Expr:
+    parts = factors(gas, time, gas.anchor, moment, modes=True)
+    written_out = sp.oo if any(population.points for population in gas.populations) else 1
+
+    def summed(law: Coefficients) -> Expr:
+        return total(lambda count: rod_term(gas, law.inside(count), count, position), n, law.lo, law.hi, written_out)
+
+    return sp.Add(*map(summed, observed_laws(parts, chosen)))
+
+
+def rod_density(gas: Gas, rank: Expr, position: Expr, time: Expr) -> Expr:
+    """The law of the rod with `rank` others below it: one term of the density's sum."""
+    below = [group for group in groups(gas, gas.anchor) if BELOW in group.sides]
+    if any(group.count is None or len(group.sides) > 1 for group in below):
+        raise ModelError(f"a random number of points lies below the anchor {gas.anchor}: give numbers, or anchor at -oo")
+    count = rank - sum(group.count for group in below)
+    laws = observed_laws(factors(gas, time, gas.anchor, 0, modes=True), gas.select(None))
+    return rod_term(gas, sp.Add(*(law.inside(count) if len(laws) == 1 else law(count) for law in laws)), count, position)

@@ -1,0 +1,98 @@
+"""The one-point quantities that all results are built from, derived once for each family of laws."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import sympy as sp
+
+from hrsym.model.gas import Gas
+from hrsym.model.pieces import Piece
+from hrsym.model.values import Expr
+from hrsym.symbolic import box
+from hrsym.symbolic.groups import AT_VELOCITY, Group, clock, has_point_mass, paths, point, point_mass
+from hrsym.symbolic.integrals import closed, readable
+from hrsym.symbolic.propagator import Path, tau
+from hrsym.symbols import V, x, z
+
+
+class Quantity(NamedTuple):
+    """The weight of v**moment that ends below z, above z or at z, or a z-derivative of it."""
+
+    kind: Literal["below", "above", "source"]
+    moment: int = 0
+    derivative: int = 0
+
+
+class View(NamedTuple):
+    """Which of a path's equal representations to use."""
+
+    walls: Literal["none", "images", "tapered", "modes"] = "none"
+    narrow_start: bool = False
+
+
+BELOW_Z, ABOVE_Z, DENSITY = Quantity("below"), Quantity("above"), Quantity("source")
+
+
+@lru_cache(maxsize=4096)
+def field(path: Path, quantity: Quantity, view: View) -> Expr:
+    """A path's quantity, in z and τ. The quantity's moment is here the power of u."""
+    kind, power, derivative = quantity
+    if derivative:
+        lower = field(path, Quantity(kind, power, derivative - 1), view)
+        return lower.diff(z).replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
+    if view.walls == "modes" and power != AT_VELOCITY:
+        odd = power % 2 == 1
+        return closed(box.mode_density(path, power, odd) if kind == "source" else box.mode_weight(path, kind == "below"))
+    if kind == "source":
+        density = path.at_velocity(V) if power == AT_VELOCITY else path.source(power, view.narrow_start)
+        mirrored = density.xreplace({V: -V}) if power == AT_VELOCITY else (-1) ** power * density
+        term = density if view.walls == "none" else box.image_density(density, mirrored)
+    elif view.walls == "none":
+        term = path.between(*((-sp.oo, z) if kind == "below" else (z, sp.oo)), power)
+    else:
+        term = box.image_weight(path, kind == "below")
+    if view.walls != "none":
+        term = box.tapered_terms(term) if view.walls == "tapered" else box.kept_terms(term)
+    return closed(term)
+
+
+@lru_cache(maxsize=4096)
+def template(path: Path) -> tuple[Path, dict[Expr, Expr]]:
+    """The path with symbols for its parameters, and their values. New values then need no new derivation."""
+    values: dict[Expr, Expr] = {}
+
+    def generic(piece: Piece, label: str) -> Piece:
+        used = {"atom": ("loc",), "normal": ("loc", "scale", "lo", "hi")}.get(piece.kind, ("lo", "hi"))
+        changes = {}
+        for name in ("weight", *used):
+            value = getattr(piece, name)
+            if not value.is_infinite and not value.has(x, V, point):
+                symbol = sp.Symbol(f"{name}_{label}", real=True, positive=name == "scale" or None)
+                changes[name], values[symbol] = symbol, value
+        return replace(piece, **changes)
+
+    return Path(generic(path.start, "x"), generic(path.motion, "u")), values
+
+
+def has_modes(path: Path) -> bool:
+    motion = path.motion
+    return motion.kind == "normal" and not motion.ends and not sp.Tuple(motion.loc, motion.scale).has(x)
+
+
+def formula(gas: Gas, group: Group, side: int, quantity: Quantity, time: Expr, *, modes: bool = False) -> Expr:
+    """A quantity of one side of a group as plain SymPy, in z and, for quenched points, `point`."""
+    total = sp.S.Zero
+    for path, power in paths(gas, group, side, quantity.moment, time == 0):
+        generic, values = template(path)
+        by_modes = modes and has_modes(path) and power != AT_VELOCITY
+        view = View("none" if not gas.in_box or time == 0 else "modes" if by_modes else "images")
+        term = readable(field(generic, quantity._replace(moment=power), view))
+        if has_point_mass(path) and quantity.kind == "source" and power != AT_VELOCITY:
+            start, speed, weight = point_mass(generic, power)
+            term = weight * sp.DiracDelta(z - start - tau * speed)
+            if view.walls != "none":
+                term = box.kept_terms(box.image_density(term, (-1) ** power * term))
+        ends = {box.first: sp.S.One if by_modes else -sp.oo, box.last: sp.oo, box.room: gas.room}
+        total += term.xreplace({**{k: readable(value) for k, value in values.items()}, **ends, tau: clock(gas, time)})
+    return total

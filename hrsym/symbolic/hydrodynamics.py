@@ -1,0 +1,65 @@
+"""The Euler equation of generalised hydrodynamics and its Navier–Stokes term."""
+
+from functools import cache
+
+import sympy as sp
+
+from hrsym.model.values import Expr
+from hrsym.symbols import V, X, a, t
+
+W = sp.Symbol("W", real=True)
+f = sp.Function("f")
+rho, momentum = sp.symbols("rho j", real=True)  # ∫f dW and ∫W f dW
+value, slope = sp.symbols("f f_X", real=True)  # f and ∂f/∂X at V
+rate, rate_slope = sp.symbols("R R_X", real=True)  # ∫|V − W| f dW and its X-derivative
+
+
+@cache
+def effective_velocity() -> Expr:
+    """V, plus a for each net crossing. The points are denser than the rods by 1/(1 − aρ)."""
+    crossings = V * rho - momentum
+    return sp.factor(V + a * crossings / (1 - a * rho))
+
+
+def diffusive_flux() -> Expr:
+    """The Navier–Stokes term 𝒩 of Boldrighini and Suhov, and of Doyon and Spohn, as arXiv:2407.17067 quotes it."""
+    return a**2 * (rate * slope - value * rate_slope) / (2 * (1 - a * rho))
+
+
+def local_flux() -> Expr:
+    """The flux of f at one velocity. The solver's kernel is generated from this."""
+    return effective_velocity() * value - diffusive_flux()
+
+
+def _local_values(density: Expr, velocity: Expr, beam: tuple[Expr, Expr] | None = None) -> dict[Expr, Expr]:
+    """The local symbols for a density at a velocity, among f(X, W, t) and a beam (its velocity, its density)."""
+
+    def total(weight: Expr, order: int = 0) -> Expr:
+        spread = sp.Integral(weight * f(X, W, t).diff(X, order), (W, -sp.oo, sp.oo))
+        return spread + (weight.subs(W, beam[0]) * beam[1].diff(X, order) if beam else 0)
+
+    gap = sp.Abs(velocity - W)
+    values = {rho: total(sp.S.One), momentum: total(W), rate: total(gap), rate_slope: total(gap, 1)}
+    return values | {V: velocity, value: density, slope: density.diff(X)}
+
+
+def _equation(density: Expr, values: dict[Expr, Expr], diffusive: bool) -> Expr:
+    advection = sp.Derivative((effective_velocity() * value).xreplace(values), X)
+    return sp.Eq(density.diff(t) + advection, sp.Derivative(diffusive_flux().xreplace(values), X) if diffusive else 0)
+
+
+def euler_equation() -> Expr:
+    """∂_t f + ∂_X (V_eff f) = 0, for f(X, V, t)."""
+    return _equation(f(X, V, t), _local_values(f(X, V, t), V), False)
+
+
+def navier_stokes_equation() -> Expr:
+    """∂_t f + ∂_X (V_eff f) = ∂_X 𝒩, for f(X, V, t)."""
+    return _equation(f(X, V, t), _local_values(f(X, V, t), V), True)
+
+
+def split_equations() -> tuple[Expr, Expr]:
+    """The Navier–Stokes equations of g and f in g(X, t) δ(V − V₀) + f(X, V, t)."""
+    beam = sp.Symbol("V_0", real=True), sp.Function("g")(X, t)
+    special = _equation(beam[1], _local_values(beam[1], beam[0], beam), True)
+    return special, _equation(f(X, V, t), _local_values(f(X, V, t), V, beam), True)

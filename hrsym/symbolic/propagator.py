@@ -1,0 +1,127 @@
+"""One free point on the line: it starts at x, and is at x + τu later.
+
+In ballistic flight u is its velocity and τ = t. In Brownian flight u is Gaussian and τ = √t.
+"""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.model.nodes import Kink, integral_over, u
+from hrsym.model.pieces import Piece
+from hrsym.model.values import Expr
+from hrsym.symbolic.integrals import Forms, closed, closed_forms, readable
+from hrsym.symbols import x, z
+
+tau = sp.Symbol("tau", positive=True)
+_speed = (z - x) / tau  # the only u that takes x to z
+
+
+@dataclass(frozen=True)
+class Path:
+    """A piece of the law of x, with a piece of the law of u given x."""
+
+    start: Piece
+    motion: Piece
+
+    def source(self, power: int, narrow_start: bool = False) -> Expr:
+        """The density at z, weighted by u**power. Quadrature rounds best over the narrower of the two laws."""
+        start, motion = self.start, self.motion
+        if start.kind == "atom":
+            if motion.kind == "atom":
+                return sp.S.Zero
+            return start.weight * (_speed**power * motion.cut_pdf(_speed) / tau).xreplace({x: start.loc})
+        if motion.kind == "atom":
+            weight = (motion.weight * motion.loc**power).xreplace({x: self._origin(z)})
+            return weight * start.cut_pdf(self._origin(z)) / sp.Abs(self._stretch)
+        moving_ends = any(end.has(x) for end in motion.ends)
+        window = replace(motion, lo=-sp.oo, hi=sp.oo) if moving_ends else motion
+        density = motion.cut_pdf(u) * self._kinks(u) if moving_ends else motion.pdf(u)
+        integrand = start.pdf(x) * start.hints(x) * u**power * density * motion.hints(u)
+        if narrow_start:
+            lo, hi = (start.clip(end if end.is_infinite else z + tau * end) for end in (-window.hi, -window.lo))
+            return integral_over(x, integrand.xreplace({u: _speed}) / tau, lo, hi)
+        lo, hi = (window.clip(_reaching(z, end)) for end in (start.hi, start.lo))
+        return integral_over(u, integrand.xreplace({x: z - tau * u}), lo, hi)
+
+    def between(self, lo: Expr, hi: Expr, power: int = 0) -> Expr:
+        """The weight of u**power that ends in [lo, hi). Each side is its own integral: 1 − cdf would lose the tail."""
+        start, motion = self.start, self.motion
+        if start.kind == "atom":
+            return start.weight * self._given_start(lo, hi, power).xreplace({x: start.loc})
+        if motion.kind == "atom":
+            weight = (motion.weight * motion.loc**power).xreplace({x: u})
+            if not motion.loc.has(x):
+                return start.integral(weight, self._origin(lo), self._origin(hi))
+            forward = start.integral(weight, self._origin(lo), self._origin(hi))
+            backward = start.integral(weight, self._origin(hi, -1), self._origin(lo, -1))
+            return sp.Piecewise((forward, self._stretch > 0), (backward, True))
+        if self.is_gaussian:
+            arrivals = readable(self.source(power))
+            centre, width = start.loc + tau * motion.loc, sp.sqrt(start.scale**2 + tau**2 * motion.scale**2)
+            return integral_over(z, arrivals * Piece("normal", loc=centre, scale=width).hints(z), lo, hi)
+        over_starts = self._over_starts(lo, hi, power)
+        if motion.depends_on_x or (start.kind != "flat" and (_has_cdf(motion) or not _has_cdf(start))):
+            return over_starts
+        if lo.is_infinite or hi.is_infinite:
+            form = self._over_speeds(hi, power, -1) if lo.is_infinite else self._over_speeds(lo, power, 1)
+            return closed(form)
+        above, below = ([readable(self._over_speeds(end, power, side)) for end in (lo, hi)] for side in (1, -1))
+        if any(form.has(sp.Integral) for form in above):
+            return over_starts
+        return Forms(above[0] - above[1], below[1] - below[0], closed(over_starts))
+
+    def at_velocity(self, velocity: Expr) -> Expr:
+        """The phase-space density f⁰(z, velocity) in ballistic flight."""
+        return (self.start.cut_pdf(x) * self.motion.cut_pdf(velocity)).xreplace({x: z - tau * velocity})
+
+    @property
+    def is_gaussian(self) -> bool:
+        pieces = (self.start, self.motion)
+        return all(piece.kind == "normal" and not piece.ends and not piece.depends_on_x for piece in pieces)
+
+    def _given_start(self, lo: Expr, hi: Expr, power: int) -> Expr:
+        return self.motion.integral(u**power, _reaching(lo, x), _reaching(hi, x))
+
+    def _over_starts(self, lo: Expr, hi: Expr, power: int) -> Expr:
+        speeds = [_reaching(end, x) for end in (lo, hi) if not end.is_infinite]
+        hints = sp.Mul(*(self.motion.hints(speed) * self._kinks(speed) for speed in speeds))
+        integrand = self.start.pdf(x) * self.start.hints(x) * self._given_start(lo, hi, power) * hints
+        return integral_over(x, integrand, self.start.lo, self.start.hi)
+
+    def _over_speeds(self, end: Expr, power: int, side: int) -> Expr:
+        """The weight that ends above (side 1) or below (side −1): at some speeds all starts do, at others a part."""
+        start, motion = self.start, self.motion
+        slow, fast = _reaching(end, start.hi), _reaching(end, start.lo)
+        origin = end - tau * u
+        lo, hi = (origin, start.hi) if side > 0 else (start.lo, origin)
+        part = start.weight * (hi - lo) if start.kind == "flat" else integral_over(u, start.pdf(u) * start.hints(u), x, z)
+        if start.kind != "flat":
+            part = part.xreplace({x: lo, z: hi})
+        whole = motion.integral(u**power, *((fast, sp.oo) if side > 0 else (-sp.oo, slow)))
+        total = readable(start.integral()) * whole if whole != 0 else sp.S.Zero
+        return total + motion.integral(u**power * part * start.hints(origin), slow, fast)
+
+    def _kinks(self, speed: Expr) -> Expr:
+        return sp.Mul(*(Kink(speed - end) for end in self.motion.ends))
+
+    @property
+    def _stretch(self) -> Expr:
+        slope = self.motion.loc.diff(x)
+        if slope.has(x):
+            raise ModelError(f"Fixed({self.motion.loc}) folds the line: make it linear in x, or use Maxwell(T, drift)")
+        return 1 + tau * slope
+
+    def _origin(self, end: Expr, direction: int = 1) -> Expr:
+        """Where a point of fixed velocity starts, if it ends at `end`."""
+        return direction * end if end.is_infinite else (end - tau * self.motion.loc.xreplace({x: 0})) / self._stretch
+
+
+def _reaching(end: Expr, start: Expr) -> Expr:
+    """The u that takes a point from start to end."""
+    return end if end.is_infinite else -start if start.is_infinite else (end - start) / tau
+
+
+def _has_cdf(piece: Piece) -> bool:
+    return bool(closed_forms(integral_over(u, replace(piece, weight=sp.S.One).pdf(u), x, z)))
