@@ -1,0 +1,86 @@
+"""Two-rod densities and correlations."""
+
+from typing import Any
+
+import numpy as np
+
+from hrsym.api.request import observe, require_no_point_masses
+from hrsym.errors import ModelError, unknown
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.values import Array, Expr
+from hrsym.numeric import correlations, lattice, pairs
+from hrsym.numeric.arithmetic import Estimate
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic import correlations as formulas
+from hrsym.symbolic import exact
+
+
+def _two(value: Any, name: str) -> tuple[Any, Any]:
+    if not isinstance(value, tuple | list):
+        return value, value
+    if len(value) != 2:
+        raise ModelError(f"{name} = {value} is not a pair: give one for each rod")
+    return value[0], value[1]
+
+
+def _request(gas: Gas, moments: Any, species: Any) -> tuple[tuple[int, int], tuple[tuple[int, ...], ...]]:
+    chosen = tuple(checked_gas(gas).select(name) for name in _two(species, "species"))
+    first, second = map(gas.checked_moment, _two(moments, "moments"), chosen)
+    return (first, second), chosen
+
+
+def pair_numbers(now: Snapshot, first: Array, second: Array, moments: tuple[int, int], chosen: Any) -> Estimate:
+    found = [pairs.pair_density(now, first[k : k + 1], second[k : k + 1], moments, chosen) for k in range(len(first))]
+    return Estimate(*map(np.concatenate, zip(*found)))
+
+
+def pair_density(
+    gas: Gas, X: Any, Y: Any, t: Any, *, moments: Any = (0, 0), species: Any = None, digits: int | None = None
+) -> Any:
+    """The exact density of two distinct rods at X and Y, each weighted by a moment of its velocity.
+
+    >>> import hrsym as hr
+    >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
+    >>> print(hr.pair_density(gas, 2, [2.5, 4.3], t=3).round(8))
+    [0.         0.20965749]
+    """
+    powers, chosen = _request(gas, moments, species)
+    return observe(
+        gas, {"X": X, "Y": Y}, t, digits,
+        lambda time, first, second: formulas.pair_density(gas, first, second, time, powers),
+        lambda now, first, second: pair_numbers(now, first, second, powers, chosen),
+        before=lambda now, *places: require_no_point_masses(now, (*chosen[0], *chosen[1])), terms=2000,
+    )  # fmt: skip
+
+
+def correlation(
+    gas: Gas, X: Any, Y: Any, t: Any, *, moments: Any = (0, 0), method: str = "exact", digits: int | None = None
+) -> Any:
+    """The connected correlation of two conserved densities, without the δ(X − Y) of a rod with itself.
+
+    method="euler" is its limit at large N: the long-range part.
+    """
+    powers, chosen = _request(gas, moments, None)
+    if method not in ("exact", "euler"):
+        raise unknown("method", method, ("exact", "euler"))
+
+    def formula(time: Expr, first: Expr, second: Expr) -> Expr:
+        if method == "euler":
+            raise ModelError("the long-range correlation of a given gas needs numbers: `hrsym derive` writes its formula")
+        one, other = (exact.density(gas, at, time, power, chosen[0]) for at, power in zip((first, second), powers))
+        return formulas.pair_density(gas, first, second, time, powers) - one * other
+
+    def numbers(now: Snapshot, first: Array, second: Array) -> Estimate:
+        if method == "exact":
+            both = pair_numbers(now, first, second, powers, chosen)
+            one, other = (lattice.Sum(now, power, chosen[0])(at) for at, power in zip((first, second), powers))
+            return Estimate(both.value - one.value * other.value, (abs(both.size) + one.size * other.size) / 10)
+        first, second = now.ar.typed(first), now.ar.typed(second)
+        left, right = np.minimum(first, second), np.maximum(first, second)
+        straight, swapped = (correlations.long_range(now, left, right, order) for order in (powers, powers[::-1]))
+        return Estimate(*(np.where(first <= second, one, other) for one, other in zip(straight, swapped)))
+
+    return observe(
+        gas, {"X": X, "Y": Y}, t, digits, formula, numbers,
+        before=lambda now, *places: require_no_point_masses(now, chosen[0]), terms=4000 if method == "exact" else 100,
+    )  # fmt: skip

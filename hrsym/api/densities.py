@@ -1,0 +1,162 @@
+"""One-rod densities."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym import symbols
+from hrsym.api.request import as_arrays, is_symbolic, observe, require_no_point_masses, require_smooth
+from hrsym.errors import ModelError, unknown
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.laws import Fixed, Uniform
+from hrsym.model.populations import Annealed
+from hrsym.model.values import Array, Expr, checked_edges, exact, non_negative, whole
+from hrsym.numeric import bins, lattice, pairs, series, substructure
+from hrsym.numeric.arithmetic import ABSOLUTE, Estimate
+from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.symbolic import approximations, exact as exact_sums
+from hrsym.symbolic.groups import AT_VELOCITY
+
+METHODS = ("exact", "euler", "gaussian", "series", "edgeworth", "small-a", "navier-stokes")
+_DEFAULT_ORDERS = {"series": 1, "edgeworth": 2, "small-a": 1}
+
+
+def checked_order(method: Any, order: Any) -> int:
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if order is not None and method not in _DEFAULT_ORDERS:
+        raise ModelError(f"method {method!r} has no order, but got order = {order}: use 'series' or 'edgeworth'")
+    return _DEFAULT_ORDERS.get(method, 0) if order is None else whole(order, "order", 0, "order")
+
+
+def density(
+    gas: Gas, X: Any, t: Any, *, moment: int = 0, species: str | None = None, method: str = "exact",
+    order: int | None = None, digits: int | None = None,
+) -> Any:  # fmt: skip
+    """The conserved density q_moment(X, t) = ∫ V^moment f dV.
+
+    Symbols in give a SymPy expression. Numbers give float64 shaped like X and t, or mpmath numbers with `digits`.
+    docs/methods.md says which method to use.
+
+    >>> import hrsym as hr
+    >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7)
+    >>> print(hr.density(gas, [0, 7], t=3).round(6))
+    [0.439932 0.438315]
+    >>> print(str(hr.density(gas, 7, t=3, digits=30))[:14])
+    0.438315079946
+    """
+    chosen, rank = checked_gas(gas).select(species), checked_order(method, order)
+    moment = gas.checked_moment(moment, chosen)
+    if method == "navier-stokes":
+        return _navier_stokes(gas, X, t, moment, species, digits)
+    if gas.a == 0:
+        method = "exact"
+
+    def formula(time: Expr, position: Expr) -> Expr:
+        if method == "exact":
+            return exact_sums.density(gas, position, time, moment, chosen)
+        return approximations.density(gas, position, time, method, rank, moment, chosen)
+
+    def before(now: Snapshot, positions: Array) -> None:
+        require_no_point_masses(now, chosen)
+        if rank and method in ("series", "small-a"):
+            series.warn_near_fronts(now, positions, method == "small-a")
+
+    def numbers(now: Snapshot, positions: Array) -> Estimate:
+        if method == "exact":
+            return lattice.Sum(now, moment, chosen)(positions)
+        if method == "gaussian":
+            return substructure.gaussian(now, now.ar.typed(positions), moment, chosen)
+        route = {"edgeworth": substructure.edgeworth, "small-a": series.small_a}.get(method, series.large_n)
+        return route(now, now.ar.typed(positions), rank, moment, chosen)
+
+    terms = 2000 if method in ("gaussian", "edgeworth") else 40
+    return observe(gas, {"X": X}, t, digits, formula, numbers, before=before, terms=terms)
+
+
+def _navier_stokes(gas: Gas, X: Any, t: Any, moment: int, species: str | None, digits: int | None) -> Any:
+    from hrsym.api.flow import navier_stokes  # on demand: importing it generates the solver's flux
+
+    if digits or is_symbolic([X, t]):
+        raise ModelError("method 'navier-stokes' is solved on a grid, in float64: give numbers, and no digits")
+    (positions, times), shape = as_arrays({"X": X, "t": t})
+    found = np.zeros(len(positions))
+    for time in set(times.tolist()):
+        places = positions[times == time].astype(float)
+        domain = None if gas.in_box else (places.min() - float(gas.a) - 1e-3, places.max() + float(gas.a) + 1e-3)
+        found[times == time] = navier_stokes(gas, time, domain=domain).density(places, moment=moment, species=species)
+    return found.reshape(shape)[()]
+
+
+def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None, digits: int | None = None) -> Any:
+    """The exact phase-space density f(X, V, t)."""
+    chosen = checked_gas(gas).select(species)
+
+    def formula(time: Expr, position: Expr, velocity: Expr) -> Expr:
+        stand_in = sp.Dummy(real=True)
+        found = exact_sums.density(gas, stand_in, time, AT_VELOCITY, chosen)
+        return found.xreplace({stand_in: position, symbols.V: velocity})
+
+    def before(now: Snapshot, *places: Array) -> None:
+        def is_sharp(index: int) -> list[bool]:
+            population = gas.populations[index]
+            starts = [start.kind == "atom" for start in population.starts] or [bool(population.points)]
+            traced = gas.is_ballistic or now.time == 0
+            return [piece.kind == "atom" or (certain and traced) for piece in population.velocity.pieces for certain in starts]
+
+        require_smooth(gas, chosen, is_sharp, "use density, or pass symbols for the formula")
+
+    def numbers(now: Snapshot, positions: Array, velocities: Array) -> Estimate:
+        return lattice.Sum(now, AT_VELOCITY, chosen)(positions, now.ar.typed(velocities))
+
+    return observe(gas, {"X": X, "V": V}, t, digits, formula, numbers, before=before)
+
+
+def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None) -> Any:
+    """The probability density of the i-th rod from the left, counted from 1."""
+    checked_gas(gas).require_finite_counts(-sp.oo)
+    rank = exact(i, "i") - 1 if is_symbolic(i) else whole(i, "i", 1) - 1
+    if gas.count is not None and (gas.count - rank).is_positive is False:
+        raise ModelError(f"i = {i} is past the last of {gas.count} rods: give 1 ≤ i ≤ N")
+
+    def formula(time: Expr, position: Expr) -> Expr:
+        return exact_sums.rod_density(gas, sp.sympify(rank), position, time)
+
+    if is_symbolic(i):
+        return formula(non_negative(t, "t"), exact(X, "X"))
+    return observe(
+        gas, {"X": X}, t, digits, formula, lambda now, positions: pairs.rod_density(now, rank, positions),
+        before=lambda now, positions: require_no_point_masses(now, gas.select(None)), terms=1,
+    )  # fmt: skip
+
+
+def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: int | None = None) -> Any:
+    """The Tonks profile that the mass density in a box reaches at long times, when only the flat mode is left."""
+    if not checked_gas(gas).in_box or gas.count is None:
+        raise ModelError(f"{gas.geometry} has no stationary profile of N rods: use a Box and a fixed count")
+    if gas.is_ballistic and any(piece.kind == "atom" for p in gas.populations for piece in p.velocity.pieces):
+        raise ModelError("a beam of one velocity keeps its shape for ever: give it a temperature")
+    flat = (Annealed(p.count, Uniform(0, gas.room), Fixed(0), name=name) for p, name in zip(gas.populations, gas.names))
+    return density(Gas(*flat, a=gas.a, geometry=gas.geometry), X, 0, species=species, digits=digits)
+
+
+def bin_average(
+    gas: Gas, edges: Any, t: Any, *, moment: int = 0, species: str | None = None, method: str = "exact",
+    order: int | None = None,
+) -> Array:  # fmt: skip
+    """A density averaged over each bin. The exact one is good to 1e-9 of its peak, and includes point masses."""
+    chosen, cuts = checked_gas(gas).select(species), checked_edges(edges)
+    checked_order(method, order)
+    gas.require_numbers("a bin average")
+    now = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
+    with ABSOLUTE.working():
+        if method == "exact" or gas.a == 0:
+            return bins.bin_averages(now, cuts, gas.checked_moment(moment, chosen), chosen)
+        jumps = now.kinks + now.a * count_spread(now, now.kinks)[0] if now.kinks.size else now.kinks
+    pieces = np.unique(np.r_[cuts, np.clip(jumps, cuts[0], cuts[-1])])
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    half = np.diff(pieces)[:, None] / 2
+    values = density(gas, pieces[:-1, None] + half * (1 + nodes), t, moment=moment, species=species, method=method, order=order)
+    return np.add.reduceat((values * half) @ weights, np.searchsorted(pieces, cuts[:-1])) / np.diff(cuts)

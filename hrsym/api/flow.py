@@ -1,0 +1,119 @@
+"""The Navier–Stokes equation, solved from a gas or from any f(X, V), and the entropy of each kind of solution."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hrsym import symbols
+from hrsym.errors import ModelError, unknown, warn
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.survey import as_function
+from hrsym.model.values import Array, exact, floats, non_negative, positive, whole
+from hrsym.numeric.arithmetic import FLOAT
+from hrsym.numeric.flow import states
+from hrsym.numeric.flow.solver import BOUNDARIES, Flow, Problem, entropy_of, solve
+
+__all__ = ["Flow", "entropy", "navier_stokes"]
+
+
+def _number(value: Any, name: str) -> float:
+    return float(floats(non_negative(value, name), name))
+
+
+def _range(value: Any, name: str) -> Array:
+    ends = floats(value, name) if value is not None else np.zeros(0)
+    if ends.ndim != 1 or ends.size < 2 or not (np.diff(ends) > 0).all():
+        raise ModelError(f"{name} = {value} is not a range: give (lo, hi) with lo < hi")
+    return ends
+
+
+def _function(given: Any, name: str, *variables: Any) -> Callable[..., Array]:
+    if callable(given) and not hasattr(given, "free_symbols"):
+        return lambda *values: np.broadcast_to(np.asarray(given(*values), float), np.broadcast(*values).shape)
+    expr = exact(given, name)
+    if expr.free_symbols - set(variables):
+        raise ModelError(f"{name} = {expr} holds other symbols than {variables} of hrsym.symbols: give them values")
+    return as_function(expr, *variables)
+
+
+def _given_state(f: Any, velocities: Any, beams: Mapping[Any, Any], domain: Array) -> tuple[states.State, tuple[str, ...]]:
+    components, names, breaks = [], [], np.zeros(0)
+    if f is not None:
+        continuum, breaks = _function(f, "f", symbols.X, symbols.V), _range(velocities, "velocities")
+        components.append(states.Component(0, None, lambda positions, speeds: continuum(positions, speeds[:, None])))
+        names.append("continuum")
+    for velocity, profile in beams.items():
+        components.append(states.Component(len(names), float(floats(velocity, "a beam's velocity")), _function(profile, "a beam", symbols.X)))
+        names.append(f"beam {float(velocity):g}")
+    if not components:
+        raise ModelError("there is nothing to solve: give a gas, an f(X, V), or beams")
+    return states.State(tuple(components), breaks, np.ptp(breaks) / 11 if breaks.size else math.inf, domain), tuple(names)
+
+
+def navier_stokes(
+    initial: Any, t: Any, *, a: Any = None, domain: Any = None, boundary: str | None = None, velocities: Any = None,
+    beams: Mapping[Any, Any] | None = None, start: str = "euler", tolerance: float = 1e-4, cells: int | None = None,
+) -> Flow:  # fmt: skip
+    """Solve the Navier–Stokes equation of hard rods up to time t.
+
+    `initial` is a Gas, which starts from its "euler" or "exact" profile. Or it is f(X, V), a SymPy expression or a
+    NumPy function, over the range `velocities`; then `a` and `domain` are needed, and `beams` maps velocities to the
+    densities g(X) of δ components. `boundary` is "open", "walls" or "periodic".
+
+    The grid is refined until the estimated error is `tolerance` times the peak density, unless `cells` fixes it.
+    """
+    time, allowed = _number(t, "t"), float(floats(positive(tolerance, "tolerance"), "tolerance"))
+    if start not in ("euler", "exact"):
+        raise unknown("start", start, ("euler", "exact"))
+    if boundary is not None and boundary not in BOUNDARIES:
+        raise unknown("boundary", boundary, BOUNDARIES)
+    with FLOAT.working():
+        if isinstance(initial, Gas):
+            if a is not None or velocities is not None or beams or (initial.in_box and (domain is not None or boundary)):
+                raise ModelError("a Gas brings its own a, velocities, beams and walls: leave those arguments out")
+            initial.require_numbers("the Navier–Stokes solver")
+            if not initial.is_ballistic:
+                raise ModelError(f"the Navier–Stokes equation is that of ballistic rods, not {initial.flight}: use 'series'")
+            initial.checked_moment(1, initial.select(None))
+            state = states.of_gas(initial, exact(0, "t"), start == "exact", 6 - math.log(min(allowed, 1e-2)))
+            a, names = initial.a, initial.names
+            if initial.in_box:
+                domain, boundary = (0, initial.geometry.L), "walls"  # type: ignore[union-attr]
+            elif domain is None:
+                marks = states.of_gas(initial, exact(t, "t"), False, 1).landmarks
+                domain = (marks.min() - 1, marks.max() + 1)
+        else:
+            state, names = _given_state(initial, velocities, beams or {}, _range(domain, "domain"))
+        lo, *_, hi = _range(domain, "domain")
+        problem = Problem(state, names, _number(a, "a"), time, (lo, hi), boundary or "open", allowed)
+        return solve(problem, None if cells is None else whole(cells, "cells", 12, "grid cells"))
+
+
+def entropy(gas: Gas, t: Any, *, method: str = "exact", tolerance: float = 1e-6) -> Any:
+    """The Boltzmann entropy −∬ f log[f / (e(1 − aρ))] dX dV of the "exact", "euler" or "navier-stokes" solution."""
+    checked_gas(gas).require_numbers("the entropy")
+    if method not in ("exact", "euler", "navier-stokes"):
+        raise unknown("method", method, ("exact", "euler", "navier-stokes"))
+    if np.ndim(t):
+        return np.array([entropy(gas, time, method=method, tolerance=tolerance) for time in t])
+    if any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations):  # type: ignore[attr-defined]
+        raise ModelError("a gas of infinitely many rods has infinite entropy: give a density that decays")
+    if method == "navier-stokes":
+        return navier_stokes(gas, t, tolerance=10 * tolerance).entropy()
+    with FLOAT.working():
+        state, a = states.of_gas(gas, non_negative(t, "t"), method == "exact", 8 - math.log(tolerance)), float(gas.a)
+        breaks = states.position_breaks(gas, non_negative(t, "t"), state, method == "exact")
+        before = math.nan
+        for fineness in 1.6 ** np.arange(12):
+            positions, widths = states.gauss_panels(breaks, np.ptp(breaks) / 6 / fineness)
+            rows = state.rows(positions, fineness)
+            found, mass = entropy_of(rows, widths, a), rows.masses.sum(axis=0) @ widths
+            if abs(found - before) <= tolerance * mass:
+                return found
+            if rows.masses.size > 4e5:
+                break
+            before = found
+    warn(f"the entropy is good only to {abs(found - before):.0e}: the state is too fine in V, or not smooth")
+    return found

@@ -1,0 +1,104 @@
+"""What all public calls share: reading positions and times, and giving results the shape of the input."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError, warn
+from hrsym.limits import within
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.values import Array, Expr, exact, floats, non_negative
+from hrsym.numeric.accuracy import accurately, checked_digits
+from hrsym.numeric.arithmetic import FLOAT, Estimate
+from hrsym.numeric.snapshot import Snapshot, snapshot
+
+
+def is_symbolic(value: Any) -> bool:
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        return any(map(is_symbolic, value.flat if isinstance(value, np.ndarray) else value))
+    return isinstance(value, sp.Basic) and bool(value.free_symbols)
+
+
+def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array], tuple[int, ...]]:
+    """The values broadcast together and flattened, with their shape. Exact numbers stay exact."""
+    arrays = []
+    for name, value in named.items():
+        if symbolic:
+            arrays.append(np.asarray(np.frompyfunc(lambda one, name=name: exact(one, name), 1, 1)(np.array(value, object)), object))
+            continue
+        checked = floats(value, name)
+        arrays.append(checked if np.asarray(value).dtype != object else np.asarray(value))
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in zip(named, arrays))
+        raise ModelError(f"the shapes of {shapes} do not broadcast: give matching arrays") from None
+    within("positions", math.prod(shape), "split the request")
+    return [np.broadcast_to(array, shape).ravel() for array in arrays], shape
+
+
+def observe(
+    gas: Gas,
+    places: dict[str, Any],
+    t: Any,
+    digits: Any,
+    formula: Callable[..., Expr],
+    numbers: Callable[..., Estimate],
+    *,
+    before: Callable[..., None] = lambda *arguments: None,
+    terms: float = 40,
+) -> Any:
+    """`formula(time, *place)` for symbols, or `numbers(snapshot, *places)` made accurate, in the shape of the input.
+
+    `before(snapshot, *places)` sees each time's request in floats. `terms` is about how many z one result takes.
+    """
+    digits = checked_digits(digits)
+    symbolic = bool(checked_gas(gas).free_symbols) or is_symbolic([*places.values(), t])
+    if symbolic and digits:
+        raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
+    (*columns, times), shape = as_arrays(places | {"t": t}, symbolic)
+    distinct = {time: non_negative(time, "t") for time in dict.fromkeys(as_arrays({"t": t}, symbolic)[0][0].tolist())}
+    if symbolic:
+        found = np.empty(len(times), object)
+        found[:] = [formula(*row) for row in zip(times, *columns)]
+        return found.reshape(shape)[()]
+    gas.require_finite_counts(gas.anchor)
+    found = np.zeros(len(times), object if digits else float)
+    for key, time in distinct.items():
+        rows = np.flatnonzero(times == key)
+        found[rows] = _at_time(snapshot(gas, time, gas.anchor, FLOAT), [c[rows] for c in columns], digits, numbers, before, terms)
+    return found.reshape(shape)[()]
+
+
+def _at_time(
+    rough: Snapshot, columns: Sequence[Array], digits: int | None, numbers: Callable[..., Estimate],
+    before: Callable[..., None], terms: float,
+) -> Array:  # fmt: skip
+    with FLOAT.working():
+        before(rough, *(column.astype(float) for column in columns))
+
+    def compute(ar: Any, rows: Array) -> Estimate:
+        return numbers(snapshot(rough.gas, rough.time, rough.anchor, ar), *(column[rows] for column in columns))
+
+    return accurately(compute, len(columns[0]), digits, lambda: rough.effort * terms)
+
+
+def require_smooth(gas: Gas, chosen: tuple[int, ...], is_sharp: Callable[[int], list[bool]], mend: str) -> None:
+    """Refuse a density that is all δ functions, and warn if numbers will leave some out."""
+    flags = {gas.names[index]: is_sharp(index) for index in chosen}
+    sharp = ", ".join(repr(name) for name, found in flags.items() if any(found))
+    if sharp and all(all(found) for found in flags.values()):
+        raise ModelError(f"this density of {sharp} is a sum of δ functions: {mend}")
+    if sharp:
+        warn(f"the δ functions of {sharp} are left out of this density: {mend}")
+
+
+def require_no_point_masses(now: Snapshot, chosen: tuple[int, ...]) -> None:
+    def is_sharp(index: int) -> list[bool]:
+        own = [(group, side) for group in now.groups if group.index == index for side in group.sides]
+        return [path.start.kind == path.motion.kind == "atom" for group, side in own for path, _ in now.paths(group, side)]
+
+    require_smooth(now.gas, chosen, is_sharp, "use bin_average, or choose a species")

@@ -1,0 +1,210 @@
+"""A tagged velocity: its exact law, and its covariances."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from hrsym import symbols
+from hrsym.api.request import as_arrays, is_symbolic
+from hrsym.errors import ModelError
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.values import Array, Expr, exact, non_negative, whole
+from hrsym.numeric import count_laws
+from hrsym.numeric.accuracy import Compute, accurately, checked_digits
+from hrsym.numeric.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.numeric.kernel import evaluate
+from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.substructure import edgeworth_density
+from hrsym.symbolic import box, correlations, expansions, generating
+from hrsym.symbolic.cumulants import cumulants
+from hrsym.symbolic.exact import count_law
+from hrsym.symbolic.groups import point
+from hrsym.symbolic.integrals import closed, readable
+
+
+def whole_numbers(values: Any, name: str) -> tuple[Array, tuple[int, ...]]:
+    (flat,), shape = as_arrays({name: values})
+    if (flat.astype(float) % 1).any() or (abs(flat) > 2**52).any():
+        raise ModelError(f"{name} = {values!r:.80} is not made of whole numbers: a count is whole")
+    return flat.astype(np.int64), shape
+
+
+def rates(now: Snapshot, at: Array, n: Array) -> Estimate:
+    """The Legendre transform of log G. At an end of the support it is −log of that end's chance, and ∞ beyond."""
+    lo, hi = count_laws.support(now, at)
+    value, inside, ends = now.ar.zeros(len(n)), (n > lo) & (n < hi), (n == lo) | (n == hi)
+    size = value.copy()
+    if inside.any():
+        value[inside], size[inside] = count_laws.rate(now, at[inside], n[inside])
+    if ends.any():
+        value[ends] = size[ends] = -now.ar.fn.log(count_laws.chances(now, at, np.flatnonzero(ends), n[ends].astype(np.int64)).value)
+    return Estimate(value, size)
+
+
+@dataclass(frozen=True)
+class TracerLaw:
+    """The law of a tracer's displacement v₀t + a·n, where n is its net number of jumps to the right."""
+
+    gas: Gas
+    t: Expr
+    digits: int | None
+    _index: int
+
+    @property
+    def _start(self) -> Expr:
+        return self.gas.populations[self._index].points[0]
+
+    @cached_property
+    def _end(self) -> Expr:
+        free = self._start + self.gas.populations[self._index].v0 * self.t  # type: ignore[attr-defined]
+        return box.fold(free).xreplace({box.room: self.gas.room}) if self.gas.in_box else free
+
+    @cached_property
+    def _tied(self) -> int:
+        """Tracers that share this one's start are ordered as they were listed."""
+        return sum(getattr(other, "x0", None) == self._start for other in self.gas.populations[: self._index])
+
+    @property
+    def _is_symbolic(self) -> bool:
+        return bool(self.gas.free_symbols or self.t.free_symbols)
+
+    @cached_property
+    def _factors(self) -> list[generating.Factor]:
+        return [part for part in generating.factors(self.gas, self.t, self._start, modes=True) if part.index != self._index]
+
+    def _now(self, ar: Arithmetic) -> tuple[Snapshot, Array]:
+        if self._is_symbolic:
+            raise ModelError("this needs numbers, but the tracer's gas or time holds symbols: give them values")
+        return snapshot(self.gas, self.t, self._start, ar, (self._index,)), ar.array([self._end])
+
+    def _accurately(self, compute: Compute, shape: tuple[int, ...]) -> Any:
+        effort = lambda: self._now(FLOAT)[0].effort * 4  # noqa: E731
+        return accurately(compute, int(np.prod(shape)), self.digits, effort).reshape(shape)[()]
+
+    @property
+    def generating_function(self) -> Expr:
+        """⟨s^n⟩, in SymPy."""
+        return generating.product(self._factors).xreplace({symbols.z: self._end}) / symbols.s**self._tied
+
+    def displacement(self, n: Any) -> Any:
+        """Where n jumps take the tracer."""
+        if self._is_symbolic or is_symbolic(n):
+            return self._end - self._start + self.gas.a * n
+        return float(self._end - self._start) + float(self.gas.a) * np.asarray(n)
+
+    def pmf(self, n: Any) -> Any:
+        """The chance of n net jumps."""
+        if self._is_symbolic or is_symbolic(n):
+            count = exact(n, "n") if is_symbolic(n) else whole(n, "n", None)
+            return count_law(self._factors)(sp.sympify(count + self._tied)).xreplace({symbols.z: self._end})
+        counts, shape = whole_numbers(n, "n")
+        return self._accurately(lambda ar, rows: count_laws.chances(*self._now(ar), 0 * rows, counts[rows] + self._tied), shape)
+
+    def cumulant(self, k: int) -> Any:
+        """The k-th cumulant of the displacement: 1 is the mean and 2 the variance."""
+        k = whole(k, "k", 1, "cumulant")
+        free = self._end - self._start if k == 1 else sp.S.Zero
+        if self._is_symbolic:
+            return free + self.gas.a**k * cumulants(self.generating_function, k)[-1]
+
+        def compute(ar: Arithmetic, rows: Array) -> Estimate:
+            value, size = (part * ar.number(self.gas.a**k) for part in count_laws.cumulant(*self._now(ar), k))
+            shift = ar.number(free - self.gas.a * self._tied * int(k == 1))
+            return Estimate(value + shift, size + abs(shift))
+
+        return self._accurately(compute, ())
+
+    def characteristic(self, alpha: Any) -> Any:
+        """⟨exp(−iα·displacement)⟩, with the paper's sign."""
+        free = self._end - self._start
+        if self._is_symbolic or is_symbolic(alpha):
+            alpha = exact(alpha, "alpha")
+            return sp.exp(-sp.I * alpha * free) * self.generating_function.xreplace({symbols.s: sp.exp(-sp.I * alpha * self.gas.a)})
+        (alphas,), shape = as_arrays({"alpha": alpha})
+        ar = Arithmetic(self.digits + 20) if self.digits else FLOAT
+        with ar.working():
+            exp, angles = np.frompyfunc(mpmath.exp, 1, 1) if self.digits else np.exp, -1j * ar.typed(alphas)
+            log_g = count_laws.log_generating(*self._now(ar), angles * ar.number(self.gas.a))
+            return exp(log_g + angles * ar.number(free - self.gas.a * self._tied)).reshape(shape)[()]
+
+    def edgeworth(self, n: Any, order: int = 2) -> Any:
+        """The Gaussian limit of `pmf` (order 0) with its corrections. Each order is a power of 1/√N or 1/√t."""
+        order = whole(order, "order", 0, "order")
+        if self._is_symbolic or is_symbolic(n):
+            mean, variance, *higher = cumulants(self.generating_function, order + 2)
+            values = {expansions.kappa(j): kappa for j, kappa in enumerate([sp.S.Zero, *higher], 2)}
+            values |= {expansions.distance: exact(n, "n") - mean, expansions.variance: variance}
+            return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)
+        (counts,), shape = as_arrays({"n": n})
+
+        def compute(ar: Arithmetic, rows: Array) -> Estimate:
+            now, end = self._now(ar)
+            mean, *others = (count_laws.cumulant(now, end, k).value for k in range(1, order + 3))
+            return edgeworth_density(ar.typed(counts[rows]) + self._tied - mean, others, order, now)
+
+        return self._accurately(compute, shape)
+
+    def gaussian(self, n: Any) -> Any:
+        """The Gaussian limit of `pmf`."""
+        return self.edgeworth(n, 0)
+
+    def rate(self, n: Any) -> Any:
+        """The rate function I(n) = sup_θ (θn − log⟨e^{θn}⟩): the chance of n or more is below exp(−I)."""
+        (counts,), shape = as_arrays({"n": n})
+        (lo,), (hi,) = count_laws.support(*self._now(Arithmetic(15) if self._now(FLOAT)[0].effort < 3000 else FLOAT))
+
+        def compute(ar: Arithmetic, rows: Array) -> Estimate:
+            now, end = self._now(ar)
+            return rates(now, np.repeat(end, len(rows)), ar.typed(counts[rows]) + self._tied)
+
+        possible = (counts + self._tied >= lo) & (counts + self._tied <= hi)
+        return np.where(possible.reshape(shape), self._accurately(compute, shape), np.inf)[()]
+
+
+def _checked(gas: Gas, species: str | None) -> int:
+    index = checked_gas(gas).select_tracer(species)
+    if not gas.is_ballistic:
+        raise ModelError(f"in {gas.flight} flight a tracer's displacement is not v₀t + a·n: use density(species=...)")
+    gas.require_finite_counts(gas.populations[index].points[0])
+    return index
+
+
+def tracer(gas: Gas, t: Any, digits: int | None = None, *, species: str | None = None) -> TracerLaw:
+    """The law of the gas's Tracer at time t. `species` chooses among several.
+
+    >>> import hrsym as hr
+    >>> law = hr.tracer(hr.Gas(hr.Tracer(1), hr.Poisson(2, hr.Maxwell(1)), a=0.5), t=10)
+    >>> print(f"{law.pmf(18):.8f} {law.cumulant(1):.8f} {law.cumulant(2):.8f}")
+    0.07846209 20.00000000 5.83315471
+    """
+    return TracerLaw(gas, non_negative(t, "t"), checked_digits(digits), _checked(gas, species))
+
+
+def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None, digits: int | None = None) -> Any:
+    """The covariance of one tracer's displacements at two times, or of two tracers named as species=(first, second)."""
+    names = species if isinstance(species, tuple | list) and len(species) == 2 else (species, species)
+    laws = [tracer(gas, time, digits, species=name) for time, name in zip((t1, t1 if t2 is None else t2), names)]
+    if gas.in_box:
+        raise ModelError(f"covariances in {gas.geometry} are not derived: use the Line, or simulate_tracer")
+    tracks = [correlations.Track(law._start, law._end, law.t) for law in laws]
+    parts = correlations.jump_covariances(gas, *tracks) if all(law.t != 0 for law in laws) else []
+
+    def starts(part: correlations.Covariance) -> list[Expr]:
+        lo, hi = part.between or (0, 0)
+        return [p for p in gas.populations[part.index].points if (lo == -sp.oo or p >= lo) and (hi == sp.oo or p < hi)]
+
+    if any(law._is_symbolic for law in laws):
+        terms = (sum(readable(p.expr).xreplace({point: at}) for at in starts(p)) if p.between else readable(p.expr) for p in parts)
+        return gas.a**2 * sp.Add(*terms)
+
+    def compute(ar: Arithmetic, rows: Array) -> Estimate:
+        found = [evaluate(closed(part.expr), {point: ar.array(starts(part))}, ar) for part in parts]
+        found = [Estimate(*(np.broadcast_to(x, len(starts(p))) if p.between else x for x in e)) for e, p in zip(found, parts)]
+        sums = (sum((np.sum(abs(e[k]) if k else e[k]) for e in found), ar.zeros(1)) for k in (0, 1))
+        return Estimate(*(total * ar.number(gas.a**2) for total in sums))
+
+    return accurately(compute, 1, checked_digits(digits))[0]

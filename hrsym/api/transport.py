@@ -1,0 +1,115 @@
+"""Currents, transport coefficients, and the domain wall's front."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from hrsym import symbols
+from hrsym.api.request import observe, require_no_point_masses
+from hrsym.errors import ModelError, unknown
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.laws import Fixed
+from hrsym.model.values import Array, Expr, non_negative, whole
+from hrsym.numeric import lattice, pairs, series
+from hrsym.numeric.accuracy import accurately, checked_digits
+from hrsym.numeric.arithmetic import Arithmetic, Estimate
+from hrsym.numeric.kernel import evaluate
+from hrsym.numeric.quadrature import integrate
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic import approximations, transport
+from hrsym.symbolic.cumulants import cumulants
+from hrsym.symbolic.generating import factors, product
+from hrsym.symbolic.integrals import closed, readable
+
+
+def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact", digits: int | None = None) -> Any:
+    """The current of q_moment through X: "exact", with what collisions pass along, or "euler"."""
+    everyone = checked_gas(gas).select(None)
+    moment = gas.checked_moment(whole(moment, "moment") + 1, everyone) - 1
+    if method not in ("exact", "euler"):
+        raise unknown("method", method, ("exact", "euler"))
+    if not gas.is_ballistic:
+        raise ModelError(f"currents are derived for ballistic rods, not {gas.flight}: differentiate bin_average in time")
+    needed, euler = sorted({0, 1, moment, moment + 1}), transport.euler_current(moment)
+
+    def formula(time: Expr, position: Expr) -> Expr:
+        if method == "exact":
+            raise ModelError("the exact current needs numbers: give them, or use method='euler'")
+        charges = {transport.charge(k): approximations.density(gas, position, time, "euler", 0, k, everyone) for k in needed}
+        return euler.xreplace(charges | {symbols.a: gas.a})
+
+    def numbers(now: Snapshot, positions: Array) -> Estimate:
+        if method == "euler":
+            charges = {transport.charge(k): series.large_n(now, now.ar.typed(positions), 0, k, everyone).value for k in needed}
+            return evaluate(euler, charges | {symbols.a: now.a}, now.ar)
+        value, size = lattice.Sum(now, moment + 1, everyone)(positions)
+        for row in range(len(positions) if moment and now.a else 0):
+            passed = _passed_along(now, positions[row : row + 1], moment)
+            value[row], size[row] = value[row] + passed.value.sum(), size[row] + passed.size.sum()
+        return Estimate(value, size)
+
+    return observe(gas, {"X": X}, t, digits, formula, numbers, before=lambda now, at: require_no_point_masses(now, everyone), terms=5000)
+
+
+def _passed_along(now: Snapshot, position: Array, moment: int) -> Estimate:
+    """For each count, the charge that touching pairs carry across the position."""
+    place, everyone = lattice.extended(position, now.ar), (now.gas.select(None),) * 2
+    n = pairs.likely_counts(now, place)
+    n = np.r_[n[:1] - 1, n]
+    hi = lattice.points_of(now, place, n)
+
+    def integrand(points: Array, owner: Array) -> Estimate:
+        at, counts = points.ravel(), np.repeat(n[owner], points.shape[1])
+        value = size = now.ar.zeros(at.size)
+        for powers, weight in transport.contact_transfer(moment).items():
+            term = pairs.pair_terms(now, at, at, counts, 0 * counts, powers, everyone)
+            value, size = value + term.value * now.ar.number(weight), size + abs(term.size * now.ar.number(weight))
+        return Estimate(value.reshape(points.shape), size.reshape(points.shape))
+
+    return integrate(integrand, hi - now.a, hi, np.tile(now.ar.array(now.kinks), (len(n), 1)), now.ar)
+
+
+def _matrix(gas: Gas, matrix: Expr, digits: Any) -> Any:
+    if gas.free_symbols:
+        return matrix.applyfunc(lambda entry: sp.factor(readable(entry)))
+
+    def compute(ar: Arithmetic, rows: Array) -> Estimate:
+        found = [evaluate(closed(matrix[int(row)]), {}, ar) for row in rows]
+        return Estimate(*(np.array([part[()] for part in parts]) for parts in zip(*found)))
+
+    return accurately(compute, len(matrix), checked_digits(digits)).reshape(matrix.shape)
+
+
+def drude_weights(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
+    """The Drude matrix D of the first `size` charges of a homogeneous gas.
+
+    Integrated over space and up to time t, the currents have the covariance t²D + t𝔏 per unit length.
+    """
+    checked_gas(gas).checked_moment(2 * whole(size, "size", 1, "order"), gas.select(None))
+    return _matrix(gas, transport.drude_matrix(gas, size), digits)
+
+
+def onsager_matrix(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
+    """The Onsager matrix 𝔏 of the first `size` charges of a homogeneous gas: see `drude_weights`."""
+    checked_gas(gas).checked_moment(2 * whole(size, "size", 1, "order") - 1, gas.select(None))
+    return _matrix(gas, transport.onsager_matrix(gas, size), digits)
+
+
+class Front(NamedTuple):
+    position: Any
+    width: Any
+
+
+def front(gas: Gas, t: Any, *, species: str) -> Front:
+    """Where the Euler density of a beam jumps at its upper end, and the standard deviation that smears the jump."""
+    (index,) = checked_gas(gas).select(species or "")
+    beam, time = gas.populations[index], non_negative(t, "t")
+    if not isinstance(beam.velocity, Fixed) or not beam.starts or beam.starts[-1].hi.is_infinite or gas.in_box:
+        raise ModelError(f"{species!r} has no front: it needs one Fixed velocity and an upper end, on the Line")
+    end = beam.starts[-1].hi + beam.velocity.value * time
+    mean, variance = (k.xreplace({symbols.z: end}) for k in cumulants(product(factors(gas, time, gas.anchor)), 2))
+    found = Front(end + gas.a * mean, gas.a * sp.sqrt(variance))
+    if gas.free_symbols or time.free_symbols:
+        return found
+    return Front(*(float(evaluate(closed(part), {}, Arithmetic()).value) for part in found))

@@ -1,0 +1,209 @@
+"""One coefficient of a product of steps, in float64, with its digits in the far tails too.
+
+The coefficient is a Cauchy integral. On the circle through the saddle point, s = exp(θ + iφ), the tilted law
+is centred on n, so nothing cancels, and about fifteen nodes suffice for any number of points.
+
+`low`, `high`, `source` and `size` describe single points that add 0 or 1. A row of `many` describes `counts`
+points that step alike, or a Poisson population if its count is negative.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from hrsym.machine.compiled import inline, jit, jit_sums
+from hrsym.model.values import Array
+
+MINUS, STAY, PLUS, SOURCES, SIZES = 0, 1, 2, 3, 5  # columns of `many`; the last two have one for each side
+_DEPTH = 37.0
+
+
+@jit
+def _tilted(row: Array, theta: float) -> tuple[int, float, float, float, float]:
+    """The likeliest step m under the tilt, log of the factor over s^m, and the tilted chances."""
+    rise, fall = math.exp(theta), math.exp(-theta)
+    down, up = row[MINUS] * fall, row[PLUS] * rise
+    m = 0 if row[STAY] >= max(down, up) else 1 if up >= down else -1
+    total, tilted = row[MINUS] + row[STAY] + row[PLUS], down + row[STAY] + up
+    change = 0.0
+    for j in range(-1, 2):
+        if j != m and row[j + 1] > 0:
+            change += row[j + 1] * math.expm1((j - m) * theta) / total
+    log_factor = math.log1p(change) if abs(change) < 0.5 else math.log(tilted / total) - m * theta
+    return m, log_factor, down / tilted, row[STAY] / tilted, up / tilted
+
+
+@jit_sums
+def _spread(low: Array, high: Array, many: Array, counts: Array, theta: float) -> tuple[float, float, float]:
+    """The tilted mean and variance, and the part of the variance that comes from steps of one."""
+    rise, mean, near, far = math.exp(theta), 0.0, 0.0, 0.0
+    for k in range(len(low)):
+        chance = high[k] * rise / (low[k] + high[k] * rise)
+        mean += chance
+        near += chance * (1 - chance)
+    for k in range(len(counts)):
+        down, stay, up = many[k, MINUS] / rise, many[k, STAY], many[k, PLUS] * rise
+        if counts[k] < 0:
+            mean, near = mean + up - down, near + up + down
+        else:
+            total = down + stay + up
+            down, stay, up = down / total, stay / total, up / total
+            mean, near = mean + counts[k] * (up - down), near + counts[k] * stay * (up + down)
+            far += 4 * counts[k] * up * down
+    return mean, near + far, near
+
+
+@jit
+def _saddle(low: Array, high: Array, many: Array, counts: Array, target: float) -> tuple[float, float, float]:
+    """The θ that brings the mean near the target, with the variances there."""
+    theta, left, right, stride = 0.0, -690.0, 690.0, 1.0
+    for _ in range(100):
+        mean, variance, near = _spread(low, high, many, counts, theta)
+        if abs(mean - target) < 0.1 + 0.3 * math.sqrt(variance) < math.inf or right - left < 1e-9:
+            break
+        left, right = (theta, right) if mean < target else (left, theta)
+        step = (target - mean) / variance
+        if not abs(step) < stride:
+            step, stride = math.copysign(stride, target - mean), 2 * stride
+        theta = theta + step if left < theta + step < right else (left + right) / 2
+    return theta, variance, near
+
+
+@jit
+def _support(low: Array, high: Array, source: Array, many: Array, counts: Array) -> tuple[float, float, int]:
+    """The least and greatest count, and how far outside them an observed point's own step can lead."""
+    least, most, sure = 0, 0, 0
+    for k in range(len(low)):
+        least += low[k] <= 0
+        most += high[k] > 0
+        sure += (low[k] <= 0) & (source[k] != 0)
+    lo, hi = float(least), float(most)
+    for k in range(len(counts)):
+        down, stay, up = many[k, MINUS] > 0, many[k, STAY] > 0, many[k, PLUS] > 0
+        sure += (many[k, SOURCES] != 0 and not down) or (many[k, SOURCES + 1] != 0 and not stay and counts[k] >= 0)
+        if counts[k] < 0:
+            lo, hi = -math.inf if down else lo, math.inf if up else hi
+        else:
+            lo += counts[k] * (-1 if down else 0 if stay else 1)
+            hi += counts[k] * (1 if up else 0 if stay else -1)
+    return lo, hi, 2 if sure else 0
+
+
+@inline
+def _log1p(y: complex) -> complex:
+    return complex(0.5 * math.log1p(y.real * (2 + y.real) + y.imag**2), math.atan2(y.imag, 1 + y.real))
+
+
+@jit
+def _singles(low: Array, high: Array, source: Array, size: Array, theta: float, work: Array) -> tuple[float, int, float]:
+    """Multiply the single points' steps into `work`. Returns log of their scale over s^m, m, and the sources' size."""
+    turn_re, turn_im, plain_re, plain_im, marked_re, marked_im = work[0], work[1], work[2], work[3], work[4], work[5]
+    rise, fall = math.exp(theta), math.exp(-theta)
+    log_scale, scale, shift, total_size, idle = 0.0, 1.0, 0, 0.0, 0.0
+    for k in range(len(low)):
+        up = high[k] * rise
+        inverse = 1 / (low[k] + up)
+        chance, weight = up * inverse, source[k] * inverse
+        total_size += abs(size[k]) * inverse
+        shift += up > low[k]
+        scale *= high[k] + low[k] * fall if up > low[k] else low[k] + up
+        if scale < 1e-8:
+            log_scale, scale = log_scale + math.log(scale), 1.0
+        if chance < 1e-19:
+            idle += weight
+            continue
+        for j in range(len(turn_re)):
+            re, im = 1 + chance * turn_re[j], chance * turn_im[j]
+            p_re, p_im, m_re, m_im = plain_re[j], plain_im[j], marked_re[j], marked_im[j]
+            marked_re[j], marked_im[j] = m_re * re - m_im * im + weight * p_re, m_re * im + m_im * re + weight * p_im
+            plain_re[j], plain_im[j] = p_re * re - p_im * im, p_re * im + p_im * re
+    for j in range(len(turn_re)):
+        marked_re[j] += idle * plain_re[j]
+        marked_im[j] += idle * plain_im[j]
+    return log_scale + math.log(scale), shift, total_size
+
+
+@jit
+def _on_circle(
+    low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array, plain: float,
+    n: int, theta: float, nodes: int, near: float,
+) -> tuple[Array, float, float]:  # fmt: skip
+    """(plain + W)·G / sⁿ over its scale, at those φ_j = 2πj/nodes where it matters; the scale; the sources' size."""
+    widest = math.acos(max(-1.0, 1 - _DEPTH / near)) if near > 0 else math.pi
+    used = min(nodes // 2, int(widest * nodes / (2 * math.pi))) + 1
+    work = np.zeros((6, (used + 15) // 16 * 16 if len(low) > 16 else used))
+    for j in range(used):
+        work[0, j], work[1, j] = -2 * math.sin(math.pi * j / nodes) ** 2, math.sin(2 * math.pi * j / nodes)
+        work[2, j] = 1.0
+    log_scale, shift, total_size = _singles(low, high, source, size, theta, work)
+    log_product, observed, winding = np.zeros(used, np.complex128), np.full(used, plain + 0j), -n
+    for k in range(len(counts)):
+        row, poisson = many[k], counts[k] < 0
+        if poisson:
+            m, log_factor, down, up = 0, 0.0, row[MINUS] * math.exp(-theta), row[PLUS] * math.exp(theta)
+            stay, copies = 0.0, 1
+            log_scale += row[MINUS] * math.expm1(-theta) + row[PLUS] * math.expm1(theta)
+        else:
+            m, log_factor, down, stay, up = _tilted(row, theta)
+            copies = counts[k]
+            log_scale, shift, winding = log_scale + copies * log_factor, shift + copies * m, winding + copies * m
+        gain_below = copies * math.exp(min(700.0, (-1 - m) * theta - log_factor))
+        gain_above = copies * math.exp(min(700.0, -m * theta - log_factor))
+        total_size += abs(row[SIZES]) * gain_below + abs(row[SIZES + 1]) * gain_above
+        for j in range(used):
+            turn = complex(work[0, j], work[1, j])  # exp(iφ) − 1
+            back = turn.conjugate()
+            marked = row[SOURCES] * gain_below * (1 + back) + row[SOURCES + 1] * gain_above
+            if m == 0:
+                change = down * back + up * turn
+            elif m == 1:
+                change, marked = stay * back + down * back * (2 + back), marked * (1 + back)
+            else:
+                change, marked = stay * turn + up * turn * (2 + turn), marked * (1 + turn)
+            if poisson:
+                log_product[j], observed[j] = log_product[j] + change, observed[j] + marked
+            else:
+                log_step = _log1p(change) if abs(change) < 0.5 else cmath.log(1 + change + 1e-150j)
+                log_product[j] += copies * log_step
+                observed[j] += marked / (1 + change + 1e-150j)
+    values = np.empty(used, np.complex128)
+    for j in range(used):
+        phase = 2j * math.pi * ((winding * j) % nodes) / nodes
+        singles = complex(work[2, j], work[3, j]) * observed[j] + complex(work[4, j], work[5, j])
+        values[j] = cmath.exp(log_product[j] + phase) * singles
+    return values, math.exp(log_scale + (shift - n) * theta), total_size + plain
+
+
+@jit
+def coefficients(
+    n: Array, low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array, plain: float, out: Array
+) -> None:
+    """For each row: the coefficient of sⁿ in (plain + W)·G, its size, and a bound on the tail of G from n outwards."""
+    for i in range(len(n)):
+        lo, hi, loose = _support(low[i], high[i], source[i], many[i], counts)
+        out[:, i] = 0.0
+        if not lo - loose <= n[i] <= hi + loose:
+            continue
+        theta, variance, near = 0.0, 0.0, 0.0
+        if hi > lo:  # G counts the observed point as n or n + 1
+            target = min(max(n[i] + (0.0 if plain else 0.5), lo + 0.25), hi - 0.25)
+            theta, variance, near = _saddle(low[i], high[i], many[i], counts, target)
+        nodes = int(min(9 * math.sqrt(variance) + (20 if variance == near else 40), hi - lo + 1 + 2 * loose)) | 1
+        values, scale, total_size = _on_circle(
+            low[i], high[i], source[i], size[i], many[i], counts, plain, n[i], theta, nodes, near
+        )
+        out[0, i] = (2 * values.sum().real - values[0].real) / nodes * scale
+        out[1, i] = total_size / (2 + 2.5 * math.sqrt(variance)) * scale
+        out[2, i] = scale
+
+
+@jit
+def transforms(
+    centre: int, nodes: int, low: Array, high: Array, source: Array, many: Array, counts: Array, plain: float, out: Array
+) -> None:
+    """For each row: (plain + W)·G / s^centre on the unit circle, whose inverse FFT is the whole law."""
+    for i in range(len(out)):
+        near = _spread(low[i], high[i], many[i], counts, 0.0)[2]
+        values = _on_circle(low[i], high[i], source[i], source[i], many[i], counts, plain, centre, 0.0, nodes, near)[0]
+        out[i, : len(values)] = values

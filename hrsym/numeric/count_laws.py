@@ -1,0 +1,90 @@
+"""The law of the count n at given z: its chances, tails, cumulants and rate function."""
+
+import math
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from hrsym.model.values import Array
+from hrsym.numeric import precise_contour
+from hrsym.numeric.arithmetic import Estimate
+from hrsym.numeric.counts import coefficients
+from hrsym.numeric.cumulants import count_spread, group_form
+from hrsym.numeric.kernel import evaluate, kernel_of
+from hrsym.numeric.roots import solve_increasing
+from hrsym.numeric.snapshot import Snapshot, Steps
+from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, theta, tilted
+
+
+def _chances(steps: Steps, rows: Array = slice(None)) -> dict[object, Array]:
+    return {minus: steps.minus[rows], stay: steps.stay[rows], plus: steps.plus[rows]}
+
+
+def chances(snapshot: Snapshot, at: Array, rows: Array, n: Array) -> Estimate:
+    """The chance of each n, at the z that its row names."""
+    everyone, parts = snapshot.steps(at), []
+    for chunk in np.array_split(np.arange(len(n)), 1 + len(n) * snapshot.columns // 2**18):
+        picked = [Steps(steps.group, *_chances(steps, rows[chunk]).values(), {}) for steps in everyone]  # type: ignore[call-arg]
+        parts.append(coefficients(picked, n[chunk], snapshot.ar, plain=True)[:2])
+    return Estimate(*map(np.concatenate, zip(*parts)))
+
+
+def tails(snapshot: Snapshot, at: Array, n: Array) -> tuple[Array, Array]:
+    """P(count < n) and P(count ≥ n). The smaller is summed, so it keeps its digits."""
+    mean, _, variance = count_spread(snapshot.rough, at.astype(float))
+    depth, upper = snapshot.ar.depth, n > mean
+    reach = math.ceil(math.sqrt(2 * depth * abs(variance).max()) + depth / 2)
+    counts = np.where(upper[:, None], n[:, None] + np.arange(reach), n[:, None] - 1 - np.arange(reach))
+    small = chances(snapshot, at, np.repeat(np.arange(len(n)), reach), counts.ravel()).value.reshape(-1, reach).sum(axis=1)
+    return np.where(upper, 1 - small, small), np.where(upper, small, 1 - small)
+
+
+def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
+    value, size = snapshot.ar.zeros(len(at)), snapshot.ar.zeros(len(at))
+    for steps in snapshot.steps(at):
+        form = point_cumulants(steps.group.kind == "poisson", tuple(steps.group.sides), order)[-1]
+        part = evaluate(group_form(form, steps.group), _chances(steps), snapshot.ar)
+        value, size = value + part.value.sum(axis=1) * steps.copies, size + abs(part.size).sum(axis=1) * steps.copies
+    return Estimate(value, size)
+
+
+def support(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
+    """The least and greatest count that has any chance, at each z."""
+    everyone = snapshot.steps(at)
+    possible = np.hstack([np.zeros((len(at), 0, 3)), *(np.stack([*_chances(s).values()], axis=-1) > 0 for s in everyone)])
+    counts = np.array([-1 if s.group.kind == "poisson" else s.copies for s in everyone for _ in s.plus[0]])
+    ends = [precise_contour.support(np.where(row, 0.0, -np.inf), counts) for row in possible]
+    return np.array([lo for lo, _ in ends]), np.array([hi for _, hi in ends])
+
+
+def rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
+    """sup_θ (θn − log G(exp θ)), for n strictly inside the support."""
+    ar, everyone = snapshot.ar, snapshot.steps(at)
+
+    def log_g(tilt: Array, rows: Array) -> list[Array]:
+        totals = [ar.zeros(len(rows))] * 3
+        for steps in everyone:
+            parts = kernel_of(*tilted(steps.group.kind == "poisson"))(_chances(steps, rows) | {theta: tilt[:, None]}, ar)
+            totals = [total + part.value.sum(axis=1) * steps.copies for total, part in zip(totals, parts)]
+        return totals
+
+    def residual(tilt: Array, rows: Array) -> tuple[Array, Array]:
+        _, mean, variance = log_g(tilt, rows)
+        return mean - n[rows], variance
+
+    widest = 1e9 if ar.digits else 300
+    tilt = solve_increasing(residual, ar.zeros(len(n)), -widest, widest, ar, enough=ar.eps**0.6)
+    value = tilt * n - log_g(tilt, np.arange(len(n)))[0]
+    size = np.where(abs(tilt) < widest - 1, abs(tilt * n) + abs(value) + 1, np.inf)
+    return Estimate(value, size)
+
+
+def log_generating(snapshot: Snapshot, at: Array, tilts: Array) -> Array:
+    """log G at one z, for complex θ."""
+    names = {name: np.frompyfunc(getattr(mpmath, name), 1, 1) for name in ("exp", "log")} if snapshot.ar.digits else {}
+    total = 0 * tilts
+    for steps in snapshot.steps(at):
+        one = sp.lambdify([minus, stay, plus, theta], tilted(steps.group.kind == "poisson")[0], [names, "numpy"])
+        total = total + one(*_chances(steps).values(), tilts[:, None]).sum(axis=1) * steps.copies
+    return total

@@ -1,0 +1,109 @@
+"""The net number of rods that cross a point.
+
+Rods keep their order, so at least j rods (counted from the anchor) lie below X exactly if the j-th does: if the
+count at z_j = X − offset − (j − 1)a is at least j.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.limits import within
+from hrsym.model.gas import Gas
+from hrsym.model.values import Array, Expr
+from hrsym.numeric import count_laws
+from hrsym.numeric.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.tables import PLAIN, Block, joint_law
+from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
+
+
+@dataclass(frozen=True)
+class Crossing:
+    gas: Gas
+    position: Expr
+    time: Expr
+
+    def at(self, ar: Arithmetic, time: Expr = None) -> Snapshot:
+        return snapshot(self.gas, self.time if time is None else time, self.gas.anchor, ar)
+
+    def z(self, j: Array, ar: Arithmetic) -> Array:
+        return ar.array(1 - j) * ar.number(self.gas.a) + ar.number(self.position - self.gas.offset)
+
+    def _typical(self, time: Expr) -> tuple[int, float]:
+        """About how many rods lie below X, and the spread of that number."""
+        rough = self.at(FLOAT, time)
+        mean, slope, variance = count_spread(rough, euler_root(rough, np.array([float(self.position)])))
+        return round(mean[0]), abs(variance[0]) ** 0.5 / (1 + rough.a * slope[0])
+
+    @cached_property
+    def initially_below(self) -> int | None:
+        """The number of rods below X at t = 0, if it is certain."""
+        if self.position == self.gas.anchor:
+            return 0
+        j = self._typical(sp.S.Zero)[0] + np.arange(-2, 4)
+        lo, hi = count_laws.support(self.at(FLOAT, sp.S.Zero), self.z(j, FLOAT))
+        certain = np.flatnonzero((lo >= j)[:-1] & (hi < j)[1:])
+        return int(j[certain[0]]) if certain.size else None
+
+    def likely(self, ar: Arithmetic) -> Array:
+        """All the values that matter to a cumulant."""
+        if self.initially_below is None:
+            return np.arange(-self._count(), self._count() + 1)
+        centre, width = self._typical(self.time)
+        reach = int((2 * ar.depth + 40) ** 0.5 * width + ar.depth / 2)
+        return self.initially_below - centre + np.arange(-reach, reach + 1)
+
+    def pmf(self, crossed: Array, ar: Arithmetic) -> Estimate:
+        if self.initially_below is None:
+            return self._pmf_from_two_times(crossed, ar)
+        j, inverse = np.unique(np.r_[self.initially_below - crossed, self.initially_below - crossed + 1], return_inverse=True)
+        (fewer, next_fewer), (more, next_more) = (
+            tail[inverse].reshape(2, -1) for tail in count_laws.tails(self.at(ar), self.z(j, ar), j)
+        )
+        upper = more < next_fewer
+        return Estimate(np.where(upper, more - next_more, next_fewer - fewer), np.where(upper, more, next_fewer))
+
+    def tail_of(self, crossed: Array, ar: Arithmetic) -> tuple[Array, Array, Array]:
+        """The z and count whose tail is that of each value, and whether the value is a typical one."""
+        if self.initially_below is None:
+            raise ModelError(f"the rate function needs a certain number of rods below X = {self.position}: put the anchor there")
+        j = self.initially_below - crossed
+        upper, lower = (count_spread(self.at(FLOAT), self.z(j.astype(float) + k, FLOAT))[0] for k in (0, 1))
+        return self.z(np.where(j > upper, j, j + 1), ar), j, (j <= upper) & (j >= lower)
+
+    def _count(self) -> int:
+        if self.gas.count is None or self.gas.anchor != -sp.oo:
+            raise ModelError(f"the number of rods below X = {self.position} at t = 0 is random: put the anchor there")
+        within("rods in a two-marker sum", 4 * int(self.gas.count), "put the anchor at X")
+        return int(self.gas.count)
+
+    def _pmf_from_two_times(self, crossed: Array, ar: Arithmetic) -> Estimate:
+        """With a random start, the two markers count the points below z_k at t = 0 and below z_l at t."""
+        count, known = self._count(), {}
+
+        def both_at_least(before: int, after: int) -> Array:
+            if (before, after) not in known:
+                now = snapshot(self.gas, self.time, self.position - self.gas.offset - (before - 1) * self.gas.a, ar)
+                blocks = []
+                for group in now.groups:
+                    at, chances = self.z(np.array([after]), ar), {}
+                    for side in group.sides:
+                        below, above = now.fields(group, side, [BELOW_Z, ABOVE_Z], at)
+                        chances |= {(-side, 1): below.value[0], (-side, 0): above.value[0]}
+                    copies = 1 if group.members else int(group.count)
+                    blocks += [Block(copies, dict(zip(chances, column)), {}, {}) for column in zip(*chances.values())]
+                known[before, after] = joint_law(blocks, (count, count), ar)[0][PLAIN, before:, after:].sum()
+            return known[before, after]
+
+        value, size = ar.zeros(len(crossed)), ar.zeros(len(crossed))
+        for row, j in enumerate(crossed.tolist()):
+            for before in range(max(0, j), min(count, count + j) + 1):
+                for i, k in ((0, 0), (0, 1), (1, 0), (1, 1)):
+                    corner = both_at_least(before + i, before - j + k)
+                    value[row], size[row] = value[row] + (-1) ** (i + k) * corner, size[row] + corner
+        return Estimate(value, size)

@@ -1,0 +1,86 @@
+"""Cumulants of the count and moments of the observed weight, as jets in z, and the Euler root."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from hrsym.model.values import Array, Expr
+from hrsym.numeric.jets import Jet, polynomial
+from hrsym.numeric.roots import solve_increasing
+from hrsym.numeric.snapshot import Snapshot, Steps
+from hrsym.symbolic.cumulants import minus, plus, point_cumulants, point_weights, stay, with_stay
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import ABOVE, BELOW, Group
+
+
+def group_form(expr: Expr, group: Group) -> Expr:
+    return expr if group.kind == "poisson" else with_stay(expr, tuple(group.sides))
+
+
+def source_jet(snapshot: Snapshot, group: Group, side: int, moment: int, at: Array, length: int) -> Jet:
+    wanted = [Quantity("source", moment, derivative) for derivative in range(length)]
+    return Jet.of_derivatives([found.value for found in snapshot.fields(group, side, wanted, at)])
+
+
+def chance_jets(snapshot: Snapshot, steps: Steps, at: Array, length: int) -> dict[Expr, Jet]:
+    """A group's three chances. As z passes a point, it moves from the lower step of its side to the higher."""
+    flows = {side: [0 * steps.plus] * (length - 1) for side in (BELOW, ABOVE)}
+    for side in steps.group.sides if length > 1 else ():
+        terms = source_jet(snapshot, steps.group, side, 0, at, length - 1).terms
+        flows[side] = [term / k for k, term in enumerate(terms, 1)]
+    return {
+        minus: Jet([steps.minus, *(-flow for flow in flows[BELOW])]),
+        stay: Jet([steps.stay, *(gain - loss for gain, loss in zip(flows[BELOW], flows[ABOVE]))]),
+        plus: Jet([steps.plus, *flows[ABOVE]]),
+    }
+
+
+def unit_cumulants(snapshot: Snapshot, group: Group, chances: dict[Expr, Jet], order: int) -> list[Jet]:
+    """What one of the group's points adds to each cumulant. Axes: z, quenched point."""
+    forms = point_cumulants(group.kind == "poisson", tuple(group.sides), order)
+    return [polynomial(group_form(form, group), chances, snapshot.ar) for form in forms]
+
+
+def local_series(
+    snapshot: Snapshot, at: Array, order: int, length: int, moment: int = 0, chosen: Sequence[int] = (),
+    shift: Expr = sp.S.Zero,
+) -> tuple[list[Jet], list[Jet]]:  # fmt: skip
+    """κ₁ ... κ_order as jets of this length, and W₀ ... W_{order−1} of the chosen populations, one shorter."""
+    nothing = Jet([snapshot.ar.zeros(len(at))] * length)
+    kappas, weights = [nothing] * order, [nothing] * order
+    for steps in snapshot.steps(at):
+        group, chances = steps.group, chance_jets(snapshot, steps, at, length)
+        for j, unit in enumerate(unit_cumulants(snapshot, group, chances, order)):
+            kappas[j] += unit.summed().scaled(steps.copies)
+        for side in group.sides if group.index in chosen else ():
+            source = source_jet(snapshot, group, side, moment, at, max(1, length - 1))
+            for j, form in enumerate(point_weights(group.kind == "poisson", tuple(group.sides), side, shift, order - 1)):
+                weights[j] += (source * polynomial(group_form(form, group), chances, snapshot.ar)).summed().scaled(steps.copies)
+    return kappas, weights
+
+
+def count_spread(snapshot: Snapshot, at: Array) -> tuple[Array, Array, Array]:
+    """The count's mean, the mean's slope and the variance."""
+    mean, slope, variance = (snapshot.ar.zeros(len(at)) for _ in range(3))
+    for steps in snapshot.steps(at, 0, snapshot.gas.select(None)):
+        chances = {minus: Jet([steps.minus]), stay: Jet([steps.stay]), plus: Jet([steps.plus])}
+        first, second = (unit.summed().value * steps.copies for unit in unit_cumulants(snapshot, steps.group, chances, 2))
+        density = sum(source.value.sum(axis=1) for source in steps.sources.values()) * steps.copies
+        mean, slope, variance = mean + first, slope + density, variance + second
+    return mean, slope, variance
+
+
+def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array:
+    """The z with z + a κ₁(z) = X."""
+
+    def residual(at: Array, which: Array) -> tuple[Array, Array]:
+        mean, slope, _ = count_spread(snapshot, at)
+        return at - positions[which] + mean * snapshot.a, slope * snapshot.a + 1
+
+    if not snapshot.a:
+        return positions
+    # κ₁ rises, so X and its first correction bracket the root.
+    other = positions - count_spread(snapshot, positions)[0] * snapshot.a
+    lo, hi = np.minimum(positions, other), np.maximum(positions, other)
+    return solve_increasing(residual, (lo + hi) / 2, lo, hi, snapshot.ar, enough)

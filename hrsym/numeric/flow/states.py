@@ -1,0 +1,140 @@
+"""Phase-space states that can be put on a grid: a gas at some time, or a user's f(X, V)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.model.gas import Gas
+from hrsym.model.values import Array, Expr
+from hrsym.numeric.arithmetic import ABSOLUTE
+from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.kernel import evaluate
+from hrsym.numeric.lattice import Sum
+from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.symbolic.groups import AT_VELOCITY
+from hrsym.symbolic.integrals import closed
+from hrsym.symbols import x
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+class Component(NamedTuple):
+    """A species' beam, whose profile is g(X), or its continuum (velocity None), whose profile is f(X, V)."""
+
+    species: int
+    velocity: float | None
+    profile: Callable[..., Array]
+
+
+class Rows(NamedTuple):
+    """A state on a grid. A row's mass is its quadrature weight times f; a beam's weight is NaN."""
+
+    speeds: Array
+    weights: Array
+    species: Array
+    mirror: Array  # the row with the reversed velocity, between walls
+    masses: Array
+
+
+def gauss_panels(breaks: Array, widest: float) -> tuple[Array, Array]:
+    """Composite Gauss nodes and weights, with panels that end at the breaks."""
+    parts = [np.linspace(lo, hi, math.ceil((hi - lo) / widest - 1e-9) + 1) for lo, hi in pairwise(breaks)]
+    cuts = np.unique(np.concatenate([breaks, *parts]))
+    half = np.diff(cuts)[:, None] / 2
+    return (cuts[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+
+
+@dataclass(frozen=True)
+class State:
+    components: tuple[Component, ...]
+    velocity_breaks: Array  # the range of the continuum, and the velocities at which it is not smooth
+    velocity_width: float  # of its narrowest feature
+    landmarks: Array  # positions that between them show its features
+
+    def rows(self, positions: Array, fineness: float, walls: bool = False) -> Rows:
+        beams = [c.velocity for c in self.components if c.velocity is not None]
+        nodes = weights = np.zeros(0)
+        if self.velocity_breaks.size:  # |V − V₀| has a kink at each beam
+            breaks = np.r_[self.velocity_breaks, np.clip(beams, self.velocity_breaks[0], self.velocity_breaks[-1])]
+            nodes, weights = gauss_panels(np.unique(np.r_[breaks, -breaks] if walls else breaks), 2 * self.velocity_width / fineness)
+        blocks, start = [], 0
+        for species, velocity, profile in self.components:
+            if velocity is None:
+                speeds, shares, masses = nodes, weights, profile(positions, nodes) * weights[:, None]
+            else:
+                speeds = np.array([velocity, -velocity][: 1 + walls])
+                shares, masses = speeds * np.nan, np.outer([1, 0][: 1 + walls], profile(positions))
+            blocks.append((speeds, shares, np.full(len(speeds), species), start + np.arange(len(speeds))[::-1], masses))
+            start += len(speeds)
+        speeds, shares, kinds, mirror, masses = map(np.concatenate, zip(*blocks))
+        order = np.argsort(speeds, kind="stable")
+        return Rows(speeds[order], shares[order], kinds[order], np.argsort(order)[mirror[order]], masses[order])
+
+
+def _at_velocities(now: Snapshot, index: int, exact: bool) -> Callable[[Array, Array], Array]:
+    def profile(positions: Array, speeds: Array) -> Array:
+        phase_space, velocities = Sum(now, AT_VELOCITY, (index,)), np.repeat(speeds, len(positions))
+        if exact:
+            return phase_space(np.tile(positions, len(speeds)), velocities).value.reshape(len(speeds), -1)
+        root = euler_root(now, positions)
+        free = phase_space.of_points(np.tile(root, len(speeds)), velocities).value.reshape(len(speeds), -1)
+        return free / (1 + now.a * count_spread(now, root)[1])
+
+    return profile
+
+
+def _beam(now: Snapshot, index: int, weight: Expr, exact: bool) -> Callable[[Array], Array]:
+    def profile(positions: Array) -> Array:
+        root = euler_root(now, positions)
+        share = evaluate(closed(weight), {x: root}, now.ar).value
+        if exact:
+            return share * Sum(now, 0, (index,))(positions).value
+        return share * Sum(now, 0, (index,)).of_points(root).value / (1 + now.a * count_spread(now, root)[1])
+
+    return profile
+
+
+def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
+    """The gas's exact or Euler state. Velocities rarer than exp(−depth) are left out. Beams are those of t = 0."""
+    now = snapshot(gas, time, gas.anchor, ABSOLUTE)
+    components = []
+    for index, population in enumerate(gas.populations):
+        if population.points:
+            raise ModelError(f"the points of {gas.names[index]!r} are too sharp for a grid: give their density, as Poisson")
+        for piece in population.velocity.pieces:
+            if piece.kind == "atom":
+                if piece.loc.has(x) or (exact and piece.weight.has(x)):
+                    raise ModelError(f"the beam Fixed({piece.loc}) varies with x, which a grid cannot hold: use Maxwell")
+                components.append(Component(index, float(piece.loc), _beam(now, index, piece.weight, exact)))
+        if any(piece.kind != "atom" for piece in population.velocity.pieces):
+            components.append(Component(index, None, _at_velocities(now, index, exact)))
+    flying = snapshot(Gas(*gas.populations, a=gas.a, geometry=gas.geometry), sp.S.One, gas.anchor, ABSOLUTE)
+    outlines = [outline for outline in flying.outlines if outline.path.motion.kind != "atom"]
+    ranges = np.array([outline.speed_range(depth) for outline in outlines]).reshape(-1, 2)
+    ends = [float(end) for outline in outlines for end in outline.path.motion.ends if end.is_number]
+    breaks = np.unique(np.r_[ranges.min(), ranges.max(), ends]) if outlines else np.zeros(0)
+    if gas.in_box and outlines:
+        breaks = np.unique(np.r_[breaks, -breaks])
+    marks = now.landmarks + now.a * count_spread(now, now.landmarks)[0]
+    return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), marks)
+
+
+def position_breaks(gas: Gas, time: Expr, state: State, exact: bool) -> Array:
+    """The ends of the stretch that holds the gas, and the positions inside it at which its density jumps."""
+    now = snapshot(gas, time, gas.anchor, ABSOLUTE)
+    if gas.in_box:
+        lo, hi = 0.0, float(gas.room + gas.a * (gas.count or 0))
+    else:
+        scan = np.linspace(state.landmarks.min() - 9 * now.a, state.landmarks.max() + 9 * now.a, 2001)
+        density = Sum(now, 0, gas.select(None)).of_points(euler_root(now, scan)).value
+        lo, hi = scan[np.clip(np.flatnonzero(density > 1e-13 * density.max())[[0, -1]] + [-2, 2], 0, 2000)]
+    jumps = now.kinks + now.a * count_spread(now, now.kinks)[0] if now.kinks.size else now.kinks
+    if exact and gas.count is not None:  # each rod has the points' jumps, up to the first dozen at an edge
+        jumps = (jumps[:, None] + float(gas.offset) + now.a * np.arange(-12, 12)).ravel()
+    return np.unique(np.clip(np.r_[lo, hi, jumps], lo, hi))

@@ -1,0 +1,274 @@
+"""Any derived expression as a function of arrays, with its integrals, sums and roots, and a measure of its rounding."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.model.nodes import Hint, Inverse, Kink, without_hints
+from hrsym.model.values import Array, Expr
+from hrsym.numeric.arithmetic import Arithmetic, Estimate
+from hrsym.numeric.codegen import Program
+from hrsym.numeric.quadrature import LEVELS, integrate
+from hrsym.numeric.roots import solve_increasing
+from hrsym.symbolic.integrals import Forms, closed
+
+Values = dict[Expr, Array]
+_NESTED = (Forms, sp.Integral, sp.Sum, Inverse)
+_TINY = sp.Symbol("underflow", positive=True)
+
+
+class Kernel:
+    """Expressions whose nested parts are evaluated first, each by kernels of its own."""
+
+    def __init__(self, exprs: tuple[Expr, ...]) -> None:
+        self._nested: dict[Expr, tuple[Expr, Expr]] = {}
+        self.symbols = sorted(frozenset().union(*(expr.free_symbols for expr in exprs)), key=sp.default_sort_key)
+        flat = [self._flatten(expr) for expr in exprs]
+        self._size_of = dict(self._nested.values())
+        sizes = [self._size(expr, top=True) for expr in flat]
+        self._sized = [k for k, size in enumerate(sizes) if size is not None]
+        slots = [symbol for pair in self._nested.values() for symbol in pair]
+        self._program = Program([*flat, *(sizes[k] for k in self._sized)], [*self.symbols, *slots, _TINY])
+
+    def _flatten(self, expr: Expr) -> Expr:
+        found, walk = [], sp.preorder_traversal(expr)
+        for node in walk:
+            if isinstance(node, (*_NESTED, Hint)):
+                found.append(node)
+                walk.skip()
+        for node in found:
+            if not isinstance(node, Hint) and node not in self._nested:
+                k = len(self._nested)
+                self._nested[node] = sp.Symbol(f"nested {k}", real=True), sp.Symbol(f"size {k}", real=True)
+        return expr.xreplace({node: sp.S.One if isinstance(node, Hint) else self._nested[node][0] for node in found})
+
+    def _size(self, e: Expr, top: bool = False) -> Expr:
+        """The sum of the sizes of the terms, or None where that is just |e|."""
+        if e in self._size_of:
+            return _absolute(self._size_of[e])
+        if isinstance(e, sp.sin | sp.cos):
+            return _absolute(e) + _absolute(e.args[0]) / 32
+        if e.is_number or not (e.is_Add or e.is_Mul or isinstance(e, sp.Piecewise)):
+            return None
+        if e.is_Add and not top and not any(not isinstance(f, sp.Min | sp.Max) for f in e.atoms(sp.Function)):
+            if not e.free_symbols & self._size_of.keys():
+                return None  # a distance such as z − x: its rounding is that of the input
+        parts = [arm.expr for arm in e.args] if isinstance(e, sp.Piecewise) else e.args
+        own = [self._size(part) for part in parts]
+        growing = [f for f in parts if e.is_Mul and isinstance(f, sp.exp) and not f.args[0].is_nonpositive]
+        underflow = sp.Mul(*growing, _TINY) if growing and e.has(sp.erfc) else 0  # a huge factor on a lost one
+        if not e.is_Add and not underflow and all(size is None for size in own):
+            return None
+        sizes = [_absolute(part) if size is None else size for part, size in zip(parts, own)]
+        if isinstance(e, sp.Piecewise):
+            return sp.Piecewise(*zip(sizes, (arm.cond for arm in e.args)), evaluate=False)
+        return e.func(*sizes) + underflow
+
+    def __call__(self, values: Values, ar: Arithmetic) -> list[Estimate]:
+        arguments = [values[symbol] for symbol in self.symbols]
+        for node in self._nested:
+            arguments += _evaluator(node)({symbol: values[symbol] for symbol in node.free_symbols}, ar)
+        results = self._program([*arguments, ar.tiny], ar)
+        count = len(results) - len(self._sized)
+        sizes = dict(zip(self._sized, results[count:]))
+        return [Estimate(value, sizes.get(k, value)) for k, value in enumerate(results[:count])]
+
+
+def _absolute(e: Expr) -> Expr:
+    return abs(e) if e.is_number else sp.Abs(e, evaluate=False)
+
+
+@lru_cache(maxsize=4096)
+def kernel_of(*exprs: Expr) -> Kernel:
+    return Kernel(exprs)
+
+
+def evaluate(expr: Expr, values: Values, ar: Arithmetic) -> Estimate:
+    return kernel_of(expr)(values, ar)[0]
+
+
+@lru_cache(maxsize=4096)
+def constant(expr: Expr, ar: Arithmetic) -> Array:
+    """The value of an expression without symbols, such as a law's normalisation."""
+    if not expr.has(*_NESTED):
+        return ar.number(expr)
+    with ar.working():
+        return evaluate(closed(expr), {}, Arithmetic(ar.digits)).value[()]
+
+
+@lru_cache(maxsize=4096)
+def _evaluator(node: Expr) -> Callable[[Values, Arithmetic], Estimate]:
+    if isinstance(node, Forms):
+        return _BestForm(node.args)
+    if isinstance(node, Inverse):
+        return _Root(node)
+    *inner, outer = node.limits
+    if len(outer) != 3:
+        raise ModelError(f"{str(node):.80} has no limits: give a definite integral")
+    term = node.func(node.function, *inner) if inner else node.function
+    return (_Sum if isinstance(node, sp.Sum) else _Integral)(term, *outer)
+
+
+def _shape(values: Values) -> tuple[int, ...]:
+    return np.broadcast_shapes(*map(np.shape, values.values()))
+
+
+def _picked(values: Values, shape: tuple[int, ...], mask: Array) -> Values:
+    return {k: value if np.ndim(value) == 0 else np.broadcast_to(value, shape)[mask] for k, value in values.items()}
+
+
+def _rows(values: Values, rows: Array) -> Values:
+    return {k: value if np.ndim(value) == 0 else value[rows, None] for k, value in values.items()}
+
+
+class _BestForm:
+    def __init__(self, forms: tuple[Expr, ...]) -> None:
+        self.forms = forms
+
+    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
+        shape = _shape(values) or (1,)
+        value, size = (np.array(np.broadcast_to(part, shape)) for part in evaluate(self.forms[0], values, ar))
+        routes = [(form, ar) for form in self.forms[1:]]
+        if ar.digits:  # more digits in the closed forms are cheaper than quadrature
+            finer = [Arithmetic(ar.digits * factor) for factor in (2, 4)]
+            routes = [(form, at) for at in (ar, *finer) for form in self.forms[:-1]][1:]
+        for form, at in routes:
+            poor = ~(abs(size) <= abs(value) * (1e4 if ar.digits else ar.slack) + ar.tiny) | ~ar.finite(size)
+            if not poor.any():
+                break
+            with at.working():
+                new, new_size = map(np.atleast_1d, evaluate(form, _picked(values, shape, poor), at))
+                new_size = np.maximum(abs(new), abs(new_size) * (at.eps / ar.eps))
+            better = ~(abs(size[poor]) <= new_size) & ar.finite(new_size)
+            value[poor], size[poor] = np.where(better, new, value[poor]), np.where(better, new_size, size[poor])
+        return Estimate(value.reshape(_shape(values)), size.reshape(_shape(values)))
+
+
+class _Sum:
+    def __init__(self, term: Expr, index: Expr, lo: Expr, hi: Expr) -> None:
+        self.term, self.index, self.lo, self.hi = term, index, lo, hi
+
+    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
+        shape = _shape(values)
+        lo, hi = (np.asarray(end.value, float)[..., None] for end in kernel_of(self.lo, self.hi)(values, ar))
+        wide = {k: value if np.ndim(value) == 0 else value[..., None] for k, value in values.items()}
+        value, size = ar.zeros(shape), ar.zeros(shape)
+        middle = min(max(0, lo.min()), hi.max() + 1)
+        for direction, start, end in ((1, middle, hi.max()), (-1, middle - 1, lo.min())):
+            block = 16 if math.isinf(end) else 1 << 20
+            while (count := int(min(block, max(1, 2**21 // max(1, value.size)), direction * (end - start) + 1))) > 0:
+                indices = start + direction * np.arange(count)
+                terms = evaluate(self.term, wide | {self.index: ar.array(indices)}, ar)
+                kept = (indices >= lo) & (indices <= hi)
+                part, part_size = (np.where(kept, t, 0).sum(axis=-1) for t in (terms.value, abs(terms.size)))
+                value, size, start = value + part, size + part_size, start + direction * count
+                block = min(2 * block, 64) if math.isinf(end) else block
+                if math.isinf(end) and np.all(part_size <= size * ar.eps) and (np.all(size > 0) or abs(start) > 2000):
+                    break
+                if math.isinf(end) and abs(start) > 100_000:
+                    raise ModelError(f"the sum of {str(self.term):.80} converges too slowly: give it finite limits")
+        return Estimate(np.asarray(value), np.asarray(size))
+
+
+class _Integral:
+    def __init__(self, integrand: Expr, variable: Expr, lo: Expr, hi: Expr) -> None:
+        self.integrand, self.variable, self.lo, self.hi = integrand, variable, lo, hi
+        self.overflows = integrand.has(sp.exp, sp.cosh, sp.sinh)
+
+    @cached_property
+    def features(self) -> list[tuple[Expr, bool]]:
+        """The arguments that vanish at a feature, and whether that is a kink."""
+        y, free = self.variable, self.integrand.free_symbols
+        found = {(hint.args[0], isinstance(hint, Kink)) for hint in self.integrand.atoms(Hint)}
+        if not found:  # a user's own integral
+            plain = without_hints(self.integrand)
+            found = {(node.lhs - node.rhs, True) for node in plain.atoms(sp.core.relational.Relational)}
+            found |= {(node.args[0], True) for node in plain.atoms(sp.Abs, sp.Heaviside)}
+            found |= {(node.args[0] - node.args[1], True) for node in plain.atoms(sp.Min, sp.Max)}
+            found |= {(node.args[0], False) for node in plain.atoms(sp.erf, sp.erfc)}
+            bells = [node.args[0] for node in plain.atoms(sp.exp) if node.args[0].is_polynomial(y)]
+            found |= {(e.diff(y) / sp.sqrt(sp.Abs(e.diff(y, 2))), False) for e in bells if e.diff(y, 2) != 0}
+        usable = (item for item in found if item[0].has(y) and item[0].free_symbols <= free)
+        return sorted(usable, key=sp.default_sort_key)
+
+    @cached_property
+    def plan(self) -> tuple[list[Expr], list[tuple[Expr, bool]]]:
+        """Marks that are known as formulas, and the features whose roots must be searched for."""
+        y, marks, hard = self.variable, [], []
+        for argument, kink in self.features:
+            top = sp.Mul(*(factor for factor in sp.Mul.make_args(argument) if not (factor.is_Pow and factor.exp < 0)))
+            slope = top.diff(y)
+            if slope.has(y) or slope == 0:
+                hard.append((argument, kink))
+                continue
+            root = -top.xreplace({y: 0}) / slope
+            width = ((top / argument) / slope).xreplace({y: root})
+            marks += [root] if kink or width.has(sp.zoo, sp.nan, sp.I) else [root + level * width for level in LEVELS]
+        return marks, hard
+
+    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
+        shape, (known, hard) = _shape(values), self.plan
+        flat, count = _picked(values, shape, np.ones(shape, bool)), math.prod(shape)
+        lo, hi, *marks = (
+            ar.array(np.broadcast_to(e.value, count)) for e in kernel_of(self.lo, self.hi, *known)(flat, ar)
+        )
+        sign, lo, hi = np.where(hi < lo, -1, 1), np.minimum(lo, hi), np.maximum(lo, hi)
+        table = np.column_stack([ar.zeros((count, 0)), *marks])
+        table = np.hstack([table, *(self._search(*feature, flat, lo, hi, table, ar) for feature in hard)])
+
+        def integrand(points: Array, owner: Array) -> Estimate:
+            found = evaluate(self.integrand, _rows(flat, owner) | {self.variable: points}, ar)
+            if self.overflows and not ar.digits and np.isnan(found.size).any():  # ∞/∞, far out in a tail
+                return Estimate(*(np.where(np.isnan(found.size), 0.0, part) for part in found))
+            return found
+
+        value, size = integrate(integrand, lo, hi, table, ar)
+        return Estimate((value * sign).reshape(shape), size.reshape(shape))
+
+    def _search(self, argument: Expr, kink: bool, flat: Values, lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> Array:
+        """Marks around the sign changes of an argument, found by a scan between the other marks."""
+        both = kernel_of(argument, argument.diff(self.variable))
+        cuts = np.minimum(np.maximum(np.column_stack([marks, lo, hi]), lo[:, None]), hi[:, None])
+        cuts = np.sort(np.minimum(np.maximum(np.where(cuts == cuts, cuts, 0), -1e6), 1e6), axis=1)
+        shares = (np.arange(32) + 1e-9) / 31.000001
+        grid = (cuts[:, :-1, None] + np.diff(cuts)[:, :, None] * shares).reshape(len(lo), -1)
+        positive = both(_rows(flat, np.arange(len(lo))) | {self.variable: grid}, ar)[0].value > 0
+        row, column = np.nonzero(positive[:, 1:] != positive[:, :-1])
+        rising = np.where(positive[row, column], -1, 1)
+
+        def residual(at: Array, which: Array) -> tuple[Array, Array]:
+            value, slope = both(_rows(flat, row[which]) | {self.variable: at[:, None]}, ar)
+            return value.value[:, 0] * rising[which], np.broadcast_to(slope.value, (len(at), 1))[:, 0] * rising[which]
+
+        left, right = grid[row, column], grid[row, column + 1]
+        roots = solve_increasing(residual, (left + right) / 2, left, right, ar)
+        levels = np.array([0] if kink else LEVELS)
+        rank = np.arange(len(row)) - np.searchsorted(row, row)
+        found = ar.zeros((len(lo), rank.max(initial=0) + 1, len(levels))) + np.nan
+        found[row, rank] = roots[:, None] + ar.fn.inverse(residual(roots, np.arange(len(row)))[1])[:, None] * levels
+        return found.reshape(len(lo), -1)
+
+
+class _Root:
+    def __init__(self, node: Expr) -> None:
+        function, self.target, self.lo, self.hi = node.args
+        (self.variable,) = function.variables
+        slope = function.expr.diff(self.variable).replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
+        self.both = kernel_of(function.expr, slope)
+
+    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
+        shape = _shape(values)
+        flat, count = _picked(values, shape, np.ones(shape, bool)), math.prod(shape)
+        ends = kernel_of(self.target, self.lo, self.hi)(flat, ar)
+        target, lo, hi = (ar.array(np.broadcast_to(end.value, count)) for end in ends)
+
+        def residual(at: Array, which: Array) -> tuple[Array, Array]:
+            value, slope = self.both(_rows(flat, which) | {self.variable: at[:, None]}, ar)
+            return value.value[:, 0] - target[which], slope.value[:, 0]
+
+        root = solve_increasing(residual, np.minimum(np.maximum(target, lo), hi), lo, hi, ar).reshape(shape)
+        return Estimate(root, root)

@@ -1,0 +1,163 @@
+"""The exact sum over the count n at z = X − a·n − offset, taking only the terms that matter."""
+
+import math
+from typing import NamedTuple
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from hrsym.machine.threads import thread_map
+from hrsym.model.values import Array
+from hrsym.numeric.arithmetic import Arithmetic, Estimate
+from hrsym.numeric.counts import Terms, coefficients
+from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.snapshot import Snapshot
+
+_FEW = 48  # so few terms are all summed, without a search
+_CHUNK = 1 << 17  # values of a field at a time, which stay in the processor's cache
+
+
+class Window(NamedTuple):
+    lo: Array
+    hi: Array
+    stride: Array
+
+
+def extended(positions: Array, ar: Arithmetic) -> Array:
+    """The user's positions with spare digits, because X and a·n can nearly cancel."""
+    if ar.digits:
+        return Arithmetic(2 * ar.digits).typed(positions)
+    return np.asarray(positions, float).astype(str).astype(np.longdouble)
+
+
+def points_of(snapshot: Snapshot, positions: Array, n: Array) -> Array:
+    """z for rods at `extended` positions with these counts."""
+    gas, ar = snapshot.gas, snapshot.ar
+    if not ar.digits:
+        a, offset = (np.longdouble(str(sp.N(value, 25))) for value in (gas.a, gas.offset))
+        z = positions - offset - a * n
+        return np.where(abs(z) > 1e-18 * abs(positions), z, 0).astype(float)
+    fine = Arithmetic(2 * ar.digits)
+    with fine.working():
+        z = positions - fine.number(gas.offset) - n.astype(object) * fine.number(gas.a)
+        z = np.where(abs(z) > abs(positions) * (100 * fine.eps), z, mpmath.mpf(0))
+    return z + 0
+
+
+def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
+    """The least and greatest count that a rod at each position can have."""
+    lo, hi = (np.full(len(positions), float(np.clip(end, -(2.0**52), 2.0**52))) for end in snapshot.count_range)
+    if snapshot.gas.in_box:
+        a, free = float(snapshot.a), positions.astype(float) - float(snapshot.gas.offset)
+        lo, hi = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - 1e-6)), np.minimum(hi, free / a + 1e-6)
+    return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(np.int64)
+
+
+def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
+    """The counts around the Euler solution's, and the stride with which the trapezoid rule is still exact."""
+    least, most = possible(snapshot, positions)
+    if (most - least).max() <= _FEW:
+        return Window(least, most, np.ones_like(least))
+    rough, a, depth = snapshot.rough, float(snapshot.a), snapshot.ar.depth
+    places = positions.astype(float) - float(snapshot.gas.offset)
+    root = euler_root(rough, places, enough=0.3 * a)
+    mean, slope, variance = count_spread(rough, root)
+    stretch = 1 + a * np.nan_to_num(slope, posinf=0)
+    width = np.sqrt(np.maximum(variance, 0)) / stretch
+    centre = np.clip(np.rint(mean + (places - root - a * mean) / a * (1 - 1 / stretch)), least, most)
+    reach = np.ceil((math.sqrt(2 * depth) + 1) * width + 3)
+    lo, hi = np.maximum(centre - reach, least).astype(np.int64), np.minimum(centre + reach, most).astype(np.int64)
+    stride = 0.8 * math.pi * math.sqrt(2 / (depth + 5)) * np.minimum(width, snapshot.blur / a / 4)
+    free = may_stride & (centre - 2 * reach > least) & (centre + 2 * reach < most) & (variance > 2 * depth)
+    return Window(lo, hi, np.where(free, np.maximum(stride, 1), 1).astype(np.int64))
+
+
+class Sum:
+    """The density of a moment of the chosen populations, or their phase-space density at `velocities`."""
+
+    def __init__(self, snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> None:
+        self.snapshot, self.moment, self.chosen, self.ar = snapshot, moment, chosen, snapshot.ar
+
+    def __call__(self, positions: Array, velocities: Array = None) -> Estimate:
+        if not self.snapshot.a:
+            return self.of_points(self.ar.typed(positions), velocities)
+        positions = extended(positions, self.ar)
+        size = 1000 if self.snapshot.columns < 8 else max(1, 8000 // self.snapshot.columns * 4)
+        blocks = [slice(start, start + size) for start in range(0, len(positions), size)]
+
+        def work(rows: slice) -> Estimate:
+            with self.ar.working():
+                return self._block(positions[rows], None if velocities is None else velocities[rows], True)
+
+        parts = list(map(work, blocks)) if self.ar.digits else thread_map(work, blocks)
+        return Estimate(*map(np.concatenate, zip(*parts)))
+
+    def of_points(self, at: Array, velocities: Array = None) -> Estimate:
+        """The same density of the free points."""
+        value, size = self.ar.zeros(len(at)), self.ar.zeros(len(at))
+        for steps in self.snapshot.steps(at, self.moment, self.chosen, velocities):
+            for source in steps.sources.values():
+                value += source.value.sum(axis=1) * steps.copies
+                size += abs(source.size).sum(axis=1) * steps.copies
+        return Estimate(value, size)
+
+    def terms(self, at: Array, n: Array, velocities: Array = None) -> Terms:
+        rows = max(1, _CHUNK // self.snapshot.columns)
+        parts = []
+        for chunk in np.array_split(np.arange(len(n)), -(-len(n) // rows)):
+            speeds = None if velocities is None else velocities[chunk]
+            parts.append(coefficients(self.snapshot.steps(at[chunk], self.moment, self.chosen, speeds), n[chunk], self.ar))
+        return Terms(*map(np.concatenate, zip(*parts)))
+
+    def _run(self, positions: Array, velocities: Array, start: Array, count: Array, step: Array) -> tuple[Array, ...]:
+        """Sums over `count` terms from `start`: value, size, alternating sum, and the bounds at both ends."""
+        first = np.cumsum(count) - count
+        owner = np.repeat(np.arange(len(count)), count)
+        rank = np.arange(len(owner)) - first[owner]
+        n = start[owner] + rank * step[owner]
+        at, speeds = points_of(self.snapshot, positions[owner], n), None if velocities is None else velocities[owner]
+        value, size, bound = self.terms(at, n, speeds)
+        if not self.ar.digits and 0 < self.snapshot.blur < abs(at).max() / 1000:  # does z's last bit matter?
+            size = np.maximum(size, abs(self.terms(np.nextafter(at, np.inf), n, speeds).value - value) * 1e14)
+        stride = abs(step)
+        signed = np.where((n // stride[owner]) % 2, -value, value)
+        sums = (np.add.reduceat(part, first) * stride for part in (value, size, signed))
+        return *sums, bound[first], bound[first + count - 1]
+
+    def _block(self, positions: Array, velocities: Array, may_stride: bool) -> Estimate:
+        ar, (least, most) = self.ar, possible(self.snapshot, positions)
+        lo, hi, stride = window(self.snapshot, positions, may_stride and velocities is None)
+        value, size, alternating = (ar.zeros(len(positions)) for _ in range(3))
+        bounds = {-1: ar.zeros(len(positions)), 1: ar.zeros(len(positions))}
+        edges = {-1: lo, 1: lo + (hi - lo) // stride * stride}
+
+        def add(rows: Array, start: Array, count: Array, step: Array) -> tuple[Array, Array]:
+            found = self._run(positions[rows], None if velocities is None else velocities[rows], start, count, step)
+            for total, part in zip((value, size, alternating), found):
+                total[rows] += part
+            return found[3], found[4]
+
+        if (rows := np.flatnonzero(hi >= lo)).size:
+            bounds[-1][rows], bounds[1][rows] = add(rows, lo[rows], ((hi - lo) // stride + 1)[rows], stride[rows])
+        # The count below z rises with z, so no term beyond an edge has a chance above the bound at the edge.
+        negligible = ar.fn.exp(ar.array([-ar.depth]))[0] * 10
+        for direction, limit in ((-1, least), (1, most)):
+            for turn in range(64):
+                left = (limit - edges[direction]) * direction // stride
+                rows = np.flatnonzero((left > 0) & (bounds[direction] > 0))
+                if rows.size:
+                    rest = bounds[direction][rows] * self.snapshot.peak_source(self.moment, self.chosen)
+                    floor = mpmath.mpf(10) ** -5000 if ar.digits else 0
+                    rows = rows[rest > np.where(size[rows] > 0, size[rows] * negligible, floor)]
+                if not rows.size:
+                    break
+                count = np.minimum(left, ((hi - lo) // stride // 8 + 3) << min(turn, 6))[rows]
+                step = direction * stride[rows]
+                bounds[direction][rows] = add(rows, edges[direction][rows] + step, count, step)[1]
+                edges[direction][rows] += count * step
+        # Twice the stride must already give a quarter of the digits, or the terms were not smooth after all.
+        rows = np.flatnonzero((stride > 1) & (abs(alternating) > size * negligible ** (1 / 3)))
+        if rows.size:
+            value[rows], size[rows] = self._block(positions[rows], None, False)
+        return Estimate(value, size)

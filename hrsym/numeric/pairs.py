@@ -1,0 +1,137 @@
+"""Results that need two markers: two rods at once, and one rod of given rank."""
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.model.values import Array
+from hrsym.numeric.arithmetic import Estimate
+from hrsym.numeric.counts import binomial, coefficients, is_binomial
+from hrsym.numeric.lattice import extended, points_of, possible, window
+from hrsym.numeric.snapshot import Snapshot, Steps
+from hrsym.numeric.tables import BOTH, FIRST, Block, joint_law
+from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
+from hrsym.symbolic.groups import ABOVE, BELOW, Group
+
+
+def _sides(snapshot: Snapshot, group: Group, at: Array) -> dict[int, tuple[Array, Array]]:
+    """By side of the anchor, the chances to end below and above z. A Poisson population's stayers are None."""
+    found = {}
+    for side in group.sides:
+        wanted = [q for q, step in ((BELOW_Z, side + 1), (ABOVE_Z, side)) if step or group.kind != "poisson"]
+        values = dict(zip(wanted, (estimate.value for estimate in snapshot.fields(group, side, wanted, at))))
+        found[side] = values.get(BELOW_Z), values.get(ABOVE_Z)
+    return found
+
+
+def _between(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
+    """The chance to end between two z, from the tail in which it does not cancel."""
+    (below_1, above_1), (below_2, above_2) = first, second
+    if below_1 is None or above_1 is None:
+        return np.maximum(above_1 - above_2 if below_1 is None else below_2 - below_1, 0)
+    return np.maximum(np.where(below_2 < above_1, below_2 - below_1, above_1 - above_2), 0)
+
+
+def _marks(steps: Steps, row: int, column: int, part: int) -> dict[tuple[int, int], Array]:
+    picked = {(side, 0): source[part][row, column] for side, source in steps.sources.items()}
+    return {move: abs(weight) if part else weight for move, weight in picked.items()}
+
+
+def pair_terms(
+    snapshot: Snapshot, left: Array, right: Array, n: Array, gap: Array, moments: tuple[int, int],
+    chosen: tuple[tuple[int, ...], ...],
+) -> Estimate:  # fmt: skip
+    """The weight of a point at `left` with count n and one at `right`, with `gap` others between them."""
+    ar = snapshot.ar
+    first, second = (snapshot.steps(at, moment, who) for at, moment, who in zip((left, right), moments, chosen))
+    cells = [(_sides(snapshot, group, left), _sides(snapshot, group, right)) for group in snapshot.groups]
+    if is_binomial(first):  # three cells, filled by one binomial after another
+        (below, beyond), (_, above) = ((chance[:, 0] for chance in ends[ABOVE]) for ends in cells[0])
+        count, share = first[0].copies, ar.fn.inverse(np.where(beyond > 0, beyond, 1))
+        between = _between(cells[0][0][ABOVE], cells[0][1][ABOVE])[:, 0]
+        weight = binomial(n, count - 2, below, beyond, ar) * binomial(gap, count - 2 - n, between * share, above * share, ar)
+        one, other = first[0].sources[ABOVE], second[0].sources[ABOVE]
+        return Estimate(*(weight * (one[k] * other[k])[:, 0] * (count * (count - 1)) for k in (0, 1)))
+    moves = []
+    for low, high in cells:
+        table = {}
+        for side in low:
+            for move, chance in (((side + 1, 0), low[side][0]), ((side, 1), _between(low[side], high[side])), ((side, 0), high[side][1])):
+                if chance is not None:
+                    table[move] = table[move] + chance if move in table else chance
+        moves.append(table)
+    result = Estimate(ar.zeros(len(n)), ar.zeros(len(n)))
+    signed = any(moment % 2 for moment in moments)
+    for row in range(len(n)):
+        for part in range(1 + signed):
+            blocks = [
+                Block(
+                    None if one.group.kind == "poisson" else one.copies,
+                    {move: chance[row, column] for move, chance in table.items()},
+                    _marks(one, row, column, part),
+                    _marks(other, row, column, part),
+                )
+                for one, other, table in zip(first, second, moves)
+                for column in range(one.plus.shape[1])
+            ]
+            tables, zero = joint_law(blocks, (n[row], gap[row]), ar)
+            result[part][row] = tables[BOTH, zero + n[row], gap[row]] if zero + n[row] >= 0 else 0
+    return result if signed else Estimate(result.value, result.value)
+
+
+def likely_counts(snapshot: Snapshot, position: Array) -> Array:
+    """The counts of a rod at one position, with a margin for what a second rod can shift them by."""
+    (lo,), (hi,), _ = window(snapshot, position, False)
+    (least,), (most,) = possible(snapshot, position)
+    margin = (hi - lo) // 4 + 12
+    return np.arange(max(lo - margin, least), min(hi + margin, most) + 1)
+
+
+def pair_density(
+    snapshot: Snapshot, first: Array, second: Array, moments: tuple[int, int], chosen: tuple[tuple[int, ...], ...]
+) -> Estimate:
+    """The density of two distinct rods at these two positions, given as arrays of one."""
+    ar = snapshot.ar
+    ends = [extended(position, ar) for position in (first, second)]
+    if ends[1][0] < ends[0][0]:
+        ends, moments, chosen = ends[::-1], moments[::-1], chosen[::-1]
+    if not snapshot.a:
+        raise ModelError("a = 0 leaves no gap between rods to count: give a > 0")
+    n, m = (grid.ravel() for grid in np.meshgrid(*(likely_counts(snapshot, end) for end in ends)))
+    left, right = points_of(snapshot, ends[0], n), points_of(snapshot, ends[1], m)
+    kept = (m > n) & (right >= left)
+    if not kept.any():
+        return Estimate(ar.zeros(1), ar.zeros(1))
+    terms = pair_terms(snapshot, left[kept], right[kept], n[kept], (m - n - 1)[kept], moments, chosen)
+    return Estimate(terms.value.sum(keepdims=True), abs(terms.size).sum(keepdims=True))
+
+
+def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
+    """The law of the rod that has `rank` others below it."""
+    ar, places, everyone = snapshot.ar, extended(positions, snapshot.ar), snapshot.gas.select(None)
+    below = [group for group in snapshot.groups if BELOW in group.sides]
+    if all(group.count is not None and len(group.sides) == 1 for group in below):
+        n = np.full(len(places), rank - sum(int(group.count) for group in below))
+        return Estimate(*coefficients(snapshot.steps(points_of(snapshot, places, n), 0, everyone), n, ar)[:2])
+    # The number of points below the anchor is random, so it is the second marker.
+    total, most = ar.zeros(len(places)), -snapshot.count_range[0]
+    for started in range(int(min(most, 10**6)) + 1):
+        at = points_of(snapshot, places, np.full(len(places), rank - started))
+        term = np.array([_ranked(snapshot, at[row : row + 1], rank, started) for row in range(len(at))])
+        total += term
+        if np.isinf(most) and started > rank and np.all(term <= total * ar.eps) and (total.all() or started > 300):
+            break
+    return Estimate(total, total)
+
+
+def _ranked(snapshot: Snapshot, at: Array, rank: int, started: int) -> Array:
+    blocks = []
+    for steps in snapshot.steps(at, 0, snapshot.gas.select(None)):
+        group = steps.group
+        for column in range(steps.plus.shape[1]):
+            chances = {}
+            for side in group.sides:
+                wanted = {(1, -side): BELOW_Z} | ({(0, -side): ABOVE_Z} if side or group.kind != "poisson" else {})
+                chances |= dict(zip(wanted, (e.value[0, column] for e in snapshot.fields(group, side, [*wanted.values()], at))))
+            marks = {(0, -side): source.value[0, column] for side, source in steps.sources.items()}
+            blocks.append(Block(None if group.kind == "poisson" else steps.copies, chances, marks, {}))
+    return joint_law(blocks, (rank, started), snapshot.ar)[0][FIRST, rank, started]

@@ -1,0 +1,117 @@
+"""The contour sum of `contour` at any precision. Arb multiplies the single points out as polynomials."""
+
+import math
+from typing import Any
+
+import mpmath
+import numpy as np
+from flint import acb, acb_poly, arb, arb_poly
+
+from hrsym.model.values import Array
+from hrsym.numeric.arithmetic import to_mpf
+from hrsym.numeric.contour import MINUS, PLUS, SIZES, SOURCES, STAY
+
+_STEPS = np.array([-1.0, 0.0, 1.0])
+
+
+def logarithms(values: Array) -> Array:
+    """Float logarithms of numbers that may be far too small for floats."""
+
+    def log(value: Any) -> float:
+        mantissa, exponent = mpmath.frexp(value)
+        return math.log(mantissa) + max(exponent, -(10**300)) * math.log(2) if value > 0 else -math.inf
+
+    return np.frompyfunc(log, 1, 1)(values).astype(float)
+
+
+def spread(logs: Array, counts: Array, theta: float) -> tuple[float, float, float]:
+    """Tilted mean and variance, and the variance from steps of one. `logs` holds each factor's three chances."""
+    tilted, poisson = logs + theta * _STEPS, counts < 0
+    chances = np.exp(tilted - np.where(poisson, 0, np.logaddexp.reduce(tilted, axis=1))[:, None])
+    down, stay, up = chances.T
+    near = (abs(counts) * np.where(poisson, 1, stay) * (down + up)).sum()
+    return (abs(counts) * (up - down)).sum(), near + 4 * (np.maximum(counts, 0) * up * down)[~poisson].sum(), near
+
+
+def support(logs: Array, counts: Array) -> tuple[float, float]:
+    possible, poisson = logs > -np.inf, counts < 0
+    lo, hi = (counts * _STEPS[possible.argmax(axis=1)])[~poisson], (counts * -_STEPS[possible[:, ::-1].argmax(axis=1)])[~poisson]
+    return -math.inf if possible[poisson, 0].any() else lo.sum(), math.inf if possible[poisson, 2].any() else hi.sum()
+
+
+def saddle(logs: Array, counts: Array, target: float, closeness: float = 0.1) -> tuple[float, float, float]:
+    theta, left, right, stride = 0.0, -math.inf, math.inf, 1.0
+    for _ in range(2000):
+        mean, variance, near = spread(logs, counts, theta)
+        if abs(mean - target) < closeness * (1 + 3 * math.sqrt(variance)) < math.inf or right - left < 1e-15 * abs(theta):
+            break
+        left, right = (theta, right) if mean < target else (left, theta)
+        step = (target - mean) / variance
+        if not abs(step) < stride:
+            step, stride = math.copysign(stride, target - mean), 2 * stride
+        theta = theta + step if left < theta + step < right else (left + right) / 2
+    return theta, variance, near
+
+
+def _multiplied(low: Array, high: Array, source: Array) -> tuple[Any, Any]:
+    """Π(low + high·s), and the sum of its terms with one factor replaced by its source."""
+    if len(low) == 0:
+        return arb_poly([1]), arb_poly([])
+    if len(low) == 1:
+        return arb_poly([arb(low[0]), arb(high[0])]), arb_poly([arb(source[0])])
+    half = len(low) // 2
+    (left, left_marked), (right, right_marked) = (
+        _multiplied(low[part], high[part], source[part]) for part in (slice(half), slice(half, None))
+    )
+    return left * right, left_marked * right + left * right_marked
+
+
+def coefficient(
+    n: int, low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array, plain: int, depth: float
+) -> tuple[Any, Any, Any]:
+    """The coefficient of sⁿ in (plain + W)·G, its size, and a bound on the tail of G from n outwards."""
+    logs = logarithms(np.vstack([np.column_stack([0 * low, low, high]), many[:, : PLUS + 1]]))
+    all_counts = np.r_[np.ones(len(low)), counts]
+    lo, hi = support(logs, all_counts)
+    sure = any((low <= 0) & (source != 0)) or any((many[:, SOURCES] != 0) & (many[:, MINUS] <= 0))
+    loose = 2 * (sure or any((many[:, SOURCES + 1] != 0) & (many[:, STAY] <= 0) & (counts >= 0)))
+    if not lo - loose <= n <= hi + loose:
+        return mpmath.mpf(0), mpmath.mpf(0), mpmath.mpf(0)
+    target = min(max(n + (0 if plain else 0.5), lo + 0.25), hi - 0.25)
+    theta, variance, near = saddle(logs, all_counts, target) if hi > lo else (0.0, 0.0, 0.0)
+    depth += 10
+    nodes = int(min(depth + math.sqrt(2 * depth * variance) + 0.4 * math.sqrt(variance), hi - lo + 1 + 2 * loose)) | 1
+    radius = arb(theta).exp().mid()
+    singles, marked = (acb_poly(polynomial) for polynomial in _multiplied(low, high, source))
+    rows = [[arb(entry) for entry in row] for row in many]
+
+    def factors(s: Any, column: int) -> tuple[Any, Any]:
+        product, observed = s**-n, acb(plain)
+        for row, count in zip(rows, counts.tolist()):
+            below, above = (abs(entry) if column == SIZES else entry for entry in row[column : column + 2])
+            if count < 0:
+                product *= (row[MINUS] * (1 / s - 1) + row[PLUS] * (s - 1)).exp()
+                observed += below / s + above
+            else:
+                step = ((row[MINUS] / s + row[STAY] + row[PLUS] * s) / (row[MINUS] + row[STAY] + row[PLUS])).mid()
+                product *= (count * step.log()).exp()
+                observed += count * (below / s + above) / step
+        return product, observed
+
+    total = arb(0)
+    for j in range(nodes // 2 + 1):
+        if near * (1 - math.cos(2 * math.pi * j / nodes)) > depth:
+            break
+        s = (radius * (acb(2 * j) / nodes).exp_pi_i()).mid()
+        product, observed = factors(s, SOURCES)
+        total += (2 if j else 1) * (product * (singles(s) * observed + marked(s))).real
+    product, observed = factors(acb(radius), SIZES)
+    scale = to_mpf((product * singles(radius)).real)
+    total_size = to_mpf(observed.real) + (abs(size) / (low + high * to_mpf(radius))).sum()
+    return to_mpf(total / nodes), scale * total_size / (2 + 2.5 * math.sqrt(variance)), scale
+
+
+def binomial_weight(k: int, count: int, chance: Any, rest: Any) -> Any:
+    if not 0 <= k <= count:
+        return mpmath.mpf(0)
+    return to_mpf(arb.bin_uiui(count, k) * arb(max(chance, 0)) ** k * arb(max(rest, 0)) ** (count - k))

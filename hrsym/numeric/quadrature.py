@@ -1,0 +1,98 @@
+"""Adaptive Gauss–Legendre quadrature of many integrals at once, each to a relative accuracy."""
+
+from collections.abc import Callable
+from functools import cache
+
+import flint
+import numpy as np
+
+from hrsym.errors import warn
+from hrsym.model.values import Array
+from hrsym.numeric.arithmetic import Arithmetic, Estimate, to_mpf
+
+Integrand = Callable[[Array, Array], Estimate]  # points (panel, node), and the integral that each panel belongs to
+LEVELS = (-40, -9, -3, 0, 3, 9, 40)  # where to cut around a feature, in its widths
+_PLAIN, _AT_END, _ENDLESS = 0, 1, 2
+_MOST_PANELS, _BATCH = 3000, 256
+
+
+@cache
+def gauss_rule(ar: Arithmetic, count: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]."""
+    with Arithmetic((ar.digits or 16) + 5).working():
+        roots = [flint.arb.legendre_p_root(count, count - 1 - k, weight=True) for k in range(count)]
+        return ar.array([to_mpf((1 + y) / 2) for y, _ in roots]), ar.array([to_mpf(w / 2) for _, w in roots])
+
+
+def integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic, noise: float = 500) -> Estimate:
+    """∫ f from lo to hi ≥ lo, first cut at the marks (integral, mark). `noise` is f's rounding, in units of eps."""
+    parts = []
+    for start in range(0, len(lo), _BATCH):
+        rows = slice(start, start + _BATCH)
+
+        def shifted(points: Array, owner: Array, start: int = start) -> Estimate:
+            return f(points, owner + start)
+
+        parts.append(_integrate(shifted, lo[rows], hi[rows], marks[rows], ar, noise))
+    return Estimate(*(np.concatenate([ar.zeros(0), *(part[k] for part in parts)]) for k in (0, 1)))
+
+
+def _segments(lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> tuple[Array, ...]:
+    """Owner, origin, signed span and map of each stretch between marks."""
+    lo, hi = lo[:, None], hi[:, None]
+    has_lo, has_hi = ar.finite(lo), ar.finite(hi)
+    inner = np.where(has_lo & has_hi, (lo + hi) / 2, np.where(has_lo, lo, np.where(has_hi, hi, ar.zeros(1))))
+    marks = np.hstack([np.where(ar.finite(marks), marks, inner), inner])
+    reach = marks.max(axis=1, keepdims=True) - marks.min(axis=1, keepdims=True)
+    reach = np.where(reach > 0, reach, abs(inner) + 1)
+    marks = np.hstack([marks, inner + reach, inner - reach])
+    cuts = np.sort(np.hstack([lo, np.minimum(np.maximum(marks, lo), hi), hi]), axis=1)
+    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+    left, right, reach = cuts[owner, column], cuts[owner, column + 1], reach[owner, 0]
+    first, last = left == lo[owner, 0], right == hi[owner, 0]
+    down, up = first & ~has_lo[owner, 0], last & ~has_hi[owner, 0]
+    origin = np.where(down | (last & ~up), right, left)
+    span = np.where(down, -reach, np.where(up, reach, np.where(last, left - right, right - left)))
+    return owner, origin, span, np.where(down | up, _ENDLESS, np.where(first | last, _AT_END, _PLAIN))
+
+
+def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic, noise: float) -> Estimate:
+    nodes, weights = gauss_rule(ar, 16 if not ar.digits else 8 + ar.digits // 2)
+    owners, origin, span, kind = _segments(lo, hi, marks, ar)
+    tolerance = ar.eps * noise * (1000 if ar.digits else 1)
+
+    def rule(segment: Array, start: Array, width: Array) -> Estimate:
+        # Squaring smooths a root at an end; 1/y² − 1 does the same for a power-law tail.
+        y, maps = start[:, None] + width[:, None] * nodes, kind[segment]
+        mapped, slope = y.copy(), np.ones(y.shape, y.dtype)
+        end, endless = y[maps == _AT_END], y[maps == _ENDLESS]
+        mapped[maps == _AT_END], slope[maps == _AT_END] = end * end, 2 * end
+        mapped[maps == _ENDLESS], slope[maps == _ENDLESS] = endless**-2 - 1, 2 * endless**-3
+        value, size = f(origin[segment, None] + span[segment, None] * mapped, owners[segment])
+        measure, length = slope * weights, width * abs(span[segment])
+        return Estimate((value * measure).sum(axis=1) * length, (abs(size) * measure).sum(axis=1) * length)
+
+    value, size, doubt = ar.zeros(len(lo)), ar.zeros(len(lo)), ar.zeros(len(lo))
+    segment, start, width = np.arange(len(owners)), ar.zeros(len(owners)), ar.zeros(len(owners)) + 1
+    coarse = rule(segment, start, width).value if len(owners) else None
+    for depth in range(10_000 * bool(len(owners))):
+        owner, count = owners[segment], len(segment)
+        segment, start, width = np.tile(segment, 2), np.r_[start, start + width / 2], np.tile(width / 2, 2)
+        halves = rule(segment, start, width)
+        fine, fine_size = (part[:count] + part[count:] for part in halves)
+        total = size.copy()
+        np.add.at(total, owner, fine_size)
+        error = abs(fine - coarse)
+        done = ~(error > total[owner] * tolerance + ar.tiny * 1e-10)
+        stuck = ~done & ((np.bincount(owner)[owner] > _MOST_PANELS) | (depth > 4 * ar.depth))
+        np.add.at(doubt, owner[stuck], error[stuck])
+        done |= stuck
+        np.add.at(value, owner[done], fine[done])
+        np.add.at(size, owner[done], fine_size[done])
+        going = np.tile(~done, 2)
+        if not going.any():
+            break
+        segment, start, width, coarse = segment[going], start[going], width[going], halves.value[going]
+    if (short := doubt > size * tolerance * 100).any():
+        warn(f"an integral converged only to {float((doubt[short] / size[short]).max()):.0e}: is the law singular?")
+    return Estimate(value, size)

@@ -1,0 +1,82 @@
+"""The Euler solution and the expansions around it, from jets at the Euler root."""
+
+import numpy as np
+
+from hrsym.errors import warn
+from hrsym.model.values import Array, Expr
+from hrsym.numeric.arithmetic import Estimate
+from hrsym.numeric.cumulants import count_spread, euler_root, local_series
+from hrsym.numeric.jets import Jet, polynomial
+from hrsym.numeric.lattice import Sum
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic import expansions
+from hrsym.symbolic.series import centre_shift
+
+
+def local_jets(snapshot: Snapshot, at: Array, order: int, moment: int, chosen: tuple[int, ...]) -> dict[Expr, Jet]:
+    """The cumulants and weights that an expansion of this order needs."""
+    kappas, weights = local_series(snapshot, at, order + 1, 2 * order + 2, moment, chosen, centre_shift(snapshot.gas))
+    jets = {expansions.weight(j): jet for j, jet in enumerate(weights)}
+    return jets | {expansions.kappa(j): jet for j, jet in enumerate(kappas, 1)}
+
+
+def applied(snapshot: Snapshot, operator: expansions.Operator, jets: dict[Expr, Jet], stretch: Jet) -> Array:
+    """Σ_m (−a ∂_X)^m [c_m / stretch], by Horner's rule."""
+    total = None
+    for m in range(max(operator), -1, -1):
+        bracket = polynomial(operator[m], jets, snapshot.ar) if m in operator else stretch.scaled(0)
+        total = (bracket if total is None else bracket + total.slope().scaled(-snapshot.a)) / stretch
+    return total.value  # type: ignore[union-attr]
+
+
+def stretch_of(snapshot: Snapshot, jets: dict[Expr, Jet]) -> Jet:
+    return jets[expansions.kappa(1)].slope().scaled(snapshot.a, 1)
+
+
+def large_n(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:
+    root = euler_root(snapshot, positions)
+    jets = local_jets(snapshot, root, order, moment, chosen)
+    stretch = stretch_of(snapshot, jets)
+    terms = [applied(snapshot, operator, jets, stretch) for operator in expansions.large_n(order)]
+    size = Sum(snapshot, moment, chosen).of_points(root).size / stretch.value
+    return Estimate(sum(terms), size + sum(map(abs, terms[1:])))
+
+
+def small_a(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:
+    jets = local_jets(snapshot, positions, order, moment, chosen)
+    unit = jets[expansions.weight(0)].scaled(0, 1)
+    terms = [applied(snapshot, operator, jets, unit) for operator in expansions.small_a(order)]
+    return Estimate(sum(terms), sum(map(abs, terms)))
+
+
+def warn_near_fronts(snapshot: Snapshot, positions: Array, whole_shift: bool) -> None:
+    """A series in derivatives fails where the fields vary within the spread of a·n (or within all of a·n)."""
+    a, kinks = snapshot.a, snapshot.kinks
+    if not a or not positions.size:
+        return
+    if whole_shift:
+        mean, _, variance = count_spread(snapshot, positions)
+        spread = a * (abs(mean) + np.sqrt(abs(variance)))
+        near = (abs(positions[:, None] - kinks) < 3 * spread[:, None]).any(axis=1)
+    else:
+        mean, _, variance = count_spread(snapshot, kinks) if kinks.size else (kinks, kinks, kinks)
+        near = (abs(positions[:, None] - kinks - a * mean) < a * (5 * np.sqrt(abs(variance)) + 1)).any(axis=1)
+        near |= _sharp(snapshot, euler_root(snapshot, positions))
+    if near.any():
+        warn(
+            f"the series fails at a front, and X = {positions[near][0]:.6g} lies in one "
+            f"({near.sum()} of {near.size} positions do): use method='edgeworth' or 'exact'"
+        )
+
+
+def _sharp(snapshot: Snapshot, roots: Array) -> Array:
+    """Whether some species' source changes by much, and not as a smooth tail does, within the spread of a·n."""
+    _, slope, variance = count_spread(snapshot, roots)
+    width = snapshot.a * np.sqrt(abs(variance)) / (1 + snapshot.a * slope)
+    probes = (roots[:, None] + width[:, None] * np.array([-3, -1, 1, 3])).ravel()
+    sharp = np.zeros(len(roots), bool)
+    for index in snapshot.gas.select(None):
+        source = Sum(snapshot, 0, (index,)).of_points(probes).value.reshape(-1, 4)
+        bends = abs(np.diff(source, 2)).max(axis=1)
+        sharp |= bends > 0.25 * snapshot.peak_source(0, (index,))
+    return sharp

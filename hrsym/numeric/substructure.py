@@ -1,0 +1,104 @@
+"""Densities in which the count's law is a Gaussian, or an Edgeworth series, integrated over z."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from hrsym.model.values import Array, Expr
+from hrsym.numeric import series
+from hrsym.numeric.arithmetic import Estimate
+from hrsym.numeric.cumulants import chance_jets, count_spread, euler_root, unit_cumulants
+from hrsym.numeric.kernel import evaluate
+from hrsym.numeric.lattice import Sum
+from hrsym.numeric.quadrature import LEVELS, integrate
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic import expansions
+from hrsym.symbolic.approximations import LEAST_VARIANCE, edgeworth_law
+
+
+def _over_z(
+    snapshot: Snapshot, integrand: Callable[[Array, Array], Estimate], positions: Array, root: Array, width: Array, gap: Array
+) -> Estimate:
+    """∫ integrand(z, X) dz, leaving out a gap around the root."""
+    ar = snapshot.ar
+    common = np.r_[snapshot.kinks, snapshot.landmarks[:: max(1, len(snapshot.landmarks) // 6)]]
+    marks = np.hstack([root[:, None] + width[:, None] * np.array(LEVELS), np.tile(ar.array(common), (len(root), 1))])
+    lo, hi = (0, snapshot.room) if snapshot.gas.in_box else (-np.inf, np.inf)
+    lo, hi = ar.zeros(len(root)) + lo, ar.zeros(len(root)) + hi
+
+    def on_panels(points: Array, owner: Array) -> Estimate:
+        at, places = points.ravel(), np.repeat(positions[owner], points.shape[1])
+        chunks = np.array_split(np.arange(at.size), 1 + at.size * snapshot.columns // 2**18)
+        parts = (np.concatenate(part).reshape(points.shape) for part in zip(*(integrand(at[c], places[c]) for c in chunks)))
+        inside = abs(points - root[owner, None]) >= gap[owner, None]
+        return Estimate(*(np.where(inside & ar.finite(part), part, 0) for part in parts))
+
+    return integrate(on_panels, lo, hi, marks, ar, noise=5000)
+
+
+def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:
+    """The paper's form: the mean and variance of the whole G, with the observed rod left in."""
+    ar, a = snapshot.ar, snapshot.a
+    root = euler_root(snapshot, positions)
+    _, slope, variance = count_spread(snapshot, root)
+    width = ar.fn.sqrt(abs(variance)) * a / (slope * a + 1)
+    # A Gaussian too narrow for the nodes' rounding is expanded in its variance instead.
+    narrow = width < (abs(positions) + abs(root) + a) * (ar.eps ** (1 / 6) if ar.digits else 1e-4)
+    narrow &= np.all(abs(root[:, None] - snapshot.kinks) > 40 * width[:, None], axis=1) | (width == 0)
+
+    def integrand(at: Array, places: Array) -> Estimate:
+        mean, _, variance = count_spread(snapshot, at)
+        values = {expansions.distance: (places - at) / a - mean, expansions.variance: variance}
+        bell = evaluate(expansions.edgeworth_terms(0)[0], values, ar).value / a
+        return Estimate(*(part * bell for part in Sum(snapshot, moment, chosen).of_points(at)))
+
+    value, size = _over_z(snapshot, integrand, positions, root, width, np.where(narrow, 40 * width, 0))
+    if narrow.any():
+        jets = series.local_jets(snapshot, root[narrow], 2, moment, chosen)
+        dropped = dict.fromkeys([expansions.kappa(3), expansions.weight(1), expansions.weight(2)], sp.S.Zero)
+        for operator in expansions.large_n(2):
+            kept = {m: c.xreplace(dropped) for m, c in operator.items()}
+            term = series.applied(snapshot, kept, jets, series.stretch_of(snapshot, jets))
+            value[narrow], size[narrow] = value[narrow] + term, size[narrow] + abs(term)
+    return Estimate(value, size)
+
+
+def edgeworth_density(distance: Array, kappas: list[Array], order: int, snapshot: Snapshot) -> Estimate:
+    """The Edgeworth series of a count's law, given its cumulants from the second on."""
+    names = [expansions.kappa(j) for j in range(2, len(kappas) + 2)]
+    law = _edgeworth_law(order, *names)
+    return evaluate(law, dict(zip(names, kappas)) | {expansions.distance: distance}, snapshot.ar)
+
+
+@cache
+def _edgeworth_law(order: int, *kappas: Expr) -> Expr:
+    return edgeworth_law(expansions.distance, list(kappas), order)
+
+
+def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:
+    """Each observed point gets the cumulants of the others, to κ_{order+2}."""
+    ar, a = snapshot.ar, snapshot.a
+    positions = positions - ar.number(snapshot.gas.offset)
+    root = euler_root(snapshot, positions)
+    _, slope, variance = count_spread(snapshot, root)
+    width = ar.fn.sqrt(abs(variance) + ar.number(LEAST_VARIANCE)) * a / (slope * a + 1)
+
+    def integrand(at: Array, places: Array) -> Estimate:
+        everyone = snapshot.steps(at, moment, chosen)
+        units = [
+            [jet.value for jet in unit_cumulants(snapshot, steps.group, chance_jets(snapshot, steps, at, 1), order + 2)]
+            for steps in everyone
+        ]
+        totals = [sum(u[j].sum(axis=1) * s.copies for u, s in zip(units, everyone))[:, None] for j in range(order + 2)]
+        value, size = ar.zeros(len(at)), ar.zeros(len(at))
+        for steps, own in zip(everyone, units):
+            mean, *others = totals if steps.group.kind == "poisson" else [t - u for t, u in zip(totals, own)]
+            for side, source in steps.sources.items():
+                law = edgeworth_density(((places - at) / a)[:, None] - mean - side, others, order, snapshot)
+                value += (law.value * source.value).sum(axis=1) * steps.copies / a
+                size += abs(law.size * source.size).sum(axis=1) * steps.copies / a
+        return Estimate(value, size)
+
+    return _over_z(snapshot, integrand, positions, root, width, 0 * width)

@@ -1,0 +1,75 @@
+"""The joint law of two counts, by direct convolution. All terms are positive, so the tails keep their digits."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hrsym.limits import within
+from hrsym.machine.compiled import jit
+from hrsym.model.values import Array
+from hrsym.numeric.arithmetic import Arithmetic
+
+PLAIN, FIRST, SECOND, BOTH = range(4)  # which observed rods a table includes
+Move = tuple[int, int]
+
+
+class Block(NamedTuple):
+    """Points that step alike. Each maps a move of the two counts to its weight; `count` is None for Poisson."""
+
+    count: int | None
+    chances: dict[Move, Array]
+    first: dict[Move, Array]
+    second: dict[Move, Array]
+
+
+@jit
+def _add_moved(target: Array, source: Array, down: int, right: int, weight: float) -> None:
+    rows, columns = target.shape
+    for i in range(max(down, 0), min(rows, rows + down)):
+        for j in range(right, columns):
+            target[i, j] += source[i - down, j - right] * weight
+
+
+def _moved(table: Array, moves: dict[Move, Array], into: Array) -> None:
+    add = _add_moved.py_func if table.dtype == object else _add_moved
+    for (down, right), weight in moves.items():
+        if weight:
+            add(into, table, down, right, weight)
+
+
+def poisson_reach(rate: float, ar: Arithmetic) -> int:
+    return math.ceil(rate + math.sqrt(2 * ar.depth * rate) + ar.depth / 2) if rate else 0
+
+
+def joint_law(blocks: list[Block], top: Move, ar: Arithmetic) -> tuple[Array, int]:
+    """Tables (observed, first count, second count) up to `top`, and the row of a first count of zero."""
+    falls = [[weight for (down, _), weight in block.chances.items() if down < 0] for block in blocks]
+    below = sum((b.count or poisson_reach(float(sum(f)), ar) + 2) for b, f in zip(blocks, falls) if f)
+    rates = sum(float(sum(block.chances.values())) for block in blocks if block.count is None)
+    within("rods in a two-marker sum", sum(b.count or 0 for b in blocks) + rates, "use one annealed population, or method='euler'")
+    tables = ar.zeros((4, max(top[0] + 2 * below, below) + 1, top[1] + 1))
+    tables[PLAIN, below, 0] += 1
+    for block in blocks:
+        if block.count is None:
+            for (down, right), rate in block.chances.items():
+                reach = tables.shape[1] if down else tables.shape[2] if right else 0
+                weights = ar.fn.exp(ar.array([-rate]))[0] * np.cumprod(ar.array([1, *(rate / k for k in range(1, reach))]))
+                if reach:
+                    tables = _times(tables, {(k * down, k * right): w for k, w in enumerate(weights)}, {}, {}, ar)
+            tables = _times(tables, {(0, 0): ar.zeros(1)[0] + 1}, block.first, {}, ar)
+            tables = _times(tables, {(0, 0): ar.zeros(1)[0] + 1}, {}, block.second, ar)
+        for _ in range(block.count or 0):
+            tables = _times(tables, block.chances, block.first, block.second, ar)
+    return tables, below
+
+
+def _times(tables: Array, chances: dict[Move, Array], first: dict[Move, Array], second: dict[Move, Array], ar: Arithmetic) -> Array:
+    """One more point: it takes a step, or it is one of the observed rods."""
+    result = ar.zeros(tables.shape)
+    for observed in (observed for observed in range(4) if tables[observed].any()):
+        _moved(tables[observed], chances, result[observed])
+        for mark, moves in ((FIRST, first), (SECOND, second)):
+            if not observed & mark:
+                _moved(tables[observed], moves, result[observed | mark])
+    return result
