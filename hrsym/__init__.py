@@ -26,6 +26,13 @@ _MODULES = {
     "api.correlations": "correlation pair_density",
     "api.transport": "current drude_weights front onsager_matrix",
     "api.flow": "entropy navier_stokes",
+    "model.rods": "gas_from_profile gas_from_rods",
+    "simulation.profiles": "simulate",
+    "simulation.jumps": "simulate_crossings simulate_tracer",
+    "simulation.pairs": "simulate_pairs",
+    "simulation.collisions": "collide",
+    "simulation.results": "gas_of load merge save",
+    "checks.comparison": "compare",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = ["AccuracyWarning", "ModelError"]

@@ -24,6 +24,10 @@ class Shown:
         values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))  # type: ignore[arg-type]
         return f"{type(self).__name__}({', '.join(f'{k}={shown(value)}' for k, value in values if value is not None)})"
 
+    def __getstate__(self) -> dict[str, object]:
+        """Pickle what was given, without what has been cached from it."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+
     def _set(self, **values: object) -> None:
         """Store validated fields of a frozen dataclass."""
         for name, value in values.items():

@@ -47,6 +47,13 @@ class Gas(Shown):
         if isinstance(geometry, Box):
             self._validate_box()
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:  # a gas keys many caches, and may hold a million positions
+        return hash((self.populations, self.a, self.geometry, self.flight))
+
     def _validate_box(self) -> None:
         if self.count is None and self.a != 0:
             raise ModelError("a Poisson population can overfill a Box, whose free length needs N: use Annealed")

@@ -41,9 +41,12 @@ class Population(Shown):
         """The number of points, or None if it is random."""
         return sp.Integer(len(self.points))
 
-    def _validate(self) -> None:
+    def _validate_name(self) -> None:
         if self.name is not None and not (isinstance(self.name, str) and self.name and self.name.isprintable()):
             raise ModelError(f"name = {self.name!r} is not a line of text: give a name such as 'background'")
+
+    def _validate(self) -> None:
+        self._validate_name()
         self._set(velocity=as_law(self.velocity, "velocity"))
         if self.velocity.depends_on_x:
             self._validate_local_velocities()
@@ -183,8 +186,11 @@ class Tracer(Population):
 
     def __post_init__(self) -> None:
         self._set(v0=constant(self.v0, "v0"), x0=constant(self.x0, "x0"))
-        self._set(velocity=Fixed(self.v0))
-        self._validate()
+        self._validate_name()
+
+    @cached_property
+    def velocity(self) -> BaseLaw:  # type: ignore[override]
+        return Fixed(self.v0)
 
     @property
     def points(self) -> tuple[Expr, ...]:

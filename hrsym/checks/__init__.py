@@ -1,0 +1,1 @@
+"""Theory against simulation: statistics, plots and the report."""

@@ -1,0 +1,140 @@
+"""A verdict on theory against simulation, with a false-alarm rate that survives correlated and nearly empty bins.
+
+Each bin is tested on its own, at the rate divided by the number of bins (Bonferroni), which holds under any
+correlation. A bin's score takes its variance under the theory: to the sampled variance it adds what the missing
+or surplus rods would bring. So an empty bin, whose sampled variance is zero, is judged as a Poisson count.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special, stats
+
+from hrsym.api.counting import crossings
+from hrsym.api.densities import bin_average
+from hrsym.api.tracers import tracer
+from hrsym.errors import ModelError
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.values import Array, floats
+from hrsym.numeric.bins import ACCURACY
+from hrsym.simulation.results import checked_run
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`theory`, `simulated`, `error` and the z-scores `z` share their axes. It is true if it `passed`."""
+
+    theory: xr.DataArray
+    simulated: xr.DataArray
+    error: xr.DataArray
+    z: xr.DataArray
+    samples: int
+    false_alarm: float
+
+    @property
+    def tests(self) -> int:
+        return int(self.z.count())
+
+    @property
+    def threshold(self) -> float:
+        """The |z| above which a bin fails."""
+        return float(stats.t.isf(self.false_alarm / (2 * self.tests), self.samples - 1))
+
+    @property
+    def worst(self) -> float:
+        return float(abs(self.z).max())
+
+    @property
+    def passed(self) -> bool:
+        return self.worst <= self.threshold
+
+    @property
+    def verdict(self) -> str:
+        return "pass" if self.passed else "fail"
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.verdict}: largest |z| {self.worst:.2f}, limit {self.threshold:.2f} "
+            f"({self.tests} bins, {self.samples} samples, false-alarm rate {self.false_alarm:g})"
+        )
+
+    def plot(self) -> Any:
+        """A Matplotlib figure: each moment's curves, above their z-scores."""
+        from hrsym.checks.figures import draw, panels_of  # Matplotlib is slow to import
+
+        return draw(panels_of(self), pyplot=True)
+
+
+def compare(
+    gas: Gas, run: xr.Dataset, *, method: str = "exact", order: int | None = None, false_alarm: float = 1e-3
+) -> Comparison:
+    """Hold a gas's theory against a result of `simulate`, `simulate_tracer` or `simulate_crossings`.
+
+    A right theory fails with a chance of `false_alarm` at most. Densities are averaged over each bin.
+    """
+    checked_gas(gas).require_numbers("a comparison")
+    kind, samples = checked_run(run).attrs["kind"], int(run.attrs["samples"])
+    if not 0 < floats(false_alarm, "false_alarm") < 1:
+        raise ModelError(f"false_alarm = {false_alarm} is not a chance: give one between 0 and 1")
+    if samples < 2:
+        raise ModelError(f"samples = {samples} gives no error bar: simulate more")
+    if kind == "profile":
+        return Comparison(*_profiles(gas, run, method, order), samples, false_alarm)
+    if kind not in ("tracer", "crossings") or method != "exact":
+        raise ModelError(f"a result of kind {kind!r} has no verdict by method {method!r}: compare its arrays yourself")
+    return Comparison(*_laws(gas, _with_axes(run, ["t"])), samples, false_alarm)
+
+
+def _with_axes(run: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """Give back the axes that a selection has dropped."""
+    return run.expand_dims([name for name in names if name not in run.dims])
+
+
+def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> tuple[xr.DataArray, ...]:
+    axes, samples = ["species", "moment", "t", "X"], int(run.attrs["samples"])
+    fastest, run = np.atleast_1d(run["fastest"]), _with_axes(run[["q", "q_err"]], axes).transpose(*axes)
+    names = run["species"].values.tolist()
+    if not set(names) <= set(gas.names) and len(names) == len(gas.names):
+        names = list(gas.names)
+    edges = np.union1d(run["X_lo"], run["X_hi"])
+    bins, widths = np.searchsorted(edges, run["X_lo"]), (run["X_hi"] - run["X_lo"]).values
+    theory, scores = np.zeros(run["q"].shape), np.zeros(run["q"].shape)
+    for i, name in enumerate(names):
+        velocity = gas.populations[gas.select(name)[0]].velocity
+        for j, moment in enumerate(run["moment"].values.tolist()):
+            for k, time in enumerate(run["t"].values.tolist()):
+                theory[i, j, k] = bin_average(gas, edges, time, moment=moment, species=name, method=method, order=order)[bins]
+            one_rod = np.maximum(fastest[i], 1e-100) ** moment + np.zeros(theory.shape[2:])
+            if j and run["moment"][0] == 0:  # a bin that no sample reached may hold faster rods than any seen
+                occupied = theory[i, 0] > 100 * ACCURACY * theory[i, 0].max()
+                one_rod = np.maximum(one_rod, abs(theory[i, j]) / np.where(occupied, theory[i, 0], np.inf))
+            gap = run["q"].values[i, j] - theory[i, j]
+            blur = 10 * ACCURACY * np.maximum(abs(theory[i, j]).max(), one_rod.min() * abs(theory[i, 0]).max() * (run["moment"][0].item() == 0))
+            variance = run["q_err"].values[i, j] ** 2 + one_rod / widths / samples * abs(gap) + blur**2
+            scores[i, j] = gap / np.sqrt(variance + 1e-300) if velocity.has_moment(2 * moment) else np.nan
+    return run["q"].copy(data=theory), run["q"], run["q_err"], run["q"].copy(data=scores)
+
+
+def _laws(gas: Gas, run: xr.Dataset) -> tuple[xr.DataArray, ...]:
+    """Each value's count is binomial, so its tail chance is exact. One more value on each side holds what was never seen."""
+    axis, samples = str(run["pmf"].dims[-1]), int(run.attrs["samples"])
+    values = np.arange(run[axis].min() - 1, run[axis].max() + 2)
+    seen, error = (run[name].reindex({axis: values}, fill_value=0) for name in ("pmf", "pmf_err"))
+    name = run["species"].item() if axis == "jumps" and run["species"].item() in gas.names else None
+    laws = [tracer(gas, t, species=name) if axis == "jumps" else crossings(gas, run["X"].item(), t) for t in run["t"].values]
+    theory = np.array([law.pmf(values) for law in laws]).clip(0, 1)
+    tested = theory.copy()
+    tested[:, 0] += (1 - theory.sum(axis=1) - 1e-10).clip(0)
+    return seen.copy(data=theory), seen, error, seen.copy(data=binomial_scores(np.rint(seen.values * samples), samples, tested))
+
+
+def binomial_scores(counts: Array, samples: int, chances: Array) -> Array:
+    """The z whose Gaussian tail is the binomial tail from each count outwards."""
+    chances = chances.clip(0, 1)
+    few, many = stats.binom.cdf(counts, samples, chances), stats.binom.sf(counts - 1, samples, chances)
+    return np.where(few < many, 1, -1) * special.ndtri(np.minimum(few, many).clip(1e-300, 0.5))

@@ -1,0 +1,49 @@
+"""Real rods, moved from one collision to the next. It is slow and plain, and it proves the fast path's map."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.machine.compiled import jit
+from hrsym.model.rods import ordered_rods
+from hrsym.model.space import Box, Line
+from hrsym.model.values import Array, floats, non_negative
+
+
+@jit
+def _run(X: Array, V: Array, a: float, left: float, right: float, time: float) -> None:
+    """Gap k lies before rod k; the first and the last are at the walls."""
+    last = len(X)
+    while True:
+        soonest, gap = time, -1
+        for k in range(last + 1):
+            room = (X[k] - a / 2 if k < last else right) - (X[k - 1] + a / 2 if k else left)
+            closing = (V[k - 1] if k else 0.0) - (V[k] if k < last else 0.0)
+            if closing > 0 and max(room, 0.0) / closing < soonest:
+                soonest, gap = max(room, 0.0) / closing, k
+        X += V * soonest
+        time -= soonest
+        if gap < 0:
+            return
+        if gap in (0, last):
+            V[min(gap, last - 1)] *= -1
+        else:
+            V[gap - 1], V[gap] = V[gap], V[gap - 1]
+
+
+def collide(X: Any, V: Any, t: Any, *, a: Any, geometry: Line | Box | None = None) -> tuple[Array, Array]:
+    """The centres and velocities of these rods after time t, from left to right.
+
+    >>> [values.tolist() for values in collide([0, 3], [1, 0], t=5, a=1)]
+    [[2.0, 6.0], [0.0, 1.0]]
+    """
+    positions, velocities = floats(X, "X"), floats(V, "V")
+    if positions.ndim != 1 or positions.shape != velocities.shape:
+        raise ModelError(f"X has shape {positions.shape} and V has {velocities.shape}: give one velocity a rod")
+    order, _ = ordered_rods(positions, a, geometry or Line(), slack=1e-12)
+    positions, velocities = positions[order], velocities[order]
+    walls = (0.0, float(geometry.L)) if isinstance(geometry, Box) else (-math.inf, math.inf)
+    _run(positions, velocities, float(a), *walls, float(non_negative(t, "t")))
+    return positions, velocities

@@ -1,0 +1,74 @@
+"""Where an endless Poisson population is cut off, and a bound on the chance that the cut changes a sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from hrsym.errors import warn
+from hrsym.model.gas import Gas
+from hrsym.model.nodes import u
+from hrsym.model.populations import Poisson
+from hrsym.model.survey import as_function
+from hrsym.model.values import Array
+from hrsym.simulation.sampling import sampler
+
+_GOAL, _MOST_POINTS = 1e-9, 1e6
+
+
+class Window(NamedTuple):
+    lo: float = -np.inf
+    hi: float = np.inf
+    error: float = 0.0  # bounds the expected number of left-out points that would have mattered, in one sample
+
+
+def _density(population: Poisson, at: Array) -> Array:
+    values = (np.where((at >= float(p.lo)) & (at < float(p.hi)), as_function(p.pdf(u), u)(at), 0) for p in population.starts)
+    return np.nan_to_num(sum(values, 0 * at))
+
+
+def _arrivals(gas: Gas, population: Poisson, time: float, edge: float, target: float, scale: float) -> float:
+    """About how many points start beyond the edge and pass the target, rounded up."""
+    side = np.sign(edge - target)
+    starts = edge + side * np.r_[0, np.geomspace(1e-3, 1e15, 600)] * scale
+    if not time:
+        return 0.0
+    if gas.is_ballistic:
+        needed = {"below" if side > 0 else "above": (target - starts) / time}
+        chance = sampler(population.velocity).mass(starts, **needed)
+    else:
+        chance = ndtr(-abs(starts - target) / np.sqrt(2 * float(gas.flight.D) * time))  # type: ignore[union-attr]
+    arriving = _density(population, starts) * np.nan_to_num(chance)
+    return float(np.maximum(arriving[1:], arriving[:-1]) @ abs(np.diff(starts)))
+
+
+def window(gas: Gas, lo: float, hi: float, time: float, samples: int, *, of_rods: bool) -> Window:
+    """The starts to simulate, so that all is right between lo and hi: positions of rods, or else of points.
+
+    A left-out point matters if it reaches the stretch that is observed. For rods that stretch has a margin, which
+    holds every observed rod's point unless some point from across the anchor passes its end.
+    """
+    if gas.in_box:
+        return Window(0, float(gas.room))
+    random = [population for population in gas.populations if isinstance(population, Poisson)]
+    left, right = (any(population.is_endless(side) for population in random) for side in (-1, 1))
+    if not left and not right:
+        return Window()
+    anchor = float(gas.anchor)
+    if of_rods:
+        pushed = float(gas.a) * (1 + sum(float(population.count or 0) for population in gas.populations))
+        lo, hi = min(lo, anchor if anchor > -np.inf else lo) - pushed, max(hi, anchor) + pushed
+    reach = 1e-3 * (hi - lo + time) + 1e-6
+    while True:
+        margin = reach * of_rods
+        ends = [(lo - margin - reach, lo - margin)] * left + [(hi + margin + reach, hi + margin)] * right
+        passes = ends + [(anchor, inner) for _, inner in ends if of_rods and anchor > -np.inf]
+        error = sum(_arrivals(gas, population, time, *edges, reach) for population in random for edges in passes)
+        found = Window(lo - margin - reach if left else -np.inf, hi + margin + reach if right else np.inf, error)
+        span = np.linspace(lo - margin - reach, hi + margin + reach, 101)
+        if error <= _GOAL or sum(_density(population, span).mean() for population in random) * np.ptp(span) > _MOST_POINTS:
+            break
+        reach *= 1.15 if error < 1e-2 else 1.6
+    if error**2 * samples > 0.01:
+        warn(f"cutting off the Poisson background may change up to {error:.0e} of the samples: truncate its velocities")
+    return found

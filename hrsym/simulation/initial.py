@@ -1,0 +1,93 @@
+"""Batches of initial states."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from hrsym.limits import within
+from hrsym.model.gas import Gas
+from hrsym.model.populations import Annealed, Poisson
+from hrsym.model.values import Array
+from hrsym.simulation.cutoff import Window
+from hrsym.simulation.sampling import Part, Sampler, sampler
+from hrsym.simulation.streams import Stream, fill_normal
+
+_BATCH = 1 << 16  # points; a batch stays in the processor's cache
+
+
+class Batch(NamedTuple):
+    """Population p of sample k is x[bounds[p, k] : bounds[p, k + 1]]."""
+
+    x: Array
+    v: Array
+    bounds: Array
+
+    @property
+    def samples(self) -> int:
+        return int(self.bounds.shape[1] - 1)
+
+
+class Source:
+    """Draws a gas's points."""
+
+    def __init__(self, gas: Gas, window: Window) -> None:
+        self.gas, self.means = gas, []
+        self.positions: list[Sampler | None] = []
+        for population in gas.populations:
+            if isinstance(population, Poisson):
+                cuts = (cut for piece in population.starts for cut in piece.cut(*map(_exactly, window[:2])))
+                self.positions.append(inside := Sampler([Part(cut) for cut in cuts]))
+                self.means.append(float(inside.mass(None)))
+            else:
+                self.positions.append(sampler(population.position) if isinstance(population, Annealed) else None)
+                self.means.append(float(population.count))
+        self.velocities = [sampler(population.velocity) for population in gas.populations]
+        within("simulated rods", sum(self.means), "simulate fewer rods, or a narrower range")
+
+    def batches(self, stream: Stream, samples: int, most: int = _BATCH) -> Iterator[Batch]:
+        """Each batch reuses the arrays of the one before."""
+        size, batch = int(min(most, max(1, _BATCH // (1 + sum(self.means))))), None
+        for start in range(0, samples, size):
+            count = min(size, samples - start)
+            if batch is None or batch.samples != count or self.gas.count is None:
+                batch = self._laid_out(stream, count)
+            for (first, *_, last), position, velocity in zip(batch.bounds[:, [0, -1]], self.positions, self.velocities):
+                if position is not None:
+                    position.draw(stream, batch.x[first:last])
+                velocity.draw(stream, batch.v[first:last], batch.x[first:last])
+            yield batch
+
+    def _laid_out(self, stream: Stream, samples: int) -> Batch:
+        counts = np.array([
+            stream.generator.poisson(mean, samples) if population.count is None else np.full(samples, int(mean))
+            for population, mean in zip(self.gas.populations, self.means)
+        ])  # fmt: skip
+        ends = np.cumsum(counts).reshape(counts.shape)
+        batch = Batch(np.empty(ends[-1, -1]), np.empty(ends[-1, -1]), np.column_stack([ends[:, 0] - counts[:, 0], ends]))
+        for bounds, population in zip(batch.bounds, self.gas.populations):
+            if population.points:
+                batch.x[bounds[0] : bounds[-1]] = np.tile(population.point_array, samples)
+        return batch
+
+    def flights(self, stream: Stream, batch: Batch, times: Array) -> Iterator[tuple[int, Array, float]]:
+        """For each time, in rising order: its index, and u and τ such that the points are at x + τu."""
+        if self.gas.is_ballistic:
+            yield from ((k, batch.v, time) for k, time in enumerate(times))
+            return
+        walked, step, before = np.zeros(len(batch.x)), np.empty(len(batch.x)), 0.0
+        for k in np.argsort(times):
+            fill_normal(stream.state, step, 0.0, np.sqrt(2 * float(self.gas.flight.D) * (times[k] - before)))  # type: ignore[union-attr]
+            walked, before = walked + step, times[k]
+            yield k, walked, 1.0
+
+
+def _exactly(value: float) -> object:
+    return sp.Rational(value) if np.isfinite(value) else sp.sympify(value)
+
+
+@lru_cache(maxsize=16)
+def source(gas: Gas, window: Window) -> Source:
+    return Source(gas, window)

@@ -1,0 +1,122 @@
+"""Whole-number observables: a tracer's jumps, and the rods that cross a point."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from hrsym.machine.compiled import jit
+from hrsym.model.gas import Gas
+from hrsym.model.populations import Tracer
+from hrsym.model.values import Array, floats
+from hrsym.simulation import cutoff
+from hrsym.simulation.flight import Frame, count_below, fly, folded, scratch_for
+from hrsym.simulation.initial import Source
+from hrsym.simulation.results import result
+from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
+from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
+from hrsym.simulation.streams import Stream
+
+
+@jit
+def _passed(x: Array, u: Array, tau: float, bounds: Array, own: int, room: float, out: Array) -> None:
+    """For each sample, how many more points are below the tracer than were at the start. No sort is needed."""
+    for sample in range(len(out)):
+        at = bounds[own, sample]
+        start, end, count = x[at], x[at] + tau * u[at], 0
+        end = folded(end, room)[0] if room < math.inf else end
+        for population in range(len(bounds)):
+            first = bounds[population, sample]
+            last = first if population == own else bounds[population, sample + 1]
+            starts, steps = x[first:last], u[first:last]
+            for k in range(len(starts) if room == math.inf else 0):
+                count += np.int64(starts[k] + tau * steps[k] < end) - np.int64(starts[k] < start)
+            for k in range(len(starts) if room < math.inf else 0):
+                count += np.int64(folded(starts[k] + tau * steps[k], room)[0] < end) - np.int64(starts[k] < start)
+        out[sample] = count
+
+
+@jit
+def _rods_below(x: Array, u: Array, tau: float, bounds: Array, frame: Frame, level: float) -> Array:
+    s, out = scratch_for(bounds), np.empty(bounds.shape[1] - 1, np.int64)
+    for sample in range(len(out)):
+        out[sample] = count_below(s.rods[: fly(x, u, u, tau, bounds, sample, frame, s)], level)
+    return out
+
+
+def _histograms(source: Source, counts: Array) -> Array:
+    """Rows of whole numbers as histograms, centred on zero and wide enough for every sample."""
+    rods = sum(source.means)
+    reach = int(rods + (source.gas.count is None) * (15 * math.sqrt(rods) + 60))
+    return np.array([np.bincount(row + reach, minlength=2 * reach + 1) for row in counts])
+
+
+def _law(job: Job, histograms: Array, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    seen = np.flatnonzero(histograms.any(axis=0))
+    kept = np.arange(seen[0], seen[-1] + 1)
+    pmf, error = mean_and_error(histograms[:, kept], histograms[:, kept], job.samples)
+    return {"pmf": (("t", name), pmf), "pmf_err": (("t", name), error)}, {name: kept - histograms.shape[1] // 2}
+
+
+def _tracers(gas: Gas) -> list[int]:
+    return [index for index, population in enumerate(gas.populations) if isinstance(population, Tracer)]
+
+
+def _tracer_block(source: Source, stream: Stream, samples: int, times: Array, chosen: int) -> Tally:
+    gas, tracers, done = source.gas, _tracers(source.gas), 0
+    jumps, room = np.empty((len(tracers), len(times), samples), np.int64), float(gas.room)
+    for batch in source.batches(stream, samples):
+        for k, u, tau in source.flights(stream, batch, times):
+            for row, own in enumerate(tracers):
+                _passed(batch.x, u, tau, batch.bounds, own, room, jumps[row, k, done : done + batch.samples])
+        done += batch.samples
+    starts = [gas.populations[own].points[0] for own in tracers]
+    for row, start in enumerate(starts):  # tracers that share a start are ordered as they were listed
+        jumps[row][times > 0] -= starts[:row].count(start)
+    columns = jumps.reshape(-1, samples).T.astype(float)
+    return {"counts": _histograms(source, jumps[tracers.index(chosen)]), "products": product_sums(columns, columns)}
+
+
+def simulate_tracer(
+    gas: Gas, t: Any, *, samples: int, seed: int, species: str | None = None, **options: Unpack[Options]
+) -> xr.Dataset:
+    """Simulate a tracer's `pmf`, with standard errors `pmf_err`, over t and jumps.
+
+    `covariance` is that of the jumps times a², between all the gas's tracers and times.
+    """
+    times, samples, seed = checked_request(gas, t, samples, seed)
+    chosen, tracers = gas.select_tracer(species), _tracers(gas)
+    gas.require_finite_counts(gas.populations[chosen].points[0])
+    own: list[Any] = [gas.populations[index] for index in tracers]
+    wander = 0 if gas.is_ballistic else 10 * math.sqrt(2 * float(gas.flight.D) * times.max())  # type: ignore[union-attr]
+    places = [float(one.x0) + float(one.v0) * time * gas.is_ballistic for one in own for time in (0, times.max())]
+    window = cutoff.window(gas, min(places) - wander, max(places) + wander, times.max(), samples, of_rods=False)
+    job = Job(_tracer_block, gas, window, times, (chosen,), samples, seed)
+    tally = run(job, **options)
+    variables, coords = _law(job, tally["counts"], "jumps")
+    axes, names = ("tracer", "t", "other", "t_other"), [gas.names[index] for index in tracers]
+    for name, values in zip(("covariance", "covariance_err"), covariance_and_error(tally["products"], samples)):
+        variables[name] = axes, float(gas.a) ** 2 * values.reshape((len(names), len(times)) * 2)
+    coords |= {"tracer": names, "other": names, "t_other": times, "species": gas.names[chosen]}
+    return result(job, "tracer", variables, coords)
+
+
+def _crossing_block(source: Source, stream: Stream, samples: int, times: Array, level: float) -> Tally:
+    frame, crossed, done = Frame.of(source.gas), np.empty((len(times), samples), np.int64), 0
+    for batch in source.batches(stream, samples):
+        before = _rods_below(batch.x, batch.v, 0.0, batch.bounds, frame, level)
+        for k, u, tau in source.flights(stream, batch, times):
+            crossed[k, done : done + batch.samples] = before - _rods_below(batch.x, u, tau, batch.bounds, frame, level)
+        done += batch.samples
+    return {"counts": _histograms(source, crossed)}
+
+
+def simulate_crossings(gas: Gas, X: Any, t: Any, *, samples: int, seed: int, **options: Unpack[Options]) -> xr.Dataset:
+    """Simulate the `pmf` of the net number of rods that cross X to the right, over t and crossed."""
+    times, samples, seed = checked_request(gas, t, samples, seed)
+    gas.require_finite_counts(gas.anchor)
+    level = float(floats(X, "X"))
+    job = Job(_crossing_block, gas, cutoff.window(gas, level, level, times.max(), samples, of_rods=True), times, (level,), samples, seed)
+    variables, coords = _law(job, run(job, **options)["counts"], "crossed")
+    return result(job, "crossings", variables, coords | {"X": level})

@@ -1,0 +1,63 @@
+"""Pair densities and connected correlations between bins."""
+
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from hrsym.errors import ModelError
+from hrsym.limits import within
+from hrsym.model.gas import Gas
+from hrsym.model.values import Array, checked_edges
+from hrsym.simulation import cutoff
+from hrsym.simulation.flight import Frame, rods_of
+from hrsym.simulation.initial import Source
+from hrsym.simulation.profiles import bin_coords
+from hrsym.simulation.results import result
+from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
+from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
+from hrsym.simulation.streams import Stream
+
+
+def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
+    frame, bins = Frame.of(source.gas), len(edges) - 1
+    products, same_bin = np.zeros((len(times), 3, 3, bins, bins)), np.zeros((len(times), 2, bins))
+    for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
+        owner = np.concatenate([np.repeat(np.arange(batch.samples), np.diff(bounds)) for bounds in batch.bounds])
+        for k, u, tau in source.flights(stream, batch, times):
+            positions, velocities = rods_of(batch.x, batch.v, u, tau, batch.bounds, frame)
+            cells = owner * (bins + 2) + np.searchsorted(edges, positions, "right")
+            first, second, own = (
+                np.bincount(cells, velocities**power, batch.samples * (bins + 2)).reshape(-1, bins + 2)[:, 1:-1]
+                for power in (*moments, sum(moments))
+            )
+            products[k] += product_sums(first, second)
+            distinct = first * second - own
+            same_bin[k] += distinct.sum(axis=0), (distinct**2).sum(axis=0)
+    return {"products": products, "same_bin": same_bin}
+
+
+def simulate_pairs(
+    gas: Gas, edges: Any, t: Any, *, samples: int, seed: int, moments: tuple[int, int] = (0, 0), **options: Unpack[Options]
+) -> xr.Dataset:
+    """Simulate the density `pair` of distinct rods and the `covariance` of two densities, over t, X and Y.
+
+    Within one bin the covariance includes each rod with itself.
+    """
+    times, samples, seed = checked_request(gas, t, samples, seed)
+    gas.require_finite_counts(gas.anchor)
+    cuts, powers = checked_edges(edges), np.array([gas.checked_moment(k, gas.select(None)) for k in np.ravel(moments)])
+    if len(powers) != 2:
+        raise ModelError(f"moments = {moments} is not a pair: give one for each rod")
+    within("bins for pairs", len(cuts) - 1, "use wider bins")
+    window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True)
+    job = Job(_pair_block, gas, window, times, (cuts, powers), samples, seed, 9 * len(cuts) ** 2)
+    tally, diagonal = run(job, **options), np.arange(len(cuts) - 1)
+    sums = np.stack([tally["products"][:, 1, 1], tally["products"][:, 2, 2]], axis=1)
+    sums[..., diagonal, diagonal] = tally["same_bin"]
+    connected = np.array([covariance_and_error(products, samples) for products in tally["products"]])
+    estimates = (*mean_and_error(sums[:, 0], sums[:, 1], samples), connected[:, 0], connected[:, 1])
+    areas = np.outer(np.diff(cuts), np.diff(cuts))
+    names = ("pair", "pair_err", "covariance", "covariance_err")
+    variables = {name: (("t", "X", "Y"), values / areas) for name, values in zip(names, estimates)}
+    return result(job, "pairs", variables, bin_coords(cuts) | bin_coords(cuts, "Y") | {"moments": powers})

@@ -1,0 +1,89 @@
+"""A simulation's result: an xarray Dataset that knows its gas, and saves, loads and merges."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hrsym.errors import ModelError
+from hrsym.machine.files import atomic
+from hrsym.model.gas import Gas
+from hrsym.model.records import from_json, to_json
+from hrsym.simulation.runner import Job
+from hrsym.simulation.statistics import mean_and_error
+from hrsym.version import __version__
+
+RESULT_FORMAT = 1
+_MEANS = ("q", "pmf", "pair", "mean")  # the other estimates are covariances
+
+
+def result(job: Job, kind: str, variables: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
+    attrs = {
+        "format_version": RESULT_FORMAT, "hrsym_version": __version__, "kind": kind, "gas": to_json(job.gas),
+        "seed": job.seed if job.seed < 2**63 else str(job.seed), "seeds": json.dumps([job.seed]),
+        "samples": job.samples, "cutoff_error": job.window.error,
+    }  # fmt: skip
+    return xr.Dataset(variables, coords | {"t": job.times}, attrs)
+
+
+def checked_run(run: Any) -> xr.Dataset:
+    if not isinstance(run, xr.Dataset) or not {"format_version", "kind", "gas", "seeds", "samples"} <= set(run.attrs):
+        raise ModelError(f"this {type(run).__name__} is not a result of hrsym's: give what simulate or load returned")
+    if run.attrs["format_version"] > RESULT_FORMAT:
+        raise ModelError(f"the result has format {run.attrs['format_version']}, newer than this hrsym reads: upgrade hrsym")
+    return run
+
+
+def gas_of(run: xr.Dataset) -> Gas:
+    """The gas that a result was simulated with."""
+    return from_json(checked_run(run).attrs["gas"])
+
+
+def save(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a result as netCDF. A crash leaves the old file whole."""
+    with atomic(Path(path)) as draft:
+        checked_run(run).to_netcdf(draft, engine="h5netcdf")
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a saved result. `gas_of` restores its gas."""
+    try:
+        run = xr.load_dataset(path, engine="h5netcdf")
+    except (OSError, ValueError) as error:
+        cause = "does not exist" if isinstance(error, FileNotFoundError) else "is not netCDF, or is damaged"
+        raise ModelError(f"{path} {cause}: give a file that hrsym.save wrote") from None
+    gas_of(run)
+    return run
+
+
+def merge(*runs: Any) -> xr.Dataset:
+    """Pool independent runs of one gas on one grid."""
+    given = [checked_run(run) for run in (runs[0] if len(runs) == 1 and isinstance(runs[0], list | tuple) else runs)]
+    if not given:
+        raise ModelError("there is nothing to merge: give some runs")
+    seeds = [seed for run in given for seed in json.loads(run.attrs["seeds"])]
+    if twice := [seed for seed in seeds if seeds.count(seed) > 1]:
+        raise ModelError(f"seed {twice[0]} occurs twice, so those samples are the same: give each run its own seed")
+    first = given[0]
+    for run in given:
+        same_grid = set(run.coords) == set(first.coords) and all(run[c].equals(first[c]) for c in set(run.coords) - {"jumps", "crossed"})
+        if run.attrs["kind"] != first.attrs["kind"] or gas_of(run) != gas_of(first) or not same_grid:
+            raise ModelError("the runs differ in their gas, bins, times or moments: merge only repeats of one simulation")
+    aligned, counts = xr.align(*given, join="outer", fill_value=0), [int(run.attrs["samples"]) for run in given]
+    merged, total = aligned[0].copy(deep=True), sum(counts)
+    for name in (str(name) for name in first.data_vars if f"{name}_err" in first):
+        pairs = [(n, run[name].values, np.nan_to_num(run[f"{name}_err"].values)) for n, run in zip(counts, aligned)]
+        mean = sum(n * value for n, value, _ in pairs) / total
+        if name in _MEANS:
+            squares = sum(n * (n - 1) * error**2 + n * (value - mean) ** 2 for n, value, error in pairs)
+            error = mean_and_error(0 * mean, squares, total)[1]
+        else:
+            error = np.sqrt(sum((n * error) ** 2 for n, _, error in pairs)) / total
+        merged[name].values, merged[f"{name}_err"].values = mean, error
+    if "fastest" in merged:
+        merged["fastest"].values = np.max([run["fastest"].values for run in given], axis=0)
+    cutoff = max(run.attrs["cutoff_error"] for run in given)
+    return merged.assign_attrs(samples=total, seeds=json.dumps(seeds), cutoff_error=cutoff)

@@ -1,0 +1,126 @@
+"""Drawing positions and velocities from the model's laws."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri_exp
+
+from hrsym.model.laws import BaseLaw, Law, Mixture, Truncated
+from hrsym.model.pieces import Piece
+from hrsym.model.values import Array
+from hrsym.simulation.curves import Curve, local
+from hrsym.simulation.streams import Stream, fill_normal, fill_uniform
+
+
+@dataclass(frozen=True)
+class Part:
+    """A piece of a law, with the factor that normalises it at given starts."""
+
+    piece: Piece
+    factor: Callable[[Array], Array] = lambda starts: 1.0
+
+    @cached_property
+    def _curve(self) -> Curve:
+        return Curve(self.piece)
+
+    def _parameters(self, starts: Array) -> tuple[Array, ...]:
+        if not self._varies:
+            return self._constants
+        return tuple(local(value, starts) for value in self.piece.expressions[:5])
+
+    @cached_property
+    def _varies(self) -> bool:
+        return self.piece.depends_on_x
+
+    @cached_property
+    def _constants(self) -> tuple[float, ...]:
+        return tuple(map(float, self.piece.expressions[:5]))
+
+    def mass(self, starts: Array, above: Array = -np.inf, below: Array = np.inf) -> Array:
+        weight, lo, hi, loc, scale = self._parameters(starts)
+        lo, hi = np.clip(above, lo, hi), np.clip(below, lo, hi)
+        if self.piece.kind == "normal":
+            lo, hi = (lo - loc) / scale, (hi - loc) / scale
+            inside = np.where(lo > 0, ndtr(-lo) - ndtr(-hi), ndtr(hi) - ndtr(lo))
+        elif self.piece.kind == "curve":
+            inside = self._curve.mass(starts, lo, hi)
+        else:
+            inside = hi - lo if self.piece.kind == "flat" else (lo <= loc) & (loc < hi)
+        return self.factor(starts) * weight * inside
+
+    def draw(self, stream: Stream, out: Array, starts: Array) -> None:
+        _, lo, hi, loc, scale = self._parameters(starts)
+        if self.piece.kind == "atom":
+            out[:] = loc
+        elif self.piece.kind == "curve":
+            out[:] = self._curve.draw(stream, len(out), starts)
+        elif self.piece.kind == "flat":
+            _fill(fill_uniform, stream, out, lo, hi - lo)
+        else:
+            _fill(fill_normal, stream, out, loc, scale)
+            # A draw beyond a cut is replaced by one from the cut law, which leaves that law exact.
+            if self.piece.ends and out.size and (self._varies or out.min() < lo or out.max() >= hi):
+                beyond = np.flatnonzero((out < lo) | (out >= hi))
+                lo, hi, loc, scale = (np.broadcast_to(value, len(out))[beyond] for value in (lo, hi, loc, scale))
+                out[beyond] = loc + scale * _cut_normal(stream.uniform(len(beyond)), (lo - loc) / scale, (hi - loc) / scale)
+
+
+def _fill(fill: Callable[..., None], stream: Stream, out: Array, shift: Array, scale: Array) -> None:
+    if np.ndim(shift) or np.ndim(scale):
+        fill(stream.state, out, 0.0, 1.0)
+        out[:] = shift + scale * out
+    else:
+        fill(stream.state, out, shift, scale)
+
+
+def _cut_normal(shares: Array, lo: Array, hi: Array) -> Array:
+    """The inverse distribution function, in logarithms and from the nearer tail."""
+    sign = np.where(lo > -hi, -1, 1)
+    lo, hi = np.minimum(sign * lo, sign * hi), np.maximum(sign * lo, sign * hi)
+    return sign * ndtri_exp(np.logaddexp(log_ndtr(lo) + np.log1p(-shares), log_ndtr(hi) + np.log(shares)))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    parts: Sequence[Part]
+
+    def mass(self, starts: Array, above: Array = -np.inf, below: Array = np.inf) -> Array:
+        return sum(part.mass(starts, above, below) for part in self.parts)
+
+    def draw(self, stream: Stream, out: Array, starts: Array = None) -> None:
+        """Fill `out`. A velocity law takes the starts."""
+        if len(self.parts) == 1:
+            return self.parts[0].draw(stream, out, starts)
+        if not self.parts:
+            return None
+        cumulative = np.cumsum([np.broadcast_to(part.mass(starts), len(out)) for part in self.parts], axis=0)
+        choice = (stream.uniform(len(out)) * cumulative[-1] >= cumulative[:-1]).sum(axis=0)
+        for k, part in enumerate(self.parts):
+            values = np.empty(len(rows := np.flatnonzero(choice == k)))
+            part.draw(stream, values, None if starts is None else starts[rows])
+            out[rows] = values
+        return None
+
+
+def _scaled(parts: Sequence[Part], by: Callable[[Array], Array]) -> list[Part]:
+    return [Part(part.piece, lambda starts, part=part: part.factor(starts) * by(starts)) for part in parts]  # type: ignore[misc]
+
+
+def _parts(law: BaseLaw) -> list[Part]:
+    if isinstance(law, Mixture):
+        shares = zip(law.laws, law.weights)
+        return [part for one, w in shares for part in _scaled(_parts(one), lambda starts, w=w: local(w, starts))]  # type: ignore[misc]
+    if isinstance(law, Truncated):
+        parts = [Part(cut, part.factor) for part in _parts(law.law) for cut in part.piece.cut(law.lo, law.hi)]
+    elif isinstance(law, Law):
+        parts = [Part(piece) for piece in law.unnormalised]
+    else:
+        return [Part(piece) for piece in law.pieces]
+    return _scaled(parts, lambda starts: 1 / Sampler(parts).mass(starts))
+
+
+@lru_cache(maxsize=128)
+def sampler(law: BaseLaw) -> Sampler:
+    return Sampler(_parts(law))
