@@ -153,7 +153,7 @@ def bin_average(
     now = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
     with ABSOLUTE.working():
         if method == "exact" or gas.a == 0:
-            return bins.bin_averages(now, cuts, gas.checked_moment(moment, chosen), chosen)
+            return bins.bin_averages(now, cuts, [(gas.checked_moment(moment, chosen), chosen)])[0]
         jumps = now.kinks + now.a * count_spread(now, now.kinks)[0] if now.kinks.size else now.kinks
     pieces = np.unique(np.r_[cuts, np.clip(jumps, cuts[0], cuts[-1])])
     nodes, weights = np.polynomial.legendre.leggauss(5)

@@ -17,8 +17,10 @@ from hrsym.api.densities import bin_average
 from hrsym.api.tracers import tracer
 from hrsym.errors import ModelError
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import Array, floats
-from hrsym.numeric.bins import ACCURACY
+from hrsym.model.values import Array, exact, floats
+from hrsym.numeric.arithmetic import ABSOLUTE
+from hrsym.numeric.bins import ACCURACY, bin_averages
+from hrsym.numeric.snapshot import snapshot
 from hrsym.simulation.results import checked_run
 
 
@@ -103,21 +105,30 @@ def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> tupl
         names = list(gas.names)
     edges = np.union1d(run["X_lo"], run["X_hi"])
     bins, widths = np.searchsorted(edges, run["X_lo"]), (run["X_hi"] - run["X_lo"]).values
-    theory, scores = np.zeros(run["q"].shape), np.zeros(run["q"].shape)
+    moments = run["moment"].values.tolist()
+    theory = np.stack([_averages(gas, edges, t, names, moments, method, order)[..., bins] for t in run["t"].values], axis=2)
+    scores = np.full(theory.shape, np.nan)
     for i, name in enumerate(names):
-        velocity = gas.populations[gas.select(name)[0]].velocity
-        for j, moment in enumerate(run["moment"].values.tolist()):
-            for k, time in enumerate(run["t"].values.tolist()):
-                theory[i, j, k] = bin_average(gas, edges, time, moment=moment, species=name, method=method, order=order)[bins]
-            one_rod = np.maximum(fastest[i], 1e-100) ** moment + np.zeros(theory.shape[2:])
-            if j and run["moment"][0] == 0:  # a bin that no sample reached may hold faster rods than any seen
-                occupied = theory[i, 0] > 100 * ACCURACY * theory[i, 0].max()
-                one_rod = np.maximum(one_rod, abs(theory[i, j]) / np.where(occupied, theory[i, 0], np.inf))
-            gap = run["q"].values[i, j] - theory[i, j]
-            blur = 10 * ACCURACY * np.maximum(abs(theory[i, j]).max(), one_rod.min() * abs(theory[i, 0]).max() * (run["moment"][0].item() == 0))
+        mass = theory[i, 0] if moments[0] == 0 else np.zeros(theory.shape[2:])
+        for j, moment in enumerate(moments):
+            # The most that one rod brings. A bin that no sample reached may hold faster rods than any seen.
+            typical = abs(theory[i, j]) / np.where(mass > 100 * ACCURACY * mass.max(), mass, np.inf)
+            one_rod = np.maximum(max(fastest[i], 1e-9) ** moment, typical)
+            gap, blur = run["q"].values[i, j] - theory[i, j], 10 * ACCURACY * (one_rod.min() * mass.max() + abs(theory[i, j]).max())
             variance = run["q_err"].values[i, j] ** 2 + one_rod / widths / samples * abs(gap) + blur**2
-            scores[i, j] = gap / np.sqrt(variance + 1e-300) if velocity.has_moment(2 * moment) else np.nan
+            if gas.populations[gas.select(name)[0]].velocity.has_moment(2 * moment):  # or no error bar holds
+                scores[i, j] = gap / np.sqrt(variance + 1e-300)
     return run["q"].copy(data=theory), run["q"], run["q_err"], run["q"].copy(data=scores)
+
+
+def _averages(gas: Gas, edges: Array, t: float, names: list[str], moments: list[int], method: str, order: int | None) -> Array:
+    """The theory's bin averages. Axes: species, moment, bin."""
+    if method != "exact" or order is not None:
+        return np.array([[bin_average(gas, edges, t, moment=k, species=name, method=method, order=order) for k in moments] for name in names])
+    requests = [(gas.checked_moment(k, chosen), chosen) for chosen in map(gas.select, names) for k in moments]
+    with ABSOLUTE.working():
+        found = bin_averages(snapshot(gas, exact(t, "t"), gas.anchor, ABSOLUTE), edges, requests)
+    return found.reshape(len(names), len(moments), -1)
 
 
 def _laws(gas: Gas, run: xr.Dataset) -> tuple[xr.DataArray, ...]:

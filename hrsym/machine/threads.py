@@ -1,5 +1,6 @@
 """Threads for kernels that release the GIL. numba's setting decides how many."""
 
+import contextvars
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +22,7 @@ def thread_map(work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Resul
         return [work(job) for job in jobs]
     pool = ThreadPoolExecutor(thread_count(), thread_name_prefix="hrsym")
     try:
-        return list(pool.map(work, jobs))
+        context = contextvars.copy_context()  # carries NumPy's error settings
+        return list(pool.map(lambda job: context.copy().run(work, job), jobs))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -4,6 +4,7 @@ from typing import Any
 
 import mpmath
 import sympy as sp
+from sympy.core.evalf import evalf_table
 
 from hrsym.model.values import Expr
 
@@ -16,6 +17,49 @@ class erfc(sp.erfc):
     @classmethod
     def eval(cls, argument: Expr) -> Expr:
         return sp.erfc.eval(argument) if argument.is_zero or argument.is_infinite else None
+
+
+class _Extreme:
+    """Compares its arguments by one subtraction. SymPy's own search takes milliseconds, at every substitution."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Expr:
+        first, second = map(sp.sympify, arguments)
+        upper, simple = issubclass(cls, sp.Max), len((first - second).free_symbols) < 3
+        if first == second or (simple and (first - second).is_extended_nonnegative):
+            return first if upper else second
+        if simple and (first - second).is_extended_nonpositive:
+            return second if upper else first
+        made = sp.Expr.__new__(cls, first, second)
+        made._argset = frozenset(made._args)
+        return made
+
+
+class Max(_Extreme, sp.Max):
+    pass
+
+
+class Min(_Extreme, sp.Min):
+    pass
+
+
+class _AsWritten:
+    """Keeps the term as it is. SymPy's constructor lifts a Piecewise out of an inner integral, variable and all."""
+
+    def __new__(cls, term: Expr, *limits: Any, **options: Any) -> Expr:
+        made = sp.Expr.__new__(cls, sp.sympify(term), *(sp.Tuple(*limit) for limit in limits))
+        made.is_commutative = True
+        return made
+
+
+class Integral(_AsWritten, sp.Integral):
+    pass
+
+
+class Sum(_AsWritten, sp.Sum):
+    pass
+
+
+evalf_table.update({Integral: evalf_table[sp.Integral], Sum: evalf_table[sp.Sum]})
 
 
 class Hint(sp.Function):
@@ -76,4 +120,4 @@ def integral_over(variable: Expr, integrand: Expr, lo: Expr, hi: Expr) -> Expr:
         return sp.S.Zero
     inner = [int(node.variables[0].name[2:]) for node in integrand.atoms(sp.Integral)]
     bound = sp.Symbol(f"u_{max(inner, default=0) + 1}", real=True)
-    return sp.Integral(integrand.xreplace({variable: bound}), (bound, lo, hi))
+    return Integral(integrand.xreplace({variable: bound}), (bound, lo, hi))

@@ -9,7 +9,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.machine.budget import quickly
-from hrsym.model.nodes import Inverse, Near, erfc, integral_over, u
+from hrsym.model.nodes import Inverse, Max, Min, Near, erfc, integral_over, u
 from hrsym.model.survey import landmarks
 from hrsym.model.values import Expr
 from hrsym.symbols import x
@@ -34,11 +34,11 @@ class Piece:
             return self.weight * sp.exp(-((at - self.loc) ** 2) / (2 * self.scale**2)) / sp.sqrt(2 * sp.pi) / self.scale
         return self.weight * self.shape.xreplace({u: at})
 
-    def cut_pdf(self, at: Expr) -> Expr:
-        """The density on the whole line."""
+    def cut_pdf(self, at: Expr, factor: Expr = sp.S.One) -> Expr:
+        """The density on the whole line, times a factor that need only make sense inside the range."""
         if self.kind == "atom":
-            return self.weight * sp.DiracDelta(at - self.loc)
-        return sp.Piecewise((self.pdf(at), self.holds(at)), (0, True))
+            return factor * self.weight * sp.DiracDelta(at - self.loc)
+        return sp.Piecewise((factor * self.pdf(at), self.holds(at)), (0, True))
 
     def holds(self, at: Expr) -> Expr:
         return sp.And(self.lo == -sp.oo or self.lo <= at, self.hi == sp.oo or at < self.hi)
@@ -57,8 +57,8 @@ class Piece:
     def clip(self, at: Expr) -> Expr:
         if at.is_infinite:
             return self.hi if at == sp.oo else self.lo
-        at = at if self.lo == -sp.oo else sp.Max(at, self.lo)
-        return at if self.hi == sp.oo else sp.Min(at, self.hi)
+        at = at if self.lo == -sp.oo else Max(at, self.lo)
+        return at if self.hi == sp.oo else Min(at, self.hi)
 
     def integral(self, factor: Expr = sp.S.One, lo: Expr = -sp.oo, hi: Expr = sp.oo) -> Expr:
         """∫ factor(u) × density over [lo, hi), unevaluated."""

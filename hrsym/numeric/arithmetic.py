@@ -63,7 +63,13 @@ _PRECISE_FUNCTIONS = SimpleNamespace(
 @dataclass(frozen=True)
 class Arithmetic:
     digits: int | None = None  # the working digits, or None for float64
-    slack: float = 200.0  # how much a closed form may cancel before another route is taken
+    thorough: bool = True  # whether a closed form that has cancelled is done again by a slower route
+    compiled: bool = True  # whether large arrays go through numba
+    noise: float = 500.0  # the error allowed to a quadrature, in units of eps
+
+    def has_cancelled(self, estimate: Estimate) -> Array:
+        slack = 1e4 if self.digits else 200
+        return ~(abs(estimate.size) <= abs(estimate.value) * slack + self.tiny) | ~self.finite(estimate.size)
 
     @property
     def eps(self) -> Any:
@@ -133,4 +139,4 @@ def _number(value: Expr, digits: int | None) -> Any:
 
 
 FLOAT = Arithmetic()
-ABSOLUTE = Arithmetic(slack=1e6)  # for results that are held against their largest value, not their own
+ABSOLUTE = Arithmetic(thorough=False, noise=1e6)  # for results that are held against their largest value, not their own

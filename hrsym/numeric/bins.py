@@ -15,10 +15,11 @@ from hrsym.machine.threads import thread_map
 from hrsym.model.values import Array
 from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.counts import pack, whole_laws
-from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
 from hrsym.numeric.kernel import kernel_of
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import box
+from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group, has_point_mass, point_mass
 from hrsym.symbolic.integrals import closed
 from hrsym.symbolic.propagator import tau
@@ -26,6 +27,7 @@ from hrsym.symbolic.propagator import tau
 _NODES, _WEIGHTS = legendre.leggauss(20)
 _TO_LEGENDRE = (legendre.legvander(_NODES, 19) * _WEIGHTS[:, None] * (np.arange(20) + 0.5)).T
 ACCURACY = 1e-9  # of the largest density
+Request = tuple[int, tuple[int, ...]]  # a moment, and the populations whose density it is
 
 
 def _reach(snapshot: Snapshot, variance: Array) -> Array:
@@ -50,6 +52,7 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> Array:
     """Cuts at the fields' features, refined until the count's law moves little across each panel."""
     lo, hi = _range(snapshot, edges)
     cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.kinks, snapshot.landmarks], lo, hi))
+    cuts = cuts[np.r_[True, np.diff(cuts) > 1e-12 * abs(cuts[1:])]]
     mean, _, variance = count_spread(snapshot, cuts)
     for _ in range(30):
         wide = np.diff(mean) > 4 * np.sqrt(np.maximum(variance[1:], variance[:-1]).clip(0)) + 3
@@ -64,17 +67,23 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> Array:
     return np.column_stack([cuts[:-1], cuts[1:]])
 
 
-def _expanded(snapshot: Snapshot, panels: Array, moment: int, chosen: tuple[int, ...]) -> list[tuple[int, Array]]:
-    """For each panel, the least count, and the terms' Legendre coefficients (degree, count)."""
-    at = panels.mean(axis=1)[:, None] + np.diff(panels) / 2 * _NODES
-    mean, _, variance = (part.reshape(len(panels), -1) for part in count_spread(snapshot, at[:, [0, 9, -1]].ravel()))
-    packed = pack(snapshot.steps(at.ravel(), moment, chosen), at.size, snapshot.ar)
-    found = []
-    for k in range(len(panels)):
-        centre, reach = round(mean[k, 1]), math.ceil(_reach(snapshot, variance[k].max()) + np.ptp(mean[k]))
-        laws = whole_laws(packed, slice(k * len(_NODES), (k + 1) * len(_NODES)), centre, reach)
-        found.append((centre - reach, _TO_LEGENDRE @ laws))
-    return found
+def _expanded(snapshot: Snapshot, panels: Array, requests: list[Request]) -> list[tuple[int, Array]]:
+    """For each panel, the least count, and the terms' Legendre coefficients (request, degree, count)."""
+    at = (panels.mean(axis=1)[:, None] + np.diff(panels) / 2 * _NODES).ravel()
+    everyone = snapshot.steps(at)
+    mean, _, variance = (part.reshape(len(panels), -1) for part in spread_of(snapshot, everyone, len(at)))
+    centres = np.rint(mean.mean(axis=1)).astype(int)
+    reaches = np.ceil(_reach(snapshot, variance.max(axis=1)) + np.ptp(mean, axis=1)).astype(int)
+    found: list[list[Array]] = [[] for _ in panels]
+    for moment, chosen in requests:
+        for steps in everyone:
+            sides = steps.group.sides if steps.group.index in chosen else ()
+            steps.sources = {s: snapshot.fields(steps.group, s, [Quantity("source", moment)], at)[0] for s in sides}
+        packed = pack(everyone, len(at), snapshot.ar)
+        for k, (centre, reach) in enumerate(zip(centres, reaches)):
+            laws = whole_laws(packed, slice(k * len(_NODES), (k + 1) * len(_NODES)), centre, reach)
+            found[k].append(_TO_LEGENDRE @ laws)
+    return list(zip(centres - reaches, map(np.array, found)))
 
 
 def _deposit(totals: Array, edges: Array, a: float, panel: Array, least: int, coefficients: Array) -> None:
@@ -89,28 +98,28 @@ def _deposit(totals: Array, edges: Array, a: float, panel: Array, least: int, co
     totals[first : first + len(near) - 1] += np.diff(below)
 
 
-def bin_averages(snapshot: Snapshot, edges: Array, moment: int, chosen: tuple[int, ...]) -> Array:
+def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> Array:
+    """One row of averages for each request. They share the work on the count's law."""
     edges = edges - float(snapshot.gas.offset)
-    totals, panels, peak = np.zeros(len(edges) - 1), _first_panels(snapshot, edges), 0.0
-    for depth in range(61):
-        if not len(panels):
-            break
+    totals, panels = np.zeros((len(requests), len(edges) - 1)), _first_panels(snapshot, edges)
+    stretch = 1 + snapshot.a * snapshot.peak_source(0, snapshot.gas.select(None))
+    peaks, finest = np.array([snapshot.peak_source(*request) for request in requests]) / stretch + 1e-300, np.diff(edges).min()
+    while len(panels):
         batches = np.array_split(panels, min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000))
-        found = [one for part in thread_map(lambda b: _expanded(snapshot, b, moment, chosen), batches) for one in part]
-        scale = snapshot.peak_source(moment, chosen) / (1 + snapshot.a * snapshot.peak_source(0, snapshot.gas.select(None)))
-        peak = max(peak, scale, *(abs(c[0]).max() for _, c in found if not depth))
+        found = [one for part in thread_map(lambda batch: _expanded(snapshot, batch, requests), batches) for one in part]
         again = []
-        for panel, (least, coefficients) in zip(panels, found):
-            width = panel[1] - panel[0]
-            error = abs(coefficients[-2:]).max() * min(1, width / np.diff(edges).min())
-            if error <= ACCURACY * peak or depth == 60 or len(panels) > 50_000:
-                _deposit(totals, edges, snapshot.a, panel, least, coefficients)
-                if error > 1000 * ACCURACY * peak:
-                    warn(f"a bin average is good only to {error / peak:.0e} of the peak: is a law singular?")
-            else:
-                again += [(panel[0], panel.mean()), (panel.mean(), panel[1])]
+        for (lo, hi), (least, coefficients) in zip(panels, found):
+            error = (abs(coefficients[:, -2:]).max(axis=(1, 2)) / peaks).max() * min(1, (hi - lo) / finest)
+            if error > ACCURACY and hi - lo > 1e-12 * (abs(hi) + finest) and len(panels) < 50_000:
+                again += [(lo, (lo + hi) / 2), ((lo + hi) / 2, hi)]
+                continue
+            if error > 1e-5:
+                warn(f"a bin average is good only to {error:.0e} of the peak: is a law singular?")
+            for total, terms in zip(totals, coefficients):
+                _deposit(total, edges, snapshot.a, np.array([lo, hi]), least, terms)
         panels = np.array(again)
-    _add_point_masses(snapshot, totals, edges, moment, chosen)
+    for total, request in zip(totals, requests):
+        _add_point_masses(snapshot, total, edges, *request)
     snapshot.require_finite(totals)
     return totals / np.diff(edges)
 

@@ -45,6 +45,8 @@ class Program:
         lines.append(f"return ({''.join(self._print(result) + ', ' for result in results)})")
         arguments = [f"a{k}" for k in range(len(symbols))] + [f"c{k}" for k in range(len(self.constants))]
         self.source = f"def formula({', '.join(arguments)}):\n" + "".join(f"    {line}\n" for line in lines)
+        costly = any(f"{name}(" in self.source for name in _NAMED)
+        self._worth_compiling = costly and not self._special and len(self.source) < _LONGEST_COMPILED
         self._functions: dict[bool, Callable[..., Any]] = {}
 
     def _print(self, e: Expr) -> str:
@@ -133,7 +135,7 @@ class Program:
         if ar.digits:  # an mpf times an array is slow, so scalars become arrays
             results = self._interpreted(ar)(*(np.array(value, object, ndmin=1) for value in arguments))
             return [np.broadcast_to(np.asarray(r, object), shape or 1).reshape(shape) for r in results]
-        if math.prod(shape) >= COMPILE_FROM and not self._special and len(self.source) < _LONGEST_COMPILED:
+        if ar.compiled and self._worth_compiling and math.prod(shape) >= COMPILE_FROM:
             return self._compiled(arguments, shape)
         with np.errstate(all="ignore"):
             return [np.broadcast_to(np.asarray(r, float), shape) for r in self._interpreted(ar)(*arguments)]

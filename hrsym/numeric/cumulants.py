@@ -62,8 +62,12 @@ def local_series(
 
 def count_spread(snapshot: Snapshot, at: Array) -> tuple[Array, Array, Array]:
     """The count's mean, the mean's slope and the variance."""
-    mean, slope, variance = (snapshot.ar.zeros(len(at)) for _ in range(3))
-    for steps in snapshot.steps(at, 0, snapshot.gas.select(None)):
+    return spread_of(snapshot, snapshot.steps(at, 0, snapshot.gas.select(None)), len(at))
+
+
+def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Array, Array, Array]:
+    mean, slope, variance = (snapshot.ar.zeros(rows) for _ in range(3))
+    for steps in everyone:
         chances = {minus: Jet([steps.minus]), stay: Jet([steps.stay]), plus: Jet([steps.plus])}
         first, second = (unit.summed().value * steps.copies for unit in unit_cumulants(snapshot, steps.group, chances, 2))
         density = sum(source.value.sum(axis=1) for source in steps.sources.values()) * steps.copies

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from hrsym.model.nodes import Hint, Inverse, Kink, without_hints
 from hrsym.model.values import Array, Expr
 from hrsym.numeric.arithmetic import Arithmetic, Estimate
 from hrsym.numeric.codegen import Program
-from hrsym.numeric.quadrature import LEVELS, integrate
+from hrsym.numeric.quadrature import LEVELS, integrate, integrate_one
 from hrsym.numeric.roots import solve_increasing
 from hrsym.symbolic.integrals import Forms, closed
 
@@ -26,7 +27,8 @@ class Kernel:
 
     def __init__(self, exprs: tuple[Expr, ...]) -> None:
         self._nested: dict[Expr, tuple[Expr, Expr]] = {}
-        self.symbols = sorted(frozenset().union(*(expr.free_symbols for expr in exprs)), key=sp.default_sort_key)
+        self.symbols = sorted(frozenset().union(*map(_symbols_of, exprs)), key=sp.default_sort_key)
+        self._has_forms = any(expr.has(Forms) for expr in exprs)
         flat = [self._flatten(expr) for expr in exprs]
         self._size_of = dict(self._nested.values())
         sizes = [self._size(expr, top=True) for expr in flat]
@@ -69,9 +71,23 @@ class Kernel:
         return e.func(*sizes) + underflow
 
     def __call__(self, values: Values, ar: Arithmetic) -> list[Estimate]:
+        if not (ar.thorough and self._has_forms):
+            return self._run(values, ar)
+        # Most cancellation is in parts too small to matter, so the slow routes are for results that show it.
+        values = {symbol: values[symbol] for symbol in self.symbols}
+        found, shape = self._run(values, replace(ar, thorough=False)), _shape(values) or (1,)
+        found = [Estimate(*(part.reshape(shape) for part in estimate)) for estimate in found]
+        poor = np.any([ar.has_cancelled(estimate) for estimate in found], axis=0)
+        if poor.any():
+            found = [Estimate(*map(np.array, estimate)) for estimate in found]
+            for old, new in zip(found, self._run(_picked(values, shape, poor), ar)):
+                old.value[poor], old.size[poor] = new
+        return [Estimate(*(part.reshape(_shape(values)) for part in estimate)) for estimate in found]
+
+    def _run(self, values: Values, ar: Arithmetic) -> list[Estimate]:
         arguments = [values[symbol] for symbol in self.symbols]
         for node in self._nested:
-            arguments += _evaluator(node)({symbol: values[symbol] for symbol in node.free_symbols}, ar)
+            arguments += _evaluator(node)({symbol: values[symbol] for symbol in _symbols_of(node)}, ar)
         results = self._program([*arguments, ar.tiny], ar)
         count = len(results) - len(self._sized)
         sizes = dict(zip(self._sized, results[count:]))
@@ -80,6 +96,17 @@ class Kernel:
 
 def _absolute(e: Expr) -> Expr:
     return abs(e) if e.is_number else sp.Abs(e, evaluate=False)
+
+
+@lru_cache(maxsize=4096)
+def _symbols_of(expr: Expr) -> frozenset[Expr]:
+    """The free symbols. SymPy finds them by rebuilding each integral."""
+    inside = frozenset().union(*map(_symbols_of, expr.args)) if expr.args else frozenset(expr.free_symbols)
+    if isinstance(expr, sp.Integral | sp.Sum):
+        inside = _symbols_of(expr.function)
+        for variable, *ends in expr.limits:
+            inside = (inside - {variable}).union(*map(_symbols_of, ends))
+    return inside - set(expr.variables) if isinstance(expr, sp.Lambda) else inside
 
 
 @lru_cache(maxsize=4096)
@@ -133,11 +160,12 @@ class _BestForm:
         shape = _shape(values) or (1,)
         value, size = (np.array(np.broadcast_to(part, shape)) for part in evaluate(self.forms[0], values, ar))
         routes = [(form, ar) for form in self.forms[1:]]
-        if ar.digits:  # more digits in the closed forms are cheaper than quadrature
+        if ar.digits and ar.thorough:  # more digits in the closed forms are cheaper than quadrature
             finer = [Arithmetic(ar.digits * factor) for factor in (2, 4)]
             routes = [(form, at) for at in (ar, *finer) for form in self.forms[:-1]][1:]
         for form, at in routes:
-            poor = ~(abs(size) <= abs(value) * (1e4 if ar.digits else ar.slack) + ar.tiny) | ~ar.finite(size)
+            last_resort = form is self.forms[-1] and not ar.thorough
+            poor = ~ar.finite(size) if last_resort else ar.has_cancelled(Estimate(value, size))
             if not poor.any():
                 break
             with at.working():
@@ -182,7 +210,7 @@ class _Integral:
     @cached_property
     def features(self) -> list[tuple[Expr, bool]]:
         """The arguments that vanish at a feature, and whether that is a kink."""
-        y, free = self.variable, self.integrand.free_symbols
+        y, free = self.variable, _symbols_of(self.integrand)
         found = {(hint.args[0], isinstance(hint, Kink)) for hint in self.integrand.atoms(Hint)}
         if not found:  # a user's own integral
             plain = without_hints(self.integrand)
@@ -221,12 +249,15 @@ class _Integral:
         table = np.hstack([table, *(self._search(*feature, flat, lo, hi, table, ar) for feature in hard)])
 
         def integrand(points: Array, owner: Array) -> Estimate:
-            found = evaluate(self.integrand, _rows(flat, owner) | {self.variable: points}, ar)
-            if self.overflows and not ar.digits and np.isnan(found.size).any():  # ∞/∞, far out in a tail
-                return Estimate(*(np.where(np.isnan(found.size), 0.0, part) for part in found))
-            return found
+            # The rule's own arithmetic costs as much as NumPy's, so compiling would not pay.
+            found = evaluate(self.integrand, _rows(flat, owner) | {self.variable: points}, replace(ar, compiled=False))
+            if ar.digits or np.isfinite(found.size).all():
+                return found
+            lost = ~np.isfinite(found.size) if self.overflows else np.isinf(found.size)  # ∞/∞ in a tail; a pole at an end
+            return Estimate(*(np.where(lost, 0.0, part) for part in found))
 
-        value, size = integrate(integrand, lo, hi, table, ar)
+        shared = count > 64 and not ar.digits and not any(np.ndim(flat[k]) for k in _symbols_of(self.integrand) - {self.variable})
+        value, size = integrate_one(integrand, lo, hi, table[0], ar) if shared else integrate(integrand, lo, hi, table, ar)
         return Estimate((value * sign).reshape(shape), size.reshape(shape))
 
     def _search(self, argument: Expr, kink: bool, flat: Values, lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> Array:

@@ -54,13 +54,15 @@ class Outline:
     def landmarks(self) -> Array:
         """Values of z that between them show every feature of the fields."""
         motion, starts = self.path.motion, self.start_places
-        if len(starts) > 32 and np.diff(starts).max() < 2 * self.blur:  # many points, merged into one cloud
-            starts = starts[np.linspace(0, len(starts) - 1, 16).astype(int)]
         speeds = [self.local(end, starts) for end in motion.ends]
         for centre, width in motion.features:
             speeds += [self.local(centre, starts) + level * self.local(width, starts) for level in (-9, -3, 0, 3, 9)]
         found = np.concatenate([starts + self.tau * speed for speed in speeds])
-        return found[np.isfinite(found)]
+        found = np.sort(found[np.isfinite(found)])
+        grain = max(self.blur, self.tau * self._width(motion) if motion.kind == "normal" else 0)
+        if not 0 < grain < math.inf:
+            return found
+        return found[np.unique(np.floor((found - found[0]) / (3 * grain)), return_index=True)[1]]  # none is finer
 
     @cached_property
     def blur(self) -> float:
@@ -88,11 +90,11 @@ class Outline:
             return View("modes"), {box.first: 1, box.last: math.ceil(math.sqrt(4 + 2 * (ar.depth + 40) / decay**2))}
         period = 2 * room / self.tau  # in u
         if tail_power(motion) > -30:
-            taper = math.sqrt(ar.depth + 5) / math.pi
-            core = max(map(abs, self.speed_range(8.0))) / period
-            kept = {box.last: math.ceil(core + 2 + 2 * math.pi * taper**2), box.taper: taper}
-            within("box images", 2 * kept[box.last], "ask for an earlier time")
-            return View("tapered", narrow), kept
+            taper, widths = period * math.sqrt(ar.depth) / math.pi, math.sqrt(ar.depth)
+            reach = max(map(abs, self.speed_range(4.0))) + widths * taper
+            last = math.ceil((reach + widths * taper) / period) + 1
+            within("box images", 2 * last, "ask for an earlier time")
+            return View("tapered", narrow), {box.first: -last, box.last: last, box.reach: reach, box.taper: taper}
         slow, fast = self.speed_range(ar.depth + 15)
         within("box images", (fast - slow) / period, "ask for an earlier time")
         return View("images", narrow), {box.first: math.floor(slow / period) - 1, box.last: math.ceil(fast / period) + 1}

@@ -6,14 +6,13 @@ from functools import cache
 import flint
 import numpy as np
 
-from hrsym.errors import warn
 from hrsym.model.values import Array
 from hrsym.numeric.arithmetic import Arithmetic, Estimate, to_mpf
 
 Integrand = Callable[[Array, Array], Estimate]  # points (panel, node), and the integral that each panel belongs to
 LEVELS = (-40, -9, -3, 0, 3, 9, 40)  # where to cut around a feature, in its widths
 _PLAIN, _AT_END, _ENDLESS = 0, 1, 2
-_MOST_PANELS, _BATCH = 3000, 256
+_MOST_PANELS, _BATCH = 1000, 256
 
 
 @cache
@@ -24,8 +23,8 @@ def gauss_rule(ar: Arithmetic, count: int) -> tuple[Array, Array]:
         return ar.array([to_mpf((1 + y) / 2) for y, _ in roots]), ar.array([to_mpf(w / 2) for _, w in roots])
 
 
-def integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic, noise: float = 500) -> Estimate:
-    """∫ f from lo to hi ≥ lo, first cut at the marks (integral, mark). `noise` is f's rounding, in units of eps."""
+def integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> Estimate:
+    """∫ f from lo to hi ≥ lo, first cut at the marks (integral, mark). What fails to converge shows in the size."""
     parts = []
     for start in range(0, len(lo), _BATCH):
         rows = slice(start, start + _BATCH)
@@ -33,7 +32,7 @@ def integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic, 
         def shifted(points: Array, owner: Array, start: int = start) -> Estimate:
             return f(points, owner + start)
 
-        parts.append(_integrate(shifted, lo[rows], hi[rows], marks[rows], ar, noise))
+        parts.append(_integrate(shifted, lo[rows], hi[rows], marks[rows], ar))
     return Estimate(*(np.concatenate([ar.zeros(0), *(part[k] for part in parts)]) for k in (0, 1)))
 
 
@@ -56,10 +55,10 @@ def _segments(lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> tuple[Array
     return owner, origin, span, np.where(down | up, _ENDLESS, np.where(first | last, _AT_END, _PLAIN))
 
 
-def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic, noise: float) -> Estimate:
-    nodes, weights = gauss_rule(ar, 16 if not ar.digits else 8 + ar.digits // 2)
+def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> Estimate:
+    nodes, weights = gauss_rule(ar, 8 + ar.digits // 2 if ar.digits else 14 if ar.noise < 1e5 else 9)
     owners, origin, span, kind = _segments(lo, hi, marks, ar)
-    tolerance = ar.eps * noise * (1000 if ar.digits else 1)
+    tolerance = ar.eps * ar.noise * (1000 if ar.digits else 1)
 
     def rule(segment: Array, start: Array, width: Array) -> Estimate:
         # Squaring smooths a root at an end; 1/y² − 1 does the same for a power-law tail.
@@ -75,6 +74,7 @@ def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic,
     value, size, doubt = ar.zeros(len(lo)), ar.zeros(len(lo)), ar.zeros(len(lo))
     segment, start, width = np.arange(len(owners)), ar.zeros(len(owners)), ar.zeros(len(owners)) + 1
     coarse = rule(segment, start, width).value if len(owners) else None
+    before = ar.zeros(len(owners)) + np.inf
     for depth in range(10_000 * bool(len(owners))):
         owner, count = owners[segment], len(segment)
         segment, start, width = np.tile(segment, 2), np.r_[start, start + width / 2], np.tile(width / 2, 2)
@@ -84,15 +84,37 @@ def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic,
         np.add.at(total, owner, fine_size)
         error = abs(fine - coarse)
         done = ~(error > total[owner] * tolerance + ar.tiny * 1e-10)
-        stuck = ~done & ((np.bincount(owner)[owner] > _MOST_PANELS) | (depth > 4 * ar.depth))
+        # Rounding shows as a small error that halving does not reduce.
+        panels, small = np.bincount(owner)[owner], error < total[owner] * ar.eps**0.4
+        rounding = small & (error > before * np.where(panels > 32, 0.2, 1))
+        stuck = ~done & (rounding | (panels > _MOST_PANELS) | (depth > 4 * ar.depth))
         np.add.at(doubt, owner[stuck], error[stuck])
-        done |= stuck
+        fine, done = np.where(stuck & rounding, coarse, fine), done | stuck
         np.add.at(value, owner[done], fine[done])
         np.add.at(size, owner[done], fine_size[done])
         going = np.tile(~done, 2)
         if not going.any():
             break
         segment, start, width, coarse = segment[going], start[going], width[going], halves.value[going]
-    if (short := doubt > size * tolerance * 100).any():
-        warn(f"an integral converged only to {float((doubt[short] / size[short]).max()):.0e}: is the law singular?")
-    return Estimate(value, size)
+        before = np.tile(error, 2)[going]
+    return Estimate(value, np.maximum(size, doubt / (ar.eps * 20)))
+
+
+def integrate_one(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> Estimate:
+    """Many ranges of one integrand, in float64: each stretch between neighbouring limits is integrated once."""
+    marks = marks[(marks > lo.min()) & (marks < hi.max())]
+    cuts, place = np.unique(np.r_[lo, hi, marks], return_inverse=True)
+    left, width = cuts[:-1], np.diff(cuts)
+    rough, (value, size) = (
+        [part @ weights * width for part in f(left[:, None] + width[:, None] * nodes, 0 * place[: len(left)])]
+        for nodes, weights in (gauss_rule(ar, 3), gauss_rule(ar, 4))
+    )
+    hard = np.flatnonzero(~(abs(value - rough[0]) <= abs(size) * ar.eps * ar.noise * 10) | np.isinf(width))
+    table = np.tile(marks, (len(hard), 1))
+    value[hard], size[hard] = integrate(lambda points, owner: f(points, 0 * owner), cuts[hard], cuts[hard + 1], table, ar)
+    first, last = place[: len(lo)], place[len(lo) : 2 * len(lo)]
+    parts = np.array([value, abs(size)], np.longdouble)
+    upward, downward = np.pad(parts.cumsum(axis=1), ((0, 0), (1, 0))), np.pad(parts[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    found = np.where(upward[1, last] < downward[1, first], upward[:, last] - upward[:, first], downward[:, first] - downward[:, last])
+    spare = np.minimum(upward[1, last], downward[1, first]) * (first < last) * np.finfo(np.longdouble).eps / ar.eps
+    return Estimate(found[0].astype(float), (found[1] + spare).astype(float))

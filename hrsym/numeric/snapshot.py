@@ -12,7 +12,7 @@ from hrsym.errors import ModelError
 from hrsym.model.gas import Gas
 from hrsym.model.nodes import Inverse
 from hrsym.model.values import Array, Expr
-from hrsym.numeric.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.numeric.arithmetic import ABSOLUTE, FLOAT, Arithmetic, Estimate
 from hrsym.numeric.kernel import Values, constant, evaluate, kernel_of
 from hrsym.numeric.outline import Outline
 from hrsym.symbolic import box
@@ -66,7 +66,7 @@ class Snapshot:
     @cached_property
     def rough(self) -> "Snapshot":
         """The same in float64, for decisions that need no digits."""
-        return snapshot(self.gas, self.time, self.anchor, FLOAT, self.without)
+        return snapshot(self.gas, self.time, self.anchor, ABSOLUTE, self.without)
 
     @cached_property
     def count_range(self) -> tuple[float, float]:
@@ -174,7 +174,7 @@ class Snapshot:
                 for step, (chance, _) in zip(ends, values):
                     chances[step] = chances[step] + chance if step in chances else chance
                 if observed:
-                    sources[side] = values[-1]
+                    sources[side] = _with_doubt(values[-1], values[:-1])
             nothing = np.broadcast_to(self.ar.zeros(1), values[0].value.shape)
             found.append(Steps(group, *(chances.get(step, nothing) for step in (-1, 0, 1)), sources))  # type: ignore[call-arg]
         return found
@@ -198,6 +198,14 @@ class Snapshot:
     def require_finite(self, values: Array) -> None:
         if not self.ar.finite(values).all():
             raise ModelError(f"a density of {self.gas} is singular at a requested position: move the position a little")
+
+
+def _with_doubt(source: Estimate, chances: list[Estimate]) -> Estimate:
+    """A chance that no route could get right must show in the result's size."""
+    for value, size in chances:
+        if size is not value and (lost := abs(size) / (abs(value) + 1e-6) / 200).max(initial=0) > 1:
+            source = Estimate(source.value, source.size * np.maximum(lost, 1))
+    return source
 
 
 def _as_table(estimate: Estimate, shape: tuple[int, int], has_columns: bool) -> Estimate:

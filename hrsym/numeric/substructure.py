@@ -1,6 +1,7 @@
 """Densities in which the count's law is a Gaussian, or an Edgeworth series, integrated over z."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -35,7 +36,7 @@ def _over_z(
         inside = abs(points - root[owner, None]) >= gap[owner, None]
         return Estimate(*(np.where(inside & ar.finite(part), part, 0) for part in parts))
 
-    return integrate(on_panels, lo, hi, marks, ar, noise=5000)
+    return integrate(on_panels, lo, hi, marks, replace(ar, noise=5000))
 
 
 def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from hrsym.model.gas import Gas
+from hrsym.model.nodes import Integral
 from hrsym.model.values import Expr
 from hrsym.symbolic import expansions
 from hrsym.symbolic.cumulants import cumulants
@@ -36,11 +37,11 @@ def density(gas: Gas, position: Expr, time: Expr, method: str, order: int, momen
             for side, source in part.sources.items():
                 distance = (position - gas.offset - z) / gas.a - mean - side
                 total += (part.count or 1) * source * edgeworth_law(distance, others, order) / gas.a
-        return sp.Integral(total.xreplace({z: y}), (y, *ends))
+        return Integral(total.xreplace({z: y}), (y, *ends))
     series = of_gas(gas, time, max(order, int(method == "gaussian")), moment, chosen)
     if method == "gaussian":
         mean, variance = series.cumulants
         values = {expansions.distance: (position - z) / gas.a - mean, expansions.variance: variance}
         bell = expansions.edgeworth_terms(0)[0].xreplace(values)
-        return sp.Integral((series.weights[0] * bell / gas.a).xreplace({z: y}), (y, *ends))
+        return Integral((series.weights[0] * bell / gas.a).xreplace({z: y}), (y, *ends))
     return series.small_a(position) if method == "small-a" else series.at(position)

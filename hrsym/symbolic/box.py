@@ -1,16 +1,19 @@
 """One free point between walls at 0 and `room`: by images while it has met them a few times, then by modes."""
 
+from dataclasses import replace
+
 import sympy as sp
 
-from hrsym.model.nodes import Near, erfc, integral_over, u
+from hrsym.model.nodes import erfc, u
+from hrsym.model.nodes import Sum
 from hrsym.model.values import Expr
 from hrsym.symbolic.propagator import Path, tau
-from hrsym.symbols import x, z
+from hrsym.symbols import V, x, z
 
 room = sp.Symbol("L_0", positive=True)
 k = sp.Symbol("k", integer=True)
 first, last = sp.symbols("k_first k_last", integer=True)  # the terms that a kernel keeps
-taper = sp.Symbol("taper", positive=True)
+reach, taper = sp.symbols("reach taper", positive=True)
 
 
 def fold(position: Expr) -> Expr:
@@ -35,23 +38,31 @@ def image_weight(path: Path, below: bool) -> Expr:
     return path.between(lo, hi).xreplace(dict(zip((lo, hi), ends)))
 
 
+def images_at_velocity(path: Path) -> Expr:
+    """f⁰(z, V) in ballistic flight. For each sign of the velocity, one image alone can have started in the box."""
+    starts = {sign: sp.Mod(sign * (z - tau * V), 2 * room) for sign in (1, -1)}
+    at_start = {sign: path.start.cut_pdf(x, path.motion.cut_pdf(sign * V)) for sign in starts}
+    return sp.Add(*(sp.Piecewise((at_start[sign], x < room), (0, True)).xreplace({x: at}) for sign, at in starts.items()))
+
+
 def kept_terms(term: Expr) -> Expr:
-    return sp.Sum(term, (k, first, last))
+    return Sum(term, (k, first, last))
 
 
-def tapered_terms(term: Expr) -> Expr:
-    """The sum over all k of a term with a power-law tail.
+def tapered(path: Path, power: int) -> tuple[Path, Expr]:
+    """A path with power-law tails, as a path of few images and a flat density.
 
-    A smooth window hands the far terms to an integral. By Poisson summation the error is exp(−π² taper²).
+    A smooth window splits the law of u. The far part varies little from one image to the next, so it folds to a
+    constant: by Poisson summation the error is exp(−π² (taper / period)²).
     """
-    margin = sp.pi * taper**2
-    y = (sp.Abs(k) - last + margin) / taper
-    near = sp.Sum(term * erfc(y) / 2, (k, -last, last))
-    far = (term + term.xreplace({k: -k})) * erfc(-y) / 2 * Near((k - last + margin) / taper)
-    return near + integral_over(k, far * Near(k / last), last - 2 * margin, sp.oo)
+    motion, edges = path.motion, [(side * u - reach) / taper for side in (1, -1)]
+    motion = replace(motion, marks=(*motion.marks, (reach, taper), (-reach, taper)))
+    near = replace(motion, shape=motion.shape * erfc(edges[0]) * erfc(edges[1]) / 4)
+    far = motion.integral(u**power * (erfc(-edges[0]) + erfc(-edges[1])) / 2)
+    return Path(path.start, near), path.start.integral(far.xreplace({x: u})) / room if power % 2 == 0 else sp.S.Zero
 
 
-def modes(path: Path, power: int, odd: bool) -> tuple[Expr, Expr, Expr]:
+def modes(path: Path, power: int) -> tuple[Expr, Expr, Expr]:
     """The flat part, the k-th amplitude and the k-th wave of the density, for a Gaussian law of u.
 
     A reflection maps (y, u) to (−y, −u), so the even weights keep the cosines and the odd ones the sines.
@@ -68,20 +79,20 @@ def modes(path: Path, power: int, odd: bool) -> tuple[Expr, Expr, Expr]:
 
     cosine, sine = (mean(wave(wavenumber * (x + tau * motion.loc))) for wave in (sp.cos, sp.sin))
     damping = 2 / room * sp.exp(-((motion.scale * wavenumber * tau) ** 2) / 2)
-    if odd:
+    if power % 2:
         return sp.S.Zero, damping * (real * sine + imaginary * cosine), sp.sin(wavenumber * z)
     flat = mean(sp.S.One) * real.xreplace({k: 0}) / room
     return flat, damping * (real * cosine - imaginary * sine), sp.cos(wavenumber * z)
 
 
-def mode_density(path: Path, power: int, odd: bool) -> Expr:
-    flat, amplitude, wave = modes(path, power, odd)
+def mode_density(path: Path, power: int) -> Expr:
+    flat, amplitude, wave = modes(path, power)
     return flat + kept_terms(amplitude * wave)
 
 
 def mode_weight(path: Path, below: bool) -> Expr:
     """The density integrated from the nearer wall, so that a small weight keeps its digits."""
-    flat, amplitude, wave = modes(path, 0, False)
+    flat, amplitude, wave = modes(path, 0)
     primitive = -wave.diff(z) * (room / (sp.pi * k)) ** 2
     weight = flat * z + kept_terms(amplitude * primitive * (1 if below else (-1) ** k))
     return weight if below else weight.xreplace({z: room - z})

@@ -10,6 +10,7 @@ from hrsym.errors import ModelError
 from hrsym.model.gas import Gas
 from hrsym.model.nodes import Kink, integral_over
 from hrsym.model.pieces import Piece
+from hrsym.model.nodes import Sum
 from hrsym.model.values import Expr
 from hrsym.symbolic.exact import rod_term
 from hrsym.symbolic.generating import factors
@@ -45,7 +46,7 @@ def pair_density(gas: Gas, first: Expr, second: Expr, time: Expr, moments: tuple
         places = {z1: rod_term(gas, z, n, left), z2: rod_term(gas, z, n + 1 + gap, right)}
         marks = rod_term(gas, sources[0], n, left) * rod_term(gas, sources[1], n + 1 + gap, right)
         term = sp.Piecewise((marks * weight.xreplace(places), right - left >= gas.a * (1 + gap)), (0, True))
-        return sp.Sum(term, (gap, 0, tops[0]), (n, 0, tops[1]))
+        return Sum(term, (gap, 0, tops[0]), (n, 0, tops[1]))
 
     sources = [one.sources[ABOVE], other.sources[ABOVE]]
     return ordered(first, second, sources) + ordered(second, first, sources[::-1])

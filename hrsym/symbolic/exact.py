@@ -8,6 +8,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.model.gas import Gas
+from hrsym.model.nodes import Sum
 from hrsym.model.values import Expr
 from hrsym.symbolic.generating import Factor, factors, observed_weight, product
 from hrsym.symbolic.groups import BELOW, groups
@@ -47,7 +48,7 @@ class Coefficients:
 def total(term: Callable[[Expr], Expr], index: Expr, lo: Expr, hi: Expr, written_out: float) -> Expr:
     if (hi - lo).is_Integer and hi - lo < written_out:
         return sp.Add(*(term(lo + k) for k in range(hi - lo + 1)))
-    return sp.Sum(term(index), (index, lo, hi))
+    return Sum(term(index), (index, lo, hi))
 
 
 def _binomial(count: Expr, chance: Expr, sign: int) -> Coefficients:
@@ -79,7 +80,7 @@ def _of_factor(factor: Factor) -> Coefficients:
         ways = sp.binomial(count, down) * sp.binomial(count - down, power + down)
         stay = (1 - factor.plus - factor.minus) ** (count - power - 2 * down)
         term = ways * factor.minus**down * factor.plus ** (power + down) * stay
-        return sp.Sum(term, (down, sp.Max(0, -power), sp.floor((count - power) / 2)))
+        return Sum(term, (down, sp.Max(0, -power), sp.floor((count - power) / 2)))
 
     return Coefficients(inside, -factor.count, factor.count)
 
@@ -93,7 +94,7 @@ def _of_singles(singles: list[Factor], chosen: tuple[int, ...] | None) -> Coeffi
         j, size = sp.Dummy("j", integer=True), int(hi - lo + 1) | 1  # odd, so that no step vanishes at s = −1
         root = sp.exp(2 * sp.pi * sp.I * j / size)
         on_circle = series.xreplace({s: root})
-        return Coefficients(lambda power: sp.Sum(sp.re(on_circle / root**power, evaluate=False), (j, 1, size)) / size, lo, hi)
+        return Coefficients(lambda power: Sum(sp.re(on_circle / root**power, evaluate=False), (j, 1, size)) / size, lo, hi)
     plain: dict[int, Expr] = {0: sp.S.One}
     marked: dict[int, Expr] = {}
     for one in singles:

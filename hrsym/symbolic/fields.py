@@ -41,20 +41,21 @@ def field(path: Path, quantity: Quantity, view: View) -> Expr:
     if derivative:
         lower = field(path, Quantity(kind, power, derivative - 1), view)
         return lower.diff(z).replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
-    if view.walls == "modes" and power != AT_VELOCITY:
-        odd = power % 2 == 1
-        return closed(box.mode_density(path, power, odd) if kind == "source" else box.mode_weight(path, kind == "below"))
+    if view.walls == "none":
+        if kind == "source":
+            return closed(path.at_velocity(V) if power == AT_VELOCITY else path.source(power, view.narrow_start))
+        return closed(path.between(*((-sp.oo, z) if kind == "below" else (z, sp.oo)), power))
+    if power == AT_VELOCITY:
+        return closed(box.images_at_velocity(path))
+    if view.walls == "modes":
+        return closed(box.mode_density(path, power) if kind == "source" else box.mode_weight(path, kind == "below"))
+    path, flat = box.tapered(path, power) if view.walls == "tapered" else (path, sp.S.Zero)
     if kind == "source":
-        density = path.at_velocity(V) if power == AT_VELOCITY else path.source(power, view.narrow_start)
-        mirrored = density.xreplace({V: -V}) if power == AT_VELOCITY else (-1) ** power * density
-        term = density if view.walls == "none" else box.image_density(density, mirrored)
-    elif view.walls == "none":
-        term = path.between(*((-sp.oo, z) if kind == "below" else (z, sp.oo)), power)
-    else:
-        term = box.image_weight(path, kind == "below")
-    if view.walls != "none":
-        term = box.tapered_terms(term) if view.walls == "tapered" else box.kept_terms(term)
-    return closed(term)
+        density = path.source(power, view.narrow_start)
+        return closed(flat + box.kept_terms(box.image_density(density, (-1) ** power * density)))
+    length = z if kind == "below" else box.room - z
+    weight = closed(flat * length + box.kept_terms(box.image_weight(path, kind == "below")))
+    return sp.Piecewise((weight, length > 0), (0, True))
 
 
 @lru_cache(maxsize=4096)
@@ -85,7 +86,7 @@ def formula(gas: Gas, group: Group, side: int, quantity: Quantity, time: Expr, *
     total = sp.S.Zero
     for path, power in paths(gas, group, side, quantity.moment, time == 0):
         generic, values = template(path)
-        by_modes = modes and has_modes(path) and power != AT_VELOCITY
+        by_modes = modes and has_modes(path)
         view = View("none" if not gas.in_box or time == 0 else "modes" if by_modes else "images")
         term = readable(field(generic, quantity._replace(moment=power), view))
         if has_point_mass(path) and quantity.kind == "source" and power != AT_VELOCITY:

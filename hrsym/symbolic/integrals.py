@@ -32,6 +32,10 @@ def closed(expr: Expr) -> Expr:
     forms = closed_forms(rebuilt)
     if len(forms) == 1 and not _may_cancel(forms[0]):
         return forms[0]
+    ((_, lo, hi),) = rebuilt.limits
+    if lo.has(sp.Min, sp.Max) or hi.has(sp.Min, sp.Max):  # an empty range is an exact zero, not a cancellation
+        empty = sp.false if lo.is_infinite or hi.is_infinite else sp.Eq(lo, hi, evaluate=False)
+        forms = tuple(sp.Piecewise((0, empty), (form, True), evaluate=empty == sp.false) for form in forms)
     return Forms(*forms, rebuilt) if forms else rebuilt
 
 
@@ -125,18 +129,19 @@ def _by_sympy(polynomial: Expr, shape: Expr, y: Expr, lo: Expr, hi: Expr) -> tup
     return (total,)
 
 
+@lru_cache(maxsize=512)
 def _primitive_at(integrand: Expr, end: Expr) -> Expr:
     primitive = _primitive(integrand)
     if primitive is None:
         return None
-    value = quickly(lambda: sp.limit(primitive, u, end)) if end.is_infinite else primitive.xreplace({u: end})
+    value = quickly(lambda: sp.limit(primitive, u, end), 200_000) if end.is_infinite else primitive.xreplace({u: end})
     return None if value is None or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I, sp.AccumBounds, sp.Limit) else value
 
 
 @lru_cache(maxsize=512)
 def _primitive(integrand: Expr) -> Expr:
     """SymPy's antiderivative, if it comes quickly and quadrature confirms it: some jump, and some are wrong."""
-    primitive = quickly(lambda: sp.integrate(integrand, u, meijerg=False), 400_000)
+    primitive = quickly(lambda: sp.integrate(integrand, u, meijerg=False), 200_000)
     if primitive is None or primitive.has(sp.Integral, sp.I, sp.RootSum):
         return None
     if not all(isinstance(node, _TRUSTED) for node in primitive.atoms(sp.Function)):

@@ -34,7 +34,7 @@ class Path:
             return start.weight * (_speed**power * motion.cut_pdf(_speed) / tau).xreplace({x: start.loc})
         if motion.kind == "atom":
             weight = (motion.weight * motion.loc**power).xreplace({x: self._origin(z)})
-            return weight * start.cut_pdf(self._origin(z)) / sp.Abs(self._stretch)
+            return start.cut_pdf(self._origin(z), weight / sp.Abs(self._stretch))
         moving_ends = any(end.has(x) for end in motion.ends)
         window = replace(motion, lo=-sp.oo, hi=sp.oo) if moving_ends else motion
         density = motion.cut_pdf(u) * self._kinks(u) if moving_ends else motion.pdf(u)
@@ -67,14 +67,18 @@ class Path:
         if lo.is_infinite or hi.is_infinite:
             form = self._over_speeds(hi, power, -1) if lo.is_infinite else self._over_speeds(lo, power, 1)
             return closed(form)
+        origins = [end - tau * u for end in (lo, hi)]
+        hints = sp.Mul(*(start.hints(at) * sp.Mul(*(Kink(at - end) for end in start.ends)) for at in origins))
+        share = readable(start.integral(lo=x, hi=z)).xreplace(dict(zip((x, z), origins)))
+        over_speeds = motion.integral(u**power * share * hints, _reaching(lo, start.hi), _reaching(hi, start.lo))
         above, below = ([readable(self._over_speeds(end, power, side)) for end in (lo, hi)] for side in (1, -1))
         if any(form.has(sp.Integral) for form in above):
-            return over_starts
-        return Forms(above[0] - above[1], below[1] - below[0], closed(over_starts))
+            return over_speeds
+        return Forms(above[0] - above[1], below[1] - below[0], over_speeds)
 
     def at_velocity(self, velocity: Expr) -> Expr:
         """The phase-space density f⁰(z, velocity) in ballistic flight."""
-        return (self.start.cut_pdf(x) * self.motion.cut_pdf(velocity)).xreplace({x: z - tau * velocity})
+        return self.start.cut_pdf(x, self.motion.cut_pdf(velocity)).xreplace({x: z - tau * velocity})
 
     @property
     def is_gaussian(self) -> bool:
