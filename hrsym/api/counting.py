@@ -26,7 +26,9 @@ class CrossingLaw:
     digits: int | None
 
     def _accurately(self, compute: Compute, shape: tuple[int, ...], terms: float) -> Any:
-        effort = lambda: self._crossing.at(FLOAT).effort * terms  # noqa: E731
+        def effort() -> float:
+            return self._crossing.at(FLOAT).effort * terms * (1000 if self._crossing.initially_below is None else 1)
+
         return accurately(compute, int(np.prod(shape)), self.digits, effort).reshape(shape)[()]
 
     def pmf(self, j: Any) -> Any:

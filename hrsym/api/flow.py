@@ -77,7 +77,7 @@ def navier_stokes(
             if not initial.is_ballistic:
                 raise ModelError(f"the Navier–Stokes equation is that of ballistic rods, not {initial.flight}: use 'series'")
             initial.checked_moment(1, initial.select(None))
-            state = states.of_gas(initial, exact(0, "t"), start == "exact", 6 - math.log(min(allowed, 1e-2)))
+            state = states.of_gas(initial, exact(0, "t"), start == "exact", 3 - math.log(min(allowed, 1e-2)))
             a, names = initial.a, initial.names
             if initial.in_box:
                 domain, boundary = (0, initial.geometry.L), "walls"  # type: ignore[union-attr]

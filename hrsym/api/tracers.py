@@ -82,8 +82,8 @@ class TracerLaw:
         return snapshot(self.gas, self.t, self._start, ar, (self._index,)), ar.array([self._end])
 
     def _accurately(self, compute: Compute, shape: tuple[int, ...]) -> Any:
-        effort = lambda: self._now(FLOAT)[0].effort * 4  # noqa: E731
-        return accurately(compute, int(np.prod(shape)), self.digits, effort).reshape(shape)[()]
+        found = accurately(compute, int(np.prod(shape)), self.digits, lambda: self._now(FLOAT)[0].effort * 4)
+        return found.reshape(shape)[()]
 
     @property
     def generating_function(self) -> Expr:

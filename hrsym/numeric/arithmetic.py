@@ -34,6 +34,11 @@ def _erfc(y: Any) -> Any:
     return to_mpf(ball) if ball.rel_accuracy_bits() > mpmath.mp.prec - 8 else mpmath.erfc(y)
 
 
+def _exp(y: Any) -> Any:
+    """mpmath would run out of memory on the exponent of a Gaussian that has lost all its width."""
+    return mpmath.exp(y) if not abs(y) > 1e18 else mpmath.mpf(0) if y < 0 else mpmath.inf
+
+
 def elementwise(function: Callable[..., Any], arguments: int = 1) -> Callable[..., Array]:
     """An mpmath function on arrays. Like a float it gives NaN, not an error or a complex number, off its domain."""
 
@@ -48,13 +53,14 @@ def elementwise(function: Callable[..., Any], arguments: int = 1) -> Callable[..
 
 
 _SHARED = {"where": np.where, "minimum": np.minimum, "maximum": np.maximum, "mod": np.mod}
-_PLAIN = ("exp", "log", "sqrt", "sin", "cos", "tanh", "cosh", "sinh", "atan", "power")
+_PLAIN = ("log", "sqrt", "sin", "cos", "tanh", "cosh", "sinh", "atan", "power")
 _FLOAT_FUNCTIONS = SimpleNamespace(
-    **_SHARED, **{name: getattr(np, name) for name in _PLAIN}, erfc=scipy.special.erfc, inverse=lambda y: np.divide(1, y)
+    **_SHARED, **{name: getattr(np, name) for name in _PLAIN}, exp=np.exp, erfc=scipy.special.erfc, inverse=lambda y: np.divide(1, y)
 )
 _PRECISE_FUNCTIONS = SimpleNamespace(
     **_SHARED,
     **{name: elementwise(getattr(mpmath, name), 2 if name == "power" else 1) for name in _PLAIN},
+    exp=elementwise(_exp),
     erfc=elementwise(_erfc),
     inverse=elementwise(lambda y: mpmath.mpf(1) / y if y else mpmath.inf),
 )

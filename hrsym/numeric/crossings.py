@@ -6,6 +6,7 @@ count at z_j = X − offset − (j − 1)a is at least j.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -86,7 +87,8 @@ class Crossing:
         """With a random start, the two markers count the points below z_k at t = 0 and below z_l at t."""
         count, known = self._count(), {}
 
-        def both_at_least(before: int, after: int) -> Array:
+        def quadrants(before: int, after: int) -> Array:
+            """The chances of at least, or fewer than, so many rods below X at each time."""
             if (before, after) not in known:
                 now = snapshot(self.gas, self.time, self.position - self.gas.offset - (before - 1) * self.gas.a, ar)
                 blocks = []
@@ -97,13 +99,16 @@ class Crossing:
                         chances |= {(-side, 1): below.value[0], (-side, 0): above.value[0]}
                     copies = 1 if group.members else int(group.count)
                     blocks += [Block(copies, dict(zip(chances, column)), {}, {}) for column in zip(*chances.values())]
-                known[before, after] = joint_law(blocks, (count, count), ar)[0][PLAIN, before:, after:].sum()
+                table = joint_law(blocks, (count, count), ar)[0][PLAIN]
+                halves = [(slice(k, None), slice(k)) for k in (before, after)]
+                known[before, after] = np.array([table[part].sum() for part in product(*halves)])
             return known[before, after]
 
         value, size = ar.zeros(len(crossed)), ar.zeros(len(crossed))
         for row, j in enumerate(crossed.tolist()):
             for before in range(max(0, j), min(count, count + j) + 1):
-                for i, k in ((0, 0), (0, 1), (1, 0), (1, 1)):
-                    corner = both_at_least(before + i, before - j + k)
-                    value[row], size[row] = value[row] + (-1) ** (i + k) * corner, size[row] + corner
+                corners = np.array([quadrants(before + i, before - j + k) for i, k in product((0, 1), repeat=2)])
+                best, signs = corners.sum(axis=0).argmin(), np.array([1, -1, -1, 1])  # the smallest cancels least
+                value[row] += signs @ corners[:, best] * signs[best]
+                size[row] += corners[:, best].sum()
         return Estimate(value, size)

@@ -1,16 +1,18 @@
 """Currents, transport coefficients and entropy."""
 
 from collections.abc import Callable
+from itertools import product
 
 import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import u
+from hrsym.model.nodes import Kink, integral_over, u
 from hrsym.model.pieces import Piece
 from hrsym.model.populations import Poisson
 from hrsym.model.values import Expr
 from hrsym.symbolic import hydrodynamics as hydro
+from hrsym.symbolic.integrals import readable
 from hrsym.symbols import V, a, x
 
 
@@ -84,12 +86,21 @@ def drude_matrix(gas: Gas, size: int) -> Expr:
     return _matrix(gas, size, drude_weight)
 
 
+def _over_ordered(weight: Expr, fast: Piece, slow: Piece) -> Expr:
+    """∬ weight(V, W) over V > W. For two Gaussians, taking the gap V − W last gives a closed form."""
+    if fast.kind == slow.kind == "normal" and not fast.ends and not slow.ends:
+        gap = sp.Dummy(real=True)
+        at_gap = readable(slow.integral(weight.xreplace({hydro.W: u, V: u + gap}) * fast.pdf(u + gap)))
+        return integral_over(gap, at_gap, sp.S.Zero, sp.oo)
+    hints = slow.hints(V) * sp.Mul(*(Kink(V - end) for end in slow.ends))
+    return fast.integral((slow.integral(weight.xreplace({hydro.W: u}), hi=V) * hints).xreplace({V: u}))
+
+
 def onsager_matrix(gas: Gas, size: int) -> Expr:
     pieces = _homogeneous(gas)
 
     def entry(first: int, second: int) -> Expr:
         scale, weight = onsager_integrand(first, second).as_independent(V, hydro.W, as_Add=False)
-        slower = sp.Add(*(piece.integral(weight.xreplace({hydro.W: u}), hi=V) * piece.hints(V) for piece in pieces))
-        return scale * sp.Add(*(piece.integral(slower.xreplace({V: u})) for piece in pieces)) if scale != 0 else scale
+        return scale * sp.Add(*(_over_ordered(weight, *pair) for pair in product(pieces, repeat=2) if scale != 0))
 
     return _matrix(gas, size, entry)

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -111,12 +113,12 @@ class Problem:
             rows = self.sampled(scan, 1)
             values = {hydro.rho: rows.masses.sum(axis=0), hydro.momentum: rows.speeds @ rows.masses, a: self.a}
             fastest = abs(evaluate(hydro.effective_velocity(), values | {V: rows.speeds[[0, -1], None]}, FLOAT).value).max()
-            reach = 1.2 * fastest * self.time + (hi - lo) / 50
+            reach = 1.05 * fastest * self.time + (hi - lo) / 50
         negligible = 1e-3 * self.tolerance * rows.masses.sum(axis=0).max()
         left, right = (scan[abs(rows.masses - rows.masses[:, [end]]).sum(axis=0) > negligible] for end in (0, -1))
         if not left.size or not right.size:
             return self
-        margin = 1.2 * fastest * self.time + 0.2 * abs(right[-1] - left[0]) + 4 * np.diff(scan).min()
+        margin = 1.05 * fastest * self.time + 0.2 * abs(right[-1] - left[0]) + 4 * np.diff(scan).min()
         return replace(self, domain=(max(left[0] - margin, lo - reach), min(right[-1] + margin, hi + reach)))
 
     def cells(self, count: int) -> Array:
@@ -147,6 +149,7 @@ class Problem:
         rows, dx = self.sampled(positions, fineness), positions[1] - positions[0]
         within("grid cells", rows.masses.size, "loosen the tolerance, or smooth the initial data")
         state = np.pad(rows.masses, ((0, 0), (stepping.GHOSTS,) * 2), "edge")
+        state += 1e-150 * state.max()  # keeps the far tails clear of subnormal numbers, which are slow
         steps = self.time / stepping.stable_step(state, rows.speeds, self.a, dx)
         within("solver updates", 4 * steps * state.size, "truncate fast velocities, or loosen the tolerance")
         left, rounds = self.time, 0
@@ -165,24 +168,39 @@ def too_sharp(place: float, cells: int) -> ModelError:
     )
 
 
+def _gap(fine: Flow, coarse: Flow) -> float:
+    """The finer solution's error, if the scheme were of third order: the velocity rule's, and its lowest."""
+    gaps = (abs(fine.density(coarse.X, species=name) - coarse.density(species=name)).max() for name in fine.names)
+    return max(gaps) / (_REFINEMENT**3 - 1)
+
+
 def solve(problem: Problem, cells: int | None = None) -> Flow:
-    """Refine until the error estimate meets the tolerance. With `cells`, solve on that many and only estimate."""
+    """Refine the velocities on few cells, then the cells, until each meets the tolerance.
+
+    With `cells`, the last grid is that one, and its error is only estimated.
+    """
     if problem.boundary == "open":
         problem = problem.with_margins()
     if cells and (found := problem.roughness(cells))[0] > 3e-3:
         raise too_sharp(found[1], cells)
-    count, fineness = (max(8, int(cells / _REFINEMENT)) if cells else problem.enough_cells()), 1.0
-    grids = [(cells or int(count * _REFINEMENT), _REFINEMENT), (count, fineness)]
-    fine, coarse = thread_map(lambda grid: problem.solved(*grid), grids)
-    count, fineness = grids[0]
+    count, fineness = max(8, int(cells / _REFINEMENT)) if cells else problem.enough_cells(), 1.0
+    coarse, error = problem.solved(count, fineness), 0.0
+    allowed = problem.tolerance * coarse.density().max() / 2
+    while problem.state.velocity_breaks.size:  # two grids at a time, for two threads
+        levels = [fineness * _REFINEMENT, fineness * _REFINEMENT**2]
+        flows = [coarse, *thread_map(partial(problem.solved, count), levels)]
+        errors = [_gap(fine, rough) for rough, fine in pairwise(flows)]
+        best = int(errors[0] > allowed)
+        coarse, fineness, error = flows[best + 1], levels[best], errors[best]
+        if error <= allowed or coarse.masses.size * _REFINEMENT**4 > LIMITS["grid cells"]:
+            break
     while True:
-        # The velocity rule is of third order and the rest higher, so this errs on the safe side.
-        gap = max(abs(fine.density(coarse.X, species=name) - coarse.density(species=name)).max() for name in problem.names)
-        fine = replace(fine, error=gap / (_REFINEMENT**3 - 1))
-        if cells or fine.error <= problem.tolerance * fine.density().max():
-            return fine
-        count, fineness = int(count * _REFINEMENT), fineness * _REFINEMENT
-        if count > _MOST_CELLS or fine.masses.size * _REFINEMENT**2 > LIMITS["grid cells"] / 4:
-            warn(f"the Navier–Stokes solution is good only to {fine.error:.0e} on the finest grid: smooth the initial data")
-            return fine
-        fine, coarse = problem.solved(count, fineness), fine
+        count = cells or int(count * _REFINEMENT)
+        fine = problem.solved(count, fineness)
+        fine = replace(fine, error=error + (gap := _gap(fine, coarse)))
+        if cells or gap <= allowed or count > _MOST_CELLS or fine.masses.size * _REFINEMENT > LIMITS["grid cells"]:
+            break
+        coarse = fine
+    if not cells and fine.error > 2 * allowed:
+        warn(f"the Navier–Stokes solution is good only to {fine.error:.0e} on the finest grid: smooth the initial data")
+    return fine

@@ -28,7 +28,7 @@ _CONSTANTS = tuple(float(c) for c in _program.constants)
 @inline
 def _difference(row: Array, i: int) -> float:
     """The derivative at i + 3, times the cell's width."""
-    return 0.75 * (row[i + 4] - row[i + 2]) - 0.15 * (row[i + 5] - row[i + 1]) + (row[i + 6] - row[i]) / 60
+    return 0.75 * (row[i + 4] - row[i + 2]) - 0.15 * (row[i + 5] - row[i + 1]) + (row[i + 6] - row[i]) * (1 / 60)
 
 
 @jit
@@ -53,6 +53,14 @@ def _totals(state: Array, speeds: Array) -> tuple[Array, Array]:
     return rho, momentum
 
 
+@inline
+def _run_on(rate: Array, passed: Array, value: Array, gap: float) -> None:
+    """∫|V − W| f dW is linear between velocities, and its slope in V gains 2f at each."""
+    for i in range(len(rate)):
+        passed[i] += 2 * value[i]
+        rate[i] += gap * passed[i]
+
+
 @jit
 def _stage(
     state: Array, speeds: Array, a: float, dx: float, work: Array, base: Array, ahead: float, following: Array,
@@ -60,7 +68,7 @@ def _stage(
 ) -> None:  # fmt: skip
     """With k the state's rate of change: following = base + ahead·k, and total += share·k."""
     width = state.shape[1] - 6
-    rate, rate_slope, passed, passed_slope, flux = work[0], work[1], work[2], work[3], work[4]
+    rate, rate_slope, passed, passed_slope, flux, slope = work[0], work[1], work[2], work[3], work[4], work[5]
     all_rho, all_momentum = _totals(state, speeds)
     rho, momentum = all_rho[3:], all_momentum[3:]
     for i in range(width):
@@ -68,15 +76,14 @@ def _stage(
         passed_slope[i] = -_difference(all_rho, i) / dx
         rate_slope[i] = _difference(all_momentum, i) / dx + speeds[0] * passed_slope[i]
     for r in range(len(speeds)):
-        # ∫|V − W| f dW is linear between velocities, and its slope in V gains 2f at each.
         row, speed, gap = state[r], speeds[r], speeds[min(r + 1, len(speeds) - 1)] - speeds[r]
+        value = row[3:]
         for i in range(width):
-            value, slope = row[i + 3], _difference(row, i) * (1 / dx)
-            flux[i] = _local(a, speed, value, slope, rho[i], momentum[i], rate[i], rate_slope[i], *_CONSTANTS)[0]
-            passed[i] += 2 * value
-            passed_slope[i] += 2 * slope
-            rate[i] += gap * passed[i]
-            rate_slope[i] += gap * passed_slope[i]
+            slope[i] = _difference(row, i) * (1 / dx)
+        for i in range(width):
+            flux[i] = _local(a, speed, value[i], slope[i], rho[i], momentum[i], rate[i], rate_slope[i], *_CONSTANTS)[0]
+        _run_on(rate, passed, value, gap)
+        _run_on(rate_slope, passed_slope, slope, gap)
         old, new, summed = base[r, GHOSTS:], following[r, GHOSTS:], total[r, GHOSTS:]
         for i in range(width - 6):
             change = _difference(flux, i) * (-1 / dx)
@@ -101,7 +108,7 @@ def stable_step(state: Array, speeds: Array, a: float, dx: float) -> float:
 @jit
 def advance(state: Array, speeds: Array, mirror: Array, boundary: int, a: float, dx: float, time: float, most: int) -> float:
     """Step the state for this long, or `most` steps. Returns the time left, or −1 if the state broke down."""
-    one, other, total, work = state.copy(), state.copy(), state.copy(), np.empty((5, state.shape[1]))
+    one, other, total, work = state.copy(), state.copy(), state.copy(), np.empty((6, state.shape[1] - 6))
     for _ in range(most):
         fill_ghosts(state, boundary, mirror)
         dt = stable_step(state, speeds, a, dx)
@@ -118,7 +125,8 @@ def advance(state: Array, speeds: Array, mirror: Array, boundary: int, a: float,
         fill_ghosts(one, boundary, mirror)
         _stage(one, speeds, a, dx, work, state, 0.0, other, dt / 6, total)
         for r in range(len(state)):
-            for i in range(GHOSTS, state.shape[1] - GHOSTS):
-                state[r, i] = total[r, i]
+            row, summed = state[r, GHOSTS:-GHOSTS], total[r, GHOSTS:]
+            for i in range(len(row)):
+                row[i] = summed[i]
         time -= dt
     return time
