@@ -16,7 +16,8 @@ from hrsym.numeric import bins, lattice, pairs, series, substructure
 from hrsym.numeric.arithmetic import ABSOLUTE, Estimate
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.snapshot import Snapshot, snapshot
-from hrsym.symbolic import approximations, exact as exact_sums
+from hrsym.symbolic import approximations
+from hrsym.symbolic import exact as exact_sums
 from hrsym.symbolic.groups import AT_VELOCITY
 
 METHODS = ("exact", "euler", "gaussian", "series", "edgeworth", "small-a", "navier-stokes")

@@ -30,6 +30,7 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 jit = _compiler(fastmath={"contract"})
 inline = _compiler(fastmath={"contract"}, forceinline=True)
+bare = _compiler(fastmath={"contract"}, _nrt=False)  # allocates nothing, so its slices need no reference counts
 jit_sums = _compiler(fastmath={"contract", "reassoc", "nsz"})  # lets a sum vectorise
 
 

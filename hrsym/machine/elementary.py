@@ -55,6 +55,17 @@ def _reinterpret(source: Any, target: Any) -> Any:
     return cast
 
 
+@intrinsic
+def wide_vectors(typing_context: Any) -> Any:
+    """Let the calling function use 512-bit vectors where the processor has them. LLVM stops at 256 unless told."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')  # llvmlite's own add knows no such names
+        return context.get_dummy_value()
+
+    return types.void(), emit
+
+
 bits_of = _reinterpret(types.float64, types.int64)
 from_bits = _reinterpret(types.int64, types.float64)
 

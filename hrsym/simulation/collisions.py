@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from hrsym.errors import ModelError
 from hrsym.machine.compiled import jit
 from hrsym.model.rods import ordered_rods

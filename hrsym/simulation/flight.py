@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hrsym.machine.compiled import inline, jit
-from hrsym.machine.elementary import bits_of, from_bits
+from hrsym.machine.compiled import bare, inline, jit
+from hrsym.machine.elementary import bits_of, from_bits, wide_vectors
 from hrsym.model.gas import Gas
 from hrsym.model.values import Array
 
-_CROWD = 24  # with more points than this in one cell, a comparison sort is faster
-_U = np.uint32
+CROWD = 24  # with more points than this in one cell, a comparison sort is faster
 
 
 class Frame(NamedTuple):
@@ -29,13 +28,15 @@ class Frame(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """One sample. The line is cut into as many equal cells as it has points."""
+
     z: Array
     speed: Array
-    place: Array  # where each point stands in `ordered`
-    cell: Array
-    starts: Array
-    ordered: Array  # z, sorted but for the order within each cell; padded at both ends
-    rods: Array  # the rods' positions, laid out as `ordered` without its padding
+    cell: Array  # of each point
+    slot: Array  # how many points entered its cell before it
+    starts: Array  # how many points lie in the cells before each cell
+    ordered: Array  # z, cell after cell
+    rods: Array  # the position of the rod that carries each point's tag
 
 
 @jit
@@ -43,8 +44,11 @@ def scratch_for(bounds: Array) -> Scratch:
     most = 0
     for k in range(bounds.shape[1] - 1):
         most = max(most, (bounds[:, k + 1] - bounds[:, k]).sum())
-    whole = np.empty((3, most + 2), _U)
-    return Scratch(np.empty(most), np.empty(most), whole[0], whole[1], whole[2], np.empty(most + 2 * _CROWD), np.empty(most))
+    size = (most + 31) // 16 * 16  # whole cache lines, with room to read past the end
+    spare = np.zeros(6 * size + 8)
+    real = spare[(64 - np.int64(spare.ctypes.data % 64)) % 64 // 8 :][: 6 * size].reshape(6, size)
+    whole = real[4:].reshape(2 * size).view(np.uint32).reshape(4, size)
+    return Scratch(real[0], real[1], whole[0], whole[1], whole[2], real[2], real[3])
 
 
 @inline
@@ -54,58 +58,19 @@ def folded(position: float, room: float) -> tuple[float, bool]:
     return (2 * room - rest, True) if rest > room else (rest, False)
 
 
-@jit
+@bare
 def count_below(values: Array, level: float) -> int:
+    wide_vectors()
     count = 0
     for k in range(len(values)):
         count += values[k] < level
     return count
 
 
-@inline
-def _sortable(bits: int) -> int:
-    """Maps a float's bits to an integer of the same order, and back. Integer extremes vectorise."""
-    return bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
-
-
-@jit
-def _spread_into_cells(count: int, s: Scratch) -> int:
-    """A counting sort into as many cells as points. Returns how far a point can still be from its rank."""
-    z, place, cell, starts, ordered = s.z[:count], s.place, s.cell, s.starts, s.ordered[_CROWD:]
-    least, greatest = 2**63 - 1, -(2**63) + 1
-    for k in range(count):
-        key = _sortable(bits_of(z[k]))
-        least, greatest = min(least, key), max(greatest, key)
-    lo, hi = from_bits(_sortable(least)), from_bits(_sortable(greatest))
-    scale = (count - 1) / (hi - lo) if 1e-290 < hi - lo < math.inf else 0.0
-    for k in range(count):
-        cell[k] = np.int32((z[k] - lo) * scale) if scale else 0
-        starts[k] = 0
-    for k in range(count):
-        here = cell[k]
-        place[k] = starts[here]
-        starts[here] += _U(1)
-    deepest, total = _U(0), _U(0)
-    for k in range(count):
-        deepest = max(deepest, place[k])
-    for k in range(count):
-        starts[k], total = total, _U(total + starts[k])
-    for k in range(count):
-        at = _U(place[k] + starts[cell[k]])
-        place[k], ordered[at] = at, z[k]
-    return deepest
-
-
-@jit
-def _sort(count: int, s: Scratch) -> None:
-    order = np.argsort(s.z[:count], kind="mergesort")
-    for k in range(count):
-        s.place[order[k]], s.ordered[_CROWD + k] = k, s.z[order[k]]
-
-
-@jit
-def fly(x: Array, v: Array, u: Array, tau: float, bounds: Array, sample: int, frame: Frame, s: Scratch) -> int:
-    """Move one sample, and return its size. Its k-th point becomes the rod at s.rods[s.place[k]], with s.speed[k]."""
+@bare
+def move(x: Array, v: Array, u: Array, tau: float, bounds: Array, sample: int, frame: Frame, s: Scratch) -> tuple[int, int]:
+    """Returns how many points the sample has, and how many of them started below the anchor."""
+    wide_vectors()
     count, below = 0, 0
     for population in range(len(bounds)):
         first, last = bounds[population, sample], bounds[population, sample + 1]
@@ -117,38 +82,80 @@ def fly(x: Array, v: Array, u: Array, tau: float, bounds: Array, sample: int, fr
             speed[k] = -speed[k] if backwards and frame.reflects else speed[k]
         below += count_below(starts, frame.anchor) if frame.anchor > -math.inf else 0
         count += last - first
-    depth = _spread_into_cells(count, s)
-    if depth > _CROWD:
-        _sort(count, s)
-        depth = 0
-    ordered, rods = s.ordered, s.rods[:count]
-    ordered[:_CROWD], ordered[_CROWD + count : 2 * _CROWD + count] = -math.inf, math.inf
-    middle = ordered[_CROWD:]
+    return count, below
+
+
+@inline
+def _sortable(bits: int) -> int:
+    """Maps a float's bits to an integer of the same order, and back. Integer extremes vectorise."""
+    return bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
+
+
+@bare
+def count_cells(count: int, s: Scratch) -> tuple[float, float, bool]:
+    """Returns where the cells begin, their width, and whether one is crowded."""
+    wide_vectors()
+    z, cell, slot, starts = s.z, s.cell, s.slot, s.starts
+    least, greatest = 2**63 - 1, -(2**63) + 1
     for k in range(count):
-        rods[k] = np.int32(k - below)
-    # Within a cell, a rank is mended by counting the neighbours that stand on the wrong side.
-    for d in range(1, depth + 1, 2):
-        after, later, before, earlier = middle[d:], middle[d + 1 :], ordered[_CROWD - d :], ordered[_CROWD - d - 1 :]
-        for k in range(count):
-            here, rank = middle[k], rods[k]
-            rank = rank + 1 if after[k] < here else rank
-            rank = rank + 1 if later[k] < here else rank
-            rank = rank - 1 if before[k] > here else rank
-            rods[k] = rank - 1 if earlier[k] > here else rank
+        key = _sortable(bits_of(z[k]))
+        least, greatest = min(least, key), max(greatest, key)
+    lo, hi = from_bits(_sortable(least)), from_bits(_sortable(greatest))
+    if not 1e-290 < hi - lo < math.inf:
+        return lo, 0.0, True
+    scale = (count - 1) / (hi - lo)
     for k in range(count):
-        rods[k] = middle[k] + frame.a * rods[k] + frame.offset
-    return count
+        cell[k], starts[k] = np.int32((z[k] - lo) * scale), 0
+    for k in range(count):
+        here = cell[k]
+        slot[k] = starts[here]
+        starts[here] += np.uint32(1)
+    deepest, total = np.uint32(0), np.uint32(0)
+    for k in range(count):
+        deepest = max(deepest, starts[k])
+    for k in range(count + 1):
+        starts[k], total = total, np.uint32(total + starts[k])
+    return lo, 1 / scale, deepest > CROWD
+
+
+@bare
+def place_rods(points: Array, below: int, frame: Frame, s: Scratch) -> None:
+    """Rank these points, which must be all those of their cells, against the others of their cell."""
+    z, cell, slot, starts, ordered, rods = s.z, s.cell, s.slot, s.starts, s.ordered, s.rods
+    for k in points:
+        ordered[starts[cell[k]] + slot[k]] = z[k]
+    for k in points:
+        first, own, here = np.uint64(starts[cell[k]]), slot[k], z[k]
+        size, rank = np.int64(starts[cell[k] + np.uint64(1)] - first), np.int64(first) - below
+        for j in range(4):  # without a branch for the usual cell
+            other = ordered[first + np.uint64(j)]
+            rank += (j < size) & ((other < here) | ((other == here) & (j < own)))
+        for j in range(4, size):
+            other = ordered[first + np.uint64(j)]
+            rank += (other < here) | ((other == here) & (j < own))
+        rods[k] = here + frame.a * rank + frame.offset
+
+
+@jit
+def sort_rods(count: int, below: int, frame: Frame, s: Scratch) -> None:
+    for rank, k in enumerate(np.argsort(s.z[:count], kind="mergesort")):
+        s.rods[k] = s.z[k] + frame.a * (rank - below) + frame.offset
 
 
 @jit
 def rods_of(x: Array, v: Array, u: Array, tau: float, bounds: Array, frame: Frame) -> tuple[Array, Array]:
     """The position and velocity of the rod that carries each point's tag, laid out as the batch."""
     positions, velocities, s = np.empty(len(x)), np.empty(len(x)), scratch_for(bounds)
+    everyone = np.arange(len(s.z)).astype(np.uint32)
     for sample in range(bounds.shape[1] - 1):
-        fly(x, v, u, tau, bounds, sample, frame, s)
+        count, below = move(x, v, u, tau, bounds, sample, frame, s)
+        if count_cells(count, s)[2]:
+            sort_rods(count, below, frame, s)
+        else:
+            place_rods(everyone[:count], below, frame, s)
         k = 0
         for population in range(len(bounds)):
             for at in range(bounds[population, sample], bounds[population, sample + 1]):
-                positions[at], velocities[at] = s.rods[s.place[k]], s.speed[k]
+                positions[at], velocities[at] = s.rods[k], s.speed[k]
                 k += 1
     return positions, velocities

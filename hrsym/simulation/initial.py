@@ -13,7 +13,7 @@ from hrsym.model.populations import Annealed, Poisson
 from hrsym.model.values import Array
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.sampling import Part, Sampler, sampler
-from hrsym.simulation.streams import Stream, fill_normal
+from hrsym.simulation.streams import Stream, aligned
 
 _BATCH = 1 << 16  # points; a batch stays in the processor's cache
 
@@ -54,10 +54,11 @@ class Source:
             count = min(size, samples - start)
             if batch is None or batch.samples != count or self.gas.count is None:
                 batch = self._laid_out(stream, count)
-            for (first, *_, last), position, velocity in zip(batch.bounds[:, [0, -1]], self.positions, self.velocities):
+            for bounds, position, velocity in zip(batch.bounds, self.positions, self.velocities):
+                starts, speeds = batch.x[bounds[0] : bounds[-1]], batch.v[bounds[0] : bounds[-1]]
                 if position is not None:
-                    position.draw(stream, batch.x[first:last])
-                velocity.draw(stream, batch.v[first:last], batch.x[first:last])
+                    position.draw(stream, starts)
+                velocity.draw(stream, speeds, starts)
             yield batch
 
     def _laid_out(self, stream: Stream, samples: int) -> Batch:
@@ -66,7 +67,7 @@ class Source:
             for population, mean in zip(self.gas.populations, self.means)
         ])  # fmt: skip
         ends = np.cumsum(counts).reshape(counts.shape)
-        batch = Batch(np.empty(ends[-1, -1]), np.empty(ends[-1, -1]), np.column_stack([ends[:, 0] - counts[:, 0], ends]))
+        batch = Batch(aligned(ends[-1, -1]), aligned(ends[-1, -1]), np.column_stack([ends[:, 0] - counts[:, 0], ends]))
         for bounds, population in zip(batch.bounds, self.gas.populations):
             if population.points:
                 batch.x[bounds[0] : bounds[-1]] = np.tile(population.point_array, samples)
@@ -79,7 +80,7 @@ class Source:
             return
         walked, step, before = np.zeros(len(batch.x)), np.empty(len(batch.x)), 0.0
         for k in np.argsort(times):
-            fill_normal(stream.state, step, 0.0, np.sqrt(2 * float(self.gas.flight.D) * (times[k] - before)))  # type: ignore[union-attr]
+            stream.fill_normal(step, 0.0, np.sqrt(2 * float(self.gas.flight.D) * (times[k] - before)))  # type: ignore[union-attr]
             walked, before = walked + step, times[k]
             yield k, walked, 1.0
 

@@ -6,22 +6,24 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from hrsym.machine.compiled import jit
+from hrsym.machine.compiled import bare
+from hrsym.machine.elementary import wide_vectors
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
 from hrsym.model.values import Array, floats
 from hrsym.simulation import cutoff
-from hrsym.simulation.flight import Frame, count_below, fly, folded, scratch_for
-from hrsym.simulation.initial import Source
+from hrsym.simulation.flight import Frame, folded, rods_of
+from hrsym.simulation.initial import Batch, Source
 from hrsym.simulation.results import result
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
 from hrsym.simulation.streams import Stream
 
 
-@jit
+@bare
 def _passed(x: Array, u: Array, tau: float, bounds: Array, own: int, room: float, out: Array) -> None:
     """For each sample, how many more points are below the tracer than were at the start. No sort is needed."""
+    wide_vectors()
     for sample in range(len(out)):
         at = bounds[own, sample]
         start, end, count = x[at], x[at] + tau * u[at], 0
@@ -37,12 +39,9 @@ def _passed(x: Array, u: Array, tau: float, bounds: Array, own: int, room: float
         out[sample] = count
 
 
-@jit
-def _rods_below(x: Array, u: Array, tau: float, bounds: Array, frame: Frame, level: float) -> Array:
-    s, out = scratch_for(bounds), np.empty(bounds.shape[1] - 1, np.int64)
-    for sample in range(len(out)):
-        out[sample] = count_below(s.rods[: fly(x, u, u, tau, bounds, sample, frame, s)], level)
-    return out
+def _rods_below(batch: Batch, u: Array, tau: float, frame: Frame, level: float) -> Array:
+    passed = np.r_[0, np.cumsum(rods_of(batch.x, batch.v, u, tau, batch.bounds, frame)[0] < level)]
+    return np.diff(passed[batch.bounds]).sum(axis=0)
 
 
 def _histograms(source: Source, counts: Array) -> Array:
@@ -105,9 +104,9 @@ def simulate_tracer(
 def _crossing_block(source: Source, stream: Stream, samples: int, times: Array, level: float) -> Tally:
     frame, crossed, done = Frame.of(source.gas), np.empty((len(times), samples), np.int64), 0
     for batch in source.batches(stream, samples):
-        before = _rods_below(batch.x, batch.v, 0.0, batch.bounds, frame, level)
+        before = _rods_below(batch, batch.v, 0.0, frame, level)
         for k, u, tau in source.flights(stream, batch, times):
-            crossed[k, done : done + batch.samples] = before - _rods_below(batch.x, u, tau, batch.bounds, frame, level)
+            crossed[k, done : done + batch.samples] = before - _rods_below(batch, u, tau, frame, level)
         done += batch.samples
     return {"counts": _histograms(source, crossed)}
 

@@ -11,7 +11,7 @@ from hrsym.model.laws import BaseLaw, Law, Mixture, Truncated
 from hrsym.model.pieces import Piece
 from hrsym.model.values import Array
 from hrsym.simulation.curves import Curve, local
-from hrsym.simulation.streams import Stream, fill_normal, fill_uniform
+from hrsym.simulation.streams import Stream, all_within
 
 
 @dataclass(frozen=True)
@@ -57,22 +57,22 @@ class Part:
         elif self.piece.kind == "curve":
             out[:] = self._curve.draw(stream, len(out), starts)
         elif self.piece.kind == "flat":
-            _fill(fill_uniform, stream, out, lo, hi - lo)
+            _fill(stream.fill_uniform, out, lo, hi - lo)
         else:
-            _fill(fill_normal, stream, out, loc, scale)
+            _fill(stream.fill_normal, out, loc, scale)
             # A draw beyond a cut is replaced by one from the cut law, which leaves that law exact.
-            if self.piece.ends and out.size and (self._varies or out.min() < lo or out.max() >= hi):
+            if self.piece.ends and (self._varies or not all_within(out, lo, hi)):
                 beyond = np.flatnonzero((out < lo) | (out >= hi))
                 lo, hi, loc, scale = (np.broadcast_to(value, len(out))[beyond] for value in (lo, hi, loc, scale))
                 out[beyond] = loc + scale * _cut_normal(stream.uniform(len(beyond)), (lo - loc) / scale, (hi - loc) / scale)
 
 
-def _fill(fill: Callable[..., None], stream: Stream, out: Array, shift: Array, scale: Array) -> None:
-    if np.ndim(shift) or np.ndim(scale):
-        fill(stream.state, out, 0.0, 1.0)
+def _fill(fill: Callable[..., None], out: Array, shift: Array, scale: Array) -> None:
+    if isinstance(shift, np.ndarray) or isinstance(scale, np.ndarray):
+        fill(out, 0.0, 1.0)
         out[:] = shift + scale * out
     else:
-        fill(stream.state, out, shift, scale)
+        fill(out, shift, scale)
 
 
 def _cut_normal(shares: Array, lo: Array, hi: Array) -> Array:

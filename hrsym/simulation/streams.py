@@ -7,26 +7,25 @@ import math
 
 import numpy as np
 
-from hrsym.machine.compiled import inline, jit
-from hrsym.machine.elementary import bits_of, from_bits, log, sin_cos
+from hrsym.machine.compiled import bare, inline
+from hrsym.machine.elementary import bits_of, from_bits, log, sin_cos, wide_vectors
 from hrsym.model.values import Array
 
 LANES = 64
-_CHUNK = 8 * LANES
+_CHUNK, _HALF = 8 * LANES, 4 * LANES
 _U = np.uint64
 
 
-@jit
+@bare
 def fill_bits(state: Array, out: Array) -> None:
-    """`state` holds the lanes' a, b, c and counter, one block after another. `out` takes whole rounds."""
-    for start in range(0, len(out), LANES):
-        part = out[start : start + LANES]
-        for k in range(LANES):
-            a, b, c, counter = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
-            word = a + b + counter
-            state[k], state[LANES + k] = b ^ (b >> _U(11)), c + (c << _U(3))
-            state[2 * LANES + k], state[3 * LANES + k] = ((c << _U(24)) | (c >> _U(40))) + word, counter + _U(1)
-            part[k] = word
+    """Eight words from each lane. `state` holds the lanes' a, b, c and counter, one block after another."""
+    wide_vectors()
+    for k in range(LANES):
+        a, b, c, counter = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
+        for turn in range(_CHUNK // LANES):
+            out[turn * LANES + k] = word = a + b + counter
+            a, b, c, counter = b ^ (b >> _U(11)), c + (c << _U(3)), ((c << _U(24)) | (c >> _U(40))) + word, counter + _U(1)
+        state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k] = a, b, c, counter
 
 
 @inline
@@ -35,9 +34,9 @@ def _unit(word: int) -> float:
     return from_bits(np.int64(word >> _U(12)) | bits_of(1.0)) - (1 - 2.0**-53)
 
 
-@jit
-def fill_uniform(state: Array, out: Array, lo: float, width: float) -> None:
-    words = np.empty(_CHUNK, np.uint64)
+@bare
+def _fill_uniform(state: Array, words: Array, out: Array, lo: float, width: float) -> None:
+    wide_vectors()
     for start in range(0, len(out), _CHUNK):
         fill_bits(state, words)
         part = out[start : start + _CHUNK]
@@ -45,25 +44,43 @@ def fill_uniform(state: Array, out: Array, lo: float, width: float) -> None:
             part[k] = lo + width * _unit(words[k])
 
 
-@jit
-def fill_normal(state: Array, out: Array, mean: float, std: float) -> None:
-    """Box and Muller's method. Two spare bits choose the quadrant, so the angle needs no reduction."""
-    words, spare, half = np.empty(_CHUNK, np.uint64), np.empty(_CHUNK), _CHUNK // 2
-    radii = np.empty(half)
+@bare
+def _box_muller(words: Array, out: Array, mean: float, std: float) -> None:
+    """Two spare bits choose the quadrant, so the angle needs no reduction. Short loops overlap best."""
+    wide_vectors()
+    for k in range(_HALF):
+        out[k] = -2 * log(_unit(words[k]))
+    for k in range(_HALF):
+        word = words[_HALF + k]
+        sine, cosine = sin_cos((_unit(word) - 0.5) * (math.pi / 2))
+        radius = math.sqrt(out[k]) * (std if word & _U(1) else -std)
+        out[k] = mean + radius * (sine if word & _U(2) else cosine)
+        out[_HALF + k] = mean + radius * (cosine if word & _U(2) else sine)
+
+
+@bare
+def _fill_normal(state: Array, words: Array, spare: Array, out: Array, mean: float, std: float) -> None:
     for start in range(0, len(out), _CHUNK):
         fill_bits(state, words)
-        whole = start + _CHUNK <= len(out)
-        part = out[start : start + _CHUNK] if whole else spare
-        for k in range(half):
-            radii[k] = -2 * log(_unit(words[k]))
-        for k in range(half):
-            word = words[half + k]
-            sine, cosine = sin_cos((_unit(word) - 0.5) * (math.pi / 2))
-            radius = math.sqrt(radii[k]) * (std if word & _U(1) else -std)
-            part[k] = mean + radius * (sine if word & _U(2) else cosine)
-            part[half + k] = mean + radius * (cosine if word & _U(2) else sine)
-        for k in range(0 if whole else len(out) - start):
-            out[start + k] = spare[k]
+        part = out[start : start + _CHUNK]
+        _box_muller(words, part if len(part) == _CHUNK else spare, mean, std)
+        for k in range(len(part) % _CHUNK):
+            part[k] = spare[k]
+
+
+@bare
+def all_within(values: Array, lo: float, hi: float) -> bool:
+    wide_vectors()
+    outside = 0
+    for k in range(len(values)):
+        outside += (values[k] < lo) | (values[k] >= hi)
+    return outside == 0
+
+
+def aligned(count: int, dtype: type = np.float64) -> Array:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    spare = np.empty(count + 8, dtype)
+    return spare[-spare.ctypes.data % 64 // 8 :][:count]
 
 
 class Stream:
@@ -71,11 +88,18 @@ class Stream:
 
     def __init__(self, seed: int, block: int) -> None:
         lanes, rest = np.random.SeedSequence(seed, spawn_key=(block,)).spawn(2)
-        self.state = np.r_[lanes.generate_state(3 * LANES, np.uint64), np.ones(LANES, np.uint64)]
-        fill_bits(self.state, np.empty(12 * LANES, np.uint64))  # the warm-up that SFC64 prescribes
+        self.state, self._words, self._spare = aligned(4 * LANES, _U), aligned(_CHUNK, _U), aligned(_CHUNK)
+        self.state[:] = np.r_[lanes.generate_state(3 * LANES, _U), np.ones(LANES, _U)]
+        for _ in range(2):  # SFC64 prescribes a warm-up of twelve words or more
+            fill_bits(self.state, self._words)
         self.generator = np.random.Generator(np.random.SFC64(rest))
 
+    def fill_uniform(self, out: Array, lo: float, width: float) -> None:
+        _fill_uniform(self.state, self._words, out, lo, width)
+
+    def fill_normal(self, out: Array, mean: float, std: float) -> None:
+        _fill_normal(self.state, self._words, self._spare, out, mean, std)
+
     def uniform(self, count: int) -> Array:
-        out = np.empty(count)
-        fill_uniform(self.state, out, 0.0, 1.0)
+        self.fill_uniform(out := np.empty(count), 0.0, 1.0)
         return out

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from hrsym.model.nodes import erfc, u
-from hrsym.model.nodes import Sum
+from hrsym.model.nodes import Sum, erfc, u
 from hrsym.model.values import Expr
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbols import V, x, z

@@ -8,9 +8,8 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import Kink, integral_over
+from hrsym.model.nodes import Kink, Sum, integral_over
 from hrsym.model.pieces import Piece
-from hrsym.model.nodes import Sum
 from hrsym.model.values import Expr
 from hrsym.symbolic.exact import rod_term
 from hrsym.symbolic.generating import factors
