@@ -4,7 +4,7 @@ The names below load on first use, so that `hrsym --help` does not wait for SymP
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hrsym.errors import AccuracyWarning as AccuracyWarning
 from hrsym.errors import ModelError as ModelError
@@ -24,7 +24,7 @@ _MODULES = {
     "api.tracers": "tracer tracer_covariance",
     "api.counting": "crossings",
     "api.correlations": "correlation pair_density",
-    "api.transport": "current drude_weights front onsager_matrix",
+    "api.transport": "current drude_weights front onsager_matrix tracer_rates",
     "api.flow": "entropy navier_stokes",
     "model.rods": "gas_from_profile gas_from_rods",
     "simulation.profiles": "simulate",
@@ -32,6 +32,7 @@ _MODULES = {
     "simulation.pairs": "simulate_pairs",
     "simulation.collisions": "collide",
     "simulation.results": "gas_of load merge save",
+    "model.files": "read_positions",
     "checks.comparison": "compare",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -10,6 +10,7 @@ from hrsym.api.request import observe, require_no_point_masses
 from hrsym.errors import ModelError, unknown
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.laws import Fixed
+from hrsym.model.populations import Tracer
 from hrsym.model.values import Array, Expr, non_negative, whole
 from hrsym.numeric import lattice, pairs, series
 from hrsym.numeric.accuracy import accurately, checked_digits
@@ -17,7 +18,7 @@ from hrsym.numeric.arithmetic import Arithmetic, Estimate
 from hrsym.numeric.kernel import evaluate
 from hrsym.numeric.quadrature import integrate
 from hrsym.numeric.snapshot import Snapshot
-from hrsym.symbolic import approximations, transport
+from hrsym.symbolic import approximations, diffusion, transport
 from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.generating import factors, product
 from hrsym.symbolic.integrals import closed, readable
@@ -94,6 +95,28 @@ def onsager_matrix(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any
     """The Onsager matrix 𝔏 of the first `size` charges of a homogeneous gas: see `drude_weights`."""
     checked_gas(gas).checked_moment(2 * whole(size, "size", 1, "order") - 1, gas.select(None))
     return _matrix(gas, transport.onsager_matrix(gas, size), digits)
+
+
+class TracerRates(NamedTuple):
+    """Per unit time: the mean displacement, and its variance among Poisson and among evenly spaced points."""
+
+    velocity: Any
+    annealed: Any
+    quenched: Any
+
+
+def tracer_rates(gas: Gas, *, species: str | None = None, digits: int | None = None) -> TracerRates:
+    """The effective velocity and both diffusion constants Σ²/t of a Tracer in a homogeneous Poisson gas."""
+    speed = checked_gas(gas).populations[gas.select_tracer(species)].v0  # type: ignore[attr-defined]
+    background = Gas(*(p for p in gas.populations if not isinstance(p, Tracer)), a=gas.a, flight=gas.flight)
+    transport.homogeneous(background)
+    background.checked_moment(1, background.select(None))
+    found = [speed, sp.S.Zero, sp.S.Zero]
+    for population in background.populations:
+        density, law = population.density, population.velocity  # type: ignore[attr-defined]
+        for k, (kind, order) in enumerate((("poisson", 1), ("poisson", 2), ("quenched", 2))):
+            found[k] += gas.a**order * density * diffusion.rate_for(law, speed, kind, order)
+    return TracerRates(*_matrix(gas, sp.ImmutableMatrix([found]), digits)[0, :])
 
 
 class Front(NamedTuple):

@@ -34,6 +34,7 @@ class Comparison:
     z: xr.DataArray
     samples: int
     false_alarm: float
+    method: str = "exact"
 
     @property
     def tests(self) -> int:
@@ -86,7 +87,7 @@ def compare(
     if samples < 2:
         raise ModelError(f"samples = {samples} gives no error bar: simulate more")
     if kind == "profile":
-        return Comparison(*_profiles(gas, run, method, order), samples, false_alarm)
+        return Comparison(*_profiles(gas, run, method, order), samples, false_alarm, method)
     if kind not in ("tracer", "crossings") or method != "exact":
         raise ModelError(f"a result of kind {kind!r} has no verdict by method {method!r}: compare its arrays yourself")
     return Comparison(*_laws(gas, _with_axes(run, ["t"])), samples, false_alarm)

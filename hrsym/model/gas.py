@@ -154,9 +154,12 @@ class Gas(Shown):
                 if endless and self.is_ballistic and not population.velocity.has_moment(1):
                     raise ModelError(f"infinitely many points of {name!r} arrive at once: truncate its velocity law")
 
+    def setting_latex(self) -> str:
+        return rf"a = {sp.latex(self.a)},\ {self.geometry.latex()},\ {self.flight.latex()}"
+
     def latex(self) -> str:
         rows = [rf"{latex_text(name + ':')}\ {p.latex()}" for name, p in zip(self.names, self.populations)]
-        rows.append(rf"a = {sp.latex(self.a)},\ {self.geometry.latex()},\ {self.flight.latex()}")
+        rows.append(self.setting_latex())
         return r"\begin{array}{l}" + r" \\ ".join(rows) + r"\end{array}"
 
     def __repr__(self) -> str:

@@ -110,7 +110,8 @@ class Inverse(sp.Function):
             return sp.Float(mpmath.sinh(left), precision=prec)
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = rf"X\!\left({printer._print(self.args[1])}\right)"
+        (y,), f, value = self.args[0].variables, self.args[0].expr, self.args[1]
+        text = rf"\operatorname{{root}}_{{{printer._print(y)}}}\left({printer._print(f)} = {printer._print(value)}\right)"
         return f"{text}^{{{exp}}}" if exp else text
 
 
@@ -121,3 +122,23 @@ def integral_over(variable: Expr, integrand: Expr, lo: Expr, hi: Expr) -> Expr:
     inner = [int(node.variables[0].name[2:]) for node in integrand.atoms(sp.Integral)]
     bound = sp.Symbol(f"u_{max(inner, default=0) + 1}", real=True)
     return Integral(integrand.xreplace({variable: bound}), (bound, lo, hi))
+
+
+class At(sp.Function):
+    """At(Lambda(y, f), place): f at the place, without copying the place into every y."""
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        function, place = self.args
+        (y,) = function.variables
+        direct, through = (At(sp.Lambda(y, function.expr.diff(variable)), place) for variable in (symbol, y))
+        return direct + through * place.diff(symbol)
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        function, place = self.args
+        digits = mpmath.libmp.prec_to_dps(prec)
+        return None if self.free_symbols else function(place.evalf(digits + 10)).evalf(digits)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        function, place = self.args
+        text = rf"\left[{printer._print(function.expr)}\right]_{{{printer._print(function.variables[0])} = {printer._print(place)}}}"
+        return f"{text}^{{{exp}}}" if exp else text

@@ -49,7 +49,7 @@ def long_range(snapshot: Snapshot, left: Array, right: Array, moments: tuple[int
                     for power, root in zip(powers, roots)
                 )
                 part -= one[:, None] * other[None, :]
-            table += part.sum(axis=-1) * (int(group.count) if group.kind == "annealed" else 1)
+            table += part.sum(axis=-1) * group.copies
         for derivatives in product((0, 1), repeat=2):
             values[correlations.count_covariance(weighted, derivatives)] = table[derivatives]  # type: ignore[arg-type]
     numerator, denominator = correlations.long_range().as_numer_denom()

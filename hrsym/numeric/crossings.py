@@ -97,8 +97,7 @@ class Crossing:
                     for side in group.sides:
                         below, above = now.fields(group, side, [BELOW_Z, ABOVE_Z], at)
                         chances |= {(-side, 1): below.value[0], (-side, 0): above.value[0]}
-                    copies = 1 if group.members else int(group.count)
-                    blocks += [Block(copies, dict(zip(chances, column)), {}, {}) for column in zip(*chances.values())]
+                    blocks += [Block(group.copies, dict(zip(chances, column)), {}, {}) for column in zip(*chances.values())]
                 table = joint_law(blocks, (count, count), ar)[0][PLAIN]
                 halves = [(slice(k, None), slice(k)) for k in (before, after)]
                 known[before, after] = np.array([table[part].sum() for part in product(*halves)])

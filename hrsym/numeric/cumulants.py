@@ -86,5 +86,6 @@ def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array
         return positions
     # κ₁ rises, so X and its first correction bracket the root.
     other = positions - count_spread(snapshot, positions)[0] * snapshot.a
-    lo, hi = np.minimum(positions, other), np.maximum(positions, other)
+    room = abs(other - positions) / 1000 + abs(positions) * snapshot.ar.eps  # or rounding could put the root outside
+    lo, hi = np.minimum(positions, other) - room, np.maximum(positions, other) + room
     return solve_increasing(residual, (lo + hi) / 2, lo, hi, snapshot.ar, enough)

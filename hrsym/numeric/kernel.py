@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.model.nodes import Hint, Inverse, Kink, without_hints
+from hrsym.model.nodes import At, Hint, Inverse, Kink, without_hints
 from hrsym.model.values import Array, Expr
 from hrsym.numeric.arithmetic import Arithmetic, Estimate
 from hrsym.numeric.codegen import Program
@@ -18,7 +18,7 @@ from hrsym.numeric.roots import solve_increasing
 from hrsym.symbolic.integrals import Forms, closed
 
 Values = dict[Expr, Array]
-_NESTED = (Forms, sp.Integral, sp.Sum, Inverse)
+_NESTED = (Forms, sp.Integral, sp.Sum, Inverse, At)
 _TINY = sp.Symbol("underflow", positive=True)
 
 
@@ -133,11 +133,17 @@ def _evaluator(node: Expr) -> Callable[[Values, Arithmetic], Estimate]:
         return _BestForm(node.args)
     if isinstance(node, Inverse):
         return _Root(node)
+    if isinstance(node, At):
+        return partial(_at, *node.args)
     *inner, outer = node.limits
     if len(outer) != 3:
         raise ModelError(f"{str(node):.80} has no limits: give a definite integral")
     term = node.func(node.function, *inner) if inner else node.function
     return (_Sum if isinstance(node, sp.Sum) else _Integral)(term, *outer)
+
+
+def _at(function: Expr, place: Expr, values: Values, ar: Arithmetic) -> Estimate:
+    return evaluate(function.expr, values | {function.variables[0]: evaluate(place, values, ar).value}, ar)
 
 
 def _shape(values: Values) -> tuple[int, ...]:
@@ -188,18 +194,18 @@ class _Sum:
         middle = min(max(0, lo.min()), hi.max() + 1)
         for direction, start, end in ((1, middle, hi.max()), (-1, middle - 1, lo.min())):
             block = 16 if math.isinf(end) else 1 << 20
-            while (count := int(min(block, max(1, 2**21 // max(1, value.size)), direction * (end - start) + 1))) > 0:
+            while (count := int(min(block, max(1, 2**21 // max(1, math.prod(shape))), direction * (end - start) + 1))) > 0:
                 indices = start + direction * np.arange(count)
                 terms = evaluate(self.term, wide | {self.index: ar.array(indices)}, ar)
                 kept = (indices >= lo) & (indices <= hi)
                 part, part_size = (np.where(kept, t, 0).sum(axis=-1) for t in (terms.value, abs(terms.size)))
-                value, size, start = value + part, size + part_size, start + direction * count
+                value, size, start = np.asarray(value + part), np.asarray(size + part_size), start + direction * count
                 block = min(2 * block, 64) if math.isinf(end) else block
                 if math.isinf(end) and np.all(part_size <= size * ar.eps) and (np.all(size > 0) or abs(start) > 2000):
                     break
                 if math.isinf(end) and abs(start) > 100_000:
                     raise ModelError(f"the sum of {str(self.term):.80} converges too slowly: give it finite limits")
-        return Estimate(np.asarray(value), np.asarray(size))
+        return Estimate(value, size)
 
 
 class _Integral:

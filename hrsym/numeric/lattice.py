@@ -13,6 +13,7 @@ from hrsym.numeric.arithmetic import Arithmetic, Estimate
 from hrsym.numeric.counts import Terms, coefficients
 from hrsym.numeric.cumulants import count_spread, euler_root
 from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic.fields import Quantity
 
 _FEW = 48  # so few terms are all summed, without a search
 _CHUNK = 1 << 17  # values of a field at a time, which stay in the processor's cache
@@ -96,10 +97,11 @@ class Sum:
     def of_points(self, at: Array, velocities: Array = None) -> Estimate:
         """The same density of the free points."""
         value, size = self.ar.zeros(len(at)), self.ar.zeros(len(at))
-        for steps in self.snapshot.steps(at, self.moment, self.chosen, velocities):
-            for source in steps.sources.values():
-                value += source.value.sum(axis=1) * steps.copies
-                size += abs(source.size).sum(axis=1) * steps.copies
+        for group in (group for group in self.snapshot.groups if group.index in self.chosen):
+            for side in group.sides:
+                (source,) = self.snapshot.fields(group, side, [Quantity("source", self.moment)], at, velocities)
+                value += source.value.sum(axis=1) * group.copies
+                size += abs(source.size).sum(axis=1) * group.copies
         return Estimate(value, size)
 
     def terms(self, at: Array, n: Array, velocities: Array = None) -> Terms:

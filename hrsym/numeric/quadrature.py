@@ -74,7 +74,7 @@ def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic)
     value, size, doubt = ar.zeros(len(lo)), ar.zeros(len(lo)), ar.zeros(len(lo))
     segment, start, width = np.arange(len(owners)), ar.zeros(len(owners)), ar.zeros(len(owners)) + 1
     coarse = rule(segment, start, width).value if len(owners) else None
-    before = ar.zeros(len(owners)) + np.inf
+    before, strikes = ar.zeros(len(owners)) + np.inf, np.zeros(len(owners), int)
     for depth in range(10_000 * bool(len(owners))):
         owner, count = owners[segment], len(segment)
         segment, start, width = np.tile(segment, 2), np.r_[start, start + width / 2], np.tile(width / 2, 2)
@@ -84,9 +84,10 @@ def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic)
         np.add.at(total, owner, fine_size)
         error = abs(fine - coarse)
         done = ~(error > total[owner] * tolerance + ar.tiny * 1e-10)
-        # Rounding shows as a small error that halving does not reduce.
+        # Rounding shows as a small error that halving fails to reduce, twice running.
         panels, small = np.bincount(owner)[owner], error < total[owner] * ar.eps**0.4
-        rounding = small & (error > before * np.where(panels > 32, 0.2, 1))
+        strikes = np.where(small & (error > before * np.where(panels > 32, 0.1, 0.7)), strikes + 1, 0)
+        rounding = strikes > 1
         stuck = ~done & (rounding | (panels > _MOST_PANELS) | (depth > 4 * ar.depth))
         np.add.at(doubt, owner[stuck], error[stuck])
         fine, done = np.where(stuck & rounding, coarse, fine), done | stuck
@@ -96,7 +97,7 @@ def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic)
         if not going.any():
             break
         segment, start, width, coarse = segment[going], start[going], width[going], halves.value[going]
-        before = np.tile(error, 2)[going]
+        before, strikes = np.tile(error, 2)[going], np.tile(strikes, 2)[going]
     return Estimate(value, np.maximum(size, doubt / (ar.eps * 20)))
 
 

@@ -24,7 +24,7 @@ def solve_increasing(f: Residual, guess: Array, lo: Array, hi: Array, ar: Arithm
         newton = at - value * ar.fn.inverse(slope)
         closed = ar.finite(right - left)
         trusted = (newton >= left) & (newton <= right) & ar.finite(newton)
-        trusted &= ~closed | (abs(newton - at) < last_step[going] * 0.6)
+        trusted &= ~closed | (abs(newton - at) < last_step[going] * 0.75)
         outward = at + np.where(value < 0, 1, -1) * (abs(at) + 1)
         moved = np.where(value == 0, at, np.where(trusted, newton, np.where(closed, (left + right) / 2, outward)))
         step = abs(moved - at)

@@ -35,8 +35,7 @@ class Steps:
 
     @property
     def copies(self) -> int:
-        """How many points share each column."""
-        return int(self.group.count) if self.group.kind == "annealed" else 1
+        return self.group.copies
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,11 @@ import numpy as np
 
 from hrsym.machine.compiled import bare, inline, jit
 from hrsym.machine.elementary import bits_of, from_bits, wide_vectors
+from hrsym.machine.vectors import RIVALS, RUN, count_ahead, running_totals
 from hrsym.model.gas import Gas
 from hrsym.model.values import Array
 
-CROWD = 24  # with more points than this in one cell, a comparison sort is faster
+CROWD = 60  # with more points than this in one cell, a comparison sort is faster
 
 
 class Frame(NamedTuple):
@@ -113,8 +114,8 @@ def count_cells(count: int, s: Scratch) -> tuple[float, float, bool]:
     deepest, total = np.uint32(0), np.uint32(0)
     for k in range(count):
         deepest = max(deepest, starts[k])
-    for k in range(count + 1):
-        starts[k], total = total, np.uint32(total + starts[k])
+    for k in range(0, count + 1, RUN):
+        total = running_totals(starts, k, total)
     return lo, 1 / scale, deepest > CROWD
 
 
@@ -122,17 +123,17 @@ def count_cells(count: int, s: Scratch) -> tuple[float, float, bool]:
 def place_rods(points: Array, below: int, frame: Frame, s: Scratch) -> None:
     """Rank these points, which must be all those of their cells, against the others of their cell."""
     z, cell, slot, starts, ordered, rods = s.z, s.cell, s.slot, s.starts, s.ordered, s.rods
-    for k in points:
+    for i in range(len(points)):
+        k = points[i]
         ordered[starts[cell[k]] + slot[k]] = z[k]
-    for k in points:
-        first, own, here = np.uint64(starts[cell[k]]), slot[k], z[k]
-        size, rank = np.int64(starts[cell[k] + np.uint64(1)] - first), np.int64(first) - below
-        for j in range(4):  # without a branch for the usual cell
-            other = ordered[first + np.uint64(j)]
-            rank += (j < size) & ((other < here) | ((other == here) & (j < own)))
-        for j in range(4, size):
-            other = ordered[first + np.uint64(j)]
-            rank += (other < here) | ((other == here) & (j < own))
+    for i in range(len(points)):
+        k = points[i]
+        first, end, here = np.int64(starts[cell[k]]), np.int64(starts[cell[k] + np.uint64(1)]), z[k]
+        members, earlier = (1 << (end - first)) - 1, (1 << np.int64(slot[k])) - 1
+        rank = first - below + count_ahead(ordered, first, here, members, earlier)
+        while members >> RIVALS:
+            first, members, earlier = first + RIVALS, members >> RIVALS, earlier >> RIVALS
+            rank += count_ahead(ordered, first, here, members, earlier)
         rods[k] = here + frame.a * rank + frame.offset
 
 

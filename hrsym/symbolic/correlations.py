@@ -18,11 +18,22 @@ from hrsym.symbols import a, n, x, z
 
 s1, s2 = sp.symbols("s_1 s_2")
 z1, z2 = sp.symbols("z_1 z_2", real=True)
+gap = sp.Symbol("m", integer=True)  # the points between the two
 
 
 def two_marker_step(below_first: Expr, below_second: Expr) -> Expr:
     """One point's factor, anchored at −∞: s₁ marks it below z₁, and s₂ between z₁ and z₂."""
     return below_first * s1 + (below_second - below_first) * s2 + 1 - below_second
+
+
+def pair_weight(count: Expr, below_first: Expr, below_second: Expr) -> Expr:
+    """The coefficient of s₁ⁿs₂ᵐ once two of `count` points are chosen and left out, or for Poisson points."""
+    step = two_marker_step(below_first, below_second)
+    weight = step.diff(s1) ** n * step.diff(s2) ** gap / (sp.factorial(n) * sp.factorial(gap))
+    above = step.subs({s1: 0, s2: 0})
+    if count is None:
+        return weight * sp.exp(above - 1)
+    return weight * sp.factorial(count) * above ** (count - 2 - n - gap) / sp.factorial(count - 2 - n - gap)
 
 
 def pair_density(gas: Gas, first: Expr, second: Expr, time: Expr, moments: tuple[int, int]) -> Expr:
@@ -31,15 +42,8 @@ def pair_density(gas: Gas, first: Expr, second: Expr, time: Expr, moments: tuple
     if gas.anchor != -sp.oo or len(parts[0]) != 1:
         raise ModelError("the pair density is symbolic for one annealed or Poisson population, anchored at -oo: give numbers")
     (one,), (other,) = parts
-    gap, count = sp.Symbol("m", integer=True), one.count
-    step = two_marker_step(one.plus.xreplace({z: z1}), one.plus.xreplace({z: z2}))
-    below, between, above = step.diff(s1), step.diff(s2), step.subs({s1: 0, s2: 0})
-    weight = below**n * between**gap / (sp.factorial(n) * sp.factorial(gap))
-    if count is None:
-        weight, tops = weight * sp.exp(above - 1), (sp.oo, sp.oo)
-    else:
-        rest, tops = count - 2 - n - gap, (count - 2 - n, count - 2)
-        weight *= sp.factorial(count) * above**rest / sp.factorial(rest)
+    weight = pair_weight(one.count, one.plus.xreplace({z: z1}), one.plus.xreplace({z: z2}))
+    tops = (sp.oo, sp.oo) if one.count is None else (one.count - 2 - n, one.count - 2)
 
     def ordered(left: Expr, right: Expr, sources: list[Expr]) -> Expr:
         places = {z1: rod_term(gas, z, n, left), z2: rod_term(gas, z, n + 1 + gap, right)}
@@ -64,8 +68,8 @@ LEFT, RIGHT = (Local(*sp.symbols(f"q_{k} q'_{k} J_{k}", real=True)) for k in (1,
 
 def count_covariance(weighted: tuple[bool, bool], derivatives: tuple[int, int]) -> Expr:
     """The symbol for a z-derivative of the covariance of two counts, each weighted by its moment or not."""
-    name = "".join(label if flag else "0" for flag, label in zip(weighted, "αβ"))
-    return sp.Symbol(f"K_{name}^{derivatives[0]}{derivatives[1]}", real=True)
+    name = "".join(label if flag else "0" for flag, label in zip(weighted, (r"\alpha ", r"\beta")))
+    return sp.Symbol(f"K_{{{name}}}^{{{derivatives[0]}{derivatives[1]}}}", real=True)
 
 
 @cache

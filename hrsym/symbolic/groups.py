@@ -37,6 +37,11 @@ class Group:
         return sp.Integer(len(self.members)) if self.kind == "quenched" else self.population.count
 
     @property
+    def copies(self) -> int:
+        """How many points share each of the group's formulas."""
+        return int(self.count) if self.kind == "annealed" else 1
+
+    @property
     def points(self) -> tuple[Expr, ...]:
         return tuple(self.population.points[k] for k in self.members)
 

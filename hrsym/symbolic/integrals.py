@@ -7,7 +7,7 @@ import mpmath
 import sympy as sp
 
 from hrsym.machine.budget import quickly
-from hrsym.model.nodes import Inverse, erfc, u, without_hints
+from hrsym.model.nodes import Integral, Inverse, erfc, u, without_hints
 from hrsym.model.values import Expr
 
 _ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.Integral, sp.Sum, Inverse)
@@ -26,8 +26,10 @@ def closed(expr: Expr) -> Expr:
     """Give each integral that has closed forms those forms, with itself as the last resort."""
     if not expr.has(sp.Integral) or isinstance(expr, Forms):
         return expr
+    if isinstance(expr, sp.Integral) and len(expr.limits) > 1:
+        return closed(Integral(Integral(expr.function, *expr.limits[:-1]), expr.limits[-1]))
     rebuilt = expr.func(*map(closed, expr.args))
-    if not isinstance(rebuilt, sp.Integral):
+    if not isinstance(rebuilt, sp.Integral) or len(rebuilt.limits[0]) < 3:
         return rebuilt
     forms = closed_forms(rebuilt)
     if len(forms) == 1 and not _may_cancel(forms[0]):
@@ -41,7 +43,12 @@ def closed(expr: Expr) -> Expr:
 
 def readable(expr: Expr) -> Expr:
     """Plain SymPy: one form of each integral, and no hints."""
-    return without_hints(closed(expr).replace(Forms, lambda *forms: forms[0]))
+    return without_hints(closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0])))
+
+
+def _unguarded(form: Expr) -> Expr:
+    guarded = isinstance(form, sp.Piecewise) and form.args[0].expr == 0 and isinstance(form.args[0].cond, sp.Eq)
+    return form.args[-1].expr if guarded else form
 
 
 def _may_cancel(form: Expr) -> bool:
@@ -69,6 +76,8 @@ def closed_forms(integral: Expr) -> tuple[Expr, ...]:
             return (_of_exponential(polynomial, exponent, y, lo, hi),)
         if not curvature.has(y) and not curvature.is_positive:
             return _of_gaussian(polynomial, exponent, y, lo, hi)
+    if len(rest) == 1 and isinstance(rest[0], sp.erfc) and rest[0].args[0].diff(y, 2) == 0:
+        return _of_step(polynomial, rest[0], y, lo, hi)
     return _by_sympy(polynomial, sp.Mul(*rest), y, lo, hi)
 
 
@@ -111,6 +120,16 @@ def _of_gaussian(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Expr) 
 
     upper, lower = (sp.exp(peak) * (tail(near, side) - tail(far, side)) for near, far, side in ((lo, hi, 1), (hi, lo, -1)))
     return (upper,) if hi.is_infinite else (lower,) if lo.is_infinite else (upper, lower)
+
+
+def _of_step(polynomial: Expr, step: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:
+    """By parts, which leaves a Gaussian."""
+    argument = step.args[0]
+    if any(end.is_infinite and not (argument.diff(y) * sp.sign(end)).is_positive for end in (lo, hi)):
+        return ()
+    primitive = _of_polynomial(polynomial, y, -argument.xreplace({y: 0}) / argument.diff(y), y)
+    ends = sp.Add(*(sign * (primitive * step).xreplace({y: end}) for sign, end in ((1, hi), (-1, lo)) if not end.is_infinite))
+    return tuple(ends - rest for rest in closed_forms(Integral(primitive * step.diff(y), (y, lo, hi))))
 
 
 def _by_sympy(polynomial: Expr, shape: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:

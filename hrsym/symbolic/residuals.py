@@ -69,6 +69,13 @@ def euler_residual() -> Expr:
     return _shown(_d_time(values[hydro.value]) + _d_position(flux))
 
 
+def normal_mode_residual() -> Expr:
+    """∂_t n + V_eff ∂_X n for n = f / (1 − aρ) of the mapped free solution: zero."""
+    values = _euler_values()
+    normal = values[hydro.value] / (1 - _A * values[hydro.rho])
+    return _shown(_d_time(normal) + _at(hydro.effective_velocity(), values) * _d_position(normal))
+
+
 @cache
 def first_order_flux() -> Expr:
     """The 𝒩 with which the 1/N solution of N annealed points does solve ∂_t f + ∂_X (V_eff f) = ∂_X 𝒩."""
@@ -82,9 +89,17 @@ def first_order_flux() -> Expr:
     return _shown(_d_time(cumulative(own)) + sum(changes))
 
 
-@cache
-def navier_stokes_remainder() -> Expr:
-    """The flux that the Navier–Stokes term misses at order 1/N, in the free counts at the Euler root z."""
+def navier_stokes_flux() -> Expr:
+    """The Navier–Stokes term 𝒩 on the Euler solution."""
     values = _euler_values() | {hydro.rate: _COLLIDING[1] / _STRETCH}
     values |= {hydro.slope: _d_position(values[hydro.value]), hydro.rate_slope: _d_position(values[hydro.rate])}
-    return first_order_flux() - _shown(_at(hydro.diffusive_flux(), values))
+    return _shown(_at(hydro.diffusive_flux(), values))
+
+
+def navier_stokes_remainder() -> Expr:
+    """The flux that the Navier–Stokes term misses at order 1/N, for N annealed points.
+
+    It is written at the Euler root z, in the free counts below z: Φ of the points with velocity V, F⁰ of all, and K⁰
+    and R⁰ of all weighted by V − W and by |V − W|.
+    """
+    return first_order_flux() - navier_stokes_flux()

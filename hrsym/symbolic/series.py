@@ -8,7 +8,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError, unknown
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import Inverse
+from hrsym.model.nodes import At, Inverse
 from hrsym.model.values import Expr, whole
 from hrsym.symbolic import expansions
 from hrsym.symbolic.cumulants import cumulants, moments, plus, point_cumulants, point_weights
@@ -75,7 +75,8 @@ class Series:
     def at(self, position: Expr = X, order: int | None = None) -> Expr:
         """The sum up to an order, as an expression in the rod's position, ready for `kernel`."""
         terms = (self.in_z(k) for k in range((self.order if order is None else order) + 1))
-        return sp.Add(*terms).xreplace({z: self.root(position)})
+        y = sp.Dummy("z", real=True)
+        return At(sp.Lambda(y, sp.Add(*terms).xreplace({z: y})), self.root(position))
 
     def small_a(self, position: Expr = X) -> Expr:
         """The other expansion of the same order: in a at fixed N, around the free points."""

@@ -66,8 +66,8 @@ def entropy_density() -> Expr:
     return sp.Piecewise((ways, f > 0), (0, True))
 
 
-def _homogeneous(gas: Gas) -> list[Piece]:
-    """The pieces of f(V), for a gas that is the same everywhere."""
+def homogeneous(gas: Gas) -> list[Piece]:
+    """The pieces of the rods' f(V), for a gas that is the same everywhere."""
     flat = all(isinstance(p, Poisson) and not p.density.has(x) for p in gas.populations)
     if not flat or not gas.is_ballistic or any(population.velocity.depends_on_x for population in gas.populations):
         raise ModelError(f"{gas} is not a homogeneous ballistic gas: give Poisson populations of constant density")
@@ -77,7 +77,7 @@ def _homogeneous(gas: Gas) -> list[Piece]:
 
 
 def _matrix(gas: Gas, size: int, entry: Callable[[int, int], Expr]) -> Expr:
-    pieces = _homogeneous(gas)
+    pieces = homogeneous(gas)
     values = {charge(k): sp.Add(*(piece.integral(u**k) for piece in pieces)) for k in range(2 * size + 1)}
     return sp.ImmutableMatrix(size, size, lambda i, j: entry(int(min(i, j)), int(max(i, j))).xreplace(values | {a: gas.a}))
 
@@ -97,7 +97,7 @@ def _over_ordered(weight: Expr, fast: Piece, slow: Piece) -> Expr:
 
 
 def onsager_matrix(gas: Gas, size: int) -> Expr:
-    pieces = _homogeneous(gas)
+    pieces = homogeneous(gas)
 
     def entry(first: int, second: int) -> Expr:
         scale, weight = onsager_integrand(first, second).as_independent(V, hydro.W, as_Add=False)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -77,25 +78,25 @@ class State:
         return Rows(speeds[order], shares[order], kinds[order], np.argsort(order)[mirror[order]], masses[order])
 
 
-def _at_velocities(now: Snapshot, index: int, exact: bool) -> Callable[[Array, Array], Array]:
-    def profile(positions: Array, speeds: Array) -> Array:
-        phase_space, velocities = Sum(now, AT_VELOCITY, (index,)), np.repeat(speeds, len(positions))
-        if exact:
-            return phase_space(np.tile(positions, len(speeds)), velocities).value.reshape(len(speeds), -1)
-        root = euler_root(now, positions)
-        free = phase_space.of_points(np.tile(root, len(speeds)), velocities).value.reshape(len(speeds), -1)
-        return free / (1 + now.a * count_spread(now, root)[1])
-
-    return profile
+@lru_cache(maxsize=8)
+def _euler_map(now: Snapshot, positions: bytes) -> tuple[Array, Array]:
+    """The Euler roots of a grid, and dX/dz there. All components share them."""
+    places = np.frombuffer(positions)
+    root = euler_root(now, places, enough=1e-8 * np.ptp(places) / len(places))
+    return root, 1 + now.a * count_spread(now, root)[1]
 
 
-def _beam(now: Snapshot, index: int, weight: Expr, exact: bool) -> Callable[[Array], Array]:
-    def profile(positions: Array) -> Array:
-        root = euler_root(now, positions)
-        share = evaluate(closed(weight), {x: root}, now.ar).value
-        if exact:
-            return share * Sum(now, 0, (index,))(positions).value
-        return share * Sum(now, 0, (index,)).of_points(root).value / (1 + now.a * count_spread(now, root)[1])
+def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Callable[..., Array]:
+    """The density of a species' beam that has this share of its points, or else of its continuum."""
+    density = Sum(now, AT_VELOCITY if share is None else 0, (index,))
+
+    def profile(positions: Array, speeds: Array = None) -> Array:
+        root, stretch = _euler_map(now, positions.tobytes())
+        at, velocities = positions if exact else root, None if speeds is None else np.repeat(speeds, len(positions))
+        at = at if speeds is None else np.tile(at, len(speeds))
+        found = (density if exact else density.of_points)(at, velocities).value.reshape(-1, len(positions))
+        found = found if exact else found / stretch
+        return found if share is None else found[0] * evaluate(closed(share), {x: root}, now.ar).value
 
     return profile
 
@@ -111,9 +112,9 @@ def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
             if piece.kind == "atom":
                 if piece.loc.has(x) or (exact and piece.weight.has(x)):
                     raise ModelError(f"the beam Fixed({piece.loc}) varies with x, which a grid cannot hold: use Maxwell")
-                components.append(Component(index, float(piece.loc), _beam(now, index, piece.weight, exact)))
+                components.append(Component(index, float(piece.loc), _profile(now, index, exact, piece.weight)))
         if any(piece.kind != "atom" for piece in population.velocity.pieces):
-            components.append(Component(index, None, _at_velocities(now, index, exact)))
+            components.append(Component(index, None, _profile(now, index, exact)))
     flying = snapshot(Gas(*gas.populations, a=gas.a, geometry=gas.geometry), sp.S.One, gas.anchor, ABSOLUTE)
     outlines = [outline for outline in flying.outlines if outline.path.motion.kind != "atom"]
     ranges = np.array([outline.speed_range(depth) for outline in outlines]).reshape(-1, 2)

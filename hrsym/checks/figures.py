@@ -1,0 +1,123 @@
+"""Panels of curves above their residuals."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hrsym.checks.comparison import Comparison
+from hrsym.model.values import Array
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_LINES = {"line": "-", "dashed": "--", "dotted": ":"}
+MOMENT_NAMES = {0: "mass density $q_0$", 1: "momentum density $q_1$"}
+
+
+@dataclass
+class Curve:
+    label: str
+    x: Array
+    y: Array
+    style: Literal["points", "line", "dashed", "dotted"]
+    colour: int = 0
+    error: Array = None
+    z: Array = None
+    method: str = "exact"
+
+
+@dataclass
+class Panel:
+    title: str
+    xlabel: str
+    ylabel: str
+    curves: list[Curve] = field(default_factory=list)
+    threshold: float | None = None
+    insets: list[tuple[float, float, int]] = field(default_factory=list)  # the range in x, and the colour, of each
+
+
+def plain(text: str) -> str:
+    """A user's text, kept from Matplotlib's mathematics."""
+    return text.replace("$", r"\$")
+
+
+def compared(comparison: Comparison, label: str, colour: int, scale: float = 1, **selection: Any) -> list[Curve]:
+    """The simulated points and the theory's line, for one selection of the other axes."""
+    parts = (comparison.simulated, comparison.error, comparison.z, comparison.theory)
+    seen, error, z, theory = (part.sel(selection) for part in parts)
+    x = seen[seen.dims[0]].values
+    return [
+        Curve(label, x, seen.values * scale, "points", colour, error.values * scale, z.values, "simulation"),
+        Curve(label, x, theory.values * scale, "line", colour, method=comparison.method),
+    ]
+
+
+def panels_of(comparison: Comparison) -> list[Panel]:
+    """A panel for each species and moment, or one for a law of whole numbers."""
+    data, limit = comparison.simulated, comparison.threshold
+    selections = [{}] if "moment" not in data.dims else [{"species": s, "moment": m} for s in data["species"].values for m in data["moment"].values]
+    panels = []
+    for chosen in selections:
+        ylabel = MOMENT_NAMES.get(chosen["moment"], f"$q_{{{chosen['moment']}}}$") if chosen else "probability"
+        panels.append(panel := Panel(plain(str(chosen.get("species", ""))), str(data.dims[-1]), ylabel, threshold=limit))
+        for colour, t in enumerate(data["t"].values):
+            panel.curves += compared(comparison, f"t = {t:g}", colour, t=t, **chosen)
+    return panels
+
+
+def _plot(axes: Any, curve: Curve, size: float = 3) -> Any:
+    colour = COLOURS[curve.colour % len(COLOURS)]
+    if curve.style == "points":
+        return axes.errorbar(curve.x, curve.y, curve.error, fmt="o", ms=size, mfc="none", mew=0.7, lw=0.6, color=colour)
+    return axes.plot(curve.x, curve.y, _LINES[curve.style], color=colour, lw=1.1 + 0.5 * (curve.style == "dotted"))[0]
+
+
+def _legend(axes: Any, panel: Panel) -> None:
+    """Colours name the cases, and line styles the methods."""
+    colours = {curve.label: curve.colour for curve in panel.curves}
+    methods = {curve.method: curve.style for curve in panel.curves}
+    handles = [_plot(axes, Curve("", [], [], "line", colour)) for colour in colours.values()]
+    handles += [_plot(axes, Curve("", [], [], style, -1)) for style in methods.values()]
+    axes.legend(handles, [*colours, *methods], fontsize=7, frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1), columnspacing=1)
+
+
+def _draw_insets(axes: Any, panel: Panel) -> None:
+    lo, hi = axes.get_ylim()
+    axes.set_ylim(lo, lo + (hi - lo) * 1.75)
+    width = min(0.9 / len(panel.insets), 0.45)
+    for k, (left, right, colour) in enumerate(panel.insets):
+        inset = axes.inset_axes((0.1 + k * width, 0.65, width - 0.07, 0.32))
+        for curve in (curve for curve in panel.curves if curve.colour == colour):
+            near = (curve.x >= left) & (curve.x <= right)
+            _plot(inset, Curve("", curve.x[near], curve.y[near], curve.style, colour), 2.5)
+        inset.tick_params(labelsize=6, length=2)
+        inset.locator_params(nbins=3)
+
+
+def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
+    columns = min(len(panels), 2 if len(panels) == 4 else 3)
+    rows = -(-len(panels) // columns)
+    options: dict[str, Any] = {"figsize": ((6.0 if columns < 3 else 4.6) * columns, 4.8 * rows), "layout": "constrained"}
+    if pyplot:
+        import matplotlib.pyplot as plt  # only on request, since it chooses a window system
+
+    figure = plt.figure(**options) if pyplot else Figure(**options)
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[3.4, 1] * rows)
+    for k, panel in enumerate(panels):
+        top = figure.add_subplot(grid[k // columns * 2, k % columns])
+        bottom = figure.add_subplot(grid[k // columns * 2 + 1, k % columns], sharex=top)
+        for curve in panel.curves:
+            _plot(top, curve)
+            if curve.z is not None:
+                bottom.plot(curve.x, curve.z, ".", ms=2.5, color=COLOURS[curve.colour % len(COLOURS)])
+        for level in np.array([-1, 1]) * panel.threshold if panel.threshold else ():
+            bottom.axhline(level, color="0.4", lw=0.7, ls="--")
+        if panel.insets:
+            _draw_insets(top, panel)
+        _legend(top, panel)
+        top.set_title(panel.title, fontsize=10, pad=36, loc="left")
+        top.set_ylabel(panel.ylabel)
+        top.tick_params(labelbottom=False)
+        bottom.set(xlabel=panel.xlabel, ylabel="z-score")
+    return figure

@@ -1,0 +1,83 @@
+"""A scenario's float64 kernels, sum rules and expansions, held against mpmath."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from hrsym.api.densities import bin_average, density
+from hrsym.checks.report import Check
+from hrsym.checks.scenario import Scenario
+from hrsym.errors import AccuracyWarning, ModelError
+from hrsym.model.gas import Gas
+from hrsym.model.laws import tail_power
+from hrsym.model.nodes import u
+from hrsym.model.values import Expr, exact
+from hrsym.numeric.arithmetic import ABSOLUTE, Arithmetic
+from hrsym.numeric.kernel import constant
+from hrsym.numeric.snapshot import snapshot
+from hrsym.symbolic.groups import groups
+from hrsym.symbols import x
+
+KERNELS, SUM_RULES = 1e-11, 1e-7  # the relative errors allowed
+_SHARES = np.array([0.2113, 0.4619, 0.7887])  # of the observed range; away from round numbers, where jumps lie
+
+
+def _against_digits(name: str, digits: int, *arguments: Any, **options: Any) -> tuple[Check, Any]:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AccuracyWarning)
+            quick, precise = (density(*arguments, digits=d, **options) for d in (None, digits))
+    except ModelError as error:
+        return Check(name, f"not tested: {error}", None), None
+    with mpmath.workdps(digits):
+        worst = max(float(abs(q - p) / max(abs(p), 1e-290)) for q, p in zip(quick.tolist(), precise))
+    notes = [str(warning.message) for warning in caught[:1]]
+    detail = "; ".join([f"float64 against {digits} digits: relative error {worst:.1e}", *notes])
+    return Check(name, detail, None if notes and worst > KERNELS else worst <= KERNELS), precise
+
+
+def _total(gas: Gas, index: int, moment: int) -> Expr:
+    """A population's conserved quantity, from its laws alone."""
+    population = gas.populations[index]
+    each = sp.Add(*(piece.integral(u**moment) for piece in population.velocity.pieces))
+    if population.points:
+        return sp.Add(*(each.xreplace({x: at}) for at in population.points)) if each.has(x) else each * population.count
+    starts = [s for group in groups(gas, gas.anchor) if group.index == index for side in group.sides.values() for s in side]
+    return (population.count or 1) * sp.Add(*(start.integral(each.xreplace({x: u})) for start in starts))
+
+
+def _sum_rules(gas: Gas, time: float, moments: tuple[int, ...], digits: int) -> Iterator[Check]:
+    pieces = [piece for p in gas.populations for piece in (*p.starts, *p.velocity.pieces)]
+    if any(tail_power(piece) > -12 for piece in pieces) and not gas.in_box:
+        yield Check(f"sum rules, t = {time:g}", "not tested: the gas is endless, or has power-law tails", None)
+        return
+    now, ar = snapshot(gas, exact(time, "t"), gas.anchor, ABSOLUTE), Arithmetic(digits)
+    totals = {k: [constant(_total(gas, i, k), ar) for i in gas.select(None)] for k in {0, *moments}}
+    reach = float(gas.a) * (2 * float(sum(totals[0])) + 50) + 1 + np.ptp(now.landmarks)
+    edges = np.linspace(now.landmarks.min() - reach, now.landmarks.max() + reach, 201)
+    for moment in (k for k in moments if k % 2 == 0 or not (gas.in_box and gas.is_ballistic)):
+        parts = bin_average(gas, edges, time, moment=moment) * np.diff(edges)
+        error = abs(parts.sum() - float(sum(totals[moment]))) / max(abs(parts).sum(), 1e-4 * float(sum(totals[0])))
+        detail = f"∫q = {parts.sum():.10g} against {mpmath.nstr(sum(totals[moment]), 12)}: relative error {error:.1e}"
+        yield Check(f"sum rule of q_{moment}, t = {time:g}", detail, bool(error <= SUM_RULES))
+
+
+def check_scenario(scenario: Scenario, digits: int) -> Iterator[Check]:
+    gas, places = scenario.gas, np.round(scenario.edges[0] + _SHARES * np.ptp(scenario.edges), 12)
+    moments = scenario.moments or tuple(k for k in range(3) if all(p.velocity.has_moment(k) for p in gas.populations))
+    for time in scenario.times:
+        exact_values = {}
+        for moment in moments:
+            check, exact_values[moment] = _against_digits(f"exact q_{moment}, t = {time:g}", digits, gas, places, time, moment=moment)
+            yield check
+        yield from _sum_rules(gas, time, moments, digits)
+        truth = exact_values[moments[0]]
+        for order in range(3 if truth is not None else 0):
+            name = f"series of q_{moments[0]} to order {order}, t = {time:g}"
+            check, values = _against_digits(name, digits, gas, places, time, moment=moments[0], method="series", order=order)
+            distance = "" if values is None else f"; distance from the exact sum {float(abs(values - truth).max()):.1e}"
+            yield Check(name, check.detail + distance, check.passed)

@@ -1,0 +1,103 @@
+"""The report: one HTML page that opens offline, with each figure beside it as PNG, PDF and CSV."""
+
+import base64
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import latex2mathml.converter
+import numpy as np
+
+from hrsym.checks.comparison import Comparison
+from hrsym.checks.figures import Panel, draw
+from hrsym.machine.files import atomic
+from hrsym.model.gas import Gas
+from hrsym.version import __version__
+
+
+@dataclass(frozen=True)
+class Check:
+    """`passed` is None for a measurement, which cannot fail."""
+
+    name: str
+    detail: str
+    passed: bool | None
+
+    @staticmethod
+    def of(name: str, comparison: Comparison, expected: bool = True) -> "Check":
+        detail = str(comparison).partition(": ")[2]
+        return Check(name, detail, comparison.passed == expected)
+
+    @property
+    def verdict(self) -> str:
+        return "measured" if self.passed is None else "pass" if self.passed else "FAIL"
+
+    def __str__(self) -> str:
+        return f"{self.verdict:8} {self.name}: {self.detail}"
+
+
+@dataclass
+class Section:
+    stem: str  # of its files' names
+    title: str
+    caption: str
+    gases: list[Gas]
+    sampling: str
+    formulas: list[tuple[str, str]] = field(default_factory=list)  # what it is, and its LaTeX
+    panels: list[Panel] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed is not False for check in self.checks)
+
+
+def mathml(latex: str) -> str:
+    """MathML, which browsers typeset without scripts or fonts from elsewhere."""
+    return str(latex2mathml.converter.convert(latex, display="block"))
+
+
+def _as_text(cell: str) -> str:
+    """Spreadsheets run a cell that starts like a formula."""
+    cell = cell.replace(r"\$", "$")
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _table(panels: list[Panel]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["panel", "quantity", "case", "method", "x", "y", "error", "z"])
+    for panel in panels:
+        for curve in panel.curves:
+            names = [_as_text(name) for name in (panel.title, panel.ylabel, curve.label, curve.method)]
+            columns = [[""] * len(curve.x) if c is None else np.asarray(c).tolist() for c in (curve.x, curve.y, curve.error, curve.z)]
+            writer.writerows([*names, *row] for row in zip(*columns))
+    return text.getvalue()
+
+
+def write_figure(section: Section, folder: Path) -> str:
+    """Write a section's three files, and return its picture for the page."""
+    figure = draw(section.panels)
+    for kind in ("png", "pdf"):
+        with atomic(folder / f"{section.stem}.{kind}") as draft:
+            figure.savefig(draft, format=kind, dpi=110)
+    with atomic(folder / f"{section.stem}.csv") as draft:
+        draft.write_text(_table(section.panels), encoding="utf-8")
+    return base64.b64encode((folder / f"{section.stem}.png").read_bytes()).decode()
+
+
+def write_report(folder: Path, title: str, sections: list[Section], audit: Sequence[Any] = (), name: str = "index.html") -> Path:
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("hrsym.checks", "."), autoescape=True)
+    environment.filters["mathml"] = mathml
+    pictures = [write_figure(section, folder) for section in sections]
+    page = environment.get_template("report.html").render(
+        title=title, version=__version__, sections=list(zip(sections, pictures)), audit=audit,
+        passed=all(section.passed for section in sections),
+    )  # fmt: skip
+    with atomic(folder / name) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return folder / name

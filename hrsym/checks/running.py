@@ -1,0 +1,81 @@
+"""A scenario computed, simulated and compared."""
+
+import warnings
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+import sympy as sp
+
+from hrsym.api.densities import bin_average
+from hrsym.api.formulas import generating_function
+from hrsym.checks.comparison import Comparison, compare
+from hrsym.checks.figures import Curve, panels_of
+from hrsym.checks.report import Check, Section
+from hrsym.checks.scenario import Scenario
+from hrsym.errors import AccuracyWarning, ModelError
+from hrsym.model.gas import Gas
+from hrsym.model.populations import Tracer
+from hrsym.model.values import Array
+from hrsym.simulation.jumps import simulate_tracer
+from hrsym.simulation.profiles import simulate
+from hrsym.simulation.results import save
+from hrsym.simulation.runner import Options
+
+_LONGEST_FORMULA = 1500  # characters of LaTeX
+
+
+def derived_formula(gas: Gas) -> list[tuple[str, str]]:
+    """The gas's generating function for the report, if it is short enough to read."""
+    if sum(len(population.points) for population in gas.populations) > 6:
+        return []
+    latex = sp.latex(generating_function(gas))
+    return [("The generating function of this gas:", f"G(s; z, t) = {latex}")] * (len(latex) < _LONGEST_FORMULA)
+
+
+def measured(name: str, approximate: Array, exact: Array) -> Check:
+    gap = abs(approximate - exact).max()
+    return Check(name, f"largest distance from the exact density {gap:.2g} ({gap / abs(exact).max():.2%} of its peak)", None)
+
+
+def _add_method(section: Section, scenario: Scenario, comparison: Comparison, method: str, style: str) -> None:
+    """Draw an approximation on the mass panels, and measure it."""
+    theory = comparison.theory.isel(moment=0)
+    for panel, name in zip(section.panels[:: comparison.theory.sizes["moment"]], scenario.gas.names):
+        for colour, t in enumerate(scenario.times):
+            label = f"{method}, {name}, t = {t:g}"
+            try:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", AccuracyWarning)
+                    values = bin_average(scenario.gas, scenario.edges, t, moment=int(theory["moment"]), species=name, method=method)
+            except ModelError as error:
+                section.checks.append(Check(label, f"not drawn: {error}", None))
+                continue
+            check = measured(label, values, theory.sel(species=name, t=t).values)
+            section.checks.append(Check(label, "; ".join([check.detail, *(str(w.message) for w in caught[:1])]), None))
+            panel.curves.append(Curve(f"t = {t:g}", theory["X"].values, values, style, colour, method=method))  # type: ignore[arg-type]
+
+
+def run_scenario(scenario: Scenario, folder: Path, **options: Unpack[Options]) -> list[Section]:
+    """The report's sections. Each simulation is saved in the folder before anything else is done with it."""
+    gas, times = scenario.gas, np.array(scenario.times)
+    sampling = f"{scenario.samples} samples, seed {scenario.seed}."
+    run = simulate(gas, scenario.edges, times, samples=scenario.samples, seed=scenario.seed, moments=scenario.moments, **options)
+    save(run, folder / "profiles.nc")
+    comparison = compare(gas, run)
+    sampling += f" The cut-off of the Poisson background changes at most {run.attrs['cutoff_error']:.0e} of them." * bool(run.attrs["cutoff_error"])
+    section = Section("profiles", "Conserved densities", "Simulated and exact densities, averaged over each bin.", [gas], sampling)
+    section.formulas, section.panels = derived_formula(gas), panels_of(comparison)
+    section.checks.append(Check.of("exact theory against simulation", comparison))
+    for k, method in enumerate(scenario.methods):
+        _add_method(section, scenario, comparison, method, ("dashed", "dotted")[k % 2])
+    sections = [section]
+    tracers = [name for name, p in zip(gas.names, gas.populations) if isinstance(p, Tracer) and gas.is_ballistic]
+    for k, name in enumerate(tracers, 1):
+        own = options | {"checkpoint": options.get("checkpoint") and f"{options['checkpoint']}.tracer{k}"}
+        jumps = simulate_tracer(gas, times, samples=scenario.samples, seed=scenario.seed, species=name, **own)  # type: ignore[arg-type]
+        save(jumps, folder / f"tracer{k}.nc")
+        comparison = compare(gas, jumps)
+        checks = [Check.of("exact law against simulation", comparison)]
+        sections.append(Section(f"tracer{k}", f"Jumps of {name}", "The law of the net number of jumps.", [], sampling, [], panels_of(comparison), checks))
+    return sections

@@ -1,0 +1,121 @@
+"""The commands. Each returns whether all its checks passed."""
+
+import multiprocessing
+import time
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib import resources
+from typing import Any
+
+from hrsym.errors import ModelError
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError("--scheduler needs Dask: install hrsym with the extra [dask]") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ModelError(f"no Dask scheduler answers at {address} ({error}): check the address") from None
+    with client:
+        yield client
+
+
+def _show(section: Any) -> None:
+    for check in section.checks:
+        print(f"  {check}")
+
+
+def _finish(sections: list[Any], page: Any) -> bool:
+    passed = all(section.passed for section in sections)
+    print(f"{'All checks pass' if passed else 'Some checks FAIL'}. Report: {page}")
+    return passed
+
+
+def reproduce(options: Namespace) -> bool:
+    from hrsym.checks.report import write_report
+    from hrsym.paper.audit import all_findings
+    from hrsym.paper.figures import FIGURES
+    from hrsym.paper.reproduction import Reproduction
+
+    options.out.mkdir(parents=True, exist_ok=True)
+    numbers, sections, start = sorted(set(options.figure or FIGURES)), [], time.monotonic()
+    # The audit is SymPy's work, in one thread, so it runs beside the figures.
+    with _executor(options.scheduler) as executor, multiprocessing.get_context("spawn").Pool(1) as auditor:
+        audited = None if options.figure else auditor.apply_async(all_findings, [15])
+        work = Reproduction(options.full, options.seed, {"executor": executor})
+        for k, number in enumerate(numbers, 1):
+            print(f"[{k}/{len(numbers)}, {time.monotonic() - start:.0f} s] Figure {number}")
+            sections.append(FIGURES[number](work))
+            _show(sections[-1])
+        findings = audited.get() if audited else []
+    return _finish(sections, write_report(options.out, "Hard rods: arXiv:2407.17067 reproduced", sections, findings))
+
+
+def run(options: Namespace) -> bool:
+    from hrsym.checks.report import write_report
+    from hrsym.checks.running import run_scenario
+    from hrsym.checks.scenario import read_scenario
+
+    scenario = read_scenario(options.scenario)
+    scenario = scenario if options.seed is None else replace(scenario, seed=options.seed)
+    options.out.mkdir(parents=True, exist_ok=True)
+    print(f"{scenario.title}: simulating {scenario.samples} samples, then the exact theory")
+    with _executor(options.scheduler) as executor:
+        sections = run_scenario(scenario, options.out, executor=executor, checkpoint=options.checkpoint)
+    for section in sections:
+        _show(section)
+    return _finish(sections, write_report(options.out, scenario.title, sections))
+
+
+def check(options: Namespace) -> bool:
+    from hrsym.checks.precision import check_scenario
+    from hrsym.checks.scenario import read_scenario
+    from hrsym.model.values import whole
+
+    verdicts: Counter[str] = Counter()
+    for found in check_scenario(read_scenario(options.scenario), whole(options.digits, "digits", 15, "digits")):
+        print(found)
+        verdicts[found.verdict] += 1
+    print(f"{verdicts['pass']} checks pass, {verdicts['FAIL']} fail")
+    return not verdicts["FAIL"]
+
+
+def new(options: Namespace) -> bool:
+    try:
+        with options.path.open("xb") as file:
+            file.write(resources.files("hrsym").joinpath("checks/example.toml").read_bytes())
+    except FileExistsError:
+        raise ModelError(f"{options.path} exists already: give another name") from None
+    print(f"Wrote {options.path}. Next: hrsym run {options.path}")
+    return True
+
+
+def derive(options: Namespace) -> bool:
+    from hrsym.paper.derivations import write_derivations
+
+    for path in write_derivations(options.folder or options.out):
+        print(path)
+    return True
+
+
+def audit(options: Namespace) -> bool:
+    from hrsym.paper.audit import audit_paper, write_audit
+
+    findings = []
+    for finding in audit_paper(options.digits):
+        print(finding)
+        findings.append(finding)
+    print(", ".join(f"{verdict}: {count}" for verdict, count in Counter(finding.verdict for finding in findings).items()))
+    if options.out:
+        write_audit(options.out, findings, options.digits)
+    return True

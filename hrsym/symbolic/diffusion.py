@@ -1,0 +1,30 @@
+"""A tracer in a homogeneous gas: every cumulant of its jumps grows in proportion to time."""
+
+import sympy as sp
+
+from hrsym.model.laws import BaseLaw
+from hrsym.model.nodes import Kink, integral_over
+from hrsym.model.values import Expr
+from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, with_stay
+
+speed = sp.Symbol("w", real=True)
+
+
+def rate(below: Expr, above: Expr, v0: Expr, kind: str, order: int, hints: Expr = sp.S.One) -> Expr:
+    """A cumulant of the jumps over φ₀t, for "poisson" or "quenched" points.
+
+    A point that starts at x = (v₀ − w)t crosses the tracer if its velocity is below w (for x > 0) or above it
+    (for x < 0). `below` and `above` are those two chances, in `speed`.
+    """
+    total = sp.S.Zero
+    for side, chances, ends in ((0, {plus: below, stay: above}, (-sp.oo, v0)), (-1, {minus: above, stay: below}, (v0, sp.oo))):
+        one = point_cumulants(kind == "poisson", (side,), order)[-1]
+        one = one if kind == "poisson" else with_stay(one, (side,))
+        total += integral_over(speed, one.xreplace(chances) * hints, *ends)
+    return total
+
+
+def rate_for(law: BaseLaw, v0: Expr, kind: str, order: int) -> Expr:
+    below, above = (sp.Add(*(piece.integral(**{end: speed}) for piece in law.pieces)) for end in ("hi", "lo"))
+    hints = sp.Mul(*(piece.hints(speed) * sp.Mul(*(Kink(speed - end) for end in piece.ends)) for piece in law.pieces))
+    return rate(below, above, v0, kind, order, hints)
