@@ -44,7 +44,7 @@ def density(
     >>> import hrsym as hr
     >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7)
     >>> print(hr.density(gas, [0, 7], t=3).round(6))
-    [0.439932 0.438315]
+    [0.448989 0.438315]
     >>> print(str(hr.density(gas, 7, t=3, digits=30))[:14])
     0.438315079946
     """

@@ -68,7 +68,7 @@ def kernel(expr: Any, *variables: Any, digits: int | None = None) -> Callable[..
     >>> from hrsym.symbols import X, z
     >>> f = kernel(sp.Integral(sp.exp(-(z**4)), (z, X, sp.oo)), X)
     >>> print(f"{f(3):.10e}")
-    6.0925406006e-38
+    6.0921146526e-38
     """
     if len(variables) == 1 and isinstance(variables[0], list | tuple):
         variables = tuple(variables[0])

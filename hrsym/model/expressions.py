@@ -113,7 +113,7 @@ def _decades(value: Expr) -> float:
 
 def _applied(function: Any, *arguments: Any) -> Expr:
     """The function's value, unless it would be too large to compute. That is checked beforehand."""
-    if not all(isinstance(argument, sp.Expr) for argument in arguments):
+    if not arguments or not all(isinstance(argument, sp.Expr) for argument in arguments):
         raise TypeError("arithmetic needs numbers")
     last = arguments[-1].as_coeff_Add()[0] if not arguments[-1].is_number else arguments[-1]
     size = abs(float(last.n(3))) if last.is_finite and last.is_real else 0.0

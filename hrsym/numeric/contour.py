@@ -11,6 +11,7 @@ import cmath
 import math
 
 import numpy as np
+from numba.extending import register_jitable
 
 from hrsym.machine.compiled import inline, jit, jit_sums
 from hrsym.model.values import Array
@@ -70,24 +71,41 @@ def _saddle(low: Array, high: Array, many: Array, counts: Array, target: float) 
     return theta, variance, near
 
 
-@jit
-def _support(low: Array, high: Array, source: Array, many: Array, counts: Array) -> tuple[float, float, int]:
-    """The least and greatest count, and how far outside them an observed point's own step can lead."""
-    least, most, sure = 0, 0, 0
+@register_jitable
+def _step_range(row: Array) -> tuple[int, int]:
+    return -1 if row[MINUS] > 0 else 0 if row[STAY] > 0 else 1, 1 if row[PLUS] > 0 else 0 if row[STAY] > 0 else -1
+
+
+@register_jitable
+def support(low: Array, high: Array, many: Array, counts: Array) -> tuple[float, float]:
+    least, most = 0, 0
     for k in range(len(low)):
         least += low[k] <= 0
         most += high[k] > 0
-        sure += (low[k] <= 0) & (source[k] != 0)
     lo, hi = float(least), float(most)
     for k in range(len(counts)):
-        down, stay, up = many[k, MINUS] > 0, many[k, STAY] > 0, many[k, PLUS] > 0
-        sure += (many[k, SOURCES] != 0 and not down) or (many[k, SOURCES + 1] != 0 and not stay and counts[k] >= 0)
         if counts[k] < 0:
-            lo, hi = -math.inf if down else lo, math.inf if up else hi
+            lo, hi = -math.inf if many[k, MINUS] > 0 else lo, math.inf if many[k, PLUS] > 0 else hi
         else:
-            lo += counts[k] * (-1 if down else 0 if stay else 1)
-            hi += counts[k] * (1 if up else 0 if stay else -1)
-    return lo, hi, 2 if sure else 0
+            least, most = _step_range(many[k])
+            lo, hi = lo + counts[k] * least, hi + counts[k] * most
+    return lo, hi
+
+
+@register_jitable
+def drop_unreachable(
+    above_lo: float, below_hi: float, low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array
+) -> None:
+    """Zero the sources with which the other points cannot make the count. They would add only rounding."""
+    for k in range(len(low)):
+        if above_lo < -int(low[k] <= 0) or below_hi < int(high[k] > 0):
+            source[k] = size[k] = 0
+    for k in range(len(counts)):
+        row = many[k]
+        least, most = (0, 0) if counts[k] < 0 else _step_range(row)
+        for side in (-1, 0):
+            if above_lo < side - least or below_hi < most - side:
+                row[SOURCES + 1 + side] = row[SIZES + 1 + side] = 0
 
 
 @inline
@@ -181,17 +199,20 @@ def coefficients(
 ) -> None:
     """For each row: the coefficient of sⁿ in (plain + W)·G, its size, and a bound on the tail of G from n outwards."""
     for i in range(len(n)):
-        lo, hi, loose = _support(low[i], high[i], source[i], many[i], counts)
+        lo, hi = support(low[i], high[i], many[i], counts)
         out[:, i] = 0.0
-        if not lo - loose <= n[i] <= hi + loose:
+        spare = 0 if plain else 2  # an observed point's own step may be one that it never takes
+        if not lo - spare <= n[i] <= hi + spare:
             continue
+        own, own_size = source[i].copy(), size[i].copy()
+        drop_unreachable(n[i] - lo, hi - n[i], low[i], high[i], own, own_size, many[i], counts)
         theta, variance, near = 0.0, 0.0, 0.0
         if hi > lo:  # G counts the observed point as n or n + 1
             target = min(max(n[i] + (0.0 if plain else 0.5), lo + 0.25), hi - 0.25)
             theta, variance, near = _saddle(low[i], high[i], many[i], counts, target)
-        nodes = int(min(9 * math.sqrt(variance) + (20 if variance == near else 40), hi - lo + 1 + 2 * loose)) | 1
+        nodes = int(min(9 * math.sqrt(variance) + (20 if variance == near else 40), hi - lo + 1 + 2 * spare)) | 1
         values, scale, total_size = _on_circle(
-            low[i], high[i], source[i], size[i], many[i], counts, plain, n[i], theta, nodes, near
+            low[i], high[i], own, own_size, many[i], counts, plain, n[i], theta, nodes, near
         )
         out[0, i] = (2 * values.sum().real - values[0].real) / nodes * scale
         out[1, i] = total_size / (2 + 2.5 * math.sqrt(variance)) * scale

@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 
 from hrsym.model.values import Array
-from hrsym.numeric import precise_contour
+from hrsym.numeric import contour
 from hrsym.numeric.arithmetic import Estimate
-from hrsym.numeric.counts import coefficients
+from hrsym.numeric.counts import coefficients, pack
 from hrsym.numeric.cumulants import count_spread, group_form
 from hrsym.numeric.kernel import evaluate, kernel_of
 from hrsym.numeric.roots import solve_increasing
@@ -51,11 +51,9 @@ def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
 
 def support(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
     """The least and greatest count that has any chance, at each z."""
-    everyone = snapshot.steps(at)
-    possible = np.hstack([np.zeros((len(at), 0, 3)), *(np.stack([*_chances(s).values()], axis=-1) > 0 for s in everyone)])
-    counts = np.array([-1 if s.group.kind == "poisson" else s.copies for s in everyone for _ in s.plus[0]])
-    ends = [precise_contour.support(np.where(row, 0.0, -np.inf), counts) for row in possible]
-    return np.array([lo for lo, _ in ends]), np.array([hi for _, hi in ends])
+    low, high, _, _, many, counts, shift = pack(snapshot.steps(at), len(at), snapshot.ar)
+    ends = np.array([contour.support(*row, counts) for row in zip(low, high, many)]) + shift
+    return ends[:, 0], ends[:, 1]
 
 
 def rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:

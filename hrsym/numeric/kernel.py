@@ -201,7 +201,7 @@ class _Sum:
                 part, part_size = (np.where(kept, t, 0).sum(axis=-1) for t in (terms.value, abs(terms.size)))
                 value, size, start = np.asarray(value + part), np.asarray(size + part_size), start + direction * count
                 block = min(2 * block, 64) if math.isinf(end) else block
-                if math.isinf(end) and np.all(part_size <= size * ar.eps) and (np.all(size > 0) or abs(start) > 2000):
+                if math.isinf(end) and not np.any(part_size > size * ar.eps) and (not np.any(size == 0) or abs(start) > 2000):
                     break
                 if math.isinf(end) and abs(start) > 100_000:
                     raise ModelError(f"the sum of {str(self.term):.80} converges too slowly: give it finite limits")

@@ -9,12 +9,12 @@ from flint import acb, acb_poly, arb, arb_poly
 
 from hrsym.model.values import Array
 from hrsym.numeric.arithmetic import to_mpf
-from hrsym.numeric.contour import MINUS, PLUS, SIZES, SOURCES, STAY
+from hrsym.numeric.contour import MINUS, PLUS, SIZES, SOURCES, STAY, drop_unreachable, support
 
 _STEPS = np.array([-1.0, 0.0, 1.0])
 
 
-def logarithms(values: Array) -> Array:
+def _logarithms(values: Array) -> Array:
     """Float logarithms of numbers that may be far too small for floats."""
 
     def log(value: Any) -> float:
@@ -24,7 +24,7 @@ def logarithms(values: Array) -> Array:
     return np.frompyfunc(log, 1, 1)(values).astype(float)
 
 
-def spread(logs: Array, counts: Array, theta: float) -> tuple[float, float, float]:
+def _spread(logs: Array, counts: Array, theta: float) -> tuple[float, float, float]:
     """Tilted mean and variance, and the variance from steps of one. `logs` holds each factor's three chances."""
     tilted, poisson = logs + theta * _STEPS, counts < 0
     chances = np.exp(tilted - np.where(poisson, 0, np.logaddexp.reduce(tilted, axis=1))[:, None])
@@ -33,17 +33,11 @@ def spread(logs: Array, counts: Array, theta: float) -> tuple[float, float, floa
     return (abs(counts) * (up - down)).sum(), near + 4 * (np.maximum(counts, 0) * up * down)[~poisson].sum(), near
 
 
-def support(logs: Array, counts: Array) -> tuple[float, float]:
-    possible, poisson = logs > -np.inf, counts < 0
-    lo, hi = (counts * _STEPS[possible.argmax(axis=1)])[~poisson], (counts * -_STEPS[possible[:, ::-1].argmax(axis=1)])[~poisson]
-    return -math.inf if possible[poisson, 0].any() else lo.sum(), math.inf if possible[poisson, 2].any() else hi.sum()
-
-
-def saddle(logs: Array, counts: Array, target: float, closeness: float = 0.1) -> tuple[float, float, float]:
+def _saddle(logs: Array, counts: Array, target: float) -> tuple[float, float, float]:
     theta, left, right, stride = 0.0, -math.inf, math.inf, 1.0
     for _ in range(2000):
-        mean, variance, near = spread(logs, counts, theta)
-        if abs(mean - target) < closeness * (1 + 3 * math.sqrt(variance)) < math.inf or right - left < 1e-15 * abs(theta):
+        mean, variance, near = _spread(logs, counts, theta)
+        if abs(mean - target) < 0.1 * (1 + 3 * math.sqrt(variance)) < math.inf or right - left < 1e-15 * abs(theta):
             break
         left, right = (theta, right) if mean < target else (left, theta)
         step = (target - mean) / variance
@@ -70,17 +64,17 @@ def coefficient(
     n: int, low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array, plain: int, depth: float
 ) -> tuple[Any, Any, Any]:
     """The coefficient of sⁿ in (plain + W)·G, its size, and a bound on the tail of G from n outwards."""
-    logs = logarithms(np.vstack([np.column_stack([0 * low, low, high]), many[:, : PLUS + 1]]))
+    logs = _logarithms(np.vstack([np.column_stack([0 * low, low, high]), many[:, : PLUS + 1]]))
     all_counts = np.r_[np.ones(len(low)), counts]
-    lo, hi = support(logs, all_counts)
-    sure = any((low <= 0) & (source != 0)) or any((many[:, SOURCES] != 0) & (many[:, MINUS] <= 0))
-    loose = 2 * (sure or any((many[:, SOURCES + 1] != 0) & (many[:, STAY] <= 0) & (counts >= 0)))
-    if not lo - loose <= n <= hi + loose:
+    (lo, hi), spare = support(low, high, many, counts), 0 if plain else 2
+    source, size = source.copy(), size.copy()
+    drop_unreachable(n - lo, hi - n, low, high, source, size, many, counts)
+    if not lo - spare <= n <= hi + spare:
         return mpmath.mpf(0), mpmath.mpf(0), mpmath.mpf(0)
     target = min(max(n + (0 if plain else 0.5), lo + 0.25), hi - 0.25)
-    theta, variance, near = saddle(logs, all_counts, target) if hi > lo else (0.0, 0.0, 0.0)
+    theta, variance, near = _saddle(logs, all_counts, target) if hi > lo else (0.0, 0.0, 0.0)
     depth += 10
-    nodes = int(min(depth + math.sqrt(2 * depth * variance) + 0.4 * math.sqrt(variance), hi - lo + 1 + 2 * loose)) | 1
+    nodes = int(min(depth + math.sqrt(2 * depth * variance) + 0.4 * math.sqrt(variance), hi - lo + 1 + 2 * spare)) | 1
     radius = arb(theta).exp().mid()
     singles, marked = (acb_poly(polynomial) for polynomial in _multiplied(low, high, source))
     rows = [[arb(entry) for entry in row] for row in many]

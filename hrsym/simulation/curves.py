@@ -13,7 +13,7 @@ from hrsym.model.values import Array, Expr
 from hrsym.simulation.streams import Stream
 from hrsym.symbols import x
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _GUIDE = 1 << 14
 
 
@@ -41,7 +41,8 @@ class Curve:
         self.piece, self._shape = piece, as_function(piece.shape, u, x)
 
     def shape(self, at: Array, starts: Array = 0.0) -> Array:
-        return np.nan_to_num(self._shape(at, starts), posinf=0).clip(0)
+        values = self._shape(at, starts)
+        return np.where((values > 0) & (values < np.inf), values, 0.0)
 
     def _cuts(self, starts: Array, lo: Array, hi: Array, steps: Array) -> Array:
         """Panel ends for each start: fine at the features, wider and wider away from them."""
@@ -54,11 +55,12 @@ class Curve:
         first, last = cuts.min(axis=1, keepdims=True), cuts.max(axis=1, keepdims=True)
         shares = np.r_[0, np.geomspace(1e-60, 0.5, len(steps) // 4), np.linspace(0, 0.5, len(steps) // 8)]
         near_ends = [end + (other - end) * shares for end, other, finite in ((first, last, lo), (last, first, hi)) if np.isfinite(finite).all()]
-        return np.sort(np.hstack([cuts, *near_ends]), axis=1)
+        cuts = np.sort(np.hstack([cuts, *near_ends]), axis=1)
+        return cuts[:, np.r_[True, np.diff(cuts).any(axis=0)]]
 
     def _local_cuts(self, starts: Array, lo: Array, hi: Array) -> Array:
-        far = np.arange(6.0, 60, 1.5)
-        return self._cuts(starts, lo, hi, np.r_[-far, np.linspace(-6, 6, 81), far])
+        far = np.r_[6.5:12:0.5, 12:60:3]
+        return self._cuts(starts, lo, hi, np.r_[-far, np.linspace(-6, 6, 61), far])
 
     def _masses(self, cuts: Array, starts: Array) -> Array:
         half = np.diff(cuts)[..., None] / 2
@@ -68,7 +70,8 @@ class Curve:
         """∫ shape from lo to hi, at each start."""
         if not self.piece.depends_on_x and np.ndim(lo) == np.ndim(hi) == 0:
             return self._fixed_mass
-        return self._masses(self._local_cuts(starts, lo, hi), starts[:, None, None]).sum(axis=1)
+        batches = zip(*(np.array_split(part, 1 + len(starts) // 256) for part in np.broadcast_arrays(starts, lo, hi)))
+        return np.concatenate([self._masses(self._local_cuts(*rows), rows[0][:, None, None]).sum(axis=1) for rows in batches])
 
     @cached_property
     def _fixed_mass(self) -> float:
@@ -102,7 +105,7 @@ class Curve:
 
     def draw(self, stream: Stream, count: int, starts: Array) -> Array:
         if self.piece.depends_on_x:
-            return np.concatenate([self._draw_local(stream, part) for part in np.array_split(starts, 1 + count // 2048)])
+            return np.concatenate([self._draw_local(stream, part) for part in np.array_split(starts, 1 + count // 512)])
         *table, floor, ceiling = self._staircase
         draws, doubtful = stream.uniform(count), np.empty((count + 1, 2), np.int64)
         where, panel = doubtful[: _pick(draws, *table, doubtful)].T

@@ -35,7 +35,7 @@ def _arrivals(gas: Gas, population: Poisson, time: float, edge: float, target: f
         return 0.0
     if gas.is_ballistic:
         needed = {"below" if side > 0 else "above": (target - starts) / time}
-        chance = sampler(population.velocity).mass(starts, **needed)
+        chance = sampler(population.velocity, normalised=True).mass(starts, **needed)
     else:
         chance = ndtr(-abs(starts - target) / np.sqrt(2 * float(gas.flight.D) * time))  # type: ignore[union-attr]
     arriving = _density(population, starts) * np.nan_to_num(chance)

@@ -108,7 +108,7 @@ def _scaled(parts: Sequence[Part], by: Callable[[Array], Array]) -> list[Part]:
     return [Part(part.piece, lambda starts, part=part: part.factor(starts) * by(starts)) for part in parts]  # type: ignore[misc]
 
 
-def _parts(law: BaseLaw) -> list[Part]:
+def _parts(law: BaseLaw, normalised: bool = True) -> list[Part]:
     if isinstance(law, Mixture):
         shares = zip(law.laws, law.weights)
         return [part for one, w in shares for part in _scaled(_parts(one), lambda starts, w=w: local(w, starts))]  # type: ignore[misc]
@@ -118,9 +118,10 @@ def _parts(law: BaseLaw) -> list[Part]:
         parts = [Part(piece) for piece in law.unnormalised]
     else:
         return [Part(piece) for piece in law.pieces]
-    return _scaled(parts, lambda starts: 1 / Sampler(parts).mass(starts))
+    return _scaled(parts, lambda starts: 1 / Sampler(parts).mass(starts)) if normalised else parts
 
 
 @lru_cache(maxsize=128)
-def sampler(law: BaseLaw) -> Sampler:
-    return Sampler(_parts(law))
+def sampler(law: BaseLaw, normalised: bool = False) -> Sampler:
+    """Drawing needs only the parts' ratios. Masses need the law `normalised`."""
+    return Sampler(_parts(law, normalised))

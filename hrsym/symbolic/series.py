@@ -91,7 +91,7 @@ class Series:
         rows = []
         for k in range(self.order + 1):
             for m, c in self.brackets(k).items():
-                operator = sp.latex((-self.a * sp.Symbol(r"\partial_X")) ** m) if m else ""
+                operator = sp.latex((-self.a) ** m) + rf"\,\partial_X^{{{m}}}" if m else ""
                 bracket = sp.latex(sp.factor_terms(c) / self.stretch)
                 rows.append(rf"&{'' if operator.startswith('-') or not rows else '+'} {operator} \left[{bracket}\right]")
         return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"

@@ -13,10 +13,12 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.model.gas import Gas
 from hrsym.model.values import Array, Expr
-from hrsym.numeric.arithmetic import ABSOLUTE
+from hrsym.numeric.arithmetic import ABSOLUTE, Estimate
+from hrsym.numeric.counts import coefficients
 from hrsym.numeric.cumulants import count_spread, euler_root
 from hrsym.numeric.kernel import evaluate
-from hrsym.numeric.lattice import Sum
+from hrsym.numeric.lattice import Sum, Window, extended, points_of, window
+from hrsym.symbolic.fields import Quantity
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic.groups import AT_VELOCITY
 from hrsym.symbolic.integrals import closed
@@ -86,17 +88,37 @@ def _euler_map(now: Snapshot, positions: bytes) -> tuple[Array, Array]:
     return root, 1 + now.a * count_spread(now, root)[1]
 
 
+def _exact_table(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
+    """The exact f on a grid. The count's law does not depend on the observed velocity, so it is found once."""
+    places, table = extended(positions, now.ar), np.zeros((len(speeds), len(positions)))
+    lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
+    owner, n = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
+    at = points_of(now, places[owner], n + lo[owner])
+    everyone = now.steps(at)
+    for steps in (steps for steps in everyone if steps.group.index == index):
+        for side in steps.group.sides:
+            steps.sources = {side: Estimate(*np.ones((2, len(at), 1)))}
+            chance = coefficients(everyone, n + lo[owner], now.ar).value if now.a else steps.copies
+            for row, speed in zip(table, speeds):
+                (source,) = now.fields(steps.group, side, [Quantity("source", AT_VELOCITY)], at, speed)
+                row += np.bincount(owner, chance * source.value[:, 0], len(positions))
+        steps.sources = {}
+    return table
+
+
 def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Callable[..., Array]:
     """The density of a species' beam that has this share of its points, or else of its continuum."""
     density = Sum(now, AT_VELOCITY if share is None else 0, (index,))
 
     def profile(positions: Array, speeds: Array = None) -> Array:
         root, stretch = _euler_map(now, positions.tobytes())
-        at, velocities = positions if exact else root, None if speeds is None else np.repeat(speeds, len(positions))
-        at = at if speeds is None else np.tile(at, len(speeds))
-        found = (density if exact else density.of_points)(at, velocities).value.reshape(-1, len(positions))
-        found = found if exact else found / stretch
-        return found if share is None else found[0] * evaluate(closed(share), {x: root}, now.ar).value
+        if share is not None:
+            found = density(positions).value if exact else density.of_points(root).value / stretch
+            return found * evaluate(closed(share), {x: root}, now.ar).value
+        if exact:
+            return _exact_table(now, index, positions, speeds)
+        free = density.of_points(np.tile(root, len(speeds)), np.repeat(speeds, len(positions)))
+        return free.value.reshape(len(speeds), -1) / stretch
 
     return profile
 

@@ -1,0 +1,54 @@
+"""Expected values by routes that share no code with hrsym: plain mpmath, and plain NumPy."""
+
+import mpmath as mp
+import numpy as np
+
+
+def relative(got, expected):
+    with mp.workdps(120):
+        return float(abs(mp.mpf(got) / mp.mpf(expected) - 1))
+
+
+def annealed(N, a, X, below, source, offset=0):
+    """The binomial sum, given one point's chance to be below z and its source."""
+    terms = ((n, X - offset - a * n) for n in range(N))
+    return N * mp.fsum(mp.binomial(N - 1, n) * below(z) ** n * (1 - below(z)) ** (N - 1 - n) * source(z) for n, z in terms)
+
+
+def count_law(chances):
+    law = [mp.mpf(1)]
+    for below, above in chances:
+        law = [(law[n] * above if n < len(law) else 0) + (law[n - 1] * below if n else 0) for n in range(len(law) + 1)]
+    return law
+
+
+def quenched(starts, a, X, spread):
+    """Each rod in turn, with the others' count law multiplied out."""
+    total = 0
+    for n in range(len(starts)):
+        z = X - a * n
+        chances = [(mp.ncdf((z - x) / spread), mp.ncdf((x - z) / spread)) for x in starts]
+        total += mp.fsum(mp.npdf(z, x, spread) * count_law(chances[:k] + chances[k + 1 :])[n] for k, x in enumerate(starts))
+    return total
+
+
+def gauss_bins(edges, count=6):
+    """Nodes (bin, node) and weights for averages over bins."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    edges = np.asarray(edges, float)
+    return edges[:-1, None] + np.diff(edges)[:, None] * (1 + nodes) / 2, weights / 2
+
+
+def ring_currents(rng, counts, length, a, time, draw):
+    """Σ v^α ΔX for α = 0, 1, 2 of rods on a ring, one row a sample. `time` = 0 gives its rate, averaged over positions."""
+    rows = []
+    for count in counts:
+        room, v = length - a * count, draw(count)
+        if time:
+            x = rng.random(count) * room
+            passes = np.floor((x[:, None] - x + time * (v[:, None] - v)) / room) - np.floor((x[:, None] - x) / room)
+            moved = v * time + a * passes.sum(axis=1)
+        else:
+            moved = v + a * (count * v - v.sum()) / room
+        rows.append([moved @ v**k for k in range(3)])
+    return np.array(rows)

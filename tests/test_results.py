@@ -1,0 +1,125 @@
+"""Results on disk, long runs, and runs on other processes."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hrsym as hr
+
+GAS = hr.Gas(hr.Annealed(200, hr.Normal(0, 30), hr.Maxwell(1.3), name="α <rods>"), hr.Tracer(0.3), a=0.7)
+EDGES, STORED = np.linspace(-100, 240, 35), Path(__file__).with_name("stored")
+
+
+def run(seed=1, samples=2000, **options):
+    return hr.simulate(GAS, EDGES, [1, 4], samples=samples, seed=seed, **options)
+
+
+@pytest.mark.parametrize("make", [run, lambda: hr.simulate_tracer(GAS, 2, samples=500, seed=2**70), lambda: hr.simulate_pairs(GAS, EDGES, 2, samples=50, seed=1)])
+def test_a_result_loads_whole_with_its_gas(make, tmp_path):
+    hr.save(result := make(), tmp_path / "run.nc")
+    loaded = hr.load(tmp_path / "run.nc")
+    assert loaded.identical(result)
+    assert hr.gas_of(loaded) == GAS
+    assert {"seed", "samples", "hrsym_version", "format_version"} <= set(loaded.attrs)
+
+
+def test_files_of_format_1_still_open(tmp_path):
+    stored = hr.load(STORED / "result-1.nc")
+    assert hr.gas_of(stored) == GAS
+    assert hr.compare(GAS, stored)
+    (tmp_path / "checkpoint").write_bytes((STORED / "checkpoint-1.npz").read_bytes())
+    xr.testing.assert_allclose(run(checkpoint=tmp_path / "checkpoint"), stored)
+    xr.testing.assert_allclose(run(), stored)  # the streams are part of the checkpoint's format
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    hr.save(result := run(), path := tmp_path / "run.nc")
+    with pytest.raises(TypeError):
+        hr.save(result.assign_attrs(unwritable=object()), path)
+    assert hr.load(path).identical(result)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_foreign_damaged_and_newer_files_are_refused(tmp_path):
+    (junk := tmp_path / "junk").write_text("notes")
+    run().assign_attrs(format_version=99).to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
+    for name, message in (("junk", "damaged"), ("absent", "does not exist"), ("newer.nc", "upgrade")):
+        with pytest.raises(hr.ModelError, match=message):
+            hr.load(tmp_path / name)
+    with pytest.raises(hr.ModelError, match="not a checkpoint"):
+        run(checkpoint=junk)
+    assert junk.read_text() == "notes"
+    run(checkpoint=tmp_path / "checkpoint")
+    with pytest.raises(hr.ModelError, match="another gas, grid, seed"):
+        run(seed=2, checkpoint=tmp_path / "checkpoint")
+
+
+def test_merging_pools_the_samples():
+    singles = [run(seed, samples=1) for seed in range(5)]
+    merged, values = hr.merge(hr.merge(singles[:2]), *singles[2:]), np.array([one.q.values for one in singles])
+    assert merged.q.values == pytest.approx(values.mean(axis=0))
+    assert merged.q_err.values == pytest.approx(values.std(axis=0, ddof=1) / 5**0.5)
+    tracers = hr.merge(*(hr.simulate_tracer(GAS, 9, samples=count, seed=count) for count in (30, 5000)))
+    assert tracers.pmf.sum() == pytest.approx(1)
+    assert hr.compare(GAS, tracers).samples == 5030
+    with pytest.raises(hr.ModelError, match="seed 3 occurs twice"):
+        hr.merge(merged, run(3))
+    with pytest.raises(hr.ModelError, match="differ"):
+        hr.merge(merged, hr.simulate(GAS, EDGES + 1, [1, 4], samples=9, seed=9))
+
+
+LONG = 300_000
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return run(samples=LONG)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_broken_run_resumes_to_the_same_bits(how, unbroken, tmp_path):
+    path, seconds = tmp_path / "checkpoint", 0 if how == signal.SIGKILL else 0.2
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); from test_results import *; "
+        f"run(samples=LONG, checkpoint={str(path)!r}, checkpoint_seconds={seconds})"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], cwd=Path(__file__).parent, stderr=subprocess.DEVNULL) as child:
+        while child.poll() is None and not (path.exists() and np.load(path)["done"] > 0):
+            time.sleep(0.01)
+        child.send_signal(how)
+    done = int(np.load(path)["done"])
+    assert run(samples=LONG, checkpoint=path).identical(unbroken)
+    assert 0 < done < np.load(path)["done"]
+
+
+def test_a_process_pool_gives_the_same_bits(unbroken):
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+        assert run(samples=LONG, executor=pool).identical(unbroken)
+
+
+def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tmp_path):
+    from distributed import Client, LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, local_directory=tmp_path, **settings) as cluster, Client(cluster) as client:
+        victim, path, killed_at = next(iter(client.run(os.getpid).values())), tmp_path / "checkpoint", []
+
+        def kill():
+            while not (path.exists() and np.load(path)["done"] > 0):
+                time.sleep(0.01)
+            os.kill(victim, signal.SIGKILL)
+            killed_at.append(int(np.load(path)["done"]))
+
+        threading.Thread(target=kill, daemon=True).start()
+        assert run(samples=LONG, executor=client.get_executor(), checkpoint=path, checkpoint_seconds=0).identical(unbroken)
+        assert killed_at[0] < np.load(path)["done"]
