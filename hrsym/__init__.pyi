@@ -1,63 +1,57 @@
 """The public interface. These names, and no others, keep working in later releases."""
 
 from . import symbols as symbols
-from .errors import AccuracyWarning as AccuracyWarning
-from .errors import ModelError as ModelError
-from .model.laws import Fixed as Fixed
-from .model.laws import Law as Law
-from .model.laws import Maxwell as Maxwell
-from .model.laws import Mixture as Mixture
-from .model.laws import Normal as Normal
-from .model.laws import Truncated as Truncated
-from .model.laws import Uniform as Uniform
-from .model.populations import Annealed as Annealed
-from .model.populations import Poisson as Poisson
-from .model.populations import Quenched as Quenched
-from .model.populations import Tracer as Tracer
-from .model.space import Ballistic as Ballistic
-from .model.space import Box as Box
-from .model.space import Brownian as Brownian
-from .model.space import Line as Line
-from .model.gas import Gas as Gas
-from .symbolic.cumulants import cumulants as cumulants
-from .symbolic.cumulants import moments as moments
-from .symbolic.series import Series as Series
-from .symbolic.hydrodynamics import euler_equation as euler_equation
-from .symbolic.hydrodynamics import navier_stokes_equation as navier_stokes_equation
-from .symbolic.hydrodynamics import split_equations as split_equations
-from .symbolic.residuals import navier_stokes_remainder as navier_stokes_remainder
-from .api.densities import bin_average as bin_average
-from .api.densities import density as density
-from .api.densities import phase_space as phase_space
-from .api.densities import rod_density as rod_density
-from .api.densities import stationary_density as stationary_density
-from .api.formulas import convergence as convergence
-from .api.formulas import generating_function as generating_function
-from .api.formulas import kernel as kernel
-from .api.formulas import observed_weight as observed_weight
-from .api.formulas import series as series
-from .api.tracers import tracer as tracer
-from .api.tracers import tracer_covariance as tracer_covariance
+from .api.correlations import correlation as correlation, pair_density as pair_density
 from .api.counting import crossings as crossings
-from .api.correlations import correlation as correlation
-from .api.correlations import pair_density as pair_density
-from .api.transport import current as current
-from .api.transport import drude_weights as drude_weights
-from .api.transport import front as front
-from .api.transport import onsager_matrix as onsager_matrix
-from .api.transport import tracer_rates as tracer_rates
-from .api.flow import entropy as entropy
-from .api.flow import navier_stokes as navier_stokes
-from .model.rods import gas_from_profile as gas_from_profile
-from .model.rods import gas_from_rods as gas_from_rods
-from .simulation.profiles import simulate as simulate
-from .simulation.jumps import simulate_crossings as simulate_crossings
-from .simulation.jumps import simulate_tracer as simulate_tracer
-from .simulation.pairs import simulate_pairs as simulate_pairs
-from .simulation.collisions import collide as collide
-from .simulation.results import gas_of as gas_of
-from .simulation.results import load as load
-from .simulation.results import merge as merge
-from .simulation.results import save as save
-from .model.files import read_positions as read_positions
+from .api.densities import (
+    bin_average as bin_average,
+    density as density,
+    phase_space as phase_space,
+    rod_density as rod_density,
+    stationary_density as stationary_density,
+)
+from .api.flow import entropy as entropy, navier_stokes as navier_stokes
+from .api.formulas import (
+    convergence as convergence,
+    generating_function as generating_function,
+    kernel as kernel,
+    observed_weight as observed_weight,
+    series as series,
+)
+from .api.tracers import tracer as tracer, tracer_covariance as tracer_covariance
+from .api.transport import (
+    current as current,
+    drude_weights as drude_weights,
+    front as front,
+    onsager_matrix as onsager_matrix,
+    tracer_rates as tracer_rates,
+)
 from .checks.comparison import compare as compare
+from .errors import AccuracyWarning as AccuracyWarning, ModelError as ModelError
+from .model.files import read_positions as read_positions
+from .model.gas import Gas as Gas
+from .model.laws import (
+    Fixed as Fixed,
+    Law as Law,
+    Maxwell as Maxwell,
+    Mixture as Mixture,
+    Normal as Normal,
+    Truncated as Truncated,
+    Uniform as Uniform,
+)
+from .model.populations import Annealed as Annealed, Poisson as Poisson, Quenched as Quenched, Tracer as Tracer
+from .model.rods import gas_from_profile as gas_from_profile, gas_from_rods as gas_from_rods
+from .model.space import Ballistic as Ballistic, Box as Box, Brownian as Brownian, Line as Line
+from .simulation.collisions import collide as collide
+from .simulation.jumps import simulate_crossings as simulate_crossings, simulate_tracer as simulate_tracer
+from .simulation.pairs import simulate_pairs as simulate_pairs
+from .simulation.profiles import simulate as simulate
+from .simulation.results import gas_of as gas_of, load as load, merge as merge, save as save
+from .symbolic.cumulants import cumulants as cumulants, moments as moments
+from .symbolic.hydrodynamics import (
+    euler_equation as euler_equation,
+    navier_stokes_equation as navier_stokes_equation,
+    split_equations as split_equations,
+)
+from .symbolic.residuals import navier_stokes_remainder as navier_stokes_remainder
+from .symbolic.series import Series as Series

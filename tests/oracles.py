@@ -12,7 +12,9 @@ def relative(got, expected):
 def annealed(N, a, X, below, source, offset=0):
     """The binomial sum, given one point's chance to be below z and its source."""
     terms = ((n, X - offset - a * n) for n in range(N))
-    return N * mp.fsum(mp.binomial(N - 1, n) * below(z) ** n * (1 - below(z)) ** (N - 1 - n) * source(z) for n, z in terms)
+    return N * mp.fsum(
+        mp.binomial(N - 1, n) * below(z) ** n * (1 - below(z)) ** (N - 1 - n) * source(z) for n, z in terms
+    )
 
 
 def count_law(chances):
@@ -28,7 +30,9 @@ def quenched(starts, a, X, spread):
     for n in range(len(starts)):
         z = X - a * n
         chances = [(mp.ncdf((z - x) / spread), mp.ncdf((x - z) / spread)) for x in starts]
-        total += mp.fsum(mp.npdf(z, x, spread) * count_law(chances[:k] + chances[k + 1 :])[n] for k, x in enumerate(starts))
+        total += mp.fsum(
+            mp.npdf(z, x, spread) * count_law(chances[:k] + chances[k + 1 :])[n] for k, x in enumerate(starts)
+        )
     return total
 
 
@@ -40,7 +44,7 @@ def gauss_bins(edges, count=6):
 
 
 def ring_currents(rng, counts, length, a, time, draw):
-    """Σ v^α ΔX for α = 0, 1, 2 of rods on a ring, one row a sample. `time` = 0 gives its rate, averaged over positions."""
+    """Σ v^α ΔX on a ring, for α = 0, 1, 2: one row a sample. `time` = 0 gives its rate, averaged over positions."""
     rows = []
     for count in counts:
         room, v = length - a * count, draw(count)

@@ -17,7 +17,10 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, hrsym.cli; hrsym.cli._parser().format_help(); print({'sympy', 'numba', 'numpy'} & set(sys.modules))"
+    code = (
+        "import sys, hrsym.cli; hrsym.cli._parser().format_help(); print({'sympy', 'numba', 'numpy'} & "
+        "set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -32,7 +35,9 @@ def test_reproduce_writes_a_page_that_opens_offline(tmp_path):
 def test_a_failed_check_gives_a_failing_exit(tmp_path, monkeypatch):
     from hrsym.paper import reproduction
 
-    monkeypatch.setattr(reproduction, "compare", lambda gas, run, **options: hr.compare(hr.Gas(*gas.populations, a=1.1), run, **options))
+    monkeypatch.setattr(
+        reproduction, "compare", lambda gas, run, **options: hr.compare(hr.Gas(*gas.populations, a=1.1), run, **options)
+    )
     assert main(["reproduce", "--figure", "1", "--out", str(tmp_path)]) == 1
     assert "Some checks fail" in (tmp_path / "index.html").read_text(encoding="utf-8")
 
@@ -52,7 +57,16 @@ def test_new_run_and_check(tmp_path, monkeypatch, capsys):
     assert "pass     sum rule of q_2" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("arguments", [["run", "absent.toml"], ["check", "."], ["audit", "--digits", "99999"], ["derive", "--out", "file/x"], ["reproduce", "--figure", "1", "--seed", "-1"]])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["run", "absent.toml"],
+        ["check", "."],
+        ["audit", "--digits", "99999"],
+        ["derive", "--out", "file/x"],
+        ["reproduce", "--figure", "1", "--seed", "-1"],
+    ],
+)
 def test_a_mistake_gets_one_line(arguments, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("file").touch()
@@ -68,8 +82,14 @@ def test_derivations_are_not_stale():
 def test_the_audits_verdicts_are_those_of_the_manual_and_can_change():
     claims = list(audit.claims())
     findings = [judge(claim, 12) for claim in claims]
-    listed = re.findall(r"^\| `(.*?)` \|.*\| (agrees|approximate|differs) \|", (ROOT / "docs/audit.md").read_text(encoding="utf-8"), re.M)
-    assert [(label.replace(r"\|", "|"), verdict) for label, verdict in listed] == [(f.label, f.verdict) for f in findings]
+    listed = re.findall(
+        r"^\| `(.*?)` \|.*\| (agrees|approximate|differs) \|",
+        (ROOT / "docs/audit.md").read_text(encoding="utf-8"),
+        re.M,
+    )
+    assert [(label.replace(r"\|", "|"), verdict) for label, verdict in listed] == [
+        (f.label, f.verdict) for f in findings
+    ]
     for label in ("def:V_eff", "f(X,V,t)-on-line", "fhat-eu, sol:euler-micro"):
         (claim,) = (claim for claim in claims if claim.label == label)
         assert judge(claim, 12).verdict != "differs"

@@ -1,5 +1,4 @@
 import numpy as np
-import oracles
 import pytest
 import sympy as sp
 from scipy.special import gammaln
@@ -8,9 +7,13 @@ import hrsym as hr
 from hrsym import Annealed, Box, Gas, Line, Maxwell, Normal, Poisson, Quenched, Uniform
 from hrsym.symbols import x
 
+import oracles
+
 CLOUD = Gas(Annealed(6, Normal(0, 1.5), Maxwell(1.3)), a=0.7)
 POINTS = Gas(Quenched([0, 0.5, 1.5, 2.2], Maxwell(1.3)), a=0.7)
-ANCHORED = Gas(Annealed(3, Uniform(-2, 2), Maxwell(1.3)), Poisson(sp.exp(-(x**2)), Maxwell(1)), a=0.7, geometry=Line(0.3))
+ANCHORED = Gas(
+    Annealed(3, Uniform(-2, 2), Maxwell(1.3)), Poisson(sp.exp(-(x**2)), Maxwell(1)), a=0.7, geometry=Line(0.3)
+)
 
 
 @pytest.mark.parametrize(("gas", "moments"), [(CLOUD, (0, 0)), (CLOUD, (1, 2)), (POINTS, (0, 1)), (ANCHORED, (0, 0))])
@@ -28,14 +31,21 @@ def test_the_long_range_part_is_the_limit_of_the_exact_correlation(moments):
     gaps = []
     for count in (200, 800):
         gas = Gas(Annealed(count, Normal(0, 0.6), Maxwell(1)), a=sp.Rational(2, count))
-        exact, limit = (hr.correlation(gas, 1.9, 0.3, 0.8, moments=moments, method=method) for method in ("exact", "euler"))
+        exact, limit = (
+            hr.correlation(gas, 1.9, 0.3, 0.8, moments=moments, method=method) for method in ("exact", "euler")
+        )
         gaps.append(abs(exact / limit - 1))
     assert gaps[0] / gaps[1] == pytest.approx(4, rel=0.1)
     assert gaps[1] < 0.02
 
 
 def test_the_long_range_part_of_an_anchored_quenched_mixture_meets_simulation():
-    gas = Gas(Quenched(np.linspace(-15, 15, 50), Maxwell(1.3)), Poisson(2 * sp.exp(-(x**2) / 200), Maxwell(0.6)), a=0.6, geometry=Line(1))
+    gas = Gas(
+        Quenched(np.linspace(-15, 15, 50), Maxwell(1.3)),
+        Poisson(2 * sp.exp(-(x**2) / 200), Maxwell(0.6)),
+        a=0.6,
+        geometry=Line(1),
+    )
     run = hr.simulate_pairs(gas, [-45, -15, 0, 15], 9, samples=10**6, seed=1).isel(t=0, X=0, Y=2)
     (first, _, second), weights = oracles.gauss_bins([-45, -15, 0, 15], 5)
     limit = weights @ hr.correlation(gas, first[:, None], second, 9, method="euler") @ weights
@@ -54,7 +64,9 @@ def test_the_exact_current_moves_the_charge(gas, moment):
 
 def test_the_euler_current_is_the_limit_of_the_exact_one():
     gas = Gas(Annealed(400, Normal(0, 0.6), Maxwell(1)), a=0.005)
-    assert hr.current(gas, 1.3, 0.8, moment=1, method="euler") == pytest.approx(hr.current(gas, 1.3, 0.8, moment=1), rel=2e-3)
+    assert hr.current(gas, 1.3, 0.8, moment=1, method="euler") == pytest.approx(
+        hr.current(gas, 1.3, 0.8, moment=1), rel=2e-3
+    )
 
 
 HOMOGENEOUS = Gas(Poisson(1.1, Maxwell(1.3, 0.4)), a=0.7)
@@ -65,7 +77,14 @@ def test_drude_weights_are_the_variance_of_the_currents_on_a_ring():
     rng, length, counts = np.random.default_rng(1), 600, np.arange(1, 800)
     logs = counts * np.log((length - 0.7 * counts) * 1.1 * np.exp(0.77)) - gammaln(counts + 1)
     chances = np.exp(logs - logs.max())
-    currents = oracles.ring_currents(rng, rng.choice(counts, 40_000, p=chances / chances.sum()), length, 0.7, 0, lambda n: rng.normal(0.4, 1.3**0.5, n))
+    currents = oracles.ring_currents(
+        rng,
+        rng.choice(counts, 40_000, p=chances / chances.sum()),
+        length,
+        0.7,
+        0,
+        lambda n: rng.normal(0.4, 1.3**0.5, n),
+    )
     assert np.cov(currents.T) / length == pytest.approx(hr.drude_weights(HOMOGENEOUS), rel=0.05)
 
 
@@ -103,7 +122,10 @@ def test_exact_entropy_meets_simulation():
 
 
 def test_the_tonks_profile_is_the_limit_of_long_times():
-    gas, places = Gas(Annealed(6, Uniform(0, 2), Maxwell(1.3)), a=0.7, geometry=Box(10)), np.array([0.35, 0.9, 4.4, 9.3])
+    gas, places = (
+        Gas(Annealed(6, Uniform(0, 2), Maxwell(1.3)), a=0.7, geometry=Box(10)),
+        np.array([0.35, 0.9, 4.4, 9.3]),
+    )
     tonks = hr.stationary_density(gas, places)
     assert tonks[0] == pytest.approx(6 / 5.8)  # the contact theorem
     assert hr.density(gas, places, 60) == pytest.approx(tonks, rel=1e-11)

@@ -6,21 +6,42 @@ import sys
 
 import mpmath as mp
 import numpy as np
-import oracles
 import pytest
 import sympy as sp
 import sympy.stats
-from oracles import relative
 
 import hrsym as hr
-from hrsym import Annealed, Box, Fixed, Gas, Law, Line, Maxwell, Mixture, Normal, Poisson, Quenched, Tracer, Truncated, Uniform
+from hrsym import (
+    Annealed,
+    Box,
+    Fixed,
+    Gas,
+    Law,
+    Line,
+    Maxwell,
+    Mixture,
+    Normal,
+    Poisson,
+    Quenched,
+    Tracer,
+    Truncated,
+    Uniform,
+)
 from hrsym.machine import elementary
 from hrsym.symbols import N, V, X, Y, a, t, v, x
+
+import oracles
+from oracles import relative
 
 CLOUD = Gas(Annealed(6, Normal(0.4, 2), Maxwell(1.3, 0.2)), a=0.7)
 BOX = Gas(Annealed(4, Uniform(0, 3), Maxwell(1.3, 0.4)), a=0.7, geometry=Box(9))
 POINTS = Gas(Quenched([0, 0.5, 1.5, 4], Maxwell(1.3)), a=0.7)
-WALL = Gas(Annealed(5, Uniform(-3, 0), Fixed(0.8), name="s"), Annealed(4, Uniform(0, 3), Maxwell(1.3), name="b"), a=0.7, geometry=Line(0))
+WALL = Gas(
+    Annealed(5, Uniform(-3, 0), Fixed(0.8), name="s"),
+    Annealed(4, Uniform(0, 3), Maxwell(1.3), name="b"),
+    a=0.7,
+    geometry=Line(0),
+)
 A = sp.Rational(7, 10)
 
 
@@ -35,14 +56,18 @@ def precision():
 def test_slab_keeps_its_digits_in_the_tails_and_at_extreme_times(place, time):
     place = 2 + (place - 2) * float(time) / 1.3 if abs(place) > 3 else place
     with mp.workdps(400):
+
         def primitive(y):
             return y * mp.ncdf(y) + mp.npdf(y)
 
         w = mp.mpf(time)
         expected = oracles.annealed(
-            5, mp.mpf(7) / 10, mp.mpf(str(place)), lambda z: w * (primitive(z / w) - primitive((z - 3) / w)) / 3,
+            5,
+            mp.mpf(7) / 10,
+            mp.mpf(str(place)),
+            lambda z: w * (primitive(z / w) - primitive((z - 3) / w)) / 3,
             lambda z: (mp.ncdf(z / w) - mp.ncdf((z - 3) / w)) / 3,
-        )  # fmt: skip
+        )
     gas = Gas(Annealed(5, Uniform(0, 3), Maxwell(1)), a=0.7)
     assert relative(hr.density(gas, place, float(time)), expected) < 1e-11
     assert relative(hr.density(gas, place, float(time), digits=35), expected) < 1e-35
@@ -64,7 +89,9 @@ def test_a_population_may_be_split():
     one, two = (hr.density(Gas(*populations, a=0.7), places, 40) for populations in ([whole], parts))
     assert one.min() > 0
     assert two == pytest.approx(one, rel=1e-11, abs=0)
-    assert one[::300] == pytest.approx(hr.density(Gas(whole, a=0.7), places[::300], 40, digits=15).astype(float), rel=1e-11, abs=0)
+    assert one[::300] == pytest.approx(
+        hr.density(Gas(whole, a=0.7), places[::300], 40, digits=15).astype(float), rel=1e-11, abs=0
+    )
 
 
 def test_windows_find_terms_across_a_gap():
@@ -72,9 +99,12 @@ def test_windows_find_terms_across_a_gap():
     spread = mp.sqrt(1 + mp.mpf("0.25"))
     for place in (-5, 30, 90, 150):
         expected = oracles.annealed(
-            200, mp.mpf(7) / 10, place, lambda z: (mp.ncdf(z, -40, spread) + mp.ncdf(z, 40, spread)) / 2,
+            200,
+            mp.mpf(7) / 10,
+            place,
+            lambda z: (mp.ncdf(z, -40, spread) + mp.ncdf(z, 40, spread)) / 2,
             lambda z: (mp.npdf(z, -40, spread) + mp.npdf(z, 40, spread)) / 2,
-        )  # fmt: skip
+        )
         assert relative(hr.density(Gas(Annealed(200, law, Maxwell(1)), a=0.7), place, 0.5), expected) < 1e-11
 
 
@@ -89,7 +119,11 @@ def test_box_agrees_with_brute_images_on_both_sides_of_the_switch_to_modes(time)
         return (primitive(y - drift) - primitive(y - drift - 3)) / 3
 
     def below(z):
-        return mp.fsum(line(2 * k * room + z) - line(2 * k * room - z) for k in range(-22, 23)) if 0 < z < room else mp.mpf(z > 0)
+        return (
+            mp.fsum(line(2 * k * room + z) - line(2 * k * room - z) for k in range(-22, 23))
+            if 0 < z < room
+            else mp.mpf(z > 0)
+        )
 
     expected = oracles.annealed(4, mp.mpf(7) / 10, mp.mpf("1.9"), below, lambda z: mp.diff(below, z), mp.mpf("0.35"))
     assert relative(hr.density(BOX, 1.9, time), expected) < 1e-11
@@ -103,24 +137,32 @@ def test_cauchy_velocities_in_a_box_follow_the_poisson_kernel():
 
 
 def test_laws_without_closed_forms_go_to_quadrature():
-    gas, shape = Gas(Annealed(2, Uniform(0, 1), Law(sp.exp(-(v**4)))), a=0.7), lambda u: mp.exp(-(u**4)) / (2 * mp.gamma(1.25))
+    gas, shape = (
+        Gas(Annealed(2, Uniform(0, 1), Law(sp.exp(-(v**4)))), a=0.7),
+        lambda u: mp.exp(-(u**4)) / (2 * mp.gamma(1.25)),
+    )
     with mp.workdps(25):
         w = mp.mpf("1.3")
 
         def below(z):
             return mp.quad(shape, [-4, (z - 1) / w]) + mp.quad(lambda u: (z - w * u) * shape(u), [(z - 1) / w, z / w])
 
-        expected = oracles.annealed(2, mp.mpf(7) / 10, mp.mpf("1.1"), below, lambda z: mp.quad(shape, [(z - 1) / w, z / w]))
+        expected = oracles.annealed(
+            2, mp.mpf(7) / 10, mp.mpf("1.1"), below, lambda z: mp.quad(shape, [(z - 1) / w, z / w])
+        )
     assert relative(hr.density(gas, 1.1, 1.3), expected) < 1e-11
     assert relative(hr.density(gas, 1.1, 1.3, digits=20), expected) < 1e-20
 
 
-@pytest.mark.parametrize("same", [
-    sympy.stats.Normal("n", 0.2, sp.sqrt(sp.Rational(13, 10))),
-    Law(7 * sp.exp(-((v - 0.2) ** 2) / 2.6)),
-    Mixture(Maxwell(1.3, 0.2), Truncated(Maxwell(1.3, 0.2), -sp.oo, sp.oo), weights=[1, 4]),
-    Mixture(Truncated(Maxwell(1.3, 0.2), -sp.oo, 0.2), Truncated(Maxwell(1.3, 0.2), 0.2, sp.oo)),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "same",
+    [
+        sympy.stats.Normal("n", 0.2, sp.sqrt(sp.Rational(13, 10))),
+        Law(7 * sp.exp(-((v - 0.2) ** 2) / 2.6)),
+        Mixture(Maxwell(1.3, 0.2), Truncated(Maxwell(1.3, 0.2), -sp.oo, sp.oo), weights=[1, 4]),
+        Mixture(Truncated(Maxwell(1.3, 0.2), -sp.oo, 0.2), Truncated(Maxwell(1.3, 0.2), 0.2, sp.oo)),
+    ],
+)
 def test_one_law_in_other_spellings(same):
     places = [-14, 1.3, 25]
     other = hr.density(Gas(Annealed(6, Normal(0.4, 2), same), a=0.7), places, 1.3, moment=3)
@@ -144,7 +186,9 @@ def test_edge_inputs_and_shapes():
     assert hr.density(CLOUD, [], 1).shape == (0,)
     assert hr.density(CLOUD, np.zeros((2, 3)), [1, 2, 3]).shape == (2, 3)
     assert isinstance(hr.density(CLOUD, 0, 0), np.float64)
-    assert hr.density(Gas(Annealed(1, Normal(0, 2), Maxwell(1)), a=0.7), 1, 0) == pytest.approx(float(mp.npdf(1, 0, 2)), rel=1e-13)
+    assert hr.density(Gas(Annealed(1, Normal(0, 2), Maxwell(1)), a=0.7), 1, 0) == pytest.approx(
+        float(mp.npdf(1, 0, 2)), rel=1e-13
+    )
     assert hr.density(BOX, [-1, 0.3, 8.7, 1e9], 2).tolist() == [0, 0, 0, 0]
 
 
@@ -160,14 +204,29 @@ def test_point_masses_are_not_dropped_in_silence():
 
 
 def test_the_front_is_a_sawtooth():
-    gas = Gas(Annealed(150, Uniform(-100, 0), Fixed(1), name="s"), Annealed(150, Uniform(0, 100), Maxwell(1)), a=1, geometry=Line(0))
+    gas = Gas(
+        Annealed(150, Uniform(-100, 0), Fixed(1), name="s"),
+        Annealed(150, Uniform(0, 100), Maxwell(1)),
+        a=1,
+        geometry=Line(0),
+    )
     assert hr.density(gas, [24.99, 25.01], 10, species="s") == pytest.approx([0.288, 0.133], abs=6e-4)
     nodes, weights = oracles.gauss_bins([24.3, 25, 26, 26.4], 12)
     split = hr.density(gas, nodes, 10, species="s") @ weights @ [0.7, 1, 0.4] / 2.1
     assert hr.bin_average(gas, [24.3, 26.4], 10, species="s") == pytest.approx(split, abs=1e-9)
 
 
-@pytest.mark.parametrize("gas", [CLOUD, BOX, POINTS, WALL, Gas(Poisson(1.2, Maxwell(1.3)), a=0.7, geometry=Line(0)), Gas(*CLOUD.populations, a=0.7, geometry=Line(0.5))])
+@pytest.mark.parametrize(
+    "gas",
+    [
+        CLOUD,
+        BOX,
+        POINTS,
+        WALL,
+        Gas(Poisson(1.2, Maxwell(1.3)), a=0.7, geometry=Line(0)),
+        Gas(*CLOUD.populations, a=0.7, geometry=Line(0.5)),
+    ],
+)
 def test_the_formula_has_the_kernels_value(gas):
     formula = hr.density(gas, X, t, moment=1)
     assert formula.free_symbols == {X, t}
@@ -188,10 +247,14 @@ def test_phase_space_integrates_to_the_moments(gas):
 
     ends = np.linspace(-9, 9, 7)
     if gas.in_box:  # f jumps where an image of the slab begins or ends
-        ends = np.unique(np.r_[ends, [(2.2 - 0.35 - 0.7 * n - edge) / 0.4 for n in range(4) for edge in (-3, 0, 3)]].clip(-9, 9))
+        ends = np.unique(
+            np.r_[ends, [(2.2 - 0.35 - 0.7 * n - edge) / 0.4 for n in range(4) for edge in (-3, 0, 3)]].clip(-9, 9)
+        )
     nodes, weights = oracles.gauss_bins(ends, 24)
     assert integrand(nodes) @ weights @ np.diff(ends) == pytest.approx(hr.density(gas, 2.2, 0.4, moment=1), rel=1e-9)
-    assert hr.kernel(hr.phase_space(gas, X, V, t), X, V, t)(2.2, 0.3, 0.4) == pytest.approx(integrand(0.3) / 0.3, rel=1e-10)
+    assert hr.kernel(hr.phase_space(gas, X, V, t), X, V, t)(2.2, 0.3, 0.4) == pytest.approx(
+        integrand(0.3) / 0.3, rel=1e-10
+    )
 
 
 @pytest.mark.parametrize("gas", [CLOUD, BOX, POINTS, WALL, Gas(*CLOUD.populations, a=0.7, geometry=Line(0.5))])
@@ -205,7 +268,10 @@ def test_pair_formula_and_both_pair_routes_agree():
     expected = hr.kernel(hr.pair_density(CLOUD, X, Y, t, moments=(1, 2)), X, Y, t)(4.3, 1.1, 1.3)
     for gas in (CLOUD, split):
         assert hr.pair_density(gas, 4.3, 1.1, 1.3, moments=(1, 2)) == pytest.approx(expected, rel=1e-11)
-    assert relative(hr.pair_density(split, 4.3, 1.1, 1.3, digits=25), hr.pair_density(CLOUD, 4.3, 1.1, 1.3, digits=25)) < 1e-24
+    assert (
+        relative(hr.pair_density(split, 4.3, 1.1, 1.3, digits=25), hr.pair_density(CLOUD, 4.3, 1.1, 1.3, digits=25))
+        < 1e-24
+    )
 
 
 def test_vectorised_elementary_functions():
@@ -218,7 +284,8 @@ def test_vectorised_elementary_functions():
 COMPILE = """
 import sys, numpy as np, hrsym as hr
 from numba.core import event
-gas = hr.Gas(hr.Quenched(np.arange(300) * float(sys.argv[1]), hr.Maxwell(float(sys.argv[1]), float(sys.argv[2]))), a=0.3)
+scale, drift = map(float, sys.argv[1:])
+gas = hr.Gas(hr.Quenched(np.arange(300) * scale, hr.Maxwell(scale, drift)), a=0.3)
 with event.install_recorder("numba:compile") as recorder:
     total = hr.density(gas, np.linspace(20, 100, 60), 4).sum()
 print(sum(e.is_start and e.data["dispatcher"].__name__ == "loop" for _, e in recorder.buffer), total > 0)
@@ -227,7 +294,12 @@ print(sum(e.is_start and e.data["dispatcher"].__name__ == "loop" for _, e in rec
 
 def test_new_values_in_a_new_process_compile_nothing(tmp_path):
     def compiled(*values, cache=tmp_path):
-        done = subprocess.run([sys.executable, "-c", COMPILE, *values], env=os.environ | {"HRSYM_CACHE": str(cache)}, capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-c", COMPILE, *values],
+            env=os.environ | {"HRSYM_CACHE": str(cache)},
+            capture_output=True,
+            text=True,
+        )
         assert done.stdout.endswith("True\n"), done.stderr
         return int(done.stdout.split()[0])
 
@@ -241,3 +313,8 @@ def test_a_velocity_that_depends_on_position():
     gas = Gas(Annealed(3, Normal(0, 2), Fixed(0.3 - x / 2)), a=0.7)
     overturned = Gas(Annealed(3, Normal(0.9, 1), Fixed(0)), a=0.7)
     assert hr.density(gas, 1.2, 3) == pytest.approx(hr.density(overturned, 1.2, 0), rel=1e-12)
+
+
+def test_pairs_of_free_points():
+    free = Gas(*CLOUD.populations, a=0)
+    assert hr.pair_density(free, 1, 2, 1.3) == pytest.approx(np.prod(hr.density(free, [1, 2], 1.3)) * 5 / 6, rel=1e-12)

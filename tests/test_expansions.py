@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -7,6 +9,7 @@ import hrsym as hr
 from hrsym import Annealed, Box, Fixed, Gas, Line, Maxwell, Normal, Poisson, Quenched, Uniform
 from hrsym.symbolic.series import z_star
 from hrsym.symbols import N, X, a, s, x, z
+
 from oracles import gauss_bins
 
 PLACES = [0.4, 1.9]
@@ -17,7 +20,9 @@ def cloud(count):
 
 
 def lattice(count):
-    return Gas(Quenched([sp.Rational(2 * k + 1, 2 * count) for k in range(count)], Maxwell(1.3)), a=sp.Rational(2, count))
+    return Gas(
+        Quenched([sp.Rational(2 * k + 1, 2 * count) for k in range(count)], Maxwell(1.3)), a=sp.Rational(2, count)
+    )
 
 
 def two_kinds(count):
@@ -43,11 +48,15 @@ def boxed(count):
 ])  # fmt: skip
 def test_order_k_leaves_an_error_of_the_next_order(family, sizes, moment, order):
     digits = 24 if family is cloud else 14
-    assert hr.convergence(family, PLACES, 0.8, sizes, order=order, moment=moment, digits=digits).slope == pytest.approx(-order - 1, abs=0.1)
+    assert hr.convergence(family, PLACES, 0.8, sizes, order=order, moment=moment, digits=digits).slope == pytest.approx(
+        -order - 1, abs=0.1
+    )
 
 
 def test_the_papers_gaussian_form_is_of_first_order_only():
-    found = hr.convergence(cloud, 1.9, 0.8, (100, 1000), approximation=lambda n: hr.density(cloud(n), 1.9, 0.8, method="gaussian"))
+    found = hr.convergence(
+        cloud, 1.9, 0.8, (100, 1000), approximation=lambda n: hr.density(cloud(n), 1.9, 0.8, method="gaussian")
+    )
     assert found.slope == pytest.approx(-1, abs=0.1)
     assert found.errors[0] * hr.density(cloud(100), 1.9, 0.8) / 100 == pytest.approx(3.4e-4, rel=0.02)
 
@@ -77,8 +86,12 @@ def test_abstract_series_reach_order_six():
 
 def test_the_steps_compose():
     gas = cloud(50)
-    own = hr.Series(hr.cumulants(hr.generating_function(gas, 0.8), 3), hr.moments(hr.observed_weight(gas, 0.8), 2), gas.a)
-    assert hr.kernel(own.at(X), X)(PLACES) == pytest.approx(hr.density(gas, PLACES, 0.8, method="series", order=2), rel=1e-11)
+    own = hr.Series(
+        hr.cumulants(hr.generating_function(gas, 0.8), 3), hr.moments(hr.observed_weight(gas, 0.8), 2), gas.a
+    )
+    assert hr.kernel(own.at(X), X)(PLACES) == pytest.approx(
+        hr.density(gas, PLACES, 0.8, method="series", order=2), rel=1e-11
+    )
     others = hr.generating_function(gas, 0.8, observed="annealed")
     assert sp.degree(others.subs(z, 0), s) == 49
 
@@ -94,10 +107,17 @@ def test_small_a(order):
     def family(size):
         return Gas(Annealed(4, Normal(0, 1.5), Maxwell(1.3)), Quenched([0.3], Maxwell(1)), a=sp.Rational(1, size))
 
-    assert hr.convergence(family, PLACES, 0.8, (200, 400), method="small-a", order=order).slope == pytest.approx(-order - 1, abs=0.1)
+    assert hr.convergence(family, PLACES, 0.8, (200, 400), method="small-a", order=order).slope == pytest.approx(
+        -order - 1, abs=0.1
+    )
 
 
-WALL = Gas(Annealed(600, Uniform(-400, 0), Fixed(0.8), name="s"), Annealed(600, Uniform(0, 400), Maxwell(1.3), name="b"), a=0.7, geometry=Line(0))
+WALL = Gas(
+    Annealed(600, Uniform(-400, 0), Fixed(0.8), name="s"),
+    Annealed(600, Uniform(0, 400), Maxwell(1.3), name="b"),
+    a=0.7,
+    geometry=Line(0),
+)
 
 
 @pytest.mark.parametrize("species", ["s", "b"])
@@ -106,10 +126,14 @@ def test_edgeworth_improves_at_the_front(species):
     place, width = hr.front(WALL, 20, species="s")
     teeth, weights = gauss_bins(16 + 0.7 * (round((place - 16) / 0.7) + np.arange(-40, 41)))
     centres, coarse = place + width * np.linspace(-2, 2, 9)[:, None], place + np.arange(-28.0, 28.1)
-    exact = 0.7 * norm.pdf(centres - teeth.ravel(), 0, 2.1) @ (hr.density(WALL, teeth, 20, species=species) * weights).ravel()
+    exact = (
+        0.7
+        * norm.pdf(centres - teeth.ravel(), 0, 2.1)
+        @ (hr.density(WALL, teeth, 20, species=species) * weights).ravel()
+    )
     smooth = (hr.density(WALL, coarse, 20, species=species, method="edgeworth", order=order) for order in range(4))
     errors = [abs(norm.pdf(centres - coarse, 0, 2.1) @ values - exact).max() for values in smooth]
-    assert all(later < earlier / 2 for earlier, later in zip(errors, errors[1:4]))
+    assert all(later < earlier / 2 for earlier, later in pairwise(errors))
 
 
 def test_the_series_warns_at_a_front_and_only_there():
@@ -117,7 +141,9 @@ def test_the_series_warns_at_a_front_and_only_there():
     with pytest.warns(hr.AccuracyWarning, match="front"):
         hr.density(WALL, place + 1, 20, method="series")
     assert hr.density(WALL, -30, 20, method="series", order=2) == pytest.approx(hr.density(WALL, -30, 20), rel=1e-5)
-    smooth = Gas(Poisson(2 * sp.erfc(4 * x), Fixed(1)), Poisson(2 * sp.erfc(-4 * x), Maxwell(1)), a=0.7, geometry=Line(0))
+    smooth = Gas(
+        Poisson(2 * sp.erfc(4 * x), Fixed(1)), Poisson(2 * sp.erfc(-4 * x), Maxwell(1)), a=0.7, geometry=Line(0)
+    )
     with pytest.warns(hr.AccuracyWarning, match="front"):
         hr.density(smooth, 10 + 0.7 * 4 * 10.833, 10, method="series")
 

@@ -8,7 +8,22 @@ import sympy.stats
 from sympy import exp, oo
 
 import hrsym as hr
-from hrsym import Annealed, Box, Fixed, Gas, Law, Line, Maxwell, Mixture, Normal, Poisson, Quenched, Tracer, Truncated, Uniform
+from hrsym import (
+    Annealed,
+    Box,
+    Fixed,
+    Gas,
+    Law,
+    Line,
+    Maxwell,
+    Mixture,
+    Normal,
+    Poisson,
+    Quenched,
+    Tracer,
+    Truncated,
+    Uniform,
+)
 from hrsym.model.records import from_json, to_json
 from hrsym.symbols import X, v, x
 
@@ -73,7 +88,7 @@ BAD = {
     "rods 3 and 1, at 1.7 and 2, overlap": lambda: hr.gas_from_rods([2, 0, 1.7], Maxwell(1), a=0.5),
     "not inside": lambda: hr.gas_from_rods([0.2, 3], Maxwell(1), a=0.5, geometry=Box(5)),
     "aϱ ≥ 1": lambda: hr.gas_from_profile(3 * exp(-(X**2)), Maxwell(1), a=0.5),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("message", BAD)
@@ -84,19 +99,32 @@ def test_bad_input_is_named(message):
 
 def test_floats_are_the_typed_decimals():
     assert Gas(*CLOUD.populations, a=np.float32(0.7)).a == CLOUD.a == sp.Rational(7, 10)
-    assert Maxwell(0.1 + 0.3 * x).T == (1 + 3 * x) / 10
+    assert (1 + 3 * x) / 10 == Maxwell(0.1 + 0.3 * x).T
 
 
 def test_positions_may_come_in_any_order():
     assert Quenched(np.array([2, -1, 0.5]), Maxwell(1)) == Quenched([-1, 0.5, 2], Maxwell(1))
 
 
-@pytest.mark.parametrize("gas", [
-    CLOUD,
-    Gas(Tracer(0.3), Poisson(2 + sp.erf(x), Maxwell(1 + x**2, 0.1)), a=sp.sqrt(2), geometry=Line(0), flight=hr.Brownian(2)),
-    Gas(Quenched([0, 1], Mixture((1, Fixed(1)), (2, Truncated(Law(exp(-abs(v))), 0, oo))), name="<é>"), a=0.1, geometry=Box(3)),
-    Gas(Annealed(2, Law(sp.Piecewise((x, x < 1), (1, True)), (x, 0, 2)), sympy.stats.Exponential("e", 2)), a=0),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "gas",
+    [
+        CLOUD,
+        Gas(
+            Tracer(0.3),
+            Poisson(2 + sp.erf(x), Maxwell(1 + x**2, 0.1)),
+            a=sp.sqrt(2),
+            geometry=Line(0),
+            flight=hr.Brownian(2),
+        ),
+        Gas(
+            Quenched([0, 1], Mixture((1, Fixed(1)), (2, Truncated(Law(exp(-abs(v))), 0, oo))), name="<é>"),
+            a=0.1,
+            geometry=Box(3),
+        ),
+        Gas(Annealed(2, Law(sp.Piecewise((x, x < 1), (1, True)), (x, 0, 2)), sympy.stats.Exponential("e", 2)), a=0),
+    ],
+)
 def test_a_gas_is_frozen_and_survives_storage(gas):
     for copy in (pickle.loads(pickle.dumps(gas)), from_json(to_json(gas))):
         assert copy == gas
@@ -119,15 +147,22 @@ def test_a_stored_gas_cannot_run_code():
 @pytest.mark.parametrize("geometry", [Line(), Line(1.2), Box(9)])
 def test_rods_start_where_they_were_put(geometry):
     rods = np.array([3.1, 0.4, 5.2, 1.9])
-    run = hr.simulate(hr.gas_from_rods(rods, Maxwell(1), a=0.7, geometry=geometry), np.arange(0.05, 6, 0.1), 0, samples=2, seed=0)
+    run = hr.simulate(
+        hr.gas_from_rods(rods, Maxwell(1), a=0.7, geometry=geometry), np.arange(0.05, 6, 0.1), 0, samples=2, seed=0
+    )
     assert run.X[run.q.sel(moment=0).squeeze() > 0].values == pytest.approx(np.sort(rods))
 
 
-@pytest.mark.parametrize(("profile", "geometry"), [
-    (1.1 * exp(-(X**2) / 8), Line()),
-    (0.6 + 0.3 * sp.tanh(X), Line(0)),
-    (sp.Piecewise((0.25, X < 2), (0.5, True)), Box(5)),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("profile", "geometry"),
+    [
+        (1.1 * exp(-(X**2) / 8), Line()),
+        (0.6 + 0.3 * sp.tanh(X), Line(0)),
+        (sp.Piecewise((0.25, X < 2), (0.5, True)), Box(5)),
+    ],
+)
 def test_a_profile_is_the_euler_density_at_the_start(profile, geometry):
     gas, places = hr.gas_from_profile(profile, Maxwell(1), a=0.7, geometry=geometry), [0.3, 1.7, 3.2]
-    assert hr.density(gas, places, 0, method="euler") == pytest.approx([float(profile.subs(X, at)) for at in places], rel=1e-10)
+    assert hr.density(gas, places, 0, method="euler") == pytest.approx(
+        [float(profile.subs(X, at)) for at in places], rel=1e-10
+    )

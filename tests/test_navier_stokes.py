@@ -13,7 +13,16 @@ WAVY = (0.5 + 0.2 * sp.sin(X)) * sp.exp(-((V - 0.3 * sp.cos(X)) ** 2) / 2) / 2.5
 
 
 def ring(time, **options):
-    return hr.navier_stokes(WAVY, time, a=0.6, domain=(0, 2 * np.pi), boundary="periodic", velocities=(-5, 5), beams={0.4: 0.2 + 0.1 * sp.cos(X)}, **options)
+    return hr.navier_stokes(
+        WAVY,
+        time,
+        a=0.6,
+        domain=(0, 2 * np.pi),
+        boundary="periodic",
+        velocities=(-5, 5),
+        beams={0.4: 0.2 + 0.1 * sp.cos(X)},
+        **options,
+    )
 
 
 def test_the_smooth_wall():
@@ -27,7 +36,11 @@ def test_order_of_convergence_and_the_error_estimate():
     errors = [abs(flow.density(places) - flows[-1].density(places)).max() for flow in flows[:2]]
     assert np.log2(errors[0] / errors[1]) > 4
     usual, best = ring(3), ring(3, tolerance=1e-7)
-    assert abs(usual.density(places, species="continuum") - best.density(places, species="continuum")).max() < usual.error < 1e-4
+    assert (
+        abs(usual.density(places, species="continuum") - best.density(places, species="continuum")).max()
+        < usual.error
+        < 1e-4
+    )
 
 
 def test_each_velocity_keeps_its_mass_on_a_ring():
@@ -40,30 +53,53 @@ def test_each_speed_keeps_its_mass_between_walls():
     gas = Gas(Annealed(80, Law(1 + sp.cos(sp.pi * x / 60) / 2, (x, 0, 60)), Maxwell(1.3)), a=0.5, geometry=Box(100))
     start, end = (hr.navier_stokes(gas, time, cells=64, tolerance=1e-2).masses.sum(axis=1) for time in (0, 40))
     assert end + end[::-1] == pytest.approx(start + start[::-1], rel=1e-13)
-    assert hr.density(gas, [20, 70], 40, method="navier-stokes") == pytest.approx(hr.density(gas, [20, 70], 40), rel=5e-3)
+    assert hr.density(gas, [20, 70], 40, method="navier-stokes") == pytest.approx(
+        hr.density(gas, [20, 70], 40), rel=5e-3
+    )
 
 
 def test_a_dilute_beam_spreads_as_the_tracer_does():
     rho = 1.1 / (1 + 0.7 * 1.1)
     flow = hr.navier_stokes(
-        lambda X, V: rho * stats.norm.pdf(V, 0, 1.3**0.5), 6, a=0.7, domain=(-30, 50), velocities=(-7, 7),
-        beams={0.8: 1e-7 * sp.exp(-(X**2) / 8)}, cells=600,
-    )  # fmt: skip
+        lambda X, V: rho * stats.norm.pdf(V, 0, 1.3**0.5),
+        6,
+        a=0.7,
+        domain=(-30, 50),
+        velocities=(-7, 7),
+        beams={0.8: 1e-7 * sp.exp(-(X**2) / 8)},
+        cells=600,
+    )
     weights = flow.density(species="beam 0.8") / flow.density(species="beam 0.8").sum()
     mean = weights @ flow.X
     assert mean == pytest.approx(6 * 0.8 * (1 + 0.7 * 1.1), rel=1e-5)
-    assert weights @ (flow.X - mean) ** 2 - 4 == pytest.approx(0.7**2 * 1.1 * 6 * stats.foldnorm.mean(0.8 / 1.3**0.5, scale=1.3**0.5), rel=1e-4)
+    assert weights @ (flow.X - mean) ** 2 - 4 == pytest.approx(
+        0.7**2 * 1.1 * 6 * stats.foldnorm.mean(0.8 / 1.3**0.5, scale=1.3**0.5), rel=1e-4
+    )
 
 
-@pytest.mark.parametrize(("message", "call"), [
-    ("too sharp", lambda: hr.density(gases.domain_wall(60, 100), 3, 5, method="navier-stokes")),
-    ("too sharp for 16 cells", lambda: hr.navier_stokes(None, 1, a=0.5, domain=(-9, 9), boundary="periodic", beams={1: sp.exp(-9 * X**2)}, cells=16)),
-    ("too sharp for a grid", lambda: hr.density(hr.gas_from_rods([0, 2], Maxwell(1), a=1), 3, 5, method="navier-stokes")),
-    ("aρ = 1.2", lambda: hr.navier_stokes(None, 1, a=0.6, domain=(0, 1), beams={1: 2})),
-    ("negative", lambda: hr.navier_stokes(None, 1, a=0.6, domain=(0, 6), beams={1: sp.sin(X)})),
-    ("did you mean 'periodic'", lambda: hr.navier_stokes(None, 1, a=0.6, domain=(0, 6), boundary="periodc", beams={1: 0.1})),
-    ("velocities = None", lambda: hr.navier_stokes(WAVY, 1, a=0.6, domain=(0, 6))),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("message", "call"),
+    [
+        ("too sharp", lambda: hr.density(gases.domain_wall(60, 100), 3, 5, method="navier-stokes")),
+        (
+            "too sharp for 16 cells",
+            lambda: hr.navier_stokes(
+                None, 1, a=0.5, domain=(-9, 9), boundary="periodic", beams={1: sp.exp(-9 * X**2)}, cells=16
+            ),
+        ),
+        (
+            "too sharp for a grid",
+            lambda: hr.density(hr.gas_from_rods([0, 2], Maxwell(1), a=1), 3, 5, method="navier-stokes"),
+        ),
+        ("aρ = 1.2", lambda: hr.navier_stokes(None, 1, a=0.6, domain=(0, 1), beams={1: 2})),
+        ("negative", lambda: hr.navier_stokes(None, 1, a=0.6, domain=(0, 6), beams={1: sp.sin(X)})),
+        (
+            "did you mean 'periodic'",
+            lambda: hr.navier_stokes(None, 1, a=0.6, domain=(0, 6), boundary="periodc", beams={1: 0.1}),
+        ),
+        ("velocities = None", lambda: hr.navier_stokes(WAVY, 1, a=0.6, domain=(0, 6))),
+    ],
+)
 def test_hopeless_data_get_a_message(message, call):
     with pytest.raises(hr.ModelError, match=message):
         call()

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.stats import norm
 
 import hrsym as hr
@@ -36,7 +35,9 @@ def test_mass_momentum_and_energy_are_conserved(p):
 def test_rods_without_length_are_free_points(p):
     expected = p["N"] * norm.pdf(PLACES, 1 + p["drift"] * p["t"], np.sqrt(p["width"] ** 2 + p["T"] * p["t"] ** 2))
     for method in ("exact", "euler", "edgeworth"):
-        assert hr.density(gas_of(p, a=0, kind="normal"), PLACES, p["t"], method=method) == pytest.approx(expected, rel=1e-11)
+        assert hr.density(gas_of(p, a=0, kind="normal"), PLACES, p["t"], method=method) == pytest.approx(
+            expected, rel=1e-11
+        )
 
 
 @given(PARAMETERS)

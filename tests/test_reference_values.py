@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 import sympy as sp
-from oracles import relative
 
 import hrsym as hr
 from hrsym.symbols import v, x
+
+from oracles import relative
 
 CASES = json.loads(Path(__file__).with_name("reference_values.json").read_text())
 
@@ -20,6 +21,8 @@ def test_reference_value(case, precise):
     names = {name: getattr(sp, name) for name in ("oo", "pi", "exp", "sqrt", "Abs")} | {"x": x, "v": v}
     names |= {name: getattr(hr, name) for name in hr.__all__ if name[0].isupper()}
     digits = case["digits"] if precise else None
-    names |= {name: partial(getattr(hr, name), digits=digits) for name in ("density", "rod_density", "pair_density", "tracer")}
+    names |= {
+        name: partial(getattr(hr, name), digits=digits) for name in ("density", "rod_density", "pair_density", "tracer")
+    }
     names["gas"] = eval(case["gas"], names)
     assert relative(eval(case["call"], names), case["value"]) < (10.0 ** (1 - digits) if precise else 1e-11)

@@ -24,7 +24,14 @@ def run(seed=1, samples=2000, **options):
     return hr.simulate(GAS, EDGES, [1, 4], samples=samples, seed=seed, **options)
 
 
-@pytest.mark.parametrize("make", [run, lambda: hr.simulate_tracer(GAS, 2, samples=500, seed=2**70), lambda: hr.simulate_pairs(GAS, EDGES, 2, samples=50, seed=1)])
+@pytest.mark.parametrize(
+    "make",
+    [
+        run,
+        lambda: hr.simulate_tracer(GAS, 2, samples=500, seed=2**70),
+        lambda: hr.simulate_pairs(GAS, EDGES, 2, samples=50, seed=1),
+    ],
+)
 def test_a_result_loads_whole_with_its_gas(make, tmp_path):
     hr.save(result := make(), tmp_path / "run.nc")
     loaded = hr.load(tmp_path / "run.nc")
@@ -110,8 +117,17 @@ def test_a_process_pool_gives_the_same_bits(unbroken):
 def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tmp_path):
     from distributed import Client, LocalCluster
 
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, local_directory=tmp_path, **settings) as cluster, Client(cluster) as client:
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, processes=True, local_directory=tmp_path, **settings
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         victim, path, killed_at = next(iter(client.run(os.getpid).values())), tmp_path / "checkpoint", []
 
         def kill():
@@ -121,5 +137,7 @@ def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tm
             killed_at.append(int(np.load(path)["done"]))
 
         threading.Thread(target=kill, daemon=True).start()
-        assert run(samples=LONG, executor=client.get_executor(), checkpoint=path, checkpoint_seconds=0).identical(unbroken)
+        assert run(samples=LONG, executor=client.get_executor(), checkpoint=path, checkpoint_seconds=0).identical(
+            unbroken
+        )
         assert killed_at[0] < np.load(path)["done"]

@@ -11,8 +11,7 @@ from hrsym.model.values import Array, Expr
 from hrsym.numeric import correlations, lattice, pairs
 from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.snapshot import Snapshot
-from hrsym.symbolic import correlations as formulas
-from hrsym.symbolic import exact
+from hrsym.symbolic import correlations as formulas, exact
 
 
 def _two(value: Any, name: str) -> tuple[Any, Any]:
@@ -66,7 +65,9 @@ def correlation(
 
     def formula(time: Expr, first: Expr, second: Expr) -> Expr:
         if method == "euler":
-            raise ModelError("the long-range correlation of a given gas needs numbers: `hrsym derive` writes its formula")
+            raise ModelError(
+                "the long-range correlation of a given gas needs numbers: `hrsym derive` writes its formula"
+            )
         one, other = (exact.density(gas, at, time, power, chosen[0]) for at, power in zip((first, second), powers))
         return formulas.pair_density(gas, first, second, time, powers) - one * other
 

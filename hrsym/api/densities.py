@@ -16,8 +16,7 @@ from hrsym.numeric import bins, lattice, pairs, series, substructure
 from hrsym.numeric.arithmetic import ABSOLUTE, Estimate
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.snapshot import Snapshot, snapshot
-from hrsym.symbolic import approximations
-from hrsym.symbolic import exact as exact_sums
+from hrsym.symbolic import approximations, exact as exact_sums
 from hrsym.symbolic.groups import AT_VELOCITY
 
 METHODS = ("exact", "euler", "gaussian", "series", "edgeworth", "small-a", "navier-stokes")
@@ -33,9 +32,16 @@ def checked_order(method: Any, order: Any) -> int:
 
 
 def density(
-    gas: Gas, X: Any, t: Any, *, moment: int = 0, species: str | None = None, method: str = "exact",
-    order: int | None = None, digits: int | None = None,
-) -> Any:  # fmt: skip
+    gas: Gas,
+    X: Any,
+    t: Any,
+    *,
+    moment: int = 0,
+    species: str | None = None,
+    method: str = "exact",
+    order: int | None = None,
+    digits: int | None = None,
+) -> Any:
     """The conserved density q_moment(X, t) = ∫ V^moment f dV.
 
     Symbols in give a SymPy expression. Numbers give float64 shaped like X and t, or mpmath numbers with `digits`.
@@ -105,7 +111,11 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
             population = gas.populations[index]
             starts = [start.kind == "atom" for start in population.starts] or [bool(population.points)]
             traced = gas.is_ballistic or now.time == 0
-            return [piece.kind == "atom" or (certain and traced) for piece in population.velocity.pieces for certain in starts]
+            return [
+                piece.kind == "atom" or (certain and traced)
+                for piece in population.velocity.pieces
+                for certain in starts
+            ]
 
         require_smooth(gas, chosen, is_sharp, "use density, or pass symbols for the formula")
 
@@ -144,9 +154,15 @@ def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: 
 
 
 def bin_average(
-    gas: Gas, edges: Any, t: Any, *, moment: int = 0, species: str | None = None, method: str = "exact",
+    gas: Gas,
+    edges: Any,
+    t: Any,
+    *,
+    moment: int = 0,
+    species: str | None = None,
+    method: str = "exact",
     order: int | None = None,
-) -> Array:  # fmt: skip
+) -> Array:
     """A density averaged over each bin. The exact one is good to 1e-9 of its peak, and includes point masses."""
     chosen, cuts = checked_gas(gas).select(species), checked_edges(edges)
     checked_order(method, order)
@@ -159,5 +175,7 @@ def bin_average(
     pieces = np.unique(np.r_[cuts, np.clip(jumps, cuts[0], cuts[-1])])
     nodes, weights = np.polynomial.legendre.leggauss(5)
     half = np.diff(pieces)[:, None] / 2
-    values = density(gas, pieces[:-1, None] + half * (1 + nodes), t, moment=moment, species=species, method=method, order=order)
+    values = density(
+        gas, pieces[:-1, None] + half * (1 + nodes), t, moment=moment, species=species, method=method, order=order
+    )
     return np.add.reduceat((values * half) @ weights, np.searchsorted(pieces, cuts[:-1])) / np.diff(cuts)

@@ -9,6 +9,7 @@ import numpy as np
 from hrsym import symbols
 from hrsym.errors import ModelError, unknown, warn
 from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.space import Box
 from hrsym.model.survey import as_function
 from hrsym.model.values import Array, exact, floats, non_negative, positive, whole
 from hrsym.numeric.arithmetic import FLOAT
@@ -38,24 +39,41 @@ def _function(given: Any, name: str, *variables: Any) -> Callable[..., Array]:
     return as_function(expr, *variables)
 
 
-def _given_state(f: Any, velocities: Any, beams: Mapping[Any, Any], domain: Array) -> tuple[states.State, tuple[str, ...]]:
+def _given_state(
+    f: Any, velocities: Any, beams: Mapping[Any, Any], domain: Array
+) -> tuple[states.State, tuple[str, ...]]:
     components, names, breaks = [], [], np.zeros(0)
     if f is not None:
         continuum, breaks = _function(f, "f", symbols.X, symbols.V), _range(velocities, "velocities")
         components.append(states.Component(0, None, lambda positions, speeds: continuum(positions, speeds[:, None])))
         names.append("continuum")
     for velocity, profile in beams.items():
-        components.append(states.Component(len(names), float(floats(velocity, "a beam's velocity")), _function(profile, "a beam", symbols.X)))
+        components.append(
+            states.Component(
+                len(names), float(floats(velocity, "a beam's velocity")), _function(profile, "a beam", symbols.X)
+            )
+        )
         names.append(f"beam {float(velocity):g}")
     if not components:
         raise ModelError("there is nothing to solve: give a gas, an f(X, V), or beams")
-    return states.State(tuple(components), breaks, np.ptp(breaks) / 11 if breaks.size else math.inf, domain), tuple(names)
+    return states.State(tuple(components), breaks, np.ptp(breaks) / 11 if breaks.size else math.inf, domain), tuple(
+        names
+    )
 
 
 def navier_stokes(
-    initial: Any, t: Any, *, a: Any = None, domain: Any = None, boundary: str | None = None, velocities: Any = None,
-    beams: Mapping[Any, Any] | None = None, start: str = "euler", tolerance: float = 1e-4, cells: int | None = None,
-) -> Flow:  # fmt: skip
+    initial: Any,
+    t: Any,
+    *,
+    a: Any = None,
+    domain: Any = None,
+    boundary: str | None = None,
+    velocities: Any = None,
+    beams: Mapping[Any, Any] | None = None,
+    start: str = "euler",
+    tolerance: float = 1e-4,
+    cells: int | None = None,
+) -> Flow:
     """Solve the Navier–Stokes equation of hard rods up to time t.
 
     `initial` is a Gas, which starts from its "euler" or "exact" profile. Or it is f(X, V), a SymPy expression or a
@@ -71,16 +89,23 @@ def navier_stokes(
         raise unknown("boundary", boundary, BOUNDARIES)
     with FLOAT.working():
         if isinstance(initial, Gas):
-            if a is not None or velocities is not None or beams or (initial.in_box and (domain is not None or boundary)):
+            if (
+                a is not None
+                or velocities is not None
+                or beams
+                or (initial.in_box and (domain is not None or boundary))
+            ):
                 raise ModelError("a Gas brings its own a, velocities, beams and walls: leave those arguments out")
             initial.require_numbers("the Navier–Stokes solver")
             if not initial.is_ballistic:
-                raise ModelError(f"the Navier–Stokes equation is that of ballistic rods, not {initial.flight}: use 'series'")
+                raise ModelError(
+                    f"the Navier–Stokes equation is that of ballistic rods, not {initial.flight}: use 'series'"
+                )
             initial.checked_moment(1, initial.select(None))
             state = states.of_gas(initial, exact(0, "t"), start == "exact", 3 - math.log(min(allowed, 1e-2)))
             a, names = initial.a, initial.names
-            if initial.in_box:
-                domain, boundary = (0, initial.geometry.L), "walls"  # type: ignore[union-attr]
+            if isinstance(initial.geometry, Box):
+                domain, boundary = (0, initial.geometry.L), "walls"
             elif domain is None:
                 marks = states.of_gas(initial, exact(t, "t"), False, 1).landmarks
                 domain = (marks.min() - 1, marks.max() + 1)
@@ -98,7 +123,7 @@ def entropy(gas: Gas, t: Any, *, method: str = "exact", tolerance: float = 1e-6)
         raise unknown("method", method, ("exact", "euler", "navier-stokes"))
     if np.ndim(t):
         return np.array([entropy(gas, time, method=method, tolerance=tolerance) for time in t])
-    if any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations):  # type: ignore[attr-defined]
+    if any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations):
         raise ModelError("a gas of infinitely many rods has infinite entropy: give a density that decays")
     if method == "navier-stokes":
         return navier_stokes(gas, t, tolerance=10 * tolerance).entropy()

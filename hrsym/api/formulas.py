@@ -17,8 +17,7 @@ from hrsym.model.values import Array, Expr, exact, non_negative, whole
 from hrsym.numeric.accuracy import accurately, checked_digits
 from hrsym.numeric.arithmetic import Arithmetic, Estimate
 from hrsym.numeric.kernel import evaluate
-from hrsym.symbolic import generating
-from hrsym.symbolic import series as symbolic_series
+from hrsym.symbolic import generating, series as symbolic_series
 from hrsym.symbolic.integrals import closed
 
 
@@ -119,6 +118,8 @@ class Convergence:
         ax = ax or plt.gca()
         ax.loglog(self.sizes, self.errors, "o-", label=f"{label} slope {self.slope:.2f}".strip())
         ax.set(xlabel="size", ylabel="relative error")
+        ax.set_xticks(self.sizes, [f"{size:g}" for size in self.sizes])
+        ax.set_xticks([], minor=True)
         ax.legend()
         return ax
 
@@ -129,10 +130,18 @@ class Convergence:
 
 
 def convergence(
-    family: Callable[[Any], Gas], X: Any, t: Any, sizes: Iterable[Any], *,
-    approximation: Callable[[Any], Any] | None = None, method: str = "series", order: int | None = None,
-    moment: int = 0, species: str | None = None, digits: int = 30,
-) -> Convergence:  # fmt: skip
+    family: Callable[[Any], Gas],
+    X: Any,
+    t: Any,
+    sizes: Iterable[Any],
+    *,
+    approximation: Callable[[Any], Any] | None = None,
+    method: str = "series",
+    order: int | None = None,
+    moment: int = 0,
+    species: str | None = None,
+    digits: int = 30,
+) -> Convergence:
     """Measure the order of a method, or of your own `approximation(size)`, against the exact sum for `family(size)`.
 
     The error is the largest over X, relative to the largest exact value.
@@ -144,7 +153,9 @@ def convergence(
     for size in sizes:
         common: dict[str, Any] = {"moment": moment, "species": species, "digits": digits}
         truth = density(family(size), X, t, **common)
-        guess = approximation(size) if approximation else density(family(size), X, t, method=method, order=order, **common)
+        guess = (
+            approximation(size) if approximation else density(family(size), X, t, method=method, order=order, **common)
+        )
         with mpmath.workdps(digits + 5):
             errors.append(float(np.max(abs(np.asarray(guess) - truth)) / np.max(abs(np.asarray(truth)))))
     return Convergence(tuple(map(float, sizes)), tuple(errors))

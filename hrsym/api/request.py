@@ -27,7 +27,11 @@ def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array
     arrays = []
     for name, value in named.items():
         if symbolic:
-            arrays.append(np.asarray(np.frompyfunc(lambda one, name=name: exact(one, name), 1, 1)(np.array(value, object)), object))
+            arrays.append(
+                np.asarray(
+                    np.frompyfunc(lambda one, name=name: exact(one, name), 1, 1)(np.array(value, object)), object
+                )
+            )
             continue
         checked = floats(value, name)
         arrays.append(checked if np.asarray(value).dtype != object else np.asarray(value))
@@ -69,14 +73,20 @@ def observe(
     found = np.zeros(len(times), object if digits else float)
     for key, time in distinct.items():
         rows = np.flatnonzero(times == key)
-        found[rows] = _at_time(snapshot(gas, time, gas.anchor, FLOAT), [c[rows] for c in columns], digits, numbers, before, terms)
+        found[rows] = _at_time(
+            snapshot(gas, time, gas.anchor, FLOAT), [c[rows] for c in columns], digits, numbers, before, terms
+        )
     return found.reshape(shape)[()]
 
 
 def _at_time(
-    rough: Snapshot, columns: Sequence[Array], digits: int | None, numbers: Callable[..., Estimate],
-    before: Callable[..., None], terms: float,
-) -> Array:  # fmt: skip
+    rough: Snapshot,
+    columns: Sequence[Array],
+    digits: int | None,
+    numbers: Callable[..., Estimate],
+    before: Callable[..., None],
+    terms: float,
+) -> Array:
     with FLOAT.working():
         before(rough, *(column.astype(float) for column in columns))
 
@@ -99,6 +109,8 @@ def require_smooth(gas: Gas, chosen: tuple[int, ...], is_sharp: Callable[[int], 
 def require_no_point_masses(now: Snapshot, chosen: tuple[int, ...]) -> None:
     def is_sharp(index: int) -> list[bool]:
         own = [(group, side) for group in now.groups if group.index == index for side in group.sides]
-        return [path.start.kind == path.motion.kind == "atom" for group, side in own for path, _ in now.paths(group, side)]
+        return [
+            path.start.kind == path.motion.kind == "atom" for group, side in own for path, _ in now.paths(group, side)
+        ]
 
     require_smooth(now.gas, chosen, is_sharp, "use bin_average, or choose a species")

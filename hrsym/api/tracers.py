@@ -41,7 +41,9 @@ def rates(now: Snapshot, at: Array, n: Array) -> Estimate:
     if inside.any():
         value[inside], size[inside] = count_laws.rate(now, at[inside], n[inside])
     if ends.any():
-        value[ends] = size[ends] = -now.ar.fn.log(count_laws.chances(now, at, np.flatnonzero(ends), n[ends].astype(np.int64)).value)
+        value[ends] = size[ends] = -now.ar.fn.log(
+            count_laws.chances(now, at, np.flatnonzero(ends), n[ends].astype(np.int64)).value
+        )
     return Estimate(value, size)
 
 
@@ -60,7 +62,7 @@ class TracerLaw:
 
     @cached_property
     def _end(self) -> Expr:
-        free = self._start + self.gas.populations[self._index].v0 * self.t  # type: ignore[attr-defined]
+        free = self._start + self.gas.populations[self._index].v0 * self.t
         return box.fold(free).xreplace({box.room: self.gas.room}) if self.gas.in_box else free
 
     @cached_property
@@ -74,7 +76,9 @@ class TracerLaw:
 
     @cached_property
     def _factors(self) -> list[generating.Factor]:
-        return [part for part in generating.factors(self.gas, self.t, self._start, modes=True) if part.index != self._index]
+        return [
+            part for part in generating.factors(self.gas, self.t, self._start, modes=True) if part.index != self._index
+        ]
 
     def _now(self, ar: Arithmetic) -> tuple[Snapshot, Array]:
         if self._is_symbolic:
@@ -102,7 +106,9 @@ class TracerLaw:
             count = exact(n, "n") if is_symbolic(n) else whole(n, "n", None)
             return count_law(self._factors)(sp.sympify(count + self._tied)).xreplace({symbols.z: self._end})
         counts, shape = whole_numbers(n, "n")
-        return self._accurately(lambda ar, rows: count_laws.chances(*self._now(ar), 0 * rows, counts[rows] + self._tied), shape)
+        return self._accurately(
+            lambda ar, rows: count_laws.chances(*self._now(ar), 0 * rows, counts[rows] + self._tied), shape
+        )
 
     def cumulant(self, k: int) -> Any:
         """The k-th cumulant of the displacement: 1 is the mean and 2 the variance."""
@@ -123,7 +129,9 @@ class TracerLaw:
         free = self._end - self._start
         if self._is_symbolic or is_symbolic(alpha):
             alpha = exact(alpha, "alpha")
-            return sp.exp(-sp.I * alpha * free) * self.generating_function.xreplace({symbols.s: sp.exp(-sp.I * alpha * self.gas.a)})
+            return sp.exp(-sp.I * alpha * free) * self.generating_function.xreplace(
+                {symbols.s: sp.exp(-sp.I * alpha * self.gas.a)}
+            )
         (alphas,), shape = as_arrays({"alpha": alpha})
         ar = Arithmetic(self.digits + 20) if self.digits else FLOAT
         with ar.working():
@@ -195,15 +203,22 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
 
     def starts(part: correlations.Covariance) -> list[Expr]:
         lo, hi = part.between or (0, 0)
-        return [p for p in gas.populations[part.index].points if (lo == -sp.oo or p >= lo) and (hi == sp.oo or p < hi)]
+        return [
+            p for p in gas.populations[part.population].points if (lo == -sp.oo or p >= lo) and (hi == sp.oo or p < hi)
+        ]
 
     if any(law._is_symbolic for law in laws):
-        terms = (sum(readable(p.expr).xreplace({point: at}) for at in starts(p)) if p.between else readable(p.expr) for p in parts)
+        terms = (
+            sum(readable(p.expr).xreplace({point: at}) for at in starts(p)) if p.between else readable(p.expr)
+            for p in parts
+        )
         return gas.a**2 * sp.Add(*terms)
 
     def compute(ar: Arithmetic, rows: Array) -> Estimate:
         found = [evaluate(closed(part.expr), {point: ar.array(starts(part))}, ar) for part in parts]
-        found = [Estimate(*(np.broadcast_to(x, len(starts(p))) if p.between else x for x in e)) for e, p in zip(found, parts)]
+        found = [
+            Estimate(*(np.broadcast_to(x, len(starts(p))) if p.between else x for x in e)) for e, p in zip(found, parts)
+        ]
         sums = (sum((np.sum(abs(e[k]) if k else e[k]) for e in found), ar.zeros(1)) for k in (0, 1))
         return Estimate(*(total * ar.number(gas.a**2) for total in sums))
 

@@ -31,18 +31,24 @@ def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact",
     if method not in ("exact", "euler"):
         raise unknown("method", method, ("exact", "euler"))
     if not gas.is_ballistic:
-        raise ModelError(f"currents are derived for ballistic rods, not {gas.flight}: differentiate bin_average in time")
+        raise ModelError(
+            f"currents are derived for ballistic rods, not {gas.flight}: differentiate bin_average in time"
+        )
     needed, euler = sorted({0, 1, moment, moment + 1}), transport.euler_current(moment)
 
     def formula(time: Expr, position: Expr) -> Expr:
         if method == "exact":
             raise ModelError("the exact current needs numbers: give them, or use method='euler'")
-        charges = {transport.charge(k): approximations.density(gas, position, time, "euler", 0, k, everyone) for k in needed}
+        charges = {
+            transport.charge(k): approximations.density(gas, position, time, "euler", 0, k, everyone) for k in needed
+        }
         return euler.xreplace(charges | {symbols.a: gas.a})
 
     def numbers(now: Snapshot, positions: Array) -> Estimate:
         if method == "euler":
-            charges = {transport.charge(k): series.large_n(now, now.ar.typed(positions), 0, k, everyone).value for k in needed}
+            charges = {
+                transport.charge(k): series.large_n(now, now.ar.typed(positions), 0, k, everyone).value for k in needed
+            }
             return evaluate(euler, charges | {symbols.a: now.a}, now.ar)
         value, size = lattice.Sum(now, moment + 1, everyone)(positions)
         for row in range(len(positions) if moment and now.a else 0):
@@ -50,7 +56,16 @@ def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact",
             value[row], size[row] = value[row] + passed.value.sum(), size[row] + passed.size.sum()
         return Estimate(value, size)
 
-    return observe(gas, {"X": X}, t, digits, formula, numbers, before=lambda now, at: require_no_point_masses(now, everyone), terms=5000)
+    return observe(
+        gas,
+        {"X": X},
+        t,
+        digits,
+        formula,
+        numbers,
+        before=lambda now, at: require_no_point_masses(now, everyone),
+        terms=5000,
+    )
 
 
 def _passed_along(now: Snapshot, position: Array, moment: int) -> Estimate:
@@ -107,13 +122,13 @@ class TracerRates(NamedTuple):
 
 def tracer_rates(gas: Gas, *, species: str | None = None, digits: int | None = None) -> TracerRates:
     """The effective velocity and both diffusion constants Σ²/t of a Tracer in a homogeneous Poisson gas."""
-    speed = checked_gas(gas).populations[gas.select_tracer(species)].v0  # type: ignore[attr-defined]
+    speed = checked_gas(gas).populations[gas.select_tracer(species)].v0
     background = Gas(*(p for p in gas.populations if not isinstance(p, Tracer)), a=gas.a, flight=gas.flight)
     transport.homogeneous(background)
     background.checked_moment(1, background.select(None))
     found = [speed, sp.S.Zero, sp.S.Zero]
     for population in background.populations:
-        density, law = population.density, population.velocity  # type: ignore[attr-defined]
+        density, law = population.density, population.velocity
         for k, (kind, order) in enumerate((("poisson", 1), ("poisson", 2), ("quenched", 2))):
             found[k] += gas.a**order * density * diffusion.rate_for(law, speed, kind, order)
     return TracerRates(*_matrix(gas, sp.ImmutableMatrix([found]), digits)[0, :])

@@ -23,6 +23,8 @@ from hrsym.numeric.bins import ACCURACY, bin_averages
 from hrsym.numeric.snapshot import snapshot
 from hrsym.simulation.results import checked_run
 
+Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -98,7 +100,7 @@ def _with_axes(run: xr.Dataset, names: list[str]) -> xr.Dataset:
     return run.expand_dims([name for name in names if name not in run.dims])
 
 
-def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> tuple[xr.DataArray, ...]:
+def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> Scores:
     axes, samples = ["species", "moment", "t", "X"], int(run.attrs["samples"])
     fastest, run = np.atleast_1d(run["fastest"]), _with_axes(run[["q", "q_err"]], axes).transpose(*axes)
     names = run["species"].values.tolist()
@@ -107,7 +109,9 @@ def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> tupl
     edges = np.union1d(run["X_lo"], run["X_hi"])
     bins, widths = np.searchsorted(edges, run["X_lo"]), (run["X_hi"] - run["X_lo"]).values
     moments = run["moment"].values.tolist()
-    theory = np.stack([_averages(gas, edges, t, names, moments, method, order)[..., bins] for t in run["t"].values], axis=2)
+    theory = np.stack(
+        [_averages(gas, edges, t, names, moments, method, order)[..., bins] for t in run["t"].values], axis=2
+    )
     scores = np.full(theory.shape, np.nan)
     for i, name in enumerate(names):
         mass = theory[i, 0] if moments[0] == 0 else np.zeros(theory.shape[2:])
@@ -115,34 +119,51 @@ def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> tupl
             # The most that one rod brings. A bin that no sample reached may hold faster rods than any seen.
             typical = abs(theory[i, j]) / np.where(mass > 100 * ACCURACY * mass.max(), mass, np.inf)
             one_rod = np.maximum(max(fastest[i], 1e-9) ** moment, typical)
-            gap, blur = run["q"].values[i, j] - theory[i, j], 10 * ACCURACY * (one_rod.min() * mass.max() + abs(theory[i, j]).max())
+            gap, blur = (
+                run["q"].values[i, j] - theory[i, j],
+                10 * ACCURACY * (one_rod.min() * mass.max() + abs(theory[i, j]).max()),
+            )
             variance = run["q_err"].values[i, j] ** 2 + one_rod / widths / samples * abs(gap) + blur**2
             if gas.populations[gas.select(name)[0]].velocity.has_moment(2 * moment):  # or no error bar holds
                 scores[i, j] = gap / np.sqrt(variance + 1e-300)
     return run["q"].copy(data=theory), run["q"], run["q_err"], run["q"].copy(data=scores)
 
 
-def _averages(gas: Gas, edges: Array, t: float, names: list[str], moments: list[int], method: str, order: int | None) -> Array:
+def _averages(
+    gas: Gas, edges: Array, t: float, names: list[str], moments: list[int], method: str, order: int | None
+) -> Array:
     """The theory's bin averages. Axes: species, moment, bin."""
     if method != "exact" or order is not None:
-        return np.array([[bin_average(gas, edges, t, moment=k, species=name, method=method, order=order) for k in moments] for name in names])
+        return np.array(
+            [
+                [bin_average(gas, edges, t, moment=k, species=name, method=method, order=order) for k in moments]
+                for name in names
+            ]
+        )
     requests = [(gas.checked_moment(k, chosen), chosen) for chosen in map(gas.select, names) for k in moments]
     with ABSOLUTE.working():
         found = bin_averages(snapshot(gas, exact(t, "t"), gas.anchor, ABSOLUTE), edges, requests)
     return found.reshape(len(names), len(moments), -1)
 
 
-def _laws(gas: Gas, run: xr.Dataset) -> tuple[xr.DataArray, ...]:
-    """Each value's count is binomial, so its tail chance is exact. One more value on each side holds what was never seen."""
+def _laws(gas: Gas, run: xr.Dataset) -> Scores:
+    """Each value's count is binomial, so its tail is exact. A value added at the low end holds all the unseen."""
     axis, samples = str(run["pmf"].dims[-1]), int(run.attrs["samples"])
-    values = np.arange(run[axis].min() - 1, run[axis].max() + 2)
+    values = np.arange(int(run[axis].min()) - 1, int(run[axis].max()) + 2)
     seen, error = (run[name].reindex({axis: values}, fill_value=0) for name in ("pmf", "pmf_err"))
     name = run["species"].item() if axis == "jumps" and run["species"].item() in gas.names else None
-    laws = [tracer(gas, t, species=name) if axis == "jumps" else crossings(gas, run["X"].item(), t) for t in run["t"].values]
+    laws = [
+        tracer(gas, t, species=name) if axis == "jumps" else crossings(gas, run["X"].item(), t) for t in run["t"].values
+    ]
     theory = np.array([law.pmf(values) for law in laws]).clip(0, 1)
     tested = theory.copy()
     tested[:, 0] += (1 - theory.sum(axis=1) - 1e-10).clip(0)
-    return seen.copy(data=theory), seen, error, seen.copy(data=binomial_scores(np.rint(seen.values * samples), samples, tested))
+    return (
+        seen.copy(data=theory),
+        seen,
+        error,
+        seen.copy(data=binomial_scores(np.rint(seen.values * samples), samples, tested)),
+    )
 
 
 def binomial_scores(counts: Array, samples: int, chances: Array) -> Array:

@@ -1,7 +1,7 @@
 """Panels of curves above their residuals."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,7 +20,7 @@ class Curve:
     label: str
     x: Array
     y: Array
-    style: Literal["points", "line", "dashed", "dotted"]
+    style: str  # "points", "line", "dashed" or "dotted"
     colour: int = 0
     error: Array = None
     z: Array = None
@@ -56,11 +56,17 @@ def compared(comparison: Comparison, label: str, colour: int, scale: float = 1, 
 def panels_of(comparison: Comparison) -> list[Panel]:
     """A panel for each species and moment, or one for a law of whole numbers."""
     data, limit = comparison.simulated, comparison.threshold
-    selections = [{}] if "moment" not in data.dims else [{"species": s, "moment": m} for s in data["species"].values for m in data["moment"].values]
+    selections = (
+        [{}]
+        if "moment" not in data.dims
+        else [{"species": s, "moment": m} for s in data["species"].values for m in data["moment"].values]
+    )
     panels = []
     for chosen in selections:
         ylabel = MOMENT_NAMES.get(chosen["moment"], f"$q_{{{chosen['moment']}}}$") if chosen else "probability"
-        panels.append(panel := Panel(plain(str(chosen.get("species", ""))), str(data.dims[-1]), ylabel, threshold=limit))
+        panels.append(
+            panel := Panel(plain(str(chosen.get("species", ""))), str(data.dims[-1]), ylabel, threshold=limit)
+        )
         for colour, t in enumerate(data["t"].values):
             panel.curves += compared(comparison, f"t = {t:g}", colour, t=t, **chosen)
     return panels
@@ -79,7 +85,16 @@ def _legend(axes: Any, panel: Panel) -> None:
     methods = {curve.method: curve.style for curve in panel.curves}
     handles = [_plot(axes, Curve("", [], [], "line", colour)) for colour in colours.values()]
     handles += [_plot(axes, Curve("", [], [], style, -1)) for style in methods.values()]
-    axes.legend(handles, [*colours, *methods], fontsize=7, frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1), columnspacing=1)
+    axes.legend(
+        handles,
+        [*colours, *methods],
+        fontsize=7,
+        frameon=False,
+        ncols=4,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        columnspacing=1,
+    )
 
 
 def _draw_insets(axes: Any, panel: Panel) -> None:
@@ -98,7 +113,10 @@ def _draw_insets(axes: Any, panel: Panel) -> None:
 def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
     columns = min(len(panels), 2 if len(panels) == 4 else 3)
     rows = -(-len(panels) // columns)
-    options: dict[str, Any] = {"figsize": ((6.0 if columns < 3 else 4.6) * columns, 4.8 * rows), "layout": "constrained"}
+    options: dict[str, Any] = {
+        "figsize": ((6.0 if columns < 3 else 4.6) * columns, 4.8 * rows),
+        "layout": "constrained",
+    }
     if pyplot:
         import matplotlib.pyplot as plt  # only on request, since it chooses a window system
 

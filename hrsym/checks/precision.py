@@ -46,7 +46,9 @@ def _total(gas: Gas, index: int, moment: int) -> Expr:
     each = sp.Add(*(piece.integral(u**moment) for piece in population.velocity.pieces))
     if population.points:
         return sp.Add(*(each.xreplace({x: at}) for at in population.points)) if each.has(x) else each * population.count
-    starts = [s for group in groups(gas, gas.anchor) if group.index == index for side in group.sides.values() for s in side]
+    starts = [
+        s for group in groups(gas, gas.anchor) if group.index == index for side in group.sides.values() for s in side
+    ]
     return (population.count or 1) * sp.Add(*(start.integral(each.xreplace({x: u})) for start in starts))
 
 
@@ -72,12 +74,16 @@ def check_scenario(scenario: Scenario, digits: int) -> Iterator[Check]:
     for time in scenario.times:
         exact_values = {}
         for moment in moments:
-            check, exact_values[moment] = _against_digits(f"exact q_{moment}, t = {time:g}", digits, gas, places, time, moment=moment)
+            check, exact_values[moment] = _against_digits(
+                f"exact q_{moment}, t = {time:g}", digits, gas, places, time, moment=moment
+            )
             yield check
         yield from _sum_rules(gas, time, moments, digits)
         truth = exact_values[moments[0]]
         for order in range(3 if truth is not None else 0):
             name = f"series of q_{moments[0]} to order {order}, t = {time:g}"
-            check, values = _against_digits(name, digits, gas, places, time, moment=moments[0], method="series", order=order)
+            check, values = _against_digits(
+                name, digits, gas, places, time, moment=moments[0], method="series", order=order
+            )
             distance = "" if values is None else f"; distance from the exact sum {float(abs(values - truth).max()):.1e}"
             yield Check(name, check.detail + distance, check.passed)

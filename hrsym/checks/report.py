@@ -74,7 +74,10 @@ def _table(panels: list[Panel]) -> str:
     for panel in panels:
         for curve in panel.curves:
             names = [_as_text(name) for name in (panel.title, panel.ylabel, curve.label, curve.method)]
-            columns = [[""] * len(curve.x) if c is None else np.asarray(c).tolist() for c in (curve.x, curve.y, curve.error, curve.z)]
+            columns = [
+                [""] * len(curve.x) if c is None else np.asarray(c).tolist()
+                for c in (curve.x, curve.y, curve.error, curve.z)
+            ]
             writer.writerows([*names, *row] for row in zip(*columns))
     return text.getvalue()
 
@@ -90,7 +93,9 @@ def write_figure(section: Section, folder: Path) -> str:
     return base64.b64encode((folder / f"{section.stem}.png").read_bytes()).decode()
 
 
-def write_report(folder: Path, title: str, sections: list[Section], audit: Sequence[Any] = (), name: str = "index.html") -> Path:
+def write_report(
+    folder: Path, title: str, sections: list[Section], audit: Sequence[Any] = (), name: str = "index.html"
+) -> Path:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("hrsym.checks", "."), autoescape=True)
     environment.filters["mathml"] = mathml
     pictures = [write_figure(section, folder) for section in sections]

@@ -35,7 +35,9 @@ def derived_formula(gas: Gas) -> list[tuple[str, str]]:
 
 def measured(name: str, approximate: Array, exact: Array) -> Check:
     gap = abs(approximate - exact).max()
-    return Check(name, f"largest distance from the exact density {gap:.2g} ({gap / abs(exact).max():.2%} of its peak)", None)
+    return Check(
+        name, f"largest distance from the exact density {gap:.2g} ({gap / abs(exact).max():.2%} of its peak)", None
+    )
 
 
 def _add_method(section: Section, scenario: Scenario, comparison: Comparison, method: str, style: str) -> None:
@@ -47,24 +49,33 @@ def _add_method(section: Section, scenario: Scenario, comparison: Comparison, me
             try:
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", AccuracyWarning)
-                    values = bin_average(scenario.gas, scenario.edges, t, moment=int(theory["moment"]), species=name, method=method)
+                    values = bin_average(
+                        scenario.gas, scenario.edges, t, moment=int(theory["moment"]), species=name, method=method
+                    )
             except ModelError as error:
                 section.checks.append(Check(label, f"not drawn: {error}", None))
                 continue
             check = measured(label, values, theory.sel(species=name, t=t).values)
             section.checks.append(Check(label, "; ".join([check.detail, *(str(w.message) for w in caught[:1])]), None))
-            panel.curves.append(Curve(f"t = {t:g}", theory["X"].values, values, style, colour, method=method))  # type: ignore[arg-type]
+            panel.curves.append(Curve(f"t = {t:g}", theory["X"].values, values, style, colour, method=method))
 
 
 def run_scenario(scenario: Scenario, folder: Path, **options: Unpack[Options]) -> list[Section]:
     """The report's sections. Each simulation is saved in the folder before anything else is done with it."""
     gas, times = scenario.gas, np.array(scenario.times)
     sampling = f"{scenario.samples} samples, seed {scenario.seed}."
-    run = simulate(gas, scenario.edges, times, samples=scenario.samples, seed=scenario.seed, moments=scenario.moments, **options)
+    run = simulate(
+        gas, scenario.edges, times, samples=scenario.samples, seed=scenario.seed, moments=scenario.moments, **options
+    )
     save(run, folder / "profiles.nc")
     comparison = compare(gas, run)
-    sampling += f" The cut-off of the Poisson background changes at most {run.attrs['cutoff_error']:.0e} of them." * bool(run.attrs["cutoff_error"])
-    section = Section("profiles", "Conserved densities", "Simulated and exact densities, averaged over each bin.", [gas], sampling)
+    sampling += (
+        f" The cut-off of the Poisson background changes at most {run.attrs['cutoff_error']:.0e} of them."
+        * bool(run.attrs["cutoff_error"])
+    )
+    section = Section(
+        "profiles", "Conserved densities", "Simulated and exact densities, averaged over each bin.", [gas], sampling
+    )
     section.formulas, section.panels = derived_formula(gas), panels_of(comparison)
     section.checks.append(Check.of("exact theory against simulation", comparison))
     for k, method in enumerate(scenario.methods):
@@ -73,9 +84,20 @@ def run_scenario(scenario: Scenario, folder: Path, **options: Unpack[Options]) -
     tracers = [name for name, p in zip(gas.names, gas.populations) if isinstance(p, Tracer) and gas.is_ballistic]
     for k, name in enumerate(tracers, 1):
         own = options | {"checkpoint": options.get("checkpoint") and f"{options['checkpoint']}.tracer{k}"}
-        jumps = simulate_tracer(gas, times, samples=scenario.samples, seed=scenario.seed, species=name, **own)  # type: ignore[arg-type]
+        jumps = simulate_tracer(gas, times, samples=scenario.samples, seed=scenario.seed, species=name, **own)
         save(jumps, folder / f"tracer{k}.nc")
         comparison = compare(gas, jumps)
         checks = [Check.of("exact law against simulation", comparison)]
-        sections.append(Section(f"tracer{k}", f"Jumps of {name}", "The law of the net number of jumps.", [], sampling, [], panels_of(comparison), checks))
+        sections.append(
+            Section(
+                f"tracer{k}",
+                f"Jumps of {name}",
+                "The law of the net number of jumps.",
+                [],
+                sampling,
+                [],
+                panels_of(comparison),
+                checks,
+            )
+        )
     return sections

@@ -23,9 +23,13 @@ from hrsym.model.values import Array, checked_edges, floats, non_negative, whole
 SCENARIO_FORMAT = 1
 _PLACES = ("velocity", "positions?", "file?", "column?", "decimal?")  # a question mark makes a key optional
 _POPULATIONS = {
-    "annealed": ("N", "position", "velocity"), "poisson": ("density", "velocity"), "tracer": ("v0", "x0?"),
-    "quenched": _PLACES, "rods": _PLACES, "profile": ("density", "velocity", "ensemble?"),
-}  # fmt: skip
+    "annealed": ("N", "position", "velocity"),
+    "poisson": ("density", "velocity"),
+    "tracer": ("v0", "x0?"),
+    "quenched": _PLACES,
+    "rods": _PLACES,
+    "profile": ("density", "velocity", "ensemble?"),
+}
 _TEXTS = ("kind", "name", "file", "column", "decimal", "ensemble", "title", "methods")
 _TEXT_OR_COMMENT = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
 
@@ -66,6 +70,9 @@ def _table(path: Path) -> dict[str, Any]:
     text = decoded(read_bytes(path), path)
     text = re.sub(r"\A(\s*)([^\s#\[=][^=\n]*\n)", r"\1# \2", text)  # a title line
     parts = _TEXT_OR_COMMENT.split(text)
+    for part in (part for part in parts if "\ufffd" in part and not part.startswith("#")):
+        damaged = text[: text.index(part) + part.index("\ufffd")].count("\n") + 1
+        raise ModelError(f"line {damaged} holds letters of an unknown code page: save the file as UTF-8")
     parts[::2] = _toml_numbers("\0".join(parts[::2])).split("\0")
     try:
         return tomllib.loads("".join(parts), parse_float=number)
@@ -74,8 +81,12 @@ def _table(path: Path) -> dict[str, Any]:
             raise
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
-        mend = "a comma here may mark decimals or thousands: write 1.5 or 1500" if re.search(r"=\s*\d+,\d", line) else 'put laws and expressions in straight quotes, as velocity = "Maxwell(T=1)"'
-        raise ModelError(f"{str(error):.100} in {line!r:.80}: {mend}") from None
+        mend = (
+            "a comma here may mark decimals or thousands: write 1.5 or 1500"
+            if re.search(r"=\s*\d+,\d", line)
+            else 'put laws and expressions in straight quotes, as velocity = "Maxwell(T=1)"'
+        )
+        raise ModelError(f"{error!s:.100} in {line!r:.80}: {mend}") from None
 
 
 def _keys(table: Any, *keys: str) -> dict[str, Any]:
@@ -93,17 +104,28 @@ def _keys(table: Any, *keys: str) -> dict[str, Any]:
     for key, value in table.items():
         with _at(key):
             found[key] = value if key in _TEXTS else _parsed(value)
-            if key in _TEXTS and not isinstance(value, {"column": str | int, "methods": list}.get(key, str)):  # type: ignore[arg-type]
-                raise ModelError(f"{value!r:.60} has the wrong type: give {'a list of names' if key == 'methods' else 'text in quotes'}")
+            if key in _TEXTS and not isinstance(value, {"column": str | int, "methods": list}.get(key, str)):
+                raise ModelError(
+                    f"{value!r:.60} has the wrong type: give "
+                    f"{'a list of names' if key == 'methods' else 'text in quotes'}"
+                )
     return found
 
 
 def _parsed(value: Any) -> Any:
-    return parse(value) if isinstance(value, str) else [_parsed(item) for item in value] if isinstance(value, list) else value
+    return (
+        parse(value)
+        if isinstance(value, str)
+        else [_parsed(item) for item in value]
+        if isinstance(value, list)
+        else value
+    )
 
 
 def _of_kind(table: Any, kinds: dict[str, tuple[str, ...]], *common: str) -> tuple[str, dict[str, Any]]:
-    kind = _keys(table, "kind", *dict.fromkeys(key.rstrip("?") + "?" for keys in (*kinds.values(), common) for key in keys))["kind"]
+    kind = _keys(
+        table, "kind", *dict.fromkeys(key.rstrip("?") + "?" for keys in (*kinds.values(), common) for key in keys)
+    )["kind"]
     if kind.lower() not in kinds:
         raise unknown("kind", kind, kinds)
     values = _keys(table, "kind", *kinds[kind.lower()], *common)
@@ -112,7 +134,7 @@ def _of_kind(table: Any, kinds: dict[str, tuple[str, ...]], *common: str) -> tup
 
 def _places(values: dict[str, Any], folder: Path) -> list[Any]:
     if ("file" in values) == ("positions" in values):
-        raise ModelError("give the positions once: either positions = [...] or file = \"...\"")
+        raise ModelError('give the positions once: either positions = [...] or file = "..."')
     if "file" in values:
         return list(read_positions(folder / values["file"], column=values.get("column"), decimal=values.get("decimal")))
     return _listed(values["positions"])
@@ -130,16 +152,24 @@ def _populations(tables: Any, a: Any, geometry: Line | Box, folder: Path) -> lis
             described.append((kind, values, _places(values, folder) if kind in ("quenched", "rods") else []))
     kinds = [kind for kind, _, _ in described]
     if ("rods" in kinds and set(kinds) != {"rods"}) or ("profile" in kinds and len(kinds) > 1):
-        raise ModelError("rods' coordinates cannot be mixed with points', and a profile stands alone: use one description")
+        raise ModelError(
+            "rods' coordinates cannot be mixed with points', and a profile stands alone: use one description"
+        )
     points = iter(rod_points([p for _, _, places in described for p in places], a, geometry) if "rods" in kinds else [])
     found: list[Population] = []
     for k, (kind, values, places) in enumerate(described, 1):
         with _at(f"population {k}"):
             name = values.get("name")
             if kind == "profile":
-                found.append(profile_population(values["density"], values["velocity"], a, geometry, values.get("ensemble"), name))
+                found.append(
+                    profile_population(values["density"], values["velocity"], a, geometry, values.get("ensemble"), name)
+                )
             elif kind in ("quenched", "rods"):
-                found.append(Quenched([next(points) for _ in places] if kind == "rods" else places, values["velocity"], name=name))
+                found.append(
+                    Quenched(
+                        [next(points) for _ in places] if kind == "rods" else places, values["velocity"], name=name
+                    )
+                )
             else:
                 found.append({"annealed": Annealed, "poisson": Poisson, "tracer": Tracer}[kind](**values))
     return found
@@ -157,7 +187,12 @@ def read_scenario(path: Path) -> Scenario:
         with _at("[flight]"):
             kind, values = _of_kind(top.get("flight", {"kind": "ballistic"}), {"ballistic": (), "brownian": ("D",)})
             flight = Ballistic() if kind == "ballistic" else Brownian(**values)
-        gas = Gas(*_populations(top["population"], top["a"], geometry, path.parent), a=top["a"], geometry=geometry, flight=flight)
+        gas = Gas(
+            *_populations(top["population"], top["a"], geometry, path.parent),
+            a=top["a"],
+            geometry=geometry,
+            flight=flight,
+        )
         gas.require_numbers("a scenario")
         with _at("[observe]"):
             observe = _keys(top["observe"], "times", "range?", "bins?", "moments?", "methods?")
@@ -165,12 +200,21 @@ def read_scenario(path: Path) -> Scenario:
             ends = floats(observe.get("range", [0, geometry.L] if isinstance(geometry, Box) else []), "range")
             if ends.shape != (2,) or not times:
                 raise ModelError("give at least one time, and the positions to observe as range = [lo, hi]")
-            edges = checked_edges(np.linspace(*checked_edges(ends), whole(observe.get("bins", 60), "bins", 1, "bins") + 1))
-            moments = tuple(gas.checked_moment(k, gas.select(None)) for k in _listed(observe["moments"])) if "moments" in observe else None
+            edges = checked_edges(
+                np.linspace(checked_edges(ends)[0], ends[1], whole(observe.get("bins", 60), "bins", 1, "bins") + 1)
+            )
+            moments = (
+                tuple(gas.checked_moment(k, gas.select(None)) for k in _listed(observe["moments"]))
+                if "moments" in observe
+                else None
+            )
             for method in observe.get("methods", []):
                 checked_order(method, None)
         with _at("[simulation]"):
             simulation = _keys(top.get("simulation", {}), "samples?", "seed?")
-            samples, seed = whole(simulation.get("samples", 100_000), "samples", 2, "samples"), whole(simulation.get("seed", 1), "seed")
+            samples, seed = (
+                whole(simulation.get("samples", 100_000), "samples", 2, "samples"),
+                whole(simulation.get("seed", 1), "seed"),
+            )
         methods = tuple(method for method in observe.get("methods", []) if method != "exact")
         return Scenario(top.get("title", path.stem), gas, times, edges, moments, methods, samples, seed)

@@ -22,11 +22,15 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, text: str, out: str | None = None) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=text, description=text)
         if out:
-            added.add_argument("-o", "--out", type=Path, default=Path(out), metavar="FOLDER", help="default: %(default)s")
+            added.add_argument(
+                "-o", "--out", type=Path, default=Path(out), metavar="FOLDER", help="default: %(default)s"
+            )
         return added
 
     reproduce = command("reproduce", "redo the figures of arXiv:2407.17067, check them and write a report", "report")
-    reproduce.add_argument("--figure", type=int, choices=range(1, 10), action="append", metavar="N", help="only this one; may be repeated")
+    reproduce.add_argument(
+        "--figure", type=int, choices=range(1, 10), action="append", metavar="N", help="only this one; may be repeated"
+    )
     reproduce.add_argument("--full", action="store_true", help="use the paper's sample counts")
     reproduce.add_argument("--seed", type=int, default=1, help="default: %(default)s")
     run = command("run", "compute, simulate and compare a scenario, and write a report", "report")
@@ -37,10 +41,16 @@ def _parser() -> argparse.ArgumentParser:
         simulating.add_argument("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster")
     check = command("check", "hold a scenario's float64 kernels, sum rules and expansions against mpmath")
     check.add_argument("scenario", type=Path)
-    command("new", "write a commented example scenario").add_argument("path", type=Path, nargs="?", default=Path("gas.toml"))
-    command("derive", "write the derivations, as Markdown and LaTeX", "derivations").add_argument("folder", type=Path, nargs="?", help="the same as --out")
+    command("new", "write a commented example scenario").add_argument(
+        "path", type=Path, nargs="?", default=Path("gas.toml")
+    )
+    command("derive", "write the derivations, as Markdown and LaTeX", "derivations").add_argument(
+        "folder", type=Path, nargs="?", help="the same as --out"
+    )
     audit = command("audit", "hold the paper's printed formulas against the derived ones")
-    audit.add_argument("-o", "--out", type=Path, metavar="FOLDER", help="also write the table there, as Markdown and HTML")
+    audit.add_argument(
+        "-o", "--out", type=Path, metavar="FOLDER", help="also write the table there, as Markdown and HTML"
+    )
     for precise in (check, audit):
         precise.add_argument("--digits", type=int, default=30, help="default: %(default)s")
     return parser
@@ -55,11 +65,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from hrsym.cli import commands
 
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *rest: print(f"hrsym: warning: {message}", file=sys.stderr)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *rest: print(f"hrsym: warning: {message}", file=sys.stderr)
             return 0 if getattr(commands, options.command)(options) else 1
     except (ModelError, OSError) as error:
         print(f"hrsym: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("hrsym: interrupted" + "; run the same command to resume" * bool(getattr(options, "checkpoint", None)), file=sys.stderr)
+        print(
+            "hrsym: interrupted" + "; run the same command to resume" * bool(getattr(options, "checkpoint", None)),
+            file=sys.stderr,
+        )
         return 130

@@ -115,7 +115,9 @@ def audit(options: Namespace) -> bool:
     for finding in audit_paper(options.digits):
         print(finding)
         findings.append(finding)
-    print(", ".join(f"{verdict}: {count}" for verdict, count in Counter(finding.verdict for finding in findings).items()))
+    print(
+        ", ".join(f"{verdict}: {count}" for verdict, count in Counter(finding.verdict for finding in findings).items())
+    )
     if options.out:
         write_audit(options.out, findings, options.digits)
     return True

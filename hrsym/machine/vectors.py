@@ -40,7 +40,9 @@ def count_ahead(typing_context: Any, values: Any, at: Any, value: Any, members: 
     """How many of values[at : at + 8] sort before the value. Bit masks say which count, and which win a tie."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        others = builder.load(_vector_at(context, builder, signature.args[0], arguments[0], arguments[1], RIVALS), align=8)
+        others = builder.load(
+            _vector_at(context, builder, signature.args[0], arguments[0], arguments[1], RIVALS), align=8
+        )
         own = _spread(builder, arguments[2], [1] * RIVALS)
         less, equal = (
             builder.zext(builder.bitcast(builder.fcmp_ordered(test, others, own), ir.IntType(RIVALS)), ir.IntType(64))
@@ -57,7 +59,10 @@ def running_totals(typing_context: Any, counts: Any, at: Any, before: Any) -> An
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(ir.IntType(32), RUN)
-        zeros, data = ir.Constant(vector, None), context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        zeros, data = (
+            ir.Constant(vector, None),
+            context.make_array(signature.args[0])(context, builder, arguments[0]).data,
+        )
         target = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
         own = total = builder.load(target, align=4)
         for shift in (1, 2, 4, 8):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from typing import Any, ClassVar
 
 from hrsym.model.values import shown
 
@@ -14,6 +15,8 @@ def latex_text(text: str) -> str:
 
 
 class Shown:
+    __dataclass_fields__: ClassVar[dict[str, Any]]  # every subclass is a dataclass
+
     def latex(self) -> str:
         raise NotImplementedError
 
@@ -21,12 +24,12 @@ class Shown:
         return rf"$\displaystyle {self.latex()}$"
 
     def __repr__(self) -> str:
-        values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
         return f"{type(self).__name__}({', '.join(f'{k}={shown(value)}' for k, value in values if value is not None)})"
 
     def __getstate__(self) -> dict[str, object]:
         """Pickle what was given, without what has been cached from it."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def _set(self, **values: object) -> None:
         """Store validated fields of a frozen dataclass."""

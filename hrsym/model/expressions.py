@@ -19,14 +19,42 @@ NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
 _NAMES = {"x": symbols.x, "v": symbols.v, "X": symbols.X, "pi": sp.pi, "π": sp.pi, "e": sp.E, "oo": sp.oo, "inf": sp.oo}
 _FUNCTIONS = {
     name: getattr(sp, name)
-    for name in ("exp log sqrt sin cos tan sinh cosh tanh atan erf erfc gamma sign Abs Min Max Heaviside Piecewise").split()
+    for name in [
+        "exp",
+        "log",
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "atan",
+        "erf",
+        "erfc",
+        "gamma",
+        "sign",
+        "Abs",
+        "Min",
+        "Max",
+        "Heaviside",
+        "Piecewise",
+    ]
 } | {"ln": sp.log, "abs": sp.Abs, "min": sp.Min, "max": sp.Max}
 _LAWS = {name: getattr(laws, name) for name in ("Normal", "Uniform", "Maxwell", "Fixed", "Truncated", "Mixture", "Law")}
 _OPERATORS: dict[type, Any] = {
-    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
-    ast.Pow: operator.pow, ast.USub: operator.neg, ast.UAdd: operator.pos,
-    ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
-}  # fmt: skip
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
 
 
 def number(text: str) -> Expr:
@@ -53,7 +81,9 @@ def parse(text: str) -> Any:
     try:
         return _built(ast.parse(source, mode="eval").body, source, 1)
     except (SyntaxError, MemoryError, RecursionError):
-        raise ModelError(f"cannot read {text!r:.80} as an expression: check the brackets, and write products with *") from None
+        raise ModelError(
+            f"cannot read {text!r:.80} as an expression: check the brackets, and write products with *"
+        ) from None
     except ModelError:
         raise
     except (TypeError, ValueError, AttributeError) as error:
@@ -89,7 +119,9 @@ def _built(node: ast.expr, source: str, depth: int) -> Any:
             return sp.And(*(_applied(_OPERATORS[type(op)], *sides[k : k + 2]) for k, op in enumerate(ops)))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
             return _called(name, list(map(part, arguments)), {str(k.arg): part(k.value) for k in keywords})
-    raise ModelError(f"{ast.get_source_segment(source, node)!r:.80} is not allowed in an expression: use numbers, x, v and functions")
+    raise ModelError(
+        f"{ast.get_source_segment(source, node)!r:.80} is not allowed in an expression: use numbers, x, v and functions"
+    )
 
 
 def _called(name: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:

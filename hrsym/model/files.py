@@ -4,6 +4,7 @@ import codecs
 import csv
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,16 @@ from hrsym.model.expressions import NUMBER
 from hrsym.model.values import Array, floats
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 _POSITION_NAMES = re.compile(r"(x|pos|positions?|cent(re|er)s?)(_?i)?(\s*[\[(].*)?", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
+_DAMAGED = re.compile(r"[^a-z]*\d[^a-z]*|[-+.]?\d\S*|\w+ +[-+]?\d*[.,]\d+|n/?a|null|none|\?", re.IGNORECASE)
 Row = tuple[int, list[str]]  # a line's number and its fields
 
 
@@ -35,16 +41,15 @@ def decoded(raw: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) / 4:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:  # numbers read the same in every Western code page
-        text = raw.decode("cp1252", errors="replace")
+    text = raw.decode(encoding, errors="replace")  # numbers read the same in every code page, so none is guessed
     if "\0" in text:
         raise ModelError(f"{path} is not a text file: save it as text, CSV or .npy")
     return re.sub(r"\r*\n|\r", "\n", text).translate(_LOOKALIKES)
 
 
-def read_positions(path: str | os.PathLike[str], *, column: str | int | None = None, decimal: str | None = None) -> Array:
+def read_positions(
+    path: str | os.PathLike[str], *, column: str | int | None = None, decimal: str | None = None
+) -> Array:
     """The positions in a text, CSV or .npy file.
 
     `column` is a header's name, a number from 1, or "all". `decimal` is "." or ",". Both are needed only where the
@@ -56,12 +61,17 @@ def read_positions(path: str | os.PathLike[str], *, column: str | int | None = N
         raise unknown("decimal mark", decimal, (".", ","))
     if raw.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
         return _from_npy(path, column)
-    lines = [(k, line) for k, line in enumerate(decoded(raw, path).split("\n"), 1) if line.strip(' \t,;"')]
+    text = _SPREADSHEET_ERROR.sub("n/a", unicodedata.normalize("NFKC", decoded(raw, path)))
+    lines = [(k, line) for k, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     lines = [(k, re.split("[#!]", line)[0]) for k, line in lines if not re.match(r"\s*([#!%]|//|sep=)", line)]
     first = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
     if first is None:
         raise ModelError(f"{path} holds no numbers: give one position a line")
-    heading, body = lines[first - 1][1] if first else "", lines[first:]
+    above, body = [line for _, line in lines[:first]], lines[first:]
+    named = [
+        line for line in above if any(_POSITION_NAMES.fullmatch(name.strip(' "')) for name in re.split("[;,\t]", line))
+    ]
+    heading = (named or above or [""])[-1]  # a row of units may follow the names
     separator, decimal = _dialect(path, heading, body, decimal)
     rows = [(k, _fields(line, separator)) for k, line in body]
     cells = _chosen(path, _fields(heading, separator), rows, column)
@@ -81,10 +91,12 @@ def _from_npy(path: Path, column: str | int | None) -> Array:
 
 
 def _is_data(line: str) -> bool:
-    """A line of data starts with a number, or has one as a whole field. A title's number stands among words."""
-    words = re.split(r"[;,\t]", line) if re.search(r"[;,\t]", line) else line.split()
-    numeric = [bool(re.fullmatch(rf"{NUMBER}|nan|-?inf", word.strip(" \"'"), re.IGNORECASE)) for word in words if word.strip()]
-    return all(numeric) or (any(numeric) and bool(re.search(r"[;,\t]", line)) and not re.search(r"[a-z] +\w|=", line)) or bool(re.fullmatch(r"\s*[-+.]?\d\S*\s*", line))
+    """Whether a line is a row, and no title. A damaged first row counts as one, or it would be lost in silence."""
+    in_fields = bool(re.search(r"[;,\t]", line))
+    words = [word.strip(" \"'") for word in (re.split(r"[;,\t]", line) if in_fields else line.split()) if word.strip()]
+    numeric = [bool(re.fullmatch(rf"{NUMBER}|nan|-?inf", word, re.IGNORECASE)) for word in words]
+    in_table = in_fields and any(numeric) and not re.search(r"[a-z] +\w|=", line)
+    return all(numeric) or in_table or bool(_DAMAGED.fullmatch(line.strip(" \t\"'")))
 
 
 def _dialect(path: Path, heading: str, body: list[tuple[int, str]], decimal: str | None) -> tuple[str, str]:
@@ -102,13 +114,18 @@ def _dialect(path: Path, heading: str, body: list[tuple[int, str]], decimal: str
             decimal = ","
         else:
             k, line = with_comma[0]
-            raise ModelError(f'{path}, line {k}: the comma in {line!r} may be a decimal mark or a separator: say decimal = "," or "."')
+            raise ModelError(
+                f"{path}, line {k}: the comma in {line!r} may be a decimal mark or a separator: say decimal = "
+                '"," or "."'
+            )
     commas_separate = "," in text and (decimal != "," or quoted)
     return separator or ("," if commas_separate else " "), decimal or "."
 
 
 def _fields(line: str, separator: str) -> list[str]:
-    fields = line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    fields = (
+        line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    )
     fields = [field.strip(" \t\"'") for field in fields]
     while fields and not fields[-1]:
         fields.pop()
@@ -118,8 +135,8 @@ def _fields(line: str, separator: str) -> list[str]:
 def _chosen(path: Path, names: list[str], rows: list[Row], column: str | int | None) -> list[tuple[int, str]]:
     width = max(len(fields) for _, fields in rows)
     filled = [i for i in range(width) if any(i < len(fields) and fields[i] for _, fields in rows)]
-    names = names if len(names) == width else []
-    named = [i for i, name in enumerate(names) if _POSITION_NAMES.fullmatch(name)]
+    names = names if len(names) >= width else []
+    named = [i for i, name in enumerate(names[:width]) if _POSITION_NAMES.fullmatch(name)]
     if column == "all" or (column is None and not named and len(rows) == 1):
         return [(k, cell) for k, fields in rows for cell in fields if cell]
     if isinstance(column, str):
@@ -132,10 +149,14 @@ def _chosen(path: Path, names: list[str], rows: list[Row], column: str | int | N
         index = (filled if len(filled) == 1 else named)[0]
     else:
         k = next(k for k, fields in rows if len(fields) == width)
-        raise ModelError(f'{path}, line {k}: there are {width} columns: say which holds the positions, with column = 1 or "all"')
+        raise ModelError(
+            f'{path}, line {k}: there are {width} columns: say which holds the positions, with column = 1 or "all"'
+        )
     for k, fields in rows:
         if not 0 <= index < len(fields) or len(fields) > len(rows[0][1]):
-            raise ModelError(f"{path}, line {k}: {len(fields)} fields do not fit column {index + 1} of the table: mend the line")
+            raise ModelError(
+                f"{path}, line {k}: {len(fields)} fields do not fit column {index + 1} of the table: mend the line"
+            )
     return [(k, fields[index]) for k, fields in rows]
 
 
@@ -143,5 +164,7 @@ def _value(path: Path, line: int, cell: str, decimal: str) -> float:
     numeral = cell.replace(decimal, ".") if decimal == "." or "." not in cell else ""
     numeral = re.sub(r"(?<=\.\d)(\d*)([+-]\d{3})$", r"\1e\2", numeral)  # Fortran drops the letter of a long exponent
     if not re.fullmatch(NUMBER, numeral):
-        raise ModelError(f"{path}, line {line}: {cell!r} is not a number with the decimal mark {decimal!r}: mend or remove it")
+        raise ModelError(
+            f"{path}, line {line}: {cell!r} is not a number with the decimal mark {decimal!r}: mend or remove it"
+        )
     return float(numeral.lower().replace("d", "e"))

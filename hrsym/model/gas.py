@@ -26,7 +26,7 @@ class Gas(Shown):
     7/10
     """
 
-    populations: tuple[Population, ...]
+    populations: tuple[Any, ...]  # of the kinds of Population
     a: Expr
     geometry: Line | Box
     flight: Ballistic | Brownian
@@ -93,6 +93,10 @@ class Gas(Shown):
         return isinstance(self.flight, Ballistic)
 
     @property
+    def diffusivity(self) -> Expr:
+        return self.flight.D if isinstance(self.flight, Brownian) else sp.S.Zero
+
+    @property
     def anchor(self) -> Expr:
         return self.geometry.anchor if isinstance(self.geometry, Line) else -sp.oo
 
@@ -108,7 +112,7 @@ class Gas(Shown):
 
     @cached_property
     def free_symbols(self) -> frozenset[Expr]:
-        parts = [self.a, self.anchor, self.room, getattr(self.flight, "D", sp.S.One)]
+        parts = [self.a, self.anchor, self.room, self.diffusivity]
         for population in self.populations:
             pieces = (*population.starts, *population.velocity.pieces)
             parts += [population.count or sp.S.One, *population.points, *(piece.expressions for piece in pieces)]

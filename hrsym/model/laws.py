@@ -273,9 +273,11 @@ def as_law(value: Any, name: str) -> BaseLaw:
     """A law of hrsym's, made from a sympy.stats variable if need be."""
     if isinstance(value, BaseLaw):
         return value
-    distribution = getattr(getattr(value, "pspace", None), "distribution", None)
+    distribution: Any = getattr(getattr(value, "pspace", None), "distribution", None)
     if hasattr(distribution, "dict"):
         return Mixture(*((weight, Fixed(outcome)) for outcome, weight in distribution.dict.items()))
     if distribution is not None and isinstance(distribution.set, sp.Interval):
         return Law(distribution.pdf(v), (v, distribution.set.start, distribution.set.end))
-    raise ModelError(f"{name} = {value!r} is not a law: give Normal, Maxwell, Fixed, Law... or one sympy.stats variable")
+    raise ModelError(
+        f"{name} = {value!r} is not a law: give Normal, Maxwell, Fixed, Law... or one sympy.stats variable"
+    )

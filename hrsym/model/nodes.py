@@ -52,7 +52,7 @@ class _AsWritten:
 
 
 class Integral(_AsWritten, sp.Integral):
-    pass
+    is_number = False  # or SymPy would integrate numerically whenever it wonders about a sign
 
 
 class Sum(_AsWritten, sp.Sum):
@@ -111,7 +111,9 @@ class Inverse(sp.Function):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         (y,), f, value = self.args[0].variables, self.args[0].expr, self.args[1]
-        text = rf"\operatorname{{root}}_{{{printer._print(y)}}}\left({printer._print(f)} = {printer._print(value)}\right)"
+        text = (
+            rf"\operatorname{{root}}_{{{printer._print(y)}}}\left({printer._print(f)} = {printer._print(value)}\right)"
+        )
         return f"{text}^{{{exp}}}" if exp else text
 
 
@@ -140,5 +142,6 @@ class At(sp.Function):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         function, place = self.args
-        text = rf"\left[{printer._print(function.expr)}\right]_{{{printer._print(function.variables[0])} = {printer._print(place)}}}"
+        body, y, at = map(printer._print, (function.expr, *function.variables, place))
+        text = rf"\left[{body}\right]_{{{y} = {at}}}"
         return f"{text}^{{{exp}}}" if exp else text

@@ -1,7 +1,7 @@
 """Every law is a sum of smooth pieces. The engine integrates pieces and knows nothing else about laws."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Literal
 
@@ -111,7 +111,7 @@ def _kinks(density: Expr, lo: Expr, hi: Expr) -> list[Expr]:
         lo, hi = -sp.oo if lo.free_symbols else lo, sp.oo if hi.free_symbols else hi
     found = set()
     for switch in _switches(density):
-        roots = quickly(lambda switch=switch: sp.solveset(switch, u, sp.Interval.open(lo, hi)))  # type: ignore[misc]
+        roots = quickly(partial(sp.solveset, switch, u, sp.Interval.open(lo, hi)))
         if isinstance(roots, sp.Intersection) and switch.diff(u).is_number:
             roots = sp.FiniteSet(u - switch / switch.diff(u))
         if roots != sp.EmptySet and not isinstance(roots, sp.FiniteSet):

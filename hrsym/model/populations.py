@@ -137,7 +137,9 @@ class Quenched(Population):
         return tuple(self.positions)
 
     def latex(self) -> str:
-        listed = [sp.latex(p if p.is_Integer or not p.is_number else p.n(6)) for p in self.points[:3] + self.points[-1:]]
+        listed = [
+            sp.latex(p if p.is_Integer or not p.is_number else p.n(6)) for p in self.points[:3] + self.points[-1:]
+        ]
         listed = listed[: len(self.points)] if len(self.points) <= 4 else [*listed[:2], r"\dots", listed[-1]]
         return rf"{self.count}\ \text{{points at}}\ {', '.join(listed)},\ v \sim {self.velocity.latex()}"
 

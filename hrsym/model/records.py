@@ -32,7 +32,9 @@ def _written(value: Any) -> Any:
     if value.is_Symbol:
         return {"symbol": value.name, "real": value.is_real}
     if not value.args:
-        return {"constant": {"BooleanTrue": "true", "BooleanFalse": "false"}.get(type(value).__name__, type(value).__name__)}
+        return {
+            "constant": {"BooleanTrue": "true", "BooleanFalse": "false"}.get(type(value).__name__, type(value).__name__)
+        }
     return {"call": type(value).__name__, "args": [_written(argument) for argument in value.args]}
 
 
@@ -44,7 +46,7 @@ def _read(record: Any) -> Any:
     if "model" in record:
         fields = {name: _read(field) for name, field in record["fields"].items()}
         listed = {"Gas": "populations", "Mixture": "laws"}.get(record["model"])
-        return _MODEL[record["model"]](*fields.pop(listed, ()), **fields)  # type: ignore[arg-type]
+        return _MODEL[record["model"]](*fields.pop(listed, ()), **fields)
     if "symbol" in record:
         return sp.Symbol(record["symbol"], real=record["real"])
     if "constant" in record:

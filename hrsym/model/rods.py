@@ -37,7 +37,9 @@ def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0)
     if isinstance(geometry, Box):
         for k, gap in ((0, centres[0]), (-1, geometry.L - centres[-1])):
             if (gap - length / 2 + allowed).is_negative:
-                raise ModelError(f"rod {order[k] + 1}, at {shown(centres[k])}, is not inside {geometry}: keep it a/2 from the walls")
+                raise ModelError(
+                    f"rod {order[k] + 1}, at {shown(centres[k])}, is not inside {geometry}: keep it a/2 from the walls"
+                )
     return order, centres
 
 
@@ -51,14 +53,21 @@ def rod_points(positions: Any, a: Any, geometry: Line | Box) -> list[Expr]:
         below = 0 if geometry.anchor == -sp.oo else sum(bool(centre < geometry.anchor) for centre in centres)
         points = [centre - (k - below) * length for k, centre in enumerate(centres)]
         if below and not points[below - 1] < geometry.anchor:
-            raise ModelError(f"the rod at {shown(centres[below - 1])} is within a of the anchor, below it: move the anchor")
+            raise ModelError(
+                f"the rod at {shown(centres[below - 1])} is within a of the anchor, below it: move the anchor"
+            )
     return [points[k] for k in np.argsort(order)]
 
 
 def gas_from_rods(
-    positions: Any, velocity: Any, *, a: Any, geometry: Line | Box = _LINE, flight: Ballistic | Brownian = _BALLISTIC,
+    positions: Any,
+    velocity: Any,
+    *,
+    a: Any,
+    geometry: Line | Box = _LINE,
+    flight: Ballistic | Brownian = _BALLISTIC,
     name: str | None = None,
-) -> Gas:  # fmt: skip
+) -> Gas:
     """The quenched gas whose rods have their centres at these positions at t = 0.
 
     >>> import hrsym as hr
@@ -86,16 +95,22 @@ def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Ex
     pieces = split(rho, *ends)
     ranges = sorted({(piece.lo, piece.hi) for piece in pieces}, key=lambda ends: float(ends[0]))
     branches = [[piece for piece in pieces if (piece.lo, piece.hi) == ends] for ends in ranges]
-    primitives = [sum(_primitive(piece, profile) for piece in branch) for branch in branches]
+    primitives = [sp.Add(*(_primitive(piece, profile) for piece in branch)) for branch in branches]
 
     def count(lo: Expr, hi: Expr) -> Expr:
         """The rods between two positions, negative if they are in falling order."""
         clipped = ([branch[0].clip(end) for end in (hi, lo)] for branch in branches)
-        return sp.Add(*(sp.limit(f, u, top) - sp.limit(f, u, bottom) for f, (top, bottom) in zip(primitives, clipped) if top != bottom))
+        return sp.Add(
+            *(
+                sp.limit(f, u, top) - sp.limit(f, u, bottom)
+                for f, (top, bottom) in zip(primitives, clipped)
+                if top != bottom
+            )
+        )
 
     arms = []
     for (lo, hi), branch, primitive in zip(ranges, branches, primitives):
-        density = sum(piece.pdf(u) for piece in branch)
+        density = sp.Add(*(piece.pdf(u) for piece in branch))
         grid = scan_points(density, float(lo), float(hi))
         if float(length) * np.nanmax(values := as_function(density, u)(grid)) >= 1:
             raise ModelError(f"the profile has aϱ ≥ 1 at X = {grid[np.nanargmax(values)]:.6g}: rods need aϱ < 1")
@@ -106,11 +121,15 @@ def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Ex
         point = y - length * (before + primitive.xreplace({u: y}) - sp.limit(primitive, u, inside))
         place = Inverse(sp.Lambda(y, point), x, lo, hi)
         left, right = (end if end.is_infinite else point.subs(y, end) for end in (lo, hi))
-        arms.append(((density / (1 - length * density)).xreplace({u: place}), Piece("flat", lo=left, hi=right).holds(x)))
+        arms.append(
+            ((density / (1 - length * density)).xreplace({u: place}), Piece("flat", lo=left, hi=right).holds(x))
+        )
     return sp.Piecewise(*arms, (0, True)), count(*ends)
 
 
-def profile_population(profile: Any, velocity: Any, a: Any, geometry: Line | Box, ensemble: str | None, name: str | None) -> Population:
+def profile_population(
+    profile: Any, velocity: Any, a: Any, geometry: Line | Box, ensemble: str | None, name: str | None
+) -> Population:
     density, count = points_density(profile, a, geometry)
     kinds = ("annealed", "poisson")
     whole = count.is_finite and abs(count.n(30) - round(count.n(30))) < 1e-9
@@ -119,18 +138,28 @@ def profile_population(profile: Any, velocity: Any, a: Any, geometry: Line | Box
     if ensemble == "poisson" or (ensemble is None and not whole and not isinstance(geometry, Box)):
         return Poisson(density, velocity, name=name)
     if not whole:
-        raise ModelError(f"the profile holds {count.n(12)} rods, not a whole number: scale it, or use ensemble='poisson'")
+        raise ModelError(
+            f"the profile holds {count.n(12)} rods, not a whole number: scale it, or use ensemble='poisson'"
+        )
     number = round(count.n(30))
     ends = (0, geometry.L - number * exact(a, "a")) if isinstance(geometry, Box) else (-sp.oo, sp.oo)
     return Annealed(number, Law(density, (x, *ends)), velocity, name=name)
 
 
 def gas_from_profile(
-    profile: Any, velocity: Any, *, a: Any, geometry: Line | Box = _LINE, flight: Ballistic | Brownian = _BALLISTIC,
-    ensemble: str | None = None, name: str | None = None,
-) -> Gas:  # fmt: skip
+    profile: Any,
+    velocity: Any,
+    *,
+    a: Any,
+    geometry: Line | Box = _LINE,
+    flight: Ballistic | Brownian = _BALLISTIC,
+    ensemble: str | None = None,
+    name: str | None = None,
+) -> Gas:
     """The gas whose Euler density of rods at t = 0 is ϱ(X).
 
     It is "annealed" if ϱ holds a whole number of rods, and "poisson" if not, unless `ensemble` says which.
     """
-    return Gas(profile_population(profile, velocity, a, geometry, ensemble, name), a=a, geometry=geometry, flight=flight)
+    return Gas(
+        profile_population(profile, velocity, a, geometry, ensemble, name), a=a, geometry=geometry, flight=flight
+    )

@@ -53,7 +53,9 @@ def _to_digits(compute: Compute, indices: Array, digits: int) -> Array:
             if not ar.finite(value).all():
                 raise ModelError("the result is not a finite real number at a requested point: is it singular there?")
             noise, allowed = abs(size) * (ar.eps * 1e5), abs(value) * mpmath.mpf(10) ** -(digits + 1)
-            done = np.zeros(len(going), bool) if before is None else (abs(value - before) <= allowed) & (noise <= allowed)
+            done = (
+                np.zeros(len(going), bool) if before is None else (abs(value - before) <= allowed) & (noise <= allowed)
+            )
             if working >= 2 * digits + 50:  # terms that cancel to all these digits do so by symmetry
                 vanishes = abs(value) <= noise
                 value, done = np.where(vanishes, mpmath.mpf(0), value), done | vanishes

@@ -55,7 +55,11 @@ def elementwise(function: Callable[..., Any], arguments: int = 1) -> Callable[..
 _SHARED = {"where": np.where, "minimum": np.minimum, "maximum": np.maximum, "mod": np.mod}
 _PLAIN = ("log", "sqrt", "sin", "cos", "tanh", "cosh", "sinh", "atan", "power")
 _FLOAT_FUNCTIONS = SimpleNamespace(
-    **_SHARED, **{name: getattr(np, name) for name in _PLAIN}, exp=np.exp, erfc=scipy.special.erfc, inverse=lambda y: np.divide(1, y)
+    **_SHARED,
+    **{name: getattr(np, name) for name in _PLAIN},
+    exp=np.exp,
+    erfc=scipy.special.erfc,
+    inverse=lambda y: np.divide(1, y),
 )
 _PRECISE_FUNCTIONS = SimpleNamespace(
     **_SHARED,

@@ -103,10 +103,15 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
     edges = edges - float(snapshot.gas.offset)
     totals, panels = np.zeros((len(requests), len(edges) - 1)), _first_panels(snapshot, edges)
     stretch = 1 + snapshot.a * snapshot.peak_source(0, snapshot.gas.select(None))
-    peaks, finest = np.array([snapshot.peak_source(*request) for request in requests]) / stretch + 1e-300, np.diff(edges).min()
+    peaks, finest = (
+        np.array([snapshot.peak_source(*request) for request in requests]) / stretch + 1e-300,
+        np.diff(edges).min(),
+    )
     while len(panels):
         batches = np.array_split(panels, min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000))
-        found = [one for part in thread_map(lambda batch: _expanded(snapshot, batch, requests), batches) for one in part]
+        found = [
+            one for part in thread_map(lambda batch: _expanded(snapshot, batch, requests), batches) for one in part
+        ]
         again = []
         for (lo, hi), (least, coefficients) in zip(panels, found):
             error = (abs(coefficients[:, -2:]).max(axis=(1, 2)) / peaks).max() * min(1, (hi - lo) / finest)
@@ -147,7 +152,9 @@ def _add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: i
     ties = [one[3] for one, other in pairwise(certain) if other[3] - one[3] < 1e-12 and one[:3] != other[:3]]
     ties += [at for group, _, _, at, _ in certain if group.kind == "annealed" and group.count > 1]
     if ties and snapshot.a:
-        raise ModelError(f"several points meet at z = {ties[0]:.6g}, so their order is open: choose a slightly different t")
+        raise ModelError(
+            f"several points meet at z = {ties[0]:.6g}, so their order is open: choose a slightly different t"
+        )
     for group, side, column, at, weight in _point_masses(snapshot, moment):
         if group.index in chosen:
             everyone = snapshot.steps(np.array([at]))

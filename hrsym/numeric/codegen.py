@@ -70,12 +70,22 @@ class Program:
         if e.is_Add:
             return f"({' + '.join(map(p, e.args))})"
         if e.is_Mul:
-            return f"(-{p(-e)})" if e.args[0].is_Number and e.args[0] < 0 and (-e).is_Mul else f"({' * '.join(map(p, e.args))})"
+            return (
+                f"(-{p(-e)})"
+                if e.args[0].is_Number and e.args[0] < 0 and (-e).is_Mul
+                else f"({' * '.join(map(p, e.args))})"
+            )
         if e.is_Pow:
             return self._power(*e.args)
         if isinstance(e, sp.Piecewise):
             start = "0.0" if e.args[-1].cond == sp.true else self._constant(sp.nan)
-            return reduce(lambda rest, arm: p(arm.expr) if arm.cond == sp.true else f"where({p(arm.cond)}, {p(arm.expr)}, {rest})", e.args[::-1], start)
+            return reduce(
+                lambda rest, arm: (
+                    p(arm.expr) if arm.cond == sp.true else f"where({p(arm.cond)}, {p(arm.expr)}, {rest})"
+                ),
+                e.args[::-1],
+                start,
+            )
         if isinstance(e, sp.Min | sp.Max):
             return reduce(lambda left, right: f"{type(e).__name__.lower()}imum({left}, {right})", map(p, e.args))
         if isinstance(e, sp.Abs):
@@ -111,7 +121,7 @@ class Program:
     def _call(self, e: Expr) -> str:
         name = type(e).__name__
         if not isinstance(e, sp.Function) or isinstance(e, sp.core.function.AppliedUndef):
-            raise ModelError(f"{str(e):.80} has no numerical value: substitute a formula for it, and call .doit()")
+            raise ModelError(f"{e!s:.80} has no numerical value: substitute a formula for it, and call .doit()")
         if name not in _NAMED:
             self._special.append(e)
             name = f"special{len(self._special) - 1}"
@@ -142,7 +152,8 @@ class Program:
 
     def _compiled(self, arguments: list[Array], shape: tuple[int, ...]) -> list[Array]:
         """Loop over rows and columns, reading each argument along the axes on which it varies."""
-        arrays, reads = [], []
+        arrays: list[Array] = []
+        reads = []
         for k, value in enumerate(map(np.asarray, arguments)):
             if value.ndim == 0:
                 arrays.append(float(value))

@@ -114,7 +114,9 @@ def _log1p(y: complex) -> complex:
 
 
 @jit
-def _singles(low: Array, high: Array, source: Array, size: Array, theta: float, work: Array) -> tuple[float, int, float]:
+def _singles(
+    low: Array, high: Array, source: Array, size: Array, theta: float, work: Array
+) -> tuple[float, int, float]:
     """Multiply the single points' steps into `work`. Returns log of their scale over s^m, m, and the sources' size."""
     turn_re, turn_im, plain_re, plain_im, marked_re, marked_im = work[0], work[1], work[2], work[3], work[4], work[5]
     rise, fall = math.exp(theta), math.exp(-theta)
@@ -144,9 +146,18 @@ def _singles(low: Array, high: Array, source: Array, size: Array, theta: float, 
 
 @jit
 def _on_circle(
-    low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array, plain: float,
-    n: int, theta: float, nodes: int, near: float,
-) -> tuple[Array, float, float]:  # fmt: skip
+    low: Array,
+    high: Array,
+    source: Array,
+    size: Array,
+    many: Array,
+    counts: Array,
+    plain: float,
+    n: int,
+    theta: float,
+    nodes: int,
+    near: float,
+) -> tuple[Array, float, float]:
     """(plain + W)·G / sⁿ over its scale, at those φ_j = 2πj/nodes where it matters; the scale; the sources' size."""
     widest = math.acos(max(-1.0, 1 - _DEPTH / near)) if near > 0 else math.pi
     used = min(nodes // 2, int(widest * nodes / (2 * math.pi))) + 1
@@ -221,7 +232,15 @@ def coefficients(
 
 @jit
 def transforms(
-    centre: int, nodes: int, low: Array, high: Array, source: Array, many: Array, counts: Array, plain: float, out: Array
+    centre: int,
+    nodes: int,
+    low: Array,
+    high: Array,
+    source: Array,
+    many: Array,
+    counts: Array,
+    plain: float,
+    out: Array,
 ) -> None:
     """For each row: (plain + W)·G / s^centre on the unit circle, whose inverse FFT is the whole law."""
     for i in range(len(out)):

@@ -51,7 +51,7 @@ def long_range(snapshot: Snapshot, left: Array, right: Array, moments: tuple[int
                 part -= one[:, None] * other[None, :]
             table += part.sum(axis=-1) * group.copies
         for derivatives in product((0, 1), repeat=2):
-            values[correlations.count_covariance(weighted, derivatives)] = table[derivatives]  # type: ignore[arg-type]
+            values[correlations.count_covariance(weighted, derivatives)] = table[derivatives]
     numerator, denominator = correlations.long_range().as_numer_denom()
     scale = evaluate(denominator, values, snapshot.ar).value
     return Estimate(*(part / scale for part in evaluate(numerator, values, snapshot.ar)))

@@ -25,7 +25,8 @@ def chances(snapshot: Snapshot, at: Array, rows: Array, n: Array) -> Estimate:
     """The chance of each n, at the z that its row names."""
     everyone, parts = snapshot.steps(at), []
     for chunk in np.array_split(np.arange(len(n)), 1 + len(n) * snapshot.columns // 2**18):
-        picked = [Steps(steps.group, *_chances(steps, rows[chunk]).values(), {}) for steps in everyone]  # type: ignore[call-arg]
+        index = rows[chunk]
+        picked = [Steps(one.group, one.minus[index], one.stay[index], one.plus[index], {}) for one in everyone]
         parts.append(coefficients(picked, n[chunk], snapshot.ar, plain=True)[:2])
     return Estimate(*map(np.concatenate, zip(*parts)))
 
@@ -36,7 +37,9 @@ def tails(snapshot: Snapshot, at: Array, n: Array) -> tuple[Array, Array]:
     depth, upper = snapshot.ar.depth, n > mean
     reach = math.ceil(math.sqrt(2 * depth * abs(variance).max()) + depth / 2)
     counts = np.where(upper[:, None], n[:, None] + np.arange(reach), n[:, None] - 1 - np.arange(reach))
-    small = chances(snapshot, at, np.repeat(np.arange(len(n)), reach), counts.ravel()).value.reshape(-1, reach).sum(axis=1)
+    small = (
+        chances(snapshot, at, np.repeat(np.arange(len(n)), reach), counts.ravel()).value.reshape(-1, reach).sum(axis=1)
+    )
     return np.where(upper, 1 - small, small), np.where(upper, small, 1 - small)
 
 
@@ -63,7 +66,9 @@ def rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     def log_g(tilt: Array, rows: Array) -> list[Array]:
         totals = [ar.zeros(len(rows))] * 3
         for steps in everyone:
-            parts = kernel_of(*tilted(steps.group.kind == "poisson"))(_chances(steps, rows) | {theta: tilt[:, None]}, ar)
+            parts = kernel_of(*tilted(steps.group.kind == "poisson"))(
+                _chances(steps, rows) | {theta: tilt[:, None]}, ar
+            )
             totals = [total + part.value.sum(axis=1) * steps.copies for total, part in zip(totals, parts)]
         return totals
 

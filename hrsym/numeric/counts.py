@@ -42,11 +42,13 @@ def pack(steps: list[Steps], rows: int, ar: Arithmetic) -> Packed:
             shift += side * one.plus.shape[1]
         else:
             below, above = (one.sources.get(side, nothing) for side in (BELOW, ABOVE))
-            chances = (np.maximum(chance, 0) for chance in (one.minus, one.stay, one.plus))
-            many.append(np.hstack([*chances, below[0], above[0], below[1], above[1]]))
+            clipped = (np.maximum(chance, 0) for chance in (one.minus, one.stay, one.plus))
+            many.append(np.hstack([*clipped, below[0], above[0], below[1], above[1]]))
             counts.append(-1 if one.group.kind == "poisson" else one.copies)
     columns = [[part[k] for part in singles] or [ar.zeros((rows, 0))] for k in range(4)]
-    low, high, source, size = (np.require(c[0], requirements="CW") if len(c) == 1 else np.hstack(c) for c in columns)
+    low, high, source, size = (
+        np.require(c[0], requirements=["C", "W"]) if len(c) == 1 else np.hstack(c) for c in columns
+    )
     table = np.stack(many, axis=1) if many else ar.zeros((rows, 0, 7))
     return Packed(low, high, source, size, table, np.array(counts, np.int64), shift)
 
@@ -73,7 +75,7 @@ def coefficients(steps: list[Steps], n: Array, ar: Arithmetic, *, plain: bool = 
     *arrays, counts, shift = pack(steps, len(n), ar)
     if ar.digits:
         rows = zip((n - shift).tolist(), *arrays)
-        found = [precise_contour.coefficient(*row, counts, int(plain), ar.depth) for row in rows]  # type: ignore[call-arg]
+        found = [precise_contour.coefficient(*(*row, counts, int(plain), ar.depth)) for row in rows]
         return Terms(*np.array(found, object).reshape(-1, 3).T)
     out = np.empty((3, len(n)))
     contour.coefficients(n - shift, *arrays, counts, float(plain), out)

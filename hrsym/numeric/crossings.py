@@ -19,7 +19,7 @@ from hrsym.numeric import count_laws
 from hrsym.numeric.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.numeric.cumulants import count_spread, euler_root
 from hrsym.numeric.snapshot import Snapshot, snapshot
-from hrsym.numeric.tables import PLAIN, Block, joint_law
+from hrsym.numeric.tables import PLAIN, Block, Move, joint_law
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
 
 
@@ -62,7 +62,9 @@ class Crossing:
     def pmf(self, crossed: Array, ar: Arithmetic) -> Estimate:
         if self.initially_below is None:
             return self._pmf_from_two_times(crossed, ar)
-        j, inverse = np.unique(np.r_[self.initially_below - crossed, self.initially_below - crossed + 1], return_inverse=True)
+        j, inverse = np.unique(
+            np.r_[self.initially_below - crossed, self.initially_below - crossed + 1], return_inverse=True
+        )
         (fewer, next_fewer), (more, next_more) = (
             tail[inverse].reshape(2, -1) for tail in count_laws.tails(self.at(ar), self.z(j, ar), j)
         )
@@ -72,7 +74,9 @@ class Crossing:
     def tail_of(self, crossed: Array, ar: Arithmetic) -> tuple[Array, Array, Array]:
         """The z and count whose tail is that of each value, and whether the value is a typical one."""
         if self.initially_below is None:
-            raise ModelError(f"the rate function needs a certain number of rods below X = {self.position}: put the anchor there")
+            raise ModelError(
+                f"the rate function needs a certain number of rods below X = {self.position}: put the anchor there"
+            )
         j = self.initially_below - crossed
         upper, lower = (count_spread(self.at(FLOAT), self.z(j.astype(float) + k, FLOAT))[0] for k in (0, 1))
         return self.z(np.where(j > upper, j, j + 1), ar), j, (j <= upper) & (j >= lower)
@@ -93,11 +97,14 @@ class Crossing:
                 now = snapshot(self.gas, self.time, self.position - self.gas.offset - (before - 1) * self.gas.a, ar)
                 blocks = []
                 for group in now.groups:
-                    at, chances = self.z(np.array([after]), ar), {}
+                    at = self.z(np.array([after]), ar)
+                    chances: dict[Move, Array] = {}
                     for side in group.sides:
                         below, above = now.fields(group, side, [BELOW_Z, ABOVE_Z], at)
                         chances |= {(-side, 1): below.value[0], (-side, 0): above.value[0]}
-                    blocks += [Block(group.copies, dict(zip(chances, column)), {}, {}) for column in zip(*chances.values())]
+                    blocks += [
+                        Block(group.copies, dict(zip(chances, column)), {}, {}) for column in zip(*chances.values())
+                    ]
                 table = joint_law(blocks, (count, count), ar)[0][PLAIN]
                 halves = [(slice(k, None), slice(k)) for k in (before, after)]
                 known[before, after] = np.array([table[part].sum() for part in product(*halves)])

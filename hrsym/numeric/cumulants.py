@@ -43,9 +43,14 @@ def unit_cumulants(snapshot: Snapshot, group: Group, chances: dict[Expr, Jet], o
 
 
 def local_series(
-    snapshot: Snapshot, at: Array, order: int, length: int, moment: int = 0, chosen: Sequence[int] = (),
+    snapshot: Snapshot,
+    at: Array,
+    order: int,
+    length: int,
+    moment: int = 0,
+    chosen: Sequence[int] = (),
     shift: Expr = sp.S.Zero,
-) -> tuple[list[Jet], list[Jet]]:  # fmt: skip
+) -> tuple[list[Jet], list[Jet]]:
     """κ₁ ... κ_order as jets of this length, and W₀ ... W_{order−1} of the chosen populations, one shorter."""
     nothing = Jet([snapshot.ar.zeros(len(at))] * length)
     kappas, weights = [nothing] * order, [nothing] * order
@@ -55,8 +60,12 @@ def local_series(
             kappas[j] += unit.summed().scaled(steps.copies)
         for side in group.sides if group.index in chosen else ():
             source = source_jet(snapshot, group, side, moment, at, max(1, length - 1))
-            for j, form in enumerate(point_weights(group.kind == "poisson", tuple(group.sides), side, shift, order - 1)):
-                weights[j] += (source * polynomial(group_form(form, group), chances, snapshot.ar)).summed().scaled(steps.copies)
+            for j, form in enumerate(
+                point_weights(group.kind == "poisson", tuple(group.sides), side, shift, order - 1)
+            ):
+                weights[j] += (
+                    (source * polynomial(group_form(form, group), chances, snapshot.ar)).summed().scaled(steps.copies)
+                )
     return kappas, weights
 
 
@@ -69,7 +78,9 @@ def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Arr
     mean, slope, variance = (snapshot.ar.zeros(rows) for _ in range(3))
     for steps in everyone:
         chances = {minus: Jet([steps.minus]), stay: Jet([steps.stay]), plus: Jet([steps.plus])}
-        first, second = (unit.summed().value * steps.copies for unit in unit_cumulants(snapshot, steps.group, chances, 2))
+        first, second = (
+            unit.summed().value * steps.copies for unit in unit_cumulants(snapshot, steps.group, chances, 2)
+        )
         density = sum(source.value.sum(axis=1) for source in steps.sources.values()) * steps.copies
         mean, slope, variance = mean + first, slope + density, variance + second
     return mean, slope, variance

@@ -3,23 +3,24 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.model.nodes import At, Hint, Inverse, Kink, without_hints
+from hrsym.model.nodes import At, Hint, Inverse
 from hrsym.model.values import Array, Expr
 from hrsym.numeric.arithmetic import Arithmetic, Estimate
 from hrsym.numeric.codegen import Program
+from hrsym.numeric.features import marks_of
 from hrsym.numeric.quadrature import LEVELS, integrate, integrate_one
 from hrsym.numeric.roots import solve_increasing
+from hrsym.numeric.rounding import UNDERFLOW, size_of
 from hrsym.symbolic.integrals import Forms, closed
 
 Values = dict[Expr, Array]
 _NESTED = (Forms, sp.Integral, sp.Sum, Inverse, At)
-_TINY = sp.Symbol("underflow", positive=True)
 
 
 class Kernel:
@@ -30,11 +31,10 @@ class Kernel:
         self.symbols = sorted(frozenset().union(*map(_symbols_of, exprs)), key=sp.default_sort_key)
         self._has_forms = any(expr.has(Forms) for expr in exprs)
         flat = [self._flatten(expr) for expr in exprs]
-        self._size_of = dict(self._nested.values())
-        sizes = [self._size(expr, top=True) for expr in flat]
+        sizes = [size_of(expr, dict(self._nested.values())) for expr in flat]
         self._sized = [k for k, size in enumerate(sizes) if size is not None]
         slots = [symbol for pair in self._nested.values() for symbol in pair]
-        self._program = Program([*flat, *(sizes[k] for k in self._sized)], [*self.symbols, *slots, _TINY])
+        self._program = Program([*flat, *(sizes[k] for k in self._sized)], [*self.symbols, *slots, UNDERFLOW])
 
     def _flatten(self, expr: Expr) -> Expr:
         found, walk = [], sp.preorder_traversal(expr)
@@ -47,28 +47,6 @@ class Kernel:
                 k = len(self._nested)
                 self._nested[node] = sp.Symbol(f"nested {k}", real=True), sp.Symbol(f"size {k}", real=True)
         return expr.xreplace({node: sp.S.One if isinstance(node, Hint) else self._nested[node][0] for node in found})
-
-    def _size(self, e: Expr, top: bool = False) -> Expr:
-        """The sum of the sizes of the terms, or None where that is just |e|."""
-        if e in self._size_of:
-            return _absolute(self._size_of[e])
-        if isinstance(e, sp.sin | sp.cos):
-            return _absolute(e) + _absolute(e.args[0]) / 32
-        if e.is_number or not (e.is_Add or e.is_Mul or isinstance(e, sp.Piecewise)):
-            return None
-        if e.is_Add and not top and not any(not isinstance(f, sp.Min | sp.Max) for f in e.atoms(sp.Function)):
-            if not e.free_symbols & self._size_of.keys():
-                return None  # a distance such as z − x: its rounding is that of the input
-        parts = [arm.expr for arm in e.args] if isinstance(e, sp.Piecewise) else e.args
-        own = [self._size(part) for part in parts]
-        growing = [f for f in parts if e.is_Mul and isinstance(f, sp.exp) and not f.args[0].is_nonpositive]
-        underflow = sp.Mul(*growing, _TINY) if growing and e.has(sp.erfc) else 0  # a huge factor on a lost one
-        if not e.is_Add and not underflow and all(size is None for size in own):
-            return None
-        sizes = [_absolute(part) if size is None else size for part, size in zip(parts, own)]
-        if isinstance(e, sp.Piecewise):
-            return sp.Piecewise(*zip(sizes, (arm.cond for arm in e.args)), evaluate=False)
-        return e.func(*sizes) + underflow
 
     def __call__(self, values: Values, ar: Arithmetic) -> list[Estimate]:
         if not (ar.thorough and self._has_forms):
@@ -92,10 +70,6 @@ class Kernel:
         count = len(results) - len(self._sized)
         sizes = dict(zip(self._sized, results[count:]))
         return [Estimate(value, sizes.get(k, value)) for k, value in enumerate(results[:count])]
-
-
-def _absolute(e: Expr) -> Expr:
-    return abs(e) if e.is_number else sp.Abs(e, evaluate=False)
 
 
 @lru_cache(maxsize=4096)
@@ -137,7 +111,7 @@ def _evaluator(node: Expr) -> Callable[[Values, Arithmetic], Estimate]:
         return partial(_at, *node.args)
     *inner, outer = node.limits
     if len(outer) != 3:
-        raise ModelError(f"{str(node):.80} has no limits: give a definite integral")
+        raise ModelError(f"{node!s:.80} has no limits: give a definite integral")
     term = node.func(node.function, *inner) if inner else node.function
     return (_Sum if isinstance(node, sp.Sum) else _Integral)(term, *outer)
 
@@ -194,55 +168,31 @@ class _Sum:
         middle = min(max(0, lo.min()), hi.max() + 1)
         for direction, start, end in ((1, middle, hi.max()), (-1, middle - 1, lo.min())):
             block = 16 if math.isinf(end) else 1 << 20
-            while (count := int(min(block, max(1, 2**21 // max(1, math.prod(shape))), direction * (end - start) + 1))) > 0:
+            while (
+                count := int(min(block, max(1, 2**21 // max(1, math.prod(shape))), direction * (end - start) + 1))
+            ) > 0:
                 indices = start + direction * np.arange(count)
                 terms = evaluate(self.term, wide | {self.index: ar.array(indices)}, ar)
                 kept = (indices >= lo) & (indices <= hi)
                 part, part_size = (np.where(kept, t, 0).sum(axis=-1) for t in (terms.value, abs(terms.size)))
                 value, size, start = np.asarray(value + part), np.asarray(size + part_size), start + direction * count
                 block = min(2 * block, 64) if math.isinf(end) else block
-                if math.isinf(end) and not np.any(part_size > size * ar.eps) and (not np.any(size == 0) or abs(start) > 2000):
+                if (
+                    math.isinf(end)
+                    and not np.any(part_size > size * ar.eps)
+                    and (not np.any(size == 0) or abs(start) > 2000)
+                ):
                     break
                 if math.isinf(end) and abs(start) > 100_000:
-                    raise ModelError(f"the sum of {str(self.term):.80} converges too slowly: give it finite limits")
+                    raise ModelError(f"the sum of {self.term!s:.80} converges too slowly: give it finite limits")
         return Estimate(value, size)
 
 
 class _Integral:
     def __init__(self, integrand: Expr, variable: Expr, lo: Expr, hi: Expr) -> None:
         self.integrand, self.variable, self.lo, self.hi = integrand, variable, lo, hi
+        self.plan = marks_of(integrand, variable, _symbols_of(integrand))
         self.overflows = integrand.has(sp.exp, sp.cosh, sp.sinh)
-
-    @cached_property
-    def features(self) -> list[tuple[Expr, bool]]:
-        """The arguments that vanish at a feature, and whether that is a kink."""
-        y, free = self.variable, _symbols_of(self.integrand)
-        found = {(hint.args[0], isinstance(hint, Kink)) for hint in self.integrand.atoms(Hint)}
-        if not found:  # a user's own integral
-            plain = without_hints(self.integrand)
-            found = {(node.lhs - node.rhs, True) for node in plain.atoms(sp.core.relational.Relational)}
-            found |= {(node.args[0], True) for node in plain.atoms(sp.Abs, sp.Heaviside)}
-            found |= {(node.args[0] - node.args[1], True) for node in plain.atoms(sp.Min, sp.Max)}
-            found |= {(node.args[0], False) for node in plain.atoms(sp.erf, sp.erfc)}
-            bells = [node.args[0] for node in plain.atoms(sp.exp) if node.args[0].is_polynomial(y)]
-            found |= {(e.diff(y) / sp.sqrt(sp.Abs(e.diff(y, 2))), False) for e in bells if e.diff(y, 2) != 0}
-        usable = (item for item in found if item[0].has(y) and item[0].free_symbols <= free)
-        return sorted(usable, key=sp.default_sort_key)
-
-    @cached_property
-    def plan(self) -> tuple[list[Expr], list[tuple[Expr, bool]]]:
-        """Marks that are known as formulas, and the features whose roots must be searched for."""
-        y, marks, hard = self.variable, [], []
-        for argument, kink in self.features:
-            top = sp.Mul(*(factor for factor in sp.Mul.make_args(argument) if not (factor.is_Pow and factor.exp < 0)))
-            slope = top.diff(y)
-            if slope.has(y) or slope == 0:
-                hard.append((argument, kink))
-                continue
-            root = -top.xreplace({y: 0}) / slope
-            width = ((top / argument) / slope).xreplace({y: root})
-            marks += [root] if kink or width.has(sp.zoo, sp.nan, sp.I) else [root + level * width for level in LEVELS]
-        return marks, hard
 
     def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
         shape, (known, hard) = _shape(values), self.plan
@@ -259,14 +209,24 @@ class _Integral:
             found = evaluate(self.integrand, _rows(flat, owner) | {self.variable: points}, replace(ar, compiled=False))
             if ar.digits or np.isfinite(found.size).all():
                 return found
-            lost = ~np.isfinite(found.size) if self.overflows else np.isinf(found.size)  # ∞/∞ in a tail; a pole at an end
+            lost = (
+                ~np.isfinite(found.size) if self.overflows else np.isinf(found.size)
+            )  # ∞/∞ in a tail; a pole at an end
             return Estimate(*(np.where(lost, 0.0, part) for part in found))
 
-        shared = count > 64 and not ar.digits and not any(np.ndim(flat[k]) for k in _symbols_of(self.integrand) - {self.variable})
-        value, size = integrate_one(integrand, lo, hi, table[0], ar) if shared else integrate(integrand, lo, hi, table, ar)
+        shared = (
+            count > 64
+            and not ar.digits
+            and not any(np.ndim(flat[k]) for k in _symbols_of(self.integrand) - {self.variable})
+        )
+        value, size = (
+            integrate_one(integrand, lo, hi, table[0], ar) if shared else integrate(integrand, lo, hi, table, ar)
+        )
         return Estimate((value * sign).reshape(shape), size.reshape(shape))
 
-    def _search(self, argument: Expr, kink: bool, flat: Values, lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> Array:
+    def _search(
+        self, argument: Expr, kink: bool, flat: Values, lo: Array, hi: Array, marks: Array, ar: Arithmetic
+    ) -> Array:
         """Marks around the sign changes of an argument, found by a scan between the other marks."""
         both = kernel_of(argument, argument.diff(self.variable))
         cuts = np.minimum(np.maximum(np.column_stack([marks, lo, hi]), lo[:, None]), hi[:, None])

@@ -52,7 +52,9 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
     if snapshot.gas.in_box:
         a, free = float(snapshot.a), positions.astype(float) - float(snapshot.gas.offset)
         lo, hi = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - 1e-6)), np.minimum(hi, free / a + 1e-6)
-    return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(np.int64)
+    return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(
+        np.int64
+    )
 
 
 def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
@@ -109,7 +111,9 @@ class Sum:
         parts = []
         for chunk in np.array_split(np.arange(len(n)), -(-len(n) // rows)):
             speeds = None if velocities is None else velocities[chunk]
-            parts.append(coefficients(self.snapshot.steps(at[chunk], self.moment, self.chosen, speeds), n[chunk], self.ar))
+            parts.append(
+                coefficients(self.snapshot.steps(at[chunk], self.moment, self.chosen, speeds), n[chunk], self.ar)
+            )
         return Terms(*map(np.concatenate, zip(*parts)))
 
     def _run(self, positions: Array, velocities: Array, start: Array, count: Array, step: Array) -> tuple[Array, ...]:

@@ -97,7 +97,10 @@ class Outline:
             return View("tapered", narrow), {box.first: -last, box.last: last, box.reach: reach, box.taper: taper}
         slow, fast = self.speed_range(ar.depth + 15)
         within("box images", (fast - slow) / period, "ask for an earlier time")
-        return View("images", narrow), {box.first: math.floor(slow / period) - 1, box.last: math.ceil(fast / period) + 1}
+        return View("images", narrow), {
+            box.first: math.floor(slow / period) - 1,
+            box.last: math.ceil(fast / period) + 1,
+        }
 
     def _slope(self) -> float:
         slope = self.path.motion.loc.diff(x)

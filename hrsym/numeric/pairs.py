@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from hrsym.errors import ModelError
 from hrsym.model.values import Array
 from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.counts import binomial, coefficients, is_binomial
 from hrsym.numeric.lattice import extended, points_of, possible, window
 from hrsym.numeric.snapshot import Snapshot, Steps
-from hrsym.numeric.tables import BOTH, FIRST, Block, joint_law
+from hrsym.numeric.tables import BOTH, FIRST, Block, Move, joint_law
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
 from hrsym.symbolic.groups import ABOVE, BELOW, Group
 
@@ -37,9 +36,14 @@ def _marks(steps: Steps, row: int, column: int, part: int) -> dict[tuple[int, in
 
 
 def pair_terms(
-    snapshot: Snapshot, left: Array, right: Array, n: Array, gap: Array, moments: tuple[int, int],
+    snapshot: Snapshot,
+    left: Array,
+    right: Array,
+    n: Array,
+    gap: Array,
+    moments: tuple[int, int],
     chosen: tuple[tuple[int, ...], ...],
-) -> Estimate:  # fmt: skip
+) -> Estimate:
     """The weight of a point at `left` with count n and one at `right`, with `gap` others between them."""
     ar = snapshot.ar
     first, second = (snapshot.steps(at, moment, who) for at, moment, who in zip((left, right), moments, chosen))
@@ -48,14 +52,20 @@ def pair_terms(
         (below, beyond), (_, above) = ((chance[:, 0] for chance in ends[ABOVE]) for ends in cells[0])
         count, share = first[0].copies, ar.fn.inverse(np.where(beyond > 0, beyond, 1))
         between = _between(cells[0][0][ABOVE], cells[0][1][ABOVE])[:, 0]
-        weight = binomial(n, count - 2, below, beyond, ar) * binomial(gap, count - 2 - n, between * share, above * share, ar)
+        weight = binomial(n, count - 2, below, beyond, ar) * binomial(
+            gap, count - 2 - n, between * share, above * share, ar
+        )
         one, other = first[0].sources[ABOVE], second[0].sources[ABOVE]
         return Estimate(*(weight * (one[k] * other[k])[:, 0] * (count * (count - 1)) for k in (0, 1)))
     moves = []
     for low, high in cells:
-        table = {}
+        table: dict[Move, Array] = {}
         for side in low:
-            for move, chance in (((side + 1, 0), low[side][0]), ((side, 1), _between(low[side], high[side])), ((side, 0), high[side][1])):
+            for move, chance in (
+                ((side + 1, 0), low[side][0]),
+                ((side, 1), _between(low[side], high[side])),
+                ((side, 0), high[side][1]),
+            ):
                 if chance is not None:
                     table[move] = table[move] + chance if move in table else chance
         moves.append(table)
@@ -86,6 +96,25 @@ def likely_counts(snapshot: Snapshot, position: Array) -> Array:
     return np.arange(max(lo - margin, least), min(hi + margin, most) + 1)
 
 
+def _of_points(
+    snapshot: Snapshot, at: list[Array], moments: tuple[int, int], chosen: tuple[tuple[int, ...], ...]
+) -> Estimate:
+    """Without lengths no count matters: all pairs of sources, less each point with itself."""
+    first, second = (snapshot.steps(*request) for request in zip(at, moments, chosen))
+    found = []
+    for part in (0, 1):
+        one, other = (
+            [sum((abs(s[1]) if part else s[0] for s in steps.sources.values()), 0 * steps.plus) for steps in side]
+            for side in (first, second)
+        )
+        totals = [sum(source.sum() * steps.copies for source, steps in zip(side, first)) for side in (one, other)]
+        own = sum(
+            (p * q).sum() * steps.copies for p, q, steps in zip(one, other, first) if steps.group.kind != "poisson"
+        )
+        found.append(snapshot.ar.zeros(1) + totals[0] * totals[1] + (own if part else -own))
+    return Estimate(*found)
+
+
 def pair_density(
     snapshot: Snapshot, first: Array, second: Array, moments: tuple[int, int], chosen: tuple[tuple[int, ...], ...]
 ) -> Estimate:
@@ -95,7 +124,7 @@ def pair_density(
     if ends[1][0] < ends[0][0]:
         ends, moments, chosen = ends[::-1], moments[::-1], chosen[::-1]
     if not snapshot.a:
-        raise ModelError("a = 0 leaves no gap between rods to count: give a > 0")
+        return _of_points(snapshot, [points_of(snapshot, end, np.zeros(1, int)) for end in ends], moments, chosen)
     n, m = (grid.ravel() for grid in np.meshgrid(*(likely_counts(snapshot, end) for end in ends)))
     left, right = points_of(snapshot, ends[0], n), points_of(snapshot, ends[1], m)
     kept = (m > n) & (right >= left)
@@ -128,10 +157,12 @@ def _ranked(snapshot: Snapshot, at: Array, rank: int, started: int) -> Array:
     for steps in snapshot.steps(at, 0, snapshot.gas.select(None)):
         group = steps.group
         for column in range(steps.plus.shape[1]):
-            chances = {}
+            chances: dict[Move, Array] = {}
             for side in group.sides:
                 wanted = {(1, -side): BELOW_Z} | ({(0, -side): ABOVE_Z} if side or group.kind != "poisson" else {})
-                chances |= dict(zip(wanted, (e.value[0, column] for e in snapshot.fields(group, side, [*wanted.values()], at))))
+                chances |= dict(
+                    zip(wanted, (e.value[0, column] for e in snapshot.fields(group, side, [*wanted.values()], at)))
+                )
             marks = {(0, -side): source.value[0, column] for side, source in steps.sources.items()}
             blocks.append(Block(None if group.kind == "poisson" else steps.copies, chances, marks, {}))
     return joint_law(blocks, (rank, started), snapshot.ar)[0][FIRST, rank, started]

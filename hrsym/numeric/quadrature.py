@@ -112,10 +112,17 @@ def integrate_one(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmet
     )
     hard = np.flatnonzero(~(abs(value - rough[0]) <= abs(size) * ar.eps * ar.noise * 10) | np.isinf(width))
     table = np.tile(marks, (len(hard), 1))
-    value[hard], size[hard] = integrate(lambda points, owner: f(points, 0 * owner), cuts[hard], cuts[hard + 1], table, ar)
+    value[hard], size[hard] = integrate(
+        lambda points, owner: f(points, 0 * owner), cuts[hard], cuts[hard + 1], table, ar
+    )
     first, last = place[: len(lo)], place[len(lo) : 2 * len(lo)]
     parts = np.array([value, abs(size)], np.longdouble)
-    upward, downward = np.pad(parts.cumsum(axis=1), ((0, 0), (1, 0))), np.pad(parts[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
-    found = np.where(upward[1, last] < downward[1, first], upward[:, last] - upward[:, first], downward[:, first] - downward[:, last])
+    upward, downward = (
+        np.pad(parts.cumsum(axis=1), ((0, 0), (1, 0))),
+        np.pad(parts[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1))),
+    )
+    found = np.where(
+        upward[1, last] < downward[1, first], upward[:, last] - upward[:, first], downward[:, first] - downward[:, last]
+    )
     spare = np.minimum(upward[1, last], downward[1, first]) * (first < last) * np.finfo(np.longdouble).eps / ar.eps
     return Estimate(found[0].astype(float), (found[1] + spare).astype(float))

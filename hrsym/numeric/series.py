@@ -22,11 +22,12 @@ def local_jets(snapshot: Snapshot, at: Array, order: int, moment: int, chosen: t
 
 def applied(snapshot: Snapshot, operator: expansions.Operator, jets: dict[Expr, Jet], stretch: Jet) -> Array:
     """Σ_m (−a ∂_X)^m [c_m / stretch], by Horner's rule."""
-    total = None
-    for m in range(max(operator), -1, -1):
+    top = max(operator)
+    total = polynomial(operator[top], jets, snapshot.ar) / stretch
+    for m in range(top - 1, -1, -1):
         bracket = polynomial(operator[m], jets, snapshot.ar) if m in operator else stretch.scaled(0)
-        total = (bracket if total is None else bracket + total.slope().scaled(-snapshot.a)) / stretch
-    return total.value  # type: ignore[union-attr]
+        total = (bracket + total.slope().scaled(-snapshot.a)) / stretch
+    return total.value
 
 
 def stretch_of(snapshot: Snapshot, jets: dict[Expr, Jet]) -> Jet:

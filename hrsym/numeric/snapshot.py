@@ -1,6 +1,7 @@
 """A gas at one time, in one arithmetic: its one-point fields on arrays of z."""
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -21,6 +22,8 @@ from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Group, clock, group
 from hrsym.symbolic.integrals import readable
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbols import V, z
+
+_deriving = threading.RLock()  # so that two threads do not derive one formula
 
 
 @dataclass
@@ -48,7 +51,9 @@ class Snapshot:
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
-        return tuple(group for group in groups(self.gas, self.anchor) if group.index not in self.without and group.sides)
+        return tuple(
+            group for group in groups(self.gas, self.anchor) if group.index not in self.without and group.sides
+        )
 
     @cached_property
     def a(self) -> Array:
@@ -113,7 +118,9 @@ class Snapshot:
     def effort(self) -> int:
         """Roughly how many closed forms one z costs at high precision."""
         closed = (readable(field(template(outline.path)[0], BELOW_Z, View())) for outline in self.outlines)
-        return self.columns * (3000 if any(e.has(sp.Integral, Inverse) for e in closed) else 1) * (1 + 4 * self.gas.in_box)
+        return (
+            self.columns * (3000 if any(e.has(sp.Integral, Inverse) for e in closed) else 1) * (1 + 4 * self.gas.in_box)
+        )
 
     @cached_property
     def _prepared(self) -> dict[tuple[Group, Path], tuple[Path, View, Values]]:
@@ -127,7 +134,9 @@ class Snapshot:
             view, kept = self._outline(group, path).view(walls, self.ar)
             values = {symbol: constant(value, self.ar) for symbol, value in parameters.items()}
             values |= {symbol: self.ar.array(value)[()] for symbol, value in kept.items()}
-            starts = self.ar.array(group.points) if self.ar.digits else group.population.point_array[list(group.members)]
+            starts = (
+                self.ar.array(group.points) if self.ar.digits else group.population.point_array[list(group.members)]
+            )
             self._prepared[group, path] = generic, view, values | {tau: self.tau, box.room: self.room, point: starts}
         return self._prepared[group, path]
 
@@ -146,8 +155,9 @@ class Snapshot:
         shape = (len(at), len(group.members) or 1)
         found: list[Estimate | None] = [None] * len(wanted)
         for path, job in jobs.items():
-            generic, view, values = self.prepared(group, path)
-            kernel = kernel_of(*(field(generic, quantity, view) for quantity in job.values()))
+            with _deriving:
+                generic, view, values = self.prepared(group, path)
+                kernel = kernel_of(*(field(generic, quantity, view) for quantity in job.values()))
             for k, new in zip(job, kernel(values | given, self.ar)):
                 new = _as_table(new, shape, bool(group.members))
                 old = found[k]
@@ -158,7 +168,9 @@ class Snapshot:
                 results[k] = Estimate(*(np.where(inside[:, None], part, self.ar.zeros(1)) for part in results[k]))
         return results
 
-    def steps(self, at: Array, moment: int | None = None, chosen: Sequence[int] = (), velocity: Array = None) -> list[Steps]:
+    def steps(
+        self, at: Array, moment: int | None = None, chosen: Sequence[int] = (), velocity: Array = None
+    ) -> list[Steps]:
         """Every group's steps at these z, with the sources of a moment for the chosen populations."""
         found = []
         for group in self.groups:
@@ -175,7 +187,8 @@ class Snapshot:
                 if observed:
                     sources[side] = _with_doubt(values[-1], values[:-1])
             nothing = np.broadcast_to(self.ar.zeros(1), values[0].value.shape)
-            found.append(Steps(group, *(chances.get(step, nothing) for step in (-1, 0, 1)), sources))  # type: ignore[call-arg]
+            minus, stay, plus = (chances.get(step, nothing) for step in (-1, 0, 1))
+            found.append(Steps(group, minus, stay, plus, sources))
         return found
 
     @cached_property

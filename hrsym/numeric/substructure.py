@@ -20,7 +20,12 @@ from hrsym.symbolic.approximations import LEAST_VARIANCE, edgeworth_law
 
 
 def _over_z(
-    snapshot: Snapshot, integrand: Callable[[Array, Array], Estimate], positions: Array, root: Array, width: Array, gap: Array
+    snapshot: Snapshot,
+    integrand: Callable[[Array, Array], Estimate],
+    positions: Array,
+    root: Array,
+    width: Array,
+    gap: Array,
 ) -> Estimate:
     """∫ integrand(z, X) dz, leaving out a gap around the root."""
     ar = snapshot.ar
@@ -32,7 +37,9 @@ def _over_z(
     def on_panels(points: Array, owner: Array) -> Estimate:
         at, places = points.ravel(), np.repeat(positions[owner], points.shape[1])
         chunks = np.array_split(np.arange(at.size), 1 + at.size * snapshot.columns // 2**18)
-        parts = (np.concatenate(part).reshape(points.shape) for part in zip(*(integrand(at[c], places[c]) for c in chunks)))
+        parts = (
+            np.concatenate(part).reshape(points.shape) for part in zip(*(integrand(at[c], places[c]) for c in chunks))
+        )
         inside = abs(points - root[owner, None]) >= gap[owner, None]
         return Estimate(*(np.where(inside & ar.finite(part), part, 0) for part in parts))
 
@@ -92,7 +99,10 @@ def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, cho
             [jet.value for jet in unit_cumulants(snapshot, steps.group, chance_jets(snapshot, steps, at, 1), order + 2)]
             for steps in everyone
         ]
-        totals = [sum(u[j].sum(axis=1) * s.copies for u, s in zip(units, everyone))[:, None] for j in range(order + 2)]
+        totals = [
+            np.sum([u[j].sum(axis=1) * s.copies for u, s in zip(units, everyone)], axis=0)[:, None]
+            for j in range(order + 2)
+        ]
         value, size = ar.zeros(len(at)), ar.zeros(len(at))
         for steps, own in zip(everyone, units):
             mean, *others = totals if steps.group.kind == "poisson" else [t - u for t, u in zip(totals, own)]

@@ -15,9 +15,9 @@ Move = tuple[int, int]
 
 
 class Block(NamedTuple):
-    """Points that step alike. Each maps a move of the two counts to its weight; `count` is None for Poisson."""
+    """Points that step alike. Each maps a move of the two counts to its weight; `copies` is None for Poisson."""
 
-    count: int | None
+    copies: int | None
     chances: dict[Move, Array]
     first: dict[Move, Array]
     second: dict[Move, Array]
@@ -45,26 +45,34 @@ def poisson_reach(rate: float, ar: Arithmetic) -> int:
 def joint_law(blocks: list[Block], top: Move, ar: Arithmetic) -> tuple[Array, int]:
     """Tables (observed, first count, second count) up to `top`, and the row of a first count of zero."""
     falls = [[weight for (down, _), weight in block.chances.items() if down < 0] for block in blocks]
-    below = sum((b.count or poisson_reach(float(sum(f)), ar) + 2) for b, f in zip(blocks, falls) if f)
-    rates = sum(float(sum(block.chances.values())) for block in blocks if block.count is None)
-    within("rods in a two-marker sum", sum(b.count or 0 for b in blocks) + rates, "use one annealed population, or method='euler'")
+    below = sum((b.copies or poisson_reach(float(sum(f)), ar) + 2) for b, f in zip(blocks, falls) if f)
+    rates = sum(float(sum(block.chances.values())) for block in blocks if block.copies is None)
+    within(
+        "rods in a two-marker sum",
+        sum(b.copies or 0 for b in blocks) + rates,
+        "use one annealed population, or method='euler'",
+    )
     tables = ar.zeros((4, max(top[0] + 2 * below, below) + 1, top[1] + 1))
     tables[PLAIN, below, 0] += 1
     for block in blocks:
-        if block.count is None:
+        if block.copies is None:
             for (down, right), rate in block.chances.items():
                 reach = tables.shape[1] if down else tables.shape[2] if right else 0
-                weights = ar.fn.exp(ar.array([-rate]))[0] * np.cumprod(ar.array([1, *(rate / k for k in range(1, reach))]))
+                weights = ar.fn.exp(ar.array([-rate]))[0] * np.cumprod(
+                    ar.array([1, *(rate / k for k in range(1, reach))])
+                )
                 if reach:
                     tables = _times(tables, {(k * down, k * right): w for k, w in enumerate(weights)}, {}, {}, ar)
             tables = _times(tables, {(0, 0): ar.zeros(1)[0] + 1}, block.first, {}, ar)
             tables = _times(tables, {(0, 0): ar.zeros(1)[0] + 1}, {}, block.second, ar)
-        for _ in range(block.count or 0):
+        for _ in range(block.copies or 0):
             tables = _times(tables, block.chances, block.first, block.second, ar)
     return tables, below
 
 
-def _times(tables: Array, chances: dict[Move, Array], first: dict[Move, Array], second: dict[Move, Array], ar: Arithmetic) -> Array:
+def _times(
+    tables: Array, chances: dict[Move, Array], first: dict[Move, Array], second: dict[Move, Array], ar: Arithmetic
+) -> Array:
     """One more point: it takes a step, or it is one of the observed rods."""
     result = ar.zeros(tables.shape)
     for observed in (observed for observed in range(4) if tables[observed].any()):

@@ -55,7 +55,9 @@ class Construction:
         start = self._starts(places, self.v0, n).ravel()
         chance = self._chance(FROM_RIGHT, 0.0, (start + self.v0 * self.time) / self.time)
         inside = (start < 0) & (start >= self.count * self.a - self.length)
-        return self._density * (binomial(n.ravel(), self.count, chance, 1 - chance, FLOAT) * inside).reshape(n.shape).sum(axis=1)
+        return self._density * (binomial(n.ravel(), self.count, chance, 1 - chance, FLOAT) * inside).reshape(
+            n.shape
+        ).sum(axis=1)
 
     def background(self, X: Array) -> Array:
         nodes, weights = np.polynomial.legendre.leggauss(120)
@@ -67,7 +69,9 @@ class Construction:
         n, speed = (grid.ravel() for grid in np.meshgrid(np.arange(-2 * self.count, self.count), speeds))
         start, owner = self._starts(X, speed, n), np.repeat(np.arange(len(speeds)), 3 * self.count)
         # A cheap bound on the net count keeps the terms that can matter.
-        most = self.count / (self.length - self.count * self.a) * self.time * (abs(speed) + abs(self.v0) + np.sqrt(self.T))
+        most = (
+            self.count / (self.length - self.count * self.a) * self.time * (abs(speed) + abs(self.v0) + np.sqrt(self.T))
+        )
         kept = (start >= 0) & (abs(n) < most + 8 * np.sqrt(most) + 10)
         n, speed, end, owner = n[kept], speed[kept], (start + speed * self.time)[kept], owner[kept]
         special, left, right = (self._chance(mean, end, speed) for mean in (WITH_SPECIAL, FROM_LEFT, FROM_RIGHT))

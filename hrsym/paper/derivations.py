@@ -36,8 +36,15 @@ def documents() -> Iterator[tuple[str, str]]:
         yield name, "\n\n".join([f"# {number}. {chapter.title}", *blocks]) + "\n"
         contents.append(f"{number}. [{chapter.title}]({name})")
         body.append(rf"\section{{{chapter.title}}}")
-        body += [rf"\fit{{{part.latex}}}" if isinstance(part, Equation) else _latex_prose(part) for part in chapter.parts]
-    yield "README.md", "\n\n".join([f"# {_TITLE}", _NOTICE, "\n".join(contents), "`derivations.tex` holds them all, for `pdflatex`.\n"])
+        body += [
+            rf"\fit{{{part.latex}}}" if isinstance(part, Equation) else _latex_prose(part) for part in chapter.parts
+        ]
+    yield (
+        "README.md",
+        "\n\n".join(
+            [f"# {_TITLE}", _NOTICE, "\n".join(contents), "`derivations.tex` holds them all, for `pdflatex`.\n"]
+        ),
+    )
     opening = [rf"\title{{{_TITLE}}}\author{{}}\date{{}}", r"\begin{document}\maketitle", _latex_prose(_NOTICE)]
     yield "derivations.tex", _PREAMBLE + "\n\n".join([*opening, *body, r"\end{document}"]) + "\n"
 

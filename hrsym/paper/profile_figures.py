@@ -15,14 +15,19 @@ from hrsym.paper import gases
 from hrsym.paper.reproduction import Reproduction
 
 
-def _three_moments(work: Reproduction, section: Section, gas: Gas, edges: Array, times: list[float], samples: int) -> Section:
+def _three_moments(
+    work: Reproduction, section: Section, gas: Gas, edges: Array, times: list[float], samples: int
+) -> Section:
     _, comparison = work.compared(gas, times, samples, edges, (0, 1, 2))
     fine = np.linspace(edges[0], edges[-1], 1201)[1:-1] + 1e-6
     for moment, scale in ((0, 1), (1, 1), (2, 0.5)):
         panel = Panel("", "$X$", MOMENT_NAMES.get(moment, "energy density $q_2/2$"), threshold=comparison.threshold)
         for colour, t in enumerate(times):
             points, _ = compared(comparison, f"t = {t}", colour, scale, species=gas.names[0], moment=moment, t=t)
-            panel.curves += [points, Curve(points.label, fine, scale * density(gas, fine, t, moment=moment), "line", colour)]
+            panel.curves += [
+                points,
+                Curve(points.label, fine, scale * density(gas, fine, t, moment=moment), "line", colour),
+            ]
         section.panels.append(panel)
     section.checks.append(Check.of("exact densities against simulation", comparison))
     section.formulas = derived_formula(gas)
@@ -40,7 +45,10 @@ def figure_1(work: Reproduction) -> Section:
 
 def figure_2(work: Reproduction) -> Section:
     gas, samples = gases.half_box(), 10**5
-    caption = "Eight rods start in the left half of a box. The density jumps where each rod's range ends. The times are our choice."
+    caption = (
+        "Eight rods start in the left half of a box. The density jumps where each rod's range ends. The times are "
+        "our choice."
+    )
     section = Section("figure2", "Figure 2. Rods in a box", caption, [gas], work.sampling(samples))
     return _three_moments(work, section, gas, np.linspace(0, 20, 81), [2, 10, 100], samples)
 
@@ -48,7 +56,10 @@ def figure_2(work: Reproduction) -> Section:
 def figure_3(work: Reproduction) -> Section:
     gas, samples, times = gases.slab(), work.samples(10**5, 10**4), [20.0, 60.0]
     _, comparison = work.compared(gas, times, samples, np.linspace(-250, 2300, 151))
-    caption = "1600 evenly spaced rods on [0, 2049], with the exact finite sum and the paper's Gaussian form. The rod length and the times are our choice."
+    caption = (
+        "1600 evenly spaced rods on [0, 2049], with the exact finite sum and the paper's Gaussian form. The rod "
+        "length and the times are our choice."
+    )
     section = Section("figure3", "Figure 3. A quenched slab", caption, [gas], work.sampling(samples))
     section.checks.append(Check.of("exact density against simulation", comparison))
     panel = Panel("", "$X$", MOMENT_NAMES[0], threshold=comparison.threshold)
@@ -60,5 +71,10 @@ def figure_3(work: Reproduction) -> Section:
         panel.curves.append(Curve(f"t = {t:g}", places, gaussian, "dotted", colour, method="Gaussian form"))
         section.checks.append(measured(f"Gaussian form, t = {t:g}", gaussian, density(gas, places, t)))
     section.panels.append(panel)
-    section.formulas.append(("To first order in 1/N, with S₂ = Σ g_<² and T₁ = Σ g·g_< over the points:", "f = " + sp.latex(series("quenched", 1).expr)))
+    section.formulas.append(
+        (
+            "To first order in 1/N, with S₂ = Σ g_<² and T₁ = Σ g·g_< over the points:",
+            "f = " + sp.latex(series("quenched", 1).expr),
+        )
+    )
     return section

@@ -26,10 +26,16 @@ class Reproduction:
     def sampling(self, *samples: int) -> str:
         return f"{' and '.join(map(str, samples))} samples, seed {self.seed}."
 
-    def compared(self, gas: Gas, times: list[float], samples: int, edges: Array = None, moments: Any = (0,)) -> tuple[Any, Comparison]:
+    def compared(
+        self, gas: Gas, times: list[float], samples: int, edges: Array = None, moments: Any = (0,)
+    ) -> tuple[Any, Comparison]:
         """A run of the profiles, or of the tracer if there are no edges, and its comparison with the exact theory."""
         if gas not in self._done:
             common: dict[str, Any] = {"samples": samples, "seed": self.seed, **self.options}
-            run = simulate_tracer(gas, times, **common) if edges is None else simulate(gas, edges, times, moments=moments, **common)
+            run = (
+                simulate_tracer(gas, times, **common)
+                if edges is None
+                else simulate(gas, edges, times, moments=moments, **common)
+            )
             self._done[gas] = run, compare(gas, run, false_alarm=FALSE_ALARM)
         return self._done[gas]

@@ -25,7 +25,10 @@ def _add_law(work: Reproduction, section: Section, panel: Panel, gas: Gas, t: fl
     name, gap = f"{panel.title}, {label}", abs(gaussian.y - line.y).max()
     section.gases.append(gas)
     section.checks.append(Check.of(f"{name}: exact law against simulation", comparison))
-    detail = f"mean {law.cumulant(1):.5g}, variance {law.cumulant(2):.5g}; the Gaussian is off by {gap / line.y.max():.2%} of the peak"
+    detail = (
+        f"mean {law.cumulant(1):.5g}, variance {law.cumulant(2):.5g}; the Gaussian is off by "
+        f"{gap / line.y.max():.2%} of the peak"
+    )
     section.checks.append(Check(f"{name}: Gaussian limit", detail, None))
 
 
@@ -36,7 +39,12 @@ def figure_4(work: Reproduction) -> Section:
     for gas, t, samples in ((gases.two_peaks(3, 10, 5), 20, few), (gases.two_peaks(8000, 300, 30), 100, many)):
         section.panels.append(panel := Panel(f"N = {gas.populations[1].count}, t = {t}", "$X$", "probability"))
         _add_law(work, section, panel, gas, t, samples, "annealed")
-    section.formulas.append(("The jumps have the generating function of the two sides' steps:", sp.latex(sp.Eq(sp.Symbol("G"), (step(minus, 0) * step(0, plus)) ** sp.Symbol("N")))))
+    section.formulas.append(
+        (
+            "The jumps have the generating function of the two sides' steps:",
+            sp.latex(sp.Eq(sp.Symbol("G"), (step(minus, 0) * step(0, plus)) ** sp.Symbol("N"))),
+        )
+    )
     return section
 
 
@@ -51,5 +59,10 @@ def figure_5(work: Reproduction) -> Section:
     below, v0 = sp.Function("H")(diffusion.speed), sp.Symbol("v_0")
     for kind, name in (("poisson", "a"), ("quenched", "q")):
         rate = sp.latex(diffusion.rate(below, 1 - below, v0, kind, 2))
-        section.formulas.append((f"The {kind} variance in a uniform gas, with H the velocities' distribution function:", rf"\Sigma_{name}^2 = a^2 \varphi_0 t \left({rate}\right)"))
+        section.formulas.append(
+            (
+                f"The {kind} variance in a uniform gas, with H the velocities' distribution function:",
+                rf"\Sigma_{name}^2 = a^2 \varphi_0 t \left({rate}\right)",
+            )
+        )
     return section

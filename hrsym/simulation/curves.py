@@ -48,13 +48,19 @@ class Curve:
         """Panel ends for each start: fine at the features, wider and wider away from them."""
         lo, hi = (np.broadcast_to(end, len(starts))[:, None] for end in (lo, hi))
         around = [
-            np.reshape(local(centre, starts), (-1, 1)) + np.reshape(local(width, starts), (-1, 1)) * np.sinh(steps) + 0 * starts[:, None]
+            np.reshape(local(centre, starts), (-1, 1))
+            + np.reshape(local(width, starts), (-1, 1)) * np.sinh(steps)
+            + 0 * starts[:, None]
             for centre, width in self.piece.marks
         ]
         cuts = np.clip(np.hstack(around), lo, hi)
         first, last = cuts.min(axis=1, keepdims=True), cuts.max(axis=1, keepdims=True)
         shares = np.r_[0, np.geomspace(1e-60, 0.5, len(steps) // 4), np.linspace(0, 0.5, len(steps) // 8)]
-        near_ends = [end + (other - end) * shares for end, other, finite in ((first, last, lo), (last, first, hi)) if np.isfinite(finite).all()]
+        near_ends = [
+            end + (other - end) * shares
+            for end, other, finite in ((first, last, lo), (last, first, hi))
+            if np.isfinite(finite).all()
+        ]
         cuts = np.sort(np.hstack([cuts, *near_ends]), axis=1)
         return cuts[:, np.r_[True, np.diff(cuts).any(axis=0)]]
 
@@ -71,7 +77,9 @@ class Curve:
         if not self.piece.depends_on_x and np.ndim(lo) == np.ndim(hi) == 0:
             return self._fixed_mass
         batches = zip(*(np.array_split(part, 1 + len(starts) // 256) for part in np.broadcast_arrays(starts, lo, hi)))
-        return np.concatenate([self._masses(self._local_cuts(*rows), rows[0][:, None, None]).sum(axis=1) for rows in batches])
+        return np.concatenate(
+            [self._masses(self._local_cuts(*rows), rows[0][:, None, None]).sum(axis=1) for rows in batches]
+        )
 
     @cached_property
     def _fixed_mass(self) -> float:
@@ -79,7 +87,9 @@ class Curve:
 
     @cached_property
     def _fixed_cuts(self) -> Array:
-        cuts = np.unique(self._cuts(np.zeros(1), float(self.piece.lo), float(self.piece.hi), np.linspace(-230, 230, 2301)))
+        cuts = np.unique(
+            self._cuts(np.zeros(1), float(self.piece.lo), float(self.piece.hi), np.linspace(-230, 230, 2301))
+        )
         for _ in range(12):
             floor, ceiling = self._bounds(cuts)
             waste = (ceiling - floor) * np.diff(cuts)
@@ -129,4 +139,6 @@ class Curve:
                 break
             if not (rows := rows[height * ceiling[rows, panel] >= values]).size:
                 return draws
-        raise ModelError(f"the density {self.piece.shape} is too narrow to sample: write it around its centre, as (v - c)/w")
+        raise ModelError(
+            f"the density {self.piece.shape} is too narrow to sample: write it around its centre, as (v - c)/w"
+        )

@@ -23,7 +23,9 @@ class Window(NamedTuple):
 
 
 def _density(population: Poisson, at: Array) -> Array:
-    values = (np.where((at >= float(p.lo)) & (at < float(p.hi)), as_function(p.pdf(u), u)(at), 0) for p in population.starts)
+    values = (
+        np.where((at >= float(p.lo)) & (at < float(p.hi)), as_function(p.pdf(u), u)(at), 0) for p in population.starts
+    )
     return np.nan_to_num(sum(values, 0 * at))
 
 
@@ -37,7 +39,7 @@ def _arrivals(gas: Gas, population: Poisson, time: float, edge: float, target: f
         needed = {"below" if side > 0 else "above": (target - starts) / time}
         chance = sampler(population.velocity, normalised=True).mass(starts, **needed)
     else:
-        chance = ndtr(-abs(starts - target) / np.sqrt(2 * float(gas.flight.D) * time))  # type: ignore[union-attr]
+        chance = ndtr(-abs(starts - target) / np.sqrt(2 * float(gas.diffusivity) * time))
     arriving = _density(population, starts) * np.nan_to_num(chance)
     return float(np.maximum(arriving[1:], arriving[:-1]) @ abs(np.diff(starts)))
 
@@ -66,7 +68,10 @@ def window(gas: Gas, lo: float, hi: float, time: float, samples: int, *, of_rods
         error = sum(_arrivals(gas, population, time, *edges, reach) for population in random for edges in passes)
         found = Window(lo - margin - reach if left else -np.inf, hi + margin + reach if right else np.inf, error)
         span = np.linspace(lo - margin - reach, hi + margin + reach, 101)
-        if error <= _GOAL or sum(_density(population, span).mean() for population in random) * np.ptp(span) > _MOST_POINTS:
+        if (
+            error <= _GOAL
+            or sum(_density(population, span).mean() for population in random) * np.ptp(span) > _MOST_POINTS
+        ):
             break
         reach *= 1.15 if error < 1e-2 else 1.6
     if error**2 * samples > 0.01:

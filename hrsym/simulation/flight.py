@@ -69,7 +69,9 @@ def count_below(values: Array, level: float) -> int:
 
 
 @bare
-def move(x: Array, v: Array, u: Array, tau: float, bounds: Array, sample: int, frame: Frame, s: Scratch) -> tuple[int, int]:
+def move(
+    x: Array, v: Array, u: Array, tau: float, bounds: Array, sample: int, frame: Frame, s: Scratch
+) -> tuple[int, int]:
     """Returns how many points the sample has, and how many of them started below the anchor."""
     wide_vectors()
     count, below = 0, 0
@@ -116,7 +118,7 @@ def count_cells(count: int, s: Scratch) -> tuple[float, float, bool]:
         deepest = max(deepest, starts[k])
     for k in range(0, count + 1, RUN):
         total = running_totals(starts, k, total)
-    return lo, 1 / scale, deepest > CROWD
+    return lo, 1 / scale, bool(deepest > CROWD)
 
 
 @bare

@@ -31,7 +31,7 @@ def _bins_of_cells(count: int, first: float, width: float, a: float, edges: Arra
 
 
 @bare
-def _add_by_cell(first: int, last: int, s: Scratch, of_cell: Array, own: Array, open_points: Array) -> int:
+def _add_by_cell(first: int, last: int, s: Scratch, of_cell: Array, own: Array, open_points: Array) -> np.int64:
     """Lists the points whose bin is not yet known, and returns their number."""
     cell, speed, found, unknown = s.cell, s.speed, np.uint64(0), np.uint32(len(own) - _WAITING * POWERS)
     for k in range(np.uint64(first), np.uint64(last)):
@@ -82,9 +82,17 @@ def _close_sample(own: Array, total: Array, squares: Array) -> None:
 
 @jit
 def add_batch(
-    x: Array, v: Array, u: Array, tau: float, bounds: Array, frame: Frame, edges: Array, even: bool, s: Scratch,
+    x: Array,
+    v: Array,
+    u: Array,
+    tau: float,
+    bounds: Array,
+    frame: Frame,
+    edges: Array,
+    even: bool,
+    s: Scratch,
     sums: Array,
-) -> None:  # fmt: skip
+) -> None:
     """Add each sample's sums of the powers of v to sums[0], and their squares to sums[1]. sums[2] is a zero workspace.
 
     The other axes are species, then bin and power flattened.

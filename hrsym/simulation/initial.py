@@ -80,7 +80,7 @@ class Source:
             return
         walked, step, before = np.zeros(len(batch.x)), np.empty(len(batch.x)), 0.0
         for k in np.argsort(times):
-            stream.fill_normal(step, 0.0, np.sqrt(2 * float(self.gas.flight.D) * (times[k] - before)))  # type: ignore[union-attr]
+            stream.fill_normal(step, 0.0, np.sqrt(2 * float(self.gas.diffusivity) * (times[k] - before)))
             walked, before = walked + step, times[k]
             yield k, walked, 1.0
 

@@ -26,7 +26,7 @@ def _passed(x: Array, u: Array, tau: float, bounds: Array, own: int, room: float
     wide_vectors()
     for sample in range(len(out)):
         at = bounds[own, sample]
-        start, end, count = x[at], x[at] + tau * u[at], 0
+        start, end, count = x[at], x[at] + tau * u[at], np.int64(0)
         end = folded(end, room)[0] if room < math.inf else end
         for population in range(len(bounds)):
             first = bounds[population, sample]
@@ -88,7 +88,7 @@ def simulate_tracer(
     chosen, tracers = gas.select_tracer(species), _tracers(gas)
     gas.require_finite_counts(gas.populations[chosen].points[0])
     own: list[Any] = [gas.populations[index] for index in tracers]
-    wander = 0 if gas.is_ballistic else 10 * math.sqrt(2 * float(gas.flight.D) * times.max())  # type: ignore[union-attr]
+    wander = 10 * math.sqrt(2 * float(gas.diffusivity) * times.max())
     places = [float(one.x0) + float(one.v0) * time * gas.is_ballistic for one in own for time in (0, times.max())]
     window = cutoff.window(gas, min(places) - wander, max(places) + wander, times.max(), samples, of_rods=False)
     job = Job(_tracer_block, gas, window, times, (chosen,), samples, seed)
@@ -116,6 +116,14 @@ def simulate_crossings(gas: Gas, X: Any, t: Any, *, samples: int, seed: int, **o
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
     level = float(floats(X, "X"))
-    job = Job(_crossing_block, gas, cutoff.window(gas, level, level, times.max(), samples, of_rods=True), times, (level,), samples, seed)
+    job = Job(
+        _crossing_block,
+        gas,
+        cutoff.window(gas, level, level, times.max(), samples, of_rods=True),
+        times,
+        (level,),
+        samples,
+        seed,
+    )
     variables, coords = _law(job, run(job, **options)["counts"], "crossed")
     return result(job, "crossings", variables, coords | {"X": level})

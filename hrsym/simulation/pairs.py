@@ -38,7 +38,14 @@ def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edge
 
 
 def simulate_pairs(
-    gas: Gas, edges: Any, t: Any, *, samples: int, seed: int, moments: tuple[int, int] = (0, 0), **options: Unpack[Options]
+    gas: Gas,
+    edges: Any,
+    t: Any,
+    *,
+    samples: int,
+    seed: int,
+    moments: tuple[int, int] = (0, 0),
+    **options: Unpack[Options],
 ) -> xr.Dataset:
     """Simulate the density `pair` of distinct rods and the `covariance` of two densities, over t, X and Y.
 

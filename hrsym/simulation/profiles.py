@@ -43,9 +43,15 @@ def bin_coords(edges: Array, name: str = "X") -> dict[str, Any]:
 
 
 def simulate(
-    gas: Gas, edges: Any, t: Any, *, samples: int, seed: int, moments: Iterable[int] | None = None,
+    gas: Gas,
+    edges: Any,
+    t: Any,
+    *,
+    samples: int,
+    seed: int,
+    moments: Iterable[int] | None = None,
     **options: Unpack[Options],
-) -> xr.Dataset:  # fmt: skip
+) -> xr.Dataset:
     """Simulate the densities `q`, with standard errors `q_err`, over species, moment, t and X (the bins' centres).
 
     `moments` are those of 0, 1 and 2 that exist, unless given. Several times share their initial states. The options
@@ -68,7 +74,9 @@ def simulate(
     window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True)
     job = Job(_profile_block, gas, window, times, (cuts, powers), samples, seed, size // len(times))
     tally = run(job, **options)
-    q, error = (part.transpose(1, 3, 0, 2) / np.diff(cuts) for part in mean_and_error(tally["total"], tally["squares"], samples))
+    q, error = (
+        part.transpose(1, 3, 0, 2) / np.diff(cuts) for part in mean_and_error(tally["total"], tally["squares"], samples)
+    )
     axes = ("species", "moment", "t", "X")
     variables = {"q": (axes, q), "q_err": (axes, error), "fastest": ("species", tally["max_speed"])}
     return result(job, "profile", variables, {"species": list(gas.names), "moment": powers} | bin_coords(cuts))

@@ -33,7 +33,9 @@ def checked_run(run: Any) -> xr.Dataset:
     if not isinstance(run, xr.Dataset) or not {"format_version", "kind", "gas", "seeds", "samples"} <= set(run.attrs):
         raise ModelError(f"this {type(run).__name__} is not a result of hrsym's: give what simulate or load returned")
     if run.attrs["format_version"] > RESULT_FORMAT:
-        raise ModelError(f"the result has format {run.attrs['format_version']}, newer than this hrsym reads: upgrade hrsym")
+        raise ModelError(
+            f"the result has format {run.attrs['format_version']}, newer than this hrsym reads: upgrade hrsym"
+        )
     return run
 
 
@@ -69,9 +71,13 @@ def merge(*runs: Any) -> xr.Dataset:
         raise ModelError(f"seed {twice[0]} occurs twice, so those samples are the same: give each run its own seed")
     first = given[0]
     for run in given:
-        same_grid = set(run.coords) == set(first.coords) and all(run[c].equals(first[c]) for c in set(run.coords) - {"jumps", "crossed"})
+        same_grid = set(run.coords) == set(first.coords) and all(
+            run[c].equals(first[c]) for c in set(run.coords) - {"jumps", "crossed"}
+        )
         if run.attrs["kind"] != first.attrs["kind"] or gas_of(run) != gas_of(first) or not same_grid:
-            raise ModelError("the runs differ in their gas, bins, times or moments: merge only repeats of one simulation")
+            raise ModelError(
+                "the runs differ in their gas, bins, times or moments: merge only repeats of one simulation"
+            )
     aligned, counts = xr.align(*given, join="outer", fill_value=0), [int(run.attrs["samples"]) for run in given]
     merged, total = aligned[0].copy(deep=True), sum(counts)
     for name in (str(name) for name in first.data_vars if f"{name}_err" in first):

@@ -4,10 +4,11 @@ import hashlib
 import json
 import math
 import os
+import sys
 import time
 import zipfile
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from hrsym.errors import ModelError
 from hrsym.machine.files import atomic
@@ -84,10 +85,13 @@ def checked_request(gas: Gas, t: Any, samples: Any, seed: Any) -> tuple[Array, i
 def _added(total: Tally, part: Tally) -> Tally:
     if not total:
         return part
-    return {name: np.maximum(total[name], new) if name.startswith("max") else total[name] + new for name, new in part.items()}
+    return {
+        name: np.maximum(total[name], new) if name.startswith("max") else total[name] + new
+        for name, new in part.items()
+    }
 
 
-def _in_order(job: Job, numbers: range, executor: Executor, ahead: int) -> Iterator[Tally]:
+def _in_order(job: Job, numbers: range, executor: Executor, ahead: int) -> Generator[Tally, None, None]:
     pending: deque[Future[Tally]] = deque()
     try:
         for number in numbers:
@@ -107,7 +111,9 @@ def _resumed(path: Path, job: Job) -> tuple[int, Tally]:
             tally = {name: stored[name] for name in stored.files}
         version, fingerprint, done = (tally.pop(name).item() for name in ("format", "job", "done"))
     except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-        raise ModelError(f"{path} is not a checkpoint of hrsym's, or is damaged: choose another path, or remove it") from None
+        raise ModelError(
+            f"{path} is not a checkpoint of hrsym's, or is damaged: choose another path, or remove it"
+        ) from None
     if version > CHECKPOINT_FORMAT:
         raise ModelError(f"{path} has checkpoint format {version}, newer than this hrsym reads: upgrade hrsym")
     if fingerprint != job.fingerprint:
@@ -121,27 +127,42 @@ def _store(path: Path, job: Job, done: int, tally: Tally) -> None:
 
 
 def run(
-    job: Job, executor: Executor | None = None, checkpoint: str | os.PathLike[str] | None = None,
-    checkpoint_seconds: float = 30, progress: bool | None = None,
-) -> Tally:  # fmt: skip
-    """The job's tally. `progress=None` shows a bar on a terminal, once the run has taken two seconds."""
+    job: Job,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_seconds: float = 30,
+    progress: bool | None = None,
+) -> Tally:
+    """The job's tally. `progress=None` shows a bar in a terminal or notebook, after two seconds."""
     path, size = None if checkpoint is None else Path(checkpoint), job.block_samples
     state = _resumed(path, job) if path and path.exists() else (0, {})  # one value, so Ctrl-C cannot tear it
     if executor is not None and not isinstance(executor, Executor):
         if not hasattr(executor, "get_executor"):
-            raise ModelError(f"executor = {executor!r} is not an executor: give one of concurrent.futures, or a Dask Client")
+            raise ModelError(
+                f"executor = {executor!r} is not an executor: give one of concurrent.futures, or a Dask Client"
+            )
         executor = executor.get_executor()
     with ExitStack() as stack:
         ahead = 256 if executor else 2 * thread_count()
         executor = executor or stack.enter_context(ThreadPoolExecutor(thread_count()))
-        hidden = None if progress is None else not progress
-        bar = stack.enter_context(tqdm(total=job.samples, initial=state[0] * size, unit=" samples", unit_scale=True, delay=2, disable=hidden, leave=False))
+        hidden = not (sys.stderr.isatty() or "ipykernel" in sys.modules if progress is None else progress)
+        bar = stack.enter_context(
+            tqdm(
+                total=job.samples,
+                initial=state[0] * size,
+                unit=" samples",
+                unit_scale=True,
+                delay=2,
+                disable=hidden,
+                leave=False,
+            )
+        )
         if path:
             _store(path, job, *state)  # an unwritable path fails now, not after hours
             stack.callback(lambda: _store(path, job, *state))
         stored = time.monotonic()
         blocks = _in_order(job, range(state[0], -(-job.samples // size)), executor, ahead)
-        stack.callback(blocks.close)  # type: ignore[attr-defined]
+        stack.callback(blocks.close)
         for part in blocks:
             state = state[0] + 1, _added(state[1], part)
             bar.update(min(size, job.samples - bar.n))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
@@ -64,7 +64,9 @@ class Part:
             if self.piece.ends and (self._varies or not all_within(out, lo, hi)):
                 beyond = np.flatnonzero((out < lo) | (out >= hi))
                 lo, hi, loc, scale = (np.broadcast_to(value, len(out))[beyond] for value in (lo, hi, loc, scale))
-                out[beyond] = loc + scale * _cut_normal(stream.uniform(len(beyond)), (lo - loc) / scale, (hi - loc) / scale)
+                out[beyond] = loc + scale * _cut_normal(
+                    stream.uniform(len(beyond)), (lo - loc) / scale, (hi - loc) / scale
+                )
 
 
 def _fill(fill: Callable[..., None], out: Array, shift: Array, scale: Array) -> None:
@@ -105,13 +107,16 @@ class Sampler:
 
 
 def _scaled(parts: Sequence[Part], by: Callable[[Array], Array]) -> list[Part]:
-    return [Part(part.piece, lambda starts, part=part: part.factor(starts) * by(starts)) for part in parts]  # type: ignore[misc]
+    def scaled(part: Part) -> Part:
+        return Part(part.piece, lambda starts: part.factor(starts) * by(starts))
+
+    return list(map(scaled, parts))
 
 
 def _parts(law: BaseLaw, normalised: bool = True) -> list[Part]:
     if isinstance(law, Mixture):
         shares = zip(law.laws, law.weights)
-        return [part for one, w in shares for part in _scaled(_parts(one), lambda starts, w=w: local(w, starts))]  # type: ignore[misc]
+        return [part for one, w in shares for part in _scaled(_parts(one), partial(local, w))]
     if isinstance(law, Truncated):
         parts = [Part(cut, part.factor) for part in _parts(law.law) for cut in part.piece.cut(law.lo, law.hi)]
     elif isinstance(law, Law):

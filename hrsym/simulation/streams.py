@@ -24,7 +24,12 @@ def fill_bits(state: Array, out: Array) -> None:
         a, b, c, counter = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
         for turn in range(_CHUNK // LANES):
             out[turn * LANES + k] = word = a + b + counter
-            a, b, c, counter = b ^ (b >> _U(11)), c + (c << _U(3)), ((c << _U(24)) | (c >> _U(40))) + word, counter + _U(1)
+            a, b, c, counter = (
+                b ^ (b >> _U(11)),
+                c + (c << _U(3)),
+                ((c << _U(24)) | (c >> _U(40))) + word,
+                counter + _U(1),
+            )
         state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k] = a, b, c, counter
 
 
@@ -79,7 +84,7 @@ def all_within(values: Array, lo: float, hi: float) -> bool:
 
 def aligned(count: int, dtype: type = np.float64) -> Array:
     """An empty array that starts on a cache line, so that no vector straddles two."""
-    spare = np.empty(count + 8, dtype)
+    spare: Array = np.empty(count + 8, dtype)
     return spare[-spare.ctypes.data % 64 // 8 :][:count]
 
 

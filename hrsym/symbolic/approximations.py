@@ -26,7 +26,9 @@ def edgeworth_law(distance: Expr, kappas: list[Expr], order: int) -> Expr:
     return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)
 
 
-def density(gas: Gas, position: Expr, time: Expr, method: str, order: int, moment: int, chosen: tuple[int, ...]) -> Expr:
+def density(
+    gas: Gas, position: Expr, time: Expr, method: str, order: int, moment: int, chosen: tuple[int, ...]
+) -> Expr:
     y, ends = sp.Dummy("z", real=True), (0, gas.room) if gas.in_box else (-sp.oo, sp.oo)
     if method == "edgeworth":
         parts, total = factors(gas, time, gas.anchor, moment, modes=True), sp.S.Zero

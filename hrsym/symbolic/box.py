@@ -41,7 +41,9 @@ def images_at_velocity(path: Path) -> Expr:
     """f⁰(z, V) in ballistic flight. For each sign of the velocity, one image alone can have started in the box."""
     starts = {sign: sp.Mod(sign * (z - tau * V), 2 * room) for sign in (1, -1)}
     at_start = {sign: path.start.cut_pdf(x, path.motion.cut_pdf(sign * V)) for sign in starts}
-    return sp.Add(*(sp.Piecewise((at_start[sign], x < room), (0, True)).xreplace({x: at}) for sign, at in starts.items()))
+    return sp.Add(
+        *(sp.Piecewise((at_start[sign], x < room), (0, True)).xreplace({x: at}) for sign, at in starts.items())
+    )
 
 
 def kept_terms(term: Expr) -> Expr:

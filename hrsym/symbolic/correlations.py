@@ -40,7 +40,9 @@ def pair_density(gas: Gas, first: Expr, second: Expr, time: Expr, moments: tuple
     """The density of two distinct rods, as a double sum over coefficients of the two-marker function."""
     parts = [factors(gas, time, gas.anchor, moment, modes=True) for moment in moments]
     if gas.anchor != -sp.oo or len(parts[0]) != 1:
-        raise ModelError("the pair density is symbolic for one annealed or Poisson population, anchored at -oo: give numbers")
+        raise ModelError(
+            "the pair density is symbolic for one annealed or Poisson population, anchored at -oo: give numbers"
+        )
     (one,), (other,) = parts
     weight = pair_weight(one.count, one.plus.xreplace({z: z1}), one.plus.xreplace({z: z2}))
     tops = (sp.oo, sp.oo) if one.count is None else (one.count - 2 - n, one.count - 2)
@@ -66,7 +68,7 @@ class Local(NamedTuple):
 LEFT, RIGHT = (Local(*sp.symbols(f"q_{k} q'_{k} J_{k}", real=True)) for k in (1, 2))
 
 
-def count_covariance(weighted: tuple[bool, bool], derivatives: tuple[int, int]) -> Expr:
+def count_covariance(weighted: tuple[bool, ...], derivatives: tuple[int, ...]) -> Expr:
     """The symbol for a z-derivative of the covariance of two counts, each weighted by its moment or not."""
     name = "".join(label if flag else "0" for flag, label in zip(weighted, (r"\alpha ", r"\beta")))
     return sp.Symbol(f"K_{{{name}}}^{{{derivatives[0]}{derivatives[1]}}}", real=True)
@@ -82,10 +84,10 @@ def long_range() -> Expr:
     q = [sp.Function(f"q_{k}")(at) for k, at in ((1, z1), (2, z2))]
     charge, plain = sp.S.Zero, {}
     for weighted in product((True, False), repeat=2):
-        covariance = sp.Function(str(count_covariance(weighted, (0, 0))))(z1, z2)  # type: ignore[arg-type]
+        covariance = sp.Function(str(count_covariance(weighted, (0, 0))))(z1, z2)
         charge += covariance * sp.Mul(*(1 if flag else -a * density for flag, density in zip(weighted, q)))
         for i, j in product((0, 1), repeat=2):
-            plain[covariance.diff(z1, i, z2, j) if i or j else covariance] = count_covariance(weighted, (i, j))  # type: ignore[arg-type]
+            plain[covariance.diff(z1, i, z2, j) if i or j else covariance] = count_covariance(weighted, (i, j))
     for density, at, local in zip(q, (z1, z2), (LEFT, RIGHT)):
         plain |= {density: local.q, density.diff(at): local.slope}
     return sp.expand(charge.diff(z1, z2).xreplace(plain)) / (LEFT.stretch * RIGHT.stretch)
@@ -112,7 +114,7 @@ def _crossing_chance(motion: Piece, tracks: list[tuple[Track, int]]) -> Expr:
 class Covariance(NamedTuple):
     """One population's part. With `between`, it is that of one quenched `point` in that range of starts."""
 
-    index: int
+    population: int
     expr: Expr
     between: tuple[Expr, Expr] | None = None
 

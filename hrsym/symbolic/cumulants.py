@@ -85,7 +85,9 @@ def from_cumulants(kappas: list[Expr]) -> list[Expr]:
 
 def _unit(poisson: bool, sides: tuple[int, ...], sources: dict[int, Expr]) -> Factor:
     zero = sp.S.Zero
-    return Factor(0, None if poisson else sp.S.One, minus if -1 in sides else zero, plus if 0 in sides else zero, sources)
+    return Factor(
+        0, None if poisson else sp.S.One, minus if -1 in sides else zero, plus if 0 in sides else zero, sources
+    )
 
 
 @cache
@@ -115,6 +117,8 @@ theta = sp.Symbol("theta", real=True)
 def tilted(poisson: bool) -> tuple[Expr, ...]:
     """One factor's log G at s = exp θ, and its first two θ-derivatives: what the Legendre transform needs."""
     factor = _unit(poisson, (-1, 0), {}).expr
-    log_g = (factor.args[0] if poisson else sp.log(with_stay(factor.xreplace({s: theta}), (-1, 0)))).xreplace({s: theta})
+    log_g = (factor.args[0] if poisson else sp.log(with_stay(factor.xreplace({s: theta}), (-1, 0)))).xreplace(
+        {s: theta}
+    )
     log_g = log_g.xreplace({theta: sp.exp(theta)})
     return log_g, log_g.diff(theta), log_g.diff(theta, 2)

@@ -17,7 +17,10 @@ def rate(below: Expr, above: Expr, v0: Expr, kind: str, order: int, hints: Expr 
     (for x < 0). `below` and `above` are those two chances, in `speed`.
     """
     total = sp.S.Zero
-    for side, chances, ends in ((0, {plus: below, stay: above}, (-sp.oo, v0)), (-1, {minus: above, stay: below}, (v0, sp.oo))):
+    for side, chances, ends in (
+        (0, {plus: below, stay: above}, (-sp.oo, v0)),
+        (-1, {minus: above, stay: below}, (v0, sp.oo)),
+    ):
         one = point_cumulants(kind == "poisson", (side,), order)[-1]
         one = one if kind == "poisson" else with_stay(one, (side,))
         total += integral_over(speed, one.xreplace(chances) * hints, *ends)

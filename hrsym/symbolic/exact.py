@@ -94,7 +94,9 @@ def _of_singles(singles: list[Factor], chosen: tuple[int, ...] | None) -> Coeffi
         j, size = sp.Dummy("j", integer=True), int(hi - lo + 1) | 1  # odd, so that no step vanishes at s = −1
         root = sp.exp(2 * sp.pi * sp.I * j / size)
         on_circle = series.xreplace({s: root})
-        return Coefficients(lambda power: Sum(sp.re(on_circle / root**power, evaluate=False), (j, 1, size)) / size, lo, hi)
+        return Coefficients(
+            lambda power: Sum(sp.re(on_circle / root**power, evaluate=False), (j, 1, size)) / size, lo, hi
+        )
     plain: dict[int, Expr] = {0: sp.S.One}
     marked: dict[int, Expr] = {}
     for one in singles:
@@ -102,7 +104,9 @@ def _of_singles(singles: list[Factor], chosen: tuple[int, ...] | None) -> Coeffi
         sources = one.sources if one.index in (chosen or ()) else {}
         marked, plain = _sum_of_products((marked, steps), (plain, sources)), _sum_of_products((plain, steps))
     table = plain if chosen is None else marked
-    return Coefficients(lambda power: sp.Piecewise(*((c, sp.Eq(power, k)) for k, c in table.items()), (0, True)), lo, hi)
+    return Coefficients(
+        lambda power: sp.Piecewise(*((c, sp.Eq(power, k)) for k, c in table.items()), (0, True)), lo, hi
+    )
 
 
 def _sum_of_products(*pairs: tuple[dict[int, Expr], dict[int, Expr]]) -> dict[int, Expr]:
@@ -152,7 +156,11 @@ def rod_density(gas: Gas, rank: Expr, position: Expr, time: Expr) -> Expr:
     """The law of the rod with `rank` others below it: one term of the density's sum."""
     below = [group for group in groups(gas, gas.anchor) if BELOW in group.sides]
     if any(group.count is None or len(group.sides) > 1 for group in below):
-        raise ModelError(f"a random number of points lies below the anchor {gas.anchor}: give numbers, or anchor at -oo")
+        raise ModelError(
+            f"a random number of points lies below the anchor {gas.anchor}: give numbers, or anchor at -oo"
+        )
     count = rank - sum(group.count for group in below)
     laws = observed_laws(factors(gas, time, gas.anchor, 0, modes=True), gas.select(None))
-    return rod_term(gas, sp.Add(*(law.inside(count) if len(laws) == 1 else law(count) for law in laws)), count, position)
+    return rod_term(
+        gas, sp.Add(*(law.inside(count) if len(laws) == 1 else law(count) for law in laws)), count, position
+    )

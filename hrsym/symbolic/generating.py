@@ -47,7 +47,7 @@ def factors(gas: Gas, time: Expr, anchor: Expr, moment: int | None = None, *, mo
             for side, crossing in ((BELOW, ABOVE_Z), (ABOVE, BELOW_Z))
         )
         sources = {
-            side: formula(gas, group, side, Quantity("source", moment), time, modes=modes)
+            side: formula(gas, group, side, Quantity("source", moment or 0), time, modes=modes)
             for side in (group.sides if moment is not None else ())
         }
         if group.kind != "quenched":

@@ -92,7 +92,7 @@ def paths(gas: Gas, group: Group, side: int, moment: int, at_rest: bool) -> tupl
         tag = sp.Add(*(piece.cut_pdf(V) for piece in velocities))
     else:
         tag = readable(sp.Add(*(piece.integral(u**moment) for piece in velocities))) if moment else sp.S.One
-    motion = Piece("atom") if at_rest else Piece("normal", scale=sp.sqrt(2 * gas.flight.D))  # type: ignore[union-attr]
+    motion = Piece("atom") if at_rest else Piece("normal", scale=sp.sqrt(2 * gas.diffusivity))
     return tuple((Path(start, replace(motion, weight=tag)), 0) for start in group.sides[side] if tag != 0)
 
 

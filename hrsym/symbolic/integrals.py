@@ -118,7 +118,9 @@ def _of_gaussian(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Expr) 
         step = erfc(side * (end - centre) / sp.sqrt(2) / sp.sqrt(variance))
         return half * step + side * edge.xreplace({y: end}) * sp.exp(-((end - centre) ** 2) / (2 * variance))
 
-    upper, lower = (sp.exp(peak) * (tail(near, side) - tail(far, side)) for near, far, side in ((lo, hi, 1), (hi, lo, -1)))
+    upper, lower = (
+        sp.exp(peak) * (tail(near, side) - tail(far, side)) for near, far, side in ((lo, hi, 1), (hi, lo, -1))
+    )
     return (upper,) if hi.is_infinite else (lower,) if lo.is_infinite else (upper, lower)
 
 
@@ -128,7 +130,9 @@ def _of_step(polynomial: Expr, step: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple
     if any(end.is_infinite and not (argument.diff(y) * sp.sign(end)).is_positive for end in (lo, hi)):
         return ()
     primitive = _of_polynomial(polynomial, y, -argument.xreplace({y: 0}) / argument.diff(y), y)
-    ends = sp.Add(*(sign * (primitive * step).xreplace({y: end}) for sign, end in ((1, hi), (-1, lo)) if not end.is_infinite))
+    ends = sp.Add(
+        *(sign * (primitive * step).xreplace({y: end}) for sign, end in ((1, hi), (-1, lo)) if not end.is_infinite)
+    )
     return tuple(ends - rest for rest in closed_forms(Integral(primitive * step.diff(y), (y, lo, hi))))
 
 

@@ -100,7 +100,9 @@ class Path:
         slow, fast = _reaching(end, start.hi), _reaching(end, start.lo)
         origin = end - tau * u
         lo, hi = (origin, start.hi) if side > 0 else (start.lo, origin)
-        part = start.weight * (hi - lo) if start.kind == "flat" else integral_over(u, start.pdf(u) * start.hints(u), x, z)
+        part = (
+            start.weight * (hi - lo) if start.kind == "flat" else integral_over(u, start.pdf(u) * start.hints(u), x, z)
+        )
         if start.kind != "flat":
             part = part.xreplace({x: lo, z: hi})
         whole = motion.integral(u**power, *((fast, sp.oo) if side > 0 else (-sp.oo, slow)))

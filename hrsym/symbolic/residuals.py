@@ -22,7 +22,9 @@ _STRETCH = 1 + _A * _BELOW[1]
 
 
 def _d_z(expr: Expr) -> Expr:
-    return sum(expr.diff(jet[k]) * jet[k + 1] for jet in (_OWN, _BELOW, _CARRIED, _COLLIDING) for k in range(_DEPTH - 1))
+    return sum(
+        expr.diff(jet[k]) * jet[k + 1] for jet in (_OWN, _BELOW, _CARRIED, _COLLIDING) for k in range(_DEPTH - 1)
+    )
 
 
 def _d_position(expr: Expr) -> Expr:
@@ -31,7 +33,9 @@ def _d_position(expr: Expr) -> Expr:
 
 def _d_time(expr: Expr) -> Expr:
     """∂_t at fixed X = z + aF⁰, from the free equations ∂_t Φ = −V Φ′ and ∂_t F⁰ = −P⁰′."""
-    free = sum(expr.diff(_OWN[k]) * _V * _OWN[k + 1] + expr.diff(_BELOW[k]) * _CARRIED[k + 1] for k in range(_DEPTH - 1))
+    free = sum(
+        expr.diff(_OWN[k]) * _V * _OWN[k + 1] + expr.diff(_BELOW[k]) * _CARRIED[k + 1] for k in range(_DEPTH - 1)
+    )
     return _A * _CARRIED[1] * _d_position(expr) - free
 
 

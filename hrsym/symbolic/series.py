@@ -88,12 +88,14 @@ class Series:
         return sp.Add(*(self.term(k) for k in range(self.order + 1)))
 
     def latex(self) -> str:
-        rows = []
+        rows: list[str] = []
         for k in range(self.order + 1):
             for m, c in self.brackets(k).items():
                 operator = sp.latex((-self.a) ** m) + rf"\,\partial_X^{{{m}}}" if m else ""
                 bracket = sp.latex(sp.factor_terms(c) / self.stretch)
-                rows.append(rf"&{'' if operator.startswith('-') or not rows else '+'} {operator} \left[{bracket}\right]")
+                rows.append(
+                    rf"&{'' if operator.startswith('-') or not rows else '+'} {operator} \left[{bracket}\right]"
+                )
         return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
 
     def _repr_latex_(self) -> str:

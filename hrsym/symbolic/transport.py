@@ -54,7 +54,12 @@ def drude_weight(first: int, second: int) -> Expr:
 
 def onsager_integrand(first: int, second: int) -> Expr:
     """The weight of f(V) f(W) for V > W: twice the diffusive current that a unit gradient of a potential drives."""
-    driven = {hydro.value: 1, hydro.slope: V**second, hydro.rate: V - hydro.W, hydro.rate_slope: (V - hydro.W) * hydro.W**second}
+    driven = {
+        hydro.value: 1,
+        hydro.slope: V**second,
+        hydro.rate: V - hydro.W,
+        hydro.rate_slope: (V - hydro.W) * hydro.W**second,
+    }
     one_way = 2 * V**first * hydro.diffusive_flux().xreplace(driven | {hydro.rho: charge(0)})
     return sp.factor(one_way - one_way.xreplace({V: hydro.W, hydro.W: V}))
 
@@ -71,7 +76,7 @@ def homogeneous(gas: Gas) -> list[Piece]:
     flat = all(isinstance(p, Poisson) and not p.density.has(x) for p in gas.populations)
     if not flat or not gas.is_ballistic or any(population.velocity.depends_on_x for population in gas.populations):
         raise ModelError(f"{gas} is not a homogeneous ballistic gas: give Poisson populations of constant density")
-    densities = [population.density for population in gas.populations]  # type: ignore[attr-defined]
+    densities = [population.density for population in gas.populations]
     stretch = 1 + gas.a * sum(densities)
     return [piece.times(d / stretch) for p, d in zip(gas.populations, densities) for piece in p.velocity.pieces]
 
@@ -79,7 +84,9 @@ def homogeneous(gas: Gas) -> list[Piece]:
 def _matrix(gas: Gas, size: int, entry: Callable[[int, int], Expr]) -> Expr:
     pieces = homogeneous(gas)
     values = {charge(k): sp.Add(*(piece.integral(u**k) for piece in pieces)) for k in range(2 * size + 1)}
-    return sp.ImmutableMatrix(size, size, lambda i, j: entry(int(min(i, j)), int(max(i, j))).xreplace(values | {a: gas.a}))
+    return sp.ImmutableMatrix(
+        size, size, lambda i, j: entry(int(min(i, j)), int(max(i, j))).xreplace(values | {a: gas.a})
+    )
 
 
 def drude_matrix(gas: Gas, size: int) -> Expr:

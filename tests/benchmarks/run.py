@@ -38,12 +38,17 @@ def race(baseline, share, ours):
 
 
 def slab(count, samples):
-    gas, edges = hr.Gas(hr.Annealed(count, hr.Uniform(0, count), hr.Maxwell(1)), a=1), np.linspace(-400, 2 * count + 400, 501)
+    gas, edges = (
+        hr.Gas(hr.Annealed(count, hr.Uniform(0, count), hr.Maxwell(1)), a=1),
+        np.linspace(-400, 2 * count + 400, 501),
+    )
     return lambda call: hr.simulate(gas, edges, 40, samples=samples, seed=call)
 
 
 def peaks(call):
-    gas = hr.Gas(hr.Tracer(1), *(hr.Annealed(8000, hr.Normal(centre, 30), hr.Maxwell(1)) for centre in (-300, 300)), a=1)
+    gas = hr.Gas(
+        hr.Tracer(1), *(hr.Annealed(8000, hr.Normal(centre, 30), hr.Maxwell(1)) for centre in (-300, 300)), a=1
+    )
     hr.simulate_tracer(gas, 100, samples=20_000, seed=call)
 
 
@@ -57,7 +62,10 @@ def profile():
             speeds = RNG.standard_normal((100, 3000))
             points = RNG.uniform(0, 3000, speeds.shape) + 40 * speeds
             order = points.argsort(axis=1)
-            rods, speeds = np.take_along_axis(points, order, 1) + np.arange(3000), np.take_along_axis(speeds, order, 1).ravel()
+            rods, speeds = (
+                np.take_along_axis(points, order, 1) + np.arange(3000),
+                np.take_along_axis(speeds, order, 1).ravel(),
+            )
             bins = ((rods.ravel() + 400) / 13.6).astype(int).clip(0, 499)
             [np.bincount(bins, weights, 500) for weights in (None, speeds, speeds**2)]
 
@@ -90,7 +98,13 @@ def quenched():
     def count_laws(call):  # 40 of them for each position
         return [PoiBin(special.ndtr((z - starts) / 40)).pmf for z in np.linspace(-50, 500, 800)]
 
-    return race(count_laws, 1 / 10, lambda call: hr.density(hr.Gas(hr.Quenched(starts, hr.Maxwell(1)), a=1), np.linspace(-100, 2150, 200) + call / 7, 40))
+    return race(
+        count_laws,
+        1 / 10,
+        lambda call: hr.density(
+            hr.Gas(hr.Quenched(starts, hr.Maxwell(1)), a=1), np.linspace(-100, 2150, 200) + call / 7, 40
+        ),
+    )
 
 
 def digits():
@@ -114,7 +128,11 @@ def navier_stokes():
             np.gradient((exchange / 2 - (speeds - (f @ speeds)[:, None]) * f) / (1 - f.sum(axis=1))[:, None], axis=0)
 
     places = np.linspace(-1250, 1250, 500)
-    return race(ten_stages, 1 / 3200, lambda call: hr.density(gases.smooth_wall(), places, 40 + call / 7, method="navier-stokes"))
+    return race(
+        ten_stages,
+        1 / 3200,
+        lambda call: hr.density(gases.smooth_wall(), places, 40 + call / 7, method="navier-stokes"),
+    )
 
 
 def random_numbers():
@@ -130,15 +148,28 @@ def random_numbers():
 
         return job
 
-    cases = {"profile": (slab(3000, 40_000), ("uniform", "normal"), 1.2e8), "tracer": (peaks, ("normal", "normal"), 3.2e8)}
+    cases = {
+        "profile": (slab(3000, 40_000), ("uniform", "normal"), 1.2e8),
+        "tracer": (peaks, ("normal", "normal"), 3.2e8),
+    }
     found = {name: seconds(job, drawing(kinds, rods)) / rods * 1e9 for name, (job, kinds, rods) in cases.items()}
-    return "; ".join(f"{name} {whole:.1f} ns a rod, {drawn:.1f} for the draws" for name, (whole, drawn) in found.items())
+    return "; ".join(
+        f"{name} {whole:.1f} ns a rod, {drawn:.1f} for the draws" for name, (whole, drawn) in found.items()
+    )
 
 
 def scaling():
     base, rods, samples = seconds(slab(3000, 10_000), slab(30_000, 10_000), slab(3000, 100_000))
-    sums = seconds(*(lambda call, n=n: hr.density(cloud(n), np.linspace(-0.2, 1.2, 1000) * n + call, 0.08 * n) for n in (10**4, 10**5, 10**6)))
-    return f"10 N: {rods / base:.1f} times; 10 samples: {samples / base:.1f} times; sum at N = 1e4, 1e5, 1e6: {np.round(sums, 3)} s"
+    sums = seconds(
+        *(
+            lambda call, n=n: hr.density(cloud(n), np.linspace(-0.2, 1.2, 1000) * n + call, 0.08 * n)
+            for n in (10**4, 10**5, 10**6)
+        )
+    )
+    return (
+        f"10 N: {rods / base:.1f} times; 10 samples: {samples / base:.1f} times; sum at N = 1e4, 1e5, 1e6: "
+        f"{np.round(sums, 3)} s"
+    )
 
 
 def memory():
@@ -146,7 +177,11 @@ def memory():
         code = f"from run import *; {job}; print(peak_megabytes())"
         return subprocess.check_output([sys.executable, "-c", code], cwd=sys.path[0], text=True).strip()
 
-    jobs = {"1e4 samples": "slab(3000, 10**4)(0)", "1e5 samples": "slab(3000, 10**5)(0)", "N = 1e6": "hr.density(cloud(10**6), np.linspace(-2e5, 12e5, 1000), 8e4)"}
+    jobs = {
+        "1e4 samples": "slab(3000, 10**4)(0)",
+        "1e5 samples": "slab(3000, 10**5)(0)",
+        "N = 1e6": "hr.density(cloud(10**6), np.linspace(-2e5, 12e5, 1000), 8e4)",
+    }
     return "; ".join(f"{name}: {peak(job)} MB" for name, job in jobs.items())
 
 

@@ -30,8 +30,14 @@ def entropy_of(rows: Rows, widths: Array, length: float) -> float:
     _, first = np.unique(rows.speeds, return_index=True)  # entropy does not tell species apart
     f, rho = np.add.reduceat(rows.masses, first) / rows.weights[first, None], rows.masses.sum(axis=0)
     if length * rho.max() >= 1:
-        raise ModelError(f"aρ reaches {length * rho.max():.3g}, where the coarse-grained entropy has no meaning: thin the gas")
-    return float(rows.weights[first] @ evaluate(entropy_density(), {hydro.value: f, hydro.rho: rho, a: length}, FLOAT).value @ widths)
+        raise ModelError(
+            f"aρ reaches {length * rho.max():.3g}, where the coarse-grained entropy has no meaning: thin the gas"
+        )
+    return float(
+        rows.weights[first]
+        @ evaluate(entropy_density(), {hydro.value: f, hydro.rho: rho, a: length}, FLOAT).value
+        @ widths
+    )
 
 
 @dataclass(frozen=True)
@@ -112,7 +118,9 @@ class Problem:
             scan = np.unique(np.r_[fine, np.linspace(lo - reach, hi + reach, 1500)])
             rows = self.sampled(scan, 1)
             values = {hydro.rho: rows.masses.sum(axis=0), hydro.momentum: rows.speeds @ rows.masses, a: self.a}
-            fastest = abs(evaluate(hydro.effective_velocity(), values | {V: rows.speeds[[0, -1], None]}, FLOAT).value).max()
+            fastest = abs(
+                evaluate(hydro.effective_velocity(), values | {V: rows.speeds[[0, -1], None]}, FLOAT).value
+            ).max()
             reach = 1.05 * fastest * self.time + (hi - lo) / 50
         negligible = 1e-3 * self.tolerance * rows.masses.sum(axis=0).max()
         left, right = (scan[abs(rows.masses - rows.masses[:, [end]]).sum(axis=0) > negligible] for end in (0, -1))

@@ -18,8 +18,8 @@ from hrsym.numeric.counts import coefficients
 from hrsym.numeric.cumulants import count_spread, euler_root
 from hrsym.numeric.kernel import evaluate
 from hrsym.numeric.lattice import Sum, Window, extended, points_of, window
-from hrsym.symbolic.fields import Quantity
 from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import AT_VELOCITY
 from hrsym.symbolic.integrals import closed
 from hrsym.symbols import x
@@ -65,7 +65,9 @@ class State:
         nodes = weights = np.zeros(0)
         if self.velocity_breaks.size:  # |V − V₀| has a kink at each beam
             breaks = np.r_[self.velocity_breaks, np.clip(beams, self.velocity_breaks[0], self.velocity_breaks[-1])]
-            nodes, weights = gauss_panels(np.unique(np.r_[breaks, -breaks] if walls else breaks), 2 * self.velocity_width / fineness)
+            nodes, weights = gauss_panels(
+                np.unique(np.r_[breaks, -breaks] if walls else breaks), 2 * self.velocity_width / fineness
+            )
         blocks, start = [], 0
         for species, velocity, profile in self.components:
             if velocity is None:
@@ -129,11 +131,15 @@ def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
     components = []
     for index, population in enumerate(gas.populations):
         if population.points:
-            raise ModelError(f"the points of {gas.names[index]!r} are too sharp for a grid: give their density, as Poisson")
+            raise ModelError(
+                f"the points of {gas.names[index]!r} are too sharp for a grid: give their density, as Poisson"
+            )
         for piece in population.velocity.pieces:
             if piece.kind == "atom":
                 if piece.loc.has(x) or (exact and piece.weight.has(x)):
-                    raise ModelError(f"the beam Fixed({piece.loc}) varies with x, which a grid cannot hold: use Maxwell")
+                    raise ModelError(
+                        f"the beam Fixed({piece.loc}) varies with x, which a grid cannot hold: use Maxwell"
+                    )
                 components.append(Component(index, float(piece.loc), _profile(now, index, exact, piece.weight)))
         if any(piece.kind != "atom" for piece in population.velocity.pieces):
             components.append(Component(index, None, _profile(now, index, exact)))

@@ -63,9 +63,17 @@ def _run_on(rate: Array, passed: Array, value: Array, gap: float) -> None:
 
 @jit
 def _stage(
-    state: Array, speeds: Array, a: float, dx: float, work: Array, base: Array, ahead: float, following: Array,
-    share: float, total: Array,
-) -> None:  # fmt: skip
+    state: Array,
+    speeds: Array,
+    a: float,
+    dx: float,
+    work: Array,
+    base: Array,
+    ahead: float,
+    following: Array,
+    share: float,
+    total: Array,
+) -> None:
     """With k the state's rate of change: following = base + ahead·k, and total += share·k."""
     width = state.shape[1] - 6
     rate, rate_slope, passed, passed_slope, flux, slope = work[0], work[1], work[2], work[3], work[4], work[5]
@@ -106,7 +114,9 @@ def stable_step(state: Array, speeds: Array, a: float, dx: float) -> float:
 
 
 @jit
-def advance(state: Array, speeds: Array, mirror: Array, boundary: int, a: float, dx: float, time: float, most: int) -> float:
+def advance(
+    state: Array, speeds: Array, mirror: Array, boundary: int, a: float, dx: float, time: float, most: int
+) -> float:
     """Step the state for this long, or `most` steps. Returns the time left, or −1 if the state broke down."""
     one, other, total, work = state.copy(), state.copy(), state.copy(), np.empty((6, state.shape[1] - 6))
     for _ in range(most):

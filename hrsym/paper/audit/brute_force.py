@@ -29,7 +29,10 @@ def ranked_density(arrivals: list[Expr], rank: int) -> Expr:
             inner = (primitive - primitive.subs(y, end)) * (-1 if end else 1)
         return inner.subs(y, z)
 
-    terms = (nested(p[: rank - 1], 0) * p[rank - 1].subs(y, z) * nested(p[: rank - 1 : -1], 1) for p in permutations(arrivals))
+    terms = (
+        nested(p[: rank - 1], 0) * p[rank - 1].subs(y, z) * nested(p[: rank - 1 : -1], 1)
+        for p in permutations(arrivals)
+    )
     return sp.expand(sum(terms))
 
 

@@ -63,8 +63,14 @@ def _spelled_out(claim: Claim, expr: Expr) -> Expr:
 def _diverges(expr: Expr) -> bool:
     """Whether some integrand fails to decay towards an infinite limit."""
     single = [node for node in expr.atoms(sp.Integral) if len(node.limits) == 1 and not node.free_symbols]
-    ends = ((node, y, sp.sign(end)) for node in single for y, *limits in node.limits for end in limits if end.is_infinite)
-    return any(abs(node.function.xreplace({y: 1000 * side})).n(5) > 1e-3 for node, y, side in ends if not node.function.has(sp.Integral, sp.Sum))
+    ends = (
+        (node, y, sp.sign(end)) for node in single for y, *limits in node.limits for end in limits if end.is_infinite
+    )
+    return any(
+        abs(node.function.xreplace({y: 1000 * side})).n(5) > 1e-3
+        for node, y, side in ends
+        if not node.function.has(sp.Integral, sp.Sum)
+    )
 
 
 def _complex_integral(node: Expr) -> Expr:
@@ -87,7 +93,9 @@ def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None)
 
 def _gap(claim: Claim, values: Values, digits: int | None) -> tuple[Any, Any, Any]:
     with mpmath.workdps((digits or 15) + 10):
-        printed, derived = (_value(claim, side, values, digits) for side in (claim.printed_route or claim.printed, claim.derived))
+        printed, derived = (
+            _value(claim, side, values, digits) for side in (claim.printed_route or claim.printed, claim.derived)
+        )
         return abs(printed - derived) / (abs(derived) or 1), printed, derived
 
 
@@ -95,14 +103,19 @@ def _identical(claim: Claim) -> bool:
     if not isinstance(claim.derived, sp.Basic) or claim.printed_route:
         return False
     difference = _spelled_out(claim, claim.printed - claim.derived)
-    return not difference.has(sp.Integral, sp.Sum, Inverse) and quickly(lambda: sp.cancel(sp.expand(difference)), 60_000) == 0
+    return (
+        not difference.has(sp.Integral, sp.Sum, Inverse)
+        and quickly(lambda: sp.cancel(sp.expand(difference)), 60_000) == 0
+    )
 
 
 def _verdict(claim: Claim, digits: int) -> tuple[str, str]:
     if _identical(claim):
         return "agrees", "Symbolic identity"
     values, used = GENERIC | claim.at, None if claim.in_floats else digits
-    gap, printed, derived = _gap(claim, values | (claim.limit.values(claim.limit.sizes[0]) if claim.limit else {}), None if claim.limit else used)
+    gap, printed, derived = _gap(
+        claim, values | (claim.limit.values(claim.limit.sizes[0]) if claim.limit else {}), None if claim.limit else used
+    )
     if gap < mpmath.mpf(10) ** (2 - (used or 13)) and not claim.limit:
         return "agrees", f"Equal to {f'{used} digits' if used else 'float64 accuracy'} at generic values"
     witness = f"printed {mpmath.nstr(mpmath.chop(printed, 1e-20), 7)}, derived {mpmath.nstr(derived, 7)}"
@@ -110,7 +123,9 @@ def _verdict(claim: Claim, digits: int) -> tuple[str, str]:
         return "differs", f"At generic values: {witness}"
     name, scaled, claimed, (small, large) = claim.limit
     order = float(mpmath.log(gap / _gap(claim, values | scaled(large), None)[0]) / math.log(large / small))
-    falls = f"The error falls as {name}^−{round(order, 1):g}" if order > 0.05 else f"The error does not fall with {name}"
+    falls = (
+        f"The error falls as {name}^−{round(order, 1):g}" if order > 0.05 else f"The error does not fall with {name}"
+    )
     if order > claimed - 0.15:
         return "approximate", falls
     return "differs", f"{falls}, where the text implies {name}^−{claimed:g}; at {name} = {small}: {witness}"

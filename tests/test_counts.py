@@ -2,12 +2,13 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from oracles import relative
 from scipy import stats
 
 import hrsym as hr
 from hrsym import Annealed, Box, Fixed, Gas, Line, Maxwell, Normal, Poisson, Quenched, Tracer, Uniform
 from hrsym.symbols import a, t
+
+from oracles import relative
 
 SEA = Gas(Tracer(0.8), Poisson(2, Maxwell(1.3, 0.2)), a=0.6)
 LATTICE = Gas(Tracer(0.8), Quenched((np.arange(-400, 400) + 0.5) / 2, Maxwell(1.3, 0.2)), a=0.6)
@@ -15,18 +16,25 @@ MIXED = Gas(
     Tracer(0.8, name="A"), Tracer(-0.3, x0=1, name="B"), Poisson(1.2, Maxwell(1.3)), Quenched([-1, 0.4, 3], Maxwell(1)),
     Annealed(3, Normal(0, 2), Uniform(-1, 2)), a=0.6,
 )  # fmt: skip
-WALL = Gas(Annealed(150, Uniform(-100, 0), Maxwell(2)), Annealed(150, Uniform(0, 100), Maxwell(0.7)), a=0.6, geometry=Line(0))
+WALL = Gas(
+    Annealed(150, Uniform(-100, 0), Maxwell(2)), Annealed(150, Uniform(0, 100), Maxwell(0.7)), a=0.6, geometry=Line(0)
+)
 
 
 def crossing_rates(time):
     spread, gap = 1.3**0.5, 0.6
-    return [2 * time * (side * gap * stats.norm.cdf(side * gap / spread) + spread * stats.norm.pdf(gap / spread)) for side in (1, -1)]
+    return [
+        2 * time * (side * gap * stats.norm.cdf(side * gap / spread) + spread * stats.norm.pdf(gap / spread))
+        for side in (1, -1)
+    ]
 
 
 def test_poisson_background_gives_the_skellam_law():
     law, jumps, (right, left) = hr.tracer(SEA, 7), np.arange(-30, 60), crossing_rates(7)
     assert law.pmf(jumps) == pytest.approx(stats.skellam.pmf(jumps, right, left), rel=1e-10, abs=0)
-    assert [law.cumulant(k) for k in (1, 4, 7)] == pytest.approx([5.6 + 0.6 * (right - left), 0.6**4 * (right + left), 0.6**7 * (right - left)])
+    assert [law.cumulant(k) for k in (1, 4, 7)] == pytest.approx(
+        [5.6 + 0.6 * (right - left), 0.6**4 * (right + left), 0.6**7 * (right - left)]
+    )
     assert law.characteristic(0.3) == pytest.approx(law.pmf(jumps) @ np.exp(-0.3j * law.displacement(jumps)))
 
 
@@ -41,7 +49,9 @@ def test_symbolic_law_has_the_numeric_values():
 
 def test_rates_in_a_uniform_gas():
     rates, (right, left) = hr.tracer_rates(SEA), crossing_rates(1)
-    assert rates == pytest.approx([0.8 + 0.6 * 2 * 0.6, 0.36 * (right + left), 0.36 * 2 * np.sqrt(1.3 / np.pi)], rel=1e-11)
+    assert rates == pytest.approx(
+        [0.8 + 0.6 * 2 * 0.6, 0.36 * (right + left), 0.36 * 2 * np.sqrt(1.3 / np.pi)], rel=1e-11
+    )
     assert hr.tracer(LATTICE, 20).cumulant(2) == pytest.approx(20 * rates.quenched, rel=1e-4)
 
 
@@ -76,7 +86,9 @@ def test_covariances_meet_simulation():
         seen = run.sel(tracer=first, other=second, t=t1, t_other=t2)
         exact = hr.tracer_covariance(MIXED, t1, t2, species=(first, second))
         assert abs(exact - seen.covariance) < 4 * seen.covariance_err < 0.02 * exact
-    assert hr.tracer_covariance(MIXED, 4, species="A") == pytest.approx(hr.tracer(MIXED, 4, species="A").cumulant(2), rel=1e-11)
+    assert hr.tracer_covariance(MIXED, 4, species="A") == pytest.approx(
+        hr.tracer(MIXED, 4, species="A").cumulant(2), rel=1e-11
+    )
 
 
 @pytest.mark.parametrize(("gas", "place"), [
@@ -106,7 +118,9 @@ def test_the_tracers_rate_function_bounds_and_matches_rare_chances(gas):
 def test_the_rate_function_in_closed_form_and_at_the_ends():
     right, left = map(mp.mpf, crossing_rates(7))
     s = (40 + mp.sqrt(1600 + 4 * right * left)) / (2 * right)
-    assert hr.tracer(SEA, 7).rate(40) == pytest.approx(float(40 * mp.log(s) - right * (s - 1) - left * (1 / s - 1)), rel=1e-11)
+    assert hr.tracer(SEA, 7).rate(40) == pytest.approx(
+        float(40 * mp.log(s) - right * (s - 1) - left * (1 / s - 1)), rel=1e-11
+    )
     few = hr.tracer(Gas(Tracer(0.8), Quenched([-1, 2], Maxwell(1)), a=0.6), 3)
     assert few.rate([1, 2]) == pytest.approx([-np.log(few.pmf(1)), np.inf])
 
@@ -116,5 +130,5 @@ def test_the_currents_rate_function_follows_rare_chances(gas):
     law, crossed = hr.crossings(gas, 0, 10), np.array([-29, -20, -12, 16, 24, 36])
     chances, rates = law.pmf(crossed), law.rate(crossed)
     assert 0 < chances.min() < (1e-100 if gas is not WALL else 1e-30)
-    assert (0 < -np.log(chances) - rates).all()
+    assert (-np.log(chances) - rates > 0).all()
     assert (-np.log(chances) - rates < 3.5).all()
