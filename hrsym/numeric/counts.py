@@ -74,8 +74,8 @@ def coefficients(steps: list[Steps], n: Array, ar: Arithmetic, *, plain: bool = 
         return Terms(weight * value, weight * abs(size), weight * (1 + one.copies**0.5))
     *arrays, counts, shift = pack(steps, len(n), ar)
     if ar.digits:
-        rows = zip((n - shift).tolist(), *arrays)
-        found = [precise_contour.coefficient(*(*row, counts, int(plain), ar.depth)) for row in rows]
+        rows = [(*row, counts, int(plain), ar.depth) for row in zip((n - shift).tolist(), *arrays)]
+        found = [precise_contour.coefficient(*row) for row in rows]
         return Terms(*np.array(found, object).reshape(-1, 3).T)
     out = np.empty((3, len(n)))
     contour.coefficients(n - shift, *arrays, counts, float(plain), out)

@@ -1,18 +1,18 @@
 """Densities in which the count's law is a Gaussian, or an Edgeworth series, integrated over z."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import sympy as sp
 
+from hrsym.machine.threads import thread_map
 from hrsym.model.values import Array, Expr
 from hrsym.numeric import series
 from hrsym.numeric.arithmetic import Estimate
-from hrsym.numeric.cumulants import chance_jets, count_spread, euler_root, unit_cumulants
+from hrsym.numeric.cumulants import chance_jets, count_spread, euler_root, spread_of, unit_cumulants
 from hrsym.numeric.kernel import evaluate
-from hrsym.numeric.lattice import Sum
 from hrsym.numeric.quadrature import LEVELS, integrate
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import expansions
@@ -29,6 +29,7 @@ def _over_z(
 ) -> Estimate:
     """∫ integrand(z, X) dz, leaving out a gap around the root."""
     ar = snapshot.ar
+    each: Callable[..., Iterable[Estimate]] = map if ar.digits else thread_map
     common = np.r_[snapshot.kinks, snapshot.landmarks[:: max(1, len(snapshot.landmarks) // 6)]]
     marks = np.hstack([root[:, None] + width[:, None] * np.array(LEVELS), np.tile(ar.array(common), (len(root), 1))])
     lo, hi = (0, snapshot.room) if snapshot.gas.in_box else (-np.inf, np.inf)
@@ -37,9 +38,8 @@ def _over_z(
     def on_panels(points: Array, owner: Array) -> Estimate:
         at, places = points.ravel(), np.repeat(positions[owner], points.shape[1])
         chunks = np.array_split(np.arange(at.size), 1 + at.size * snapshot.columns // 2**18)
-        parts = (
-            np.concatenate(part).reshape(points.shape) for part in zip(*(integrand(at[c], places[c]) for c in chunks))
-        )
+        found = each(lambda chunk: integrand(at[chunk], places[chunk]), chunks)
+        parts = (np.concatenate(part).reshape(points.shape) for part in zip(*found))
         inside = abs(points - root[owner, None]) >= gap[owner, None]
         return Estimate(*(np.where(inside & ar.finite(part), part, 0) for part in parts))
 
@@ -57,10 +57,13 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
     narrow &= np.all(abs(root[:, None] - snapshot.kinks) > 40 * width[:, None], axis=1) | (width == 0)
 
     def integrand(at: Array, places: Array) -> Estimate:
-        mean, _, variance = count_spread(snapshot, at)
+        everyone = snapshot.steps(at, moment, chosen)
+        mean, _, variance = spread_of(snapshot, everyone, len(at))
         values = {expansions.distance: (places - at) / a - mean, expansions.variance: variance}
         bell = evaluate(expansions.edgeworth_terms(0)[0], values, ar).value / a
-        return Estimate(*(part * bell for part in Sum(snapshot, moment, chosen).of_points(at)))
+        sources = [(source, steps.copies) for steps in everyone for source in steps.sources.values()]
+        value = sum(source.value.sum(axis=1) * copies for source, copies in sources)
+        return Estimate(value * bell, sum(abs(source.size).sum(axis=1) * copies for source, copies in sources) * bell)
 
     value, size = _over_z(snapshot, integrand, positions, root, width, np.where(narrow, 40 * width, 0))
     if narrow.any():

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from hrsym.machine.threads import thread_map
 from hrsym.model.nodes import erfc
 from hrsym.model.values import Array
 from hrsym.numeric import contour
@@ -63,7 +64,7 @@ class Construction:
         nodes, weights = np.polynomial.legendre.leggauss(120)
         speeds = 5.5 * np.sqrt(self.T) * nodes
         weights = 5.5 * weights * np.exp(-(speeds**2) / (2 * self.T)) / np.sqrt(2 * np.pi)
-        return np.array([self._density * weights @ self._at_speeds(place, speeds) for place in X])
+        return self._density * np.array(thread_map(lambda place: self._at_speeds(place, speeds), X)) @ weights
 
     def _at_speeds(self, X: float, speeds: Array) -> Array:
         n, speed = (grid.ravel() for grid in np.meshgrid(np.arange(-2 * self.count, self.count), speeds))
@@ -75,7 +76,7 @@ class Construction:
         kept = (start >= 0) & (abs(n) < most + 8 * np.sqrt(most) + 10)
         n, speed, end, owner = n[kept], speed[kept], (start + speed * self.time)[kept], owner[kept]
         special, left, right = (self._chance(mean, end, speed) for mean in (WITH_SPECIAL, FROM_LEFT, FROM_RIGHT))
-        near = abs(n - self.count * (right - left - special)) < 7 * np.sqrt(self.count * (right + left + special)) + 10
+        near = abs(n - self.count * (right - left - special)) < 5.5 * np.sqrt(self.count * (right + left + special)) + 5
         many, none, out = np.zeros((near.sum(), 2, 7)), np.zeros((near.sum(), 0)), np.empty((3, near.sum()))
         many[:, 0, :2] = np.column_stack([special, 1 - special])[near]
         many[:, 1, :3] = np.column_stack([left, 1 - left - right, right])[near]

@@ -19,7 +19,7 @@ def _three_moments(
     work: Reproduction, section: Section, gas: Gas, edges: Array, times: list[float], samples: int
 ) -> Section:
     _, comparison = work.compared(gas, times, samples, edges, (0, 1, 2))
-    fine = np.linspace(edges[0], edges[-1], 1201)[1:-1] + 1e-6
+    fine = np.linspace(edges[0], edges[-1], 601)[1:-1] + 1e-6
     for moment, scale in ((0, 1), (1, 1), (2, 0.5)):
         panel = Panel("", "$X$", MOMENT_NAMES.get(moment, "energy density $q_2/2$"), threshold=comparison.threshold)
         for colour, t in enumerate(times):
@@ -63,7 +63,7 @@ def figure_3(work: Reproduction) -> Section:
     section = Section("figure3", "Figure 3. A quenched slab", caption, [gas], work.sampling(samples))
     section.checks.append(Check.of("exact density against simulation", comparison))
     panel = Panel("", "$X$", MOMENT_NAMES[0], threshold=comparison.threshold)
-    half = np.r_[np.arange(-220, 140, 24), 170, 230, 320, 450, 700]
+    half = np.r_[np.arange(-180, 121, 25), 170, 250, 400, 700]
     places = np.r_[half, 2049 - half[::-1]]
     for colour, t in enumerate(times):
         panel.curves += compared(comparison, f"t = {t:g}", colour, species="quenched", moment=0, t=t)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hrsym.errors import ModelError
-from hrsym.machine.compiled import jit
+from hrsym.machine.compiled import bare, jit
 from hrsym.model.nodes import u
 from hrsym.model.pieces import Piece
 from hrsym.model.survey import as_function
@@ -14,7 +14,7 @@ from hrsym.simulation.streams import Stream
 from hrsym.symbols import x
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_GUIDE = 1 << 14
+_LEFT, _WIDTH, _CEILING = 0, 1, 3  # columns of a rectangle; the ceiling is zero for one under the floor
 
 
 def local(value: Expr, starts: Array) -> Array:
@@ -23,16 +23,27 @@ def local(value: Expr, starts: Array) -> Array:
 
 
 @jit
-def _pick(draws: Array, cumulative: Array, guide: Array, left: Array, slope: Array, doubtful: Array) -> int:
-    """Turn each uniform number into a place in a rectangle. Lists the places and rectangles of the odd, upper ones."""
+def _alias_table(areas: Array) -> tuple[Array, Array]:
+    """Walker's method: column k keeps its own rectangle with chance keep[k], and else gives other[k]."""
+    keep, other = areas * (len(areas) / areas.sum()), np.arange(len(areas))
+    small, large = list(np.flatnonzero(keep < 1)), list(np.flatnonzero(keep >= 1))
+    while small and large:
+        short, tall = small.pop(), large.pop()
+        other[short], keep[tall] = tall, keep[tall] + keep[short] - 1
+        (small if keep[tall] < 1 else large).append(tall)
+    return keep, other
+
+
+@bare
+def _pick(draws: Array, shares: Array, keep: Array, other: Array, boxes: Array, doubtful: Array) -> int:
+    """Turn uniform numbers into places in rectangles. Lists the draws that fell above their floor, and where."""
     count = 0
     for k in range(len(draws)):
-        box = guide[np.uint32(draws[k] * _GUIDE)]
-        while draws[k] >= cumulative[box + 1]:
-            box += 1
-        draws[k] = left[box >> 1] + (draws[k] - cumulative[box]) * slope[box]
-        doubtful[count, 0], doubtful[count, 1] = k, box >> 1
-        count += box & 1
+        column = np.uint32(draws[k] * len(keep))
+        box = np.uint32(column + (other[column] - column) * (draws[k] * len(keep) - column >= keep[column]))
+        draws[k] = boxes[box, _LEFT] + shares[k] * boxes[box, _WIDTH]
+        doubtful[count, 0], doubtful[count, 1] = k, box
+        count += boxes[box, _CEILING] > 0
     return count
 
 
@@ -90,10 +101,10 @@ class Curve:
         cuts = np.unique(
             self._cuts(np.zeros(1), float(self.piece.lo), float(self.piece.hi), np.linspace(-230, 230, 2301))
         )
-        for _ in range(12):
+        for _ in range(14):
             floor, ceiling = self._bounds(cuts)
             waste = (ceiling - floor) * np.diff(cuts)
-            poor = (waste > 2e-6 * (ceiling @ np.diff(cuts))) & (floor < 0.99 * ceiling)
+            poor = waste > 3e-8 * (ceiling @ np.diff(cuts))
             cuts = np.unique(np.r_[cuts, ((cuts[1:] + cuts[:-1]) / 2)[poor]])
         return cuts
 
@@ -106,23 +117,28 @@ class Curve:
     def _staircase(self) -> tuple[Array, ...]:
         cuts = self._fixed_cuts
         floor, ceiling = self._bounds(cuts)
-        areas = (np.column_stack([floor, ceiling - floor]) * np.diff(cuts)[:, None]).ravel()
-        cumulative = np.r_[0, np.cumsum(areas)]
-        cumulative /= cumulative[-1]
-        guide = np.searchsorted(cumulative, np.arange(_GUIDE) / _GUIDE, "right") - 1
-        slope = np.repeat(np.diff(cuts), 2) / np.maximum(np.diff(cumulative), 1e-200)
-        return cumulative, guide, cuts, slope, floor, ceiling
+        bands = (0 * floor, 0 * floor), (floor, ceiling)
+        sure, unsure = (np.column_stack([cuts[:-1], np.diff(cuts), *band]) for band in bands)
+        areas = np.r_[floor, ceiling - floor] * np.tile(np.diff(cuts), 2)
+        kept = areas > 1e-20 * areas.sum()
+        return *_alias_table(areas[kept]), np.vstack([sure, unsure])[kept]
 
-    def draw(self, stream: Stream, count: int, starts: Array) -> Array:
-        if self.piece.depends_on_x:
-            return np.concatenate([self._draw_local(stream, part) for part in np.array_split(starts, 1 + count // 512)])
-        *table, floor, ceiling = self._staircase
-        draws, doubtful = stream.uniform(count), np.empty((count + 1, 2), np.int64)
-        where, panel = doubtful[: _pick(draws, *table, doubtful)].T
-        heights = floor[panel] + stream.uniform(len(where)) * (ceiling - floor)[panel]
-        if (rejected := where[heights >= self.shape(draws[where])]).size:
-            draws[rejected] = self.draw(stream, len(rejected), None)
-        return draws
+    def draw(self, stream: Stream, out: Array, starts: Array = None) -> None:
+        for first in range(0, len(out), size := 512 if self.piece.depends_on_x else 1 << 15):
+            part = out[first : first + size]
+            if self.piece.depends_on_x:
+                part[:] = self._draw_local(stream, starts[first : first + size])
+            else:
+                self._draw_fixed(stream, part)
+
+    def _draw_fixed(self, stream: Stream, out: Array) -> None:
+        stream.fill_uniform(out, 0.0, 1.0)
+        doubtful = np.empty((len(out) + 1, 2), np.int32)
+        where, box = doubtful[: _pick(out, stream.uniform(len(out)), *self._staircase, doubtful)].T
+        floor, ceiling = self._staircase[-1][box, _CEILING - 1 :].T
+        if (rejected := where[floor + stream.uniform(len(where)) * (ceiling - floor) >= self.shape(out[where])]).size:
+            self._draw_fixed(stream, again := np.empty(len(rejected)))
+            out[rejected] = again
 
     def _draw_local(self, stream: Stream, starts: Array) -> Array:
         cuts = self._local_cuts(starts, local(self.piece.lo, starts), local(self.piece.hi, starts))

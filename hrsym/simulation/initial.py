@@ -47,13 +47,15 @@ class Source:
         self.velocities = [sampler(population.velocity) for population in gas.populations]
         within("simulated rods", sum(self.means), "simulate fewer rods, or a narrower range")
 
-    def batches(self, stream: Stream, samples: int, most: int = _BATCH) -> Iterator[Batch]:
-        """Each batch reuses the arrays of the one before."""
-        size, batch = int(min(most, max(1, _BATCH // (1 + sum(self.means))))), None
+    def batches(self, stream: Stream, samples: int, most: int = _BATCH, points: int = _BATCH) -> Iterator[Batch]:
+        """Batches of about so many points, and at `most` so many samples. Each reuses the arrays of the last."""
+        size, batch = int(min(most, max(1, points // (1 + sum(self.means))))), None
+        expected = size * sum(self.means)
+        room = [aligned(int(expected + 15 * expected**0.5 + 60)) for _ in range(2)]  # for any Poisson count
         for start in range(0, samples, size):
             count = min(size, samples - start)
             if batch is None or batch.samples != count or self.gas.count is None:
-                batch = self._laid_out(stream, count)
+                batch = self._laid_out(stream, count, room)
             for bounds, position, velocity in zip(batch.bounds, self.positions, self.velocities):
                 starts, speeds = batch.x[bounds[0] : bounds[-1]], batch.v[bounds[0] : bounds[-1]]
                 if position is not None:
@@ -61,13 +63,15 @@ class Source:
                 velocity.draw(stream, speeds, starts)
             yield batch
 
-    def _laid_out(self, stream: Stream, samples: int) -> Batch:
+    def _laid_out(self, stream: Stream, samples: int, room: list[Array]) -> Batch:
         counts = np.array([
             stream.generator.poisson(mean, samples) if population.count is None else np.full(samples, int(mean))
             for population, mean in zip(self.gas.populations, self.means)
         ])  # fmt: skip
         ends = np.cumsum(counts).reshape(counts.shape)
-        batch = Batch(aligned(ends[-1, -1]), aligned(ends[-1, -1]), np.column_stack([ends[:, 0] - counts[:, 0], ends]))
+        batch = Batch(
+            room[0][: ends[-1, -1]], room[1][: ends[-1, -1]], np.column_stack([ends[:, 0] - counts[:, 0], ends])
+        )
         for bounds, population in zip(batch.bounds, self.gas.populations):
             if population.points:
                 batch.x[bounds[0] : bounds[-1]] = np.tile(population.point_array, samples)

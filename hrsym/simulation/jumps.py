@@ -65,7 +65,7 @@ def _tracers(gas: Gas) -> list[int]:
 def _tracer_block(source: Source, stream: Stream, samples: int, times: Array, chosen: int) -> Tally:
     gas, tracers, done = source.gas, _tracers(source.gas), 0
     jumps, room = np.empty((len(tracers), len(times), samples), np.int64), float(gas.room)
-    for batch in source.batches(stream, samples):
+    for batch in source.batches(stream, samples, points=1 << 17):  # counting needs no room in the cache
         for k, u, tau in source.flights(stream, batch, times):
             for row, own in enumerate(tracers):
                 _passed(batch.x, u, tau, batch.bounds, own, room, jumps[row, k, done : done + batch.samples])

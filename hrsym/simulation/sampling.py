@@ -55,7 +55,7 @@ class Part:
         if self.piece.kind == "atom":
             out[:] = loc
         elif self.piece.kind == "curve":
-            out[:] = self._curve.draw(stream, len(out), starts)
+            self._curve.draw(stream, out, starts)
         elif self.piece.kind == "flat":
             _fill(stream.fill_uniform, out, lo, hi - lo)
         else:

@@ -31,7 +31,7 @@ class View(NamedTuple):
     narrow_start: bool = False
 
 
-BELOW_Z, ABOVE_Z, DENSITY = Quantity("below"), Quantity("above"), Quantity("source")
+BELOW_Z, ABOVE_Z = Quantity("below"), Quantity("above")
 
 
 @lru_cache(maxsize=4096)
