@@ -74,7 +74,7 @@ def coefficients(steps: list[Steps], n: Array, ar: Arithmetic, *, plain: bool = 
         return Terms(weight * value, weight * abs(size), weight * (1 + one.copies**0.5))
     *arrays, counts, shift = pack(steps, len(n), ar)
     if ar.digits:
-        rows = [(*row, counts, int(plain), ar.depth) for row in zip((n - shift).tolist(), *arrays)]
+        rows: list[Array] = [(*row, counts, int(plain), ar.depth) for row in zip((n - shift).tolist(), *arrays)]
         found = [precise_contour.coefficient(*row) for row in rows]
         return Terms(*np.array(found, object).reshape(-1, 3).T)
     out = np.empty((3, len(n)))

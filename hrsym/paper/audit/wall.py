@@ -49,6 +49,7 @@ _MEANINGS = {
 }
 _BEHIND = sp.Rational(-2, 5)  # where a special point starts
 _X0 = sp.Symbol("X_0", real=True)
+_EXACT_SUM = Sum(sp.Function("Coefficient")(sp.Symbol("W G"), sp.Symbol("s^n")), (sp.Symbol("n"), -N, N))
 
 
 def _routes(species: str) -> dict[str, Any]:
@@ -113,12 +114,11 @@ def _special() -> Iterator[Claim]:
         Integral(rho0, (_X0, -L, 0)),
     )
     sketch = rho0 * Integral(sp.Function("P")(X, t, _X0), (_X0, -L, 0))
-    exact = sp.Function("Coefficient")(sp.Symbol("W G"), sp.Symbol("s^n"))
     yield Claim(
         "eq:g(Z,t)",
         "The special rods' profile as an exact result, with both mends: it puts each start at its mean",
         sketch,
-        right=Sum(exact, (sp.Symbol("n"), -N, N)),
+        right=_EXACT_SUM,
         in_floats=True,
         **_routes("special"),
     )
@@ -194,12 +194,11 @@ def _background() -> Iterator[Claim]:
         meanings=meanings,
     )
     sketch = rho0 * Integral(h(u) * sp.Function("P^b")(X, t, _X0, u), (u, -sp.oo, sp.oo), (_X0, 0, sp.oo))
-    exact = Sum(sp.Function("Coefficient")(sp.Symbol("W G"), sp.Symbol("s^n")), (sp.Symbol("n"), -N, N))
     yield Claim(
         "eq-rhobackgrZtanalytic, bbPmat",
         "The background's profile as an exact result, with the mends: it puts each start at its mean",
         sketch,
-        right=exact,
+        right=_EXACT_SUM,
         in_floats=True,
         **_routes("background"),
     )
