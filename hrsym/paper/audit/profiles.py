@@ -30,6 +30,7 @@ from hrsym.paper.audit.notation import (
     i,
     j,
     k,
+    rho0,
     sigma,
     u,
     y,
@@ -63,7 +64,7 @@ def _third_rod(in_box: bool, values: dict[Expr, Expr], digits: int | None) -> fl
 
 
 def _mapping() -> Iterator[Claim]:
-    U, rho = drift, sp.Symbol("rho")
+    U, rho = drift, rho0
     velocity = hydrodynamics.effective_velocity().xreplace({hydrodynamics.rho: rho, hydrodynamics.momentum: rho * U})
     yield Claim("def:V_eff", "The effective velocity", (V - a * rho * U) / (1 - a * rho), velocity)
     point, ends = sp.Function("x"), [start + speed * t for start, speed in zip(brute_force.STARTS, brute_force.SPEEDS)]
