@@ -49,13 +49,15 @@ def reproduce(options: Namespace) -> bool:
 
     options.out.mkdir(parents=True, exist_ok=True)
     numbers, sections, start = sorted(set(options.figure or FIGURES)), [], time.monotonic()
-    # The audit is SymPy's work, in one thread, so it runs beside the figures.
-    with _executor(options.scheduler) as executor, multiprocessing.get_context("spawn").Pool(1) as auditor:
-        audited = None if options.figure else auditor.apply_async(all_findings, [15])
+    # The audit and the last figure spend long in one thread, so a second process does them beside the rest.
+    with _executor(options.scheduler) as executor, multiprocessing.get_context("spawn").Pool(1) as helper:
+        audited = None if options.figure else helper.apply_async(all_findings, [15])
+        quiet = Reproduction(options.full, options.seed, {"progress": False})
+        aside = {} if options.figure or executor else {9: helper.apply_async(FIGURES[9], [quiet])}
         work = Reproduction(options.full, options.seed, {"executor": executor})
         for k, number in enumerate(numbers, 1):
             print(f"[{k}/{len(numbers)}, {time.monotonic() - start:.0f} s] Figure {number}")
-            sections.append(FIGURES[number](work))
+            sections.append(aside[number].get() if number in aside else FIGURES[number](work))
             _show(sections[-1])
         findings = audited.get() if audited else []
     return _finish(sections, write_report(options.out, "Hard rods: arXiv:2407.17067 reproduced", sections, findings))
