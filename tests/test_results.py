@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 
 import hrsym as hr
+from hrsym.cli import main
 
 GAS = hr.Gas(hr.Annealed(200, hr.Normal(0, 30), hr.Maxwell(1.3), name="α <rods>"), hr.Tracer(0.3), a=0.7)
 EDGES, STORED = np.linspace(-100, 240, 35), Path(__file__).with_name("stored")
@@ -141,3 +142,6 @@ def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tm
             unbroken
         )
         assert killed_at[0] < np.load(path)["done"]
+        scenario, address = tmp_path / "gas.toml", cluster.scheduler_address
+        assert main(["new", str(scenario)]) == 0
+        assert main(["run", str(scenario), "--scheduler", address, "--out", str(tmp_path / "report")]) == 0

@@ -113,18 +113,18 @@ def _draw_insets(axes: Any, panel: Panel) -> None:
 def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
     columns = min(len(panels), 2 if len(panels) == 4 else 3)
     rows = -(-len(panels) // columns)
-    options: dict[str, Any] = {
-        "figsize": ((6.0 if columns < 3 else 4.6) * columns, 4.8 * rows),
-        "layout": "constrained",
-    }
+    width, height = (6.0 if columns < 3 else 4.8) * columns, 4.9 * rows
     if pyplot:
         import matplotlib.pyplot as plt  # only on request, since it chooses a window system
 
-    figure = plt.figure(**options) if pyplot else Figure(**options)
-    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[3.4, 1] * rows)
+    figure = plt.figure(figsize=(width, height)) if pyplot else Figure(figsize=(width, height))
+    # Fixed margins, in inches: Matplotlib's own layout would take longer than all the drawing.
+    margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "top": 1 - 0.8 / height, "bottom": 0.55 / height}
+    grid = figure.add_gridspec(rows, columns, wspace=0.9 / (width / columns - 0.95), hspace=0.38, **margins)
     for k, panel in enumerate(panels):
-        top = figure.add_subplot(grid[k // columns * 2, k % columns])
-        bottom = figure.add_subplot(grid[k // columns * 2 + 1, k % columns], sharex=top)
+        cell = grid[divmod(k, columns)].subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0.08)
+        top = figure.add_subplot(cell[0])
+        bottom = figure.add_subplot(cell[1], sharex=top)
         for curve in panel.curves:
             _plot(top, curve)
             if curve.z is not None:
@@ -134,7 +134,7 @@ def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
         if panel.insets:
             _draw_insets(top, panel)
         _legend(top, panel)
-        top.set_title(panel.title, fontsize=10, pad=36, loc="left")
+        top.set_title(panel.title, fontsize=10, y=1, pad=36, loc="left")
         top.set_ylabel(panel.ylabel)
         top.tick_params(labelbottom=False)
         bottom.set(xlabel=panel.xlabel, ylabel="z-score")

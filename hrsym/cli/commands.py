@@ -60,6 +60,8 @@ def reproduce(options: Namespace) -> bool:
             sections.append(aside[number].get() if number in aside else FIGURES[number](work))
             _show(sections[-1])
         findings = audited.get() if audited else []
+        helper.close()
+        helper.join()
     return _finish(sections, write_report(options.out, "Hard rods: arXiv:2407.17067 reproduced", sections, findings))
 
 
