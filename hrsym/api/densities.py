@@ -14,7 +14,7 @@ from hrsym.model.populations import Annealed
 from hrsym.model.values import Array, Expr, checked_edges, exact, non_negative, whole
 from hrsym.numeric import bins, lattice, pairs, series, substructure
 from hrsym.numeric.arithmetic import ABSOLUTE, Estimate
-from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.cumulants import euler_position
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import approximations, exact as exact_sums
 from hrsym.symbolic.groups import AT_VELOCITY
@@ -171,7 +171,7 @@ def bin_average(
     with ABSOLUTE.working():
         if method == "exact" or gas.a == 0:
             return bins.bin_averages(now, cuts, [(gas.checked_moment(moment, chosen), chosen)])[0]
-        jumps = now.kinks + now.a * count_spread(now, now.kinks)[0] if now.kinks.size else now.kinks
+        jumps = euler_position(now, now.kinks)
     pieces = np.unique(np.r_[cuts, np.clip(jumps, cuts[0], cuts[-1])])
     nodes, weights = np.polynomial.legendre.leggauss(5)
     half = np.diff(pieces)[:, None] / 2

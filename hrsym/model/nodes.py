@@ -87,6 +87,11 @@ def without_hints(expr: Expr) -> Expr:
     return expr.xreplace(dict.fromkeys(expr.atoms(Hint), sp.S.One))
 
 
+def without_deltas(expr: Expr) -> Expr:
+    """A derivative away from the jumps."""
+    return expr.replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
+
+
 class Inverse(sp.Function):
     """Inverse(Lambda(y, f), value, lo, hi): the y in [lo, hi] at which the increasing f takes the value."""
 

@@ -86,6 +86,11 @@ def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Arr
     return mean, slope, variance
 
 
+def euler_position(snapshot: Snapshot, at: Array) -> Array:
+    """The X = z + a κ₁(z) of these z."""
+    return at + snapshot.a * count_spread(snapshot, at)[0] if at.size else at
+
+
 def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array:
     """The z with z + a κ₁(z) = X."""
 

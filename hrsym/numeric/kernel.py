@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.model.nodes import At, Hint, Inverse
+from hrsym.model.nodes import At, Hint, Inverse, without_deltas
 from hrsym.model.values import Array, Expr
 from hrsym.numeric.arithmetic import Arithmetic, Estimate
 from hrsym.numeric.codegen import Program
@@ -254,7 +254,7 @@ class _Root:
     def __init__(self, node: Expr) -> None:
         function, self.target, self.lo, self.hi = node.args
         (self.variable,) = function.variables
-        slope = function.expr.diff(self.variable).replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
+        slope = without_deltas(function.expr.diff(self.variable))
         self.both = kernel_of(function.expr, slope)
 
     def __call__(self, values: Values, ar: Arithmetic) -> Estimate:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import sympy as sp
 
 from hrsym.model.gas import Gas
+from hrsym.model.nodes import without_deltas
 from hrsym.model.pieces import Piece
 from hrsym.model.values import Expr
 from hrsym.symbolic import box
@@ -40,7 +41,7 @@ def field(path: Path, quantity: Quantity, view: View) -> Expr:
     kind, power, derivative = quantity
     if derivative:
         lower = field(path, Quantity(kind, power, derivative - 1), view)
-        return lower.diff(z).replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
+        return without_deltas(lower.diff(z))
     if view.walls == "none":
         if kind == "source":
             return closed(path.at_velocity(V) if power == AT_VELOCITY else path.source(power, view.narrow_start))

@@ -8,7 +8,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError, unknown
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import At, Inverse
+from hrsym.model.nodes import At, Inverse, without_deltas
 from hrsym.model.values import Expr, whole
 from hrsym.symbolic import expansions
 from hrsym.symbolic.cumulants import cumulants, moments, plus, point_cumulants, point_weights
@@ -65,7 +65,7 @@ class Series:
         brackets, total = self.brackets(k), sp.S.Zero
         for m in range(max(brackets, default=0), -1, -1):
             total = (brackets.get(m, 0) - self.a * total.diff(z)) / self.stretch
-        return total.replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
+        return without_deltas(total)
 
     def root(self, position: Expr = X) -> Expr:
         """The Euler root as an expression, which kernels and evalf solve."""

@@ -15,7 +15,7 @@ from hrsym.model.gas import Gas
 from hrsym.model.values import Array, Expr
 from hrsym.numeric.arithmetic import ABSOLUTE, Estimate
 from hrsym.numeric.counts import coefficients
-from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.cumulants import count_spread, euler_position, euler_root
 from hrsym.numeric.kernel import evaluate
 from hrsym.numeric.lattice import Sum, Window, extended, points_of, window
 from hrsym.numeric.snapshot import Snapshot, snapshot
@@ -150,7 +150,7 @@ def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
     breaks = np.unique(np.r_[ranges.min(), ranges.max(), ends]) if outlines else np.zeros(0)
     if gas.in_box and outlines:
         breaks = np.unique(np.r_[breaks, -breaks])
-    marks = now.landmarks + now.a * count_spread(now, now.landmarks)[0]
+    marks = euler_position(now, now.landmarks)
     return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), marks)
 
 
@@ -163,7 +163,7 @@ def position_breaks(gas: Gas, time: Expr, state: State, exact: bool) -> Array:
         scan = np.linspace(state.landmarks.min() - 9 * now.a, state.landmarks.max() + 9 * now.a, 2001)
         density = Sum(now, 0, gas.select(None)).of_points(euler_root(now, scan)).value
         lo, hi = scan[np.clip(np.flatnonzero(density > 1e-13 * density.max())[[0, -1]] + [-2, 2], 0, 2000)]
-    jumps = now.kinks + now.a * count_spread(now, now.kinks)[0] if now.kinks.size else now.kinks
+    jumps = euler_position(now, now.kinks)
     if exact and gas.count is not None:  # each rod has the points' jumps, up to the first dozen at an edge
         jumps = (jumps[:, None] + float(gas.offset) + now.a * np.arange(-12, 12)).ravel()
     return np.unique(np.clip(np.r_[lo, hi, jumps], lo, hi))
