@@ -24,7 +24,7 @@ from hrsym import (
     Truncated,
     Uniform,
 )
-from hrsym.simulation import flight, histogram, streams
+from hrsym.simulation import flight, ranking, streams
 from hrsym.simulation.sampling import sampler
 from hrsym.symbols import v, x
 
@@ -33,8 +33,8 @@ CLOUD = Gas(Annealed(10, Normal(0, 5), Maxwell(1.3)), a=0.7)
 
 def test_each_lane_is_numpys_sfc64():
     stream, words = streams.Stream(5, 2), np.empty(8 * streams.LANES, np.uint64)
-    start = stream.state.reshape(4, -1).copy()
-    streams.fill_bits(stream.state, words)
+    start = stream.lanes.state.reshape(4, -1).copy()
+    streams.fill_bits(stream.lanes.state, words)
     for lane in (0, 17, 63):
         reference = np.random.SFC64()
         reference.state = reference.state | {"state": {"state": start[:, lane]}}
@@ -75,45 +75,14 @@ def test_normal_draws_have_their_tails_and_no_pairing():
 def test_the_map_gives_the_rods_of_real_collisions(geometry, clumped):
     rng, count = np.random.default_rng(3), 80
     starts, speeds = np.sort(rng.random(count)) * 14, rng.normal(size=count)
-    if clumped:  # one crowded cell, which takes the other sort
+    if clumped:  # all in one cell
         starts, speeds = np.r_[starts[:-1] / 1000, 14], speeds / 1e4
     frame = flight.Frame.of(Gas(Quenched(starts, Maxwell(1)), a=0.7, geometry=geometry))
-    before, after = (flight.rods_of(starts, speeds, speeds, t, np.array([[0, count]]), frame) for t in (0.0, 23.0))
+    before, after = (ranking.rods_of(starts, speeds, speeds, t, np.array([[0, count]]), frame) for t in (0.0, 23.0))
     positions, velocities = hr.collide(*before, 23, a=0.7, geometry=geometry)
     order = np.argsort(after[0])
     assert after[0][order] == pytest.approx(positions, abs=1e-9)
     assert (after[1][order] == velocities).all()
-
-
-@pytest.mark.parametrize("edges", [np.linspace(-50, 900, 41), np.linspace(100, 130, 301), np.geomspace(1, 800, 30)])
-def test_binning_by_cells_equals_sorting(edges):
-    rng, frame = np.random.default_rng(4), flight.Frame(0.7, 0.0, 100.0, np.inf, True)
-    starts, speeds, bounds = (
-        rng.random(3000) * 300,
-        rng.normal(size=3000),
-        np.array([[0, 700, 1200], [1200, 2000, 3000]]),
-    )
-    sums = np.zeros((3, 2, 4 * (len(edges) - 1 + histogram.SPARE_BINS)))
-    histogram.add_batch(
-        starts,
-        speeds,
-        speeds,
-        9.0,
-        bounds,
-        frame,
-        edges,
-        np.ptp(np.diff(edges)) < 1e-9,
-        flight.scratch_for(bounds),
-        sums,
-    )
-    expected = np.zeros((2, len(edges) - 1))
-    for sample in range(2):
-        own = np.r_[tuple(np.arange(*row[sample : sample + 2]) for row in bounds)]
-        z = starts[own] + 9 * speeds[own]
-        rods = z + 0.7 * (z.argsort().argsort() - (starts[own] < 100).sum())
-        counted = np.histogram(rods[own >= 1200], edges, weights=speeds[own][own >= 1200] ** 3)[0]
-        expected += counted, counted**2
-    assert sums[:2, 1].reshape(2, -1, 4)[:, 1 : len(edges), 3] == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_seed_gives_the_same_bits_on_any_threads():

@@ -19,11 +19,13 @@ _loading = threading.Lock()
 
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
     def compile_(function: Callable[..., Any]) -> Any:
         try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+            return numba.njit(cache=True, **options)(function)
         except RuntimeError:  # numba found nowhere to write its cache
-            return numba.njit(nogil=True, error_model="numpy", **options)(function)
+            return numba.njit(**options)(function)
 
     return compile_
 
@@ -31,6 +33,9 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 jit = _compiler(fastmath={"contract"})
 inline = _compiler(fastmath={"contract"}, forceinline=True)
 bare = _compiler(fastmath={"contract"}, _nrt=False)  # allocates nothing, so its slices need no reference counts
+# numba optimises a function again inside each caller above it. These two kinds save some of that wait.
+inner = _compiler(fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)  # has no entry from Python
+spliced = _compiler(inline="always")  # is compiled only as part of its caller
 jit_sums = _compiler(fastmath={"contract", "reassoc", "nsz"})  # lets a sum vectorise
 
 

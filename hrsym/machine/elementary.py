@@ -74,8 +74,8 @@ from_bits = _reinterpret(types.int64, types.float64)
 def _polynomial(coefficients: tuple[float, ...], y: float) -> float:
     """Horner's rule, highest power first, on two interleaved chains to halve the latency."""
     square, count = y * y, len(coefficients)
-    odd, even = 0.0, coefficients[0] if count % 2 else 0.0
-    for k in range(count % 2, count, 2):
+    odd, even = coefficients[count % 2], coefficients[0] * square + coefficients[2] if count % 2 else coefficients[1]
+    for k in range(count % 2 + 2, count, 2):
         odd = odd * square + coefficients[k]
         even = even * square + coefficients[k + 1]
     return odd * y + even

@@ -1,77 +1,119 @@
-"""Binning a batch. Most cells put all their rods into one bin, and only the others need their points ranked."""
+"""Binning rods. Most cells put all their rods into one bin, and only the others need their points ranked."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from hrsym.machine.compiled import bare, jit
-from hrsym.machine.elementary import bits_of, from_bits, wide_vectors
+from hrsym.machine.compiled import bare, inline, inner, spliced
+from hrsym.machine.elementary import wide_vectors
 from hrsym.machine.vectors import POWERS, add_powers
 from hrsym.model.values import Array
-from hrsym.simulation.flight import Frame, Scratch, count_cells, move, place_rods, sort_rods
+from hrsym.simulation.flight import Frame, move
+from hrsym.simulation.ranking import CROWD, Scratch, add_up, count_cells, open_every_cell, rank_listed
+from hrsym.simulation.rounds import Round, draw_batch
 
-# Bins count from 1. Rods outside the edges go to bin 0 and to the one past the last; the rest take the
-# points whose bin is not yet known, and are many so that those additions do not wait for each other.
-_WAITING = 64
-SPARE_BINS = 2 + _WAITING
+# Bins count from 1. Rods outside the edges go to bin 0 and to the one past the last. Then come spare rows for whole
+# cells outside the edges, and for open cells. They are many, so that additions to them do not wait for each other.
+_SPARE = 16
+SPARE_BINS = 2 + 2 * _SPARE
+_F, _I = np.float32, np.int32
 
 
-@bare
-def _bins_of_cells(count: int, first: float, width: float, a: float, edges: Array, starts: Array, out: Array) -> None:
-    """For even edges. `first` is where the lowest rod would be."""
+class Grid(NamedTuple):
+    edges: Array
+    even: bool
+    scale: float  # bins in a unit of length
+    rounding: float  # the most, in bins, that arithmetic on an even grid can be off
+    powers: int  # sums in each row
+
+    @staticmethod
+    def of(edges: Array, moment: int) -> "Grid":
+        size, scale = abs(edges).max(), (len(edges) - 1) / (edges[-1] - edges[0])
+        even = abs(edges - np.linspace(edges[0], edges[-1], len(edges))).max() <= 2e-15 * size
+        return Grid(np.array(edges), bool(even), scale, 2e-14 * size * scale, max(POWERS, int(moment) + 1))
+
+
+@inline
+def _clipped(value: float, lo: float, hi: float) -> float:
+    value = value if value > lo else lo
+    return value if value < hi else hi
+
+
+@inner
+def _rows_of_cells(count: int, lowest: float, width: float, a: float, grid: Grid, s: Scratch) -> np.int32:
+    """On an even grid, for cells whose first rod is at `lowest` or above. Returns the most points in an open cell.
+
+    Single precision does, because a cell within the margin of an edge is left open.
+    """
     wide_vectors()
-    top, scale = float(len(edges)), (len(edges) - 1) / (edges[-1] - edges[0])
-    origin, per_cell, per_rod = (first - edges[0]) * scale + 1, width * scale, a * scale
-    rounding = 1e-14 * (abs(first) + abs(edges[0]) + count * (width + a)) * scale
+    counts, starts, row, depth, top = s.counts, s.starts, s.row, _I(0), _I(len(grid.edges))
+    origin, per_cell, per_rod = (lowest - grid.edges[0]) * grid.scale + 1, width * grid.scale, a * grid.scale
+    margin = 1e-6 * (abs(origin) + count * (per_cell + per_rod)) + grid.rounding
+    low, high = _F(origin - margin), _F(origin + per_cell - per_rod + margin)
     for c in range(count):
-        base = origin + np.int32(c) * per_cell
-        lo = base + np.int32(starts[c]) * per_rod - rounding
-        hi = base + np.int32(starts[c + 1]) * per_rod + (per_cell - per_rod + rounding)
-        lo, hi = lo if lo > 0 else 0.0, hi if hi > 0 else 0.0
-        lowest, highest = np.int32(lo if lo < top else top), np.int32(hi if hi < top else top)
-        out[c] = np.int32(POWERS) * (lowest if lowest == highest else np.int32(len(edges) + 1 + (c & (_WAITING - 1))))
+        base, held = _F(_I(c)) * _F(per_cell) + _F(starts[c]) * _F(per_rod), counts[c]
+        first = _I(_clipped(base + low, _F(0), _F(top)))
+        last = _I(_clipped(base + high + _F(held) * _F(per_rod), _F(0), _F(top)))
+        is_open, spare = first != last, _I(top + 1 + (c & (_SPARE - 1)))
+        unbinned = is_open | (first == _I(0)) | (first == top)
+        row[c] = _I(grid.powers) * (_I(spare + _SPARE * is_open) if unbinned else first)
+        depth, counts[c] = max(depth, _I(held * is_open)), held - held * is_open
+    add_up(counts, s.skipped, count)
+    return depth
 
 
-@bare
-def _add_by_cell(first: int, last: int, s: Scratch, of_cell: Array, own: Array, open_points: Array) -> np.int64:
-    """Lists the points whose bin is not yet known, and returns their number."""
-    cell, speed, found, unknown = s.cell, s.speed, np.uint64(0), np.uint32(len(own) - _WAITING * POWERS)
+@inline
+def _add_high_powers(own: Array, at: int, powers: int, velocity: float) -> None:
+    power = velocity * velocity * velocity
+    for k in range(POWERS, powers):
+        power *= velocity
+        own[at + k] += power
+
+
+@inner
+def _add_by_cell(first: int, last: int, powers: int, s: Scratch, own: Array, listed: Array) -> np.int64:
+    """Lists the points of open cells, and returns their number."""
+    cell, speed, row, found, open_rows = s.cell, s.speed, s.row, np.uint64(0), np.uint32(len(own) - _SPARE * powers)
     for k in range(np.uint64(first), np.uint64(last)):
-        at = of_cell[cell[k]]
+        at = row[cell[k]]
         add_powers(own, at, speed[k])
-        open_points[found] = k
-        found += np.uint64(at >= unknown)
+        listed[found] = k
+        found += np.uint64(at >= open_rows)
+    for k in range(first, last if powers > POWERS else first):
+        _add_high_powers(own, np.int64(row[cell[k]]), powers, speed[k])
     return np.int64(found)
 
 
-@bare
-def _add_high_powers(sums: Array, velocity: float) -> None:
-    power = velocity ** (POWERS - 1)
-    for k in range(POWERS, len(sums)):
-        power *= velocity
-        sums[k] += power
+@inner
+def _find_bins(count: int, below: int, frame: Frame, grid: Grid, s: Scratch) -> None:
+    """Turn the ranked points into rods, and find their bins. A rod exactly on an edge belongs to the bin above it."""
+    wide_vectors()
+    rods, rank, bins, edges, doubts = s.ordered[CROWD:], s.rank, s.bin, grid.edges, 0
+    origin, top = edges[0], len(edges)
+    for k in range(count):
+        rods[k] = rods[k] + frame.a * _I(rank[k] - below) + frame.offset
+        guess = _clipped((rods[k] - origin) * grid.scale + 1, 0.5, top + 0.5)
+        bins[k] = _I(guess)
+        doubts += abs(guess - _I(guess) - 0.5) >= 0.5 - grid.rounding
+    here = 0
+    for k in range(count if doubts or not grid.even else 0):  # the rods are nearly in order, so each walk is short
+        while here < top and edges[here] <= rods[k]:
+            here += 1
+        while here > 0 and edges[here - 1] > rods[k]:
+            here -= 1
+        bins[k] = here
 
 
-@bare
-def _add_by_rod(points: Array, s: Scratch, edges: Array, even: bool, own: Array) -> None:
-    """An even grid gives a first guess. A rod exactly on an edge belongs to the bin above it."""
-    top, scale, width = len(edges), (len(edges) - 1) / (edges[-1] - edges[0]), len(own) // (len(edges) - 1 + SPARE_BINS)
-    rods, speed, origin, last = s.rods, s.speed, edges[0], float(top)
-    for i in range(len(points)):
-        rod, velocity = rods[points[i]], speed[points[i]]
-        guess = (rod - origin) * scale + 1
-        guess = guess if guess > 0.5 else 0.5
-        guess = guess if guess < last + 0.5 else last + 0.5
-        here = np.int64(guess) if even else np.searchsorted(edges, rod, "right")
-        if not 1e-6 < guess - here < 1 - 1e-6:
-            if here < top and edges[here] <= rod:
-                here += 1
-            elif here > 0 and edges[here - 1] > rod:
-                here -= 1
-        add_powers(own, here * width, velocity)
-        if width > POWERS:
-            _add_high_powers(own[here * width : (here + 1) * width], velocity)
+@inner
+def _add_by_rod(first: int, last: int, powers: int, s: Scratch, own: Array) -> None:
+    speed, listed, place, bins = s.speed, s.listed, s.place, s.bin
+    for i in range(np.uint64(first), np.uint64(last)):
+        add_powers(own, bins[place[i]] * powers, speed[listed[i]])
+    for i in range(first, last if powers > POWERS else first):
+        _add_high_powers(own, bins[place[i]] * powers, powers, speed[listed[i]])
 
 
-@bare
+@inner
 def _close_sample(own: Array, total: Array, squares: Array) -> None:
     wide_vectors()
     for k in range(len(own)):
@@ -80,52 +122,39 @@ def _close_sample(own: Array, total: Array, squares: Array) -> None:
         own[k] = 0.0
 
 
-@jit
-def add_batch(
-    x: Array,
-    v: Array,
-    u: Array,
-    tau: float,
-    bounds: Array,
-    frame: Frame,
-    edges: Array,
-    even: bool,
-    s: Scratch,
-    sums: Array,
+@spliced
+def _add_sample(
+    round_: Round, tau: float, bounds: Array, sample: int, frame: Frame, grid: Grid, s: Scratch, sums: Array
 ) -> None:
-    """Add each sample's sums of the powers of v to sums[0], and their squares to sums[1]. sums[2] is a zero workspace.
-
-    The other axes are species, then bin and power flattened.
-    """
-    own, ends = sums[2], np.zeros(len(bounds) + 1, np.int64)
-    of_cell, open_points = np.empty(len(s.z), np.uint32), np.empty(len(s.z), np.uint32)
-    by_cells = even and own.shape[1] == POWERS * (len(edges) - 1 + SPARE_BINS)
-    for sample in range(bounds.shape[1] - 1):
-        (count, below), first = move(x, v, u, tau, bounds, sample, frame, s), 0
-        lo, width, crowded = count_cells(count, s)
-        coarse = by_cells and not crowded and edges[1] - edges[0] > 2 * (width + frame.a)
-        if coarse:
-            _bins_of_cells(count, lo + frame.offset - frame.a * below, width, frame.a, edges, s.starts, of_cell)
-        for species in range(len(bounds)):
-            last = first + bounds[species, sample + 1] - bounds[species, sample]
-            for k in range(first, first if coarse else last):
-                open_points[k] = k
-            listed = open_points[ends[species] :]
-            found = _add_by_cell(first, last, s, of_cell, own[species], listed) if coarse else last - first
-            first, ends[species + 1] = last, ends[species] + found
-        if crowded:
-            sort_rods(count, below, frame, s)
-        else:
-            place_rods(open_points[: ends[-1]], below, frame, s)
-        for species in range(len(bounds)):
-            _add_by_rod(open_points[ends[species] : ends[species + 1]], s, edges, even, own[species])
-            _close_sample(own[species, : -_WAITING * POWERS], sums[0, species], sums[1, species])
+    count, below, lo, hi = move(round_.x, round_.v, round_.u, tau, bounds, sample, frame, s.z, s.speed, s.fastest)
+    own, ends, shift, step = sums[2], s.ends, frame.offset - frame.a * below, 1 / grid.scale
+    # Cells need not follow points whose rods are surely outside the edges. Heavy tails would crowd the rest.
+    lo, hi = max(lo, grid.edges[0] - step - shift - frame.a * count), min(hi, grid.edges[-1] + step - shift)
+    if lo > hi:
+        return
+    width, first = count_cells(count, lo, hi, s), np.int64(0)
+    by_cell = grid.even and 2 * (width + frame.a) < step
+    depth = _rows_of_cells(count, lo + shift, width, frame.a, grid, s) if by_cell else open_every_cell(count, s)
+    for species in range(len(bounds)):
+        found = size = bounds[species, sample + 1] - bounds[species, sample]
+        if by_cell:
+            found = _add_by_cell(first, first + size, grid.powers, s, own[species], s.listed[ends[species] :])
+        first, ends[species + 1] = first + size, ends[species] + found
+    rank_listed(ends[-1], depth, s)
+    _find_bins(ends[-1], below, frame, grid, s)
+    for species in range(len(bounds)):
+        _add_by_rod(ends[species], ends[species + 1], grid.powers, s, own[species])
+        _close_sample(own[species, : (len(grid.edges) + 1) * grid.powers], sums[0, species], sums[1, species])
 
 
 @bare
-def fastest(speeds: Array) -> float:
-    wide_vectors()
-    top = 0
-    for k in range(len(speeds)):
-        top = max(top, bits_of(abs(speeds[k])))
-    return from_bits(top)
+def add_round(round_: Round, frame: Frame, grid: Grid, s: Scratch, sums: Array) -> None:
+    """Add each sample's sums of the powers of v to sums[:, 0], and their squares to sums[:, 1].
+
+    sums[:, 2] is a zero workspace. The other axes are time, species, then bin and power flattened.
+    """
+    for number in range(round_.batches):
+        bounds = round_.layouts[draw_batch(round_, number)]
+        for k in range(len(round_.taus)):
+            for sample in range(bounds.shape[1] - 1):
+                _add_sample(round_, round_.taus[k], bounds, sample, frame, grid, s, sums[round_.first_time + k])

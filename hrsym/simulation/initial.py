@@ -1,7 +1,7 @@
 """Batches of initial states."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,10 @@ from hrsym.model.gas import Gas
 from hrsym.model.populations import Annealed, Poisson
 from hrsym.model.values import Array
 from hrsym.simulation.cutoff import Window
-from hrsym.simulation.sampling import Part, Sampler, sampler
+from hrsym.simulation.sampling import POINTS, Part, Sampler, sampler
 from hrsym.simulation.streams import Stream, aligned
 
-_BATCH = 1 << 16  # points; a batch stays in the processor's cache
+BATCH = 1 << 16  # points; a batch stays in the processor's cache
 
 
 class Batch(NamedTuple):
@@ -47,15 +47,43 @@ class Source:
         self.velocities = [sampler(population.velocity) for population in gas.populations]
         within("simulated rods", sum(self.means), "simulate fewer rods, or a narrower range")
 
-    def batches(self, stream: Stream, samples: int, most: int = _BATCH, points: int = _BATCH) -> Iterator[Batch]:
+    @cached_property
+    def recipes(self) -> Array | None:
+        """For each population, of x and of v. None unless compiled code can draw them all."""
+        pairs = [
+            ((POINTS, 0.0, 0.0) if position is None else position.recipe, velocity.recipe)
+            for position, velocity in zip(self.positions, self.velocities)
+        ]
+        return None if any(None in pair for pair in pairs) else np.array(pairs, float)
+
+    def batch_samples(self, points: int) -> int:
+        return int(max(1, points // (1 + sum(self.means))))
+
+    def most_points(self, samples: int) -> int:
+        """A bound that no Poisson count passes in practice."""
+        expected = samples * sum(self.means)
+        return int(expected + (self.gas.count is None) * (15 * expected**0.5 + 60))
+
+    def room(self, samples: int) -> tuple[Array, Array]:
+        return aligned(self.most_points(samples)), aligned(self.most_points(samples))
+
+    def layout(self, stream: Stream, samples: int) -> Array:
+        """The bounds of a batch."""
+        counts = np.array([
+            stream.generator.poisson(mean, samples) if population.count is None else np.full(samples, int(mean))
+            for population, mean in zip(self.gas.populations, self.means)
+        ])  # fmt: skip
+        ends = np.cumsum(counts).reshape(counts.shape)
+        return np.column_stack([ends[:, 0] - counts[:, 0], ends])
+
+    def batches(self, stream: Stream, samples: int, most: int = BATCH, points: int = BATCH) -> Iterator[Batch]:
         """Batches of about so many points, and at `most` so many samples. Each reuses the arrays of the last."""
-        size, batch = int(min(most, max(1, points // (1 + sum(self.means))))), None
-        expected = size * sum(self.means)
-        room = [aligned(int(expected + 15 * expected**0.5 + 60)) for _ in range(2)]  # for any Poisson count
+        size, batch = min(most, self.batch_samples(points)), None
+        room = self.room(size)
         for start in range(0, samples, size):
             count = min(size, samples - start)
             if batch is None or batch.samples != count or self.gas.count is None:
-                batch = self._laid_out(stream, count, room)
+                batch = self._laid_out(self.layout(stream, count), *room)
             for bounds, position, velocity in zip(batch.bounds, self.positions, self.velocities):
                 starts, speeds = batch.x[bounds[0] : bounds[-1]], batch.v[bounds[0] : bounds[-1]]
                 if position is not None:
@@ -63,18 +91,11 @@ class Source:
                 velocity.draw(stream, speeds, starts)
             yield batch
 
-    def _laid_out(self, stream: Stream, samples: int, room: list[Array]) -> Batch:
-        counts = np.array([
-            stream.generator.poisson(mean, samples) if population.count is None else np.full(samples, int(mean))
-            for population, mean in zip(self.gas.populations, self.means)
-        ])  # fmt: skip
-        ends = np.cumsum(counts).reshape(counts.shape)
-        batch = Batch(
-            room[0][: ends[-1, -1]], room[1][: ends[-1, -1]], np.column_stack([ends[:, 0] - counts[:, 0], ends])
-        )
-        for bounds, population in zip(batch.bounds, self.gas.populations):
+    def _laid_out(self, layout: Array, x: Array, v: Array) -> Batch:
+        batch = Batch(x[: layout[-1, -1]], v[: layout[-1, -1]], layout)
+        for bounds, population in zip(layout, self.gas.populations):
             if population.points:
-                batch.x[bounds[0] : bounds[-1]] = np.tile(population.point_array, samples)
+                x[bounds[0] : bounds[-1]] = np.tile(population.point_array, batch.samples)
         return batch
 
     def flights(self, stream: Stream, batch: Batch, times: Array) -> Iterator[tuple[int, Array, float]]:

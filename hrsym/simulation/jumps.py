@@ -6,25 +6,27 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from hrsym.machine.compiled import bare
+from hrsym.machine.compiled import bare, inner
 from hrsym.machine.elementary import wide_vectors
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
 from hrsym.model.values import Array, floats
 from hrsym.simulation import cutoff
-from hrsym.simulation.flight import Frame, folded, rods_of
+from hrsym.simulation.flight import Frame, folded
 from hrsym.simulation.initial import Batch, Source
+from hrsym.simulation.ranking import rods_of
 from hrsym.simulation.results import result
+from hrsym.simulation.rounds import Round, draw_batch, rounds
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
 from hrsym.simulation.streams import Stream
 
 
-@bare
+@inner
 def _passed(x: Array, u: Array, tau: float, bounds: Array, own: int, room: float, out: Array) -> None:
     """For each sample, how many more points are below the tracer than were at the start. No sort is needed."""
     wide_vectors()
-    for sample in range(len(out)):
+    for sample in range(bounds.shape[1] - 1):
         at = bounds[own, sample]
         start, end, count = x[at], x[at] + tau * u[at], np.int64(0)
         end = folded(end, room)[0] if room < math.inf else end
@@ -39,6 +41,17 @@ def _passed(x: Array, u: Array, tau: float, bounds: Array, own: int, room: float
         out[sample] = count
 
 
+@bare
+def _count_jumps(round_: Round, tracers: Array, room: float, jumps: Array) -> None:
+    for number in range(round_.batches):
+        bounds = round_.layouts[draw_batch(round_, number)]
+        done = round_.first_sample + number * (bounds.shape[1] - 1)
+        for k in range(len(round_.taus)):
+            for row in range(len(tracers)):
+                out = jumps[row, round_.first_time + k, done:]
+                _passed(round_.x, round_.u, round_.taus[k], bounds, tracers[row], room, out)
+
+
 def _rods_below(batch: Batch, u: Array, tau: float, frame: Frame, level: float) -> Array:
     passed = np.r_[0, np.cumsum(rods_of(batch.x, batch.v, u, tau, batch.bounds, frame)[0] < level)]
     return np.diff(passed[batch.bounds]).sum(axis=0)
@@ -46,8 +59,7 @@ def _rods_below(batch: Batch, u: Array, tau: float, frame: Frame, level: float) 
 
 def _histograms(source: Source, counts: Array) -> Array:
     """Rows of whole numbers as histograms, centred on zero and wide enough for every sample."""
-    rods = sum(source.means)
-    reach = int(rods + (source.gas.count is None) * (15 * math.sqrt(rods) + 60))
+    reach = source.most_points(1)
     return np.array([np.bincount(row + reach, minlength=2 * reach + 1) for row in counts])
 
 
@@ -63,13 +75,10 @@ def _tracers(gas: Gas) -> list[int]:
 
 
 def _tracer_block(source: Source, stream: Stream, samples: int, times: Array, chosen: int) -> Tally:
-    gas, tracers, done = source.gas, _tracers(source.gas), 0
+    gas, tracers = source.gas, _tracers(source.gas)
     jumps, room = np.empty((len(tracers), len(times), samples), np.int64), float(gas.room)
-    for batch in source.batches(stream, samples, points=1 << 17):  # counting needs no room in the cache
-        for k, u, tau in source.flights(stream, batch, times):
-            for row, own in enumerate(tracers):
-                _passed(batch.x, u, tau, batch.bounds, own, room, jumps[row, k, done : done + batch.samples])
-        done += batch.samples
+    for round_ in rounds(source, stream, samples, times, points=1 << 17):
+        _count_jumps(round_, np.array(tracers), room, jumps)
     starts = [gas.populations[own].points[0] for own in tracers]
     for row, start in enumerate(starts):  # tracers that share a start are ordered as they were listed
         jumps[row][times > 0] -= starts[:row].count(start)

@@ -10,9 +10,10 @@ from hrsym.limits import within
 from hrsym.model.gas import Gas
 from hrsym.model.values import Array, checked_edges
 from hrsym.simulation import cutoff
-from hrsym.simulation.flight import Frame, rods_of
+from hrsym.simulation.flight import Frame
 from hrsym.simulation.initial import Source
 from hrsym.simulation.profiles import bin_coords
+from hrsym.simulation.ranking import rods_of
 from hrsym.simulation.results import result
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums

@@ -9,33 +9,29 @@ import xarray as xr
 
 from hrsym.errors import ModelError
 from hrsym.limits import within
-from hrsym.machine.vectors import POWERS
 from hrsym.model.gas import Gas
 from hrsym.model.values import Array, checked_edges
 from hrsym.simulation import cutoff
-from hrsym.simulation.flight import Frame, scratch_for
-from hrsym.simulation.histogram import SPARE_BINS, add_batch, fastest
+from hrsym.simulation.flight import Frame
+from hrsym.simulation.histogram import SPARE_BINS, Grid, add_round
 from hrsym.simulation.initial import Source
+from hrsym.simulation.ranking import scratch_for
 from hrsym.simulation.results import result
+from hrsym.simulation.rounds import rounds
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
 from hrsym.simulation.statistics import mean_and_error
 from hrsym.simulation.streams import Stream, aligned
 
 
 def _profile_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
-    species, frame = len(source.gas.names), Frame.of(source.gas)
-    shape = (len(times), 3, species, len(edges) - 1 + SPARE_BINS, max(POWERS, moments[-1] + 1))
-    sums, speeds = aligned(math.prod(shape)).reshape(*shape[:3], -1), np.zeros(species)
-    sums[:], bounds = 0, np.zeros(0)
-    even = bool(abs(edges - np.linspace(edges[0], edges[-1], len(edges))).max() <= 2e-15 * abs(edges).max())
-    for batch in source.batches(stream, samples):
-        if batch.bounds is not bounds:
-            bounds, scratch = batch.bounds, scratch_for(batch.bounds)
-        speeds = np.maximum(speeds, [fastest(batch.v[own[0] : own[-1]]) for own in bounds])
-        for k, u, tau in source.flights(stream, batch, times):
-            add_batch(batch.x, batch.v, u, tau, batch.bounds, frame, edges, even, scratch, sums[k])
+    species, frame, grid = len(source.gas.names), Frame.of(source.gas), Grid.of(edges, moments[-1])
+    shape = (len(times), 3, species, len(edges) - 1 + SPARE_BINS, grid.powers)
+    sums, scratch = aligned(math.prod(shape)).reshape(*shape[:3], -1), scratch_for(source.most_points(1), species)
+    sums[:] = 0
+    for round_ in rounds(source, stream, samples, times):
+        add_round(round_, frame, grid, scratch, sums)
     kept = sums.reshape(shape)[..., 1 : len(edges), moments]
-    return {"total": kept[:, 0], "squares": kept[:, 1], "max_speed": speeds}
+    return {"total": kept[:, 0], "squares": kept[:, 1], "max_speed": scratch.fastest}
 
 
 def bin_coords(edges: Array, name: str = "X") -> dict[str, Any]:

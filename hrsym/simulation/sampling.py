@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from itertools import accumulate
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
@@ -11,7 +12,10 @@ from hrsym.model.laws import BaseLaw, Law, Mixture, Truncated
 from hrsym.model.pieces import Piece
 from hrsym.model.values import Array
 from hrsym.simulation.curves import Curve, local
-from hrsym.simulation.streams import Stream, all_within
+from hrsym.simulation.streams import FARTHEST, Stream, all_within
+
+ATOM, FLAT, NORMAL, POINTS = range(4)
+Recipe = tuple[int, float, float]  # one of those kinds, a shift and a scale
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,27 @@ class Part:
         return Curve(self.piece)
 
     def _parameters(self, starts: Array) -> tuple[Array, ...]:
-        if not self._varies:
+        if not self.varies:
             return self._constants
         return tuple(local(value, starts) for value in self.piece.expressions[:5])
 
     @cached_property
-    def _varies(self) -> bool:
+    def varies(self) -> bool:
         return self.piece.depends_on_x
 
     @cached_property
     def _constants(self) -> tuple[float, ...]:
         return tuple(map(float, self.piece.expressions[:5]))
+
+    @property
+    def recipe(self) -> Recipe | None:
+        """What compiled code needs to draw from this part, if it can."""
+        if self.varies or self.piece.kind == "curve":
+            return None
+        _, lo, hi, loc, scale = self._constants
+        if self.piece.kind == "normal":
+            return (NORMAL, loc, scale) if min(loc - lo, hi - loc) > FARTHEST * scale else None
+        return (FLAT, lo, hi - lo) if self.piece.kind == "flat" else (ATOM, loc, 0.0)
 
     def mass(self, starts: Array, above: Array = -np.inf, below: Array = np.inf) -> Array:
         weight, lo, hi, loc, scale = self._parameters(starts)
@@ -61,7 +75,7 @@ class Part:
         else:
             _fill(stream.fill_normal, out, loc, scale)
             # A draw beyond a cut is replaced by one from the cut law, which leaves that law exact.
-            if self.piece.ends and (self._varies or not all_within(out, lo, hi)):
+            if self.piece.ends and (self.varies or not all_within(out, lo, hi)):
                 beyond = np.flatnonzero((out < lo) | (out >= hi))
                 lo, hi, loc, scale = (np.broadcast_to(value, len(out))[beyond] for value in (lo, hi, loc, scale))
                 out[beyond] = loc + scale * _cut_normal(
@@ -88,6 +102,10 @@ def _cut_normal(shares: Array, lo: Array, hi: Array) -> Array:
 class Sampler:
     parts: Sequence[Part]
 
+    @property
+    def recipe(self) -> Recipe | None:
+        return self.parts[0].recipe if len(self.parts) == 1 else None
+
     def mass(self, starts: Array, above: Array = -np.inf, below: Array = np.inf) -> Array:
         return sum(part.mass(starts, above, below) for part in self.parts)
 
@@ -97,11 +115,11 @@ class Sampler:
             return self.parts[0].draw(stream, out, starts)
         if not self.parts:
             return None
-        cumulative = np.cumsum([np.broadcast_to(part.mass(starts), len(out)) for part in self.parts], axis=0)
-        choice = (stream.uniform(len(out)) * cumulative[-1] >= cumulative[:-1]).sum(axis=0)
-        for k, part in enumerate(self.parts):
-            values = np.empty(len(rows := np.flatnonzero(choice == k)))
-            part.draw(stream, values, None if starts is None else starts[rows])
+        ends = list(accumulate(part.mass(starts) for part in self.parts))
+        shares, taken = stream.uniform(len(out)) * ends[-1], np.zeros(len(out), bool)
+        for part, end in zip(self.parts, [*ends[:-1], np.inf]):
+            rows = np.flatnonzero(taken ^ (taken := shares < end))
+            part.draw(stream, values := np.empty(len(rows)), starts[rows] if part.varies else None)
             out[rows] = values
         return None
 

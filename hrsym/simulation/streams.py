@@ -4,16 +4,24 @@ SFC64 is Chris Doty-Humphrey's generator from PractRand. Each lane gives the sam
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from hrsym.machine.compiled import bare, inline
+from hrsym.machine.compiled import bare, inline, inner
 from hrsym.machine.elementary import bits_of, from_bits, log, sin_cos, wide_vectors
 from hrsym.model.values import Array
 
 LANES = 64
 _CHUNK, _HALF = 8 * LANES, 4 * LANES
 _U = np.uint64
+FARTHEST = 8.6  # in standard deviations: no normal draw passes √(2 ln 2⁵³)
+
+
+class Lanes(NamedTuple):
+    state: Array
+    words: Array  # room for one chunk of bits
+    spare: Array  # and of numbers
 
 
 @bare
@@ -40,8 +48,9 @@ def _unit(word: int) -> float:
 
 
 @bare
-def _fill_uniform(state: Array, words: Array, out: Array, lo: float, width: float) -> None:
+def fill_uniform(lanes: Lanes, out: Array, lo: float, width: float) -> None:
     wide_vectors()
+    state, words, _ = lanes
     for start in range(0, len(out), _CHUNK):
         fill_bits(state, words)
         part = out[start : start + _CHUNK]
@@ -49,7 +58,7 @@ def _fill_uniform(state: Array, words: Array, out: Array, lo: float, width: floa
             part[k] = lo + width * _unit(words[k])
 
 
-@bare
+@inner
 def _box_muller(words: Array, out: Array, mean: float, std: float) -> None:
     """Two spare bits choose the quadrant, so the angle needs no reduction. Short loops overlap best."""
     wide_vectors()
@@ -64,7 +73,8 @@ def _box_muller(words: Array, out: Array, mean: float, std: float) -> None:
 
 
 @bare
-def _fill_normal(state: Array, words: Array, spare: Array, out: Array, mean: float, std: float) -> None:
+def fill_normal(lanes: Lanes, out: Array, mean: float, std: float) -> None:
+    state, words, spare = lanes
     for start in range(0, len(out), _CHUNK):
         fill_bits(state, words)
         part = out[start : start + _CHUNK]
@@ -84,26 +94,26 @@ def all_within(values: Array, lo: float, hi: float) -> bool:
 
 def aligned(count: int, dtype: type = np.float64) -> Array:
     """An empty array that starts on a cache line, so that no vector straddles two."""
-    spare: Array = np.empty(count + 8, dtype)
-    return spare[-spare.ctypes.data % 64 // 8 :][:count]
+    spare: Array = np.empty(count + 16, dtype)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:count]
 
 
 class Stream:
     """The random numbers of one block of samples. They depend on the seed and the block's number alone."""
 
     def __init__(self, seed: int, block: int) -> None:
-        lanes, rest = np.random.SeedSequence(seed, spawn_key=(block,)).spawn(2)
-        self.state, self._words, self._spare = aligned(4 * LANES, _U), aligned(_CHUNK, _U), aligned(_CHUNK)
-        self.state[:] = np.r_[lanes.generate_state(3 * LANES, _U), np.ones(LANES, _U)]
+        first, rest = np.random.SeedSequence(seed, spawn_key=(block,)).spawn(2)
+        self.lanes = Lanes(aligned(4 * LANES, _U), aligned(_CHUNK, _U), aligned(_CHUNK))
+        self.lanes.state[:] = np.r_[first.generate_state(3 * LANES, _U), np.ones(LANES, _U)]
         for _ in range(2):  # SFC64 prescribes a warm-up of twelve words or more
-            fill_bits(self.state, self._words)
+            fill_bits(self.lanes.state, self.lanes.words)
         self.generator = np.random.Generator(np.random.SFC64(rest))
 
     def fill_uniform(self, out: Array, lo: float, width: float) -> None:
-        _fill_uniform(self.state, self._words, out, lo, width)
+        fill_uniform(self.lanes, out, lo, width)
 
     def fill_normal(self, out: Array, mean: float, std: float) -> None:
-        _fill_normal(self.state, self._words, self._spare, out, mean, std)
+        fill_normal(self.lanes, out, mean, std)
 
     def uniform(self, count: int) -> Array:
         self.fill_uniform(out := np.empty(count), 0.0, 1.0)

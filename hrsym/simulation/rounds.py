@@ -1,0 +1,78 @@
+"""Many batches in one compiled call. Python between batches would run on cold caches, and hold the GIL."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hrsym.machine.compiled import spliced
+from hrsym.model.values import Array
+from hrsym.simulation.initial import BATCH, Source
+from hrsym.simulation.sampling import ATOM, FLAT, NORMAL
+from hrsym.simulation.streams import Lanes, Stream, fill_normal, fill_uniform
+
+_BATCHES = 32
+
+
+class Round(NamedTuple):
+    """Batches that take turns in x and v. At the k-th of the round's times a point is at x + taus[k]·u."""
+
+    x: Array
+    v: Array
+    u: Array
+    taus: Array
+    first_time: int
+    first_sample: int
+    batches: int
+    layouts: Array  # the bounds of each batch, or one for all
+    recipes: Array  # for each population, of x and of v; none if the batch is drawn already
+    points: Array  # the quenched starts, population after population
+    lanes: Lanes
+
+
+def rounds(source: Source, stream: Stream, samples: int, times: Array, points: int = BATCH) -> Iterator[Round]:
+    """The same draws as `source.batches` and `source.flights` give."""
+    done, fixed = 0, source.gas.count is not None
+    if source.recipes is None or not source.gas.is_ballistic:
+        drawn = np.empty((0, 2, 3)), np.empty(0), stream.lanes
+        for batch in source.batches(stream, samples, points=points):
+            together = [(0, batch.v, times)] if source.gas.is_ballistic else source.flights(stream, batch, times)
+            for k, u, tau in together:
+                yield Round(batch.x, batch.v, u, np.array(tau, ndmin=1), int(k), done, 1, batch.bounds[None], *drawn)
+            done += batch.samples
+        return
+    size = source.batch_samples(points)
+    x, v = source.room(size)
+    quenched = np.concatenate([np.empty(0), *(one.point_array for one in source.gas.populations if one.points)])
+    while done < samples:
+        size = min(size, samples - done)
+        batches = min(_BATCHES, (samples - done) // size)
+        layouts = np.array([source.layout(stream, size) for _ in range(1 if fixed else batches)])
+        yield Round(x, v, v, np.array(times), 0, done, batches, layouts, source.recipes, quenched, stream.lanes)
+        done += batches * size
+
+
+@spliced
+def draw_batch(round_: Round, number: int) -> int:
+    """Returns the number of the batch's layout."""
+    layout = number % len(round_.layouts)
+    bounds, points = round_.layouts[layout], round_.points
+    for population in range(len(round_.recipes)):
+        first, last = bounds[population, 0], bounds[population, -1]
+        for quantity in range(2):
+            out, recipe = (round_.v if quantity else round_.x)[first:last], round_.recipes[population, quantity]
+            if recipe[0] == NORMAL:
+                fill_normal(round_.lanes, out, recipe[1], recipe[2])
+            elif recipe[0] == FLAT:
+                fill_uniform(round_.lanes, out, recipe[1], recipe[2])
+            elif number != layout:  # what is not random changes only with the layout
+                continue
+            elif recipe[0] == ATOM:
+                out[:] = recipe[1]
+            else:
+                count = bounds[population, 1] - first
+                for start in range(0, len(out), count):
+                    for k in range(count):
+                        out[start + k] = points[k]
+                points = points[count:]
+    return layout
