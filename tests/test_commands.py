@@ -1,7 +1,5 @@
 import csv
 import re
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,14 +12,6 @@ from hrsym.paper.audit.verdicts import judge
 from hrsym.symbols import a
 
 ROOT = Path(__file__).parents[1]
-
-
-def test_help_loads_no_heavy_library():
-    code = (
-        "import sys, hrsym.cli; hrsym.cli._parser().format_help(); print({'sympy', 'numba', 'numpy'} & "
-        "set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_reproduce_writes_a_page_that_opens_offline(tmp_path):

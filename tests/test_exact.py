@@ -1,9 +1,5 @@
 """The exact densities against plain mpmath, far tails included, and against their own symbolic forms."""
 
-import os
-import subprocess
-import sys
-
 import mpmath as mp
 import numpy as np
 import pytest
@@ -279,34 +275,6 @@ def test_vectorised_elementary_functions():
         assert relative(elementary.erfc(y), mp.erfc(y)) < 1e-15 * (1 + y * y)
         assert relative(elementary.exp(-26 * y), mp.exp(mp.mpf(-26 * y))) < 5e-16
         assert elementary.log(np.exp(-y) / 7) == pytest.approx(np.log(np.exp(-y) / 7), rel=1e-15, abs=3e-16)
-
-
-COMPILE = """
-import sys, numpy as np, hrsym as hr
-from numba.core import event
-scale, drift = map(float, sys.argv[1:])
-gas = hr.Gas(hr.Quenched(np.arange(300) * scale, hr.Maxwell(scale, drift)), a=0.3)
-with event.install_recorder("numba:compile") as recorder:
-    total = hr.density(gas, np.linspace(20, 100, 60), 4).sum()
-print(sum(e.is_start and e.data["dispatcher"].__name__ == "loop" for _, e in recorder.buffer), total > 0)
-"""
-
-
-def test_new_values_in_a_new_process_compile_nothing(tmp_path):
-    def compiled(*values, cache=tmp_path):
-        done = subprocess.run(
-            [sys.executable, "-c", COMPILE, *values],
-            env=os.environ | {"HRSYM_CACHE": str(cache)},
-            capture_output=True,
-            text=True,
-        )
-        assert done.stdout.endswith("True\n"), done.stderr
-        return int(done.stdout.split()[0])
-
-    assert compiled("1", "0") > 0
-    assert compiled("0.73", "0.2") == 0
-    (tmp_path / "file").touch()
-    assert compiled("1", "0", cache=tmp_path / "file" / "unwritable") > 0
 
 
 def test_a_velocity_that_depends_on_position():

@@ -2,9 +2,11 @@
 
 import hashlib
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,10 +20,23 @@ from hrsym.version import __version__
 _loading = threading.Lock()
 
 
+@cache
+def _stamp(layer: str) -> str:
+    """A hash of the compiled source that a kernel of this layer can call."""
+    root = Path(__file__).parents[1]
+    sources = (path.read_bytes() for folder in ("machine", layer) for path in sorted(root.glob(f"{folder}/**/*.py")))
+    return hashlib.sha256(b"".join(text for text in sources if re.search(b"numba|machine.compiled", text))).hexdigest()[
+        :8
+    ]
+
+
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
     def compile_(function: Callable[..., Any]) -> Any:
+        # numba's cache sees changes to a kernel's own file, but not to its callees'. A new name makes it start afresh.
+        layer = function.__module__.removeprefix("hrsym.").partition(".")[0]
+        function.__qualname__ += "_" + _stamp(layer)
         try:
             return numba.njit(cache=True, **options)(function)
         except RuntimeError:  # numba found nowhere to write its cache

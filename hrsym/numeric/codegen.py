@@ -25,7 +25,7 @@ HEADER = """\
 from math import atan, cos, cosh, log, sin, sinh, sqrt, tanh
 from numpy import maximum, minimum, mod, power
 from hrsym.machine.compiled import inline, jit
-from hrsym.machine.elementary import erfc, exp, inverse, where
+from hrsym.machine.elementary import erfc, exp, inverse, where, wide_vectors
 """
 
 
@@ -167,6 +167,7 @@ class Program:
         outputs = [f"out{k}" for k in range(self.outputs)]
         loop = (
             f"@jit\ndef loop({', '.join([f'b{k}' for k in range(len(arrays))] + outputs)}):\n"
+            "    wide_vectors()\n"
             "    for i in range(out0.shape[0]):\n        for j in range(out0.shape[1]):\n"
             f"            {''.join(f'{out}[i, j], ' for out in outputs)}= formula({', '.join(reads)})\n"
         )

@@ -13,14 +13,15 @@ import math
 import numpy as np
 from numba.extending import register_jitable
 
-from hrsym.machine.compiled import inline, jit, jit_sums
+from hrsym.machine.compiled import inline, inner, jit, jit_sums
+from hrsym.machine.elementary import wide_vectors
 from hrsym.model.values import Array
 
 MINUS, STAY, PLUS, SOURCES, SIZES = 0, 1, 2, 3, 5  # columns of `many`; the last two have one for each side
 _DEPTH = 37.0
 
 
-@jit
+@inner
 def _tilted(row: Array, theta: float) -> tuple[int, float, float, float, float]:
     """The likeliest step m under the tilt, log of the factor over s^m, and the tilted chances."""
     rise, fall = math.exp(theta), math.exp(-theta)
@@ -38,6 +39,7 @@ def _tilted(row: Array, theta: float) -> tuple[int, float, float, float, float]:
 @jit_sums
 def _spread(low: Array, high: Array, many: Array, counts: Array, theta: float) -> tuple[float, float, float]:
     """The tilted mean and variance, and the part of the variance that comes from steps of one."""
+    wide_vectors()
     rise, mean, near, far = math.exp(theta), 0.0, 0.0, 0.0
     for k in range(len(low)):
         chance = high[k] * rise / (low[k] + high[k] * rise)
@@ -55,7 +57,7 @@ def _spread(low: Array, high: Array, many: Array, counts: Array, theta: float) -
     return mean, near + far, near
 
 
-@jit
+@inner
 def _saddle(low: Array, high: Array, many: Array, counts: Array, target: float) -> tuple[float, float, float]:
     """The θ that brings the mean near the target, with the variances there."""
     theta, left, right, stride = 0.0, -690.0, 690.0, 1.0
@@ -113,11 +115,12 @@ def _log1p(y: complex) -> complex:
     return complex(0.5 * math.log1p(y.real * (2 + y.real) + y.imag**2), math.atan2(y.imag, 1 + y.real))
 
 
-@jit
+@inner
 def _singles(
     low: Array, high: Array, source: Array, size: Array, theta: float, work: Array
 ) -> tuple[float, int, float]:
     """Multiply the single points' steps into `work`. Returns log of their scale over s^m, m, and the sources' size."""
+    wide_vectors()
     turn_re, turn_im, plain_re, plain_im, marked_re, marked_im = work[0], work[1], work[2], work[3], work[4], work[5]
     rise, fall = math.exp(theta), math.exp(-theta)
     log_scale, scale, shift, total_size, idle = 0.0, 1.0, 0, 0.0, 0.0
@@ -246,4 +249,5 @@ def transforms(
     for i in range(len(out)):
         near = _spread(low[i], high[i], many[i], counts, 0.0)[2]
         values = _on_circle(low[i], high[i], source[i], source[i], many[i], counts, plain, centre, 0.0, nodes, near)[0]
-        out[i, : len(values)] = values
+        for j in range(len(values)):  # numba takes seconds to compile the assignment of an array to a slice
+            out[i, j] = values[j]

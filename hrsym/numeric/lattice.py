@@ -29,7 +29,7 @@ def extended(positions: Array, ar: Arithmetic) -> Array:
     """The user's positions with spare digits, because X and a·n can nearly cancel."""
     if ar.digits:
         return Arithmetic(2 * ar.digits).typed(positions)
-    return np.asarray(positions, float).astype(str).astype(np.longdouble)
+    return np.array(list(map(repr, np.asarray(positions, float).tolist())), np.longdouble)
 
 
 def points_of(snapshot: Snapshot, positions: Array, n: Array) -> Array:

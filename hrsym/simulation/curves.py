@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hrsym.errors import ModelError
-from hrsym.machine.compiled import bare, jit
+from hrsym.machine.compiled import bare
 from hrsym.model.nodes import u
 from hrsym.model.pieces import Piece
 from hrsym.model.survey import as_function
@@ -22,16 +22,15 @@ def local(value: Expr, starts: Array) -> Array:
     return as_function(value, x)(starts) if value.has(x) else float(value)
 
 
-@jit
 def _alias_table(areas: Array) -> tuple[Array, Array]:
     """Walker's method: column k keeps its own rectangle with chance keep[k], and else gives other[k]."""
-    keep, other = areas * (len(areas) / areas.sum()), np.arange(len(areas))
-    small, large = list(np.flatnonzero(keep < 1)), list(np.flatnonzero(keep >= 1))
+    keep, other = (areas * (len(areas) / areas.sum())).tolist(), list(range(len(areas)))
+    small, large = [k for k in other if keep[k] < 1], [k for k in other if keep[k] >= 1]
     while small and large:
         short, tall = small.pop(), large.pop()
         other[short], keep[tall] = tall, keep[tall] + keep[short] - 1
         (small if keep[tall] < 1 else large).append(tall)
-    return keep, other
+    return np.array(keep), np.array(other)
 
 
 @bare
