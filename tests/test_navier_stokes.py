@@ -43,6 +43,24 @@ def test_order_of_convergence_and_the_error_estimate():
     )
 
 
+@pytest.mark.parametrize("time", [0, 0.01, 1.7])
+def test_a_window_on_an_endless_wave_gives_the_rings_solution(time):
+    common, places = {"a": 0.6, "velocities": (-5, 5)}, np.linspace(1, 2.5, 7)
+    whole = hr.navier_stokes(WAVY, time, domain=(0, 2 * np.pi), boundary="periodic", tolerance=1e-6, **common)
+    window = hr.navier_stokes(WAVY, time, domain=(1, 2.5), **common)
+    assert window.density(places) == pytest.approx(whole.density(places), abs=5e-5)
+    assert len(window.X) < 1000
+    with pytest.warns(hr.AccuracyWarning, match="outside the domain"):
+        window.density(2.6)
+
+
+def test_a_few_positions_inside_a_cloud_give_the_whole_clouds_solution():
+    gas = Gas(Annealed(9, Normal(0, 9.9), Maxwell(1.1)), a=0.3)
+    whole = hr.navier_stokes(gas, 1.2, tolerance=1e-6)
+    assert hr.density(gas, 7, 1.2, method="navier-stokes") == pytest.approx(whole.density(7), rel=1e-5)
+    assert whole.density(1e4) == pytest.approx(0, abs=1e-9)
+
+
 def test_each_velocity_keeps_its_mass_on_a_ring():
     start, end = (ring(time, cells=48, tolerance=1e-2) for time in (0, 5))
     assert end.masses.sum(axis=1) == pytest.approx(start.masses.sum(axis=1), rel=1e-13)

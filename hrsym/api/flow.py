@@ -14,7 +14,9 @@ from hrsym.model.survey import as_function
 from hrsym.model.values import Array, exact, floats, non_negative, positive, whole
 from hrsym.numeric.arithmetic import FLOAT
 from hrsym.numeric.flow import states
-from hrsym.numeric.flow.solver import BOUNDARIES, Flow, Problem, entropy_of, solve
+from hrsym.numeric.flow.problem import Problem
+from hrsym.numeric.flow.solution import BOUNDARIES, Flow, entropy_of
+from hrsym.numeric.flow.solver import solve
 
 __all__ = ["Flow", "entropy", "navier_stokes"]
 
