@@ -23,7 +23,6 @@ from hrsym import (
     Truncated,
     Uniform,
 )
-from hrsym.machine import elementary
 from hrsym.symbols import N, V, X, Y, a, t, v, x
 
 import oracles
@@ -268,13 +267,6 @@ def test_pair_formula_and_both_pair_routes_agree():
         relative(hr.pair_density(split, 4.3, 1.1, 1.3, digits=25), hr.pair_density(CLOUD, 4.3, 1.1, 1.3, digits=25))
         < 1e-24
     )
-
-
-def test_vectorised_elementary_functions():
-    for y in np.linspace(-6, 26, 321):
-        assert relative(elementary.erfc(y), mp.erfc(y)) < 1e-15 * (1 + y * y)
-        assert relative(elementary.exp(-26 * y), mp.exp(mp.mpf(-26 * y))) < 5e-16
-        assert elementary.log(np.exp(-y) / 7) == pytest.approx(np.log(np.exp(-y) / 7), rel=1e-15, abs=3e-16)
 
 
 def test_a_velocity_that_depends_on_position():

@@ -19,6 +19,7 @@ from hrsym.model.values import Array, Expr
 from hrsym.numeric.arithmetic import Arithmetic, elementwise
 
 COMPILE_FROM = 30_000  # values; fewer are done by NumPy before numba could start
+_SHORT_LOOP = 32  # values; a shorter loop gains little from vectors
 _LONGEST_COMPILED = 12_000  # characters of source
 _NAMED = {"exp", "log", "sin", "cos", "tanh", "cosh", "sinh", "atan", "erfc"}
 HEADER = """\
@@ -116,6 +117,8 @@ class Program:
             return f"power({self._print(base)}, {self._print(exponent)})"
         text = self._print(base) if exponent.q == 1 else f"sqrt({self._print(base)})"
         text = f"inverse({text})" if exponent < 0 else text
+        if abs(exponent.p) == 4:  # NumPy is fast at squares alone
+            return f"(({text} ** 2) ** 2)"
         return text if abs(exponent.p) == 1 else f"({text} ** {abs(exponent.p)})"
 
     def _call(self, e: Expr) -> str:
@@ -152,6 +155,9 @@ class Program:
 
     def _compiled(self, arguments: list[Array], shape: tuple[int, ...]) -> list[Array]:
         """Loop over rows and columns, reading each argument along the axes on which it varies."""
+        if len(shape) == 2 and shape[1] < _SHORT_LOOP <= shape[0]:
+            turned = [np.atleast_2d(value).T if np.ndim(value) else value for value in arguments]
+            return [result.T for result in self._compiled(turned, shape[::-1])]
         arrays: list[Array] = []
         reads = []
         for k, value in enumerate(map(np.asarray, arguments)):
@@ -160,9 +166,10 @@ class Program:
                 reads.append(f"b{k}")
                 continue
             column = value.shape[-1] == 1 and shape[-1] > 1
-            row = value.ndim == 1 and not column
-            spread = np.broadcast_to(value, shape[-1:] if row else (*shape[:-1], 1) if column else shape)
-            arrays.append(np.array(spread, float, order="C").reshape(-1 if row or column else (-1, shape[-1])))
+            row = value.size == value.shape[-1] and not column
+            if not row and value.shape != (full := (*shape[:-1], 1) if column else shape):
+                value = np.broadcast_to(value, full)
+            arrays.append(np.require(value, float, ["C", "W"]).reshape(-1 if row or column else (-1, shape[-1])))
             reads.append(f"b{k}[{'j' if row else 'i' if column else 'i, j'}]")
         outputs = [f"out{k}" for k in range(self.outputs)]
         loop = (

@@ -21,6 +21,7 @@ from hrsym.symbolic.integrals import Forms, closed
 
 Values = dict[Expr, Array]
 _NESTED = (Forms, sp.Integral, sp.Sum, Inverse, At)
+_MANY_INTEGRALS = 2000  # fewer are done by NumPy before numba could compile the integrand
 
 
 class Kernel:
@@ -159,11 +160,11 @@ class _BestForm:
 class _Sum:
     def __init__(self, term: Expr, index: Expr, lo: Expr, hi: Expr) -> None:
         self.term, self.index, self.lo, self.hi = term, index, lo, hi
+        self.has_forms = term.has(Forms)
 
     def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
         shape = _shape(values)
-        lo, hi = (np.asarray(end.value, float)[..., None] for end in kernel_of(self.lo, self.hi)(values, ar))
-        wide = {k: value if np.ndim(value) == 0 else value[..., None] for k, value in values.items()}
+        lo, hi = (np.asarray(end.value, float) for end in kernel_of(self.lo, self.hi)(values, ar))
         value, size = ar.zeros(shape), ar.zeros(shape)
         middle = min(max(0, lo.min()), hi.max() + 1)
         for direction, start, end in ((1, middle, hi.max()), (-1, middle - 1, lo.min())):
@@ -171,10 +172,9 @@ class _Sum:
             while (
                 count := int(min(block, max(1, 2**21 // max(1, math.prod(shape))), direction * (end - start) + 1))
             ) > 0:
-                indices = start + direction * np.arange(count)
-                terms = evaluate(self.term, wide | {self.index: ar.array(indices)}, ar)
+                indices = start + direction * np.arange(count).reshape(-1, *(1,) * len(shape))
                 kept = (indices >= lo) & (indices <= hi)
-                part, part_size = (np.where(kept, t, 0).sum(axis=-1) for t in (terms.value, abs(terms.size)))
+                part, part_size = self._block(values | {self.index: ar.array(indices)}, kept, value, ar)
                 value, size, start = np.asarray(value + part), np.asarray(size + part_size), start + direction * count
                 block = min(2 * block, 64) if math.isinf(end) else block
                 if (
@@ -186,6 +186,22 @@ class _Sum:
                 if math.isinf(end) and abs(start) > 100_000:
                     raise ModelError(f"the sum of {self.term!s:.80} converges too slowly: give it finite limits")
         return Estimate(value, size)
+
+    def _block(self, values: Values, kept: Array, before: Array, ar: Arithmetic) -> Estimate:
+        """The sum over the first axis. Terms that have cancelled take the slow routes only if they spoil it."""
+        shape = _shape(values)
+
+        def wanted(found: Estimate) -> list[Array]:
+            parts = (np.broadcast_to(part, shape) for part in (found.value, abs(found.size)))
+            return [part if kept.all() else np.where(kept, part, 0) for part in parts]
+
+        value, size = wanted(evaluate(self.term, values, replace(ar, thorough=False)))
+        if ar.thorough and self.has_forms:
+            poor = ar.has_cancelled(Estimate(before + value.sum(axis=0), 2 * len(size) * size)) & kept
+            if poor.any():
+                value, size = np.array(value), np.array(size)
+                value[poor], size[poor] = evaluate(self.term, _picked(values, shape, poor), ar)
+        return Estimate(value.sum(axis=0), abs(size).sum(axis=0))
 
 
 class _Integral:
@@ -204,9 +220,10 @@ class _Integral:
         table = np.column_stack([ar.zeros((count, 0)), *marks])
         table = np.hstack([table, *(self._search(*feature, flat, lo, hi, table, ar) for feature in hard)])
 
+        inside = replace(ar, compiled=ar.compiled and count >= _MANY_INTEGRALS)
+
         def integrand(points: Array, owner: Array) -> Estimate:
-            # The rule's own arithmetic costs as much as NumPy's, so compiling would not pay.
-            found = evaluate(self.integrand, _rows(flat, owner) | {self.variable: points}, replace(ar, compiled=False))
+            found = evaluate(self.integrand, _rows(flat, owner) | {self.variable: points}, inside)
             if ar.digits or np.isfinite(found.size).all():
                 return found
             lost = (

@@ -12,7 +12,7 @@ from hrsym.numeric.arithmetic import Arithmetic, Estimate, to_mpf
 Integrand = Callable[[Array, Array], Estimate]  # points (panel, node), and the integral that each panel belongs to
 LEVELS = (-40, -9, -3, 0, 3, 9, 40)  # where to cut around a feature, in its widths
 _PLAIN, _AT_END, _ENDLESS = 0, 1, 2
-_MOST_PANELS, _BATCH = 1000, 256
+_MOST_PANELS, _BATCH = 1000, 512
 
 
 @cache
@@ -62,14 +62,15 @@ def _integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic)
 
     def rule(segment: Array, start: Array, width: Array) -> Estimate:
         # Squaring smooths a root at an end; 1/y² − 1 does the same for a power-law tail.
-        y, maps = start[:, None] + width[:, None] * nodes, kind[segment]
-        mapped, slope = y.copy(), np.ones(y.shape, y.dtype)
-        end, endless = y[maps == _AT_END], y[maps == _ENDLESS]
-        mapped[maps == _AT_END], slope[maps == _AT_END] = end * end, 2 * end
-        mapped[maps == _ENDLESS], slope[maps == _ENDLESS] = endless**-2 - 1, 2 * endless**-3
-        value, size = f(origin[segment, None] + span[segment, None] * mapped, owners[segment])
-        measure, length = slope * weights, width * abs(span[segment])
-        return Estimate((value * measure).sum(axis=1) * length, (abs(size) * measure).sum(axis=1) * length)
+        # The panels lie along the fast axis, since loops over the few nodes would be short.
+        y, maps = start + width * nodes[:, None], kind[segment]
+        end, endless = np.flatnonzero(maps == _AT_END), np.flatnonzero(maps == _ENDLESS)
+        near, far, measure = y[:, end], 1 / y[:, endless], np.repeat(weights[:, None], len(maps), axis=1)
+        y[:, end], y[:, endless] = near * near, far * far - 1
+        measure[:, end], measure[:, endless] = 2 * weights[:, None] * near, 2 * weights[:, None] * far * far * far
+        value, size = f((origin[segment] + span[segment] * y).T, owners[segment])
+        length = width * abs(span[segment])
+        return Estimate(*((part * measure.T).sum(axis=1) * length for part in (value, abs(size))))
 
     value, size, doubt = ar.zeros(len(lo)), ar.zeros(len(lo)), ar.zeros(len(lo))
     segment, start, width = np.arange(len(owners)), ar.zeros(len(owners)), ar.zeros(len(owners)) + 1
