@@ -35,6 +35,7 @@ class Panel:
     curves: list[Curve] = field(default_factory=list)
     threshold: float | None = None
     insets: list[tuple[float, float, int]] = field(default_factory=list)  # the range in x, and the colour, of each
+    aside: Curve | None = None  # another quantity, drawn small and titled by its label
 
 
 def plain(text: str) -> str:
@@ -97,15 +98,25 @@ def _legend(axes: Any, panel: Panel) -> None:
     )
 
 
+def _between(curve: Curve, left: float, right: float) -> Curve:
+    near = (curve.x >= left) & (curve.x <= right)
+    return Curve("", curve.x[near], curve.y[near], curve.style, curve.colour)
+
+
 def _draw_insets(axes: Any, panel: Panel) -> None:
     lo, hi = axes.get_ylim()
     axes.set_ylim(lo, lo + (hi - lo) * 1.75)
-    width = min(0.9 / len(panel.insets), 0.45)
-    for k, (left, right, colour) in enumerate(panel.insets):
-        inset = axes.inset_axes((0.1 + k * width, 0.65, width - 0.07, 0.32))
-        for curve in (curve for curve in panel.curves if curve.colour == colour):
-            near = (curve.x >= left) & (curve.x <= right)
-            _plot(inset, Curve("", curve.x[near], curve.y[near], curve.style, colour), 2.5)
+    contents = [
+        [_between(curve, left, right) for curve in panel.curves if curve.colour == colour]
+        for left, right, colour in panel.insets
+    ] + ([[panel.aside]] if panel.aside else [])
+    width = min(0.9 / len(contents), 0.45)
+    size = (width - 0.11, 0.28) if panel.aside else (width - 0.07, 0.32)  # room for its title and its ticks
+    for k, curves in enumerate(contents):
+        inset = axes.inset_axes((0.1 + k * width, 0.65, *size))
+        for curve in curves:
+            _plot(inset, curve, 2.5)
+        inset.set_title(curves[0].label, fontsize=7, pad=3)
         inset.tick_params(labelsize=6, length=2)
         inset.locator_params(nbins=3)
 
@@ -131,7 +142,7 @@ def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
                 bottom.plot(curve.x, curve.z, ".", ms=2.5, color=COLOURS[curve.colour % len(COLOURS)])
         for level in np.array([-1, 1]) * panel.threshold if panel.threshold else ():
             bottom.axhline(level, color="0.4", lw=0.7, ls="--")
-        if panel.insets:
+        if panel.insets or panel.aside:
             _draw_insets(top, panel)
         _legend(top, panel)
         top.set_title(panel.title, fontsize=10, y=1, pad=36, loc="left")

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 
+from hrsym.api.densities import density
 from hrsym.api.tracers import tracer
 from hrsym.checks.figures import Curve, Panel, compared
 from hrsym.checks.report import Check, Section
@@ -50,12 +52,18 @@ def figure_4(work: Reproduction) -> Section:
 
 def figure_5(work: Reproduction) -> Section:
     samples = work.samples(5 * 10**5, 10**4)
-    caption = "The tracer among 8000 rods a side at t = 100. The uniform density ϱ₀ = 0.8 is our choice."
+    caption = (
+        "The tracer among 8000 rods a side at t = 100. The uniform density ϱ₀ = 0.8 is our choice. The insets show the "
+        "Euler density at the start."
+    )
     section = Section("figure5", "Figure 5. A tracer, quenched against annealed", caption, [], work.sampling(samples))
+    places = np.linspace(-12_000, 12_000, 600)
     for title, make in (("uniform", gases.even_background), ("two peaks", lambda q: gases.two_peaks(8000, 300, 30, q))):
         section.panels.append(panel := Panel(title, "$X$", "probability"))
         for label in ("annealed", "quenched"):
             _add_law(work, section, panel, make(label == "quenched"), 100, samples, label)
+        start = sum(density(make(False), places, 0, species=side, method="euler") for side in ("left", "right"))
+        panel.aside = Curve(r"$\varrho(X, 0)$", places, start, "line", -1)
     below, v0 = sp.Function("H")(diffusion.speed), sp.Symbol("v_0")
     for kind, name in (("poisson", "a"), ("quenched", "q")):
         rate = sp.latex(diffusion.rate(below, 1 - below, v0, kind, 2))

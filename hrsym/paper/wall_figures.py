@@ -144,10 +144,9 @@ def figure_9(work: Reproduction) -> Section:
     gas, samples, edges = gases.smooth_wall(), work.samples(10**5, 10**4), np.arange(60.0, 321, 4)
     run, comparison = work.compared(gas, [40], samples, edges)
     caption = (
-        "A wall smoothed by an error function, at ϱ₀ = 0.8 and t = 40. The width W = 20, the sample count and "
-        "the endless "
-        "Poisson halves are our choice. The Navier–Stokes equation starts from the Euler profile. The insets "
-        "show the front."
+        "A wall smoothed by an error function, at ϱ₀ = 0.8 and t = 40. The width W = 20, the sample count and the "
+        "endless Poisson halves are our choice. The Navier–Stokes equation starts from the Euler profile. The insets "
+        "show the front, and the gap between the two equations' solutions."
     )
     section = Section("figure9", "Figure 9. Navier–Stokes at a smooth wall", caption, [gas], work.sampling(samples))
     section.checks.append(Check.of("exact densities of both species against simulation", comparison))
@@ -161,7 +160,9 @@ def figure_9(work: Reproduction) -> Section:
             Curve("t = 40", line.x, y, style, 0, method=name)
             for y, style, name in ((euler, "dashed", "Euler"), (diffusive, "dotted", "Navier–Stokes"))
         ]
-        section.panels.append(Panel("", "$X$", ylabel, [points, line, *others], comparison.threshold, [(222, 258, 0)]))
+        gap = Curve("Navier–Stokes − Euler", line.x, diffusive - euler, "line", -1)
+        curves = [points, line, *others]
+        section.panels.append(Panel("", "$X$", ylabel, curves, comparison.threshold, [(222, 258, 0)], gap))
         _euler(section, gas, run, species, 40, np.flatnonzero(abs(line.x - 210) < 50), species)
         section.checks += [measured(f"{species}: {curve.method}", curve.y, line.y) for curve in others]
     section.checks.append(
