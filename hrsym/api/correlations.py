@@ -28,11 +28,6 @@ def _request(gas: Gas, moments: Any, species: Any) -> tuple[tuple[int, int], tup
     return (first, second), chosen
 
 
-def pair_numbers(now: Snapshot, first: Array, second: Array, moments: tuple[int, int], chosen: Any) -> Estimate:
-    found = [pairs.pair_density(now, first[k : k + 1], second[k : k + 1], moments, chosen) for k in range(len(first))]
-    return Estimate(*map(np.concatenate, zip(*found)))
-
-
 def pair_density(
     gas: Gas, X: Any, Y: Any, t: Any, *, moments: Any = (0, 0), species: Any = None, digits: int | None = None
 ) -> Any:
@@ -47,7 +42,7 @@ def pair_density(
     return observe(
         gas, {"X": X, "Y": Y}, t, digits,
         lambda time, first, second: formulas.pair_density(gas, first, second, time, powers),
-        lambda now, first, second: pair_numbers(now, first, second, powers, chosen),
+        lambda now, first, second: pairs.pair_density(now, first, second, powers, chosen),
         before=lambda now, *places: require_no_point_masses(now, (*chosen[0], *chosen[1])), terms=2000,
     )  # fmt: skip
 
@@ -73,7 +68,7 @@ def correlation(
 
     def numbers(now: Snapshot, first: Array, second: Array) -> Estimate:
         if method == "exact":
-            both = pair_numbers(now, first, second, powers, chosen)
+            both = pairs.pair_density(now, first, second, powers, chosen)
             one, other = (lattice.Sum(now, power, chosen[0])(at) for at, power in zip((first, second), powers))
             return Estimate(both.value - one.value * other.value, (abs(both.size) + one.size * other.size) / 10)
         first, second = now.ar.typed(first), now.ar.typed(second)

@@ -105,7 +105,7 @@ class Crossing:
                     blocks += [
                         Block(group.copies, dict(zip(chances, column)), {}, {}) for column in zip(*chances.values())
                     ]
-                table = joint_law(blocks, (count, count), ar)[0][PLAIN]
+                table = joint_law(blocks, (count, count), ar)[0][PLAIN, 0]
                 halves = [(slice(k, None), slice(k)) for k in (before, after)]
                 known[before, after] = np.array([table[part].sum() for part in product(*halves)])
             return known[before, after]

@@ -1,5 +1,7 @@
 """Results that need two markers: two rods at once, and one rod of given rank."""
 
+from functools import cache
+
 import numpy as np
 
 from hrsym.model.values import Array
@@ -10,6 +12,8 @@ from hrsym.numeric.snapshot import Snapshot, Steps
 from hrsym.numeric.tables import BOTH, FIRST, Block, Move, joint_law
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
 from hrsym.symbolic.groups import ABOVE, BELOW, Group
+
+_TERMS = 50_000  # at a time
 
 
 def _sides(snapshot: Snapshot, group: Group, at: Array) -> dict[int, tuple[Array, Array]]:
@@ -30,9 +34,15 @@ def _between(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
     return np.maximum(np.where(below_2 < above_1, below_2 - below_1, above_1 - above_2), 0)
 
 
-def _marks(steps: Steps, row: int, column: int, part: int) -> dict[tuple[int, int], Array]:
-    picked = {(side, 0): source[part][row, column] for side, source in steps.sources.items()}
+def _marks(steps: Steps, rows: Array, column: int, part: int) -> dict[tuple[int, int], Array]:
+    picked = {(side, 0): source[part][rows, column] for side, source in steps.sources.items()}
     return {move: abs(weight) if part else weight for move, weight in picked.items()}
+
+
+def _alike(n: Array) -> list[Array]:
+    """The indices of each value, in batches."""
+    groups = (np.flatnonzero(n == value) for value in np.unique(n))
+    return [batch for rows in groups for batch in np.array_split(rows, 1 + len(rows) // 32)]
 
 
 def pair_terms(
@@ -41,7 +51,7 @@ def pair_terms(
     right: Array,
     n: Array,
     gap: Array,
-    moments: tuple[int, int],
+    moments: tuple[int, ...],
     chosen: tuple[tuple[int, ...], ...],
 ) -> Estimate:
     """The weight of a point at `left` with count n and one at `right`, with `gap` others between them."""
@@ -71,20 +81,22 @@ def pair_terms(
         moves.append(table)
     result = Estimate(ar.zeros(len(n)), ar.zeros(len(n)))
     signed = any(moment % 2 for moment in moments)
-    for row in range(len(n)):
+    # In float64 the calls cost more than the tables, so terms of one n share them.
+    for rows in np.arange(len(n))[:, None] if ar.digits else _alike(n):
         for part in range(1 + signed):
             blocks = [
                 Block(
                     None if one.group.kind == "poisson" else one.copies,
-                    {move: chance[row, column] for move, chance in table.items()},
-                    _marks(one, row, column, part),
-                    _marks(other, row, column, part),
+                    {move: chance[rows, column] for move, chance in table.items()},
+                    _marks(one, rows, column, part),
+                    _marks(other, rows, column, part),
                 )
                 for one, other, table in zip(first, second, moves)
                 for column in range(one.plus.shape[1])
             ]
-            tables, zero = joint_law(blocks, (n[row], gap[row]), ar)
-            result[part][row] = tables[BOTH, zero + n[row], gap[row]] if zero + n[row] >= 0 else 0
+            tables, zero = joint_law(blocks, (count := n[rows[0]], gap[rows].max()), ar, len(rows))
+            if zero + count >= 0:
+                result[part][rows] = tables[BOTH, np.arange(len(rows)), zero + count, gap[rows]]
     return result if signed else Estimate(result.value, result.value)
 
 
@@ -97,7 +109,7 @@ def likely_counts(snapshot: Snapshot, position: Array) -> Array:
 
 
 def _of_points(
-    snapshot: Snapshot, at: list[Array], moments: tuple[int, int], chosen: tuple[tuple[int, ...], ...]
+    snapshot: Snapshot, at: list[Array], moments: tuple[int, ...], chosen: tuple[tuple[int, ...], ...]
 ) -> Estimate:
     """Without lengths no count matters: all pairs of sources, less each point with itself."""
     first, second = (snapshot.steps(*request) for request in zip(at, moments, chosen))
@@ -115,23 +127,43 @@ def _of_points(
     return Estimate(*found)
 
 
-def pair_density(
-    snapshot: Snapshot, first: Array, second: Array, moments: tuple[int, int], chosen: tuple[tuple[int, ...], ...]
+def _ordered_pairs(
+    snapshot: Snapshot, lower: Array, upper: Array, moments: tuple[int, ...], chosen: tuple[tuple[int, ...], ...]
 ) -> Estimate:
-    """The density of two distinct rods at these two positions, given as arrays of one."""
-    ar = snapshot.ar
-    ends = [extended(position, ar) for position in (first, second)]
-    if ends[1][0] < ends[0][0]:
-        ends, moments, chosen = ends[::-1], moments[::-1], chosen[::-1]
+    """For `extended` positions with lower ≤ upper. The terms of many pairs are evaluated together."""
+    totals, waiting = Estimate(*snapshot.ar.zeros((2, len(lower)))), []
+
+    @cache
+    def lattice_of(position: Array) -> tuple[Array, Array]:
+        n = likely_counts(snapshot, np.array([position]))
+        return n, points_of(snapshot, np.array([position]), n)
+
+    for pair, ends in enumerate(zip(lower, upper)):
+        (n, left), (m, right) = map(lattice_of, ends)
+        j, i = np.nonzero((m[:, None] > n) & (right[:, None] >= left))
+        waiting.append((np.full(len(i), pair), left[i], right[j], n[i], m[j] - n[i] - 1))
+        if pair + 1 == len(lower) or len(waiting) * (len(i) + 100) * snapshot.columns > _TERMS:
+            (owner, left, right, n, gap), waiting = map(np.concatenate, zip(*waiting)), []
+            if owner.size:
+                terms = pair_terms(snapshot, left, right, n, gap, moments, chosen)
+                np.add.at(totals.value, owner, terms.value)
+                np.add.at(totals.size, owner, abs(terms.size))
+    return totals
+
+
+def pair_density(
+    snapshot: Snapshot, first: Array, second: Array, moments: tuple[int, ...], chosen: tuple[tuple[int, ...], ...]
+) -> Estimate:
+    """The density of two distinct rods at each of these pairs of positions."""
+    ends = np.array([extended(positions, snapshot.ar) for positions in (first, second)])
     if not snapshot.a:
-        return _of_points(snapshot, [points_of(snapshot, end, np.zeros(1, int)) for end in ends], moments, chosen)
-    n, m = (grid.ravel() for grid in np.meshgrid(*(likely_counts(snapshot, end) for end in ends)))
-    left, right = points_of(snapshot, ends[0], n), points_of(snapshot, ends[1], m)
-    kept = (m > n) & (right >= left)
-    if not kept.any():
-        return Estimate(ar.zeros(1), ar.zeros(1))
-    terms = pair_terms(snapshot, left[kept], right[kept], n[kept], (m - n - 1)[kept], moments, chosen)
-    return Estimate(terms.value.sum(keepdims=True), abs(terms.size).sum(keepdims=True))
+        at = points_of(snapshot, ends, np.zeros(1, int)).T[..., None]
+        return Estimate(*map(np.concatenate, zip(*(_of_points(snapshot, list(pair), moments, chosen) for pair in at))))
+    value, size = snapshot.ar.zeros((2, len(first)))
+    for order, rows in ((1, ends[0] <= ends[1]), (-1, ends[0] > ends[1])):
+        lower, upper = ends[::order, rows]
+        value[rows], size[rows] = _ordered_pairs(snapshot, lower, upper, moments[::order], chosen[::order])
+    return Estimate(value, size)
 
 
 def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
@@ -165,4 +197,4 @@ def _ranked(snapshot: Snapshot, at: Array, rank: int, started: int) -> Array:
                 )
             marks = {(0, -side): source.value[0, column] for side, source in steps.sources.items()}
             blocks.append(Block(None if group.kind == "poisson" else steps.copies, chances, marks, {}))
-    return joint_law(blocks, (rank, started), snapshot.ar)[0][FIRST, rank, started]
+    return joint_law(blocks, (rank, started), snapshot.ar)[0][FIRST, 0, rank, started]

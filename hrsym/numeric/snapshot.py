@@ -181,7 +181,11 @@ class Snapshot:
                 if group.kind == "poisson":  # those that stay may be infinitely many
                     del ends[0]
                 observed = [Quantity("source", moment)] if moment is not None and group.index in chosen else []
-                values = self.fields(group, side, [*ends.values(), *observed], at, velocity)
+                if velocity is None:
+                    values = self.fields(group, side, [*ends.values(), *observed], at)
+                else:
+                    values = self._once_each(group, side, [*ends.values()], at)
+                    values += self.fields(group, side, observed, at, velocity)
                 for step, (chance, _) in zip(ends, values):
                     chances[step] = chances[step] + chance if step in chances else chance
                 if observed:
@@ -190,6 +194,11 @@ class Snapshot:
             minus, stay, plus = (chances.get(step, nothing) for step in (-1, 0, 1))
             found.append(Steps(group, minus, stay, plus, sources))
         return found
+
+    def _once_each(self, group: Group, side: int, wanted: Sequence[Quantity], at: Array) -> list[Estimate]:
+        """`fields`, where z repeats: on a grid of X and V it comes once for each velocity."""
+        distinct, places = np.unique(at, return_inverse=True)
+        return [Estimate(value[places], size[places]) for value, size in self.fields(group, side, wanted, distinct)]
 
     @cached_property
     def _peaks(self) -> dict[tuple[int, tuple[int, ...]], float]:

@@ -15,56 +15,55 @@ Move = tuple[int, int]
 
 
 class Block(NamedTuple):
-    """Points that step alike. Each maps a move of the two counts to its weight; `copies` is None for Poisson."""
+    """Points that step alike. Each maps a move of the two counts to its weights, one for each case."""
 
-    copies: int | None
+    copies: int | None  # None for Poisson
     chances: dict[Move, Array]
     first: dict[Move, Array]
     second: dict[Move, Array]
 
 
 @jit
-def _add_moved(target: Array, source: Array, down: int, right: int, weight: float) -> None:
-    rows, columns = target.shape
-    for i in range(max(down, 0), min(rows, rows + down)):
-        for j in range(right, columns):
-            target[i, j] += source[i - down, j - right] * weight
+def _add_moved(target: Array, source: Array, down: int, right: int, weights: Array) -> None:
+    cases, rows, columns = target.shape
+    for case in range(cases):
+        for i in range(max(down, 0), min(rows, rows + down) if weights[case] else 0):
+            into, out_of, weight = target[case, i, right:], source[case, i - down], weights[case]
+            for j in range(columns - right):
+                into[j] += out_of[j] * weight
 
 
 def _moved(table: Array, moves: dict[Move, Array], into: Array) -> None:
     add = _add_moved.py_func if table.dtype == object else _add_moved
-    for (down, right), weight in moves.items():
-        if weight:
-            add(into, table, down, right, weight)
+    for (down, right), weights in moves.items():
+        add(into, table, down, right, np.full(len(table), weights, table.dtype))
 
 
 def poisson_reach(rate: float, ar: Arithmetic) -> int:
     return math.ceil(rate + math.sqrt(2 * ar.depth * rate) + ar.depth / 2) if rate else 0
 
 
-def joint_law(blocks: list[Block], top: Move, ar: Arithmetic) -> tuple[Array, int]:
-    """Tables (observed, first count, second count) up to `top`, and the row of a first count of zero."""
+def joint_law(blocks: list[Block], top: Move, ar: Arithmetic, cases: int = 1) -> tuple[Array, int]:
+    """Tables (observed, case, first count, second count) up to `top`, and the row of a first count of zero."""
     falls = [[weight for (down, _), weight in block.chances.items() if down < 0] for block in blocks]
-    below = sum((b.copies or poisson_reach(float(sum(f)), ar) + 2) for b, f in zip(blocks, falls) if f)
-    rates = sum(float(sum(block.chances.values())) for block in blocks if block.copies is None)
+    below = sum((b.copies or poisson_reach(float(np.max(sum(f))), ar) + 2) for b, f in zip(blocks, falls) if f)
+    rates = sum(float(np.max(sum(block.chances.values()))) for block in blocks if block.copies is None)
     within(
         "rods in a two-marker sum",
         sum(b.copies or 0 for b in blocks) + rates,
         "use one annealed population, or method='euler'",
     )
-    tables = ar.zeros((4, max(top[0] + 2 * below, below) + 1, top[1] + 1))
-    tables[PLAIN, below, 0] += 1
+    tables = ar.zeros((4, cases, max(top[0] + 2 * below, below) + 1, top[1] + 1))
+    tables[PLAIN, :, below, 0] += 1
     for block in blocks:
         if block.copies is None:
             for (down, right), rate in block.chances.items():
-                reach = tables.shape[1] if down else tables.shape[2] if right else 0
-                weights = ar.fn.exp(ar.array([-rate]))[0] * np.cumprod(
-                    ar.array([1, *(rate / k for k in range(1, reach))])
-                )
+                reach, rate = tables.shape[2] if down else tables.shape[3] if right else 0, ar.zeros(cases) + rate
+                weights = np.cumprod([ar.fn.exp(-rate), *(rate / k for k in range(1, reach))], axis=0)
                 if reach:
                     tables = _times(tables, {(k * down, k * right): w for k, w in enumerate(weights)}, {}, {}, ar)
-            tables = _times(tables, {(0, 0): ar.zeros(1)[0] + 1}, block.first, {}, ar)
-            tables = _times(tables, {(0, 0): ar.zeros(1)[0] + 1}, {}, block.second, ar)
+            tables = _times(tables, {(0, 0): ar.zeros(1) + 1}, block.first, {}, ar)
+            tables = _times(tables, {(0, 0): ar.zeros(1) + 1}, {}, block.second, ar)
         for _ in range(block.copies or 0):
             tables = _times(tables, block.chances, block.first, block.second, ar)
     return tables, below

@@ -46,6 +46,11 @@ def readable(expr: Expr) -> Expr:
     return without_hints(closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0])))
 
 
+def for_tail(expr: Expr, side: int) -> Expr:
+    """As `readable`, with the closed forms that keep their digits far above (side 1) or far below (side −1)."""
+    return without_hints(closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0 if side > 0 else -2])))
+
+
 def _unguarded(form: Expr) -> Expr:
     guarded = isinstance(form, sp.Piecewise) and form.args[0].expr == 0 and isinstance(form.args[0].cond, sp.Eq)
     return form.args[-1].expr if guarded else form
