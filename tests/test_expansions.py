@@ -3,6 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import stats
 from scipy.stats import norm
 
 import hrsym as hr
@@ -153,3 +154,18 @@ def test_euler_jumps_at_the_front():
     before, after = hr.density(WALL, place + np.array([-1e-6, 1e-6]), 20, species="s", method="euler")
     assert before == pytest.approx(1.5 / (1 + 0.7 * 1.5 * (1 + norm.cdf(0.8 / 1.3**0.5))), rel=1e-6)
     assert after == 0
+
+
+@pytest.mark.parametrize("method", ["euler", "gaussian", "series", "edgeworth", "navier-stokes"])
+def test_bins_wider_than_the_gas_hold_all_its_mass(method):
+    gas, edges = Gas(Annealed(40, Normal(0, 9), Maxwell(1.3)), a=0.7), np.array([-400, 14, 300])
+    masses = hr.bin_average(gas, edges, 3, method=method) * np.diff(edges)
+    assert masses.sum() == pytest.approx(40, rel=1e-6)
+
+
+def test_an_euler_bin_holds_the_points_between_its_roots():
+    """The points are Gaussian, and the rods below X = z + a·F(z) are the F(z) points below z."""
+    gas, roots = Gas(Annealed(500, Normal(0, 0.6), Maxwell(1)), a=0.7), np.array([-30, -0.3, 2.5])
+    below = 500 * stats.norm.cdf(roots)
+    edges = roots + 0.7 * below
+    assert hr.bin_average(gas, edges, 0.8, method="euler") == pytest.approx(np.diff(below) / np.diff(edges), abs=1e-6)

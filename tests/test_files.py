@@ -68,6 +68,9 @@ def test_numpy_files(tmp_path):
         ("position\nn/a\n2\n", "line 2: 'n/a'", None, None),
         ("position\n#DIV/0!\n2\n", "line 2: 'n/a'", None, None),
         ("position\nabout 1.5\n2\n", "line 2", None, None),
+        ("position\nabout 1\n2\n", "line 2", None, None),
+        ("x,mass\nabout 0.5,1\n1.75,1\n", "line 2: 'about 0.5'", None, None),
+        ("a;b\nabout 1;0,5\n2;1,5\n", "line 2: there are 2 columns", {"column": "b"}, [0.5, 1.5]),
         ("title\n", "no numbers", None, None),
     ],
 )

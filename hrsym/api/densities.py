@@ -1,5 +1,6 @@
 """One-rod densities."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hrsym.model.populations import Annealed
 from hrsym.model.values import Array, Expr, checked_edges, exact, non_negative, whole
 from hrsym.numeric import bins, lattice, pairs, series, substructure
 from hrsym.numeric.arithmetic import ABSOLUTE, Estimate
+from hrsym.numeric.averages import averages
 from hrsym.numeric.cumulants import euler_position
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import approximations, exact as exact_sums
@@ -83,17 +85,23 @@ def density(
     return observe(gas, {"X": X}, t, digits, formula, numbers, before=before, terms=terms)
 
 
-def _navier_stokes(gas: Gas, X: Any, t: Any, moment: int, species: str | None, digits: int | None) -> Any:
+def _flow(gas: Gas, places: Array, t: Any) -> Any:
+    """The Navier–Stokes solution around these positions."""
     from hrsym.api.flow import navier_stokes  # on demand: importing it generates the solver's flux
 
+    gas.require_numbers("the Navier–Stokes solver")
+    margin = float(gas.a) + 1e-3
+    return navier_stokes(gas, t, domain=None if gas.in_box else (places.min() - margin, places.max() + margin))
+
+
+def _navier_stokes(gas: Gas, X: Any, t: Any, moment: int, species: str | None, digits: int | None) -> Any:
     if digits or is_symbolic([X, t]):
         raise ModelError("method 'navier-stokes' is solved on a grid, in float64: give numbers, and no digits")
     (positions, times), shape = as_arrays({"X": X, "t": t})
     found = np.zeros(len(positions))
     for time in set(times.tolist()):
         places = positions[times == time].astype(float)
-        domain = None if gas.in_box else (places.min() - float(gas.a) - 1e-3, places.max() + float(gas.a) + 1e-3)
-        found[times == time] = navier_stokes(gas, time, domain=domain).density(places, moment=moment, species=species)
+        found[times == time] = _flow(gas, places, time).density(places, moment=moment, species=species)
     return found.reshape(shape)[()]
 
 
@@ -166,16 +174,13 @@ def bin_average(
     """A density averaged over each bin. The exact one is good to 1e-9 of its peak, and includes point masses."""
     chosen, cuts = checked_gas(gas).select(species), checked_edges(edges)
     checked_order(method, order)
+    moment = gas.checked_moment(moment, chosen)
     gas.require_numbers("a bin average")
     now = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
     with ABSOLUTE.working():
         if method == "exact" or gas.a == 0:
-            return bins.bin_averages(now, cuts, [(gas.checked_moment(moment, chosen), chosen)])[0]
-        jumps = euler_position(now, now.kinks)
-    pieces = np.unique(np.r_[cuts, np.clip(jumps, cuts[0], cuts[-1])])
-    nodes, weights = np.polynomial.legendre.leggauss(5)
-    half = np.diff(pieces)[:, None] / 2
-    values = density(
-        gas, pieces[:-1, None] + half * (1 + nodes), t, moment=moment, species=species, method=method, order=order
-    )
-    return np.add.reduceat((values * half) @ weights, np.searchsorted(pieces, cuts[:-1])) / np.diff(cuts)
+            return bins.bin_averages(now, cuts, [(moment, chosen)])[0]
+        marks = euler_position(now, np.r_[now.kinks, now.landmarks])
+    if method == "navier-stokes":
+        return averages(partial(_flow(gas, cuts, t).density, moment=moment, species=species), cuts, marks)
+    return averages(partial(density, gas, t=t, moment=moment, species=species, method=method, order=order), cuts, marks)

@@ -67,11 +67,12 @@ def read_positions(
     first = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
     if first is None:
         raise ModelError(f"{path} holds no numbers: give one position a line")
+    while first and _is_damaged_row(lines[first - 1][1], [line for _, line in lines[: first - 1]], lines[first][1]):
+        first -= 1
     above, body = [line for _, line in lines[:first]], lines[first:]
-    named = [
-        line for line in above if any(_POSITION_NAMES.fullmatch(name.strip(' "')) for name in re.split("[;,\t]", line))
-    ]
-    heading = (named or above or [""])[-1]  # a row of units may follow the names
+    heading = ([line for line in above if _names_positions(line)] or above or [""])[
+        -1
+    ]  # a row of units may follow the names
     separator, decimal = _dialect(path, heading, body, decimal)
     rows = [(k, _fields(line, separator)) for k, line in body]
     cells = _chosen(path, _fields(heading, separator), rows, column)
@@ -97,6 +98,19 @@ def _is_data(line: str) -> bool:
     numeric = [bool(re.fullmatch(rf"{NUMBER}|nan|-?inf", word, re.IGNORECASE)) for word in words]
     in_table = in_fields and any(numeric) and not re.search(r"[a-z] +\w|=", line)
     return all(numeric) or in_table or bool(_DAMAGED.fullmatch(line.strip(" \t\"'")))
+
+
+def _names_positions(line: str) -> bool:
+    return any(_POSITION_NAMES.fullmatch(name.strip(' "')) for name in re.split("[;,\t]", line))
+
+
+def _is_damaged_row(line: str, earlier: list[str], following: str) -> bool:
+    """Whether a line above the rows is one of them: it has a number, and follows the header or has their shape."""
+    if _names_positions(line) or not any(re.fullmatch(NUMBER, word) for word in re.split(r"""[;,\s"']+""", line)):
+        return False
+    own, theirs = (re.split("[;,\t]", text) for text in (line, following))
+    alike = len(own) == len(theirs) and any(re.fullmatch(NUMBER, field.strip(" \"'")) for field in own)
+    return alike or any(map(_names_positions, earlier))
 
 
 def _dialect(path: Path, heading: str, body: list[tuple[int, str]], decimal: str | None) -> tuple[str, str]:

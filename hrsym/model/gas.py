@@ -10,11 +10,9 @@ from hrsym.errors import ModelError, unknown
 from hrsym.model.display import Shown, latex_text
 from hrsym.model.nodes import u
 from hrsym.model.populations import Poisson, Population, Tracer
-from hrsym.model.space import Ballistic, Box, Brownian, Line
+from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
 from hrsym.model.values import Expr, non_negative, shown, whole
 from hrsym.symbols import x
-
-_LINE, _BALLISTIC = Line(), Ballistic()
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -32,7 +30,7 @@ class Gas(Shown):
     flight: Ballistic | Brownian
 
     def __init__(
-        self, *populations: Population, a: Any, geometry: Line | Box = _LINE, flight: Ballistic | Brownian = _BALLISTIC
+        self, *populations: Population, a: Any, geometry: Line | Box = LINE, flight: Ballistic | Brownian = BALLISTIC
     ) -> None:
         if not populations or not all(isinstance(population, Population) for population in populations):
             raise ModelError(f"{populations!r:.80} are not populations: give Annealed, Quenched, Poisson or Tracer")
@@ -168,7 +166,7 @@ class Gas(Shown):
 
     def __repr__(self) -> str:
         parts = [*map(repr, self.populations), f"a={shown(self.a)}"]
-        parts += [f"geometry={self.geometry}"] * (self.geometry != _LINE)
+        parts += [f"geometry={self.geometry}"] * (self.geometry != LINE)
         return f"Gas({', '.join(parts + [f'flight={self.flight}'] * (not self.is_ballistic))})"
 
 

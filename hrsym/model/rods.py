@@ -12,12 +12,10 @@ from hrsym.model.laws import Law
 from hrsym.model.nodes import Inverse, u
 from hrsym.model.pieces import Piece, split
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched
-from hrsym.model.space import Ballistic, Box, Brownian, Line
+from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
 from hrsym.model.survey import as_function, scan_points
 from hrsym.model.values import Array, Expr, constant, exact, floats, non_negative, shown
 from hrsym.symbols import X, x
-
-_LINE, _BALLISTIC = Line(), Ballistic()
 
 
 def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0) -> tuple[Array, list[Expr]]:
@@ -64,8 +62,8 @@ def gas_from_rods(
     velocity: Any,
     *,
     a: Any,
-    geometry: Line | Box = _LINE,
-    flight: Ballistic | Brownian = _BALLISTIC,
+    geometry: Line | Box = LINE,
+    flight: Ballistic | Brownian = BALLISTIC,
     name: str | None = None,
 ) -> Gas:
     """The quenched gas whose rods have their centres at these positions at t = 0.
@@ -151,8 +149,8 @@ def gas_from_profile(
     velocity: Any,
     *,
     a: Any,
-    geometry: Line | Box = _LINE,
-    flight: Ballistic | Brownian = _BALLISTIC,
+    geometry: Line | Box = LINE,
+    flight: Ballistic | Brownian = BALLISTIC,
     ensemble: str | None = None,
     name: str | None = None,
 ) -> Gas:

@@ -56,3 +56,6 @@ class Brownian(Shown):
 
     def latex(self) -> str:
         return rf"\text{{Brownian}},\ D = {sp.latex(self.D)}"
+
+
+LINE, BALLISTIC = Line(), Ballistic()  # the defaults

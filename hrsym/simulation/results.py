@@ -17,7 +17,7 @@ from hrsym.simulation.statistics import mean_and_error
 from hrsym.version import __version__
 
 RESULT_FORMAT = 1
-_MEANS = ("q", "pmf", "pair", "mean")  # the other estimates are covariances
+_MEANS = ("q", "pmf", "pair")  # the other estimates are covariances
 
 
 def result(job: Job, kind: str, variables: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:

@@ -1,0 +1,33 @@
+"""Any piecewise smooth density averaged over bins, to a share of its peak."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from hrsym.errors import warn
+from hrsym.model.values import Array
+
+_NODES, _WEIGHTS = legendre.leggauss(8)
+_LAST_TERMS = (legendre.legvander(_NODES, 7) * _WEIGHTS[:, None] * (np.arange(8) + 0.5))[:, -2:]
+_ROUGHNESS = 1e-5  # of the peak. The rule is exact for eight more terms, so its error is far smaller.
+
+
+def averages(density: Callable[[Array], Array], edges: Array, marks: Array) -> Array:
+    """Bins are cut at the marks, and the pieces halved until their Legendre series have died away."""
+    cuts, widths = np.unique(np.r_[edges, np.clip(marks, edges[0], edges[-1])]), np.diff(edges)
+    lo, span, found, peak = cuts[:-1], np.diff(cuts), np.zeros(len(widths)), 0.0
+    owner = np.searchsorted(edges, lo, "right") - 1
+    for rounds_left in reversed(range(30)):
+        values, share = density(lo[:, None] + span[:, None] * (1 + _NODES) / 2), span / widths[owner]
+        peak = max(peak, abs(values @ _WEIGHTS).max() / 2)
+        rough = abs(values @ _LAST_TERMS).max(axis=1) * share > _ROUGHNESS * peak
+        if rough.any() and (not rounds_left or len(lo) > 100 * len(cuts) + 10_000):
+            warn(f"the average of the bin at X = {lo[rough][0]:.6g} did not settle: is the density singular there?")
+            rough[:] = False
+        found += np.bincount(owner, values @ _WEIGHTS / 2 * share * ~rough, len(found))
+        if not rough.any():
+            break
+        owner, lo, span = owner[rough], lo[rough], span[rough] / 2
+        owner, lo, span = np.tile(owner, 2), np.r_[lo, lo + span], np.tile(span, 2)
+    return found
