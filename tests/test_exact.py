@@ -275,6 +275,20 @@ def test_a_velocity_that_depends_on_position():
     assert hr.density(gas, 1.2, 3) == pytest.approx(hr.density(overturned, 1.2, 0), rel=1e-12)
 
 
+@pytest.mark.parametrize("counts", [(6,), (2, 4)])
+def test_a_grid_of_pairs_has_the_formulas_values(counts):
+    gas = Gas(*(Annealed(count, Normal(0.4, 2), Maxwell(1.3, 0.2)) for count in counts), a=0.7)
+    first, second = np.array([[-1.2], [1.1], [4.3]]), np.array([-3, 1.3, 4.3, 6])
+    expected = hr.kernel(hr.pair_density(CLOUD, X, Y, t, moments=(1, 2)), X, Y, t)(first, second, 1.3)
+    assert hr.pair_density(gas, first, second, 1.3, moments=(1, 2)) == pytest.approx(expected, rel=1e-11)
+
+
+def test_a_grid_in_phase_space_has_the_formulas_values():
+    places, speeds = np.array([[-1.2], [4.3]]), np.array([-2, 0.1, 0.9])
+    expected = hr.kernel(hr.phase_space(CLOUD, X, V, t), X, V, t)(places, speeds, 1.3)
+    assert hr.phase_space(CLOUD, places, speeds, 1.3) == pytest.approx(expected, rel=1e-11)
+
+
 def test_pairs_of_free_points():
     free = Gas(*CLOUD.populations, a=0)
     assert hr.pair_density(free, 1, 2, 1.3) == pytest.approx(np.prod(hr.density(free, [1, 2], 1.3)) * 5 / 6, rel=1e-12)

@@ -25,9 +25,8 @@ def _stamp(layer: str) -> str:
     """A hash of the compiled source that a kernel of this layer can call."""
     root = Path(__file__).parents[1]
     sources = (path.read_bytes() for folder in ("machine", layer) for path in sorted(root.glob(f"{folder}/**/*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if re.search(b"numba|machine.compiled", text))).hexdigest()[
-        :8
-    ]
+    compiled = (text for text in sources if re.search(b"numba|machine.compiled", text))
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:

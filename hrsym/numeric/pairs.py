@@ -146,8 +146,9 @@ def _ordered_pairs(
             (owner, left, right, n, gap), waiting = map(np.concatenate, zip(*waiting)), []
             if owner.size:
                 terms = pair_terms(snapshot, left, right, n, gap, moments, chosen)
-                np.add.at(totals.value, owner, terms.value)
-                np.add.at(totals.size, owner, abs(terms.size))
+                owners, firsts = np.unique(owner, return_index=True)
+                totals.value[owners] = np.add.reduceat(terms.value, firsts)
+                totals.size[owners] = np.add.reduceat(abs(terms.size), firsts)
     return totals
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
@@ -116,9 +116,9 @@ class Sampler:
         if not self.parts:
             return None
         ends = list(accumulate(part.mass(starts) for part in self.parts))
-        shares, taken = stream.uniform(len(out)) * ends[-1], np.zeros(len(out), bool)
-        for part, end in zip(self.parts, [*ends[:-1], np.inf]):
-            rows = np.flatnonzero(taken ^ (taken := shares < end))
+        shares = stream.uniform(len(out)) * ends[-1]
+        for part, (lo, hi) in zip(self.parts, pairwise([-np.inf, *ends[:-1], np.inf])):
+            rows = np.flatnonzero((shares >= lo) & (shares < hi))
             part.draw(stream, values := np.empty(len(rows)), starts[rows] if part.varies else None)
             out[rows] = values
         return None
