@@ -12,7 +12,7 @@ from hrsym.api.densities import bin_average, density
 from hrsym.checks.report import Check
 from hrsym.checks.scenario import Scenario
 from hrsym.errors import AccuracyWarning, ModelError
-from hrsym.model.gas import Gas
+from hrsym.model.gas import Gas, usual_moments
 from hrsym.model.laws import tail_power
 from hrsym.model.nodes import u
 from hrsym.model.values import Expr, exact
@@ -70,7 +70,7 @@ def _sum_rules(gas: Gas, time: float, moments: tuple[int, ...], digits: int) -> 
 
 def check_scenario(scenario: Scenario, digits: int) -> Iterator[Check]:
     gas, places = scenario.gas, np.round(scenario.edges[0] + _SHARES * np.ptp(scenario.edges), 12)
-    moments = scenario.moments or tuple(k for k in range(3) if all(p.velocity.has_moment(k) for p in gas.populations))
+    moments = scenario.moments or usual_moments(gas)
     for time in scenario.times:
         exact_values = {}
         for moment in moments:

@@ -122,5 +122,12 @@ def where(condition: bool, then: float, otherwise: float) -> float:
 
 
 @inline
+def clipped(value: float, lo: float, hi: float) -> float:
+    """NaN gives lo."""
+    value = value if value > lo else lo
+    return value if value < hi else hi
+
+
+@inline
 def inverse(y: float) -> float:
     return 1 / y

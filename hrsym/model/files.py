@@ -70,9 +70,8 @@ def read_positions(
     while first and _is_damaged_row(lines[first - 1][1], [line for _, line in lines[: first - 1]], lines[first][1]):
         first -= 1
     above, body = [line for _, line in lines[:first]], lines[first:]
-    heading = ([line for line in above if _names_positions(line)] or above or [""])[
-        -1
-    ]  # a row of units may follow the names
+    named = [line for line in above if _names_positions(line)]
+    heading = (named or above or [""])[-1]  # a row of units may follow the names
     separator, decimal = _dialect(path, heading, body, decimal)
     rows = [(k, _fields(line, separator)) for k, line in body]
     cells = _chosen(path, _fields(heading, separator), rows, column)

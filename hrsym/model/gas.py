@@ -170,6 +170,11 @@ class Gas(Shown):
         return f"Gas({', '.join(parts + [f'flight={self.flight}'] * (not self.is_ballistic))})"
 
 
+def usual_moments(gas: Gas) -> tuple[int, ...]:
+    """Those of mass, momentum and energy that exist."""
+    return tuple(k for k in range(3) if all(population.velocity.has_moment(k) for population in gas.populations))
+
+
 def checked_gas(gas: Any) -> Gas:
     if not isinstance(gas, Gas):
         raise ModelError(f"{gas!r:.80} is not a Gas: wrap the populations, as in Gas(population, a=1)")

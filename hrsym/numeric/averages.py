@@ -3,13 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from hrsym.errors import warn
 from hrsym.model.values import Array
+from hrsym.numeric.quadrature import legendre_rule
 
-_NODES, _WEIGHTS = legendre.leggauss(8)
-_LAST_TERMS = (legendre.legvander(_NODES, 7) * _WEIGHTS[:, None] * (np.arange(8) + 0.5))[:, -2:]
+_NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(8)
 _ROUGHNESS = 1e-5  # of the peak. The rule is exact for eight more terms, so its error is far smaller.
 
 
@@ -21,7 +20,7 @@ def averages(density: Callable[[Array], Array], edges: Array, marks: Array) -> A
     for rounds_left in reversed(range(30)):
         values, share = density(lo[:, None] + span[:, None] * (1 + _NODES) / 2), span / widths[owner]
         peak = max(peak, abs(values @ _WEIGHTS).max() / 2)
-        rough = abs(values @ _LAST_TERMS).max(axis=1) * share > _ROUGHNESS * peak
+        rough = abs(values @ _TO_LEGENDRE[-2:].T).max(axis=1) * share > _ROUGHNESS * peak
         if rough.any() and (not rounds_left or len(lo) > 100 * len(cuts) + 10_000):
             warn(f"the average of the bin at X = {lo[rough][0]:.6g} did not settle: is the density singular there?")
             rough[:] = False

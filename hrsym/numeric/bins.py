@@ -17,6 +17,7 @@ from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.counts import pack, whole_laws
 from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
 from hrsym.numeric.kernel import kernel_of
+from hrsym.numeric.quadrature import legendre_rule
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity
@@ -24,8 +25,7 @@ from hrsym.symbolic.groups import Group, has_point_mass, point_mass
 from hrsym.symbolic.integrals import closed
 from hrsym.symbolic.propagator import tau
 
-_NODES, _WEIGHTS = legendre.leggauss(20)
-_TO_LEGENDRE = (legendre.legvander(_NODES, 19) * _WEIGHTS[:, None] * (np.arange(20) + 0.5)).T
+_NODES, _, _TO_LEGENDRE = legendre_rule(20)
 ACCURACY = 1e-9  # of the largest density
 Request = tuple[int, tuple[int, ...]]  # a moment, and the populations whose density it is
 

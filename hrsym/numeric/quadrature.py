@@ -5,6 +5,7 @@ from functools import cache
 
 import flint
 import numpy as np
+from numpy.polynomial import legendre
 
 from hrsym.model.values import Array
 from hrsym.numeric.arithmetic import Arithmetic, Estimate, to_mpf
@@ -21,6 +22,12 @@ def gauss_rule(ar: Arithmetic, count: int) -> tuple[Array, Array]:
     with Arithmetic((ar.digits or 16) + 5).working():
         roots = [flint.arb.legendre_p_root(count, count - 1 - k, weight=True) for k in range(count)]
         return ar.array([to_mpf((1 + y) / 2) for y, _ in roots]), ar.array([to_mpf(w / 2) for _, w in roots])
+
+
+def legendre_rule(count: int) -> tuple[Array, Array, Array]:
+    """Float nodes and weights on [−1, 1], and the matrix that takes values there to Legendre coefficients."""
+    nodes, weights = legendre.leggauss(count)
+    return nodes, weights, (legendre.legvander(nodes, count - 1) * weights[:, None] * (np.arange(count) + 0.5)).T
 
 
 def integrate(f: Integrand, lo: Array, hi: Array, marks: Array, ar: Arithmetic) -> Estimate:

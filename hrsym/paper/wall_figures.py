@@ -1,6 +1,7 @@
 """Figures 6 to 9: the domain wall."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -17,6 +18,7 @@ from hrsym.checks.report import Check, Section
 from hrsym.checks.running import measured
 from hrsym.model.gas import Gas
 from hrsym.model.values import Array
+from hrsym.numeric.averages import averages
 from hrsym.paper import gases
 from hrsym.paper.construction import Construction, T, phi, v0
 from hrsym.paper.reproduction import FALSE_ALARM, Reproduction
@@ -151,11 +153,10 @@ def figure_9(work: Reproduction) -> Section:
     section = Section("figure9", "Figure 9. Navier–Stokes at a smooth wall", caption, [gas], work.sampling(samples))
     section.checks.append(Check.of("exact densities of both species against simulation", comparison))
     flow = navier_stokes(gas, 40, domain=edges[[0, -1]])
-    nodes, weights = np.polynomial.legendre.leggauss(4)
     for species, ylabel in _LABELS.items():
         points, line = compared(comparison, "t = 40", 0, species=species, moment=0, t=40)
         euler = bin_average(gas, edges, 40, species=species, method="euler")
-        diffusive = flow.density(line.x[:, None] + np.diff(edges)[:, None] / 2 * nodes, species=species) @ weights / 2
+        diffusive = averages(partial(flow.density, species=species), edges, marks=[])
         others = [
             Curve("t = 40", line.x, y, style, 0, method=name)
             for y, style, name in ((euler, "dashed", "Euler"), (diffusive, "dotted", "Navier–Stokes"))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hrsym.machine.compiled import bare, inline, inner, spliced
-from hrsym.machine.elementary import wide_vectors
+from hrsym.machine.elementary import clipped, wide_vectors
 from hrsym.machine.vectors import POWERS, add_powers
 from hrsym.model.values import Array
 from hrsym.simulation.flight import Frame, move
@@ -33,12 +33,6 @@ class Grid(NamedTuple):
         return Grid(np.array(edges), bool(even), scale, 2e-14 * size * scale, max(POWERS, int(moment) + 1))
 
 
-@inline
-def _clipped(value: float, lo: float, hi: float) -> float:
-    value = value if value > lo else lo
-    return value if value < hi else hi
-
-
 @inner
 def _rows_of_cells(count: int, lowest: float, width: float, a: float, grid: Grid, s: Scratch) -> np.int32:
     """On an even grid, for cells whose first rod is at `lowest` or above. Returns the most points in an open cell.
@@ -52,8 +46,8 @@ def _rows_of_cells(count: int, lowest: float, width: float, a: float, grid: Grid
     low, high = _F(origin - margin), _F(origin + per_cell - per_rod + margin)
     for c in range(count):
         base, held = _F(_I(c)) * _F(per_cell) + _F(starts[c]) * _F(per_rod), counts[c]
-        first = _I(_clipped(base + low, _F(0), _F(top)))
-        last = _I(_clipped(base + high + _F(held) * _F(per_rod), _F(0), _F(top)))
+        first = _I(clipped(base + low, _F(0), _F(top)))
+        last = _I(clipped(base + high + _F(held) * _F(per_rod), _F(0), _F(top)))
         is_open, spare = first != last, _I(top + 1 + (c & (_SPARE - 1)))
         unbinned = is_open | (first == _I(0)) | (first == top)
         row[c] = _I(grid.powers) * (_I(spare + _SPARE * is_open) if unbinned else first)
@@ -92,7 +86,7 @@ def _find_bins(count: int, below: int, frame: Frame, grid: Grid, s: Scratch) -> 
     origin, top = edges[0], len(edges)
     for k in range(count):
         rods[k] = rods[k] + frame.a * _I(rank[k] - below) + frame.offset
-        guess = _clipped((rods[k] - origin) * grid.scale + 1, 0.5, top + 0.5)
+        guess = clipped((rods[k] - origin) * grid.scale + 1, 0.5, top + 0.5)
         bins[k] = _I(guess)
         doubts += abs(guess - _I(guess) - 0.5) >= 0.5 - grid.rounding
     here = 0

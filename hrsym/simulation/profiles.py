@@ -9,7 +9,7 @@ import xarray as xr
 
 from hrsym.errors import ModelError
 from hrsym.limits import within
-from hrsym.model.gas import Gas
+from hrsym.model.gas import Gas, usual_moments
 from hrsym.model.values import Array, checked_edges
 from hrsym.simulation import cutoff
 from hrsym.simulation.flight import Frame
@@ -62,7 +62,7 @@ def simulate(
     gas.require_finite_counts(gas.anchor)
     cuts, everyone = checked_edges(edges), gas.select(None)
     if moments is None:
-        moments = [k for k in range(3) if all(population.velocity.has_moment(k) for population in gas.populations)]
+        moments = usual_moments(gas)
     powers = np.unique([gas.checked_moment(k, everyone) for k in (moments if np.iterable(moments) else [moments])])
     if not powers.size:
         raise ModelError("moments is empty: give at least one")

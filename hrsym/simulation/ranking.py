@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hrsym.machine.compiled import bare, inner
-from hrsym.machine.elementary import wide_vectors
+from hrsym.machine.elementary import clipped, wide_vectors
 from hrsym.machine.vectors import RUN, running_totals
 from hrsym.model.values import Array
 from hrsym.simulation.flight import Frame, move
@@ -60,9 +60,7 @@ def count_cells(count: int, lo: float, hi: float, s: Scratch) -> float:
     z, cell, counts, last = s.z, s.cell, s.counts, float(count - 1)
     scale = last / (hi - lo) if 1e-290 < hi - lo < math.inf else 0.0
     for k in range(count):
-        share = (z[k] - lo) * scale
-        share = share if share > 0 else 0.0
-        cell[k], counts[k] = np.int32(share if share < last else last), 0
+        cell[k], counts[k] = np.int32(clipped((z[k] - lo) * scale, 0.0, last)), 0
     for k in range(count):
         counts[cell[k]] += np.int32(1)
     add_up(counts, s.starts, count)
@@ -110,7 +108,7 @@ def rank_listed(count: int, depth: int, s: Scratch) -> None:
 
 @inner
 def _merge_ranks(values: Array, rank: Array, count: int, order: Array, spare: Array) -> None:
-    """A stable merge sort. NumPy's would take numba longer to compile than all the rest."""
+    """A stable merge sort in the given arrays. numba's argsort allocates, which these kernels cannot."""
     for k in range(count):
         order[k] = k
     run = 1

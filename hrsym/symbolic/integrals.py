@@ -41,14 +41,9 @@ def closed(expr: Expr) -> Expr:
     return Forms(*forms, rebuilt) if forms else rebuilt
 
 
-def readable(expr: Expr) -> Expr:
-    """Plain SymPy: one form of each integral, and no hints."""
-    return without_hints(closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0])))
-
-
-def for_tail(expr: Expr, side: int) -> Expr:
-    """As `readable`, with the closed forms that keep their digits far above (side 1) or far below (side −1)."""
-    return without_hints(closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0 if side > 0 else -2])))
+def readable(expr: Expr, tail: int = 1) -> Expr:
+    """Plain SymPy, with no hints. Each integral takes the form that keeps its digits far above (1) or below (−1)."""
+    return without_hints(closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0 if tail > 0 else -2])))
 
 
 def _unguarded(form: Expr) -> Expr:

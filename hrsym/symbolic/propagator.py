@@ -11,7 +11,7 @@ from hrsym.errors import ModelError
 from hrsym.model.nodes import Kink, integral_over, u
 from hrsym.model.pieces import Piece
 from hrsym.model.values import Expr
-from hrsym.symbolic.integrals import Forms, closed, closed_forms, for_tail, readable
+from hrsym.symbolic.integrals import Forms, closed, closed_forms, readable
 from hrsym.symbols import x, z
 
 tau = sp.Symbol("tau", positive=True)
@@ -71,7 +71,7 @@ class Path:
         hints = sp.Mul(*(start.hints(at) * sp.Mul(*(Kink(at - end) for end in start.ends)) for at in origins))
         share = readable(start.integral(lo=x, hi=z)).xreplace(dict(zip((x, z), origins)))
         over_speeds = motion.integral(u**power * share * hints, _reaching(lo, start.hi), _reaching(hi, start.lo))
-        above, below = ([for_tail(self._over_speeds(end, power, side), side) for end in (lo, hi)] for side in (1, -1))
+        above, below = ([readable(self._over_speeds(end, power, side), side) for end in (lo, hi)] for side in (1, -1))
         if any(form.has(sp.Integral) for form in above):
             return over_speeds
         return Forms(above[0] - above[1], below[1] - below[0], over_speeds)

@@ -62,11 +62,13 @@ class Problem:
 
         Beyond what can reach the given domain in time, the start is eased into a constant.
         """
-        (lo, hi), reach, widths = self.domain, 0.0, math.sqrt(2 * math.log(1e3 / min(self.tolerance, 1e-2)))
+        (lo, hi), reach = self.domain, 0.0
+        deviations = math.sqrt(2 * math.log(1e3 / min(self.tolerance, 1e-2)))  # beyond which the easing is not felt
         for _ in range(2):
             width = (reach + (hi - lo) / 5) / 8
-            eased = replace(self, easing=Easing(lo - reach - widths * width, hi + reach + widths * width, width))
-            ends = lo - reach - 2 * widths * width, hi + reach + 2 * widths * width
+            bend = deviations * width
+            eased = replace(self, easing=Easing(lo - reach - bend, hi + reach + bend, width))
+            ends = lo - reach - 2 * bend, hi + reach + 2 * bend
             marks = np.unique(np.clip(np.r_[ends, self.state.landmarks], *ends))
             fine = np.interp(np.linspace(0, len(marks) - 1, 1500), np.arange(len(marks)), marks)
             scan = np.unique(np.r_[fine, np.linspace(*ends, 1500)])

@@ -32,6 +32,11 @@ def bell_below(at: Expr, variance: Expr) -> Expr:
     return erfc(-at / sp.sqrt(2 * variance)) / 2
 
 
+def bell_ramp(at: Expr, variance: Expr) -> Expr:
+    """The integral of `bell_below` up to `at`."""
+    return at * bell_below(at, variance) + variance * bell(at, variance)
+
+
 # Maxwell velocities, and the chances that a point from x is below or above z.
 THERMAL = {
     g_above: sp.Lambda((z, x), bell_below(x - z, T * t**2)),

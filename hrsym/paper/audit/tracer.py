@@ -25,6 +25,7 @@ from hrsym.paper.audit.notation import (
     at_fixed_na,
     bell,
     bell_below,
+    bell_ramp,
     drift,
     g_above,
     g_below,
@@ -203,11 +204,7 @@ def _annealed() -> Iterator[Claim]:
 
 def _crossed(side: int) -> Expr:
     """The integrals of def:part-probs over a slab, by parts."""
-
-    def primitive(gap: Expr) -> Expr:
-        return gap * bell_below(gap, T * t**2) + T * t**2 * bell(gap, T * t**2)
-
-    return N / L * (primitive(side * v0 * t) - primitive(side * v0 * t - L))
+    return N / L * (bell_ramp(side * v0 * t, T * t**2) - bell_ramp(side * v0 * t - L, T * t**2))
 
 
 def _uniform() -> Iterator[Claim]:

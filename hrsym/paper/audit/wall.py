@@ -26,6 +26,7 @@ from hrsym.paper.audit.notation import (
     alpha,
     bell,
     bell_below,
+    bell_ramp,
     h,
     j,
     phi,
@@ -43,7 +44,7 @@ from hrsym.symbols import N, V, X, a, t, v, x, z
 
 p_rl, H = sp.Function("p_{rl}"), sp.Function("H")
 _MEANINGS = {
-    p_rl: sp.Lambda(x, phi * (x * bell_below(x, T * t**2) + T * t**2 * bell(x, T * t**2))),
+    p_rl: sp.Lambda(x, phi * bell_ramp(x, T * t**2)),
     H: sp.Lambda(u, bell_below(u, T)),
     **THERMAL,
 }
