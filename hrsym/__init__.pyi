@@ -28,7 +28,8 @@ from .api.transport import (
 )
 from .checks.comparison import compare as compare
 from .errors import AccuracyWarning as AccuracyWarning, ModelError as ModelError
-from .model.files import read_positions as read_positions
+from .io.positions import read_positions as read_positions
+from .io.results import gas_of as gas_of, load as load, save as save
 from .model.gas import Gas as Gas
 from .model.laws import (
     Fixed as Fixed,
@@ -46,7 +47,7 @@ from .simulation.collisions import collide as collide
 from .simulation.jumps import simulate_crossings as simulate_crossings, simulate_tracer as simulate_tracer
 from .simulation.pairs import simulate_pairs as simulate_pairs
 from .simulation.profiles import simulate as simulate
-from .simulation.results import gas_of as gas_of, load as load, merge as merge, save as save
+from .simulation.results import merge as merge
 from .symbolic.cumulants import cumulants as cumulants, moments as moments
 from .symbolic.hydrodynamics import (
     euler_equation as euler_equation,

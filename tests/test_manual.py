@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import hrsym as hr
-from hrsym.checks.scenario import read_scenario
+from hrsym.io.scenario import read_scenario
 from hrsym.limits import LIMITS
 
 ROOT = Path(__file__).parents[1]

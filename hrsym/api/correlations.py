@@ -6,10 +6,10 @@ import numpy as np
 
 from hrsym.api.request import observe, require_no_point_masses
 from hrsym.errors import ModelError, unknown
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import Array, Expr
 from hrsym.numeric import correlations, lattice, pairs
-from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import correlations as formulas, exact
 

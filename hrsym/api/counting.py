@@ -8,13 +8,14 @@ import sympy as sp
 
 from hrsym.api.request import as_arrays
 from hrsym.api.tracers import rates, whole_numbers
+from hrsym.kernels.accuracy import Compute, accurately
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import Array, constant, floats, non_negative, whole
+from hrsym.model.values import checked_digits, constant, floats, non_negative, whole
 from hrsym.numeric import count_laws
-from hrsym.numeric.accuracy import Compute, accurately, checked_digits
-from hrsym.numeric.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.numeric.crossings import Crossing
-from hrsym.numeric.kernel import evaluate
 from hrsym.symbolic.cumulants import from_moments
 
 

@@ -8,29 +8,20 @@ import sympy as sp
 
 from hrsym import symbols
 from hrsym.api.request import as_arrays, is_symbolic, observe, require_no_point_masses, require_smooth
-from hrsym.errors import ModelError, unknown
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
+from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.laws import Fixed, Uniform
+from hrsym.model.methods import checked_order
 from hrsym.model.populations import Annealed
-from hrsym.model.values import Array, Expr, checked_edges, exact, non_negative, whole
+from hrsym.model.values import checked_edges, exact, non_negative, whole
 from hrsym.numeric import bins, lattice, pairs, series, substructure
-from hrsym.numeric.arithmetic import ABSOLUTE, Estimate
 from hrsym.numeric.averages import averages
 from hrsym.numeric.cumulants import euler_position
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import approximations, exact as exact_sums
 from hrsym.symbolic.groups import AT_VELOCITY
-
-METHODS = ("exact", "euler", "gaussian", "series", "edgeworth", "small-a", "navier-stokes")
-_DEFAULT_ORDERS = {"series": 1, "edgeworth": 2, "small-a": 1}
-
-
-def checked_order(method: Any, order: Any) -> int:
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown("method", method, METHODS)
-    if order is not None and method not in _DEFAULT_ORDERS:
-        raise ModelError(f"method {method!r} has no order, but got order = {order}: use 'series' or 'edgeworth'")
-    return _DEFAULT_ORDERS.get(method, 0) if order is None else whole(order, "order", 0, "order")
 
 
 def density(

@@ -8,15 +8,16 @@ import numpy as np
 
 from hrsym import symbols
 from hrsym.errors import ModelError, unknown, warn
+from hrsym.hydro import states
+from hrsym.hydro.problem import Problem
+from hrsym.hydro.solution import BOUNDARIES, Flow, entropy_of
+from hrsym.hydro.solver import solve
+from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.space import Box
 from hrsym.model.survey import as_function
-from hrsym.model.values import Array, exact, floats, non_negative, positive, whole
-from hrsym.numeric.arithmetic import FLOAT
-from hrsym.numeric.flow import states
-from hrsym.numeric.flow.problem import Problem
-from hrsym.numeric.flow.solution import BOUNDARIES, Flow, entropy_of
-from hrsym.numeric.flow.solver import solve
+from hrsym.model.values import exact, floats, non_negative, positive, whole
 
 __all__ = ["Flow", "entropy", "navier_stokes"]
 

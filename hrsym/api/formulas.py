@@ -12,13 +12,14 @@ from hrsym import symbols
 from hrsym.api.densities import density
 from hrsym.api.request import as_arrays
 from hrsym.errors import ModelError
+from hrsym.kernels.accuracy import accurately
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.closed_forms import closed
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import Array, Expr, exact, non_negative, whole
-from hrsym.numeric.accuracy import accurately, checked_digits
-from hrsym.numeric.arithmetic import Arithmetic, Estimate
-from hrsym.numeric.kernel import evaluate
+from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.symbolic import generating, series as symbolic_series
-from hrsym.symbolic.integrals import closed
 
 
 def generating_function(gas: Gas, t: Any = symbols.t, *, observed: str | None = None, modes: bool = True) -> Expr:

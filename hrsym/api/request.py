@@ -8,11 +8,12 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError, warn
+from hrsym.kernels.accuracy import accurately
+from hrsym.kernels.arithmetic import FLOAT, Estimate
+from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import Array, Expr, exact, floats, non_negative
-from hrsym.numeric.accuracy import accurately, checked_digits
-from hrsym.numeric.arithmetic import FLOAT, Estimate
+from hrsym.model.values import checked_digits, exact, floats, non_negative
 from hrsym.numeric.snapshot import Snapshot, snapshot
 
 

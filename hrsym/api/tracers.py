@@ -11,19 +11,20 @@ import sympy as sp
 from hrsym import symbols
 from hrsym.api.request import as_arrays, is_symbolic
 from hrsym.errors import ModelError
+from hrsym.kernels.accuracy import Compute, accurately
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.closed_forms import closed, readable
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import Array, Expr, exact, non_negative, whole
+from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import count_laws
-from hrsym.numeric.accuracy import Compute, accurately, checked_digits
-from hrsym.numeric.arithmetic import FLOAT, Arithmetic, Estimate
-from hrsym.numeric.kernel import evaluate
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.numeric.substructure import edgeworth_density
 from hrsym.symbolic import box, correlations, expansions, generating
 from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.exact import count_law
 from hrsym.symbolic.groups import point
-from hrsym.symbolic.integrals import closed, readable
 
 
 def whole_numbers(values: Any, name: str) -> tuple[Array, tuple[int, ...]]:

@@ -8,20 +8,21 @@ import sympy as sp
 from hrsym import symbols
 from hrsym.api.request import observe, require_no_point_masses
 from hrsym.errors import ModelError, unknown
+from hrsym.kernels.accuracy import accurately
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.closed_forms import closed, readable
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.quadrature import integrate
+from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.laws import Fixed
 from hrsym.model.populations import Tracer
-from hrsym.model.values import Array, Expr, non_negative, whole
+from hrsym.model.values import checked_digits, non_negative, whole
 from hrsym.numeric import lattice, pairs, series
-from hrsym.numeric.accuracy import accurately, checked_digits
-from hrsym.numeric.arithmetic import Arithmetic, Estimate
-from hrsym.numeric.kernel import evaluate
-from hrsym.numeric.quadrature import integrate
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import approximations, diffusion, transport
 from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.generating import factors, product
-from hrsym.symbolic.integrals import closed, readable
 
 
 def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact", digits: int | None = None) -> Any:

@@ -15,13 +15,15 @@ from scipy import special, stats
 from hrsym.api.counting import crossings
 from hrsym.api.densities import bin_average
 from hrsym.api.tracers import tracer
+from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel, plain
 from hrsym.errors import ModelError
+from hrsym.io.results import checked_run
+from hrsym.kernels.arithmetic import ABSOLUTE
+from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import Array, exact, floats
-from hrsym.numeric.arithmetic import ABSOLUTE
+from hrsym.model.values import exact, floats
 from hrsym.numeric.bins import ACCURACY, bin_averages
 from hrsym.numeric.snapshot import snapshot
-from hrsym.simulation.results import checked_run
 
 Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
 
@@ -70,9 +72,39 @@ class Comparison:
 
     def plot(self) -> Any:
         """A Matplotlib figure: each moment's curves, above their z-scores."""
-        from hrsym.checks.figures import draw, panels_of  # Matplotlib is slow to import
+        from hrsym.checks.figures import draw  # Matplotlib is slow to import
 
         return draw(panels_of(self), pyplot=True)
+
+
+def compared(comparison: Comparison, label: str, colour: int, scale: float = 1, **selection: Any) -> list[Curve]:
+    """The simulated points and the theory's line, for one selection of the other axes."""
+    parts = (comparison.simulated, comparison.error, comparison.z, comparison.theory)
+    seen, error, z, theory = (part.sel(selection) for part in parts)
+    x = seen[seen.dims[0]].values
+    return [
+        Curve(label, x, seen.values * scale, "points", colour, error.values * scale, z.values, "simulation"),
+        Curve(label, x, theory.values * scale, "line", colour, method=comparison.method),
+    ]
+
+
+def panels_of(comparison: Comparison) -> list[Panel]:
+    """A panel for each species and moment, or one for a law of whole numbers."""
+    data, limit = comparison.simulated, comparison.threshold
+    selections = (
+        [{}]
+        if "moment" not in data.dims
+        else [{"species": s, "moment": m} for s in data["species"].values for m in data["moment"].values]
+    )
+    panels = []
+    for chosen in selections:
+        ylabel = MOMENT_NAMES.get(chosen["moment"], f"$q_{{{chosen['moment']}}}$") if chosen else "probability"
+        panels.append(
+            panel := Panel(plain(str(chosen.get("species", ""))), str(data.dims[-1]), ylabel, threshold=limit)
+        )
+        for colour, t in enumerate(data["t"].values):
+            panel.curves += compared(comparison, f"t = {t:g}", colour, t=t, **chosen)
+    return panels
 
 
 def compare(

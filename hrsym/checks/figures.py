@@ -1,76 +1,15 @@
 """Panels of curves above their residuals."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from hrsym.checks.comparison import Comparison
-from hrsym.model.values import Array
+from hrsym.checks.panels import Curve, Panel
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _LINES = {"line": "-", "dashed": "--", "dotted": ":"}
-MOMENT_NAMES = {0: "mass density $q_0$", 1: "momentum density $q_1$"}
-
-
-@dataclass
-class Curve:
-    label: str
-    x: Array
-    y: Array
-    style: str  # "points", "line", "dashed" or "dotted"
-    colour: int = 0
-    error: Array = None
-    z: Array = None
-    method: str = "exact"
-
-
-@dataclass
-class Panel:
-    title: str
-    xlabel: str
-    ylabel: str
-    curves: list[Curve] = field(default_factory=list)
-    threshold: float | None = None
-    insets: list[tuple[float, float, int]] = field(default_factory=list)  # the range in x, and the colour, of each
-    aside: Curve | None = None  # another quantity, drawn small and titled by its label
-
-
-def plain(text: str) -> str:
-    """A user's text, kept from Matplotlib's mathematics."""
-    return text.replace("$", r"\$")
-
-
-def compared(comparison: Comparison, label: str, colour: int, scale: float = 1, **selection: Any) -> list[Curve]:
-    """The simulated points and the theory's line, for one selection of the other axes."""
-    parts = (comparison.simulated, comparison.error, comparison.z, comparison.theory)
-    seen, error, z, theory = (part.sel(selection) for part in parts)
-    x = seen[seen.dims[0]].values
-    return [
-        Curve(label, x, seen.values * scale, "points", colour, error.values * scale, z.values, "simulation"),
-        Curve(label, x, theory.values * scale, "line", colour, method=comparison.method),
-    ]
-
-
-def panels_of(comparison: Comparison) -> list[Panel]:
-    """A panel for each species and moment, or one for a law of whole numbers."""
-    data, limit = comparison.simulated, comparison.threshold
-    selections = (
-        [{}]
-        if "moment" not in data.dims
-        else [{"species": s, "moment": m} for s in data["species"].values for m in data["moment"].values]
-    )
-    panels = []
-    for chosen in selections:
-        ylabel = MOMENT_NAMES.get(chosen["moment"], f"$q_{{{chosen['moment']}}}$") if chosen else "probability"
-        panels.append(
-            panel := Panel(plain(str(chosen.get("species", ""))), str(data.dims[-1]), ylabel, threshold=limit)
-        )
-        for colour, t in enumerate(data["t"].values):
-            panel.curves += compared(comparison, f"t = {t:g}", colour, t=t, **chosen)
-    return panels
 
 
 def _plot(axes: Any, curve: Curve, size: float = 3) -> Any:

@@ -10,14 +10,15 @@ import sympy as sp
 
 from hrsym.api.densities import bin_average, density
 from hrsym.checks.report import Check
-from hrsym.checks.scenario import Scenario
 from hrsym.errors import AccuracyWarning, ModelError
+from hrsym.io.scenario import Scenario
+from hrsym.kernels.arithmetic import ABSOLUTE, Arithmetic
+from hrsym.kernels.kernel import constant
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas, usual_moments
 from hrsym.model.laws import tail_power
-from hrsym.model.nodes import u
-from hrsym.model.values import Expr, exact
-from hrsym.numeric.arithmetic import ABSOLUTE, Arithmetic
-from hrsym.numeric.kernel import constant
+from hrsym.model.pieces import u
+from hrsym.model.values import exact
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic.groups import groups
 from hrsym.symbols import x

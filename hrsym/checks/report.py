@@ -13,7 +13,8 @@ import latex2mathml.converter
 import numpy as np
 
 from hrsym.checks.comparison import Comparison
-from hrsym.checks.figures import Panel, draw
+from hrsym.checks.figures import draw
+from hrsym.checks.panels import Panel
 from hrsym.machine.files import atomic
 from hrsym.model.gas import Gas
 from hrsym.version import __version__

@@ -9,17 +9,17 @@ import sympy as sp
 
 from hrsym.api.densities import bin_average
 from hrsym.api.formulas import generating_function
-from hrsym.checks.comparison import Comparison, compare
-from hrsym.checks.figures import Curve, panels_of
+from hrsym.checks.comparison import Comparison, compare, panels_of
+from hrsym.checks.panels import Curve
 from hrsym.checks.report import Check, Section
-from hrsym.checks.scenario import Scenario
 from hrsym.errors import AccuracyWarning, ModelError
+from hrsym.io.results import save
+from hrsym.io.scenario import Scenario
+from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
-from hrsym.model.values import Array
 from hrsym.simulation.jumps import simulate_tracer
 from hrsym.simulation.profiles import simulate
-from hrsym.simulation.results import save
 from hrsym.simulation.runner import Options
 
 _LONGEST_FORMULA = 1500  # characters of LaTeX

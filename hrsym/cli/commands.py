@@ -43,9 +43,9 @@ def _finish(sections: list[Any], page: Any) -> bool:
 
 def reproduce(options: Namespace) -> bool:
     from hrsym.checks.report import write_report
-    from hrsym.paper.audit import all_findings
-    from hrsym.paper.figures import FIGURES
-    from hrsym.paper.reproduction import Reproduction
+    from hrsym.studies.paper.audit import all_findings
+    from hrsym.studies.paper.figures import FIGURES
+    from hrsym.studies.paper.reproduction import Reproduction
 
     options.out.mkdir(parents=True, exist_ok=True)
     numbers, sections, start = sorted(set(options.figure or FIGURES)), [], time.monotonic()
@@ -68,7 +68,7 @@ def reproduce(options: Namespace) -> bool:
 def run(options: Namespace) -> bool:
     from hrsym.checks.report import write_report
     from hrsym.checks.running import run_scenario
-    from hrsym.checks.scenario import read_scenario
+    from hrsym.io.scenario import read_scenario
 
     scenario = read_scenario(options.scenario)
     scenario = scenario if options.seed is None else replace(scenario, seed=options.seed)
@@ -83,7 +83,7 @@ def run(options: Namespace) -> bool:
 
 def check(options: Namespace) -> bool:
     from hrsym.checks.precision import check_scenario
-    from hrsym.checks.scenario import read_scenario
+    from hrsym.io.scenario import read_scenario
     from hrsym.model.values import whole
 
     verdicts: Counter[str] = Counter()
@@ -97,7 +97,7 @@ def check(options: Namespace) -> bool:
 def new(options: Namespace) -> bool:
     try:
         with options.path.open("xb") as file:
-            file.write(resources.files("hrsym").joinpath("checks/example.toml").read_bytes())
+            file.write(resources.files("hrsym").joinpath("io/example.toml").read_bytes())
     except FileExistsError:
         raise ModelError(f"{options.path} exists already: give another name") from None
     print(f"Wrote {options.path}. Next: hrsym run {options.path}")
@@ -105,7 +105,7 @@ def new(options: Namespace) -> bool:
 
 
 def derive(options: Namespace) -> bool:
-    from hrsym.paper.derivations import write_derivations
+    from hrsym.studies.derivations import write_derivations
 
     for path in write_derivations(options.folder or options.out):
         print(path)
@@ -113,7 +113,7 @@ def derive(options: Namespace) -> bool:
 
 
 def audit(options: Namespace) -> bool:
-    from hrsym.paper.audit import audit_paper, write_audit
+    from hrsym.studies.paper.audit import audit_paper, write_audit
 
     findings = []
     for finding in audit_paper(options.digits):

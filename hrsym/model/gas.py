@@ -7,11 +7,12 @@ from typing import Any
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
+from hrsym.kernels.types import Expr
 from hrsym.model.display import Shown, latex_text
-from hrsym.model.nodes import u
+from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson, Population, Tracer
 from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
-from hrsym.model.values import Expr, non_negative, shown, whole
+from hrsym.model.values import non_negative, shown, whole
 from hrsym.symbols import x
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.types import Expr
 from hrsym.model.display import Shown
-from hrsym.model.nodes import u
-from hrsym.model.pieces import Piece, split
+from hrsym.model.pieces import Piece, split, u
 from hrsym.model.survey import as_function, power_near, scan_points
-from hrsym.model.values import Expr, exact, interval, positive
+from hrsym.model.values import exact, interval, positive
 from hrsym.symbols import v, x
 
 

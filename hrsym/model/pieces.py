@@ -8,11 +8,13 @@ from typing import Literal
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.nodes import Inverse, Max, Min, Near, erfc, integral_over
+from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
-from hrsym.model.nodes import Inverse, Max, Min, Near, erfc, integral_over, u
 from hrsym.model.survey import landmarks
-from hrsym.model.values import Expr
 from hrsym.symbols import x
+
+u = sp.Symbol("u", real=True)  # the variable of every law, whatever the user called it
 
 
 @dataclass(frozen=True)

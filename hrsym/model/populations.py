@@ -8,13 +8,13 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.display import Shown
 from hrsym.model.laws import BaseLaw, Fixed, as_law, require_local_integrability, tail_power
-from hrsym.model.nodes import u
-from hrsym.model.pieces import Piece, split
+from hrsym.model.pieces import Piece, split, u
 from hrsym.model.survey import as_function, checked_values, scan_points
-from hrsym.model.values import Array, Expr, constant, exact, floats, whole
+from hrsym.model.values import constant, exact, floats, whole
 from hrsym.symbols import x
 
 

@@ -6,15 +6,16 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
+from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.types import Array, Expr
 from hrsym.machine.budget import quickly
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Law
-from hrsym.model.nodes import Inverse, u
-from hrsym.model.pieces import Piece, split
+from hrsym.model.pieces import Piece, split, u
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched
 from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
 from hrsym.model.survey import as_function, scan_points
-from hrsym.model.values import Array, Expr, constant, exact, floats, non_negative, shown
+from hrsym.model.values import constant, exact, floats, non_negative, shown
 from hrsym.symbols import X, x
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.types import Expr
 from hrsym.model.display import Shown
-from hrsym.model.values import Expr, constant, positive
+from hrsym.model.values import constant, positive
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,10 +8,11 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.model.nodes import Inverse, u
-from hrsym.model.values import Array, Expr
+from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.types import Array, Expr
 from hrsym.symbols import x
 
+u = sp.Symbol("u", real=True)
 _MOST_PEAKS = 12
 
 

@@ -1,9 +1,8 @@
 """Users' numbers as exact SymPy values, and the checks on them."""
 
-import math
 import numbers
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Any
 
 import mpmath
 import numpy as np
@@ -11,10 +10,10 @@ import sympy as sp
 
 from hrsym import symbols
 from hrsym.errors import ModelError
+from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 
-Expr: TypeAlias = Any  # a SymPy expression
-Array: TypeAlias = Any  # a NumPy array of float64, or of mpmath numbers
 _BY_NAME = {"x": symbols.x, "v": symbols.v}
 
 
@@ -24,23 +23,15 @@ def exact(value: Any, name: str, *, infinite: bool = False) -> Expr:
         value = value[()]
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real | Decimal | sp.Expr | mpmath.mpf):
         raise ModelError(f"{name} = {value!r} is not a real number: give a number or a SymPy expression")
-    if isinstance(value, numbers.Rational):
-        return sp.Rational(int(value.numerator), int(value.denominator))
-    if isinstance(value, float | np.floating | Decimal):
-        result = sp.Rational(str(value)) if math.isfinite(value) else sp.sympify(float(value))
-    else:
-        result = sp.sympify(value)
-        result = result.xreplace({number: _typed(number) for number in result.atoms(sp.Float)})
-        result = result.xreplace({old: _BY_NAME[old.name] for old in result.free_symbols if str(old) in _BY_NAME})
+    result = as_typed(value)
+    if result.is_Rational:
+        return result
+    result = result.xreplace({old: _BY_NAME[old.name] for old in result.free_symbols if str(old) in _BY_NAME})
     if result.has(sp.nan, sp.zoo) or (result.is_number and result.is_extended_real is False):
         raise ModelError(f"{name} = {value} is not a real number: give a finite real value")
     if result.is_infinite and not infinite:
         raise ModelError(f"{name} = {value} is infinite: give a finite value")
     return result
-
-
-def _typed(number: Expr) -> Expr:
-    return sp.Rational(repr(float(number)) if number._prec <= 53 else str(number))
 
 
 def constant(value: Any, name: str, *, infinite: bool = False) -> Expr:
@@ -73,6 +64,10 @@ def whole(value: Any, name: str, least: int | None = 0, limit: str | None = None
     if limit:
         within(limit, int(number))
     return int(number)
+
+
+def checked_digits(digits: Any) -> int | None:
+    return None if digits is None else whole(digits, "digits", 1, "digits")
 
 
 def interval(lo: Any, hi: Any, *, infinite: bool) -> tuple[Expr, Expr]:

@@ -1,1 +1,1 @@
-"""Kernels generated from the symbolic layer, and the machinery around them: sums, roots, quadrature, stencils."""
+"""Hard-rod sums in numbers: the fields, the coefficients of G, the sum over counts, and the series."""

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hrsym.errors import warn
-from hrsym.model.values import Array
-from hrsym.numeric.quadrature import legendre_rule
+from hrsym.kernels.quadrature import legendre_rule
+from hrsym.kernels.types import Array
 
 _NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(8)
 _ROUGHNESS = 1e-5  # of the peak. The rule is exact for eight more terms, so its error is far smaller.

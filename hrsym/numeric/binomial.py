@@ -3,8 +3,8 @@ binomial probabilities" (2000)."""
 
 import math
 
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, jit
-from hrsym.model.values import Array
 
 
 @inline

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from hrsym.errors import ModelError, warn
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.closed_forms import closed
+from hrsym.kernels.kernel import kernel_of
+from hrsym.kernels.quadrature import legendre_rule
+from hrsym.kernels.types import Array
 from hrsym.machine.threads import thread_map
-from hrsym.model.values import Array
-from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.counts import pack, whole_laws
 from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
-from hrsym.numeric.kernel import kernel_of
-from hrsym.numeric.quadrature import legendre_rule
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group, has_point_mass, point_mass
-from hrsym.symbolic.integrals import closed
 from hrsym.symbolic.propagator import tau
 
 _NODES, _, _TO_LEGENDRE = legendre_rule(20)

@@ -13,9 +13,9 @@ import math
 import numpy as np
 from numba.extending import register_jitable
 
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, inner, jit, jit_sums
 from hrsym.machine.elementary import wide_vectors
-from hrsym.model.values import Array
 
 MINUS, STAY, PLUS, SOURCES, SIZES = 0, 1, 2, 3, 5  # columns of `many`; the last two have one for each side
 _DEPTH = 37.0

@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 
 from hrsym.errors import ModelError
-from hrsym.model.values import Array
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.types import Array
 from hrsym.numeric import series
-from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.cumulants import euler_root, local_series
-from hrsym.numeric.kernel import evaluate
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import correlations, expansions
 from hrsym.symbolic.fields import Quantity

@@ -6,13 +6,13 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from hrsym.model.values import Array
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.kernel import evaluate, kernel_of
+from hrsym.kernels.roots import solve_increasing
+from hrsym.kernels.types import Array
 from hrsym.numeric import contour
-from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.counts import coefficients, pack
 from hrsym.numeric.cumulants import count_spread, group_form
-from hrsym.numeric.kernel import evaluate, kernel_of
-from hrsym.numeric.roots import solve_increasing
 from hrsym.numeric.snapshot import Snapshot, Steps
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, theta, tilted
 

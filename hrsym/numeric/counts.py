@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from hrsym.model.values import Array
+from hrsym.kernels.arithmetic import Arithmetic
+from hrsym.kernels.types import Array
 from hrsym.numeric import contour, precise_contour
-from hrsym.numeric.arithmetic import Arithmetic
 from hrsym.numeric.binomial import binomial_weights
 from hrsym.numeric.snapshot import Steps
 from hrsym.symbolic.groups import ABOVE, BELOW

@@ -12,14 +12,14 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.gas import Gas
-from hrsym.model.values import Array, Expr
 from hrsym.numeric import count_laws
-from hrsym.numeric.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.joint_laws import PLAIN, Block, Move, joint_law
 from hrsym.numeric.snapshot import Snapshot, snapshot
-from hrsym.numeric.tables import PLAIN, Block, Move, joint_law
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
 
 

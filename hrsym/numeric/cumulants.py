@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
-from hrsym.model.values import Array, Expr
+from hrsym.kernels.roots import solve_increasing
+from hrsym.kernels.types import Array, Expr
 from hrsym.numeric.jets import Jet, polynomial
-from hrsym.numeric.roots import solve_increasing
 from hrsym.numeric.snapshot import Snapshot, Steps
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, point_weights, stay, with_stay
 from hrsym.symbolic.fields import Quantity

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
-from hrsym.model.values import Array, Expr
-from hrsym.numeric.arithmetic import Arithmetic
-from hrsym.numeric.kernel import evaluate
+from hrsym.kernels.arithmetic import Arithmetic
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.types import Array, Expr
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.types import Array
 from hrsym.machine.threads import thread_map
-from hrsym.model.values import Array
-from hrsym.numeric.arithmetic import Arithmetic, Estimate
 from hrsym.numeric.counts import Terms, coefficients
 from hrsym.numeric.cumulants import count_spread, euler_root
 from hrsym.numeric.snapshot import Snapshot

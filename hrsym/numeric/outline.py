@@ -8,14 +8,13 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import Arithmetic
+from hrsym.kernels.quadrature import LEVELS
+from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.laws import tail_power
-from hrsym.model.nodes import u
-from hrsym.model.pieces import Piece
+from hrsym.model.pieces import Piece, u
 from hrsym.model.survey import as_function, scan_points
-from hrsym.model.values import Array, Expr
-from hrsym.numeric.arithmetic import Arithmetic
-from hrsym.numeric.quadrature import LEVELS
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import View, has_modes
 from hrsym.symbolic.propagator import Path

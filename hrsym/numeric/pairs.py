@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from hrsym.model.values import Array
-from hrsym.numeric.arithmetic import Estimate
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
 from hrsym.numeric.counts import binomial, coefficients, is_binomial
+from hrsym.numeric.joint_laws import BOTH, FIRST, Block, Move, joint_law
 from hrsym.numeric.lattice import extended, points_of, possible, window
 from hrsym.numeric.snapshot import Snapshot, Steps
-from hrsym.numeric.tables import BOTH, FIRST, Block, Move, joint_law
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
 from hrsym.symbolic.groups import ABOVE, BELOW, Group
 

@@ -7,8 +7,8 @@ import mpmath
 import numpy as np
 from flint import acb, acb_poly, arb, arb_poly
 
-from hrsym.model.values import Array
-from hrsym.numeric.arithmetic import to_mpf
+from hrsym.kernels.arithmetic import to_mpf
+from hrsym.kernels.types import Array
 from hrsym.numeric.contour import MINUS, PLUS, SIZES, SOURCES, STAY, drop_unreachable, support
 
 _STEPS = np.array([-1.0, 0.0, 1.0])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hrsym.errors import warn
-from hrsym.model.values import Array, Expr
-from hrsym.numeric.arithmetic import Estimate
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array, Expr
 from hrsym.numeric.cumulants import count_spread, euler_root, local_series
 from hrsym.numeric.jets import Jet, polynomial
 from hrsym.numeric.lattice import Sum

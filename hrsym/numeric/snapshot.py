@@ -10,16 +10,16 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT, Arithmetic, Estimate
+from hrsym.kernels.closed_forms import readable
+from hrsym.kernels.kernel import Values, constant, evaluate, kernel_of
+from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import Inverse
-from hrsym.model.values import Array, Expr
-from hrsym.numeric.arithmetic import ABSOLUTE, FLOAT, Arithmetic, Estimate
-from hrsym.numeric.kernel import Values, constant, evaluate, kernel_of
 from hrsym.numeric.outline import Outline
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, View, field, template
 from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Group, clock, groups, paths, point
-from hrsym.symbolic.integrals import readable
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbols import V, z
 

@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.quadrature import LEVELS, integrate
+from hrsym.kernels.types import Array, Expr
 from hrsym.machine.threads import thread_map
-from hrsym.model.values import Array, Expr
 from hrsym.numeric import series
-from hrsym.numeric.arithmetic import Estimate
 from hrsym.numeric.cumulants import chance_jets, count_spread, euler_root, spread_of, unit_cumulants
-from hrsym.numeric.kernel import evaluate
-from hrsym.numeric.quadrature import LEVELS, integrate
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import expansions
 from hrsym.symbolic.approximations import LEAST_VARIANCE, edgeworth_law

@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 from hrsym.errors import ModelError
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit
 from hrsym.model.rods import ordered_rods
 from hrsym.model.space import Box, Line
-from hrsym.model.values import Array, floats, non_negative
+from hrsym.model.values import floats, non_negative
 
 
 @jit

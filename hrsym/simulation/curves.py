@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from hrsym.errors import ModelError
+from hrsym.kernels.types import Array, Expr
 from hrsym.machine.compiled import bare
-from hrsym.model.nodes import u
-from hrsym.model.pieces import Piece
+from hrsym.model.pieces import Piece, u
 from hrsym.model.survey import as_function
-from hrsym.model.values import Array, Expr
 from hrsym.simulation.streams import Stream
 from hrsym.symbols import x
 

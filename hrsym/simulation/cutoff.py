@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from hrsym.errors import warn
+from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import u
+from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson
 from hrsym.model.survey import as_function
-from hrsym.model.values import Array
 from hrsym.simulation.sampling import sampler
 
 _GOAL, _MOST_POINTS = 1e-9, 1e6

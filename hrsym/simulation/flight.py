@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, inner
 from hrsym.machine.elementary import bits_of, from_bits, wide_vectors
 from hrsym.model.gas import Gas
-from hrsym.model.values import Array
 
 
 class Frame(NamedTuple):

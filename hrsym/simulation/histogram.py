@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inline, inner, spliced
 from hrsym.machine.elementary import clipped, wide_vectors
 from hrsym.machine.vectors import POWERS, add_powers
-from hrsym.model.values import Array
 from hrsym.simulation.flight import Frame, move
 from hrsym.simulation.ranking import CROWD, Scratch, add_up, count_cells, open_every_cell, rank_listed
 from hrsym.simulation.rounds import Round, draw_batch

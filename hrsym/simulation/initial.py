@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Annealed, Poisson
-from hrsym.model.values import Array
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.sampling import POINTS, Part, Sampler, sampler
 from hrsym.simulation.streams import Stream, aligned

@@ -6,11 +6,12 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inner
 from hrsym.machine.elementary import wide_vectors
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
-from hrsym.model.values import Array, floats
+from hrsym.model.values import floats
 from hrsym.simulation import cutoff
 from hrsym.simulation.flight import Frame, folded
 from hrsym.simulation.initial import Batch, Source

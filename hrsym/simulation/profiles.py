@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from hrsym.errors import ModelError
+from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.model.gas import Gas, usual_moments
-from hrsym.model.values import Array, checked_edges
+from hrsym.model.values import checked_edges
 from hrsym.simulation import cutoff
 from hrsym.simulation.flight import Frame
 from hrsym.simulation.histogram import SPARE_BINS, Grid, add_round

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inner
 from hrsym.machine.elementary import clipped, wide_vectors
 from hrsym.machine.vectors import RUN, running_totals
-from hrsym.model.values import Array
 from hrsym.simulation.flight import Frame, move
 from hrsym.simulation.streams import aligned
 

@@ -1,22 +1,18 @@
-"""A simulation's result: an xarray Dataset that knows its gas, and saves, loads and merges."""
+"""A simulation's result: an xarray Dataset that knows its gas, and merges with others."""
 
 import json
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hrsym.errors import ModelError
-from hrsym.machine.files import atomic
-from hrsym.model.gas import Gas
-from hrsym.model.records import from_json, to_json
+from hrsym.io.records import to_json
+from hrsym.io.results import RESULT_FORMAT, checked_run, gas_of
 from hrsym.simulation.runner import Job
 from hrsym.simulation.statistics import mean_and_error
 from hrsym.version import __version__
 
-RESULT_FORMAT = 1
 _MEANS = ("q", "pmf", "pair")  # the other estimates are covariances
 
 
@@ -27,38 +23,6 @@ def result(job: Job, kind: str, variables: dict[str, Any], coords: dict[str, Any
         "samples": job.samples, "cutoff_error": job.window.error,
     }  # fmt: skip
     return xr.Dataset(variables, coords | {"t": job.times}, attrs)
-
-
-def checked_run(run: Any) -> xr.Dataset:
-    if not isinstance(run, xr.Dataset) or not {"format_version", "kind", "gas", "seeds", "samples"} <= set(run.attrs):
-        raise ModelError(f"this {type(run).__name__} is not a result of hrsym's: give what simulate or load returned")
-    if run.attrs["format_version"] > RESULT_FORMAT:
-        raise ModelError(
-            f"the result has format {run.attrs['format_version']}, newer than this hrsym reads: upgrade hrsym"
-        )
-    return run
-
-
-def gas_of(run: xr.Dataset) -> Gas:
-    """The gas that a result was simulated with."""
-    return from_json(checked_run(run).attrs["gas"])
-
-
-def save(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a result as netCDF. A crash leaves the old file whole."""
-    with atomic(Path(path)) as draft:
-        checked_run(run).to_netcdf(draft, engine="h5netcdf")
-
-
-def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a saved result. `gas_of` restores its gas."""
-    try:
-        run = xr.load_dataset(path, engine="h5netcdf")
-    except (OSError, ValueError) as error:
-        cause = "does not exist" if isinstance(error, FileNotFoundError) else "is not netCDF, or is damaged"
-        raise ModelError(f"{path} {cause}: give a file that hrsym.save wrote") from None
-    gas_of(run)
-    return run
 
 
 def merge(*runs: Any) -> xr.Dataset:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import spliced
-from hrsym.model.values import Array
 from hrsym.simulation.initial import BATCH, Source
 from hrsym.simulation.sampling import ATOM, FLAT, NORMAL
 from hrsym.simulation.streams import Lanes, Stream, fill_normal, fill_uniform

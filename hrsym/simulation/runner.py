@@ -19,11 +19,12 @@ import numpy as np
 from tqdm import tqdm
 
 from hrsym.errors import ModelError
+from hrsym.io.records import to_json
+from hrsym.kernels.types import Array
 from hrsym.machine.files import atomic
 from hrsym.machine.threads import thread_count
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.records import to_json
-from hrsym.model.values import Array, floats, whole
+from hrsym.model.values import floats, whole
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import Source, source
 from hrsym.simulation.streams import Stream

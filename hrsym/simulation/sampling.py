@@ -8,9 +8,9 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
+from hrsym.kernels.types import Array
 from hrsym.model.laws import BaseLaw, Law, Mixture, Truncated
 from hrsym.model.pieces import Piece
-from hrsym.model.values import Array
 from hrsym.simulation.curves import Curve, local
 from hrsym.simulation.streams import FARTHEST, Stream, all_within
 

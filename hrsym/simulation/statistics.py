@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hrsym.model.values import Array
+from hrsym.kernels.types import Array
 
 
 def mean_and_error(total: Array, squares: Array, samples: int) -> tuple[Array, Array]:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inline, inner
 from hrsym.machine.elementary import bits_of, from_bits, log, sin_cos, wide_vectors
-from hrsym.model.values import Array
 
 LANES = 64
 _CHUNK, _HALF = 8 * LANES, 4 * LANES

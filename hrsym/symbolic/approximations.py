@@ -2,9 +2,9 @@
 
 import sympy as sp
 
+from hrsym.kernels.nodes import Integral
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import Integral
-from hrsym.model.values import Expr
 from hrsym.symbolic import expansions
 from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.generating import factors, product

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import sympy as sp
 
-from hrsym.model.nodes import Sum, erfc, u
-from hrsym.model.values import Expr
+from hrsym.kernels.nodes import Sum, erfc
+from hrsym.kernels.types import Expr
+from hrsym.model.pieces import u
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbols import V, x, z
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.nodes import Kink, Sum, integral_over
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import Kink, Sum, integral_over
 from hrsym.model.pieces import Piece
-from hrsym.model.values import Expr
 from hrsym.symbolic.exact import rod_term
 from hrsym.symbolic.generating import factors
 from hrsym.symbolic.groups import ABOVE, point

@@ -5,7 +5,8 @@ from functools import cache, reduce
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.model.values import Expr, whole
+from hrsym.kernels.types import Expr
+from hrsym.model.values import whole
 from hrsym.symbolic.generating import Factor
 from hrsym.symbols import s
 

@@ -2,9 +2,9 @@
 
 import sympy as sp
 
+from hrsym.kernels.nodes import Kink, integral_over
+from hrsym.kernels.types import Expr
 from hrsym.model.laws import BaseLaw
-from hrsym.model.nodes import Kink, integral_over
-from hrsym.model.values import Expr
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, with_stay
 
 speed = sp.Symbol("w", real=True)

@@ -7,9 +7,9 @@ from functools import reduce
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.nodes import Sum
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import Sum
-from hrsym.model.values import Expr
 from hrsym.symbolic.generating import Factor, factors, observed_weight, product
 from hrsym.symbolic.groups import BELOW, groups
 from hrsym.symbols import n, s, z

@@ -9,7 +9,7 @@ from functools import cache
 import sympy as sp
 from sympy.polys.ring_series import rs_exp, rs_mul
 
-from hrsym.model.values import Expr
+from hrsym.kernels.types import Expr
 
 Operator = dict[int, Expr]  # the coefficients of the powers of D
 

@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
+from hrsym.kernels.closed_forms import closed, readable
+from hrsym.kernels.nodes import without_deltas
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import without_deltas
 from hrsym.model.pieces import Piece
-from hrsym.model.values import Expr
 from hrsym.symbolic import box
 from hrsym.symbolic.groups import AT_VELOCITY, Group, clock, has_point_mass, paths, point, point_mass
-from hrsym.symbolic.integrals import closed, readable
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbols import V, x, z
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.values import Expr
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, formula
 from hrsym.symbolic.groups import ABOVE, BELOW, groups, point
 from hrsym.symbols import s

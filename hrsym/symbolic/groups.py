@@ -8,12 +8,11 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.closed_forms import readable
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import u
-from hrsym.model.pieces import Piece
+from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import Poisson, Population
-from hrsym.model.values import Expr
-from hrsym.symbolic.integrals import readable
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import V, x
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import sympy as sp
 
-from hrsym.model.values import Expr
+from hrsym.kernels.types import Expr
 from hrsym.symbols import V, X, a, t
 
 W = sp.Symbol("W", real=True)

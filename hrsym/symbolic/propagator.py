@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.model.nodes import Kink, integral_over, u
-from hrsym.model.pieces import Piece
-from hrsym.model.values import Expr
-from hrsym.symbolic.integrals import Forms, closed, closed_forms, readable
+from hrsym.kernels.closed_forms import Forms, closed, closed_forms, readable
+from hrsym.kernels.nodes import Kink, integral_over
+from hrsym.kernels.types import Expr
+from hrsym.model.pieces import Piece, u
 from hrsym.symbols import x, z
 
 tau = sp.Symbol("tau", positive=True)

@@ -4,7 +4,7 @@ from functools import cache
 
 import sympy as sp
 
-from hrsym.model.values import Expr
+from hrsym.kernels.types import Expr
 from hrsym.symbolic import hydrodynamics as hydro
 from hrsym.symbolic.series import abstract
 from hrsym.symbols import N, V, a, z

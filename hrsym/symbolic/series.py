@@ -7,9 +7,10 @@ from typing import Any
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
+from hrsym.kernels.nodes import At, Inverse, without_deltas
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import At, Inverse, without_deltas
-from hrsym.model.values import Expr, whole
+from hrsym.model.values import whole
 from hrsym.symbolic import expansions
 from hrsym.symbolic.cumulants import cumulants, moments, plus, point_cumulants, point_weights
 from hrsym.symbolic.generating import factors, observed_weight, product

@@ -6,13 +6,13 @@ from itertools import product
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.closed_forms import readable
+from hrsym.kernels.nodes import Kink, integral_over
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.nodes import Kink, integral_over, u
-from hrsym.model.pieces import Piece
+from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import Poisson
-from hrsym.model.values import Expr
 from hrsym.symbolic import hydrodynamics as hydro
-from hrsym.symbolic.integrals import readable
 from hrsym.symbols import V, a, x
 
 

@@ -16,8 +16,8 @@ from scipy import special, stats
 
 import hrsym as hr
 from hrsym.machine.threads import thread_count
-from hrsym.paper import gases
 from hrsym.simulation.streams import Stream, aligned
+from hrsym.studies.paper import gases
 
 RNG = np.random.Generator(np.random.SFC64(1))
 

@@ -1,0 +1,134 @@
+"""An initial state with its domain, and its solution on one grid."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from hrsym.errors import ModelError
+from hrsym.hydro import stepping
+from hrsym.hydro.solution import BOUNDARIES, EVERYWHERE, Flow
+from hrsym.hydro.states import Rows, State
+from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.types import Array
+from hrsym.limits import within
+from hrsym.symbolic import hydrodynamics as hydro
+from hrsym.symbols import V, a
+
+MOST_CELLS = 40_000
+
+
+@dataclass(frozen=True)
+class Easing:
+    """A clip of positions to [lo, hi], smoothed by a Gaussian."""
+
+    lo: float
+    hi: float
+    width: float
+
+    def __call__(self, positions: Array) -> Array:
+        return positions - self._excess(positions - self.hi) + self._excess(self.lo - positions)
+
+    def _excess(self, beyond: Array) -> Array:
+        scaled = beyond / self.width
+        return beyond * ndtr(scaled) + self.width * np.exp(-(scaled**2) / 2) / math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Problem:
+    state: State
+    names: tuple[str, ...]
+    a: float
+    time: float
+    domain: tuple[float, float]
+    boundary: str
+    tolerance: float
+    easing: Easing | None = None
+    valid: tuple[float, float] = EVERYWHERE
+
+    def sampled(self, positions: Array, fineness: float) -> Rows:
+        rows = self.state.rows(self.easing(positions) if self.easing else positions, fineness, self.boundary == "walls")
+        rho = rows.masses.sum(axis=0)
+        if not (rows.masses >= -1e-12 * abs(rows.masses).max()).all() or not np.isfinite(rho).all():
+            raise ModelError("the initial f is negative or not finite somewhere: give a density")
+        if self.a * rho.max() >= 1:
+            raise ModelError(f"aρ = {self.a * rho.max():.4g} at X = {positions[rho.argmax()]:.6g}: rods need aρ < 1")
+        return rows
+
+    def with_margins(self) -> "Problem":
+        """On the open line: a domain at whose ends nothing changes, since the ghost cells there keep their values.
+
+        Beyond what can reach the given domain in time, the start is eased into a constant.
+        """
+        (lo, hi), reach = self.domain, 0.0
+        deviations = math.sqrt(2 * math.log(1e3 / min(self.tolerance, 1e-2)))  # beyond which the easing is not felt
+        for _ in range(2):
+            width = (reach + (hi - lo) / 5) / 8
+            bend = deviations * width
+            eased = replace(self, easing=Easing(lo - reach - bend, hi + reach + bend, width))
+            ends = lo - reach - 2 * bend, hi + reach + 2 * bend
+            marks = np.unique(np.clip(np.r_[ends, self.state.landmarks], *ends))
+            fine = np.interp(np.linspace(0, len(marks) - 1, 1500), np.arange(len(marks)), marks)
+            scan = np.unique(np.r_[fine, np.linspace(*ends, 1500)])
+            rows = eased.sampled(scan, 1)
+            values = {hydro.rho: rows.masses.sum(axis=0), hydro.momentum: rows.speeds @ rows.masses, a: self.a}
+            fastest = abs(
+                evaluate(hydro.effective_velocity(), values | {V: rows.speeds[[0, -1], None]}, FLOAT).value
+            ).max()
+            reach = 1.05 * fastest * self.time
+        negligible = 1e-3 * self.tolerance * rows.masses.sum(axis=0).max()
+        left, right = (scan[abs(rows.masses - rows.masses[:, [end]]).sum(axis=0) > negligible] for end in (0, -1))
+        varying = np.r_[left[:1], right[-1:], self.state.landmarks]
+        valid = lo if (varying < lo - reach).any() else -math.inf, hi if (varying > hi + reach).any() else math.inf
+        if not left.size or not right.size:
+            return replace(eased, valid=valid)
+        margin = reach + 0.2 * abs(right[-1] - left[0]) + 4 * np.diff(scan).min()
+        return replace(eased, domain=(left[0] - margin, right[-1] + margin), valid=valid)
+
+    def cells(self, count: int) -> Array:
+        return self.domain[0] + (self.domain[1] - self.domain[0]) * (np.arange(count) + 0.5) / count
+
+    def roughness(self, count: int) -> tuple[float, float]:
+        """How badly this many cells resolve the start, against its peak, and where."""
+        positions = self.cells(count)
+        rows = self.sampled(positions, 1)
+        padded = np.pad(rows.masses, ((0, 0), (stepping.GHOSTS,) * 2), "edge")
+        stepping.fill_ghosts(padded, BOUNDARIES[self.boundary], rows.mirror)
+        bends = abs(np.diff(padded if self.boundary != "open" else rows.masses, 6)).sum(axis=0)
+        places = np.clip(np.arange(len(bends)) + (3 if self.boundary == "open" else -3), 0, count - 1)
+        return bends.max() / 200 / (rows.masses.sum(axis=0).max() + 1e-300), positions[places[bends.argmax()]]
+
+    def enough_cells(self) -> int:
+        marks = np.clip(self.state.landmarks, *self.domain)
+        gaps = np.diff(np.unique(marks))
+        count = int(np.clip((self.domain[1] - self.domain[0]) / np.median(gaps) if gaps.size else 0, 48, 2000))
+        while (found := self.roughness(count))[0] > 3 * self.tolerance:
+            count = int(count * np.clip((found[0] / 3 / self.tolerance) ** (1 / 6), 1.15, 4))
+            if count > MOST_CELLS:
+                raise too_sharp(found[1], MOST_CELLS)
+        return count
+
+    def solved(self, count: int, fineness: float) -> Flow:
+        positions = self.cells(count)
+        rows, dx = self.sampled(positions, fineness), positions[1] - positions[0]
+        within("grid cells", rows.masses.size, "loosen the tolerance, or smooth the initial data")
+        state = np.pad(rows.masses, ((0, 0), (stepping.GHOSTS,) * 2), "edge")
+        state += 1e-150 * state.max()  # keeps the far tails clear of subnormal numbers, which are slow
+        steps = self.time / stepping.stable_step(state, rows.speeds, self.a, dx)
+        within("solver updates", 4 * steps * state.size, "truncate fast velocities, or loosen the tolerance")
+        left, rounds = self.time, 0
+        while left > 0:  # in short runs, so that Ctrl-C is heard
+            burst = 1 + 10**8 // state.size
+            left = stepping.advance(state, rows.speeds, rows.mirror, BOUNDARIES[self.boundary], self.a, dx, left, burst)
+            if left < 0 or (rounds := rounds + 1) * burst > 100 * steps + 2 * burst:
+                raise ModelError(f"the flow grew too sharp for {count} cells, and aρ reached 1: give more cells")
+        inner = state[:, stepping.GHOSTS : -stepping.GHOSTS]
+        return Flow(positions, self.time, self.a, self.boundary, self.names, rows._replace(masses=inner))
+
+
+def too_sharp(place: float, cells: int) -> ModelError:
+    return ModelError(
+        f"the initial data are too sharp for {cells} cells near X = {place:.6g}: smooth them, or use method='exact'"
+    )

@@ -1,0 +1,169 @@
+"""Phase-space states that can be put on a grid: a gas at some time, or a user's f(X, V)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
+from hrsym.kernels.closed_forms import closed
+from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.types import Array, Expr
+from hrsym.model.gas import Gas
+from hrsym.numeric.counts import coefficients
+from hrsym.numeric.cumulants import count_spread, euler_position, euler_root
+from hrsym.numeric.lattice import Sum, Window, extended, points_of, window
+from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import AT_VELOCITY
+from hrsym.symbols import x
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+class Component(NamedTuple):
+    """A species' beam, whose profile is g(X), or its continuum (velocity None), whose profile is f(X, V)."""
+
+    species: int
+    velocity: float | None
+    profile: Callable[..., Array]
+
+
+class Rows(NamedTuple):
+    """A state on a grid. A row's mass is its quadrature weight times f; a beam's weight is NaN."""
+
+    speeds: Array
+    weights: Array
+    species: Array
+    mirror: Array  # the row with the reversed velocity, between walls
+    masses: Array
+
+
+def gauss_panels(breaks: Array, widest: float) -> tuple[Array, Array]:
+    """Composite Gauss nodes and weights, with panels that end at the breaks."""
+    parts = [np.linspace(lo, hi, math.ceil((hi - lo) / widest - 1e-9) + 1) for lo, hi in pairwise(breaks)]
+    cuts = np.unique(np.concatenate([breaks, *parts]))
+    half = np.diff(cuts)[:, None] / 2
+    return (cuts[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+
+
+@dataclass(frozen=True)
+class State:
+    components: tuple[Component, ...]
+    velocity_breaks: Array  # the range of the continuum, and the velocities at which it is not smooth
+    velocity_width: float  # of its narrowest feature
+    landmarks: Array  # positions that between them show its features
+
+    def rows(self, positions: Array, fineness: float, walls: bool = False) -> Rows:
+        beams = [c.velocity for c in self.components if c.velocity is not None]
+        nodes = weights = np.zeros(0)
+        if self.velocity_breaks.size:  # |V − V₀| has a kink at each beam
+            breaks = np.r_[self.velocity_breaks, np.clip(beams, self.velocity_breaks[0], self.velocity_breaks[-1])]
+            nodes, weights = gauss_panels(
+                np.unique(np.r_[breaks, -breaks] if walls else breaks), 2 * self.velocity_width / fineness
+            )
+        blocks, start = [], 0
+        for species, velocity, profile in self.components:
+            if velocity is None:
+                speeds, shares, masses = nodes, weights, profile(positions, nodes) * weights[:, None]
+            else:
+                speeds = np.array([velocity, -velocity][: 1 + walls])
+                shares, masses = speeds * np.nan, np.outer([1, 0][: 1 + walls], profile(positions))
+            blocks.append((speeds, shares, np.full(len(speeds), species), start + np.arange(len(speeds))[::-1], masses))
+            start += len(speeds)
+        speeds, shares, kinds, mirror, masses = map(np.concatenate, zip(*blocks))
+        order = np.argsort(speeds, kind="stable")
+        return Rows(speeds[order], shares[order], kinds[order], np.argsort(order)[mirror[order]], masses[order])
+
+
+@lru_cache(maxsize=8)
+def _euler_map(now: Snapshot, positions: bytes) -> tuple[Array, Array]:
+    """The Euler roots of a grid, and dX/dz there. All components share them."""
+    places = np.frombuffer(positions)
+    root = euler_root(now, places, enough=1e-8 * np.ptp(places) / len(places))
+    return root, 1 + now.a * count_spread(now, root)[1]
+
+
+def _exact_table(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
+    """The exact f on a grid. The count's law does not depend on the observed velocity, so it is found once."""
+    places, table = extended(positions, now.ar), np.zeros((len(speeds), len(positions)))
+    lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
+    owner, n = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
+    at = points_of(now, places[owner], n + lo[owner])
+    everyone = now.steps(at)
+    for steps in (steps for steps in everyone if steps.group.index == index):
+        for side in steps.group.sides:
+            steps.sources = {side: Estimate(*np.ones((2, len(at), 1)))}
+            chance = coefficients(everyone, n + lo[owner], now.ar).value if now.a else steps.copies
+            for row, speed in zip(table, speeds):
+                (source,) = now.fields(steps.group, side, [Quantity("source", AT_VELOCITY)], at, speed)
+                row += np.bincount(owner, chance * source.value[:, 0], len(positions))
+        steps.sources = {}
+    return table
+
+
+def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Callable[..., Array]:
+    """The density of a species' beam that has this share of its points, or else of its continuum."""
+    density = Sum(now, AT_VELOCITY if share is None else 0, (index,))
+
+    def profile(positions: Array, speeds: Array = None) -> Array:
+        root, stretch = _euler_map(now, positions.tobytes())
+        if share is not None:
+            found = density(positions).value if exact else density.of_points(root).value / stretch
+            return found * evaluate(closed(share), {x: root}, now.ar).value
+        if exact:
+            return _exact_table(now, index, positions, speeds)
+        free = density.of_points(np.tile(root, len(speeds)), np.repeat(speeds, len(positions)))
+        return free.value.reshape(len(speeds), -1) / stretch
+
+    return profile
+
+
+def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
+    """The gas's exact or Euler state. Velocities rarer than exp(−depth) are left out. Beams are those of t = 0."""
+    now = snapshot(gas, time, gas.anchor, ABSOLUTE)
+    components = []
+    for index, population in enumerate(gas.populations):
+        if population.points:
+            raise ModelError(
+                f"the points of {gas.names[index]!r} are too sharp for a grid: give their density, as Poisson"
+            )
+        for piece in population.velocity.pieces:
+            if piece.kind == "atom":
+                if piece.loc.has(x) or (exact and piece.weight.has(x)):
+                    raise ModelError(
+                        f"the beam Fixed({piece.loc}) varies with x, which a grid cannot hold: use Maxwell"
+                    )
+                components.append(Component(index, float(piece.loc), _profile(now, index, exact, piece.weight)))
+        if any(piece.kind != "atom" for piece in population.velocity.pieces):
+            components.append(Component(index, None, _profile(now, index, exact)))
+    flying = snapshot(Gas(*gas.populations, a=gas.a, geometry=gas.geometry), sp.S.One, gas.anchor, ABSOLUTE)
+    outlines = [outline for outline in flying.outlines if outline.path.motion.kind != "atom"]
+    ranges = np.array([outline.speed_range(depth) for outline in outlines]).reshape(-1, 2)
+    ends = [float(end) for outline in outlines for end in outline.path.motion.ends if end.is_number]
+    breaks = np.unique(np.r_[ranges.min(), ranges.max(), ends]) if outlines else np.zeros(0)
+    if gas.in_box and outlines:
+        breaks = np.unique(np.r_[breaks, -breaks])
+    marks = euler_position(now, now.landmarks)
+    return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), marks)
+
+
+def position_breaks(gas: Gas, time: Expr, state: State, exact: bool) -> Array:
+    """The ends of the stretch that holds the gas, and the positions inside it at which its density jumps."""
+    now = snapshot(gas, time, gas.anchor, ABSOLUTE)
+    if gas.in_box:
+        lo, hi = 0.0, float(gas.room + gas.a * (gas.count or 0))
+    else:
+        scan = np.linspace(state.landmarks.min() - 9 * now.a, state.landmarks.max() + 9 * now.a, 2001)
+        density = Sum(now, 0, gas.select(None)).of_points(euler_root(now, scan)).value
+        lo, hi = scan[np.clip(np.flatnonzero(density > 1e-13 * density.max())[[0, -1]] + [-2, 2], 0, 2000)]
+    jumps = euler_position(now, now.kinks)
+    if exact and gas.count is not None:  # each rod has the points' jumps, up to the first dozen at an edge
+        jumps = (jumps[:, None] + float(gas.offset) + now.a * np.arange(-12, 12)).ravel()
+    return np.unique(np.clip(np.r_[lo, hi, jumps], lo, hi))

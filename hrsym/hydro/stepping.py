@@ -1,0 +1,142 @@
+"""Time stepping: sixth-order central differences of the flux, and classical Runge–Kutta.
+
+A state has one row for each velocity, in rising order, holding that velocity's mass density on the cells.
+"""
+
+import numpy as np
+
+from hrsym.kernels.codegen import HEADER, Program
+from hrsym.kernels.types import Array
+from hrsym.machine.compiled import inline, jit, load_generated
+from hrsym.symbolic import hydrodynamics as hydro
+from hrsym.symbols import V, a
+
+OPEN, WALLS, PERIODIC = range(3)
+GHOSTS = 6  # three for the slope, and three for the flux's difference
+_WAVENUMBER = 1.586  # the largest that the stencil returns, times the cell's width
+_COURANT = 2.2  # Runge–Kutta is stable in the left half-disc of radius 2.6
+
+_flux = hydro.local_flux()
+_program = Program(
+    [_flux, hydro.effective_velocity(), -_flux.diff(hydro.slope)],
+    [a, V, hydro.value, hydro.slope, hydro.rho, hydro.momentum, hydro.rate, hydro.rate_slope],
+)
+_local = load_generated(f"{HEADER}\n@inline\n{_program.source}").formula
+_CONSTANTS = tuple(float(c) for c in _program.constants)
+
+
+@inline
+def _difference(row: Array, i: int) -> float:
+    """The derivative at i + 3, times the cell's width."""
+    return 0.75 * (row[i + 4] - row[i + 2]) - 0.15 * (row[i + 5] - row[i + 1]) + (row[i + 6] - row[i]) * (1 / 60)
+
+
+@jit
+def fill_ghosts(state: Array, boundary: int, mirror: Array) -> None:
+    """On the open line the ghosts keep their first values. A wall shows each row its reversed velocity."""
+    last = state.shape[1] - 1 - GHOSTS
+    for r in range(len(state) if boundary != OPEN else 0):
+        for g in range(GHOSTS):
+            walls = boundary == WALLS
+            state[r, GHOSTS - 1 - g] = state[mirror[r], GHOSTS + g] if walls else state[r, last - g]
+            state[r, last + 1 + g] = state[mirror[r], last - g] if walls else state[r, GHOSTS + g]
+
+
+@jit
+def _totals(state: Array, speeds: Array) -> tuple[Array, Array]:
+    rho, momentum = np.zeros(state.shape[1]), np.zeros(state.shape[1])
+    for r in range(len(speeds)):
+        row, speed = state[r], speeds[r]
+        for i in range(len(row)):
+            rho[i] += row[i]
+            momentum[i] += speed * row[i]
+    return rho, momentum
+
+
+@inline
+def _run_on(rate: Array, passed: Array, value: Array, gap: float) -> None:
+    """∫|V − W| f dW is linear between velocities, and its slope in V gains 2f at each."""
+    for i in range(len(rate)):
+        passed[i] += 2 * value[i]
+        rate[i] += gap * passed[i]
+
+
+@jit
+def _stage(
+    state: Array,
+    speeds: Array,
+    a: float,
+    dx: float,
+    work: Array,
+    base: Array,
+    ahead: float,
+    following: Array,
+    share: float,
+    total: Array,
+) -> None:
+    """With k the state's rate of change: following = base + ahead·k, and total += share·k."""
+    width = state.shape[1] - 6
+    rate, rate_slope, passed, passed_slope, flux, slope = work[0], work[1], work[2], work[3], work[4], work[5]
+    all_rho, all_momentum = _totals(state, speeds)
+    rho, momentum = all_rho[3:], all_momentum[3:]
+    for i in range(width):
+        rate[i], passed[i] = momentum[i] - speeds[0] * rho[i], -rho[i]
+        passed_slope[i] = -_difference(all_rho, i) / dx
+        rate_slope[i] = _difference(all_momentum, i) / dx + speeds[0] * passed_slope[i]
+    for r in range(len(speeds)):
+        row, speed, gap = state[r], speeds[r], speeds[min(r + 1, len(speeds) - 1)] - speeds[r]
+        value = row[3:]
+        for i in range(width):
+            slope[i] = _difference(row, i) * (1 / dx)
+        for i in range(width):
+            flux[i] = _local(a, speed, value[i], slope[i], rho[i], momentum[i], rate[i], rate_slope[i], *_CONSTANTS)[0]
+        _run_on(rate, passed, value, gap)
+        _run_on(rate_slope, passed_slope, slope, gap)
+        old, new, summed = base[r, GHOSTS:], following[r, GHOSTS:], total[r, GHOSTS:]
+        for i in range(width - 6):
+            change = _difference(flux, i) * (-1 / dx)
+            new[i] = old[i] + ahead * change
+            summed[i] += share * change
+
+
+@jit
+def stable_step(state: Array, speeds: Array, a: float, dx: float) -> float:
+    """The longest stable step, or zero if the state has left the range of the equation."""
+    (rho, momentum), worst = _totals(state, speeds), 1e-300
+    for i in range(len(rho)):
+        if not a * rho[i] < 1:
+            return 0.0
+        for speed in (speeds[0], speeds[-1]):
+            rate = abs(speed * rho[i] - momentum[i])
+            _, velocity, diffusivity = _local(a, speed, 0.0, 0.0, rho[i], momentum[i], rate, 0.0, *_CONSTANTS)
+            worst = max(worst, abs(velocity) * _WAVENUMBER / dx + diffusivity * (_WAVENUMBER / dx) ** 2)
+    return _COURANT / worst
+
+
+@jit
+def advance(
+    state: Array, speeds: Array, mirror: Array, boundary: int, a: float, dx: float, time: float, most: int
+) -> float:
+    """Step the state for this long, or `most` steps. Returns the time left, or −1 if the state broke down."""
+    one, other, total, work = state.copy(), state.copy(), state.copy(), np.empty((6, state.shape[1] - 6))
+    for _ in range(most):
+        fill_ghosts(state, boundary, mirror)
+        dt = stable_step(state, speeds, a, dx)
+        if not dt > 0:
+            return -1.0
+        if time <= 0:
+            break
+        dt = time / np.ceil(time / dt)
+        _stage(state, speeds, a, dx, work, state, dt / 2, one, dt / 6, total)
+        fill_ghosts(one, boundary, mirror)
+        _stage(one, speeds, a, dx, work, state, dt / 2, other, dt / 3, total)
+        fill_ghosts(other, boundary, mirror)
+        _stage(other, speeds, a, dx, work, state, dt, one, dt / 3, total)
+        fill_ghosts(one, boundary, mirror)
+        _stage(one, speeds, a, dx, work, state, 0.0, other, dt / 6, total)
+        for r in range(len(state)):
+            row, summed = state[r, GHOSTS:-GHOSTS], total[r, GHOSTS:]
+            for i in range(len(row)):
+                row[i] = summed[i]
+        time -= dt
+    return time

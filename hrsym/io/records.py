@@ -1,0 +1,74 @@
+"""A gas as JSON, exactly, and back without running any code."""
+
+import dataclasses
+import json
+from typing import Any
+
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.kernels import nodes
+from hrsym.model import laws, populations, space
+from hrsym.model.display import Shown
+from hrsym.model.gas import Gas
+
+_MODEL = {
+    kind.__name__: kind
+    for module in (laws, populations, space)
+    for kind in vars(module).values()
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind) and issubclass(kind, Shown)
+} | {"Gas": Gas}
+_OWN = {"Inverse": nodes.Inverse, "ExprCondPair": sp.functions.elementary.piecewise.ExprCondPair}
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, Shown):
+        return {"model": type(value).__name__, "fields": {k: _written(v) for k, v in value.__getstate__().items()}}
+    if isinstance(value, tuple):
+        return [_written(item) for item in value]
+    if not isinstance(value, sp.Basic):
+        return {"text": value}
+    if value.is_Rational:
+        return f"{value.p}/{value.q}"
+    if value.is_Symbol:
+        return {"symbol": value.name, "real": value.is_real}
+    if not value.args:
+        return {
+            "constant": {"BooleanTrue": "true", "BooleanFalse": "false"}.get(type(value).__name__, type(value).__name__)
+        }
+    return {"call": type(value).__name__, "args": [_written(argument) for argument in value.args]}
+
+
+def _read(record: Any) -> Any:
+    if isinstance(record, str):
+        return sp.Rational(*map(int, record.split("/")))
+    if isinstance(record, list):
+        return tuple(map(_read, record))
+    if "model" in record:
+        fields = {name: _read(field) for name, field in record["fields"].items()}
+        listed = {"Gas": "populations", "Mixture": "laws"}.get(record["model"])
+        return _MODEL[record["model"]](*fields.pop(listed, ()), **fields)
+    if "symbol" in record:
+        return sp.Symbol(record["symbol"], real=record["real"])
+    if "constant" in record:
+        return getattr(sp.S, record["constant"])
+    if "text" in record:
+        return record["text"]
+    kind, arguments = _OWN.get(record["call"]) or getattr(sp, record["call"]), [_read(one) for one in record["args"]]
+    if not issubclass(kind, sp.Basic) or not all(isinstance(one, sp.Basic) for one in arguments):
+        raise TypeError(record["call"])  # SymPy would evaluate a string
+    return kind(*arguments)
+
+
+def to_json(gas: Gas) -> str:
+    return json.dumps(_written(gas), separators=(",", ":"))
+
+
+def from_json(text: str) -> Gas:
+    try:
+        gas = _read(json.loads(text))
+    except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
+        raise ModelError(f"the stored gas cannot be read ({error}): the file is damaged") from None
+    if not isinstance(gas, Gas):
+        raise ModelError("the stored record is not a gas: the file is damaged")
+    return gas

@@ -1,0 +1,221 @@
+"""Scenario files: a gas, what to observe and how long to simulate, in TOML."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hrsym.errors import ModelError, unknown
+from hrsym.io.expressions import NUMBER, number, parse
+from hrsym.io.positions import decoded, read_bytes, read_positions
+from hrsym.kernels.types import Array
+from hrsym.model.gas import Gas
+from hrsym.model.methods import checked_order
+from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
+from hrsym.model.rods import profile_population, rod_points
+from hrsym.model.space import Ballistic, Box, Brownian, Line
+from hrsym.model.values import checked_edges, floats, non_negative, whole
+
+SCENARIO_FORMAT = 1
+_PLACES = ("velocity", "positions?", "file?", "column?", "decimal?")  # a question mark makes a key optional
+_POPULATIONS = {
+    "annealed": ("N", "position", "velocity"),
+    "poisson": ("density", "velocity"),
+    "tracer": ("v0", "x0?"),
+    "quenched": _PLACES,
+    "rods": _PLACES,
+    "profile": ("density", "velocity", "ensemble?"),
+}
+_TEXTS = ("kind", "name", "file", "column", "decimal", "ensemble", "title", "methods")
+_TEXT_OR_COMMENT = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    title: str
+    gas: Gas
+    times: tuple[float, ...]
+    edges: Array
+    moments: tuple[int, ...] | None
+    methods: tuple[str, ...]
+    samples: int
+    seed: int
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{place}: {error}") from None
+
+
+def _toml_numbers(code: str) -> str:
+    """Decimal commas, semicolons, bare points and Fortran exponents, in TOML's spelling."""
+    code = re.sub(r"\[[^\[\]]*;[^\[\]]*\]", lambda m: m[0].replace(",", ".").replace(";", ","), code)
+    code = re.sub(r"(?m)(=[ \t]*[+-]?\d+),((?!\d{3}\b)\d+(?:[eEdD][+-]?\d+)?[ \t]*\x00?)$", r"\1.\2", code)
+    code = re.sub(r"(?m)(=[ \t]*[+-]?0),(\d+[ \t]*\x00?)$", r"\1.\2", code)
+
+    def respelled(match: re.Match[str]) -> str:
+        return re.sub(r"\.(?!\d)", ".0", re.sub(r"(?<!\d)\.", "0.", match[0].lower().replace("d", "e")))
+
+    return re.sub(rf"(?<![\w.]){NUMBER}(?![\w.])", respelled, code)
+
+
+def _table(path: Path) -> dict[str, Any]:
+    text = decoded(read_bytes(path), path)
+    text = re.sub(r"\A(\s*)([^\s#\[=][^=\n]*\n)", r"\1# \2", text)  # a title line
+    parts = _TEXT_OR_COMMENT.split(text)
+    for part in (part for part in parts if "\ufffd" in part and not part.startswith("#")):
+        damaged = text[: text.index(part) + part.index("\ufffd")].count("\n") + 1
+        raise ModelError(f"line {damaged} holds letters of an unknown code page: save the file as UTF-8")
+    parts[::2] = _toml_numbers("\0".join(parts[::2])).split("\0")
+    try:
+        return tomllib.loads("".join(parts), parse_float=number)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        if isinstance(error, ModelError):
+            raise
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        mend = (
+            "a comma here may mark decimals or thousands: write 1.5 or 1500"
+            if re.search(r"=\s*\d+,\d", line)
+            else 'put laws and expressions in straight quotes, as velocity = "Maxwell(T=1)"'
+        )
+        raise ModelError(f"{error!s:.100} in {line!r:.80}: {mend}") from None
+
+
+def _keys(table: Any, *keys: str) -> dict[str, Any]:
+    """The table's values, with expressions parsed. Refuses keys that are unknown or missing."""
+    if not isinstance(table, dict):
+        raise ModelError(f"{table!r:.60} is not a table: start it with its name in brackets, on a line of its own")
+    known = [key.rstrip("?") for key in keys]
+    for key in table:
+        if key not in known:
+            raise unknown("key", key, known)
+    for key in keys:
+        if not key.endswith("?") and key not in table:
+            raise ModelError(f"the key {key!r} is missing: add it")
+    found = {}
+    for key, value in table.items():
+        with _at(key):
+            found[key] = value if key in _TEXTS else _parsed(value)
+            if key in _TEXTS and not isinstance(value, {"column": str | int, "methods": list}.get(key, str)):
+                raise ModelError(
+                    f"{value!r:.60} has the wrong type: give "
+                    f"{'a list of names' if key == 'methods' else 'text in quotes'}"
+                )
+    return found
+
+
+def _parsed(value: Any) -> Any:
+    return (
+        parse(value)
+        if isinstance(value, str)
+        else [_parsed(item) for item in value]
+        if isinstance(value, list)
+        else value
+    )
+
+
+def _of_kind(table: Any, kinds: dict[str, tuple[str, ...]], *common: str) -> tuple[str, dict[str, Any]]:
+    kind = _keys(
+        table, "kind", *dict.fromkeys(key.rstrip("?") + "?" for keys in (*kinds.values(), common) for key in keys)
+    )["kind"]
+    if kind.lower() not in kinds:
+        raise unknown("kind", kind, kinds)
+    values = _keys(table, "kind", *kinds[kind.lower()], *common)
+    return values.pop("kind").lower(), values
+
+
+def _places(values: dict[str, Any], folder: Path) -> list[Any]:
+    if ("file" in values) == ("positions" in values):
+        raise ModelError('give the positions once: either positions = [...] or file = "..."')
+    if "file" in values:
+        return list(read_positions(folder / values["file"], column=values.get("column"), decimal=values.get("decimal")))
+    return _listed(values["positions"])
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _populations(tables: Any, a: Any, geometry: Line | Box, folder: Path) -> list[Population]:
+    described = []
+    for k, table in enumerate(_listed(tables), 1):
+        with _at(f"population {k}"):
+            kind, values = _of_kind(table, _POPULATIONS, "name?")
+            described.append((kind, values, _places(values, folder) if kind in ("quenched", "rods") else []))
+    kinds = [kind for kind, _, _ in described]
+    if ("rods" in kinds and set(kinds) != {"rods"}) or ("profile" in kinds and len(kinds) > 1):
+        raise ModelError(
+            "rods' coordinates cannot be mixed with points', and a profile stands alone: use one description"
+        )
+    points = iter(rod_points([p for _, _, places in described for p in places], a, geometry) if "rods" in kinds else [])
+    found: list[Population] = []
+    for k, (kind, values, places) in enumerate(described, 1):
+        with _at(f"population {k}"):
+            name = values.get("name")
+            if kind == "profile":
+                found.append(
+                    profile_population(values["density"], values["velocity"], a, geometry, values.get("ensemble"), name)
+                )
+            elif kind in ("quenched", "rods"):
+                found.append(
+                    Quenched(
+                        [next(points) for _ in places] if kind == "rods" else places, values["velocity"], name=name
+                    )
+                )
+            else:
+                found.append({"annealed": Annealed, "poisson": Poisson, "tracer": Tracer}[kind](**values))
+    return found
+
+
+def read_scenario(path: Path) -> Scenario:
+    with _at(str(path)):
+        table = _table(path)
+        if isinstance(table.get("format"), int) and table["format"] > SCENARIO_FORMAT:
+            raise ModelError(f"format {table['format']} is newer than this hrsym reads: upgrade hrsym")
+        top = _keys(table, "a", "population", "observe", "format?", "title?", "geometry?", "flight?", "simulation?")
+        with _at("[geometry]"):
+            kind, values = _of_kind(top.get("geometry", {"kind": "line"}), {"line": ("anchor?",), "box": ("L",)})
+            geometry = Line(**values) if kind == "line" else Box(**values)
+        with _at("[flight]"):
+            kind, values = _of_kind(top.get("flight", {"kind": "ballistic"}), {"ballistic": (), "brownian": ("D",)})
+            flight = Ballistic() if kind == "ballistic" else Brownian(**values)
+        gas = Gas(
+            *_populations(top["population"], top["a"], geometry, path.parent),
+            a=top["a"],
+            geometry=geometry,
+            flight=flight,
+        )
+        gas.require_numbers("a scenario")
+        with _at("[observe]"):
+            observe = _keys(top["observe"], "times", "range?", "bins?", "moments?", "methods?")
+            times = tuple(floats([non_negative(time, "t") for time in _listed(observe["times"])], "times").tolist())
+            ends = floats(observe.get("range", [0, geometry.L] if isinstance(geometry, Box) else []), "range")
+            if ends.shape != (2,) or not times:
+                raise ModelError("give at least one time, and the positions to observe as range = [lo, hi]")
+            edges = checked_edges(
+                np.linspace(checked_edges(ends)[0], ends[1], whole(observe.get("bins", 60), "bins", 1, "bins") + 1)
+            )
+            moments = (
+                tuple(gas.checked_moment(k, gas.select(None)) for k in _listed(observe["moments"]))
+                if "moments" in observe
+                else None
+            )
+            for method in observe.get("methods", []):
+                checked_order(method, None)
+        with _at("[simulation]"):
+            simulation = _keys(top.get("simulation", {}), "samples?", "seed?")
+            samples, seed = (
+                whole(simulation.get("samples", 100_000), "samples", 2, "samples"),
+                whole(simulation.get("seed", 1), "seed"),
+            )
+        methods = tuple(method for method in observe.get("methods", []) if method != "exact")
+        return Scenario(top.get("title", path.stem), gas, times, edges, moments, methods, samples, seed)

@@ -1,0 +1,186 @@
+"""Closed forms of integrals, where they come quickly. The rest stay Integrals, for quadrature."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import mpmath
+import sympy as sp
+
+from hrsym.kernels.nodes import Integral, Inverse, erfc, without_hints
+from hrsym.kernels.types import Expr
+from hrsym.machine.budget import quickly
+
+u = sp.Dummy("u", real=True)
+_ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.Integral, sp.Sum, Inverse)
+_TRUSTED = (sp.exp, sp.log, sp.atan, sp.asin, sp.asinh, sp.erf, sp.erfc, sp.tanh, sp.sin, sp.cos)
+
+
+class Forms(sp.Function):
+    """Equal expressions that round differently. A kernel takes the first that does not cancel."""
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return Forms(*(form.diff(symbol) for form in self.args))
+
+
+@lru_cache(maxsize=4096)
+def closed(expr: Expr) -> Expr:
+    """Give each integral that has closed forms those forms, with itself as the last resort."""
+    if not expr.has(sp.Integral) or isinstance(expr, Forms):
+        return expr
+    if isinstance(expr, sp.Integral) and len(expr.limits) > 1:
+        return closed(Integral(Integral(expr.function, *expr.limits[:-1]), expr.limits[-1]))
+    rebuilt = expr.func(*map(closed, expr.args))
+    if not isinstance(rebuilt, sp.Integral) or len(rebuilt.limits[0]) < 3:
+        return rebuilt
+    forms = closed_forms(rebuilt)
+    if len(forms) == 1 and not _may_cancel(forms[0]):
+        return forms[0]
+    ((_, lo, hi),) = rebuilt.limits
+    if lo.has(sp.Min, sp.Max) or hi.has(sp.Min, sp.Max):  # an empty range is an exact zero, not a cancellation
+        empty = sp.false if lo.is_infinite or hi.is_infinite else sp.Eq(lo, hi, evaluate=False)
+        forms = tuple(sp.Piecewise((0, empty), (form, True), evaluate=empty == sp.false) for form in forms)
+    return Forms(*forms, rebuilt) if forms else rebuilt
+
+
+def readable(expr: Expr, tail: int = 1) -> Expr:
+    """Plain SymPy, with no hints. Each integral takes the form that keeps its digits far above (1) or below (−1)."""
+    return without_hints(closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0 if tail > 0 else -2])))
+
+
+def _unguarded(form: Expr) -> Expr:
+    guarded = isinstance(form, sp.Piecewise) and form.args[0].expr == 0 and isinstance(form.args[0].cond, sp.Eq)
+    return form.args[-1].expr if guarded else form
+
+
+def _may_cancel(form: Expr) -> bool:
+    factors = sp.Mul.make_args(form)
+    growing = any(isinstance(f, sp.exp) and not f.args[0].is_nonpositive for f in factors)
+    return (growing and form.has(sp.erfc)) or any(f.is_Add and (f is form or f.has(sp.Function)) for f in factors)
+
+
+def closed_forms(integral: Expr) -> tuple[Expr, ...]:
+    """Closed forms of the integral, one for each tail in which it keeps its digits."""
+    ((y, lo, hi),) = integral.limits
+    factors = sp.Mul.make_args(without_hints(integral.function))
+    polynomial = sp.Mul(*(factor for factor in factors if not factor.has(y) or factor.is_polynomial(y)))
+    rest = [factor for factor in factors if factor.has(y) and not factor.is_polynomial(y)]
+    if any(node.has(y) for factor in rest for node in factor.atoms(*_ROUGH, Forms)):
+        return ()
+    if not rest:
+        if lo.is_infinite or hi.is_infinite:
+            return ()
+        return _of_polynomial(polynomial, y, lo, hi), -_of_polynomial(polynomial, y, hi, lo)
+    if all(isinstance(factor, sp.exp) and factor.args[0].is_polynomial(y) for factor in rest):
+        exponent = sp.Add(*(factor.args[0] for factor in rest))
+        curvature = exponent.diff(y, 2)
+        if curvature == 0:
+            return (_of_exponential(polynomial, exponent, y, lo, hi),)
+        if not curvature.has(y) and not curvature.is_positive:
+            return _of_gaussian(polynomial, exponent, y, lo, hi)
+    if len(rest) == 1 and isinstance(rest[0], sp.erfc) and rest[0].args[0].diff(y, 2) == 0:
+        return _of_step(polynomial, rest[0], y, lo, hi)
+    return _by_sympy(polynomial, sp.Mul(*rest), y, lo, hi)
+
+
+def _derivatives(polynomial: Expr, y: Expr) -> list[Expr]:
+    found = [polynomial]
+    while found[-1].has(y):
+        found.append(found[-1].diff(y))
+    return found
+
+
+def _of_polynomial(polynomial: Expr, y: Expr, lo: Expr, hi: Expr) -> Expr:
+    terms = enumerate(_derivatives(polynomial, y), 1)
+    return sp.Add(*(term.xreplace({y: lo}) * (hi - lo) ** k / sp.factorial(k) for k, term in terms))
+
+
+def _of_exponential(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Expr) -> Expr:
+    rate = exponent.diff(y)
+    primitive = sp.exp(exponent) * sp.Add(*(p / rate / (-rate) ** k for k, p in enumerate(_derivatives(polynomial, y))))
+    return sp.Add(*(sign * primitive.xreplace({y: end}) for sign, end in ((1, hi), (-1, lo)) if not end.is_infinite))
+
+
+def _of_gaussian(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:
+    """Complete the square, then lower each power by parts until only the error function is left."""
+    variance = sp.factor(-1 / exponent.diff(y, 2))
+    centre = sp.factor(exponent.diff(y).xreplace({y: 0}) * variance)
+    peak = sp.factor(exponent.xreplace({y: centre}))
+    taylor = [p.xreplace({y: centre}) / sp.factorial(k) for k, p in enumerate(_derivatives(polynomial, y))]
+    edge = sp.S.Zero
+    for k in range(len(taylor) - 1, 0, -1):
+        edge += taylor[k] * variance * (y - centre) ** (k - 1)
+        if k > 1:
+            taylor[k - 2] += taylor[k] * variance * (k - 1)
+    half = taylor[0] * sp.sqrt(sp.pi / 2) * sp.sqrt(variance)
+
+    def tail(end: Expr, side: int) -> Expr:
+        if end.is_infinite:
+            return sp.S.Zero if end == side * sp.oo else 2 * half
+        step = erfc(side * (end - centre) / sp.sqrt(2) / sp.sqrt(variance))
+        return half * step + side * edge.xreplace({y: end}) * sp.exp(-((end - centre) ** 2) / (2 * variance))
+
+    upper, lower = (
+        sp.exp(peak) * (tail(near, side) - tail(far, side)) for near, far, side in ((lo, hi, 1), (hi, lo, -1))
+    )
+    return (upper,) if hi.is_infinite else (lower,) if lo.is_infinite else (upper, lower)
+
+
+def _of_step(polynomial: Expr, step: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:
+    """By parts, which leaves a Gaussian."""
+    argument = step.args[0]
+    if any(end.is_infinite and not (argument.diff(y) * sp.sign(end)).is_positive for end in (lo, hi)):
+        return ()
+    primitive = _of_polynomial(polynomial, y, -argument.xreplace({y: 0}) / argument.diff(y), y)
+    ends = sp.Add(
+        *(sign * (primitive * step).xreplace({y: end}) for sign, end in ((1, hi), (-1, lo)) if not end.is_infinite)
+    )
+    return tuple(ends - rest for rest in closed_forms(Integral(primitive * step.diff(y), (y, lo, hi))))
+
+
+def _by_sympy(polynomial: Expr, shape: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:
+    if isinstance(shape, sp.sin | sp.cos) and not polynomial.has(y) and shape.args[0].diff(y, 2) == 0:
+        primitive = -polynomial * shape.diff(y) / shape.args[0].diff(y) ** 2
+        return (primitive.xreplace({y: hi}) - primitive.xreplace({y: lo}),)
+    if shape.free_symbols != {y}:
+        return ()
+    total = sp.S.Zero
+    for k, term in enumerate(_derivatives(polynomial, y)):
+        if coefficient := term.xreplace({y: 0}) / sp.factorial(k):
+            ends = [_primitive_at(u**k * shape.xreplace({y: u}), end) for end in (lo, hi)]
+            if None in ends:
+                return ()
+            total += coefficient * (ends[1] - ends[0])
+    return (total,)
+
+
+@lru_cache(maxsize=512)
+def _primitive_at(integrand: Expr, end: Expr) -> Expr:
+    primitive = _primitive(integrand)
+    if primitive is None:
+        return None
+    value = quickly(lambda: sp.limit(primitive, u, end), 200_000) if end.is_infinite else primitive.xreplace({u: end})
+    return None if value is None or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I, sp.AccumBounds, sp.Limit) else value
+
+
+@lru_cache(maxsize=512)
+def _primitive(integrand: Expr) -> Expr:
+    """SymPy's antiderivative, if it comes quickly and quadrature confirms it: some jump, and some are wrong."""
+    primitive = quickly(lambda: sp.integrate(integrand, u, meijerg=False), 200_000)
+    if primitive is None or primitive.has(sp.Integral, sp.I, sp.RootSum):
+        return None
+    if not all(isinstance(node, _TRUSTED) for node in primitive.atoms(sp.Function)):
+        return None
+    if any(node.has(sp.sin, sp.cos) for node in primitive.atoms(sp.atan, sp.log)):
+        return None
+    return primitive if quickly(lambda: _confirmed(integrand, primitive)) else None
+
+
+def _confirmed(integrand: Expr, primitive: Expr) -> bool:
+    f, big_f = (sp.lambdify(u, expr, "mpmath") for expr in (integrand, primitive))
+    with mpmath.workdps(15):
+        points = [mpmath.mpf(p) for p in (-9.1, -2.3, -0.7, 0.4, 1.9, 8.3)]
+        return all(
+            abs(mpmath.quad(f, step) - big_f(step[1]) + big_f(step[0])) <= 1e-8 * (abs(big_f(step[1])) + 1e-30)
+            and not mpmath.im(big_f(step[1]))
+            for step in pairwise(points)
+        )

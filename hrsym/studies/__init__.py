@@ -1,0 +1,1 @@
+"""Published work as data, and the chapters of the derivations."""

@@ -1,0 +1,44 @@
+"""Routes that use no generating function: every permutation of a few points, and every collision of a few rods."""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym.kernels.types import Expr
+from hrsym.model.space import Box, Line
+from hrsym.simulation.collisions import collide
+from hrsym.studies.paper.audit.notation import L, y
+from hrsym.symbols import a, t, z
+
+STARTS = [sp.Rational(n, 10) for n in (2, 9, 13, 21)]  # of four points
+SPEEDS = [sp.Rational(n, 10) for n in (31, 8, -17, -22)]
+
+
+def ranked_density(arrivals: list[Expr], rank: int) -> Expr:
+    """The density at z of the point of this rank: the N-particle propagator, integrated over the ordered others.
+
+    `arrivals` are the points' densities in y on [0, 1].
+    """
+
+    def nested(densities: tuple[Expr, ...], end: int) -> Expr:
+        inner = sp.S.One
+        for density in densities:
+            primitive = sp.Poly(density * inner, y).integrate().as_expr()
+            inner = (primitive - primitive.subs(y, end)) * (-1 if end else 1)
+        return inner.subs(y, z)
+
+    terms = (
+        nested(p[: rank - 1], 0) * p[rank - 1].subs(y, z) * nested(p[: rank - 1 : -1], 1)
+        for p in permutations(arrivals)
+    )
+    return sp.expand(sum(terms))
+
+
+def collided(values: dict[Expr, Expr], in_box: bool) -> tuple[Any, Any, Any]:
+    """The four rods' starts, and their positions and velocities at t."""
+    length = values[a]
+    rods = [start + (rank + sp.S.Half * int(in_box)) * length for rank, start in enumerate(STARTS)]
+    geometry = Box(values[L]) if in_box else Line()
+    return np.array(rods, float), *collide(rods, SPEEDS, values[t], a=length, geometry=geometry)

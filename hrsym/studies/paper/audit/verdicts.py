@@ -1,0 +1,137 @@
+"""How a printed formula is held against a derived one. No verdict is written down: each is computed."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import mpmath
+import sympy as sp
+
+from hrsym.api.formulas import kernel
+from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.types import Expr
+from hrsym.machine.budget import quickly
+from hrsym.studies.paper.audit.notation import GENERIC
+
+Values = dict[Expr, Expr]
+Route = Callable[[Values, int | None], Any]  # a number from the symbols' values, to these digits or in float64
+
+
+class Limit(NamedTuple):
+    """The limit in which the paper claims an error of size^−order."""
+
+    name: str
+    values: Callable[[int], Values]
+    order: float
+    sizes: tuple[int, int] = (400, 1600)
+
+
+@dataclass(frozen=True)
+class Claim:
+    label: str
+    what: str
+    printed: Expr
+    derived: Expr | Route
+    right: Expr = None  # what to show if the two differ
+    at: Values = field(default_factory=dict)  # values in place of the generic ones
+    meanings: dict[Any, Expr] = field(default_factory=dict)  # a Lambda for each function in the print
+    limit: Limit | None = None
+    in_floats: bool = False  # for a side that exists only in float64
+    printed_route: Route | None = None  # for a printed procedure, whose expression only sketches it
+
+
+@dataclass(frozen=True)
+class Finding:
+    label: str
+    what: str
+    verdict: str
+    evidence: str
+    printed: str  # in LaTeX
+    right: str | None
+
+    def __str__(self) -> str:
+        return f"{self.verdict:12} {self.label}: {self.what}. {self.evidence}."
+
+
+def _spelled_out(claim: Claim, expr: Expr) -> Expr:
+    for function, meaning in claim.meanings.items():  # a meaning may use those that follow it
+        expr = expr.replace(function, meaning)
+    return expr.replace(sp.Derivative, lambda *parts: sp.diff(*parts))
+
+
+def _diverges(expr: Expr) -> bool:
+    """Whether some integrand fails to decay towards an infinite limit."""
+    single = [node for node in expr.atoms(sp.Integral) if len(node.limits) == 1 and not node.free_symbols]
+    ends = (
+        (node, y, sp.sign(end)) for node in single for y, *limits in node.limits for end in limits if end.is_infinite
+    )
+    return any(
+        abs(node.function.xreplace({y: 1000 * side})).n(5) > 1e-3
+        for node, y, side in ends
+        if not node.function.has(sp.Integral, sp.Sum)
+    )
+
+
+def _complex_integral(node: Expr) -> Expr:
+    ((variable, *ends),), digits = node.limits, mpmath.mp.dps
+    integrand = sp.lambdify(variable, node.function.xreplace({e: e.n(digits) for e in node.atoms(sp.erfc)}), "mpmath")
+    return sp.sympify(mpmath.quad(integrand, [mpmath.mpf(end.n(digits)) for end in ends], method="gauss-legendre"))
+
+
+def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None) -> Any:
+    if not isinstance(side, sp.Basic):
+        return mpmath.mpmathify(side(values, digits))
+    expr = _spelled_out(claim, side).xreplace(values)
+    if _diverges(expr):
+        return mpmath.inf
+    if expr.has(sp.Integral, sp.Sum, Inverse) and not expr.has(sp.I):
+        return mpmath.mpmathify(kernel(expr, digits=digits)())
+    contours = {node: _complex_integral(node) for node in expr.atoms(sp.Integral)}
+    return mpmath.mpmathify(expr.xreplace(contours).evalf((digits or 15) + 5))
+
+
+def _gap(claim: Claim, values: Values, digits: int | None) -> tuple[Any, Any, Any]:
+    with mpmath.workdps((digits or 15) + 10):
+        printed, derived = (
+            _value(claim, side, values, digits) for side in (claim.printed_route or claim.printed, claim.derived)
+        )
+        return abs(printed - derived) / (abs(derived) or 1), printed, derived
+
+
+def _identical(claim: Claim) -> bool:
+    if not isinstance(claim.derived, sp.Basic) or claim.printed_route:
+        return False
+    difference = _spelled_out(claim, claim.printed - claim.derived)
+    return (
+        not difference.has(sp.Integral, sp.Sum, Inverse)
+        and quickly(lambda: sp.cancel(sp.expand(difference)), 60_000) == 0
+    )
+
+
+def _verdict(claim: Claim, digits: int) -> tuple[str, str]:
+    if _identical(claim):
+        return "agrees", "Symbolic identity"
+    values, used = GENERIC | claim.at, None if claim.in_floats else digits
+    gap, printed, derived = _gap(
+        claim, values | (claim.limit.values(claim.limit.sizes[0]) if claim.limit else {}), None if claim.limit else used
+    )
+    if gap < mpmath.mpf(10) ** (2 - (used or 13)) and not claim.limit:
+        return "agrees", f"Equal to {f'{used} digits' if used else 'float64 accuracy'} at generic values"
+    witness = f"printed {mpmath.nstr(mpmath.chop(printed, 1e-20), 7)}, derived {mpmath.nstr(derived, 7)}"
+    if not claim.limit:
+        return "differs", f"At generic values: {witness}"
+    name, scaled, claimed, (small, large) = claim.limit
+    order = float(mpmath.log(gap / _gap(claim, values | scaled(large), None)[0]) / math.log(large / small))
+    falls = (
+        f"The error falls as {name}^−{round(order, 1):g}" if order > 0.05 else f"The error does not fall with {name}"
+    )
+    if order > claimed - 0.15:
+        return "approximate", falls
+    return "differs", f"{falls}, where the text implies {name}^−{claimed:g}; at {name} = {small}: {witness}"
+
+
+def judge(claim: Claim, digits: int) -> Finding:
+    verdict, evidence = _verdict(claim, digits)
+    right = sp.latex(claim.right) if verdict == "differs" and claim.right is not None else None
+    return Finding(claim.label, claim.what, verdict, evidence, sp.latex(claim.printed), right)

@@ -1,0 +1,89 @@
+import csv
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import hrsym as hr
+from hrsym.cli import main
+from hrsym.studies import derivations
+from hrsym.studies.paper import audit
+from hrsym.studies.paper.audit.verdicts import judge
+from hrsym.symbols import a
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_reproduce_writes_a_page_that_opens_offline(tmp_path):
+    assert main(["reproduce", "--figure", "1", "--figure", "4", "--figure", "7", "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("<math", "data:image/png", "seed 1", "Euler fails"))
+    assert not re.search(r'(src|href)="https?:|<script', page)
+    assert {path.name for path in tmp_path.glob("figure7.*")} == {"figure7.png", "figure7.pdf", "figure7.csv"}
+
+
+def test_a_failed_check_gives_a_failing_exit(tmp_path, monkeypatch):
+    from hrsym.studies.paper import reproduction
+
+    monkeypatch.setattr(
+        reproduction, "compare", lambda gas, run, **options: hr.compare(hr.Gas(*gas.populations, a=1.1), run, **options)
+    )
+    assert main(["reproduce", "--figure", "1", "--out", str(tmp_path)]) == 1
+    assert "Some checks fail" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+def test_new_run_and_check(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["new"]) == 0
+    text = Path("gas.toml").read_text(encoding="utf-8").replace('"hot"', r"'=<b>$\bad{$'").replace("N = 20", "N = 6")
+    Path("gas.toml").write_text(text, encoding="utf-8")
+    assert main(["new"]) == 2
+    assert main(["run", "gas.toml"]) == 0
+    assert hr.gas_of(hr.load("report/profiles.nc")).names[0] == r"=<b>$\bad{$"
+    assert "<b>" not in Path("report/index.html").read_text(encoding="utf-8")
+    with open("report/profiles.csv", encoding="utf-8") as table:
+        assert list(csv.reader(table))[1][0] == r"'=<b>$\bad{$"
+    assert main(["check", "gas.toml", "--digits", "20"]) == 0
+    assert "pass     sum rule of q_2" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["run", "absent.toml"],
+        ["check", "."],
+        ["audit", "--digits", "99999"],
+        ["derive", "--out", "file/x"],
+        ["reproduce", "--figure", "1", "--seed", "-1"],
+    ],
+)
+def test_a_mistake_gets_one_line(arguments, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("file").touch()
+    assert main(arguments) == 2
+    assert re.fullmatch(r"hrsym: error: .*\n", capsys.readouterr().err)
+
+
+def test_derivations_are_not_stale():
+    stored = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "derivations").iterdir()}
+    assert stored == dict(derivations.documents()), "run `hrsym derive`"
+
+
+def test_the_audits_verdicts_are_those_of_the_manual_and_can_change():
+    claims = list(audit.claims())
+    findings = [judge(claim, 12) for claim in claims]
+    listed = re.findall(
+        r"^\| `(.*?)` \|.*\| (agrees|approximate|differs) \|",
+        (ROOT / "docs/audit.md").read_text(encoding="utf-8"),
+        re.M,
+    )
+    assert [(label.replace(r"\|", "|"), verdict) for label, verdict in listed] == [
+        (f.label, f.verdict) for f in findings
+    ]
+    for label in ("def:V_eff", "f(X,V,t)-on-line", "fhat-eu, sol:euler-micro"):
+        (claim,) = (claim for claim in claims if claim.label == label)
+        assert judge(claim, 12).verdict != "differs"
+        assert judge(replace(claim, printed=claim.printed * a), 12).verdict == "differs"
+    (claim,) = (claim for claim in claims if claim.label == "Sigma-a^2")
+    assert judge(replace(claim, printed=claim.right), 12).verdict == "agrees"
