@@ -10,9 +10,10 @@ from hrsym.api.request import as_arrays
 from hrsym.api.tracers import rates, whole_numbers
 from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, constant, floats, non_negative, whole
 from hrsym.numeric import count_laws
 from hrsym.numeric.crossings import Crossing
@@ -70,4 +71,5 @@ def crossings(gas: Gas, X: Any, t: Any, *, digits: int | None = None) -> Crossin
     checked_gas(gas).require_numbers("counting")
     floats([X, t], "X and t")
     gas.require_finite_counts(gas.anchor)
-    return CrossingLaw(Crossing(gas, constant(X, "X"), non_negative(t, "t")), checked_digits(digits))
+    gas, origin = centred(gas)
+    return CrossingLaw(Crossing(gas, constant(X, "X") - origin, non_negative(t, "t")), checked_digits(digits))

@@ -7,13 +7,15 @@ import numpy as np
 import sympy as sp
 
 from hrsym import symbols
-from hrsym.api.request import as_arrays, is_symbolic, observe, require_no_point_masses, require_smooth
+from hrsym.api.request import as_arrays, from_origin, is_symbolic, observe, require_no_point_masses, require_smooth
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.progress import progress
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.laws import Fixed, Uniform
 from hrsym.model.methods import checked_order
+from hrsym.model.origin import centred
 from hrsym.model.populations import Annealed
 from hrsym.model.values import checked_edges, exact, non_negative, whole
 from hrsym.numeric import bins, lattice, pairs, series, substructure
@@ -81,7 +83,7 @@ def _flow(gas: Gas, places: Array, t: Any) -> Any:
     from hrsym.api.flow import navier_stokes  # on demand: importing it generates the solver's flux
 
     gas.require_numbers("the Navier–Stokes solver")
-    margin = float(gas.a) + 1e-3
+    margin = float(gas.a) or float(np.ptp(places)) / 1000 or abs(float(places[0])) / 1000 or 1.0
     return navier_stokes(gas, t, domain=None if gas.in_box else (places.min() - margin, places.max() + margin))
 
 
@@ -152,6 +154,13 @@ def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: 
     return density(Gas(*flat, a=gas.a, geometry=gas.geometry), X, 0, species=species, digits=digits)
 
 
+def exact_bin_averages(gas: Gas, edges: Array, t: Any, requests: list[bins.Request]) -> Array:
+    gas, origin = centred(gas)
+    with ABSOLUTE.working(), progress("hrsym"):
+        now = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
+        return bins.bin_averages(now, from_origin(edges, origin).astype(float), requests)
+
+
 def bin_average(
     gas: Gas,
     edges: Any,
@@ -167,10 +176,11 @@ def bin_average(
     checked_order(method, order)
     moment = gas.checked_moment(moment, chosen)
     gas.require_numbers("a bin average")
-    now = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
+    if method == "exact" or gas.a == 0:
+        return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
+    gas, origin = centred(gas)
+    now, cuts = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE), from_origin(cuts, origin).astype(float)
     with ABSOLUTE.working():
-        if method == "exact" or gas.a == 0:
-            return bins.bin_averages(now, cuts, [(moment, chosen)])[0]
         marks = euler_position(now, np.r_[now.kinks, now.landmarks])
     if method == "navier-stokes":
         return averages(partial(_flow(gas, cuts, t).density, moment=moment, species=species), cuts, marks)

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from hrsym import symbols
-from hrsym.errors import ModelError, unknown, warn
+from hrsym.errors import ModelError, unknown
 from hrsym.hydro import states
+from hrsym.hydro.entropy import boltzmann_entropy
 from hrsym.hydro.problem import Problem
-from hrsym.hydro.solution import BOUNDARIES, Flow, entropy_of
+from hrsym.hydro.solution import BOUNDARIES, Flow
 from hrsym.hydro.solver import solve
 from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array
+from hrsym.machine.progress import progress
 from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.origin import centred
 from hrsym.model.space import Box
-from hrsym.model.survey import as_function
 from hrsym.model.values import exact, floats, non_negative, positive, whole
 
 __all__ = ["Flow", "entropy", "navier_stokes"]
@@ -90,7 +93,7 @@ def navier_stokes(
         raise unknown("start", start, ("euler", "exact"))
     if boundary is not None and boundary not in BOUNDARIES:
         raise unknown("boundary", boundary, BOUNDARIES)
-    with FLOAT.working():
+    with FLOAT.working(), progress("hrsym"):
         if isinstance(initial, Gas):
             if (
                 a is not None
@@ -111,7 +114,8 @@ def navier_stokes(
                 domain, boundary = (0, initial.geometry.L), "walls"
             elif domain is None:
                 marks = states.of_gas(initial, exact(t, "t"), False, 1).landmarks
-                domain = (marks.min() - 1, marks.max() + 1)
+                margin = float(a) or np.ptp(marks) / 100 or 1.0
+                domain = (marks.min() - margin, marks.max() + margin)
         else:
             state, names = _given_state(initial, velocities, beams or {}, _range(domain, "domain"))
         lo, *_, hi = _range(domain, "domain")
@@ -130,18 +134,7 @@ def entropy(gas: Gas, t: Any, *, method: str = "exact", tolerance: float = 1e-6)
         raise ModelError("a gas of infinitely many rods has infinite entropy: give a density that decays")
     if method == "navier-stokes":
         return navier_stokes(gas, t, tolerance=10 * tolerance).entropy()
-    with FLOAT.working():
-        state, a = states.of_gas(gas, non_negative(t, "t"), method == "exact", 8 - math.log(tolerance)), float(gas.a)
-        breaks = states.position_breaks(gas, non_negative(t, "t"), state, method == "exact")
-        before = math.nan
-        for fineness in 1.6 ** np.arange(12):
-            positions, widths = states.gauss_panels(breaks, np.ptp(breaks) / 6 / fineness)
-            rows = state.rows(positions, fineness)
-            found, mass = entropy_of(rows, widths, a), rows.masses.sum(axis=0) @ widths
-            if abs(found - before) <= tolerance * mass:
-                return found
-            if rows.masses.size > 4e5:
-                break
-            before = found
-    warn(f"the entropy is good only to {abs(found - before):.0e}: the state is too fine in V, or not smooth")
-    return found
+    # In free flight Euler's solution is the points' own, which by Liouville's theorem keeps its entropy.
+    time = non_negative(t, "t") * int(method == "exact" or not gas.is_ballistic)
+    with FLOAT.working(), progress("hrsym"):
+        return boltzmann_entropy(centred(gas)[0], time, method == "exact", float(positive(tolerance, "tolerance")))

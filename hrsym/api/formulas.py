@@ -14,8 +14,8 @@ from hrsym.api.request import as_arrays
 from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
-from hrsym.kernels.closed_forms import closed
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.preparation import prepared
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.values import checked_digits, exact, non_negative, whole
@@ -76,23 +76,37 @@ def kernel(expr: Any, *variables: Any, digits: int | None = None) -> Callable[..
     variables, digits = tuple(exact(v, "a variable") for v in variables), checked_digits(digits)
     if missing := formula.free_symbols - set(variables):
         raise ModelError(f"the expression also holds {', '.join(sorted(map(str, missing)))}: list them as variables")
-    formula = closed(formula.replace(sp.Derivative, lambda *parts: sp.diff(*parts)))
-    if formula.has(sp.DiracDelta):
-        raise ModelError("the expression holds a δ function, which has no value: integrate it first")
+    return NumericalFunction(formula, variables, digits)
 
-    def function(*values: Any) -> Any:
-        if len(values) != len(variables):
-            raise ModelError(f"the kernel takes {variables}, but got {len(values)} values: give one for each")
-        columns, shape = as_arrays({str(k): value for k, value in zip(variables, values)})
+
+@dataclass(frozen=True)
+class NumericalFunction:
+    """What `kernel` returns. It can be pickled, and so be sent to other processes."""
+
+    expr: Expr
+    variables: tuple[Expr, ...]
+    digits: int | None
+
+    def __post_init__(self) -> None:
+        if prepared(self.expr).has(sp.DiracDelta):
+            raise ModelError("the expression holds a δ function, which has no value: integrate it first")
+
+    def __call__(self, *values: Any) -> Any:
+        if len(values) != len(self.variables):
+            raise ModelError(f"the kernel takes {self.variables}, but got {len(values)} values: give one for each")
+        columns, shape = as_arrays({str(k): value for k, value in zip(self.variables, values)})
+        # A variable that keeps one value lets integrals over the others share their work.
+        columns = [column[:1].reshape(()) if column.size and np.ndim(value) == 0 else column for column, value in zip(columns, values)]
 
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
-            found = evaluate(formula, {k: ar.typed(column[rows]) for k, column in zip(variables, columns)}, ar)
-            return Estimate(*(np.broadcast_to(part, len(rows)) for part in found))
+            given = {k: ar.typed(column[rows] if column.ndim else column) for k, column in zip(self.variables, columns)}
+            value, size = (np.broadcast_to(part, len(rows)) for part in evaluate(prepared(self.expr), given, ar))
+            if not ar.digits:  # products of such inputs can underflow unnoticed
+                for column in given.values():
+                    size = np.where((column != 0) & (abs(column) < 1e-100), np.inf, size)
+            return Estimate(value, size)
 
-        effort = 3000 if formula.has(sp.Integral) else 100
-        return accurately(compute, int(np.prod(shape)), digits, lambda: effort).reshape(shape)[()]
-
-    return function
+        return accurately(compute, int(np.prod(shape)), self.digits, strict=True).reshape(shape)[()]
 
 
 @dataclass(frozen=True)

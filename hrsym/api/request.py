@@ -10,9 +10,11 @@ import sympy as sp
 from hrsym.errors import ModelError, warn
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import FLOAT, Estimate
+from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, floats, non_negative
 from hrsym.numeric.snapshot import Snapshot, snapshot
 
@@ -45,6 +47,11 @@ def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array
     return [np.broadcast_to(array, shape).ravel() for array in arrays], shape
 
 
+def from_origin(positions: Array, origin: Expr) -> Array:
+    """The positions less the origin, exactly."""
+    return np.array([as_typed(position) - origin for position in positions], object) if origin else positions
+
+
 def observe(
     gas: Gas,
     places: dict[str, Any],
@@ -72,6 +79,8 @@ def observe(
         return found.reshape(shape)[()]
     gas.require_finite_counts(gas.anchor)
     found = np.zeros(len(times), object if digits else float)
+    gas, origin = centred(gas)
+    columns = [column if name == "V" else from_origin(column, origin) for name, column in zip(places, columns)]
     for key, time in distinct.items():
         rows = np.flatnonzero(times == key)
         found[rows] = _at_time(

@@ -14,9 +14,11 @@ from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.progress import progress
 from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import count_laws
 from hrsym.numeric.snapshot import Snapshot, snapshot
@@ -25,6 +27,8 @@ from hrsym.symbolic import box, correlations, expansions, generating
 from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.exact import count_law
 from hrsym.symbolic.groups import point
+
+_CHARACTERISTIC_DIGITS = 25
 
 
 def whole_numbers(values: Any, name: str) -> tuple[Array, tuple[int, ...]]:
@@ -84,7 +88,8 @@ class TracerLaw:
     def _now(self, ar: Arithmetic) -> tuple[Snapshot, Array]:
         if self._is_symbolic:
             raise ModelError("this needs numbers, but the tracer's gas or time holds symbols: give them values")
-        return snapshot(self.gas, self.t, self._start, ar, (self._index,)), ar.array([self._end])
+        gas, origin = centred(self.gas)
+        return snapshot(gas, self.t, self._start - origin, ar, (self._index,)), ar.array([self._end - origin])
 
     def _accurately(self, compute: Compute, shape: tuple[int, ...]) -> Any:
         found = accurately(compute, int(np.prod(shape)), self.digits, lambda: self._now(FLOAT)[0].effort * 4)
@@ -134,11 +139,13 @@ class TracerLaw:
                 {symbols.s: sp.exp(-sp.I * alpha * self.gas.a)}
             )
         (alphas,), shape = as_arrays({"alpha": alpha})
-        ar = Arithmetic(self.digits + 20) if self.digits else FLOAT
-        with ar.working():
-            exp, angles = np.frompyfunc(mpmath.exp, 1, 1) if self.digits else np.exp, -1j * ar.typed(alphas)
+        # G − 1 and the phases cancel by as many digits as the count and the displacement have.
+        ar = Arithmetic((self.digits or 16) + _CHARACTERISTIC_DIGITS)
+        with ar.working(), progress("hrsym"):
+            angles = -1j * ar.typed(alphas)
             log_g = count_laws.log_generating(*self._now(ar), angles * ar.number(self.gas.a))
-            return exp(log_g + angles * ar.number(free - self.gas.a * self._tied)).reshape(shape)[()]
+            found = np.frompyfunc(mpmath.exp, 1, 1)(log_g + angles * ar.number(free - self.gas.a * self._tied))
+        return (found if self.digits else found.astype(complex)).reshape(shape)[()]
 
     def edgeworth(self, n: Any, order: int = 2) -> Any:
         """The Gaussian limit of `pmf` (order 0) with its corrections. Each order is a power of 1/√N or 1/√t."""

@@ -11,7 +11,7 @@ from hrsym.errors import ModelError, unknown
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.quadrature import integrate
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas, checked_gas

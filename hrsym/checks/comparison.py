@@ -13,17 +13,15 @@ import xarray as xr
 from scipy import special, stats
 
 from hrsym.api.counting import crossings
-from hrsym.api.densities import bin_average
+from hrsym.api.densities import bin_average, exact_bin_averages
 from hrsym.api.tracers import tracer
 from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel, plain
 from hrsym.errors import ModelError
 from hrsym.io.results import checked_run
-from hrsym.kernels.arithmetic import ABSOLUTE
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import exact, floats
-from hrsym.numeric.bins import ACCURACY, bin_averages
-from hrsym.numeric.snapshot import snapshot
+from hrsym.model.values import floats
+from hrsym.numeric.bins import ACCURACY
 
 Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
 
@@ -150,7 +148,7 @@ def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> Scor
         for j, moment in enumerate(moments):
             # The most that one rod brings. A bin that no sample reached may hold faster rods than any seen.
             typical = abs(theory[i, j]) / np.where(mass > 100 * ACCURACY * mass.max(), mass, np.inf)
-            one_rod = np.maximum(max(fastest[i], 1e-9) ** moment, typical)
+            one_rod = np.maximum(fastest[i] ** moment, typical)
             gap, blur = (
                 run["q"].values[i, j] - theory[i, j],
                 10 * ACCURACY * (one_rod.min() * mass.max() + abs(theory[i, j]).max()),
@@ -173,8 +171,7 @@ def _averages(
             ]
         )
     requests = [(gas.checked_moment(k, chosen), chosen) for chosen in map(gas.select, names) for k in moments]
-    with ABSOLUTE.working():
-        found = bin_averages(snapshot(gas, exact(t, "t"), gas.anchor, ABSOLUTE), edges, requests)
+    found = exact_bin_averages(gas, edges, t, requests)
     return found.reshape(len(names), len(moments), -1)
 
 

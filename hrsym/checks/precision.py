@@ -13,7 +13,7 @@ from hrsym.checks.report import Check
 from hrsym.errors import AccuracyWarning, ModelError
 from hrsym.io.scenario import Scenario
 from hrsym.kernels.arithmetic import ABSOLUTE, Arithmetic
-from hrsym.kernels.kernel import constant
+from hrsym.kernels.evaluation import constant
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas, usual_moments
 from hrsym.model.laws import tail_power

@@ -11,9 +11,10 @@ from hrsym.hydro import stepping
 from hrsym.hydro.solution import BOUNDARIES, EVERYWHERE, Flow
 from hrsym.hydro.states import Rows, State
 from hrsym.kernels.arithmetic import FLOAT
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.machine.progress import tick
 from hrsym.symbolic import hydrodynamics as hydro
 from hrsym.symbols import V, a
 
@@ -120,6 +121,7 @@ class Problem:
         within("solver updates", 4 * steps * state.size, "truncate fast velocities, or loosen the tolerance")
         left, rounds = self.time, 0
         while left > 0:  # in short runs, so that Ctrl-C is heard
+            tick()
             burst = 1 + 10**8 // state.size
             left = stepping.advance(state, rows.speeds, rows.mirror, BOUNDARIES[self.boundary], self.a, dx, left, burst)
             if left < 0 or (rounds := rounds + 1) * burst > 100 * steps + 2 * burst:

@@ -10,7 +10,7 @@ from hrsym.errors import ModelError, unknown, warn
 from hrsym.hydro import stepping
 from hrsym.hydro.states import Rows
 from hrsym.kernels.arithmetic import FLOAT
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array
 from hrsym.model.values import floats, whole
 from hrsym.symbolic import hydrodynamics as hydro

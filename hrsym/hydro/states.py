@@ -13,7 +13,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
 from hrsym.kernels.closed_forms import closed
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas
 from hrsym.numeric.counts import coefficients

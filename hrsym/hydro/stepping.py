@@ -5,6 +5,7 @@ A state has one row for each velocity, in rising order, holding that velocity's 
 
 import numpy as np
 
+from hrsym.kernels.circuit import Circuit
 from hrsym.kernels.codegen import HEADER, Program
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, jit, load_generated
@@ -18,11 +19,12 @@ _COURANT = 2.2  # Runge–Kutta is stable in the left half-disc of radius 2.6
 
 _flux = hydro.local_flux()
 _program = Program(
-    [_flux, hydro.effective_velocity(), -_flux.diff(hydro.slope)],
+    Circuit([_flux, hydro.effective_velocity(), -_flux.diff(hydro.slope)]),
     [a, V, hydro.value, hydro.slope, hydro.rho, hydro.momentum, hydro.rate, hydro.rate_slope],
+    with_errors=False,
 )
 _local = load_generated(f"{HEADER}\n@inline\n{_program.source}").formula
-_CONSTANTS = tuple(float(c) for c in _program.constants)
+_CONSTANTS = tuple(_program.constants)
 
 
 @inline

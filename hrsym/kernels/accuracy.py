@@ -1,6 +1,7 @@
-"""The accuracy promise: a result has its digits, or it says that it has not."""
+"""The accuracy promise: a result has its digits, or it says that it has not, with a bound on its error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
@@ -8,55 +9,96 @@ import numpy as np
 from hrsym.errors import ModelError, warn
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.types import Array
+from hrsym.machine.progress import progress
 
 Compute = Callable[[Arithmetic, Array], Estimate]  # the results with these indices, in this arithmetic
-_BUDGET = 40_000  # closed forms at high precision that a float64 call may spend on results that cancelled
+PROMISE = 1e-11  # the relative error of a float64 result
+_SUSPECT = 2e4  # eps: a larger bound is mended, which leaves room for what the bounds leave out
+_UNDERFLOW = 1e-290  # an absolute error below this is the floats' own limit
+_BUDGET = 400_000  # closed forms at high precision that a float64 call may spend on results that cancelled
+_FLOAT_DIGITS = 13
+_SAFETY = 1e3  # on a precise result's bound, which leaves out the rounding of the sums around the kernels
+_BELOW_FLOATS = 340  # digits
 
 
-def accurately(compute: Compute, count: int, digits: int | None, effort: Callable[[], float] = lambda: 1) -> Array:
-    """`count` results in float64, or as mpmath numbers with `digits` right. `effort` is the cost of one of those."""
+class _Settled(NamedTuple):
+    value: Array
+    error: Array  # zero where the digits are right
+
+
+def accurately(
+    compute: Compute, count: int, digits: int | None, effort: Callable[[], float] = lambda: 1, strict: bool = False
+) -> Array:
+    """`count` results in float64, or as mpmath numbers with `digits` right. `effort` is the cost of one of those.
+
+    If `strict`, no effort is spared, and what stays inaccurate is refused.
+    """
     if not count:
         return np.zeros(0, object if digits else float)
-    if digits:
-        return _to_digits(compute, np.arange(count), digits)
-    with FLOAT.working():
-        value, size = (np.array(part, float) for part in compute(FLOAT, np.arange(count)))
-        lost = np.where(np.isfinite(value + size), abs(size) / (abs(value) + 1e-300), np.inf)
-    poor = np.flatnonzero(lost > 1e3)
-    if poor.size:
-        poor = poor[np.argsort(-lost[poor], kind="stable")]
-        affordable = max(int(_BUDGET / effort()), int(not np.isfinite(value[poor[0]])))
-        mended, poor = poor[:affordable], poor[affordable:]
-        value[mended] = _to_digits(compute, mended, 13).astype(float)
-        if (poor := poor[lost[poor] > 1e4]).size:
-            warn(
-                f"{poor.size} of {count} values cancel, and are good only to about {abs(size[poor]).max() * 1e-15:.0e} "
-                "absolute: ask for them with digits="
-            )
+    with progress("hrsym"):
+        value, error = _to_digits(compute, np.arange(count), digits, strict) if digits else _in_floats(compute, count, effort, strict)
+    if (unmet := np.flatnonzero(error != 0)).size:
+        _report(value[unmet], error[unmet], count, digits, strict)
     return value
 
 
-def _to_digits(compute: Compute, indices: Array, digits: int) -> Array:
-    """Raise the working precision until two runs agree and the cancellation leaves the digits."""
-    result, going, before = np.empty(len(indices), object), np.arange(len(indices)), None
-    for working in (digits + 10, digits + 18, 2 * digits + 50, 4 * digits + 150, 8 * digits + 400):
+def _in_floats(compute: Compute, count: int, effort: Callable[[], float], strict: bool) -> _Settled:
+    with FLOAT.working():
+        value, size = (np.array(part, float) for part in compute(FLOAT, np.arange(count)))
+        error = np.where(np.isfinite(value + size), abs(size) * FLOAT.eps, np.inf)
+        lost = np.where(error < _UNDERFLOW * (1e-15 if strict else 1), 0, np.nan_to_num(error / abs(value), nan=np.inf))
+    poor = np.flatnonzero(lost > _SUSPECT * FLOAT.eps)
+    if poor.size:
+        poor = poor[np.argsort(-lost[poor], kind="stable")]
+        mended = poor if strict else poor[: max(int(_BUDGET / effort()), int((error[poor] == np.inf).sum()))]
+        precise = _to_digits(compute, mended, _FLOAT_DIGITS, strict)
+        better = precise.error.astype(float) < error[mended]
+        value[mended[better]], error[mended[better]] = (part[better].astype(float) for part in precise)
+    return _Settled(value, np.where((lost == 0) | (error <= PROMISE * abs(value)), 0, error))
+
+
+def _working_digits(digits: int, strict: bool) -> Iterator[int]:
+    yield from (digits + 10, digits + 18, 2 * digits + 50, 4 * digits + 150, 8 * digits + 400)
+    yield from (16 * digits + 1200,) * strict
+
+
+def _to_digits(compute: Compute, indices: Array, digits: int, strict: bool) -> _Settled:
+    """Raise the working precision until two runs agree, and the error bound leaves the digits."""
+    result = _Settled(np.full(len(indices), mpmath.mpf(0)), np.full(len(indices), mpmath.inf))
+    going, before, noise_before = np.arange(len(indices)), None, None
+    # Terms that cancel to so many places do so by symmetry. A user's own expression may be tiny by cancellation.
+    zero_from = digits + _BELOW_FLOATS if strict else 2 * digits + 50
+    for run, working in enumerate(_working_digits(digits, strict)):
+        with (ar := Arithmetic(working)).working():
+            value, size = map(ar.array, compute(ar, indices[going]))
+            finite = ar.finite(value) & ar.finite(size)
+            value, noise = np.where(finite, value, mpmath.mpf(0)), np.where(finite, abs(size) * ar.eps, mpmath.inf)
+            allowed, change = abs(value) * mpmath.mpf(10) ** -(digits + 1), abs(value - before) if run else noise + mpmath.inf
+            met = (change <= allowed) & (noise * _SAFETY <= allowed)
+            # An error that more digits do not reduce is one of truncation, and will stay.
+            shrinks = finite & (noise <= noise_before * 1e-4) if run > 1 else finite | (run == 0) | (strict and run == 1)
+            vanishes = shrinks & (working >= zero_from) & (abs(value) <= noise * _SAFETY) & ((noise < _UNDERFLOW) | (not strict))
+            result.value[going] = np.where(vanishes, mpmath.mpf(0), value)
+            result.error[going] = np.where(met | vanishes, 0, np.maximum(noise, change))
+        rest = ~(met | vanishes) & shrinks
+        going, before, noise_before = going[rest], value[rest], noise[rest]
         if not going.size:
             break
-        ar = Arithmetic(working)
-        with ar.working():
-            value, size = map(ar.array, compute(ar, indices[going]))
-            if not ar.finite(value).all():
-                raise ModelError("the result is not a finite real number at a requested point: is it singular there?")
-            noise, allowed = abs(size) * (ar.eps * 1e5), abs(value) * mpmath.mpf(10) ** -(digits + 1)
-            done = (
-                np.zeros(len(going), bool) if before is None else (abs(value - before) <= allowed) & (noise <= allowed)
-            )
-            if working >= 2 * digits + 50:  # terms that cancel to all these digits do so by symmetry
-                vanishes = abs(value) <= noise
-                value, done = np.where(vanishes, mpmath.mpf(0), value), done | vanishes
-        result[going] = value
-        going, before = going[~done], value[~done]
-    if going.size:
-        warn(f"{going.size} values did not settle to {digits} digits: they may lie on a jump")
     with mpmath.workdps(digits + 3):
-        return result + 0
+        return _Settled(result.value + 0, result.error)
+
+
+def _report(value: Array, error: Array, count: int, digits: int | None, strict: bool) -> None:
+    if not np.all(error < mpmath.inf):
+        raise ModelError(
+            "the result is not a finite real number at a requested point, or cannot be bounded: "
+            "is it singular, divergent or complex there?"
+        )
+    bound = mpmath.nstr(mpmath.mpf(error.max()) * 1.1, 2)
+    if strict:
+        raise ModelError(
+            f"the result, about {mpmath.nstr(mpmath.mpf(value[error.argmax()]), 6)}, cannot be bounded better than to "
+            f"{bound}: does it oscillate or decay too slowly?"
+        )
+    mend = "they may lie on a jump, or have a slow tail" if digits else "if they cancel, ask for them with digits="
+    warn(f"{len(value)} of {count} values are good only to {bound} absolute: {mend}")

@@ -11,17 +11,27 @@ from typing import Any, NamedTuple
 import flint
 import mpmath
 import numpy as np
-import scipy.special
 
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.threads import exclusive
 
 
 class Estimate(NamedTuple):
-    """A sum, and the sum of its terms' sizes. Their ratio tells how many digits cancelled. Read |size|."""
+    """A value whose error is below |size|·eps. For a plain sum, the size is the sum of its terms' sizes."""
 
     value: Array
     size: Array
+
+
+@contextmanager
+def arb_bits(bits: int) -> Iterator[None]:
+    with exclusive():
+        before, flint.ctx.prec = flint.ctx.prec, bits
+        try:
+            yield
+        finally:
+            flint.ctx.prec = before
 
 
 def to_mpf(ball: Any) -> Any:
@@ -29,18 +39,12 @@ def to_mpf(ball: Any) -> Any:
     return mpmath.mpf((int(mantissa), int(exponent)))
 
 
-def _erfc(y: Any) -> Any:
-    """Arb's erfc, which is many times faster than mpmath's and bounds its own error."""
-    ball = flint.arb(y).erfc()
-    return to_mpf(ball) if ball.rel_accuracy_bits() > mpmath.mp.prec - 8 else mpmath.erfc(y)
-
-
 def _exp(y: Any) -> Any:
     """mpmath would run out of memory on the exponent of a Gaussian that has lost all its width."""
     return mpmath.exp(y) if not abs(y) > 1e18 else mpmath.mpf(0) if y < 0 else mpmath.inf
 
 
-def elementwise(function: Callable[..., Any], arguments: int = 1) -> Callable[..., Array]:
+def _elementwise(function: Callable[..., Any]) -> Callable[..., Array]:
     """An mpmath function on arrays. Like a float it gives NaN, not an error or a complex number, off its domain."""
 
     def real(*values: Any) -> Any:
@@ -50,24 +54,15 @@ def elementwise(function: Callable[..., Any], arguments: int = 1) -> Callable[..
             return mpmath.nan
         return result if not isinstance(result, mpmath.mpc) else result.real if not result.imag else mpmath.nan
 
-    return np.frompyfunc(real, arguments, 1)
+    return np.frompyfunc(real, 1, 1)
 
 
-_SHARED = {"where": np.where, "minimum": np.minimum, "maximum": np.maximum, "mod": np.mod}
-_PLAIN = ("log", "sqrt", "sin", "cos", "tanh", "cosh", "sinh", "atan", "power")
-_FLOAT_FUNCTIONS = SimpleNamespace(
-    **_SHARED,
-    **{name: getattr(np, name) for name in _PLAIN},
-    exp=np.exp,
-    erfc=scipy.special.erfc,
-    inverse=lambda y: np.divide(1, y),
-)
+_FLOAT_FUNCTIONS = SimpleNamespace(exp=np.exp, log=np.log, sqrt=np.sqrt, inverse=lambda y: np.divide(1, y))
 _PRECISE_FUNCTIONS = SimpleNamespace(
-    **_SHARED,
-    **{name: elementwise(getattr(mpmath, name), 2 if name == "power" else 1) for name in _PLAIN},
-    exp=elementwise(_exp),
-    erfc=elementwise(_erfc),
-    inverse=elementwise(lambda y: mpmath.mpf(1) / y if y else mpmath.inf),
+    exp=_elementwise(_exp),
+    log=_elementwise(mpmath.log),
+    sqrt=_elementwise(mpmath.sqrt),
+    inverse=_elementwise(lambda y: mpmath.mpf(1) / y if y else mpmath.inf),
 )
 
 
@@ -76,11 +71,15 @@ class Arithmetic:
     digits: int | None = None  # the working digits, or None for float64
     thorough: bool = True  # whether a closed form that has cancelled is done again by a slower route
     compiled: bool = True  # whether large arrays go through numba
-    noise: float = 500.0  # the error allowed to a quadrature, in units of eps
+    noise: float = 500.0  # the error allowed to a sampled quadrature, in units of eps
+    tabulating: bool = True  # whether a costly part that is asked for many values may be interpolated
+    cautious: bool = False  # whether a comparison that the precision cannot decide takes both sides, or is a tie
+    proving: bool = False  # whether every step must be proved, so that a ball holds the true value
 
-    def has_cancelled(self, estimate: Estimate) -> Array:
-        slack = 1e4 if self.digits else 200
-        return ~(abs(estimate.size) <= abs(estimate.value) * slack + self.tiny) | ~self.finite(estimate.size)
+    @property
+    def slack(self) -> float:
+        """An error above this many eps of a value shows that its terms have cancelled."""
+        return 1e4 if self.digits else 2e3
 
     @property
     def eps(self) -> Any:
@@ -107,13 +106,8 @@ class Arithmetic:
             if not self.digits:
                 yield
                 return
-            before = flint.ctx.prec
-            with mpmath.workdps(self.digits):
-                flint.ctx.prec = mpmath.mp.prec + 16
-                try:
-                    yield
-                finally:
-                    flint.ctx.prec = before
+            with exclusive(), mpmath.workdps(self.digits), arb_bits(mpmath.mp.prec + 16):
+                yield
 
     def number(self, value: Expr) -> Any:
         return _number(value, self.digits)
@@ -142,8 +136,9 @@ class Arithmetic:
 @lru_cache(maxsize=1 << 16)
 def _number(value: Expr, digits: int | None) -> Any:
     if not digits:
-        return np.float64(value.evalf(20))
-    with mpmath.workdps(digits):
+        with exclusive():
+            return np.float64(value.evalf(20))
+    with exclusive(), mpmath.workdps(digits):
         if value.is_Rational:
             return mpmath.mp.make_mpf(mpmath.libmp.from_rational(int(value.p), int(value.q), mpmath.mp.prec, "n"))
         return mpmath.mpf(float(value)) if value.is_infinite else mpmath.mpf(value.evalf(digits + 5, maxn=10 * digits))

@@ -1,31 +1,23 @@
 """Closed forms of integrals, where they come quickly. The rest stay Integrals, for quadrature."""
 
 from functools import lru_cache
-from itertools import pairwise
 
-import mpmath
 import sympy as sp
 
-from hrsym.kernels.nodes import Integral, Inverse, erfc, without_hints
+from hrsym.kernels.nodes import NESTED, Forms, Integral, erfc
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
 
 u = sp.Dummy("u", real=True)
-_ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.Integral, sp.Sum, Inverse)
-_TRUSTED = (sp.exp, sp.log, sp.atan, sp.asin, sp.asinh, sp.erf, sp.erfc, sp.tanh, sp.sin, sp.cos)
-
-
-class Forms(sp.Function):
-    """Equal expressions that round differently. A kernel takes the first that does not cancel."""
-
-    def _eval_derivative(self, symbol: Expr) -> Expr:
-        return Forms(*(form.diff(symbol) for form in self.args))
+_ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.sign, sp.floor, *NESTED)
+_ANALYTIC = (sp.exp, sp.log, sp.atan, sp.asinh, sp.erf, sp.erfc, sp.tanh, sp.cosh, sp.sinh, sp.sin, sp.cos)
+_LARGEST_INNER_NUMBER = 100  # SymPy takes exp(1000·u) for a polynomial of degree 1000 in exp(u)
 
 
 @lru_cache(maxsize=4096)
 def closed(expr: Expr) -> Expr:
     """Give each integral that has closed forms those forms, with itself as the last resort."""
-    if not expr.has(sp.Integral) or isinstance(expr, Forms):
+    if not expr.has(sp.Integral) or isinstance(expr, Forms | sp.Derivative):
         return expr
     if isinstance(expr, sp.Integral) and len(expr.limits) > 1:
         return closed(Integral(Integral(expr.function, *expr.limits[:-1]), expr.limits[-1]))
@@ -33,7 +25,10 @@ def closed(expr: Expr) -> Expr:
     if not isinstance(rebuilt, sp.Integral) or len(rebuilt.limits[0]) < 3:
         return rebuilt
     forms = closed_forms(rebuilt)
-    if len(forms) == 1 and not _may_cancel(forms[0]):
+    diverges = _divergence(rebuilt)
+    if diverges != sp.false:
+        forms = tuple(sp.Piecewise((sp.nan, diverges), (form, True)) for form in forms if diverges != sp.true)
+    elif len(forms) == 1 and not _may_cancel(forms[0]):
         return forms[0]
     ((_, lo, hi),) = rebuilt.limits
     if lo.has(sp.Min, sp.Max) or hi.has(sp.Min, sp.Max):  # an empty range is an exact zero, not a cancellation
@@ -43,13 +38,26 @@ def closed(expr: Expr) -> Expr:
 
 
 def readable(expr: Expr, tail: int = 1) -> Expr:
-    """Plain SymPy, with no hints. Each integral takes the form that keeps its digits far above (1) or below (−1)."""
-    return without_hints(closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0 if tail > 0 else -2])))
+    """Plain SymPy. Each integral takes the form that keeps its digits far above (1) or below (−1)."""
+    return closed(expr).replace(Forms, lambda *forms: _unguarded(forms[0 if tail > 0 else -2]))
 
 
 def _unguarded(form: Expr) -> Expr:
-    guarded = isinstance(form, sp.Piecewise) and form.args[0].expr == 0 and isinstance(form.args[0].cond, sp.Eq)
-    return form.args[-1].expr if guarded else form
+    if not isinstance(form, sp.Piecewise):
+        return form
+    value, condition = form.args[0]
+    return _unguarded(form.args[-1].expr) if value is sp.nan or (value == 0 and isinstance(condition, sp.Eq)) else form
+
+
+def _divergence(integral: Expr) -> Expr:
+    """The condition under which a polynomial times an exponential or a Gaussian grows towards an infinite limit."""
+    ((y, *ends),) = integral.limits
+    exponent = sp.Add(*(factor.args[0] for factor in sp.Mul.make_args(integral.function) if isinstance(factor, sp.exp)))
+    if not exponent.has(y) or not exponent.is_polynomial(y) or exponent.diff(y, 3) != 0:
+        return sp.false
+    curvature = exponent.diff(y, 2)
+    growth = [curvature if curvature != 0 else exponent.diff(y) * sp.sign(end) for end in ends if end.is_infinite]
+    return sp.Or(*(sp.false if rate.is_negative or sp.factor(rate).is_negative else rate >= 0 for rate in growth))
 
 
 def _may_cancel(form: Expr) -> bool:
@@ -61,7 +69,7 @@ def _may_cancel(form: Expr) -> bool:
 def closed_forms(integral: Expr) -> tuple[Expr, ...]:
     """Closed forms of the integral, one for each tail in which it keeps its digits."""
     ((y, lo, hi),) = integral.limits
-    factors = sp.Mul.make_args(without_hints(integral.function))
+    factors = sp.Mul.make_args(integral.function)
     polynomial = sp.Mul(*(factor for factor in factors if not factor.has(y) or factor.is_polynomial(y)))
     rest = [factor for factor in factors if factor.has(y) and not factor.is_polynomial(y)]
     if any(node.has(y) for factor in rest for node in factor.atoms(*_ROUGH, Forms)):
@@ -139,6 +147,8 @@ def _of_step(polynomial: Expr, step: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple
 
 def _by_sympy(polynomial: Expr, shape: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:
     if isinstance(shape, sp.sin | sp.cos) and not polynomial.has(y) and shape.args[0].diff(y, 2) == 0:
+        if lo.is_infinite or hi.is_infinite:
+            return ()
         primitive = -polynomial * shape.diff(y) / shape.args[0].diff(y) ** 2
         return (primitive.xreplace({y: hi}) - primitive.xreplace({y: lo}),)
     if shape.free_symbols != {y}:
@@ -164,23 +174,27 @@ def _primitive_at(integrand: Expr, end: Expr) -> Expr:
 
 @lru_cache(maxsize=512)
 def _primitive(integrand: Expr) -> Expr:
-    """SymPy's antiderivative, if it comes quickly and quadrature confirms it: some jump, and some are wrong."""
-    primitive = quickly(lambda: sp.integrate(integrand, u, meijerg=False), 200_000)
-    if primitive is None or primitive.has(sp.Integral, sp.I, sp.RootSum):
+    """SymPy's antiderivative, if it comes quickly and is right on the whole line: some jump, and some are wrong."""
+    inside = [*(node.args[0] for node in integrand.atoms(sp.Function)), *(power.exp for power in integrand.atoms(sp.Pow))]
+    if any(max(abs(number.p), number.q) > _LARGEST_INNER_NUMBER for part in inside for number in part.atoms(sp.Rational)):
         return None
-    if not all(isinstance(node, _TRUSTED) for node in primitive.atoms(sp.Function)):
+    primitive = quickly(lambda: sp.integrate(integrand, u, meijerg=False), 200_000) if _is_analytic(integrand) else None
+    if primitive is None or primitive.has(sp.Integral, sp.I, sp.RootSum) or not _is_analytic(primitive):
         return None
-    if any(node.has(sp.sin, sp.cos) for node in primitive.atoms(sp.atan, sp.log)):
-        return None
-    return primitive if quickly(lambda: _confirmed(integrand, primitive)) else None
+    # Analytic functions that agree to thirty digits at unrelated points are equal.
+    ratio = primitive.diff(u) / integrand
+    agrees = quickly(lambda: all(abs(ratio.evalf(40, subs={u: at}) - 1) < 1e-30 for at in (-sp.E / 7, sp.pi / 3)))
+    return primitive if agrees else None
 
 
-def _confirmed(integrand: Expr, primitive: Expr) -> bool:
-    f, big_f = (sp.lambdify(u, expr, "mpmath") for expr in (integrand, primitive))
-    with mpmath.workdps(15):
-        points = [mpmath.mpf(p) for p in (-9.1, -2.3, -0.7, 0.4, 1.9, 8.3)]
-        return all(
-            abs(mpmath.quad(f, step) - big_f(step[1]) + big_f(step[0])) <= 1e-8 * (abs(big_f(step[1])) + 1e-30)
-            and not mpmath.im(big_f(step[1]))
-            for step in pairwise(points)
-        )
+def _is_analytic(expr: Expr) -> bool:
+    """On the whole real line, as far as the formula shows it."""
+    bases = [power.base for power in expr.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
+    bases += [node.args[0] for node in expr.atoms(sp.log)]
+
+    def has_no_zero(base: Expr) -> bool:
+        if base.is_positive or not base.has(u):
+            return True
+        return bool(base.is_polynomial(u) and sp.Poly(base, u).domain in (sp.ZZ, sp.QQ) and not sp.Poly(base, u).count_roots())
+
+    return all(isinstance(node, _ANALYTIC) for node in expr.atoms(sp.Function)) and all(map(has_no_zero, bases))

@@ -1,157 +1,208 @@
-"""SymPy expressions as Python source, which runs on NumPy arrays, on mpmath numbers and under numba.
+"""A circuit as Python source for float64, which runs on NumPy arrays and under numba, with a running error bound.
 
-`lambdify` would fix the numbers into the code and print a Piecewise that numba cannot compile. Here every
-number is an argument, so new values reuse the compiled kernel.
+Every number is an argument, so new values reuse the compiled kernel. Errors are in units of eps. Each value has a
+relative error that is known when the source is written, and an absolute one that is computed beside it.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import reduce
-from typing import Any
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-import sympy as sp
+import scipy.special
 
-from hrsym.errors import ModelError
-from hrsym.kernels.arithmetic import Arithmetic, elementwise
-from hrsym.kernels.nodes import Hint
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.balls import nearest_float
+from hrsym.kernels.circuit import ELEMENTARY, Circuit, Gate
+from hrsym.kernels.special import in_floats
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.compiled import load_generated
 
 COMPILE_FROM = 30_000  # values; fewer are done by NumPy before numba could start
 _SHORT_LOOP = 32  # values; a shorter loop gains little from vectors
-_LONGEST_COMPILED = 12_000  # characters of source
-_NAMED = {"exp", "log", "sin", "cos", "tanh", "cosh", "sinh", "atan", "erfc"}
+_MOST_COMPILED_GATES = 400
+_ROUNDING = 0.5
+_EPS, _TINY = repr(2.0**-52), "2.3e-308"  # eps·tiny is the spacing of the floats that underflow
 HEADER = """\
-from math import atan, cos, cosh, log, sin, sinh, sqrt, tanh
-from numpy import maximum, minimum, mod, power
+from math import atan, cos, cosh, erf, expm1, log, log1p, sin, sinh, sqrt, tanh
+from numpy import floor, maximum, minimum, power
 from hrsym.machine.compiled import inline, jit
 from hrsym.machine.elementary import erfc, exp, inverse, where, wide_vectors
 """
+_NUMPY = {name: getattr(scipy.special if "erf" in name else np, name) for name in ELEMENTARY}
+_NUMPY |= {name: getattr(np, name) for name in ("sqrt", "floor", "maximum", "minimum", "power", "where")}
+_NUMPY["inverse"] = lambda y: np.divide(1.0, y)
+
+# The error of v = f(a), where a has the error e. An error as large as the argument itself leaves nothing known.
+_SPOILT = f"where({{e}} * {_EPS} > 1 + abs({{a}}) / 8, 1e300, {_TINY})"
+_ERRORS = {
+    "exp": "{v} * {e} + " + _SPOILT,
+    "expm1": "({v} + 1) * {e} + " + _SPOILT,
+    "log": "{e} * inverse(abs({a}))",
+    "log1p": "{e} * inverse(abs(1 + {a}))",
+    "sin": "{e}",
+    "cos": "{e} * minimum(abs({a}) + {e} * " + _EPS + ", 1.0)",
+    "sinh": "(abs({v}) + 1) * {e}",
+    "cosh": "{v} * {e}",
+    "tanh": "{e} * inverse(1 + {a} * {a})",
+    "atan": "{e} * inverse(1 + {a} * {a})",
+    "erf": "1.2 * {e} * inverse(1 + {a} * {a})",
+    "erfc": "{e} * where({a} > 0, {v} * (2 * {a} + 1.2), 1.2 * inverse(1 + {a} * {a})) + " + _SPOILT,
+}
+
+
+class _Term(NamedTuple):
+    """The names of a value and of its absolute error, if it has one. A condition's error says that it is in doubt."""
+
+    value: str
+    relative: float = 0.0
+    absolute: str | None = None
 
 
 class Program:
-    """Expressions without integrals or sums, as a function of their symbols."""
+    """A circuit's outputs, from its symbols and the values and errors of its nested parts."""
 
-    def __init__(self, exprs: Sequence[Expr], symbols: Sequence[Expr]) -> None:
-        self.symbols, self.outputs = tuple(symbols), len(exprs)
-        self.constants: list[Expr] = []
-        self._special: list[Any] = []
-        self._names = {symbol: f"a{k}" for k, symbol in enumerate(symbols)}
-        steps, results = sp.cse(list(exprs), symbols=sp.numbered_symbols("step", cls=sp.Dummy), order="none")
-        lines = []
-        for k, (symbol, value) in enumerate(steps):
-            lines.append(f"t{k} = {self._print(value)}")
-            self._names[symbol] = f"t{k}"
-        lines.append(f"return ({''.join(self._print(result) + ', ' for result in results)})")
-        arguments = [f"a{k}" for k in range(len(symbols))] + [f"c{k}" for k in range(len(self.constants))]
-        self.source = f"def formula({', '.join(arguments)}):\n" + "".join(f"    {line}\n" for line in lines)
-        costly = any(f"{name}(" in self.source for name in _NAMED)
-        self._worth_compiling = costly and not self._special and len(self.source) < _LONGEST_COMPILED
-        self._functions: dict[bool, Callable[..., Any]] = {}
+    def __init__(self, circuit: Circuit, symbols: Sequence[Expr], with_errors: bool = True) -> None:
+        self._circuit, self._symbols, self._with_errors = circuit, list(symbols), with_errors
+        self._lines: dict[str, str] = {}
+        self.constants: list[float] = []
+        self._calls: list[Any] = []
+        terms: list[_Term] = []
+        for gate in circuit.gates:
+            terms.append(self._write(gate, *(terms[k] for k in gate.inputs)))
+        outputs = [terms[k] for k in circuit.outputs]
+        self._sized = [k for k, term in enumerate(outputs) if term.absolute or term.relative > 4] * with_errors
+        results = [term.value for term in outputs] + [self._error(outputs[k]) for k in self._sized]
+        arguments = [f"a{k}" for k in range(len(symbols))]
+        arguments += [f"{name}{k}" for k in range(len(circuit.nested)) for name in ("n", "m")]
+        arguments += [f"c{k}" for k in range(len(self.constants))]
+        body = [f"{name} = {text}" for text, name in self._lines.items()] + [f"return ({', '.join(results)},)"]
+        self.source = f"def formula({', '.join(arguments)}):\n" + "".join(f"    {line}\n" for line in body)
+        self._results = len(results)
+        costly = any(gate.op in ELEMENTARY for gate in circuit.gates)
+        self._worth_compiling = costly and not self._calls and len(circuit.gates) < _MOST_COMPILED_GATES
 
-    def _print(self, e: Expr) -> str:
-        p = self._print
-        if e in self._names:
-            return self._names[e]
-        if isinstance(e, Hint):
-            return "1.0"
-        if e in (sp.true, sp.false):
-            return str(e)
-        if e.is_Relational:
-            return f"({p(e.lhs)} {e.rel_op} {p(e.rhs)})"
-        if isinstance(e, sp.And | sp.Or):
-            return "(" + (" & " if isinstance(e, sp.And) else " | ").join(map(p, e.args)) + ")"
-        if isinstance(e, sp.Not):
-            return f"({p(e.args[0])} == False)"
-        if isinstance(e, sp.ITE):
-            return p(e.to_nnf())
-        if e.is_number:
-            return self._constant(e)
-        if e.is_Add:
-            return f"({' + '.join(map(p, e.args))})"
-        if e.is_Mul:
-            return (
-                f"(-{p(-e)})"
-                if e.args[0].is_Number and e.args[0] < 0 and (-e).is_Mul
-                else f"({' * '.join(map(p, e.args))})"
-            )
-        if e.is_Pow:
-            return self._power(*e.args)
-        if isinstance(e, sp.Piecewise):
-            start = "0.0" if e.args[-1].cond == sp.true else self._constant(sp.nan)
-            return reduce(
-                lambda rest, arm: (
-                    p(arm.expr) if arm.cond == sp.true else f"where({p(arm.cond)}, {p(arm.expr)}, {rest})"
-                ),
-                e.args[::-1],
-                start,
-            )
-        if isinstance(e, sp.Min | sp.Max):
-            return reduce(lambda left, right: f"{type(e).__name__.lower()}imum({left}, {right})", map(p, e.args))
-        if isinstance(e, sp.Abs):
-            return f"abs({p(e.args[0])})"
-        if isinstance(e, sp.Heaviside):
-            return f"where({p(e.args[0])} > 0, 1.0, where({p(e.args[0])} < 0, 0.0, 0.5))"
-        if isinstance(e, sp.sign):
-            return f"where({p(e.args[0])} > 0, 1.0, where({p(e.args[0])} < 0, -1.0, 0.0))"
-        if isinstance(e, sp.DiracDelta):  # the public calls say that point masses are left out
-            return "0.0"
-        if isinstance(e, sp.Mod):
-            return f"mod({p(e.args[0])}, {p(e.args[1])})"
-        return self._call(e)
+    def _let(self, text: str) -> str:
+        return self._lines.setdefault(text, f"t{len(self._lines)}")
 
-    def _constant(self, number: Expr) -> str:
-        if number in (0, 1, -1):
-            return f"({float(number)})"
-        if number.is_extended_real is False:
-            raise ModelError(f"a kernel is real, but the expression holds {number}: take its real part first")
-        if number.is_extended_negative:
-            return f"(-{self._constant(-number)})"
-        if number not in self.constants:
-            self.constants.append(number)
-        return f"c{self.constants.index(number)}"
+    def _let_error(self, *parts: str | None) -> str | None:
+        given = [part for part in parts if part]
+        return self._let(" + ".join(given)) if given and self._with_errors else None
 
-    def _power(self, base: Expr, exponent: Expr) -> str:
-        if not (exponent.is_Rational and exponent.q <= 2):
-            return f"power({self._print(base)}, {self._print(exponent)})"
-        text = self._print(base) if exponent.q == 1 else f"sqrt({self._print(base)})"
-        text = f"inverse({text})" if exponent < 0 else text
-        if abs(exponent.p) == 4:  # NumPy is fast at squares alone
-            return f"(({text} ** 2) ** 2)"
-        return text if abs(exponent.p) == 1 else f"({text} ** {abs(exponent.p)})"
+    def _error(self, term: _Term) -> str:
+        relative = f"{term.relative} * abs({term.value})" if term.relative else None
+        return (self._let_error(relative, term.absolute) if relative else term.absolute) or "0.0"
 
-    def _call(self, e: Expr) -> str:
-        name = type(e).__name__
-        if not isinstance(e, sp.Function) or isinstance(e, sp.core.function.AppliedUndef):
-            raise ModelError(f"{e!s:.80} has no numerical value: substitute a formula for it, and call .doit()")
-        if name not in _NAMED:
-            self._special.append(e)
-            name = f"special{len(self._special) - 1}"
-        return f"{name}({', '.join(map(self._print, e.args))})"
+    def _write(self, gate: Gate, *inputs: _Term) -> _Term:
+        op, names = gate.op, [term.value for term in inputs]
+        if op == "symbol":
+            return _Term(f"a{self._symbols.index(gate.detail)}", 0.0 if gate.detail.is_integer else _ROUNDING)
+        if op == "nested":
+            k = self._circuit.nested.index(gate.detail)
+            return _Term(f"n{k}", 0.0, self._let(f"abs(m{k})"))
+        if op == "number":
+            return self._number(gate.detail)
+        if op in ("truth", "compare", "and", "or", "not"):
+            return self._condition(gate, *inputs)
+        if op in ("negate", "abs"):
+            return inputs[0]._replace(value=self._let(f"-{names[0]}" if op == "negate" else f"abs({names[0]})"))
+        if op == "add":
+            return _Term(self._let(" + ".join(names)), _ROUNDING, self._let_error(*map(self._error, inputs)))
+        if op in ("min", "max"):
+            return self._extreme(op, *inputs)
+        if op in _ERRORS:
+            value = self._let(f"{op}({names[0]})")
+            return _Term(value, 2.0, self._let_error(_ERRORS[op].format(v=value, a=names[0], e=self._error(inputs[0]))))
+        return getattr(self, f"_{op}")(gate, *inputs)  # type: ignore[no-any-return]
 
-    def _interpreted(self, ar: Arithmetic) -> Callable[..., Any]:
-        precise = bool(ar.digits)
-        if precise not in self._functions:
-            names = dict(vars(ar.fn))
-            for k, call in enumerate(self._special):
-                slots = [sp.Dummy() for _ in call.args]
-                function = sp.lambdify(slots, call.func(*slots), "mpmath" if precise else ["scipy", "numpy"])
-                names[f"special{k}"] = elementwise(function, len(slots)) if precise else function
-            exec(self.source, names)
-            self._functions[precise] = names["formula"]
-        return self._functions[precise]
+    def _number(self, number: Expr) -> _Term:
+        if number == 0:
+            return _Term("0.0")
+        self.constants.append(value := nearest_float(number))
+        exact = number.is_infinite or (number.is_Rational and number.q in (1, 2, 4) and abs(number.p) < 2**53)
+        return _Term(f"c{len(self.constants) - 1}", 0.0 if exact else _ROUNDING, _TINY if abs(value) < 1e-300 else None)
 
-    def __call__(self, values: Sequence[Array], ar: Arithmetic) -> list[Array]:
+    def _condition(self, gate: Gate, *inputs: _Term) -> _Term:
+        if gate.op == "truth":
+            return _Term(str(gate.detail))
+        if gate.op == "compare":  # an exact tie is taken as meant
+            gap = inputs[0].value
+            doubt = f"({gap} != 0) & ((abs({gap}) > {self._error(inputs[0])} * {_EPS}) == False)"
+            return _Term(self._let(f"{gap} {gate.detail} 0"), 0.0, self._let_error(doubt))
+        if gate.op == "not":
+            return inputs[0]._replace(value=self._let(f"{inputs[0].value} == False"))
+        value = self._let((" & " if gate.op == "and" else " | ").join(term.value for term in inputs))
+        return _Term(value, 0.0, self._let_error(" | ".join(term.absolute for term in inputs if term.absolute)))
+
+    def _choose(self, gate: Gate, condition: _Term, then: _Term, otherwise: _Term) -> _Term:
+        jump = f"where({condition.absolute}, abs({then.value} - {otherwise.value}) / {_EPS}, 0.0)"
+        error = f"where({condition.value}, {self._error(then)}, {self._error(otherwise)})"
+        value = self._let(f"where({condition.value}, {then.value}, {otherwise.value})")
+        return _Term(value, 0.0, self._let_error(error, condition.absolute and jump))
+
+    def _extreme(self, op: str, left: _Term, right: _Term) -> _Term:
+        value = self._let(f"{op}imum({left.value}, {right.value})")
+        near = (f"where(abs({t.value} - {value}) > {self._error(t)} * {_EPS}, 0.0, {self._error(t)})" for t in (left, right))
+        return _Term(value, 0.0, self._let_error(*near))
+
+    def _floor(self, gate: Gate, a: _Term) -> _Term:
+        value = self._let(f"floor({a.value})")
+        gap = f"minimum({a.value} - {value}, {value} + 1 - {a.value})"
+        doubt = f"({a.value} != {value}) & ({gap} <= {self._error(a)} * {_EPS})"
+        return _Term(value, _ROUNDING, self._let_error(f"where({doubt}, 1 / {_EPS}, 0.0)"))
+
+    def _multiply(self, gate: Gate, a: _Term, b: _Term) -> _Term:
+        from_a = a.absolute and f"abs({b.value}) * {a.absolute}"
+        from_b = b.absolute and f"abs({a.value}) * {b.absolute}"
+        from_both = a.absolute and b.absolute and f"{a.absolute} * {_EPS} * {b.absolute}"
+        value, error = self._let(f"{a.value} * {b.value}"), None
+        if from_a or from_b:
+            error = self._let_error(from_a, from_b, from_both, _TINY)
+        return _Term(value, a.relative + b.relative + _ROUNDING, error)
+
+    def _power(self, gate: Gate, a: _Term) -> _Term:
+        exponent, p = gate.detail, float(gate.detail)
+        value, relative = self._let(_power_text(a.value, exponent)), abs(p) * (a.relative + 1) + _ROUNDING
+        parts: list[str | None] = [_TINY] * (abs(p) > 2)
+        if exponent.q > 2:  # the exponent is rounded too
+            parts.append(f"{abs(p)} * {value} * abs(log({a.value} + {_TINY}))")
+        if a.absolute and p < 0:
+            parts.append(f"{-p} * abs({value}) * {a.absolute} * inverse(maximum(abs({a.value}) - {a.absolute} * {_EPS}, 0.0))")
+        elif a.absolute:
+            reach = self._let_error(f"abs({a.value}) + {a.absolute} * {_EPS} + {_TINY}")
+            parts.append(f"{max(p, 1.0)} * {a.absolute} * {_power_text(str(reach), exponent - 1)}")
+        return _Term(value, relative, self._let_error(*parts))
+
+    def _raise(self, gate: Gate, base: _Term, exponent: _Term) -> _Term:
+        value, reach = self._let(f"power({base.value}, {exponent.value})"), f"(abs({base.value}) + {_TINY})"
+        through_base = f"abs({exponent.value}) * {self._error(base)} * power({reach} + {self._error(base)} * {_EPS}, {exponent.value} - 1)"
+        through_exponent = f"abs({value} * log({reach})) * {self._error(exponent)}"
+        return _Term(value, 1.0, self._let_error(through_base, through_exponent, _TINY))
+
+    def _special(self, gate: Gate, *inputs: _Term) -> _Term:
+        self._calls.append(in_floats(gate.detail))
+        pairs = ", ".join(f"({term.value}, {self._error(term)})" for term in inputs)
+        both = self._let(f"calls[{len(self._calls) - 1}]({pairs})")
+        return _Term(self._let(f"{both}[0]"), 0.0, self._let_error(f"{both}[1]"))
+
+    @cached_property
+    def _interpreted(self) -> Any:
+        exec(self.source, names := _NUMPY | {"calls": self._calls})
+        return names["formula"]
+
+    def __call__(self, values: Sequence[Array], may_compile: bool = True) -> list[Estimate]:
         shape = np.broadcast_shapes(*map(np.shape, values))
-        arguments = [*values, *(ar.number(c) if c is not sp.nan else math.nan for c in self.constants)]
-        if ar.digits:  # an mpf times an array is slow, so scalars become arrays
-            results = self._interpreted(ar)(*(np.array(value, object, ndmin=1) for value in arguments))
-            return [np.broadcast_to(np.asarray(r, object), shape or 1).reshape(shape) for r in results]
-        if ar.compiled and self._worth_compiling and math.prod(shape) >= COMPILE_FROM:
-            return self._compiled(arguments, shape)
-        with np.errstate(all="ignore"):
-            return [np.broadcast_to(np.asarray(r, float), shape) for r in self._interpreted(ar)(*arguments)]
+        arguments = [*values, *map(np.float64, self.constants)]
+        if may_compile and self._worth_compiling and math.prod(shape) >= COMPILE_FROM:
+            results = self._compiled(arguments, shape)
+        else:
+            with np.errstate(all="ignore"):
+                found = self._interpreted(*(np.asarray(argument, float)[()] for argument in arguments))
+            results = [r if np.shape(r) == shape != () else np.broadcast_to(np.asarray(r, float), shape) for r in found]
+        count = len(results) - len(self._sized)
+        sizes = dict(zip(self._sized, results[count:]))
+        return [Estimate(value, sizes.get(k, value)) for k, value in enumerate(results[:count])]
 
     def _compiled(self, arguments: list[Array], shape: tuple[int, ...]) -> list[Array]:
         """Loop over rows and columns, reading each argument along the axes on which it varies."""
@@ -171,7 +222,7 @@ class Program:
                 value = np.broadcast_to(value, full)
             arrays.append(np.require(value, float, ["C", "W"]).reshape(-1 if row or column else (-1, shape[-1])))
             reads.append(f"b{k}[{'j' if row else 'i' if column else 'i, j'}]")
-        outputs = [f"out{k}" for k in range(self.outputs)]
+        outputs = [f"out{k}" for k in range(self._results)]
         loop = (
             f"@jit\ndef loop({', '.join([f'b{k}' for k in range(len(arrays))] + outputs)}):\n"
             "    wide_vectors()\n"
@@ -181,3 +232,13 @@ class Program:
         results = [np.empty((math.prod(shape[:-1]), shape[-1])) for _ in outputs]
         load_generated(f"{HEADER}\n@inline\n{self.source}\n{loop}").loop(*arrays, *results)
         return [result.reshape(shape) for result in results]
+
+
+def _power_text(base: str, exponent: Expr) -> str:
+    if exponent.q > 2 or abs(exponent.p) > 64:
+        return f"power({base}, {float(exponent)})"
+    text = base if exponent.q == 1 else f"sqrt({base})"
+    text = f"inverse({text})" if exponent < 0 else text
+    if abs(exponent.p) in (3, 4):  # NumPy is fast at squares alone
+        return f"({text} ** 2 * {text})" if abs(exponent.p) == 3 else f"(({text} ** 2) ** 2)"
+    return text if abs(exponent.p) == 1 else f"({text} ** {abs(exponent.p)})"

@@ -1,4 +1,4 @@
-"""SymPy functions of hrsym's own, which appear inside the densities of laws."""
+"""SymPy functions of hrsym's own, for what a kernel evaluates by more than a formula."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import mpmath
 import sympy as sp
 from sympy.core.evalf import evalf_table
 
+from hrsym.errors import ModelError
 from hrsym.kernels.types import Expr
 
 
@@ -52,37 +53,67 @@ class _AsWritten:
 class Integral(_AsWritten, sp.Integral):
     is_number = False  # or SymPy would integrate numerically whenever it wonders about a sign
 
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        """Leibniz's rule. A limit that is clipped adds nothing, even if the integrand is singular there."""
+        (y, lo, hi), *outer = self.limits
+        if outer:
+            return super()._eval_derivative(symbol)
+        jumps = [node.args[0] for node in self.function.atoms(sp.Heaviside, sp.sign, sp.floor)]
+        jumps += [node for node in self.function.atoms(sp.core.relational.Relational) if not isinstance(node, sp.Eq)]
+        if moving := [jump for jump in jumps if {y, symbol} <= jump.free_symbols]:
+            raise ModelError(f"cannot differentiate an integral whose jump at {moving[0]!s:.60} moves: use an exact method")
+
+        def boundary(limit: Expr) -> Expr:
+            if not limit.has(symbol):
+                return sp.S.Zero
+            if isinstance(limit, sp.Min | sp.Max):
+                first, second = limit.args[0], limit.func(*limit.args[1:]) if len(limit.args) > 2 else limit.args[1]
+                wins = first > second if isinstance(limit, sp.Max) else first < second
+                return sp.Piecewise((boundary(first), wins), (boundary(second), True))
+            return self.function.xreplace({y: limit}) * limit.diff(symbol)
+
+        inside = self.function.diff(symbol) if symbol != y else sp.S.Zero
+        return (Integral(inside, (y, lo, hi)) if inside != 0 else 0) + boundary(hi) - boundary(lo)
+
 
 class Sum(_AsWritten, sp.Sum):
-    pass
+    is_number = False
 
 
-evalf_table.update({Integral: evalf_table[sp.Integral], Sum: evalf_table[sp.Sum]})
+class Quadrature(sp.Function):
+    """Quadrature(Lambda(y, f), lo, hi): an integral that SymPy does not try to do, and that can stand for a number."""
 
+    is_real = True
 
-class Hint(sp.Function):
-    """A factor equal to one, which tells quadrature where to look. It survives changes of variable."""
-
-    is_positive = True
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
 
     @classmethod
-    def eval(cls, argument: Expr) -> Expr:
-        return sp.S.One if argument.is_number or argument.has(sp.oo, -sp.oo) else None
+    def eval(cls, function: Expr, lo: Expr, hi: Expr) -> Expr:
+        return sp.S.Zero if lo == hi else None
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
-        return sp.S.Zero
+        function, lo, hi = self.args
+        return sp.Add(*(sign * function(end) * end.diff(symbol) for sign, end in ((1, hi), (-1, lo)) if end.has(symbol)))
+
+    def as_integral(self) -> Expr:
+        function, lo, hi = self.args
+        return Integral(function.expr, (*function.variables, lo, hi))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = str(printer._print(self.as_integral()))
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
 
-class Near(Hint):
-    """The integrand varies where the argument is of order one."""
+evalf_table[Sum] = evalf_table[sp.Sum]
 
 
-class Kink(Hint):
-    """The integrand is not smooth where the argument vanishes."""
+class Forms(sp.Function):
+    """Equal expressions that round differently, the last being an integral. A kernel takes the first that serves."""
 
-
-def without_hints(expr: Expr) -> Expr:
-    return expr.xreplace(dict.fromkeys(expr.atoms(Hint), sp.S.One))
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return Forms(*(form.diff(symbol) for form in self.args))
 
 
 def without_deltas(expr: Expr) -> Expr:
@@ -100,18 +131,6 @@ class Inverse(sp.Function):
         (y,) = function.variables
         return value.diff(symbol) / function.expr.diff(y).xreplace({y: self})
 
-    def _eval_evalf(self, prec: int) -> Expr:
-        if self.free_symbols:
-            return None
-        function, value, lo, hi = self.args
-        f = sp.lambdify(function.variables, function.expr - value, "mpmath")
-        with mpmath.workprec(prec + 20):
-            left, right = (mpmath.asinh(sp.Float(min(max(end, -1e18), 1e18), prec)) for end in (lo, hi))
-            for _ in range(prec + 20):
-                middle = (left + right) / 2
-                left, right = (middle, right) if f(mpmath.sinh(middle)) < 0 else (left, middle)
-            return sp.Float(mpmath.sinh(left), precision=prec)
-
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         (y,), f, value = self.args[0].variables, self.args[0].expr, self.args[1]
         text = (
@@ -124,7 +143,7 @@ def integral_over(variable: Expr, integrand: Expr, lo: Expr, hi: Expr) -> Expr:
     """An unevaluated integral. Its variable is named by its depth, so that nesting captures nothing."""
     if lo == hi or integrand == 0:
         return sp.S.Zero
-    inner = [int(node.variables[0].name[2:]) for node in integrand.atoms(sp.Integral)]
+    inner = [int(node.variables[0].name[2:]) for node in integrand.atoms(Integral) if node.variables[0].name[:2] == "u_"]
     bound = sp.Symbol(f"u_{max(inner, default=0) + 1}", real=True)
     return Integral(integrand.xreplace({variable: bound}), (bound, lo, hi))
 
@@ -148,3 +167,6 @@ class At(sp.Function):
         body, y, at = map(printer._print, (function.expr, *function.variables, place))
         text = rf"\left[{body}\right]_{{{y} = {at}}}"
         return f"{text}^{{{exp}}}" if exp else text
+
+
+NESTED = (Forms, sp.Integral, sp.Sum, Inverse, At, Quadrature)

@@ -50,6 +50,7 @@ bare = _compiler(fastmath={"contract"}, _nrt=False)  # allocates nothing, so its
 # numba optimises a function again inside each caller above it. These two kinds save some of that wait.
 inner = _compiler(fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)  # has no entry from Python
 spliced = _compiler(inline="always")  # is compiled only as part of its caller
+careful = _compiler(_nrt=False)  # rounds each operation as it is written
 jit_sums = _compiler(fastmath={"contract", "reassoc", "nsz"})  # lets a sum vectorise
 
 

@@ -9,12 +9,17 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.survey import exponent_at
+from hrsym.kernels.switches import breakpoints
 from hrsym.kernels.types import Expr
 from hrsym.model.display import Shown
 from hrsym.model.pieces import Piece, split, u
-from hrsym.model.survey import as_function, power_near, scan_points
 from hrsym.model.values import exact, interval, positive
 from hrsym.symbols import v, x
+
+_EXPONENT_ERROR = 1e-6
+_TRIAL_STARTS = tuple(map(sp.Rational, ("0.37", "-1.3", "1e-40")))
 
 
 class BaseLaw(Shown):
@@ -35,7 +40,7 @@ class BaseLaw(Shown):
         return any(piece.depends_on_x for piece in self.pieces)
 
     def has_moment(self, order: int) -> bool:
-        return all(tail_power(piece) + order < -1 - 1e-3 for piece in self.pieces)
+        return all(is_integrable(piece, order) for piece in self.pieces)
 
 
 def tail_power(piece: Piece) -> float:
@@ -43,16 +48,25 @@ def tail_power(piece: Piece) -> float:
     tails = [(end, inward) for end, inward in ((piece.lo, 1), (piece.hi, -1)) if end.is_infinite]
     if piece.kind in ("atom", "normal") or not tails or piece.shape.free_symbols - {u, x}:
         return -np.inf
-    return max(power_near(piece.shape, end, inward) for end, inward in tails)
+    shape = piece.shape.replace(Inverse, lambda function, value, lo, hi: value)  # a profile of rods keeps its tails
+    # Where the points start is not known here. A tail that fails only at some starts is refused by its integrals.
+    shapes = {shape.xreplace({x: start}) for start in _TRIAL_STARTS}
+    powers = [max(exponent_at(one, u, end, inward) for end, inward in tails) for one in shapes]
+    return min((power for power in powers if not np.isnan(power)), default=-np.inf)
+
+
+def is_integrable(piece: Piece, power: int = 0) -> bool:
+    """Whether |u|^power times the density falls fast enough."""
+    return tail_power(piece) + power < -1 - _EXPONENT_ERROR
 
 
 def require_local_integrability(pieces: Iterable[Piece], density: Expr) -> None:
     for piece in pieces:
-        if piece.kind == "curve" and not piece.expressions.free_symbols - {u}:
-            poles = [centre for centre in _poles(piece.shape) if piece.lo < centre < piece.hi]
-            approaches = [(piece.lo, 1), (piece.hi, -1), *((pole, 1) for pole in poles)]
-            for end, inward in approaches:
-                if end.is_finite and power_near(piece.shape, end, inward) < -1 + 1e-3:
+        if piece.kind == "curve" and piece.is_numeric and not piece.shape.has(Inverse):
+            inner = (place for place in {*_poles(piece.shape), *breakpoints(piece.shape, u)} if piece.lo < place < piece.hi)
+            ends = [(piece.lo, 1), (piece.hi, -1)] * piece.singular
+            for end, inward in [*ends, *((pole, side) for pole in inner for side in (1, -1))]:
+                if end.is_finite and exponent_at(piece.shape, u, end, inward) < -1 + _EXPONENT_ERROR:
                     raise ModelError(f"the density {density} is not integrable at {end}: soften it or narrow its range")
 
 
@@ -63,7 +77,7 @@ def _poles(shape: Expr) -> list[Expr]:
 
 
 def _normalised(pieces: Iterable[Piece]) -> tuple[Piece, ...]:
-    pieces = tuple(pieces)
+    pieces = tuple(piece.balanced() for piece in pieces)
     mass = sp.Add(*(piece.integral() for piece in pieces))
     return tuple(piece.times(1 / mass) for piece in pieces)
 
@@ -243,10 +257,10 @@ class Law(BaseLaw):
         if not isinstance(domain, tuple | list | sp.Tuple) or len(domain) != 3 or not isinstance(domain[0], sp.Symbol):
             raise ModelError(f"the range {domain} of a Law is not (variable, lo, hi): write it as (v, -oo, oo)")
         self._set(expr=expr, domain=(exact(domain[0], "variable"), *interval(*domain[1:], infinite=True)))
-        if all(map(_vanishes, self.unnormalised)):
+        if not self.unnormalised:
             raise ModelError(f"the density {expr} is zero on its whole range: give one with some weight")
         require_local_integrability(self.unnormalised, expr)
-        if not self.has_moment(0):
+        if not all(map(is_integrable, self.unnormalised)):
             raise ModelError(f"the density {expr} is not integrable on its range: make it decay, or give finite ends")
 
     @cached_property
@@ -261,12 +275,6 @@ class Law(BaseLaw):
     def latex(self) -> str:
         variable, lo, hi = map(sp.latex, self.domain)
         return rf"\left(\propto {sp.latex(self.expr)},\ {lo} < {variable} < {hi}\right)"
-
-
-def _vanishes(piece: Piece) -> bool:
-    if piece.kind != "curve" or piece.expressions.free_symbols - {u}:
-        return False
-    return not np.any(as_function(piece.shape, u)(scan_points(piece.shape, float(piece.lo), float(piece.hi))) > 0)
 
 
 def as_law(value: Any, name: str) -> BaseLaw:

@@ -1,20 +1,23 @@
 """Every law is a sum of smooth pieces. The engine integrates pieces and knows nothing else about laws."""
 
+import math
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from itertools import pairwise
 from typing import Literal
 
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.nodes import Inverse, Max, Min, Near, erfc, integral_over
+from hrsym.kernels.nodes import Inverse, Max, Min, erfc, integral_over
+from hrsym.kernels.survey import place_of_fault, resolved
+from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
-from hrsym.model.survey import landmarks
 from hrsym.symbols import x
 
 u = sp.Symbol("u", real=True)  # the variable of every law, whatever the user called it
+_LARGEST_LOG_MASS = 300
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,17 @@ class Piece:
     loc: Expr = sp.S.Zero
     scale: Expr = sp.S.One
     shape: Expr = sp.S.One  # of a curve, in u
-    marks: tuple[tuple[Expr, Expr], ...] = ()  # centres and widths of a curve's features
+    singular: bool = False  # whether a curve fails to be analytic at an end
 
     def pdf(self, at: Expr) -> Expr:
         """The density inside the piece's range."""
         if self.kind == "normal":
             return self.weight * sp.exp(-((at - self.loc) ** 2) / (2 * self.scale**2)) / sp.sqrt(2 * sp.pi) / self.scale
         return self.weight * self.shape.xreplace({u: at})
+
+    def unit_pdf(self, at: Expr) -> Expr:
+        """The same without the weight, which may be an integral and is better kept outside others."""
+        return replace(self, weight=sp.S.One).pdf(at)
 
     def cut_pdf(self, at: Expr, factor: Expr = sp.S.One) -> Expr:
         """The density on the whole line, times a factor that need only make sense inside the range."""
@@ -46,15 +53,8 @@ class Piece:
         return sp.And(self.lo == -sp.oo or self.lo <= at, self.hi == sp.oo or at < self.hi)
 
     @property
-    def features(self) -> tuple[tuple[Expr, Expr], ...]:
-        return ((self.loc, self.scale),) if self.kind == "normal" else self.marks
-
-    @property
     def ends(self) -> tuple[Expr, ...]:
         return (self.loc,) if self.kind == "atom" else tuple(e for e in (self.lo, self.hi) if not e.is_infinite)
-
-    def hints(self, at: Expr) -> Expr:
-        return sp.Mul(*(Near((at - centre) / width) for centre, width in self.features))
 
     def clip(self, at: Expr) -> Expr:
         if at.is_infinite:
@@ -67,8 +67,7 @@ class Piece:
         if self.kind == "atom":
             inside = replace(self, lo=lo, hi=hi).holds(self.loc)
             return sp.Piecewise((self.weight * factor.xreplace({u: self.loc}), inside), (0, True))
-        density = replace(self, weight=sp.S.One).pdf(u)
-        return self.weight * integral_over(u, factor * density * self.hints(u), self.clip(lo), self.clip(hi))
+        return self.weight * integral_over(u, factor * self.unit_pdf(u), self.clip(lo), self.clip(hi))
 
     def cut(self, lo: Expr, hi: Expr) -> tuple["Piece", ...]:
         """The part in [lo, hi): this piece narrowed, or nothing."""
@@ -81,46 +80,72 @@ class Piece:
     def times(self, factor: Expr) -> "Piece":
         return replace(self, weight=self.weight * factor)
 
+    def at_start(self, start: Expr) -> "Piece":
+        """The piece of a velocity law for a point that starts here."""
+        return Piece(self.kind, *self.expressions.xreplace({x: start}), singular=self.singular)  # type: ignore[misc]
+
+    def balanced(self) -> "Piece":
+        """The same density, with a shape that neither overflows nor underflows. It must be integrable."""
+        if self.kind != "curve" or not self.is_numeric or self.shape.has(Inverse):
+            return self
+        log_mass = resolved(self.shape, u, self.lo, self.hi).log_mass
+        if not _LARGEST_LOG_MASS < abs(log_mass) < math.inf:
+            return self
+        unit = sp.exp(round(log_mass))
+        return replace(self, weight=self.weight * unit, shape=sp.powsimp(self.shape / unit, combine="exp"))
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether its shape and range are free of symbols, x among them."""
+        return not sp.Tuple(self.lo, self.hi, self.loc, self.scale, self.shape).free_symbols - {u}
+
     @property
     def expressions(self) -> Expr:
         return sp.Tuple(self.weight, self.lo, self.hi, self.loc, self.scale, self.shape)
+
+    @property
+    def parts_in_x(self) -> set[Expr]:
+        """The largest parts of a velocity law that depend on x alone."""
+        found, walk = set(), sp.preorder_traversal(self.expressions)
+        for node in walk:
+            if isinstance(node, sp.Expr) and not node.has(sp.Integral, u) and node.free_symbols == {x}:
+                found |= {node} - {x}
+                walk.skip()
+        return found
 
     @property
     def depends_on_x(self) -> bool:
         return bool(self.expressions.has(x))
 
 
+@lru_cache(maxsize=256)
 def split(density: Expr, lo: Expr, hi: Expr) -> tuple[Piece, ...]:
     """A density in u as smooth pieces: cut at its kinks, with constants and Gaussians recognised."""
     if density.has(sp.DiracDelta):
         raise ModelError(f"the density {density} holds a δ function: use Fixed, in a Mixture")
-    ends = [lo, *_kinks(density, lo, hi), hi]
-    branches = [(_branch(density, _between(left, right)), left, right) for left, right in pairwise(ends)]
+    kinks, unsolved = _kinks(density, lo, hi)
+    ranges = pairwise([lo, *kinks, hi])
+    branches = [(_branch(density, _between(left, right), unsolved), left, right) for left, right in ranges]
     return tuple(piece for branch, left, right in branches if branch != 0 for piece in _recognise(branch, left, right))
 
 
-def _switches(density: Expr) -> set[Expr]:
-    """Expressions whose sign chooses a branch."""
-    found = {node.args[0] for node in density.atoms(sp.Abs, sp.sign, sp.Heaviside)}
-    found |= {node.lhs - node.rhs for node in density.atoms(sp.core.relational.Relational)}
-    for node in density.atoms(sp.Min, sp.Max):
-        found |= {first - second for k, first in enumerate(node.args) for second in node.args[:k]}
-    return {switch for switch in found if switch.has(u)}
-
-
-def _kinks(density: Expr, lo: Expr, hi: Expr) -> list[Expr]:
+def _kinks(density: Expr, lo: Expr, hi: Expr) -> tuple[list[Expr], set[Expr]]:
+    """The kinks in order, and the switches whose roots SymPy cannot list. Those stay in the curve."""
     if lo.free_symbols or hi.free_symbols:
         lo, hi = -sp.oo if lo.free_symbols else lo, sp.oo if hi.free_symbols else hi
-    found = set()
-    for switch in _switches(density):
-        roots = quickly(partial(sp.solveset, switch, u, sp.Interval.open(lo, hi)))
-        if isinstance(roots, sp.Intersection) and switch.diff(u).is_number:
-            roots = sp.FiniteSet(u - switch / switch.diff(u))
-        if roots != sp.EmptySet and not isinstance(roots, sp.FiniteSet):
-            raise ModelError(f"cannot locate where {switch} changes sign: write the density as a Piecewise or Mixture")
-        found |= set(roots)
+    found, unsolved = set(), set()
+    for switch in (switch for switch in switches(density) if switch.has(u)):
+        if (slope := switch.diff(u)).is_number:
+            root = -switch.xreplace({u: sp.S.Zero}) / slope
+            found |= {root} if root.free_symbols or lo < root < hi else set()
+            continue
+        roots = None if switch.has(Inverse) else quickly(partial(sp.solveset, switch, u, sp.Interval.open(lo, hi)))
+        if roots == sp.EmptySet or isinstance(roots, sp.FiniteSet):
+            found |= set(roots)
+        else:
+            unsolved.add(switch)
     try:
-        return sorted(found)
+        return sorted(found), unsolved
     except TypeError:
         raise ModelError(f"cannot order the kinks {found} of a density: write it as a Mixture of laws") from None
 
@@ -131,7 +156,7 @@ def _between(left: Expr, right: Expr) -> Expr:
     return left + 1 if right.is_infinite else (left + right) / 2
 
 
-def _branch(density: Expr, probe: Expr) -> Expr:
+def _branch(density: Expr, probe: Expr, unsolved: set[Expr]) -> Expr:
     """The smooth formula that the density follows around the probe."""
 
     def choose(node: Expr) -> Expr:
@@ -145,7 +170,7 @@ def _branch(density: Expr, probe: Expr) -> Expr:
         return node.subs(u, probe)
 
     switching = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.sign, sp.Heaviside)
-    return density.replace(lambda node: isinstance(node, switching) and node.has(u), choose)
+    return density.replace(lambda node: isinstance(node, switching) and node.has(u) and not switches(node) & unsolved, choose)
 
 
 def _recognise(density: Expr, lo: Expr, hi: Expr) -> tuple[Piece, ...]:
@@ -160,7 +185,22 @@ def _recognise(density: Expr, lo: Expr, hi: Expr) -> tuple[Piece, ...]:
     weight, shape = _without_cancellation(density).as_independent(u, as_Add=False)
     if weight.is_negative or weight.has(x):
         weight, shape = sp.S.One, weight * shape
-    return (Piece("curve", weight, lo, hi, shape=shape, marks=landmarks(shape, lo, hi)),)
+    curve = Piece("curve", weight, lo, hi, shape=shape)
+    if curve.is_numeric:
+        require_non_negative(curve)
+    return (replace(curve, singular=any(_is_singular_at(shape, end) for end in curve.ends)),)
+
+
+def require_non_negative(curve: Piece) -> None:
+    if not curve.shape.has(Inverse) and (place := place_of_fault(curve.shape, u, curve.lo, curve.hi)) is not None:
+        value = curve.shape.evalf(20, subs={u: sp.Rational(place)})
+        raise ModelError(f"the density {curve.shape} is {value.n(3)} at u = {place:.6g}: it must be real and ≥ 0")
+
+
+def _is_singular_at(shape: Expr, end: Expr) -> bool:
+    bases = [power.base for power in shape.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
+    bases += [node.args[0] for node in shape.atoms(sp.log)]
+    return any(base.has(u) and not base.has(Inverse) and sp.expand(base.xreplace({u: end})) == 0 for base in bases)
 
 
 def _gaussian(term: Expr, lo: Expr, hi: Expr) -> Piece | None:

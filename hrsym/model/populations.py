@@ -8,12 +8,13 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.survey import as_function, place_of_fault
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.display import Shown
-from hrsym.model.laws import BaseLaw, Fixed, as_law, require_local_integrability, tail_power
-from hrsym.model.pieces import Piece, split, u
-from hrsym.model.survey import as_function, checked_values, scan_points
+from hrsym.model.landmarks import inner_places
+from hrsym.model.laws import BaseLaw, Fixed, as_law, is_integrable, require_local_integrability
+from hrsym.model.pieces import Piece, require_non_negative, split, u
 from hrsym.model.values import constant, exact, floats, whole
 from hrsym.symbols import x
 
@@ -55,29 +56,21 @@ class Population(Shown):
         """Hold a velocity law that depends on x to its rules wherever a point can start."""
         if any(value.free_symbols for value in (*self.points, *(end for p in self.starts for end in p.ends))):
             return
+        fixed = [*self.points, *(piece.loc for piece in self.starts if piece.kind == "atom")]
+        spread = [piece for piece in self.starts if piece.kind != "atom"]
         for name, value in self.velocity.positives:
             if value.free_symbols == {x}:
-                places = self._places(value.xreplace({x: u}))
-                for place in places[~(as_function(value, x)(places) > 0)][:: max(1, len(places) // 20)]:
-                    if not value.evalf(30, subs={x: sp.Rational(place)}).is_extended_nonnegative or self._vanishes(
-                        value, place
-                    ):
+                doubtful = np.flatnonzero(~(as_function(value, x)(np.array(fixed, float)) > 0))
+                places = [float(fixed[k]) for k in doubtful[:20] if not value.subs(x, fixed[k]).is_positive]
+                for place in (*places, *(place_of_fault(value, x, piece.lo, piece.hi) for piece in spread)):
+                    if place is not None:
                         raise ModelError(f"{name} = {value} is not positive at x = {place:.6g}: narrow the positions")
-        for piece in self.velocity.pieces:
-            if piece.kind == "curve" and piece.expressions.free_symbols == {u, x}:
-                places = self._places(piece.shape)
-                for place in np.quantile(places[abs(places) < 1e3], np.linspace(0, 1, 9), method="nearest"):
-                    shape, lo, hi = sp.Tuple(piece.shape, piece.lo, piece.hi).subs(x, sp.Rational(place))
-                    checked_values(shape, scan_points(shape, float(lo), float(hi)))
-
-    def _vanishes(self, value: Expr, place: float) -> bool:
-        return bool(self.points) and value.subs(x, exact(place, "x")) == 0
-
-    def _places(self, shape: Expr) -> Array:
-        ranges = [
-            [float(p.loc)] if p.kind == "atom" else scan_points(shape, float(p.lo), float(p.hi)) for p in self.starts
-        ]
-        return np.concatenate([self.point_array, *ranges])
+        curves = [p for p in self.velocity.pieces if p.kind == "curve" and p.expressions.free_symbols == {u, x}]
+        if curves and all(piece.is_numeric for piece in spread):
+            places = np.concatenate([np.array(fixed, float), *(inner_places(piece) for piece in spread)])
+            for place in np.unique(np.quantile(places, np.linspace(0, 1, 5), method="nearest")):
+                for curve in curves:
+                    require_non_negative(curve.at_start(exact(place, "x")))
 
 
 @dataclass(frozen=True, repr=False)
@@ -171,7 +164,7 @@ class Poisson(Population):
     def is_endless(self, direction: int) -> bool:
         """Whether infinitely many points lie to the left (−1) or to the right (+1)."""
         half = (sp.S.Zero, sp.oo) if direction > 0 else (-sp.oo, sp.S.Zero)
-        return any(tail_power(part) > -1 - 1e-3 for piece in self.starts for part in piece.cut(*half))
+        return not all(is_integrable(part) for piece in self.starts for part in piece.cut(*half))
 
     def latex(self) -> str:
         return rf"\text{{Poisson points of density}}\ {sp.latex(self.density)},\ v \sim {self.velocity.latex()}"

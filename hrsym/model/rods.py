@@ -6,17 +6,20 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
-from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.nodes import Inverse, Quadrature
+from hrsym.kernels.survey import place_of_fault
+from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.budget import quickly
 from hrsym.model.gas import Gas
-from hrsym.model.laws import Law
+from hrsym.model.laws import Law, is_integrable
 from hrsym.model.pieces import Piece, split, u
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched
 from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
-from hrsym.model.survey import as_function, scan_points
 from hrsym.model.values import constant, exact, floats, non_negative, shown
 from hrsym.symbols import X, x
+
+_DENSEST = 1 - sp.Rational(1, 10**9)  # aϱ; at 1 the points' density is infinite
 
 
 def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0) -> tuple[Array, list[Expr]]:
@@ -76,11 +79,26 @@ def gas_from_rods(
     return Gas(Quenched(rod_points(positions, a, geometry), velocity, name=name), a=a, geometry=geometry, flight=flight)
 
 
-def _primitive(piece: Piece, profile: Expr) -> Expr:
-    found = quickly(lambda: sp.integrate(piece.pdf(u), u))
-    if found is None or found.has(sp.Integral, sp.I, sp.Piecewise, sp.hyper, sp.meijerg):
-        raise ModelError(f"cannot integrate the profile {profile} in closed form: give the points' density, as Poisson")
-    return found
+def _primitive(piece: Piece) -> Expr:
+    """A closed primitive without jumps, or None."""
+    found = None if switches(piece.shape) else quickly(lambda: sp.integrate(piece.pdf(u), u))
+    unfit = (sp.Integral, sp.I, sp.Piecewise, sp.hyper, sp.meijerg, sp.tan, sp.floor, sp.RootSum)
+    return None if found is None or found.has(*unfit) else found
+
+
+def _rods_between(branch: list[Piece], primitive: Expr, lo: Expr, hi: Expr) -> Expr:
+    """Within one smooth branch of the profile."""
+    if primitive is not None:
+        top, bottom = (primitive.xreplace({u: end}) if end.free_symbols else sp.limit(primitive, u, end) for end in (hi, lo))
+        return top - bottom
+    if any(not is_integrable(part) for piece in branch for part in _tails(piece, lo, hi)):
+        return sp.oo if lo < hi else -sp.oo
+    w = sp.Symbol("w", real=True)
+    return Quadrature(sp.Lambda(w, sp.Add(*(piece.pdf(w) for piece in branch))), lo, hi)
+
+
+def _tails(piece: Piece, *ends: Expr) -> list[Piece]:
+    return [part for end in ends if end.is_infinite for part in piece.cut(*sorted([sp.S.Zero, end]))]
 
 
 def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Expr]:
@@ -94,30 +112,25 @@ def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Ex
     pieces = split(rho, *ends)
     ranges = sorted({(piece.lo, piece.hi) for piece in pieces}, key=lambda ends: float(ends[0]))
     branches = [[piece for piece in pieces if (piece.lo, piece.hi) == ends] for ends in ranges]
-    primitives = [sp.Add(*(_primitive(piece, profile) for piece in branch)) for branch in branches]
+    closed = [[_primitive(piece) for piece in branch] for branch in branches]
+    primitives = [None if None in terms else sp.Add(*terms) for terms in closed]
 
     def count(lo: Expr, hi: Expr) -> Expr:
         """The rods between two positions, negative if they are in falling order."""
         clipped = ([branch[0].clip(end) for end in (hi, lo)] for branch in branches)
-        return sp.Add(
-            *(
-                sp.limit(f, u, top) - sp.limit(f, u, bottom)
-                for f, (top, bottom) in zip(primitives, clipped)
-                if top != bottom
-            )
-        )
+        parts = zip(branches, primitives, clipped)
+        return sp.Add(*(_rods_between(branch, f, bottom, top) for branch, f, (top, bottom) in parts if top != bottom))
 
     arms = []
     for (lo, hi), branch, primitive in zip(ranges, branches, primitives):
         density = sp.Add(*(piece.pdf(u) for piece in branch))
-        grid = scan_points(density, float(lo), float(hi))
-        if float(length) * np.nanmax(values := as_function(density, u)(grid)) >= 1:
-            raise ModelError(f"the profile has aϱ ≥ 1 at X = {grid[np.nanargmax(values)]:.6g}: rods need aϱ < 1")
+        if (place := place_of_fault(_DENSEST - length * density, u, lo, hi)) is not None:
+            raise ModelError(f"the profile has aϱ ≥ 1 at X = {place:.6g}: rods need aϱ < 1")
         inside = lo if lo.is_finite else hi if hi.is_finite else sp.S.Zero
         if not (before := count(origin, inside)).is_finite:
             raise ModelError(f"infinitely many rods of {profile} lie below every X: give geometry=Line(anchor=0)")
         y = sp.Symbol("y", real=True)
-        point = y - length * (before + primitive.xreplace({u: y}) - sp.limit(primitive, u, inside))
+        point = y - length * (before + _rods_between(branch, primitive, inside, y))
         place = Inverse(sp.Lambda(y, point), x, lo, hi)
         left, right = (end if end.is_infinite else point.subs(y, end) for end in (lo, hi))
         arms.append(

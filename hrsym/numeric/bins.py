@@ -5,7 +5,7 @@ Legendre polynomials on panels of z, and each polynomial is cut where its rod cr
 """
 
 import math
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -13,9 +13,10 @@ from numpy.polynomial import legendre
 from hrsym.errors import ModelError, warn
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.closed_forms import closed
-from hrsym.kernels.kernel import kernel_of
+from hrsym.kernels.evaluation import kernel_of
 from hrsym.kernels.quadrature import legendre_rule
 from hrsym.kernels.types import Array
+from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_map
 from hrsym.numeric.counts import pack, whole_laws
 from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
@@ -25,8 +26,12 @@ from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group, has_point_mass, point_mass
 from hrsym.symbolic.propagator import tau
 
-_NODES, _, _TO_LEGENDRE = legendre_rule(20)
+_NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(20)
 ACCURACY = 1e-9  # of the largest density
+_WARNING_FROM = 30 * ACCURACY  # the error bounds are worst cases
+_TIE = 2e-15  # positions that differ by less than this share are the same but for rounding
+_UNSETTLED = 1.0  # of its own weight: the error of a panel that floats cannot split, at a singularity
+_MOST_PANELS = 50_000
 Request = tuple[int, tuple[int, ...]]  # a moment, and the populations whose density it is
 
 
@@ -48,42 +53,60 @@ def _range(snapshot: Snapshot, edges: Array) -> Array:
     return np.clip(found, 0, snapshot.room) if snapshot.gas.in_box else found
 
 
-def _first_panels(snapshot: Snapshot, edges: Array) -> Array:
-    """Cuts at the fields' features, refined until the count's law moves little across each panel."""
+def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
+    """Cuts at the fields' features, refined until the count's law moves little across each panel.
+
+    That is not needed where all rods land in one bin. Returns the panels, and that bin or −1 for each.
+    """
     lo, hi = _range(snapshot, edges)
-    cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.kinks, snapshot.landmarks], lo, hi))
-    cuts = cuts[np.r_[True, np.diff(cuts) > 1e-12 * abs(cuts[1:])]]
+    cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.landmarks], lo, hi))
+    kinks = snapshot.kinks[(snapshot.kinks >= lo) & (snapshot.kinks <= hi)]
+    near_kink = (abs(cuts[:, None] - kinks[:100]) < _TIE * (abs(cuts[:, None]) + hi - lo)).any(axis=1)
+    cuts = np.unique(np.r_[lo, hi, cuts[~near_kink], kinks])
     mean, _, variance = count_spread(snapshot, cuts)
-    for _ in range(30):
+    while True:
+        tick()
+        # The variance changes no faster than the mean.
+        reach = snapshot.a * _reach(snapshot, np.maximum(variance[1:], variance[:-1]) + np.diff(mean) / 2)
+        places = cuts + snapshot.a * mean
+        first, last = (np.searchsorted(edges, end) for end in (places[:-1] - reach, places[1:] + reach))
         wide = np.diff(mean) > 4 * np.sqrt(np.maximum(variance[1:], variance[:-1]).clip(0)) + 3
-        wide &= np.diff(cuts) > 1e-9 * (hi - lo)
+        wide &= (first != last) & (np.diff(cuts) > _TIE * (abs(cuts[1:]) + hi - lo))
         if not wide.any():
-            break
+            inside = (first != last) | ((first > 0) & (first < len(edges)))
+            return np.column_stack([cuts[:-1], cuts[1:]])[inside], np.where(first == last, first - 1, -1)[inside]
         middles, places = ((cuts[1:] + cuts[:-1]) / 2)[wide], np.flatnonzero(wide) + 1
         new_mean, _, new_variance = count_spread(snapshot, middles)
         cuts, mean, variance = (
             np.insert(old, places, new) for old, new in ((cuts, middles), (mean, new_mean), (variance, new_variance))
         )
-    return np.column_stack([cuts[:-1], cuts[1:]])
 
 
-def _expanded(snapshot: Snapshot, panels: Array, requests: list[Request]) -> list[tuple[int, Array]]:
-    """For each panel, the least count, and the terms' Legendre coefficients (request, degree, count)."""
+def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Request]) -> list[tuple[int, Array, Array]]:
+    """For each panel: the least count, the terms' Legendre coefficients (request, degree, count), and the fields' errors.
+
+    A panel that lands `whole` in one bin has one term, the points' own density.
+    """
     at = (panels.mean(axis=1)[:, None] + np.diff(panels) / 2 * _NODES).ravel()
     everyone = snapshot.steps(at)
     mean, _, variance = (part.reshape(len(panels), -1) for part in spread_of(snapshot, everyone, len(at)))
     centres = np.rint(mean.mean(axis=1)).astype(int)
     reaches = np.ceil(_reach(snapshot, variance.max(axis=1)) + np.ptp(mean, axis=1)).astype(int)
     found: list[list[Array]] = [[] for _ in panels]
-    for moment, chosen in requests:
+    errors = np.zeros((len(panels), len(requests)))
+    for column, (moment, chosen) in enumerate(requests):
+        free = Estimate(*np.zeros((2, len(at))))
         for steps in everyone:
             sides = steps.group.sides if steps.group.index in chosen else ()
             steps.sources = {s: snapshot.fields(steps.group, s, [Quantity("source", moment)], at)[0] for s in sides}
+            for value, size in steps.sources.values():
+                free = Estimate(free.value + value.sum(axis=1) * steps.copies, free.size + abs(size).sum(axis=1) * steps.copies)
+        errors[:, column] = free.size.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.ar.eps
         packed = pack(everyone, len(at), snapshot.ar)
         for k, (centre, reach) in enumerate(zip(centres, reaches)):
-            laws = whole_laws(packed, slice(k * len(_NODES), (k + 1) * len(_NODES)), centre, reach)
-            found[k].append(_TO_LEGENDRE @ laws)
-    return list(zip(centres - reaches, map(np.array, found)))
+            rows = slice(k * len(_NODES), (k + 1) * len(_NODES))
+            found[k].append(_TO_LEGENDRE @ (free.value[rows, None] if whole[k] else whole_laws(packed, rows, centre, reach)))
+    return list(zip(centres - reaches, map(np.array, found), errors))
 
 
 def _deposit(totals: Array, edges: Array, a: float, panel: Array, least: int, coefficients: Array) -> None:
@@ -100,32 +123,36 @@ def _deposit(totals: Array, edges: Array, a: float, panel: Array, least: int, co
 
 def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> Array:
     """One row of averages for each request. They share the work on the count's law."""
-    edges = edges - float(snapshot.gas.offset)
-    totals, panels = np.zeros((len(requests), len(edges) - 1)), _first_panels(snapshot, edges)
-    stretch = 1 + snapshot.a * snapshot.peak_source(0, snapshot.gas.select(None))
-    peaks, finest = (
-        np.array([snapshot.peak_source(*request) for request in requests]) / stretch + 1e-300,
-        np.diff(edges).min(),
-    )
+    edges, finest = edges - float(snapshot.gas.offset), np.diff(edges).min()
+    totals, (panels, homes) = np.zeros((len(requests), len(edges) - 1)), _first_panels(snapshot, edges)
+    highest = snapshot.peak_source(0, snapshot.gas.select(None))
+    peaks = np.array([snapshot.peak_source(*request) for request in requests]) / (1 + snapshot.a * highest) + 1e-300
+    unmet = np.zeros(len(requests))
     while len(panels):
-        batches = np.array_split(panels, min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000))
-        found = [
-            one for part in thread_map(lambda batch: _expanded(snapshot, batch, requests), batches) for one in part
-        ]
+        batches = np.array_split(np.arange(len(panels)), min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000))
+        parts = thread_map(lambda rows, p=panels, h=homes: _expanded(snapshot, p[rows], h[rows] >= 0, requests), batches)  # type: ignore[misc]
         again = []
-        for (lo, hi), (least, coefficients) in zip(panels, found):
-            error = (abs(coefficients[:, -2:]).max(axis=(1, 2)) / peaks).max() * min(1, (hi - lo) / finest)
-            if error > ACCURACY and hi - lo > 1e-12 * (abs(hi) + finest) and len(panels) < 50_000:
-                again += [(lo, (lo + hi) / 2), ((lo + hi) / 2, hi)]
-                continue
-            if error > 1e-5:
-                warn(f"a bin average is good only to {error:.0e} of the peak: is a law singular?")
+        for (lo, hi), home, (least, coefficients, rounding) in zip(panels, homes, chain(*parts)):
+            tick()
+            share = (hi - lo) / (finest if home < 0 else edges[home + 1] - edges[home])
+            error = abs(coefficients[:, -2:]).max(axis=(1, 2)) * (min(1, share) if home < 0 else share)
+            if (error > np.maximum(ACCURACY * peaks, rounding * share)).any():
+                if hi - lo > _TIE * max(abs(lo), abs(hi)) + _TIE**4 * finest and len(panels) < _MOST_PANELS:
+                    again += [(lo, (lo + hi) / 2, home), ((lo + hi) / 2, hi, home)]
+                    continue
+                unmet += _UNSETTLED * abs(coefficients[:, 0]).sum(axis=1) * share
+            unmet = np.maximum(unmet, rounding * min(1, share))
             for total, terms in zip(totals, coefficients):
-                _deposit(total, edges, snapshot.a, np.array([lo, hi]), least, terms)
-        panels = np.array(again)
+                if home < 0:
+                    _deposit(total, edges, snapshot.a, np.array([lo, hi]), least, terms)
+                else:
+                    total[home] += terms[0, 0] * (hi - lo)
+        panels, homes = np.reshape(again, (-1, 3))[:, :2], np.reshape(again, (-1, 3))[:, 2].astype(int)
     for total, request in zip(totals, requests):
         _add_point_masses(snapshot, total, edges, *request)
-    snapshot.require_finite(totals)
+    snapshot.require_finite(np.r_[totals.ravel(), unmet])
+    if (unmet > _WARNING_FROM * np.maximum(peaks, abs(totals / np.diff(edges)).max(axis=1))).any():
+        warn(f"a bin average is good only to {unmet.max() * 1.1:.1e} absolute: is a law singular there?")
     return totals / np.diff(edges)
 
 
@@ -136,8 +163,8 @@ def _point_masses(snapshot: Snapshot, moment: int) -> list[tuple[Group, int, int
         for side in group.sides:
             for path, power in snapshot.paths(group, side, moment):
                 if has_point_mass(path):
-                    generic, _, values = snapshot.prepared(group, path)
-                    start, speed, weight = point_mass(generic, power)
+                    fields = snapshot.of_path(group, path)
+                    values, (start, speed, weight) = fields.values(snapshot.ar), point_mass(fields.generic, power)
                     end = start + tau * speed
                     if snapshot.gas.in_box and snapshot.time:
                         end, weight = box.fold(end), weight * box.direction(end) ** power
@@ -149,7 +176,8 @@ def _point_masses(snapshot: Snapshot, moment: int) -> list[tuple[Group, int, int
 
 def _add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: int, chosen: tuple[int, ...]) -> None:
     certain = sorted((mass for mass in _point_masses(snapshot, 0) if mass[4]), key=lambda mass: mass[3])
-    ties = [one[3] for one, other in pairwise(certain) if other[3] - one[3] < 1e-12 and one[:3] != other[:3]]
+    extent = 4 * max([abs(mass[3]) for mass in certain] + [0]) + float(snapshot.a)
+    ties = [one[3] for one, other in pairwise(certain) if other[3] - one[3] <= _TIE * extent and one[:3] != other[:3]]
     ties += [at for group, _, _, at, _ in certain if group.kind == "annealed" and group.count > 1]
     if ties and snapshot.a:
         raise ModelError(
@@ -165,5 +193,6 @@ def _add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: i
             variance = sum((s.plus + s.minus).sum() * s.copies for s in everyone)
             reach = math.ceil(_reach(snapshot, variance))
             (law,) = whole_laws(pack(everyone, 1, snapshot.ar), slice(1), round(mean), reach)
-            bins = np.searchsorted(edges, at + snapshot.a * (round(mean) + np.arange(-reach, reach + 1)), "right")
+            pushes = snapshot.a * (round(mean) + np.arange(-reach, reach + 1))
+            bins = np.searchsorted(edges, at + pushes + _TIE * (abs(at) + abs(pushes)), "right")  # an edge is its bin's
             totals += np.bincount(bins, law, len(edges) + 1)[1:-1]

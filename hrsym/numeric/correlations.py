@@ -6,7 +6,7 @@ import numpy as np
 
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array
 from hrsym.numeric import series
 from hrsym.numeric.cumulants import euler_root, local_series

@@ -7,13 +7,13 @@ import numpy as np
 import sympy as sp
 
 from hrsym.kernels.arithmetic import Estimate
-from hrsym.kernels.kernel import evaluate, kernel_of
+from hrsym.kernels.evaluation import evaluate, kernel_of
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array
 from hrsym.numeric import contour
 from hrsym.numeric.counts import coefficients, pack
 from hrsym.numeric.cumulants import count_spread, group_form
-from hrsym.numeric.snapshot import Snapshot, Steps
+from hrsym.numeric.snapshot import Snapshot, Steps, excess_error
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, theta, tilted
 
 
@@ -25,8 +25,7 @@ def chances(snapshot: Snapshot, at: Array, rows: Array, n: Array) -> Estimate:
     """The chance of each n, at the z that its row names."""
     everyone, parts = snapshot.steps(at), []
     for chunk in np.array_split(np.arange(len(n)), 1 + len(n) * snapshot.columns // 2**18):
-        index = rows[chunk]
-        picked = [Steps(one.group, one.minus[index], one.stay[index], one.plus[index], {}) for one in everyone]
+        picked = [one.rows(rows[chunk]) for one in everyone]
         parts.append(coefficients(picked, n[chunk], snapshot.ar, plain=True)[:2])
     return Estimate(*map(np.concatenate, zip(*parts)))
 
@@ -45,11 +44,11 @@ def tails(snapshot: Snapshot, at: Array, n: Array) -> tuple[Array, Array]:
 
 def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
     value, size = snapshot.ar.zeros(len(at)), snapshot.ar.zeros(len(at))
-    for steps in snapshot.steps(at):
+    for steps in (everyone := snapshot.steps(at)):
         form = point_cumulants(steps.group.kind == "poisson", tuple(steps.group.sides), order)[-1]
         part = evaluate(group_form(form, steps.group), _chances(steps), snapshot.ar)
         value, size = value + part.value.sum(axis=1) * steps.copies, size + abs(part.size).sum(axis=1) * steps.copies
-    return Estimate(value, size)
+    return Estimate(value, size * (1 + excess_error(everyone) / 2))
 
 
 def support(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
@@ -79,7 +78,7 @@ def rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     widest = 1e9 if ar.digits else 300
     tilt = solve_increasing(residual, ar.zeros(len(n)), -widest, widest, ar, enough=ar.eps**0.6)
     value = tilt * n - log_g(tilt, np.arange(len(n)))[0]
-    size = np.where(abs(tilt) < widest - 1, abs(tilt * n) + abs(value) + 1, np.inf)
+    size = np.where(abs(tilt) < widest - 1, (abs(tilt * n) + abs(value) + 1) * (1 + excess_error(everyone)), np.inf)
     return Estimate(value, size)
 
 

@@ -9,7 +9,7 @@ from hrsym.kernels.arithmetic import Arithmetic
 from hrsym.kernels.types import Array
 from hrsym.numeric import contour, precise_contour
 from hrsym.numeric.binomial import binomial_weights
-from hrsym.numeric.snapshot import Steps
+from hrsym.numeric.snapshot import Steps, excess_error
 from hrsym.symbolic.groups import ABOVE, BELOW
 
 
@@ -67,6 +67,16 @@ def is_binomial(steps: list[Steps]) -> bool:
 
 def coefficients(steps: list[Steps], n: Array, ar: Arithmetic, *, plain: bool = False) -> Terms:
     """Row by row, the coefficient of sⁿ in W·G, or in G itself if `plain`."""
+    value, size, bound = _coefficients(steps, n, ar, plain)
+    if np.any((excess := excess_error(steps)) != 0):
+        # An error in the chances tilts the law, which shows in proportion to the distance from the mean.
+        mean = sum((one.plus.sum(axis=1) - one.minus.sum(axis=1)) * one.copies for one in steps)
+        variance = sum(one.doubt[1] for one in steps)
+        size = size + abs(value) * excess * (abs(n - mean) + np.minimum(variance, 1)) / np.maximum(variance, 1) ** 0.5
+    return Terms(value, size, bound)
+
+
+def _coefficients(steps: list[Steps], n: Array, ar: Arithmetic, plain: bool) -> Terms:
     if is_binomial(steps) and (plain or steps[0].sources):
         (one,) = steps
         weight = binomial(n, one.copies - (not plain), one.plus[:, 0], one.stay[:, 0], ar)

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.kernels.arithmetic import Arithmetic
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
 
 

@@ -9,6 +9,7 @@ import sympy as sp
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
+from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_map
 from hrsym.numeric.counts import Terms, coefficients
 from hrsym.numeric.cumulants import count_spread, euler_root
@@ -17,6 +18,7 @@ from hrsym.symbolic.fields import Quantity
 
 _FEW = 48  # so few terms are all summed, without a search
 _CHUNK = 1 << 17  # values of a field at a time, which stay in the processor's cache
+_PRECISE_CHUNK = 1 << 13
 
 
 class Window(NamedTuple):
@@ -107,9 +109,10 @@ class Sum:
         return Estimate(value, size)
 
     def terms(self, at: Array, n: Array, velocities: Array = None) -> Terms:
-        rows = max(1, _CHUNK // self.snapshot.columns)
+        rows = max(1, (_PRECISE_CHUNK if self.ar.digits else _CHUNK) // self.snapshot.columns)
         parts = []
         for chunk in np.array_split(np.arange(len(n)), -(-len(n) // rows)):
+            tick()
             speeds = None if velocities is None else velocities[chunk]
             parts.append(
                 coefficients(self.snapshot.steps(at[chunk], self.moment, self.chosen, speeds), n[chunk], self.ar)
@@ -124,8 +127,6 @@ class Sum:
         n = start[owner] + rank * step[owner]
         at, speeds = points_of(self.snapshot, positions[owner], n), None if velocities is None else velocities[owner]
         value, size, bound = self.terms(at, n, speeds)
-        if not self.ar.digits and 0 < self.snapshot.blur < abs(at).max() / 1000:  # does z's last bit matter?
-            size = np.maximum(size, abs(self.terms(np.nextafter(at, np.inf), n, speeds).value - value) * 1e14)
         stride = abs(step)
         signed = np.where((n // stride[owner]) % 2, -value, value)
         sums = (np.add.reduceat(part, first) * stride for part in (value, size, signed))

@@ -9,16 +9,21 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Arithmetic
-from hrsym.kernels.quadrature import LEVELS
+from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.survey import as_function, features
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
-from hrsym.model.laws import tail_power
-from hrsym.model.pieces import Piece, u
-from hrsym.model.survey import as_function, scan_points
+from hrsym.model import landmarks as pieces
+from hrsym.model.laws import is_integrable, tail_power
+from hrsym.model.pieces import Piece
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import View, has_modes
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import x
+
+_MUCH_NARROWER = 0.01
+_SAMPLE_STARTS = 9  # at which a curve that depends on x is resolved
+_STEEPEST_TAPERED = -30  # a tail that falls faster than this power needs no taper
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +38,30 @@ class Outline:
 
     @cached_property
     def start_places(self) -> Array:
-        """Starts that between them show every feature of the position law."""
-        start = self.path.start
-        around = [float(centre) + float(width) * level for centre, width in start.features for level in LEVELS]
-        inside = np.clip(around, float(start.lo), float(start.hi))
-        return np.unique(np.r_[self.start_ends, inside] if self.start_ends.size or around else [0.0])
+        """Starts that between them show every feature of the position law, and of how the velocities vary."""
+        if self.points.size:
+            return np.unique(self.points)
+        start, own = self.path.start, pieces.landmarks(self.path.start)
+        lo, hi = map(as_typed, own[[0, -1]]) if is_integrable(start) else (start.lo, start.hi)
+        varying = self.path.motion.parts_in_x if start.kind != "atom" else ()
+        return np.unique(np.concatenate([own, *(features(part, x, lo, hi) for part in varying)]))
 
     def local(self, value: Expr, starts: Array) -> Array:
         """A parameter of the law of u, at these starts."""
         return as_function(value, x)(starts) if value.has(x) else np.full(len(starts), float(value))
+
+    @cached_property
+    def _sampled_motions(self) -> tuple[Array, list[Piece]]:
+        """Some starts, and the law of u at each."""
+        motion, starts = self.path.motion, self.start_places
+        if not sp.Tuple(*motion.expressions[1:]).has(x):
+            return starts[:1], [motion]
+        if self.path.start.kind != "atom":
+            starts = np.r_[(starts[1:] + starts[:-1]) / 2, pieces.inner_places(self.path.start)]
+        if motion.kind == "curve" or len(starts) > 200:
+            count = _SAMPLE_STARTS if motion.kind == "curve" else 200
+            starts = np.quantile(starts, np.linspace(0, 1, count), method="nearest")
+        return np.unique(starts), [motion.at_start(as_typed(start)) for start in np.unique(starts)]
 
     @cached_property
     def kinks(self) -> Array:
@@ -49,19 +69,30 @@ class Outline:
         ends = self.start_ends
         return np.concatenate([[], *(ends + self.tau * self.local(end, ends) for end in self.path.motion.ends)])
 
+    def _speeds(self, starts: Array) -> Array:
+        """Speeds that show the features of the law of u. Axes: start, speed."""
+        motion = self.path.motion
+        ends = [self.local(end, starts) for end in motion.ends]
+        if motion.kind == "curve":
+            sampled, motions = self._sampled_motions
+            count = max(len(pieces.landmarks(one)) for one in motions)
+            table = np.array([np.quantile(pieces.landmarks(one), np.linspace(0, 1, count)) for one in motions])
+            return np.sort(np.column_stack([*ends, table[np.searchsorted(sampled, starts).clip(0, len(sampled) - 1)]]))
+        loc, scale = (self.local(part, starts) for part in (motion.loc, motion.scale))
+        around = [loc + level * scale for level in pieces.LEVELS[1:-1]] if motion.kind == "normal" else []
+        return np.sort(np.column_stack([*ends, *around]))
+
     @cached_property
     def landmarks(self) -> Array:
         """Values of z that between them show every feature of the fields."""
-        motion, starts = self.path.motion, self.start_places
-        speeds = [self.local(end, starts) for end in motion.ends]
-        for centre, width in motion.features:
-            speeds += [self.local(centre, starts) + level * self.local(width, starts) for level in (-9, -3, 0, 3, 9)]
-        found = np.concatenate([starts + self.tau * speed for speed in speeds])
-        found = np.sort(found[np.isfinite(found)])
-        grain = max(self.blur, self.tau * self._width(motion) if motion.kind == "normal" else 0)
-        if not 0 < grain < math.inf:
-            return found
-        return found[np.unique(np.floor((found - found[0]) / (3 * grain)), return_index=True)[1]]  # none is finer
+        found = self.start_places[:, None] + self.tau * self._speeds(self.start_places)
+        found = found[np.isfinite(found).all(axis=1)]
+        # A feature of the fields is no finer than the coarser of the two that make it.
+        grain = np.maximum(_spacing(found) * (not self.points.size), _spacing(found.T).T).ravel()
+        grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.blur) + 1e-300))
+        cells = np.floor((found.ravel() - np.median(found)) / grain)
+        kept = np.unique(np.column_stack([grain, np.where(np.isfinite(cells), cells, found.ravel())]), axis=0, return_index=True)[1]
+        return np.unique(np.r_[found.ravel()[kept], found.min(), found.max()])
 
     @cached_property
     def blur(self) -> float:
@@ -72,34 +103,54 @@ class Outline:
         widths = [float(p.scale) * k for p, k in ((start, 1), (motion, self.tau)) if p.kind == "normal" and not p.ends]
         return math.hypot(*widths)
 
-    def _width(self, piece: Piece) -> float:
-        widths = [width for _, width in piece.features[:1]] + [piece.hi - piece.lo] * (len(piece.ends) == 2)
-        return float(np.nanmin([np.inf, *(np.median(self.local(width, self.start_places)) for width in widths)]))
+    @cached_property
+    def _over_starts(self) -> bool | None:
+        """Quadrature rounds best over the narrower law. Otherwise z should stand in the smoother one."""
+        start, motion = self.path.start, self.path.motion
+        if "atom" in (start.kind, motion.kind):
+            return None
+        motions = self._sampled_motions[1]
+        start_width, motion_width = pieces.width(start), self.tau * np.median([pieces.width(one) for one in motions])
+        if start_width < _MUCH_NARROWER * motion_width:
+            return True
+        if motion.depends_on_x:
+            return bool(motion_width > 1e-4 * abs(self.start_places).max())
+        if motion_width < _MUCH_NARROWER * start_width < math.inf:
+            return False
+        if start.singular or motion.singular or "curve" not in (start.kind, motion.kind):
+            return None
+        return pieces.finest(start) < self.tau * pieces.finest(motion)
 
     def view(self, room: float, ar: Arithmetic) -> tuple[View, dict[Expr, float]]:
         """The representation to use, and the terms of it to keep."""
         start, motion = self.path.start, self.path.motion
         if motion.kind == "atom" and start.kind != "atom" and abs(1 + self.tau * self._slope()) < 1e-14:
             raise ModelError(f"at this time every point with velocity {motion.loc} is at one place: choose another t")
-        spread = "atom" not in (start.kind, motion.kind)
-        narrow = spread and self._width(start) < 0.01 * self.tau * self._width(motion)
         if math.isinf(room):
-            return View("none", narrow), {}
+            return View("none", self._over_starts), {}
         if has_modes(self.path) and (decay := math.pi * float(motion.scale) * self.tau / room) > 2:
             return View("modes"), {box.first: 1, box.last: math.ceil(math.sqrt(4 + 2 * (ar.depth + 40) / decay**2))}
         period = 2 * room / self.tau  # in u
-        if tail_power(motion) > -30:
+        if tail_power(motion) > _STEEPEST_TAPERED:
             taper, widths = period * math.sqrt(ar.depth) / math.pi, math.sqrt(ar.depth)
-            reach = max(map(abs, self.speed_range(4.0))) + widths * taper
+            reach = self._last_fine_speed(period * ar.depth) + widths * taper
             last = math.ceil((reach + widths * taper) / period) + 1
             within("box images", 2 * last, "ask for an earlier time")
-            return View("tapered", narrow), {box.first: -last, box.last: last, box.reach: reach, box.taper: taper}
+            kept = {box.first: -last, box.last: last, box.reach: reach, box.taper: taper}
+            return View("tapered", self._over_starts), kept
         slow, fast = self.speed_range(ar.depth + 15)
         within("box images", (fast - slow) / period, "ask for an earlier time")
-        return View("images", narrow), {
-            box.first: math.floor(slow / period) - 1,
-            box.last: math.ceil(fast / period) + 1,
-        }
+        kept = {box.first: math.floor(slow / period) - 1, box.last: math.ceil(fast / period) + 1}
+        return View("images", self._over_starts), kept
+
+    def _last_fine_speed(self, scale: float) -> float:
+        """The greatest |u| at which the law of u still has a feature finer than this scale."""
+        fastest = 0.0
+        for motion in self._sampled_motions[1]:
+            places = pieces.landmarks(motion)
+            fine = _spacing(places) < scale / 4
+            fastest = max(fastest, abs(places[fine]).max(initial=0), *(abs(float(end)) for end in motion.ends))
+        return fastest
 
     def _slope(self) -> float:
         slope = self.path.motion.loc.diff(x)
@@ -107,17 +158,13 @@ class Outline:
 
     def speed_range(self, depth: float) -> tuple[float, float]:
         """The u outside which the density is below exp(−depth) of its peak."""
-        motion, starts = self.path.motion, self.start_places
-        if motion.depends_on_x and self.path.start.kind != "atom":
-            starts = np.linspace(starts[0], starts[-1], 35)[1:-1]
-        speeds = [self.local(end, starts) for end in motion.ends]
-        if motion.kind == "normal":
-            lo, hi, loc, scale = (self.local(part, starts) for part in (motion.lo, motion.hi, motion.loc, motion.scale))
-            speeds += [np.clip(np.clip(loc, lo, hi) + side * math.sqrt(2 * depth) * scale, lo, hi) for side in (-1, 1)]
-        elif motion.kind == "curve":
-            for start in starts[:: max(1, len(starts) // 8)] if motion.depends_on_x else starts[:1]:
-                shape, lo, hi = sp.Tuple(motion.shape, motion.lo, motion.hi).xreplace({x: sp.Float(start)})
-                grid = scan_points(shape, float(lo), float(hi))
-                values = np.nan_to_num(as_function(shape, u)(grid), posinf=0)
-                speeds.append(1.1 * grid[values > values.max() * math.exp(-depth)])
-        return float(np.nanmin(np.concatenate(speeds))), float(np.nanmax(np.concatenate(speeds)))
+        ranges = [pieces.reach(motion, depth) for motion in self._sampled_motions[1]]
+        return float(np.nanmin(ranges)), float(np.nanmax(ranges))
+
+
+def _spacing(places: Array) -> Array:
+    """The distance from each place to its nearer neighbour along the first axis, or zero if it has none."""
+    if len(places) < 2:
+        return 0 * places
+    gaps = abs(np.diff(places, axis=0))
+    return np.minimum(np.r_[gaps[:1], gaps], np.r_[gaps, gaps[-1:]])

@@ -1,29 +1,27 @@
 """A gas at one time, in one arithmetic: its one-point fields on arrays of z."""
 
 import math
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT, Arithmetic, Estimate
-from hrsym.kernels.closed_forms import readable
-from hrsym.kernels.kernel import Values, constant, evaluate, kernel_of
-from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.arithmetic import ABSOLUTE, Arithmetic, Estimate
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.threads import exclusive
 from hrsym.model.gas import Gas
 from hrsym.numeric.outline import Outline
-from hrsym.symbolic import box
-from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, View, field, template
-from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Group, clock, groups, paths, point
-from hrsym.symbolic.propagator import Path, tau
+from hrsym.numeric.path_fields import PathFields, path_fields
+from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
+from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Group, clock, groups, paths
+from hrsym.symbolic.propagator import Path
 from hrsym.symbols import V, z
 
-_deriving = threading.RLock()  # so that two threads do not derive one formula
+_QUADRATURE_EFFORT = 100
+_PEAK_SAMPLES = 60
+_PLAIN_ERROR = 300  # eps: what a chance may be off by without a word
 
 
 @dataclass
@@ -35,6 +33,12 @@ class Steps:
     stay: Array
     plus: Array
     sources: dict[int, Estimate]
+    doubt: tuple[Array, Array]  # see `excess_error`
+
+    def rows(self, index: Array) -> "Steps":
+        """The chances at some of the z."""
+        error, spread = self.doubt
+        return Steps(self.group, self.minus[index], self.stay[index], self.plus[index], {}, (error[index], spread[index]))
 
     @property
     def copies(self) -> int:
@@ -88,27 +92,26 @@ class Snapshot:
     def paths(self, group: Group, side: int, moment: int = 0) -> tuple[tuple[Path, int], ...]:
         return paths(self.gas, group, side, moment, self.time == 0)
 
+    def of_path(self, group: Group, path: Path) -> PathFields:
+        walls = self.gas.in_box and self.time != 0
+        with exclusive():
+            return path_fields(path, clock(self.gas, self.time), self.gas.room, walls, group if group.members else None)
+
     @cached_property
+    def _all_paths(self) -> list[PathFields]:
+        return [self.of_path(g, path) for g in self.groups for side in g.sides for path, _ in self.paths(g, side)]
+
+    @property
     def outlines(self) -> list[Outline]:
-        return [self._outline(g, path) for g in self.groups for side in g.sides for path, _ in self.paths(g, side)]
-
-    def _outline(self, group: Group, path: Path) -> Outline:
-        return Outline(path, float(self.tau), group.population.point_array[list(group.members)])
-
-    def _folded(self, places: list[Array]) -> Array:
-        found = np.concatenate([[], *places])
-        if self.gas.in_box:
-            room = np.float64(self.room)
-            found = np.r_[0, room, evaluate(box.fold(z), {z: found, box.room: room}, FLOAT).value]
-        return np.unique(found)
+        return [one.outline for one in self._all_paths]
 
     @cached_property
     def kinks(self) -> Array:
-        return self._folded([outline.kinks for outline in self.outlines])
+        return np.unique(np.concatenate([[], *(one.kinks for one in self._all_paths)]))
 
     @cached_property
     def landmarks(self) -> Array:
-        return self._folded([outline.landmarks for outline in self.outlines])
+        return np.unique(np.concatenate([[], *(one.folded(one.outline.landmarks) for one in self._all_paths)]))
 
     @cached_property
     def blur(self) -> float:
@@ -117,28 +120,8 @@ class Snapshot:
     @cached_property
     def effort(self) -> int:
         """Roughly how many closed forms one z costs at high precision."""
-        closed = (readable(field(template(outline.path)[0], BELOW_Z, View())) for outline in self.outlines)
-        return (
-            self.columns * (3000 if any(e.has(sp.Integral, Inverse) for e in closed) else 1) * (1 + 4 * self.gas.in_box)
-        )
-
-    @cached_property
-    def _prepared(self) -> dict[tuple[Group, Path], tuple[Path, View, Values]]:
-        return {}
-
-    def prepared(self, group: Group, path: Path) -> tuple[Path, View, Values]:
-        """A path's template, its representation, and the values of all its symbols but z."""
-        if (group, path) not in self._prepared:
-            generic, parameters = template(path)
-            walls = math.inf if self.time == 0 else float(self.room)
-            view, kept = self._outline(group, path).view(walls, self.ar)
-            values = {symbol: constant(value, self.ar) for symbol, value in parameters.items()}
-            values |= {symbol: self.ar.array(value)[()] for symbol, value in kept.items()}
-            starts = (
-                self.ar.array(group.points) if self.ar.digits else group.population.point_array[list(group.members)]
-            )
-            self._prepared[group, path] = generic, view, values | {tau: self.tau, box.room: self.room, point: starts}
-        return self._prepared[group, path]
+        closed = all(one.is_closed for one in self._all_paths)
+        return self.columns * (1 if closed else _QUADRATURE_EFFORT) * (1 + 4 * self.gas.in_box)
 
     def fields(
         self, group: Group, side: int, wanted: Sequence[Quantity], at: Array, velocity: Array = None
@@ -155,10 +138,7 @@ class Snapshot:
         shape = (len(at), len(group.members) or 1)
         found: list[Estimate | None] = [None] * len(wanted)
         for path, job in jobs.items():
-            with _deriving:
-                generic, view, values = self.prepared(group, path)
-                kernel = kernel_of(*(field(generic, quantity, view) for quantity in job.values()))
-            for k, new in zip(job, kernel(values | given, self.ar)):
+            for k, new in zip(job, self.of_path(group, path)([*job.values()], given, self.ar)):
                 new = _as_table(new, shape, bool(group.members))
                 old = found[k]
                 found[k] = new if old is None else Estimate(old.value + new.value, abs(old.size) + abs(new.size))
@@ -175,7 +155,7 @@ class Snapshot:
         found = []
         for group in self.groups:
             chances: dict[int, Array] = {}
-            sources = {}
+            sources, estimates = {}, []
             for side in group.sides:
                 ends = {side + 1: BELOW_Z, side: ABOVE_Z}
                 if group.kind == "poisson":  # those that stay may be infinitely many
@@ -188,11 +168,12 @@ class Snapshot:
                     values += self.fields(group, side, observed, at, velocity)
                 for step, (chance, _) in zip(ends, values):
                     chances[step] = chances[step] + chance if step in chances else chance
+                estimates += zip(ends, values)
                 if observed:
-                    sources[side] = _with_doubt(values[-1], values[:-1])
+                    sources[side] = values[-1]
             nothing = np.broadcast_to(self.ar.zeros(1), values[0].value.shape)
             minus, stay, plus = (chances.get(step, nothing) for step in (-1, 0, 1))
-            found.append(Steps(group, minus, stay, plus, sources))
+            found.append(Steps(group, minus, stay, plus, sources, _doubt(estimates, group)))
         return found
 
     def _once_each(self, group: Group, side: int, wanted: Sequence[Quantity], at: Array) -> list[Estimate]:
@@ -207,7 +188,7 @@ class Snapshot:
     def peak_source(self, moment: int, chosen: tuple[int, ...]) -> float:
         """About the largest size that the source takes anywhere."""
         if (moment, chosen) not in self._peaks:
-            marks = self.landmarks[:: max(1, len(self.landmarks) // 40)]
+            marks = self.landmarks[:: max(1, len(self.landmarks) // _PEAK_SAMPLES)]
             marks = np.r_[marks, (marks[1:] + marks[:-1]) / 2]
             order = 0 if moment == AT_VELOCITY else moment
             total = np.zeros(len(marks))
@@ -221,12 +202,20 @@ class Snapshot:
             raise ModelError(f"a density of {self.gas} is singular at a requested position: move the position a little")
 
 
-def _with_doubt(source: Estimate, chances: list[Estimate]) -> Estimate:
-    """A chance that no route could get right must show in the result's size."""
-    for value, size in chances:
-        if size is not value and (lost := abs(size) / (abs(value) + 1e-6) / 200).max(initial=0) > 1:
-            source = Estimate(source.value, source.size * np.maximum(lost, 1))
-    return source
+def _doubt(chances: list[tuple[int, Estimate]], group: Group) -> tuple[Array, Array]:
+    """The chances' errors, each weighted by the chance of the other outcomes, and the same sum over the chances."""
+    error = spread = 0
+    for step, (value, size) in chances:
+        others = [other.value for own, other in chances if own != step]
+        for weight in [np.ones(value.shape, int)] if group.kind == "poisson" else others:
+            error, spread = error + np.einsum("ij,ij->i", size, weight), spread + np.einsum("ij,ij->i", value, weight)
+    return abs(error) * group.copies, abs(spread) * group.copies
+
+
+def excess_error(everyone: list[Steps]) -> Array:
+    """How far the chances' relative error, in eps, exceeds plain rounding. Axis: z."""
+    error, spread = (sum(steps.doubt[k] for steps in everyone) for k in (0, 1))
+    return np.maximum(np.where(spread == 0, 0, error / np.where(spread == 0, 1, spread)) - _PLAIN_ERROR, 0)
 
 
 def _as_table(estimate: Estimate, shape: tuple[int, int], has_columns: bool) -> Estimate:

@@ -8,10 +8,11 @@ import numpy as np
 import sympy as sp
 
 from hrsym.kernels.arithmetic import Estimate
-from hrsym.kernels.kernel import evaluate
-from hrsym.kernels.quadrature import LEVELS, integrate
+from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.quadrature import integrate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.threads import thread_map
+from hrsym.model.landmarks import LEVELS
 from hrsym.numeric import series
 from hrsym.numeric.cumulants import chance_jets, count_spread, euler_root, spread_of, unit_cumulants
 from hrsym.numeric.snapshot import Snapshot
@@ -31,7 +32,7 @@ def _over_z(
     ar = snapshot.ar
     each: Callable[..., Iterable[Estimate]] = map if ar.digits else thread_map
     common = np.r_[snapshot.kinks, snapshot.landmarks[:: max(1, len(snapshot.landmarks) // 6)]]
-    marks = np.hstack([root[:, None] + width[:, None] * np.array(LEVELS), np.tile(ar.array(common), (len(root), 1))])
+    marks = np.hstack([root[:, None] + width[:, None] * LEVELS, np.tile(ar.array(common), (len(root), 1))])
     lo, hi = (0, snapshot.room) if snapshot.gas.in_box else (-np.inf, np.inf)
     lo, hi = ar.zeros(len(root)) + lo, ar.zeros(len(root)) + hi
 

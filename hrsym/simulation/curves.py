@@ -1,19 +1,27 @@
-"""Drawing from any smooth density, by rejection under a staircase. The staircase sets the speed, not the law."""
+"""Drawing from any density, by its inverse distribution function."""
 
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
+from numpy.polynomial import chebyshev, polynomial
 
-from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.evaluation import kernel_of
+from hrsym.kernels.integrand import Integrand, Layout
+from hrsym.kernels.nodes import Integral
+from hrsym.kernels.quantiles import Quantiles, invert, quantiles_of
+from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.compiled import bare
 from hrsym.model.pieces import Piece, u
-from hrsym.model.survey import as_function
 from hrsym.simulation.streams import Stream
 from hrsym.symbols import x
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_LEFT, _WIDTH, _CEILING = 0, 1, 3  # columns of a rectangle; the ceiling is zero for one under the floor
+_CELLS = 4096  # of equal weight, each with a polynomial of degree five
+_FIT, _CHECK = (1 + chebyshev.chebpts2(6)) / 2, (1 + chebyshev.chebpts1(5)) / 2
+_CELL_ERROR = 1e-8  # of a cell's width, and so 2e-12 of the weight
+_LOCAL_BATCH = 1024
 
 
 def local(value: Expr, starts: Array) -> Array:
@@ -21,138 +29,75 @@ def local(value: Expr, starts: Array) -> Array:
     return as_function(value, x)(starts) if value.has(x) else float(value)
 
 
-def _alias_table(areas: Array) -> tuple[Array, Array]:
-    """Walker's method: column k keeps its own rectangle with chance keep[k], and else gives other[k]."""
-    keep, other = (areas * (len(areas) / areas.sum())).tolist(), list(range(len(areas)))
-    small, large = [k for k in other if keep[k] < 1], [k for k in other if keep[k] >= 1]
-    while small and large:
-        short, tall = small.pop(), large.pop()
-        other[short], keep[tall] = tall, keep[tall] + keep[short] - 1
-        (small if keep[tall] < 1 else large).append(tall)
-    return np.array(keep), np.array(other)
-
-
 @bare
-def _pick(draws: Array, shares: Array, keep: Array, other: Array, boxes: Array, doubtful: Array) -> int:
-    """Turn uniform numbers into places in rectangles. Lists the draws that fell above their floor, and where."""
+def _from_cells(cells: Array, out: Array, left: Array, shares: Array) -> int:
+    """Turn uniform numbers into draws. Lists those whose cell has no polynomial, with their numbers."""
     count = 0
-    for k in range(len(draws)):
-        column = np.uint32(draws[k] * len(keep))
-        box = np.uint32(column + (other[column] - column) * (draws[k] * len(keep) - column >= keep[column]))
-        draws[k] = boxes[box, _LEFT] + shares[k] * boxes[box, _WIDTH]
-        doubtful[count, 0], doubtful[count, 1] = k, box
-        count += boxes[box, _CEILING] > 0
+    for k in range(len(out)):
+        share = out[k]
+        cell = np.uint32(share * _CELLS)
+        c, y = cells[cell], share * _CELLS - cell
+        out[k] = draw = c[0] + y * c[1] + y * y * (c[2] + y * c[3] + y * y * (c[4] + y * c[5]))
+        if draw != draw:
+            left[count], shares[count] = k, share
+            count += 1
     return count
 
 
 class Curve:
     def __init__(self, piece: Piece) -> None:
-        self.piece, self._shape = piece, as_function(piece.shape, u, x)
-
-    def shape(self, at: Array, starts: Array = 0.0) -> Array:
-        values = self._shape(at, starts)
-        return np.where((values > 0) & (values < np.inf), values, 0.0)
-
-    def _cuts(self, starts: Array, lo: Array, hi: Array, steps: Array) -> Array:
-        """Panel ends for each start: fine at the features, wider and wider away from them."""
-        lo, hi = (np.broadcast_to(end, len(starts))[:, None] for end in (lo, hi))
-        around = [
-            np.reshape(local(centre, starts), (-1, 1))
-            + np.reshape(local(width, starts), (-1, 1)) * np.sinh(steps)
-            + 0 * starts[:, None]
-            for centre, width in self.piece.marks
-        ]
-        cuts = np.clip(np.hstack(around), lo, hi)
-        first, last = cuts.min(axis=1, keepdims=True), cuts.max(axis=1, keepdims=True)
-        shares = np.r_[0, np.geomspace(1e-60, 0.5, len(steps) // 4), np.linspace(0, 0.5, len(steps) // 8)]
-        near_ends = [
-            end + (other - end) * shares
-            for end, other, finite in ((first, last, lo), (last, first, hi))
-            if np.isfinite(finite).all()
-        ]
-        cuts = np.sort(np.hstack([cuts, *near_ends]), axis=1)
-        return cuts[:, np.r_[True, np.diff(cuts).any(axis=0)]]
-
-    def _local_cuts(self, starts: Array, lo: Array, hi: Array) -> Array:
-        far = np.r_[6.5:12:0.5, 12:60:3]
-        return self._cuts(starts, lo, hi, np.r_[-far, np.linspace(-6, 6, 61), far])
-
-    def _masses(self, cuts: Array, starts: Array) -> Array:
-        half = np.diff(cuts)[..., None] / 2
-        return (self.shape(cuts[..., :-1, None] + half * (1 + _NODES), starts) * half) @ _WEIGHTS
+        self.piece = piece
+        self._integrand = Integrand(piece.shape, u, piece.lo, piece.hi, kernel_of)
+        self._varies = sp.Tuple(piece.shape, piece.lo, piece.hi).has(x)
 
     def mass(self, starts: Array, lo: Array, hi: Array) -> Array:
         """∫ shape from lo to hi, at each start."""
-        if not self.piece.depends_on_x and np.ndim(lo) == np.ndim(hi) == 0:
-            return self._fixed_mass
-        batches = zip(*(np.array_split(part, 1 + len(starts) // 256) for part in np.broadcast_arrays(starts, lo, hi)))
-        return np.concatenate(
-            [self._masses(self._local_cuts(*rows), rows[0][:, None, None]).sum(axis=1) for rows in batches]
-        )
+        if not self._varies and np.ndim(lo) == np.ndim(hi) == 0 and (lo, hi) == self._range:
+            return self._whole_mass
+        return self._integral(starts, lo, hi)
+
+    def _integral(self, starts: Array, lo: Array, hi: Array) -> Array:
+        symbols = sp.symbols("lower upper", real=True)
+        ends = [sp.sympify(float(np.min(end))) if np.isinf(end).all() else symbol for end, symbol in zip((lo, hi), symbols)]
+        # A rounded singular end would lose its weight, so the piece's own end takes its place.
+        for k, (end, own) in enumerate(((lo, self.piece.lo), (hi, self.piece.hi))):
+            ends[k] = own if np.all(end == local(own, starts)) else self.piece.clip(ends[k])
+        given = (0.0 if starts is None or not self._varies else starts, lo, hi)
+        return as_function(Integral(self.piece.shape, (u, *ends)), x, *symbols)(*given)
 
     @cached_property
-    def _fixed_mass(self) -> float:
-        return float(self._masses(self._fixed_cuts, 0.0).sum())
+    def _range(self) -> tuple[float, float]:
+        return float(self.piece.lo), float(self.piece.hi)
 
     @cached_property
-    def _fixed_cuts(self) -> Array:
-        cuts = np.unique(
-            self._cuts(np.zeros(1), float(self.piece.lo), float(self.piece.hi), np.linspace(-230, 230, 2301))
-        )
-        for _ in range(14):
-            floor, ceiling = self._bounds(cuts)
-            waste = (ceiling - floor) * np.diff(cuts)
-            poor = waste > 3e-8 * (ceiling @ np.diff(cuts))
-            cuts = np.unique(np.r_[cuts, ((cuts[1:] + cuts[:-1]) / 2)[poor]])
-        return cuts
+    def _whole_mass(self) -> float:
+        return float(self._integral(None, *self._range))
 
-    def _bounds(self, cuts: Array) -> tuple[Array, Array]:
-        values = self.shape(cuts[:-1, None] + np.diff(cuts)[:, None] * np.linspace(0, 1, 9))
-        margin = 0.1 * np.ptp(values, axis=1)
-        return (values.min(axis=1) - margin).clip(0), values.max(axis=1) + margin
+    def _quantiles_at(self, starts: Array | None) -> Quantiles:
+        with FLOAT.working():
+            return quantiles_of(Layout(self._integrand, {} if starts is None else {x: starts}, 1 if starts is None else len(starts), FLOAT))
 
     @cached_property
-    def _staircase(self) -> tuple[Array, ...]:
-        cuts = self._fixed_cuts
-        floor, ceiling = self._bounds(cuts)
-        bands = (0 * floor, 0 * floor), (floor, ceiling)
-        sure, unsure = (np.column_stack([cuts[:-1], np.diff(cuts), *band]) for band in bands)
-        areas = np.r_[floor, ceiling - floor] * np.tile(np.diff(cuts), 2)
-        kept = areas > 1e-20 * areas.sum()
-        return *_alias_table(areas[kept]), np.vstack([sure, unsure])[kept]
+    def _tables(self) -> tuple[Quantiles, Array]:
+        """The exact inverse, and polynomials that match it. A cell that holds a tail or a gap has NaN instead."""
+        exact = self._quantiles_at(None)
+        places = ((np.arange(_CELLS)[:, None] + np.r_[_FIT, _CHECK]) / _CELLS).ravel()
+        invert(exact, np.zeros(len(places), int), places)
+        fitted, checked = np.split(places.reshape(_CELLS, -1), [len(_FIT)], axis=1)
+        cells = polynomial.polyfit(_FIT, (fitted - fitted[:, :1]).T, len(_FIT) - 1)
+        cells[0] += fitted[:, 0]
+        allowed = _CELL_ERROR * np.ptp(fitted, axis=1) + 4 * FLOAT.eps * abs(fitted[:, 0])
+        cells[0, ~(abs(polynomial.polyval(_CHECK, cells) - checked).max(axis=1) <= allowed)] = np.nan
+        return exact, np.ascontiguousarray(cells.T)
 
     def draw(self, stream: Stream, out: Array, starts: Array = None) -> None:
-        for first in range(0, len(out), size := 512 if self.piece.depends_on_x else 1 << 15):
-            part = out[first : first + size]
-            if self.piece.depends_on_x:
-                part[:] = self._draw_local(stream, starts[first : first + size])
-            else:
-                self._draw_fixed(stream, part)
-
-    def _draw_fixed(self, stream: Stream, out: Array) -> None:
         stream.fill_uniform(out, 0.0, 1.0)
-        doubtful = np.empty((len(out) + 1, 2), np.int32)
-        where, box = doubtful[: _pick(out, stream.uniform(len(out)), *self._staircase, doubtful)].T
-        floor, ceiling = self._staircase[-1][box, _CEILING - 1 :].T
-        if (rejected := where[floor + stream.uniform(len(where)) * (ceiling - floor) >= self.shape(out[where])]).size:
-            self._draw_fixed(stream, again := np.empty(len(rejected)))
-            out[rejected] = again
-
-    def _draw_local(self, stream: Stream, starts: Array) -> Array:
-        cuts = self._local_cuts(starts, local(self.piece.lo, starts), local(self.piece.hi, starts))
-        ends, middles = self.shape(cuts, starts[:, None]), self.shape((cuts[:, 1:] + cuts[:, :-1]) / 2, starts[:, None])
-        ceiling = 1.3 * np.maximum(middles, np.maximum(ends[:, 1:], ends[:, :-1]))
-        cumulative = np.cumsum(ceiling * np.diff(cuts), axis=1)
-        draws, rows = np.empty(len(starts)), np.arange(len(starts))
-        for _ in range(100_000):
-            which, place, height = stream.uniform(3 * len(rows)).reshape(3, -1)
-            panel = (cumulative[rows] < (which * cumulative[rows, -1])[:, None]).sum(axis=1)
-            draws[rows] = cuts[rows, panel] + place * (cuts[rows, panel + 1] - cuts[rows, panel])
-            values = self.shape(draws[rows], starts[rows])
-            if (values > ceiling[rows, panel]).any():
-                break
-            if not (rows := rows[height * ceiling[rows, panel] >= values]).size:
-                return draws
-        raise ModelError(
-            f"the density {self.piece.shape} is too narrow to sample: write it around its centre, as (v - c)/w"
-        )
+        if self._varies:
+            for first in range(0, len(out), _LOCAL_BATCH):
+                distinct, which = np.unique(starts[first : first + _LOCAL_BATCH], return_inverse=True)
+                invert(self._quantiles_at(distinct), which, out[first : first + _LOCAL_BATCH])
+            return
+        (exact, cells), left, shares = self._tables, np.empty(len(out), int), np.empty(len(out))
+        count = _from_cells(cells, out, left, shares)
+        invert(exact, np.zeros(count, int), shares[:count])
+        out[left[:count]] = shares[:count]

@@ -12,7 +12,7 @@ from hrsym.limits import within
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Annealed, Poisson
 from hrsym.simulation.cutoff import Window
-from hrsym.simulation.sampling import POINTS, Part, Sampler, sampler
+from hrsym.simulation.sampling import POINTS, Sampler, cut_parts, sampler
 from hrsym.simulation.streams import Stream, aligned
 
 BATCH = 1 << 16  # points; a batch stays in the processor's cache
@@ -38,13 +38,13 @@ class Source:
         self.positions: list[Sampler | None] = []
         for population in gas.populations:
             if isinstance(population, Poisson):
-                cuts = (cut for piece in population.starts for cut in piece.cut(*map(_exactly, window[:2])))
-                self.positions.append(inside := Sampler([Part(cut) for cut in cuts]))
+                parts = cut_parts(population.starts, _exactly(window.lo), _exactly(window.hi), window.drawing)
+                self.positions.append(inside := Sampler(parts))
                 self.means.append(float(inside.mass(None)))
             else:
-                self.positions.append(sampler(population.position) if isinstance(population, Annealed) else None)
+                self.positions.append(sampler(population.position, drawing=window.drawing) if isinstance(population, Annealed) else None)
                 self.means.append(float(population.count))
-        self.velocities = [sampler(population.velocity) for population in gas.populations]
+        self.velocities = [sampler(population.velocity, drawing=window.drawing) for population in gas.populations]
         within("simulated rods", sum(self.means), "simulate fewer rods, or a narrower range")
 
     @cached_property

@@ -18,7 +18,7 @@ from hrsym.simulation.initial import Batch, Source
 from hrsym.simulation.ranking import rods_of
 from hrsym.simulation.results import result
 from hrsym.simulation.rounds import Round, draw_batch, rounds
-from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
+from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
 from hrsym.simulation.streams import Stream
 
@@ -100,7 +100,7 @@ def simulate_tracer(
     own: list[Any] = [gas.populations[index] for index in tracers]
     wander = 10 * math.sqrt(2 * float(gas.diffusivity) * times.max())
     places = [float(one.x0) + float(one.v0) * time * gas.is_ballistic for one in own for time in (0, times.max())]
-    window = cutoff.window(gas, min(places) - wander, max(places) + wander, times.max(), samples, of_rods=False)
+    window = cutoff.window(gas, min(places) - wander, max(places) + wander, times.max(), samples, of_rods=False, drawing=drawing_of(options))
     job = Job(_tracer_block, gas, window, times, (chosen,), samples, seed)
     tally = run(job, **options)
     variables, coords = _law(job, tally["counts"], "jumps")
@@ -129,7 +129,7 @@ def simulate_crossings(gas: Gas, X: Any, t: Any, *, samples: int, seed: int, **o
     job = Job(
         _crossing_block,
         gas,
-        cutoff.window(gas, level, level, times.max(), samples, of_rods=True),
+        cutoff.window(gas, level, level, times.max(), samples, of_rods=True, drawing=drawing_of(options)),
         times,
         (level,),
         samples,

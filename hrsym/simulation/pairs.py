@@ -16,7 +16,7 @@ from hrsym.simulation.initial import Source
 from hrsym.simulation.profiles import bin_coords
 from hrsym.simulation.ranking import rods_of
 from hrsym.simulation.results import result
-from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
+from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
 from hrsym.simulation.streams import Stream
 
@@ -59,7 +59,7 @@ def simulate_pairs(
     if len(powers) != 2:
         raise ModelError(f"moments = {moments} is not a pair: give one for each rod")
     within("bins for pairs", len(cuts) - 1, "use wider bins")
-    window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True)
+    window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True, drawing=drawing_of(options))
     job = Job(_pair_block, gas, window, times, (cuts, powers), samples, seed, 9 * len(cuts) ** 2)
     tally, diagonal = run(job, **options), np.arange(len(cuts) - 1)
     sums = np.stack([tally["products"][:, 1, 1], tally["products"][:, 2, 2]], axis=1)

@@ -19,7 +19,7 @@ from hrsym.simulation.initial import Source
 from hrsym.simulation.ranking import scratch_for
 from hrsym.simulation.results import result
 from hrsym.simulation.rounds import rounds
-from hrsym.simulation.runner import Job, Options, Tally, checked_request, run
+from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import mean_and_error
 from hrsym.simulation.streams import Stream, aligned
 
@@ -68,7 +68,7 @@ def simulate(
     if not powers.size:
         raise ModelError("moments is empty: give at least one")
     within("grid cells", size := len(gas.names) * len(powers) * len(cuts) * len(times), "use fewer bins or times")
-    window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True)
+    window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True, drawing=drawing_of(options))
     job = Job(_profile_block, gas, window, times, (cuts, powers), samples, seed, size // len(times))
     tally = run(job, **options)
     q, error = (

@@ -4,7 +4,6 @@ import hashlib
 import json
 import math
 import os
-import sys
 import time
 import zipfile
 from collections import deque
@@ -22,14 +21,15 @@ from hrsym.errors import ModelError
 from hrsym.io.records import to_json
 from hrsym.kernels.types import Array
 from hrsym.machine.files import atomic
+from hrsym.machine.progress import DELAY, is_watched
 from hrsym.machine.threads import thread_count
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.values import floats, whole
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import Source, source
+from hrsym.simulation.sampling import DRAWING
 from hrsym.simulation.streams import Stream
 
-CHECKPOINT_FORMAT = 1  # covers the streams and the split into blocks: a change to either needs a new number
 Tally = dict[str, Array]  # sums over samples; names that start with "max" are maxima
 
 
@@ -106,7 +106,8 @@ def _in_order(job: Job, numbers: range, executor: Executor, ahead: int) -> Gener
             future.cancel()
 
 
-def _resumed(path: Path, job: Job) -> tuple[int, Tally]:
+def _read(path: Path) -> tuple[int, str, int, Tally]:
+    """A checkpoint's format, job, number of blocks done, and tally."""
     try:
         with np.load(path) as stored:
             tally = {name: stored[name] for name in stored.files}
@@ -115,8 +116,19 @@ def _resumed(path: Path, job: Job) -> tuple[int, Tally]:
         raise ModelError(
             f"{path} is not a checkpoint of hrsym's, or is damaged: choose another path, or remove it"
         ) from None
-    if version > CHECKPOINT_FORMAT:
+    if version > DRAWING:
         raise ModelError(f"{path} has checkpoint format {version}, newer than this hrsym reads: upgrade hrsym")
+    return version, fingerprint, done, tally
+
+
+def drawing_of(options: Options) -> int:
+    """How to draw: a run that resumes goes on in the way of its checkpoint."""
+    checkpoint = options.get("checkpoint")
+    return _read(Path(checkpoint))[0] if checkpoint is not None and Path(checkpoint).exists() else DRAWING
+
+
+def _resumed(path: Path, job: Job) -> tuple[int, Tally]:
+    _, fingerprint, done, tally = _read(path)
     if fingerprint != job.fingerprint:
         raise ModelError(f"{path} is the checkpoint of another gas, grid, seed or sample count: choose another path")
     return done, tally
@@ -124,7 +136,7 @@ def _resumed(path: Path, job: Job) -> tuple[int, Tally]:
 
 def _store(path: Path, job: Job, done: int, tally: Tally) -> None:
     with atomic(path) as draft, draft.open("wb") as file:
-        np.savez(file, format=CHECKPOINT_FORMAT, job=job.fingerprint, done=done, **tally)
+        np.savez(file, format=job.window.drawing, job=job.fingerprint, done=done, **tally)
 
 
 def run(
@@ -146,14 +158,14 @@ def run(
     with ExitStack() as stack:
         ahead = 256 if executor else 2 * thread_count()
         executor = executor or stack.enter_context(ThreadPoolExecutor(thread_count()))
-        hidden = not (sys.stderr.isatty() or "ipykernel" in sys.modules if progress is None else progress)
+        hidden = not (is_watched() if progress is None else progress)
         bar = stack.enter_context(
             tqdm(
                 total=job.samples,
                 initial=state[0] * size,
                 unit=" samples",
                 unit_scale=True,
-                delay=2,
+                delay=DELAY,
                 disable=hidden,
                 leave=False,
             )

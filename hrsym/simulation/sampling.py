@@ -1,33 +1,39 @@
 """Drawing positions and velocities from the model's laws."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Expr
 from hrsym.model.laws import BaseLaw, Law, Mixture, Truncated
 from hrsym.model.pieces import Piece
 from hrsym.simulation.curves import Curve, local
+from hrsym.simulation.format1.staircase import Staircase
 from hrsym.simulation.streams import FARTHEST, Stream, all_within
 
+DRAWING = 2  # the checkpoint format, which covers how laws are drawn, the streams, and the split into blocks
 ATOM, FLAT, NORMAL, POINTS = range(4)
 Recipe = tuple[int, float, float]  # one of those kinds, a shift and a scale
 
 
 @dataclass(frozen=True)
 class Part:
-    """A piece of a law, with the factor that normalises it at given starts."""
+    """A piece of a law, with the factor that normalises it at given starts.
+
+    `uncut` is the piece before any truncation, if it is to be drawn as in checkpoint format 1.
+    """
 
     piece: Piece
+    uncut: Piece | None
     factor: Callable[[Array], Array] = lambda starts: 1.0
 
     @cached_property
-    def _curve(self) -> Curve:
-        return Curve(self.piece)
+    def _curve(self) -> Curve | Staircase:
+        return Staircase(self.piece, self.uncut) if self.uncut else Curve(self.piece)
 
     def _parameters(self, starts: Array) -> tuple[Array, ...]:
         if not self.varies:
@@ -126,25 +132,37 @@ class Sampler:
 
 def _scaled(parts: Sequence[Part], by: Callable[[Array], Array]) -> list[Part]:
     def scaled(part: Part) -> Part:
-        return Part(part.piece, lambda starts: part.factor(starts) * by(starts))
+        return Part(part.piece, part.uncut, lambda starts: part.factor(starts) * by(starts))
 
     return list(map(scaled, parts))
 
 
-def _parts(law: BaseLaw, normalised: bool = True) -> list[Part]:
+def cut_parts(pieces: Iterable[Piece], lo: Expr, hi: Expr, drawing: int) -> list[Part]:
+    return [Part(cut, piece if drawing == 1 else None) for piece in pieces for cut in piece.cut(lo, hi)]
+
+
+def _balanced(parts: list[Part]) -> list[Part]:
+    """The parts in the same ratios, with weights and shapes that floats can hold."""
+    pieces = [part.piece if part.uncut else part.piece.balanced() for part in parts]
+    units = [new.weight / part.piece.weight for new, part in zip(pieces, parts)]
+    return [replace(part, piece=piece.times(1 / max(units))) for part, piece in zip(parts, pieces)]
+
+
+def _parts(law: BaseLaw, drawing: int, normalised: bool = True) -> list[Part]:
     if isinstance(law, Mixture):
         shares = zip(law.laws, law.weights)
-        return [part for one, w in shares for part in _scaled(_parts(one), partial(local, w))]
+        return [part for one, w in shares for part in _scaled(_parts(one, drawing), partial(local, w))]
     if isinstance(law, Truncated):
-        parts = [Part(cut, part.factor) for part in _parts(law.law) for cut in part.piece.cut(law.lo, law.hi)]
+        parts = [replace(part, piece=cut) for part in _parts(law.law, drawing) for cut in part.piece.cut(law.lo, law.hi)]
     elif isinstance(law, Law):
-        parts = [Part(piece) for piece in law.unnormalised]
+        parts = [Part(piece, piece if drawing == 1 else None) for piece in law.unnormalised]
     else:
-        return [Part(piece) for piece in law.pieces]
+        return [Part(piece, None) for piece in law.pieces]
+    parts = _balanced(parts)
     return _scaled(parts, lambda starts: 1 / Sampler(parts).mass(starts)) if normalised else parts
 
 
 @lru_cache(maxsize=128)
-def sampler(law: BaseLaw, normalised: bool = False) -> Sampler:
+def sampler(law: BaseLaw, normalised: bool = False, drawing: int = DRAWING) -> Sampler:
     """Drawing needs only the parts' ratios. Masses need the law `normalised`."""
-    return Sampler(_parts(law, normalised))
+    return Sampler(_parts(law, drawing, normalised))

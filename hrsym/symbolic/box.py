@@ -58,7 +58,6 @@ def tapered(path: Path, power: int) -> tuple[Path, Expr]:
     constant: by Poisson summation the error is exp(−π² (taper / period)²).
     """
     motion, edges = path.motion, [(side * u - reach) / taper for side in (1, -1)]
-    motion = replace(motion, marks=(*motion.marks, (reach, taper), (-reach, taper)))
     near = replace(motion, shape=motion.shape * erfc(edges[0]) * erfc(edges[1]) / 4)
     far = motion.integral(u**power * (erfc(-edges[0]) + erfc(-edges[1])) / 2)
     return Path(path.start, near), path.start.integral(far.xreplace({x: u})) / room if power % 2 == 0 else sp.S.Zero

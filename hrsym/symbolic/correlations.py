@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.nodes import Kink, Sum, integral_over
+from hrsym.kernels.nodes import Sum, integral_over
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.pieces import Piece
@@ -106,9 +106,7 @@ def _crossing_chance(motion: Piece, tracks: list[tuple[Track, int]]) -> Expr:
     speeds = [((track.end - x) / track.time, side) for track, side in tracks]
     lo = sp.Max(-sp.oo, *(speed for speed, side in speeds if side < 0))
     hi = sp.Min(sp.oo, *(speed for speed, side in speeds if side > 0))
-    hints = [motion.hints(speed) * sp.Mul(*(Kink(speed - end) for end in motion.ends)) for speed, _ in speeds]
-    hints.append(Kink(speeds[0][0] - speeds[-1][0]))
-    return sp.Mul(*(side for _, side in speeds), *hints) * motion.integral(lo=lo, hi=sp.Max(lo, hi))
+    return sp.Mul(*(side for _, side in speeds)) * motion.integral(lo=lo, hi=sp.Max(lo, hi))
 
 
 class Covariance(NamedTuple):
@@ -144,4 +142,4 @@ def jump_covariances(gas: Gas, first: Track, second: Track) -> list[Covariance]:
 def _over(start: Piece, chance: Expr) -> Expr:
     if start.kind == "atom":
         return start.weight * chance.xreplace({x: start.loc})
-    return integral_over(x, start.pdf(x) * start.hints(x) * chance, start.lo, start.hi)
+    return integral_over(x, start.pdf(x) * chance, start.lo, start.hi)

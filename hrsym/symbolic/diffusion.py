@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from hrsym.kernels.nodes import Kink, integral_over
+from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
 from hrsym.model.laws import BaseLaw
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, with_stay
@@ -10,7 +10,7 @@ from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, with_st
 speed = sp.Symbol("w", real=True)
 
 
-def rate(below: Expr, above: Expr, v0: Expr, kind: str, order: int, hints: Expr = sp.S.One) -> Expr:
+def rate(below: Expr, above: Expr, v0: Expr, kind: str, order: int) -> Expr:
     """A cumulant of the jumps over φ₀t, for "poisson" or "quenched" points.
 
     A point that starts at x = (v₀ − w)t crosses the tracer if its velocity is below w (for x > 0) or above it
@@ -23,11 +23,10 @@ def rate(below: Expr, above: Expr, v0: Expr, kind: str, order: int, hints: Expr 
     ):
         one = point_cumulants(kind == "poisson", (side,), order)[-1]
         one = one if kind == "poisson" else with_stay(one, (side,))
-        total += integral_over(speed, one.xreplace(chances) * hints, *ends)
+        total += integral_over(speed, one.xreplace(chances), *ends)
     return total
 
 
 def rate_for(law: BaseLaw, v0: Expr, kind: str, order: int) -> Expr:
     below, above = (sp.Add(*(piece.integral(**{end: speed}) for piece in law.pieces)) for end in ("hi", "lo"))
-    hints = sp.Mul(*(piece.hints(speed) * sp.Mul(*(Kink(speed - end) for end in piece.ends)) for piece in law.pieces))
-    return rate(below, above, v0, kind, order, hints)
+    return rate(below, above, v0, kind, order)

@@ -6,7 +6,9 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
+from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.closed_forms import closed, readable
+from hrsym.kernels.evaluation import constant
 from hrsym.kernels.nodes import without_deltas
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
@@ -29,7 +31,7 @@ class View(NamedTuple):
     """Which of a path's equal representations to use."""
 
     walls: Literal["none", "images", "tapered", "modes"] = "none"
-    narrow_start: bool = False
+    over_starts: bool | None = None  # None leaves the choice to the path
 
 
 BELOW_Z, ABOVE_Z = Quantity("below"), Quantity("above")
@@ -40,11 +42,12 @@ def field(path: Path, quantity: Quantity, view: View) -> Expr:
     """A path's quantity, in z and τ. The quantity's moment is here the power of u."""
     kind, power, derivative = quantity
     if derivative:
+        view = view._replace(over_starts=None) if path.start.singular or path.motion.singular else view
         lower = field(path, Quantity(kind, power, derivative - 1), view)
         return without_deltas(lower.diff(z))
     if view.walls == "none":
         if kind == "source":
-            return closed(path.at_velocity(V) if power == AT_VELOCITY else path.source(power, view.narrow_start))
+            return closed(path.at_velocity(V) if power == AT_VELOCITY else path.source(power, view.over_starts))
         return closed(path.between(*((-sp.oo, z) if kind == "below" else (z, sp.oo)), power))
     if power == AT_VELOCITY:
         return closed(box.images_at_velocity(path))
@@ -52,7 +55,7 @@ def field(path: Path, quantity: Quantity, view: View) -> Expr:
         return closed(box.mode_density(path, power) if kind == "source" else box.mode_weight(path, kind == "below"))
     path, flat = box.tapered(path, power) if view.walls == "tapered" else (path, sp.S.Zero)
     if kind == "source":
-        density = path.source(power, view.narrow_start)
+        density = path.source(power, view.over_starts)
         return closed(flat + box.kept_terms(box.image_density(density, (-1) ** power * density)))
     length = z if kind == "below" else box.room - z
     weight = closed(flat * length + box.kept_terms(box.image_weight(path, kind == "below")))
@@ -69,12 +72,17 @@ def template(path: Path) -> tuple[Path, dict[Expr, Expr]]:
         changes = {}
         for name in ("weight", *used):
             value = getattr(piece, name)
-            if not value.is_infinite and not value.has(x, V, point):
+            if not value.is_infinite and not value.has(x, V, point) and _fits_a_float(value):
                 symbol = sp.Symbol(f"{name}_{label}", real=True, positive=name == "scale" or None)
                 changes[name], values[symbol] = symbol, value
         return replace(piece, **changes)
 
     return Path(generic(path.start, "x"), generic(path.motion, "u")), values
+
+
+def _fits_a_float(value: Expr) -> bool:
+    """The weight of a law that is cut far out in its tail does not. It stays in the formula, where balls hold it."""
+    return value.is_Rational or bool(value.free_symbols) or abs(constant(value, FLOAT)) < 1e250
 
 
 def has_modes(path: Path) -> bool:

@@ -9,7 +9,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import Forms, closed, closed_forms, readable
-from hrsym.kernels.nodes import Kink, integral_over
+from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
 from hrsym.model.pieces import Piece, u
 from hrsym.symbols import x, z
@@ -25,8 +25,11 @@ class Path:
     start: Piece
     motion: Piece
 
-    def source(self, power: int, narrow_start: bool = False) -> Expr:
-        """The density at z, weighted by u**power. Quadrature rounds best over the narrower of the two laws."""
+    def source(self, power: int, over_starts: bool | None = None) -> Expr:
+        """The density at z, weighted by u**power, as an integral over x or else over u.
+
+        By default z stands in the law that has no singular end, so that the integral can be differentiated.
+        """
         start, motion = self.start, self.motion
         if start.kind == "atom":
             if motion.kind == "atom":
@@ -37,9 +40,8 @@ class Path:
             return start.cut_pdf(self._origin(z), weight / sp.Abs(self._stretch))
         moving_ends = any(end.has(x) for end in motion.ends)
         window = replace(motion, lo=-sp.oo, hi=sp.oo) if moving_ends else motion
-        density = motion.cut_pdf(u) * self._kinks(u) if moving_ends else motion.pdf(u)
-        integrand = start.pdf(x) * start.hints(x) * u**power * density * motion.hints(u)
-        if narrow_start:
+        integrand = start.pdf(x) * u**power * (motion.cut_pdf(u) if moving_ends else motion.pdf(u))
+        if start.singular and not motion.singular if over_starts is None else over_starts:
             lo, hi = (start.clip(end if end.is_infinite else z + tau * end) for end in (-window.hi, -window.lo))
             return integral_over(x, integrand.xreplace({u: _speed}) / tau, lo, hi)
         lo, hi = (window.clip(_reaching(z, end)) for end in (start.hi, start.lo))
@@ -58,19 +60,15 @@ class Path:
             backward = start.integral(weight, self._origin(hi, -1), self._origin(lo, -1))
             return sp.Piecewise((forward, self._stretch > 0), (backward, True))
         if self.is_gaussian:
-            arrivals = readable(self.source(power))
-            centre, width = start.loc + tau * motion.loc, sp.sqrt(start.scale**2 + tau**2 * motion.scale**2)
-            return integral_over(z, arrivals * Piece("normal", loc=centre, scale=width).hints(z), lo, hi)
-        over_starts = self._over_starts(lo, hi, power)
-        if motion.depends_on_x or (start.kind != "flat" and (_has_cdf(motion) or not _has_cdf(start))):
-            return over_starts
+            return integral_over(z, readable(self.source(power)), lo, hi)
+        if motion.depends_on_x or (self._prefers_starts and not (lo.is_infinite or hi.is_infinite)):
+            return integral_over(x, start.pdf(x) * self._given_start(lo, hi, power), start.lo, start.hi)
         if lo.is_infinite or hi.is_infinite:
-            form = self._over_speeds(hi, power, -1) if lo.is_infinite else self._over_speeds(lo, power, 1)
-            return closed(form)
+            form = self._over_starts if self._prefers_starts else self._over_speeds
+            return closed(form(hi, power, -1) if lo.is_infinite else form(lo, power, 1))
         origins = [end - tau * u for end in (lo, hi)]
-        hints = sp.Mul(*(start.hints(at) * sp.Mul(*(Kink(at - end) for end in start.ends)) for at in origins))
         share = readable(start.integral(lo=x, hi=z)).xreplace(dict(zip((x, z), origins)))
-        over_speeds = motion.integral(u**power * share * hints, _reaching(lo, start.hi), _reaching(hi, start.lo))
+        over_speeds = motion.integral(u**power * share, _reaching(lo, start.hi), _reaching(hi, start.lo))
         above, below = ([readable(self._over_speeds(end, power, side), side) for end in (lo, hi)] for side in (1, -1))
         if any(form.has(sp.Integral) for form in above):
             return over_speeds
@@ -82,17 +80,28 @@ class Path:
 
     @property
     def is_gaussian(self) -> bool:
-        pieces = (self.start, self.motion)
-        return all(piece.kind == "normal" and not piece.ends and not piece.depends_on_x for piece in pieces)
+        linear = not sp.Tuple(self.motion.weight, self.motion.scale, self.motion.loc.diff(x)).has(x)
+        return linear and all(piece.kind == "normal" and not piece.ends for piece in (self.start, self.motion))
 
     def _given_start(self, lo: Expr, hi: Expr, power: int) -> Expr:
         return self.motion.integral(u**power, _reaching(lo, x), _reaching(hi, x))
 
-    def _over_starts(self, lo: Expr, hi: Expr, power: int) -> Expr:
-        speeds = [_reaching(end, x) for end in (lo, hi) if not end.is_infinite]
-        hints = sp.Mul(*(self.motion.hints(speed) * self._kinks(speed) for speed in speeds))
-        integrand = self.start.pdf(x) * self.start.hints(x) * self._given_start(lo, hi, power) * hints
-        return integral_over(x, integrand, self.start.lo, self.start.hi)
+    @property
+    def _prefers_starts(self) -> bool:
+        """The inner integral should be over a law without singular ends, and have a closed form."""
+        start, motion = self.start, self.motion
+        if start.kind == "flat" or start.singular != motion.singular:
+            return start.singular
+        return _has_cdf(motion) or not _has_cdf(start)
+
+    def _over_starts(self, end: Expr, power: int, side: int) -> Expr:
+        """The weight that ends above (side 1) or below (side −1): from some starts all speeds do, from others a part."""
+        start, motion, speed = self.start, self.motion, _reaching(end, x)
+        first, last = (-limit if limit.is_infinite else end - tau * limit for limit in (motion.hi, motion.lo))
+        part = motion.weight * integral_over(u, u**power * motion.unit_pdf(u), *((speed, motion.hi) if side > 0 else (motion.lo, speed)))
+        whole = start.integral(sp.S.One, *((last, sp.oo) if side > 0 else (-sp.oo, first)))
+        total = motion.integral(u**power) * whole if whole != 0 else sp.S.Zero
+        return total + integral_over(x, start.pdf(x) * part, start.clip(first), start.clip(last))
 
     def _over_speeds(self, end: Expr, power: int, side: int) -> Expr:
         """The weight that ends above (side 1) or below (side −1): at some speeds all starts do, at others a part."""
@@ -100,17 +109,10 @@ class Path:
         slow, fast = _reaching(end, start.hi), _reaching(end, start.lo)
         origin = end - tau * u
         lo, hi = (origin, start.hi) if side > 0 else (start.lo, origin)
-        part = (
-            start.weight * (hi - lo) if start.kind == "flat" else integral_over(u, start.pdf(u) * start.hints(u), x, z)
-        )
-        if start.kind != "flat":
-            part = part.xreplace({x: lo, z: hi})
+        part = start.weight * (hi - lo if start.kind == "flat" else integral_over(u, start.unit_pdf(u), x, z).xreplace({x: lo, z: hi}))
         whole = motion.integral(u**power, *((fast, sp.oo) if side > 0 else (-sp.oo, slow)))
         total = readable(start.integral()) * whole if whole != 0 else sp.S.Zero
-        return total + motion.integral(u**power * part * start.hints(origin), slow, fast)
-
-    def _kinks(self, speed: Expr) -> Expr:
-        return sp.Mul(*(Kink(speed - end) for end in self.motion.ends))
+        return total + motion.integral(u**power * part, slow, fast)
 
     @property
     def _stretch(self) -> Expr:
@@ -130,4 +132,4 @@ def _reaching(end: Expr, start: Expr) -> Expr:
 
 
 def _has_cdf(piece: Piece) -> bool:
-    return bool(closed_forms(integral_over(u, replace(piece, weight=sp.S.One).pdf(u), x, z)))
+    return bool(closed_forms(integral_over(u, piece.unit_pdf(u), x, z)))

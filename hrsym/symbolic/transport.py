@@ -7,7 +7,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import readable
-from hrsym.kernels.nodes import Kink, integral_over
+from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.pieces import Piece, u
@@ -99,8 +99,7 @@ def _over_ordered(weight: Expr, fast: Piece, slow: Piece) -> Expr:
         gap = sp.Dummy(real=True)
         at_gap = readable(slow.integral(weight.xreplace({hydro.W: u, V: u + gap}) * fast.pdf(u + gap)))
         return integral_over(gap, at_gap, sp.S.Zero, sp.oo)
-    hints = slow.hints(V) * sp.Mul(*(Kink(V - end) for end in slow.ends))
-    return fast.integral((slow.integral(weight.xreplace({hydro.W: u}), hi=V) * hints).xreplace({V: u}))
+    return fast.integral(slow.integral(weight.xreplace({hydro.W: u}), hi=V).xreplace({V: u}))
 
 
 def onsager_matrix(gas: Gas, size: int) -> Expr:

@@ -11,7 +11,7 @@ import sympy as sp
 
 from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT
 from hrsym.kernels.closed_forms import closed
-from hrsym.kernels.kernel import evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.nodes import erfc
 from hrsym.kernels.types import Array
 from hrsym.machine.threads import thread_map

@@ -1,18 +1,18 @@
-"""A numerical look at a user's density: its sign, its peaks and its tails."""
+"""The landmarks with which checkpoints of format 1 were drawn. It is frozen: a change would change their numbers.
+
+A scan can miss a narrow peak, so new runs never use it.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
 
-import mpmath
 import numpy as np
 import sympy as sp
 
-from hrsym.errors import ModelError
 from hrsym.kernels.nodes import Inverse
 from hrsym.kernels.types import Array, Expr
-from hrsym.symbols import x
+from hrsym.model.pieces import u
 
-u = sp.Symbol("u", real=True)
 _MOST_PEAKS = 12
 
 
@@ -68,12 +68,12 @@ def scan_points(shape: Expr, lo: float, hi: float) -> Array:
 
 
 def landmarks(shape: Expr, lo: Expr, hi: Expr) -> tuple[tuple[Expr, Expr], ...]:
-    """Centres and widths of the density's features. Refuses a density that is negative or not real."""
+    """Centres and widths of the density's features."""
     linear = _linear_parts(shape)
     if sp.Tuple(shape, lo, hi).free_symbols - {u}:
         return tuple(linear) or ((sp.S.Zero, sp.S.One),)
     grid = scan_points(shape, float(lo), float(hi))
-    values = checked_values(shape, grid)
+    values = _values(shape, grid)
     marks = [(float(root), float(width)) for root, width in linear]
     rises = np.diff(np.r_[0, values, 0] * (1 + 1e-9 * np.arange(len(grid) + 2))) > 0
     peaks = np.flatnonzero(rises[:-1] & ~rises[1:])
@@ -92,35 +92,9 @@ def landmarks(shape: Expr, lo: Expr, hi: Expr) -> tuple[tuple[Expr, Expr], ...]:
     return tuple((sp.Rational(f"{c:.12g}"), sp.Rational(f"{w:.2g}")) for c, w in kept or [(0.0, 1.0)])
 
 
-def checked_values(shape: Expr, grid: Array) -> Array:
-    """The density on the grid. Floats overflow and cancel, so SymPy has the last word on a fault."""
+def _values(shape: Expr, grid: Array) -> Array:
+    """The density on the grid."""
     values = as_function(shape, u)(grid)
-    suspects = np.flatnonzero(~(values >= 0))
-    if suspects.size:
-        nearest = suspects[np.argsort(abs(grid[suspects]))]
-        worst = np.argmin(np.nan_to_num(values, nan=np.inf))
-        for at in grid[[worst, *nearest[:: max(1, len(nearest) // 5)]]]:
-            value = shape.evalf(20, subs={u: sp.Rational(at)})
-            if value.is_extended_nonnegative is False:
-                raise ModelError(f"the density {shape} is {value.n(3)} at u = {at:.6g}: it must be real and ≥ 0")
     return np.where(np.isfinite(values) & (values > 0), values, 0.0)
 
 
-@lru_cache(maxsize=512)
-def power_near(shape: Expr, end: Expr, inward: int) -> float:
-    """The p with density ~ |u|^p at an infinite end, or ~ |u − end|^p at a finite one."""
-    if shape.has(Inverse):  # a profile of rods keeps its tails in the points' coordinates
-        shape = shape.replace(Inverse, lambda function, value, lo, hi: value) if end.is_infinite else sp.S.One
-    if shape.has(x) or end.has(x):
-        return max(power_near(shape.subs(x, at), end.subs(x, at), inward) for at in map(sp.Rational, ("0.37", "1.3")))
-    f = sp.lambdify(u, shape, "mpmath")
-    with mpmath.workdps(90):
-        origin = 0 if end.is_infinite else mpmath.mpf(end.evalf(90))
-        near, nearer = (-inward * 1e7, -inward * 1e14) if end.is_infinite else (inward * 1e-15, inward * 1e-30)
-        try:  # the mean of a few points, so that an oscillation does not pass for a power
-            first, second = (sum(abs(f(origin + mpmath.mpf(d) * k)) for k in (1, 1.1, 1.3)) for d in (near, nearer))
-        except (OverflowError, MemoryError):
-            return -np.inf
-        if not first or not second:
-            return -np.inf if end.is_infinite else np.inf
-        return float(mpmath.log(second / first) / mpmath.log(nearer / near))

@@ -1,0 +1,94 @@
+"""A function resolved once on its whole range, so that its integral up to any point costs one Gauss rule."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from hrsym.kernels import panels as pn
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.integrand import Integrand, Layout
+from hrsym.kernels.kernel import Values
+from hrsym.kernels.numbers import EPS
+from hrsym.kernels.panels import HORIZON, Goal
+from hrsym.kernels.types import Array
+
+_BUDGET = 4096  # panels; a periodic function on the whole line would take any number
+
+
+class Cumulative:
+    """Panels in the order of y. Each is accurate on its own, so both tails keep their digits."""
+
+    def __init__(self, integrand: Integrand, values: Values, ar: Arithmetic) -> None:
+        self.layout = layout = Layout(integrand, values, 1, ar)
+        self.ar, self.numbers, goal = ar, layout.numbers, Goal.of(ar)
+        tail_depth = 3 * goal.depth if ar.digits else 760.0
+        panels = layout.cover(goal._replace(tail_depth=tail_depth, budget=_BUDGET, most_nodes=goal.most_nodes + 2))
+        stretch, outer, beyond = layout.remainders(panels)
+        panels, found = layout.integrals(panels, each_alone=True)
+        for one, is_outer, value, size in zip(stretch, outer, *beyond):
+            last = (panels.stretch == one) & ((panels.b == HORIZON) if is_outer else (panels.kind == pn.INNERMOST))
+            found.value[last], found.size[last] = found.value[last] + value, found.size[last] + size
+        anchors, signs = self.numbers.floats(layout.stretches.anchor), layout.stretches.sign
+        self._starts = anchors + np.where(signs > 0, layout.near, -layout.far)
+        rank = np.argsort(np.argsort(self._starts))
+        order = np.lexsort([panels.a * signs[panels.stretch], rank[panels.stretch]])
+        self.panels, self.masses = panels.where(order), Estimate(found.value[order], found.size[order])
+        self.signs, self.anchors = signs[self.panels.stretch], anchors[self.panels.stretch]
+        self._ends = layout.ends(self.panels)
+
+    @cached_property
+    def _sums(self) -> dict[int, Estimate]:
+        """Of the panels below (−1) and above (+1) each."""
+        nothing, found = self.numbers.zeros(1), {}
+        for side in (-1, 1):
+            value, size = (np.cumsum(np.r_[zero, part[::-side][:-1]])[::-side] for zero, part in zip(nothing, self.masses))
+            found[side] = Estimate(value, size + (0 if self.ar.digits else 4 * abs(value)))
+        return found
+
+    def _locate(self, y: Array) -> tuple[Array, Array]:
+        """The panel of each y, and its w, clipped to that panel."""
+        numbers, stretches, panels = self.numbers, self.layout.stretches, self.panels
+        by_start = np.argsort(self._starts)
+        stretch = by_start[(np.searchsorted(self._starts[by_start], numbers.floats(y), "right") - 1).clip(0)]
+        w = (y - stretches.anchor[stretch]) * numbers.exactly(stretches.sign[stretch])
+        order = np.lexsort([panels.a, panels.stretch])
+        place = np.maximum(numbers.floats(w), self.layout.near[stretch]).clip(0, HORIZON)
+        panel = order[np.searchsorted((panels.stretch + 1j * panels.a)[order], stretch + 1j * place, "right") - 1]
+        return panel, w
+
+    def beside(self, y: Array, side: int) -> Estimate:
+        """The integral below (−1) or above (+1) each y, within the range."""
+        numbers, panels = self.numbers, self.panels
+        if not len(panels.a):
+            return numbers.zeros(len(y))
+        panel, w = self._locate(y)
+        lo, hi = (end[panel] for end in self._ends)
+        w = np.where(numbers.centres(w) < numbers.centres(lo), lo, np.where(numbers.centres(w) > numbers.centres(hi), hi, w))
+        outward = self.signs[panel] == side
+        start, stop = np.where(outward, w, lo), np.where(outward, hi, w)
+        whole, a, b = pn.is_wide(panels.a, panels.b)[panel], numbers.floats(start), numbers.floats(stop)
+        share = np.where(whole, np.log(b / a) / np.log(panels.b / panels.a)[panel], numbers.floats(stop - start) / (panels.b - panels.a)[panel])
+        share = np.nan_to_num(share).clip(0, 1)
+        smooth = np.flatnonzero(np.isin(panels.kind[panel], (pn.SMOOTH, pn.ROUGH)) & (share > 0))
+        part = numbers.zeros(len(y))
+        nodes = np.full(len(smooth), panels.nodes.max())
+        part.value[smooth], part.size[smooth] = self.layout.gauss(panels.stretch[panel[smooth]], start[smooth], stop[smooth], whole[smooth], nodes)
+        # A short part lies deep inside its panel's disc, so the rule is far better on it.
+        error = numbers.log_error(self.masses)[panel] + np.where(share > 0, 0, -np.inf)
+        proved = panels.log_error[panel] + np.log(share) + 2 * (panels.nodes[panel] - 1) * np.log(np.minimum(2 * share, 1))
+        error = np.where(panels.kind[panel] == pn.SMOOTH, proved, np.nan_to_num(error, nan=-np.inf, posinf=np.inf, neginf=-np.inf))
+        if not self.ar.digits:  # y itself was rounded
+            at_end = (share == 0) & (panel == (0 if side < 0 else len(panels.a) - 1)) | (np.isin(w, (0, HORIZON)))
+            width = np.where(share > 0, b - a, (panels.b - panels.a)[panel])
+            height = np.where(share > 0, abs(part.value), abs(self.masses.value[panel])) / width
+            at_end |= np.isin(y, (self._starts.min(), self.edges[-1])) | (w == hi) & (hi >= HORIZON)
+            error = np.logaddexp(error, np.where(at_end, -math.inf, np.log(height * abs(y).clip(0, HORIZON) * EPS)))
+        before = self._sums[side]
+        return numbers.widened(Estimate(before.value[panel] + part.value, before.size[panel] + part.size), error)
+
+    @cached_property
+    def edges(self) -> Array:
+        """The panels' ends in y, as floats."""
+        left = self.anchors + np.where(self.signs > 0, self.panels.a, -self.panels.b)
+        return np.r_[left, self.anchors[-1:] + np.where(self.signs > 0, self.panels.b, -self.panels.a)[-1:]]

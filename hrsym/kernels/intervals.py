@@ -1,0 +1,263 @@
+"""Enclosures of a function on a panel of its variable: on the real panel, and on a complex disc around it.
+
+Arb's balls cannot do this. On [1, 99] they bound exp(−y²) by 1e2085, and a tail is a far wider panel. So these are
+intervals with outward rounding, and they carry the logarithm of the magnitude too, which outlives overflow.
+
+A row holds: the range LO to HI, and log|f| from LEAST to MOST, on the panel; a disc of RADIUS around MID that holds f
+on the complex disc, and log|f| there from NEAREST to FARTHEST. FARTHEST is finite only where f is analytic.
+"""
+
+import math
+
+import numpy as np
+
+from hrsym.kernels.types import Array
+from hrsym.machine.compiled import careful
+
+LO, HI, LEAST, MOST, MID, RADIUS, NEAREST, FARTHEST = range(8)
+ADD, MULTIPLY, POWER, EXP, LOG, ERFC, SIN, COS, GAMMA, TIGHTEN = range(10)
+Row = tuple[float, float, float, float, float, float, float, float]
+_INF, _SLACK = math.inf, 2.0**-50  # four units in the last place cover the error of any elementary function
+_TINY, _HUGE, _LOG_TINY = 1e-300, 1e300, -690.0
+
+
+@careful
+def _up(y: float) -> float:
+    return _INF if math.isnan(y) else y if math.isinf(y) else y + abs(y) * _SLACK
+
+
+@careful
+def _log_up(y: float) -> float:
+    return _up(y) + _SLACK
+
+
+@careful
+def _exp_up(y: float) -> float:
+    return 0.0 if y == -_INF else _TINY if y < _LOG_TINY - 1 else math.exp(y) * (1 + _SLACK)
+
+
+@careful
+def _log_sum(first: float, second: float) -> float:
+    top = max(first, second)
+    return top if math.isinf(top) else top + math.log1p(math.exp(-abs(first - second)))
+
+
+@careful
+def _log_difference(larger: float, smaller: float) -> float:
+    return larger + math.log1p(-math.exp(smaller - larger)) if larger > smaller + 1e-3 else -_INF
+
+
+@careful
+def _row(lo: float, hi: float, least: float, most: float, mid: float, radius: float, near: float, far: float) -> Row:
+    """Round outwards, and let the ranges and the logarithms tighten each other. NaN means unknown."""
+    lo, hi = min(-_up(-lo), _HUGE), max(_up(hi), -_HUGE)
+    least, most, near, far = -_log_up(-least), _log_up(most), -_log_up(-near), _log_up(far)
+    if most < _INF:
+        top = _exp_up(most)
+        lo, hi = max(lo, -top), min(hi, top)
+    if least > _LOG_TINY:
+        bottom = math.exp(min(least, 690.0)) * (1 - _SLACK)
+        lo, hi = max(lo, bottom) if lo > -bottom else lo, min(hi, -bottom) if hi < bottom else hi
+    if max(-lo, hi) > _TINY:
+        most = min(most, _log_up(math.log(max(-lo, hi))))
+    if max(lo, -hi) > _TINY:
+        least = max(least, -_log_up(-math.log(max(lo, -hi))))
+    if far == _INF:
+        return lo, hi, least, most, mid, _INF, -_INF, _INF
+    radius = min(_up(radius + abs(mid) * _SLACK), _exp_up(far) + abs(mid)) if math.isfinite(mid) else _INF
+    if radius < _INF and far > -_INF:
+        far = min(far, _log_up(math.log(abs(mid) + radius + _TINY)))
+        if abs(mid) > radius + _TINY:
+            near = max(near, -_log_up(-math.log(abs(mid) - radius)))
+    return lo, hi, least, most, mid, radius, near, far
+
+
+@careful
+def _add(a: Row, b: Row, depth: float) -> Row:
+    least = max(_log_difference(a[LEAST], b[MOST]), _log_difference(b[LEAST], a[MOST]))
+    lo, hi, mid = a[LO] + b[LO], a[HI] + b[HI], a[MID] + b[MID]
+    if min(a[LO], b[LO]) >= 0 or max(a[HI], b[HI]) <= 0:
+        least = max(a[LEAST], b[LEAST])
+    larger, smaller = (a, b) if a[LEAST] > b[LEAST] else (b, a)
+    if larger[LEAST] > smaller[MOST] + 1e-3:
+        lo, hi = max(lo, 0.0) if larger[LO] >= 0 else lo, min(hi, 0.0) if larger[HI] <= 0 else hi
+    most = _log_sum(a[MOST], b[MOST])
+    if smaller[MOST] < larger[LEAST] - depth:  # too small to count on the panel, whatever it does off it
+        return _row(lo, hi, least, most, larger[MID], larger[RADIUS], larger[NEAREST], larger[FARTHEST])
+    near = max(_log_difference(a[NEAREST], b[FARTHEST]), _log_difference(b[NEAREST], a[FARTHEST]))
+    return _row(lo, hi, least, most, mid, a[RADIUS] + b[RADIUS], near, _log_sum(a[FARTHEST], b[FARTHEST]))
+
+
+@careful
+def _times(first: float, second: float) -> float:
+    if first == 0 or second == 0:
+        return 0.0
+    return first * second
+
+
+@careful
+def _multiply(a: Row, b: Row) -> Row:
+    ends = _times(a[LO], b[LO]), _times(a[LO], b[HI]), _times(a[HI], b[LO]), _times(a[HI], b[HI])
+    alike = (a[LO] >= 0 and b[LO] >= 0) or (a[HI] <= 0 and b[HI] <= 0)
+    opposed = (a[LO] >= 0 and b[HI] <= 0) or (a[HI] <= 0 and b[LO] >= 0)
+    lo, hi = min(ends) - _TINY, max(ends) + _TINY
+    lo, hi = max(lo, 0.0) if alike else lo, min(hi, 0.0) if opposed else hi
+    most = -_INF if min(a[MOST], b[MOST]) == -_INF else a[MOST] + b[MOST]
+    if min(a[FARTHEST], b[FARTHEST]) == -_INF:
+        return _row(lo, hi, a[LEAST] + b[LEAST], most, 0.0, 0.0, -_INF, -_INF)
+    radius = abs(a[MID]) * b[RADIUS] + a[RADIUS] * (abs(b[MID]) + b[RADIUS]) + _TINY
+    return _row(
+        lo, hi, a[LEAST] + b[LEAST], most, a[MID] * b[MID], radius, a[NEAREST] + b[NEAREST], a[FARTHEST] + b[FARTHEST]
+    )
+
+
+@careful
+def _power(a: Row, p: float) -> Row:
+    """A fractional power is bounded where it is real."""
+    whole = p % 1 == 0
+    odd = whole and p % 2 == 1
+    lo, hi = -_INF if odd and a[LO] < 0 else 0.0, 0.0 if odd and a[HI] <= 0 else _INF
+    if not whole and a[LO] < 0 and not a[HI] > 0:
+        return _row(-_INF, _INF, -_INF, _INF, math.nan, _INF, -_INF, _INF)
+    least, most = (p * a[LEAST], p * a[MOST]) if p > 0 else (p * a[MOST], p * a[LEAST])
+    near, far = (p * a[NEAREST], p * a[FARTHEST]) if p > 0 else (p * a[FARTHEST], p * a[NEAREST])
+    mid, share = a[MID] ** p, a[RADIUS] / abs(a[MID])
+    if a[FARTHEST] == _INF or (not whole and (a[NEAREST] == -_INF or a[MID] < 0)):
+        far = _INF
+    growth = p * math.log1p(share) if whole and p > 0 else -abs(p) * math.log1p(-share)
+    rounding = _SLACK * (1 + abs(far) * (not whole))
+    return _row(lo, hi, least, most, mid, (abs(mid) + _TINY) * (math.expm1(growth) + rounding) + _TINY, near, far)
+
+
+@careful
+def _exp(a: Row) -> Row:
+    reach = _exp_up(a[FARTHEST])
+    near, far = (a[MID] - a[RADIUS], a[MID] + a[RADIUS]) if a[RADIUS] < _INF else (-_INF, _INF)
+    mid = math.exp(a[MID])
+    return _row(0.0, _INF, a[LO], a[HI], mid, (mid + _TINY) * math.expm1(a[RADIUS]) + _TINY, max(near, -reach), min(far, reach))
+
+
+@careful
+def _log(a: Row) -> Row:
+    if a[LO] < 0 and not a[HI] > 0:
+        return _row(-_INF, _INF, -_INF, _INF, math.nan, _INF, -_INF, _INF)
+    if a[MID] > a[RADIUS]:
+        mid, radius = math.log(a[MID]), -math.log1p(-a[RADIUS] / a[MID])
+    else:  # an overflow, or a wide disc: the phase of a function without zeros follows its magnitude
+        mid, radius = (a[NEAREST] + a[FARTHEST]) / 2, _INF if a[MID] < 0 else 4 * (a[FARTHEST] - a[NEAREST])
+    return _row(a[LEAST], a[MOST], -_INF, _INF, mid, radius, -_INF, math.log(abs(mid) + radius + _TINY))
+
+
+@careful
+def _log_erfc(y: float, side: float) -> float:
+    """Beyond 25 it is exp(−y²) / y√π, less a share below 1/2y²."""
+    return math.log(math.erfc(y)) if y < 25 else -y * y - math.log(y * math.sqrt(math.pi)) + (side - 1) * 1e-3
+
+
+@careful
+def _erfc(a: Row, depth: float) -> Row:
+    least, most = _log_erfc(a[HI], -1.0), max(_log_erfc(a[LO], 1.0), -_HUGE)
+    if a[HI] < -math.sqrt(depth):
+        return _row(0.0, 2.0, least, most, 2.0, 0.0, -_INF, 1.0)
+    centre, r = abs(a[MID]), a[RADIUS]
+    bell = -((centre - r) ** 2) if centre > 2 * r else r * r - centre * centre / 2  # the most of −Re y² on the disc
+    moved = math.log(r * 2 / math.sqrt(math.pi) + _TINY) + bell
+    far = _log_sum(_log_erfc(a[MID], 1.0), moved) if r < _INF else _INF
+    return _row(0.0, 2.0, least, most, math.erfc(a[MID]), _exp_up(_log_up(moved)) + _TINY, -_INF, far)
+
+
+@careful
+def _wave(a: Row, is_sine: bool) -> Row:
+    lo, hi = -1.0, 1.0
+    if a[HI] - a[LO] < 6 and abs(a[LO]) < 1e14:
+        ends = (math.sin(a[LO]), math.sin(a[HI])) if is_sine else (math.cos(a[LO]), math.cos(a[HI]))
+        first, last = -_log_up(0.5 * is_sine - a[LO] / math.pi), _log_up(a[HI] / math.pi - 0.5 * is_sine)
+        lo = -1.0 if math.floor((last + 1) / 2) >= (first + 1) / 2 else min(ends)
+        hi = 1.0 if math.floor(last / 2) >= first / 2 else max(ends)
+    sine, cosine, r = math.sin(a[MID]), math.cos(a[MID]), a[RADIUS]
+    mid, slope = (sine, cosine) if is_sine else (cosine, sine)
+    radius = abs(slope) * math.sinh(r) + abs(mid) * 2 * math.sinh(r / 2) ** 2
+    small = is_sine and a[FARTHEST] < -1
+    near, far = (a[NEAREST] - 0.03, a[FARTHEST] + 0.03) if small else (-_INF, r)
+    return _row(lo, hi, -_INF, min(a[MOST], 0.0) if is_sine else 0.0, mid, radius, near, far)
+
+
+@careful
+def _gamma(a: Row) -> Row:
+    """For positive arguments. log Γ is convex with its minimum near 1.46, and |Γ(x + iy)| ≤ Γ(x)."""
+    if not a[LO] > 0:
+        return _row(-_INF, _INF, -_INF, _INF, math.nan, _INF, -_INF, _INF)
+    lowest, left, right = 1.4616321449683623, a[MID] - a[RADIUS], a[MID] + a[RADIUS]
+    least, most = math.lgamma(min(max(lowest, a[LO]), a[HI])), max(math.lgamma(a[LO]), math.lgamma(a[HI]))
+    near, far, radius, mid = -_INF, _INF, _INF, math.exp(math.lgamma(a[MID]))
+    if left > 0:
+        near = math.lgamma(min(max(lowest, left), right)) - a[RADIUS] ** 2 * (1 + 1 / left) / (2 * left) - 1e-13
+        far = max(math.lgamma(left), math.lgamma(right)) + 1e-13
+        radius = mid * (math.expm1(a[RADIUS] * (abs(math.log(right)) + 2 / left + 2)) + 1e-12)
+    return _row(0.0, _INF, least - 1e-13, most + 1e-13, mid, radius, near, far)
+
+
+@careful
+def _read(rows: Array, k: int) -> Row:
+    row = rows[min(k, len(rows) - 1)]
+    return row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7]
+
+
+@careful
+def _apply(op: int, first: Array, second: Array, parameter: float, out: Array) -> None:
+    for k in range(len(out)):
+        a = _read(first, k)
+        if op == ADD:
+            row = _add(a, _read(second, k), parameter)
+        elif op == MULTIPLY:
+            row = _multiply(a, _read(second, k))
+        elif op == POWER:
+            row = _power(a, parameter)
+        elif op == EXP:
+            row = _exp(a)
+        elif op == LOG:
+            row = _log(a)
+        elif op == ERFC:
+            row = _erfc(a, parameter)
+        elif op == GAMMA:
+            row = _gamma(a)
+        elif op == TIGHTEN:
+            row = _row(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7])
+        else:
+            row = _wave(a, op == SIN)
+        for column in range(8):
+            out[k, column] = row[column]
+
+
+def apply(op: int, first: Array, second: Array = None, parameter: float = _INF) -> Array:
+    """One operation on rows. `parameter` is an exponent, or the depth in e-folds below which a term does not count."""
+    second = first if second is None else second
+    out = np.empty((max(len(first), len(second)) if len(first) and len(second) else 0, 8))
+    _apply(op, first, second, parameter, out)
+    return out
+
+
+def rows(
+    lo: Array = -_INF,
+    hi: Array = _INF,
+    least: Array = -_INF,
+    most: Array = _INF,
+    mid: Array = math.nan,
+    radius: Array = _INF,
+    nearest: Array = -_INF,
+    farthest: Array = None,
+) -> Array:
+    """Rows from what is known."""
+    if farthest is None:
+        farthest = np.log(np.abs(mid) + radius + _TINY)
+    columns = lo, hi, least, most, mid, radius, nearest, farthest
+    table = np.empty((np.broadcast(*columns).size, 8))
+    for k, column in enumerate(columns):
+        table[:, k] = column
+    return apply(TIGHTEN, table)
+
+
+def negated(a: Array) -> Array:
+    out = a.copy()
+    out[:, LO], out[:, HI], out[:, MID] = -a[:, HI], -a[:, LO], -a[:, MID]
+    return out

@@ -1,0 +1,221 @@
+"""What integrals and sums compute with: floats beside their error bounds, or Arb balls, which carry their own.
+
+Magnitudes and errors are passed about as natural logarithms in float64, so that they neither overflow nor underflow.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import flint
+import mpmath
+import numpy as np
+from flint import arb
+
+from hrsym.kernels.arithmetic import Arithmetic, Estimate, arb_bits, to_mpf
+from hrsym.kernels.balls import NAN, each
+from hrsym.kernels.types import Array
+
+EPS = 2.0**-52
+
+
+class Floats:
+    def exactly(self, floats: Array) -> Array:
+        return np.asarray(floats, float)
+
+    def floats(self, values: Array) -> Array:
+        return np.asarray(values, float)
+
+    def exp(self, values: Array) -> Array:
+        return np.exp(values)
+
+    def log(self, values: Array) -> Array:
+        return np.log(values)
+
+    def log_abs(self, values: Array) -> Array:
+        return np.log(abs(values))
+
+    def log_error(self, found: Estimate) -> Array:
+        return np.where(np.isfinite(found.value + found.size), np.log(abs(found.size)) + math.log(EPS), np.inf)
+
+    def widened(self, found: Estimate, log_error: Array) -> Estimate:
+        return Estimate(found.value, abs(found.size) + np.exp(log_error - math.log(EPS)))
+
+    def weighted(self, found: Estimate, weights: Array) -> Estimate:
+        return Estimate(found.value * weights, (abs(found.size) + abs(found.value)) * abs(weights))
+
+    def zeros(self, shape: Any) -> Estimate:
+        return Estimate(self.exactly(np.zeros(shape)), np.zeros(shape))
+
+    def blank(self, shape: Any) -> Estimate:
+        return Estimate(np.empty(shape), np.empty(shape))
+
+    def centres(self, values: Array) -> Array:
+        """Numbers that can be ordered."""
+        return values
+
+    def as_balls(self, values: Array) -> Array:
+        """The numbers, taken as exact."""
+        return BALLS.exactly(values)
+
+    def estimate_in(self, found: Estimate, ar: Arithmetic) -> Estimate:
+        return found
+
+    def totals(self, found: Estimate, owner: Array, count: int) -> Estimate:
+        """The sum for each owner. It is pairwise, so that many terms round no worse than a few."""
+        total = self.zeros(count)
+        if len(owner):
+            order = np.argsort(owner, kind="stable")
+            owners, firsts = np.unique(owner[order], return_index=True)
+            total.value[owners] = np.add.reduceat(found.value[order], firsts)
+            total.size[owners] = np.add.reduceat(abs(found.size[order]), firsts)
+        return total
+
+    def taken_in(self, values: Array) -> Array:
+        """From the arithmetic's own numbers."""
+        return values
+
+    def given_out(self, found: Estimate, ar: Arithmetic) -> Estimate:
+        return found
+
+
+def _log_abs(ball: Any) -> float:
+    size = abs(float(ball))
+    if 1e-300 < size < 1e300:
+        return math.log(size)
+    return -math.inf if ball.mid().is_zero() else float(abs(ball.mid()).log())
+
+
+def _log_radius(ball: Any) -> float:
+    return _log_abs(ball.rad()) if ball.is_finite() else math.inf
+
+
+def _widened(ball: Any, log_error: float) -> Any:
+    if log_error == -math.inf:
+        return ball
+    return ball + arb(0, arb(log_error + 0.01).exp().abs_upper()) if log_error < math.inf else NAN
+
+
+def _from_mpf(value: Any) -> Any:
+    """A number whose mantissa is short was not rounded."""
+    value = mpmath.mpmathify(value)
+    if not mpmath.isfinite(value):
+        return arb(float(value))
+    ball = arb(value)
+    return ball if value._mpf_[3] < mpmath.mp.prec - 16 else ball * arb(1, (1, -mpmath.mp.prec))
+
+
+def _to_mpf(ball: Any) -> Any:
+    return to_mpf(ball) if ball.is_finite() else mpmath.mpf(float(ball) if ball.is_exact() else "nan")
+
+
+class Balls(Floats):
+    """An estimate's size stays zero."""
+
+    def exactly(self, floats: Array) -> Array:
+        return np.asarray(each(arb, np.asarray(floats, float)), object)
+
+    def around(self, floats: Array) -> Array:
+        """Balls that hold whatever was rounded to these floats. A short mantissa was not rounded."""
+        floats = np.asarray(floats, float)
+        short = (np.frexp(floats)[0] * 2.0**36 % 1 == 0) | np.isinf(floats)
+        return np.asarray(each(arb, floats, np.where(short, 0.0, np.nan_to_num(abs(floats)) * (EPS / 2))), object)
+
+    def floats(self, values: Array) -> Array:
+        return np.asarray(values, object).astype(float)
+
+    def exp(self, values: Array) -> Array:
+        return each(arb.exp, values)
+
+    def log(self, values: Array) -> Array:
+        return each(arb.log, values)
+
+    def log_abs(self, values: Array) -> Array:
+        return np.asarray(each(_log_abs, values), float)
+
+    def log_error(self, found: Estimate) -> Array:
+        return np.asarray(each(_log_radius, found.value), float)
+
+    def widened(self, found: Estimate, log_error: Array) -> Estimate:
+        return Estimate(np.asarray(each(_widened, found.value, log_error), object), found.size)
+
+    def weighted(self, found: Estimate, weights: Array) -> Estimate:
+        return self.estimate(found.value * weights)
+
+    def blank(self, shape: Any) -> Estimate:
+        return Estimate(np.empty(shape, object), np.zeros(shape))
+
+    def centres(self, values: Array) -> Array:
+        return np.asarray(each(arb.mid, values), object)
+
+    def as_balls(self, values: Array) -> Array:
+        return self.centres(values)
+
+    def estimate_in(self, found: Estimate, ar: Arithmetic) -> Estimate:
+        errors = self.log_abs(self.taken_in(found.size)) - (ar.digits or 0) * math.log(10)
+        return self.widened(self.estimate(self.taken_in(found.value)), errors)
+
+    def estimate(self, balls: Array) -> Estimate:
+        return Estimate(np.asarray(balls, object), np.zeros(np.shape(balls)))
+
+    def taken_in(self, values: Array) -> Array:
+        return np.asarray(each(_from_mpf, values), object)
+
+    def given_out(self, found: Estimate, ar: Arithmetic) -> Estimate:
+        per_eps = arb(10) ** ar.digits
+        sizes = each(lambda ball: ball.rad() * per_eps + abs(ball.mid()) if ball.is_finite() else NAN, found.value)
+        return Estimate(*(np.asarray(each(_to_mpf, part), object) for part in (found.value, sizes)))
+
+    def as_floats(self, found: Estimate) -> Estimate:
+        value = self.floats(found.value)
+        return FLOATS.widened(Estimate(value, abs(value) + 2.3e-308), self.log_error(found))
+
+
+FLOATS, BALLS = Floats(), Balls()
+
+
+def numbers_of(ar: Arithmetic) -> Floats:
+    return BALLS if ar.digits else FLOATS
+
+
+def has_cancelled(found: Estimate, ar: Arithmetic, share: float = 1) -> Array:
+    """Whether the error is far above the rounding of `share` times the value."""
+    if not ar.digits:
+        return ~(abs(found.size) <= abs(found.value) * (ar.slack * share) + ar.tiny) | np.isinf(found.value)
+    allowed = BALLS.log_abs(found.value) + math.log(ar.slack * share) - ar.digits * math.log(10)
+    return ~(BALLS.log_error(found) <= allowed)
+
+
+def log_sums(logs: Array, owner: Array, count: int) -> Array:
+    """log Σ exp, for each owner."""
+    top = np.full(count, -np.inf)
+    np.maximum.at(top, owner, logs)
+    finite = np.where(np.isfinite(top), top, 0.0)
+    return np.where(np.isfinite(top), finite + np.log(np.bincount(owner, np.exp(logs - finite[owner]), count)), top)
+
+
+@cache
+def gauss_rule(count: int, digits: int | None) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights on [0, 1], as floats or as balls."""
+    with arb_bits(4 * (digits or 16) + 32):
+        roots = [arb.legendre_p_root(count, count - 1 - k, weight=True) for k in range(count)]
+        return _rule([((1 + y) / 2, weight / 2) for y, weight in roots], digits)
+
+
+@cache
+def lobatto_rule(count: int, digits: int | None) -> tuple[Array, Array]:
+    """The same for Gauss–Lobatto, whose nodes include the ends."""
+    degree, pairs = count - 1, []
+    inner = np.polynomial.legendre.Legendre.basis(degree).deriv().roots().real
+    with arb_bits(4 * (digits or 16) + 32):
+        for y in map(arb, [-1.0, *inner, 1.0]):
+            for _ in range(flint.ctx.prec.bit_length()):  # Newton's method on (1 − y²) P′
+                top = y.legendre_p(degree)
+                y = (y - (y * top - y.legendre_p(degree - 1)) / (count * top)).mid()
+            pairs.append(((1 + y) / 2, (1 / (degree * count * y.legendre_p(degree) ** 2)).mid()))
+        return _rule(pairs, digits)
+
+
+def _rule(pairs: list[tuple[Any, Any]], digits: int | None) -> tuple[Array, Array]:
+    nodes, weights = np.array(pairs, object).T
+    return (nodes, weights) if digits else (nodes.astype(float), weights.astype(float))

@@ -1,0 +1,159 @@
+"""Covering stretches of w ≥ 0 with panels, each provably negligible or provably smooth.
+
+If f is analytic and below M on the disc of radius (ρ + 1/ρ)h/2 around a panel of half-width h, then the n-point Gauss
+rule errs by less than 64 M h / (15 (ρ² − 1) ρ^(2n − 2)): Trefethen, SIAM Review 50 (2008) 67, theorem 4.5. No peak can
+hide in such a panel. A panel that spans a wide ratio of w is treated in log w, which resolves powers in a few panels.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hrsym.kernels.arithmetic import Arithmetic
+from hrsym.kernels.intervals import FARTHEST, LEAST, MID, MOST, rows
+from hrsym.kernels.numbers import EPS, log_sums
+from hrsym.kernels.types import Array
+from hrsym.machine.progress import tick
+
+HORIZON = 2.0**500  # beyond it, and within its inverse of a singular end, a function is taken to follow its exponent
+NEGLIGIBLE, SMOOTH, ROUGH, UNFINISHED, INNERMOST = range(5)
+MOST_PANELS = 1 << 18
+_RHO = 4.0
+_DISC, GAIN_PER_NODE = (_RHO + 1 / _RHO) / 2, 2 * math.log(_RHO)
+_GAUSS_FACTOR = math.log(64 / (15 * (_RHO**2 - 1)))
+_WIDE = 4.0  # the ratio of a panel's ends above which it is treated in log w
+_FINEST = 64 * EPS  # the relative width below which floats cannot split a panel
+_CROWD = 2048  # with more open panels than this, the highest are split first
+_LARGEST_LOG = 1e12  # an integral above its exponential has diverged
+_MOST_UNREAL = 200
+# First cuts. They only save rounds: any scale is found from them.
+OUTWARD = 2.0 ** np.array([0, 1, 2, 3, 4, 8, 16, 32, 64, 128, 256])
+INWARD = 2.0 ** -np.array([500, 256, 128, 64, 32, 16, 8, 4, 2])
+
+Enclose = Callable[[Array, Array, Array], Array]  # the rows of f on these stretches, from a to b
+
+
+class Crowded(Exception):
+    """Too many panels for one batch of several integrals."""
+
+
+class Goal(NamedTuple):
+    depth: float  # errors stay this many e-folds below the integral of |f|
+    most_nodes: int
+    floor: float  # the log of an error that is always small enough
+    tail_depth: float | None = None  # if given, each panel is accurate on its own, down to this depth
+    budget: int = MOST_PANELS
+
+    @staticmethod
+    def of(ar: Arithmetic) -> "Goal":
+        if ar.digits:
+            return Goal(ar.depth + 6, math.ceil((ar.depth + 34) / GAIN_PER_NODE), -1e9)
+        return Goal(ar.depth + 4, 20, -705.0)
+
+
+class Panels(NamedTuple):
+    """`most` is the log of a bound on ∫|f|, `mass` of an estimate of it, and `disc` of the one-point rule's error."""
+
+    stretch: Array
+    a: Array
+    b: Array
+    most: Array
+    disc: Array
+    mass: Array
+    kind: Array
+    nodes: Array
+
+    def where(self, index: Array) -> "Panels":
+        return Panels(*(column[index] for column in self))
+
+    @property
+    def log_error(self) -> Array:
+        return np.where(self.kind == SMOOTH, self.disc - GAIN_PER_NODE * (self.nodes - 1), self.most)
+
+
+def joined(*parts: Panels) -> Panels:
+    return Panels(*map(np.concatenate, zip(*parts)))
+
+
+def is_wide(a: Array, b: Array) -> Array:
+    return (b > _WIDE * a) & (a > 0)
+
+
+def variable_on(a: Array, b: Array, disc: float = _DISC) -> Array:
+    """The rows of w itself."""
+    wide = is_wide(a, b)
+    mid, reach = np.where(wide, np.sqrt(a * b), (a + b) / 2), disc * np.log(b / a) / 2 + 4 * EPS
+    radius = np.where(wide, mid * np.expm1(reach), disc * (b - a) / 2 + 2 * EPS * b)
+    nearest, farthest = np.where(wide, np.log(mid) - reach, -np.inf), np.where(wide, np.log(mid) + reach, 700.0)
+    return rows(a, b, -np.inf, np.inf, mid, radius, nearest, farthest)
+
+
+def measured(stretch: Array, a: Array, b: Array, f: Array) -> Panels:
+    """Panels, from the rows of f on them."""
+    f, wide, log_ratio = np.broadcast_to(f, (len(a), 8)), is_wide(a, b), np.log(b / a)
+    log_width = np.log(b - a + 4 * EPS * b)
+    log_measure = np.where(wide, np.log(a * b) / 2 + np.log(log_ratio), log_width)
+    top = np.minimum(f[:, MOST], f[:, FARTHEST])
+    centre = np.log(abs(f[:, MID]))
+    typical = np.minimum(np.fmax(np.where(abs(centre) < 680, centre, -np.inf), f[:, LEAST]), top)
+    disc = f[:, FARTHEST] + log_measure + np.where(wide, _DISC * log_ratio / 2, 0) + _GAUSS_FACTOR - math.log(2)
+    disc = np.where(np.isnan(f[:, MID]) & (top == np.inf), np.nan, disc)
+    nothing = np.zeros(len(a), int)
+    return Panels(stretch, a, b, top + log_width, disc, typical + log_measure, nothing, nothing)
+
+
+def first_cuts(near: Array, far: Array, family: Array, cuts: Array) -> tuple[Array, Array, Array]:
+    """Each stretch, cut at those of `cuts` in its family. A cut is family + i·w, and they are sorted."""
+    first = np.searchsorted(cuts, family + 1j * near * (1 + 1e-6), "right")
+    count = np.maximum(np.searchsorted(cuts, family + 1j * far * (1 - 1e-6)) - first, 0) + 1
+    stretch = np.repeat(np.arange(len(near)), count)
+    rank = np.arange(len(stretch)) - (np.cumsum(count) - count)[stretch]
+    places = np.r_[cuts.imag, 0.0]
+    a = np.where(rank == 0, near[stretch], places[first[stretch] + rank - 1])
+    return stretch, a, np.where(rank == count[stretch] - 1, far[stretch], places[first[stretch] + rank])
+
+
+def split(stretch: Array, a: Array, b: Array, parts: Array) -> tuple[Array, Array, Array]:
+    """Into equal parts, of log w if the panel is wide. A panel at zero shrinks ever faster if it is far from done."""
+    from_zero = (a == 0) & (parts > 2) & (b < 1 / 16)
+    parts = np.where(from_zero, 2, parts)
+    parent = np.repeat(np.arange(len(a)), parts)
+    rank = np.arange(len(parent)) - (np.cumsum(parts) - parts)[parent]
+    lo, hi, share = a[parent], b[parent], rank / parts[parent]
+    left = np.where(is_wide(lo, hi), lo * (hi / lo) ** share, lo + (hi - lo) * share)
+    left = np.where(from_zero[parent] & (rank == 1), np.maximum(hi**1.5, 1 / HORIZON), left)
+    return stretch[parent], left, np.where(rank == parts[parent] - 1, hi, np.roll(left, -1))
+
+
+def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, count: int, goal: Goal) -> Panels:
+    """Split the first panels until each meets the goal for the integral that owns its stretch."""
+    pool = measured(*start, enclose(*start))
+    while True:
+        tick()
+        owner = owners[pool.stretch]
+        sizes, total = np.bincount(owner, minlength=count), log_sums(pool.mass, owner, count)
+        aim = threshold = np.maximum(total - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor)[owner]
+        if goal.tail_depth:
+            threshold = np.maximum(total - goal.tail_depth, goal.floor)[owner]
+            aim = np.maximum(pool.mass - goal.depth - 4, threshold)
+        needed = 1 + (pool.disc - aim) / GAIN_PER_NODE
+        kind = np.where(pool.most <= threshold, NEGLIGIBLE, np.where(needed <= goal.most_nodes, SMOOTH, UNFINISHED))
+        kind[(kind == UNFINISHED) & (pool.b - pool.a < _FINEST * pool.b)] = ROUGH
+        kind[(kind == UNFINISHED) & (pool.b <= 1 / HORIZON)] = INNERMOST
+        going = (kind == UNFINISHED) & ((sizes < goal.budget) & (total < _LARGEST_LOG))[owner]
+        # Where the function is not real no split helps, and the panels would only multiply.
+        unreal = going & np.isnan(pool.disc)
+        going &= ~unreal | (np.bincount(owner, unreal, count) < _MOST_UNREAL)[owner]
+        if not going.any():
+            classes = np.ceil(goal.most_nodes * np.array([0.4, 0.7, 1])).astype(int)
+            return pool._replace(kind=kind, nodes=classes[np.searchsorted(classes, needed).clip(0, 2)])
+        if len(owner) > 2 * MOST_PANELS and count > 1:
+            raise Crowded
+        if np.bincount(owner, going).max() > _CROWD:
+            height = pool.most - np.log(pool.b - pool.a)
+            going &= height >= np.quantile(height[going], 0.5, method="lower")
+        parts = np.where(needed[going] < goal.most_nodes + 12, 2, 4)
+        children = split(pool.stretch[going], pool.a[going], pool.b[going], parts)
+        pool = joined(pool.where(~going), measured(*children, enclose(*children)))

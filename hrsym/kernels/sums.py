@@ -1,0 +1,212 @@
+"""Sums inside kernels. In a long or endless one, enclosures find the terms that matter and bound the rest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from hrsym.kernels import intervals as iv, nodes, panels as pn
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.enclosures import Boxes, Scope, around, picked, total
+from hrsym.kernels.intervals import HI, LEAST, LO, MOST
+from hrsym.kernels.kernel import KernelOf, Values, flattened, patched, picked as under, shape_of, taken
+from hrsym.kernels.numbers import log_sums, numbers_of
+from hrsym.kernels.probes import without_cancellation
+from hrsym.kernels.tails import log_remainder
+from hrsym.kernels.tapers import SlowSum
+from hrsym.kernels.types import Array, Expr
+from hrsym.machine.progress import tick
+
+_SHORT = 256  # terms that are all summed, without a search
+_LAST_INDEX = 2.0**52
+_MOST_TERMS, _MOST_ENDLESS_TERMS, _MOST_BLOCKS = 3 * 10**6, 2 * 10**5, 30_000  # of one sum
+_TERMS_AT_ONCE, _SUMS_AT_ONCE = 1 << 18, 256
+
+
+class Blocks(NamedTuple):
+    """The indices sign·a to sign·b of a sum, with the log of a bound on their terms together."""
+
+    owner: Array
+    sign: Array
+    a: Array
+    b: Array
+    most: Array
+    mass: Array
+    even: Array  # the log of the least term
+
+    def where(self, index: Array) -> "Blocks":
+        return Blocks(*(column[index] for column in self))
+
+    def terms(self) -> tuple[Array, Array]:
+        """The owner and index of each term."""
+        count = (self.b - self.a + 1).astype(int)
+        block = np.repeat(np.arange(len(count)), count)
+        return self.owner[block], self.sign[block] * (self.a[block] + np.arange(len(block)) - (np.cumsum(count) - count)[block])
+
+
+class Sum:
+    def __init__(self, term: Expr, index: Expr, lo: Expr, hi: Expr, kernel_of: KernelOf) -> None:
+        self.index, self.limits, self.kernel_of = sp.Dummy(index.name, integer=True), (lo, hi), kernel_of
+        self.term = term.xreplace({index: self.index})
+        self.kernel = kernel_of(self.term)
+        self._has_forms = term.has(nodes.Forms)
+        self._is_cheap = not term.has(sp.Sum, sp.binomial, sp.factorial, sp.gamma)
+        self._slow_sum = cache(lambda sign: SlowSum(self.term, self.index, sign, kernel_of))
+
+    is_provable = False
+
+    def _ends(self, values: Values, ar: Arithmetic) -> tuple[Array, Array, Array]:
+        """The first and last index, and the sign: SymPy's sum from 5 to 1 is minus that from 2 to 4."""
+        lo, hi = (
+            np.float64(end) if end.is_infinite else numbers_of(ar).floats(self.kernel_of(end).run(values, ar)[0].value)
+            for end in self.limits
+        )
+        lo, hi = (np.where(abs(end - np.rint(end)) > 1e-13 * abs(end), np.nan, np.rint(end)) for end in (lo, hi))
+        backward = hi < lo - 1
+        return np.where(backward, hi + 1, lo), np.where(backward, lo - 1, hi), np.where(backward, -1, 1)
+
+    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
+        numbers, shape, (lo, hi, sign) = numbers_of(ar), shape_of(values), self._ends(values, ar)
+        invalid = np.isnan(lo) | np.isnan(hi)
+        lo, hi = np.where(invalid, 1, lo), np.where(invalid, 0, hi)
+        length = hi.max() - lo.min() + 1
+        if length <= _SHORT or (self._is_cheap and not ar.digits and length * math.prod(shape) <= _MOST_TERMS * 30 and length < _MOST_TERMS):
+            found = self._all_terms(values, lo, hi, ar)
+        else:
+            flat, count = flattened(values)
+            lo, hi = (np.broadcast_to(end, shape).ravel() for end in (lo, hi))
+            batches = np.array_split(np.arange(count), -(-count // _SUMS_AT_ONCE))
+            parts = [self._searched(taken(flat, rows), lo[rows], hi[rows], ar) for rows in batches]
+            found = Estimate(*(np.concatenate(part).reshape(shape) for part in zip(*parts)))
+        found = Estimate(np.asarray(found.value * numbers.exactly(sign)), found.size)
+        return numbers.widened(found, np.where(invalid, np.inf, -np.inf)) if invalid.any() else found
+
+    def _terms(self, values: Values, ar: Arithmetic, totals: Callable[[Estimate], Array]) -> Estimate:
+        """Terms that have cancelled take the slow routes only if they spoil their sum."""
+        numbers, shape = numbers_of(ar), shape_of(values)
+        (found,) = self.kernel.run(values, replace(ar, thorough=False))
+        found = Estimate(*(np.broadcast_to(part, shape) for part in found))
+        if ar.thorough and self._has_forms:
+            allowed = totals(found) + math.log(ar.slack) - (ar.digits or 15.65) * math.log(10)
+            if (poor := ~(numbers.log_error(found) <= np.maximum(allowed, -np.inf if ar.digits else -700))).any():
+                (found,) = patched([found], poor, self.kernel.run(under(values, poor), ar))
+        return found
+
+    def _all_terms(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> Estimate:
+        numbers, shape = numbers_of(ar), shape_of(values)
+        found, step = numbers.zeros(shape), max(1, _TERMS_AT_ONCE * (1 if ar.digits else 8) // max(1, math.prod(shape)))
+        for first in np.arange(lo.min(), hi.max() + 1, step):
+            tick()
+            indices = np.arange(first, min(first + step, hi.max() + 1)).reshape(-1, *(1,) * len(shape))
+            kept = (indices >= lo) & (indices <= hi)
+
+            def share(terms: Estimate, kept: Array = kept, before: Array = found.value) -> Array:
+                return numbers.log_abs(before + np.where(kept, terms.value, 0).sum(axis=0) + numbers.exactly(0)) - math.log(2 * len(kept))
+
+            given = numbers.exactly(indices if kept.all() else np.minimum(np.maximum(indices, lo), np.maximum(lo, hi)))
+            value, size = (part if kept.all() else np.where(kept, part, 0) for part in self._terms(values | {self.index: given}, ar, share))
+            rounding = 0 if ar.digits else abs(value).sum(axis=0) * math.sqrt(len(value)) / 2
+            found = Estimate(np.asarray(found.value + value.sum(axis=0)), found.size + abs(size).sum(axis=0) + rounding)
+        return found
+
+    def _measured(self, boxes: Boxes, scope: Scope, values: Values | None, *place: Array) -> Blocks:
+        owner, sign, a, b = place
+
+        def enclose(rows: Array, a: Array, b: Array) -> Array:
+            index = iv.rows(a, b, -np.inf, np.where(b == 0, -np.inf, np.inf), (a + b) / 2, np.where(a == b, 0, np.inf))
+            index = np.where(sign[rows, None] > 0, index, iv.negated(index))
+            return np.array(np.broadcast_to(self.kernel.enclose(picked(boxes, owner[rows]) | {self.index: index}, scope)[0], index.shape))
+
+        def probe(rows: Array, k: Array, fine: Arithmetic) -> Array:
+            given = {s: numbers_of(scope.ar).as_balls(v) for s, v in taken(values or {}, owner[rows, None]).items()}
+            return np.broadcast_to(self.kernel.run(given | {self.index: numbers_of(fine).exactly(k * sign[rows, None])}, fine)[0].value, k.shape)
+
+        f = enclose(np.arange(len(a)), a, b)
+        if values is not None and self.kernel.is_closed and not scope.ar.proving:
+            f = without_cancellation(f, a, b, b > a + 8, scope.ar, lambda rows, k: enclose(rows, k, k), probe)
+        log_count = np.log(b - a + 1)
+        mass = np.where((a == b) & (f[:, MOST] < np.inf), f[:, MOST], f[:, LEAST] + log_count)
+        return Blocks(owner, sign, a, b, f[:, MOST] + log_count, mass, f[:, LEAST])
+
+    def _blocks(
+        self, boxes: Boxes, lo: Array, hi: Array, scope: Scope, budget: int, values: Values | None = None
+    ) -> tuple[Blocks, Array]:
+        """Blocks that cover each range, and a mask of those that are negligible."""
+        count, goal = len(lo), pn.Goal.of(scope.ar)
+        near, far = np.r_[np.maximum(lo, 0), np.maximum(-hi, 1)], np.minimum(np.r_[hi, -lo], _LAST_INDEX)
+        sides = np.flatnonzero(far >= near)
+        side, a, b = pn.first_cuts(near[sides], far[sides] + 1, 0 * sides, 1j * pn.OUTWARD)
+        pool = self._measured(boxes, scope, values, sides[side] % count, 1 - 2 * (sides[side] // count), a, b - 1)
+        while True:
+            tick()
+            sizes = np.bincount(pool.owner, minlength=count)
+            threshold = np.maximum(log_sums(pool.mass, pool.owner, count) - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor)[pool.owner]
+            negligible = pool.most <= threshold
+            undecided = ~negligible & (pool.b > pool.a) & ((pool.even < threshold - 10) | (pool.b > 2 * pool.a + _SHORT))
+            if not (going := undecided & (sizes < budget)[pool.owner]).any():
+                return pool, negligible
+            parents = pool.where(going)
+            parent, a, b = pn.split(np.arange(len(parents.a)), parents.a + 1, parents.b + 2, np.full(len(parents.a), 4))
+            a, b = np.rint(a) - 1, np.rint(b) - 2
+            new = self._measured(boxes, scope, values, *(part[b >= a] for part in (parents.owner[parent], parents.sign[parent], a, b)))
+            pool = Blocks(*map(np.concatenate, zip(pool.where(~going), new)))
+
+    def _searched(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> Estimate:
+        numbers, count, scope = numbers_of(ar), len(lo), Scope(self.index, ar)
+        boxes = {symbol: around(value) for symbol, value in values.items()}
+        endless = (hi > _LAST_INDEX) | (lo < -_LAST_INDEX)
+        if not (hi >= lo).any():
+            return numbers.zeros(count)
+        blocks, negligible = self._blocks(boxes, lo, hi, scope, _MOST_BLOCKS, values)
+        if ar.proving and not self.kernel.is_provable:
+            negligible[:] = False
+        needed = np.bincount(blocks.owner, np.where(negligible, 0, blocks.b - blocks.a + 1), count)
+        slow = needed > np.where(endless, _MOST_ENDLESS_TERMS, _MOST_TERMS)
+        error = log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)
+        for row in np.flatnonzero(blocks.b == _LAST_INDEX) if ar.proving else ():
+            owner, edge = blocks.owner[row], blocks.sign[row] * _LAST_INDEX
+            error[owner] = np.logaddexp(error[owner], log_remainder(self.kernel, picked(boxes, [owner]), scope, edge))
+        found, (owners, indices) = numbers.zeros(count), blocks.where(~negligible & ~slow[blocks.owner]).terms()
+        masses = log_sums(blocks.mass, blocks.owner, count) - np.log(needed + 1)
+        for rows in np.array_split(np.arange(len(owners)), 1 + len(owners) * (32 if ar.digits else 4) // _TERMS_AT_ONCE):
+            tick()
+            given = taken(values, owners[rows]) | {self.index: numbers.exactly(indices[rows])}
+            part = numbers.totals(self._terms(given, ar, lambda terms, rows=rows: masses[owners[rows]]), owners[rows], count)
+            found = Estimate(found.value + part.value, found.size + part.size)
+        found = numbers.widened(found, np.where(slow, np.inf, error))
+        for row in np.flatnonzero(slow) if not ar.proving else ():
+            parts = [
+                self._slowly(taken(values, row), sign, first, last, ar)
+                for sign, first, last in ((1, max(lo[row], 0), hi[row]), (-1, max(-hi[row], 1), -lo[row]))
+                if last >= first
+            ]
+            found.value[row], found.size[row] = (sum(part[k][()] for part in parts) for k in (0, 1))
+        return found
+
+    def _slowly(self, values: Values, sign: int, first: float, last: float, ar: Arithmetic) -> Estimate:
+        """One side of a sum whose terms fall like a power."""
+        if last - first < _MOST_ENDLESS_TERMS:
+            lo, hi = np.sort([sign * first, sign * last])
+            return self._all_terms(values, lo, hi, ar)
+        return self._slow_sum(sign)(values, first, last, ar)
+
+    def enclose(self, boxes: Boxes, scope: Scope) -> Array:
+        count = max(map(len, boxes.values()), default=1)
+        lo, hi = (np.broadcast_to(box, (count, 8)) for box in self.kernel_of(*self.limits).enclose(boxes, scope))
+        first, last = np.ceil(lo[:, LO]), np.floor(hi[:, HI])
+        fixed = (np.isinf(lo[:, iv.MID]) | (np.floor(lo[:, HI]) <= first)) & (np.isinf(hi[:, iv.MID]) | (np.ceil(hi[:, LO]) >= last))
+        if not (last >= first).any():
+            return around(np.zeros(1))
+        blocks, negligible = self._blocks(boxes, first, last, Scope(self.index, scope.ar), _SHORT)
+        needed = np.bincount(blocks.owner, np.where(negligible, 0, blocks.b - blocks.a + 1), count)
+        listed = fixed & (needed <= 8 * _SHORT)
+        bound = iv.rows(most=log_sums(blocks.most, blocks.owner, count))
+        owner, index = blocks.where(~negligible & listed[blocks.owner]).terms()
+        terms = self.kernel.enclose(picked(boxes, owner) | {self.index: around(index)}, scope)[0] if len(owner) else np.empty((0, 8))
+        found = total(np.broadcast_to(terms, (len(owner), 8)), owner, count)
+        rest = iv.rows(most=(most := log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)), mid=0.0, farthest=most)
+        return np.where(listed[:, None], iv.apply(iv.ADD, found, rest), bound)

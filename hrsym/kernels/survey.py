@@ -1,0 +1,185 @@
+"""Facts about a function of one variable, in its own scale: its sign, its exponents, its weight and its features."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from hrsym.kernels import intervals as iv, panels as pn
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic
+from hrsym.kernels.enclosures import Scope
+from hrsym.kernels.evaluation import kernel_of
+from hrsym.kernels.increments import beside
+from hrsym.kernels.integrand import Integrand, Layout
+from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST
+from hrsym.kernels.numbers import BALLS
+from hrsym.kernels.panels import HORIZON
+from hrsym.kernels.probes import finer
+from hrsym.kernels.types import Array, Expr
+
+_SEARCH_BUDGET = 20_000  # panels, in the search for a negative value
+_FEATURE_BUDGET = 600
+_TAME = 3.0  # e-folds by which a function may be larger around a panel that holds no feature
+_FLAT = 1e-12  # a variation below this share of a function's size is no feature
+
+
+def as_function(expr: Expr, *variables: Expr) -> Callable[..., Array]:
+    """The expression in float64. It broadcasts, and gives NaN where it is not real."""
+    kernel = kernel_of(expr)
+
+    def function(*values: Array) -> Array:
+        arrays = [np.asarray(value, float) for value in values]
+        with FLOAT.working():
+            return kernel(dict(zip(variables, arrays)), Arithmetic(thorough=False))[0].value + np.zeros(np.broadcast(*arrays).shape)
+
+    return function
+
+
+def _bisected(
+    expr: Expr, y: Expr, lo: Expr, hi: Expr, is_open: Callable[[Array, Array], Array], budget: int
+) -> tuple[Array, Array, Array, Array]:
+    """Panels of the range, split while `is_open(rows, centres)`: their ends, their rows, and which stayed open."""
+    layout = Layout(Integrand(expr, y, lo, hi, kernel_of), {}, 1, FLOAT)
+    anchors, signs = layout.stretches.anchor, layout.stretches.sign
+    going, parts, spent = pn.first_cuts(layout.near, layout.far, 0 * signs, 1j * pn.OUTWARD), [], 0
+    while len(going[0]):
+        stretch, a, b = going
+        w = pn.variable_on(a, b)
+        f = layout.enclose_on(stretch, w, layout.boxes)
+        unsettled = is_open(f, anchors[stretch] + signs[stretch] * w[:, MID]) & (b - a > 1e-13 * b) & (b > 1 / HORIZON)
+        # The nearest are split first, so that a periodic function is known around the origin.
+        spent += len(a)
+        chosen = unsettled & (np.argsort(np.argsort(np.where(unsettled, a, np.inf))) < budget // 20) & (spent < budget)
+        ends = np.sort(anchors[stretch] + signs[stretch] * np.array([a, b]), axis=0)
+        parts.append((*ends[:, ~chosen], f[~chosen], unsettled[~chosen]))
+        going = pn.split(stretch[chosen], a[chosen], b[chosen], np.full(chosen.sum(), 4))
+    return tuple(map(np.concatenate, zip(*parts))) if parts else (np.zeros(0), np.zeros(0), np.zeros((0, 8)), np.zeros(0, bool))  # type: ignore[return-value]
+
+
+@lru_cache(maxsize=1024)
+def place_of_fault(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> float | None:
+    """A y in the range at which the expression is negative or not real. Enclosures rule out the rest of the range."""
+    faults: list[float] = []
+
+    def is_open(f: Array, centres: Array) -> Array:
+        doubtful = ~(f[:, LO] >= -_FLAT * np.minimum(f[:, HI], 1e280) - 1e-290) | np.isnan(f[:, MID])
+        suspects = centres[doubtful & ~(f[:, MID] >= 0) | (f[:, HI] <= 0) & (f[:, LEAST] > -np.inf)]
+        suspects = suspects[np.argsort(abs(suspects))][:: max(1, len(suspects) // 8)]
+        with (fine := Arithmetic(60, cautious=True)).working():
+            for place in suspects[(suspects > float(lo)) & (suspects < float(hi)) & (not faults)]:
+                ball = kernel_of(expr).run({y: BALLS.exactly(place)}, fine)[0].value[()]
+                if ball < 0 or (ball.is_nan() and expr.evalf(30, subs={y: sp.Rational(place)}).is_extended_real is False and abs(place) < 1e30):
+                    faults.append(float(place))
+        return doubtful & (not faults)
+
+    with FLOAT.working():
+        _bisected(expr, y, lo, hi, is_open, _SEARCH_BUDGET)
+    return faults[0] if faults else None
+
+
+@lru_cache(maxsize=1024)
+def exponent_at(expr: Expr, y: Expr, end: Expr, inward: int) -> float:
+    """The p with |f| ~ |y|^p at an infinite end, or |f| ~ |y − end|^p at a finite one. It is read at the horizon."""
+    outer = bool(end.is_infinite)
+    kernel = kernel_of(expr.xreplace({y: -inward * y}) if outer else beside(expr, y, end, inward * y))
+    w = HORIZON ** (np.array([0.5, 1]) * (1 if outer else -1))
+    with FLOAT.working():
+        # Enclosures see an oscillation's envelope, and values see through a cancellation.
+        bounds = np.broadcast_to(kernel.enclose({y: iv.rows(w, 1.001 * w, mid=w)}, Scope(None, FLOAT))[0][:, MOST], 2)
+        enclosed = np.nan_to_num((bounds[1] - bounds[0]) / math.log(w[1] / w[0]), nan=np.inf * (1 if outer else -1))
+        if bounds[1] < -1e4:
+            return -math.inf if outer else math.inf
+        with (fine := finer(FLOAT, kernel.is_closed)).working():
+            balls = kernel.run({y: BALLS.exactly(w[:, None] * np.array([1, 1.1, 1.3]))}, fine)[0].value
+            logs = np.broadcast_to(BALLS.log_abs(balls), (2, 3)).max(axis=1)
+        if logs[1] == -np.inf or (logs[1] < -1500 and outer):
+            return -math.inf if outer else math.inf
+        probed = (logs[1] - logs[0]) / math.log(w[1] / w[0])
+    return float(enclosed if not abs(probed - enclosed) > 0.05 else probed)
+
+
+@lru_cache(maxsize=1024)
+def features(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> Array:
+    """Places that between them show where the function varies, however narrow or far that is.
+
+    A stretch on which it is flat, negligible or a plain power has none. A periodic one has those near the origin.
+    """
+    scale = [-np.inf]
+
+    def matters(f: Array) -> Array:
+        return (f[:, HI] - f[:, LO] > _FLAT * np.exp(f[:, MOST])) & (f[:, MOST] > scale[0] + math.log(_FLAT))
+
+    def is_open(f: Array, centres: Array) -> Array:
+        heights = np.log(abs(f[:, MID]))
+        scale[0] = max(scale[0], heights[(heights < np.inf) & (f[:, FARTHEST] < heights + _TAME) & (abs(centres) <= np.median(abs(centres)))].max(initial=-np.inf))
+        return (matters(f) | (f[:, MOST] == np.inf)) & ~(f[:, FARTHEST] < np.maximum(heights, scale[0] - 10) + _TAME)
+
+    with FLOAT.working():
+        left, right, f, unsettled = _bisected(expr, y, lo, hi, is_open, _FEATURE_BUDGET * 4)
+        near, far = np.minimum(abs(left), abs(right)), np.maximum(abs(left), abs(right))
+        varying = matters(f) & ~unsettled & ~pn.is_wide(near, far)
+    places = np.unique(np.r_[left[varying], right[varying]])
+    return np.sort(places[np.argsort(abs(places))[:_FEATURE_BUDGET]])
+
+
+class Resolved:
+    """A density that is integrable on its range, resolved once in float64."""
+
+    def __init__(self, expr: Expr, y: Expr, lo: Expr, hi: Expr) -> None:
+        with FLOAT.working():
+            layout = Layout(Integrand(expr, y, lo, hi, kernel_of), {}, 1, FLOAT)
+            # Logarithms alone tell where the weight is, whatever the normalisation.
+            panels = layout.cover(pn.Goal.of(FLOAT)._replace(floor=-1e15, budget=1 << 15))
+        anchors, signs = layout.stretches.anchor[panels.stretch], layout.stretches.sign[panels.stretch]
+        ends = np.sort(anchors + signs * np.array([panels.a, panels.b]), axis=0)
+        order = np.lexsort([signs * panels.a, ends.sum(axis=0)])
+        (self.left, self.right), self.panels = ends[:, order], panels.where(order)
+        self.log_mass = float(np.logaddexp.reduce(self.panels.mass, initial=-np.inf))
+
+    @cached_property
+    def _shares(self) -> Array:
+        return np.exp(self.panels.mass - self.log_mass)
+
+    def quantiles(self, shares: Array) -> Array:
+        """Roughly: the panels' weights are estimates."""
+        edges = np.column_stack([self.left, self.right]).ravel()
+        weights = np.cumsum(self._shares)
+        return np.interp(shares, np.column_stack([weights - self._shares, weights]).ravel(), edges)
+
+    @property
+    def width(self) -> float:
+        """Of the bulk. For a Gaussian it is about the standard deviation."""
+        return float(np.ptp(self.quantiles(np.array([0.16, 0.84]))) / 2)
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """The ends of the panels that hold weight."""
+        held = (self._shares > 1e-15) & (self.right - self.left > 1e-9 * np.minimum(abs(self.left), self.width))
+        held |= self._shares > 1e-4
+        return np.unique(np.r_[self.left[held], self.right[held]])
+
+    @cached_property
+    def finest(self) -> float:
+        """The width of the narrowest feature that holds weight."""
+        return float((self.right - self.left)[self._shares > 1e-4].min(initial=np.inf))
+
+
+@lru_cache(maxsize=1024)
+def resolved(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> Resolved:
+    return Resolved(expr, y, lo, hi)
+
+
+@lru_cache(maxsize=1024)
+def reach(expr: Expr, y: Expr, lo: Expr, hi: Expr, depth: float) -> tuple[float, float]:
+    """The least and greatest y beyond which a density is below exp(−depth) of its bulk's height."""
+    bulk = resolved(expr, y, lo, hi)
+    level = bulk.log_mass - math.log(2.5 * bulk.width) - depth
+
+    def is_open(f: Array, centres: Array) -> Array:
+        return (f[:, MOST] > level) & (f[:, LEAST] < level) & (f[:, MOST] - f[:, LEAST] > 0.5)
+
+    with FLOAT.working():
+        left, right, f, _ = _bisected(expr, y, lo, hi, is_open, 2000)
+    return float(left[f[:, MOST] > level].min()), float(right[f[:, MOST] > level].max())

@@ -1,0 +1,240 @@
+"""A costly function of one variable as Chebyshev panels, which are built where many values are asked for.
+
+A panel is tried only if an enclosure shows the function analytic and tame around it, so no feature lies between the
+nodes. A function of one sign is kept by its logarithm, and so keeps its digits in the tails.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import flint
+import numpy as np
+from flint import arb, arb_poly, fmpz_poly
+
+from hrsym.kernels.arithmetic import Arithmetic, Estimate, arb_bits
+from hrsym.kernels.balls import each
+from hrsym.kernels.intervals import FARTHEST, MOST, rows
+from hrsym.kernels.numbers import BALLS, EPS, gauss_rule, numbers_of
+from hrsym.kernels.types import Array
+from hrsym.machine.compiled import jit
+from hrsym.machine.progress import tick
+from hrsym.machine.threads import exclusive
+
+Function = Callable[[Array, Arithmetic], Estimate]  # on floats or balls
+_GUARD_DISC = 1.25  # in half-widths
+_TAME = 100.0  # e-folds. A bump too narrow for the nodes to see is higher than this on the disc.
+_LOG_RANGE, _PLAIN_RANGE = 40.0, 4.0  # e-folds that a panel's values may span, with and without the logarithm
+_LEBESGUE = 4.0  # the most by which interpolation magnifies the nodes' errors
+_MOST_ROUNDS = 12
+SPARE_DIGITS = 8  # a table also serves this many more working digits than its own, with its own error
+
+
+@dataclass
+class _Panel:
+    lo: float
+    hi: float
+    series: Any  # Chebyshev coefficients in float64, or a polynomial of balls
+    unit: Any  # f = unit·exp(series), or f = series if this is zero
+    log_error: float  # relative to f, or absolute if there is no unit
+    log_slope: float  # of the series, by the variable
+
+
+@cache
+def _chebyshev(degree: int, digits: int | None) -> tuple[Array, Array]:
+    """The extrema on [0, 1], rising, and the matrix from values there to coefficients."""
+    with arb_bits(4 * (digits or 16) + 32):
+        cosines = np.array([(arb(k) / degree).cos_pi() for k in range(2 * degree)], object)
+        index = np.arange(degree + 1)
+        halves = np.where(index % degree == 0, 1, 2).astype(object)
+        matrix = cosines[np.outer(degree - index, index) % (2 * degree)] * np.outer(halves, halves) / (2 * degree)
+        nodes = (1 - cosines[: degree + 1]) / 2
+    return (nodes, matrix) if digits else (nodes.astype(float), matrix.astype(float))
+
+
+@jit
+def _clenshaw(points: Array, panel: Array, edges: Array, series: Array, out: Array) -> None:
+    for k in range(len(points)):
+        lo, hi, own = edges[panel[k], 0], edges[panel[k], 1], series[panel[k]]
+        y, later, last = ((points[k] - lo) - (hi - points[k])) / (hi - lo), 0.0, 0.0
+        for j in range(len(own) - 1, 0, -1):
+            later, last = last, (own[j] - later) + 2 * y * last
+        out[k] = own[0] + y * last - later
+
+
+class Table:
+    """`enclose` takes the rows of the variable. `density` is the values asked for in a panel, for each of its nodes,
+    from which building it pays."""
+
+    def __init__(
+        self, function: Function, enclose: Callable[[Array], Array], ar: Arithmetic, density: float, kinks: Sequence[float] = ()
+    ) -> None:
+        self.function, self.enclose, self.kinks = function, enclose, np.asarray(kinks, float)
+        self.ar, self.numbers = replace(Arithmetic(ar.digits), tabulating=False, compiled=False), numbers_of(ar)
+        self.degree = 2 * ar.digits + 4 if ar.digits else 28
+        self._fewest = density * self.degree
+        self.panels: list[_Panel] = []
+        self._refused: list[tuple[float, float]] = []
+
+    def __call__(self, points: Array, ar: Arithmetic, grow: bool = True) -> Estimate:
+        panels, index = self._lookup(points, grow)
+        found, inside = self.numbers.blank(len(points)), index >= 0
+        if inside.any():
+            found.value[inside], found.size[inside] = self._interpolated(panels, index[inside], points[inside])
+        if not inside.all():
+            found.value[~inside], found.size[~inside] = self.function(points[~inside], replace(ar, tabulating=False))
+        return found
+
+    def _lookup(self, points: Array, grow: bool = True) -> tuple[list[_Panel], Array]:
+        floats = self.numbers.floats(points)
+        with exclusive():
+            index = self._index(floats)
+            if grow and (missing := np.unique(floats[(index < 0) & np.isfinite(floats)])).size >= max(self._fewest, 2):
+                with self.ar.working():
+                    self._grow(missing)
+                index = self._index(floats)
+            return self.panels, index
+
+    def _index(self, floats: Array) -> Array:
+        lo, hi = np.array([(-np.inf, -np.inf)] + [(p.lo, p.hi) for p in self.panels]).T
+        index = np.searchsorted(lo, floats, "right") - 1
+        return np.where((floats <= hi[index]) & ~np.isin(floats, self.kinks), index - 1, -1)
+
+    def _grow(self, points: Array) -> None:
+        walls = np.unique(np.r_[-np.inf, self.kinks, [end for p in self.panels for end in (p.lo, p.hi)], np.inf])
+        gaps = np.unique(np.searchsorted(walls, points, "right"))
+        cells = [cell for k in gaps for cell in self._cells(points, walls[k - 1], walls[k])]
+        for _ in range(_MOST_ROUNDS):
+            if not cells:
+                break
+            tick()
+            lo, hi = np.array(cells).T
+            box = self.enclose(rows(lo, hi, mid=(lo + hi) / 2, radius=_GUARD_DISC * (hi - lo) / 2))
+            tame = np.broadcast_to(box[:, FARTHEST] < box[:, MOST] + _TAME, len(lo)) & (box[:, MOST] < np.inf)
+            built = self._built(lo[tame], hi[tame]) if tame.any() else []
+            self.panels = sorted(self.panels + built, key=lambda panel: panel.lo)
+            failed = sorted(set(cells) - {(panel.lo, panel.hi) for panel in built})
+            self._refused += failed
+            cells = [cell for lo, hi in failed for cell in self._cells(points, lo, hi)]
+
+    def _cells(self, points: Array, lo: float, hi: float) -> list[tuple[float, float]]:
+        """Panels to try between lo and hi: around the points, and no larger than one that has failed there."""
+        inside = points[np.searchsorted(points, lo) : np.searchsorted(points, hi, "right")]
+        if len(inside) < max(self._fewest, 2) or (span := inside[-1] - inside[0]) < 1e4 * EPS * abs(inside[0]):
+            return []
+        margin = span / (50 if self.ar.digits else 4)
+        lo, hi = max(lo, inside[0] - margin), min(hi, inside[-1] + margin)
+        if any(lo <= (a + b) / 2 <= hi and hi - lo > 0.6 * (b - a) for a, b in self._refused):
+            return self._cells(inside, lo, (lo + hi) / 2) + self._cells(inside, (lo + hi) / 2, hi)
+        return [(float(lo), float(hi))]
+
+    def _nodes(self, lo: Array, hi: Array) -> Array:
+        lo, hi = self.numbers.exactly(lo)[:, None], self.numbers.exactly(hi)[:, None]
+        return lo + (hi - lo) * _chebyshev(self.degree, self.ar.digits)[0]
+
+    def _built(self, lo: Array, hi: Array) -> list[_Panel]:
+        nodes = self._nodes(lo, hi)
+        value, size = (np.broadcast_to(part, nodes.size).reshape(nodes.shape) for part in self.function(nodes.ravel(), self.ar))
+        fits = (self._fitted(*row) for row in zip(lo.tolist(), hi.tolist(), map(Estimate, value, size)))
+        return [panel for panel in fits if panel]
+
+    def _fitted(self, lo: float, hi: float, found: Estimate) -> _Panel | None:
+        numbers, matrix = self.numbers, _chebyshev(self.degree, self.ar.digits)[1]
+        logs, errors, values = numbers.log_abs(found.value), numbers.log_error(found), numbers.centres(found.value)
+        one_sign = ((values > 0).all() or (values < 0).all()) and (errors < logs - self.ar.depth / 2).all()
+        tolerance = -self.ar.depth + (0 if self.ar.digits else 1.5)
+        # A function that changes sign keeps the accuracy of its largest values, so these must not dwarf the ends'.
+        quarter = self.degree // 4
+        level = min(logs[:quarter].max(), logs[-quarter:].max()) > logs.max() - _PLAIN_RANGE
+        routes = [(values / values[self.degree // 2], values[self.degree // 2])] * bool(one_sign and np.ptp(logs) < _LOG_RANGE)
+        routes += [(values, 0)] * bool((np.ptp(logs) < _PLAIN_RANGE if one_sign else level) and errors.max() < np.inf)
+        for data, unit in routes:
+            series = (numbers.log(data) if unit != 0 else data) @ matrix
+            noise, scale = ((errors - logs).max(), 0.0) if unit != 0 else (errors.max(), logs.max())
+            sizes = numbers.log_abs(series)
+            if sizes[-4:].max() <= max(scale + tolerance, noise - 2):
+                error = np.logaddexp(sizes[-4:].max(), max(noise, sizes.max() + math.log(EPS) * (not self.ar.digits) - 1e9 * bool(self.ar.digits)))
+                slope = np.logaddexp.reduce(sizes[1:] + 2 * np.log(np.arange(1, self.degree + 1))) - math.log((hi - lo) / 2)
+                return _Panel(lo, hi, self._kept(series), unit, error + math.log(_LEBESGUE), slope)
+        return None
+
+    def _kept(self, series: Array) -> Any:
+        if not self.ar.digits:
+            return series
+        with arb_bits(flint.ctx.prec + 2 * self.degree):  # the monomials cancel
+            return sum((arb_poly(fmpz_poly.chebyshev_t(k)) * c.mid() for k, c in enumerate(series)), arb_poly([]))
+
+    def _interpolated(self, panels: list[_Panel], index: Array, points: Array) -> Estimate:
+        errors, slopes = (np.array([getattr(p, name) for p in panels])[index] for name in ("log_error", "log_slope"))
+        if self.ar.digits:
+            chosen = np.array(panels, object)[index]
+            with arb_bits(flint.ctx.prec + 2 * self.degree):
+                series = each(lambda p, y: p.series(((2 * y.mid() - p.lo - p.hi) / (arb(p.hi) - p.lo)).mid()), chosen, points)
+            value = each(lambda p, s: s if p.unit == 0 else p.unit * s.exp(), chosen, series)
+            errors = np.logaddexp(errors, slopes + BALLS.log_error(BALLS.estimate(points)))
+            relative = np.array([p.unit != 0 for p in panels])[index]
+            return BALLS.widened(BALLS.estimate(value), errors + np.where(relative, BALLS.log_abs(value), 0))
+        series, units = np.empty(len(points)), np.array([p.unit for p in panels], float)[index]
+        edges = np.array([(p.lo, p.hi) for p in panels])
+        _clenshaw(np.ascontiguousarray(points, float), index, edges, np.array([p.series for p in panels]), series)
+        value = np.where(units == 0, series, units * np.exp(series))
+        size = np.exp(errors) / EPS + np.exp(slopes) * abs(points) / 2
+        return Estimate(value, size * np.where(units == 0, 1, abs(value)))
+
+
+class Primitive:
+    """F with F′ = sign·f and f ≥ 0, from the table of f. One value of F for each panel is computed directly.
+
+    It is taken where F is least, so that all terms are positive.
+    """
+
+    def __init__(self, slope: Table, function: Function, sign: int) -> None:
+        self.slope, self.function, self.sign = slope, function, sign
+        self._at_nodes: dict[tuple[float, float], tuple[Array, Estimate]] = {}
+
+    def __call__(self, points: Array, ar: Arithmetic) -> Estimate:
+        numbers, (panels, index) = self.slope.numbers, self.slope._lookup(points)
+        found, inside = numbers.blank(len(points)), index >= 0
+        if inside.any():
+            used, own = np.unique(index[inside], return_inverse=True)
+            with exclusive(), self.slope.ar.working():
+                self._extend(panels, used)
+            nodes, known = zip(*(self._at_nodes[panels[k].lo, panels[k].hi] for k in used))
+            lo, hi = np.array([(panels[k].lo, panels[k].hi) for k in used])[own].T
+            turns = np.arccos(((hi + lo - 2 * numbers.floats(points[inside])) / (hi - lo)).clip(-1, 1)) * self.slope.degree / np.pi
+            node = (np.floor(turns) if self.sign > 0 else np.ceil(turns)).astype(int).clip(0, self.slope.degree)
+            step = self._between(panels, index[inside], np.array(nodes)[own, node], points[inside])
+            value, size = (np.array(part)[own, node] for part in zip(*known))
+            found.value[inside], found.size[inside] = value + step.value, size + step.size
+        if not inside.all():
+            found.value[~inside], found.size[~inside] = self.function(points[~inside], ar)
+        return found
+
+    def _between(self, panels: list[_Panel], index: Array, start: Array, stop: Array) -> Estimate:
+        """sign·∫ f between neighbouring nodes, where a short rule is exact."""
+        digits, numbers = self.slope.ar.digits, self.slope.numbers
+        shares, weights = gauss_rule(digits // 3 + 3 if digits else 7, digits)
+        points = start[:, None] + (stop - start)[:, None] * shares
+        value, size = (p.reshape(points.shape) for p in self.slope._interpolated(panels, np.repeat(index, len(shares)), points.ravel()))
+        found = numbers.weighted(Estimate(value @ weights, size @ numbers.floats(weights)), (stop - start) * self.sign)
+        return found if digits else Estimate(found.value, found.size + abs(value[:, -1] * stop))
+
+    def _extend(self, panels: list[_Panel], used: Array) -> None:
+        order = [k for k in used.tolist()[:: self.sign] if (panels[k].lo, panels[k].hi) not in self._at_nodes]
+        if not order:
+            return
+        lo, hi = np.array([(panels[k].lo, panels[k].hi) for k in order]).T
+        nodes, degree = self.slope._nodes(lo, hi)[:, :: self.sign], self.slope.degree
+        steps = self._between(panels, np.repeat(order, degree), nodes[:, :-1].ravel(), nodes[:, 1:].ravel())
+        first, last = (lo, hi)[:: self.sign]
+        reached = {key[self.sign > 0]: Estimate(*(part[-(self.sign > 0)] for part in f)) for key, (_, f) in self._at_nodes.items()}
+        fresh = np.flatnonzero(~np.isin(first, [*last, *reached]))
+        if fresh.size:
+            reached |= dict(zip(first[fresh].tolist(), map(Estimate, *self.function(nodes[fresh, 0], self.slope.ar))))
+        for k in range(len(order)):
+            own = slice(k * degree, (k + 1) * degree)
+            value, size = (np.cumsum(np.r_[[start], part[own]]) for start, part in zip(reached[first[k]], steps))
+            reached[last[k]] = Estimate(value[-1], size[-1])
+            self._at_nodes[lo[k], hi[k]] = nodes[k, :: self.sign], Estimate(value[:: self.sign], size[:: self.sign])

@@ -1,0 +1,67 @@
+"""Where a piece of a law has its weight and its features, as floats. The piece must be free of symbols."""
+
+import math
+
+import numpy as np
+
+from hrsym.kernels import survey
+from hrsym.kernels.types import Array
+from hrsym.model.laws import is_integrable
+from hrsym.model.pieces import Piece, u
+
+LEVELS = np.array([-40, -9, -3, 0, 3, 9, 40])  # places around a Gaussian, in its widths
+
+
+def _gaussian(piece: Piece) -> tuple[float, float]:
+    """The highest place of a Gaussian that may be cut, and the width there."""
+    loc, scale = float(piece.loc), float(piece.scale)
+    top = min(max(loc, float(piece.lo)), float(piece.hi))
+    return top, scale / max(1, abs(top - loc) / scale / 3)
+
+
+def landmarks(piece: Piece) -> Array:
+    """Places that between them show every feature, the ends among them."""
+    inner = np.zeros(0)
+    if piece.kind == "normal":
+        top, width = _gaussian(piece)
+        inner = top + width * LEVELS
+    elif piece.kind == "curve" and is_integrable(piece):
+        inner = survey.resolved(piece.shape, u, piece.lo, piece.hi).landmarks
+    elif piece.kind == "curve":
+        inner = survey.features(piece.shape, u, piece.lo, piece.hi)
+    places = np.r_[np.clip(inner, float(piece.lo), float(piece.hi)), [float(end) for end in piece.ends]]
+    return np.unique(places if places.size else [0.0])
+
+
+def inner_places(piece: Piece) -> Array:
+    """Places well inside the range, where points do start."""
+    places = landmarks(piece)
+    if len(places) > 1:
+        return np.interp(np.linspace(0.3, 0.7, 5), np.linspace(0, 1, len(places)), places)
+    return places + (np.isfinite(float(piece.lo)) - 1.0 * np.isfinite(float(piece.hi))) * (abs(places) or 1)
+
+
+def width(piece: Piece) -> float:
+    """Of the bulk: about a standard deviation."""
+    length = 0.0 if piece.kind == "atom" else float(piece.hi - piece.lo)
+    if piece.kind == "curve" and is_integrable(piece):
+        return survey.resolved(piece.shape, u, piece.lo, piece.hi).width
+    return min(length, _gaussian(piece)[1]) if piece.kind == "normal" else length
+
+
+def finest(piece: Piece) -> float:
+    """The distance over which the density is analytic, away from its ends."""
+    if piece.kind != "curve":
+        return 3 * float(piece.scale) if piece.kind == "normal" else math.inf
+    if is_integrable(piece):
+        return survey.resolved(piece.shape, u, piece.lo, piece.hi).finest
+    return float(np.diff(landmarks(piece)).min(initial=np.inf))
+
+
+def reach(piece: Piece, depth: float) -> tuple[float, float]:
+    """The range outside which the density is below exp(−depth) of its peak."""
+    lo, hi = (float(piece.loc),) * 2 if piece.kind == "atom" else (float(piece.lo), float(piece.hi))
+    if piece.kind == "normal":
+        top, distance = _gaussian(piece)[0], math.sqrt(2 * depth) * float(piece.scale)
+        return max(lo, top - distance), min(hi, top + distance)
+    return survey.reach(piece.shape, u, piece.lo, piece.hi, depth) if piece.kind == "curve" else (lo, hi)

@@ -1,0 +1,68 @@
+"""A gas far from zero, seen from an origin of its own, so that floats are not spent on the distance."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from hrsym.kernels.types import Expr
+from hrsym.model.gas import Gas
+from hrsym.model.landmarks import landmarks
+from hrsym.model.laws import BaseLaw, is_integrable
+from hrsym.model.pieces import Piece, u
+from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
+from hrsym.model.space import Line
+from hrsym.symbols import x
+
+_FAR = 10  # times the gas's extent
+
+
+@dataclass(frozen=True, repr=False)
+class _Pieces(BaseLaw):
+    given: tuple[Piece, ...]
+
+    @property
+    def pieces(self) -> tuple[Piece, ...]:
+        return self.given
+
+
+def _moved_start(piece: Piece, origin: Expr) -> Piece:
+    shape = piece.shape.xreplace({u: u + origin})
+    return replace(piece, lo=piece.lo - origin, hi=piece.hi - origin, loc=piece.loc - origin, shape=shape)
+
+
+def _moved(population: Population, origin: Expr) -> Population:
+    moved = copy.copy(population)  # takes the fields, and not what was cached from them
+    if isinstance(population, Tracer):
+        moved._set(x0=population.x0 - origin)
+        return moved
+    if population.velocity.depends_on_x:
+        moved._set(velocity=_Pieces(tuple(piece.at_start(x + origin) for piece in population.velocity.pieces)))
+    if isinstance(population, Annealed):
+        moved._set(position=_Pieces(tuple(_moved_start(piece, origin) for piece in population.starts)))
+    elif isinstance(population, Quenched):
+        moved._set(positions=tuple(position - origin for position in population.points))
+    elif isinstance(population, Poisson):
+        moved._set(density=population.density.xreplace({x: x + origin}))
+    return moved
+
+
+@lru_cache(maxsize=32)
+def centred(gas: Gas) -> tuple[Gas, Expr]:
+    """The gas as seen from a round number within it, and that number. It is zero unless the gas lies far away."""
+    if gas.in_box or gas.free_symbols:
+        return gas, sp.S.Zero
+    places = [[float(gas.anchor)] if gas.anchor.is_finite else []]
+    for population in gas.populations:
+        finite = (piece for piece in population.starts if is_integrable(piece))
+        places += [population.point_array, *(np.quantile(landmarks(piece), [0.4, 0.6]) for piece in finite)]
+    known = np.concatenate(places)
+    if not known.size or abs(middle := float(np.median(known))) <= _FAR * np.ptp(known):
+        return gas, sp.S.Zero
+    digits = 12 if np.ptp(known) == 0 else math.ceil(math.log10(abs(middle) / np.ptp(known)))
+    origin = sp.Rational(f"{middle:.{digits}e}")
+    populations = (_moved(population, origin) for population in gas.populations)
+    return Gas(*populations, a=gas.a, geometry=Line(gas.anchor - origin), flight=gas.flight), origin

@@ -1,0 +1,114 @@
+"""The fields of one path at one time. Those without a closed form are resolved in z once, and then interpolated."""
+
+import math
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.enclosures import Scope, around
+from hrsym.kernels.evaluation import constant, evaluate, kernel_of
+from hrsym.kernels.kernel import Kernel, Values
+from hrsym.kernels.numbers import numbers_of
+from hrsym.kernels.tables import SPARE_DIGITS, Primitive, Table
+from hrsym.kernels.types import Array, Expr
+from hrsym.machine.threads import exclusive
+from hrsym.numeric.outline import Outline
+from hrsym.symbolic import box
+from hrsym.symbolic.fields import Quantity, View, field, template
+from hrsym.symbolic.groups import AT_VELOCITY, Group, point
+from hrsym.symbolic.propagator import Path, tau
+from hrsym.symbols import z
+
+_POINTS_PER_NODE = 0.2  # from which a table pays: it also spares the chances their nested integrals
+
+
+class PathFields:
+    """`walls` says whether the path has met those of a box of length `room`. `group` is a quenched one, or None."""
+
+    def __init__(self, path: Path, clock: Expr, room: Expr, walls: bool, group: Group | None) -> None:
+        self.path, self.clock, self.room, self.walls, self.group = path, clock, room, walls, group
+        self.outline = Outline(path, float(clock), group.population.point_array[list(group.members)] if group else np.zeros(0))
+        self.generic, self._parameters = template(path)
+        self._prepared = cache(self._prepare)
+        self._tables: dict[tuple[int, int | None], Table] = {}
+        self._primitive = cache(self._new_primitive)
+        self._is_spread = "atom" not in (path.start.kind, path.motion.kind)
+
+    def _prepare(self, digits: int | None) -> tuple[View, Values]:
+        with exclusive(), (ar := Arithmetic(digits)).working():
+            view, kept = self.outline.view(float(self.room) if self.walls else math.inf, ar)
+            values = {symbol: constant(value, ar) for symbol, value in self._parameters.items()}
+            values |= {symbol: ar.array(value)[()] for symbol, value in kept.items()}
+            starts = ar.array(self.group.points) if digits and self.group else self.outline.points
+            return view, values | {tau: ar.number(self.clock), box.room: ar.number(self.room), point: starts}
+
+    def values(self, ar: Arithmetic) -> Values:
+        """Of all the symbols of its formulas but z."""
+        return self._prepared(ar.digits)[1]
+
+    def kernel(self, ar: Arithmetic, *wanted: Quantity) -> Kernel:
+        with exclusive():
+            return kernel_of(*(field(self.generic, quantity, self._prepared(ar.digits)[0]) for quantity in wanted))
+
+    @property
+    def is_closed(self) -> bool:
+        return not self.kernel(FLOAT, Quantity("below"), Quantity("source")).has_quadrature
+
+    def __call__(self, wanted: Sequence[Quantity], given: Values, ar: Arithmetic) -> list[Estimate]:
+        """The quantities, whose moments are powers of u."""
+        tabled = [quantity for quantity in wanted if self._is_tabled(quantity, ar)]
+        direct = [quantity for quantity in wanted if quantity not in tabled]
+        found = dict(zip(direct, self.kernel(ar, *direct)(self.values(ar) | given, ar))) if direct else {}
+        for quantity in tabled:
+            numbers, table = numbers_of(ar), self._table(quantity.moment, ar)
+            route = table if quantity.kind == "source" else self._primitive(table, quantity)
+            found[quantity] = numbers.given_out(route(numbers.taken_in(given[z]), ar), ar)
+        for quantity in (quantity for quantity in wanted if quantity.kind != "source" and not ar.digits):
+            if self.kernel(ar, quantity).has_quadrature and np.any(np.isinf(found[quantity].size)):
+                raise ModelError("the chance to end below a requested position diverges, or cannot be bounded")
+        return [found[quantity] for quantity in wanted]
+
+    def _is_tabled(self, quantity: Quantity, ar: Arithmetic) -> bool:
+        plain = not quantity.derivative and (quantity.moment != AT_VELOCITY if quantity.kind == "source" else not quantity.moment)
+        return self._is_spread and plain and self.kernel(ar, quantity).has_quadrature
+
+    def _direct(self, quantity: Quantity, at: Array, ar: Arithmetic) -> Estimate:
+        kernel, values = self.kernel(ar, quantity), self.values(ar)
+        given = {symbol: numbers_of(ar).taken_in(values[symbol]) for symbol in kernel.symbols if symbol != z}
+        return Estimate(*(np.broadcast_to(part, at.shape) for part in kernel.run(given | {z: at}, ar)[0]))
+
+    def _table(self, power: int, ar: Arithmetic) -> Table:
+        source = Quantity("source", power)
+
+        def enclose(at: Array) -> Array:
+            kernel, values = self.kernel(FLOAT, source), self.values(FLOAT)
+            boxes = {symbol: around(values[symbol]) for symbol in kernel.symbols if symbol != z}
+            return kernel.enclose(boxes | {z: at}, Scope(None, FLOAT))[0]
+
+        with exclusive():
+            for digits in range(ar.digits - SPARE_DIGITS, ar.digits + 1) if ar.digits else [None]:  # type: ignore[list-item]
+                if (power, digits) in self._tables:
+                    return self._tables[power, digits]
+            table = Table(lambda at, fine: self._direct(source, at, fine), enclose, ar, _POINTS_PER_NODE, self.kinks)
+            return self._tables.setdefault((power, ar.digits), table)
+
+    def _new_primitive(self, source: Table, chance: Quantity) -> Primitive:
+        return Primitive(source, lambda at, ar: self._direct(chance, at, ar), 1 if chance.kind == "below" else -1)
+
+    def folded(self, places: Array) -> Array:
+        if self.room.is_infinite:
+            return places
+        room = np.float64(self.room)
+        return np.r_[0, room, evaluate(box.fold(z), {z: places, box.room: room}, FLOAT).value]
+
+    @property
+    def kinks(self) -> Array:
+        return self.folded(self.outline.kinks)
+
+
+@lru_cache(maxsize=128)
+def path_fields(path: Path, clock: Expr, room: Expr, walls: bool, group: Group | None) -> PathFields:
+    return PathFields(path, clock, room, walls, group)

@@ -1,0 +1,1 @@
+"""How curves were drawn in checkpoint format 1. Only runs that resume from such a checkpoint use it."""
