@@ -17,6 +17,7 @@ LIMITS = {
     "bins for pairs": 1000,
     "grid cells": 10**7,
     "solver updates": 2 * 10**11,
+    "terms of a certificate": 10**5,
     "box images": 10**5,
     "expression length": 2000,
     "expression depth": 40,

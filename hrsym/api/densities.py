@@ -7,7 +7,15 @@ import numpy as np
 import sympy as sp
 
 from hrsym import symbols
-from hrsym.api.request import as_arrays, from_origin, is_symbolic, observe, require_no_point_masses, require_smooth
+from hrsym.api.request import (
+    as_arrays,
+    certify,
+    from_origin,
+    is_symbolic,
+    observe,
+    require_no_point_masses,
+    require_smooth,
+)
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
 from hrsym.kernels.types import Array, Expr
@@ -20,10 +28,11 @@ from hrsym.model.populations import Annealed
 from hrsym.model.values import checked_edges, exact, non_negative, whole
 from hrsym.numeric import bins, lattice, pairs, series, substructure
 from hrsym.numeric.averages import averages
+from hrsym.numeric.certificates import Proof
 from hrsym.numeric.cumulants import euler_position
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import approximations, exact as exact_sums
-from hrsym.symbolic.groups import AT_VELOCITY
+from hrsym.symbolic.groups import AT_VELOCITY, started_below
 
 
 def density(
@@ -36,11 +45,13 @@ def density(
     method: str = "exact",
     order: int | None = None,
     digits: int | None = None,
+    certified: bool = False,
 ) -> Any:
     """The conserved density q_moment(X, t) = ∫ V^moment f dV.
 
     Symbols in give a SymPy expression. Numbers give float64 shaped like X and t, or mpmath numbers with `digits`.
-    docs/methods.md says which method to use.
+    With `certified`, the exact method gives Arb balls that provably hold the values. docs/methods.md says which
+    method to use.
 
     >>> import hrsym as hr
     >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7)
@@ -51,6 +62,10 @@ def density(
     """
     chosen, rank = checked_gas(gas).select(species), checked_order(method, order)
     moment = gas.checked_moment(moment, chosen)
+    if certified:
+        if method != "exact":
+            raise ModelError(f"method {method!r} is an approximation, which has no certificate: use 'exact'")
+        return certify(gas, X, t, digits, chosen, lambda now, at: Proof(now, moment, chosen).density(at))
     if method == "navier-stokes":
         return _navier_stokes(gas, X, t, moment, species, digits)
     if gas.a == 0:
@@ -126,8 +141,8 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
     return observe(gas, {"X": X, "V": V}, t, digits, formula, numbers, before=before)
 
 
-def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None) -> Any:
-    """The probability density of the i-th rod from the left, counted from 1."""
+def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, certified: bool = False) -> Any:
+    """The probability density of the i-th rod from the left, counted from 1. With `certified`, as Arb balls."""
     checked_gas(gas).require_finite_counts(-sp.oo)
     rank = exact(i, "i") - 1 if is_symbolic(i) else whole(i, "i", 1) - 1
     if gas.count is not None and (gas.count - rank).is_positive is False:
@@ -136,6 +151,13 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None) 
     def formula(time: Expr, position: Expr) -> Expr:
         return exact_sums.rod_density(gas, sp.sympify(rank), position, time)
 
+    def ball(now: Snapshot, position: Expr) -> Any:
+        if is_symbolic(i) or (started := started_below(now.groups)) is None:
+            raise ModelError("a certificate needs a number for i, and a fixed number of points below the anchor: anchor at -oo")
+        return Proof(now, 0, gas.select(None)).terms(position, [rank - int(started)])
+
+    if certified:
+        return certify(gas, X, t, digits, gas.select(None), ball)
     if is_symbolic(i):
         return formula(non_negative(t, "t"), exact(X, "X"))
     return observe(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from hrsym.limits import within
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, floats, non_negative
+from hrsym.numeric.certificates import certified
 from hrsym.numeric.snapshot import Snapshot, snapshot
+
+CERTIFIED_DIGITS = 16  # unless others are asked for
 
 
 def is_symbolic(value: Any) -> bool:
@@ -86,6 +90,21 @@ def observe(
         found[rows] = _at_time(
             snapshot(gas, time, gas.anchor, FLOAT), [c[rows] for c in columns], digits, numbers, before, terms
         )
+    return found.reshape(shape)[()]
+
+
+def certify(gas: Gas, X: Any, t: Any, digits: Any, chosen: tuple[int, ...], ball: Callable[[Snapshot, Expr], Any]) -> Any:
+    """`ball(snapshot, position)` to these digits, in the shape of the input."""
+    if checked_gas(gas).free_symbols or is_symbolic([X, t]):
+        raise ModelError("certified=True asks for numbers, but the input holds symbols: give them values")
+    (positions, times), shape = as_arrays({"X": X, "t": t})
+    gas.require_finite_counts(gas.anchor)
+    (gas, origin), found = centred(gas), np.empty(len(times), object)
+    for row, (position, time) in enumerate(zip(positions, times)):
+        at = partial(snapshot, gas, non_negative(time, "t"), gas.anchor)
+        require_no_point_masses(at(FLOAT), chosen)
+        place = exact(position, "X") - origin
+        found[row] = certified(lambda ar, at=at, place=place: ball(at(ar), place), checked_digits(digits) or CERTIFIED_DIGITS)  # type: ignore[misc]
     return found.reshape(shape)[()]
 
 

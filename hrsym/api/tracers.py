@@ -1,7 +1,7 @@
 """A tagged velocity: its exact law, and its covariances."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import mpmath
@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym import symbols
-from hrsym.api.request import as_arrays, is_symbolic
+from hrsym.api.request import CERTIFIED_DIGITS, as_arrays, is_symbolic
 from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
@@ -20,7 +20,7 @@ from hrsym.machine.progress import progress
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, non_negative, whole
-from hrsym.numeric import count_laws
+from hrsym.numeric import certificates, count_laws
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.numeric.substructure import edgeworth_density
 from hrsym.symbolic import box, correlations, expansions, generating
@@ -60,6 +60,7 @@ class TracerLaw:
     t: Expr
     digits: int | None
     _index: int
+    certified: bool = False
 
     @property
     def _start(self) -> Expr:
@@ -91,7 +92,15 @@ class TracerLaw:
         gas, origin = centred(self.gas)
         return snapshot(gas, self.t, self._start - origin, ar, (self._index,)), ar.array([self._end - origin])
 
+    def _ball(self, count: int, ar: Arithmetic) -> Any:
+        return certificates.Proof(self._now(ar)[0]).chance(self._end - centred(self.gas)[1], count)
+
+    def _refuse_certificate(self) -> None:
+        if self.certified:
+            raise ModelError("of a tracer's law only pmf is certified: ask for the rest without certified=")
+
     def _accurately(self, compute: Compute, shape: tuple[int, ...]) -> Any:
+        self._refuse_certificate()
         found = accurately(compute, int(np.prod(shape)), self.digits, lambda: self._now(FLOAT)[0].effort * 4)
         return found.reshape(shape)[()]
 
@@ -112,6 +121,10 @@ class TracerLaw:
             count = exact(n, "n") if is_symbolic(n) else whole(n, "n", None)
             return count_law(self._factors)(sp.sympify(count + self._tied)).xreplace({symbols.z: self._end})
         counts, shape = whole_numbers(n, "n")
+        if self.certified:
+            balls = (partial(self._ball, count + self._tied) for count in counts.tolist())
+            found = np.array([certificates.certified(ball, self.digits or CERTIFIED_DIGITS) for ball in balls], object)
+            return found.reshape(shape)[()]
         return self._accurately(
             lambda ar, rows: count_laws.chances(*self._now(ar), 0 * rows, counts[rows] + self._tied), shape
         )
@@ -139,6 +152,7 @@ class TracerLaw:
                 {symbols.s: sp.exp(-sp.I * alpha * self.gas.a)}
             )
         (alphas,), shape = as_arrays({"alpha": alpha})
+        self._refuse_certificate()
         # G − 1 and the phases cancel by as many digits as the count and the displacement have.
         ar = Arithmetic((self.digits or 16) + _CHARACTERISTIC_DIGITS)
         with ar.working(), progress("hrsym"):
@@ -189,15 +203,20 @@ def _checked(gas: Gas, species: str | None) -> int:
     return index
 
 
-def tracer(gas: Gas, t: Any, digits: int | None = None, *, species: str | None = None) -> TracerLaw:
+def tracer(gas: Gas, t: Any, digits: int | None = None, *, species: str | None = None, certified: bool = False) -> TracerLaw:
     """The law of the gas's Tracer at time t. `species` chooses among several.
+
+    With `certified`, its `pmf` gives Arb balls that provably hold the chances.
 
     >>> import hrsym as hr
     >>> law = hr.tracer(hr.Gas(hr.Tracer(1), hr.Poisson(2, hr.Maxwell(1)), a=0.5), t=10)
     >>> print(f"{law.pmf(18):.8f} {law.cumulant(1):.8f} {law.cumulant(2):.8f}")
     0.07846209 20.00000000 5.83315471
     """
-    return TracerLaw(gas, non_negative(t, "t"), checked_digits(digits), _checked(gas, species))
+    law = TracerLaw(gas, non_negative(t, "t"), checked_digits(digits), _checked(gas, species), bool(certified))
+    if certified and law._is_symbolic:
+        raise ModelError("certified=True asks for numbers, but the gas or the time holds symbols: give them values")
+    return law
 
 
 def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None, digits: int | None = None) -> Any:

@@ -13,11 +13,12 @@ from hrsym.machine.progress import progress
 
 Compute = Callable[[Arithmetic, Array], Estimate]  # the results with these indices, in this arithmetic
 PROMISE = 1e-11  # the relative error of a float64 result
-_SUSPECT = 2e4  # eps: a larger bound is mended, which leaves room for what the bounds leave out
-_UNDERFLOW = 1e-290  # an absolute error below this is the floats' own limit
-_BUDGET = 400_000  # closed forms at high precision that a float64 call may spend on results that cancelled
+_SUSPECT = 4e4  # eps: a larger bound is mended, which leaves room for what the bounds leave out
+_UNDERFLOW = 1e-280  # an absolute error below this is the floats' own limit
+_BUDGET = 40_000  # closed forms at high precision that a float64 call may spend on results that cancelled
 _FLOAT_DIGITS = 13
-_SAFETY = 1e3  # on a precise result's bound, which leaves out the rounding of the sums around the kernels
+_SAFETY = 30  # on a precise result's bound. The second run checks the rounding that the bound leaves out.
+_NOISE = 1e4  # times that bound: a value below this is nothing but rounding
 _BELOW_FLOATS = 340  # digits
 
 
@@ -46,7 +47,7 @@ def _in_floats(compute: Compute, count: int, effort: Callable[[], float], strict
     with FLOAT.working():
         value, size = (np.array(part, float) for part in compute(FLOAT, np.arange(count)))
         error = np.where(np.isfinite(value + size), abs(size) * FLOAT.eps, np.inf)
-        lost = np.where(error < _UNDERFLOW * (1e-15 if strict else 1), 0, np.nan_to_num(error / abs(value), nan=np.inf))
+        lost = np.where(error < _UNDERFLOW * (1e-25 if strict else 1), 0, np.nan_to_num(error / abs(value), nan=np.inf))
     poor = np.flatnonzero(lost > _SUSPECT * FLOAT.eps)
     if poor.size:
         poor = poor[np.argsort(-lost[poor], kind="stable")]
@@ -58,7 +59,7 @@ def _in_floats(compute: Compute, count: int, effort: Callable[[], float], strict
 
 
 def _working_digits(digits: int, strict: bool) -> Iterator[int]:
-    yield from (digits + 10, digits + 18, 2 * digits + 50, 4 * digits + 150, 8 * digits + 400)
+    yield from (digits + 8, digits + 14, 2 * digits + 50, 4 * digits + 150, 8 * digits + 400)
     yield from (16 * digits + 1200,) * strict
 
 
@@ -69,6 +70,8 @@ def _to_digits(compute: Compute, indices: Array, digits: int, strict: bool) -> _
     # Terms that cancel to so many places do so by symmetry. A user's own expression may be tiny by cancellation.
     zero_from = digits + _BELOW_FLOATS if strict else 2 * digits + 50
     for run, working in enumerate(_working_digits(digits, strict)):
+        if not going.size:
+            break
         with (ar := Arithmetic(working)).working():
             value, size = map(ar.array, compute(ar, indices[going]))
             finite = ar.finite(value) & ar.finite(size)
@@ -77,13 +80,11 @@ def _to_digits(compute: Compute, indices: Array, digits: int, strict: bool) -> _
             met = (change <= allowed) & (noise * _SAFETY <= allowed)
             # An error that more digits do not reduce is one of truncation, and will stay.
             shrinks = finite & (noise <= noise_before * 1e-4) if run > 1 else finite | (run == 0) | (strict and run == 1)
-            vanishes = shrinks & (working >= zero_from) & (abs(value) <= noise * _SAFETY) & ((noise < _UNDERFLOW) | (not strict))
+            vanishes = shrinks & (working >= zero_from) & (abs(value) <= noise * _NOISE) & ((noise < _UNDERFLOW) | (not strict))
             result.value[going] = np.where(vanishes, mpmath.mpf(0), value)
             result.error[going] = np.where(met | vanishes, 0, np.maximum(noise, change))
         rest = ~(met | vanishes) & shrinks
         going, before, noise_before = going[rest], value[rest], noise[rest]
-        if not going.size:
-            break
     with mpmath.workdps(digits + 3):
         return _Settled(result.value + 0, result.error)
 

@@ -36,7 +36,7 @@ def arb_bits(bits: int) -> Iterator[None]:
 
 def to_mpf(ball: Any) -> Any:
     mantissa, exponent = ball.mid().man_exp()
-    return mpmath.mpf((int(mantissa), int(exponent)))
+    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), mpmath.mp.prec, "n"))
 
 
 def _exp(y: Any) -> Any:
@@ -72,6 +72,7 @@ class Arithmetic:
     thorough: bool = True  # whether a closed form that has cancelled is done again by a slower route
     compiled: bool = True  # whether large arrays go through numba
     noise: float = 500.0  # the error allowed to a sampled quadrature, in units of eps
+    bounding: bool = True  # whether a plain float formula computes its error bound
     tabulating: bool = True  # whether a costly part that is asked for many values may be interpolated
     cautious: bool = False  # whether a comparison that the precision cannot decide takes both sides, or is a tie
     proving: bool = False  # whether every step must be proved, so that a ball holds the true value
@@ -93,7 +94,7 @@ class Arithmetic:
     @property
     def tiny(self) -> Any:
         """Below this a float has lost digits to underflow."""
-        return 0 if self.digits else 1e-300
+        return 0 if self.digits else 1e-280
 
     @property
     def fn(self) -> SimpleNamespace:
@@ -146,3 +147,4 @@ def _number(value: Expr, digits: int | None) -> Any:
 
 FLOAT = Arithmetic()
 ABSOLUTE = Arithmetic(thorough=False, noise=1e6)  # for results that are held against their largest value, not their own
+ROUGH = Arithmetic(thorough=False, noise=1e6, bounding=False)  # for decisions that need no digits

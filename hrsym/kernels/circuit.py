@@ -100,6 +100,7 @@ class Circuit:
         self._shared: dict[tuple[Any, ...], int] = {}
         self.outputs = [self._lower(sp.sympify(expr)) for expr in exprs]
         self.nested = [gate.detail for gate in self.gates if gate.op == "nested"]
+        self.has_clips = any(gate.op in ("min", "max", "abs") for gate in self.gates)
         self.is_complex = any(gate.op == "number" and gate.detail.has(sp.I) for gate in self.gates)
 
     def _gate(self, op: str, *inputs: int, detail: Any = None, expr: Expr = None) -> int:

@@ -5,6 +5,7 @@ from functools import lru_cache
 import sympy as sp
 
 from hrsym.kernels.nodes import NESTED, Forms, Integral, erfc
+from hrsym.kernels.switches import singular_bases
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
 
@@ -189,12 +190,9 @@ def _primitive(integrand: Expr) -> Expr:
 
 def _is_analytic(expr: Expr) -> bool:
     """On the whole real line, as far as the formula shows it."""
-    bases = [power.base for power in expr.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
-    bases += [node.args[0] for node in expr.atoms(sp.log)]
-
     def has_no_zero(base: Expr) -> bool:
         if base.is_positive or not base.has(u):
             return True
         return bool(base.is_polynomial(u) and sp.Poly(base, u).domain in (sp.ZZ, sp.QQ) and not sp.Poly(base, u).count_roots())
 
-    return all(isinstance(node, _ANALYTIC) for node in expr.atoms(sp.Function)) and all(map(has_no_zero, bases))
+    return all(isinstance(node, _ANALYTIC) for node in expr.atoms(sp.Function)) and all(map(has_no_zero, singular_bases(expr)))

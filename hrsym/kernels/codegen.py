@@ -21,14 +21,31 @@ from hrsym.machine.compiled import load_generated
 
 COMPILE_FROM = 30_000  # values; fewer are done by NumPy before numba could start
 _SHORT_LOOP = 32  # values; a shorter loop gains little from vectors
+_BLOCK = 256
 _MOST_COMPILED_GATES = 400
 _ROUNDING = 0.5
-_EPS, _TINY = repr(2.0**-52), "2.3e-308"  # eps·tiny is the spacing of the floats that underflow
+_EPS, _TINY = repr(2.0**-52), "1e-295"  # eps·tiny bounds an underflow, and keeps clear of the slow subnormal numbers
 HEADER = """\
 from math import atan, cos, cosh, erf, expm1, log, log1p, sin, sinh, sqrt, tanh
 from numpy import floor, maximum, minimum, power
-from hrsym.machine.compiled import inline, jit
+from hrsym.machine.compiled import bare, inline
 from hrsym.machine.elementary import erfc, exp, inverse, where, wide_vectors
+"""
+# The results go through one block, at fixed offsets. Separate arrays might overlap, and LLVM would not vectorise.
+_LOOP = """\
+@bare
+def loop({arguments}, block, out):
+    wide_vectors()
+    for i in range(out.shape[1]):
+        for first in range(0, out.shape[2], {block}):
+            {slices}
+            count = min({block}, out.shape[2] - first)
+            for j in range(count):
+                {targets}= formula({reads})
+            for k in range(out.shape[0]):
+                source, target = block[k * {block}:], out[k, i, first:]
+                for j in range(count):
+                    target[j] = source[j]
 """
 _NUMPY = {name: getattr(scipy.special if "erf" in name else np, name) for name in ELEMENTARY}
 _NUMPY |= {name: getattr(np, name) for name in ("sqrt", "floor", "maximum", "minimum", "power", "where")}
@@ -210,7 +227,7 @@ class Program:
             turned = [np.atleast_2d(value).T if np.ndim(value) else value for value in arguments]
             return [result.T for result in self._compiled(turned, shape[::-1])]
         arrays: list[Array] = []
-        reads = []
+        reads, slices = [], []
         for k, value in enumerate(map(np.asarray, arguments)):
             if value.ndim == 0:
                 arrays.append(float(value))
@@ -221,16 +238,17 @@ class Program:
             if not row and value.shape != (full := (*shape[:-1], 1) if column else shape):
                 value = np.broadcast_to(value, full)
             arrays.append(np.require(value, float, ["C", "W"]).reshape(-1 if row or column else (-1, shape[-1])))
-            reads.append(f"b{k}[{'j' if row else 'i' if column else 'i, j'}]")
-        outputs = [f"out{k}" for k in range(self._results)]
-        loop = (
-            f"@jit\ndef loop({', '.join([f'b{k}' for k in range(len(arrays))] + outputs)}):\n"
-            "    wide_vectors()\n"
-            "    for i in range(out0.shape[0]):\n        for j in range(out0.shape[1]):\n"
-            f"            {''.join(f'{out}[i, j], ' for out in outputs)}= formula({', '.join(reads)})\n"
+            slices.append(f"r{k} = b{k}[{'i' if column else 'first:' if row else 'i, first:'}]")
+            reads.append(f"r{k}" if column else f"r{k}[j]")
+        results = np.empty((self._results, math.prod(shape[:-1]), shape[-1]))
+        loop = _LOOP.format(
+            arguments=", ".join(f"b{k}" for k in range(len(arrays))),
+            slices="; ".join(slices),
+            targets="".join(f"block[{k * _BLOCK} + j], " for k in range(self._results)),
+            reads=", ".join(reads),
+            block=_BLOCK,
         )
-        results = [np.empty((math.prod(shape[:-1]), shape[-1])) for _ in outputs]
-        load_generated(f"{HEADER}\n@inline\n{self.source}\n{loop}").loop(*arrays, *results)
+        load_generated(f"{HEADER}\n@inline\n{self.source}\n{loop}").loop(*arrays, np.empty(_BLOCK * self._results), results)
         return [result.reshape(shape) for result in results]
 
 

@@ -15,13 +15,14 @@ from hrsym.kernels.balls import each, number_ball
 from hrsym.kernels.circuit import SPELLINGS, Call, Circuit, Gate
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, NEAREST, RADIUS, apply, negated, rows
 from hrsym.kernels.numbers import BALLS, EPS, log_sums
+from hrsym.kernels.shadows import chosen, shadow
 from hrsym.kernels.special import in_arb, on_balls
 from hrsym.kernels.switches import linear_branches
 from hrsym.kernels.types import Array, Expr
 
 Boxes = dict[Expr, Array]  # the rows of `intervals` for each symbol: one for all panels, or one each
 _NO, _UNDECIDED, _YES = 0.0, 0.5, 1.0
-_SPARE_DEPTH = 60.0  # e-folds beyond the working accuracy, below which a term is dropped from a sum
+_SPARE_DEPTH = 60.0
 _LARGEST_ORDER = 1e4  # beyond it a special function can take minutes
 
 
@@ -31,12 +32,20 @@ class Scope(NamedTuple):
     variable: Expr
     ar: Arithmetic
 
+    @property
+    def depth(self) -> float:
+        """A term this many e-folds below another on the real panel does not count."""
+        return self.ar.depth + _SPARE_DEPTH
+
 
 class Truth(NamedTuple):
     """A condition on the real panel, and on the disc, where the panel's own branch is continued."""
 
     on_panel: Array
     on_disc: Array
+
+
+_ALWAYS, _CHOICES = Truth(_YES, _YES), ("abs", "min", "max", "choose")
 
 
 def _binomial(n: Expr, k: Expr) -> Expr:
@@ -107,7 +116,7 @@ def meet(a: Array, b: Array) -> Array:
         found[:, column] = np.maximum(a[:, column], b[:, column])
     for column in (HI, MOST, FARTHEST):
         found[:, column] = np.minimum(a[:, column], b[:, column])
-    return found
+    return apply(iv.TIGHTEN, found)
 
 
 def total(terms: Array, owner: Array, count: int) -> Array:
@@ -125,16 +134,17 @@ def total(terms: Array, owner: Array, count: int) -> Array:
     return rows(lo, hi, least, most, mid, radius + rounding, -np.inf, farthest)
 
 
-def by_slope(argument: Array, at_ends: Array, errors: Array, slope_on: Callable[[Array], Array]) -> Array:
+def by_slope(argument: Array, at_ends: Array, errors: Array, slope_on: Callable[[Array], Array], depth: float) -> Array:
     """f(argument), from f at the argument's LO, MID and HI, their errors, and an enclosure of f′."""
     disc = argument.copy()  # the slope must hold along the straight path from the centre
     disc[:, NEAREST], disc[:, FARTHEST] = -np.inf, np.where(argument[:, RADIUS] < np.inf, 1e300, np.inf)
     slope = slope_on(apply(iv.TIGHTEN, disc))
     monotone = (slope[:, LO] >= 0) | (slope[:, HI] <= 0)
-    bulge = np.where(monotone, 0.0, np.exp(_log(argument[:, HI] - argument[:, LO]) + slope[:, MOST]))
+    change = np.where(slope[:, MOST] < -1e4, -np.inf, _log(argument[:, HI] - argument[:, LO]) + slope[:, MOST])
+    bulge = np.where(monotone, 0.0, np.exp(change))
     lo, hi = (at_ends - errors).min(axis=0) - bulge, (at_ends + errors).max(axis=0) + bulge
     radius = errors[1] + np.exp(_log(argument[:, RADIUS]) + slope[:, FARTHEST])
-    return rows(lo, hi, mid=at_ends[1], radius=radius)
+    return rows(lo, hi, mid=at_ends[1], radius=np.where(change < _log(at_ends[1]) - depth, errors[1], radius))
 
 
 def _near_zero(a: Array, slope: float, general: Array) -> Array:
@@ -165,7 +175,7 @@ def _elementary(op: str, a: Array, depth: float) -> Array:
             lower = _power(times(half, _add(one, apply(iv.EXP, _add(a, a)), depth)), -1)
             return _near_zero(a, 1.0, _add(one, negated(lower), depth))
     at_ends = np.arctan(a[:, [LO, MID, HI]].T)
-    found = by_slope(a, at_ends, abs(at_ends) * 2 * EPS, lambda box: _power(_add(one, _power(box, 2)), -1))
+    found = by_slope(a, at_ends, abs(at_ends) * 2 * EPS, lambda box: _power(_add(one, _power(box, 2)), -1), depth)
     return _near_zero(a, 1.0, found)
 
 
@@ -190,24 +200,22 @@ def _chosen(truth: Truth, then: Array, otherwise: Array) -> Array:
     return np.hstack([real, disc])
 
 
-def _larger(a: Array, b: Array, settled: bool) -> Array:
-    found = _chosen(_compared(_add(a, negated(b)), ">", settled), a, b)
-    found[:, LO] = np.maximum(a[:, LO], b[:, LO])
-    return apply(iv.TIGHTEN, found)
-
-
 def _floor(a: Array) -> Array:
     lo, hi = np.floor(a[:, LO]), np.floor(a[:, HI])
     lo, hi = (np.where(a[:, HI] - a[:, LO] <= 1e-12 * abs(a[:, MID]), np.floor(a[:, MID]), end) for end in (lo, hi))
     return rows(lo, hi, mid=np.floor(a[:, MID]), radius=np.where(lo == hi, 0.0, np.inf))
 
 
-def _raised(base: Array, exponent: Array, whole: bool) -> Array:
+def _raised(base: Array, exponent: Array, gate: Gate) -> Array:
+    """A negative base needs a whole exponent."""
     positive = base[:, [LO]] >= 0
-    if positive.all() or not whole:
+    if positive.all() or not gate.detail:
         return apply(iv.EXP, times(exponent, apply(iv.LOG, base)))
-    size = _raised(meet(_larger(base, negated(base), True), rows(0.0)), exponent, False)
-    return np.where(positive, size, rows(least=size[:, LEAST], most=size[:, MOST], mid=size[:, MID]))
+    size = rows(0.0, least=base[:, LEAST], most=base[:, MOST], mid=abs(base[:, MID]), radius=base[:, RADIUS])
+    size = _number(sp.S.One) if gate.expr == -1 else apply(iv.EXP, times(exponent, apply(iv.LOG, size)))
+    signed = np.where(~positive & (exponent[:, [MID]] % 2 == 1), negated(size), size)
+    known = positive | ((base[:, [HI]] <= 0) & (exponent[:, [HI]] - exponent[:, [LO]] < 0.5))
+    return np.where(known, signed, rows(least=size[:, LEAST], most=size[:, MOST], mid=size[:, MID]))
 
 
 def _sampled(call: Call, arguments: list[Array]) -> Array:
@@ -244,20 +252,34 @@ def is_provable(circuit: Circuit) -> bool:
     return all(gate.op != "special" or gate.detail.name == "gamma" for gate in circuit.gates)
 
 
+def _shadow(gate: Gate, number: int, truth: Truth, inputs: list[Array]) -> Array:
+    """Axes, if it has any: the real panel and the disc, then the rows."""
+    if gate.op not in _CHOICES:
+        return shadow(gate, number, [] if gate.op in ("compare", "and", "or", "not") else inputs)
+    branches = (inputs[0], shadow(Gate("negate"), number, inputs)) if gate.op == "abs" else inputs[-2:]
+    return chosen(np.array(np.broadcast_arrays(*truth)), *branches, number)
+
+
+def _with_zeros(found: Array, on_panel: Array, on_disc: Array) -> Array:
+    possible = (found[:, LO] <= 0) & (found[:, HI] >= 0)
+    found[possible & on_panel, :MID] = 0.0, 0.0, -np.inf, -np.inf
+    found[possible & on_disc, MID:] = 0.0, 0.0, -np.inf, -np.inf
+    return found
+
+
 def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -> list[Any]:
     """The rows of each gate, given those of the symbols and of the nested parts."""
-    depth, values = scope.ar.depth + _SPARE_DEPTH, list[Any]()
+    depth, values = scope.depth, list[Any]()
 
     def settled(gate: Gate) -> bool:
         return scope.variable is not None and linear_branches(gate.expr, scope.variable) is not None
 
-    def compared(gate: Gate, gap: Array) -> Truth:
-        truth, difference = _compared(gap, gate.detail, settled(gate)), circuit.gates[gate.inputs[0]]
-        if gate.detail == "==" and difference.op == "add":  # two limits that are clipped to one number
-            left, right = (values[k] for k in difference.inputs)
-            same = (left == negated(right)).all(axis=1) & (gap[:, HI] <= 1e-13 * abs(left[:, MID]))
-            return Truth(*(np.where(same, _YES, part) for part in truth))
-        return truth
+    def selection(gate: Gate, *inputs: Any) -> Truth:
+        """Whether a choice takes its first branch."""
+        if gate.op == "choose":
+            return inputs[0]  # type: ignore[no-any-return]
+        gap = inputs[0] if gate.op == "abs" else _add(inputs[0], negated(inputs[1]))
+        return _compared(gap, "<" if gate.op == "min" else ">", settled(gate))
 
     def step(gate: Gate, *inputs: Any) -> Any:
         match gate.op:
@@ -274,20 +296,19 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
             case "power":
                 return _power(inputs[0], gate.detail)
             case "raise":
-                return _raised(inputs[0], inputs[1], gate.detail)
+                return _raised(inputs[0], inputs[1], gate)
             case "abs":
-                size = _larger(inputs[0], negated(inputs[0]), settled(gate))
-                return meet(size, rows(0.0, least=inputs[0][:, LEAST]))
+                return meet(_chosen(truth, inputs[0], negated(inputs[0])), rows(0.0, least=inputs[0][:, LEAST]))
             case "max":
-                return _larger(inputs[0], inputs[1], settled(gate))
+                return meet(_chosen(truth, *inputs), rows(lo=np.maximum(inputs[0][:, LO], inputs[1][:, LO])))
             case "min":
-                return negated(_larger(negated(inputs[0]), negated(inputs[1]), settled(gate)))
+                return meet(_chosen(truth, *inputs), rows(hi=np.minimum(inputs[0][:, HI], inputs[1][:, HI])))
             case "floor":
                 return _floor(inputs[0])
             case "truth":
                 return Truth(*np.full((2, 1), float(gate.detail)))
             case "compare":
-                return compared(gate, inputs[0])
+                return _compared(inputs[0], gate.detail, settled(gate))
             case "and" | "or":
                 return Truth(*(reduce(np.minimum if gate.op == "and" else np.maximum, part) for part in zip(*inputs)))
             case "not":
@@ -303,6 +324,13 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
                 return _sampled(gate.detail, list(inputs))
         return _elementary(gate.op, inputs[0], depth)
 
-    for gate in circuit.gates:
-        values.append(step(gate, *(values[k] for k in gate.inputs)))
+    shadows: list[Array] = []
+    for number, gate in enumerate(circuit.gates):
+        inputs = [values[k] for k in gate.inputs]
+        truth = selection(gate, *inputs) if gate.op in _CHOICES else _ALWAYS
+        values.append(step(gate, *inputs))
+        if circuit.has_clips:
+            shadows.append(_shadow(gate, number, truth, [shadows[k] for k in gate.inputs]))
+            if gate.op == "add" and np.any(shadows[-1] == 0):
+                values[-1] = _with_zeros(values[-1], *np.broadcast_to(shadows[-1] == 0, (2, len(values[-1]))))
     return values

@@ -64,7 +64,7 @@ class Integral:
         return parts
 
     def _cover(self, layout: Layout, values: Values, goal: Goal) -> Panels:
-        if layout.count < 2 * _FOLLOWERS:
+        if layout.count < 2 * _FOLLOWERS or layout.ar.digits:
             return layout.cover(goal)
         chosen = np.arange(_FOLLOWERS // 2, layout.count + _FOLLOWERS // 2, _FOLLOWERS).clip(0, layout.count - 1)
         pilots = Layout(self.integrand, taken(values, chosen), len(chosen), layout.ar)

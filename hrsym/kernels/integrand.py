@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
+from flint import arb
 
 from hrsym.kernels import intervals as iv, panels as pn
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.balls import each
 from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.enclosures import Boxes, Scope, around, picked
 from hrsym.kernels.increments import beside
@@ -23,12 +25,15 @@ from hrsym.kernels.numbers import EPS, gauss_rule, log_sums, numbers_of
 from hrsym.kernels.panels import HORIZON, Goal, Panels
 from hrsym.kernels.probes import beyond_horizon, without_cancellation
 from hrsym.kernels.quadrature import refined
-from hrsym.kernels.switches import alternatives, breakpoints, collected
+from hrsym.kernels.switches import alternatives, breakpoints, collected, linear_branches, singular_bases
 from hrsym.kernels.tails import log_remainder
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import tick
 
 PLAIN = -1  # the chart of a stretch whose anchor is zero, and whose integrand is as it was given
+_LADDER = 2.0 ** np.arange(-100, 100, 0.125)
+_NESTED_BUDGET = 1 << 13  # panels, if the integrand is itself an integral, a sum or a root
+_SNAP = 32 * EPS  # times their error bounds: places closer than this are one to an enclosure
 _NODES_AT_ONCE = 1 << 16
 
 
@@ -49,8 +54,13 @@ class Integrand:
     def __init__(self, expr: Expr, y: Expr, lo: Expr, hi: Expr, kernel_of: KernelOf) -> None:
         self.y, self.limits, self.kernel_of = y, (lo, hi), kernel_of
         self.expr, self.parts = hoisted(collected(expr, y), y)
-        places = {sp.S.Zero} | alternatives(lo) | alternatives(hi) | breakpoints(self.expr, y)
-        self.places = sorted((place for place in places if place.is_finite is not False), key=sp.default_sort_key)
+        if any(not linear_branches(base, y) and base.xreplace({y: sp.S.Zero}) == 0 for base in singular_bases(self.expr)):
+            self.expr = beside(self.expr, y, sp.S.Zero, y)
+        own = breakpoints(self.expr, y) | {sp.S.Zero}
+        places = [*sorted(own, key=sp.default_sort_key), *sorted(alternatives(lo) | alternatives(hi), key=sp.default_sort_key)]
+        self.places = [place for place in dict.fromkeys(places) if not place.is_infinite]
+        powers = (power for power in self.expr.atoms(sp.Pow) if power.exp.is_negative and y in symbols_of(power.base))
+        self.has_denominator = any(power.base.has(sp.erfc, sp.erf, sp.tanh, sp.atan, *NESTED) for power in powers)
         self.chart = cache(self._chart)
 
     def _chart(self, place: int, sign: int) -> Kernel:
@@ -98,12 +108,26 @@ class Layout:
         spare = self.numbers.exactly(np.nan_to_num(np.sign(floats)) * 2 * HORIZON)
         return np.where(usable, table.value, spare), np.where(usable, table.size, 0)
 
+    def _first_alike(self, table: Array, errors: Array) -> Array:
+        """For each column, the first place with its value. The integrand's own come first: it may be singular there."""
+        if self.ar.proving:
+            same = table[:, :, None] == table[:, None, 2:]
+        elif not self.ar.digits:
+            same = abs(table[:, :, None] - table[:, None, 2:]) <= _SNAP * (abs(errors[:, :, None]) + abs(errors[:, None, 2:]))
+        else:
+            same = np.asarray(each(arb.overlaps, table[:, :, None], table[:, None, 2:]), bool)
+        return np.where(same.any(axis=2), same.argmax(axis=2) + 2, np.arange(table.shape[1]))
+
     def _lay_out(self) -> None:
         numbers, (table, errors) = self.numbers, self._places()
+        first_alike = self._first_alike(table, errors)
+        self._snapped = self.numbers.floats(abs(table - np.take_along_axis(table, first_alike, 1))).max(axis=1) if self.ar.cautious or not self.ar.digits else np.zeros(self.count)
+        table, errors = np.take_along_axis(table, first_alike, 1), abs(errors) + self._snapped[:, None] / EPS
         centres = numbers.centres(table)
         self.orientation = np.where(centres[:, 1] < centres[:, 0], -1, 1)
         lo, hi = np.sort(centres[:, :2], axis=1).T
         order = np.argsort(centres[:, 2:], axis=1, kind="stable")
+        chart = np.take_along_axis(first_alike[:, 2:] - 2, order, 1)
         table, centres, errors = (np.take_along_axis(part[:, 2:], order, 1) for part in (table, centres, errors))
         middles = (centres[:, 1:] + centres[:, :-1]) / 2
         inside = (centres[:, 1:] > centres[:, :-1]) & (middles >= lo[:, None]) & (middles <= hi[:, None])
@@ -112,22 +136,41 @@ class Layout:
         left, right = (table[end] for end in ends)
         heights = self._heights_at_ends(owner, numbers.floats(left), numbers.floats(right))
         singular = heights == np.inf
-        # A singular end takes half of its segment, or all of an endless one.
+        # A singular end takes half of its segment, or all of an endless or a short one.
         endless = [abs(numbers.floats(end)) > HORIZON for end in (left, right)]
-        middle = np.where(endless[1], right, np.where(endless[0], left, (left + right) / 2))
+        short = numbers.floats(right - left) < abs(numbers.floats(left)) / 4
+        whole = [endless[1] | (short & ~singular[1]), endless[0] | (short & ~singular[0])] & singular
+        middle = np.where(whole[0], right, np.where(whole[1], left, (left + right) / 2))
         start, stop = np.where(singular[0], middle, left), np.where(singular[1], middle, right)
         sign, zero = np.where(numbers.floats(left + right) > 0, 1, -1), numbers.zeros(len(owner)).value
         plain = Stretches(owner, 0 * owner + PLAIN, sign, zero, np.where(sign > 0, start, -stop), np.where(sign > 0, stop, -start))
-        kinds = [(plain, ~((singular[0] | endless[0]) & (singular[1] | endless[1]) & singular.any(axis=0)))]
+        kinds = [(plain, ~(singular.all(axis=0) | whole.any(axis=0)))]
         for k, (end, inward) in enumerate(((left, 1), (right, -1))):
-            kinds.append((Stretches(owner, order[ends[k]], 0 * owner + inward, end, zero, (middle - end) * inward), singular[k]))
+            kinds.append((Stretches(owner, chart[ends[k]], 0 * owner + inward, end, zero, (middle - end) * inward), singular[k]))
         self.stretches = Stretches(*map(np.concatenate, zip(*([part[kept] for part in one] for one, kept in kinds))))
         self.near, self.far = (numbers.floats(end).clip(0, HORIZON) for end in self.stretches[-2:])
+        if not self.ar.proving:
+            self._cut_blind_tails()
         # A limit or a jump that was rounded moves the integral by the integrand there.
         moved = np.log(abs(np.array([errors[end] for end in ends])) * EPS)
         self._end_error = log_sums(np.where(singular, -np.inf, heights + moved).ravel(), np.tile(owner, 2), self.count)
         shares = np.where(singular, np.exp(moved) / EPS / numbers.floats(right - left), 0).sum(axis=0)
         self._relative_error += np.bincount(owner, shares, self.count)
+
+    def _cut_blind_tails(self) -> None:
+        """Far out a denominator such as p − p² cancels, and not even a point has an enclosure.
+
+        If the integrand has died away before that, the rest is left out.
+        """
+        endless = np.flatnonzero(self.far == HORIZON) if self.integrand.has_denominator else np.zeros(0, int)
+        at_horizon = self.enclose_on(endless, around(self.far[endless]), self.boxes)
+        for stretch in endless[at_horizon[:, iv.MOST] == np.inf]:
+            w = self.near[stretch] + _LADDER
+            logs = self.enclose_on(np.full(len(w), stretch), around(w), self.boxes)[:, iv.MOST] + np.log(_LADDER)
+            seen = np.flatnonzero(logs < np.inf)
+            if seen.size > 2 and logs[seen[-2:]].max() < logs[seen].max() - 3 * self.ar.depth:
+                self.far[stretch] = w[seen[-2]]
+                self.stretches.far[stretch] = self.numbers.exactly(w[seen[-2]])[()]
 
     def _heights_at_ends(self, owner: Array, left: Array, right: Array) -> Array:
         """log|f| just inside each end of each segment: infinite if f is not analytic there."""
@@ -183,6 +226,8 @@ class Layout:
         """Panels for every stretch. They may start from the cuts of similar integrals."""
         if cuts is None:
             cuts, family = np.r_[1j * pn.OUTWARD, 1 + 1j * pn.INWARD, 1 + 1j * pn.OUTWARD], self.stretches.chart != PLAIN
+        if not self.integrand.chart(PLAIN, 1).is_closed:
+            goal = goal._replace(budget=min(goal.budget, _NESTED_BUDGET))
         start = pn.first_cuts(self.near, self.far, family, cuts)
         return pn.cover(self._enclose, start, self.stretches.owner, self.count, goal)
 
@@ -191,7 +236,8 @@ class Layout:
         found = numbers_of(ar).blank(w.shape)
         for kernel, index, sign in self._by_chart(stretch):
             given = taken(values, self.stretches.owner[stretch[index], None])
-            variable = w[index] * numbers_of(ar).exactly(sign[:, None])
+            variable = w[index]
+            variable[sign < 0] = -variable[sign < 0]
             found.value[index], found.size[index] = kernel.run(given | {self.integrand.y: variable}, ar)[0]
         return found
 
@@ -281,6 +327,13 @@ class Layout:
             )
         return last.stretch, outer, found
 
+    def _snapping_error(self) -> Array:
+        """A limit that is within rounding of a singular place was moved onto it. This bounds the sliver's integral."""
+        owner = self.stretches.owner
+        stretch = np.flatnonzero((self.stretches.chart != PLAIN) & (self._snapped[owner] > 0))
+        sliver = self._snapped[owner[stretch]]
+        return log_sums(self.enclose_on(stretch, around(sliver), self.boxes)[:, iv.MOST] + np.log(30 * sliver), owner[stretch], self.count)
+
     def totals(self, panels: Panels) -> Estimate:
         numbers, (stretch, _, beyond) = self.numbers, self.remainders(panels)
         if (unbounded := self.stretches.owner[stretch[numbers.log_error(beyond) == np.inf]]).size:
@@ -289,6 +342,7 @@ class Layout:
         owner = self.stretches.owner[np.r_[panels.stretch, stretch]]
         total = numbers.totals(Estimate(*map(np.concatenate, zip(found, beyond))), owner, self.count)
         total = Estimate(total.value * numbers.exactly(self.orientation), total.size)
+        total = numbers.widened(total, self._snapping_error())
         if self.ar.digits:
             return numbers.widened(total, np.where(self.invalid, math.inf, -math.inf))
         size = total.size + self._relative_error * abs(total.value) + np.exp(self._end_error) / EPS

@@ -58,8 +58,7 @@ def _row(lo: float, hi: float, least: float, most: float, mid: float, radius: fl
     if least > _LOG_TINY:
         bottom = math.exp(min(least, 690.0)) * (1 - _SLACK)
         lo, hi = max(lo, bottom) if lo > -bottom else lo, min(hi, -bottom) if hi < bottom else hi
-    if max(-lo, hi) > _TINY:
-        most = min(most, _log_up(math.log(max(-lo, hi))))
+    most = min(most, _log_up(math.log(max(-lo, hi) + _TINY)))
     if max(lo, -hi) > _TINY:
         least = max(least, -_log_up(-math.log(max(lo, -hi))))
     if far == _INF:

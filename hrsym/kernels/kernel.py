@@ -14,7 +14,7 @@ from hrsym.kernels.balls import run_on_balls
 from hrsym.kernels.circuit import Circuit, symbols_of
 from hrsym.kernels.codegen import Program
 from hrsym.kernels.enclosures import ENCLOSED_SPELLINGS, Boxes, Scope, enclose_gates, is_provable
-from hrsym.kernels.nodes import Forms, Quadrature
+from hrsym.kernels.nodes import NESTED, Forms, Quadrature
 from hrsym.kernels.numbers import BALLS, has_cancelled, numbers_of
 from hrsym.kernels.types import Array, Expr
 
@@ -46,6 +46,10 @@ class Kernel:
         return Program(self.circuit, self.symbols)
 
     @cached_property
+    def _bare_program(self) -> Program:
+        return Program(self.circuit, self.symbols, with_errors=False)
+
+    @cached_property
     def enclosed_circuit(self) -> Circuit:
         return Circuit(self.exprs, ENCLOSED_SPELLINGS)
 
@@ -72,7 +76,8 @@ class Kernel:
     def __call__(self, values: Values, ar: Arithmetic) -> list[Estimate]:
         """On the arithmetic's own numbers: floats, or mpmath's."""
         numbers = numbers_of(ar)
-        found = self.run({symbol: numbers.taken_in(values[symbol]) for symbol in self.symbols}, ar)
+        with np.errstate(all="ignore"):
+            found = self.run({symbol: numbers.taken_in(values[symbol]) for symbol in self.symbols}, ar)
         return [numbers.given_out(estimate, ar) for estimate in found]
 
     def run(self, values: Values, ar: Arithmetic) -> list[Estimate]:
@@ -87,15 +92,13 @@ class Kernel:
 
     def _rescued(self, values: Values, ar: Arithmetic) -> list[Estimate]:
         """What overflowed on the way, or has no float kernel, is done again on balls."""
-        nested = {
-            node: self.nested_of(node)({symbol: values[symbol] for symbol in symbols_of(node)}, ar)
-            for node in self.circuit.nested
-        }
+        nested = {node: self._where_needed(node, values, replace(ar, bounding=True)) for node in self.circuit.nested}
         if ar.digits:
             given = values | {node: found.value for node, found in nested.items()}
             return list(map(BALLS.estimate, run_on_balls(self.circuit, given, ar.cautious or ar.proving, ar.proving)))
-        found = self._program([*values.values(), *(part for pair in nested.values() for part in pair)], ar.compiled)
-        if all(math.isfinite(estimate.value.sum() + estimate.size.sum()) for estimate in found):
+        program = self._program if ar.bounding or nested else self._bare_program
+        found = program([*values.values(), *(part for pair in nested.values() for part in pair)], ar.compiled)
+        if all(math.isfinite(estimate.size.sum()) for estimate in found):
             return found
         lost = ~np.all([np.isfinite(estimate.value + estimate.size) for estimate in found], axis=0)
         for value in values.values():
@@ -108,6 +111,36 @@ class Kernel:
         with fine.working():
             again = self.run({symbol: BALLS.around(value) for symbol, value in picked(values, lost).items()}, fine)
             return patched(found, lost, list(map(BALLS.as_floats, again)))
+
+    @cached_property
+    def _guards(self) -> dict[Expr, "Kernel"]:
+        """For a costly part that stands in one arm of a Piecewise alone: 1 where that arm is taken, and else 0."""
+        found: dict[Expr, set[Expr]] = {}
+
+        def visit(e: Expr, condition: Expr) -> None:
+            if isinstance(e, NESTED):
+                found.setdefault(e, set()).add(condition)
+            elif isinstance(e, sp.Piecewise) and not e.args[0].cond.has(*NESTED) and condition is sp.true:
+                visit(e.args[0].expr, e.args[0].cond)
+                visit(sp.Tuple(*e.args[1:]), condition)
+            elif e.has(*NESTED):
+                for argument in e.args:
+                    visit(argument, condition)
+
+        visit(sp.Tuple(*self.exprs), sp.true)
+        costly = (node for node, conditions in found.items() if sp.true not in conditions and not self.sibling(node).is_closed)
+        return {node: self.sibling(sp.Add(*(sp.Piecewise((1, one), (0, True)) for one in found[node]))) for node in costly}
+
+    def _where_needed(self, node: Expr, values: Values, ar: Arithmetic) -> Estimate:
+        own = {symbol: values[symbol] for symbol in symbols_of(node)}
+        if node not in self._guards or not own:
+            return self.nested_of(node)(own, ar)
+        numbers, (taken,) = numbers_of(ar), self._guards[node].run(values, ar)
+        needed = np.broadcast_to((numbers.floats(taken.value) != 0) | (numbers.log_error(taken) > -1), shape_of(values))
+        if needed.all():
+            return self.nested_of(node)(own, ar)
+        nothing = numbers.zeros(needed.shape)
+        return patched([nothing], needed, [self.nested_of(node)(picked(own, needed), ar)])[0] if needed.any() else nothing
 
     def enclose(self, boxes: Boxes, scope: Scope) -> list[Array]:
         given = dict(boxes)

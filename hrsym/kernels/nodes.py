@@ -70,7 +70,7 @@ class Integral(_AsWritten, sp.Integral):
                 first, second = limit.args[0], limit.func(*limit.args[1:]) if len(limit.args) > 2 else limit.args[1]
                 wins = first > second if isinstance(limit, sp.Max) else first < second
                 return sp.Piecewise((boundary(first), wins), (boundary(second), True))
-            return self.function.xreplace({y: limit}) * limit.diff(symbol)
+            return substituted(self.function, y, limit) * limit.diff(symbol)
 
         inside = self.function.diff(symbol) if symbol != y else sp.S.Zero
         return (Integral(inside, (y, lo, hi)) if inside != 0 else 0) + boundary(hi) - boundary(lo)
@@ -137,6 +137,12 @@ class Inverse(sp.Function):
             rf"\operatorname{{root}}_{{{printer._print(y)}}}\left({printer._print(f)} = {printer._print(value)}\right)"
         )
         return f"{text}^{{{exp}}}" if exp else text
+
+
+def substituted(expr: Expr, y: Expr, value: Expr) -> Expr:
+    """With the free y replaced. An inner integral may use the same name."""
+    inner = {node: node for node in expr.atoms(sp.Integral) if y not in node.free_symbols}
+    return expr.xreplace(inner | {y: value})
 
 
 def integral_over(variable: Expr, integrand: Expr, lo: Expr, hi: Expr) -> Expr:

@@ -17,6 +17,7 @@ from hrsym.kernels.balls import NAN, each
 from hrsym.kernels.types import Array
 
 EPS = 2.0**-52
+_PLAIN_BITS = 11  # the accuracy promise leaves room for these
 
 
 class Floats:
@@ -98,8 +99,8 @@ def _widened(ball: Any, log_error: float) -> Any:
 
 def _from_mpf(value: Any) -> Any:
     """A number whose mantissa is short was not rounded."""
-    value = mpmath.mpmathify(value)
-    if not mpmath.isfinite(value):
+    value = value if isinstance(value, mpmath.mpf) else mpmath.mpmathify(value)
+    if not value._mpf_[1]:  # zero, infinite or NaN
         return arb(float(value))
     ball = arb(value)
     return ball if value._mpf_[3] < mpmath.mp.prec - 16 else ball * arb(1, (1, -mpmath.mp.prec))
@@ -162,9 +163,14 @@ class Balls(Floats):
         return np.asarray(each(_from_mpf, values), object)
 
     def given_out(self, found: Estimate, ar: Arithmetic) -> Estimate:
-        per_eps = arb(10) ** ar.digits
-        sizes = each(lambda ball: ball.rad() * per_eps + abs(ball.mid()) if ball.is_finite() else NAN, found.value)
-        return Estimate(*(np.asarray(each(_to_mpf, part), object) for part in (found.value, sizes)))
+        """The size is the value itself, unless more than a few bits were lost."""
+        value, per_eps = np.asarray(each(_to_mpf, found.value), object), arb(10) ** ar.digits
+        lost = np.asarray(each(arb.rel_accuracy_bits, found.value), float) < mpmath.mp.prec - _PLAIN_BITS
+        if found.size is None or not lost.any():
+            return Estimate(value, value)
+        size = np.array(value)
+        size[lost] = each(lambda ball: _to_mpf(ball.rad() * per_eps + abs(ball.mid())), np.asarray(found.value)[lost])
+        return Estimate(value, size)
 
     def as_floats(self, found: Estimate) -> Estimate:
         value = self.floats(found.value)

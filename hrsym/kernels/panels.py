@@ -26,8 +26,9 @@ _GAUSS_FACTOR = math.log(64 / (15 * (_RHO**2 - 1)))
 _WIDE = 4.0  # the ratio of a panel's ends above which it is treated in log w
 _FINEST = 64 * EPS  # the relative width below which floats cannot split a panel
 _CROWD = 2048  # with more open panels than this, the highest are split first
+_CANCELLED = 12.0  # e-folds
 _LARGEST_LOG = 1e12  # an integral above its exponential has diverged
-_MOST_UNREAL = 200
+_MOST_UNREAL, _MOST_UNBOUNDED = 200, 5000
 # First cuts. They only save rounds: any scale is found from them.
 OUTWARD = 2.0 ** np.array([0, 1, 2, 3, 4, 8, 16, 32, 64, 128, 256])
 INWARD = 2.0 ** -np.array([500, 256, 128, 64, 32, 16, 8, 4, 2])
@@ -45,11 +46,12 @@ class Goal(NamedTuple):
     floor: float  # the log of an error that is always small enough
     tail_depth: float | None = None  # if given, each panel is accurate on its own, down to this depth
     budget: int = MOST_PANELS
+    most_parts: int = 4  # of a split. More of them save rounds, and fewer save nodes.
 
     @staticmethod
     def of(ar: Arithmetic) -> "Goal":
         if ar.digits:
-            return Goal(ar.depth + 6, math.ceil((ar.depth + 34) / GAIN_PER_NODE), -1e9)
+            return Goal(ar.depth + 4, math.ceil((1.3 * ar.depth + 30) / GAIN_PER_NODE), -1e9, most_parts=2)
         return Goal(ar.depth + 4, 20, -705.0)
 
 
@@ -134,6 +136,9 @@ def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, co
         tick()
         owner = owners[pool.stretch]
         sizes, total = np.bincount(owner, minlength=count), log_sums(pool.mass, owner, count)
+        if sizes.max() > _CROWD:  # values far below their bounds, however fine the panels, have cancelled
+            bound = log_sums(pool.most, owner, count)
+            total = np.where((sizes > _CROWD) & (bound < np.inf) & (total < bound - _CANCELLED), bound, total)
         aim = threshold = np.maximum(total - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor)[owner]
         if goal.tail_depth:
             threshold = np.maximum(total - goal.tail_depth, goal.floor)[owner]
@@ -143,17 +148,18 @@ def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, co
         kind[(kind == UNFINISHED) & (pool.b - pool.a < _FINEST * pool.b)] = ROUGH
         kind[(kind == UNFINISHED) & (pool.b <= 1 / HORIZON)] = INNERMOST
         going = (kind == UNFINISHED) & ((sizes < goal.budget) & (total < _LARGEST_LOG))[owner]
-        # Where the function is not real no split helps, and the panels would only multiply.
-        unreal = going & np.isnan(pool.disc)
-        going &= ~unreal | (np.bincount(owner, unreal, count) < _MOST_UNREAL)[owner]
+        # Where the function is not real, or has no bound, no split helps, and the panels would only multiply.
+        for hopeless, most in ((going & np.isnan(pool.disc), _MOST_UNREAL), (going & (pool.most == np.inf), _MOST_UNBOUNDED)):
+            going &= ~hopeless | (np.bincount(owner, hopeless, count) < most)[owner]
         if not going.any():
-            classes = np.ceil(goal.most_nodes * np.array([0.4, 0.7, 1])).astype(int)
-            return pool._replace(kind=kind, nodes=classes[np.searchsorted(classes, needed).clip(0, 2)])
+            classes = np.ceil(goal.most_nodes * np.linspace(0, 1, 4 if goal.most_parts > 2 else 9)[1:]).astype(int)
+            return pool._replace(kind=kind, nodes=classes[np.searchsorted(classes, needed).clip(0, len(classes) - 1)])
         if len(owner) > 2 * MOST_PANELS and count > 1:
             raise Crowded
         if np.bincount(owner, going).max() > _CROWD:
             height = pool.most - np.log(pool.b - pool.a)
             going &= height >= np.quantile(height[going], 0.5, method="lower")
         parts = np.where(needed[going] < goal.most_nodes + 12, 2, 4)
+        parts[~is_wide(pool.a, pool.b)[going] & (pool.a[going] > 0) & (pool.b - pool.a > 1e-3 * pool.b)[going] & (parts > goal.most_parts)] = goal.most_parts
         children = split(pool.stretch[going], pool.a[going], pool.b[going], parts)
         pool = joined(pool.where(~going), measured(*children, enclose(*children)))

@@ -1,7 +1,8 @@
-"""An integral of which only one limit varies, such as a distribution function inside another integral."""
+"""Integrals of which only the limits vary, such as a distribution function inside another integral."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -10,140 +11,190 @@ from hrsym.kernels import intervals as iv
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.cumulative import Cumulative
-from hrsym.kernels.enclosures import Boxes, Scope, around, by_slope, is_thin, meet
+from hrsym.kernels.enclosures import Boxes, Scope, around, by_slope, is_thin, meet, times
 from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, RADIUS
-from hrsym.kernels.kernel import KernelOf, Values, key_of
+from hrsym.kernels.kernel import Kernel, KernelOf, Values, key_of
+from hrsym.kernels.nodes import Max, Min
 from hrsym.kernels.numbers import EPS, has_cancelled, numbers_of
 from hrsym.kernels.panels import HORIZON
+from hrsym.kernels.switches import tidied
 from hrsym.kernels.tables import Table
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.memory import Recent
 
 _FEWEST = 24  # values, from which resolving the whole range pays
-_TABLE_FROM = 4000
+_TABLE_FROM, _PRECISE_TABLE_FROM = 4000, 300
 _LADDER = np.r_[0, 2.0 ** np.arange(-40, 10, 0.5), np.inf]  # distances into a tail, as shares of |y|
 
 
-def _clip(limit: Expr, side: int) -> Expr:
-    """The bound that Min (side 1) or Max (side −1) puts on a moving limit."""
-    if isinstance(limit, sp.Min | sp.Max):
-        fixed, moving = sorted(limit.args, key=lambda part: (len(symbols_of(part)), sp.count_ops(part)))[:2]
-        return fixed if isinstance(limit, sp.Min if side > 0 else sp.Max) else _clip(moving, side)
-    return side * sp.oo
+def _bound(limit: Expr, side: int, varying: frozenset[Expr]) -> Expr:
+    """How far up (side 1) or down (side −1) Min and Max let a limit go."""
+    if not symbols_of(limit) & varying:
+        return limit
+    if not isinstance(limit, sp.Min | sp.Max):
+        return side * sp.oo
+    return _extreme([_bound(part, side, varying) for part in limit.args], 1 if isinstance(limit, sp.Max) else -1)
 
 
-class _Primitive:
-    """∫ from a fixed limit to w, for given values of the parameters. Each side of that limit is resolved once."""
+def _extreme(ends: list[Expr], side: int) -> Expr:
+    if side * sp.oo in ends:
+        return side * sp.oo
+    return reduce(Max if side > 0 else Min, [end for end in ends if not end.is_infinite] or [-side * sp.oo])
 
-    def __init__(self, sides: Callable[[int], Integrand], fixed: float, values: Values, ar: Arithmetic) -> None:
-        self.fixed, self.values, self.ar = fixed, values, Arithmetic(ar.digits, proving=ar.proving)
-        self.side = cache(lambda side: Cumulative(sides(side), values, self.ar))
+
+class Antiderivative:
+    """∫ f from a base to w, for given values of the parameters. Each side of the base is resolved once."""
+
+    def __init__(self, sides: Callable[[int], Integrand], slope: Kernel, y: Expr, base: float, values: Values, ar: Arithmetic) -> None:
+        self.slope, self.y, self.base, self.values = slope, y, base, values
+        self.ar, self.numbers = Arithmetic(ar.digits, proving=ar.proving), numbers_of(ar)
+        self._side = cache(lambda side: Cumulative(sides(side), values, self.ar))
         self.table: Table | None = None
 
     def __call__(self, w: Array, ar: Arithmetic = FLOAT) -> Estimate:
-        numbers = numbers_of(self.ar)
-        found, floats = numbers.zeros(len(w)), numbers.floats(w)
-        for side, rows in ((1, floats > self.fixed), (-1, floats < self.fixed)):
+        found, floats = self.numbers.zeros(len(w)), self.numbers.floats(w)
+        for side, rows in ((1, floats > self.base), (-1, floats < self.base)):
             if rows.any():
-                value, found.size[rows] = self.side(side).beside(w[rows], -side)
+                value, found.size[rows] = self._side(side).beside(w[rows], -side)
                 found.value[rows] = value * side
-        undecided = np.isnan(floats) | ((floats == self.fixed) & bool(self.ar.digits))
-        return numbers.widened(found, np.where(undecided, np.inf, -np.inf)) if undecided.any() else found
+        undecided = np.isnan(floats) | ((floats == self.base) & bool(self.ar.digits))
+        return self.numbers.widened(found, np.where(undecided, np.inf, -np.inf)) if undecided.any() else found
+
+    def enclose(self, limit: Array, scope: Scope) -> Array:
+        """Of one in floats."""
+        boxes = {symbol: around(value) for symbol, value in self.values.items()}
+
+        def slope_on(box: Array) -> Array:
+            return np.broadcast_to(self.slope.enclose(boxes | {self.y: box}, Scope(None, scope.ar))[0], box.shape)
+
+        value, size = (part.reshape(3, -1) for part in self(limit[:, [LO, MID, HI]].T.ravel().clip(-HORIZON, HORIZON)))
+        found = by_slope(limit, value, 4 * EPS * abs(size), slope_on, scope.depth)
+        # A limit that is clipped stays put, even at a singular end.
+        still = (limit[:, RADIUS] <= 1e-13 * abs(limit[:, MID]) + 1e-290) & np.isfinite(size[1])
+        found[still, MID:] = iv.rows(mid=value[1, still], radius=4 * EPS * abs(size[1, still]) + 1e-300)[:, MID:]
+        at_base = still & (limit[:, MID] == self.base) & (limit[:, HI] - limit[:, LO] <= 1e-13 * abs(self.base) + 1e-290)
+        found[at_base] = around(np.zeros(1))
+        deep = np.flatnonzero((found[:, MOST] < -600) & (found[:, MOST] > -np.inf) & np.isinf(self.base))
+        if deep.size and scope.ar.digits:
+            found[deep] = meet(found[deep], _in_tail(limit[deep], np.sign(self.base), slope_on))
+        return found
+
+
+def _in_tail(limit: Array, side: float, slope_on: Callable[[Array], Array]) -> Array:
+    """Bounds where the primitive underflows, from those of its slope on a ladder into the tail."""
+    logs = []
+    for end, column in zip((HI, LO) if side < 0 else (LO, HI), (MOST, LEAST)):
+        steps = (limit[:, [end]] + side * abs(limit[:, [end]]) * _LADDER).clip(-HORIZON, HORIZON)
+        a, b = np.sort([steps[:, :-1], steps[:, 1:]], axis=0)
+        f = slope_on(iv.rows(a.ravel(), b.ravel(), mid=(a + b).ravel() / 2))
+        logs.append(np.logaddexp.reduce(np.where(b > a, f[:, column].reshape(a.shape) + np.log(b - a), -np.inf), axis=1))
+    disc = limit.copy()
+    disc[:, iv.NEAREST] = -np.inf
+    moved = slope_on(disc)[:, FARTHEST] + np.log(limit[:, RADIUS])
+    return iv.rows(least=logs[1], most=logs[0], mid=0.0, farthest=np.logaddexp(logs[0], moved))
+
+
+class _Plan(NamedTuple):
+    """The bases from which to integrate, the range that the limits stay in, and the symbols that all these take."""
+
+    bases: list[Expr]
+    ends: dict[int, Expr]
+    symbols: frozenset[Expr]
 
 
 class Primitives:
+    """The integral as a difference of antiderivatives. With two moving limits, the base is the nearer end."""
+
     def __init__(self, expr: Expr, y: Expr, lo: Expr, hi: Expr, kernel_of: KernelOf) -> None:
         self.expr, self.y, self.limits, self.kernel_of = expr, y, (lo, hi), kernel_of
         self._parameters = symbols_of(expr) - {y}
-        self._known: Recent[_Primitive] = Recent(16)
-        self._integrand = cache(self._new_integrand)
+        self._known: Recent[Antiderivative] = Recent(32)
+        self._plan = cache(self._new_plan)
+        self._integrand = cache(lambda lo, hi: Integrand(expr, y, lo, hi, kernel_of))
 
     @property
     def is_possible(self) -> bool:
         return any(symbols_of(limit) - self._parameters for limit in self.limits)
 
-    def _new_integrand(self, moving: int, side: int) -> Integrand:
-        ends = self.limits[1 - moving], _clip(self.limits[moving], side)
-        return Integrand(self.expr, self.y, *ends[::side], self.kernel_of)  # type: ignore[call-arg]
+    def _new_plan(self, varying: frozenset[Expr]) -> _Plan | None:
+        fixed = [limit for limit in self.limits if not symbols_of(limit) & varying]
+        if self._parameters & varying or len(fixed) == 2:
+            return None
+        ends = {side: _extreme([_bound(limit, side, varying) for limit in self.limits], side) for side in (-1, 1)}
+        bases = fixed or list(ends.values())
+        return _Plan(bases, ends, self._parameters.union(*map(symbols_of, (*bases, *ends.values()))))
 
-    def _fixed_symbols(self, varying: set[Expr]) -> tuple[int, frozenset[Expr]] | None:
-        """Which limit moves, and the symbols of all the rest, if none of those varies."""
-        for moving, limit in enumerate(self.limits):
-            rest = self._parameters.union(*map(symbols_of, (self.limits[1 - moving], _clip(limit, 1), _clip(limit, -1))))
-            if symbols_of(limit) & varying and not rest & varying:
-                return moving, rest
-        return None
+    def _from(self, base: Expr, plan: _Plan, values: Values, ar: Arithmetic) -> Antiderivative:
+        def new() -> Antiderivative:
+            place = base if base.is_infinite else numbers_of(ar).floats(self.kernel_of(base).run(values, ar)[0].value)
 
-    def _primitive(self, moving: int, values: Values, ar: Arithmetic) -> _Primitive:
-        def new() -> _Primitive:
-            fixed = self.limits[1 - moving]
-            place = fixed if fixed.is_infinite else numbers_of(ar).floats(self.kernel_of(fixed).run(values, ar)[0].value)
-            return _Primitive(lambda side: self._integrand(moving, side), float(place), values, ar)
+            def sides(side: int) -> Integrand:
+                return self._integrand(*(base, plan.ends[side])[::side])
 
-        return self._known.get((moving, key_of(values, ar)), new)
+            return Antiderivative(sides, self.kernel_of(self.expr), self.y, float(place), values, ar)
+
+        return self._known.get((base, *plan.ends.values(), key_of(values, ar)), new)
 
     def known(self, values: Values, count: int, ar: Arithmetic) -> tuple[Estimate, Array]:
-        """The integrals that a primitive gives accurately, and a mask of the others."""
-        roles = self._fixed_symbols({symbol for symbol, value in values.items() if np.ndim(value)})
-        if roles is None or count < _FEWEST:
-            return numbers_of(ar).zeros(count), np.ones(count, bool)
-        moving, rest = roles
-        primitive = self._primitive(moving, {symbol: values[symbol] for symbol in rest}, ar)
-        ((w, w_size),) = self.kernel_of(self.limits[moving]).run(values, ar)
-        if count >= _TABLE_FROM and not ar.proving and primitive.table is None:
-            boxes = {symbol: around(value) for symbol, value in primitive.values.items()}
-            floats = {symbol: numbers_of(ar).floats(value) for symbol, value in primitive.values.items()}
-            rough, scope = self._primitive(moving, floats, FLOAT), Scope(self.y, ar)
-            primitive.table = Table(primitive, lambda box: self._enclosed(rough, box, boxes, scope), ar, density=8)
-        value, size = (primitive.table or primitive)(w, ar)
-        if not ar.digits:  # the limit may be far less accurate than a rounded number
-            size = size * np.fmax(abs(w_size / w), 1).clip(1, 1e300)
-        found = Estimate(value if moving else -value, size)
-        return found, has_cancelled(found, ar, 30) & ~self._is_empty(primitive, w, ar)
+        """The integrals that antiderivatives give accurately, and a mask of the others."""
+        numbers, plan = numbers_of(ar), self._plan(frozenset(symbol for symbol, value in values.items() if np.ndim(value)))
+        found, missing = numbers.zeros(count), np.ones(count, bool)
+        if plan is None or count < _FEWEST:
+            return found, missing
+        given = {symbol: values[symbol] for symbol in plan.symbols}
+        limits = {k: self.kernel_of(limit).run(values, ar)[0] for k, limit in enumerate(self.limits) if not limit.is_infinite}
+        if len(limits) == 2:
+            missing = np.array(np.broadcast_to(numbers.centres(limits[0].value) != numbers.centres(limits[1].value), count))
+        for base in plan.bases:
+            if not (rows := np.flatnonzero(missing)).size:
+                break
+            primitive, total = self._tabulated(base, plan, given, len(rows), ar), numbers.zeros(len(rows))
+            for k in (k for k in limits if self.limits[k] != base):
+                w, w_size = (np.broadcast_to(part, count)[rows] for part in limits[k])
+                value, size = primitive(w, ar)
+                if not ar.digits:  # the limit may be far less accurate than a rounded number
+                    size = size * np.fmax(abs(w_size / w), 1).clip(1, 1e300)
+                total = Estimate(total.value + (value if k else -value), total.size + size)
+            found.value[rows], found.size[rows] = total
+            missing[rows] = has_cancelled(total, ar, 10 if ar.thorough else 1e6)
+        return found, missing
 
-    def _is_empty(self, primitive: _Primitive, w: Array, ar: Arithmetic) -> Array:
-        return np.zeros(len(w), bool) if ar.digits else w == primitive.fixed
+    def _tabulated(self, base: Expr, plan: _Plan, values: Values, count: int, ar: Arithmetic) -> Antiderivative | Table:
+        primitive = self._from(base, plan, values, ar)
+        if primitive.table is None and count >= (_PRECISE_TABLE_FROM if ar.digits else _TABLE_FROM) and not ar.proving:
+            rough = self._from(base, plan, {k: numbers_of(ar).floats(value) for k, value in values.items()}, FLOAT)
+            primitive.table = Table(primitive, lambda box: rough.enclose(box, Scope(None, FLOAT)), ar, 0.5 if ar.digits else 4, pilot=rough)
+        return primitive.table or primitive
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array | None:
-        """None unless this is a primitive on these boxes."""
-        roles = self._fixed_symbols({symbol for symbol, box in boxes.items() if len(box) > 1 or not is_thin(box)})
-        if roles is None:
+        """None unless only the limits vary on these boxes, and their range can be resolved."""
+        plan = self._plan(frozenset(symbol for symbol, box in boxes.items() if len(box) > 1 or not is_thin(box)))
+        if plan is None:
             return None
-        moving, rest = roles
-        primitive = self._primitive(moving, {symbol: boxes[symbol][0, MID] for symbol in rest}, FLOAT)
-        (limit,) = self.kernel_of(self.limits[moving]).enclose(boxes, scope)
-        value, size = primitive(limit[:, MID].clip(-HORIZON, HORIZON))
-        if not scope.ar.proving and np.any(size * EPS > 1e-6 * abs(value).max() + 1e-290):  # it could not be resolved
-            return None
-        found = self._enclosed(primitive, limit, {symbol: boxes[symbol] for symbol in rest}, scope)
-        return found if moving else iv.negated(found)
+        values, found = {symbol: boxes[symbol][0, MID] for symbol in plan.symbols}, []
+        limits = {k: self.kernel_of(limit).enclose(boxes, scope)[0] for k, limit in enumerate(self.limits) if not limit.is_infinite}
+        for base in plan.bases:
+            primitive = self._from(base, plan, values, Arithmetic(proving=scope.ar.proving))
+            terms = {k: primitive.enclose(box, scope) for k, box in limits.items() if self.limits[k] != base}
+            if all(np.isfinite(term[:, MOST]).any() or (term[:, MOST] < 0).all() for term in terms.values()):
+                signed = [term if k else iv.negated(term) for k, term in terms.items()]
+                found.append(reduce(lambda left, right: iv.apply(iv.ADD, left, right, scope.depth), signed))
+        if len(limits) == 2 and found:
+            found.append(self._by_length(*limits.values(), boxes, scope))  # type: ignore[call-arg]
+        return reduce(meet, found) if found else None
 
-    def _enclosed(self, primitive: _Primitive, limit: Array, boxes: Boxes, scope: Scope) -> Array:
-        def slope_on(box: Array) -> Array:
-            return np.broadcast_to(self.kernel_of(self.expr).enclose(boxes | {self.y: box}, Scope(None, scope.ar))[0], box.shape)
+    def _by_length(self, lo: Array, hi: Array, boxes: Boxes, scope: Scope) -> Array:
+        """The length of the range times the integrand on it, which is the tighter bound for a short one."""
+        apart = abs(hi[:, MID] - lo[:, MID]) / 2
+        span = iv.rows(
+            np.minimum(lo[:, LO], hi[:, LO]), np.maximum(lo[:, HI], hi[:, HI]),
+            mid=(lo[:, MID] + hi[:, MID]) / 2, radius=apart + np.maximum(lo[:, RADIUS], hi[:, RADIUS]),
+        )  # fmt: skip
+        f = np.array(np.broadcast_to(self.kernel_of(self.expr).enclose(boxes | {self.y: span}, Scope(None, scope.ar))[0], span.shape))
+        f[(f[:, LO] < 0) & (f[:, HI] > 0), LEAST] = f[:, iv.NEAREST] = -np.inf  # its mean may be smaller than itself
+        return times(self._length.enclose(boxes, scope)[0], f)
 
-        value, size = (part.reshape(3, -1) for part in primitive(limit[:, [LO, MID, HI]].T.ravel().clip(-HORIZON, HORIZON)))
-        found = by_slope(limit, value, 4 * EPS * abs(size), slope_on)
-        # A limit that is clipped stays put, even at a singular end.
-        still = (limit[:, RADIUS] <= 1e-13 * abs(limit[:, MID]) + 1e-290) & np.isfinite(size[1])
-        found[still, MID:] = iv.rows(mid=value[1, still], radius=4 * EPS * abs(size[1, still]) + 1e-300)[:, MID:]
-        found[still & (limit[:, MID] == primitive.fixed) & (limit[:, HI] - limit[:, LO] <= 1e-13 * abs(primitive.fixed) + 1e-290)] = around(np.zeros(1))
-        deep = np.flatnonzero((found[:, MOST] < -650) & (found[:, MOST] > -np.inf) & np.isinf(primitive.fixed))
-        if deep.size and scope.ar.digits:
-            found[deep] = meet(found[deep], self._in_tail(limit[deep], np.sign(primitive.fixed), slope_on))
-        return found
-
-    def _in_tail(self, limit: Array, side: float, slope_on: Callable[[Array], Array]) -> Array:
-        """Bounds where the primitive underflows, from those of its slope on a ladder into the tail."""
-        logs = []
-        for end, column in zip((HI, LO) if side < 0 else (LO, HI), (MOST, LEAST)):
-            steps = (limit[:, [end]] + side * abs(limit[:, [end]]) * _LADDER).clip(-HORIZON, HORIZON)
-            a, b = np.sort([steps[:, :-1], steps[:, 1:]], axis=0)
-            f = slope_on(iv.rows(a.ravel(), b.ravel(), mid=(a + b).ravel() / 2))
-            terms = np.nan_to_num(f[:, column].reshape(a.shape) + np.log(b - a), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
-            logs.append(np.logaddexp.reduce(terms, axis=1))
-        disc = limit.copy()
-        disc[:, iv.NEAREST] = -np.inf
-        moved = slope_on(disc)[:, FARTHEST] + np.log(limit[:, RADIUS])
-        return iv.rows(least=logs[1], most=logs[0], mid=0.0, farthest=np.logaddexp(logs[0], moved))
+    @cached_property
+    def _length(self) -> Kernel:
+        return self.kernel_of(tidied(self.limits[1] - self.limits[0]))

@@ -111,5 +111,5 @@ def _integrate(f: Integrand, first: int, segments: tuple[Array, ...], count: int
 
     if not len(owners):
         return Estimate(ar.zeros(count), ar.zeros(count))
-    pieces = refined(mapped, owners, np.full(count, -np.inf if ar.digits else -660.0), ar)
+    pieces = refined(mapped, owners, np.full(count, -np.inf if ar.digits else -680.0), ar)
     return numbers.given_out(numbers.totals(pieces.found, owners[pieces.row], count), ar)

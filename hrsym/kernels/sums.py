@@ -24,6 +24,7 @@ from hrsym.machine.progress import tick
 _SHORT = 256  # terms that are all summed, without a search
 _LAST_INDEX = 2.0**52
 _MOST_TERMS, _MOST_ENDLESS_TERMS, _MOST_BLOCKS = 3 * 10**6, 2 * 10**5, 30_000  # of one sum
+_MOST_MARCHED = 1 << 13  # terms that are sums themselves
 _TERMS_AT_ONCE, _SUMS_AT_ONCE = 1 << 18, 256
 
 
@@ -54,6 +55,7 @@ class Sum:
         self.term = term.xreplace({index: self.index})
         self.kernel = kernel_of(self.term)
         self._has_forms = term.has(nodes.Forms)
+        self._is_nested = term.has(sp.Sum)
         self._is_cheap = not term.has(sp.Sum, sp.binomial, sp.factorial, sp.gamma)
         self._slow_sum = cache(lambda sign: SlowSum(self.term, self.index, sign, kernel_of))
 
@@ -73,8 +75,13 @@ class Sum:
         numbers, shape, (lo, hi, sign) = numbers_of(ar), shape_of(values), self._ends(values, ar)
         invalid = np.isnan(lo) | np.isnan(hi)
         lo, hi = np.where(invalid, 1, lo), np.where(invalid, 0, hi)
+        if not math.prod(shape):
+            return numbers.zeros(shape)
+        if self._is_nested and np.isinf(hi.max() - lo.min()):
+            lo, hi, reached = self._marched(values, lo, hi, ar)
+            invalid = invalid | ~reached
         length = hi.max() - lo.min() + 1
-        if length <= _SHORT or (self._is_cheap and not ar.digits and length * math.prod(shape) <= _MOST_TERMS * 30 and length < _MOST_TERMS):
+        if length <= (_MOST_MARCHED if self._is_nested else _SHORT) or (self._is_cheap and not ar.digits and length * math.prod(shape) <= _MOST_TERMS * 30 and length < _MOST_TERMS):
             found = self._all_terms(values, lo, hi, ar)
         else:
             flat, count = flattened(values)
@@ -84,6 +91,30 @@ class Sum:
             found = Estimate(*(np.concatenate(part).reshape(shape) for part in zip(*parts)))
         found = Estimate(np.asarray(found.value * numbers.exactly(sign)), found.size)
         return numbers.widened(found, np.where(invalid, np.inf, -np.inf)) if invalid.any() else found
+
+    def _marched(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> tuple[Array, Array, Array]:
+        """Finite limits for an endless sum of sums, whose blocks have no useful enclosure, and whether they were found.
+
+        Each side is followed past its largest term, until single terms are negligible and still falling.
+        """
+        (flat, count), shape, found = flattened(values), shape_of(values), []
+        boxes, scope = {symbol: around(value) for symbol, value in flat.items()}, Scope(self.index, ar)
+        lo, hi = (np.broadcast_to(end, shape).ravel() for end in (lo, hi))
+        peak, start = np.full(count, -np.inf), np.minimum(np.maximum(lo, 0), hi)
+        for side, limit in ((-1, lo), (1, hi)):
+            reach, rows = np.array(limit), np.flatnonzero(np.isinf(limit))
+            for distance in 2 ** np.arange(4, math.log2(_MOST_MARCHED)):
+                if rows.size:
+                    index = start[rows, None] + side * np.rint(distance * np.linspace(0, 1, 9))
+                    given = picked(boxes, np.repeat(rows, 9)) | {self.index: around(index)}
+                    logs = np.broadcast_to(self.kernel.enclose(given, scope)[0][:, MOST], index.size).reshape(index.shape)
+                    peak[rows] = np.maximum(peak[rows], logs.max(axis=1))
+                    done = (logs[:, -2] < peak[rows] - pn.Goal.of(ar).depth - 3) & (logs[:, -1] <= logs[:, -2])
+                    done |= (peak[rows] == -np.inf) & (2 * distance >= _MOST_MARCHED)
+                    reach[rows[done]], rows = index[done, -1], rows[~done]
+            found.append(reach.reshape(shape))
+        reached = np.isfinite(found[1] - found[0]) & (not ar.proving)
+        return np.where(reached, found[0], 1), np.where(reached, found[1], 0), reached
 
     def _terms(self, values: Values, ar: Arithmetic, totals: Callable[[Estimate], Array]) -> Estimate:
         """Terms that have cancelled take the slow routes only if they spoil their sum."""

@@ -38,11 +38,16 @@ def switches(e: Expr) -> set[Expr]:
     return found | {left - right for node in e.atoms(sp.Min, sp.Max) for left, right in combinations(node.args, 2)}
 
 
+def singular_bases(e: Expr) -> set[Expr]:
+    """Expressions at whose zeros there is a root, a pole or a logarithm."""
+    bases = {power.base for power in e.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)}
+    return bases | {node.args[0] for node in e.atoms(sp.log)}
+
+
 def breakpoints(e: Expr, y: Expr) -> set[Expr]:
     """The y at which a linear switch, or the base of a root, a pole or a logarithm, vanishes."""
-    bases = {power.base for power in e.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)}
     found, visible = set(), symbols_of(e) | {y}
-    for critical in switches(e) | bases | {node.args[0] for node in e.atoms(sp.log)}:
+    for critical in switches(e) | singular_bases(e):
         if y not in symbols_of(critical) or not symbols_of(critical) <= visible:
             continue
         for branch in linear_branches(critical, y) or ():

@@ -14,10 +14,10 @@ import flint
 import numpy as np
 from flint import arb, arb_poly, fmpz_poly
 
-from hrsym.kernels.arithmetic import Arithmetic, Estimate, arb_bits
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate, arb_bits
 from hrsym.kernels.balls import each
 from hrsym.kernels.intervals import FARTHEST, MOST, rows
-from hrsym.kernels.numbers import BALLS, EPS, gauss_rule, numbers_of
+from hrsym.kernels.numbers import BALLS, EPS, numbers_of
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit
 from hrsym.machine.progress import tick
@@ -28,12 +28,12 @@ _GUARD_DISC = 1.25  # in half-widths
 _TAME = 100.0  # e-folds. A bump too narrow for the nodes to see is higher than this on the disc.
 _LOG_RANGE, _PLAIN_RANGE = 40.0, 4.0  # e-folds that a panel's values may span, with and without the logarithm
 _LEBESGUE = 4.0  # the most by which interpolation magnifies the nodes' errors
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _BLOCK = 12, 64
 SPARE_DIGITS = 8  # a table also serves this many more working digits than its own, with its own error
 
 
-@dataclass
-class _Panel:
+@dataclass(eq=False)
+class Panel:
     lo: float
     hi: float
     series: Any  # Chebyshev coefficients in float64, or a polynomial of balls
@@ -56,42 +56,54 @@ def _chebyshev(degree: int, digits: int | None) -> tuple[Array, Array]:
 
 @jit
 def _clenshaw(points: Array, panel: Array, edges: Array, series: Array, out: Array) -> None:
-    for k in range(len(points)):
-        lo, hi, own = edges[panel[k], 0], edges[panel[k], 1], series[panel[k]]
-        y, later, last = ((points[k] - lo) - (hi - points[k])) / (hi - lo), 0.0, 0.0
-        for j in range(len(own) - 1, 0, -1):
-            later, last = last, (own[j] - later) + 2 * y * last
-        out[k] = own[0] + y * last - later
+    """Blocks of points advance together, since each step of one point waits for its last."""
+    y, later, last = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    first = 0
+    while first < len(points):
+        own, count = panel[first], 0
+        lo, hi = edges[own, 0], edges[own, 1]
+        while count < _BLOCK and first + count < len(points) and panel[first + count] == own:
+            point = points[first + count]
+            y[count], later[count], last[count] = ((point - lo) - (hi - point)) / (hi - lo), 0.0, 0.0
+            count += 1
+        for j in range(series.shape[1] - 1, 0, -1):
+            for k in range(count):
+                later[k], last[k] = last[k], (series[own, j] - later[k]) + 2 * y[k] * last[k]
+        for k in range(count):
+            out[first + k] = series[own, 0] + y[k] * last[k] - later[k]
+        first += count
 
 
 class Table:
     """`enclose` takes the rows of the variable. `density` is the values asked for in a panel, for each of its nodes,
-    from which building it pays."""
+    from which building it pays. `pilot` is the function in floats."""
 
     def __init__(
-        self, function: Function, enclose: Callable[[Array], Array], ar: Arithmetic, density: float, kinks: Sequence[float] = ()
+        self, function: Function, enclose: Callable[[Array], Array], ar: Arithmetic, density: float, kinks: Sequence[float] = (), pilot: Function | None = None
     ) -> None:
         self.function, self.enclose, self.kinks = function, enclose, np.asarray(kinks, float)
         self.ar, self.numbers = replace(Arithmetic(ar.digits), tabulating=False, compiled=False), numbers_of(ar)
-        self.degree = 2 * ar.digits + 4 if ar.digits else 28
+        self.degree = math.ceil(1.75 * ar.digits) + 2 if ar.digits else 28
+        # A panel that fails in floats would fail with digits, at a hundred times the cost.
+        self._pilot = Table(pilot, enclose, FLOAT, density) if pilot and ar.digits else None
         self._fewest = density * self.degree
-        self.panels: list[_Panel] = []
+        self.panels: list[Panel] = []
         self._refused: list[tuple[float, float]] = []
 
-    def __call__(self, points: Array, ar: Arithmetic, grow: bool = True) -> Estimate:
-        panels, index = self._lookup(points, grow)
+    def __call__(self, points: Array, ar: Arithmetic) -> Estimate:
+        panels, index = self.lookup(points)
         found, inside = self.numbers.blank(len(points)), index >= 0
         if inside.any():
-            found.value[inside], found.size[inside] = self._interpolated(panels, index[inside], points[inside])
+            found.value[inside], found.size[inside] = self.interpolated(panels, index[inside], points[inside])
         if not inside.all():
             found.value[~inside], found.size[~inside] = self.function(points[~inside], replace(ar, tabulating=False))
         return found
 
-    def _lookup(self, points: Array, grow: bool = True) -> tuple[list[_Panel], Array]:
+    def lookup(self, points: Array) -> tuple[list[Panel], Array]:
         floats = self.numbers.floats(points)
         with exclusive():
             index = self._index(floats)
-            if grow and (missing := np.unique(floats[(index < 0) & np.isfinite(floats)])).size >= max(self._fewest, 2):
+            if (missing := np.unique(floats[(index < 0) & np.isfinite(floats)])).size >= max(self._fewest, 2):
                 with self.ar.working():
                     self._grow(missing)
                 index = self._index(floats)
@@ -113,7 +125,7 @@ class Table:
             lo, hi = np.array(cells).T
             box = self.enclose(rows(lo, hi, mid=(lo + hi) / 2, radius=_GUARD_DISC * (hi - lo) / 2))
             tame = np.broadcast_to(box[:, FARTHEST] < box[:, MOST] + _TAME, len(lo)) & (box[:, MOST] < np.inf)
-            built = self._built(lo[tame], hi[tame]) if tame.any() else []
+            built = self._built(lo[tame], hi[tame])
             self.panels = sorted(self.panels + built, key=lambda panel: panel.lo)
             failed = sorted(set(cells) - {(panel.lo, panel.hi) for panel in built})
             self._refused += failed
@@ -124,23 +136,27 @@ class Table:
         inside = points[np.searchsorted(points, lo) : np.searchsorted(points, hi, "right")]
         if len(inside) < max(self._fewest, 2) or (span := inside[-1] - inside[0]) < 1e4 * EPS * abs(inside[0]):
             return []
-        margin = span / (50 if self.ar.digits else 4)
+        margin = span / (8 if self.ar.digits else 4)
         lo, hi = max(lo, inside[0] - margin), min(hi, inside[-1] + margin)
         if any(lo <= (a + b) / 2 <= hi and hi - lo > 0.6 * (b - a) for a, b in self._refused):
             return self._cells(inside, lo, (lo + hi) / 2) + self._cells(inside, (lo + hi) / 2, hi)
         return [(float(lo), float(hi))]
 
-    def _nodes(self, lo: Array, hi: Array) -> Array:
+    def nodes(self, lo: Array, hi: Array) -> Array:
         lo, hi = self.numbers.exactly(lo)[:, None], self.numbers.exactly(hi)[:, None]
         return lo + (hi - lo) * _chebyshev(self.degree, self.ar.digits)[0]
 
-    def _built(self, lo: Array, hi: Array) -> list[_Panel]:
-        nodes = self._nodes(lo, hi)
+    def _built(self, lo: Array, hi: Array) -> list[Panel]:
+        if self._pilot:
+            lo, hi = np.reshape([(panel.lo, panel.hi) for panel in self._pilot._built(lo, hi)], (-1, 2)).T
+        if not len(lo):
+            return []
+        nodes = self.nodes(lo, hi)
         value, size = (np.broadcast_to(part, nodes.size).reshape(nodes.shape) for part in self.function(nodes.ravel(), self.ar))
-        fits = (self._fitted(*row) for row in zip(lo.tolist(), hi.tolist(), map(Estimate, value, size)))
+        fits = (self.fitted(*row) for row in zip(lo.tolist(), hi.tolist(), map(Estimate, value, size)))
         return [panel for panel in fits if panel]
 
-    def _fitted(self, lo: float, hi: float, found: Estimate) -> _Panel | None:
+    def fitted(self, lo: float, hi: float, found: Estimate) -> Panel | None:
         numbers, matrix = self.numbers, _chebyshev(self.degree, self.ar.digits)[1]
         logs, errors, values = numbers.log_abs(found.value), numbers.log_error(found), numbers.centres(found.value)
         one_sign = ((values > 0).all() or (values < 0).all()) and (errors < logs - self.ar.depth / 2).all()
@@ -157,7 +173,7 @@ class Table:
             if sizes[-4:].max() <= max(scale + tolerance, noise - 2):
                 error = np.logaddexp(sizes[-4:].max(), max(noise, sizes.max() + math.log(EPS) * (not self.ar.digits) - 1e9 * bool(self.ar.digits)))
                 slope = np.logaddexp.reduce(sizes[1:] + 2 * np.log(np.arange(1, self.degree + 1))) - math.log((hi - lo) / 2)
-                return _Panel(lo, hi, self._kept(series), unit, error + math.log(_LEBESGUE), slope)
+                return Panel(lo, hi, self._kept(series), unit, error + math.log(_LEBESGUE), slope)
         return None
 
     def _kept(self, series: Array) -> Any:
@@ -166,7 +182,7 @@ class Table:
         with arb_bits(flint.ctx.prec + 2 * self.degree):  # the monomials cancel
             return sum((arb_poly(fmpz_poly.chebyshev_t(k)) * c.mid() for k, c in enumerate(series)), arb_poly([]))
 
-    def _interpolated(self, panels: list[_Panel], index: Array, points: Array) -> Estimate:
+    def interpolated(self, panels: list[Panel], index: Array, points: Array) -> Estimate:
         errors, slopes = (np.array([getattr(p, name) for p in panels])[index] for name in ("log_error", "log_slope"))
         if self.ar.digits:
             chosen = np.array(panels, object)[index]
@@ -184,57 +200,3 @@ class Table:
         return Estimate(value, size * np.where(units == 0, 1, abs(value)))
 
 
-class Primitive:
-    """F with F′ = sign·f and f ≥ 0, from the table of f. One value of F for each panel is computed directly.
-
-    It is taken where F is least, so that all terms are positive.
-    """
-
-    def __init__(self, slope: Table, function: Function, sign: int) -> None:
-        self.slope, self.function, self.sign = slope, function, sign
-        self._at_nodes: dict[tuple[float, float], tuple[Array, Estimate]] = {}
-
-    def __call__(self, points: Array, ar: Arithmetic) -> Estimate:
-        numbers, (panels, index) = self.slope.numbers, self.slope._lookup(points)
-        found, inside = numbers.blank(len(points)), index >= 0
-        if inside.any():
-            used, own = np.unique(index[inside], return_inverse=True)
-            with exclusive(), self.slope.ar.working():
-                self._extend(panels, used)
-            nodes, known = zip(*(self._at_nodes[panels[k].lo, panels[k].hi] for k in used))
-            lo, hi = np.array([(panels[k].lo, panels[k].hi) for k in used])[own].T
-            turns = np.arccos(((hi + lo - 2 * numbers.floats(points[inside])) / (hi - lo)).clip(-1, 1)) * self.slope.degree / np.pi
-            node = (np.floor(turns) if self.sign > 0 else np.ceil(turns)).astype(int).clip(0, self.slope.degree)
-            step = self._between(panels, index[inside], np.array(nodes)[own, node], points[inside])
-            value, size = (np.array(part)[own, node] for part in zip(*known))
-            found.value[inside], found.size[inside] = value + step.value, size + step.size
-        if not inside.all():
-            found.value[~inside], found.size[~inside] = self.function(points[~inside], ar)
-        return found
-
-    def _between(self, panels: list[_Panel], index: Array, start: Array, stop: Array) -> Estimate:
-        """sign·∫ f between neighbouring nodes, where a short rule is exact."""
-        digits, numbers = self.slope.ar.digits, self.slope.numbers
-        shares, weights = gauss_rule(digits // 3 + 3 if digits else 7, digits)
-        points = start[:, None] + (stop - start)[:, None] * shares
-        value, size = (p.reshape(points.shape) for p in self.slope._interpolated(panels, np.repeat(index, len(shares)), points.ravel()))
-        found = numbers.weighted(Estimate(value @ weights, size @ numbers.floats(weights)), (stop - start) * self.sign)
-        return found if digits else Estimate(found.value, found.size + abs(value[:, -1] * stop))
-
-    def _extend(self, panels: list[_Panel], used: Array) -> None:
-        order = [k for k in used.tolist()[:: self.sign] if (panels[k].lo, panels[k].hi) not in self._at_nodes]
-        if not order:
-            return
-        lo, hi = np.array([(panels[k].lo, panels[k].hi) for k in order]).T
-        nodes, degree = self.slope._nodes(lo, hi)[:, :: self.sign], self.slope.degree
-        steps = self._between(panels, np.repeat(order, degree), nodes[:, :-1].ravel(), nodes[:, 1:].ravel())
-        first, last = (lo, hi)[:: self.sign]
-        reached = {key[self.sign > 0]: Estimate(*(part[-(self.sign > 0)] for part in f)) for key, (_, f) in self._at_nodes.items()}
-        fresh = np.flatnonzero(~np.isin(first, [*last, *reached]))
-        if fresh.size:
-            reached |= dict(zip(first[fresh].tolist(), map(Estimate, *self.function(nodes[fresh, 0], self.slope.ar))))
-        for k in range(len(order)):
-            own = slice(k * degree, (k + 1) * degree)
-            value, size = (np.cumsum(np.r_[[start], part[own]]) for start, part in zip(reached[first[k]], steps))
-            reached[last[k]] = Estimate(value[-1], size[-1])
-            self._at_nodes[lo[k], hi[k]] = nodes[k, :: self.sign], Estimate(value[:: self.sign], size[:: self.sign])

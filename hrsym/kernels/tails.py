@@ -115,7 +115,7 @@ def _step(gate: Gate, *inputs: Any) -> Any:
     return Envelope()
 
 
-def _envelope(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> Envelope:
+def envelope(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> Envelope:
     circuit, y = kernel.enclosed_circuit, scope.variable
     # Enclosed on the whole half-line, a gate that does not grow is bounded already.
     reach = sorted([edge, math.copysign(_INF if abs(edge) > 1 else 0.0, edge)])
@@ -128,7 +128,7 @@ def _envelope(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> Envelo
             found = own._replace(least_power=power, most_power=power)
         elif gate.op == "nested" and isinstance(gate.detail, Forms):
             forms = [form for form in gate.detail.args if not isinstance(form, sp.Integral)]
-            envelopes = (_envelope(kernel.sibling(form), boxes, scope, edge) for form in forms)
+            envelopes = (envelope(kernel.sibling(form), boxes, scope, edge) for form in forms)
             found = reduce(_tighter, envelopes, _constant(row[0]))
         elif gate.op == "truth":
             found = float(gate.detail)
@@ -153,7 +153,7 @@ def _tighter(a: Envelope, b: Envelope) -> Envelope:
 
 def log_remainder(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> float:
     """The log of a bound on ∫|f| from the edge outwards, or from zero to a tiny edge. Infinite if there is no proof."""
-    found: Expr = _envelope(kernel, boxes, scope, edge)
+    found: Expr = envelope(kernel, boxes, scope, edge)
     decay = -found.most_power - (1 if abs(edge) > 1 else -1)
     if found.most == -_INF:
         return -_INF

@@ -17,7 +17,7 @@ from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.enclosures import Scope, around
 from hrsym.kernels.integrand import Integrand, Layout
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, taken
-from hrsym.kernels.nodes import Integral, Sum, erfc
+from hrsym.kernels.nodes import Integral, Sum, erfc, substituted
 from hrsym.kernels.numbers import numbers_of
 from hrsym.kernels.types import Array, Expr
 
@@ -82,10 +82,10 @@ class OscillatingTail:
         steps = [(side * y - self.edge) / self.width for side in self.sides]
         near = Integral(self.expr * sp.Mul(*(erfc(step) / 2 for step in steps)), (y, lo, hi))
         rising = erfc((self.edge - y) / self.width) / 2
-        means = sp.Add(*(mean.xreplace({y: side * y}) for side in self.sides))
+        means = sp.Add(*(substituted(mean, y, side * y) for side in self.sides))
         far = Integral(means * rising, (y, self.start, sp.oo)) if means != 0 else 0
         # Only the far sides matter, and an amplitude may be singular where its wave vanishes.
-        tails = [Integrand(a.xreplace({y: side * y}), y, self.start, sp.oo, self.kernel_of) for a in amplitudes for side in self.sides]
+        tails = [Integrand(substituted(a, y, side * y), y, self.start, sp.oo, self.kernel_of) for a in amplitudes for side in self.sides]
         return tails, self.kernel_of(near + far)
 
     def known(self, values: Values, count: int, ar: Arithmetic) -> tuple[Estimate, Array]:

@@ -11,7 +11,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.nodes import Inverse, Max, Min, erfc, integral_over
 from hrsym.kernels.survey import place_of_fault, resolved
-from hrsym.kernels.switches import switches
+from hrsym.kernels.switches import singular_bases, switches
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
 from hrsym.symbols import x
@@ -198,9 +198,7 @@ def require_non_negative(curve: Piece) -> None:
 
 
 def _is_singular_at(shape: Expr, end: Expr) -> bool:
-    bases = [power.base for power in shape.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
-    bases += [node.args[0] for node in shape.atoms(sp.log)]
-    return any(base.has(u) and not base.has(Inverse) and sp.expand(base.xreplace({u: end})) == 0 for base in bases)
+    return any(base.has(u) and not base.has(Inverse) and sp.expand(base.xreplace({u: end})) == 0 for base in singular_bases(shape))
 
 
 def _gaussian(term: Expr, lo: Expr, hi: Expr) -> Piece | None:

@@ -1,6 +1,7 @@
 """The exact sum over the count n at z = X − a·n − offset, taking only the terms that matter."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import mpmath
@@ -59,6 +60,13 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
     )
 
 
+@lru_cache(maxsize=4)
+def _centres(rough: Snapshot, places: bytes) -> tuple[Array, ...]:
+    """The Euler roots, and the count's spread there. Runs at rising precision share them."""
+    root = euler_root(rough, np.frombuffer(places), enough=0.3 * float(rough.a))
+    return root, *count_spread(rough, root)
+
+
 def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
     """The counts around the Euler solution's, and the stride with which the trapezoid rule is still exact."""
     least, most = possible(snapshot, positions)
@@ -66,8 +74,7 @@ def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
         return Window(least, most, np.ones_like(least))
     rough, a, depth = snapshot.rough, float(snapshot.a), snapshot.ar.depth
     places = positions.astype(float) - float(snapshot.gas.offset)
-    root = euler_root(rough, places, enough=0.3 * a)
-    mean, slope, variance = count_spread(rough, root)
+    root, mean, slope, variance = _centres(rough, places.tobytes())
     stretch = 1 + a * np.nan_to_num(slope, posinf=0)
     width = np.sqrt(np.maximum(variance, 0)) / stretch
     centre = np.clip(np.rint(mean + (places - root - a * mean) / a * (1 - 1 / stretch)), least, most)

@@ -104,7 +104,7 @@ class Outline:
         return math.hypot(*widths)
 
     @cached_property
-    def _over_starts(self) -> bool | None:
+    def over_starts(self) -> bool | None:
         """Quadrature rounds best over the narrower law. Otherwise z should stand in the smoother one."""
         start, motion = self.path.start, self.path.motion
         if "atom" in (start.kind, motion.kind):
@@ -127,7 +127,7 @@ class Outline:
         if motion.kind == "atom" and start.kind != "atom" and abs(1 + self.tau * self._slope()) < 1e-14:
             raise ModelError(f"at this time every point with velocity {motion.loc} is at one place: choose another t")
         if math.isinf(room):
-            return View("none", self._over_starts), {}
+            return View("none", self.over_starts), {}
         if has_modes(self.path) and (decay := math.pi * float(motion.scale) * self.tau / room) > 2:
             return View("modes"), {box.first: 1, box.last: math.ceil(math.sqrt(4 + 2 * (ar.depth + 40) / decay**2))}
         period = 2 * room / self.tau  # in u
@@ -137,11 +137,11 @@ class Outline:
             last = math.ceil((reach + widths * taper) / period) + 1
             within("box images", 2 * last, "ask for an earlier time")
             kept = {box.first: -last, box.last: last, box.reach: reach, box.taper: taper}
-            return View("tapered", self._over_starts), kept
+            return View("tapered", self.over_starts), kept
         slow, fast = self.speed_range(ar.depth + 15)
         within("box images", (fast - slow) / period, "ask for an earlier time")
         kept = {box.first: math.floor(slow / period) - 1, box.last: math.ceil(fast / period) + 1}
-        return View("images", self._over_starts), kept
+        return View("images", self.over_starts), kept
 
     def _last_fine_speed(self, scale: float) -> float:
         """The greatest |u| at which the law of u still has a feature finer than this scale."""

@@ -6,12 +6,13 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
+from hrsym.machine.progress import tick
 from hrsym.numeric.counts import binomial, coefficients, is_binomial
 from hrsym.numeric.joint_laws import BOTH, FIRST, Block, Move, joint_law
 from hrsym.numeric.lattice import extended, points_of, possible, window
-from hrsym.numeric.snapshot import Snapshot, Steps
+from hrsym.numeric.snapshot import Snapshot, Steps, excess_error
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
-from hrsym.symbolic.groups import ABOVE, BELOW, Group
+from hrsym.symbolic.groups import ABOVE, Group, started_below
 
 _TERMS = 50_000  # at a time
 
@@ -26,6 +27,17 @@ def _sides(snapshot: Snapshot, group: Group, at: Array) -> dict[int, tuple[Array
     return found
 
 
+def _once_each(
+    snapshot: Snapshot, at: Array, moment: int, chosen: tuple[int, ...]
+) -> tuple[list[Steps], list[dict[int, tuple[Array, Array]]]]:
+    """Each group's steps and sides. A z comes once for every partner, but is evaluated once."""
+    keys = np.array(list(map(id, at))) if snapshot.ar.digits else at
+    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+    steps = [one.rows(places) for one in snapshot.steps(at[firsts], moment, chosen)]
+    sides = (_sides(snapshot, group, at[firsts]).items() for group in snapshot.groups)
+    return steps, [{side: tuple(c if c is None else c[places] for c in pair) for side, pair in one} for one in sides]
+
+
 def _between(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
     """The chance to end between two z, from the tail in which it does not cancel."""
     (below_1, above_1), (below_2, above_2) = first, second
@@ -35,8 +47,15 @@ def _between(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
 
 
 def _marks(steps: Steps, rows: Array, column: int, part: int) -> dict[tuple[int, int], Array]:
-    picked = {(side, 0): source[part][rows, column] for side, source in steps.sources.items()}
+    picked = {(side, 0): source.value[rows, column] for side, source in steps.sources.items()}
     return {move: abs(weight) if part else weight for move, weight in picked.items()}
+
+
+def _source_error(everyone: list[Steps]) -> Array:
+    """The relative error of the sources and the chances together, in eps. Axis: z."""
+    sources = [(source, steps.copies) for steps in everyone for source in steps.sources.values()]
+    weight, error = (sum(abs(source[k]).sum(axis=1) * copies for source, copies in sources) for k in (0, 1))
+    return np.where(weight == 0, 1, error / np.where(weight == 0, 1, weight)) / 2 + excess_error(everyone)
 
 
 def _alike(n: Array) -> list[Array]:
@@ -56,8 +75,8 @@ def pair_terms(
 ) -> Estimate:
     """The weight of a point at `left` with count n and one at `right`, with `gap` others between them."""
     ar = snapshot.ar
-    first, second = (snapshot.steps(at, moment, who) for at, moment, who in zip((left, right), moments, chosen))
-    cells = [(_sides(snapshot, group, left), _sides(snapshot, group, right)) for group in snapshot.groups]
+    (first, lower), (second, upper) = (_once_each(snapshot, *request) for request in zip((left, right), moments, chosen))
+    cells = list(zip(lower, upper))
     if is_binomial(first):  # three cells, filled by one binomial after another
         (below, beyond), (_, above) = ((chance[:, 0] for chance in ends[ABOVE]) for ends in cells[0])
         count, share = first[0].copies, ar.fn.inverse(np.where(beyond > 0, beyond, 1))
@@ -66,7 +85,9 @@ def pair_terms(
             gap, count - 2 - n, between * share, above * share, ar
         )
         one, other = first[0].sources[ABOVE], second[0].sources[ABOVE]
-        return Estimate(*(weight * (one[k] * other[k])[:, 0] * (count * (count - 1)) for k in (0, 1)))
+        weight = weight * (count * (count - 1))
+        size = abs(one.size * other.value) + abs(one.value * other.size)
+        return Estimate(weight * (one.value * other.value)[:, 0], weight * size[:, 0] / 2)
     moves = []
     for low, high in cells:
         table: dict[Move, Array] = {}
@@ -97,7 +118,7 @@ def pair_terms(
             tables, zero = joint_law(blocks, (count := n[rows[0]], gap[rows].max()), ar, len(rows))
             if zero + count >= 0:
                 result[part][rows] = tables[BOTH, np.arange(len(rows)), zero + count, gap[rows]]
-    return result if signed else Estimate(result.value, result.value)
+    return Estimate(result.value, (result.size if signed else result.value) * (_source_error(first) + _source_error(second)))
 
 
 def likely_counts(snapshot: Snapshot, position: Array) -> Array:
@@ -116,7 +137,7 @@ def _of_points(
     found = []
     for part in (0, 1):
         one, other = (
-            [sum((abs(s[1]) if part else s[0] for s in steps.sources.values()), 0 * steps.plus) for steps in side]
+            [sum((abs(s.value) if part else s.value for s in steps.sources.values()), 0 * steps.plus) for steps in side]
             for side in (first, second)
         )
         totals = [sum(source.sum() * steps.copies for source, steps in zip(side, first)) for side in (one, other)]
@@ -124,7 +145,7 @@ def _of_points(
             (p * q).sum() * steps.copies for p, q, steps in zip(one, other, first) if steps.group.kind != "poisson"
         )
         found.append(snapshot.ar.zeros(1) + totals[0] * totals[1] + (own if part else -own))
-    return Estimate(*found)
+    return Estimate(found[0], found[1] * (_source_error(first) + _source_error(second)))
 
 
 def _ordered_pairs(
@@ -144,6 +165,7 @@ def _ordered_pairs(
         waiting.append((np.full(len(i), pair), left[i], right[j], n[i], m[j] - n[i] - 1))
         if pair + 1 == len(lower) or len(waiting) * (len(i) + 100) * snapshot.columns > _TERMS:
             (owner, left, right, n, gap), waiting = map(np.concatenate, zip(*waiting)), []
+            tick()
             if owner.size:
                 terms = pair_terms(snapshot, left, right, n, gap, moments, chosen)
                 owners, firsts = np.unique(owner, return_index=True)
@@ -170,9 +192,8 @@ def pair_density(
 def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
     """The law of the rod that has `rank` others below it."""
     ar, places, everyone = snapshot.ar, extended(positions, snapshot.ar), snapshot.gas.select(None)
-    below = [group for group in snapshot.groups if BELOW in group.sides]
-    if all(group.count is not None and len(group.sides) == 1 for group in below):
-        n = np.full(len(places), rank - sum(int(group.count) for group in below))
+    if (certain := started_below(snapshot.groups)) is not None:
+        n = np.full(len(places), rank - int(certain))
         return Estimate(*coefficients(snapshot.steps(points_of(snapshot, places, n), 0, everyone), n, ar)[:2])
     # The number of points below the anchor is random, so it is the second marker.
     total, most = ar.zeros(len(places)), -snapshot.count_range[0]

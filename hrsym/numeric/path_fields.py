@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from hrsym.kernels.enclosures import Scope, around
 from hrsym.kernels.evaluation import constant, evaluate, kernel_of
 from hrsym.kernels.kernel import Kernel, Values
 from hrsym.kernels.numbers import numbers_of
-from hrsym.kernels.tables import SPARE_DIGITS, Primitive, Table
+from hrsym.kernels.table_primitives import TablePrimitive
+from hrsym.kernels.tables import SPARE_DIGITS, Table
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.threads import exclusive
 from hrsym.numeric.outline import Outline
@@ -20,7 +21,7 @@ from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity, View, field, template
 from hrsym.symbolic.groups import AT_VELOCITY, Group, point
 from hrsym.symbolic.propagator import Path, tau
-from hrsym.symbols import z
+from hrsym.symbols import V, z
 
 _POINTS_PER_NODE = 0.2  # from which a table pays: it also spares the chances their nested integrals
 
@@ -31,8 +32,8 @@ class PathFields:
     def __init__(self, path: Path, clock: Expr, room: Expr, walls: bool, group: Group | None) -> None:
         self.path, self.clock, self.room, self.walls, self.group = path, clock, room, walls, group
         self.outline = Outline(path, float(clock), group.population.point_array[list(group.members)] if group else np.zeros(0))
-        self.generic, self._parameters = template(path)
-        self._prepared = cache(self._prepare)
+        self.generic, self.parameters = template(path)
+        self._prepared, self._kernel = cache(self._prepare), cache(self._new_kernel)
         self._tables: dict[tuple[int, int | None], Table] = {}
         self._primitive = cache(self._new_primitive)
         self._is_spread = "atom" not in (path.start.kind, path.motion.kind)
@@ -40,7 +41,7 @@ class PathFields:
     def _prepare(self, digits: int | None) -> tuple[View, Values]:
         with exclusive(), (ar := Arithmetic(digits)).working():
             view, kept = self.outline.view(float(self.room) if self.walls else math.inf, ar)
-            values = {symbol: constant(value, ar) for symbol, value in self._parameters.items()}
+            values = {symbol: constant(value, ar) for symbol, value in self.parameters.items()}
             values |= {symbol: ar.array(value)[()] for symbol, value in kept.items()}
             starts = ar.array(self.group.points) if digits and self.group else self.outline.points
             return view, values | {tau: ar.number(self.clock), box.room: ar.number(self.room), point: starts}
@@ -50,8 +51,11 @@ class PathFields:
         return self._prepared(ar.digits)[1]
 
     def kernel(self, ar: Arithmetic, *wanted: Quantity) -> Kernel:
+        return self._kernel(ar.digits, wanted)
+
+    def _new_kernel(self, digits: int | None, wanted: tuple[Quantity, ...]) -> Kernel:
         with exclusive():
-            return kernel_of(*(field(self.generic, quantity, self._prepared(ar.digits)[0]) for quantity in wanted))
+            return kernel_of(*(field(self.generic, quantity, self._prepared(digits)[0]) for quantity in wanted))
 
     @property
     def is_closed(self) -> bool:
@@ -65,15 +69,17 @@ class PathFields:
         for quantity in tabled:
             numbers, table = numbers_of(ar), self._table(quantity.moment, ar)
             route = table if quantity.kind == "source" else self._primitive(table, quantity)
-            found[quantity] = numbers.given_out(route(numbers.taken_in(given[z]), ar), ar)
-        for quantity in (quantity for quantity in wanted if quantity.kind != "source" and not ar.digits):
-            if self.kernel(ar, quantity).has_quadrature and np.any(np.isinf(found[quantity].size)):
+            with np.errstate(all="ignore"):
+                found[quantity] = numbers.given_out(route(numbers.taken_in(given[z]), ar), ar)
+        for quantity in (quantity for quantity in wanted if quantity.kind != "source"):
+            if self.kernel(ar, quantity).has_quadrature and not np.all(ar.finite(found[quantity].size)):
                 raise ModelError("the chance to end below a requested position diverges, or cannot be bounded")
         return [found[quantity] for quantity in wanted]
 
     def _is_tabled(self, quantity: Quantity, ar: Arithmetic) -> bool:
         plain = not quantity.derivative and (quantity.moment != AT_VELOCITY if quantity.kind == "source" else not quantity.moment)
-        return self._is_spread and plain and self.kernel(ar, quantity).has_quadrature
+        kernel = self.kernel(ar, quantity)
+        return ar.tabulating and self._is_spread and plain and kernel.has_quadrature and V not in kernel.symbols
 
     def _direct(self, quantity: Quantity, at: Array, ar: Arithmetic) -> Estimate:
         kernel, values = self.kernel(ar, quantity), self.values(ar)
@@ -92,11 +98,12 @@ class PathFields:
             for digits in range(ar.digits - SPARE_DIGITS, ar.digits + 1) if ar.digits else [None]:  # type: ignore[list-item]
                 if (power, digits) in self._tables:
                     return self._tables[power, digits]
-            table = Table(lambda at, fine: self._direct(source, at, fine), enclose, ar, _POINTS_PER_NODE, self.kinks)
+            function = partial(self._direct, source)
+            table = Table(function, enclose, ar, _POINTS_PER_NODE, self.kinks, pilot=function)
             return self._tables.setdefault((power, ar.digits), table)
 
-    def _new_primitive(self, source: Table, chance: Quantity) -> Primitive:
-        return Primitive(source, lambda at, ar: self._direct(chance, at, ar), 1 if chance.kind == "below" else -1)
+    def _new_primitive(self, source: Table, chance: Quantity) -> TablePrimitive:
+        return TablePrimitive(source, partial(self._direct, chance), 1 if chance.kind == "below" else -1)
 
     def folded(self, places: Array) -> Array:
         if self.room.is_infinite:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from hrsym.errors import ModelError
-from hrsym.kernels.arithmetic import ABSOLUTE, Arithmetic, Estimate
+from hrsym.kernels.arithmetic import ROUGH, Arithmetic, Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.threads import exclusive
 from hrsym.model.gas import Gas
@@ -19,6 +19,7 @@ from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Group, clock, group
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import V, z
 
+_Job = tuple[PathFields, dict[int, Quantity]]  # a path, and what it adds to each wanted quantity
 _QUADRATURE_EFFORT = 100
 _PEAK_SAMPLES = 60
 _PLAIN_ERROR = 300  # eps: what a chance may be off by without a word
@@ -36,9 +37,10 @@ class Steps:
     doubt: tuple[Array, Array]  # see `excess_error`
 
     def rows(self, index: Array) -> "Steps":
-        """The chances at some of the z."""
+        """At some of the z."""
         error, spread = self.doubt
-        return Steps(self.group, self.minus[index], self.stay[index], self.plus[index], {}, (error[index], spread[index]))
+        sources = {side: Estimate(value[index], size[index]) for side, (value, size) in self.sources.items()}
+        return Steps(self.group, self.minus[index], self.stay[index], self.plus[index], sources, (error[index], spread[index]))
 
     @property
     def copies(self) -> int:
@@ -74,7 +76,7 @@ class Snapshot:
     @cached_property
     def rough(self) -> "Snapshot":
         """The same in float64, for decisions that need no digits."""
-        return snapshot(self.gas, self.time, self.anchor, ABSOLUTE, self.without)
+        return snapshot(self.gas, self.time, self.anchor, ROUGH, self.without)
 
     @cached_property
     def count_range(self) -> tuple[float, float]:
@@ -123,6 +125,19 @@ class Snapshot:
         closed = all(one.is_closed for one in self._all_paths)
         return self.columns * (1 if closed else _QUADRATURE_EFFORT) * (1 + 4 * self.gas.in_box)
 
+    @cached_property
+    def _known_jobs(self) -> dict[tuple[Group, int, tuple[Quantity, ...]], list[_Job]]:
+        return {}
+
+    def _jobs(self, group: Group, side: int, wanted: tuple[Quantity, ...]) -> list[_Job]:
+        if (group, side, wanted) not in self._known_jobs:
+            jobs: dict[Path, dict[int, Quantity]] = {}
+            for k, quantity in enumerate(wanted):
+                for path, power in self.paths(group, side, quantity.moment):
+                    jobs.setdefault(path, {})[k] = quantity._replace(moment=power)
+            self._known_jobs[group, side, wanted] = [(self.of_path(group, path), job) for path, job in jobs.items()]
+        return self._known_jobs[group, side, wanted]
+
     def fields(
         self, group: Group, side: int, wanted: Sequence[Quantity], at: Array, velocity: Array = None
     ) -> list[Estimate]:
@@ -131,14 +146,10 @@ class Snapshot:
         given = {z: np.minimum(np.maximum(at, 0), self.room) if self.gas.in_box else at, V: velocity}
         if group.members:
             given = {symbol: None if value is None else value[:, None] for symbol, value in given.items()}
-        jobs: dict[Path, dict[int, Quantity]] = {}
-        for k, quantity in enumerate(wanted):
-            for path, power in self.paths(group, side, quantity.moment):
-                jobs.setdefault(path, {})[k] = quantity._replace(moment=power)
         shape = (len(at), len(group.members) or 1)
         found: list[Estimate | None] = [None] * len(wanted)
-        for path, job in jobs.items():
-            for k, new in zip(job, self.of_path(group, path)([*job.values()], given, self.ar)):
+        for fields, job in self._jobs(group, side, tuple(wanted)):
+            for k, new in zip(job, fields([*job.values()], given, self.ar)):
                 new = _as_table(new, shape, bool(group.members))
                 old = found[k]
                 found[k] = new if old is None else Estimate(old.value + new.value, abs(old.size) + abs(new.size))
@@ -191,11 +202,18 @@ class Snapshot:
             marks = self.landmarks[:: max(1, len(self.landmarks) // _PEAK_SAMPLES)]
             marks = np.r_[marks, (marks[1:] + marks[:-1]) / 2]
             order = 0 if moment == AT_VELOCITY else moment
-            total = np.zeros(len(marks))
-            for steps in self.rough.steps(marks, order, chosen):
-                total += sum(abs(source.size).sum(axis=1) for source in steps.sources.values()) * steps.copies
+            total, once = np.zeros(len(marks)), replace(self, ar=replace(ROUGH, tabulating=False))
+            for group, side in ((g, side) for g in self.groups if g.index in chosen for side in g.sides):
+                # An odd moment's terms may cancel. The even ones beside it bound their sizes.
+                wanted = [Quantity("source", k) for k in {order - order % 2, order + order % 2}] if self._has_moment(group, order + order % 2) else [Quantity("source", order)]
+                sources = [abs(found.value).sum(axis=1) for found in once.fields(group, side, wanted, marks)]
+                total += np.sqrt(sources[0]) * np.sqrt(sources[-1]) * group.copies
             self._peaks[moment, chosen] = float(total[np.isfinite(total)].max(initial=0))
         return self._peaks[moment, chosen]
+
+    @staticmethod
+    def _has_moment(group: Group, order: int) -> bool:
+        return not order or group.population.velocity.has_moment(order)
 
     def require_finite(self, values: Array) -> None:
         if not self.ar.finite(values).all():
@@ -204,7 +222,9 @@ class Snapshot:
 
 def _doubt(chances: list[tuple[int, Estimate]], group: Group) -> tuple[Array, Array]:
     """The chances' errors, each weighted by the chance of the other outcomes, and the same sum over the chances."""
-    error = spread = 0
+    error = spread = np.zeros(len(chances[0][1].value), int)
+    if all(chance.size is chance.value for _, chance in chances):
+        return error, spread
     for step, (value, size) in chances:
         others = [other.value for own, other in chances if own != step]
         for weight in [np.ones(value.shape, int)] if group.kind == "poisson" else others:
@@ -215,6 +235,8 @@ def _doubt(chances: list[tuple[int, Estimate]], group: Group) -> tuple[Array, Ar
 def excess_error(everyone: list[Steps]) -> Array:
     """How far the chances' relative error, in eps, exceeds plain rounding. Axis: z."""
     error, spread = (sum(steps.doubt[k] for steps in everyone) for k in (0, 1))
+    if not np.any(error):
+        return 0 * error
     return np.maximum(np.where(spread == 0, 0, error / np.where(spread == 0, 1, spread)) - _PLAIN_ERROR, 0)
 
 

@@ -44,7 +44,7 @@ def _over_z(
         inside = abs(points - root[owner, None]) >= gap[owner, None]
         return Estimate(*(np.where(inside & ar.finite(part), part, 0) for part in parts))
 
-    return integrate(on_panels, lo, hi, marks, replace(ar, noise=5000))
+    return integrate(on_panels, lo, hi, marks, replace(ar, noise=300))
 
 
 def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:
@@ -113,7 +113,7 @@ def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, cho
             for side, source in steps.sources.items():
                 law = edgeworth_density(((places - at) / a)[:, None] - mean - side, others, order, snapshot)
                 value += (law.value * source.value).sum(axis=1) * steps.copies / a
-                size += abs(law.size * source.size).sum(axis=1) * steps.copies / a
+                size += (abs(law.size * source.value) + abs(law.value * source.size)).sum(axis=1) * steps.copies / a
         return Estimate(value, size)
 
     return _over_z(snapshot, integrand, positions, root, width, 0 * width)

@@ -11,7 +11,7 @@ from hrsym.kernels.nodes import Sum
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.symbolic.generating import Factor, factors, observed_weight, product
-from hrsym.symbolic.groups import BELOW, groups
+from hrsym.symbolic.groups import groups, started_below
 from hrsym.symbols import n, s, z
 
 _WRITTEN_OUT = 8  # more distinct points than this are summed over roots of unity
@@ -154,12 +154,11 @@ def density(gas: Gas, position: Expr, time: Expr, moment: int, chosen: tuple[int
 
 def rod_density(gas: Gas, rank: Expr, position: Expr, time: Expr) -> Expr:
     """The law of the rod with `rank` others below it: one term of the density's sum."""
-    below = [group for group in groups(gas, gas.anchor) if BELOW in group.sides]
-    if any(group.count is None or len(group.sides) > 1 for group in below):
+    if (started := started_below(groups(gas, gas.anchor))) is None:
         raise ModelError(
             f"a random number of points lies below the anchor {gas.anchor}: give numbers, or anchor at -oo"
         )
-    count = rank - sum(group.count for group in below)
+    count = rank - started
     laws = observed_laws(factors(gas, time, gas.anchor, 0, modes=True), gas.select(None))
     return rod_term(
         gas, sp.Add(*(law.inside(count) if len(laws) == 1 else law(count) for law in laws)), count, position

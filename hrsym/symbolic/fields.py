@@ -69,6 +69,7 @@ def template(path: Path) -> tuple[Path, dict[Expr, Expr]]:
 
     def generic(piece: Piece, label: str) -> Piece:
         used = {"atom": ("loc",), "normal": ("loc", "scale", "lo", "hi")}.get(piece.kind, ("lo", "hi"))
+        used = () if piece.singular else used  # a kernel must see that the shape is singular just at its ends
         changes = {}
         for name in ("weight", *used):
             value = getattr(piece, name)

@@ -76,6 +76,13 @@ def _below(population: Population, anchor: Expr) -> np.ndarray:
         raise ModelError(f"cannot tell which points lie below the anchor {anchor}: give their symbols a sign") from None
 
 
+def started_below(everyone: tuple[Group, ...]) -> Expr:
+    """The number of points that start below the anchor, or None if it is random."""
+    below = [group for group in everyone if BELOW in group.sides]
+    is_random = any(group.count is None or len(group.sides) > 1 for group in below)
+    return None if is_random else sp.Add(*(group.count for group in below))
+
+
 def clock(gas: Gas, time: Expr) -> Expr:
     """The propagator's τ. At t = 0 nothing moves, so any value serves."""
     return sp.S.One if time == 0 else time if gas.is_ballistic else sp.sqrt(time)

@@ -67,7 +67,7 @@ class Path:
             form = self._over_starts if self._prefers_starts else self._over_speeds
             return closed(form(hi, power, -1) if lo.is_infinite else form(lo, power, 1))
         origins = [end - tau * u for end in (lo, hi)]
-        share = readable(start.integral(lo=x, hi=z)).xreplace(dict(zip((x, z), origins)))
+        share = closed(start.integral(lo=x, hi=z)).xreplace(dict(zip((x, z), origins)))
         over_speeds = motion.integral(u**power * share, _reaching(lo, start.hi), _reaching(hi, start.lo))
         above, below = ([readable(self._over_speeds(end, power, side), side) for end in (lo, hi)] for side in (1, -1))
         if any(form.has(sp.Integral) for form in above):

@@ -1,9 +1,11 @@
 """Values from plain mpmath sums and quadrature, asked for in float64 and at their full digits."""
 
 import json
+import re
 from functools import partial
 from pathlib import Path
 
+import flint
 import pytest
 import sympy as sp
 
@@ -14,15 +16,27 @@ from oracles import relative
 
 CASES = json.loads(Path(__file__).with_name("reference_values.json").read_text())
 
+CERTIFIED = [case for case in CASES if not re.search("euler|pair_density|cumulant", case["call"])]
+
+
+def answer(case, **options):
+    names = {name: getattr(sp, name) for name in ("oo", "pi", "exp", "sqrt", "Abs")} | {"x": x, "v": v}
+    names |= {name: getattr(hr, name) for name in hr.__all__ if name[0].isupper()}
+    names |= {name: partial(getattr(hr, name), **options) for name in ("density", "rod_density", "pair_density", "tracer")}
+    return eval(case["call"], names | {"gas": eval(case["gas"], names)})
+
+
+@pytest.mark.parametrize("case", CERTIFIED, ids=[f"{CASES.index(case)}-{case['topic']}" for case in CERTIFIED])
+def test_reference_value_lies_in_its_certified_ball(case):
+    """The ball has two digits fewer than the value, whose last is rounded."""
+    ball = answer(case, digits=case["digits"] - 2, certified=True)
+    with flint.ctx.workdps(80):
+        assert ball.contains(flint.arb(case["value"]))
+        assert ball.rad() < abs(ball) * flint.arb(10) ** (2 - case["digits"])
+
 
 @pytest.mark.parametrize("case", CASES, ids=[f"{k}-{case['topic']}" for k, case in enumerate(CASES)])
 @pytest.mark.parametrize("precise", [False, True])
 def test_reference_value(case, precise):
-    names = {name: getattr(sp, name) for name in ("oo", "pi", "exp", "sqrt", "Abs")} | {"x": x, "v": v}
-    names |= {name: getattr(hr, name) for name in hr.__all__ if name[0].isupper()}
     digits = case["digits"] if precise else None
-    names |= {
-        name: partial(getattr(hr, name), digits=digits) for name in ("density", "rod_density", "pair_density", "tracer")
-    }
-    names["gas"] = eval(case["gas"], names)
-    assert relative(eval(case["call"], names), case["value"]) < (10.0 ** (1 - digits) if precise else 1e-11)
+    assert relative(answer(case, digits=digits), case["value"]) < (10.0 ** (1 - digits) if precise else 1e-11)

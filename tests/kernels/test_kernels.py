@@ -8,7 +8,7 @@ from scipy import special
 
 import hrsym as hr
 from hrsym.kernels.arithmetic import FLOAT
-from hrsym.kernels.codegen import Program
+from hrsym.kernels.evaluation import kernel_of
 from hrsym.machine import elementary
 from hrsym.symbols import V, X, v, x
 
@@ -35,7 +35,7 @@ def test_vectorised_elementary_functions():
 )
 def test_a_program_broadcasts_as_numpy_does(shapes):
     first, second = (np.random.default_rng(1).uniform(0, 2, shape[::-1]).T for shape in shapes)
-    found = Program([sp.exp(-(X**4)) * sp.erfc(X - V), V], [X, V])([first, second], FLOAT)
+    found = [part.value for part in kernel_of(sp.exp(-(X**4)) * sp.erfc(X - V), V)({X: first, V: second}, FLOAT)]
     np.testing.assert_allclose(found[0], np.exp(-(first**4)) * special.erfc(first - second), rtol=1e-13)
     assert (found[1] == second).all()
 

@@ -25,8 +25,8 @@ EVERY_ENGINE = (
     "hr.density(hr.Gas(hr.Annealed(9, hr.Normal(0, 9 * {0}), hr.Maxwell({0})), a=0.3), 1, 1, method='navier-stokes')"
 )
 SMALL = (
-    "from hrsym.kernels.codegen import Program; from hrsym.kernels.arithmetic import FLOAT; import sympy as sp; "
-    "x = hr.symbols.x; assert np.allclose(Program([sp.exp(x)], [x])([np.ones(10**5)], FLOAT)[0], np.e)"
+    "from hrsym.kernels.evaluation import evaluate; from hrsym.kernels.arithmetic import FLOAT; import sympy as sp; "
+    "x = hr.symbols.x; assert np.allclose(evaluate(sp.exp(x), {x: np.ones(10**5)}, FLOAT).value, np.e)"
 )
 
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from hrsym.api.densities import density, phase_space, rod_density
 from hrsym.api.formulas import generating_function, series
-from hrsym.kernels.nodes import Integral, Inverse, Near, Sum
+from hrsym.kernels.nodes import Integral, Inverse, Sum
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Maxwell, Normal, Uniform
@@ -94,7 +94,7 @@ def _mapping() -> Iterator[Claim]:
         meanings={mu: sp.Lambda(x, 2 * x)},
         in_floats=True,
     )
-    total = Integral(density(_cloud(), y, t, moment=2) * Near(y / 3), (y, -sp.oo, sp.oo))
+    total = Integral(density(_cloud(), y, t, moment=2), (y, -sp.oo, sp.oo))
     yield Claim("def:q_alpha", "Q₂ is conserved", N * T, total, in_floats=True)
 
 

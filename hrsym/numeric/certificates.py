@@ -1,0 +1,249 @@
+"""Exact results as Arb balls that provably hold them: rounding, quadrature and truncation are all in the radius.
+
+The fields are the kernels' formulas, evaluated with every step proved. G is multiplied out as a polynomial of balls.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from flint import arb, arb_poly
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import Arithmetic
+from hrsym.kernels.closed_forms import closed
+from hrsym.kernels.evaluation import kernel_of
+from hrsym.kernels.numbers import BALLS
+from hrsym.kernels.suprema import supremum
+from hrsym.kernels.types import Array, Expr
+from hrsym.limits import within
+from hrsym.machine.progress import progress, tick
+from hrsym.model.pieces import u
+from hrsym.numeric import lattice
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic import box
+from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, View, field, has_modes
+from hrsym.symbolic.groups import ABOVE, BELOW, Group, clock, point
+from hrsym.symbolic.propagator import Path, tau
+from hrsym.symbols import x, z
+
+_TILTS = 2.0 ** np.arange(-16, 11, 0.5)  # tried in Chernoff's bound
+_MODES_FROM = 0.05  # the spread of the flight over the box's length, from which modes converge well
+_TERMS_AT_ONCE = 32
+
+
+def certified(compute: Callable[[Arithmetic], Any], digits: int) -> Any:
+    """The ball of `compute`, at a precision that gives it these digits. One around zero is as tight as twice those."""
+    before = arb(0)
+    with progress("hrsym"):
+        for working in (digits + 10, 2 * digits + 30, 4 * digits + 100):
+            with (ar := Arithmetic(working, proving=True)).working():
+                ball, allowed = compute(ar), arb(10) ** -digits / 2
+                if not ball.is_finite():
+                    break
+                if ball.rad() * 10 <= abs(ball.mid()) * allowed:
+                    return ball * arb(1, allowed)
+                if ball.contains(0) and ball.rad() < before * allowed:
+                    return ball
+                before = ball.rad()
+    raise ModelError(
+        "no proof of this value was found: it lies on a jump, or a law has a special function, a nested integral or a "
+        "slow tail in a box. Ask without certified="
+    )
+
+
+class _Chances(NamedTuple):
+    """One group's balls at one z. Each is an array over its quenched points."""
+
+    group: Group
+    steps: dict[int, Array]
+    sources: dict[int, Array]
+
+
+class _Product(NamedTuple):
+    """A factor of G from s^lowest up, the same with one point observed, and the weight that truncation left out."""
+
+    plain: Any
+    marked: Any
+    lowest: int
+    dropped: Any
+
+    def __mul__(self, other: Any) -> "_Product":  # type: ignore[override]
+        marked = self.marked * other.plain + self.plain * other.marked
+        return _Product(self.plain * other.plain, marked, self.lowest + other.lowest, self.dropped + other.dropped)
+
+
+def _poisson(rate: Any, reach: int) -> tuple[list[Any], Any]:
+    """The chances of 0 to reach, and a bound on the rest: a geometric series."""
+    chances = [(-rate).exp()]
+    for k in range(1, reach + 2):
+        chances.append(chances[-1] * rate / k)
+    return chances[:-1], abs(chances[-1]) / (1 - abs(rate) / (reach + 2))
+
+
+def _factor(one: _Chances, n: int, depth: float) -> _Product:
+    (minus, stay, plus), count = (one.steps[step] for step in (-1, 0, 1)), one.group.copies
+    below, above = (one.sources.get(side, 0 * stay) for side in (BELOW, ABOVE))
+    if one.group.kind == "poisson":
+        rates = [float(rate[0]) for rate in (minus, plus)]
+        reaches = [math.ceil(rate + abs(n) + max(rates) + math.sqrt(4 * depth * max(rates)) + depth) if rate else 0 for rate in rates]
+        within("terms of a certificate", sum(reaches), "ask without certified=")
+        (falls, fewer), (rises, more) = _poisson(minus[0], reaches[0]), _poisson(plus[0], reaches[1])
+        plain = arb_poly(falls[::-1]) * arb_poly(rises)
+        return _Product(plain * arb_poly([0, 1]), plain * arb_poly([below[0], above[0]]), -len(falls), fewer + more)
+    within("terms of a certificate", count, "ask without certified=")
+    skip, end = (0 if BELOW in one.group.sides else 1), (3 if ABOVE in one.group.sides else 2)
+    parts = []
+    for k in range(len(stay)):
+        step, source = arb_poly([minus[k], stay[k], plus[k]][skip:end]), arb_poly([below[k], above[k]][skip:])
+        others = step ** (count - 1)
+        parts.append(_Product(others * step, others * source * count, (skip - 1) * count, arb(0)))
+    while len(parts) > 1:
+        parts = [reduce(_Product.__mul__, parts[k : k + 2]) for k in range(0, len(parts), 2)]
+    return parts[0]
+
+
+def _coefficient(everyone: list[_Chances], n: int, plain: bool, depth: float) -> Any:
+    """The coefficient of sⁿ in G, or in W·G."""
+    if not everyone:
+        return arb(n == 0)
+    (first, *others), count = everyone, everyone[0].group.copies - (not plain)
+    if not others and first.group.kind == "annealed" and tuple(first.group.sides) == (ABOVE,):
+        if not 0 <= n <= count:
+            return arb(0)
+        weight = arb.bin_uiui(count, n) * _whole_power(first.steps[1][0], n) * _whole_power(first.steps[0][0], count - n)
+        return weight if plain else weight * first.sources[ABOVE][0] * (count + 1)
+    whole = reduce(_Product.__mul__, (_factor(one, n, depth) for one in everyone))
+    weight = arb(1) if plain else sum(abs(source).sum() * one.group.copies for one in everyone for source in one.sources.values())
+    found = (whole.plain if plain else whole.marked)[n - whole.lowest] if n >= whole.lowest else arb(0)
+    return found + arb(0, 1) * whole.dropped * weight
+
+
+def _whole_power(base: Any, exponent: int) -> Any:
+    return arb(0, 1) * base.abs_upper() ** exponent if exponent and base.contains(0) else base**exponent if exponent else arb(1)
+
+
+def _chernoff(everyone: list[_Chances], n: int, direction: int) -> Any:
+    """A bound on Σ_m P(count ≥ m) for m from n up, or on its mirror image."""
+    rise = BALLS.exp(BALLS.exactly(direction * _TILTS))
+    bounds = rise**-n / (1 - rise**-direction)
+    for one in everyone:
+        minus, stay, plus = (one.steps[step] for step in (-1, 0, 1))
+        if one.group.kind == "poisson":
+            bounds = bounds * BALLS.exp(minus[0] * (1 / rise - 1) + plus[0] * (rise - 1))
+        else:
+            bounds = bounds * (minus / rise[:, None] + stay + plus * rise[:, None]).prod(axis=1) ** one.group.copies
+    return min((bound.abs_upper() for bound in bounds if bound.is_finite()), default=arb("inf"))
+
+
+class Proof:
+    """The certified results of one snapshot, whose arithmetic is a proving one."""
+
+    def __init__(self, snapshot: Snapshot, moment: int = 0, chosen: Sequence[int] = ()) -> None:
+        self.snapshot, self.gas, self.ar, self.moment, self.chosen = snapshot, snapshot.gas, snapshot.ar, moment, chosen
+
+    def _ball(self, number: Expr) -> Any:
+        return kernel_of(closed(number)).run({}, self.ar)[0].value[()]
+
+    def _field(self, group: Group, side: int, quantity: Quantity, at: Array) -> Array:
+        total = BALLS.zeros((len(at), len(group.members) or 1)).value
+        for path, power in self.snapshot.paths(group, side, quantity.moment):
+            fields = self.snapshot.of_path(group, path)
+            view = View("none", fields.outline.over_starts)
+            if fields.walls:
+                spread = has_modes(path) and float(path.motion.scale * fields.clock / fields.room) > _MODES_FROM
+                view = view._replace(walls="modes" if spread else "images")
+            endless = {box.first: sp.S.One if view.walls == "modes" else -sp.oo, box.last: sp.oo}
+            kernel = kernel_of(field(fields.generic, quantity._replace(moment=power), view).xreplace(endless))
+            numbers = fields.parameters | {tau: fields.clock, box.room: fields.room}
+            values = {symbol: self._ball(numbers[symbol]) for symbol in kernel.symbols if symbol in numbers}
+            values |= {z: at[:, None], point: np.array([self._ball(start) for start in group.points], object)}
+            total = total + kernel.run(values, self.ar)[0].value
+        return total
+
+    def _chances(self, places: list[Expr], with_sources: bool = True) -> list[list[_Chances]]:
+        """For each z, those of every group."""
+        at, tables = np.array([self._ball(place) for place in places], object), []
+        for group in self.snapshot.groups:
+            steps = dict.fromkeys((-1, 0, 1), BALLS.zeros((len(at), len(group.members) or 1)).value)
+            for side, (step, quantity) in ((s, pair) for s in group.sides for pair in ((s + 1, BELOW_Z), (s, ABOVE_Z))):
+                if step or group.kind != "poisson":
+                    steps[step] = steps[step] + self._field(group, side, quantity, at)
+            sides = group.sides if with_sources and group.index in self.chosen else ()
+            tables.append((group, steps, {side: self._field(group, side, Quantity("source", self.moment), at) for side in sides}))
+        return [
+            [_Chances(group, *({key: table[row] for key, table in part.items()} for part in parts)) for group, *parts in tables]
+            for row in range(len(at))
+        ]
+
+    def chance(self, place: Expr, n: int) -> Any:
+        """That the count at z is n."""
+        return _coefficient(self._chances([place])[0], n, True, self.ar.depth)
+
+    def _point_of(self, position: Expr, n: int) -> Expr:
+        return position - self.gas.offset - self.gas.a * n
+
+    def terms(self, position: Expr, counts: Sequence[int]) -> Any:
+        """The density at X of the rods with these counts."""
+        inside = [n for n in counts if not self.gas.in_box or 0 <= self._point_of(position, n) < self.gas.room]
+        total = arb(0)
+        for first in range(0, len(inside), _TERMS_AT_ONCE):
+            some = inside[first : first + _TERMS_AT_ONCE]
+            for n, everyone in zip(some, self._chances([self._point_of(position, n) for n in some])):
+                tick()
+                total += _coefficient(everyone, n, False, self.ar.depth)
+            if not total.is_finite():
+                break
+        return total
+
+    def density(self, position: Expr) -> Any:
+        if self.gas.a == 0:
+            inside = not self.gas.in_box or 0 <= position < self.gas.room
+            everyone = self._chances([position])[0] if inside else []
+            return sum((source.sum() * one.group.copies for one in everyone for source in one.sources.values()), arb(0))
+        places = np.array([float(position)])
+        (least,), (most,) = (end.tolist() for end in lattice.possible(self.snapshot, places))
+        (lo,), (hi,), _ = (end.tolist() for end in lattice.window(self.snapshot, places, False))
+        total = self.terms(position, range(lo, hi + 1))
+        while total.is_finite():
+            left_out = sum((self._beyond(position, edge, side) for edge, end, side in ((lo, least, -1), (hi, most, 1)) if edge != end), arb(0))
+            if left_out <= abs(total.mid()) * arb(-self.ar.depth).exp() + total.rad() or hi < lo:
+                return total + arb(0, 1) * left_out
+            if most - least > 2**40 and (not left_out.is_finite() or hi - lo > 10**5):
+                return arb("nan")
+            wider = max(least, lo - (hi - lo) // 4 - 8), min(most, hi + (hi - lo) // 4 + 8)
+            total += self.terms(position, [*range(wider[0], lo), *range(hi + 1, wider[1] + 1)])
+            lo, hi = wider
+        return total
+
+    def _beyond(self, position: Expr, edge: int, direction: int) -> Any:
+        """A bound on the terms past an edge of the window.
+
+        The count rises with z, and a later term has a lower z. So its chance is below that of the edge's count passing n.
+        """
+        place = self._point_of(position, edge)
+        everyone = self._chances([min(max(place, 0), self.gas.room) if self.gas.in_box else place], False)[0]
+        return self._highest_source * _chernoff(everyone, edge + (direction > 0), direction)
+
+    @cached_property
+    def _highest_source(self) -> Any:
+        total = arb(0)
+        for group in (group for group in self.snapshot.groups if group.index in self.chosen):
+            for path, power in (pair for side in group.sides for pair in self.snapshot.paths(group, side, self.moment)):
+                total += self._highest(path, power, group) * (len(group.members) or group.copies)
+        return total
+
+    def _highest(self, path: Path, power: int, group: Group) -> Any:
+        """A convolution is below the top of one law times the weight of the other. Walls fold two points onto one."""
+        start, motion, bounds = path.start, path.motion, [arb("inf")]
+        if start.kind != "atom" and not motion.depends_on_x:
+            even = sp.Add(*(motion.integral(u**k) for k in {power - power % 2, power + power % 2}))
+            bounds.append(supremum(start.pdf(u), u, start.lo, start.hi, {}, self.ar) * abs(self._ball(even)) * (1 + self.gas.in_box))
+        if motion.kind != "atom" and group.count is not None and not self.gas.in_box and not any(e.has(x) for e in motion.ends):
+            starts = (group.points[0], group.points[-1]) if group.members else start.ends * 2 if start.kind == "atom" else (start.lo, start.hi)
+            top = supremum(u**power * motion.pdf(u), u, motion.lo, motion.hi, {x: starts}, self.ar)
+            bounds.append(top * abs(self._ball(start.weight if start.kind == "atom" else start.integral()) / self._ball(clock(self.gas, self.snapshot.time))))
+        return min((bound.abs_upper() for bound in bounds if bound.is_finite()), default=arb("inf"))
