@@ -5,7 +5,7 @@ from functools import lru_cache
 import sympy as sp
 
 from hrsym.kernels.nodes import NESTED, Forms, Integral, erfc
-from hrsym.kernels.switches import singular_bases
+from hrsym.kernels.switches import factored, singular_bases
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
 
@@ -58,7 +58,7 @@ def _divergence(integral: Expr) -> Expr:
         return sp.false
     curvature = exponent.diff(y, 2)
     growth = [curvature if curvature != 0 else exponent.diff(y) * sp.sign(end) for end in ends if end.is_infinite]
-    return sp.Or(*(sp.false if rate.is_negative or sp.factor(rate).is_negative else rate >= 0 for rate in growth))
+    return sp.Or(*(sp.false if rate.is_negative or factored(rate).is_negative else rate >= 0 for rate in growth))
 
 
 def _may_cancel(form: Expr) -> bool:
@@ -111,9 +111,9 @@ def _of_exponential(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Exp
 
 def _of_gaussian(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:
     """Complete the square, then lower each power by parts until only the error function is left."""
-    variance = sp.factor(-1 / exponent.diff(y, 2))
-    centre = sp.factor(exponent.diff(y).xreplace({y: 0}) * variance)
-    peak = sp.factor(exponent.xreplace({y: centre}))
+    variance = factored(-1 / exponent.diff(y, 2))
+    centre = factored(exponent.diff(y).xreplace({y: 0}) * variance)
+    peak = factored(exponent.xreplace({y: centre}))
     taylor = [p.xreplace({y: centre}) / sp.factorial(k) for k, p in enumerate(_derivatives(polynomial, y))]
     edge = sp.S.Zero
     for k in range(len(taylor) - 1, 0, -1):

@@ -75,6 +75,7 @@ class _Term(NamedTuple):
     value: str
     relative: float = 0.0
     absolute: str | None = None
+    saturates: bool = False  # whether an infinite value means that the true one is beyond the floats
 
 
 class Program:
@@ -125,12 +126,12 @@ class Program:
         if op in ("negate", "abs"):
             return inputs[0]._replace(value=self._let(f"-{names[0]}" if op == "negate" else f"abs({names[0]})"))
         if op == "add":
-            return _Term(self._let(" + ".join(names)), _ROUNDING, self._let_error(*map(self._error, inputs)))
+            return _Term(self._let(" + ".join(names)), _ROUNDING, self._let_error(*map(self._error, inputs)), any(term.saturates for term in inputs))
         if op in ("min", "max"):
             return self._extreme(op, *inputs)
         if op in _ERRORS:
             value = self._let(f"{op}({names[0]})")
-            return _Term(value, 2.0, self._let_error(_ERRORS[op].format(v=value, a=names[0], e=self._error(inputs[0]))))
+            return _Term(value, 2.0, self._let_error(_ERRORS[op].format(v=value, a=names[0], e=self._error(inputs[0]))), op in ("exp", "expm1", "cosh", "sinh"))
         return getattr(self, f"_{op}")(gate, *inputs)  # type: ignore[no-any-return]
 
     def _number(self, number: Expr) -> _Term:
@@ -189,7 +190,10 @@ class Program:
         elif a.absolute:
             reach = self._let_error(f"abs({a.value}) + {a.absolute} * {_EPS} + {_TINY}")
             parts.append(f"{max(p, 1.0)} * {a.absolute} * {_power_text(str(reach), exponent - 1)}")
-        return _Term(value, relative, self._let_error(*parts))
+        error = self._let_error(*parts)
+        if a.saturates and p <= -1:  # as in a Fermi function's tail
+            error = self._let_error(f"where(abs({a.value}) > 1e300, {_TINY}, {error})")
+        return _Term(value, relative, error, a.saturates and p >= 1)
 
     def _raise(self, gate: Gate, base: _Term, exponent: _Term) -> _Term:
         value, reach = self._let(f"power({base.value}, {exponent.value})"), f"(abs({base.value}) + {_TINY})"

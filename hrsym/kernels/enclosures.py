@@ -31,6 +31,7 @@ class Scope(NamedTuple):
 
     variable: Expr
     ar: Arithmetic
+    continued: bool = False  # whether every switch keeps the branch of the panel's centre, which is no proof
 
     @property
     def depth(self) -> float:
@@ -272,7 +273,7 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
     depth, values = scope.depth, list[Any]()
 
     def settled(gate: Gate) -> bool:
-        return scope.variable is not None and linear_branches(gate.expr, scope.variable) is not None
+        return scope.continued or (scope.variable is not None and linear_branches(gate.expr, scope.variable) is not None)
 
     def selection(gate: Gate, *inputs: Any) -> Truth:
         """Whether a choice takes its first branch."""

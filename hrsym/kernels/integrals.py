@@ -109,7 +109,7 @@ class Integral:
         panels = panels.where(panels.kind != pn.INNERMOST)
         owner, log_width = layout.stretches.owner[panels.stretch], np.log(panels.b - panels.a)
         w = pn.variable_on(panels.a, panels.b, disc=1.0)
-        thin, thick = (layout.enclose_on(panels.stretch, w, given) for given in (layout.boxes, boxes))
+        thin, thick = (layout.enclose_on(panels.stretch, w, given, continued=True) for given in (layout.boxes, boxes))
         tops = [np.minimum(f[:, MOST], np.where(is_thin_, f[:, FARTHEST], np.inf)) + log_width for f, is_thin_ in ((thin, True), (thick, False))]
         tops[1] = np.minimum(tops[1], thick[:, FARTHEST] + log_width)
         most_at_centre, most = (log_sums(top, owner, count) for top in tops)

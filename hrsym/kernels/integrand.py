@@ -199,12 +199,12 @@ class Layout:
             found.append((self.integrand.chart(family // 2 - 1, family % 2 * 2 - 1), index, np.ones(len(index), int)))
         return [one for one in found if len(one[1])]
 
-    def enclose_on(self, stretch: Array, w: Array, boxes: Boxes) -> Array:
+    def enclose_on(self, stretch: Array, w: Array, boxes: Boxes, continued: bool = False) -> Array:
         found = np.empty((len(stretch), 8))
         for kernel, index, sign in self._by_chart(stretch):
             variable = np.where(sign[:, None] > 0, w[index], iv.negated(w[index]))
             given = picked(boxes, self.stretches.owner[stretch[index]]) | {self.integrand.y: variable}
-            found[index] = kernel.enclose(given, self.scope)[0]
+            found[index] = kernel.enclose(given, self.scope._replace(continued=continued))[0]
         return found
 
     def _enclose(self, stretch: Array, a: Array, b: Array) -> Array:

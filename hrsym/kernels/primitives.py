@@ -157,7 +157,7 @@ class Primitives:
                     size = size * np.fmax(abs(w_size / w), 1).clip(1, 1e300)
                 total = Estimate(total.value + (value if k else -value), total.size + size)
             found.value[rows], found.size[rows] = total
-            missing[rows] = has_cancelled(total, ar, 10 if ar.thorough else 1e6)
+            missing[rows] = has_cancelled(total, ar, 1 if ar.thorough else 1e6)
         return found, missing
 
     def _tabulated(self, base: Expr, plan: _Plan, values: Values, count: int, ar: Arithmetic) -> Antiderivative | Table:

@@ -58,6 +58,12 @@ def breakpoints(e: Expr, y: Expr) -> set[Expr]:
     return found
 
 
+def factored(e: Expr) -> Expr:
+    """With functions as atoms. SymPy would take exp(10⁹·y) for a polynomial of that degree in exp(y)."""
+    slots = {node: sp.Dummy(real=True) for node in sorted(e.atoms(sp.Function, sp.Integral), key=sp.default_sort_key)}
+    return sp.factor(e.xreplace(slots)).xreplace({slot: node for node, slot in slots.items()})
+
+
 def collected(e: Expr, y: Expr) -> Expr:
     """Each linear sum with y written once, since an enclosure of y − y is as wide as two of y."""
 
@@ -66,7 +72,7 @@ def collected(e: Expr, y: Expr) -> Expr:
             return False
         return linear_branches(node, y) == {node}
 
-    return e.xreplace({node: sp.factor(node.diff(y)) * y + node.xreplace({y: sp.S.Zero}) for node in e.atoms(sp.Add) if repeats(node)})
+    return e.xreplace({node: factored(node.diff(y)) * y + node.xreplace({y: sp.S.Zero}) for node in e.atoms(sp.Add) if repeats(node)})
 
 
 def tidied(place: Expr) -> Expr:

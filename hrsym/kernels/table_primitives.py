@@ -70,4 +70,4 @@ class TablePrimitive:
             steps = self._between(panel, nodes[:: self.sign][:-1], nodes[:: self.sign][1:])
             values = Estimate(*(np.cumsum(np.r_[[start], part])[:: self.sign] for start, part in zip(reached[ends(panel)[0]], steps)))
             reached[ends(panel)[1]] = Estimate(values.value[last], values.size[last])
-            self._known[panel] = _Known(nodes, values, None if self.slope.ar.digits else self.slope.fitted(panel.lo, panel.hi, values))
+            self._known[panel] = _Known(nodes, values, None if self.slope.ar.digits else self.slope.fitted(panel.lo, panel.hi, values, magnified=1.5))

@@ -27,7 +27,8 @@ Function = Callable[[Array, Arithmetic], Estimate]  # on floats or balls
 _GUARD_DISC = 1.25  # in half-widths
 _TAME = 100.0  # e-folds. A bump too narrow for the nodes to see is higher than this on the disc.
 _LOG_RANGE, _PLAIN_RANGE = 40.0, 4.0  # e-folds that a panel's values may span, with and without the logarithm
-_LEBESGUE = 4.0  # the most by which interpolation magnifies the nodes' errors
+_NOISY = 2.5  # e-folds
+_LEBESGUE = 3.5  # the most by which interpolation magnifies the nodes' errors
 _MOST_ROUNDS, _BLOCK = 12, 64
 SPARE_DIGITS = 8  # a table also serves this many more working digits than its own, with its own error
 
@@ -156,7 +157,8 @@ class Table:
         fits = (self.fitted(*row) for row in zip(lo.tolist(), hi.tolist(), map(Estimate, value, size)))
         return [panel for panel in fits if panel]
 
-    def fitted(self, lo: float, hi: float, found: Estimate) -> Panel | None:
+    def fitted(self, lo: float, hi: float, found: Estimate, magnified: float = _LEBESGUE) -> Panel | None:
+        """The panel through these values at its nodes, if they resolve it. Errors that vary smoothly are not magnified."""
         numbers, matrix = self.numbers, _chebyshev(self.degree, self.ar.digits)[1]
         logs, errors, values = numbers.log_abs(found.value), numbers.log_error(found), numbers.centres(found.value)
         one_sign = ((values > 0).all() or (values < 0).all()) and (errors < logs - self.ar.depth / 2).all()
@@ -169,11 +171,14 @@ class Table:
         for data, unit in routes:
             series = (numbers.log(data) if unit != 0 else data) @ matrix
             noise, scale = ((errors - logs).max(), 0.0) if unit != 0 else (errors.max(), logs.max())
+            usual = np.median(errors - logs if unit != 0 else errors)
+            if noise > max(usual + _NOISY, scale + tolerance + _NOISY):  # one poor node would spoil the whole panel
+                return None
             sizes = numbers.log_abs(series)
             if sizes[-4:].max() <= max(scale + tolerance, noise - 2):
                 error = np.logaddexp(sizes[-4:].max(), max(noise, sizes.max() + math.log(EPS) * (not self.ar.digits) - 1e9 * bool(self.ar.digits)))
                 slope = np.logaddexp.reduce(sizes[1:] + 2 * np.log(np.arange(1, self.degree + 1))) - math.log((hi - lo) / 2)
-                return Panel(lo, hi, self._kept(series), unit, error + math.log(_LEBESGUE), slope)
+                return Panel(lo, hi, self._kept(series), unit, error + math.log(magnified), slope)
         return None
 
     def _kept(self, series: Array) -> Any:

@@ -49,6 +49,13 @@ def width(piece: Piece) -> float:
     return min(length, _gaussian(piece)[1]) if piece.kind == "normal" else length
 
 
+def bulk(piece: Piece) -> Array:
+    """The ends of the stretch that holds most of an integrable piece's weight."""
+    if piece.kind == "curve":
+        return survey.resolved(piece.shape, u, piece.lo, piece.hi).quantiles(np.array([0.16, 0.84]))
+    return np.array(reach(piece, 0.5))
+
+
 def finest(piece: Piece) -> float:
     """The distance over which the density is analytic, away from its ends."""
     if piece.kind != "curve":

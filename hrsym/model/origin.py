@@ -10,7 +10,7 @@ import sympy as sp
 
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.landmarks import landmarks
+from hrsym.model.landmarks import bulk
 from hrsym.model.laws import BaseLaw, is_integrable
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
@@ -58,7 +58,7 @@ def centred(gas: Gas) -> tuple[Gas, Expr]:
     places = [[float(gas.anchor)] if gas.anchor.is_finite else []]
     for population in gas.populations:
         finite = (piece for piece in population.starts if is_integrable(piece))
-        places += [population.point_array, *(np.quantile(landmarks(piece), [0.4, 0.6]) for piece in finite)]
+        places += [population.point_array, *(bulk(piece) for piece in finite)]
     known = np.concatenate(places)
     if not known.size or abs(middle := float(np.median(known))) <= _FAR * np.ptp(known):
         return gas, sp.S.Zero

@@ -1,5 +1,6 @@
 """A gas given as rods: by their positions, or by their density profile."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.budget import quickly
 from hrsym.model.gas import Gas
+from hrsym.model.landmarks import inner_places
 from hrsym.model.laws import Law, is_integrable
 from hrsym.model.pieces import Piece, split, u
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched
@@ -80,10 +82,18 @@ def gas_from_rods(
 
 
 def _primitive(piece: Piece) -> Expr:
-    """A closed primitive without jumps, or None."""
+    """A closed primitive that quadrature confirms, or None. Some of SymPy's jump, and some hold on one side alone."""
     found = None if switches(piece.shape) else quickly(lambda: sp.integrate(piece.pdf(u), u))
-    unfit = (sp.Integral, sp.I, sp.Piecewise, sp.hyper, sp.meijerg, sp.tan, sp.floor, sp.RootSum)
-    return None if found is None or found.has(*unfit) else found
+    unfit = (sp.Integral, sp.I, sp.Piecewise, sp.hyper, sp.meijerg, sp.tan, sp.floor, sp.RootSum, sp.lowergamma, sp.uppergamma)
+    if found is None or found.has(*unfit):
+        return None
+    places = [exact(place, "X") for place in inner_places(piece)]
+    for lo, hi in pairwise(piece.clip(place) for place in (-abs(places[0]) * 3, *places, abs(places[-1]) * 3)):
+        rods = Quadrature(sp.Lambda(u, piece.pdf(u)), lo, hi).n(20)
+        miss = (found.xreplace({u: hi}) - found.xreplace({u: lo})).n(20, maxn=2000) - rods
+        if not (miss.is_finite and abs(miss) <= 1e-15 * abs(rods)):
+            return None
+    return found
 
 
 def _rods_between(branch: list[Piece], primitive: Expr, lo: Expr, hi: Expr) -> Expr:

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache, partial
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
+import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
@@ -38,6 +40,13 @@ class PathFields:
         self._primitive = cache(self._new_primitive)
         self._is_spread = "atom" not in (path.start.kind, path.motion.kind)
 
+    @cached_property
+    def _untagged(self) -> "PathFields | None":
+        """If the velocity is only a tag with a law of its own, the path of every velocity is this one."""
+        if not self._is_spread or self.path.motion.weight.free_symbols != {V}:
+            return None
+        return path_fields(replace(self.path, motion=replace(self.path.motion, weight=sp.S.One)), self.clock, self.room, self.walls, self.group)
+
     def _prepare(self, digits: int | None) -> tuple[View, Values]:
         with exclusive(), (ar := Arithmetic(digits)).working():
             view, kept = self.outline.view(float(self.room) if self.walls else math.inf, ar)
@@ -63,6 +72,9 @@ class PathFields:
 
     def __call__(self, wanted: Sequence[Quantity], given: Values, ar: Arithmetic) -> list[Estimate]:
         """The quantities, whose moments are powers of u."""
+        if self._untagged:
+            ((tag, tag_size),), (plain,) = kernel_of(self.path.motion.weight)(given, ar), self._untagged([Quantity("source")], given, ar)
+            return [Estimate(tag * plain.value, abs(tag_size * plain.value) + abs(tag * plain.size))]
         tabled = [quantity for quantity in wanted if self._is_tabled(quantity, ar)]
         direct = [quantity for quantity in wanted if quantity not in tabled]
         found = dict(zip(direct, self.kernel(ar, *direct)(self.values(ar) | given, ar))) if direct else {}

@@ -74,6 +74,8 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
             kept = {m: c.xreplace(dropped) for m, c in operator.items()}
             term = series.applied(snapshot, kept, jets, series.stretch_of(snapshot, jets))
             value[narrow], size[narrow] = value[narrow] + term, size[narrow] + abs(term)
+        # The next term is about the last one, times its root over the sum.
+        size[narrow] += 30 * abs(term) * ar.fn.sqrt(abs(term) * ar.fn.inverse(size[narrow] + (size[narrow] == 0))) / ar.eps
     return Estimate(value, size)
 
 

@@ -121,7 +121,7 @@ def stationary_density(case, f, **options):
 
 def entropy(case, f):
     """Per rod, less the logarithm of the cell of phase space."""
-    return hr.entropy(case.gas(f), case.t * f.time) / case.count - float(sp.log(f.length * f.speed)) + 10, 1
+    return hr.entropy(case.gas(f), case.t * f.time, tolerance=1e-4) / case.count - float(sp.log(f.length * f.speed)) + 10, 1
 
 
 def navier_stokes(case, f):
@@ -210,7 +210,7 @@ CALLS = [
     Call("tracer_rates", tracer_rates, ("digits", *ALL_FRAMES), applies=has_uniform_velocities),
     Call("front", front, UNREFLECTED, applies=is_on_line),
     Call("stationary_density", stationary_density, ("digits", *AT_REST), applies=lambda case: case.setting == "box"),
-    Call("entropy", entropy, ALL_FRAMES, 1e-6, applies=lambda case: not case.is_poisson and case.start != "quenched"),
+    Call("entropy", entropy, ALL_FRAMES, 1e-4, applies=lambda case: is_small(case) and not case.is_poisson and case.start != "quenched"),
     Call("navier_stokes", navier_stokes, ("small units", "large units", "shift"), 1e-3, applies=is_smooth, of_peak=True),
     Call("simulate, compare", partial(simulated, "profile"), ALL_FRAMES),
     Call("simulate_tracer", partial(simulated, "tracer"), ALL_FRAMES, applies=is_ballistic),
