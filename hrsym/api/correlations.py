@@ -70,7 +70,7 @@ def correlation(
         if method == "exact":
             both = pairs.pair_density(now, first, second, powers, chosen)
             one, other = (lattice.Sum(now, power, chosen[0])(at) for at, power in zip((first, second), powers))
-            return Estimate(both.value - one.value * other.value, (abs(both.size) + (one.size * abs(other.value) + abs(one.value) * other.size) / 2) / 3)
+            return pairs.connected(both, one, other)
         first, second = now.ar.typed(first), now.ar.typed(second)
         left, right = np.minimum(first, second), np.maximum(first, second)
         straight, swapped = (correlations.long_range(now, left, right, order) for order in (powers, powers[::-1]))

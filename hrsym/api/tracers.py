@@ -222,6 +222,7 @@ def tracer(gas: Gas, t: Any, digits: int | None = None, *, species: str | None =
 def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None, digits: int | None = None) -> Any:
     """The covariance of one tracer's displacements at two times, or of two tracers named as species=(first, second)."""
     names = species if isinstance(species, tuple | list) and len(species) == 2 else (species, species)
+    gas = centred(checked_gas(gas))[0]
     laws = [tracer(gas, time, digits, species=name) for time, name in zip((t1, t1 if t2 is None else t2), names)]
     if gas.in_box:
         raise ModelError(f"covariances in {gas.geometry} are not derived: use the Line, or simulate_tracer")

@@ -9,9 +9,9 @@ from hrsym import symbols
 from hrsym.api.request import observe, require_no_point_masses
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.accuracy import accurately
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
-from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.evaluation import constant, evaluate
 from hrsym.kernels.quadrature import integrate
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas, checked_gas
@@ -151,4 +151,4 @@ def front(gas: Gas, t: Any, *, species: str) -> Front:
     found = Front(end + gas.a * mean, gas.a * sp.sqrt(variance))
     if gas.free_symbols or time.free_symbols:
         return found
-    return Front(*(float(evaluate(closed(part), {}, Arithmetic()).value) for part in found))
+    return Front(*(float(constant(part, FLOAT)) for part in found))

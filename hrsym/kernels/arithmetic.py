@@ -134,14 +134,21 @@ class Arithmetic:
         return np.asarray(np.frompyfunc(mpmath.isfinite, 1, 1)(values), bool) if self.digits else np.isfinite(values)
 
 
+def _vanishes(value: Expr) -> bool:
+    """Whether its terms cancel to 400 places. SymPy then returns their rounding, with one significant bit."""
+    return not value.is_Atom and getattr(value.evalf(20, maxn=400), "_prec", 2) < 2
+
+
 @lru_cache(maxsize=1 << 16)
 def _number(value: Expr, digits: int | None) -> Any:
     if not digits:
         with exclusive():
-            return np.float64(value.evalf(20))
+            return np.float64(value.evalf(20, maxn=400) if not _vanishes(value) else 0)
     with exclusive(), mpmath.workdps(digits):
         if value.is_Rational:
             return mpmath.mp.make_mpf(mpmath.libmp.from_rational(int(value.p), int(value.q), mpmath.mp.prec, "n"))
+        if _vanishes(value):
+            return mpmath.mpf(0)
         return mpmath.mpf(float(value)) if value.is_infinite else mpmath.mpf(value.evalf(digits + 5, maxn=10 * digits))
 
 

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import sympy as sp
 
-from hrsym.kernels.nodes import NESTED, Forms, Integral, erfc
-from hrsym.kernels.switches import factored, singular_bases
+from hrsym.kernels.nodes import NESTED, Forms, Integral, Inverse, erfc, integral_over, substituted
+from hrsym.kernels.switches import alternatives, factored, singular_bases
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
 
@@ -25,6 +25,8 @@ def closed(expr: Expr) -> Expr:
     rebuilt = expr.func(*map(closed, expr.args))
     if not isinstance(rebuilt, sp.Integral) or len(rebuilt.limits[0]) < 3:
         return rebuilt
+    if (plain := _without_root(rebuilt)) is not None:
+        return closed(plain)
     forms = closed_forms(rebuilt)
     diverges = _divergence(rebuilt)
     if diverges != sp.false:
@@ -36,6 +38,24 @@ def closed(expr: Expr) -> Expr:
         empty = sp.false if lo.is_infinite or hi.is_infinite else sp.Eq(lo, hi, evaluate=False)
         forms = tuple(sp.Piecewise((0, empty), (form, True), evaluate=empty == sp.false) for form in forms)
     return Forms(*forms, rebuilt) if forms else rebuilt
+
+
+def _without_root(integral: Expr) -> Expr:
+    """An integrand in the root of g(w) = αy + β, with w as the variable. Then no node needs a root. Or None."""
+    ((y, *ends),) = integral.limits
+    roots = [node for node in integral.function.atoms(Inverse) if node.has(y)]
+    if len(roots) != 1 or any(node.has(roots[0]) for node in integral.function.atoms(sp.Integral)):
+        return None
+    function, target, *edges = roots[0].args
+    slope, rest = target.diff(y), integral.function.xreplace({roots[0]: (w := sp.Dummy(real=True))})
+    direction = sp.sign(slope)
+    if slope.has(y) or function.has(y) or not direction.is_Integer:
+        return None
+    if any(base.has(y) and any(sp.expand(base.xreplace({y: e})) == 0 for end in ends for e in alternatives(end) if e.is_finite) for base in singular_bases(rest)):
+        return None  # a singular end must stay one that the formula shows
+    limits = (edges[int(end * direction == sp.oo)] if end.is_infinite else roots[0].xreplace({y: end}) for end in ends)
+    old = (function(w) - target.xreplace({y: sp.S.Zero})) / slope
+    return integral_over(w, substituted(rest, y, old) * old.diff(w), *limits)
 
 
 def readable(expr: Expr, tail: int = 1) -> Expr:

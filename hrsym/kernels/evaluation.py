@@ -50,7 +50,7 @@ def constant(expr: Expr, ar: Arithmetic) -> Array:
             value, size = (part[()] for part in evaluate(closed(expr), {}, fine))
             vanishes = fine.digits == 2 * (ar.digits or 16) + 40 and abs(value) < abs(size) * fine.eps < error * 1e-20
             if (error := abs(size) * fine.eps) <= abs(value) * ar.eps * (1e4 if ar.digits else 200) or vanishes:
-                return value if ar.digits else np.float64(value)
+                return value * int(not vanishes) if ar.digits else np.float64(value * int(not vanishes))
     raise ModelError(f"{expr!s:.80} diverges, or cannot be bounded: make its integrand decay faster")
 
 
@@ -117,7 +117,7 @@ def _nested_of(node: Expr) -> Nested:
     if isinstance(node, At):
         return Composition(*node.args, kernel_of)  # type: ignore[call-arg]
     if isinstance(node, Inverse):
-        return _Remembered(Root(node, kernel_of))
+        return Root(node, kernel_of)
     *inner, outer = node.limits
     if len(outer) != 3:
         raise ModelError(f"{node!s:.80} has no limits: give a definite integral")

@@ -1,20 +1,25 @@
 """Roots of increasing functions inside kernels, and formulas taken at such a root."""
 
+from functools import partial
+
 import numpy as np
 
 from hrsym.errors import ModelError
 from hrsym.kernels import intervals as iv
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.circuit import symbols_of
-from hrsym.kernels.enclosures import Boxes, Scope, is_thin
+from hrsym.kernels.enclosures import Boxes, Scope, around, is_thin
 from hrsym.kernels.intervals import HI, LO, MID, RADIUS
-from hrsym.kernels.kernel import KernelOf, Values, flattened, shape_of, taken
+from hrsym.kernels.kernel import KernelOf, Values, flattened, key_of, shape_of, taken
 from hrsym.kernels.nodes import without_deltas
 from hrsym.kernels.numbers import EPS, numbers_of
 from hrsym.kernels.panels import HORIZON
 from hrsym.kernels.roots import solve_increasing
+from hrsym.kernels.tables import Table
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.memory import Recent
 
+_TABLE_FROM = 300
 _NUDGE = 64.0  # an error is magnified by this, so that its effect shows above rounding
 
 
@@ -39,7 +44,9 @@ class Composition:
 
 
 class Root:
-    is_provable = False
+    """Its enclosures are proofs, but its values are not."""
+
+    is_provable = True
 
     def __init__(self, node: Expr, kernel_of: KernelOf) -> None:
         function, target, *self.limits = node.args
@@ -47,51 +54,70 @@ class Root:
         slope = without_deltas(function.expr.diff(self.variable))
         self.both, self.slope, self.target = kernel_of(function.expr, slope), kernel_of(slope), kernel_of(target)
         self._parameters = symbols_of(function).union(*map(symbols_of, self.limits))
+        self._tables: Recent[Table] = Recent(8)
 
     def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
-        flat, count = flattened(values)
-        target = Estimate(*(np.broadcast_to(part, count) for part in self.target.run(flat, ar)[0]))
-        return Estimate(*(part.reshape(shape_of(values)) for part in self._solved(flat, target, ar)[0]))
+        numbers, (flat, count) = numbers_of(ar), flattened(values)
+        if ar.proving:
+            return numbers.widened(numbers.zeros(shape_of(values)), np.inf)
+        target, error = (np.broadcast_to(part, count) for part in self.target.run(flat, ar)[0])
+        root, size = self._roots({symbol: flat[symbol] for symbol in self._parameters}, target, ar)
+        if not ar.digits:  # the target may be far less accurate than a rounded number
+            size = size + abs(error / self.slope.run(flat | {self.variable: root}, ar)[0].value) * (abs(error) > 4 * abs(target))
+        return Estimate(root.reshape(shape_of(values)), size.reshape(shape_of(values)))
 
-    def _solved(self, values: Values, target: Estimate, ar: Arithmetic) -> tuple[Estimate, Array]:
-        """The roots, and the slopes there."""
-        numbers, count = numbers_of(ar), len(target.value)
+    def _roots(self, values: Values, target: Array, ar: Arithmetic) -> Estimate:
+        """One function's roots are tabulated, if many are asked for."""
+        if any(np.ndim(value) for value in values.values()) or (len(target) < _TABLE_FROM and key_of(values, ar) not in self._tables):
+            return self._solved(values, target, ar)
+
+        def new() -> Table:
+            floats = {symbol: numbers_of(ar).floats(value) for symbol, value in values.items()}
+            return Table(partial(self._solved, values), partial(self._enclosed, floats, tabled=False), ar, 2, pilot=partial(self._solved, floats))
+
+        return self._tables.get(key_of(values, ar), new)(target, ar)
+
+    def _solved(self, values: Values, target: Array, ar: Arithmetic) -> Estimate:
+        numbers, count = numbers_of(ar), len(target)
 
         def own(found: Array) -> Array:
             return np.array(np.broadcast_to(numbers.given_out(Estimate(found, None), ar).value, np.shape(found) or count))
 
         def miss(at: Array, rows: Array) -> tuple[Estimate, Array]:
-            given = taken(values, rows) | {self.variable: numbers.centres(numbers.taken_in(at))}
-            value, slope = self.both.run(given, ar)
-            gap = Estimate(value.value - target.value[rows], abs(value.size) + abs(target.size[rows]))
-            return gap, np.broadcast_to(slope.value, len(rows))
+            value, slope = self.both.run(taken(values, rows) | {self.variable: numbers.centres(numbers.taken_in(at))}, ar)
+            rounding = 0 if ar.digits else abs(target[rows])
+            return Estimate(value.value - target[rows], abs(value.size) + rounding), np.broadcast_to(slope.value, len(rows))
 
         def residual(at: Array, rows: Array) -> tuple[Array, Array]:
             gap, slope = miss(at, rows)
-            lost = numbers.log_abs(gap.value) < numbers.log_error(gap) - 3
-            return own(np.where(lost & (numbers.log_error(gap) < np.inf), numbers.exactly(0), gap.value)), own(slope)
+            is_rounding = (numbers.log_abs(gap.value) < numbers.log_error(gap) - 2) & (numbers.log_error(gap) < np.inf)
+            return own(np.where(is_rounding, numbers.exactly(0), gap.value)), own(slope)
 
         lo, hi = (ar.array(np.full(count, float(end))) if end.is_infinite else own(self.kernel_of(end).run(values, ar)[0].value) for end in self.limits)
-        root = solve_increasing(residual, np.minimum(np.maximum(own(target.value), lo), hi), lo, hi, ar)
+        guess = target
+        if ar.digits:
+            guess = ar.array(self._roots({k: numbers.floats(v) for k, v in values.items()}, numbers.floats(target), FLOAT).value)
+        root = solve_increasing(residual, np.minimum(np.maximum(guess, lo), hi), lo, hi, ar)
         gap, slope = miss(root, np.arange(count))
         error = np.logaddexp(numbers.log_abs(gap.value), numbers.log_error(gap)) - numbers.log_abs(slope)
         at_end = np.minimum(abs(root - lo), abs(root - hi)) <= abs(root) * (8 * ar.eps)
         found = Estimate(numbers.taken_in(root), np.zeros(count) if ar.digits else abs(root))
-        return numbers.widened(found, np.where(at_end, -np.inf, error)), slope
+        return numbers.widened(found, np.where(at_end, -np.inf, error))
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
-        """If the slope keeps within half of its value on a disc of radius 2r/slope, the inverse is analytic within r."""
         if not all(len(boxes[symbol]) == 1 and is_thin(boxes[symbol]) for symbol in self._parameters):
             return iv.rows()
-        (target,) = self.target.enclose(boxes, scope)
-        points = np.nan_to_num(target[:, [LO, MID, HI]].T.ravel()).clip(-HORIZON, HORIZON)
-        fixed = {symbol: boxes[symbol] for symbol in self._parameters}
+        return self._enclosed({symbol: boxes[symbol][0, MID] for symbol in self._parameters}, self.target.enclose(boxes, scope)[0])
+
+    def _enclosed(self, values: Values, target: Array, tabled: bool = True) -> Array:
+        """If the slope keeps within half of its value on a disc of radius 2r/slope, the inverse is analytic within r."""
+        points, places = np.unique(np.nan_to_num(target[:, [LO, MID, HI]].T).clip(-HORIZON, HORIZON), return_inverse=True)
         try:
-            (root, size), slope = self._solved({k: box[0, MID] for k, box in fixed.items()}, Estimate(points, points), FLOAT)
+            root, size = (part[places].reshape(3, -1) for part in (self._roots if tabled else self._solved)(values, points, FLOAT))
         except ModelError:
             return iv.rows()
-        root, error, slope = root.reshape(3, -1), (size * EPS).reshape(3, -1), slope.reshape(3, -1)[1]
+        error, slope = size * EPS, self.slope.run(values | {self.variable: root[1]}, FLOAT)[0].value
         lo, hi = (np.where(abs(target[:, k]) > HORIZON, target[:, k] * np.inf, end) for k, end in ((LO, root[0] - error[0]), (HI, root[2] + error[2])))
-        radius = 2 * target[:, RADIUS] / slope + error[1]
-        (around,) = self.slope.enclose(fixed | {self.variable: iv.rows(lo, hi, mid=root[1], radius=radius)}, Scope(None, scope.ar))
-        return iv.rows(lo, hi, mid=root[1], radius=np.where(around[:, RADIUS] < slope / 2, radius, np.inf))
+        radius, boxes = 2 * target[:, RADIUS] / slope + error[1], {symbol: around(value) for symbol, value in values.items()}
+        (nearby,) = self.slope.enclose(boxes | {self.variable: iv.rows(lo, hi, mid=root[1], radius=radius)}, Scope(None, FLOAT))
+        return iv.rows(lo, hi, mid=root[1], radius=np.where(nearby[:, RADIUS] < slope / 2, radius, np.inf))

@@ -131,6 +131,10 @@ class Inverse(sp.Function):
         (y,) = function.variables
         return value.diff(symbol) / function.expr.diff(y).xreplace({y: self})
 
+    def _sympystr(self, printer: Any) -> str:
+        """SymPy would take it for its matrix inverse."""
+        return f"Inverse({', '.join(map(printer._print, self.args))})"
+
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         (y,), f, value = self.args[0].variables, self.args[0].expr, self.args[1]
         text = (

@@ -15,7 +15,7 @@ from hrsym.kernels.enclosures import Boxes, Scope, around, by_slope, is_thin, me
 from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, RADIUS
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, key_of
-from hrsym.kernels.nodes import Max, Min
+from hrsym.kernels.nodes import Inverse, Max, Min
 from hrsym.kernels.numbers import EPS, has_cancelled, numbers_of
 from hrsym.kernels.panels import HORIZON
 from hrsym.kernels.switches import tidied
@@ -32,6 +32,8 @@ def _bound(limit: Expr, side: int, varying: frozenset[Expr]) -> Expr:
     """How far up (side 1) or down (side −1) Min and Max let a limit go."""
     if not symbols_of(limit) & varying:
         return limit
+    if isinstance(limit, Inverse):
+        return _bound(limit.args[2 + (side > 0)], side, varying)
     if not isinstance(limit, sp.Min | sp.Max):
         return side * sp.oo
     return _extreme([_bound(part, side, varying) for part in limit.args], 1 if isinstance(limit, sp.Max) else -1)
@@ -140,9 +142,11 @@ class Primitives:
         """The integrals that antiderivatives give accurately, and a mask of the others."""
         numbers, plan = numbers_of(ar), self._plan(frozenset(symbol for symbol, value in values.items() if np.ndim(value)))
         found, missing = numbers.zeros(count), np.ones(count, bool)
-        if plan is None or count < _FEWEST:
+        if plan is None:
             return found, missing
         given = {symbol: values[symbol] for symbol in plan.symbols}
+        if count < _FEWEST and (plan.bases[0], *plan.ends.values(), key_of(given, ar)) not in self._known:
+            return found, missing
         limits = {k: self.kernel_of(limit).run(values, ar)[0] for k, limit in enumerate(self.limits) if not limit.is_infinite}
         if len(limits) == 2:
             missing = np.array(np.broadcast_to(numbers.centres(limits[0].value) != numbers.centres(limits[1].value), count))

@@ -13,7 +13,6 @@ from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 
 Integrand = Callable[[Array, Array], Estimate]  # points (panel, node), and the row that each panel belongs to
-_PLAIN, _AT_END, _ENDLESS = 0, 1, 2
 _MOST_PANELS, _BATCH = 2000, 512
 
 
@@ -73,39 +72,31 @@ def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pi
 
 
 def integrate(f: Integrand, lo: Array, hi: Array, cuts: Array, ar: Arithmetic) -> Estimate:
-    """∫ f from lo to hi ≥ lo, in the arithmetic's own numbers. `cuts` (integral, cut) must show its features."""
+    """∫ f from lo to a finite hi ≥ lo, in the arithmetic's own numbers. `cuts` (integral, cut) must show its features."""
     parts = []
     for first in range(0, len(lo), _BATCH):
         batch = slice(first, first + _BATCH)
-        parts.append(_integrate(f, first, _segments(lo[batch], hi[batch], cuts[batch], ar), len(lo[batch]), ar))
+        parts.append(_integrate(f, first, _segments(lo[batch], hi[batch], cuts[batch]), len(lo[batch]), ar))
     return Estimate(*(np.concatenate([ar.zeros(0), *(part[k] for part in parts)]) for k in (0, 1)))
 
 
-def _segments(lo: Array, hi: Array, cuts: Array, ar: Arithmetic) -> tuple[Array, ...]:
-    """Owner, origin, signed span and map of each stretch between cuts. An endless range needs two distinct cuts."""
+def _segments(lo: Array, hi: Array, cuts: Array) -> tuple[Array, ...]:
+    """Owner, origin and signed span of each stretch between cuts, and whether its origin is an end of the range."""
     lo, hi = lo[:, None], hi[:, None]
-    has_lo, has_hi = ar.finite(lo), ar.finite(hi)
-    cuts = np.hstack([cuts, np.where(has_lo & has_hi, (lo + hi) / 2, cuts[:, :1] if cuts.size else lo)])
-    reach = cuts.max(axis=1) - cuts.min(axis=1)
-    cuts = np.sort(np.hstack([lo, np.minimum(np.maximum(cuts, lo), hi), hi]), axis=1)
+    cuts = np.sort(np.hstack([lo, np.minimum(np.maximum(cuts, lo), hi), (lo + hi) / 2, hi]), axis=1)
     owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
-    left, right, reach = cuts[owner, column], cuts[owner, column + 1], reach[owner]
+    left, right = cuts[owner, column], cuts[owner, column + 1]
     first, last = left == lo[owner, 0], right == hi[owner, 0]
-    down, up = first & ~has_lo[owner, 0], last & ~has_hi[owner, 0]
-    origin = np.where(down | (last & ~up), right, left)
-    span = np.where(down, -reach, np.where(up, reach, np.where(last, left - right, right - left)))
-    return owner, origin, span, np.where(down | up, _ENDLESS, np.where(first | last, _AT_END, _PLAIN))
+    return owner, np.where(last, right, left), np.where(last, left - right, right - left), first | last
 
 
 def _integrate(f: Integrand, first: int, segments: tuple[Array, ...], count: int, ar: Arithmetic) -> Estimate:
-    numbers, (owners, origin, span, kind) = numbers_of(ar), segments
+    numbers, (owners, origin, span, at_end) = numbers_of(ar), segments
     origin, span = numbers.taken_in(origin)[:, None], numbers.taken_in(span)[:, None]
 
     def mapped(share: Array, row: Array) -> Estimate:
-        # Squaring smooths a root at an end; 1/y² − 1 does the same for a power-law tail.
-        end, endless, far = kind[row, None] == _AT_END, kind[row, None] == _ENDLESS, 1 / share
-        y = np.where(end, share * share, np.where(endless, far * far - 1, share))
-        slope = np.where(end, 2 * share, np.where(endless, 2 * far * far * far, 1)) * abs(span[row])
+        y = np.where(at_end[row, None], share * share, share)  # squaring smooths a root at an end
+        slope = np.where(at_end[row, None], 2 * share, 1) * abs(span[row])
         points = numbers.given_out(Estimate(origin[row] + span[row] * y, None), ar).value
         return numbers.weighted(numbers.estimate_in(f(points, owners[row] + first), ar), slope)
 

@@ -33,6 +33,10 @@ from hrsym.symbols import x, z
 _TILTS = 2.0 ** np.arange(-16, 11, 0.5)  # tried in Chernoff's bound
 _MODES_FROM = 0.05  # the spread of the flight over the box's length, from which modes converge well
 _TERMS_AT_ONCE = 32
+_NO_PROOF = (
+    "no proof of this value was found: it lies on a jump, or a law has a special function, a root, a nested integral "
+    "or a slow tail in a box. Ask without certified="
+)
 
 
 def certified(compute: Callable[[Arithmetic], Any], digits: int) -> Any:
@@ -49,10 +53,7 @@ def certified(compute: Callable[[Arithmetic], Any], digits: int) -> Any:
                 if ball.contains(0) and ball.rad() < before * allowed:
                     return ball
                 before = ball.rad()
-    raise ModelError(
-        "no proof of this value was found: it lies on a jump, or a law has a special function, a nested integral or a "
-        "slow tail in a box. Ask without certified="
-    )
+    raise ModelError(_NO_PROOF)
 
 
 class _Chances(NamedTuple):
@@ -162,6 +163,8 @@ class Proof:
             values = {symbol: self._ball(numbers[symbol]) for symbol in kernel.symbols if symbol in numbers}
             values |= {z: at[:, None], point: np.array([self._ball(start) for start in group.points], object)}
             total = total + kernel.run(values, self.ar)[0].value
+        if not all(ball.is_finite() for ball in total.flat):
+            raise ModelError(_NO_PROOF)
         return total
 
     def _chances(self, places: list[Expr], with_sources: bool = True) -> list[list[_Chances]]:
@@ -195,8 +198,6 @@ class Proof:
             for n, everyone in zip(some, self._chances([self._point_of(position, n) for n in some])):
                 tick()
                 total += _coefficient(everyone, n, False, self.ar.depth)
-            if not total.is_finite():
-                break
         return total
 
     def density(self, position: Expr) -> Any:

@@ -10,7 +10,7 @@ from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array
 from hrsym.numeric import series
 from hrsym.numeric.cumulants import euler_root, local_series
-from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.snapshot import Snapshot, field_error
 from hrsym.symbolic import correlations, expansions
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, BELOW, Group
@@ -54,4 +54,6 @@ def long_range(snapshot: Snapshot, left: Array, right: Array, moments: tuple[int
             values[correlations.count_covariance(weighted, derivatives)] = table[derivatives]
     numerator, denominator = correlations.long_range().as_numer_denom()
     scale = evaluate(denominator, values, snapshot.ar).value
-    return Estimate(*(part / scale for part in evaluate(numerator, values, snapshot.ar)))
+    value, size = evaluate(numerator, values, snapshot.ar)
+    error = sum(field_error(snapshot.steps(root, 0, snapshot.gas.select(None))) for root in roots)
+    return Estimate(value / scale, (abs(size) + abs(value) * error) / scale)

@@ -10,10 +10,11 @@ from hrsym.machine.progress import tick
 from hrsym.numeric.counts import binomial, coefficients, is_binomial
 from hrsym.numeric.joint_laws import BOTH, FIRST, Block, Move, joint_law
 from hrsym.numeric.lattice import extended, points_of, possible, window
-from hrsym.numeric.snapshot import Snapshot, Steps, excess_error
+from hrsym.numeric.snapshot import Snapshot, Steps, field_error
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
 from hrsym.symbolic.groups import ABOVE, Group, started_below
 
+_SHARED_ERROR, _OWN_ERROR = 5000, 16  # in eps
 _TERMS = 50_000  # at a time
 
 
@@ -49,13 +50,6 @@ def _between(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
 def _marks(steps: Steps, rows: Array, column: int, part: int) -> dict[tuple[int, int], Array]:
     picked = {(side, 0): source.value[rows, column] for side, source in steps.sources.items()}
     return {move: abs(weight) if part else weight for move, weight in picked.items()}
-
-
-def _source_error(everyone: list[Steps]) -> Array:
-    """The relative error of the sources and the chances together, in eps. Axis: z."""
-    sources = [(source, steps.copies) for steps in everyone for source in steps.sources.values()]
-    weight, error = (sum(abs(source[k]).sum(axis=1) * copies for source, copies in sources) for k in (0, 1))
-    return np.where(weight == 0, 1, error / np.where(weight == 0, 1, weight)) / 2 + excess_error(everyone)
 
 
 def _alike(n: Array) -> list[Array]:
@@ -118,7 +112,7 @@ def pair_terms(
             tables, zero = joint_law(blocks, (count := n[rows[0]], gap[rows].max()), ar, len(rows))
             if zero + count >= 0:
                 result[part][rows] = tables[BOTH, np.arange(len(rows)), zero + count, gap[rows]]
-    return Estimate(result.value, (result.size if signed else result.value) * (_source_error(first) + _source_error(second)))
+    return Estimate(result.value, (result.size if signed else result.value) * (field_error(first) + field_error(second)))
 
 
 def likely_counts(snapshot: Snapshot, position: Array) -> Array:
@@ -145,7 +139,7 @@ def _of_points(
             (p * q).sum() * steps.copies for p, q, steps in zip(one, other, first) if steps.group.kind != "poisson"
         )
         found.append(snapshot.ar.zeros(1) + totals[0] * totals[1] + (own if part else -own))
-    return Estimate(found[0], found[1] * (_source_error(first) + _source_error(second)))
+    return Estimate(found[0], found[1] * (field_error(first) + field_error(second)))
 
 
 def _ordered_pairs(
@@ -187,6 +181,18 @@ def pair_density(
         lower, upper = ends[::order, rows]
         value[rows], size[rows] = _ordered_pairs(snapshot, lower, upper, moments[::order], chosen[::order])
     return Estimate(value, size)
+
+
+def connected(both: Estimate, one: Estimate, other: Estimate) -> Estimate:
+    """The pair density less the product of the two densities.
+
+    Both terms are built from the same fields, so those fields' plain errors cancel with them.
+    """
+    product = one.value * other.value
+    size = abs(both.size) + (abs(one.size * other.value) + abs(one.value * other.size)) / 2
+    terms = np.maximum(abs(both.value) + abs(product), size / _SHARED_ERROR)
+    beyond = np.maximum(size - _SHARED_ERROR * (abs(both.value) + abs(product)), 0)
+    return Estimate(both.value - product, np.minimum(size / 3, _OWN_ERROR * terms + beyond / 3))
 
 
 def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:

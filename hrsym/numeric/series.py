@@ -8,7 +8,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.numeric.cumulants import count_spread, euler_root, local_series
 from hrsym.numeric.jets import Jet, polynomial
 from hrsym.numeric.lattice import Sum
-from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.snapshot import Snapshot, field_error
 from hrsym.symbolic import expansions
 from hrsym.symbolic.series import centre_shift
 
@@ -40,14 +40,20 @@ def large_n(snapshot: Snapshot, positions: Array, order: int, moment: int, chose
     stretch = stretch_of(snapshot, jets)
     terms = [applied(snapshot, operator, jets, stretch) for operator in expansions.large_n(order)]
     size = Sum(snapshot, moment, chosen).of_points(root).size / stretch.value
-    return Estimate(sum(terms), size + sum(map(abs, terms[1:])))
+    return Estimate(sum(terms), size + sum(map(abs, terms)) * _error_at(snapshot, root))
 
 
 def small_a(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:
     jets = local_jets(snapshot, positions, order, moment, chosen)
     unit = jets[expansions.weight(0)].scaled(0, 1)
     terms = [applied(snapshot, operator, jets, unit) for operator in expansions.small_a(order)]
-    return Estimate(sum(terms), sum(map(abs, terms)))
+    size = Sum(snapshot, moment, chosen).of_points(positions).size
+    return Estimate(sum(terms), size + sum(map(abs, terms)) * _error_at(snapshot, positions))
+
+
+def _error_at(snapshot: Snapshot, at: Array) -> Array:
+    """The fields' derivatives are taken to be as accurate as the fields."""
+    return 2 * field_error(snapshot.steps(at, 0, snapshot.gas.select(None)))
 
 
 def warn_near_fronts(snapshot: Snapshot, positions: Array, whole_shift: bool) -> None:

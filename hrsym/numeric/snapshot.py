@@ -240,6 +240,13 @@ def excess_error(everyone: list[Steps]) -> Array:
     return np.maximum(np.where(spread == 0, 0, error / np.where(spread == 0, 1, spread)) - _PLAIN_ERROR, 0)
 
 
+def field_error(everyone: list[Steps]) -> Array:
+    """The relative error of the sources and the chances together, in eps. Axis: z."""
+    sources = [(source, steps.copies) for steps in everyone for source in steps.sources.values()]
+    weight, error = (sum(abs(source[k]).sum(axis=1) * copies for source, copies in sources) for k in (0, 1))
+    return np.where(weight == 0, 1, error / np.where(weight == 0, 1, weight)) / 2 + excess_error(everyone)
+
+
 def _as_table(estimate: Estimate, shape: tuple[int, int], has_columns: bool) -> Estimate:
     def table(values: Array) -> Array:
         return values if values.shape == shape else np.broadcast_to(values if has_columns else values[..., None], shape)

@@ -15,9 +15,22 @@ from hrsym.machine.threads import thread_map
 from hrsym.model.landmarks import LEVELS
 from hrsym.numeric import series
 from hrsym.numeric.cumulants import chance_jets, count_spread, euler_root, spread_of, unit_cumulants
-from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.snapshot import Snapshot, excess_error
 from hrsym.symbolic import expansions
 from hrsym.symbolic.approximations import LEAST_VARIANCE, edgeworth_law
+
+_UNDERFLOW_DEPTH = 745
+
+
+def _reach(rough: Snapshot, positions: Array, root: Array, side: int, depth: float) -> Array:
+    """The z beyond which the count that a rod at X would need lies so far out that floats would underflow."""
+    found, going, step = np.array(root), np.arange(len(root)), float(rough.a)
+    while going.size:
+        found[going] = root[going] + side * (step := 2 * step)
+        mean, _, variance = count_spread(rough, found[going])
+        distance = abs((positions[going] - found[going]) / rough.a - mean) - 2
+        going = going[distance < np.sqrt(2 * (depth + _UNDERFLOW_DEPTH) * (abs(variance) + float(LEAST_VARIANCE)))]
+    return found
 
 
 def _over_z(
@@ -33,8 +46,9 @@ def _over_z(
     each: Callable[..., Iterable[Estimate]] = map if ar.digits else thread_map
     common = np.r_[snapshot.kinks, snapshot.landmarks[:: max(1, len(snapshot.landmarks) // 6)]]
     marks = np.hstack([root[:, None] + width[:, None] * LEVELS, np.tile(ar.array(common), (len(root), 1))])
-    lo, hi = (0, snapshot.room) if snapshot.gas.in_box else (-np.inf, np.inf)
-    lo, hi = ar.zeros(len(root)) + lo, ar.zeros(len(root)) + hi
+    lo, hi = (ar.array(_reach(snapshot.rough, positions.astype(float), root.astype(float), side, ar.depth)) for side in (-1, 1))
+    if snapshot.gas.in_box:
+        lo, hi = (np.minimum(np.maximum(end, 0), snapshot.room) for end in (lo, hi))
 
     def on_panels(points: Array, owner: Array) -> Estimate:
         at, places = points.ravel(), np.repeat(positions[owner], points.shape[1])
@@ -64,7 +78,8 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
         bell = evaluate(expansions.edgeworth_terms(0)[0], values, ar).value / a
         sources = [(source, steps.copies) for steps in everyone for source in steps.sources.values()]
         value = sum(source.value.sum(axis=1) * copies for source, copies in sources)
-        return Estimate(value * bell, sum(abs(source.size).sum(axis=1) * copies for source, copies in sources) * bell)
+        size = sum(abs(source.size).sum(axis=1) * copies for source, copies in sources)
+        return Estimate(value * bell, (size + abs(value) * excess_error(everyone)) * bell)
 
     value, size = _over_z(snapshot, integrand, positions, root, width, np.where(narrow, 40 * width, 0))
     if narrow.any():
@@ -116,6 +131,6 @@ def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, cho
                 law = edgeworth_density(((places - at) / a)[:, None] - mean - side, others, order, snapshot)
                 value += (law.value * source.value).sum(axis=1) * steps.copies / a
                 size += (abs(law.size * source.value) + abs(law.value * source.size)).sum(axis=1) * steps.copies / a
-        return Estimate(value, size)
+        return Estimate(value, size + abs(value) * excess_error(everyone))
 
     return _over_z(snapshot, integrand, positions, root, width, 0 * width)

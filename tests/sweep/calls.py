@@ -155,6 +155,10 @@ def is_small(case):
     return case.count < 10
 
 
+def is_few(case):
+    return is_small(case) and not case.is_poisson
+
+
 def is_ballistic(case):
     return case.setting != "brownian"
 
@@ -188,8 +192,9 @@ CALLS = [
     Call("density: edgeworth", partial(density, method="edgeworth"), ALL_FRAMES),
     Call("rod_density", rod_density, EVERYTHING, applies=lambda case: not case.is_poisson and (is_small(case) or not case.is_anchored)),
     Call("phase_space", phase_space, (*BOTH, *ALL_FRAMES)),
-    Call("pair_density", partial(two_rods, hr.pair_density), (*BOTH, *ALL_FRAMES), applies=is_small),
-    Call("correlation", partial(two_rods, hr.correlation), ("digits", *ALL_FRAMES), applies=is_small),
+    Call("pair_density", partial(two_rods, hr.pair_density), (*BOTH, *ALL_FRAMES), applies=is_few),
+    Call("pair_density: Poisson", partial(two_rods, hr.pair_density), ALL_FRAMES, applies=lambda case: case.is_poisson),
+    Call("correlation", partial(two_rods, hr.correlation), ("digits", *ALL_FRAMES), applies=is_few),
     Call("correlation: euler", partial(two_rods, partial(hr.correlation, method="euler")), ("digits", *UNREFLECTED)),
     Call("bin_average", bin_average, ALL_FRAMES, 3e-9, of_peak=True),
     Call("bin_average: euler", partial(bin_average, method="euler"), UNREFLECTED, 1e-5, of_peak=True),
