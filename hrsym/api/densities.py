@@ -153,7 +153,9 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
 
     def ball(now: Snapshot, position: Expr) -> Any:
         if is_symbolic(i) or (started := started_below(now.groups)) is None:
-            raise ModelError("a certificate needs a number for i, and a fixed number of points below the anchor: anchor at -oo")
+            raise ModelError(
+                "a certificate needs a number for i, and a fixed number of points below the anchor: anchor at -oo"
+            )
         return Proof(now, 0, gas.select(None)).terms(position, [rank - int(started)])
 
     if certified:

@@ -96,7 +96,10 @@ class NumericalFunction:
             raise ModelError(f"the kernel takes {self.variables}, but got {len(values)} values: give one for each")
         columns, shape = as_arrays({str(k): value for k, value in zip(self.variables, values)})
         # A variable that keeps one value lets integrals over the others share their work.
-        columns = [column[:1].reshape(()) if column.size and np.ndim(value) == 0 else column for column, value in zip(columns, values)]
+        columns = [
+            column[:1].reshape(()) if column.size and np.ndim(value) == 0 else column
+            for column, value in zip(columns, values)
+        ]
 
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
             given = {k: ar.typed(column[rows] if column.ndim else column) for k, column in zip(self.variables, columns)}

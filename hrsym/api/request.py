@@ -93,7 +93,9 @@ def observe(
     return found.reshape(shape)[()]
 
 
-def certify(gas: Gas, X: Any, t: Any, digits: Any, chosen: tuple[int, ...], ball: Callable[[Snapshot, Expr], Any]) -> Any:
+def certify(
+    gas: Gas, X: Any, t: Any, digits: Any, chosen: tuple[int, ...], ball: Callable[[Snapshot, Expr], Any]
+) -> Any:
     """`ball(snapshot, position)` to these digits, in the shape of the input."""
     if checked_gas(gas).free_symbols or is_symbolic([X, t]):
         raise ModelError("certified=True asks for numbers, but the input holds symbols: give them values")
@@ -104,7 +106,9 @@ def certify(gas: Gas, X: Any, t: Any, digits: Any, chosen: tuple[int, ...], ball
         at = partial(snapshot, gas, non_negative(time, "t"), gas.anchor)
         require_no_point_masses(at(FLOAT), chosen)
         place = exact(position, "X") - origin
-        found[row] = certified(lambda ar, at=at, place=place: ball(at(ar), place), checked_digits(digits) or CERTIFIED_DIGITS)  # type: ignore[misc]
+        found[row] = certified(
+            lambda ar, at=at, place=place: ball(at(ar), place), checked_digits(digits) or CERTIFIED_DIGITS
+        )  # type: ignore[misc]
     return found.reshape(shape)[()]
 
 

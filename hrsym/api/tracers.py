@@ -203,7 +203,9 @@ def _checked(gas: Gas, species: str | None) -> int:
     return index
 
 
-def tracer(gas: Gas, t: Any, digits: int | None = None, *, species: str | None = None, certified: bool = False) -> TracerLaw:
+def tracer(
+    gas: Gas, t: Any, digits: int | None = None, *, species: str | None = None, certified: bool = False
+) -> TracerLaw:
     """The law of the gas's Tracer at time t. `species` chooses among several.
 
     With `certified`, its `pmf` gives Arb balls that provably hold the chances.

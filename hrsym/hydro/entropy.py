@@ -43,6 +43,8 @@ def boltzmann_entropy(gas: Gas, time: Expr, exact: bool, tolerance: float) -> fl
     # Each rod that the grid misses would bring the logarithm of its density.
     error = 3 * max(abs(found - before) for before in history[-3:-1]) + missed * (abs(found) / count + 30)
     if not (missed < _HOPELESS * count and error < math.inf):
-        raise ModelError("the state is too fine, or its tails too long, for the entropy's grid: ask for an earlier time, or truncate")
+        raise ModelError(
+            "the state is too fine, or its tails too long, for the entropy's grid: ask for an earlier time, or truncate"
+        )
     warn(f"the entropy is good only to {error * 1.1:.1e}: the state is too fine in V, or not smooth")
     return found

@@ -18,7 +18,11 @@ _MODEL = {
     for kind in vars(module).values()
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and issubclass(kind, Shown)
 } | {"Gas": Gas}
-_OWN = {"Inverse": nodes.Inverse, "Quadrature": nodes.Quadrature, "ExprCondPair": sp.functions.elementary.piecewise.ExprCondPair}
+_OWN = {
+    "Inverse": nodes.Inverse,
+    "Quadrature": nodes.Quadrature,
+    "ExprCondPair": sp.functions.elementary.piecewise.ExprCondPair,
+}
 
 
 def _written(value: Any) -> Any:

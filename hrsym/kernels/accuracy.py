@@ -37,7 +37,11 @@ def accurately(
     if not count:
         return np.zeros(0, object if digits else float)
     with progress("hrsym"):
-        value, error = _to_digits(compute, np.arange(count), digits, strict) if digits else _in_floats(compute, count, effort, strict)
+        value, error = (
+            _to_digits(compute, np.arange(count), digits, strict)
+            if digits
+            else _in_floats(compute, count, effort, strict)
+        )
     if (unmet := np.flatnonzero(error != 0)).size:
         _report(value[unmet], error[unmet], count, digits, strict)
     return value
@@ -76,11 +80,21 @@ def _to_digits(compute: Compute, indices: Array, digits: int, strict: bool) -> _
             value, size = map(ar.array, compute(ar, indices[going]))
             finite = ar.finite(value) & ar.finite(size)
             value, noise = np.where(finite, value, mpmath.mpf(0)), np.where(finite, abs(size) * ar.eps, mpmath.inf)
-            allowed, change = abs(value) * mpmath.mpf(10) ** -(digits + 1), abs(value - before) if run else noise + mpmath.inf
+            allowed, change = (
+                abs(value) * mpmath.mpf(10) ** -(digits + 1),
+                abs(value - before) if run else noise + mpmath.inf,
+            )
             met = (change <= allowed) & (noise * _SAFETY <= allowed)
             # An error that more digits do not reduce is one of truncation, and will stay.
-            shrinks = finite & (noise <= noise_before * 1e-4) if run > 1 else finite | (run == 0) | (strict and run == 1)
-            vanishes = shrinks & (working >= zero_from) & (abs(value) <= noise * _NOISE) & ((noise < _UNDERFLOW) | (not strict))
+            shrinks = (
+                finite & (noise <= noise_before * 1e-4) if run > 1 else finite | (run == 0) | (strict and run == 1)
+            )
+            vanishes = (
+                shrinks
+                & (working >= zero_from)
+                & (abs(value) <= noise * _NOISE)
+                & ((noise < _UNDERFLOW) | (not strict))
+            )
             result.value[going] = np.where(vanishes, mpmath.mpf(0), value)
             result.error[going] = np.where(met | vanishes, 0, np.maximum(noise, change))
         rest = ~(met | vanishes) & shrinks

@@ -18,7 +18,14 @@ from hrsym.kernels.types import Array, Expr
 
 NAN = arb("nan")
 _NO, _UNDECIDED, _YES = 0.0, 0.5, 1.0
-_RELATIONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le, "==": operator.eq, "!=": operator.ne}
+_RELATIONS = {
+    ">": operator.gt,
+    ">=": operator.ge,
+    "<": operator.lt,
+    "<=": operator.le,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 _NAMED = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler, sp.Catalan: arb.const_catalan}
 _MOST_BITS = 1 << 13  # spent on a number whose terms cancel
 
@@ -106,7 +113,12 @@ def nearest_float(number: Expr) -> float:
 
 
 def _outputs(
-    circuit: Circuit, given: Mapping[Expr, Array], number: Callable[[Expr], Any], kind: type, cautious: bool, proving: bool
+    circuit: Circuit,
+    given: Mapping[Expr, Array],
+    number: Callable[[Expr], Any],
+    kind: type,
+    cautious: bool,
+    proving: bool,
 ) -> list[Array]:
     def complexified(values: Array) -> Array:
         return each(acb, values) if kind is acb else values

@@ -51,7 +51,11 @@ def _without_root(integral: Expr) -> Expr:
     direction = sp.sign(slope)
     if slope.has(y) or function.has(y) or not direction.is_Integer:
         return None
-    if any(base.has(y) and any(sp.expand(base.xreplace({y: e})) == 0 for end in ends for e in alternatives(end) if e.is_finite) for base in singular_bases(rest)):
+    if any(
+        base.has(y)
+        and any(sp.expand(base.xreplace({y: e})) == 0 for end in ends for e in alternatives(end) if e.is_finite)
+        for base in singular_bases(rest)
+    ):
         return None  # a singular end must stay one that the formula shows
     limits = (edges[int(end * direction == sp.oo)] if end.is_infinite else roots[0].xreplace({y: end}) for end in ends)
     old = (function(w) - target.xreplace({y: sp.S.Zero})) / slope
@@ -196,8 +200,13 @@ def _primitive_at(integrand: Expr, end: Expr) -> Expr:
 @lru_cache(maxsize=512)
 def _primitive(integrand: Expr) -> Expr:
     """SymPy's antiderivative, if it comes quickly and is right on the whole line: some jump, and some are wrong."""
-    inside = [*(node.args[0] for node in integrand.atoms(sp.Function)), *(power.exp for power in integrand.atoms(sp.Pow))]
-    if any(max(abs(number.p), number.q) > _LARGEST_INNER_NUMBER for part in inside for number in part.atoms(sp.Rational)):
+    inside = [
+        *(node.args[0] for node in integrand.atoms(sp.Function)),
+        *(power.exp for power in integrand.atoms(sp.Pow)),
+    ]
+    if any(
+        max(abs(number.p), number.q) > _LARGEST_INNER_NUMBER for part in inside for number in part.atoms(sp.Rational)
+    ):
         return None
     primitive = quickly(lambda: sp.integrate(integrand, u, meijerg=False), 200_000) if _is_analytic(integrand) else None
     if primitive is None or primitive.has(sp.Integral, sp.I, sp.RootSum) or not _is_analytic(primitive):
@@ -210,9 +219,14 @@ def _primitive(integrand: Expr) -> Expr:
 
 def _is_analytic(expr: Expr) -> bool:
     """On the whole real line, as far as the formula shows it."""
+
     def has_no_zero(base: Expr) -> bool:
         if base.is_positive or not base.has(u):
             return True
-        return bool(base.is_polynomial(u) and sp.Poly(base, u).domain in (sp.ZZ, sp.QQ) and not sp.Poly(base, u).count_roots())
+        return bool(
+            base.is_polynomial(u) and sp.Poly(base, u).domain in (sp.ZZ, sp.QQ) and not sp.Poly(base, u).count_roots()
+        )
 
-    return all(isinstance(node, _ANALYTIC) for node in expr.atoms(sp.Function)) and all(map(has_no_zero, singular_bases(expr)))
+    return all(isinstance(node, _ANALYTIC) for node in expr.atoms(sp.Function)) and all(
+        map(has_no_zero, singular_bases(expr))
+    )

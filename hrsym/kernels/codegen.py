@@ -126,12 +126,22 @@ class Program:
         if op in ("negate", "abs"):
             return inputs[0]._replace(value=self._let(f"-{names[0]}" if op == "negate" else f"abs({names[0]})"))
         if op == "add":
-            return _Term(self._let(" + ".join(names)), _ROUNDING, self._let_error(*map(self._error, inputs)), any(term.saturates for term in inputs))
+            return _Term(
+                self._let(" + ".join(names)),
+                _ROUNDING,
+                self._let_error(*map(self._error, inputs)),
+                any(term.saturates for term in inputs),
+            )
         if op in ("min", "max"):
             return self._extreme(op, *inputs)
         if op in _ERRORS:
             value = self._let(f"{op}({names[0]})")
-            return _Term(value, 2.0, self._let_error(_ERRORS[op].format(v=value, a=names[0], e=self._error(inputs[0]))), op in ("exp", "expm1", "cosh", "sinh"))
+            return _Term(
+                value,
+                2.0,
+                self._let_error(_ERRORS[op].format(v=value, a=names[0], e=self._error(inputs[0]))),
+                op in ("exp", "expm1", "cosh", "sinh"),
+            )
         return getattr(self, f"_{op}")(gate, *inputs)  # type: ignore[no-any-return]
 
     def _number(self, number: Expr) -> _Term:
@@ -161,7 +171,9 @@ class Program:
 
     def _extreme(self, op: str, left: _Term, right: _Term) -> _Term:
         value = self._let(f"{op}imum({left.value}, {right.value})")
-        near = (f"where(abs({t.value} - {value}) > {self._error(t)} * {_EPS}, 0.0, {self._error(t)})" for t in (left, right))
+        near = (
+            f"where(abs({t.value} - {value}) > {self._error(t)} * {_EPS}, 0.0, {self._error(t)})" for t in (left, right)
+        )
         return _Term(value, 0.0, self._let_error(*near))
 
     def _floor(self, gate: Gate, a: _Term) -> _Term:
@@ -186,7 +198,9 @@ class Program:
         if exponent.q > 2:  # the exponent is rounded too
             parts.append(f"{abs(p)} * {value} * abs(log({a.value} + {_TINY}))")
         if a.absolute and p < 0:
-            parts.append(f"{-p} * abs({value}) * {a.absolute} * inverse(maximum(abs({a.value}) - {a.absolute} * {_EPS}, 0.0))")
+            parts.append(
+                f"{-p} * abs({value}) * {a.absolute} * inverse(maximum(abs({a.value}) - {a.absolute} * {_EPS}, 0.0))"
+            )
         elif a.absolute:
             reach = self._let_error(f"abs({a.value}) + {a.absolute} * {_EPS} + {_TINY}")
             parts.append(f"{max(p, 1.0)} * {a.absolute} * {_power_text(str(reach), exponent - 1)}")
@@ -252,7 +266,9 @@ class Program:
             reads=", ".join(reads),
             block=_BLOCK,
         )
-        load_generated(f"{HEADER}\n@inline\n{self.source}\n{loop}").loop(*arrays, np.empty(_BLOCK * self._results), results)
+        load_generated(f"{HEADER}\n@inline\n{self.source}\n{loop}").loop(
+            *arrays, np.empty(_BLOCK * self._results), results
+        )
         return [result.reshape(shape) for result in results]
 
 

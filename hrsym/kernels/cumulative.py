@@ -42,7 +42,9 @@ class Cumulative:
         """Of the panels below (−1) and above (+1) each."""
         nothing, found = self.numbers.zeros(1), {}
         for side in (-1, 1):
-            value, size = (np.cumsum(np.r_[zero, part[::-side][:-1]])[::-side] for zero, part in zip(nothing, self.masses))
+            value, size = (
+                np.cumsum(np.r_[zero, part[::-side][:-1]])[::-side] for zero, part in zip(nothing, self.masses)
+            )
             found[side] = Estimate(value, size + (0 if self.ar.digits else 4 * abs(value)))
         return found
 
@@ -64,20 +66,32 @@ class Cumulative:
             return numbers.zeros(len(y))
         panel, w = self._locate(y)
         lo, hi = (end[panel] for end in self._ends)
-        w = np.where(numbers.centres(w) < numbers.centres(lo), lo, np.where(numbers.centres(w) > numbers.centres(hi), hi, w))
+        w = np.where(
+            numbers.centres(w) < numbers.centres(lo), lo, np.where(numbers.centres(w) > numbers.centres(hi), hi, w)
+        )
         outward = self.signs[panel] == side
         start, stop = np.where(outward, w, lo), np.where(outward, hi, w)
         whole, a, b = pn.is_wide(panels.a, panels.b)[panel], numbers.floats(start), numbers.floats(stop)
-        share = np.where(whole, np.log(b / a) / np.log(panels.b / panels.a)[panel], numbers.floats(stop - start) / (panels.b - panels.a)[panel])
+        share = np.where(
+            whole,
+            np.log(b / a) / np.log(panels.b / panels.a)[panel],
+            numbers.floats(stop - start) / (panels.b - panels.a)[panel],
+        )
         share = np.nan_to_num(share).clip(0, 1)
         smooth = np.flatnonzero(np.isin(panels.kind[panel], (pn.SMOOTH, pn.ROUGH)) & (share > 0))
         part = numbers.zeros(len(y))
         nodes = np.full(len(smooth), panels.nodes.max())
-        part.value[smooth], part.size[smooth] = self.layout.gauss(panels.stretch[panel[smooth]], start[smooth], stop[smooth], whole[smooth], nodes)
+        part.value[smooth], part.size[smooth] = self.layout.gauss(
+            panels.stretch[panel[smooth]], start[smooth], stop[smooth], whole[smooth], nodes
+        )
         # A short part lies deep inside its panel's disc, so the rule is far better on it.
         error = numbers.log_error(self.masses)[panel] + np.where(share > 0, 0, -np.inf)
-        proved = panels.log_error[panel] + np.log(share) + 2 * (panels.nodes[panel] - 1) * np.log(np.minimum(2 * share, 1))
-        error = np.where(panels.kind[panel] == pn.SMOOTH, proved, np.nan_to_num(error, nan=-np.inf, posinf=np.inf, neginf=-np.inf))
+        proved = (
+            panels.log_error[panel] + np.log(share) + 2 * (panels.nodes[panel] - 1) * np.log(np.minimum(2 * share, 1))
+        )
+        error = np.where(
+            panels.kind[panel] == pn.SMOOTH, proved, np.nan_to_num(error, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+        )
         if not self.ar.digits:  # y itself was rounded
             at_end = (share == 0) & (panel == (0 if side < 0 else len(panels.a) - 1)) | (np.isin(w, (0, HORIZON)))
             width = np.where(share > 0, b - a, (panels.b - panels.a)[panel])

@@ -222,7 +222,9 @@ def _raised(base: Array, exponent: Array, gate: Gate) -> Array:
 def _sampled(call: Call, arguments: list[Array]) -> Array:
     """A special function, judged by its values at its arguments' ends and centres. This is no proof."""
     boxes = np.broadcast_arrays(*arguments)
-    points = [np.rint(box[:, [LO, MID, HI]]) if whole else box[:, [LO, MID, HI]] for box, whole in zip(boxes, call.whole)]
+    points = [
+        np.rint(box[:, [LO, MID, HI]]) if whole else box[:, [LO, MID, HI]] for box, whole in zip(boxes, call.whole)
+    ]
     # Beyond a limit the value there stands for all, which serves a tail that has died away.
     limits = [_LARGEST_ORDER] * (len(points) - 1) + [np.inf if in_arb(call) else _LARGEST_ORDER]
     clipped = np.any([(abs(point) > limit).any(axis=1) for point, limit in zip(points, limits)], axis=0)
@@ -239,8 +241,12 @@ def _sampled(call: Call, arguments: list[Array]) -> Array:
     steady = (logs[:, 0] - logs[:, 1]) * (logs[:, 1] - logs[:, 2]) >= 0
     one_sign = (values >= 0).all(axis=1) | (values <= 0).all(axis=1)
     spread, known = np.ptp(values, axis=1), modest | steady
-    lo = np.where(one_sign & (values[:, 1] > 0), np.maximum(values.min(axis=1) - spread, 0), values.min(axis=1) - spread)
-    hi = np.where(one_sign & (values[:, 1] < 0), np.minimum(values.max(axis=1) + spread, 0), values.max(axis=1) + spread)
+    lo = np.where(
+        one_sign & (values[:, 1] > 0), np.maximum(values.min(axis=1) - spread, 0), values.min(axis=1) - spread
+    )
+    hi = np.where(
+        one_sign & (values[:, 1] < 0), np.minimum(values.max(axis=1) + spread, 0), values.max(axis=1) + spread
+    )
     least, most = np.where(one_sign & steady, logs.min(axis=1), -np.inf), logs.max(axis=1) + 1
     # An end that is singular, or just outside the domain, is left to the sampled quadrature.
     top = np.fmax.reduce(logs, axis=1) + 1
@@ -273,7 +279,9 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
     depth, values = scope.depth, list[Any]()
 
     def settled(gate: Gate) -> bool:
-        return scope.continued or (scope.variable is not None and linear_branches(gate.expr, scope.variable) is not None)
+        return scope.continued or (
+            scope.variable is not None and linear_branches(gate.expr, scope.variable) is not None
+        )
 
     def selection(gate: Gate, *inputs: Any) -> Truth:
         """Whether a choice takes its first branch."""

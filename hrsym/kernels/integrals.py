@@ -110,7 +110,10 @@ class Integral:
         owner, log_width = layout.stretches.owner[panels.stretch], np.log(panels.b - panels.a)
         w = pn.variable_on(panels.a, panels.b, disc=1.0)
         thin, thick = (layout.enclose_on(panels.stretch, w, given, continued=True) for given in (layout.boxes, boxes))
-        tops = [np.minimum(f[:, MOST], np.where(is_thin_, f[:, FARTHEST], np.inf)) + log_width for f, is_thin_ in ((thin, True), (thick, False))]
+        tops = [
+            np.minimum(f[:, MOST], np.where(is_thin_, f[:, FARTHEST], np.inf)) + log_width
+            for f, is_thin_ in ((thin, True), (thick, False))
+        ]
         tops[1] = np.minimum(tops[1], thick[:, FARTHEST] + log_width)
         most_at_centre, most = (log_sums(top, owner, count) for top in tops)
         counts = (tops[1] > most[owner] - layout.ar.depth) & (panels.kind != pn.ROUGH)
@@ -125,7 +128,9 @@ class Integral:
             for top, base, edge in ((most, most_at_centre, swept), (farthest, far_at_centre, swept_on_disc))
         )
         error, positive = centre.size * EPS, np.bincount(owner, thick[:, LO] < 0, count) == 0
-        least = np.where(positive & (swept < mass - 1), log_sums(thick[:, LEAST] + log_width, owner, count) - 1, -np.inf)
+        least = np.where(
+            positive & (swept < mass - 1), log_sums(thick[:, LEAST] + log_width, owner, count) - 1, -np.inf
+        )
         lo, hi = centre.value - error - np.exp(real), centre.value + error + np.exp(real)
         return iv.rows(
             np.where(positive & (layout.orientation > 0), np.maximum(lo, 0), lo), hi,
@@ -143,9 +148,13 @@ class Integral:
             moving = end[:, HI] - end[:, LO] > 1e-12 * abs(end[:, MID]) + 1e-290
             # A singular end carries its chart along, which the panels have covered.
             stretches = layout.stretches
-            charted = (stretches.chart != PLAIN) & np.isclose(stretches.anchor, np.broadcast_to(end[:, MID], layout.count)[stretches.owner], 1e-12, 0)
+            charted = (stretches.chart != PLAIN) & np.isclose(
+                stretches.anchor, np.broadcast_to(end[:, MID], layout.count)[stretches.owner], 1e-12, 0
+            )
             carried = (np.bincount(stretches.owner, charted, layout.count) > 0) & (end[:, FARTHEST] < np.inf)
-            real = np.logaddexp(real, np.where(moving & ~carried, f[:, MOST] + np.log(end[:, HI] - end[:, LO]), -np.inf))
+            real = np.logaddexp(
+                real, np.where(moving & ~carried, f[:, MOST] + np.log(end[:, HI] - end[:, LO]), -np.inf)
+            )
             disc = np.logaddexp(disc, np.where(moving & ~carried, f[:, FARTHEST] + np.log(end[:, RADIUS]), -np.inf))
         return real, disc
 

@@ -54,10 +54,15 @@ class Integrand:
     def __init__(self, expr: Expr, y: Expr, lo: Expr, hi: Expr, kernel_of: KernelOf) -> None:
         self.y, self.limits, self.kernel_of = y, (lo, hi), kernel_of
         self.expr, self.parts = hoisted(collected(expr, y), y)
-        if any(not linear_branches(base, y) and base.xreplace({y: sp.S.Zero}) == 0 for base in singular_bases(self.expr)):
+        if any(
+            not linear_branches(base, y) and base.xreplace({y: sp.S.Zero}) == 0 for base in singular_bases(self.expr)
+        ):
             self.expr = beside(self.expr, y, sp.S.Zero, y)
         own = breakpoints(self.expr, y) | {sp.S.Zero}
-        places = [*sorted(own, key=sp.default_sort_key), *sorted(alternatives(lo) | alternatives(hi), key=sp.default_sort_key)]
+        places = [
+            *sorted(own, key=sp.default_sort_key),
+            *sorted(alternatives(lo) | alternatives(hi), key=sp.default_sort_key),
+        ]
         self.places = [place for place in dict.fromkeys(places) if not place.is_infinite]
         powers = (power for power in self.expr.atoms(sp.Pow) if power.exp.is_negative and y in symbols_of(power.base))
         self.has_denominator = any(power.base.has(sp.erfc, sp.erf, sp.tanh, sp.atan, *NESTED) for power in powers)
@@ -113,7 +118,9 @@ class Layout:
         if self.ar.proving:
             same = table[:, :, None] == table[:, None, 2:]
         elif not self.ar.digits:
-            same = abs(table[:, :, None] - table[:, None, 2:]) <= _SNAP * (abs(errors[:, :, None]) + abs(errors[:, None, 2:]))
+            same = abs(table[:, :, None] - table[:, None, 2:]) <= _SNAP * (
+                abs(errors[:, :, None]) + abs(errors[:, None, 2:])
+            )
         else:
             same = np.asarray(each(arb.overlaps, table[:, :, None], table[:, None, 2:]), bool)
         return np.where(same.any(axis=2), same.argmax(axis=2) + 2, np.arange(table.shape[1]))
@@ -121,7 +128,11 @@ class Layout:
     def _lay_out(self) -> None:
         numbers, (table, errors) = self.numbers, self._places()
         first_alike = self._first_alike(table, errors)
-        self._snapped = self.numbers.floats(abs(table - np.take_along_axis(table, first_alike, 1))).max(axis=1) if self.ar.cautious or not self.ar.digits else np.zeros(self.count)
+        self._snapped = (
+            self.numbers.floats(abs(table - np.take_along_axis(table, first_alike, 1))).max(axis=1)
+            if self.ar.cautious or not self.ar.digits
+            else np.zeros(self.count)
+        )
         table, errors = np.take_along_axis(table, first_alike, 1), abs(errors) + self._snapped[:, None] / EPS
         centres = numbers.centres(table)
         self.orientation = np.where(centres[:, 1] < centres[:, 0], -1, 1)
@@ -143,10 +154,14 @@ class Layout:
         middle = np.where(whole[0], right, np.where(whole[1], left, (left + right) / 2))
         start, stop = np.where(singular[0], middle, left), np.where(singular[1], middle, right)
         sign, zero = np.where(numbers.floats(left + right) > 0, 1, -1), numbers.zeros(len(owner)).value
-        plain = Stretches(owner, 0 * owner + PLAIN, sign, zero, np.where(sign > 0, start, -stop), np.where(sign > 0, stop, -start))
+        plain = Stretches(
+            owner, 0 * owner + PLAIN, sign, zero, np.where(sign > 0, start, -stop), np.where(sign > 0, stop, -start)
+        )
         kinds = [(plain, ~(singular.all(axis=0) | whole.any(axis=0)))]
         for k, (end, inward) in enumerate(((left, 1), (right, -1))):
-            kinds.append((Stretches(owner, chart[ends[k]], 0 * owner + inward, end, zero, (middle - end) * inward), singular[k]))
+            kinds.append(
+                (Stretches(owner, chart[ends[k]], 0 * owner + inward, end, zero, (middle - end) * inward), singular[k])
+            )
         self.stretches = Stretches(*map(np.concatenate, zip(*([part[kept] for part in one] for one, kept in kinds))))
         self.near, self.far = (numbers.floats(end).clip(0, HORIZON) for end in self.stretches[-2:])
         if not self.ar.proving:
@@ -182,7 +197,9 @@ class Layout:
         finite = abs(ends.ravel()) < HORIZON
         heights = np.full(len(a), -np.inf)
         if finite.any():
-            heights[finite] = self.integrand.chart(PLAIN, 1).enclose(picked(boxes, finite), self.scope)[0][:, iv.FARTHEST]
+            heights[finite] = self.integrand.chart(PLAIN, 1).enclose(picked(boxes, finite), self.scope)[0][
+                :, iv.FARTHEST
+            ]
         return heights.reshape(2, -1)
 
     @cached_property
@@ -225,7 +242,10 @@ class Layout:
     def cover(self, goal: Goal, cuts: Array = None, family: Array = None) -> Panels:
         """Panels for every stretch. They may start from the cuts of similar integrals."""
         if cuts is None:
-            cuts, family = np.r_[1j * pn.OUTWARD, 1 + 1j * pn.INWARD, 1 + 1j * pn.OUTWARD], self.stretches.chart != PLAIN
+            cuts, family = (
+                np.r_[1j * pn.OUTWARD, 1 + 1j * pn.INWARD, 1 + 1j * pn.OUTWARD],
+                self.stretches.chart != PLAIN,
+            )
         if not self.integrand.chart(PLAIN, 1).is_closed:
             goal = goal._replace(budget=min(goal.budget, _NESTED_BUDGET))
         start = pn.first_cuts(self.near, self.far, family, cuts)
@@ -285,24 +305,35 @@ class Layout:
         sampled &= not self.ar.proving
         smooth = np.flatnonzero((panels.kind == pn.SMOOTH) & ~sampled & ~hopeless)
         found = numbers.zeros(len(lo))
-        found.value[smooth], found.size[smooth] = self.gauss(*(part[smooth] for part in (panels.stretch, lo, hi, wide, panels.nodes)))
+        found.value[smooth], found.size[smooth] = self.gauss(
+            *(part[smooth] for part in (panels.stretch, lo, hi, wide, panels.nodes))
+        )
         found = numbers.widened(found, np.where(panels.kind == pn.INNERMOST, -np.inf, panels.log_error))
         if self.ar.proving and self.unproved:
             found = numbers.widened(found, np.inf)
         if not sampled.any():
             return panels, found
         rows = np.flatnonzero(sampled)
-        scale = panels.mass[rows] if each_alone else log_sums(np.where(sampled, -np.inf, panels.mass), owner, self.count)
+        scale = (
+            panels.mass[rows] if each_alone else log_sums(np.where(sampled, -np.inf, panels.mass), owner, self.count)
+        )
 
         def density(shares: Array, row: Array) -> Estimate:
             return self.density(*(part[rows[row]] for part in (panels.stretch, lo, hi, wide)), shares)  # type: ignore[call-arg]
 
-        pieces = refined(density, np.arange(len(rows)) if each_alone else owner[rows], scale, replace(self.ar, noise=20))
+        pieces = refined(
+            density, np.arange(len(rows)) if each_alone else owner[rows], scale, replace(self.ar, noise=20)
+        )
         parents, shares = rows[pieces.row], np.column_stack([pieces.start, pieces.start + pieces.width])
         a, b = numbers.floats(self.points(lo[parents], hi[parents], wide[parents], shares)[0]).T
         parts = panels.where(parents)
-        a, b = np.where(numbers.floats(shares[:, 0]) == 0, parts.a, a), np.where(numbers.floats(shares[:, 1]) == 1, parts.b, b)
-        parts = parts._replace(a=a, b=b, disc=numbers.log_error(pieces.found), most=numbers.log_abs(pieces.found.value) + 1)
+        a, b = (
+            np.where(numbers.floats(shares[:, 0]) == 0, parts.a, a),
+            np.where(numbers.floats(shares[:, 1]) == 1, parts.b, b),
+        )
+        parts = parts._replace(
+            a=a, b=b, disc=numbers.log_error(pieces.found), most=numbers.log_abs(pieces.found.value) + 1
+        )
         both = (np.r_[whole[~sampled], part] for whole, part in zip(found, pieces.found))
         return pn.joined(panels.where(~sampled), parts), Estimate(*both)
 
@@ -332,7 +363,11 @@ class Layout:
         owner = self.stretches.owner
         stretch = np.flatnonzero((self.stretches.chart != PLAIN) & (self._snapped[owner] > 0))
         sliver = self._snapped[owner[stretch]]
-        return log_sums(self.enclose_on(stretch, around(sliver), self.boxes)[:, iv.MOST] + np.log(30 * sliver), owner[stretch], self.count)
+        return log_sums(
+            self.enclose_on(stretch, around(sliver), self.boxes)[:, iv.MOST] + np.log(30 * sliver),
+            owner[stretch],
+            self.count,
+        )
 
     def totals(self, panels: Panels) -> Estimate:
         numbers, (stretch, _, beyond) = self.numbers, self.remainders(panels)

@@ -133,7 +133,9 @@ def _exp(a: Row) -> Row:
     reach = _exp_up(a[FARTHEST])
     near, far = (a[MID] - a[RADIUS], a[MID] + a[RADIUS]) if a[RADIUS] < _INF else (-_INF, _INF)
     mid = math.exp(a[MID])
-    return _row(0.0, _INF, a[LO], a[HI], mid, (mid + _TINY) * math.expm1(a[RADIUS]) + _TINY, max(near, -reach), min(far, reach))
+    return _row(
+        0.0, _INF, a[LO], a[HI], mid, (mid + _TINY) * math.expm1(a[RADIUS]) + _TINY, max(near, -reach), min(far, reach)
+    )
 
 
 @careful

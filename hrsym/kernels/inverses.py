@@ -63,17 +63,27 @@ class Root:
         target, error = (np.broadcast_to(part, count) for part in self.target.run(flat, ar)[0])
         root, size = self._roots({symbol: flat[symbol] for symbol in self._parameters}, target, ar)
         if not ar.digits:  # the target may be far less accurate than a rounded number
-            size = size + abs(error / self.slope.run(flat | {self.variable: root}, ar)[0].value) * (abs(error) > 4 * abs(target))
+            size = size + abs(error / self.slope.run(flat | {self.variable: root}, ar)[0].value) * (
+                abs(error) > 4 * abs(target)
+            )
         return Estimate(root.reshape(shape_of(values)), size.reshape(shape_of(values)))
 
     def _roots(self, values: Values, target: Array, ar: Arithmetic) -> Estimate:
         """One function's roots are tabulated, if many are asked for."""
-        if any(np.ndim(value) for value in values.values()) or (len(target) < _TABLE_FROM and key_of(values, ar) not in self._tables):
+        if any(np.ndim(value) for value in values.values()) or (
+            len(target) < _TABLE_FROM and key_of(values, ar) not in self._tables
+        ):
             return self._solved(values, target, ar)
 
         def new() -> Table:
             floats = {symbol: numbers_of(ar).floats(value) for symbol, value in values.items()}
-            return Table(partial(self._solved, values), partial(self._enclosed, floats, tabled=False), ar, 2, pilot=partial(self._solved, floats))
+            return Table(
+                partial(self._solved, values),
+                partial(self._enclosed, floats, tabled=False),
+                ar,
+                2,
+                pilot=partial(self._solved, floats),
+            )
 
         return self._tables.get(key_of(values, ar), new)(target, ar)
 
@@ -81,22 +91,35 @@ class Root:
         numbers, count = numbers_of(ar), len(target)
 
         def own(found: Array) -> Array:
-            return np.array(np.broadcast_to(numbers.given_out(Estimate(found, None), ar).value, np.shape(found) or count))
+            return np.array(
+                np.broadcast_to(numbers.given_out(Estimate(found, None), ar).value, np.shape(found) or count)
+            )
 
         def miss(at: Array, rows: Array) -> tuple[Estimate, Array]:
-            value, slope = self.both.run(taken(values, rows) | {self.variable: numbers.centres(numbers.taken_in(at))}, ar)
+            value, slope = self.both.run(
+                taken(values, rows) | {self.variable: numbers.centres(numbers.taken_in(at))}, ar
+            )
             rounding = 0 if ar.digits else abs(target[rows])
-            return Estimate(value.value - target[rows], abs(value.size) + rounding), np.broadcast_to(slope.value, len(rows))
+            return Estimate(value.value - target[rows], abs(value.size) + rounding), np.broadcast_to(
+                slope.value, len(rows)
+            )
 
         def residual(at: Array, rows: Array) -> tuple[Array, Array]:
             gap, slope = miss(at, rows)
             is_rounding = (numbers.log_abs(gap.value) < numbers.log_error(gap) - 2) & (numbers.log_error(gap) < np.inf)
             return own(np.where(is_rounding, numbers.exactly(0), gap.value)), own(slope)
 
-        lo, hi = (ar.array(np.full(count, float(end))) if end.is_infinite else own(self.kernel_of(end).run(values, ar)[0].value) for end in self.limits)
+        lo, hi = (
+            ar.array(np.full(count, float(end)))
+            if end.is_infinite
+            else own(self.kernel_of(end).run(values, ar)[0].value)
+            for end in self.limits
+        )
         guess = target
         if ar.digits:
-            guess = ar.array(self._roots({k: numbers.floats(v) for k, v in values.items()}, numbers.floats(target), FLOAT).value)
+            guess = ar.array(
+                self._roots({k: numbers.floats(v) for k, v in values.items()}, numbers.floats(target), FLOAT).value
+            )
         root = solve_increasing(residual, np.minimum(np.maximum(guess, lo), hi), lo, hi, ar)
         gap, slope = miss(root, np.arange(count))
         error = np.logaddexp(numbers.log_abs(gap.value), numbers.log_error(gap)) - numbers.log_abs(slope)
@@ -107,17 +130,31 @@ class Root:
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         if not all(len(boxes[symbol]) == 1 and is_thin(boxes[symbol]) for symbol in self._parameters):
             return iv.rows()
-        return self._enclosed({symbol: boxes[symbol][0, MID] for symbol in self._parameters}, self.target.enclose(boxes, scope)[0])
+        return self._enclosed(
+            {symbol: boxes[symbol][0, MID] for symbol in self._parameters}, self.target.enclose(boxes, scope)[0]
+        )
 
     def _enclosed(self, values: Values, target: Array, tabled: bool = True) -> Array:
         """If the slope keeps within half of its value on a disc of radius 2r/slope, the inverse is analytic within r."""
-        points, places = np.unique(np.nan_to_num(target[:, [LO, MID, HI]].T).clip(-HORIZON, HORIZON), return_inverse=True)
+        points, places = np.unique(
+            np.nan_to_num(target[:, [LO, MID, HI]].T).clip(-HORIZON, HORIZON), return_inverse=True
+        )
         try:
-            root, size = (part[places].reshape(3, -1) for part in (self._roots if tabled else self._solved)(values, points, FLOAT))
+            root, size = (
+                part[places].reshape(3, -1) for part in (self._roots if tabled else self._solved)(values, points, FLOAT)
+            )
         except ModelError:
             return iv.rows()
         error, slope = size * EPS, self.slope.run(values | {self.variable: root[1]}, FLOAT)[0].value
-        lo, hi = (np.where(abs(target[:, k]) > HORIZON, target[:, k] * np.inf, end) for k, end in ((LO, root[0] - error[0]), (HI, root[2] + error[2])))
-        radius, boxes = 2 * target[:, RADIUS] / slope + error[1], {symbol: around(value) for symbol, value in values.items()}
-        (nearby,) = self.slope.enclose(boxes | {self.variable: iv.rows(lo, hi, mid=root[1], radius=radius)}, Scope(None, FLOAT))
+        lo, hi = (
+            np.where(abs(target[:, k]) > HORIZON, target[:, k] * np.inf, end)
+            for k, end in ((LO, root[0] - error[0]), (HI, root[2] + error[2]))
+        )
+        radius, boxes = (
+            2 * target[:, RADIUS] / slope + error[1],
+            {symbol: around(value) for symbol, value in values.items()},
+        )
+        (nearby,) = self.slope.enclose(
+            boxes | {self.variable: iv.rows(lo, hi, mid=root[1], radius=radius)}, Scope(None, FLOAT)
+        )
         return iv.rows(lo, hi, mid=root[1], radius=np.where(nearby[:, RADIUS] < slope / 2, radius, np.inf))

@@ -66,7 +66,11 @@ class Kernel:
     @cached_property
     def has_quadrature(self) -> bool:
         """Whether it takes an integral that has no closed form."""
-        parts = (node.args[:-1] if isinstance(node, Forms) else node.args[:1] for node in self.circuit.nested if isinstance(node, Forms | sp.Sum))
+        parts = (
+            node.args[:-1] if isinstance(node, Forms) else node.args[:1]
+            for node in self.circuit.nested
+            if isinstance(node, Forms | sp.Sum)
+        )
         integrals = (isinstance(node, sp.Integral | Quadrature) for node in self.circuit.nested)
         return any(integrals) or any(self.sibling(*part).has_quadrature for part in parts)
 
@@ -128,8 +132,12 @@ class Kernel:
                     visit(argument, condition)
 
         visit(sp.Tuple(*self.exprs), sp.true)
-        costly = (node for node, conditions in found.items() if sp.true not in conditions and not self.sibling(node).is_closed)
-        return {node: self.sibling(sp.Add(*(sp.Piecewise((1, one), (0, True)) for one in found[node]))) for node in costly}
+        costly = (
+            node for node, conditions in found.items() if sp.true not in conditions and not self.sibling(node).is_closed
+        )
+        return {
+            node: self.sibling(sp.Add(*(sp.Piecewise((1, one), (0, True)) for one in found[node]))) for node in costly
+        }
 
     def _where_needed(self, node: Expr, values: Values, ar: Arithmetic) -> Estimate:
         own = {symbol: values[symbol] for symbol in symbols_of(node)}
@@ -140,7 +148,9 @@ class Kernel:
         if needed.all():
             return self.nested_of(node)(own, ar)
         nothing = numbers.zeros(needed.shape)
-        return patched([nothing], needed, [self.nested_of(node)(picked(own, needed), ar)])[0] if needed.any() else nothing
+        return (
+            patched([nothing], needed, [self.nested_of(node)(picked(own, needed), ar)])[0] if needed.any() else nothing
+        )
 
     def enclose(self, boxes: Boxes, scope: Scope) -> list[Array]:
         given = dict(boxes)
@@ -181,5 +191,7 @@ def patched(found: list[Estimate], mask: Array, better: list[Estimate]) -> list[
 
 def key_of(values: Values, ar: Arithmetic) -> tuple[object, ...]:
     """What identifies scalar values in a cache."""
-    scalars = ((symbol, np.asarray(value)[()]) for symbol, value in sorted(values.items(), key=lambda item: str(item[0])))
+    scalars = (
+        (symbol, np.asarray(value)[()]) for symbol, value in sorted(values.items(), key=lambda item: str(item[0]))
+    )
     return ar.digits, ar.proving, *((k, v.mid().str(ar.digits + 5) if ar.digits else float(v)) for k, v in scalars)

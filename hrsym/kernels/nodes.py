@@ -61,7 +61,9 @@ class Integral(_AsWritten, sp.Integral):
         jumps = [node.args[0] for node in self.function.atoms(sp.Heaviside, sp.sign, sp.floor)]
         jumps += [node for node in self.function.atoms(sp.core.relational.Relational) if not isinstance(node, sp.Eq)]
         if moving := [jump for jump in jumps if {y, symbol} <= jump.free_symbols]:
-            raise ModelError(f"cannot differentiate an integral whose jump at {moving[0]!s:.60} moves: use an exact method")
+            raise ModelError(
+                f"cannot differentiate an integral whose jump at {moving[0]!s:.60} moves: use an exact method"
+            )
 
         def boundary(limit: Expr) -> Expr:
             if not limit.has(symbol):
@@ -95,7 +97,9 @@ class Quadrature(sp.Function):
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         function, lo, hi = self.args
-        return sp.Add(*(sign * function(end) * end.diff(symbol) for sign, end in ((1, hi), (-1, lo)) if end.has(symbol)))
+        return sp.Add(
+            *(sign * function(end) * end.diff(symbol) for sign, end in ((1, hi), (-1, lo)) if end.has(symbol))
+        )
 
     def as_integral(self) -> Expr:
         function, lo, hi = self.args
@@ -153,7 +157,9 @@ def integral_over(variable: Expr, integrand: Expr, lo: Expr, hi: Expr) -> Expr:
     """An unevaluated integral. Its variable is named by its depth, so that nesting captures nothing."""
     if lo == hi or integrand == 0:
         return sp.S.Zero
-    inner = [int(node.variables[0].name[2:]) for node in integrand.atoms(Integral) if node.variables[0].name[:2] == "u_"]
+    inner = [
+        int(node.variables[0].name[2:]) for node in integrand.atoms(Integral) if node.variables[0].name[:2] == "u_"
+    ]
     bound = sp.Symbol(f"u_{max(inner, default=0) + 1}", real=True)
     return Integral(integrand.xreplace({variable: bound}), (bound, lo, hi))
 

@@ -149,7 +149,10 @@ def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, co
         kind[(kind == UNFINISHED) & (pool.b <= 1 / HORIZON)] = INNERMOST
         going = (kind == UNFINISHED) & ((sizes < goal.budget) & (total < _LARGEST_LOG))[owner]
         # Where the function is not real, or has no bound, no split helps, and the panels would only multiply.
-        for hopeless, most in ((going & np.isnan(pool.disc), _MOST_UNREAL), (going & (pool.most == np.inf), _MOST_UNBOUNDED)):
+        for hopeless, most in (
+            (going & np.isnan(pool.disc), _MOST_UNREAL),
+            (going & (pool.most == np.inf), _MOST_UNBOUNDED),
+        ):
             going &= ~hopeless | (np.bincount(owner, hopeless, count) < most)[owner]
         if not going.any():
             classes = np.ceil(goal.most_nodes * np.linspace(0, 1, 4 if goal.most_parts > 2 else 9)[1:]).astype(int)
@@ -160,6 +163,11 @@ def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, co
             height = pool.most - np.log(pool.b - pool.a)
             going &= height >= np.quantile(height[going], 0.5, method="lower")
         parts = np.where(needed[going] < goal.most_nodes + 12, 2, 4)
-        parts[~is_wide(pool.a, pool.b)[going] & (pool.a[going] > 0) & (pool.b - pool.a > 1e-3 * pool.b)[going] & (parts > goal.most_parts)] = goal.most_parts
+        parts[
+            ~is_wide(pool.a, pool.b)[going]
+            & (pool.a[going] > 0)
+            & (pool.b - pool.a > 1e-3 * pool.b)[going]
+            & (parts > goal.most_parts)
+        ] = goal.most_parts
         children = split(pool.stretch[going], pool.a[going], pool.b[going], parts)
         pool = joined(pool.where(~going), measured(*children, enclose(*children)))

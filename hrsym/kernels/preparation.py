@@ -13,7 +13,9 @@ def _as_sums(product: Expr) -> Expr:
     factor, limits = product.function, product.limits
     zeros, negatives = (Sum(sp.Piecewise((1, test), (0, True)), *limits) for test in (sp.Eq(factor, 0), factor < 0))
     logs = Sum(sp.Piecewise((0, sp.Eq(factor, 0)), (sp.log(sp.Abs(factor)), True)), *limits)
-    return sp.Mul(*(sp.Pow(*pair, evaluate=False) for pair in ((0, zeros), (-1, negatives), (sp.E, logs))), evaluate=False)
+    return sp.Mul(
+        *(sp.Pow(*pair, evaluate=False) for pair in ((0, zeros), (-1, negatives), (sp.E, logs))), evaluate=False
+    )
 
 
 @lru_cache(maxsize=256)

@@ -48,7 +48,9 @@ def _extreme(ends: list[Expr], side: int) -> Expr:
 class Antiderivative:
     """∫ f from a base to w, for given values of the parameters. Each side of the base is resolved once."""
 
-    def __init__(self, sides: Callable[[int], Integrand], slope: Kernel, y: Expr, base: float, values: Values, ar: Arithmetic) -> None:
+    def __init__(
+        self, sides: Callable[[int], Integrand], slope: Kernel, y: Expr, base: float, values: Values, ar: Arithmetic
+    ) -> None:
         self.slope, self.y, self.base, self.values = slope, y, base, values
         self.ar, self.numbers = Arithmetic(ar.digits, proving=ar.proving), numbers_of(ar)
         self._side = cache(lambda side: Cumulative(sides(side), values, self.ar))
@@ -75,7 +77,9 @@ class Antiderivative:
         # A limit that is clipped stays put, even at a singular end.
         still = (limit[:, RADIUS] <= 1e-13 * abs(limit[:, MID]) + 1e-290) & np.isfinite(size[1])
         found[still, MID:] = iv.rows(mid=value[1, still], radius=4 * EPS * abs(size[1, still]) + 1e-300)[:, MID:]
-        at_base = still & (limit[:, MID] == self.base) & (limit[:, HI] - limit[:, LO] <= 1e-13 * abs(self.base) + 1e-290)
+        at_base = (
+            still & (limit[:, MID] == self.base) & (limit[:, HI] - limit[:, LO] <= 1e-13 * abs(self.base) + 1e-290)
+        )
         found[at_base] = around(np.zeros(1))
         deep = np.flatnonzero((found[:, MOST] < -600) & (found[:, MOST] > -np.inf) & np.isinf(self.base))
         if deep.size and scope.ar.digits:
@@ -90,7 +94,9 @@ def _in_tail(limit: Array, side: float, slope_on: Callable[[Array], Array]) -> A
         steps = (limit[:, [end]] + side * abs(limit[:, [end]]) * _LADDER).clip(-HORIZON, HORIZON)
         a, b = np.sort([steps[:, :-1], steps[:, 1:]], axis=0)
         f = slope_on(iv.rows(a.ravel(), b.ravel(), mid=(a + b).ravel() / 2))
-        logs.append(np.logaddexp.reduce(np.where(b > a, f[:, column].reshape(a.shape) + np.log(b - a), -np.inf), axis=1))
+        logs.append(
+            np.logaddexp.reduce(np.where(b > a, f[:, column].reshape(a.shape) + np.log(b - a), -np.inf), axis=1)
+        )
     disc = limit.copy()
     disc[:, iv.NEAREST] = -np.inf
     moved = slope_on(disc)[:, FARTHEST] + np.log(limit[:, RADIUS])
@@ -140,16 +146,23 @@ class Primitives:
 
     def known(self, values: Values, count: int, ar: Arithmetic) -> tuple[Estimate, Array]:
         """The integrals that antiderivatives give accurately, and a mask of the others."""
-        numbers, plan = numbers_of(ar), self._plan(frozenset(symbol for symbol, value in values.items() if np.ndim(value)))
+        numbers, plan = (
+            numbers_of(ar),
+            self._plan(frozenset(symbol for symbol, value in values.items() if np.ndim(value))),
+        )
         found, missing = numbers.zeros(count), np.ones(count, bool)
         if plan is None:
             return found, missing
         given = {symbol: values[symbol] for symbol in plan.symbols}
         if count < _FEWEST and (plan.bases[0], *plan.ends.values(), key_of(given, ar)) not in self._known:
             return found, missing
-        limits = {k: self.kernel_of(limit).run(values, ar)[0] for k, limit in enumerate(self.limits) if not limit.is_infinite}
+        limits = {
+            k: self.kernel_of(limit).run(values, ar)[0] for k, limit in enumerate(self.limits) if not limit.is_infinite
+        }
         if len(limits) == 2:
-            missing = np.array(np.broadcast_to(numbers.centres(limits[0].value) != numbers.centres(limits[1].value), count))
+            missing = np.array(
+                np.broadcast_to(numbers.centres(limits[0].value) != numbers.centres(limits[1].value), count)
+            )
         for base in plan.bases:
             if not (rows := np.flatnonzero(missing)).size:
                 break
@@ -168,7 +181,9 @@ class Primitives:
         primitive = self._from(base, plan, values, ar)
         if primitive.table is None and count >= (_PRECISE_TABLE_FROM if ar.digits else _TABLE_FROM) and not ar.proving:
             rough = self._from(base, plan, {k: numbers_of(ar).floats(value) for k, value in values.items()}, FLOAT)
-            primitive.table = Table(primitive, lambda box: rough.enclose(box, Scope(None, FLOAT)), ar, 0.5 if ar.digits else 4, pilot=rough)
+            primitive.table = Table(
+                primitive, lambda box: rough.enclose(box, Scope(None, FLOAT)), ar, 0.5 if ar.digits else 4, pilot=rough
+            )
         return primitive.table or primitive
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array | None:
@@ -177,7 +192,11 @@ class Primitives:
         if plan is None:
             return None
         values, found = {symbol: boxes[symbol][0, MID] for symbol in plan.symbols}, []
-        limits = {k: self.kernel_of(limit).enclose(boxes, scope)[0] for k, limit in enumerate(self.limits) if not limit.is_infinite}
+        limits = {
+            k: self.kernel_of(limit).enclose(boxes, scope)[0]
+            for k, limit in enumerate(self.limits)
+            if not limit.is_infinite
+        }
         for base in plan.bases:
             primitive = self._from(base, plan, values, Arithmetic(proving=scope.ar.proving))
             terms = {k: primitive.enclose(box, scope) for k, box in limits.items() if self.limits[k] != base}
@@ -195,7 +214,11 @@ class Primitives:
             np.minimum(lo[:, LO], hi[:, LO]), np.maximum(lo[:, HI], hi[:, HI]),
             mid=(lo[:, MID] + hi[:, MID]) / 2, radius=apart + np.maximum(lo[:, RADIUS], hi[:, RADIUS]),
         )  # fmt: skip
-        f = np.array(np.broadcast_to(self.kernel_of(self.expr).enclose(boxes | {self.y: span}, Scope(None, scope.ar))[0], span.shape))
+        f = np.array(
+            np.broadcast_to(
+                self.kernel_of(self.expr).enclose(boxes | {self.y: span}, Scope(None, scope.ar))[0], span.shape
+            )
+        )
         f[(f[:, LO] < 0) & (f[:, HI] > 0), LEAST] = f[:, iv.NEAREST] = -np.inf  # its mean may be smaller than itself
         return times(self._length.enclose(boxes, scope)[0], f)
 

@@ -45,7 +45,9 @@ def without_cancellation(
         with (fine := finer(ar)).working():
             points = np.column_stack([a, np.maximum(a, np.floor(np.sqrt(a * b))), b])[index]
             most = np.fmin(log_sizes(probe(index, points, fine)).max(axis=1) + 2, found[index, MOST])
-        found[index] = rows(most=most, mid=np.exp(most - 2), radius=0.0, farthest=np.where((b < 16 * a)[index], most, np.inf))
+        found[index] = rows(
+            most=most, mid=np.exp(most - 2), radius=0.0, farthest=np.where((b < 16 * a)[index], most, np.inf)
+        )
     return found
 
 

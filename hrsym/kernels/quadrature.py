@@ -50,10 +50,14 @@ def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pi
         usable = numbers.log_error(samples) < np.inf
         usable[:, :count] = usable[:, count + 1 : -1] = True
         value, size = np.where(usable, samples.value, numbers.exactly(0)), np.where(usable, abs(samples.size), 0)
-        found = Estimate(value[:, :count] @ weights * width, size[:, :count] @ numbers.floats(weights) * numbers.floats(width))
+        found = Estimate(
+            value[:, :count] @ weights * width, size[:, :count] @ numbers.floats(weights) * numbers.floats(width)
+        )
         error = numbers.log_abs(found.value - value[:, count:] @ check_weights * width)
         mass = numbers.log_abs(abs(value[:, :count]) @ weights * width)
-        total = np.logaddexp(log_scale, log_sums(np.nan_to_num(mass, nan=-np.inf, neginf=-np.inf), owner, len(log_scale)))
+        total = np.logaddexp(
+            log_scale, log_sums(np.nan_to_num(mass, nan=-np.inf, neginf=-np.inf), owner, len(log_scale))
+        )
         rounding = numbers.log_error(found)
         met = ~(error > np.maximum(total[owner] + log_tolerance, rounding))
         spent += np.bincount(owner, minlength=len(spent))
@@ -62,7 +66,9 @@ def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pi
         # Where the rules disagree, only the piece's whole weight bounds its error.
         found = numbers.widened(found, np.where(stuck, np.maximum(error, mass) + 1, error))
         parts.append((row[done], start[done], width[done], found.value[done], found.size[done]))
-        log_scale = np.logaddexp(log_scale, log_sums(np.nan_to_num(mass[done], nan=-np.inf, neginf=-np.inf), owner[done], len(log_scale)))
+        log_scale = np.logaddexp(
+            log_scale, log_sums(np.nan_to_num(mass[done], nan=-np.inf, neginf=-np.inf), owner[done], len(log_scale))
+        )
         if done.all():
             break
         row, start, width = row[~done], start[~done], width[~done] / 2

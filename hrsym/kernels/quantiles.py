@@ -51,7 +51,9 @@ def quantiles_of(layout: Layout) -> Quantiles:
     primitive = chebyshev.chebint(density, lbnd=-1, axis=1)
     firsts, running = np.searchsorted(owner, np.arange(layout.count + 1)), np.r_[0, np.cumsum(primitive.sum(axis=1))]
     below = running[:-1] - running[firsts[owner]]
-    return Quantiles(firsts, below, np.column_stack([anchor, sign, start, stop, wide]), density, np.ascontiguousarray(primitive))
+    return Quantiles(
+        firsts, below, np.column_stack([anchor, sign, start, stop, wide]), density, np.ascontiguousarray(primitive)
+    )
 
 
 @inner

@@ -34,7 +34,10 @@ def _binomial(n: Any, k: Any) -> Any:
     return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
 
 
-_SAME_IN_ARB = {name: name.lower() for name in ["gamma", "erfi", "Ei", "Si", "Ci", "Shi", "Chi", "asin", "acos", "asinh", "acosh", "elliptic_k"]}
+_SAME_IN_ARB = {
+    name: name.lower()
+    for name in ["gamma", "erfi", "Ei", "Si", "Ci", "Shi", "Chi", "asin", "acos", "asinh", "acosh", "elliptic_k"]
+}
 _SAME_IN_ARB |= {"loggamma": "lgamma", "airyai": "airy_ai", "airybi": "airy_bi", "conjugate": "conjugate", "arg": "arg"}
 _SAME_IN_ARB |= {"fresnels": "fresnel_s", "fresnelc": "fresnel_c", "zeta": "zeta", "RisingFactorial": "rising"}
 _ARGUMENT_LAST = {f"bessel{kind}": f"bessel_{kind}" for kind in "jyik"}
@@ -90,7 +93,10 @@ def on_balls(call: Call, arguments: tuple[Any, ...], proving: bool) -> Any:
     if not all(ball.is_finite() for ball in balls):
         return acb("nan")
     found = acb(function(*balls)) if function else acb("nan")
-    if proving or found.rel_accuracy_bits() > min(ball.rel_accuracy_bits() for ball in [*balls, acb.pi()]) - _SPARE_BITS:
+    if (
+        proving
+        or found.rel_accuracy_bits() > min(ball.rel_accuracy_bits() for ball in [*balls, acb.pi()]) - _SPARE_BITS
+    ):
         return found
     found = _at_point(call, [ball.mid() for ball in balls])
     for k, ball in enumerate(balls):
@@ -119,7 +125,9 @@ def _by_sympy(call: Call, point: list[Any]) -> Any:
 
     try:
         with mpmath.workdps(digits):
-            filled = call.template.xreplace({s: number(p.real) + sp.I * number(p.imag) for s, p in zip(call.slots, point)})
+            filled = call.template.xreplace(
+                {s: number(p.real) + sp.I * number(p.imag) for s, p in zip(call.slots, point)}
+            )
         parts = filled.evalf(digits).as_real_imag()
     except (ArithmeticError, ValueError, TypeError, NotImplementedError, mpmath.libmp.NoConvergence):
         return acb("nan")

@@ -46,7 +46,9 @@ class Blocks(NamedTuple):
         """The owner and index of each term."""
         count = (self.b - self.a + 1).astype(int)
         block = np.repeat(np.arange(len(count)), count)
-        return self.owner[block], self.sign[block] * (self.a[block] + np.arange(len(block)) - (np.cumsum(count) - count)[block])
+        return self.owner[block], self.sign[block] * (
+            self.a[block] + np.arange(len(block)) - (np.cumsum(count) - count)[block]
+        )
 
 
 class Sum:
@@ -81,7 +83,9 @@ class Sum:
             lo, hi, reached = self._marched(values, lo, hi, ar)
             invalid = invalid | ~reached
         length = hi.max() - lo.min() + 1
-        if length <= (_MOST_MARCHED if self._is_nested else _SHORT) or (self._is_cheap and not ar.digits and length * math.prod(shape) <= _MOST_TERMS * 30 and length < _MOST_TERMS):
+        if length <= (_MOST_MARCHED if self._is_nested else _SHORT) or (
+            self._is_cheap and not ar.digits and length * math.prod(shape) <= _MOST_TERMS * 30 and length < _MOST_TERMS
+        ):
             found = self._all_terms(values, lo, hi, ar)
         else:
             flat, count = flattened(values)
@@ -107,7 +111,9 @@ class Sum:
                 if rows.size:
                     index = start[rows, None] + side * np.rint(distance * np.linspace(0, 1, 9))
                     given = picked(boxes, np.repeat(rows, 9)) | {self.index: around(index)}
-                    logs = np.broadcast_to(self.kernel.enclose(given, scope)[0][:, MOST], index.size).reshape(index.shape)
+                    logs = np.broadcast_to(self.kernel.enclose(given, scope)[0][:, MOST], index.size).reshape(
+                        index.shape
+                    )
                     peak[rows] = np.maximum(peak[rows], logs.max(axis=1))
                     done = (logs[:, -2] < peak[rows] - pn.Goal.of(ar).depth - 3) & (logs[:, -1] <= logs[:, -2])
                     done |= (peak[rows] == -np.inf) & (2 * distance >= _MOST_MARCHED)
@@ -136,10 +142,15 @@ class Sum:
             kept = (indices >= lo) & (indices <= hi)
 
             def share(terms: Estimate, kept: Array = kept, before: Array = found.value) -> Array:
-                return numbers.log_abs(before + np.where(kept, terms.value, 0).sum(axis=0) + numbers.exactly(0)) - math.log(2 * len(kept))
+                return numbers.log_abs(
+                    before + np.where(kept, terms.value, 0).sum(axis=0) + numbers.exactly(0)
+                ) - math.log(2 * len(kept))
 
             given = numbers.exactly(indices if kept.all() else np.minimum(np.maximum(indices, lo), np.maximum(lo, hi)))
-            value, size = (part if kept.all() else np.where(kept, part, 0) for part in self._terms(values | {self.index: given}, ar, share))
+            value, size = (
+                part if kept.all() else np.where(kept, part, 0)
+                for part in self._terms(values | {self.index: given}, ar, share)
+            )
             rounding = 0 if ar.digits else abs(value).sum(axis=0) * math.sqrt(len(value)) / 2
             found = Estimate(np.asarray(found.value + value.sum(axis=0)), found.size + abs(size).sum(axis=0) + rounding)
         return found
@@ -150,11 +161,18 @@ class Sum:
         def enclose(rows: Array, a: Array, b: Array) -> Array:
             index = iv.rows(a, b, -np.inf, np.where(b == 0, -np.inf, np.inf), (a + b) / 2, np.where(a == b, 0, np.inf))
             index = np.where(sign[rows, None] > 0, index, iv.negated(index))
-            return np.array(np.broadcast_to(self.kernel.enclose(picked(boxes, owner[rows]) | {self.index: index}, scope)[0], index.shape))
+            return np.array(
+                np.broadcast_to(
+                    self.kernel.enclose(picked(boxes, owner[rows]) | {self.index: index}, scope)[0], index.shape
+                )
+            )
 
         def probe(rows: Array, k: Array, fine: Arithmetic) -> Array:
             given = {s: numbers_of(scope.ar).as_balls(v) for s, v in taken(values or {}, owner[rows, None]).items()}
-            return np.broadcast_to(self.kernel.run(given | {self.index: numbers_of(fine).exactly(k * sign[rows, None])}, fine)[0].value, k.shape)
+            return np.broadcast_to(
+                self.kernel.run(given | {self.index: numbers_of(fine).exactly(k * sign[rows, None])}, fine)[0].value,
+                k.shape,
+            )
 
         f = enclose(np.arange(len(a)), a, b)
         if values is not None and self.kernel.is_closed and not scope.ar.proving:
@@ -175,15 +193,21 @@ class Sum:
         while True:
             tick()
             sizes = np.bincount(pool.owner, minlength=count)
-            threshold = np.maximum(log_sums(pool.mass, pool.owner, count) - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor)[pool.owner]
+            threshold = np.maximum(
+                log_sums(pool.mass, pool.owner, count) - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor
+            )[pool.owner]
             negligible = pool.most <= threshold
-            undecided = ~negligible & (pool.b > pool.a) & ((pool.even < threshold - 10) | (pool.b > 2 * pool.a + _SHORT))
+            undecided = (
+                ~negligible & (pool.b > pool.a) & ((pool.even < threshold - 10) | (pool.b > 2 * pool.a + _SHORT))
+            )
             if not (going := undecided & (sizes < budget)[pool.owner]).any():
                 return pool, negligible
             parents = pool.where(going)
             parent, a, b = pn.split(np.arange(len(parents.a)), parents.a + 1, parents.b + 2, np.full(len(parents.a), 4))
             a, b = np.rint(a) - 1, np.rint(b) - 2
-            new = self._measured(boxes, scope, values, *(part[b >= a] for part in (parents.owner[parent], parents.sign[parent], a, b)))
+            new = self._measured(
+                boxes, scope, values, *(part[b >= a] for part in (parents.owner[parent], parents.sign[parent], a, b))
+            )
             pool = Blocks(*map(np.concatenate, zip(pool.where(~going), new)))
 
     def _searched(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> Estimate:
@@ -203,10 +227,14 @@ class Sum:
             error[owner] = np.logaddexp(error[owner], log_remainder(self.kernel, picked(boxes, [owner]), scope, edge))
         found, (owners, indices) = numbers.zeros(count), blocks.where(~negligible & ~slow[blocks.owner]).terms()
         masses = log_sums(blocks.mass, blocks.owner, count) - np.log(needed + 1)
-        for rows in np.array_split(np.arange(len(owners)), 1 + len(owners) * (32 if ar.digits else 4) // _TERMS_AT_ONCE):
+        for rows in np.array_split(
+            np.arange(len(owners)), 1 + len(owners) * (32 if ar.digits else 4) // _TERMS_AT_ONCE
+        ):
             tick()
             given = taken(values, owners[rows]) | {self.index: numbers.exactly(indices[rows])}
-            part = numbers.totals(self._terms(given, ar, lambda terms, rows=rows: masses[owners[rows]]), owners[rows], count)
+            part = numbers.totals(
+                self._terms(given, ar, lambda terms, rows=rows: masses[owners[rows]]), owners[rows], count
+            )
             found = Estimate(found.value + part.value, found.size + part.size)
         found = numbers.widened(found, np.where(slow, np.inf, error))
         for row in np.flatnonzero(slow) if not ar.proving else ():
@@ -229,7 +257,9 @@ class Sum:
         count = max(map(len, boxes.values()), default=1)
         lo, hi = (np.broadcast_to(box, (count, 8)) for box in self.kernel_of(*self.limits).enclose(boxes, scope))
         first, last = np.ceil(lo[:, LO]), np.floor(hi[:, HI])
-        fixed = (np.isinf(lo[:, iv.MID]) | (np.floor(lo[:, HI]) <= first)) & (np.isinf(hi[:, iv.MID]) | (np.ceil(hi[:, LO]) >= last))
+        fixed = (np.isinf(lo[:, iv.MID]) | (np.floor(lo[:, HI]) <= first)) & (
+            np.isinf(hi[:, iv.MID]) | (np.ceil(hi[:, LO]) >= last)
+        )
         if not (last >= first).any():
             return around(np.zeros(1))
         blocks, negligible = self._blocks(boxes, first, last, Scope(self.index, scope.ar), _SHORT)
@@ -237,7 +267,15 @@ class Sum:
         listed = fixed & (needed <= 8 * _SHORT)
         bound = iv.rows(most=log_sums(blocks.most, blocks.owner, count))
         owner, index = blocks.where(~negligible & listed[blocks.owner]).terms()
-        terms = self.kernel.enclose(picked(boxes, owner) | {self.index: around(index)}, scope)[0] if len(owner) else np.empty((0, 8))
+        terms = (
+            self.kernel.enclose(picked(boxes, owner) | {self.index: around(index)}, scope)[0]
+            if len(owner)
+            else np.empty((0, 8))
+        )
         found = total(np.broadcast_to(terms, (len(owner), 8)), owner, count)
-        rest = iv.rows(most=(most := log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)), mid=0.0, farthest=most)
+        rest = iv.rows(
+            most=(most := log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)),
+            mid=0.0,
+            farthest=most,
+        )
         return np.where(listed[:, None], iv.apply(iv.ADD, found, rest), bound)

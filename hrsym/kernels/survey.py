@@ -32,7 +32,9 @@ def as_function(expr: Expr, *variables: Expr) -> Callable[..., Array]:
     def function(*values: Array) -> Array:
         arrays = [np.asarray(value, float) for value in values]
         with FLOAT.working():
-            return kernel(dict(zip(variables, arrays)), Arithmetic(thorough=False))[0].value + np.zeros(np.broadcast(*arrays).shape)
+            return kernel(dict(zip(variables, arrays)), Arithmetic(thorough=False))[0].value + np.zeros(
+                np.broadcast(*arrays).shape
+            )
 
     return function
 
@@ -55,7 +57,11 @@ def _bisected(
         ends = np.sort(anchors[stretch] + signs[stretch] * np.array([a, b]), axis=0)
         parts.append((*ends[:, ~chosen], f[~chosen], unsettled[~chosen]))
         going = pn.split(stretch[chosen], a[chosen], b[chosen], np.full(chosen.sum(), 4))
-    return tuple(map(np.concatenate, zip(*parts))) if parts else (np.zeros(0), np.zeros(0), np.zeros((0, 8)), np.zeros(0, bool))  # type: ignore[return-value]
+    return (
+        tuple(map(np.concatenate, zip(*parts)))
+        if parts
+        else (np.zeros(0), np.zeros(0), np.zeros((0, 8)), np.zeros(0, bool))
+    )  # type: ignore[return-value]
 
 
 @lru_cache(maxsize=1024)
@@ -70,7 +76,11 @@ def place_of_fault(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> float | None:
         with (fine := Arithmetic(60, cautious=True)).working():
             for place in suspects[(suspects > float(lo)) & (suspects < float(hi)) & (not faults)]:
                 ball = kernel_of(expr).run({y: BALLS.exactly(place)}, fine)[0].value[()]
-                if ball < 0 or (ball.is_nan() and expr.evalf(30, subs={y: sp.Rational(place)}).is_extended_real is False and abs(place) < 1e30):
+                if ball < 0 or (
+                    ball.is_nan()
+                    and expr.evalf(30, subs={y: sp.Rational(place)}).is_extended_real is False
+                    and abs(place) < 1e30
+                ):
                     faults.append(float(place))
         return doubtful & (not faults)
 
@@ -113,7 +123,12 @@ def features(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> Array:
 
     def is_open(f: Array, centres: Array) -> Array:
         heights = np.log(abs(f[:, MID]))
-        scale[0] = max(scale[0], heights[(heights < np.inf) & (f[:, FARTHEST] < heights + _TAME) & (abs(centres) <= np.median(abs(centres)))].max(initial=-np.inf))
+        scale[0] = max(
+            scale[0],
+            heights[
+                (heights < np.inf) & (f[:, FARTHEST] < heights + _TAME) & (abs(centres) <= np.median(abs(centres)))
+            ].max(initial=-np.inf),
+        )
         return (matters(f) | (f[:, MOST] == np.inf)) & ~(f[:, FARTHEST] < np.maximum(heights, scale[0] - 10) + _TAME)
 
     with FLOAT.working():

@@ -72,7 +72,9 @@ def collected(e: Expr, y: Expr) -> Expr:
             return False
         return linear_branches(node, y) == {node}
 
-    return e.xreplace({node: factored(node.diff(y)) * y + node.xreplace({y: sp.S.Zero}) for node in e.atoms(sp.Add) if repeats(node)})
+    return e.xreplace(
+        {node: factored(node.diff(y)) * y + node.xreplace({y: sp.S.Zero}) for node in e.atoms(sp.Add) if repeats(node)}
+    )
 
 
 def tidied(place: Expr) -> Expr:

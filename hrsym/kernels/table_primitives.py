@@ -45,7 +45,9 @@ class TablePrimitive:
         if series:
             return self.slope.interpolated([series], np.zeros(len(points), int), points)
         floats = self.slope.numbers.floats
-        node = (np.searchsorted(floats(nodes), floats(points), "right" if self.sign > 0 else "left") - (self.sign > 0)).clip(0, len(nodes) - 1)
+        node = (
+            np.searchsorted(floats(nodes), floats(points), "right" if self.sign > 0 else "left") - (self.sign > 0)
+        ).clip(0, len(nodes) - 1)
         step = self._between(panel, nodes[node], points)
         return Estimate(values.value[node] + step.value, values.size[node] + step.size)
 
@@ -54,7 +56,10 @@ class TablePrimitive:
         digits, numbers = self.slope.ar.digits, self.slope.numbers
         shares, weights = gauss_rule(digits // 4 + 5 if digits else 7, digits)
         points = start[:, None] + (stop - start)[:, None] * shares
-        value, size = (part.reshape(points.shape) for part in self.slope.interpolated([panel], np.zeros(points.size, int), points.ravel()))
+        value, size = (
+            part.reshape(points.shape)
+            for part in self.slope.interpolated([panel], np.zeros(points.size, int), points.ravel())
+        )
         return numbers.weighted(Estimate(value @ weights, size @ numbers.floats(weights)), (stop - start) * self.sign)
 
     def _extend(self, new: list[Panel]) -> None:
@@ -62,12 +67,20 @@ class TablePrimitive:
             return (panel.lo, panel.hi) if self.sign > 0 else (panel.hi, panel.lo)
 
         last = -1 if self.sign > 0 else 0
-        reached = {ends(panel)[1]: Estimate(*(part[last] for part in known.values)) for panel, known in self._known.items()}
+        reached = {
+            ends(panel)[1]: Estimate(*(part[last] for part in known.values)) for panel, known in self._known.items()
+        }
         if fresh := sorted({ends(panel)[0] for panel in new} - {ends(panel)[1] for panel in new} - set(reached)):
             reached |= zip(fresh, map(Estimate, *self.function(self.slope.numbers.exactly(fresh), self.slope.ar)))
         for panel in new[:: self.sign]:
             nodes = self.slope.nodes(np.array([panel.lo]), np.array([panel.hi]))[0]
             steps = self._between(panel, nodes[:: self.sign][:-1], nodes[:: self.sign][1:])
-            values = Estimate(*(np.cumsum(np.r_[[start], part])[:: self.sign] for start, part in zip(reached[ends(panel)[0]], steps)))
+            values = Estimate(
+                *(np.cumsum(np.r_[[start], part])[:: self.sign] for start, part in zip(reached[ends(panel)[0]], steps))
+            )
             reached[ends(panel)[1]] = Estimate(values.value[last], values.size[last])
-            self._known[panel] = _Known(nodes, values, None if self.slope.ar.digits else self.slope.fitted(panel.lo, panel.hi, values, magnified=1.5))
+            self._known[panel] = _Known(
+                nodes,
+                values,
+                None if self.slope.ar.digits else self.slope.fitted(panel.lo, panel.hi, values, magnified=1.5),
+            )

@@ -80,7 +80,13 @@ class Table:
     from which building it pays. `pilot` is the function in floats."""
 
     def __init__(
-        self, function: Function, enclose: Callable[[Array], Array], ar: Arithmetic, density: float, kinks: Sequence[float] = (), pilot: Function | None = None
+        self,
+        function: Function,
+        enclose: Callable[[Array], Array],
+        ar: Arithmetic,
+        density: float,
+        kinks: Sequence[float] = (),
+        pilot: Function | None = None,
     ) -> None:
         self.function, self.enclose, self.kinks = function, enclose, np.asarray(kinks, float)
         self.ar, self.numbers = replace(Arithmetic(ar.digits), tabulating=False, compiled=False), numbers_of(ar)
@@ -153,7 +159,9 @@ class Table:
         if not len(lo):
             return []
         nodes = self.nodes(lo, hi)
-        value, size = (np.broadcast_to(part, nodes.size).reshape(nodes.shape) for part in self.function(nodes.ravel(), self.ar))
+        value, size = (
+            np.broadcast_to(part, nodes.size).reshape(nodes.shape) for part in self.function(nodes.ravel(), self.ar)
+        )
         fits = (self.fitted(*row) for row in zip(lo.tolist(), hi.tolist(), map(Estimate, value, size)))
         return [panel for panel in fits if panel]
 
@@ -166,7 +174,9 @@ class Table:
         # A function that changes sign keeps the accuracy of its largest values, so these must not dwarf the ends'.
         quarter = self.degree // 4
         level = min(logs[:quarter].max(), logs[-quarter:].max()) > logs.max() - _PLAIN_RANGE
-        routes = [(values / values[self.degree // 2], values[self.degree // 2])] * bool(one_sign and np.ptp(logs) < _LOG_RANGE)
+        routes = [(values / values[self.degree // 2], values[self.degree // 2])] * bool(
+            one_sign and np.ptp(logs) < _LOG_RANGE
+        )
         routes += [(values, 0)] * bool((np.ptp(logs) < _PLAIN_RANGE if one_sign else level) and errors.max() < np.inf)
         for data, unit in routes:
             series = (numbers.log(data) if unit != 0 else data) @ matrix
@@ -176,8 +186,13 @@ class Table:
                 return None
             sizes = numbers.log_abs(series)
             if sizes[-4:].max() <= max(scale + tolerance, noise - 2):
-                error = np.logaddexp(sizes[-4:].max(), max(noise, sizes.max() + math.log(EPS) * (not self.ar.digits) - 1e9 * bool(self.ar.digits)))
-                slope = np.logaddexp.reduce(sizes[1:] + 2 * np.log(np.arange(1, self.degree + 1))) - math.log((hi - lo) / 2)
+                error = np.logaddexp(
+                    sizes[-4:].max(),
+                    max(noise, sizes.max() + math.log(EPS) * (not self.ar.digits) - 1e9 * bool(self.ar.digits)),
+                )
+                slope = np.logaddexp.reduce(sizes[1:] + 2 * np.log(np.arange(1, self.degree + 1))) - math.log(
+                    (hi - lo) / 2
+                )
                 return Panel(lo, hi, self._kept(series), unit, error + math.log(magnified), slope)
         return None
 
@@ -192,7 +207,9 @@ class Table:
         if self.ar.digits:
             chosen = np.array(panels, object)[index]
             with arb_bits(flint.ctx.prec + 2 * self.degree):
-                series = each(lambda p, y: p.series(((2 * y.mid() - p.lo - p.hi) / (arb(p.hi) - p.lo)).mid()), chosen, points)
+                series = each(
+                    lambda p, y: p.series(((2 * y.mid() - p.lo - p.hi) / (arb(p.hi) - p.lo)).mid()), chosen, points
+                )
             value = each(lambda p, s: s if p.unit == 0 else p.unit * s.exp(), chosen, series)
             errors = np.logaddexp(errors, slopes + BALLS.log_error(BALLS.estimate(points)))
             relative = np.array([p.unit != 0 for p in panels])[index]
@@ -203,5 +220,3 @@ class Table:
         value = np.where(units == 0, series, units * np.exp(series))
         size = np.exp(errors) / EPS + np.exp(slopes) * abs(points) / 2
         return Estimate(value, size * np.where(units == 0, 1, abs(value)))
-
-

@@ -60,7 +60,11 @@ def _exp(a: Envelope) -> Envelope:
     """exp(kλ) ≥ 1 + kλ turns a growing exponent into a power."""
     if a.sign and a.least > 0 and a.least_power >= 0:
         size = math.exp(min(a.least, 600))
-        return Envelope(1, size, size * a.least_power) if a.sign > 0 else Envelope(1, -_INF, 0.0, -size, -size * a.least_power)
+        return (
+            Envelope(1, size, size * a.least_power)
+            if a.sign > 0
+            else Envelope(1, -_INF, 0.0, -size, -size * a.least_power)
+        )
     reach = math.exp(a.most) if a.most_power <= 0 and a.most < 600 else _INF
     return Envelope(1, 0.0 if a.sign > 0 else -reach, 0.0, 0.0 if a.sign < 0 else reach, 0.0)
 
@@ -120,7 +124,9 @@ def envelope(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> Envelop
     # Enclosed on the whole half-line, a gate that does not grow is bounded already.
     reach = sorted([edge, math.copysign(_INF if abs(edge) > 1 else 0.0, edge)])
     given = boxes | {y: rows(*reach, mid=edge)}
-    given |= {node: kernel.nested_of(node).enclose({k: given[k] for k in symbols_of(node)}, scope) for node in circuit.nested}
+    given |= {
+        node: kernel.nested_of(node).enclose({k: given[k] for k in symbols_of(node)}, scope) for node in circuit.nested
+    }
     values: list[Any] = []
     for gate, row in zip(circuit.gates, enclose_gates(circuit, given, scope)):
         if gate.op == "symbol" and gate.detail == y:

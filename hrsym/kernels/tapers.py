@@ -32,14 +32,19 @@ def _far_logs(kernel: Kernel, y: Expr, values: Values, side: int, ar: Arithmetic
     return [kernel.enclose(boxes | {y: place}, Scope(y, ar))[0][:, iv.MOST] for place in places]
 
 
-def _last_feature(integrand: Integrand, values: Values, count: int, scale: Array, ar: Arithmetic, anywhere: bool) -> Array:
+def _last_feature(
+    integrand: Integrand, values: Values, count: int, scale: Array, ar: Arithmetic, anywhere: bool
+) -> Array:
     """The greatest |y| at which the function is not analytic and tame over this scale.
 
     Unless `anywhere`, a place counts only if it matters to the function's integral.
     """
     layout = Layout(integrand, values, count, ar)
     panels = layout.cover(pn.Goal.of(ar)._replace(budget=_BUDGET, tail_depth=760 if anywhere else None))
-    owner, anchor = layout.stretches.owner[panels.stretch], layout.numbers.floats(layout.stretches.anchor)[panels.stretch]
+    owner, anchor = (
+        layout.stretches.owner[panels.stretch],
+        layout.numbers.floats(layout.stretches.anchor)[panels.stretch],
+    )
     narrow = (panels.kind != pn.NEGLIGIBLE) & ((panels.b - panels.a < scale[owner]) | (panels.kind != pn.SMOOTH))
     found = np.array(scale)
     np.maximum.at(found, owner[narrow], (abs(anchor) + panels.b)[narrow])
@@ -65,7 +70,11 @@ class OscillatingTail:
             return None
         mean, frequencies, amplitudes, going = sp.S.Zero, set(), [], [(sp.S.One, plain)]
         for wave, slot in slots.items():  # by Taylor's formula, which leaves the amplitudes as they were written
-            going = [(m * wave**k / sp.factorial(k), c.diff(slot, k).subs(slot, 0)) for m, c in going for k in range(_degree(c, slot) + 1)]
+            going = [
+                (m * wave**k / sp.factorial(k), c.diff(slot, k).subs(slot, 0))
+                for m, c in going
+                for k in range(_degree(c, slot) + 1)
+            ]
         for monomial, amplitude in (pair for pair in going if pair[1] != 0):
             amplitudes.append(amplitude)
             while (linear := sp.expand_mul(TR8(monomial))) != monomial:
@@ -85,7 +94,11 @@ class OscillatingTail:
         means = sp.Add(*(substituted(mean, y, side * y) for side in self.sides))
         far = Integral(means * rising, (y, self.start, sp.oo)) if means != 0 else 0
         # Only the far sides matter, and an amplitude may be singular where its wave vanishes.
-        tails = [Integrand(substituted(a, y, side * y), y, self.start, sp.oo, self.kernel_of) for a in amplitudes for side in self.sides]
+        tails = [
+            Integrand(substituted(a, y, side * y), y, self.start, sp.oo, self.kernel_of)
+            for a in amplitudes
+            for side in self.sides
+        ]
         return tails, self.kernel_of(near + far)
 
     def known(self, values: Values, count: int, ar: Arithmetic) -> tuple[Estimate, Array]:
@@ -97,7 +110,11 @@ class OscillatingTail:
         if not slow.any() or not self._harmonics:
             return found, np.ones(count, bool)
         _, frequencies, amplitudes = self._harmonics
-        rates = abs(np.array([np.broadcast_to(numbers.floats(f.value), count) for f in self.kernel_of(*frequencies).run(values, ar)]))
+        rates = abs(
+            np.array(
+                [np.broadcast_to(numbers.floats(f.value), count) for f in self.kernel_of(*frequencies).run(values, ar)]
+            )
+        )
         slow &= rates.min(axis=0) > 0
         for amplitude, side in ((a, s) for a in amplitudes for s in self.sides):
             before, last = _far_logs(self.kernel_of(amplitude), self.y, values, side, ar)
@@ -106,11 +123,25 @@ class OscillatingTail:
             return found, ~slow
         (tails, kernel), depth, given = self._parts, pn.Goal.of(ar).depth, taken(values, rows)
         scale = depth / rates.min(axis=0)[rows]
-        ends = [abs(numbers.floats(self.kernel_of(end).run(given, ar)[0].value)) for end in self.limits if not end.is_infinite]
+        ends = [
+            abs(numbers.floats(self.kernel_of(end).run(given, ar)[0].value))
+            for end in self.limits
+            if not end.is_infinite
+        ]
         start = np.maximum(scale, ends[0]) if ends else scale
-        edge = np.max([_last_feature(tail, given | {self.start: numbers.exactly(start)}, len(rows), scale / 2, ar, True) for tail in tails], axis=0)
+        edge = np.max(
+            [
+                _last_feature(tail, given | {self.start: numbers.exactly(start)}, len(rows), scale / 2, ar, True)
+                for tail in tails
+            ],
+            axis=0,
+        )
         fits = edge * rates.max(axis=0)[rows] < _MOST_WAVES
-        window = {self.start: numbers.exactly(edge[fits]), self.edge: numbers.exactly((edge + 2 * scale)[fits]), self.width: numbers.exactly(2 * scale[fits] / math.sqrt(depth))}
+        window = {
+            self.start: numbers.exactly(edge[fits]),
+            self.edge: numbers.exactly((edge + 2 * scale)[fits]),
+            self.width: numbers.exactly(2 * scale[fits] / math.sqrt(depth)),
+        }
         if fits.any():
             found.value[rows[fits]], found.size[rows[fits]] = kernel.run(taken(given, fits) | window, ar)[0]
         slow[rows[~fits]] = False
@@ -129,10 +160,14 @@ class SlowSum:
 
     def __init__(self, term: Expr, index: Expr, sign: int, kernel_of: KernelOf) -> None:
         self.term, self.index, self.sign, self.kernel_of = kernel_of(term), index, sign, kernel_of
-        self.first, self.count, self.smooth, self.span, self.pair = sp.symbols("first count smooth span pair", integer=True, cls=sp.Dummy)
+        self.first, self.count, self.smooth, self.span, self.pair = sp.symbols(
+            "first count smooth span pair", integer=True, cls=sp.Dummy
+        )
         self.width, self.y = sp.symbols("width y", positive=True, cls=sp.Dummy)
         both = sp.Add(*(term.xreplace({index: sign * (self.first + 2 * self.pair + k)}) for k in (0, 1)))
-        self.pairs = both.replace(lambda e: e.is_Pow and e.base == -1, lambda e: sp.expand_power_exp(e.base ** sp.expand(e.exp)))
+        self.pairs = both.replace(
+            lambda e: e.is_Pow and e.base == -1, lambda e: sp.expand_power_exp(e.base ** sp.expand(e.exp))
+        )
         self.formulas = {endless: self._formulas(endless) for endless in (False, True)}
 
     def _formulas(self, endless: bool) -> tuple[Integrand, Expr]:
@@ -150,12 +185,17 @@ class SlowSum:
         numbers, depth, (integrand, total) = numbers_of(ar), pn.Goal.of(ar).depth, self.formulas[math.isinf(last)]
         count = 0 if math.isinf(last) else (last - first + 1) // 2
         values = values | {self.first: numbers.exactly(first), self.count: numbers.exactly(count)}
-        smooth, width = math.ceil(_last_feature(integrand, values, 1, np.array([depth / 2]), ar, False)[0]), math.ceil(math.sqrt(depth) / 2)
+        smooth, width = (
+            math.ceil(_last_feature(integrand, values, 1, np.array([depth / 2]), ar, False)[0]),
+            math.ceil(math.sqrt(depth) / 2),
+        )
         before, far = _far_logs(self.term, self.index, values, self.sign, ar)
         if smooth > _MOST_TERMS or (math.isinf(last) and not far < before - 0.1):
             return numbers.widened(numbers.zeros(()), np.inf)
         window = {self.smooth: smooth, self.width: width, self.span: math.ceil(2 * width * math.sqrt(depth))}
-        (found,) = self.kernel_of(total).run(values | {symbol: numbers.exactly(value) for symbol, value in window.items()}, ar)
+        (found,) = self.kernel_of(total).run(
+            values | {symbol: numbers.exactly(value) for symbol, value in window.items()}, ar
+        )
         if count and (last - first + 1) % 2:
             (odd,) = self.term.run(values | {self.index: numbers.exactly(self.sign * last)}, ar)
             return Estimate(np.asarray(found.value + odd.value), np.asarray(found.size + odd.size))

@@ -63,7 +63,9 @@ def is_integrable(piece: Piece, power: int = 0) -> bool:
 def require_local_integrability(pieces: Iterable[Piece], density: Expr) -> None:
     for piece in pieces:
         if piece.kind == "curve" and piece.is_numeric and not piece.shape.has(Inverse):
-            inner = (place for place in {*_poles(piece.shape), *breakpoints(piece.shape, u)} if piece.lo < place < piece.hi)
+            inner = (
+                place for place in {*_poles(piece.shape), *breakpoints(piece.shape, u)} if piece.lo < place < piece.hi
+            )
             ends = [(piece.lo, 1), (piece.hi, -1)] * piece.singular
             for end, inward in [*ends, *((pole, side) for pole in inner for side in (1, -1))]:
                 if end.is_finite and exponent_at(piece.shape, u, end, inward) < -1 + _EXPONENT_ERROR:

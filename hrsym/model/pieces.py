@@ -170,7 +170,9 @@ def _branch(density: Expr, probe: Expr, unsolved: set[Expr]) -> Expr:
         return node.subs(u, probe)
 
     switching = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.sign, sp.Heaviside)
-    return density.replace(lambda node: isinstance(node, switching) and node.has(u) and not switches(node) & unsolved, choose)
+    return density.replace(
+        lambda node: isinstance(node, switching) and node.has(u) and not switches(node) & unsolved, choose
+    )
 
 
 def _recognise(density: Expr, lo: Expr, hi: Expr) -> tuple[Piece, ...]:
@@ -198,7 +200,10 @@ def require_non_negative(curve: Piece) -> None:
 
 
 def _is_singular_at(shape: Expr, end: Expr) -> bool:
-    return any(base.has(u) and not base.has(Inverse) and sp.expand(base.xreplace({u: end})) == 0 for base in singular_bases(shape))
+    return any(
+        base.has(u) and not base.has(Inverse) and sp.expand(base.xreplace({u: end})) == 0
+        for base in singular_bases(shape)
+    )
 
 
 def _gaussian(term: Expr, lo: Expr, hi: Expr) -> Piece | None:

@@ -84,7 +84,18 @@ def gas_from_rods(
 def _primitive(piece: Piece) -> Expr:
     """A closed primitive that quadrature confirms, or None. Some of SymPy's jump, and some hold on one side alone."""
     found = None if switches(piece.shape) else quickly(lambda: sp.integrate(piece.pdf(u), u))
-    unfit = (sp.Integral, sp.I, sp.Piecewise, sp.hyper, sp.meijerg, sp.tan, sp.floor, sp.RootSum, sp.lowergamma, sp.uppergamma)
+    unfit = (
+        sp.Integral,
+        sp.I,
+        sp.Piecewise,
+        sp.hyper,
+        sp.meijerg,
+        sp.tan,
+        sp.floor,
+        sp.RootSum,
+        sp.lowergamma,
+        sp.uppergamma,
+    )
     if found is None or found.has(*unfit):
         return None
     places = [exact(place, "X") for place in inner_places(piece)]
@@ -99,7 +110,9 @@ def _primitive(piece: Piece) -> Expr:
 def _rods_between(branch: list[Piece], primitive: Expr, lo: Expr, hi: Expr) -> Expr:
     """Within one smooth branch of the profile."""
     if primitive is not None:
-        top, bottom = (primitive.xreplace({u: end}) if end.free_symbols else sp.limit(primitive, u, end) for end in (hi, lo))
+        top, bottom = (
+            primitive.xreplace({u: end}) if end.free_symbols else sp.limit(primitive, u, end) for end in (hi, lo)
+        )
         return top - bottom
     if any(not is_integrable(part) for piece in branch for part in _tails(piece, lo, hi)):
         return sp.oo if lo < hi else -sp.oo

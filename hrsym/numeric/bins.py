@@ -82,7 +82,9 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
         )
 
 
-def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Request]) -> list[tuple[int, Array, Array]]:
+def _expanded(
+    snapshot: Snapshot, panels: Array, whole: Array, requests: list[Request]
+) -> list[tuple[int, Array, Array]]:
     """For each panel: the least count, the terms' Legendre coefficients (request, degree, count), and the fields' errors.
 
     A panel that lands `whole` in one bin has one term, the points' own density.
@@ -100,12 +102,16 @@ def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Re
             sides = steps.group.sides if steps.group.index in chosen else ()
             steps.sources = {s: snapshot.fields(steps.group, s, [Quantity("source", moment)], at)[0] for s in sides}
             for value, size in steps.sources.values():
-                free = Estimate(free.value + value.sum(axis=1) * steps.copies, free.size + abs(size).sum(axis=1) * steps.copies)
+                free = Estimate(
+                    free.value + value.sum(axis=1) * steps.copies, free.size + abs(size).sum(axis=1) * steps.copies
+                )
         errors[:, column] = free.size.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.ar.eps
         packed = pack(everyone, len(at), snapshot.ar)
         for k, (centre, reach) in enumerate(zip(centres, reaches)):
             rows = slice(k * len(_NODES), (k + 1) * len(_NODES))
-            found[k].append(_TO_LEGENDRE @ (free.value[rows, None] if whole[k] else whole_laws(packed, rows, centre, reach)))
+            found[k].append(
+                _TO_LEGENDRE @ (free.value[rows, None] if whole[k] else whole_laws(packed, rows, centre, reach))
+            )
     return list(zip(centres - reaches, map(np.array, found), errors))
 
 
@@ -129,8 +135,12 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
     peaks = np.array([snapshot.peak_source(*request) for request in requests]) / (1 + snapshot.a * highest) + 1e-300
     unmet = np.zeros(len(requests))
     while len(panels):
-        batches = np.array_split(np.arange(len(panels)), min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000))
-        parts = thread_map(lambda rows, p=panels, h=homes: _expanded(snapshot, p[rows], h[rows] >= 0, requests), batches)  # type: ignore[misc]
+        batches = np.array_split(
+            np.arange(len(panels)), min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000)
+        )
+        parts = thread_map(
+            lambda rows, p=panels, h=homes: _expanded(snapshot, p[rows], h[rows] >= 0, requests), batches
+        )  # type: ignore[misc]
         again = []
         for (lo, hi), home, (least, coefficients, rounding) in zip(panels, homes, chain(*parts)):
             tick()

@@ -90,7 +90,10 @@ def _factor(one: _Chances, n: int, depth: float) -> _Product:
     below, above = (one.sources.get(side, 0 * stay) for side in (BELOW, ABOVE))
     if one.group.kind == "poisson":
         rates = [float(rate[0]) for rate in (minus, plus)]
-        reaches = [math.ceil(rate + abs(n) + max(rates) + math.sqrt(4 * depth * max(rates)) + depth) if rate else 0 for rate in rates]
+        reaches = [
+            math.ceil(rate + abs(n) + max(rates) + math.sqrt(4 * depth * max(rates)) + depth) if rate else 0
+            for rate in rates
+        ]
         within("terms of a certificate", sum(reaches), "ask without certified=")
         (falls, fewer), (rises, more) = _poisson(minus[0], reaches[0]), _poisson(plus[0], reaches[1])
         plain = arb_poly(falls[::-1]) * arb_poly(rises)
@@ -115,16 +118,28 @@ def _coefficient(everyone: list[_Chances], n: int, plain: bool, depth: float) ->
     if not others and first.group.kind == "annealed" and tuple(first.group.sides) == (ABOVE,):
         if not 0 <= n <= count:
             return arb(0)
-        weight = arb.bin_uiui(count, n) * _whole_power(first.steps[1][0], n) * _whole_power(first.steps[0][0], count - n)
+        weight = (
+            arb.bin_uiui(count, n) * _whole_power(first.steps[1][0], n) * _whole_power(first.steps[0][0], count - n)
+        )
         return weight if plain else weight * first.sources[ABOVE][0] * (count + 1)
     whole = reduce(_Product.__mul__, (_factor(one, n, depth) for one in everyone))
-    weight = arb(1) if plain else sum(abs(source).sum() * one.group.copies for one in everyone for source in one.sources.values())
+    weight = (
+        arb(1)
+        if plain
+        else sum(abs(source).sum() * one.group.copies for one in everyone for source in one.sources.values())
+    )
     found = (whole.plain if plain else whole.marked)[n - whole.lowest] if n >= whole.lowest else arb(0)
     return found + arb(0, 1) * whole.dropped * weight
 
 
 def _whole_power(base: Any, exponent: int) -> Any:
-    return arb(0, 1) * base.abs_upper() ** exponent if exponent and base.contains(0) else base**exponent if exponent else arb(1)
+    return (
+        arb(0, 1) * base.abs_upper() ** exponent
+        if exponent and base.contains(0)
+        else base**exponent
+        if exponent
+        else arb(1)
+    )
 
 
 def _chernoff(everyone: list[_Chances], n: int, direction: int) -> Any:
@@ -176,9 +191,14 @@ class Proof:
                 if step or group.kind != "poisson":
                     steps[step] = steps[step] + self._field(group, side, quantity, at)
             sides = group.sides if with_sources and group.index in self.chosen else ()
-            tables.append((group, steps, {side: self._field(group, side, Quantity("source", self.moment), at) for side in sides}))
+            tables.append(
+                (group, steps, {side: self._field(group, side, Quantity("source", self.moment), at) for side in sides})
+            )
         return [
-            [_Chances(group, *({key: table[row] for key, table in part.items()} for part in parts)) for group, *parts in tables]
+            [
+                _Chances(group, *({key: table[row] for key, table in part.items()} for part in parts))
+                for group, *parts in tables
+            ]
             for row in range(len(at))
         ]
 
@@ -210,7 +230,14 @@ class Proof:
         (lo,), (hi,), _ = (end.tolist() for end in lattice.window(self.snapshot, places, False))
         total = self.terms(position, range(lo, hi + 1))
         while total.is_finite():
-            left_out = sum((self._beyond(position, edge, side) for edge, end, side in ((lo, least, -1), (hi, most, 1)) if edge != end), arb(0))
+            left_out = sum(
+                (
+                    self._beyond(position, edge, side)
+                    for edge, end, side in ((lo, least, -1), (hi, most, 1))
+                    if edge != end
+                ),
+                arb(0),
+            )
             if left_out <= abs(total.mid()) * arb(-self.ar.depth).exp() + total.rad() or hi < lo:
                 return total + arb(0, 1) * left_out
             if most - least > 2**40 and (not left_out.is_finite() or hi - lo > 10**5):
@@ -242,9 +269,30 @@ class Proof:
         start, motion, bounds = path.start, path.motion, [arb("inf")]
         if start.kind != "atom" and not motion.depends_on_x:
             even = sp.Add(*(motion.integral(u**k) for k in {power - power % 2, power + power % 2}))
-            bounds.append(supremum(start.pdf(u), u, start.lo, start.hi, {}, self.ar) * abs(self._ball(even)) * (1 + self.gas.in_box))
-        if motion.kind != "atom" and group.count is not None and not self.gas.in_box and not any(e.has(x) for e in motion.ends):
-            starts = (group.points[0], group.points[-1]) if group.members else start.ends * 2 if start.kind == "atom" else (start.lo, start.hi)
+            bounds.append(
+                supremum(start.pdf(u), u, start.lo, start.hi, {}, self.ar)
+                * abs(self._ball(even))
+                * (1 + self.gas.in_box)
+            )
+        if (
+            motion.kind != "atom"
+            and group.count is not None
+            and not self.gas.in_box
+            and not any(e.has(x) for e in motion.ends)
+        ):
+            starts = (
+                (group.points[0], group.points[-1])
+                if group.members
+                else start.ends * 2
+                if start.kind == "atom"
+                else (start.lo, start.hi)
+            )
             top = supremum(u**power * motion.pdf(u), u, motion.lo, motion.hi, {x: starts}, self.ar)
-            bounds.append(top * abs(self._ball(start.weight if start.kind == "atom" else start.integral()) / self._ball(clock(self.gas, self.snapshot.time))))
+            bounds.append(
+                top
+                * abs(
+                    self._ball(start.weight if start.kind == "atom" else start.integral())
+                    / self._ball(clock(self.gas, self.snapshot.time))
+                )
+            )
         return min((bound.abs_upper() for bound in bounds if bound.is_finite()), default=arb("inf"))

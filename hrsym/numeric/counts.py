@@ -71,7 +71,15 @@ def coefficients(steps: list[Steps], n: Array, ar: Arithmetic, *, plain: bool = 
     if (excess := excess_error(steps)).any():
         # An error in the chances tilts the law, which shows in proportion to the distance from the mean.
         mean = sum((one.plus.sum(axis=1) - one.minus.sum(axis=1)) * one.copies for one in steps)
-        variance = sum((one.plus + one.minus if one.group.count is None else (one.plus + one.minus) * one.stay + 4 * one.plus * one.minus).sum(axis=1) * one.copies for one in steps)
+        variance = sum(
+            (
+                one.plus + one.minus
+                if one.group.count is None
+                else (one.plus + one.minus) * one.stay + 4 * one.plus * one.minus
+            ).sum(axis=1)
+            * one.copies
+            for one in steps
+        )
         size = size + abs(value) * excess * (abs(n - mean) + np.minimum(variance, 1)) / np.maximum(variance, 1) ** 0.5
     return Terms(value, size, bound)
 

@@ -91,7 +91,9 @@ class Outline:
         grain = np.maximum(_spacing(found) * (not self.points.size), _spacing(found.T).T).ravel()
         grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.blur) + 1e-300))
         cells = np.floor((found.ravel() - np.median(found)) / grain)
-        kept = np.unique(np.column_stack([grain, np.where(np.isfinite(cells), cells, found.ravel())]), axis=0, return_index=True)[1]
+        kept = np.unique(
+            np.column_stack([grain, np.where(np.isfinite(cells), cells, found.ravel())]), axis=0, return_index=True
+        )[1]
         return np.unique(np.r_[found.ravel()[kept], found.min(), found.max()])
 
     @cached_property

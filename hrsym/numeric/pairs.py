@@ -69,7 +69,9 @@ def pair_terms(
 ) -> Estimate:
     """The weight of a point at `left` with count n and one at `right`, with `gap` others between them."""
     ar = snapshot.ar
-    (first, lower), (second, upper) = (_once_each(snapshot, *request) for request in zip((left, right), moments, chosen))
+    (first, lower), (second, upper) = (
+        _once_each(snapshot, *request) for request in zip((left, right), moments, chosen)
+    )
     cells = list(zip(lower, upper))
     if is_binomial(first):  # three cells, filled by one binomial after another
         (below, beyond), (_, above) = ((chance[:, 0] for chance in ends[ABOVE]) for ends in cells[0])
@@ -112,7 +114,9 @@ def pair_terms(
             tables, zero = joint_law(blocks, (count := n[rows[0]], gap[rows].max()), ar, len(rows))
             if zero + count >= 0:
                 result[part][rows] = tables[BOTH, np.arange(len(rows)), zero + count, gap[rows]]
-    return Estimate(result.value, (result.size if signed else result.value) * (field_error(first) + field_error(second)))
+    return Estimate(
+        result.value, (result.size if signed else result.value) * (field_error(first) + field_error(second))
+    )
 
 
 def likely_counts(snapshot: Snapshot, position: Array) -> Array:

@@ -33,7 +33,9 @@ class PathFields:
 
     def __init__(self, path: Path, clock: Expr, room: Expr, walls: bool, group: Group | None) -> None:
         self.path, self.clock, self.room, self.walls, self.group = path, clock, room, walls, group
-        self.outline = Outline(path, float(clock), group.population.point_array[list(group.members)] if group else np.zeros(0))
+        self.outline = Outline(
+            path, float(clock), group.population.point_array[list(group.members)] if group else np.zeros(0)
+        )
         self.generic, self.parameters = template(path)
         self._prepared, self._kernel = cache(self._prepare), cache(self._new_kernel)
         self._tables: dict[tuple[int, int | None], Table] = {}
@@ -45,7 +47,13 @@ class PathFields:
         """If the velocity is only a tag with a law of its own, the path of every velocity is this one."""
         if not self._is_spread or self.path.motion.weight.free_symbols != {V}:
             return None
-        return path_fields(replace(self.path, motion=replace(self.path.motion, weight=sp.S.One)), self.clock, self.room, self.walls, self.group)
+        return path_fields(
+            replace(self.path, motion=replace(self.path.motion, weight=sp.S.One)),
+            self.clock,
+            self.room,
+            self.walls,
+            self.group,
+        )
 
     def _prepare(self, digits: int | None) -> tuple[View, Values]:
         with exclusive(), (ar := Arithmetic(digits)).working():
@@ -73,7 +81,10 @@ class PathFields:
     def __call__(self, wanted: Sequence[Quantity], given: Values, ar: Arithmetic) -> list[Estimate]:
         """The quantities, whose moments are powers of u."""
         if self._untagged:
-            ((tag, tag_size),), (plain,) = kernel_of(self.path.motion.weight)(given, ar), self._untagged([Quantity("source")], given, ar)
+            ((tag, tag_size),), (plain,) = (
+                kernel_of(self.path.motion.weight)(given, ar),
+                self._untagged([Quantity("source")], given, ar),
+            )
             return [Estimate(tag * plain.value, abs(tag_size * plain.value) + abs(tag * plain.size))]
         tabled = [quantity for quantity in wanted if self._is_tabled(quantity, ar)]
         direct = [quantity for quantity in wanted if quantity not in tabled]
@@ -89,7 +100,9 @@ class PathFields:
         return [found[quantity] for quantity in wanted]
 
     def _is_tabled(self, quantity: Quantity, ar: Arithmetic) -> bool:
-        plain = not quantity.derivative and (quantity.moment != AT_VELOCITY if quantity.kind == "source" else not quantity.moment)
+        plain = not quantity.derivative and (
+            quantity.moment != AT_VELOCITY if quantity.kind == "source" else not quantity.moment
+        )
         kernel = self.kernel(ar, quantity)
         return ar.tabulating and self._is_spread and plain and kernel.has_quadrature and V not in kernel.symbols
 

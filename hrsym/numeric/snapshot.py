@@ -40,7 +40,9 @@ class Steps:
         """At some of the z."""
         error, spread = self.doubt
         sources = {side: Estimate(value[index], size[index]) for side, (value, size) in self.sources.items()}
-        return Steps(self.group, self.minus[index], self.stay[index], self.plus[index], sources, (error[index], spread[index]))
+        return Steps(
+            self.group, self.minus[index], self.stay[index], self.plus[index], sources, (error[index], spread[index])
+        )
 
     @property
     def copies(self) -> int:
@@ -205,7 +207,11 @@ class Snapshot:
             total, once = np.zeros(len(marks)), replace(self, ar=replace(ROUGH, tabulating=False))
             for group, side in ((g, side) for g in self.groups if g.index in chosen for side in g.sides):
                 # An odd moment's terms may cancel. The even ones beside it bound their sizes.
-                wanted = [Quantity("source", k) for k in {order - order % 2, order + order % 2}] if self._has_moment(group, order + order % 2) else [Quantity("source", order)]
+                wanted = (
+                    [Quantity("source", k) for k in {order - order % 2, order + order % 2}]
+                    if self._has_moment(group, order + order % 2)
+                    else [Quantity("source", order)]
+                )
                 sources = [abs(found.value).sum(axis=1) for found in once.fields(group, side, wanted, marks)]
                 total += np.sqrt(sources[0]) * np.sqrt(sources[-1]) * group.copies
             self._peaks[moment, chosen] = float(total[np.isfinite(total)].max(initial=0))

@@ -46,7 +46,10 @@ def _over_z(
     each: Callable[..., Iterable[Estimate]] = map if ar.digits else thread_map
     common = np.r_[snapshot.kinks, snapshot.landmarks[:: max(1, len(snapshot.landmarks) // 6)]]
     marks = np.hstack([root[:, None] + width[:, None] * LEVELS, np.tile(ar.array(common), (len(root), 1))])
-    lo, hi = (ar.array(_reach(snapshot.rough, positions.astype(float), root.astype(float), side, ar.depth)) for side in (-1, 1))
+    lo, hi = (
+        ar.array(_reach(snapshot.rough, positions.astype(float), root.astype(float), side, ar.depth))
+        for side in (-1, 1)
+    )
     if snapshot.gas.in_box:
         lo, hi = (np.minimum(np.maximum(end, 0), snapshot.room) for end in (lo, hi))
 
@@ -90,7 +93,9 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
             term = series.applied(snapshot, kept, jets, series.stretch_of(snapshot, jets))
             value[narrow], size[narrow] = value[narrow] + term, size[narrow] + abs(term)
         # The next term is about the last one, times its root over the sum.
-        size[narrow] += 30 * abs(term) * ar.fn.sqrt(abs(term) * ar.fn.inverse(size[narrow] + (size[narrow] == 0))) / ar.eps
+        size[narrow] += (
+            30 * abs(term) * ar.fn.sqrt(abs(term) * ar.fn.inverse(size[narrow] + (size[narrow] == 0))) / ar.eps
+        )
     return Estimate(value, size)
 
 

@@ -58,7 +58,9 @@ class Curve:
 
     def _integral(self, starts: Array, lo: Array, hi: Array) -> Array:
         symbols = sp.symbols("lower upper", real=True)
-        ends = [sp.sympify(float(np.min(end))) if np.isinf(end).all() else symbol for end, symbol in zip((lo, hi), symbols)]
+        ends = [
+            sp.sympify(float(np.min(end))) if np.isinf(end).all() else symbol for end, symbol in zip((lo, hi), symbols)
+        ]
         # A rounded singular end would lose its weight, so the piece's own end takes its place.
         for k, (end, own) in enumerate(((lo, self.piece.lo), (hi, self.piece.hi))):
             ends[k] = own if np.all(end == local(own, starts)) else self.piece.clip(ends[k])
@@ -75,7 +77,11 @@ class Curve:
 
     def _quantiles_at(self, starts: Array | None) -> Quantiles:
         with FLOAT.working():
-            return quantiles_of(Layout(self._integrand, {} if starts is None else {x: starts}, 1 if starts is None else len(starts), FLOAT))
+            return quantiles_of(
+                Layout(
+                    self._integrand, {} if starts is None else {x: starts}, 1 if starts is None else len(starts), FLOAT
+                )
+            )
 
     @cached_property
     def _tables(self) -> tuple[Quantiles, Array]:

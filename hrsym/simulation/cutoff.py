@@ -41,7 +41,9 @@ def _features(population: Poisson) -> Array:
     return np.concatenate([[], *places])
 
 
-def _arrivals(gas: Gas, population: Poisson, time: float, edge: float, target: float, scale: float, drawing: int) -> float:
+def _arrivals(
+    gas: Gas, population: Poisson, time: float, edge: float, target: float, scale: float, drawing: int
+) -> float:
     """About how many points start beyond the edge and pass the target, rounded up."""
     side = np.sign(edge - target)
     starts = edge + side * np.r_[0, np.geomspace(1e-3, 1e15, 600)] * scale
@@ -59,7 +61,9 @@ def _arrivals(gas: Gas, population: Poisson, time: float, edge: float, target: f
     return float(np.maximum(arriving[1:], arriving[:-1]) @ abs(np.diff(starts)))
 
 
-def window(gas: Gas, lo: float, hi: float, time: float, samples: int, *, of_rods: bool, drawing: int = DRAWING) -> Window:
+def window(
+    gas: Gas, lo: float, hi: float, time: float, samples: int, *, of_rods: bool, drawing: int = DRAWING
+) -> Window:
     """The starts to simulate, so that all is right between lo and hi: positions of rods, or else of points.
 
     A left-out point matters if it reaches the stretch that is observed. For rods that stretch has a margin, which
@@ -77,14 +81,21 @@ def window(gas: Gas, lo: float, hi: float, time: float, samples: int, *, of_rods
         lo, hi = min(lo, anchor if anchor > -np.inf else lo) - pushed, max(hi, anchor) + pushed
     reach = 1e-3 * (hi - lo + time) + 1e-6
     # That first guess knows no units, so it is cut down to a number of points.
-    while drawing > 1 and reach * sum(_density(p, np.array([lo - reach, hi + reach])).max() for p in random) > _FIRST_POINTS:
+    while (
+        drawing > 1
+        and reach * sum(_density(p, np.array([lo - reach, hi + reach])).max() for p in random) > _FIRST_POINTS
+    ):
         reach /= 10
     while True:
         margin = reach * of_rods
         ends = [(lo - margin - reach, lo - margin)] * left + [(hi + margin + reach, hi + margin)] * right
         passes = ends + [(anchor, inner) for _, inner in ends if of_rods and anchor > -np.inf]
-        error = sum(_arrivals(gas, population, time, *edges, reach, drawing) for population in random for edges in passes)
-        found = Window(lo - margin - reach if left else -np.inf, hi + margin + reach if right else np.inf, error, drawing)
+        error = sum(
+            _arrivals(gas, population, time, *edges, reach, drawing) for population in random for edges in passes
+        )
+        found = Window(
+            lo - margin - reach if left else -np.inf, hi + margin + reach if right else np.inf, error, drawing
+        )
         span = np.linspace(lo - margin - reach, hi + margin + reach, 101)
         if (
             error <= _GOAL

@@ -42,7 +42,9 @@ class Source:
                 self.positions.append(inside := Sampler(parts))
                 self.means.append(float(inside.mass(None)))
             else:
-                self.positions.append(sampler(population.position, drawing=window.drawing) if isinstance(population, Annealed) else None)
+                self.positions.append(
+                    sampler(population.position, drawing=window.drawing) if isinstance(population, Annealed) else None
+                )
                 self.means.append(float(population.count))
         self.velocities = [sampler(population.velocity, drawing=window.drawing) for population in gas.populations]
         within("simulated rods", sum(self.means), "simulate fewer rods, or a narrower range")

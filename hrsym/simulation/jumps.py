@@ -100,7 +100,15 @@ def simulate_tracer(
     own: list[Any] = [gas.populations[index] for index in tracers]
     wander = 10 * math.sqrt(2 * float(gas.diffusivity) * times.max())
     places = [float(one.x0) + float(one.v0) * time * gas.is_ballistic for one in own for time in (0, times.max())]
-    window = cutoff.window(gas, min(places) - wander, max(places) + wander, times.max(), samples, of_rods=False, drawing=drawing_of(options))
+    window = cutoff.window(
+        gas,
+        min(places) - wander,
+        max(places) + wander,
+        times.max(),
+        samples,
+        of_rods=False,
+        drawing=drawing_of(options),
+    )
     job = Job(_tracer_block, gas, window, times, (chosen,), samples, seed)
     tally = run(job, **options)
     variables, coords = _law(job, tally["counts"], "jumps")

@@ -153,7 +153,9 @@ def _parts(law: BaseLaw, drawing: int, normalised: bool = True) -> list[Part]:
         shares = zip(law.laws, law.weights)
         return [part for one, w in shares for part in _scaled(_parts(one, drawing), partial(local, w))]
     if isinstance(law, Truncated):
-        parts = [replace(part, piece=cut) for part in _parts(law.law, drawing) for cut in part.piece.cut(law.lo, law.hi)]
+        parts = [
+            replace(part, piece=cut) for part in _parts(law.law, drawing) for cut in part.piece.cut(law.lo, law.hi)
+        ]
     elif isinstance(law, Law):
         parts = [Part(piece, piece if drawing == 1 else None) for piece in law.unnormalised]
     else:

@@ -98,7 +98,9 @@ class Path:
         """The weight that ends above (side 1) or below (side −1): from some starts all speeds do, from others a part."""
         start, motion, speed = self.start, self.motion, _reaching(end, x)
         first, last = (-limit if limit.is_infinite else end - tau * limit for limit in (motion.hi, motion.lo))
-        part = motion.weight * integral_over(u, u**power * motion.unit_pdf(u), *((speed, motion.hi) if side > 0 else (motion.lo, speed)))
+        part = motion.weight * integral_over(
+            u, u**power * motion.unit_pdf(u), *((speed, motion.hi) if side > 0 else (motion.lo, speed))
+        )
         whole = start.integral(sp.S.One, *((last, sp.oo) if side > 0 else (-sp.oo, first)))
         total = motion.integral(u**power) * whole if whole != 0 else sp.S.Zero
         return total + integral_over(x, start.pdf(x) * part, start.clip(first), start.clip(last))
@@ -109,7 +111,9 @@ class Path:
         slow, fast = _reaching(end, start.hi), _reaching(end, start.lo)
         origin = end - tau * u
         lo, hi = (origin, start.hi) if side > 0 else (start.lo, origin)
-        part = start.weight * (hi - lo if start.kind == "flat" else integral_over(u, start.unit_pdf(u), x, z).xreplace({x: lo, z: hi}))
+        part = start.weight * (
+            hi - lo if start.kind == "flat" else integral_over(u, start.unit_pdf(u), x, z).xreplace({x: lo, z: hi})
+        )
         whole = motion.integral(u**power, *((fast, sp.oo) if side > 0 else (-sp.oo, slow)))
         total = readable(start.integral()) * whole if whole != 0 else sp.S.Zero
         return total + motion.integral(u**power * part, slow, fast)

@@ -22,7 +22,9 @@ CERTIFIED = [case for case in CASES if not re.search("euler|pair_density|cumulan
 def answer(case, **options):
     names = {name: getattr(sp, name) for name in ("oo", "pi", "exp", "sqrt", "Abs")} | {"x": x, "v": v}
     names |= {name: getattr(hr, name) for name in hr.__all__ if name[0].isupper()}
-    names |= {name: partial(getattr(hr, name), **options) for name in ("density", "rod_density", "pair_density", "tracer")}
+    names |= {
+        name: partial(getattr(hr, name), **options) for name in ("density", "rod_density", "pair_density", "tracer")
+    }
     return eval(case["call"], names | {"gas": eval(case["gas"], names)})
 
 

@@ -12,12 +12,14 @@ from time import perf_counter
 
 import mpmath
 import numpy as np
+import sympy as sp
 from scipy import special, stats
 
 import hrsym as hr
 from hrsym.machine.threads import thread_count
 from hrsym.simulation.streams import Stream, aligned
 from hrsym.studies.paper import gases
+from hrsym.symbols import v, x
 
 RNG = np.random.Generator(np.random.SFC64(1))
 
@@ -117,6 +119,23 @@ def digits():
     return race(every_term, 1 / 10, lambda call: hr.density(cloud(10_000), 4321 + call, 800, digits=50))
 
 
+def fermi_gas(count):
+    start, motion = hr.Law(sp.exp(-(x**4))), hr.Law(1 / (1 + sp.exp(4 * (v**2 - 1))))
+    return hr.Gas(hr.Annealed(count, start, motion), a=2 / count)
+
+
+def any_law():
+    """Laws without a closed form. Each call has a new time, so no table is reused."""
+    places, edges = np.linspace(-2, 4, 200), np.linspace(-3, 5, 501)
+    jobs = {
+        "profile": lambda call: hr.density(fermi_gas(1000), places, 0.8 + call / 70),
+        "30 digits": lambda call: hr.density(fermi_gas(100), 1.3, 0.8 + call / 70, digits=30),
+        "certified": lambda call: hr.density(fermi_gas(10), 1.3, 0.8 + call / 70, certified=True),
+        "simulation": lambda call: hr.simulate(fermi_gas(3000), edges, 0.8, samples=20_000, seed=call),
+    }
+    return "; ".join(f"{name}: {time:.3g} s" for name, time in zip(jobs, seconds(*jobs.values())))
+
+
 def navier_stokes():
     f, speeds = RNG.random((500, 1000)) / 1000, np.linspace(-5, 5, 1000)
     gaps = abs(speeds - speeds[:, None])
@@ -190,6 +209,17 @@ def peak_megabytes():
 
 
 if __name__ == "__main__":
-    for benchmark in (memory, profile, tracer, annealed, quenched, digits, navier_stokes, random_numbers, scaling):
+    for benchmark in (
+        memory,
+        profile,
+        tracer,
+        annealed,
+        quenched,
+        digits,
+        any_law,
+        navier_stokes,
+        random_numbers,
+        scaling,
+    ):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             print(f"{benchmark.__name__}: {benchmark()}", flush=True)

@@ -1,5 +1,6 @@
 """Results on disk, long runs, and runs on other processes."""
 
+import json
 import multiprocessing
 import os
 import signal
@@ -12,10 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 import xarray as xr
 
 import hrsym as hr
 from hrsym.cli import main
+from hrsym.symbols import X
+
+from stored_gases import CURVES, simulated
 
 GAS = hr.Gas(hr.Annealed(200, hr.Normal(0, 30), hr.Maxwell(1.3), name="α <rods>"), hr.Tracer(0.3), a=0.7)
 EDGES, STORED = np.linspace(-100, 240, 35), Path(__file__).with_name("stored")
@@ -145,3 +150,19 @@ def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tm
         scenario, address = tmp_path / "gas.toml", cluster.scheduler_address
         assert main(["new", str(scenario)]) == 0
         assert main(["run", str(scenario), "--scheduler", address, "--out", str(tmp_path / "report")]) == 0
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_a_checkpoint_of_format_1_resumes_to_the_result_of_its_release(name, tmp_path):
+    (path := tmp_path / "checkpoint").write_bytes((STORED / f"checkpoint-1-{name}.npz").read_bytes())
+    expected = json.loads((STORED / "checkpoint-1-results.json").read_text())[name]
+    assert simulated(name, checkpoint=path).q.values.ravel() == pytest.approx(expected, rel=1e-12)
+    assert np.load(path)["format"] == 1 < np.load(path)["done"]
+
+
+def test_a_new_checkpoint_has_format_2_and_a_numerical_profile_is_stored(tmp_path):
+    gas = hr.gas_from_profile(sp.exp(-(X**4) - X) / 2, hr.Maxwell(1.3), a=0.7)
+    result = hr.simulate(gas, [-1, 0, 2], 1, samples=200, seed=1, checkpoint=tmp_path / "checkpoint")
+    assert np.load(tmp_path / "checkpoint")["format"] == 2
+    hr.save(result, tmp_path / "run.nc")
+    assert hr.gas_of(hr.load(tmp_path / "run.nc")) == gas

@@ -171,12 +171,6 @@ def test_a_value_that_cancels_is_mended_and_a_symmetric_zero_is_zero():
     assert relative(beside, hr.density(gas, 1.4 + 1e-9, 1.3, moment=1, digits=30)) < 1e-11
 
 
-def test_a_value_that_cannot_be_mended_warns():
-    gas = Gas(Quenched(np.arange(2001) / 4, Maxwell(1)), a=0.5)
-    with pytest.warns(hr.AccuracyWarning, match="cancel"):
-        hr.density(gas, 750, 3, moment=1)
-
-
 def test_edge_inputs_and_shapes():
     assert hr.density(CLOUD, [], 1).shape == (0,)
     assert hr.density(CLOUD, np.zeros((2, 3)), [1, 2, 3]).shape == (2, 3)

@@ -50,6 +50,16 @@ def test_each_lane_is_numpys_sfc64():
         (Law(1 / (1 + v**2)), stats.cauchy.cdf),
         (Law(sp.exp(-abs(v - 1))), stats.laplace(1).cdf),
         (Law(v**-0.5 * sp.exp(-v), (v, 0, sp.oo)), stats.gamma(0.5).cdf),
+        (Law(sp.exp(-1e9 * v - sp.exp(-1e9 * v))), stats.gumbel_r(0, 1e-9).cdf),
+        (Law(1 / sp.sqrt(v * (1 - v)), (v, 0, 1)), stats.arcsine.cdf),
+        (
+            Law(sp.exp(-2000 - abs(v)) + sp.exp(-2000 - abs(v - 1e6))),
+            lambda y: (stats.laplace.cdf(y) + stats.laplace.cdf(y - 1e6)) / 2,
+        ),
+        (
+            Law(1 / (1 + v**2) + 1000 / (1 + (1000 * v - 777e3) ** 2)),
+            lambda y: (stats.cauchy.cdf(y) + stats.cauchy.cdf(y, 777, 1e-3)) / 2,
+        ),
         (Law(sp.exp(-abs(v) / x)), stats.laplace(0, 2.5).cdf),
         (
             Truncated(Mixture((1, Uniform(0, 1)), (3, Uniform(1, 3))), 0.5, 2),

@@ -40,12 +40,16 @@ def evaluated(call, symbols, values, formula=False, **options):
 
 def density(case, f, moment=0, method="exact", **options):
     call = partial(hr.density, case.gas(f), moment=moment, method=method)
-    return evaluated(call, (X, t), (places(case, f), case.t * f.time), **options), (f.mirror * f.speed) ** moment / f.length
+    return evaluated(call, (X, t), (places(case, f), case.t * f.time), **options), (
+        f.mirror * f.speed
+    ) ** moment / f.length
 
 
 def rod_density(case, f, **options):
     rank = 2 if f.mirror > 0 else case.count - 1
-    return evaluated(partial(hr.rod_density, case.gas(f), rank), (X, t), (places(case, f), case.t * f.time), **options), 1 / f.length
+    return evaluated(
+        partial(hr.rod_density, case.gas(f), rank), (X, t), (places(case, f), case.t * f.time), **options
+    ), 1 / f.length
 
 
 def phase_space(case, f, **options):
@@ -121,7 +125,9 @@ def stationary_density(case, f, **options):
 
 def entropy(case, f):
     """Per rod, less the logarithm of the cell of phase space."""
-    return hr.entropy(case.gas(f), case.t * f.time, tolerance=1e-4) / case.count - float(sp.log(f.length * f.speed)) + 10, 1
+    return hr.entropy(case.gas(f), case.t * f.time, tolerance=1e-4) / case.count - float(
+        sp.log(f.length * f.speed)
+    ) + 10, 1
 
 
 def navier_stokes(case, f):
@@ -190,7 +196,12 @@ CALLS = [
     Call("density: small-a", partial(density, method="small-a"), (*BOTH, *UNREFLECTED)),
     Call("density: gaussian", partial(density, method="gaussian"), UNREFLECTED),
     Call("density: edgeworth", partial(density, method="edgeworth"), ALL_FRAMES),
-    Call("rod_density", rod_density, EVERYTHING, applies=lambda case: not case.is_poisson and (is_small(case) or not case.is_anchored)),
+    Call(
+        "rod_density",
+        rod_density,
+        EVERYTHING,
+        applies=lambda case: not case.is_poisson and (is_small(case) or not case.is_anchored),
+    ),
     Call("phase_space", phase_space, (*BOTH, *ALL_FRAMES)),
     Call("pair_density", partial(two_rods, hr.pair_density), (*BOTH, *ALL_FRAMES), applies=is_few),
     Call("pair_density: Poisson", partial(two_rods, hr.pair_density), ALL_FRAMES, applies=lambda case: case.is_poisson),
@@ -198,27 +209,93 @@ CALLS = [
     Call("correlation: euler", partial(two_rods, partial(hr.correlation, method="euler")), ("digits", *UNREFLECTED)),
     Call("bin_average", bin_average, ALL_FRAMES, 3e-9, of_peak=True),
     Call("bin_average: euler", partial(bin_average, method="euler"), UNREFLECTED, 1e-5, of_peak=True),
-    Call("current", partial(current, method="exact"), AT_REST, applies=lambda case: is_ballistic(case) and is_small(case) and not case.is_poisson),
-    Call("current: euler", partial(current, method="euler"), ("digits", "small units", "large units", "shift", "split"), applies=is_ballistic),
-    Call("tracer: pmf", partial(tracer, lambda law, f: law.pmf(f.mirror), lambda f: 1), EVERYTHING, applies=is_ballistic),
-    Call("tracer: cumulant", partial(tracer, lambda law, f: law.cumulant(2), lambda f: f.length**2), (*BOTH, *ALL_FRAMES), applies=is_ballistic),
-    Call("tracer: characteristic", partial(tracer, lambda law, f: law.characteristic(2 * f.mirror / f.length), lambda f: 1), ("digits", *AT_REST), applies=is_ballistic),
-    Call("tracer: edgeworth", partial(tracer, lambda law, f: law.edgeworth(f.mirror), lambda f: 1), ("digits", *ALL_FRAMES), applies=is_ballistic),
-    Call("tracer: rate", partial(tracer, lambda law, f: law.rate(f.mirror), lambda f: 1), ("digits", *ALL_FRAMES), applies=is_ballistic),
+    Call(
+        "current",
+        partial(current, method="exact"),
+        AT_REST,
+        applies=lambda case: is_ballistic(case) and is_small(case) and not case.is_poisson,
+    ),
+    Call(
+        "current: euler",
+        partial(current, method="euler"),
+        ("digits", "small units", "large units", "shift", "split"),
+        applies=is_ballistic,
+    ),
+    Call(
+        "tracer: pmf", partial(tracer, lambda law, f: law.pmf(f.mirror), lambda f: 1), EVERYTHING, applies=is_ballistic
+    ),
+    Call(
+        "tracer: cumulant",
+        partial(tracer, lambda law, f: law.cumulant(2), lambda f: f.length**2),
+        (*BOTH, *ALL_FRAMES),
+        applies=is_ballistic,
+    ),
+    Call(
+        "tracer: characteristic",
+        partial(tracer, lambda law, f: law.characteristic(2 * f.mirror / f.length), lambda f: 1),
+        ("digits", *AT_REST),
+        applies=is_ballistic,
+    ),
+    Call(
+        "tracer: edgeworth",
+        partial(tracer, lambda law, f: law.edgeworth(f.mirror), lambda f: 1),
+        ("digits", *ALL_FRAMES),
+        applies=is_ballistic,
+    ),
+    Call(
+        "tracer: rate",
+        partial(tracer, lambda law, f: law.rate(f.mirror), lambda f: 1),
+        ("digits", *ALL_FRAMES),
+        applies=is_ballistic,
+    ),
     Call("tracer_covariance", tracer_covariance, ("digits", *ALL_FRAMES), applies=is_on_line),
-    Call("crossings: pmf", partial(crossings, lambda law: law.pmf([0, 1])), ("digits", "small units", "large units", "shift", "split"), applies=lambda case: case.is_anchored or case.count < 4),
-    Call("crossings: cumulant", partial(crossings, lambda law: law.cumulant(2)), ("small units", "large units", "shift", "split"), applies=lambda case: case.is_anchored),
+    Call(
+        "crossings: pmf",
+        partial(crossings, lambda law: law.pmf([0, 1])),
+        ("digits", "small units", "large units", "shift", "split"),
+        applies=lambda case: case.is_anchored or case.count < 4,
+    ),
+    Call(
+        "crossings: cumulant",
+        partial(crossings, lambda law: law.cumulant(2)),
+        ("small units", "large units", "shift", "split"),
+        applies=lambda case: case.is_anchored,
+    ),
     Call("generating_function, observed_weight", generating_function, UNREFLECTED),
     Call("series", series, ("formula",)),
-    Call("drude_weights", partial(transport, hr.drude_weights, lambda f: f.speed**4 / f.length), ("digits", *AT_REST), applies=has_uniform_velocities),
-    Call("onsager_matrix", partial(transport, hr.onsager_matrix, lambda f: f.speed**3), ("digits", *ALL_FRAMES), applies=has_uniform_velocities),
+    Call(
+        "drude_weights",
+        partial(transport, hr.drude_weights, lambda f: f.speed**4 / f.length),
+        ("digits", *AT_REST),
+        applies=has_uniform_velocities,
+    ),
+    Call(
+        "onsager_matrix",
+        partial(transport, hr.onsager_matrix, lambda f: f.speed**3),
+        ("digits", *ALL_FRAMES),
+        applies=has_uniform_velocities,
+    ),
     Call("tracer_rates", tracer_rates, ("digits", *ALL_FRAMES), applies=has_uniform_velocities),
     Call("front", front, UNREFLECTED, applies=is_on_line),
     Call("stationary_density", stationary_density, ("digits", *AT_REST), applies=lambda case: case.setting == "box"),
-    Call("entropy", entropy, ALL_FRAMES, 1e-4, applies=lambda case: is_small(case) and not case.is_poisson and case.start != "quenched"),
-    Call("navier_stokes", navier_stokes, ("small units", "large units", "shift"), 1e-3, applies=is_smooth, of_peak=True),
+    Call(
+        "entropy",
+        entropy,
+        ALL_FRAMES,
+        1e-4,
+        applies=lambda case: is_small(case) and not case.is_poisson and case.start != "quenched",
+    ),
+    Call(
+        "navier_stokes", navier_stokes, ("small units", "large units", "shift"), 1e-3, applies=is_smooth, of_peak=True
+    ),
     Call("simulate, compare", partial(simulated, "profile"), ALL_FRAMES),
     Call("simulate_tracer", partial(simulated, "tracer"), ALL_FRAMES, applies=is_ballistic),
     Call("simulate_crossings", partial(simulated, "crossings"), AT_REST, applies=lambda case: case.is_anchored),
-    Call("simulate_pairs", simulated_pairs, AT_REST, 1e-9, applies=lambda case: not case.is_poisson and case.start not in ("cauchy", "pareto")),
+    Call(
+        "simulate_pairs",
+        simulated_pairs,
+        AT_REST,
+        1e-9,
+        applies=lambda case: not case.is_poisson and case.start not in ("cauchy", "pareto"),
+    ),
 ]

@@ -33,7 +33,7 @@ import hrsym as hr
 from calls import CALLS
 from zoo import Frame, cases
 
-SEED, TIME_LIMIT = 2407, int(__import__("os").environ.get("TL",90))
+SEED, TIME_LIMIT = 2407, int(__import__("os").environ.get("TL", 90))
 FAULTS = ("wrong", "uneven", "crashed", "hung")
 OPTIONS = {"digits": {"digits": 18}, "formula": {"formula": True}, "certified": {"digits": 14, "certified": True}}
 
@@ -78,7 +78,10 @@ def ask(call, case, frame, **options):
         return Answer("wrong", note=str(error))
     except (Hung, Exception) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if "hrsym" in f.filename][::-1]
-        where = " < ".join(f"{f.filename.rpartition('/')[2]}:{f.lineno}" for f in frames[: 4 if isinstance(error, Exception) else 60 : 1 if isinstance(error, Exception) else 3])
+        where = " < ".join(
+            f"{f.filename.rpartition('/')[2]}:{f.lineno}"
+            for f in frames[: 4 if isinstance(error, Exception) else 60 : 1 if isinstance(error, Exception) else 3]
+        )
         return Answer("hung" if isinstance(error, Hung) else "crashed", note=f"{error!r:.100} at {where}")
     finally:
         signal.alarm(0)
@@ -87,7 +90,12 @@ def ask(call, case, frame, **options):
         return Answer("crashed", note=f"{others[0].message!r} at {others[0].filename}:{others[0].lineno}")
     unit, text = mp.mpf(sp.N(unit, 30)), " ".join(str(warning.message) for warning in caught)
     stated = max(map(float, re.findall(r"good only to ([-+.e\d]*\d)", text)), default=0.0)
-    return Answer("warned" if caught else "agreed", [_number(value) / unit for value in np.ravel(values)], stated / abs(unit), text)
+    return Answer(
+        "warned" if caught else "agreed",
+        [_number(value) / unit for value in np.ravel(values)],
+        stated / abs(unit),
+        text,
+    )
 
 
 def judge(call, first, second, check):
@@ -114,7 +122,11 @@ def outcomes(case, calls, checks, rng):
         with mp.workdps(30):
             for check in rng.permutation(offered)[:checks].tolist():
                 plain = plain or ask(call, case, Frame())
-                other = plain if plain.ending in FAULTS else ask(call, case, frames.get(check, Frame()), **OPTIONS.get(check, {}))
+                other = (
+                    plain
+                    if plain.ending in FAULTS
+                    else ask(call, case, frames.get(check, Frame()), **OPTIONS.get(check, {}))
+                )
                 ending, note = judge(call, plain, other, check)
                 label = f"{case.start} + {case.velocity}, {case.setting}, N = {case.count}: {call.name}, {check}: {note:.400}"
                 yield Outcome(ending, label, time.perf_counter() - start)

@@ -128,17 +128,25 @@ class Case:
     def gas(self, frame):
         f, count = self._inner(frame), self.count
         velocity, a = VELOCITIES[self.velocity](f, self.c), self.a * f.length
-        geometry = hr.Box(self.walls * f.length) if self.setting == "box" else hr.Line(f.x(Q(2, 5)) if self.is_anchored else -oo)
+        geometry = (
+            hr.Box(self.walls * f.length)
+            if self.setting == "box"
+            else hr.Line(f.x(Q(2, 5)) if self.is_anchored else -oo)
+        )
         flight = hr.Brownian(self.c * f.length * f.speed / 3) if self.setting == "brownian" else hr.Ballistic()
         if self.start in PROFILES:
             profile = PROFILES[self.start](f, self.c).subs(x, X) / f.length
             populations = hr.gas_from_profile(profile, velocity, a=a, geometry=geometry, ensemble="poisson").populations
         elif self.start in DENSITIES:
             shares = (Q(1, 3), Q(2, 3)) if f.split else (1,)
-            populations = [hr.Poisson(share * DENSITIES[self.start](f, self.c) / f.length, velocity) for share in shares]
+            populations = [
+                hr.Poisson(share * DENSITIES[self.start](f, self.c) / f.length, velocity) for share in shares
+            ]
         elif self.start == "quenched":
             points = [f.x(self.c * Q(k * k + 1, count * count + 1)) for k in range(count)]
-            populations = [hr.Quenched(part, velocity) for part in ((points[::2], points[1::2]) if f.split else (points,))]
+            populations = [
+                hr.Quenched(part, velocity) for part in ((points[::2], points[1::2]) if f.split else (points,))
+            ]
         else:
             counts = (1, count - 1) if f.split else (count,)
             populations = [hr.Annealed(part, STARTS[self.start](f, self.c), velocity) for part in counts]
@@ -148,7 +156,9 @@ class Case:
     def X(self, frame, place):
         """Where a rod at this place is in the frame, at the time t. A reflection counts lengths from the other side."""
         if frame.mirror < 0:
-            place = place - (self.walls if self.setting == "box" else -self.a if self.is_anchored else self.a * (self.count - 1))
+            place = place - (
+                self.walls if self.setting == "box" else -self.a if self.is_anchored else self.a * (self.count - 1)
+            )
         return frame.x(place) + frame.boost * self.t * frame.time
 
     def frames(self):
@@ -177,7 +187,9 @@ def cases(rng):
     velocities = [name for _ in range(2) for name in rng.permutation(list(VELOCITIES)).tolist()]
     for start, velocity in zip(starts, velocities):
         fits_walls = start in BOUNDED_STARTS or start == "quenched"
-        setting = str(rng.choice([name for name in SETTINGS if fits_walls or name != "box"] + ["line", "box"][: 1 + fits_walls]))
+        setting = str(
+            rng.choice([name for name in SETTINGS if fits_walls or name != "box"] + ["line", "box"][: 1 + fits_walls])
+        )
         count = int(rng.choice([2, 3, 5, 60] if start != "quenched" else [3, 6, 10]))
         a = between(0.4, 1.1) / (count if start in STARTS else 3)
         yield Case(start, velocity, setting, count, between(1.1, 1.9), a, between(0.3, 1.6), between(0.6, 1.6))

@@ -96,5 +96,3 @@ def _values(shape: Expr, grid: Array) -> Array:
     """The density on the grid."""
     values = as_function(shape, u)(grid)
     return np.where(np.isfinite(values) & (values > 0), values, 0.0)
-
-

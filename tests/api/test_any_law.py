@@ -1,0 +1,238 @@
+"""Laws that a physicist might bring. The expected values are closed forms, or plain quadrature in mpmath."""
+
+import re
+
+import flint
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.special import dawsn, jv, k1e
+from sympy import Rational as Q, exp, oo, sqrt
+
+import hrsym as hr
+from hrsym import Annealed, Box, Fixed, Gas, Law, Line, Maxwell, Mixture, Normal, Poisson, Tracer, Uniform
+from hrsym.symbols import X, t, v, x
+
+import oracles
+
+WARM = Maxwell(1)
+
+
+@pytest.fixture(autouse=True)
+def precision():
+    with mp.workdps(30):
+        yield
+
+
+def rods(count, position, velocity=WARM, a=0.2, **options):
+    return Gas(Annealed(count, position, velocity), a=a, **options)
+
+
+def free_points(density, velocity):
+    return Gas(Poisson(density, velocity), a=0, geometry=Line(0))
+
+
+def exactly(expected, rel=1e-11):
+    return pytest.approx(np.asarray(expected, complex if np.iscomplexobj(expected) else float), rel=rel, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("law", "place", "expected"),
+    [
+        (lambda: Law(x ** Q(-5, 2), (x, 1, oo)), 2, 1.5 / 2**2.5),
+        (lambda: Law(exp(-x - exp(-x))), 0.4, np.exp(-0.4 - np.exp(-0.4))),
+        (lambda: Law(exp(-1000 * sqrt(1 + x**2))), 0, 0.5 / k1e(1000)),
+        (lambda: Law(abs(sp.sin(x)) * exp(-x), (x, 0, oo)), 4, -np.sin(4) * np.exp(-4) * 2 * np.tanh(np.pi / 2)),
+        (lambda: Law(sp.sin(x) ** 2 / x**2), 2, np.sin(2) ** 2 / 4 / np.pi),
+        (lambda: Law(1 / (1 + x**2) + 1 / sp.cosh(1000 * (x - 777))), 0, 1 / (1.001 * np.pi)),
+        (lambda: hr.Truncated(Normal(0, 1), 50, oo), 50.1, mp.npdf(mp.mpf("50.1")) / mp.ncdf(-50)),
+    ],
+)
+def test_a_law_is_normalised(law, place, expected):
+    assert hr.density(rods(1, law()), place, 0) == exactly(expected)
+
+
+def test_a_normalisation_inside_a_formula():
+    formula = hr.density(Gas(hr.Quenched([0], Law(exp(-(v**4)))), a=0.25), X, t)
+    assert hr.kernel(formula, X, t)(0.5, 1) == exactly(mp.exp(-1 / 16) / 2 / mp.gamma(1.25))
+
+
+@pytest.mark.parametrize(("place", "time"), [(1.5, 3), (0.5, 300)])
+def test_a_cold_wave_after_it_breaks(place, time):
+    n = np.arange(1, 2000)
+    modes = jv(n, -time * n) * np.cos(place * n) * np.exp(-((time * n) ** 2) / 2e4)
+    assert hr.density(free_points(1, Maxwell(1e-4, sp.sin(x))), place, time) == exactly(1 + 2 * modes.sum())
+
+
+def test_a_law_in_metres():
+    expected = mp.quad(lambda y: mp.exp(-(y**4)) * mp.npdf(0.5 - y), range(-4, 5)) / 2 / mp.gamma(1.25)
+    assert hr.density(rods(1, Law(exp(-((x / 1e-9) ** 4))), a=2e-10), 0.5e-9, 1e-9) == exactly(1e9 * expected)
+
+
+def test_a_distant_hot_spot():
+    def excess(y):
+        return mp.npdf(500 - y, 0, 1000 * mp.sqrt(1 + mp.exp(-y * y))) - mp.npdf(500 - y, 0, 1000)
+
+    gas = free_points(1, Maxwell(1 + exp(-((x - 20) ** 2))))
+    assert hr.density(gas, 520, 1000) == exactly(1 + mp.quad(excess, range(-8, 9, 2)))
+
+
+def test_a_table_of_the_fields_sees_a_narrow_hot_spot():
+    def excess(y):
+        return mp.npdf(y, 0, mp.sqrt(1 + mp.exp(-1e4 * y * y)) / 100) - mp.npdf(y, 0, mp.mpf(1) / 100)
+
+    gas = free_points(1, Maxwell(1 + exp(-(10**4) * (x - Q(203, 10)) ** 2)))
+    found = hr.density(gas, np.r_[np.linspace(-100, 100, 401), 20.3], 0.01)
+    assert found[[0, -1]] == exactly([1, 1 + mp.quad(excess, mp.linspace(-0.08, 0.08, 9))])
+
+
+def test_a_tracer_in_a_modulated_gas():
+    law = hr.tracer(Gas(Poisson(1 + sp.cos(x) / 2, WARM), Tracer(0), a=1), 10**4)
+    assert law.cumulant(2) == exactly(2e4 / np.sqrt(2 * np.pi) + dawsn(1e4 / np.sqrt(2)) / np.sqrt(np.pi))
+
+
+def test_a_periodic_density_with_power_law_velocities():
+    """The law's characteristic function is (1 + |k|) exp(−|k|)."""
+    gas = free_points(2 + sp.cos(x), Law((1 + v**2) ** -2))
+    assert hr.density(gas, 0.4, 1.3) == exactly(2 + np.cos(0.4) * 2.3 * np.exp(-1.3))
+
+
+def test_a_cold_fermi_sea():
+    def sea(y):
+        return 1 / (1 + mp.exp(10**4 * (y * y - 1)))
+
+    cuts = [0, 0.99, 0.999, 1, 1.001, 1.01]
+    expected = mp.quad(lambda y: sea(y) * (mp.npdf(0.5 - y) + mp.npdf(0.5 + y)), cuts) / 2 / mp.quad(sea, cuts)
+    assert hr.density(rods(1, Normal(0, 1), Law(1 / (1 + exp(10**4 * (v**2 - 1))))), 0.5, 1) == exactly(expected)
+
+
+def test_arcsine_velocities():
+    gas = Gas(Poisson(1, Law(1 / sqrt(1 - v**2), (v, -1, 1))), Tracer(0.5), a=1)
+    assert hr.tracer_covariance(gas, 1, 2) == exactly(2 / np.pi * (np.sqrt(0.75) + np.pi / 12))
+
+
+def test_two_laws_without_closed_forms_against_a_trapezoid_rule():
+    speeds = [mp.mpf(k) / 32 for k in range(-150, 151)]
+    weights = [1 / (1 + mp.exp(4 * (speed**2 - 1))) for speed in speeds]
+
+    def mean(f, z):
+        return mp.fdot(weights, [f(z - speed * 4 / 5) for speed in speeds]) / mp.fsum(weights)
+
+    expected = oracles.annealed(
+        4,
+        mp.mpf(3) / 10,
+        mp.mpf(13) / 10,
+        lambda z: mean(lambda y: (1 + mp.sign(y) * mp.gammainc(0.25, 0, y**4, regularized=True)) / 2, z),
+        lambda z: mean(lambda y: mp.exp(-(y**4)) / 2 / mp.gamma(1.25), z),
+    )
+    gas = rods(4, Law(exp(-(x**4))), Law(1 / (1 + exp(4 * (v**2 - 1)))), a=0.3)
+    assert hr.density(gas, np.linspace(-1, 1.3, 100), 0.8)[-1] == exactly(expected)
+    assert oracles.relative(hr.density(gas, 1.3, 0.8, digits=22), expected) < 1e-22
+    assert hr.density(gas, 1.3, 0.8, certified=True).contains(flint.arb(str(expected)))
+
+
+def test_the_tail_of_a_focused_cloud():
+    assert hr.density(rods(1, Normal(0, 1), Maxwell(1e-8, -x)), [1e-4, 2e-3], 1)[1] == exactly(1e4 * mp.npdf(20))
+
+
+def test_the_series_of_a_semicircle():
+    gas = rods(10**6, Law(sqrt(1 - x**2), (x, -1, 1)), a=1e-6)
+    assert hr.density(gas, 0.25, 0.5, method="series", order=2) == exactly(hr.density(gas, 0.25, 0.5))
+
+
+@pytest.mark.parametrize("velocity", [lambda: Law(exp(-abs(v))), lambda: Uniform(-1, 1)])
+def test_the_symbolic_series_of_a_law_with_a_kink(velocity):
+    gas = rods(10**4, Normal(0, 1), velocity(), a=2e-4)
+    formula = hr.density(gas, X, t, method="series")
+    assert hr.kernel(formula, X, t)(0.5, 1) == exactly(hr.density(gas, 0.5, 1), 1e-8)
+
+
+def test_a_series_whose_jump_moves_inside_an_integral_is_refused():
+    with pytest.raises(hr.ModelError, match="cannot differentiate"):
+        hr.density(rods(100, Normal(0, 1), Uniform(sp.tanh(x) - 1, 2), a=0.01), 0.5, 1, method="series")
+
+
+def test_the_euler_entropy_is_that_of_the_free_points():
+    expected = 5 * (2 + np.log(2 * np.pi / 5))
+    assert hr.entropy(rods(5, Normal(0, 1)), 10**6, method="euler") == exactly(expected, 1e-5)
+
+
+def test_an_exact_entropy_that_no_grid_resolves_is_refused():
+    with pytest.raises(hr.ModelError, match="too fine"):
+        hr.entropy(rods(2, Normal(0, 1)), 10**6)
+
+
+@pytest.mark.parametrize("method", ["gaussian", "exact", "series"])
+def test_a_gas_far_from_the_origin(method):
+    near, far = (hr.density(rods(6, Normal(at, 1)), at + 4.0625, 0.75, method=method) for at in (0, 10**6))
+    assert far == exactly(near)
+
+
+def test_near_the_edge_of_the_support():
+    assert hr.density(rods(3, Uniform(0, 1), Uniform(-1, 1), a=0.1), 2.1999999, 1) == exactly(1.5e-7)
+
+
+def test_the_characteristic_function_at_long_times():
+    time, alpha = 10**10, mp.mpf(10) ** -5
+    up, turn = 2 * time * (mp.ncdf(1) + mp.npdf(1)), mp.expj(-alpha / 2)
+    expected = mp.exp(-1j * alpha * time + up * (turn - 1) + (up - 2 * time) * (1 / turn - 1))
+    assert hr.tracer(Gas(Poisson(2, WARM), Tracer(1), a=0.5), time).characteristic(1e-5) == exactly(complex(expected))
+
+
+def test_rods_on_bin_edges():
+    assert hr.bin_average(hr.gas_from_rods(range(10), WARM, a=0.7), range(11), 0) == exactly(np.ones(10), 1e-9)
+
+
+def test_two_bins_of_many_rods():
+    found = hr.bin_average(rods(10**8, Normal(0, 1), a=2e-8), [-20, 1 - 1e-8, 22 - 2e-8], 1)
+    assert found == exactly([5e7 / (21 - 1e-8)] * 2, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("gas", "places"),
+    [
+        (rods(5, Uniform(0, 1), Mixture(Fixed(-1), Fixed(1)), a=0.25, geometry=Box(4)), [0.3125]),
+        (rods(10**4, Normal(0, 1), a=2e-4), np.linspace(-1, 3, 20)),
+    ],
+)
+def test_the_kernel_of_a_long_sum(gas, places):
+    assert hr.kernel(hr.density(gas, X, t), X, t)(places, 1) == exactly(hr.density(gas, places, 1), 2e-11)
+
+
+@pytest.mark.parametrize(
+    ("profile", "geometry"),
+    [(exp(-(X**4)) / 2, Line()), (1 / (3 + sp.cos(X)), Line(0)), (exp(sp.sin(3 * X)) / 4, Line(0))],
+)
+def test_a_profile_needs_no_closed_integral(profile, geometry):
+    gas, places = hr.gas_from_profile(profile, Maxwell(1.3), a=0.7, geometry=geometry), [-1.2, 0.3, 1.9]
+    assert hr.density(gas, places, 0, method="euler") == exactly([profile.subs(X, at) for at in places], 1e-10)
+
+
+def test_a_warning_states_a_true_bound():
+    gas = Gas(hr.Quenched(np.arange(2001) / 4, WARM), a=0.5)
+    with pytest.warns(hr.AccuracyWarning, match="good only to") as caught:
+        found = hr.density(gas, 750, 3, moment=1)  # zero, by symmetry
+    assert abs(found) <= float(re.search(r"good only to (\S+)", str(caught[0].message))[1]) < 1e-11
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: hr.density(rods(3, Normal(0, 1)), 1, 1, method="euler", certified=True),
+        lambda: hr.density(rods(3, Normal(0, 1)), X, 1, certified=True),
+        lambda: hr.density(rods(3, Law(sp.besselk(0, sqrt(1 + x**2)))), 1, 1, certified=True),
+        lambda: hr.density(rods(1, Uniform(0, 0.3)), 0.3, 0, certified=True),
+        lambda: hr.tracer(Gas(Tracer(1), Poisson(2, WARM), a=0.5), 1, certified=True).cumulant(2),
+    ],
+)
+def test_what_has_no_proof_gets_no_certificate(call):
+    with pytest.raises(hr.ModelError, match="certifi"):
+        call()
+
+
+def test_a_certificate_bounds_the_counts_that_it_leaves_out():
+    """A homogeneous gas, seen far from its anchor, has the density φ / (1 + aφ)."""
+    gas = Gas(Poisson(0.01, WARM), a=0.7, geometry=Line(0))
+    with flint.ctx.workdps(40):
+        assert hr.density(gas, 300, 1, digits=25, certified=True).contains(flint.arb(10) / 1007)

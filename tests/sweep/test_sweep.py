@@ -1,0 +1,48 @@
+"""The quick part of the sweep. `python tests/sweep/sweep.py` runs the whole."""
+
+import inspect
+
+import numpy as np
+import pytest
+from sympy import Rational as Q
+
+import hrsym as hr
+
+import calls
+import sweep
+import zoo
+
+QUICK = [
+    zoo.Case("quartic", "laplace", "line", 3, Q(13, 10), Q(3, 10), Q(7, 10), Q(9, 10)),
+    zoo.Case("semicircle", "maxwell", "box", 2, Q(3, 2), Q(2, 5), Q(11, 10), Q(6, 5)),
+    zoo.Case("periodic", "waterbag", "anchored", 2, Q(7, 5), Q(3, 10), Q(4, 5), Q(11, 10)),
+]
+# These take no law: they hold equations, files or plain numbers, or they only repeat a call that is swept.
+TAKE_NO_LAW = {
+    "collide", "convergence", "cumulants", "euler_equation", "gas_from_rods", "gas_of", "load", "merge", "moments",
+    "navier_stokes_equation", "navier_stokes_remainder", "read_positions", "save", "split_equations",
+}  # fmt: skip
+
+
+def test_every_public_call_is_in_the_sweep():
+    text = inspect.getsource(calls) + inspect.getsource(zoo)
+    functions = {name for name in hr.__all__ if inspect.isfunction(getattr(hr, name))} - TAKE_NO_LAW
+    assert {name for name in functions if f"hr.{name}" not in text and f'"{name}"' not in text} == set()
+
+
+@pytest.mark.parametrize("case", QUICK, ids=lambda case: case.start)
+def test_a_few_gases_cross_a_third_of_the_calls(case):
+    number = QUICK.index(case)
+    found = list(sweep.outcomes(case, calls.CALLS[number::3], 1, np.random.default_rng([sweep.SEED, number])))
+    assert [outcome.label for outcome in found if outcome.ending in sweep.FAULTS] == []
+    assert sum(outcome.ending == "agreed" for outcome in found) > len(found) / 2
+
+
+def test_the_sweep_sees_a_wrong_unit():
+    def mistaken(case, frame):
+        return calls.density(case, frame)[0], 1
+
+    (outcome,) = sweep.outcomes(
+        QUICK[0], [calls.Call("mistaken", mistaken, ("small units",))], 1, np.random.default_rng(0)
+    )
+    assert outcome.ending == "wrong"
