@@ -10,7 +10,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError, warn
 from hrsym.kernels.accuracy import accurately
-from hrsym.kernels.arithmetic import FLOAT, Estimate
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
@@ -102,13 +102,14 @@ def certify(
     (positions, times), shape = as_arrays({"X": X, "t": t})
     gas.require_finite_counts(gas.anchor)
     (gas, origin), found = centred(gas), np.empty(len(times), object)
+
+    def compute(position: Expr, time: Expr, ar: Arithmetic) -> Any:
+        return ball(snapshot(gas, time, gas.anchor, ar), position)
+
     for row, (position, time) in enumerate(zip(positions, times)):
-        at = partial(snapshot, gas, non_negative(time, "t"), gas.anchor)
-        require_no_point_masses(at(FLOAT), chosen)
-        place = exact(position, "X") - origin
-        found[row] = certified(
-            lambda ar, at=at, place=place: ball(at(ar), place), checked_digits(digits) or CERTIFIED_DIGITS
-        )  # type: ignore[misc]
+        require_no_point_masses(snapshot(gas, non_negative(time, "t"), gas.anchor, FLOAT), chosen)
+        request = partial(compute, exact(position, "X") - origin, non_negative(time, "t"))
+        found[row] = certified(request, checked_digits(digits) or CERTIFIED_DIGITS)
     return found.reshape(shape)[()]
 
 

@@ -70,7 +70,7 @@ def _working_digits(digits: int, strict: bool) -> Iterator[int]:
 def _to_digits(compute: Compute, indices: Array, digits: int, strict: bool) -> _Settled:
     """Raise the working precision until two runs agree, and the error bound leaves the digits."""
     result = _Settled(np.full(len(indices), mpmath.mpf(0)), np.full(len(indices), mpmath.inf))
-    going, before, noise_before = np.arange(len(indices)), None, None
+    going, before, noise_before = np.arange(len(indices)), result.value, result.error
     # Terms that cancel to so many places do so by symmetry. A user's own expression may be tiny by cancellation.
     zero_from = digits + _BELOW_FLOATS if strict else 2 * digits + 50
     for run, working in enumerate(_working_digits(digits, strict)):

@@ -211,7 +211,8 @@ class Program:
 
     def _raise(self, gate: Gate, base: _Term, exponent: _Term) -> _Term:
         value, reach = self._let(f"power({base.value}, {exponent.value})"), f"(abs({base.value}) + {_TINY})"
-        through_base = f"abs({exponent.value}) * {self._error(base)} * power({reach} + {self._error(base)} * {_EPS}, {exponent.value} - 1)"
+        error = self._error(base)
+        through_base = f"abs({exponent.value}) * {error} * power({reach} + {error} * {_EPS}, {exponent.value} - 1)"
         through_exponent = f"abs({value} * log({reach})) * {self._error(exponent)}"
         return _Term(value, 1.0, self._let_error(through_base, through_exponent, _TINY))
 

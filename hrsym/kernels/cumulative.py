@@ -7,8 +7,9 @@ import numpy as np
 
 from hrsym.kernels import panels as pn
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
-from hrsym.kernels.integrand import Integrand, Layout
+from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.kernel import Values
+from hrsym.kernels.layout import Layout
 from hrsym.kernels.numbers import EPS
 from hrsym.kernels.panels import HORIZON, Goal
 from hrsym.kernels.types import Array

@@ -31,7 +31,7 @@ class Scope(NamedTuple):
 
     variable: Expr
     ar: Arithmetic
-    continued: bool = False  # whether every switch keeps the branch of the panel's centre, which is no proof
+    continued: bool = False  # whether every switch keeps the branch of the panel's centre
 
     @property
     def depth(self) -> float:
@@ -112,7 +112,7 @@ def _power(a: Array, exponent: float) -> Array:
 def meet(a: Array, b: Array) -> Array:
     """What two enclosures of one function tell together."""
     a, b = np.broadcast_arrays(a, b)
-    found = np.where(((b[:, RADIUS] < a[:, RADIUS]) | np.isnan(a[:, MID]))[:, None], b, a)
+    found: Array = np.where(((b[:, RADIUS] < a[:, RADIUS]) | np.isnan(a[:, MID]))[:, None], b, a)
     for column in (LO, LEAST, NEAREST):
         found[:, column] = np.maximum(a[:, column], b[:, column])
     for column in (HI, MOST, FARTHEST):
@@ -264,7 +264,7 @@ def _shadow(gate: Gate, number: int, truth: Truth, inputs: list[Array]) -> Array
     if gate.op not in _CHOICES:
         return shadow(gate, number, [] if gate.op in ("compare", "and", "or", "not") else inputs)
     branches = (inputs[0], shadow(Gate("negate"), number, inputs)) if gate.op == "abs" else inputs[-2:]
-    return chosen(np.array(np.broadcast_arrays(*truth)), *branches, number)
+    return chosen(np.array(np.broadcast_arrays(*truth)), branches[0], branches[1], number)
 
 
 def _with_zeros(found: Array, on_panel: Array, on_disc: Array) -> Array:

@@ -10,9 +10,10 @@ from hrsym.kernels import intervals as iv, panels as pn
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.enclosures import Boxes, Scope, is_thin, picked
-from hrsym.kernels.integrand import PLAIN, Integrand, Layout
+from hrsym.kernels.integrand import PLAIN, Integrand
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, RADIUS
 from hrsym.kernels.kernel import KernelOf, Values, flattened, shape_of, taken
+from hrsym.kernels.layout import Layout
 from hrsym.kernels.numbers import BALLS, EPS, FLOATS, log_sums
 from hrsym.kernels.panels import Crowded, Goal, Panels
 from hrsym.kernels.primitives import Primitives
@@ -104,39 +105,37 @@ class Integral:
 
         A feature within the boxes raises them, so it is seen. But the width is an estimate.
         """
-        count, centre = layout.count, layout.totals(panels)
+        centre = layout.totals(panels)
         boxes = boxes | {k: self.kernel_of(node).enclose(boxes, scope)[0] for k, node in self.integrand.parts.items()}
         panels = panels.where(panels.kind != pn.INNERMOST)
-        owner, log_width = layout.stretches.owner[panels.stretch], np.log(panels.b - panels.a)
-        w = pn.variable_on(panels.a, panels.b, disc=1.0)
+        owner, w = layout.stretches.owner[panels.stretch], pn.variable_on(panels.a, panels.b, disc=1.0)
         thin, thick = (layout.enclose_on(panels.stretch, w, given, continued=True) for given in (layout.boxes, boxes))
-        tops = [
-            np.minimum(f[:, MOST], np.where(is_thin_, f[:, FARTHEST], np.inf)) + log_width
-            for f, is_thin_ in ((thin, True), (thick, False))
-        ]
-        tops[1] = np.minimum(tops[1], thick[:, FARTHEST] + log_width)
-        most_at_centre, most = (log_sums(top, owner, count) for top in tops)
-        counts = (tops[1] > most[owner] - layout.ar.depth) & (panels.kind != pn.ROUGH)
-        smooth = counts & (thin[:, FARTHEST] < np.inf) & (panels.kind == pn.SMOOTH)
-        far_at_centre = log_sums(np.where(smooth, thin[:, FARTHEST] + log_width, -np.inf), owner, count)
-        farthest = log_sums(np.where(counts, thick[:, FARTHEST] + log_width, -np.inf), owner, count)
-        swept, swept_on_disc = self._swept(layout, boxes, scope)
-        mass = log_sums(panels.mass, owner, count)
+
+        def summed(log_heights: Array, kept: Array = True) -> Array:
+            return log_sums(np.where(kept, log_heights + np.log(panels.b - panels.a), -np.inf), owner, layout.count)
+
+        heights = np.minimum(thick[:, MOST], thick[:, FARTHEST])
+        most, mass = summed(heights), log_sums(panels.mass, owner, layout.count)
         mass = np.where(abs(centre.value) > 1e-3 * np.exp(mass), np.log(abs(centre.value)), mass)
-        real, disc = (
-            np.logaddexp(_excess(mass, top, base), edge)
-            for top, base, edge in ((most, most_at_centre, swept), (farthest, far_at_centre, swept_on_disc))
-        )
-        error, positive = centre.size * EPS, np.bincount(owner, thick[:, LO] < 0, count) == 0
-        least = np.where(
-            positive & (swept < mass - 1), log_sums(thick[:, LEAST] + log_width, owner, count) - 1, -np.inf
-        )
-        lo, hi = centre.value - error - np.exp(real), centre.value + error + np.exp(real)
+        counts = (heights + np.log(panels.b - panels.a) > most[owner] - layout.ar.depth) & (panels.kind != pn.ROUGH)
+        smooth = counts & (thin[:, FARTHEST] < np.inf) & (panels.kind == pn.SMOOTH)
+        swept, swept_on_disc = self._swept(layout, boxes, scope)
+        moved = np.logaddexp(_excess(mass, most, summed(np.minimum(thin[:, MOST], thin[:, FARTHEST]))), swept)
+        on_disc = _excess(mass, summed(thick[:, FARTHEST], counts), summed(thin[:, FARTHEST], smooth))
+        on_disc = np.logaddexp(on_disc, swept_on_disc)
+
+        positive, error = np.bincount(owner, thick[:, LO] < 0, layout.count) == 0, centre.size * EPS
+        lo, hi = centre.value - error - np.exp(moved), centre.value + error + np.exp(moved)
+        least = np.where(positive & (swept < mass - 1), summed(thick[:, LEAST]) - 1, -np.inf)
         return iv.rows(
-            np.where(positive & (layout.orientation > 0), np.maximum(lo, 0), lo), hi,
-            np.where(real < mass - 1, mass - 1, least), np.minimum(np.logaddexp(most, swept), np.logaddexp(mass + 1, real)),
-            centre.value, np.exp(disc) + error, -np.inf, np.logaddexp(mass + 1, disc),
-        )  # fmt: skip
+            lo=np.where(positive & (layout.orientation > 0), np.maximum(lo, 0), lo),
+            hi=hi,
+            least=np.where(moved < mass - 1, mass - 1, least),
+            most=np.minimum(np.logaddexp(most, swept), np.logaddexp(mass + 1, moved)),
+            mid=centre.value,
+            radius=np.exp(on_disc) + error,
+            farthest=np.logaddexp(mass + 1, on_disc),
+        )
 
     def _swept(self, layout: Layout, boxes: Boxes, scope: Scope) -> tuple[Array, Array]:
         """The logs of what the limits sweep as they move over the boxes, on the panel and on the disc."""

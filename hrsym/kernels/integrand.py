@@ -1,45 +1,29 @@
-"""A batch of integrals of one integrand, laid out in stretches on which panels can resolve it.
+"""The formulas of an integral: its breakpoints, its parts that do not vary, and its form beside a singular end."""
 
-The range is cut at zero and at the breakpoints that the formula shows. On each stretch y = anchor + sign·w with w ≥ 0.
-The anchor is zero, or a singular end, beside which the integrand is rewritten in w.
-"""
+from functools import cache
 
-import math
-from dataclasses import replace
-from functools import cache, cached_property
-from typing import NamedTuple
-
-import numpy as np
 import sympy as sp
-from flint import arb
 
-from hrsym.kernels import intervals as iv, panels as pn
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
-from hrsym.kernels.balls import each
 from hrsym.kernels.circuit import symbols_of
-from hrsym.kernels.enclosures import Boxes, Scope, around, picked
 from hrsym.kernels.increments import beside
-from hrsym.kernels.kernel import Kernel, KernelOf, Values, taken
+from hrsym.kernels.kernel import Kernel, KernelOf
 from hrsym.kernels.nodes import NESTED
-from hrsym.kernels.numbers import EPS, gauss_rule, log_sums, numbers_of
-from hrsym.kernels.panels import HORIZON, Goal, Panels
-from hrsym.kernels.probes import beyond_horizon, without_cancellation
-from hrsym.kernels.quadrature import refined
-from hrsym.kernels.switches import alternatives, breakpoints, collected, linear_branches, singular_bases
-from hrsym.kernels.tails import log_remainder
-from hrsym.kernels.types import Array, Expr
-from hrsym.machine.progress import tick
+from hrsym.kernels.switches import (
+    alternatives,
+    breakpoints,
+    collected,
+    curved_switches,
+    linear_branches,
+    singular_bases,
+)
+from hrsym.kernels.types import Expr
 
-PLAIN = -1  # the chart of a stretch whose anchor is zero, and whose integrand is as it was given
-_LADDER = 2.0 ** np.arange(-100, 100, 0.125)
-_NESTED_BUDGET = 1 << 13  # panels, if the integrand is itself an integral, a sum or a root
-_SNAP = 32 * EPS  # times their error bounds: places closer than this are one to an enclosure
-_NODES_AT_ONCE = 1 << 16
+PLAIN = -1  # the chart of a stretch whose anchor is zero
 
 
 def hoisted(expr: Expr, variable: Expr) -> tuple[Expr, dict[Expr, Expr]]:
     """The expression with a symbol for each nested part that is free of the variable, and those parts."""
-    outer, found = symbols_of(expr) - {variable}, {}
+    outer, found = symbols_of(expr) - {variable}, dict[Expr, Expr]()
     walk = sp.preorder_traversal(expr)
     for node in walk:
         if isinstance(node, NESTED) and symbols_of(node) <= outer:
@@ -66,6 +50,8 @@ class Integrand:
         self.places = [place for place in dict.fromkeys(places) if not place.is_infinite]
         powers = (power for power in self.expr.atoms(sp.Pow) if power.exp.is_negative and y in symbols_of(power.base))
         self.has_denominator = any(power.base.has(sp.erfc, sp.erf, sp.tanh, sp.atan, *NESTED) for power in powers)
+        curved = curved_switches(self.expr, y) or ()
+        self.curved = [kernel_of(switch, switch.diff(y)) for switch in sorted(curved, key=sp.default_sort_key)]
         self.chart = cache(self._chart)
 
     def _chart(self, place: int, sign: int) -> Kernel:
@@ -73,312 +59,3 @@ class Integrand:
         if place == PLAIN:
             return self.kernel_of(self.expr)
         return self.kernel_of(beside(self.expr, self.y, self.places[place], sign * self.y))
-
-
-class Stretches(NamedTuple):
-    owner: Array
-    chart: Array  # PLAIN, or the index of the singular place
-    sign: Array
-    anchor: Array
-    near: Array
-    far: Array
-
-
-class Layout:
-    """The integrals of one batch. `values` are flat, and `count` long unless they are scalars."""
-
-    def __init__(self, integrand: Integrand, values: Values, count: int, ar: Arithmetic) -> None:
-        self.integrand, self.count, self.ar, self.numbers = integrand, count, ar, numbers_of(ar)
-        self.scope, self.values = Scope(integrand.y, ar), dict(values)
-        self._relative_error = np.zeros(count)  # of the hoisted parts, in floats
-        for symbol, node in integrand.parts.items():
-            ((self.values[symbol], size),) = integrand.kernel_of(node).run(values, ar)
-            if not ar.digits:
-                self._relative_error += np.where(size == 0, 0, abs(size / self.values[symbol]))
-        self.boxes = {symbol: around(value) for symbol, value in self.values.items()}
-        self.unproved = not integrand.chart(PLAIN, 1).is_provable
-        self._lay_out()
-
-    def _places(self) -> tuple[Array, Array]:
-        """The limits, the places and the two ends of the line, with their errors. Axes: integral, place."""
-        exprs = (*self.integrand.limits, *self.integrand.places, -sp.oo, sp.oo)
-        finite = [expr for expr in exprs if not expr.is_infinite]
-        found = dict(zip(finite, self.integrand.kernel_of(*finite).run(self.values, self.ar)))
-        table = self.numbers.zeros((self.count, len(exprs)))
-        for k, expr in enumerate(exprs):
-            table.value[:, k], table.size[:, k] = found.get(expr) or (self.numbers.exactly(float(expr)), 0)
-        floats = self.numbers.floats(table.value)
-        self.invalid = np.isnan(floats[:, :2]).any(axis=1)
-        usable = abs(floats) < 2 * HORIZON
-        spare = self.numbers.exactly(np.nan_to_num(np.sign(floats)) * 2 * HORIZON)
-        return np.where(usable, table.value, spare), np.where(usable, table.size, 0)
-
-    def _first_alike(self, table: Array, errors: Array) -> Array:
-        """For each column, the first place with its value. The integrand's own come first: it may be singular there."""
-        if self.ar.proving:
-            same = table[:, :, None] == table[:, None, 2:]
-        elif not self.ar.digits:
-            same = abs(table[:, :, None] - table[:, None, 2:]) <= _SNAP * (
-                abs(errors[:, :, None]) + abs(errors[:, None, 2:])
-            )
-        else:
-            same = np.asarray(each(arb.overlaps, table[:, :, None], table[:, None, 2:]), bool)
-        return np.where(same.any(axis=2), same.argmax(axis=2) + 2, np.arange(table.shape[1]))
-
-    def _lay_out(self) -> None:
-        numbers, (table, errors) = self.numbers, self._places()
-        first_alike = self._first_alike(table, errors)
-        self._snapped = (
-            self.numbers.floats(abs(table - np.take_along_axis(table, first_alike, 1))).max(axis=1)
-            if self.ar.cautious or not self.ar.digits
-            else np.zeros(self.count)
-        )
-        table, errors = np.take_along_axis(table, first_alike, 1), abs(errors) + self._snapped[:, None] / EPS
-        centres = numbers.centres(table)
-        self.orientation = np.where(centres[:, 1] < centres[:, 0], -1, 1)
-        lo, hi = np.sort(centres[:, :2], axis=1).T
-        order = np.argsort(centres[:, 2:], axis=1, kind="stable")
-        chart = np.take_along_axis(first_alike[:, 2:] - 2, order, 1)
-        table, centres, errors = (np.take_along_axis(part[:, 2:], order, 1) for part in (table, centres, errors))
-        middles = (centres[:, 1:] + centres[:, :-1]) / 2
-        inside = (centres[:, 1:] > centres[:, :-1]) & (middles >= lo[:, None]) & (middles <= hi[:, None])
-        owner, column = np.nonzero(inside & (hi > lo)[:, None] & ~self.invalid[:, None])
-        ends = [(owner, column), (owner, column + 1)]
-        left, right = (table[end] for end in ends)
-        heights = self._heights_at_ends(owner, numbers.floats(left), numbers.floats(right))
-        singular = heights == np.inf
-        # A singular end takes half of its segment, or all of an endless or a short one.
-        endless = [abs(numbers.floats(end)) > HORIZON for end in (left, right)]
-        short = numbers.floats(right - left) < abs(numbers.floats(left)) / 4
-        whole = [endless[1] | (short & ~singular[1]), endless[0] | (short & ~singular[0])] & singular
-        middle = np.where(whole[0], right, np.where(whole[1], left, (left + right) / 2))
-        start, stop = np.where(singular[0], middle, left), np.where(singular[1], middle, right)
-        sign, zero = np.where(numbers.floats(left + right) > 0, 1, -1), numbers.zeros(len(owner)).value
-        plain = Stretches(
-            owner, 0 * owner + PLAIN, sign, zero, np.where(sign > 0, start, -stop), np.where(sign > 0, stop, -start)
-        )
-        kinds = [(plain, ~(singular.all(axis=0) | whole.any(axis=0)))]
-        for k, (end, inward) in enumerate(((left, 1), (right, -1))):
-            kinds.append(
-                (Stretches(owner, chart[ends[k]], 0 * owner + inward, end, zero, (middle - end) * inward), singular[k])
-            )
-        self.stretches = Stretches(*map(np.concatenate, zip(*([part[kept] for part in one] for one, kept in kinds))))
-        self.near, self.far = (numbers.floats(end).clip(0, HORIZON) for end in self.stretches[-2:])
-        if not self.ar.proving:
-            self._cut_blind_tails()
-        # A limit or a jump that was rounded moves the integral by the integrand there.
-        moved = np.log(abs(np.array([errors[end] for end in ends])) * EPS)
-        self._end_error = log_sums(np.where(singular, -np.inf, heights + moved).ravel(), np.tile(owner, 2), self.count)
-        shares = np.where(singular, np.exp(moved) / EPS / numbers.floats(right - left), 0).sum(axis=0)
-        self._relative_error += np.bincount(owner, shares, self.count)
-
-    def _cut_blind_tails(self) -> None:
-        """Far out a denominator such as p − p² cancels, and not even a point has an enclosure.
-
-        If the integrand has died away before that, the rest is left out.
-        """
-        endless = np.flatnonzero(self.far == HORIZON) if self.integrand.has_denominator else np.zeros(0, int)
-        at_horizon = self.enclose_on(endless, around(self.far[endless]), self.boxes)
-        for stretch in endless[at_horizon[:, iv.MOST] == np.inf]:
-            w = self.near[stretch] + _LADDER
-            logs = self.enclose_on(np.full(len(w), stretch), around(w), self.boxes)[:, iv.MOST] + np.log(_LADDER)
-            seen = np.flatnonzero(logs < np.inf)
-            if seen.size > 2 and logs[seen[-2:]].max() < logs[seen].max() - 3 * self.ar.depth:
-                self.far[stretch] = w[seen[-2]]
-                self.stretches.far[stretch] = self.numbers.exactly(w[seen[-2]])[()]
-
-    def _heights_at_ends(self, owner: Array, left: Array, right: Array) -> Array:
-        """log|f| just inside each end of each segment: infinite if f is not analytic there."""
-        ends, inward = np.array([left, right]), np.array([[1], [-1]])
-        step = np.minimum(np.where(ends == 0, HORIZON**-0.5, abs(ends) * 2.0**-36), (right - left) / 2)
-        a, b = np.sort([ends, ends + inward * step], axis=0).reshape(2, -1)
-        variable = iv.rows(a, b, mid=(a + b) / 2, radius=b - a + 4 * EPS * abs(a))
-        boxes = picked(self.boxes, np.tile(owner, 2)) | {self.integrand.y: variable}
-        finite = abs(ends.ravel()) < HORIZON
-        heights = np.full(len(a), -np.inf)
-        if finite.any():
-            heights[finite] = self.integrand.chart(PLAIN, 1).enclose(picked(boxes, finite), self.scope)[0][
-                :, iv.FARTHEST
-            ]
-        return heights.reshape(2, -1)
-
-    @cached_property
-    def family(self) -> Array:
-        """A number for each stretch, which tells its chart and its sign."""
-        return 2 * (self.stretches.chart + 1) + (self.stretches.sign > 0)
-
-    def _by_chart(self, stretch: Array) -> list[tuple[Kernel, Array, Array]]:
-        """Each chart's kernel, the indices of its rows, and the sign of its variable in them."""
-        chart, sign = self.stretches.chart[stretch], self.stretches.sign[stretch]
-        found = [(self.integrand.chart(PLAIN, 1), index := np.flatnonzero(chart == PLAIN), sign[index])]
-        for family in np.unique(self.family[stretch][chart != PLAIN]).tolist():
-            index = np.flatnonzero(self.family[stretch] == family)
-            found.append((self.integrand.chart(family // 2 - 1, family % 2 * 2 - 1), index, np.ones(len(index), int)))
-        return [one for one in found if len(one[1])]
-
-    def enclose_on(self, stretch: Array, w: Array, boxes: Boxes, continued: bool = False) -> Array:
-        found = np.empty((len(stretch), 8))
-        for kernel, index, sign in self._by_chart(stretch):
-            variable = np.where(sign[:, None] > 0, w[index], iv.negated(w[index]))
-            given = picked(boxes, self.stretches.owner[stretch[index]]) | {self.integrand.y: variable}
-            found[index] = kernel.enclose(given, self.scope._replace(continued=continued))[0]
-        return found
-
-    def _enclose(self, stretch: Array, a: Array, b: Array) -> Array:
-        found = self.enclose_on(stretch, pn.variable_on(a, b), self.boxes)
-        if self.ar.proving or not self.integrand.chart(PLAIN, 1).is_closed:
-            return found
-        return without_cancellation(
-            found, a, b, pn.is_wide(a, b), self.ar,
-            lambda rows, w: self.enclose_on(stretch[rows], around(w), self.boxes),
-            lambda rows, w, ar: self._probe(stretch[rows], w, ar),
-        )  # fmt: skip
-
-    def _probe(self, stretch: Array, w: Array, ar: Arithmetic) -> Array:
-        """Balls at these w (stretch, point), in a finer arithmetic, with the parameters taken as exact."""
-        values = {symbol: self.numbers.as_balls(value) for symbol, value in self.values.items()}
-        return self.sample(stretch, numbers_of(ar).exactly(w), ar, values).value
-
-    def cover(self, goal: Goal, cuts: Array = None, family: Array = None) -> Panels:
-        """Panels for every stretch. They may start from the cuts of similar integrals."""
-        if cuts is None:
-            cuts, family = (
-                np.r_[1j * pn.OUTWARD, 1 + 1j * pn.INWARD, 1 + 1j * pn.OUTWARD],
-                self.stretches.chart != PLAIN,
-            )
-        if not self.integrand.chart(PLAIN, 1).is_closed:
-            goal = goal._replace(budget=min(goal.budget, _NESTED_BUDGET))
-        start = pn.first_cuts(self.near, self.far, family, cuts)
-        return pn.cover(self._enclose, start, self.stretches.owner, self.count, goal)
-
-    def sample(self, stretch: Array, w: Array, ar: Arithmetic, values: Values) -> Estimate:
-        """The integrand at w. Axes: panel, node."""
-        found = numbers_of(ar).blank(w.shape)
-        for kernel, index, sign in self._by_chart(stretch):
-            given = taken(values, self.stretches.owner[stretch[index], None])
-            variable = w[index]
-            variable[sign < 0] = -variable[sign < 0]
-            found.value[index], found.size[index] = kernel.run(given | {self.integrand.y: variable}, ar)[0]
-        return found
-
-    def ends(self, panels: Panels) -> tuple[Array, Array]:
-        """The panels' ends in the working precision."""
-        near, far = self.stretches.near[panels.stretch], self.stretches.far[panels.stretch]
-        lo = np.where(panels.a == self.near[panels.stretch], near, self.numbers.exactly(panels.a))
-        at_far = (panels.b == self.far[panels.stretch]) & (panels.b < HORIZON)
-        return lo, np.where(at_far, far, self.numbers.exactly(panels.b))
-
-    def points(self, lo: Array, hi: Array, wide: Array, shares: Array) -> tuple[Array, Array]:
-        """w at these shares of each panel, and dw/dshare."""
-        slope = (hi - lo)[:, None]
-        w = lo[:, None] + slope * shares
-        if wide.any():
-            span = self.numbers.log(hi[wide] / lo[wide])[:, None]
-            w[wide] = lo[wide, None] * self.numbers.exp(span * np.broadcast_to(shares, w.shape)[wide])
-            slope = np.array(np.broadcast_to(slope, w.shape))
-            slope[wide] = w[wide] * span
-        return w, slope
-
-    def density(self, stretch: Array, lo: Array, hi: Array, wide: Array, shares: Array) -> Estimate:
-        """f·dw/dshare. Axes: panel, share."""
-        w, slope = self.points(lo, hi, wide, shares)
-        inside = replace(self.ar, compiled=self.ar.compiled and self.count >= 2000, tabulating=True)
-        return self.numbers.weighted(self.sample(stretch, w, inside, self.values), slope)
-
-    def gauss(self, stretch: Array, lo: Array, hi: Array, wide: Array, nodes: Array) -> Estimate:
-        """The Gauss rule with so many nodes on each panel."""
-        found = self.numbers.zeros(len(lo))
-        for count in np.unique(nodes).tolist():
-            (shares, weights), alike = gauss_rule(count, self.ar.digits), np.flatnonzero(nodes == count)
-            for rows in np.array_split(alike, 1 + len(alike) * count * (8 if self.ar.digits else 1) // _NODES_AT_ONCE):
-                tick()
-                value, size = self.density(stretch[rows], lo[rows], hi[rows], wide[rows], shares)
-                found.value[rows], found.size[rows] = value @ weights, size @ self.numbers.floats(weights)
-        return found
-
-    def integrals(self, panels: Panels, each_alone: bool = False) -> tuple[Panels, Estimate]:
-        """Each panel's integral, errors included. Panels that only samples can judge come back in pieces."""
-        numbers, owner = self.numbers, self.stretches.owner[panels.stretch]
-        (lo, hi), wide = self.ends(panels), pn.is_wide(panels.a, panels.b)
-        hopeless = np.bincount(owner, (panels.kind == pn.UNFINISHED) & (panels.most == np.inf), self.count)[owner] > 0
-        sampled = ((panels.kind == pn.ROUGH) | ((panels.kind == pn.SMOOTH) & self.unproved)) & ~hopeless
-        sampled &= not self.ar.proving
-        smooth = np.flatnonzero((panels.kind == pn.SMOOTH) & ~sampled & ~hopeless)
-        found = numbers.zeros(len(lo))
-        found.value[smooth], found.size[smooth] = self.gauss(
-            *(part[smooth] for part in (panels.stretch, lo, hi, wide, panels.nodes))
-        )
-        found = numbers.widened(found, np.where(panels.kind == pn.INNERMOST, -np.inf, panels.log_error))
-        if self.ar.proving and self.unproved:
-            found = numbers.widened(found, np.inf)
-        if not sampled.any():
-            return panels, found
-        rows = np.flatnonzero(sampled)
-        scale = (
-            panels.mass[rows] if each_alone else log_sums(np.where(sampled, -np.inf, panels.mass), owner, self.count)
-        )
-
-        def density(shares: Array, row: Array) -> Estimate:
-            return self.density(*(part[rows[row]] for part in (panels.stretch, lo, hi, wide)), shares)  # type: ignore[call-arg]
-
-        pieces = refined(
-            density, np.arange(len(rows)) if each_alone else owner[rows], scale, replace(self.ar, noise=20)
-        )
-        parents, shares = rows[pieces.row], np.column_stack([pieces.start, pieces.start + pieces.width])
-        a, b = numbers.floats(self.points(lo[parents], hi[parents], wide[parents], shares)[0]).T
-        parts = panels.where(parents)
-        a, b = (
-            np.where(numbers.floats(shares[:, 0]) == 0, parts.a, a),
-            np.where(numbers.floats(shares[:, 1]) == 1, parts.b, b),
-        )
-        parts = parts._replace(
-            a=a, b=b, disc=numbers.log_error(pieces.found), most=numbers.log_abs(pieces.found.value) + 1
-        )
-        both = (np.r_[whole[~sampled], part] for whole, part in zip(found, pieces.found))
-        return pn.joined(panels.where(~sampled), parts), Estimate(*both)
-
-    def remainders(self, panels: Panels) -> tuple[Array, Array, Estimate]:
-        """What lies beyond the horizon, or within it of a singular end: stretch, whether it is outer, and integral."""
-        innermost = np.zeros(len(self.near), bool)
-        innermost[panels.stretch[panels.kind == pn.INNERMOST]] = True
-        last = panels.where((panels.b == HORIZON) | ((panels.a == 1 / HORIZON) & innermost[panels.stretch]))
-        outer, found = last.b == HORIZON, self.numbers.zeros(len(last.a))
-        if self.ar.proving:
-            bounds = np.empty(len(outer))
-            for kernel, index, sign in self._by_chart(last.stretch):
-                for row, direction in zip(index, sign):
-                    boxes = picked(self.boxes, self.stretches.owner[last.stretch[[row]]])
-                    edge = HORIZON if outer[row] else 1 / HORIZON
-                    bounds[row] = log_remainder(kernel, boxes, self.scope, direction * edge)
-            return last.stretch, outer, self.numbers.widened(found, bounds)
-        if (rows := np.flatnonzero(last.kind != pn.NEGLIGIBLE)).size:
-            closed = self.integrand.chart(PLAIN, 1).is_closed
-            found.value[rows], found.size[rows] = beyond_horizon(
-                lambda w, ar: self._probe(last.stretch[rows], w, ar), outer[rows], closed, self.ar
-            )
-        return last.stretch, outer, found
-
-    def _snapping_error(self) -> Array:
-        """A limit that is within rounding of a singular place was moved onto it. This bounds the sliver's integral."""
-        owner = self.stretches.owner
-        stretch = np.flatnonzero((self.stretches.chart != PLAIN) & (self._snapped[owner] > 0))
-        sliver = self._snapped[owner[stretch]]
-        return log_sums(
-            self.enclose_on(stretch, around(sliver), self.boxes)[:, iv.MOST] + np.log(30 * sliver),
-            owner[stretch],
-            self.count,
-        )
-
-    def totals(self, panels: Panels) -> Estimate:
-        numbers, (stretch, _, beyond) = self.numbers, self.remainders(panels)
-        if (unbounded := self.stretches.owner[stretch[numbers.log_error(beyond) == np.inf]]).size:
-            panels = panels.where(~np.isin(self.stretches.owner[panels.stretch], unbounded))
-        panels, found = self.integrals(panels)
-        owner = self.stretches.owner[np.r_[panels.stretch, stretch]]
-        total = numbers.totals(Estimate(*map(np.concatenate, zip(found, beyond))), owner, self.count)
-        total = Estimate(total.value * numbers.exactly(self.orientation), total.size)
-        total = numbers.widened(total, self._snapping_error())
-        if self.ar.digits:
-            return numbers.widened(total, np.where(self.invalid, math.inf, -math.inf))
-        size = total.size + self._relative_error * abs(total.value) + np.exp(self._end_error) / EPS
-        return Estimate(np.where(size == np.inf, 0, total.value), np.where(self.invalid, np.nan, size))

@@ -135,7 +135,7 @@ class Root:
         )
 
     def _enclosed(self, values: Values, target: Array, tabled: bool = True) -> Array:
-        """If the slope keeps within half of its value on a disc of radius 2r/slope, the inverse is analytic within r."""
+        """If the slope keeps within half of its value on a disc of radius 2r/slope, the root is analytic within r."""
         points, places = np.unique(
             np.nan_to_num(target[:, [LO, MID, HI]].T).clip(-HORIZON, HORIZON), return_inverse=True
         )

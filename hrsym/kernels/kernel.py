@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import sympy as sp
@@ -191,7 +191,8 @@ def patched(found: list[Estimate], mask: Array, better: list[Estimate]) -> list[
 
 def key_of(values: Values, ar: Arithmetic) -> tuple[object, ...]:
     """What identifies scalar values in a cache."""
-    scalars = (
-        (symbol, np.asarray(value)[()]) for symbol, value in sorted(values.items(), key=lambda item: str(item[0]))
+    scalars: dict[Expr, Any] = {symbol: np.asarray(value)[()] for symbol, value in values.items()}
+    named = frozenset(
+        (k, value.mid().str(ar.digits + 5) if ar.digits else float(value)) for k, value in scalars.items()
     )
-    return ar.digits, ar.proving, *((k, v.mid().str(ar.digits + 5) if ar.digits else float(v)) for k, v in scalars)
+    return ar.digits, ar.proving, named

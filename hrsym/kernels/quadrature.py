@@ -49,7 +49,8 @@ def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pi
         samples, owner = f(start[:, None] + width[:, None] * nodes, row), owners[row]
         usable = numbers.log_error(samples) < np.inf
         usable[:, :count] = usable[:, count + 1 : -1] = True
-        value, size = np.where(usable, samples.value, numbers.exactly(0)), np.where(usable, abs(samples.size), 0)
+        value: Array = np.where(usable, samples.value, numbers.exactly(0))
+        size: Array = np.where(usable, abs(samples.size), 0)
         found = Estimate(
             value[:, :count] @ weights * width, size[:, :count] @ numbers.floats(weights) * numbers.floats(width)
         )
@@ -73,12 +74,12 @@ def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pi
             break
         row, start, width = row[~done], start[~done], width[~done] / 2
         row, start, width = np.tile(row, 2), np.r_[start, start + width], np.tile(width, 2)
-    *places, value, size = map(np.concatenate, zip(*parts))
-    return Pieces(*places, Estimate(value, size))  # type: ignore[call-arg]
+    row, start, width, value, size = map(np.concatenate, zip(*parts))
+    return Pieces(row, start, width, Estimate(value, size))
 
 
 def integrate(f: Integrand, lo: Array, hi: Array, cuts: Array, ar: Arithmetic) -> Estimate:
-    """∫ f from lo to a finite hi ≥ lo, in the arithmetic's own numbers. `cuts` (integral, cut) must show its features."""
+    """∫ f from lo to a finite hi ≥ lo, in the arithmetic's own numbers. `cuts` (integral, cut) show its features."""
     parts = []
     for first in range(0, len(lo), _BATCH):
         batch = slice(first, first + _BATCH)

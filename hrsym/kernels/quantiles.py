@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from hrsym.errors import ModelError
 from hrsym.kernels import panels as pn
 from hrsym.kernels.arithmetic import FLOAT
-from hrsym.kernels.integrand import Layout
+from hrsym.kernels.layout import Layout
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inner, jit
 

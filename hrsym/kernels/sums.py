@@ -122,7 +122,7 @@ class Sum:
         reached = np.isfinite(found[1] - found[0]) & (not ar.proving)
         return np.where(reached, found[0], 1), np.where(reached, found[1], 0), reached
 
-    def _terms(self, values: Values, ar: Arithmetic, totals: Callable[[Estimate], Array]) -> Estimate:
+    def _terms(self, values: Values, ar: Arithmetic, totals: Callable[..., Array]) -> Estimate:
         """Terms that have cancelled take the slow routes only if they spoil their sum."""
         numbers, shape = numbers_of(ar), shape_of(values)
         (found,) = self.kernel.run(values, replace(ar, thorough=False))
@@ -160,7 +160,7 @@ class Sum:
 
         def enclose(rows: Array, a: Array, b: Array) -> Array:
             index = iv.rows(a, b, -np.inf, np.where(b == 0, -np.inf, np.inf), (a + b) / 2, np.where(a == b, 0, np.inf))
-            index = np.where(sign[rows, None] > 0, index, iv.negated(index))
+            index[sign[rows] < 0] = iv.negated(index[sign[rows] < 0])
             return np.array(
                 np.broadcast_to(
                     self.kernel.enclose(picked(boxes, owner[rows]) | {self.index: index}, scope)[0], index.shape

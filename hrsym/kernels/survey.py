@@ -12,8 +12,9 @@ from hrsym.kernels.arithmetic import FLOAT, Arithmetic
 from hrsym.kernels.enclosures import Scope
 from hrsym.kernels.evaluation import kernel_of
 from hrsym.kernels.increments import beside
-from hrsym.kernels.integrand import Integrand, Layout
+from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST
+from hrsym.kernels.layout import Layout
 from hrsym.kernels.numbers import BALLS
 from hrsym.kernels.panels import HORIZON
 from hrsym.kernels.probes import finer
@@ -46,7 +47,7 @@ def _bisected(
     layout = Layout(Integrand(expr, y, lo, hi, kernel_of), {}, 1, FLOAT)
     anchors, signs = layout.stretches.anchor, layout.stretches.sign
     going, parts, spent = pn.first_cuts(layout.near, layout.far, 0 * signs, 1j * pn.OUTWARD), [], 0
-    while len(going[0]):
+    while len(going[0]) or not parts:
         stretch, a, b = going
         w = pn.variable_on(a, b)
         f = layout.enclose_on(stretch, w, layout.boxes)
@@ -57,11 +58,8 @@ def _bisected(
         ends = np.sort(anchors[stretch] + signs[stretch] * np.array([a, b]), axis=0)
         parts.append((*ends[:, ~chosen], f[~chosen], unsettled[~chosen]))
         going = pn.split(stretch[chosen], a[chosen], b[chosen], np.full(chosen.sum(), 4))
-    return (
-        tuple(map(np.concatenate, zip(*parts)))
-        if parts
-        else (np.zeros(0), np.zeros(0), np.zeros((0, 8)), np.zeros(0, bool))
-    )  # type: ignore[return-value]
+    left, right, f, unsettled = map(np.concatenate, zip(*parts))
+    return left, right, f, unsettled
 
 
 @lru_cache(maxsize=1024)

@@ -38,6 +38,19 @@ def switches(e: Expr) -> set[Expr]:
     return found | {left - right for node in e.atoms(sp.Min, sp.Max) for left, right in combinations(node.args, 2)}
 
 
+def curved_switches(e: Expr, y: Expr) -> set[Expr] | None:
+    """The switches that are not linear in y, each smooth. None if some cannot be written so."""
+    sides = [(node.args[0], sp.S.Zero) for node in e.atoms(sp.Abs, sp.sign, sp.Heaviside)]
+    sides += [node.args for node in e.atoms(sp.core.relational.Relational)]
+    sides += [pair for node in e.atoms(sp.Min, sp.Max) for pair in combinations(node.args, 2)]
+    gaps = {left - right for one, other in sides for left, right in product(_leaves(one), _leaves(other))}
+    curved = {gap for gap in gaps if symbols_of(gap) <= symbols_of(e) | {y} and not linear_branches(gap, y)}
+    rough = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.Integral, sp.Sum)
+    if any(gap.has(*rough) for gap in curved):
+        return None
+    return {-gap if gap.could_extract_minus_sign() else gap for gap in curved}
+
+
 def singular_bases(e: Expr) -> set[Expr]:
     """Expressions at whose zeros there is a root, a pole or a logarithm."""
     bases = {power.base for power in e.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)}
@@ -84,6 +97,8 @@ def tidied(place: Expr) -> Expr:
 
 def alternatives(limit: Expr) -> set[Expr]:
     """What a limit that is clipped by Min and Max can equal."""
-    if isinstance(limit, sp.Min | sp.Max):
-        return set().union(*map(alternatives, limit.args))
-    return {tidied(limit)}
+    return set(map(tidied, _leaves(limit)))
+
+
+def _leaves(e: Expr) -> set[Expr]:
+    return set().union(*map(_leaves, e.args)) if isinstance(e, sp.Min | sp.Max) else {e}

@@ -166,7 +166,7 @@ class Table:
         return [panel for panel in fits if panel]
 
     def fitted(self, lo: float, hi: float, found: Estimate, magnified: float = _LEBESGUE) -> Panel | None:
-        """The panel through these values at its nodes, if they resolve it. Errors that vary smoothly are not magnified."""
+        """The panel through these values at its nodes, if they resolve it. Only rough errors are magnified."""
         numbers, matrix = self.numbers, _chebyshev(self.degree, self.ar.digits)[1]
         logs, errors, values = numbers.log_abs(found.value), numbers.log_error(found), numbers.centres(found.value)
         one_sign = ((values > 0).all() or (values < 0).all()) and (errors < logs - self.ar.depth / 2).all()

@@ -123,11 +123,12 @@ def envelope(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> Envelop
     circuit, y = kernel.enclosed_circuit, scope.variable
     # Enclosed on the whole half-line, a gate that does not grow is bounded already.
     reach = sorted([edge, math.copysign(_INF if abs(edge) > 1 else 0.0, edge)])
-    given = boxes | {y: rows(*reach, mid=edge)}
+    given = boxes | {y: rows(reach[0], reach[1], mid=edge)}
     given |= {
         node: kernel.nested_of(node).enclose({k: given[k] for k in symbols_of(node)}, scope) for node in circuit.nested
     }
     values: list[Any] = []
+    found: Any
     for gate, row in zip(circuit.gates, enclose_gates(circuit, given, scope)):
         if gate.op == "symbol" and gate.detail == y:
             own, power = _constant(around(np.array(edge))[0]), 1.0 if abs(edge) > 1 else -1.0

@@ -15,8 +15,9 @@ from hrsym.kernels import intervals as iv, panels as pn
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.enclosures import Scope, around
-from hrsym.kernels.integrand import Integrand, Layout
+from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, taken
+from hrsym.kernels.layout import Layout
 from hrsym.kernels.nodes import Integral, Sum, erfc, substituted
 from hrsym.kernels.numbers import numbers_of
 from hrsym.kernels.types import Array, Expr

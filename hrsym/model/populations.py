@@ -67,8 +67,8 @@ class Population(Shown):
                         raise ModelError(f"{name} = {value} is not positive at x = {place:.6g}: narrow the positions")
         curves = [p for p in self.velocity.pieces if p.kind == "curve" and p.expressions.free_symbols == {u, x}]
         if curves and all(piece.is_numeric for piece in spread):
-            places = np.concatenate([np.array(fixed, float), *(inner_places(piece) for piece in spread)])
-            for place in np.unique(np.quantile(places, np.linspace(0, 1, 5), method="nearest")):
+            starts = np.concatenate([np.array(fixed, float), *(inner_places(piece) for piece in spread)])
+            for place in np.unique(np.quantile(starts, np.linspace(0, 1, 5), method="nearest")):
                 for curve in curves:
                     require_non_negative(curve.at_start(exact(place, "x")))
 

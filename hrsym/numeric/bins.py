@@ -85,7 +85,7 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
 def _expanded(
     snapshot: Snapshot, panels: Array, whole: Array, requests: list[Request]
 ) -> list[tuple[int, Array, Array]]:
-    """For each panel: the least count, the terms' Legendre coefficients (request, degree, count), and the fields' errors.
+    """For each panel: the least count, the terms' Legendre coefficients (request, degree, count), and their errors.
 
     A panel that lands `whole` in one bin has one term, the points' own density.
     """
@@ -138,10 +138,8 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
         batches = np.array_split(
             np.arange(len(panels)), min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000)
         )
-        parts = thread_map(
-            lambda rows, p=panels, h=homes: _expanded(snapshot, p[rows], h[rows] >= 0, requests), batches
-        )  # type: ignore[misc]
-        again = []
+        jobs = [(snapshot, panels[rows], homes[rows] >= 0, requests) for rows in batches]
+        parts, again = thread_map(lambda job: _expanded(*job), jobs), []
         for (lo, hi), home, (least, coefficients, rounding) in zip(panels, homes, chain(*parts)):
             tick()
             share = (hi - lo) / (finest if home < 0 else edges[home + 1] - edges[home])

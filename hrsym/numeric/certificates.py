@@ -250,7 +250,7 @@ class Proof:
     def _beyond(self, position: Expr, edge: int, direction: int) -> Any:
         """A bound on the terms past an edge of the window.
 
-        The count rises with z, and a later term has a lower z. So its chance is below that of the edge's count passing n.
+        The count rises with z, and a later term has a lower z. So its chance is below the edge's of passing n.
         """
         place = self._point_of(position, edge)
         everyone = self._chances([min(max(place, 0), self.gas.room) if self.gas.in_box else place], False)[0]

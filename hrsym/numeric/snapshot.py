@@ -168,7 +168,7 @@ class Snapshot:
         found = []
         for group in self.groups:
             chances: dict[int, Array] = {}
-            sources, estimates = {}, []
+            sources, estimates = {}, list[tuple[int, Estimate]]()
             for side in group.sides:
                 ends = {side + 1: BELOW_Z, side: ABOVE_Z}
                 if group.kind == "poisson":  # those that stay may be infinitely many

@@ -8,7 +8,8 @@ from numpy.polynomial import chebyshev, polynomial
 
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.evaluation import kernel_of
-from hrsym.kernels.integrand import Integrand, Layout
+from hrsym.kernels.integrand import Integrand
+from hrsym.kernels.layout import Layout
 from hrsym.kernels.nodes import Integral
 from hrsym.kernels.quantiles import Quantiles, invert, quantiles_of
 from hrsym.kernels.survey import as_function

@@ -95,7 +95,7 @@ class Path:
         return _has_cdf(motion) or not _has_cdf(start)
 
     def _over_starts(self, end: Expr, power: int, side: int) -> Expr:
-        """The weight that ends above (side 1) or below (side −1): from some starts all speeds do, from others a part."""
+        """The weight that ends above (side 1) or below (side −1): from some starts all speeds do, or a part."""
         start, motion, speed = self.start, self.motion, _reaching(end, x)
         first, last = (-limit if limit.is_infinite else end - tau * limit for limit in (motion.hi, motion.lo))
         part = motion.weight * integral_over(

@@ -19,7 +19,7 @@ UNREFLECTED = tuple(name for name in ALL_FRAMES if name != "reflection")
 
 @dataclass(frozen=True)
 class Call:
-    """`ask(case, frame, **options)` gives values and their unit. The options are `digits`, or `formula` for its kernel."""
+    """`ask(case, frame, **options)` gives values and their unit. The options are the call's, or `formula`."""
 
     name: str
     ask: Callable

@@ -21,6 +21,7 @@ import time
 import traceback
 import warnings
 from collections import Counter
+from pathlib import Path
 from typing import NamedTuple
 
 import flint
@@ -77,10 +78,9 @@ def ask(call, case, frame, **options):
     except AssertionError as error:
         return Answer("wrong", note=str(error))
     except (Hung, Exception) as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if "hrsym" in f.filename][::-1]
+        own = [f for f in traceback.extract_tb(error.__traceback__) if "hrsym" in f.filename][::-1]
         where = " < ".join(
-            f"{f.filename.rpartition('/')[2]}:{f.lineno}"
-            for f in frames[: 4 if isinstance(error, Exception) else 60 : 1 if isinstance(error, Exception) else 3]
+            f"{Path(f.filename).name}:{f.lineno}" for f in (own[::3] if isinstance(error, Hung) else own[:4])
         )
         return Answer("hung" if isinstance(error, Hung) else "crashed", note=f"{error!r:.100} at {where}")
     finally:
@@ -128,7 +128,8 @@ def outcomes(case, calls, checks, rng):
                     else ask(call, case, frames.get(check, Frame()), **OPTIONS.get(check, {}))
                 )
                 ending, note = judge(call, plain, other, check)
-                label = f"{case.start} + {case.velocity}, {case.setting}, N = {case.count}: {call.name}, {check}: {note:.400}"
+                gas = f"{case.start} + {case.velocity}, {case.setting}, N = {case.count}"
+                label = f"{gas}: {call.name}, {check}: {note:.400}"
                 yield Outcome(ending, label, time.perf_counter() - start)
                 start = time.perf_counter()
                 if plain.ending in FAULTS:

@@ -1,0 +1,72 @@
+"""The zeros of switches that are not linear. Enclosures isolate them all, and Newton's method finds each."""
+
+import numpy as np
+
+from hrsym.kernels import intervals as iv, panels as pn
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.enclosures import Boxes, Scope, picked
+from hrsym.kernels.kernel import Kernel, Values, taken
+from hrsym.kernels.numbers import numbers_of
+from hrsym.kernels.roots import solve_increasing
+from hrsym.kernels.types import Array, Expr
+
+_MOST_PANELS, _MOST_ROUNDS = 400, 40  # for one integral. A periodic switch on a half-line would take any number.
+
+
+def _brackets(switch: Kernel, y: Expr, boxes: Boxes, lo: Array, hi: Array) -> tuple[Array, Array, Array] | None:
+    """Owners and ends of panels on which the switch is monotonic, and outside which it has no zero."""
+    count = len(lo)
+    near, far = np.r_[np.maximum(lo, 0), np.maximum(-hi, 0)], np.minimum(np.r_[hi, -lo], pn.HORIZON)
+    sides = np.flatnonzero(far > near)
+    side, a, b = pn.first_cuts(near[sides], far[sides], 0 * sides, 1j * pn.OUTWARD[::3])
+    side, found = sides[side], []
+    for _ in range(_MOST_ROUNDS):
+        left, right = np.where(side < count, [a, b], [-b, -a])
+        given = picked(boxes, side % count) | {y: iv.rows(left, right, mid=(left + right) / 2)}
+        value, slope = (
+            np.broadcast_to(rows[:, iv.LEAST], len(a)) for rows in switch.enclose(given, Scope(None, FLOAT))
+        )
+        isolated = (value == -np.inf) & (slope > -np.inf) & ~pn.is_wide(a, b)
+        found.append((side[isolated] % count, left[isolated], right[isolated]))
+        if not (going := (value == -np.inf) & ~isolated).any():
+            owner, left, right = map(np.concatenate, zip(*found))
+            return owner, left, right
+        if going.sum() > _MOST_PANELS * count:
+            break
+        side, a, b = pn.split(side[going], a[going], b[going], np.full(going.sum(), 4))
+    return None
+
+
+def zeros_of(
+    switch: Kernel, y: Expr, values: Values, boxes: Boxes, lo: Array, hi: Array, ar: Arithmetic
+) -> Estimate | None:
+    """Every zero from lo to hi, or None if they cannot be isolated. `switch` gives a value and its slope.
+
+    Axes: integral, zero. Short rows are filled with 0.
+    """
+    if (brackets := _brackets(switch, y, boxes, lo, hi)) is None:
+        return None
+    numbers, (owner, left, right) = numbers_of(ar), brackets
+    floats = {symbol: numbers.floats(value) for symbol, value in values.items()}
+    before, after = (switch.run(taken(floats, owner) | {y: end}, FLOAT)[0].value for end in (left, right))
+    crossing = np.flatnonzero(np.sign(before) != np.sign(after))
+    crossing = crossing[np.argsort(owner[crossing], kind="stable")]
+    owner, left, right, rising = (part[crossing] for part in (owner, left, right, np.sign(after - before)))
+
+    def residual(at: Array, rows: Array) -> tuple[Array, Array]:
+        value, slope = switch.run(taken(floats, owner[rows]) | {y: at}, FLOAT)
+        return np.where(abs(value.value) < abs(value.size) * FLOAT.eps / 8, 0, value.value) * rising[
+            rows
+        ], slope.value * rising[rows]
+
+    root = numbers.exactly(solve_increasing(residual, (left + right) / 2, left, right, FLOAT))
+    for _ in range(((ar.digits or 0) // 8).bit_length() + 1):  # each step doubles the digits
+        value, slope = switch.run(taken(values, owner) | {y: root}, ar)
+        root = numbers.centres(root - value.value / slope.value)
+    error = np.logaddexp(numbers.log_error(value), numbers.log_abs(value.value) - ar.depth) - numbers.log_abs(
+        slope.value
+    )
+    rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    table = numbers.zeros((len(lo), rank.max(initial=-1) + 1))
+    table.value[owner, rank], table.size[owner, rank] = numbers.widened(Estimate(root, np.zeros(len(root))), error)
+    return table
