@@ -273,6 +273,7 @@ class Layout:
         numbers, owner = self.numbers, self.stretches.owner[panels.stretch]
         (lo, hi), wide = self.ends(panels), pn.is_wide(panels.a, panels.b)
         hopeless = np.bincount(owner, (panels.kind == pn.UNFINISHED) & (panels.most == np.inf), self.count)[owner] > 0
+        hopeless &= not each_alone  # an unbounded panel spoils the total, but not its neighbours
         sampled = ((panels.kind == pn.ROUGH) | ((panels.kind == pn.SMOOTH) & self.unproved)) & ~hopeless
         sampled &= not self.ar.proving
         smooth = np.flatnonzero((panels.kind == pn.SMOOTH) & ~sampled & ~hopeless)
