@@ -130,7 +130,11 @@ def _of_polynomial(polynomial: Expr, y: Expr, lo: Expr, hi: Expr) -> Expr:
 def _of_exponential(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Expr) -> Expr:
     rate = exponent.diff(y)
     primitive = sp.exp(exponent) * sp.Add(*(p / rate / (-rate) ** k for k, p in enumerate(_derivatives(polynomial, y))))
-    return sp.Add(*(sign * primitive.xreplace({y: end}) for sign, end in ((1, hi), (-1, lo)) if not end.is_infinite))
+    form = sp.Add(*(sign * primitive.xreplace({y: end}) for sign, end in ((1, hi), (-1, lo)) if not end.is_infinite))
+    if lo.is_infinite or hi.is_infinite:
+        return form
+    level = sp.exp(exponent.xreplace({y: lo})) * _of_polynomial(polynomial, y, lo, hi)
+    return sp.Piecewise((level, sp.Eq(sp.numer(sp.together(rate)), 0)), (form, True))
 
 
 def _of_gaussian(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:

@@ -59,6 +59,11 @@ class Kernel:
         return is_provable(self.enclosed_circuit) and all(nested)
 
     @cached_property
+    def has_special(self) -> bool:
+        """Whether its own enclosure rests on samples of a special function, which are slow."""
+        return not is_provable(self.enclosed_circuit)
+
+    @cached_property
     def is_closed(self) -> bool:
         """Whether it can do without quadrature, sums and roots."""
         return all(isinstance(node, Forms) and self.sibling(*node.args[:-1]).is_closed for node in self.circuit.nested)

@@ -30,6 +30,7 @@ from hrsym.machine.progress import tick
 
 _LADDER = 2.0 ** np.arange(-100, 100, 0.125)
 _NESTED_BUDGET = 1 << 13  # panels, if the integrand is itself an integral, a sum or a root
+_SPECIAL_BUDGET = 1 << 11  # panels, if each takes samples of a special function
 _SNAP = 32 * EPS  # times their error bounds: places closer than this are one to an enclosure
 _NODES_AT_ONCE = 1 << 16
 
@@ -220,6 +221,8 @@ class Layout:
             )
         if not self.integrand.chart(PLAIN, 1).is_closed:
             goal = goal._replace(budget=min(goal.budget, _NESTED_BUDGET))
+        if self.integrand.chart(PLAIN, 1).has_special:
+            goal = goal._replace(budget=min(goal.budget, _SPECIAL_BUDGET))
         start = pn.first_cuts(self.near, self.far, family, cuts)
         return pn.cover(self._enclose, start, self.stretches.owner, self.count, goal)
 

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import sympy as sp
+from sympy.codegen.cfunctions import log1p
 
 from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.nodes import Sum
@@ -12,7 +13,8 @@ from hrsym.kernels.types import Expr
 def _as_sums(product: Expr) -> Expr:
     factor, limits = product.function, product.limits
     zeros, negatives = (Sum(sp.Piecewise((1, test), (0, True)), *limits) for test in (sp.Eq(factor, 0), factor < 0))
-    logs = Sum(sp.Piecewise((0, sp.Eq(factor, 0)), (sp.log(sp.Abs(factor)), True)), *limits)
+    log = log1p(factor - 1) if 1 in sp.Add.make_args(factor) else sp.log(factor)  # an endless product's factors near 1
+    logs = Sum(sp.Piecewise((log, factor > 0), (sp.log(-factor), factor < 0), (0, True)), *limits)
     return sp.Mul(
         *(sp.Pow(*pair, evaluate=False) for pair in ((0, zeros), (-1, negatives), (sp.E, logs))), evaluate=False
     )

@@ -18,6 +18,7 @@ _SCIPY: dict[str, Callable[..., Array]] = {
     "gamma": sc.gamma, "erfi": sc.erfi, "erfinv": sc.erfinv, "Ei": sc.expi, "asin": np.arcsin, "acos": np.arccos,
     "asinh": np.arcsinh, "acosh": np.arccosh, "atan2": np.arctan2, "besselj": sc.jv, "bessely": sc.yv,
     "besseli": sc.iv, "besselk": sc.kv, "elliptic_k": sc.ellipk, "Si": lambda y: sc.sici(y)[0],
+    "airyai": lambda y: sc.airy(y)[0], "airybi": lambda y: sc.airy(y)[2],
     "binomial": lambda n, k: np.where((n >= k) & (k >= 0), sc.binom(n, k), np.nan),
 }  # fmt: skip
 _SCIPY_ERROR = 500.0  # in eps: its Bessel functions and binomials reach a few hundred
@@ -50,6 +51,8 @@ _OTHERS: dict[tuple[str, int], Callable[..., Any]] = {
     ("binomial", 2): _binomial,
     ("erfinv", 1): lambda y: y.real.erfinv() if y.imag.is_zero() else "nan",
     ("erfcinv", 1): lambda y: y.real.erfcinv() if y.imag.is_zero() else "nan",
+    ("harmonic", 1): lambda n: (n + 1).digamma() + arb.const_euler(),
+    ("harmonic", 2): lambda n, power: power.zeta() - power.zeta(n + 1),
     ("LambertW", 1): acb.lambertw,
     ("elliptic_e", 1): acb.elliptic_e,
     ("atan2", 2): lambda y, x: acb(arb.atan2(y.real, x.real)),

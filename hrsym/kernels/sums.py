@@ -24,6 +24,7 @@ from hrsym.machine.progress import tick
 _SHORT = 256  # terms that are all summed, without a search
 _LAST_INDEX = 2.0**52
 _MOST_TERMS, _MOST_ENDLESS_TERMS, _MOST_BLOCKS = 3 * 10**6, 2 * 10**5, 30_000  # of one sum
+_MOST_SPECIAL_BLOCKS = 1000
 _MOST_MARCHED = 1 << 13  # terms that are sums themselves
 _TERMS_AT_ONCE, _SUMS_AT_ONCE = 1 << 18, 256
 
@@ -49,6 +50,10 @@ class Blocks(NamedTuple):
         return self.owner[block], self.sign[block] * (
             self.a[block] + np.arange(len(block)) - (np.cumsum(count) - count)[block]
         )
+
+
+def _most_terms(lo: Array, hi: Array) -> Array:
+    return np.where((hi > _LAST_INDEX) | (lo < -_LAST_INDEX), _MOST_ENDLESS_TERMS, _MOST_TERMS)
 
 
 class Sum:
@@ -200,7 +205,10 @@ class Sum:
             undecided = (
                 ~negligible & (pool.b > pool.a) & ((pool.even < threshold - 10) | (pool.b > 2 * pool.a + _SHORT))
             )
-            if not (going := undecided & (sizes < budget)[pool.owner]).any():
+            # Once too many terms are sure to matter, finer blocks would tell nothing more.
+            matter = pool.even > (log_sums(pool.most, pool.owner, count) - goal.depth)[pool.owner]
+            is_open = np.bincount(pool.owner, np.where(matter, pool.b - pool.a + 1, 0), count) <= _most_terms(lo, hi)
+            if not (going := undecided & ((sizes < budget) & is_open)[pool.owner]).any():
                 return pool, negligible
             parents = pool.where(going)
             parent, a, b = pn.split(np.arange(len(parents.a)), parents.a + 1, parents.b + 2, np.full(len(parents.a), 4))
@@ -213,14 +221,14 @@ class Sum:
     def _searched(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> Estimate:
         numbers, count, scope = numbers_of(ar), len(lo), Scope(self.index, ar)
         boxes = {symbol: around(value) for symbol, value in values.items()}
-        endless = (hi > _LAST_INDEX) | (lo < -_LAST_INDEX)
         if not (hi >= lo).any():
             return numbers.zeros(count)
-        blocks, negligible = self._blocks(boxes, lo, hi, scope, _MOST_BLOCKS, values)
+        budget = _MOST_SPECIAL_BLOCKS if self.kernel.has_special else _MOST_BLOCKS
+        blocks, negligible = self._blocks(boxes, lo, hi, scope, budget, values)
         if ar.proving and not self.kernel.is_provable:
             negligible[:] = False
         needed = np.bincount(blocks.owner, np.where(negligible, 0, blocks.b - blocks.a + 1), count)
-        slow = needed > np.where(endless, _MOST_ENDLESS_TERMS, _MOST_TERMS)
+        slow = needed > _most_terms(lo, hi)
         error = log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)
         for row in np.flatnonzero(blocks.b == _LAST_INDEX) if ar.proving else ():
             owner, edge = blocks.owner[row], blocks.sign[row] * _LAST_INDEX

@@ -16,7 +16,7 @@ def _gaussian(piece: Piece) -> tuple[float, float]:
     """The highest place of a Gaussian that may be cut, and the width there."""
     loc, scale = float(piece.loc), float(piece.scale)
     top = min(max(loc, float(piece.lo)), float(piece.hi))
-    return top, scale / max(1, abs(top - loc) / scale / 3)
+    return top, scale if abs(top - loc) <= 3 * scale else 3 * scale**2 / abs(top - loc)
 
 
 def landmarks(piece: Piece) -> Array:

@@ -30,6 +30,7 @@ _NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(20)
 ACCURACY = 1e-9  # of the largest density
 _WARNING_FROM = 30 * ACCURACY  # the error bounds are worst cases
 _TIE = 2e-15  # positions that differ by less than this share are the same but for rounding
+_FINEST = 1e-12  # the relative width of a panel whose nodes are still distinct from a singular end
 _UNSETTLED = 1.0  # of its own weight: the error of a panel that floats cannot split, at a singularity
 _MOST_PANELS = 50_000
 Request = tuple[int, tuple[int, ...]]  # a moment, and the populations whose density it is
@@ -145,10 +146,12 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
             share = (hi - lo) / (finest if home < 0 else edges[home + 1] - edges[home])
             error = abs(coefficients[:, -2:]).max(axis=(1, 2)) * (min(1, share) if home < 0 else share)
             if (error > np.maximum(ACCURACY * peaks, rounding * share)).any():
-                if hi - lo > _TIE * max(abs(lo), abs(hi)) + _TIE**4 * finest and len(panels) < _MOST_PANELS:
+                if hi - lo > _FINEST * max(abs(lo), abs(hi)) + _TIE**4 * finest and len(panels) < _MOST_PANELS:
                     again += [(lo, (lo + hi) / 2, home), ((lo + hi) / 2, hi, home)]
                     continue
-                unmet += _UNSETTLED * abs(coefficients[:, 0]).sum(axis=1) * share
+                landing = snapshot.a * (least + np.arange(coefficients.shape[2]))
+                seen = (home >= 0) | ((hi + landing >= edges[0]) & (lo + landing <= edges[-1]))
+                unmet += _UNSETTLED * abs(coefficients[:, 0, seen]).sum(axis=1) * share
             unmet = np.maximum(unmet, rounding * min(1, share))
             for total, terms in zip(totals, coefficients):
                 if home < 0:
