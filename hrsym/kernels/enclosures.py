@@ -23,6 +23,7 @@ from hrsym.kernels.types import Array, Expr
 Boxes = dict[Expr, Array]  # the rows of `intervals` for each symbol: one for all panels, or one each
 _NO, _UNDECIDED, _YES = 0.0, 0.5, 1.0
 _SPARE_DEPTH = 60.0
+_SMALL_POWER = 64
 _LARGEST_ORDER = 1e4  # beyond it a special function can take minutes
 
 
@@ -208,6 +209,18 @@ def _floor(a: Array) -> Array:
 
 
 def _raised(base: Array, exponent: Array, gate: Gate) -> Array:
+    """A small whole power is analytic even where its base vanishes."""
+    base, exponent = map(np.array, np.broadcast_arrays(base, exponent))
+    found, power = _through_logarithm(base, exponent, gate), np.rint(exponent[:, MID])
+    pinned = (exponent[:, HI] - exponent[:, LO] < 0.5) & (exponent[:, RADIUS] < 0.5) & bool(gate.detail)
+    pinned &= (base[:, iv.NEAREST] == -np.inf) & (power >= 0) & (power <= _SMALL_POWER)
+    for one in np.unique(power[pinned]):
+        chosen = pinned & (power == one)
+        found[chosen] = _power(base[chosen], one) if one else _number(sp.S.One)
+    return found
+
+
+def _through_logarithm(base: Array, exponent: Array, gate: Gate) -> Array:
     """A negative base needs a whole exponent."""
     positive = base[:, [LO]] >= 0
     if positive.all() or not gate.detail:

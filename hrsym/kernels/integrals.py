@@ -78,12 +78,16 @@ class Integral:
     def _totals(self, layout: Layout, panels: Panels) -> Estimate:
         if not layout.ar.digits or layout.count > 1 or layout.ar.proving:
             return layout.totals(panels)
-        mass, unfinished = (logs.max(initial=-np.inf) for logs in (panels.mass, panels.most[panels.kind == pn.UNFINISHED]))
+        mass, unfinished = (
+            logs.max(initial=-np.inf) for logs in (panels.mass, panels.most[panels.kind == pn.UNFINISHED])
+        )
         ran_out = mass - FLOAT.depth < unfinished < np.inf
         if ran_out or (layout.unproved and abs(mass) < 600):
             values = {symbol: BALLS.floats(value) for symbol, value in layout.values.items()}
             found = self.directly(values, 1, FLOAT, Goal.of(FLOAT))
-            if ran_out or mass - 5 < FLOATS.log_error(found)[0] < np.inf:  # no rounding is to blame, so digits are wasted
+            if (
+                ran_out or mass - 5 < FLOATS.log_error(found)[0] < np.inf
+            ):  # no rounding is to blame, so digits are wasted
                 return BALLS.widened(BALLS.estimate(BALLS.exactly(found.value)), FLOATS.log_error(found))
         return layout.totals(panels)
 

@@ -258,7 +258,16 @@ class Layout:
         """f·dw/dshare. Axes: panel, share."""
         w, slope = self.points(lo, hi, wide, shares)
         inside = replace(self.ar, compiled=self.ar.compiled and self.count >= 2000, tabulating=True)
-        return self.numbers.weighted(self.sample(stretch, w, inside, self.values), slope)
+        found = self.sample(stretch, w, inside, self.values)
+        if self.ar.digits and not self.unproved and self.integrand.chart(PLAIN, 1).is_closed:
+            self._mend(found.value, stretch, w)
+        return self.numbers.weighted(found, slope)
+
+    def _mend(self, balls: Array, stretch: Array, w: Array) -> None:
+        """Far out, the ball of an exponential reaches zero, and a quotient is lost. An enclosure keeps its sign."""
+        if (lost := np.nonzero(~np.asarray(each(arb.is_finite, balls), bool)))[0].size:
+            f = self.enclose_on(stretch[lost[0]], around(w[lost]), self.boxes)
+            balls[lost] = each(arb.union, *(self.numbers.exactly(f[:, end]) for end in (iv.LO, iv.HI)))
 
     def gauss(self, stretch: Array, lo: Array, hi: Array, wide: Array, nodes: Array) -> Estimate:
         """The Gauss rule with so many nodes on each panel."""

@@ -17,16 +17,17 @@ import platformdirs
 from hrsym.machine.files import atomic
 from hrsym.version import __version__
 
+_GENERATED = "hrsym_kernel_"
 _loading = threading.Lock()
 
 
 @cache
-def _stamp(layer: str) -> str:
-    """A hash of the compiled source that a kernel of this layer can call."""
+def _stamp(layer: str, generated: tuple[str, ...]) -> str:
+    """A hash of the compiled source that a kernel of this layer can call, and of the generated modules that it sees."""
     root = Path(__file__).parents[1]
     sources = (path.read_bytes() for folder in ("machine", layer) for path in sorted(root.glob(f"{folder}/**/*.py")))
     compiled = (text for text in sources if re.search(b"numba|machine.compiled", text))
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
+    return hashlib.sha256(b"".join(compiled) + "".join(generated).encode()).hexdigest()[:8]
 
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -35,7 +36,8 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def compile_(function: Callable[..., Any]) -> Any:
         # numba's cache sees changes to a kernel's own file, but not to its callees'. A new name makes it start afresh.
         layer = function.__module__.removeprefix("hrsym.").partition(".")[0]
-        function.__qualname__ += "_" + _stamp(layer)
+        homes = {str(getattr(value, "__module__", "")) for value in function.__globals__.values()}
+        function.__qualname__ += "_" + _stamp(layer, tuple(sorted(h for h in homes if h.startswith(_GENERATED))))
         try:
             return numba.njit(cache=True, **options)(function)
         except RuntimeError:  # numba found nowhere to write its cache
@@ -60,7 +62,7 @@ def cache_folder() -> Path:
 
 def load_generated(source: str) -> ModuleType:
     """Run generated source as a module. It gets a file, because numba caches only what has one."""
-    name = "hrsym_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:20]
+    name = _GENERATED + hashlib.sha256(source.encode()).hexdigest()[:20]
     with _loading:
         if name not in sys.modules:
             path = cache_folder() / f"{name}.py"

@@ -57,7 +57,8 @@ def _arrivals(
         chance = sampler(population.velocity, normalised=True, drawing=drawing).mass(starts, **needed)
     else:
         chance = ndtr(-abs(starts - target) / np.sqrt(2 * float(gas.diffusivity) * time))
-    arriving = _density(population, starts) * np.nan_to_num(chance)
+    arriving = np.nan_to_num(chance) + 0 * starts
+    arriving[arriving != 0] *= _density(population, starts[arriving != 0])
     return float(np.maximum(arriving[1:], arriving[:-1]) @ abs(np.diff(starts)))
 
 

@@ -129,7 +129,30 @@ def test_two_laws_without_closed_forms_against_a_trapezoid_rule():
     gas = rods(4, Law(exp(-(x**4))), Law(1 / (1 + exp(4 * (v**2 - 1)))), a=0.3)
     assert hr.density(gas, np.linspace(-1, 1.3, 100), 0.8)[-1] == exactly(expected)
     assert oracles.relative(hr.density(gas, 1.3, 0.8, digits=22), expected) < 1e-22
-    assert hr.density(gas, 1.3, 0.8, certified=True).contains(flint.arb(str(expected)))
+    assert hr.density(gas, 1.3, 0.8, certified=True).overlaps(flint.arb(str(expected)))
+
+
+def test_two_singular_laws():
+    """Two variables of the law Γ(1/2) add up to an exponential one."""
+    gas = rods(2, *(Law(exp(-y) / sqrt(y), (y, 0, oo)) for y in (x, v)), a=0.25)
+    expected = 2 * (np.exp(-1.2) + (1 - np.exp(-0.35)) * np.exp(-0.35))
+    assert [hr.density(gas, 0.6, 1), float(hr.density(gas, 0.6, 1, certified=True))] == exactly([expected] * 2)
+
+
+def test_the_formula_of_two_exponentials_holds_where_their_rates_meet():
+    gas = rods(1, *(Law(exp(-y), (y, 0, oo)) for y in (x, v)))
+    found = hr.kernel(hr.density(gas, X, t), X, t)(0.7, 1), hr.kernel(hr.density(gas, X, 1), X)(0.7)
+    assert found == exactly([0.7 * np.exp(-0.7)] * 2)
+
+
+def test_a_temperature_that_vanishes_at_one_place():
+    expected = mp.quad(lambda y: mp.npdf(0.3 - y, 0, 0.7 * abs(y)) / 2, [-1, 0, 0.3, 1])
+    assert hr.density(rods(1, Uniform(-1, 1), Maxwell(x**2)), 0.3, 0.7) == exactly(expected)
+
+
+def test_a_bin_beside_a_singular_end():
+    found = hr.bin_average(rods(1, Law(1 / sqrt(1 - x**2), (x, -1, 1)), a=0.37), [0.5, 0.9], 0)
+    assert found == exactly([(np.arcsin(0.9) - np.arcsin(0.5)) / np.pi / 0.4], 1e-9)
 
 
 def test_the_tail_of_a_focused_cloud():

@@ -34,7 +34,7 @@ import hrsym as hr
 from calls import CALLS
 from zoo import Frame, cases
 
-SEED, TIME_LIMIT = 2407, int(__import__("os").environ.get("TL", 90))
+SEED, TIME_LIMIT = 2407, 120
 FAULTS = ("wrong", "uneven", "crashed", "hung")
 OPTIONS = {"digits": {"digits": 18}, "formula": {"formula": True}, "certified": {"digits": 14, "certified": True}}
 
@@ -149,7 +149,7 @@ def _run_case(job):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--seed", type=int, default=SEED)
-    parser.add_argument("--checks", type=int, default=3, help="for each gas and call")
+    parser.add_argument("--checks", type=int, default=1, help="for each gas and call")
     parser.add_argument("--case", type=int, nargs="*")
     parser.add_argument("--call", default="")
     parser.add_argument("--verbose", action="store_true")

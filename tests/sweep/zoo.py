@@ -80,6 +80,7 @@ VELOCITIES = {
     "arcsine": lambda f, c: f.speeds(1 / sqrt(c**2 - f.w**2), -c, c),
     "student": lambda f, c: f.speeds((c + f.w**2) ** Q(-13, 4)),
     "planck": lambda f, c: f.speeds(f.w**2 / (exp(3 * c * f.w) - 1), 0, oo),
+    "one way": lambda f, c: f.speeds(exp(-c * f.w) / sqrt(f.w), 0, oo),
     "logistic": lambda f, c: f.speeds(1 / cosh(c * f.w) ** 2),
     "hot spot": lambda f, c: hr.Maxwell((1 + c * exp(-9 * (f.p - 1) ** 2)) * f.speed**2, f.v(0)),
     "wave": lambda f, c: hr.Maxwell(f.speed**2 / 50, f.v(c * sin(f.p))),
