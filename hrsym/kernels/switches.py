@@ -43,12 +43,20 @@ def curved_switches(e: Expr, y: Expr) -> set[Expr] | None:
     sides = [(node.args[0], sp.S.Zero) for node in e.atoms(sp.Abs, sp.sign, sp.Heaviside)]
     sides += [node.args for node in e.atoms(sp.core.relational.Relational)]
     sides += [pair for node in e.atoms(sp.Min, sp.Max) for pair in combinations(node.args, 2)]
-    gaps = {left - right for one, other in sides for left, right in product(_leaves(one), _leaves(other))}
+    gaps = {gap.as_content_primitive()[1] for left, right in sides for gap in _unclipped(left - right)}
     curved = {gap for gap in gaps if symbols_of(gap) <= symbols_of(e) | {y} and not linear_branches(gap, y)}
     rough = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.Integral, sp.Sum)
     if any(gap.has(*rough) for gap in curved):
         return None
     return {-gap if gap.could_extract_minus_sign() else gap for gap in curved}
+
+
+def _unclipped(e: Expr) -> set[Expr]:
+    """The expression with each choice that its Min and Max can make, unless there are too many."""
+    clips = [node for node in sp.preorder_traversal(e) if isinstance(node, sp.Min | sp.Max)]
+    if not clips or 2 ** len(set(clips)) > _MOST_BRANCHES:
+        return {e}
+    return set().union(*(_unclipped(e.xreplace({clips[0]: choice})) for choice in clips[0].args))
 
 
 def singular_bases(e: Expr) -> set[Expr]:

@@ -25,11 +25,13 @@ class Series:
     """A density in powers of 1/N at fixed Na.
 
     `cumulants` are κ₁ ... κ_{k+1} of G, and `weights` the moments W₀ ... W_k of the observed weight, all in z.
+    Between walls, `room` is the points' free length, and the density vanishes outside it.
     """
 
     cumulants: Sequence[Expr]
     weights: Sequence[Expr]
     a: Expr
+    room: Expr = None
 
     def __post_init__(self) -> None:
         if not self.weights or len(self.cumulants) < len(self.weights):
@@ -77,12 +79,16 @@ class Series:
         """The sum up to an order, as an expression in the rod's position, ready for `kernel`."""
         terms = (self.in_z(k) for k in range((self.order if order is None else order) + 1))
         y = sp.Dummy("z", real=True)
-        return At(sp.Lambda(y, sp.Add(*terms).xreplace({z: y})), self.root(position))
+        return At(sp.Lambda(y, self._within_walls(sp.Add(*terms)).xreplace({z: y})), self.root(position))
 
     def small_a(self, position: Expr = X) -> Expr:
         """The other expansion of the same order: in a at fixed N, around the free points."""
         brackets = (item for operator in expansions.small_a(self.order) for item in operator.items())
-        return sp.Add(*((-self.a) ** m * c.xreplace(self._values).diff(z, m) for m, c in brackets)).subs(z, position)
+        total = sp.Add(*((-self.a) ** m * c.xreplace(self._values).diff(z, m) for m, c in brackets))
+        return self._within_walls(total).subs(z, position)
+
+    def _within_walls(self, density: Expr) -> Expr:
+        return density if self.room is None else sp.Piecewise((density, (z >= 0) & (z < self.room)), (0, True))
 
     @property
     def expr(self) -> Expr:
@@ -110,7 +116,7 @@ def _at_root(expr: Expr) -> Expr:
 def of_gas(gas: Gas, time: Expr, order: int, moment: int, chosen: tuple[int, ...]) -> Series:
     parts = factors(gas, time, gas.anchor, moment, modes=True)
     observed = observed_weight(parts, chosen) * s ** centre_shift(gas)
-    return Series(cumulants(product(parts), order + 1), moments(observed, order), gas.a)
+    return Series(cumulants(product(parts), order + 1), moments(observed, order), gas.a, gas.room if gas.in_box else None)
 
 
 def centre_shift(gas: Gas) -> Expr:

@@ -171,6 +171,12 @@ def test_the_symbolic_series_of_a_law_with_a_kink(velocity):
     assert hr.kernel(formula, X, t)(0.5, 1) == exactly(hr.density(gas, 0.5, 1), 1e-8)
 
 
+@pytest.mark.parametrize("method", ["euler", "series", "small-a"])
+def test_the_formula_of_a_series_vanishes_beyond_the_walls(method):
+    gas = rods(20, Uniform(0, 1.5), a=0.05, geometry=Box(4))
+    assert hr.kernel(hr.density(gas, X, 1, method=method), X)([-0.3, 4.2]).tolist() == [0, 0]
+
+
 def test_a_series_whose_jump_moves_inside_an_integral_is_refused():
     with pytest.raises(hr.ModelError, match="cannot differentiate"):
         hr.density(rods(100, Normal(0, 1), Uniform(sp.tanh(x) - 1, 2), a=0.01), 0.5, 1, method="series")

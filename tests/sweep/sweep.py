@@ -1,6 +1,6 @@
 """Cross the zoo with every call, and hold each result against another route to it.
 
-usage: python tests/sweep/sweep.py [--seed SEED] [--checks N] [--case N ...] [--call TEXT] [--verbose]
+usage: python tests/sweep/sweep.py [--seed SEED] [--checks N] [--turns N] [--case N ...] [--call TEXT] [--verbose]
 
 A check ends in one of these ways. The last four are faults.
   agreed    within the promised accuracy
@@ -139,6 +139,9 @@ def outcomes(case, calls, checks, rng):
 def _run_case(job):
     arguments, number, case = job
     calls, found = [call for call in CALLS if re.search(arguments.call, call.name)], []
+    if not arguments.call:  # the gases take turns
+        calls = np.random.default_rng([arguments.seed, number // arguments.turns]).permutation(calls)
+        calls = calls[number % arguments.turns :: arguments.turns]
     for outcome in outcomes(case, calls, arguments.checks, np.random.default_rng([arguments.seed, number])):
         if outcome.ending in FAULTS or (arguments.verbose and (outcome.ending != "agreed" or outcome.seconds > 10)):
             print(f"{outcome.ending} [case {number}, {outcome.seconds:.0f} s] {outcome.label}", flush=True)
@@ -150,6 +153,7 @@ def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--seed", type=int, default=SEED)
     parser.add_argument("--checks", type=int, default=1, help="for each gas and call")
+    parser.add_argument("--turns", type=int, default=3, help="gases that share the calls; with 1 each takes them all")
     parser.add_argument("--case", type=int, nargs="*")
     parser.add_argument("--call", default="")
     parser.add_argument("--verbose", action="store_true")
