@@ -23,6 +23,7 @@ from hrsym.kernels.numbers import numbers_of
 from hrsym.kernels.types import Array, Expr
 
 _BUDGET = 4000  # panels, for an amplitude that should be smooth
+_UNDERFLOW = -600.0  # the log of a bound that tells only that a primitive has underflowed
 _MOST_TERMS, _MOST_WAVES = 2 * 10**5, 10**5  # before the window
 
 
@@ -107,7 +108,8 @@ class OscillatingTail:
         numbers = numbers_of(ar)
         found, slow = numbers.zeros(count), np.zeros(count, bool)
         for side in self.sides if self.waves and not ar.proving else ():
-            slow |= _far_logs(self.kernel_of(self.expr), self.y, values, side, ar)[1] > -30 * math.log(pn.HORIZON)
+            before, last = _far_logs(self.kernel_of(self.expr), self.y, values, side, ar)
+            slow |= (last > -30 * math.log(pn.HORIZON)) & ((last > _UNDERFLOW) | (last < before - 10))
         if not slow.any() or not self._harmonics:
             return found, np.ones(count, bool)
         _, frequencies, amplitudes = self._harmonics
@@ -119,7 +121,7 @@ class OscillatingTail:
         slow &= rates.min(axis=0) > 0
         for amplitude, side in ((a, s) for a in amplitudes for s in self.sides):
             before, last = _far_logs(self.kernel_of(amplitude), self.y, values, side, ar)
-            found = numbers.widened(found, np.where(slow & ~(last < before - 0.1) & (last > -np.inf), np.inf, -np.inf))
+            found = numbers.widened(found, np.where(slow & ~(last < before - 0.1) & (last > _UNDERFLOW), np.inf, -np.inf))
         if not (rows := np.flatnonzero(slow & (numbers.log_error(found) < np.inf))).size:
             return found, ~slow
         (tails, kernel), depth, given = self._parts, pn.Goal.of(ar).depth, taken(values, rows)

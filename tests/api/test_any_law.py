@@ -98,6 +98,14 @@ def test_a_periodic_density_with_power_law_velocities():
     assert hr.density(gas, 0.4, 1.3) == exactly(2 + np.cos(0.4) * 2.3 * np.exp(-1.3))
 
 
+def test_a_periodic_density_and_a_sharp_law_in_small_units():
+    def density(unit):
+        sea = Law(1 / (1 + exp(10**4 * ((v / unit) ** 2 - 2))))
+        return unit * hr.density(Gas(Poisson((2 + sp.cos(x / unit)) / unit, sea), a=unit / 5, geometry=Line(0)), unit, 1)
+
+    assert density(Q(1, 10**12)) == exactly(density(1))
+
+
 def test_a_cold_fermi_sea():
     def sea(y):
         return 1 / (1 + mp.exp(10**4 * (y * y - 1)))
