@@ -12,7 +12,7 @@ from flint import arb
 from hrsym.kernels import intervals as iv
 from hrsym.kernels.arithmetic import Arithmetic, arb_bits
 from hrsym.kernels.balls import each, number_ball
-from hrsym.kernels.circuit import SPELLINGS, Call, Circuit, Gate
+from hrsym.kernels.circuit import SPELLINGS, Call, Circuit, Gate, symbols_of
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, NEAREST, RADIUS, apply, negated, rows
 from hrsym.kernels.numbers import BALLS, EPS, log_sums
 from hrsym.kernels.shadows import chosen, shadow
@@ -32,7 +32,15 @@ class Scope(NamedTuple):
 
     variable: Expr
     ar: Arithmetic
-    continued: bool = False  # whether every switch keeps the branch of the panel's centre
+    curved: bool = False  # whether they are cut at the zeros of the other switches too
+    indices: frozenset[Expr] = frozenset()  # of the sums on the way in. No cut knows of them.
+    continued: bool = False  # whether every switch keeps the branch of the panel's centre, cut or not
+
+    def settles(self, switch: Expr) -> bool:
+        """Whether the branch at a panel's centre is that of the whole panel."""
+        if self.continued or self.variable is None or symbols_of(switch) & self.indices:
+            return self.continued
+        return self.curved or linear_branches(switch, self.variable) is not None
 
     @property
     def depth(self) -> float:
@@ -202,10 +210,10 @@ def _chosen(truth: Truth, then: Array, otherwise: Array) -> Array:
     return np.hstack([real, disc])
 
 
-def _floor(a: Array) -> Array:
+def _floor(a: Array, continued: bool) -> Array:
     lo, hi = np.floor(a[:, LO]), np.floor(a[:, HI])
     lo, hi = (np.where(a[:, HI] - a[:, LO] <= 1e-12 * abs(a[:, MID]), np.floor(a[:, MID]), end) for end in (lo, hi))
-    return rows(lo, hi, mid=np.floor(a[:, MID]), radius=np.where(lo == hi, 0.0, np.inf))
+    return rows(lo, hi, mid=np.floor(a[:, MID]), radius=np.where((lo == hi) | continued, 0.0, np.inf))
 
 
 def _raised(base: Array, exponent: Array, gate: Gate) -> Array:
@@ -291,17 +299,12 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
     """The rows of each gate, given those of the symbols and of the nested parts."""
     depth, values = scope.depth, list[Any]()
 
-    def settled(gate: Gate) -> bool:
-        return scope.continued or (
-            scope.variable is not None and linear_branches(gate.expr, scope.variable) is not None
-        )
-
     def selection(gate: Gate, *inputs: Any) -> Truth:
         """Whether a choice takes its first branch."""
         if gate.op == "choose":
             return inputs[0]  # type: ignore[no-any-return]
         gap = inputs[0] if gate.op == "abs" else _add(inputs[0], negated(inputs[1]))
-        return _compared(gap, "<" if gate.op == "min" else ">", settled(gate))
+        return _compared(gap, "<" if gate.op == "min" else ">", scope.settles(gate.expr))
 
     def step(gate: Gate, *inputs: Any) -> Any:
         match gate.op:
@@ -326,11 +329,11 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
             case "min":
                 return meet(_chosen(truth, *inputs), rows(hi=np.minimum(inputs[0][:, HI], inputs[1][:, HI])))
             case "floor":
-                return _floor(inputs[0])
+                return _floor(inputs[0], scope.continued)
             case "truth":
                 return Truth(*np.full((2, 1), float(gate.detail)))
             case "compare":
-                return _compared(inputs[0], gate.detail, settled(gate))
+                return _compared(inputs[0], gate.detail, scope.settles(gate.expr))
             case "and" | "or":
                 return Truth(*(reduce(np.minimum if gate.op == "and" else np.maximum, part) for part in zip(*inputs)))
             case "not":

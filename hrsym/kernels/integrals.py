@@ -8,20 +8,19 @@ import numpy as np
 
 from hrsym.kernels import intervals as iv, panels as pn
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
-from hrsym.kernels.circuit import symbols_of
-from hrsym.kernels.enclosures import Boxes, Scope, is_thin, picked
-from hrsym.kernels.integrand import PLAIN, Integrand
-from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, RADIUS
+from hrsym.kernels.enclosures import Boxes, Scope, picked
+from hrsym.kernels.integrand import Integrand
+from hrsym.kernels.intervals import MID
 from hrsym.kernels.kernel import KernelOf, Values, flattened, shape_of, taken
 from hrsym.kernels.layout import Layout
-from hrsym.kernels.numbers import BALLS, EPS, FLOATS, log_sums
+from hrsym.kernels.motion import Motion
+from hrsym.kernels.numbers import BALLS, FLOATS
 from hrsym.kernels.panels import Crowded, Goal, Panels
 from hrsym.kernels.primitives import Primitives
 from hrsym.kernels.tapers import OscillatingTail
 from hrsym.kernels.types import Array, Expr
 
 _BATCH = 2048
-_MOST_LOOSENESS = 5.0  # e-folds by which a sum of panels' bounds is taken to exceed their integral
 _FOLLOWERS = 32  # integrals that start from the panels of one pilot among them
 _HASTY_BUDGET = 2000  # panels, for an integral that only guides an outer one
 
@@ -35,7 +34,7 @@ class Integral:
 
     @cached_property
     def is_provable(self) -> bool:
-        return self.integrand.chart(PLAIN, 1).is_provable and self.primitives.is_possible
+        return self.integrand.is_provable and self.primitives.is_possible
 
     def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
         flat, count = flattened(values)
@@ -104,70 +103,6 @@ class Integral:
         goal = Goal.of(FLOAT)._replace(budget=_HASTY_BUDGET, floor=Goal.of(scope.ar).floor)
 
         def work(layout: Layout, panels: Panels, rows: Array) -> Array:
-            return self._enclosed(layout, panels, picked(boxes, rows), scope)
+            return Motion(layout, panels, picked(boxes, rows), scope).rows()
 
         return np.vstack(self._in_batches(centres, len(distinct), FLOAT, goal, work))[places.ravel()]
-
-    def _enclosed(self, layout: Layout, panels: Panels, boxes: Boxes, scope: Scope) -> Array:
-        """The integral at the boxes' centres, widened by as much as the boxes raise the bounds on its own panels.
-
-        A feature within the boxes raises them, so it is seen. But the width is an estimate.
-        """
-        centre = layout.totals(panels)
-        boxes = boxes | {k: self.kernel_of(node).enclose(boxes, scope)[0] for k, node in self.integrand.parts.items()}
-        panels = panels.where(panels.kind != pn.INNERMOST)
-        owner, w = layout.stretches.owner[panels.stretch], pn.variable_on(panels.a, panels.b, disc=1.0)
-        thin, thick = (layout.enclose_on(panels.stretch, w, given, continued=True) for given in (layout.boxes, boxes))
-
-        def summed(log_heights: Array, kept: Array = True) -> Array:
-            return log_sums(np.where(kept, log_heights + np.log(panels.b - panels.a), -np.inf), owner, layout.count)
-
-        heights = np.minimum(thick[:, MOST], thick[:, FARTHEST])
-        most, mass = summed(heights), log_sums(panels.mass, owner, layout.count)
-        mass = np.where(abs(centre.value) > 1e-3 * np.exp(mass), np.log(abs(centre.value)), mass)
-        counts = (heights + np.log(panels.b - panels.a) > most[owner] - layout.ar.depth) & (panels.kind != pn.ROUGH)
-        smooth = counts & (thin[:, FARTHEST] < np.inf) & (panels.kind == pn.SMOOTH)
-        swept, swept_on_disc = self._swept(layout, boxes, scope)
-        moved = np.logaddexp(_excess(mass, most, summed(np.minimum(thin[:, MOST], thin[:, FARTHEST]))), swept)
-        on_disc = _excess(mass, summed(thick[:, FARTHEST], counts), summed(thin[:, FARTHEST], smooth))
-        on_disc = np.logaddexp(on_disc, swept_on_disc)
-
-        positive, error = np.bincount(owner, thick[:, LO] < 0, layout.count) == 0, centre.size * EPS
-        lo, hi = centre.value - error - np.exp(moved), centre.value + error + np.exp(moved)
-        least = np.where(positive & (swept < mass - 1), summed(thick[:, LEAST]) - 1, -np.inf)
-        return iv.rows(
-            lo=np.where(positive & (layout.orientation > 0), np.maximum(lo, 0), lo),
-            hi=hi,
-            least=np.where(moved < mass - 1, mass - 1, least),
-            most=np.minimum(np.logaddexp(most, swept), np.logaddexp(mass + 1, moved)),
-            mid=centre.value,
-            radius=np.exp(on_disc) + error,
-            farthest=np.logaddexp(mass + 1, on_disc),
-        )
-
-    def _swept(self, layout: Layout, boxes: Boxes, scope: Scope) -> tuple[Array, Array]:
-        """The logs of what the limits sweep as they move over the boxes, on the panel and on the disc."""
-        real, disc = np.full((2, layout.count), -np.inf)
-        for limit in (limit for limit in self.integrand.limits if symbols_of(limit)):
-            if is_thin(end := self.kernel_of(limit).enclose(boxes, scope)[0]):
-                continue
-            f = self.integrand.chart(PLAIN, 1).enclose(boxes | {self.integrand.y: end}, layout.scope)[0]
-            moving = end[:, HI] - end[:, LO] > 1e-12 * abs(end[:, MID]) + 1e-290
-            # A singular end carries its chart along, which the panels have covered.
-            stretches = layout.stretches
-            charted = (stretches.chart != PLAIN) & np.isclose(
-                stretches.anchor, np.broadcast_to(end[:, MID], layout.count)[stretches.owner], 1e-12, 0
-            )
-            carried = (np.bincount(stretches.owner, charted, layout.count) > 0) & (end[:, FARTHEST] < np.inf)
-            real = np.logaddexp(
-                real, np.where(moving & ~carried, f[:, MOST] + np.log(end[:, HI] - end[:, LO]), -np.inf)
-            )
-            disc = np.logaddexp(disc, np.where(moving & ~carried, f[:, FARTHEST] + np.log(end[:, RADIUS]), -np.inf))
-        return real, disc
-
-
-def _excess(mass: Array, raised: Array, bound: Array) -> Array:
-    """The log of how much an integral moves, if a bound on it is raised. A large rise is taken at the bound's word."""
-    rise = np.maximum(raised - bound, 0)
-    looseness = np.nan_to_num(bound - mass, nan=0.0).clip(0, _MOST_LOOSENESS)
-    return np.where(rise < 1, mass + np.log(np.expm1(rise)), raised - looseness)

@@ -1,6 +1,6 @@
 """The formulas of an integral: its breakpoints, its parts that do not vary, and its form beside a singular end."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import sympy as sp
 
@@ -13,7 +13,9 @@ from hrsym.kernels.switches import (
     breakpoints,
     collected,
     curved_switches,
+    has_inner_kinks,
     linear_branches,
+    meetings,
     singular_bases,
 )
 from hrsym.kernels.types import Expr
@@ -42,17 +44,24 @@ class Integrand:
             not linear_branches(base, y) and base.xreplace({y: sp.S.Zero}) == 0 for base in singular_bases(self.expr)
         ):
             self.expr = beside(self.expr, y, sp.S.Zero, y)
-        own = breakpoints(self.expr, y) | {sp.S.Zero}
-        places = [
-            *sorted(own, key=sp.default_sort_key),
-            *sorted(alternatives(lo) | alternatives(hi), key=sp.default_sort_key),
-        ]
+        own = sorted(breakpoints(self.expr, y) | {sp.S.Zero}, key=sp.default_sort_key)
+        self.own_places = [place for place in own if not place.is_infinite]
+        places = [*own, *sorted(alternatives(lo) | alternatives(hi), key=sp.default_sort_key)]
+        self.meetings = meetings(expr, y, lo, hi)
         self.places = [place for place in dict.fromkeys(places) if not place.is_infinite]
         powers = (power for power in self.expr.atoms(sp.Pow) if power.exp.is_negative and y in symbols_of(power.base))
         self.has_denominator = any(power.base.has(sp.erfc, sp.erf, sp.tanh, sp.atan, *NESTED) for power in powers)
-        curved = curved_switches(self.expr, y) or ()
-        self.curved = [kernel_of(switch, switch.diff(y)) for switch in sorted(curved, key=sp.default_sort_key)]
+        curved = curved_switches(self.expr, y)
+        self.has_hidden_kinks = curved is None or has_inner_kinks(self.expr)
+        self.curved = [kernel_of(switch, switch.diff(y)) for switch in sorted(curved or (), key=sp.default_sort_key)]
         self.chart = cache(self._chart)
+
+    @cached_property
+    def is_provable(self) -> bool:
+        """Whether its enclosures are proofs. Those of an inner integral are, if only its limits move."""
+        plain = self.chart(PLAIN, 1)
+        inner = (node for node in plain.circuit.nested if isinstance(node, sp.Integral))
+        return plain.is_provable and not any(self.y in symbols_of(node.function) or node.limits[1:] for node in inner)
 
     def _chart(self, place: int, sign: int) -> Kernel:
         """The integrand in w. It takes the variable's own name."""

@@ -13,40 +13,45 @@ from hrsym.kernels.types import Array, Expr
 _MOST_PANELS, _MOST_ROUNDS = 400, 40  # for one integral. A periodic switch on a half-line would take any number.
 
 
-def _brackets(switch: Kernel, y: Expr, boxes: Boxes, lo: Array, hi: Array) -> tuple[Array, Array, Array] | None:
-    """Owners and ends of panels on which the switch is monotonic, and outside which it has no zero."""
+def _brackets(pair: Kernel, y: Expr, boxes: Boxes, lo: Array, hi: Array) -> tuple[Array, Array, Array, Array]:
+    """Panels that hold the first function's zeros and none of the second's: their owners and ends.
+
+    Last come the owners for which the two could not be parted.
+    """
     count = len(lo)
     near, far = np.r_[np.maximum(lo, 0), np.maximum(-hi, 0)], np.minimum(np.r_[hi, -lo], pn.HORIZON)
     sides = np.flatnonzero(far > near)
     side, a, b = pn.first_cuts(near[sides], far[sides], 0 * sides, 1j * pn.OUTWARD[::3])
-    side, found = sides[side], []
+    side, found, failed = sides[side], [], np.zeros(count, bool)
     for _ in range(_MOST_ROUNDS):
         left, right = np.where(side < count, [a, b], [-b, -a])
         given = picked(boxes, side % count) | {y: iv.rows(left, right, mid=(left + right) / 2)}
-        value, slope = (
-            np.broadcast_to(rows[:, iv.LEAST], len(a)) for rows in switch.enclose(given, Scope(None, FLOAT))
-        )
-        isolated = (value == -np.inf) & (slope > -np.inf) & ~pn.is_wide(a, b)
+        first, second = (np.broadcast_to(rows[:, iv.LEAST], len(a)) for rows in pair.enclose(given, Scope(None, FLOAT)))
+        isolated = (first == -np.inf) & (second > -np.inf) & ~pn.is_wide(a, b)
         found.append((side[isolated] % count, left[isolated], right[isolated]))
-        if not (going := (value == -np.inf) & ~isolated).any():
-            owner, left, right = map(np.concatenate, zip(*found))
-            return owner, left, right
-        if going.sum() > _MOST_PANELS * count:
-            break
+        going = (first == -np.inf) & ~isolated
+        failed |= np.bincount(side % count, going, count) > _MOST_PANELS
+        going &= ~failed[side % count]
         side, a, b = pn.split(side[going], a[going], b[going], np.full(going.sum(), 4))
-    return None
+        if not going.any():
+            break
+    failed[side % count] = True
+    owner, left, right = map(np.concatenate, zip(*found))
+    return owner, left, right, failed
+
+
+def may_share_a_zero(pair: Kernel, y: Expr, boxes: Boxes, lo: Array, hi: Array) -> Array:
+    return _brackets(pair, y, boxes, lo, hi)[-1]
 
 
 def zeros_of(
     switch: Kernel, y: Expr, values: Values, boxes: Boxes, lo: Array, hi: Array, ar: Arithmetic
-) -> Estimate | None:
-    """Every zero from lo to hi, or None if they cannot be isolated. `switch` gives a value and its slope.
-
-    Axes: integral, zero. Short rows are filled with 0.
-    """
-    if (brackets := _brackets(switch, y, boxes, lo, hi)) is None:
+) -> tuple[Array, Estimate] | None:
+    """Every zero from lo to hi, after its owner, or None if they cannot be isolated. `switch` gives its slope too."""
+    owner, left, right, failed = _brackets(switch, y, boxes, lo, hi)
+    if failed.any():
         return None
-    numbers, (owner, left, right) = numbers_of(ar), brackets
+    numbers = numbers_of(ar)
     floats = {symbol: numbers.floats(value) for symbol, value in values.items()}
     before, after = (switch.run(taken(floats, owner) | {y: end}, FLOAT)[0].value for end in (left, right))
     crossing = np.flatnonzero(np.sign(before) != np.sign(after))
@@ -66,7 +71,4 @@ def zeros_of(
     error = np.logaddexp(numbers.log_error(value), numbers.log_abs(value.value) - ar.depth) - numbers.log_abs(
         slope.value
     )
-    rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    table = numbers.zeros((len(lo), rank.max(initial=-1) + 1))
-    table.value[owner, rank], table.size[owner, rank] = numbers.widened(Estimate(root, np.zeros(len(root))), error)
-    return table
+    return owner, numbers.widened(Estimate(root, np.zeros(len(root))), error)

@@ -32,6 +32,7 @@ _LADDER = 2.0 ** np.arange(-100, 100, 0.125)
 _NESTED_BUDGET = 1 << 13  # panels, if the integrand is itself an integral, a sum or a root
 _SPECIAL_BUDGET = 1 << 11  # panels, if each takes samples of a special function
 _SNAP = 32 * EPS  # times their error bounds: places closer than this are one to an enclosure
+_NEARBY = 1e-9  # of a place: a limit this close to it is not analytic to an enclosure
 _NODES_AT_ONCE = 1 << 16
 
 
@@ -56,7 +57,8 @@ class Layout:
             if not ar.digits:
                 self._relative_error += np.where(size == 0, 0, abs(size / self.values[symbol]))
         self.boxes = {symbol: around(value) for symbol, value in self.values.items()}
-        self.unproved = not integrand.chart(PLAIN, 1).is_provable
+        self.kinks: list[tuple[Kernel, Array, Array]] = []  # each curved switch, and the owners and places of its zeros
+        self.unproved = not integrand.is_provable
         self._lay_out()
 
     def _places(self) -> tuple[Array, Array]:
@@ -77,12 +79,20 @@ class Layout:
     def _with_kinks(self, table: Estimate) -> Estimate:
         """With the zeros of the curved switches as further places. If all are found, no panel holds a kink."""
         lo, hi = np.sort(np.nan_to_num(self.numbers.floats(table.value[:, :2])), axis=1).T
-        y, curved = self.integrand.y, () if self.ar.proving else self.integrand.curved
+        y, curved, self.range = self.integrand.y, () if self.ar.proving else self.integrand.curved, (lo, hi)
         found = [zeros_of(switch, y, self.values, self.boxes, lo, hi, self.ar) for switch in curved]
-        if not found or any(zeros is None for zeros in found):
+        located = [zeros for zeros in found if zeros is not None]
+        self.has_hidden_kinks = self.integrand.has_hidden_kinks or len(located) < len(found)
+        if not found or len(located) < len(found):
             return table
-        self.scope = self.scope._replace(continued=True)
-        return Estimate(*map(np.hstack, zip(table, *found)))  # type: ignore[arg-type]
+        self.scope = self.scope._replace(curved=True)
+        for switch, (owner, zeros) in zip(curved, located):
+            self.kinks.append((switch, owner, self.numbers.floats(zeros.value)))
+            rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
+            more = self.numbers.zeros((self.count, rank.max(initial=-1) + 1))  # short rows repeat the place 0
+            more.value[owner, rank], more.size[owner, rank] = zeros
+            table = Estimate(*map(np.hstack, zip(table, more)))
+        return table
 
     def _first_alike(self, table: Array, errors: Array) -> Array:
         """For each column, the first place with its value. The integrand's own come first: it may be singular there."""
@@ -105,7 +115,7 @@ class Layout:
             else np.zeros(self.count)
         )
         table, errors = np.take_along_axis(table, first_alike, 1), abs(errors) + self._snapped[:, None] / EPS
-        centres = numbers.centres(table)
+        centres, own = numbers.centres(table), table[:, 2 : 2 + len(self.integrand.own_places)]
         self.orientation = np.where(centres[:, 1] < centres[:, 0], -1, 1)
         lo, hi = np.sort(centres[:, :2], axis=1).T
         order = np.argsort(centres[:, 2:], axis=1, kind="stable")
@@ -117,7 +127,10 @@ class Layout:
         ends = [(owner, column), (owner, column + 1)]
         left, right = (table[end] for end in ends)
         heights = self._heights_at_ends(owner, numbers.floats(left), numbers.floats(right))
-        singular = (heights == np.inf) & (np.array([chart[end] for end in ends]) < len(self.integrand.places))
+        charts, anchors = np.array([chart[end] for end in ends]), np.array([left, right])
+        singular = (heights == np.inf) & (charts < len(self.integrand.places))
+        if self.ar.digits:
+            self._borrow_charts(own[owner], charts, anchors, singular)
         # A singular end takes half of its segment, or all of an endless or a short one.
         endless = [abs(numbers.floats(end)) > HORIZON for end in (left, right)]
         short = numbers.floats(right - left) < abs(numbers.floats(left)) / 4
@@ -130,9 +143,9 @@ class Layout:
         )
         kinds = [(plain, ~(singular.all(axis=0) | whole.any(axis=0)))]
         for k, (end, inward) in enumerate(((left, 1), (right, -1))):
-            kinds.append(
-                (Stretches(owner, chart[ends[k]], 0 * owner + inward, end, zero, (middle - end) * inward), singular[k])
-            )
+            near = np.where(charts[k] == chart[ends[k]], zero, (end - anchors[k]) * inward)
+            far = (middle - anchors[k]) * inward
+            kinds.append((Stretches(owner, charts[k], 0 * owner + inward, anchors[k], near, far), singular[k]))
         self.stretches = Stretches(*map(np.concatenate, zip(*([part[kept] for part in one] for one, kept in kinds))))
         self.near, self.far = (numbers.floats(end).clip(0, HORIZON) for end in self.stretches[-2:])
         if not self.ar.proving:
@@ -144,6 +157,14 @@ class Layout:
         )
         shares = np.where(singular, np.exp(moved) / EPS / numbers.floats(right - left), 0).sum(axis=0)
         self._relative_error += np.bincount(owner, shares, self.count)
+
+    def _borrow_charts(self, own: Array, charts: Array, anchors: Array, singular: Array) -> None:
+        """A limit that floats cannot tell from one of the integrand's own places is measured from that place."""
+        for k, row in zip(*np.nonzero(singular & (charts >= own.shape[1]))):
+            gaps = self.numbers.floats(anchors[k, row] - own[row]) * (1 - 2 * k)
+            if abs(gaps[nearest := abs(gaps).argmin()]) < _NEARBY * abs(float(anchors[k, row])):
+                singular[k, row] = gaps[nearest] > 0  # else that place is the segment's other end
+                charts[k, row], anchors[k, row] = nearest, own[row, nearest]
 
     def _cut_blind_tails(self) -> None:
         """Far out a denominator such as p − p² cancels, and not even a point has an enclosure.
@@ -189,12 +210,12 @@ class Layout:
             found.append((self.integrand.chart(family // 2 - 1, family % 2 * 2 - 1), index, np.ones(len(index), int)))
         return [one for one in found if len(one[1])]
 
-    def enclose_on(self, stretch: Array, w: Array, boxes: Boxes, continued: bool = False) -> Array:
+    def enclose_on(self, stretch: Array, w: Array, boxes: Boxes, scope: Scope | None = None) -> Array:
         found = np.empty((len(stretch), 8))
         for kernel, index, sign in self._by_chart(stretch):
             variable = np.where(sign[:, None] > 0, w[index], iv.negated(w[index]))
             given = picked(boxes, self.stretches.owner[stretch[index]]) | {self.integrand.y: variable}
-            found[index] = kernel.enclose(given, self.scope._replace(continued=continued or self.scope.continued))[0]
+            found[index] = kernel.enclose(given, scope or self.scope)[0]
         return found
 
     def _enclose(self, stretch: Array, a: Array, b: Array) -> Array:

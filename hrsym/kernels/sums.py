@@ -63,7 +63,7 @@ class Sum:
         self.kernel = kernel_of(self.term)
         self._has_forms = term.has(nodes.Forms)
         self._is_nested = term.has(sp.Sum)
-        self._is_cheap = not term.has(sp.Sum, sp.binomial, sp.factorial, sp.gamma)
+        self._is_cheap = not term.has(sp.Sum, sp.binomial, sp.factorial, sp.gamma) and not self.kernel.has_quadrature
         self._slow_sum = cache(lambda sign: SlowSum(self.term, self.index, sign, kernel_of))
 
     is_provable = False
@@ -107,7 +107,7 @@ class Sum:
         Each side is followed past its largest term, until single terms are negligible and still falling.
         """
         (flat, count), shape, found = flattened(values), shape_of(values), []
-        boxes, scope = {symbol: around(value) for symbol, value in flat.items()}, Scope(self.index, ar)
+        boxes, scope = {symbol: around(value) for symbol, value in flat.items()}, Scope(None, ar)
         lo, hi = (np.broadcast_to(end, shape).ravel() for end in (lo, hi))
         peak, start = np.full(count, -np.inf), np.minimum(np.maximum(lo, 0), hi)
         for side, limit in ((-1, lo), (1, hi)):
@@ -219,7 +219,7 @@ class Sum:
             pool = Blocks(*map(np.concatenate, zip(pool.where(~going), new)))
 
     def _searched(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> Estimate:
-        numbers, count, scope = numbers_of(ar), len(lo), Scope(self.index, ar)
+        numbers, count, scope = numbers_of(ar), len(lo), Scope(None, ar)
         boxes = {symbol: around(value) for symbol, value in values.items()}
         if not (hi >= lo).any():
             return numbers.zeros(count)
@@ -232,7 +232,8 @@ class Sum:
         error = log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)
         for row in np.flatnonzero(blocks.b == _LAST_INDEX) if ar.proving else ():
             owner, edge = blocks.owner[row], blocks.sign[row] * _LAST_INDEX
-            error[owner] = np.logaddexp(error[owner], log_remainder(self.kernel, picked(boxes, [owner]), scope, edge))
+            rest = log_remainder(self.kernel, picked(boxes, [owner]), Scope(self.index, ar), edge)
+            error[owner] = np.logaddexp(error[owner], rest)
         found, (owners, indices) = numbers.zeros(count), blocks.where(~negligible & ~slow[blocks.owner]).terms()
         masses = log_sums(blocks.mass, blocks.owner, count) - np.log(needed + 1)
         for rows in np.array_split(
@@ -270,7 +271,8 @@ class Sum:
         )
         if not (last >= first).any():
             return around(np.zeros(1))
-        blocks, negligible = self._blocks(boxes, first, last, Scope(self.index, scope.ar), _SHORT)
+        blocks, negligible = self._blocks(boxes, first, last, Scope(None, scope.ar), _SHORT)
+        scope = scope._replace(indices=scope.indices | {self.index})
         needed = np.bincount(blocks.owner, np.where(negligible, 0, blocks.b - blocks.a + 1), count)
         listed = fixed & (needed <= 8 * _SHORT)
         bound = iv.rows(most=log_sums(blocks.most, blocks.owner, count))

@@ -1,11 +1,13 @@
 """Where an expression may fail to be smooth in a variable, as far as its formula shows."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations, product
 
 import sympy as sp
 
 from hrsym.kernels.circuit import symbols_of
+from hrsym.kernels.nodes import Integral
 from hrsym.kernels.types import Expr
 
 _MOST_BRANCHES = 32
@@ -35,28 +37,58 @@ def switches(e: Expr) -> set[Expr]:
     """Expressions whose sign chooses a branch."""
     found = {node.args[0] for node in e.atoms(sp.Abs, sp.sign, sp.Heaviside)}
     found |= {node.lhs - node.rhs for node in e.atoms(sp.core.relational.Relational)}
-    return found | {left - right for node in e.atoms(sp.Min, sp.Max) for left, right in combinations(node.args, 2)}
+    found |= {left - right for node in e.atoms(sp.Min, sp.Max) for left, right in combinations(node.args, 2)}
+    return found.union(*(meetings(*parts) for parts in _integrals(e)))
+
+
+def _integrals(e: Expr) -> Iterator[tuple[Expr, Expr, Expr, Expr]]:
+    """The integrand, variable and limits of each definite integral."""
+    for node in e.atoms(sp.Integral):
+        for depth, limit in enumerate(node.limits):
+            if len(limit) == 3:
+                yield Integral(node.function, *node.limits[:depth]) if depth else node.function, *limit
+
+
+@lru_cache(maxsize=4096)
+def meetings(e: Expr, y: Expr, lo: Expr, hi: Expr) -> frozenset[Expr]:
+    """The switches of ∫ e dy from lo to hi. Each vanishes where a breakpoint of e reaches another, or a limit."""
+    own, outer = breakpoints(e, y), symbols_of(e) - {y}
+    places = [place for place in own | alternatives(lo) | alternatives(hi) if not place.is_infinite]
+    gaps = {tidied(one - other) for one in own for other in places}
+    gaps |= {tidied(switch.xreplace({y: place})) for switch in curved_switches(e, y) or () for place in places}
+    gaps |= {switch for switch in switches(e) if symbols_of(switch) <= outer}
+    return frozenset(_signless(gap) for gap in gaps if symbols_of(gap) and not gap.has(sp.zoo, sp.nan, sp.I))
+
+
+def _signless(e: Expr) -> Expr:
+    return -e if e.could_extract_minus_sign() else e
+
+
+def has_inner_kinks(e: Expr) -> bool:
+    """Whether a staircase, a sum or an integral in it can change its formula at places that no switch shows."""
+    if e.has(sp.floor, sp.ceiling, sp.frac, sp.Mod):
+        return True
+    in_sums = any(symbols_of(one) - symbols_of(node) for node in e.atoms(sp.Sum) for one in switches(node.function))
+    return in_sums or any(curved_switches(inner, y) != set() for inner, y, _, _ in _integrals(e))
 
 
 def curved_switches(e: Expr, y: Expr) -> set[Expr] | None:
     """The switches that are not linear in y, each smooth. None if some cannot be written so."""
-    sides = [(node.args[0], sp.S.Zero) for node in e.atoms(sp.Abs, sp.sign, sp.Heaviside)]
-    sides += [node.args for node in e.atoms(sp.core.relational.Relational)]
-    sides += [pair for node in e.atoms(sp.Min, sp.Max) for pair in combinations(node.args, 2)]
-    gaps = {gap.as_content_primitive()[1] for left, right in sides for gap in _unclipped(left - right)}
+    gaps = {gap.as_content_primitive()[1] for switch in switches(e) for gap in _unclipped(switch)}
     curved = {gap for gap in gaps if symbols_of(gap) <= symbols_of(e) | {y} and not linear_branches(gap, y)}
     rough = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.Integral, sp.Sum)
     if any(gap.has(*rough) for gap in curved):
         return None
-    return {-gap if gap.could_extract_minus_sign() else gap for gap in curved}
+    return set(map(_signless, curved))
 
 
 def _unclipped(e: Expr) -> set[Expr]:
-    """The expression with each choice that its Min and Max can make, unless there are too many."""
-    clips = [node for node in sp.preorder_traversal(e) if isinstance(node, sp.Min | sp.Max)]
+    """The expression with each choice that its Min, Max and Abs can make, unless there are too many."""
+    clips = [node for node in sp.preorder_traversal(e) if isinstance(node, sp.Min | sp.Max | sp.Abs)]
     if not clips or 2 ** len(set(clips)) > _MOST_BRANCHES:
         return {e}
-    return set().union(*(_unclipped(e.xreplace({clips[0]: choice})) for choice in clips[0].args))
+    choices = (clips[0].args[0], -clips[0].args[0]) if isinstance(clips[0], sp.Abs) else clips[0].args
+    return set().union(*(_unclipped(e.xreplace({clips[0]: choice})) for choice in choices))
 
 
 def singular_bases(e: Expr) -> set[Expr]:

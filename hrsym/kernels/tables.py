@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import flint
@@ -134,7 +135,8 @@ class Table:
             tame = np.broadcast_to(box[:, FARTHEST] < box[:, MOST] + _TAME, len(lo)) & (box[:, MOST] < np.inf)
             built = self._built(lo[tame], hi[tame])
             self.panels = sorted(self.panels + built, key=lambda panel: panel.lo)
-            failed = sorted(set(cells) - {(panel.lo, panel.hi) for panel in built})
+            vanishing = np.broadcast_to(box[:, MOST] == -np.inf, len(lo))  # there is nothing to tabulate
+            failed = sorted(set(compress(cells, ~vanishing)) - {(panel.lo, panel.hi) for panel in built})
             self._refused += failed
             cells = [cell for lo, hi in failed for cell in self._cells(points, lo, hi)]
 

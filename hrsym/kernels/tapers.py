@@ -121,7 +121,9 @@ class OscillatingTail:
         slow &= rates.min(axis=0) > 0
         for amplitude, side in ((a, s) for a in amplitudes for s in self.sides):
             before, last = _far_logs(self.kernel_of(amplitude), self.y, values, side, ar)
-            found = numbers.widened(found, np.where(slow & ~(last < before - 0.1) & (last > _UNDERFLOW), np.inf, -np.inf))
+            found = numbers.widened(
+                found, np.where(slow & ~(last < before - 0.1) & (last > _UNDERFLOW), np.inf, -np.inf)
+            )
         if not (rows := np.flatnonzero(slow & (numbers.log_error(found) < np.inf))).size:
             return found, ~slow
         (tails, kernel), depth, given = self._parts, pn.Goal.of(ar).depth, taken(values, rows)

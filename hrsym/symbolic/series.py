@@ -116,7 +116,9 @@ def _at_root(expr: Expr) -> Expr:
 def of_gas(gas: Gas, time: Expr, order: int, moment: int, chosen: tuple[int, ...]) -> Series:
     parts = factors(gas, time, gas.anchor, moment, modes=True)
     observed = observed_weight(parts, chosen) * s ** centre_shift(gas)
-    return Series(cumulants(product(parts), order + 1), moments(observed, order), gas.a, gas.room if gas.in_box else None)
+    return Series(
+        cumulants(product(parts), order + 1), moments(observed, order), gas.a, gas.room if gas.in_box else None
+    )
 
 
 def centre_shift(gas: Gas) -> Expr:

@@ -101,7 +101,9 @@ def test_a_periodic_density_with_power_law_velocities():
 def test_a_periodic_density_and_a_sharp_law_in_small_units():
     def density(unit):
         sea = Law(1 / (1 + exp(10**4 * ((v / unit) ** 2 - 2))))
-        return unit * hr.density(Gas(Poisson((2 + sp.cos(x / unit)) / unit, sea), a=unit / 5, geometry=Line(0)), unit, 1)
+        return unit * hr.density(
+            Gas(Poisson((2 + sp.cos(x / unit)) / unit, sea), a=unit / 5, geometry=Line(0)), unit, 1
+        )
 
     assert density(Q(1, 10**12)) == exactly(density(1))
 
