@@ -8,14 +8,19 @@ import sympy as sp
 from hrsym.errors import ModelError, warn
 from hrsym.hydro import states
 from hrsym.hydro.solution import entropy_of
-from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT
 from hrsym.kernels.evaluation import constant
-from hrsym.kernels.types import Expr
+from hrsym.kernels.roots import solve_increasing
+from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import tick
 from hrsym.model.gas import Gas
+from hrsym.numeric.cumulants import count_spread, euler_position
+from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic.groups import groups
 
-_MOST_CELLS = 4e5
+_MOST_CELLS, _BULK_PANELS = 4e5, 6
+_TAIL = 0.05  # the share of the rods on each side of the bulk
+_NEGLECTED = 1e-3  # of the tolerance: the share beyond the grid. Each rod there would bring a logarithm of 30 or so.
 _HOPELESS = 0.01  # a share of the rods: if the finest grid misses more, no error bound is worth giving
 
 
@@ -25,12 +30,52 @@ def _mean_count(gas: Gas) -> float:
     return float(constant(sp.Add(*starts, *(population.count or 0 for population in gas.populations)), FLOAT))
 
 
+def _between_tails(now: Snapshot, tails: Array) -> Array:
+    """For each number of points, the z with about so many below it, and the z with so many above."""
+    marks = now.landmarks
+    below = np.maximum.accumulate(count_spread(now, marks)[0])
+    targets = np.column_stack([below[0] + tails, below[-1] - tails]).ravel()
+    after, allowed = np.searchsorted(below, targets).clip(1, len(marks) - 1), np.repeat(tails, 2) / 2
+
+    def residual(at: Array, rows: Array) -> tuple[Array, Array]:
+        mean, slope, _ = count_spread(now, at)
+        return np.where(abs(mean - targets[rows]) < allowed[rows], 0, mean - targets[rows]), slope
+
+    lo, hi = marks[after - 1], marks[after]
+    return solve_increasing(residual, (lo + hi) / 2, lo, hi, now.ar).reshape(-1, 2)
+
+
+class _Grid:
+    """Even panels across the bulk of the gas, and growing ones in its tails. They end where the density jumps."""
+
+    def __init__(self, gas: Gas, time: Expr, exact: bool, count: float, tolerance: float) -> None:
+        now = snapshot(gas, time, gas.anchor, ABSOLUTE)
+        if gas.in_box:
+            self.bulk = self.ends = np.array([0, float(gas.room + gas.a * (gas.count or 0))])
+        else:
+            tails = count * np.array([_TAIL, _NEGLECTED * tolerance])
+            spread = now.a * (1 + 6 * math.sqrt(count)) * exact  # of a rod about its Euler position
+            self.bulk, ends = euler_position(now, _between_tails(now, tails).ravel()).reshape(2, 2)
+            self.ends = ends + spread * np.array([-1, 1])
+        jumps = euler_position(now, now.kinks)
+        if exact and gas.count is not None:  # each rod has the points' jumps, up to the first dozen at an edge
+            jumps = (jumps[:, None] + float(gas.offset) + now.a * np.arange(-12, 12)).ravel()
+        self.jumps = jumps
+
+    def nodes(self, fineness: float) -> tuple[Array, Array]:
+        width, panels = np.ptp(self.bulk), math.ceil(_BULK_PANELS * fineness)
+        doublings = math.log2(1 + _BULK_PANELS * np.ptp(self.ends) / width)
+        outward = width / _BULK_PANELS * (2 ** (np.arange(math.ceil(doublings * fineness) + 1) / fineness) - 1)
+        cuts = np.r_[self.bulk[0] - outward, np.linspace(*self.bulk, panels + 1), self.bulk[1] + outward, self.jumps]
+        return states.gauss_panels(np.unique(cuts.clip(*self.ends)), np.ptp(self.ends))
+
+
 def boltzmann_entropy(gas: Gas, time: Expr, exact: bool, tolerance: float) -> float:
     state, count = states.of_gas(gas, time, exact, 8 - math.log(tolerance)), _mean_count(gas)
-    breaks, history = states.position_breaks(gas, time, state, exact), [math.inf, math.inf]
+    grid, history = _Grid(gas, time, exact, count, tolerance), [math.inf, math.inf]
     for fineness in 1.6 ** np.arange(14):
         tick()
-        positions, widths = states.gauss_panels(breaks, np.ptp(breaks) / 6 / fineness)
+        positions, widths = grid.nodes(fineness)
         if len(history) > 2 and len(positions) * len(state.rows(positions[:1], fineness).speeds) > 4 * _MOST_CELLS:
             break
         rows = state.rows(positions, fineness)

@@ -152,18 +152,3 @@ def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
         breaks = np.unique(np.r_[breaks, -breaks])
     marks = euler_position(now, now.landmarks)
     return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), marks)
-
-
-def position_breaks(gas: Gas, time: Expr, state: State, exact: bool) -> Array:
-    """The ends of the stretch that holds the gas, and the positions inside it at which its density jumps."""
-    now = snapshot(gas, time, gas.anchor, ABSOLUTE)
-    if gas.in_box:
-        lo, hi = 0.0, float(gas.room + gas.a * (gas.count or 0))
-    else:
-        scan = np.linspace(state.landmarks.min() - 9 * now.a, state.landmarks.max() + 9 * now.a, 2001)
-        density = Sum(now, 0, gas.select(None)).of_points(euler_root(now, scan)).value
-        lo, hi = scan[np.clip(np.flatnonzero(density > 1e-13 * density.max())[[0, -1]] + [-2, 2], 0, 2000)]
-    jumps = euler_position(now, now.kinks)
-    if exact and gas.count is not None:  # each rod has the points' jumps, up to the first dozen at an edge
-        jumps = (jumps[:, None] + float(gas.offset) + now.a * np.arange(-12, 12)).ravel()
-    return np.unique(np.clip(np.r_[lo, hi, jumps], lo, hi))

@@ -197,6 +197,16 @@ def test_the_euler_entropy_is_that_of_the_free_points():
     assert hr.entropy(rods(5, Normal(0, 1)), 10**6, method="euler") == exactly(expected, 1e-5)
 
 
+@pytest.mark.parametrize(
+    ("start", "own"),
+    [(Law(1 / (4 + x**2)), np.log(8 * np.pi)), (Law((1 + x) ** Q(-5, 2), (x, 0, oo)), 5 / 3 - np.log(1.5))],
+    ids=["cauchy", "pareto"],
+)
+def test_the_entropy_of_power_law_tails(start, own):
+    expected = 5 * (own + np.log(2 * np.pi * np.e * 1.3) / 2 + 1 - np.log(5))
+    assert hr.entropy(rods(5, start, Maxwell(1.3)), 2, method="euler") == exactly(expected, 1e-6)
+
+
 def test_an_exact_entropy_that_no_grid_resolves_is_refused():
     with pytest.raises(hr.ModelError, match="too fine"):
         hr.entropy(rods(2, Normal(0, 1)), 10**6)
