@@ -63,10 +63,10 @@ class _Grid:
         self.jumps = jumps
 
     def nodes(self, fineness: float) -> tuple[Array, Array]:
-        width, panels = np.ptp(self.bulk), math.ceil(_BULK_PANELS * fineness)
+        (lo, hi), width, panels = self.bulk, np.ptp(self.bulk), math.ceil(_BULK_PANELS * fineness)
         doublings = math.log2(1 + _BULK_PANELS * np.ptp(self.ends) / width)
         outward = width / _BULK_PANELS * (2 ** (np.arange(math.ceil(doublings * fineness) + 1) / fineness) - 1)
-        cuts = np.r_[self.bulk[0] - outward, np.linspace(*self.bulk, panels + 1), self.bulk[1] + outward, self.jumps]
+        cuts = np.r_[lo - outward, np.linspace(lo, hi, panels + 1), hi + outward, self.jumps]
         return states.gauss_panels(np.unique(cuts.clip(*self.ends)), np.ptp(self.ends))
 
 

@@ -1,6 +1,8 @@
 """The accuracy promise: a result has its digits, or it says that it has not, with a bound on its error."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import mpmath
@@ -20,11 +22,22 @@ _FLOAT_DIGITS = 13
 _SAFETY = 30  # on a precise result's bound. The second run checks the rounding that the bound leaves out.
 _NOISE = 1e4  # times that bound: a value below this is nothing but rounding
 _BELOW_FLOATS = 340  # digits
+_enough = ContextVar("enough", default=0.0)
 
 
 class _Settled(NamedTuple):
     value: Array
     error: Array  # zero where the digits are right
+
+
+@contextmanager
+def good_to(share: float) -> Iterator[None]:
+    """For floats that only feed a rougher result: they are mended and reported if they miss this relative error."""
+    token = _enough.set(share)
+    try:
+        yield
+    finally:
+        _enough.reset(token)
 
 
 def accurately(
@@ -52,14 +65,14 @@ def _in_floats(compute: Compute, count: int, effort: Callable[[], float], strict
         value, size = (np.array(part, float) for part in compute(FLOAT, np.arange(count)))
         error = np.where(np.isfinite(value + size), abs(size) * FLOAT.eps, np.inf)
         lost = np.where(error < _UNDERFLOW * (1e-25 if strict else 1), 0, np.nan_to_num(error / abs(value), nan=np.inf))
-    poor = np.flatnonzero(lost > _SUSPECT * FLOAT.eps)
+    poor = np.flatnonzero(lost > max(_SUSPECT * FLOAT.eps, _enough.get()))
     if poor.size:
         poor = poor[np.argsort(-lost[poor], kind="stable")]
         mended = poor if strict else poor[: max(int(_BUDGET / effort()), int((error[poor] == np.inf).sum()))]
         precise = _to_digits(compute, mended, _FLOAT_DIGITS, strict)
         better = precise.error.astype(float) < error[mended]
         value[mended[better]], error[mended[better]] = (part[better].astype(float) for part in precise)
-    return _Settled(value, np.where((lost == 0) | (error <= PROMISE * abs(value)), 0, error))
+    return _Settled(value, np.where((lost == 0) | (error <= max(PROMISE, _enough.get()) * abs(value)), 0, error))
 
 
 def _working_digits(digits: int, strict: bool) -> Iterator[int]:

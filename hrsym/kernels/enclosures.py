@@ -38,8 +38,10 @@ class Scope(NamedTuple):
 
     def settles(self, switch: Expr) -> bool:
         """Whether the branch at a panel's centre is that of the whole panel."""
-        if self.continued or self.variable is None or symbols_of(switch) & self.indices:
+        if self.continued or self.variable is None:
             return self.continued
+        if symbols_of(switch) & self.indices:
+            return self.variable not in symbols_of(switch)
         return self.curved or linear_branches(switch, self.variable) is not None
 
     @property

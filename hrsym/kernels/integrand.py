@@ -50,7 +50,7 @@ class Integrand:
         self.meetings = meetings(expr, y, lo, hi)
         self.places = [place for place in dict.fromkeys(places) if not place.is_infinite]
         powers = (power for power in self.expr.atoms(sp.Pow) if power.exp.is_negative and y in symbols_of(power.base))
-        self.has_denominator = any(power.base.has(sp.erfc, sp.erf, sp.tanh, sp.atan, *NESTED) for power in powers)
+        self.has_denominator = any(power.base.has(sp.Function, *NESTED) for power in powers)
         curved = curved_switches(self.expr, y)
         self.has_hidden_kinks = curved is None or has_inner_kinks(self.expr)
         self.curved = [kernel_of(switch, switch.diff(y)) for switch in sorted(curved or (), key=sp.default_sort_key)]

@@ -29,6 +29,7 @@ from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 
 _LADDER = 2.0 ** np.arange(-100, 100, 0.125)
+_FAR_STOPS = 2.0 ** np.array([400, 250, 120])  # a quick try before the ladder
 _NESTED_BUDGET = 1 << 13  # panels, if the integrand is itself an integral, a sum or a root
 _SPECIAL_BUDGET = 1 << 11  # panels, if each takes samples of a special function
 _SNAP = 32 * EPS  # times their error bounds: places closer than this are one to an enclosure
@@ -167,13 +168,17 @@ class Layout:
                 charts[k, row], anchors[k, row] = nearest, own[row, nearest]
 
     def _cut_blind_tails(self) -> None:
-        """Far out a denominator such as p − p² cancels, and not even a point has an enclosure.
+        """Far out a denominator such as p − p² cancels, or its exponent overflows, and no point has an enclosure.
 
         If the integrand has died away before that, the rest is left out.
         """
         endless = np.flatnonzero(self.far == HORIZON) if self.integrand.has_denominator else np.zeros(0, int)
-        at_horizon = self.enclose_on(endless, around(self.far[endless]), self.boxes)
-        for stretch in endless[at_horizon[:, iv.MOST] == np.inf]:
+        blind = endless[self.enclose_on(endless, around(self.far[endless]), self.boxes)[:, iv.MOST] > -pn.DEAD]
+        for w in _FAR_STOPS:
+            dead = self.enclose_on(blind, around(np.full(len(blind), w)), self.boxes)[:, iv.MOST] < pn.DEAD
+            dead &= self.near[blind] < w
+            self.far[blind[dead]], self.stretches.far[blind[dead]] = w, self.numbers.exactly(w)[()]
+        for stretch in blind[self.far[blind] == HORIZON]:
             w = self.near[stretch] + _LADDER
             logs = self.enclose_on(np.full(len(w), stretch), around(w), self.boxes)[:, iv.MOST] + np.log(_LADDER)
             seen = np.flatnonzero(logs < np.inf)

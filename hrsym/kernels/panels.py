@@ -20,6 +20,7 @@ from hrsym.machine.progress import tick
 HORIZON = 2.0**500  # beyond it, and within its inverse of a singular end, a function is taken to follow its exponent
 NEGLIGIBLE, SMOOTH, ROUGH, UNFINISHED, INNERMOST = range(5)
 MOST_PANELS = 1 << 18
+DEAD = -1e15  # the log of a tail that is over, whatever an overflow further out may say
 _RHO = 4.0
 _DISC, GAIN_PER_NODE = (_RHO + 1 / _RHO) / 2, 2 * math.log(_RHO)
 _GAUSS_FACTOR = math.log(64 / (15 * (_RHO**2 - 1)))
@@ -27,6 +28,7 @@ _WIDE = 4.0  # the ratio of a panel's ends above which it is treated in log w
 _FINEST = 64 * EPS  # the relative width below which floats cannot split a panel
 _CROWD = 2048  # with more open panels than this, the highest are split first
 _CANCELLED = 12.0  # e-folds
+_OVERFLOW = 710.0  # the log of a bound that is only loose
 _LARGEST_LOG = 1e12  # an integral above its exponential has diverged
 _MOST_UNREAL, _MOST_UNBOUNDED = 200, 5000
 # First cuts. They only save rounds: any scale is found from them.
@@ -138,7 +140,7 @@ def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, co
         sizes, total = np.bincount(owner, minlength=count), log_sums(pool.mass, owner, count)
         if sizes.max() > _CROWD:  # values far below their bounds, however fine the panels, have cancelled
             bound = log_sums(pool.most, owner, count)
-            total = np.where((sizes > _CROWD) & (bound < np.inf) & (total < bound - _CANCELLED), bound, total)
+            total = np.where((sizes > _CROWD) & (bound < _OVERFLOW) & (total < bound - _CANCELLED), bound, total)
         aim = threshold = np.maximum(total - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor)[owner]
         if goal.tail_depth:
             threshold = np.maximum(total - goal.tail_depth, goal.floor)[owner]

@@ -46,7 +46,8 @@ def _bisected(
     """Panels of the range, split while `is_open(rows, centres)`: their ends, their rows, and which stayed open."""
     layout = Layout(Integrand(expr, y, lo, hi, kernel_of), {}, 1, FLOAT)
     anchors, signs = layout.stretches.anchor, layout.stretches.sign
-    going, parts, spent = pn.first_cuts(layout.near, layout.far, 0 * signs, 1j * pn.OUTWARD), [], 0
+    going, spent = pn.first_cuts(layout.near, layout.far, 0 * signs, 1j * pn.OUTWARD), 0
+    parts: list[tuple[Array, ...]] = []
     while len(going[0]) or not parts:
         stretch, a, b = going
         w = pn.variable_on(a, b)
@@ -108,12 +109,24 @@ def exponent_at(expr: Expr, y: Expr, end: Expr, inward: int) -> float:
     return float(enclosed if not abs(probed - enclosed) > 0.05 else probed)
 
 
-@lru_cache(maxsize=1024)
 def features(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> Array:
     """Places that between them show where the function varies, however narrow or far that is.
 
     A stretch on which it is flat, negligible or a plain power has none. A periodic one has those near the origin.
     """
+    places = np.unique(_varying_panels(expr, y, lo, hi)[:2])
+    return np.sort(places[np.argsort(abs(places))[:_FEATURE_BUDGET]])
+
+
+def finest_feature(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> float:
+    """The least distance over which the function changes by its own size."""
+    left, right, change = _varying_panels(expr, y, lo, hi)
+    return float(((right - left) / change).min(initial=np.inf))
+
+
+@lru_cache(maxsize=1024)
+def _varying_panels(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Array, Array, Array]:
+    """Their ends, and the function's change on each as a share of its height."""
     scale = [-np.inf]
 
     def matters(f: Array) -> Array:
@@ -133,8 +146,7 @@ def features(expr: Expr, y: Expr, lo: Expr, hi: Expr) -> Array:
         left, right, f, unsettled = _bisected(expr, y, lo, hi, is_open, _FEATURE_BUDGET * 4)
         near, far = np.minimum(abs(left), abs(right)), np.maximum(abs(left), abs(right))
         varying = matters(f) & ~unsettled & ~pn.is_wide(near, far)
-    places = np.unique(np.r_[left[varying], right[varying]])
-    return np.sort(places[np.argsort(abs(places))[:_FEATURE_BUDGET]])
+        return left[varying], right[varying], ((f[:, HI] - f[:, LO]) / np.exp(f[:, MOST]))[varying].clip(0, 1)
 
 
 class Resolved:

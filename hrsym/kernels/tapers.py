@@ -31,7 +31,8 @@ def _far_logs(kernel: Kernel, y: Expr, values: Values, side: int, ar: Arithmetic
     """Bounds on log|f| at the horizon's square root, and at the horizon."""
     boxes = {symbol: around(value) for symbol, value in values.items()}
     places = (around(np.array(side * pn.HORIZON**power)) for power in (0.5, 1))
-    return [kernel.enclose(boxes | {y: place}, Scope(y, ar))[0][:, iv.MOST] for place in places]
+    before, last = (kernel.enclose(boxes | {y: place}, Scope(y, ar))[0][:, iv.MOST] for place in places)
+    return [before, np.where((before < pn.DEAD) & (last > before), 2 * before, last)]
 
 
 def _last_feature(

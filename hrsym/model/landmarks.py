@@ -62,7 +62,7 @@ def finest(piece: Piece) -> float:
         return 3 * float(piece.scale) if piece.kind == "normal" else math.inf
     if is_integrable(piece):
         return survey.resolved(piece.shape, u, piece.lo, piece.hi).finest
-    return float(np.diff(landmarks(piece)).min(initial=np.inf))
+    return survey.finest_feature(piece.shape, u, piece.lo, piece.hi)
 
 
 def reach(piece: Piece, depth: float) -> tuple[float, float]:

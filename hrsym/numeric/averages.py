@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hrsym.errors import warn
+from hrsym.kernels.accuracy import good_to
 from hrsym.kernels.quadrature import legendre_rule
 from hrsym.kernels.types import Array
 
@@ -18,7 +19,8 @@ def averages(density: Callable[[Array], Array], edges: Array, marks: Array) -> A
     lo, span, found, peak = cuts[:-1], np.diff(cuts), np.zeros(len(widths)), 0.0
     owner = np.searchsorted(edges, lo, "right") - 1
     for rounds_left in reversed(range(30)):
-        values, share = density(lo[:, None] + span[:, None] * (1 + _NODES) / 2), span / widths[owner]
+        with good_to(_ROUGHNESS / 100):
+            values, share = density(lo[:, None] + span[:, None] * (1 + _NODES) / 2), span / widths[owner]
         peak = max(peak, abs(values @ _WEIGHTS).max() / 2)
         rough = abs(values @ _TO_LEGENDRE[-2:].T).max(axis=1) * share > _ROUGHNESS * peak
         if rough.any() and (not rounds_left or len(lo) > 100 * len(cuts) + 10_000):

@@ -20,19 +20,18 @@ def group_form(expr: Expr, group: Group) -> Expr:
 
 def source_jet(snapshot: Snapshot, group: Group, side: int, moment: int, at: Array, length: int) -> Jet:
     wanted = [Quantity("source", moment, derivative) for derivative in range(length)]
-    return Jet.of_derivatives([found.value for found in snapshot.fields(group, side, wanted, at)])
+    return Jet.of_derivatives(snapshot.fields(group, side, wanted, at))
 
 
 def chance_jets(snapshot: Snapshot, steps: Steps, at: Array, length: int) -> dict[Expr, Jet]:
     """A group's three chances. As z passes a point, it moves from the lower step of its side to the higher."""
-    flows = {side: [0 * steps.plus] * (length - 1) for side in (BELOW, ABOVE)}
+    passed = dict.fromkeys((BELOW, ABOVE), Jet([0 * steps.plus] * length))
     for side in steps.group.sides if length > 1 else ():
-        terms = source_jet(snapshot, steps.group, side, 0, at, length - 1).terms
-        flows[side] = [term / k for k, term in enumerate(terms, 1)]
+        passed[side] = source_jet(snapshot, steps.group, side, 0, at, length - 1).primitive()
     return {
-        minus: Jet([steps.minus, *(-flow for flow in flows[BELOW])]),
-        stay: Jet([steps.stay, *(gain - loss for gain, loss in zip(flows[BELOW], flows[ABOVE]))]),
-        plus: Jet([steps.plus, *flows[ABOVE]]),
+        minus: passed[BELOW].scaled(-1, steps.minus),
+        stay: passed[BELOW] + passed[ABOVE].scaled(-1, steps.stay),
+        plus: passed[ABOVE].scaled(1, steps.plus),
     }
 
 

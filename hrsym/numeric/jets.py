@@ -1,51 +1,80 @@
 """Truncated Taylor series in z, with arrays as coefficients."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels.arithmetic import Arithmetic
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
 
 
 @dataclass(frozen=True)
 class Jet:
+    """`errors` bounds what the terms inherit from the derivatives of fields, in eps. None stands for nothing."""
+
     terms: list[Array]
+    errors: "Jet | None" = None
 
     @staticmethod
-    def of_derivatives(derivatives: list[Array]) -> "Jet":
-        return Jet([value / math.factorial(k) if k > 1 else value for k, value in enumerate(derivatives)])
+    def of_derivatives(derivatives: list[Estimate]) -> "Jet":
+        values, sizes = (
+            [part / math.factorial(k) if k > 1 else part for k, part in enumerate(parts)] for parts in zip(*derivatives)
+        )
+        return Jet(values, Jet([np.zeros_like(sizes[0]), *map(abs, sizes[1:])]) if len(values) > 1 else None)
+
+    @property
+    def error(self) -> Array:
+        return self.errors.value if self.errors else 0
+
+    def __abs__(self) -> "Jet":
+        return Jet([abs(term) for term in self.terms])
+
+    def mapped(self, linear: Callable[[list[Array]], list[Array]]) -> "Jet":
+        """Under a linear map of the terms, which has no negative weight."""
+        return Jet(linear(self.terms), self.errors and self.errors.mapped(linear))
 
     @property
     def value(self) -> Array:
         return self.terms[0]
 
     def __add__(self, other: "Jet") -> "Jet":
-        return Jet([left + right for left, right in zip(self.terms, other.terms)])
+        return Jet([left + right for left, right in zip(self.terms, other.terms)], _total(self.errors, other.errors))
 
     def __mul__(self, other: "Jet") -> "Jet":
         length = min(len(self.terms), len(other.terms))
-        return Jet([sum(self.terms[j] * other.terms[k - j] for j in range(k + 1)) for k in range(length)])
+        terms = [sum(self.terms[j] * other.terms[k - j] for j in range(k + 1)) for k in range(length)]
+        return Jet(terms, _total(self.errors and self.errors * abs(other), other.errors and other.errors * abs(self)))
 
     def __truediv__(self, other: "Jet") -> "Jet":
         terms: list[Array] = []
         for k, term in enumerate(self.terms[: len(other.terms)]):
             terms.append((term - sum(terms[j] * other.terms[k - j] for j in range(k))) / other.value)
-        return Jet(terms)
+        errors = _total(self.errors, other.errors and other.errors * abs(Jet(terms)))
+        return Jet(terms, errors and errors / Jet([abs(other.value), *(-abs(term) for term in other.terms[1:])]))
 
     def scaled(self, factor: Array, plus: Array = 0) -> "Jet":
-        return Jet([self.value * factor + plus, *(term * factor for term in self.terms[1:])])
+        terms = [self.value * factor + plus, *(term * factor for term in self.terms[1:])]
+        return Jet(terms, self.errors.scaled(abs(factor)) if self.errors and np.any(factor != 0) else None)
 
     def slope(self) -> "Jet":
-        return Jet([term * k for k, term in enumerate(self.terms[1:], 1)])
+        return self.mapped(lambda terms: [term * k for k, term in enumerate(terms[1:], 1)])
 
     def summed(self) -> "Jet":
         """Added up over the quenched points."""
-        return Jet([term.sum(axis=1) for term in self.terms])
+        return self.mapped(lambda terms: [term.sum(axis=1) for term in terms])
+
+    def primitive(self) -> "Jet":
+        """The one that starts from zero."""
+        return self.mapped(lambda terms: [np.zeros_like(terms[0]), *(term / k for k, term in enumerate(terms, 1))])
+
+
+def _total(first: Jet | None, second: Jet | None) -> Jet | None:
+    return first + second if first and second else first or second
 
 
 @cache

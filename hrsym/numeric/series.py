@@ -20,14 +20,14 @@ def local_jets(snapshot: Snapshot, at: Array, order: int, moment: int, chosen: t
     return jets | {expansions.kappa(j): jet for j, jet in enumerate(kappas, 1)}
 
 
-def applied(snapshot: Snapshot, operator: expansions.Operator, jets: dict[Expr, Jet], stretch: Jet) -> Array:
+def applied(snapshot: Snapshot, operator: expansions.Operator, jets: dict[Expr, Jet], stretch: Jet) -> Jet:
     """Σ_m (−a ∂_X)^m [c_m / stretch], by Horner's rule."""
     top = max(operator)
     total = polynomial(operator[top], jets, snapshot.ar) / stretch
     for m in range(top - 1, -1, -1):
         bracket = polynomial(operator[m], jets, snapshot.ar) if m in operator else stretch.scaled(0)
         total = (bracket + total.slope().scaled(-snapshot.a)) / stretch
-    return total.value
+    return total
 
 
 def stretch_of(snapshot: Snapshot, jets: dict[Expr, Jet]) -> Jet:
@@ -40,7 +40,7 @@ def large_n(snapshot: Snapshot, positions: Array, order: int, moment: int, chose
     stretch = stretch_of(snapshot, jets)
     terms = [applied(snapshot, operator, jets, stretch) for operator in expansions.large_n(order)]
     size = Sum(snapshot, moment, chosen).of_points(root).size / stretch.value
-    return Estimate(sum(terms), size + sum(map(abs, terms)) * _error_at(snapshot, root))
+    return _summed(snapshot, terms, root, size)
 
 
 def small_a(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:
@@ -48,12 +48,14 @@ def small_a(snapshot: Snapshot, positions: Array, order: int, moment: int, chose
     unit = jets[expansions.weight(0)].scaled(0, 1)
     terms = [applied(snapshot, operator, jets, unit) for operator in expansions.small_a(order)]
     size = Sum(snapshot, moment, chosen).of_points(positions).size
-    return Estimate(sum(terms), size + sum(map(abs, terms)) * _error_at(snapshot, positions))
+    return _summed(snapshot, terms, positions, size)
 
 
-def _error_at(snapshot: Snapshot, at: Array) -> Array:
-    """The fields' derivatives are taken to be as accurate as the fields."""
-    return 2 * field_error(snapshot.steps(at, 0, snapshot.gas.select(None)))
+def _summed(snapshot: Snapshot, terms: list[Jet], at: Array, size: Array) -> Estimate:
+    """Each term has the relative error of the fields, and what it inherits from their derivatives."""
+    relative = 2 * field_error(snapshot.steps(at, 0, snapshot.gas.select(None)))
+    errors = (abs(term.value) * relative + term.error for term in terms)
+    return Estimate(sum(term.value for term in terms), size + sum(errors))
 
 
 def warn_near_fronts(snapshot: Snapshot, positions: Array, whole_shift: bool) -> None:

@@ -90,8 +90,9 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
         dropped = dict.fromkeys([expansions.kappa(3), expansions.weight(1), expansions.weight(2)], sp.S.Zero)
         for operator in expansions.large_n(2):
             kept = {m: c.xreplace(dropped) for m, c in operator.items()}
-            term = series.applied(snapshot, kept, jets, series.stretch_of(snapshot, jets))
-            value[narrow], size[narrow] = value[narrow] + term, size[narrow] + abs(term)
+            jet = series.applied(snapshot, kept, jets, series.stretch_of(snapshot, jets))
+            term = jet.value
+            value[narrow], size[narrow] = value[narrow] + term, size[narrow] + abs(term) + jet.error
         # The next term is about the last one, times its root over the sum.
         size[narrow] += (
             30 * abs(term) * ar.fn.sqrt(abs(term) * ar.fn.inverse(size[narrow] + (size[narrow] == 0))) / ar.eps

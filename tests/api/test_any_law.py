@@ -98,14 +98,14 @@ def test_a_periodic_density_with_power_law_velocities():
     assert hr.density(gas, 0.4, 1.3) == exactly(2 + np.cos(0.4) * 2.3 * np.exp(-1.3))
 
 
-def test_a_periodic_density_and_a_sharp_law_in_small_units():
-    def density(unit):
-        sea = Law(1 / (1 + exp(10**4 * ((v / unit) ** 2 - 2))))
-        return unit * hr.density(
-            Gas(Poisson((2 + sp.cos(x / unit)) / unit, sea), a=unit / 5, geometry=Line(0)), unit, 1
-        )
+@pytest.mark.parametrize(("method", "length", "time"), [("exact", Q(1, 10**12), 1), ("series", 10**15, 10**15)])
+def test_a_periodic_density_and_a_sharp_law_in_other_units(method, length, time):
+    def density(length, time):
+        sea = Law(1 / (1 + exp(10**4 * ((v * time / length) ** 2 - 2))))
+        gas = Gas(Poisson((2 + sp.cos(x / length)) / length, sea), a=Q(length, 5), geometry=Line(0))
+        return length * hr.density(gas, length, time, method=method)
 
-    assert density(Q(1, 10**12)) == exactly(density(1))
+    assert density(length, time) == exactly(density(1, 1))
 
 
 def test_a_cold_fermi_sea():

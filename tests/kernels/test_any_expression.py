@@ -15,6 +15,7 @@ from oracles import relative
 y, w, q = sp.symbols("y w q", real=True)
 k, j = sp.symbols("k j", integer=True)
 QUARTIC = 2 * gamma(Q(5, 4))  # ∫ exp(−w⁴)
+EDGE = 1 / (1 + exp(10**4 * ((w - y) ** 2 - Q(196, 100)) + 1))
 THETA = sum(exp(-(n**2)) for n in range(-12, 13))  # Σ exp(−k²), to 70 digits
 
 
@@ -73,6 +74,7 @@ NESTED = {
     "oscillating tail": (integral(cos(y * w) / (1 + w**4), 0), sqrt(2), pi / sqrt(8) * exp(-1) * (cos(1) + sin(1))),
     "Dirichlet": (integral(sin(y * w) / w, 0), 3, pi / 2),
     "oscillating tail with a mean": (integral(sin(y * w) ** 2 / w**2), 3, 3 * pi),
+    "derivatives of a sharp edge": (integral(EDGE.diff(y, 3), 0), Q(7, 5), EDGE.diff(y, 2).subs({w: 0, y: Q(7, 5)})),
     "inner primitive": (sp.Integral(exp(-(q**4) - (w * y) ** 4), (q, -oo, w), (w, -oo, oo)), 2, QUARTIC**2 / 4),
     "primitive from a root": (integral(w * sp.Integral(sqrt(q), (q, w, y)), 0, y), 1, Q(1, 7)),
     "primitive from a pole": (integral(sp.Integral(exp(-q) / sqrt(q), (q, y * w, oo)), 0), 2, sqrt(pi) / 4),
