@@ -113,12 +113,13 @@ def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Call
     density = Sum(now, AT_VELOCITY if share is None else 0, (index,))
 
     def profile(positions: Array, speeds: Array = None) -> Array:
+        if exact and share is None:
+            return _exact_table(now, index, positions, speeds)
+        if exact:
+            return density(positions).value * float(closed(share))
         root, stretch = _euler_map(now, positions.tobytes())
         if share is not None:
-            found = density(positions).value if exact else density.of_points(root).value / stretch
-            return found * evaluate(closed(share), {x: root}, now.ar).value
-        if exact:
-            return _exact_table(now, index, positions, speeds)
+            return density.of_points(root).value / stretch * evaluate(closed(share), {x: root}, now.ar).value
         free = density.of_points(np.tile(root, len(speeds)), np.repeat(speeds, len(positions)))
         return free.value.reshape(len(speeds), -1) / stretch
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.numbers import gauss_rule
-from hrsym.kernels.tables import Function, Panel, Table
+from hrsym.kernels.tables import Function, Panel, Table, once_at
 from hrsym.kernels.types import Array
 from hrsym.machine.threads import exclusive
 
@@ -26,7 +26,7 @@ class TablePrimitive:
     """
 
     def __init__(self, slope: Table, function: Function, sign: int) -> None:
-        self.slope, self.function, self.sign = slope, function, sign
+        self.slope, self.function, self.sign = slope, once_at(slope.kinks, function), sign
         self._known: dict[Panel, _Known] = {}
 
     def __call__(self, points: Array, ar: Arithmetic) -> Estimate:

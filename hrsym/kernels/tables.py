@@ -76,6 +76,26 @@ def _clenshaw(points: Array, panel: Array, edges: Array, series: Array, out: Arr
         first += count
 
 
+def once_at(kinks: Array, function: Function) -> Function:
+    """The function, with its values at the kinks kept: no panel serves those, and clipped points pile up there."""
+
+    @cache
+    def at_kink(kink: float, ar: Arithmetic) -> Estimate:
+        return function(np.array([kink]), ar)
+
+    def remembering(points: Array, ar: Arithmetic) -> Estimate:
+        if ar.digits or not (on_kink := np.isin(points, kinks)).any():
+            return function(points, ar)
+        found = Estimate(*np.empty((2, len(points))))
+        if not on_kink.all():
+            found.value[~on_kink], found.size[~on_kink] = function(points[~on_kink], ar)
+        for kink in np.unique(points[on_kink]):
+            found.value[points == kink], found.size[points == kink] = at_kink(kink, ar)
+        return found
+
+    return remembering
+
+
 class Table:
     """`enclose` takes the rows of the variable. `density` is the values asked for in a panel, for each of its nodes,
     from which building it pays. `pilot` is the function in floats."""
@@ -90,6 +110,7 @@ class Table:
         pilot: Function | None = None,
     ) -> None:
         self.function, self.enclose, self.kinks = function, enclose, np.asarray(kinks, float)
+        self._directly = once_at(self.kinks, function)
         self.ar, self.numbers = replace(Arithmetic(ar.digits), tabulating=False, compiled=False), numbers_of(ar)
         self.degree = math.ceil(1.75 * ar.digits) + 2 if ar.digits else 28
         # A panel that fails in floats would fail with digits, at a hundred times the cost.
@@ -104,7 +125,7 @@ class Table:
         if inside.any():
             found.value[inside], found.size[inside] = self.interpolated(panels, index[inside], points[inside])
         if not inside.all():
-            found.value[~inside], found.size[~inside] = self.function(points[~inside], replace(ar, tabulating=False))
+            found.value[~inside], found.size[~inside] = self._directly(points[~inside], replace(ar, tabulating=False))
         return found
 
     def lookup(self, points: Array) -> tuple[list[Panel], Array]:

@@ -16,6 +16,7 @@ from hrsym.kernels.types import Array, Expr
 
 _INF = math.inf
 _MARGIN = 1e-9  # added to each logarithm, for its rounding
+_STEEPEST = 1e300  # a power that overflowed still bounds the tail by this one
 
 
 class Envelope(NamedTuple):
@@ -164,4 +165,4 @@ def log_remainder(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> fl
     decay = -found.most_power - (1 if abs(edge) > 1 else -1)
     if found.most == -_INF:
         return -_INF
-    return float(found.most + math.log(abs(edge) / decay)) if decay > 0 else _INF
+    return float(found.most + math.log(abs(edge)) - math.log(min(decay, _STEEPEST))) if decay > 0 else _INF
