@@ -49,16 +49,19 @@ class Cumulative:
             found[side] = Estimate(value, size + (0 if self.ar.digits else 4 * abs(value)))
         return found
 
+    @cached_property
+    def _orders(self) -> tuple[Array, Array, Array]:
+        """The stretches in the order of y, the panels by stretch and w, and those as stretch + i·w."""
+        order = np.lexsort([self.panels.a, self.panels.stretch])
+        return np.argsort(self._starts), order, (self.panels.stretch + 1j * self.panels.a)[order]
+
     def _locate(self, y: Array) -> tuple[Array, Array]:
         """The panel of each y, and its w, clipped to that panel."""
-        numbers, stretches, panels = self.numbers, self.layout.stretches, self.panels
-        by_start = np.argsort(self._starts)
+        numbers, stretches, (by_start, order, keys) = self.numbers, self.layout.stretches, self._orders
         stretch = by_start[(np.searchsorted(self._starts[by_start], numbers.floats(y), "right") - 1).clip(0)]
         w = (y - stretches.anchor[stretch]) * numbers.exactly(stretches.sign[stretch])
-        order = np.lexsort([panels.a, panels.stretch])
         place = np.maximum(numbers.floats(w), self.layout.near[stretch]).clip(0, HORIZON)
-        panel = order[np.searchsorted((panels.stretch + 1j * panels.a)[order], stretch + 1j * place, "right") - 1]
-        return panel, w
+        return order[np.searchsorted(keys, stretch + 1j * place, "right") - 1], w
 
     def beside(self, y: Array, side: int) -> Estimate:
         """The integral below (−1) or above (+1) each y, within the range."""
@@ -78,8 +81,8 @@ class Cumulative:
             np.log(b / a) / np.log(panels.b / panels.a)[panel],
             numbers.floats(stop - start) / (panels.b - panels.a)[panel],
         )
-        share = np.nan_to_num(share).clip(0, 1)
-        smooth = np.flatnonzero(np.isin(panels.kind[panel], (pn.SMOOTH, pn.ROUGH)) & (share > 0))
+        share, kind = np.fmin(np.fmax(share, 0), 1), panels.kind[panel]
+        smooth = np.flatnonzero(((kind == pn.SMOOTH) | (kind == pn.ROUGH)) & (share > 0))
         part = numbers.zeros(len(y))
         nodes = np.full(len(smooth), panels.nodes.max())
         part.value[smooth], part.size[smooth] = self.layout.gauss(
@@ -90,14 +93,12 @@ class Cumulative:
         proved = (
             panels.log_error[panel] + np.log(share) + 2 * (panels.nodes[panel] - 1) * np.log(np.minimum(2 * share, 1))
         )
-        error = np.where(
-            panels.kind[panel] == pn.SMOOTH, proved, np.nan_to_num(error, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
-        )
+        error = np.where(kind == pn.SMOOTH, proved, np.fmax(error, -np.inf))
         if not self.ar.digits:  # y itself was rounded
-            at_end = (share == 0) & (panel == (0 if side < 0 else len(panels.a) - 1)) | (np.isin(w, (0, HORIZON)))
+            at_end = (share == 0) & (panel == (0 if side < 0 else len(panels.a) - 1)) | (w == 0) | (w == HORIZON)
             width = np.where(share > 0, b - a, (panels.b - panels.a)[panel])
             height = np.where(share > 0, abs(part.value), abs(self.masses.value[panel])) / width
-            at_end |= np.isin(y, (self._starts.min(), self.edges[-1])) | (w == hi) & (hi >= HORIZON)
+            at_end |= (y == self._starts.min()) | (y == self.edges[-1]) | (w == hi) & (hi >= HORIZON)
             error = np.logaddexp(error, np.where(at_end, -math.inf, np.log(height * abs(y).clip(0, HORIZON) * EPS)))
         before = self._sums[side]
         return numbers.widened(Estimate(before.value[panel] + part.value, before.size[panel] + part.size), error)

@@ -68,9 +68,10 @@ class Integral:
             return layout.cover(goal)
         chosen = np.arange(_FOLLOWERS // 2, layout.count + _FOLLOWERS // 2, _FOLLOWERS).clip(0, layout.count - 1)
         pilots = Layout(self.integrand, taken(values, chosen), len(chosen), layout.ar)
-        known, families = pilots.cover(goal), 2 * len(self.integrand.places) + 2
+        known, families = pilots.cover(goal._replace(most_parts=2)), 2 * len(self.integrand.places) + 2
         if len(known.a) * _FOLLOWERS > 2 * pn.MOST_PANELS:
             raise Crowded
+        known = pn.without_dead_tails(known)
         cuts = np.unique((pilots.stretches.owner * families + pilots.family)[known.stretch] + 1j * known.b)
         return layout.cover(goal, cuts, layout.stretches.owner // _FOLLOWERS * families + layout.family)
 
@@ -101,6 +102,8 @@ class Integral:
         boxes = picked(boxes, distinct)
         centres = {symbol: box[:, MID] if len(box) > 1 else box[0, MID] for symbol, box in boxes.items()}
         goal = Goal.of(FLOAT)._replace(budget=_HASTY_BUDGET, floor=Goal.of(scope.ar).floor)
+        if len(distinct) < _FOLLOWERS:  # what is negligible at a centre may count on its box, and must be resolved then
+            goal = goal._replace(depth=2 * goal.depth, most_nodes=2 * goal.most_nodes)
 
         def work(layout: Layout, panels: Panels, rows: Array) -> Array:
             return Motion(layout, panels, picked(boxes, rows), scope).rows()

@@ -52,15 +52,17 @@ def _row(lo: float, hi: float, least: float, most: float, mid: float, radius: fl
     """Round outwards, and let the ranges and the logarithms tighten each other. NaN means unknown."""
     lo, hi = min(-_up(-lo), _HUGE), max(_up(hi), -_HUGE)
     least, most, near, far = -_log_up(-least), _log_up(most), -_log_up(-near), _log_up(far)
-    if most < _INF:
+    log_top = _log_up(math.log(max(-lo, hi) + _TINY))
+    if most < log_top:
         top = _exp_up(most)
         lo, hi = max(lo, -top), min(hi, top)
-    if least > _LOG_TINY:
+    log_bottom = -_INF
+    if max(lo, -hi) > _TINY:
+        log_bottom = -_log_up(-math.log(max(lo, -hi)))
+    if least > max(log_bottom, _LOG_TINY):
         bottom = math.exp(min(least, 690.0)) * (1 - _SLACK)
         lo, hi = max(lo, bottom) if lo > -bottom else lo, min(hi, -bottom) if hi < bottom else hi
-    most = min(most, _log_up(math.log(max(-lo, hi) + _TINY)))
-    if max(lo, -hi) > _TINY:
-        least = max(least, -_log_up(-math.log(max(lo, -hi))))
+    least, most = max(least, log_bottom), min(most, log_top)
     if far == _INF:
         return lo, hi, least, most, mid, _INF, -_INF, _INF
     radius = min(_up(radius + abs(mid) * _SLACK), _exp_up(far) + abs(mid)) if math.isfinite(mid) else _INF

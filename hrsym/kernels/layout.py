@@ -34,7 +34,8 @@ _NESTED_BUDGET = 1 << 13  # panels, if the integrand is itself an integral, a su
 _SPECIAL_BUDGET = 1 << 11  # panels, if each takes samples of a special function
 _SNAP = 32 * EPS  # times their error bounds: places closer than this are one to an enclosure
 _NEARBY = 1e-9  # of a place: a limit this close to it is not analytic to an enclosure
-_NODES_AT_ONCE = 1 << 16
+_NODES_AT_ONCE = 1 << 14
+_FEW_NODES = 2000  # for fewer, one call with the longest rule is quicker than a call for each rule
 
 
 class Stretches(NamedTuple):
@@ -172,9 +173,10 @@ class Layout:
 
         If the integrand has died away before that, the rest is left out.
         """
-        endless = np.flatnonzero(self.far == HORIZON) if self.integrand.has_denominator else np.zeros(0, int)
+        if not (self.integrand.has_denominator and (endless := np.flatnonzero(self.far == HORIZON)).size):
+            return
         blind = endless[self.enclose_on(endless, around(self.far[endless]), self.boxes)[:, iv.MOST] > -pn.DEAD]
-        for w in _FAR_STOPS:
+        for w in _FAR_STOPS if blind.size else ():
             dead = self.enclose_on(blind, around(np.full(len(blind), w)), self.boxes)[:, iv.MOST] < pn.DEAD
             dead &= self.near[blind] < w
             self.far[blind[dead]], self.stretches.far[blind[dead]] = w, self.numbers.exactly(w)[()]
@@ -210,7 +212,7 @@ class Layout:
         """Each chart's kernel, the indices of its rows, and the sign of its variable in them."""
         chart, sign = self.stretches.chart[stretch], self.stretches.sign[stretch]
         found = [(self.integrand.chart(PLAIN, 1), index := np.flatnonzero(chart == PLAIN), sign[index])]
-        for family in np.unique(self.family[stretch][chart != PLAIN]).tolist():
+        for family in np.unique(self.family[stretch][chart != PLAIN]).tolist() if len(index) < len(chart) else ():
             index = np.flatnonzero(self.family[stretch] == family)
             found.append((self.integrand.chart(family // 2 - 1, family % 2 * 2 - 1), index, np.ones(len(index), int)))
         return [one for one in found if len(one[1])]
@@ -298,6 +300,8 @@ class Layout:
     def gauss(self, stretch: Array, lo: Array, hi: Array, wide: Array, nodes: Array) -> Estimate:
         """The Gauss rule with so many nodes on each panel."""
         found = self.numbers.zeros(len(lo))
+        if not self.ar.digits and 0 < nodes.sum() < _FEW_NODES:
+            nodes = np.full(len(nodes), nodes.max())
         for count in np.unique(nodes).tolist():
             (shares, weights), alike = gauss_rule(count, self.ar.digits), np.flatnonzero(nodes == count)
             for rows in np.array_split(alike, 1 + len(alike) * count * (8 if self.ar.digits else 1) // _NODES_AT_ONCE):
@@ -372,7 +376,8 @@ class Layout:
     def _snapping_error(self) -> Array:
         """A limit that is within rounding of a singular place was moved onto it. This bounds the sliver's integral."""
         owner = self.stretches.owner
-        stretch = np.flatnonzero((self.stretches.chart != PLAIN) & (self._snapped[owner] > 0))
+        if not (stretch := np.flatnonzero((self.stretches.chart != PLAIN) & (self._snapped[owner] > 0))).size:
+            return np.full(self.count, -np.inf)
         sliver = self._snapped[owner[stretch]]
         return log_sums(
             self.enclose_on(stretch, around(sliver), self.boxes)[:, iv.MOST] + np.log(30 * sliver),

@@ -81,6 +81,13 @@ def joined(*parts: Panels) -> Panels:
     return Panels(*map(np.concatenate, zip(*parts)))
 
 
+def without_dead_tails(panels: Panels) -> Panels:
+    """Without the panels that lie so low that they would be negligible even if they reached the horizon."""
+    tops = np.full(panels.stretch.max(initial=0) + 1, -np.inf)
+    np.maximum.at(tops, panels.stretch, panels.mass)
+    return panels.where((panels.kind != NEGLIGIBLE) | (panels.most > tops[panels.stretch] - 1.5 * math.log(HORIZON)))
+
+
 def is_wide(a: Array, b: Array) -> Array:
     return (b > _WIDE * a) & (a > 0)
 

@@ -174,7 +174,8 @@ class Primitives:
                     size = size * np.fmax(abs(w_size / w), 1).clip(1, 1e300)
                 total = Estimate(total.value + (value if k else -value), total.size + size)
             found.value[rows], found.size[rows] = total
-            missing[rows] = has_cancelled(total, ar, 1 if ar.thorough else 1e6)
+            # From a fixed limit there is no difference to cancel, and a direct integral would round alike.
+            missing[rows] = has_cancelled(total, ar, 1 if ar.thorough and (ar.digits or len(plan.bases) > 1) else 1e6)
         return found, missing
 
     def _tabulated(self, base: Expr, plan: _Plan, values: Values, count: int, ar: Arithmetic) -> Antiderivative | Table:

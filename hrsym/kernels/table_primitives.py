@@ -34,16 +34,20 @@ class TablePrimitive:
         found, used = self.slope.numbers.blank(len(points)), np.flatnonzero(np.bincount(index + 1)[1:])
         with exclusive(), self.slope.ar.working():
             self._extend([panels[k] for k in used if panels[k] not in self._known])
-        for k in used:
-            found.value[index == k], found.size[index == k] = self._on_panel(panels[k], points[index == k])
+        series = {k: fit for k in used if (fit := self._known[panels[k]].series)}
+        ranks = np.full(len(panels) + 1, -1)
+        ranks[list(series)] = np.arange(len(series))
+        if (fitted := (rank := ranks[index]) >= 0).any():
+            both = self.slope.interpolated([*series.values()], rank[fitted], points[fitted])
+            found.value[fitted], found.size[fitted] = both
+        for k in (k for k in used if k not in series):
+            found.value[index == k], found.size[index == k] = self._from_nodes(panels[k], points[index == k])
         if (outside := index < 0).any():
             found.value[outside], found.size[outside] = self.function(points[outside], ar)
         return found
 
-    def _on_panel(self, panel: Panel, points: Array) -> Estimate:
-        nodes, values, series = self._known[panel]
-        if series:
-            return self.slope.interpolated([series], np.zeros(len(points), int), points)
+    def _from_nodes(self, panel: Panel, points: Array) -> Estimate:
+        nodes, values, _ = self._known[panel]
         floats = self.slope.numbers.floats
         node = (
             np.searchsorted(floats(nodes), floats(points), "right" if self.sign > 0 else "left") - (self.sign > 0)

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import compress
 from typing import Any
 
 import flint
@@ -25,12 +24,13 @@ from hrsym.machine.progress import tick
 from hrsym.machine.threads import exclusive
 
 Function = Callable[[Array, Arithmetic], Estimate]  # on floats or balls
+Cell = tuple[float, float]
 _GUARD_DISC = 1.25  # in half-widths
-_TAME = 100.0  # e-folds. A bump too narrow for the nodes to see is higher than this on the disc.
+_TAME = 750.0  # e-folds. A bump that matters, and is too narrow for the nodes to see, rises by 2000 on the disc.
 _LOG_RANGE, _PLAIN_RANGE = 40.0, 4.0  # e-folds that a panel's values may span, with and without the logarithm
 _NOISY = 2.5  # e-folds
 _LEBESGUE = 3.5  # the most by which interpolation magnifies the nodes' errors
-_MOST_ROUNDS, _BLOCK = 12, 64
+_MOST_ROUNDS, _LEVELS_AHEAD, _BLOCK = 14, 3, 64
 SPARE_DIGITS = 8  # a table also serves this many more working digits than its own, with its own error
 
 
@@ -117,7 +117,7 @@ class Table:
         self._pilot = Table(pilot, enclose, FLOAT, density) if pilot and ar.digits else None
         self._fewest = density * self.degree
         self.panels: list[Panel] = []
-        self._refused: list[tuple[float, float]] = []
+        self._refused: list[Cell] = []
 
     def __call__(self, points: Array, ar: Arithmetic) -> Estimate:
         panels, index = self.lookup(points)
@@ -147,28 +147,42 @@ class Table:
         walls = np.unique(np.r_[-np.inf, self.kinks, [end for p in self.panels for end in (p.lo, p.hi)], np.inf])
         gaps = np.unique(np.searchsorted(walls, points, "right"))
         cells = [cell for k in gaps for cell in self._cells(points, walls[k - 1], walls[k])]
-        for _ in range(_MOST_ROUNDS):
-            if not cells:
-                break
+        boxes: dict[Cell, Array] = {}
+        tame: list[Cell] = []
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
             tick()
-            lo, hi = np.array(cells).T
-            box = self.enclose(rows(lo, hi, mid=(lo + hi) / 2, radius=_GUARD_DISC * (hi - lo) / 2))
-            tame = np.broadcast_to(box[:, FARTHEST] < box[:, MOST] + _TAME, len(lo)) & (box[:, MOST] < np.inf)
-            built = self._built(lo[tame], hi[tame])
-            self.panels = sorted(self.panels + built, key=lambda panel: panel.lo)
-            vanishing = np.broadcast_to(box[:, MOST] == -np.inf, len(lo))  # there is nothing to tabulate
-            failed = sorted(set(compress(cells, ~vanishing)) - {(panel.lo, panel.hi) for panel in built})
+            if new := [cell for cell in cells if cell not in boxes]:
+                boxes |= self._enclosed(self._with_parts(points, new, _LEVELS_AHEAD if not boxes else 0))
+            cells = [cell for cell in cells if boxes[cell][MOST] > -np.inf]  # else there is nothing to tabulate
+            tame += [cell for cell in cells if boxes[cell][FARTHEST] < boxes[cell][MOST] + _TAME < np.inf]
+            failed = sorted(set(cells) - set(tame))
+            if not (failed and rounds_left):
+                built = self._built(*np.reshape(sorted(tame), (-1, 2)).T)
+                self.panels = sorted(self.panels + built, key=lambda panel: panel.lo)
+                failed, tame = sorted({*failed, *tame} - {(panel.lo, panel.hi) for panel in built}), []
             self._refused += failed
-            cells = [cell for lo, hi in failed for cell in self._cells(points, lo, hi)]
+            cells = [part for cell in failed for part in self._cells(points, *cell)]
+            if not (cells or tame):
+                break
 
-    def _cells(self, points: Array, lo: float, hi: float) -> list[tuple[float, float]]:
+    def _with_parts(self, points: Array, cells: list[Cell], levels: int) -> list[Cell]:
+        """The cells, and those that would be tried if they failed. One call encloses many almost as fast as one."""
+        parts = [part for cell in cells for part in self._cells(points, *cell, [cell])] if levels else []
+        return cells + self._with_parts(points, parts, levels - 1) if parts else cells
+
+    def _enclosed(self, cells: list[Cell]) -> dict[Cell, Array]:
+        lo, hi = np.array(cells).T
+        found = self.enclose(rows(lo, hi, mid=(lo + hi) / 2, radius=_GUARD_DISC * (hi - lo) / 2))
+        return dict(zip(cells, np.broadcast_to(found, (len(cells), found.shape[1]))))
+
+    def _cells(self, points: Array, lo: float, hi: float, failing: Sequence[Cell] = ()) -> list[Cell]:
         """Panels to try between lo and hi: around the points, and no larger than one that has failed there."""
         inside = points[np.searchsorted(points, lo) : np.searchsorted(points, hi, "right")]
         if len(inside) < max(self._fewest, 2) or (span := inside[-1] - inside[0]) < 1e4 * EPS * abs(inside[0]):
             return []
         margin = span / (8 if self.ar.digits else 4)
         lo, hi = max(lo, inside[0] - margin), min(hi, inside[-1] + margin)
-        if any(lo <= (a + b) / 2 <= hi and hi - lo > 0.6 * (b - a) for a, b in self._refused):
+        if any(lo <= (a + b) / 2 <= hi and hi - lo > 0.6 * (b - a) for a, b in (*self._refused, *failing)):
             return self._cells(inside, lo, (lo + hi) / 2) + self._cells(inside, (lo + hi) / 2, hi)
         return [(float(lo), float(hi))]
 
@@ -204,7 +218,7 @@ class Table:
         for data, unit in routes:
             series = (numbers.log(data) if unit != 0 else data) @ matrix
             noise, scale = ((errors - logs).max(), 0.0) if unit != 0 else (errors.max(), logs.max())
-            usual = np.median(errors - logs if unit != 0 else errors)
+            usual = np.sort(errors - logs if unit != 0 else errors)[self.degree // 2]
             if noise > max(usual + _NOISY, scale + tolerance + _NOISY):  # one poor node would spoil the whole panel
                 return None
             sizes = numbers.log_abs(series)
@@ -226,7 +240,7 @@ class Table:
             return sum((arb_poly(fmpz_poly.chebyshev_t(k)) * c.mid() for k, c in enumerate(series)), arb_poly([]))
 
     def interpolated(self, panels: list[Panel], index: Array, points: Array) -> Estimate:
-        errors, slopes = (np.array([getattr(p, name) for p in panels])[index] for name in ("log_error", "log_slope"))
+        errors, slopes = np.array([(p.log_error, p.log_slope) for p in panels]).T
         if self.ar.digits:
             chosen = np.array(panels, object)[index]
             with arb_bits(flint.ctx.prec + 2 * self.degree):
@@ -234,12 +248,12 @@ class Table:
                     lambda p, y: p.series(((2 * y.mid() - p.lo - p.hi) / (arb(p.hi) - p.lo)).mid()), chosen, points
                 )
             value = each(lambda p, s: s if p.unit == 0 else p.unit * s.exp(), chosen, series)
-            errors = np.logaddexp(errors, slopes + BALLS.log_error(BALLS.estimate(points)))
+            errors = np.logaddexp(errors[index], slopes[index] + BALLS.log_error(BALLS.estimate(points)))
             relative = np.array([p.unit != 0 for p in panels])[index]
             return BALLS.widened(BALLS.estimate(value), errors + np.where(relative, BALLS.log_abs(value), 0))
         series, units = np.empty(len(points)), np.array([p.unit for p in panels], float)[index]
         edges = np.array([(p.lo, p.hi) for p in panels])
         _clenshaw(np.ascontiguousarray(points, float), index, edges, np.array([p.series for p in panels]), series)
         value = np.where(units == 0, series, units * np.exp(series))
-        size = np.exp(errors) / EPS + np.exp(slopes) * abs(points) / 2
+        size = (np.exp(errors) / EPS)[index] + (np.exp(slopes) / 2)[index] * abs(points)
         return Estimate(value, size * np.where(units == 0, 1, abs(value)))

@@ -90,6 +90,15 @@ def euler_position(snapshot: Snapshot, at: Array) -> Array:
     return at + snapshot.a * count_spread(snapshot, at)[0] if at.size else at
 
 
+def _first_guess(snapshot: Snapshot, positions: Array) -> Array:
+    """The z nearest to the middle of the points that the count allows. So no field is resolved where no root lies."""
+    least, most = snapshot.count_range
+    if np.isinf(most - least) or snapshot.is_closed:
+        return positions
+    middle = snapshot.ar.array([np.median(snapshot.landmarks)])
+    return np.minimum(np.maximum(middle, positions - most * snapshot.a), positions - least * snapshot.a)
+
+
 def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array:
     """The z with z + a κ₁(z) = X."""
 
@@ -99,8 +108,9 @@ def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array
 
     if not snapshot.a:
         return positions
-    # κ₁ rises, so X and its first correction bracket the root.
-    other = positions - count_spread(snapshot, positions)[0] * snapshot.a
-    room = abs(other - positions) / 1000 + abs(positions) * snapshot.ar.eps  # or rounding could put the root outside
-    lo, hi = np.minimum(positions, other) - room, np.maximum(positions, other) + room
+    # κ₁ rises, so any guess and its first correction bracket the root.
+    guess = _first_guess(snapshot, positions)
+    other = positions - count_spread(snapshot, guess)[0] * snapshot.a
+    room = abs(other - guess) / 1000 + (abs(positions) + abs(guess)) * 4 * snapshot.ar.eps  # for rounding
+    lo, hi = np.minimum(guess, other) - room, np.maximum(guess, other) + room
     return solve_increasing(residual, (lo + hi) / 2, lo, hi, snapshot.ar, enough)

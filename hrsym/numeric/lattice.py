@@ -161,7 +161,7 @@ class Sum:
                 left = (limit - edges[direction]) * direction // stride
                 rows = np.flatnonzero((left > 0) & (bounds[direction] > 0))
                 if rows.size:
-                    rest = bounds[direction][rows] * self.snapshot.peak_source(self.moment, self.chosen)
+                    rest = bounds[direction][rows] * self.snapshot.source_ceiling(self.moment, self.chosen)
                     floor = mpmath.mpf(10) ** -5000 if ar.digits else 0
                     rows = rows[rest > np.where(size[rows] > 0, size[rows] * negligible, floor)]
                 if not rows.size:

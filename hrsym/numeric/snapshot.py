@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ROUGH, Arithmetic, Estimate
@@ -122,10 +123,14 @@ class Snapshot:
         return min((outline.blur for outline in self.outlines), default=0.0)
 
     @cached_property
+    def is_closed(self) -> bool:
+        """Whether the fields need no quadrature."""
+        return all(one.is_closed for one in self._all_paths)
+
+    @cached_property
     def effort(self) -> int:
         """Roughly how many closed forms one z costs at high precision."""
-        closed = all(one.is_closed for one in self._all_paths)
-        return self.columns * (1 if closed else _QUADRATURE_EFFORT) * (1 + 4 * self.gas.in_box)
+        return self.columns * (1 if self.is_closed else _QUADRATURE_EFFORT) * (1 + 4 * self.gas.in_box)
 
     @cached_property
     def _known_jobs(self) -> dict[tuple[Group, int, tuple[Quantity, ...]], list[_Job]]:
@@ -216,6 +221,14 @@ class Snapshot:
                 total += np.sqrt(sources[0]) * np.sqrt(sources[-1]) * group.copies
             self._peaks[moment, chosen] = float(total[np.isfinite(total)].max(initial=0))
         return self._peaks[moment, chosen]
+
+    def source_ceiling(self, moment: int, chosen: tuple[int, ...]) -> float:
+        """About the most that the source can be. Velocities that do not vary with x only flatten it after t = 0."""
+        paths = [one.path for one in self._all_paths]
+        flattens = not any(path.start.kind == "atom" or path.motion.depends_on_x for path in paths)
+        if flattens and not self.is_closed:
+            return snapshot(self.gas, sp.S.Zero, self.anchor, ROUGH, self.without).peak_source(moment, chosen)
+        return self.peak_source(moment, chosen)
 
     @staticmethod
     def _has_moment(group: Group, order: int) -> bool:
