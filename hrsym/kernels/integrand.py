@@ -5,6 +5,7 @@ from functools import cache, cached_property
 import sympy as sp
 
 from hrsym.kernels.circuit import symbols_of
+from hrsym.kernels.factors import Factors
 from hrsym.kernels.increments import beside
 from hrsym.kernels.kernel import Kernel, KernelOf
 from hrsym.kernels.nodes import NESTED
@@ -54,7 +55,7 @@ class Integrand:
         curved = curved_switches(self.expr, y)
         self.has_hidden_kinks = curved is None or has_inner_kinks(self.expr)
         self.curved = [kernel_of(switch, switch.diff(y)) for switch in sorted(curved or (), key=sp.default_sort_key)]
-        self.chart = cache(self._chart)
+        self.chart, self.factors = cache(self._chart), cache(self._factors)
 
     @cached_property
     def is_provable(self) -> bool:
@@ -62,6 +63,14 @@ class Integrand:
         plain = self.chart(PLAIN, 1)
         inner = (node for node in plain.circuit.nested if isinstance(node, sp.Integral))
         return plain.is_provable and not any(self.y in symbols_of(node.function) or node.limits[1:] for node in inner)
+
+    def _factors(self, varying: frozenset[Expr]) -> Factors | None:
+        """None unless a function of the variable is a factor that is free of these symbols."""
+        own = [factor for factor in sp.Mul.make_args(self.expr) if symbols_of(factor) & varying]
+        common = sp.Mul(*(factor for factor in sp.Mul.make_args(self.expr) if factor not in own))
+        if not own or self.y not in symbols_of(common):
+            return None
+        return Factors(self.y, self.kernel_of(common), self.kernel_of(sp.Mul(*own)))
 
     def _chart(self, place: int, sign: int) -> Kernel:
         """The integrand in w. It takes the variable's own name."""

@@ -17,6 +17,7 @@ from hrsym.kernels import intervals as iv, panels as pn
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.balls import each
 from hrsym.kernels.enclosures import Boxes, Scope, around, picked
+from hrsym.kernels.factors import Factors, distinct_panels
 from hrsym.kernels.integrand import PLAIN, Integrand
 from hrsym.kernels.kernel import Kernel, Values, taken
 from hrsym.kernels.kinks import zeros_of
@@ -34,7 +35,8 @@ _NESTED_BUDGET = 1 << 13  # panels, if the integrand is itself an integral, a su
 _SPECIAL_BUDGET = 1 << 11  # panels, if each takes samples of a special function
 _SNAP = 32 * EPS  # times their error bounds: places closer than this are one to an enclosure
 _NEARBY = 1e-9  # of a place: a limit this close to it is not analytic to an enclosure
-_NODES_AT_ONCE = 1 << 14
+_NODES_AT_ONCE = 1 << 14  # few enough to stay in the cache
+_FEWEST_SHARING = 8  # integrals, from which a common factor is worth finding apart
 _FEW_NODES = 2000  # for fewer, one call with the longest rule is quicker than a call for each rule
 
 
@@ -304,11 +306,29 @@ class Layout:
             nodes = np.full(len(nodes), nodes.max())
         for count in np.unique(nodes).tolist():
             (shares, weights), alike = gauss_rule(count, self.ar.digits), np.flatnonzero(nodes == count)
-            for rows in np.array_split(alike, 1 + len(alike) * count * (8 if self.ar.digits else 1) // _NODES_AT_ONCE):
+            for rows in np.array_split(alike, 1 + len(alike) * count // _NODES_AT_ONCE):
                 tick()
-                value, size = self.density(stretch[rows], lo[rows], hi[rows], wide[rows], shares)
-                found.value[rows], found.size[rows] = value @ weights, size @ self.numbers.floats(weights)
+                if self._factors and (plain := rows[self.stretches.chart[stretch[rows]] == PLAIN]).size:
+                    found.value[plain] = self._by_factors(stretch[plain], lo[plain], hi[plain], wide[plain], count)
+                    rows = np.setdiff1d(rows, plain[np.asarray(each(arb.is_finite, found.value[plain]), bool)])
+                if rows.size:
+                    value, size = self.density(stretch[rows], lo[rows], hi[rows], wide[rows], shares)
+                    found.value[rows], found.size[rows] = value @ weights, size @ self.numbers.floats(weights)
         return found
+
+    @cached_property
+    def _factors(self) -> Factors | None:
+        if not self.ar.digits or self.count < _FEWEST_SHARING:
+            return None
+        return self.integrand.factors(frozenset(symbol for symbol, value in self.values.items() if np.ndim(value)))
+
+    def _by_factors(self, stretch: Array, lo: Array, hi: Array, wide: Array, nodes: int) -> Array:
+        """The Gauss rule on plain stretches, with the common factor found once for each distinct panel."""
+        (shares, weights), sign = gauss_rule(nodes, self.ar.digits), self.stretches.sign[stretch]
+        first, copies = distinct_panels(sign, lo, hi)
+        w, slope = self.points(lo[first], hi[first], wide[first], shares)
+        values, y = taken(self.values, self.stretches.owner[stretch]), w * self.numbers.exactly(sign[first, None])
+        return self._factors.weighted_sums(values, y, slope * weights, copies, replace(self.ar, tabulating=True))
 
     def integrals(self, panels: Panels, each_alone: bool = False) -> tuple[Panels, Estimate]:
         """Each panel's integral, errors included. Panels that only samples can judge come back in pieces."""

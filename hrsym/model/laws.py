@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class BaseLaw(Shown):
         return all(is_integrable(piece, order) for piece in self.pieces)
 
 
+@lru_cache(maxsize=256)
 def tail_power(piece: Piece) -> float:
     """The p with density ~ |u|^p in the piece's heavier tail."""
     tails = [(end, inward) for end, inward in ((piece.lo, 1), (piece.hi, -1)) if end.is_infinite]
