@@ -30,7 +30,7 @@ _TAME = 750.0  # e-folds. A bump that matters, and is too narrow for the nodes t
 _LOG_RANGE, _PLAIN_RANGE = 40.0, 4.0  # e-folds that a panel's values may span, with and without the logarithm
 _NOISY = 2.5  # e-folds
 _LEBESGUE = 3.5  # the most by which interpolation magnifies the nodes' errors
-_MOST_ROUNDS, _LEVELS_AHEAD, _BLOCK = 14, 3, 64
+_MOST_ROUNDS, _LEVELS_AHEAD, _BLOCK = 14, 2, 64
 SPARE_DIGITS = 8  # a table also serves this many more working digits than its own, with its own error
 
 
