@@ -309,7 +309,8 @@ class Layout:
             for rows in np.array_split(alike, 1 + len(alike) * count // _NODES_AT_ONCE):
                 tick()
                 if self._factors and (plain := rows[self.stretches.chart[stretch[rows]] == PLAIN]).size:
-                    found.value[plain] = self._by_factors(stretch[plain], lo[plain], hi[plain], wide[plain], count)
+                    panels = (part[plain] for part in (stretch, lo, hi, wide))
+                    found.value[plain] = self._by_factors(self._factors, count, *panels)
                     rows = np.setdiff1d(rows, plain[np.asarray(each(arb.is_finite, found.value[plain]), bool)])
                 if rows.size:
                     value, size = self.density(stretch[rows], lo[rows], hi[rows], wide[rows], shares)
@@ -322,13 +323,13 @@ class Layout:
             return None
         return self.integrand.factors(frozenset(symbol for symbol, value in self.values.items() if np.ndim(value)))
 
-    def _by_factors(self, stretch: Array, lo: Array, hi: Array, wide: Array, nodes: int) -> Array:
+    def _by_factors(self, factors: Factors, nodes: int, stretch: Array, lo: Array, hi: Array, wide: Array) -> Array:
         """The Gauss rule on plain stretches, with the common factor found once for each distinct panel."""
         (shares, weights), sign = gauss_rule(nodes, self.ar.digits), self.stretches.sign[stretch]
         first, copies = distinct_panels(sign, lo, hi)
         w, slope = self.points(lo[first], hi[first], wide[first], shares)
         values, y = taken(self.values, self.stretches.owner[stretch]), w * self.numbers.exactly(sign[first, None])
-        return self._factors.weighted_sums(values, y, slope * weights, copies, replace(self.ar, tabulating=True))
+        return factors.weighted_sums(values, y, slope * weights, copies, replace(self.ar, tabulating=True))
 
     def integrals(self, panels: Panels, each_alone: bool = False) -> tuple[Panels, Estimate]:
         """Each panel's integral, errors included. Panels that only samples can judge come back in pieces."""
