@@ -17,6 +17,7 @@ Compute = Callable[[Arithmetic, Array], Estimate]  # the results with these indi
 PROMISE = 1e-11  # the relative error of a float64 result
 _SUSPECT = 4e4  # eps: a larger bound is mended, which leaves room for what the bounds leave out
 _UNDERFLOW = 1e-280  # an absolute error below this is the floats' own limit
+_FAR_WORSE = 10.0
 _BUDGET = 40_000  # closed forms at high precision that a float64 call may spend on results that cancelled
 _FLOAT_DIGITS = 13
 _SAFETY = 30  # on a precise result's bound. The second run checks the rounding that the bound leaves out.
@@ -68,11 +69,19 @@ def _in_floats(compute: Compute, count: int, effort: Callable[[], float], strict
     poor = np.flatnonzero(lost > max(_SUSPECT * FLOAT.eps, _enough.get()))
     if poor.size:
         poor = poor[np.argsort(-lost[poor], kind="stable")]
-        mended = poor if strict else poor[: max(int(_BUDGET / effort()), int((error[poor] == np.inf).sum()))]
+        mended = poor if strict else _worth_mending(poor, lost, error, int(_BUDGET / effort()))
         precise = _to_digits(compute, mended, _FLOAT_DIGITS, strict)
         better = precise.error.astype(float) < error[mended]
         value[mended[better]], error[mended[better]] = (part[better].astype(float) for part in precise)
     return _Settled(value, np.where((lost == 0) | (error <= max(PROMISE, _enough.get()) * abs(value)), 0, error))
+
+
+def _worth_mending(poor: Array, lost: Array, error: Array, affordable: int) -> Array:
+    """Of the poor results, the worst first. If some must stay poor, only those that are far worse are mended."""
+    if len(poor) <= affordable:
+        return poor
+    within_budget = (np.arange(len(poor)) < affordable) & (lost[poor] >= _FAR_WORSE * lost[poor[affordable]])
+    return poor[within_budget | (error[poor] == np.inf)]
 
 
 def _working_digits(digits: int, strict: bool) -> Iterator[int]:

@@ -78,6 +78,12 @@ class PathFields:
     def is_closed(self) -> bool:
         return not self.kernel(FLOAT, Quantity("below"), Quantity("source")).has_quadrature
 
+    @property
+    def images(self) -> int:
+        """How many images, or modes, make up a field."""
+        values = self.values(FLOAT)
+        return 2 * int(values[box.last] - values[box.first] + 1) if self.walls else 1
+
     def __call__(self, wanted: Sequence[Quantity], given: Values, ar: Arithmetic) -> list[Estimate]:
         """The quantities, whose moments are powers of u."""
         if self._untagged:

@@ -52,9 +52,13 @@ def small_a(snapshot: Snapshot, positions: Array, order: int, moment: int, chose
 
 
 def _summed(snapshot: Snapshot, terms: list[Jet], at: Array, size: Array) -> Estimate:
-    """Each term has the relative error of the fields, and what it inherits from their derivatives."""
-    relative = 2 * field_error(snapshot.steps(at, 0, snapshot.gas.select(None)))
-    errors = (abs(term.value) * relative + term.error for term in terms)
+    """Each term has the relative error of the fields, and what it inherits from their derivatives.
+
+    The first has no factor of a chance. It sees the count only as a shift, which matters on the scale of one rod.
+    """
+    everyone = snapshot.steps(at, 0, snapshot.gas.select(None))
+    shares = [2 * field_error(everyone, least_spread=1)] + [2 * field_error(everyone)] * (len(terms) - 1)
+    errors = (abs(term.value) * share + term.error for term, share in zip(terms, shares))
     return Estimate(sum(term.value for term in terms), size + sum(errors))
 
 

@@ -130,7 +130,9 @@ class Snapshot:
     @cached_property
     def effort(self) -> int:
         """Roughly how many closed forms one z costs at high precision."""
-        return self.columns * (1 if self.is_closed else _QUADRATURE_EFFORT) * (1 + 4 * self.gas.in_box)
+        if self.is_closed:
+            return self.columns * (1 + 4 * self.gas.in_box)
+        return self.columns * _QUADRATURE_EFFORT * max(one.images for one in self._all_paths)
 
     @cached_property
     def _known_jobs(self) -> dict[tuple[Group, int, tuple[Quantity, ...]], list[_Job]]:
@@ -251,19 +253,20 @@ def _doubt(chances: list[tuple[int, Estimate]], group: Group) -> tuple[Array, Ar
     return abs(error) * group.copies, abs(spread) * group.copies
 
 
-def excess_error(everyone: list[Steps]) -> Array:
-    """How far the chances' relative error, in eps, exceeds plain rounding. Axis: z."""
+def excess_error(everyone: list[Steps], least_spread: int = 0) -> Array:
+    """How far the chances' error, in eps of the count's spread, exceeds plain rounding. Axis: z."""
     error, spread = (sum(steps.doubt[k] for steps in everyone) for k in (0, 1))
     if not np.any(error):
         return 0 * error
+    spread = np.maximum(spread, least_spread)
     return np.maximum(np.where(spread == 0, 0, error / np.where(spread == 0, 1, spread)) - _PLAIN_ERROR, 0)
 
 
-def field_error(everyone: list[Steps]) -> Array:
+def field_error(everyone: list[Steps], least_spread: int = 0) -> Array:
     """The relative error of the sources and the chances together, in eps. Axis: z."""
     sources = [(source, steps.copies) for steps in everyone for source in steps.sources.values()]
     weight, error = (sum(abs(source[k]).sum(axis=1) * copies for source, copies in sources) for k in (0, 1))
-    return np.where(weight == 0, 1, error / np.where(weight == 0, 1, weight)) / 2 + excess_error(everyone)
+    return np.where(weight == 0, 1, error / np.where(weight == 0, 1, weight)) / 2 + excess_error(everyone, least_spread)
 
 
 def _as_table(estimate: Estimate, shape: tuple[int, int], has_columns: bool) -> Estimate:
