@@ -285,3 +285,20 @@ def test_a_certificate_bounds_the_counts_that_it_leaves_out():
     gas = Gas(Poisson(0.01, WARM), a=0.7, geometry=Line(0))
     with flint.ctx.workdps(40):
         assert hr.density(gas, 300, 1, digits=25, certified=True).contains(flint.arb(10) / 1007)
+
+
+def test_a_certificate_for_a_double_exponential_tail():
+    gas = Gas(Annealed(1, Law(exp(-Q(3, 2) * x - exp(-x))), Maxwell(Q(7, 10))), a=Q(1, 3))
+    with mp.workdps(25):
+        weight = mp.quad(
+            lambda y: mp.exp(-1.5 * y - mp.exp(-y)) * mp.npdf(0.5, y, mp.sqrt("2.8")), mp.linspace(-5, 20, 26)
+        )
+        assert hr.density(gas, 0.5, 2, digits=14, certified=True).overlaps(
+            flint.arb(str(weight / mp.gamma(1.5)), 1e-20)
+        )
+
+
+def test_euler_at_a_wall_needs_no_digits_of_the_chance_to_lie_beyond():
+    gas = Gas(Annealed(3, Law(1 + x**2, (x, 0, 2)), Law(exp(-(v**4)))), a=Q(1, 5), geometry=Box(Q(13, 5)))
+    beside, further = hr.density(gas, [1e-15, 1e-7], 1.3, method="euler")
+    assert beside == pytest.approx(further, 1e-11)  # the profile is even about the wall
