@@ -33,7 +33,7 @@ class _Settled(NamedTuple):
 
 @contextmanager
 def good_to(share: float) -> Iterator[None]:
-    """For floats that only feed a rougher result: they are mended and reported if they miss this relative error."""
+    """For floats that only feed a rougher result: they need be good only to this share of the largest."""
     token = _enough.set(share)
     try:
         yield
@@ -66,14 +66,15 @@ def _in_floats(compute: Compute, count: int, effort: Callable[[], float], strict
         value, size = (np.array(part, float) for part in compute(FLOAT, np.arange(count)))
         error = np.where(np.isfinite(value + size), abs(size) * FLOAT.eps, np.inf)
         lost = np.where(error < _UNDERFLOW * (1e-25 if strict else 1), 0, np.nan_to_num(error / abs(value), nan=np.inf))
-    poor = np.flatnonzero(lost > max(_SUSPECT * FLOAT.eps, _enough.get()))
+        lost[error < _enough.get() * abs(value[error < abs(value)]).max(initial=0)] = 0
+    poor = np.flatnonzero(lost > _SUSPECT * FLOAT.eps)
     if poor.size:
         poor = poor[np.argsort(-lost[poor], kind="stable")]
         mended = poor if strict else _worth_mending(poor, lost, error, int(_BUDGET / effort()))
         precise = _to_digits(compute, mended, _FLOAT_DIGITS, strict)
         better = precise.error.astype(float) < error[mended]
         value[mended[better]], error[mended[better]] = (part[better].astype(float) for part in precise)
-    return _Settled(value, np.where((lost == 0) | (error <= max(PROMISE, _enough.get()) * abs(value)), 0, error))
+    return _Settled(value, np.where((lost == 0) | (error <= PROMISE * abs(value)), 0, error))
 
 
 def _worth_mending(poor: Array, lost: Array, error: Array, affordable: int) -> Array:

@@ -72,7 +72,11 @@ class Integral(_AsWritten, sp.Integral):
                 first, second = limit.args[0], limit.func(*limit.args[1:]) if len(limit.args) > 2 else limit.args[1]
                 wins = first > second if isinstance(limit, sp.Max) else first < second
                 return sp.Piecewise((boundary(first), wins), (boundary(second), True))
-            return substituted(self.function, y, limit) * limit.diff(symbol)
+            if (height := substituted(self.function, y, limit)).has(sp.zoo, sp.nan):
+                raise ModelError(
+                    "cannot differentiate an integral that is singular at a moving end: use an exact method"
+                )
+            return height * limit.diff(symbol)
 
         inside = self.function.diff(symbol) if symbol != y else sp.S.Zero
         return (Integral(inside, (y, lo, hi)) if inside != 0 else 0) + boundary(hi) - boundary(lo)

@@ -72,7 +72,10 @@ class Antiderivative:
         def slope_on(box: Array) -> Array:
             return np.broadcast_to(self.slope.enclose(boxes | {self.y: box}, Scope(None, scope.ar))[0], box.shape)
 
-        value, size = (part.reshape(3, -1) for part in self(limit[:, [LO, MID, HI]].T.ravel().clip(-HORIZON, HORIZON)))
+        value, size = self._at_ends(limit)
+        if not np.isfinite(size).all() and not scope.ar.proving:
+            limit = self._where_real(limit, ~np.isfinite(size), slope_on)
+            value, size = self._at_ends(limit)
         found = by_slope(limit, value, 4 * EPS * abs(size), slope_on, scope.depth)
         # A limit that is clipped stays put, even at a singular end.
         still = (limit[:, RADIUS] <= 1e-13 * abs(limit[:, MID]) + 1e-290) & np.isfinite(size[1])
@@ -85,6 +88,25 @@ class Antiderivative:
         if deep.size and scope.ar.digits:
             found[deep] = meet(found[deep], _in_tail(limit[deep], np.sign(self.base), slope_on))
         return found
+
+    def _at_ends(self, limit: Array) -> Estimate:
+        found = self(limit[:, [LO, MID, HI]].T.ravel().clip(-HORIZON, HORIZON))
+        return Estimate(*(part.reshape(3, -1) for part in found))
+
+    def _where_real(self, limit: Array, unbounded: Array, slope_on: Callable[[Array], Array]) -> Array:
+        """A limit that straddles a branch point, less the side on which the integrand is not real, as for a root."""
+        limit = limit.copy()
+        anchors = [self._side(side).anchors for side in (-1, 1) if side * self.base < np.inf]
+        for place in np.unique(np.concatenate(anchors)):
+            for end, is_open, clip in ((LO, unbounded[0], np.maximum), (HI, unbounded[2], np.minimum)):
+                rows = np.flatnonzero(is_open & (limit[:, LO] < place) & (limit[:, HI] > place))
+                if not rows.size:
+                    continue
+                beyond = slope_on(around(limit[rows, end]))
+                rows = rows[np.isnan(beyond[:, MID]) & (beyond[:, MOST] == np.inf) & np.isfinite(limit[rows, end])]
+                limit[rows, end], limit[rows, MID] = place, clip(limit[rows, MID], place)
+                limit[rows, RADIUS] = limit[rows, FARTHEST] = np.inf
+        return limit
 
 
 def _in_tail(limit: Array, side: float, slope_on: Callable[[Array], Array]) -> Array:

@@ -19,6 +19,7 @@ from hrsym.machine.elementary import wide_vectors
 
 MINUS, STAY, PLUS, SOURCES, SIZES = 0, 1, 2, 3, 5  # columns of `many`; the last two have one for each side
 _DEPTH = 37.0
+_WIDEST_TILT = 690.0  # its exponential is still a float
 
 
 @inner
@@ -60,7 +61,7 @@ def _spread(low: Array, high: Array, many: Array, counts: Array, theta: float) -
 @inner
 def _saddle(low: Array, high: Array, many: Array, counts: Array, target: float) -> tuple[float, float, float]:
     """The θ that brings the mean near the target, with the variances there."""
-    theta, left, right, stride = 0.0, -690.0, 690.0, 1.0
+    theta, left, right, stride, moved = 0.0, -_WIDEST_TILT, _WIDEST_TILT, 1.0, math.inf
     for _ in range(100):
         mean, variance, near = _spread(low, high, many, counts, theta)
         if abs(mean - target) < 0.1 + 0.3 * math.sqrt(variance) < math.inf or right - left < 1e-9:
@@ -69,7 +70,10 @@ def _saddle(low: Array, high: Array, many: Array, counts: Array, target: float) 
         step = (target - mean) / variance
         if not abs(step) < stride:
             step, stride = math.copysign(stride, target - mean), 2 * stride
-        theta = theta + step if left < theta + step < right else (left + right) / 2
+        # Down the side of an exponential, Newton's method creeps by steps of one.
+        creeping = abs(step) > 0.75 * moved and max(-left, right) < _WIDEST_TILT
+        step = step if left < theta + step < right and not creeping else (left + right) / 2 - theta
+        theta, moved = theta + step, abs(step)
     return theta, variance, near
 
 

@@ -34,7 +34,7 @@ def _spread(logs: Array, counts: Array, theta: float) -> tuple[float, float, flo
 
 
 def _saddle(logs: Array, counts: Array, target: float) -> tuple[float, float, float]:
-    theta, left, right, stride = 0.0, -math.inf, math.inf, 1.0
+    theta, left, right, stride, moved = 0.0, -math.inf, math.inf, 1.0, math.inf
     for _ in range(2000):
         mean, variance, near = _spread(logs, counts, theta)
         if abs(mean - target) < 0.1 * (1 + 3 * math.sqrt(variance)) < math.inf or right - left < 1e-15 * abs(theta):
@@ -43,7 +43,9 @@ def _saddle(logs: Array, counts: Array, target: float) -> tuple[float, float, fl
         step = (target - mean) / variance
         if not abs(step) < stride:
             step, stride = math.copysign(stride, target - mean), 2 * stride
-        theta = theta + step if left < theta + step < right else (left + right) / 2
+        creeping = abs(step) > 0.75 * moved and right - left < math.inf
+        step = step if left < theta + step < right and not creeping else (left + right) / 2 - theta
+        theta, moved = theta + step, abs(step)
     return theta, variance, near
 
 

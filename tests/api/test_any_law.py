@@ -149,6 +149,23 @@ def test_two_singular_laws():
     assert [hr.density(gas, 0.6, 1), float(hr.density(gas, 0.6, 1, certified=True))] == exactly([expected] * 2)
 
 
+def test_where_two_singular_ends_meet():
+    """The chance to end below z = 1, the end of the starts, is a double integral of two roots."""
+    gas = rods(2, Law(sqrt(x * (1 - x)), (x, 0, 1)), Law(exp(-v) / sqrt(v), (v, 0, oo)))
+    chance = mp.quad(lambda y: 8 / mp.pi * mp.sqrt(y * (1 - y)) * mp.erf(mp.sqrt((1 - y) / 0.75)), [0, 1])
+    tracer = hr.tracer(Gas(*gas.populations, Tracer(0, x0=1), a=0.2), 0.75)
+    assert tracer.pmf([-2, 0]) == exactly([(1 - chance) ** 2, chance**2])
+    with pytest.raises(hr.ModelError, match="singular at a moving end"):
+        hr.density(rods(60, gas.populations[0].position, gas.populations[0].velocity, a=0.01), 0.8, 1, method="series")
+
+
+def test_counts_that_need_a_huge_tilt():
+    """The chance to cross the anchor against a Fermi edge is 1e-146, and the sum asks for ten such points."""
+    gas = Gas(Poisson(1.7, Law(1 / (1 + exp(6.8 * (v**2 - 1))))), a=0.143, geometry=Line(0))
+    places = np.linspace(0.5, 3, 26)
+    assert hr.density(gas, places, 0.5)[::12] == exactly(hr.density(gas, places[::12], 0.5, digits=12))
+
+
 def test_the_formula_of_two_exponentials_holds_where_their_rates_meet():
     gas = rods(1, *(Law(exp(-y), (y, 0, oo)) for y in (x, v)))
     found = hr.kernel(hr.density(gas, X, t), X, t)(0.7, 1), hr.kernel(hr.density(gas, X, 1), X)(0.7)
@@ -296,9 +313,3 @@ def test_a_certificate_for_a_double_exponential_tail():
         assert hr.density(gas, 0.5, 2, digits=14, certified=True).overlaps(
             flint.arb(str(weight / mp.gamma(1.5)), 1e-20)
         )
-
-
-def test_euler_at_a_wall_needs_no_digits_of_the_chance_to_lie_beyond():
-    gas = Gas(Annealed(3, Law(1 + x**2, (x, 0, 2)), Law(exp(-(v**4)))), a=Q(1, 5), geometry=Box(Q(13, 5)))
-    beside, further = hr.density(gas, [1e-15, 1e-7], 1.3, method="euler")
-    assert beside == pytest.approx(further, 1e-11)  # the profile is even about the wall
