@@ -86,17 +86,17 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
 
     value, size = _over_z(snapshot, integrand, positions, root, width, np.where(narrow, 40 * width, 0))
     if narrow.any():
-        jets = series.local_jets(snapshot, root[narrow], 2, moment, chosen)
-        dropped = dict.fromkeys([expansions.kappa(3), expansions.weight(1), expansions.weight(2)], sp.S.Zero)
-        for operator in expansions.large_n(2):
+        order = 3 if snapshot.is_closed else 2  # each costs two more derivatives of the fields
+        jets = series.local_jets(snapshot, root[narrow], order, moment, chosen)
+        beyond = (part for j in range(1, order + 1) for part in (expansions.kappa(j + 2), expansions.weight(j)))
+        dropped = dict.fromkeys(beyond, sp.S.Zero)
+        for operator in expansions.large_n(order):
             kept = {m: c.xreplace(dropped) for m, c in operator.items()}
             jet = series.applied(snapshot, kept, jets, series.stretch_of(snapshot, jets))
             term = jet.value
             value[narrow], size[narrow] = value[narrow] + term, size[narrow] + abs(term) + jet.error
-        # The next term is about the last one, times its root over the sum.
-        size[narrow] += (
-            30 * abs(term) * ar.fn.sqrt(abs(term) * ar.fn.inverse(size[narrow] + (size[narrow] == 0))) / ar.eps
-        )
+        ratio = (abs(term) * ar.fn.inverse(size[narrow] + (size[narrow] == 0))) ** (1 / order)  # of successive terms
+        size[narrow] += 30 * abs(term) * ratio / ar.eps
     return Estimate(value, size)
 
 
