@@ -18,6 +18,7 @@ from hrsym.kernels.numbers import BALLS, FLOATS
 from hrsym.kernels.panels import Crowded, Goal, Panels
 from hrsym.kernels.primitives import Primitives
 from hrsym.kernels.tapers import OscillatingTail
+from hrsym.kernels.ties import Ties
 from hrsym.kernels.types import Array, Expr
 
 _BATCH = 2048
@@ -30,6 +31,7 @@ class Integral:
         self.kernel_of = kernel_of
         self.oscillating = OscillatingTail(expr, y, lo, hi, kernel_of)
         self.integrand = Integrand(expr, y, lo, hi, kernel_of)
+        self.ties = Ties(expr, y, lo, hi, kernel_of)
         self.primitives = Primitives(expr, y, lo, hi, kernel_of)
 
     @cached_property
@@ -41,6 +43,8 @@ class Integral:
         found, missing = self.primitives.known(flat, count, ar)
         if missing.all():
             found, missing = self.oscillating.known(flat, count, ar)
+        if missing.any():
+            self.ties.fill(found, missing, flat, ar)
         if (rows := np.flatnonzero(missing)).size:
             found.value[rows], found.size[rows] = self.directly(taken(flat, rows), len(rows), ar, Goal.of(ar))
         return Estimate(*(part.reshape(shape_of(values)) for part in found))

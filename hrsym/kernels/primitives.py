@@ -105,7 +105,7 @@ class Antiderivative:
                 beyond = slope_on(around(limit[rows, end]))
                 rows = rows[np.isnan(beyond[:, MID]) & (beyond[:, MOST] == np.inf) & np.isfinite(limit[rows, end])]
                 limit[rows, end], limit[rows, MID] = place, clip(limit[rows, MID], place)
-                limit[rows, RADIUS] = limit[rows, FARTHEST] = np.inf
+                limit[rows, RADIUS] *= 2  # the centre may have moved
         return limit
 
 

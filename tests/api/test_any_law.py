@@ -313,3 +313,14 @@ def test_a_certificate_for_a_double_exponential_tail():
         assert hr.density(gas, 0.5, 2, digits=14, certified=True).overlaps(
             flint.arb(str(weight / mp.gamma(1.5)), 1e-20)
         )
+
+
+def test_a_tracer_that_ends_where_two_singular_ends_meet():
+    start = Law(x ** Q(-2, 5) * sqrt(1 - x), (x, 0, 1))
+    velocity = Law((v + Q(1, 2)) ** Q(-3, 10) * (Q(3, 2) - v) ** Q(-1, 5), (v, -Q(1, 2), Q(3, 2)))
+
+    def slower(s):  # the start is s⁵, which smooths its singular end
+        return 5 * s**2 * mp.sqrt(1 - s**5) * mp.betainc(mp.mpf("0.7"), mp.mpf("0.8"), 0, 1 - s**5, regularized=True)
+
+    chance = mp.quad(slower, [0, 1]) / mp.beta("0.6", "1.5")
+    assert hr.tracer(Gas(Tracer(1.5), Annealed(6, start, velocity), a=0.125), 0.5).pmf(6) == exactly(chance**6)

@@ -151,3 +151,12 @@ def test_a_table_does_not_miss_a_narrow_bump():
 
 def test_a_kernel_is_pickled():
     assert pickle.loads(pickle.dumps(hr.kernel(integral(y**2 * w, 0, 2), y)))(3) == pytest.approx(18, rel=1e-14)
+
+
+@pytest.mark.parametrize("digits", [None, 20])
+def test_a_logarithm_that_meets_a_singular_end(digits):
+    """The potential of the arcsine law is constant on its support."""
+    y, w = sp.symbols("y w", real=True)
+    found = hr.kernel(sp.Integral(sp.log(abs(w - y)) / sp.sqrt(9 - w**2), (w, -3, 3)), y, digits=digits)([-3, 0.7, 3])
+    with mp.workdps(30):
+        assert max(abs(value / (mp.pi * mp.log(1.5)) - 1) for value in found) < 10.0 ** -(digits or 11)
