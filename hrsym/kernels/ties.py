@@ -14,7 +14,7 @@ from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.balls import each
 from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, taken
-from hrsym.kernels.nodes import NESTED, Integral
+from hrsym.kernels.nodes import NESTED, Integral, substituted
 from hrsym.kernels.switches import breakpoints, singular_bases
 from hrsym.kernels.types import Array, Expr
 
@@ -31,7 +31,7 @@ class Ties:
         """None unless the gap can be solved for a symbol that stands in it with a fixed slope."""
         for symbol in sorted(symbols_of(gap), key=sp.default_sort_key):
             if (slope := gap.diff(symbol)).is_number and slope != 0 and not symbol.is_integer:
-                tied = self.integral.xreplace({symbol: sp.expand(symbol - gap / slope)})
+                tied = substituted(self.integral, symbol, sp.expand(symbol - gap / slope))
                 return None if tied.has(sp.zoo, sp.nan) else self.kernel_of(tied)
         return None
 
