@@ -13,6 +13,8 @@ from hrsym.symbolic.cumulants import minus, plus, point_cumulants, point_weights
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, BELOW, Group
 
+_CHART_FROM = 500  # positions, from which one chart of the Euler map is cheaper than Newton's first steps
+
 
 def group_form(expr: Expr, group: Group) -> Expr:
     return expr if group.kind == "poisson" else with_stay(expr, tuple(group.sides))
@@ -113,4 +115,8 @@ def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array
     other = positions - count_spread(snapshot, guess)[0] * snapshot.a
     room = abs(other - guess) / 1000 + (abs(positions) + abs(guess)) * 4 * snapshot.ar.eps  # for rounding
     lo, hi = np.minimum(guess, other) - room, np.maximum(guess, other) + room
-    return solve_increasing(residual, (lo + hi) / 2, lo, hi, snapshot.ar, enough)
+    start = (lo + hi) / 2
+    if len(positions) >= _CHART_FROM and snapshot.is_closed and not snapshot.ar.digits:
+        chart = np.linspace(lo.min(), hi.max(), _CHART_FROM)
+        start = np.fmin(np.fmax(np.interp(positions, euler_position(snapshot, chart), chart), lo), hi)
+    return solve_increasing(residual, start, lo, hi, snapshot.ar, enough)
