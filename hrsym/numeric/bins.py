@@ -20,7 +20,7 @@ from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_map
 from hrsym.numeric.counts import pack, whole_laws
 from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
-from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.snapshot import Snapshot, excess_error
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group, has_point_mass, point_mass
@@ -106,7 +106,8 @@ def _expanded(
                 free = Estimate(
                     free.value + value.sum(axis=1) * steps.copies, free.size + abs(size).sum(axis=1) * steps.copies
                 )
-        errors[:, column] = free.size.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.ar.eps
+        size = free.size + abs(free.value) * excess_error(everyone, least_spread=1)  # a wrong chance misplaces rods
+        errors[:, column] = size.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.ar.eps
         packed = pack(everyone, len(at), snapshot.ar)
         for k, (centre, reach) in enumerate(zip(centres, reaches)):
             rows = slice(k * len(_NODES), (k + 1) * len(_NODES))
