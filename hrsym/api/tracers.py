@@ -21,7 +21,7 @@ from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import certificates, count_laws
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
 from hrsym.numeric.substructure import edgeworth_density
 from hrsym.symbolic import box, correlations, expansions, generating
 from hrsym.symbolic.cumulants import cumulants
@@ -46,9 +46,9 @@ def rates(now: Snapshot, at: Array, n: Array) -> Estimate:
     if inside.any():
         value[inside], size[inside] = count_laws.rate(now, at[inside], n[inside])
     if ends.any():
-        value[ends] = size[ends] = -now.ar.fn.log(
-            count_laws.chances(now, at, np.flatnonzero(ends), n[ends].astype(np.int64)).value
-        )
+        chance = count_laws.chances(now, at, np.flatnonzero(ends), n[ends].astype(np.int64))
+        value[ends] = -now.ar.fn.log(chance.value)
+        size[ends] = value[ends] + abs(chance.size) * now.ar.fn.inverse(chance.value)
     return Estimate(value, size)
 
 
@@ -174,7 +174,9 @@ class TracerLaw:
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
             now, end = self._now(ar)
             mean, *others = (count_laws.cumulant(now, end, k).value for k in range(1, order + 3))
-            return edgeworth_density(ar.typed(counts[rows]) + self._tied - mean, others, order, now)
+            distance = ar.typed(counts[rows]) + self._tied - mean
+            value, size = edgeworth_density(distance, others, order, now)
+            return Estimate(value, abs(size) + abs(value) * (1 + abs(distance)) * excess_error(now.steps(end)))
 
         return self._accurately(compute, shape)
 

@@ -48,9 +48,12 @@ def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact",
     def numbers(now: Snapshot, positions: Array) -> Estimate:
         if method == "euler":
             charges = {
-                transport.charge(k): series.large_n(now, now.ar.typed(positions), 0, k, everyone).value for k in needed
+                transport.charge(k): series.large_n(now, now.ar.typed(positions), 0, k, everyone) for k in needed
             }
-            return evaluate(euler, charges | {symbols.a: now.a}, now.ar)
+            given = {name: charge.value for name, charge in charges.items()} | {symbols.a: now.a}
+            value, size = evaluate(euler, given, now.ar)
+            moved = (evaluate(euler.diff(name), given, now.ar).value * charge.size for name, charge in charges.items())
+            return Estimate(value, abs(size) + sum(map(abs, moved)))
         value, size = lattice.Sum(now, moment + 1, everyone)(positions)
         for row in range(len(positions) if moment and now.a else 0):
             passed = _passed_along(now, positions[row : row + 1], moment)

@@ -97,6 +97,7 @@ def _expanded(
     reaches = np.ceil(_reach(snapshot, variance.max(axis=1)) + np.ptp(mean, axis=1)).astype(int)
     found: list[list[Array]] = [[] for _ in panels]
     errors = np.zeros((len(panels), len(requests)))
+    misplaced = excess_error(everyone, least_spread=1)  # the share of rods that a wrong chance moves
     for column, (moment, chosen) in enumerate(requests):
         free = Estimate(*np.zeros((2, len(at))))
         for steps in everyone:
@@ -106,7 +107,7 @@ def _expanded(
                 free = Estimate(
                     free.value + value.sum(axis=1) * steps.copies, free.size + abs(size).sum(axis=1) * steps.copies
                 )
-        size = free.size + abs(free.value) * excess_error(everyone, least_spread=1)  # a wrong chance misplaces rods
+        size = free.size + abs(free.value) * misplaced
         errors[:, column] = size.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.ar.eps
         packed = pack(everyone, len(at), snapshot.ar)
         for k, (centre, reach) in enumerate(zip(centres, reaches)):
@@ -160,8 +161,8 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
                 else:
                     total[home] += terms[0, 0] * (hi - lo)
         panels, homes = np.reshape(again, (-1, 3))[:, :2], np.reshape(again, (-1, 3))[:, 2].astype(int)
-    for total, request in zip(totals, requests):
-        _add_point_masses(snapshot, total, edges, *request)
+    for row, request in enumerate(requests):
+        unmet[row] += _add_point_masses(snapshot, totals[row], edges, *request) / finest
     snapshot.require_finite(np.r_[totals.ravel(), unmet])
     if (unmet > _WARNING_FROM * np.maximum(peaks, abs(totals / np.diff(edges)).max(axis=1))).any():
         warn(f"a bin average is good only to {unmet.max() * 1.1:.1e} absolute: is a law singular there?")
@@ -186,7 +187,9 @@ def _point_masses(snapshot: Snapshot, moment: int) -> list[tuple[Group, int, int
     return found
 
 
-def _add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: int, chosen: tuple[int, ...]) -> None:
+def _add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: int, chosen: tuple[int, ...]) -> float:
+    """Returns a bound on the weight that the chances' errors have misplaced."""
+    misplaced = 0.0
     certain = sorted((mass for mass in _point_masses(snapshot, 0) if mass[4]), key=lambda mass: mass[3])
     extent = 4 * max([abs(mass[3]) for mass in certain] + [0]) + float(snapshot.a)
     ties = [one[3] for one, other in pairwise(certain) if other[3] - one[3] <= _TIE * extent and one[:3] != other[:3]]
@@ -208,3 +211,6 @@ def _add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: i
             pushes = snapshot.a * (round(mean) + np.arange(-reach, reach + 1))
             bins = np.searchsorted(edges, at + pushes + _TIE * (abs(at) + abs(pushes)), "right")  # an edge is its bin's
             totals += np.bincount(bins, law, len(edges) + 1)[1:-1]
+            others = [steps for steps in everyone if steps is not own]  # its own chance is on a jump, and is not used
+            misplaced += abs(weight) * np.sum(excess_error(others, least_spread=1)) * snapshot.ar.eps
+    return misplaced

@@ -19,7 +19,7 @@ from hrsym.model.gas import Gas
 from hrsym.numeric import count_laws
 from hrsym.numeric.cumulants import count_spread, euler_root
 from hrsym.numeric.joint_laws import PLAIN, Block, Move, joint_law
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
 
 
@@ -69,7 +69,9 @@ class Crossing:
             tail[inverse].reshape(2, -1) for tail in count_laws.tails(self.at(ar), self.z(j, ar), j)
         )
         upper = more < next_fewer
-        return Estimate(np.where(upper, more - next_more, next_fewer - fewer), np.where(upper, more, next_fewer))
+        error = excess_error(self.at(ar).steps(self.z(j, ar)))[inverse].reshape(2, -1).sum(axis=0)
+        value = np.where(upper, more - next_more, next_fewer - fewer)
+        return Estimate(value, np.where(upper, more, next_fewer) * (1 + error))
 
     def tail_of(self, crossed: Array, ar: Arithmetic) -> tuple[Array, Array, Array]:
         """The z and count whose tail is that of each value, and whether the value is a typical one."""
@@ -89,15 +91,15 @@ class Crossing:
 
     def _pmf_from_two_times(self, crossed: Array, ar: Arithmetic) -> Estimate:
         """With a random start, the two markers count the points below z_k at t = 0 and below z_l at t."""
-        count, known = self._count(), {}
+        count, known, errors = self._count(), {}, [0]
 
         def quadrants(before: int, after: int) -> Array:
             """The chances of at least, or fewer than, so many rods below X at each time."""
             if (before, after) not in known:
                 now = snapshot(self.gas, self.time, self.position - self.gas.offset - (before - 1) * self.gas.a, ar)
-                blocks = []
+                blocks, at = [], self.z(np.array([after]), ar)
+                errors.append(excess_error(now.steps(at))[0])
                 for group in now.groups:
-                    at = self.z(np.array([after]), ar)
                     chances: dict[Move, Array] = {}
                     for side in group.sides:
                         below, above = now.fields(group, side, [BELOW_Z, ABOVE_Z], at)
@@ -117,4 +119,4 @@ class Crossing:
                 best, signs = corners.sum(axis=0).argmin(), np.array([1, -1, -1, 1])  # the smallest cancels least
                 value[row] += signs @ corners[:, best] * signs[best]
                 size[row] += corners[:, best].sum()
-        return Estimate(value, size)
+        return Estimate(value, size * (1 + max(errors)))

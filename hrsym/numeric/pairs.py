@@ -10,7 +10,7 @@ from hrsym.machine.progress import tick
 from hrsym.numeric.counts import binomial, coefficients, is_binomial
 from hrsym.numeric.joint_laws import BOTH, FIRST, Block, Move, joint_law
 from hrsym.numeric.lattice import extended, points_of, possible, window
-from hrsym.numeric.snapshot import Snapshot, Steps, field_error
+from hrsym.numeric.snapshot import Snapshot, Steps, excess_error, field_error
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z
 from hrsym.symbolic.groups import ABOVE, Group, started_below
 
@@ -83,7 +83,8 @@ def pair_terms(
         one, other = first[0].sources[ABOVE], second[0].sources[ABOVE]
         weight = weight * (count * (count - 1))
         size = abs(one.size * other.value) + abs(one.value * other.size)
-        return Estimate(weight * (one.value * other.value)[:, 0], weight * size[:, 0] / 2)
+        value = weight * (one.value * other.value)[:, 0]
+        return Estimate(value, weight * size[:, 0] / 2 + abs(value) * (excess_error(first) + excess_error(second)))
     moves = []
     for low, high in cells:
         table: dict[Move, Array] = {}
@@ -206,14 +207,15 @@ def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
         n = np.full(len(places), rank - int(certain))
         return Estimate(*coefficients(snapshot.steps(points_of(snapshot, places, n), 0, everyone), n, ar)[:2])
     # The number of points below the anchor is random, so it is the second marker.
-    total, most = ar.zeros(len(places)), -snapshot.count_range[0]
+    (total, size), most = ar.zeros((2, len(places))), -snapshot.count_range[0]
     for started in range(int(min(most, 10**6)) + 1):
         at = points_of(snapshot, places, np.full(len(places), rank - started))
         term = np.array([_ranked(snapshot, at[row : row + 1], rank, started) for row in range(len(at))])
         total += term
+        size += term * 2 * field_error(snapshot.steps(at, 0, everyone))
         if np.isinf(most) and started > rank and np.all(term <= total * ar.eps) and (total.all() or started > 300):
             break
-    return Estimate(total, total)
+    return Estimate(total, size)
 
 
 def _ranked(snapshot: Snapshot, at: Array, rank: int, started: int) -> Array:

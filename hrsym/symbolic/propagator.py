@@ -115,7 +115,7 @@ class Path:
             hi - lo if start.kind == "flat" else integral_over(u, start.unit_pdf(u), x, z).xreplace({x: lo, z: hi})
         )
         whole = motion.integral(u**power, *((fast, sp.oo) if side > 0 else (-sp.oo, slow)))
-        total = readable(start.integral()) * whole if whole != 0 else sp.S.Zero
+        total = start.integral() * whole if whole != 0 else sp.S.Zero
         return total + motion.integral(u**power * part, slow, fast)
 
     @property

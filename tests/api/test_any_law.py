@@ -324,3 +324,24 @@ def test_a_tracer_that_ends_where_two_singular_ends_meet():
 
     chance = mp.quad(slower, [0, 1]) / mp.beta("0.6", "1.5")
     assert hr.tracer(Gas(Tracer(1.5), Annealed(6, start, velocity), a=0.125), 0.5).pmf(6) == exactly(chance**6)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_starts_from_either_far_tail_of_a_gaussian(side):
+    """A range of starts that lies wholly below z has a weight whose closed form cancels in one of the two tails."""
+    starts = hr.Truncated(Normal(-side * 48, 4), *sorted([0, side * 0.4]))
+    gas = rods(2, starts, Law(exp(-side * v) / sqrt(side * v), (v, *sorted([0, side * oo]))), a=0.3)
+
+    def mean(f):  # over the starts, in the frame in which they are positive
+        weight = lambda y: mp.exp(-y * (y + 96) / 32)  # noqa: E731
+        return mp.quad(lambda y: weight(y) * f(y), [0, 0.4]) / mp.quad(weight, [0, 0.4])
+
+    def below(z):
+        return mean(lambda y: mp.erf(mp.sqrt((z - y) / mp.mpf("0.9"))))
+
+    def rods_below(place):
+        return 1 - (1 - below(place)) ** 2 + below(place - mp.mpf("0.3")) ** 2
+
+    edges = np.array([0.8, 1.5]) if side > 0 else 0.3 - np.array([1.5, 0.8])
+    right = (rods_below(mp.mpf("1.5")) - rods_below(mp.mpf("0.8"))) / mp.mpf("0.7")
+    assert hr.bin_average(gas, edges, 0.9) == exactly([right], 1e-9)
