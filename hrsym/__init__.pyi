@@ -13,16 +13,18 @@ from .api.densities import (
 from .api.flow import entropy as entropy, navier_stokes as navier_stokes
 from .api.formulas import (
     convergence as convergence,
+    cumulants as cumulants,
     generating_function as generating_function,
     kernel as kernel,
+    moments as moments,
     observed_weight as observed_weight,
     series as series,
 )
+from .api.fronts import front as front
 from .api.tracers import tracer as tracer, tracer_covariance as tracer_covariance
 from .api.transport import (
     current as current,
     drude_weights as drude_weights,
-    front as front,
     onsager_matrix as onsager_matrix,
     tracer_rates as tracer_rates,
 )
@@ -48,7 +50,6 @@ from .simulation.jumps import simulate_crossings as simulate_crossings, simulate
 from .simulation.pairs import simulate_pairs as simulate_pairs
 from .simulation.profiles import simulate as simulate
 from .simulation.results import merge as merge
-from .symbolic.cumulants import cumulants as cumulants, moments as moments
 from .symbolic.hydrodynamics import (
     euler_equation as euler_equation,
     navier_stokes_equation as navier_stokes_equation,

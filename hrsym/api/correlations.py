@@ -41,7 +41,7 @@ def pair_density(
     powers, chosen = _request(gas, moments, species)
     return observe(
         gas, {"X": X, "Y": Y}, t, digits,
-        lambda time, first, second: formulas.pair_density(gas, first, second, time, powers),
+        lambda gas, time, first, second: formulas.pair_density(gas, first, second, time, powers),
         lambda now, first, second: pairs.pair_density(now, first, second, powers, chosen),
         before=lambda now, *places: require_no_point_masses(now, (*chosen[0], *chosen[1])), terms=2000,
     )  # fmt: skip
@@ -58,7 +58,7 @@ def correlation(
     if method not in ("exact", "euler"):
         raise unknown("method", method, ("exact", "euler"))
 
-    def formula(time: Expr, first: Expr, second: Expr) -> Expr:
+    def formula(gas: Gas, time: Expr, first: Expr, second: Expr) -> Expr:
         if method == "euler":
             raise ModelError(
                 "the long-range correlation of a given gas needs numbers: `hrsym derive` writes its formula"

@@ -20,6 +20,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
+from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.laws import Fixed, Uniform
 from hrsym.model.methods import checked_order
@@ -71,7 +72,7 @@ def density(
     if gas.a == 0:
         method = "exact"
 
-    def formula(time: Expr, position: Expr) -> Expr:
+    def formula(gas: Gas, time: Expr, position: Expr) -> Expr:
         if method == "exact":
             return exact_sums.density(gas, position, time, moment, chosen)
         return approximations.density(gas, position, time, method, rank, moment, chosen)
@@ -117,10 +118,8 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
     """The exact phase-space density f(X, V, t)."""
     chosen = checked_gas(gas).select(species)
 
-    def formula(time: Expr, position: Expr, velocity: Expr) -> Expr:
-        stand_in = sp.Dummy(real=True)
-        found = exact_sums.density(gas, stand_in, time, AT_VELOCITY, chosen)
-        return found.xreplace({stand_in: position, symbols.V: velocity})
+    def formula(gas: Gas, time: Expr, position: Expr, velocity: Expr) -> Expr:
+        return exact_sums.density(gas, position, time, AT_VELOCITY, chosen).xreplace({symbols.V: velocity})
 
     def before(now: Snapshot, *places: Array) -> None:
         def is_sharp(index: int) -> list[bool]:
@@ -148,7 +147,7 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
     if gas.count is not None and (gas.count - rank).is_positive is False:
         raise ModelError(f"i = {i} is past the last of {gas.count} rods: give 1 ≤ i ≤ N")
 
-    def formula(time: Expr, position: Expr) -> Expr:
+    def formula(gas: Gas, time: Expr, position: Expr) -> Expr:
         return exact_sums.rod_density(gas, sp.sympify(rank), position, time)
 
     def ball(now: Snapshot, position: Expr) -> Any:
@@ -161,7 +160,8 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
     if certified:
         return certify(gas, X, t, digits, gas.select(None), ball)
     if is_symbolic(i):
-        return formula(non_negative(t, "t"), exact(X, "X"))
+        own = Aliases(gas, [place := exact(X, "X")], [time := non_negative(t, "t")], [exact(i, "i")])
+        return own.result(exact_sums.rod_density(own.gas, own(rank), own(place), own(time)))
     return observe(
         gas, {"X": X}, t, digits, formula, lambda now, positions: pairs.rod_density(now, rank, positions),
         before=lambda now, positions: require_no_point_masses(now, gas.select(None)), terms=1,

@@ -20,7 +20,7 @@ from hrsym.machine.progress import progress
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
 from hrsym.model.space import Box
-from hrsym.model.values import exact, floats, non_negative, positive, whole
+from hrsym.model.values import by_name, exact, floats, non_negative, positive, unknowns, whole
 
 __all__ = ["Flow", "entropy", "navier_stokes"]
 
@@ -39,8 +39,8 @@ def _range(value: Any, name: str) -> Array:
 def _function(given: Any, name: str, *variables: Any) -> Callable[..., Array]:
     if callable(given) and not hasattr(given, "free_symbols"):
         return lambda *values: np.broadcast_to(np.asarray(given(*values), float), np.broadcast(*values).shape)
-    expr = exact(given, name)
-    if expr.free_symbols - set(variables):
+    expr = by_name(exact(given, name), *variables)
+    if unknowns(expr) - set(variables):
         raise ModelError(f"{name} = {expr} holds other symbols than {variables} of hrsym.symbols: give them values")
     return as_function(expr, *variables)
 

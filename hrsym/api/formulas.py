@@ -1,6 +1,6 @@
 """The steps of a derivation, to compose in a notebook."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,17 +12,36 @@ from hrsym import symbols
 from hrsym.api.densities import density
 from hrsym.api.request import as_arrays
 from hrsym.errors import ModelError
-from hrsym.kernels.accuracy import accurately
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
-from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.finish import finished
+from hrsym.kernels.functions import values_of
+from hrsym.kernels.parts import without_wrappers
 from hrsym.kernels.preparation import prepared
 from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
+from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import checked_digits, exact, non_negative, whole
-from hrsym.symbolic import generating, series as symbolic_series
+from hrsym.model.values import checked_digits, exact, non_negative, own_symbol, whole
+from hrsym.symbolic import cumulants as power_series, generating, series as symbolic_series
 
 
-def generating_function(gas: Gas, t: Any = symbols.t, *, observed: str | None = None, modes: bool = True) -> Expr:
+def _in_z(gas: Gas, t: Any, call: str, *variables: Expr) -> tuple[Aliases, Expr]:
+    """The aliases and the time, for a result that is a function of these variables, and of t unless one is given."""
+    time = symbols.t if t is None else non_negative(t, "t")
+    Aliases(checked_gas(gas)).require_absent(call, *[symbols.t] * (t is None))
+    own = Aliases(gas, times=[time])
+    own.require_absent(call, *variables)
+    return own, own(time)
+
+
+def _with_marker(own: Aliases, formula: Expr) -> Expr:
+    """`cumulants` and `moments` take the user's s for the marker, if ours is not there."""
+    found = own.result(formula)
+    if (marker := own_symbol(found, symbols.s)) != symbols.s:
+        raise ModelError(f"your symbol {marker} would be taken for the marker of the count: rename it")
+    return found
+
+
+def generating_function(gas: Gas, t: Any = None, *, observed: str | None = None, modes: bool = True) -> Expr:
     """G(s; z, t) = ⟨s^n⟩ of all the points, or without one rod of the `observed` annealed species.
 
     In a box it is a sum over modes where the velocities are Gaussian, and over images otherwise or if not `modes`.
@@ -31,23 +50,49 @@ def generating_function(gas: Gas, t: Any = symbols.t, *, observed: str | None = 
     >>> hr.generating_function(hr.Gas(hr.Annealed(3, hr.Normal(0, 1), hr.Fixed(0)), a=1))
     ((s - 1)*erfc(-sqrt(2)*z/2)/2 + 1)**3
     """
-    parts = generating.factors(checked_gas(gas), non_negative(t, "t"), gas.anchor, modes=modes)
+    own, time = _in_z(gas, t, "generating_function", symbols.s, symbols.z)
+    parts = generating.factors(own.gas, time, own.gas.anchor, modes=modes)
     if observed is not None:
-        own = [part for part in parts if part.index in gas.select(observed)]
-        if len(own) > 1:
+        chosen = [part for part in parts if part.index in gas.select(observed)]
+        if len(chosen) > 1 or any(part.spread for part in chosen):
             raise ModelError(f"the points of {observed!r} differ, so no one rod stands for them: use observed_weight")
-        parts = [replace(p, count=p.count - 1) if p in own and p.count is not None else p for p in parts]
-    return generating.product(parts)
+        parts = [replace(p, count=p.count - 1) if p in chosen and p.count is not None else p for p in parts]
+    return _with_marker(own, generating.product(parts))
 
 
-def observed_weight(gas: Gas, t: Any = symbols.t, *, moment: int = 0, species: str | None = None) -> Expr:
+def observed_weight(gas: Gas, t: Any = None, *, moment: int = 0, species: str | None = None) -> Expr:
     """W(s; z, t), such that the density is Σ_n [s^n] W·G at z = X − a·n − offset."""
-    chosen = checked_gas(gas).select(species)
-    parts = generating.factors(gas, non_negative(t, "t"), gas.anchor, gas.checked_moment(moment, chosen), modes=True)
-    return generating.observed_weight(parts, chosen)
+    own, time = _in_z(gas, t, "observed_weight", symbols.s, symbols.z)
+    chosen = gas.select(species)
+    parts = generating.factors(own.gas, time, own.gas.anchor, gas.checked_moment(moment, chosen), modes=True)
+    return _with_marker(own, generating.observed_weight(parts, chosen))
 
 
-def series(subject: Any, order: int, *, t: Any = symbols.t, moment: int = 0, species: str | None = None) -> Any:
+def _in_marker(expr: Any) -> Expr:
+    expr = without_wrappers(sp.sympify(expr))
+    return expr.xreplace({own_symbol(expr, symbols.s): symbols.s})
+
+
+def moments(expr: Expr, order: int) -> list[Expr]:
+    """The derivatives in log s at s = 1, from the zeroth to the given order.
+
+    >>> moments((1 + sp.Symbol("s")) ** 3 / 8, 2)
+    [1, 3/2, 3]
+    """
+    return list(map(finished, power_series.moments(_in_marker(expr), whole(order, "order", 0, "cumulant"))))
+
+
+def cumulants(expr: Expr, order: int) -> list[Expr]:
+    """The cumulants κ₁, κ₂, ... of a generating function in s.
+
+    >>> N, q, s = sp.symbols("N q s")
+    >>> cumulants((1 + (s - 1) * q) ** N, 2)
+    [N*q, N*q*(1 - q)]
+    """
+    return list(map(finished, power_series.cumulants(_in_marker(expr), whole(order, "order", 0, "cumulant"))))
+
+
+def series(subject: Any, order: int, *, t: Any = None, moment: int = 0, species: str | None = None) -> Any:
     """The expansion in 1/N of a Gas, or in abstract functions for "annealed", "quenched", "poisson" or a list of them.
 
     >>> series("poisson", 1).brackets(1)
@@ -56,8 +101,34 @@ def series(subject: Any, order: int, *, t: Any = symbols.t, moment: int = 0, spe
     order = whole(order, "order", 0, "order")
     if isinstance(subject, str | list | tuple):
         return symbolic_series.abstract(subject, order)
-    chosen = checked_gas(subject).select(species)
-    return symbolic_series.of_gas(subject, non_negative(t, "t"), order, subject.checked_moment(moment, chosen), chosen)
+    own, time = _in_z(subject, t, "series", symbols.z)
+    chosen = subject.select(species)
+    found = symbolic_series.of_gas(own.gas, time, order, subject.checked_moment(moment, chosen), chosen)
+    return symbolic_series.Series(
+        [*map(own.result, found.cumulants)],
+        [*map(own.result, found.weights)],
+        subject.a,
+        subject.room if subject.in_box else None,
+        _corrections={name: own.result(value) for name, value in found._corrections.items()},
+    )
+
+
+def as_function_of(formula: Expr, variables: Sequence[Any]) -> tuple[Expr, tuple[Expr, ...]]:
+    """The formula in these variables. A symbol that is not among them is the one variable of its name."""
+    if len(variables) == 1 and isinstance(variables[0], list | tuple):
+        variables = variables[0]
+    listed = tuple(exact(variable, "a variable") for variable in variables)
+    names, symbols = [str(variable) for variable in listed], symbols_of(formula)
+    for symbol in sorted(symbols - set(listed), key=sp.default_sort_key):
+        if names.count(str(symbol)) != 1:
+            continue
+        # x and v are told by their names alone, as in a law.
+        if sum(str(other) == str(symbol) for other in symbols) > 1 and str(symbol) not in ("x", "v"):
+            raise ModelError(f"the expression holds two different symbols called {symbol}: list both, or use one")
+        formula = formula.xreplace({symbol: listed[names.index(str(symbol))]})
+    if missing := formula.free_symbols - set(listed):
+        raise ModelError(f"the expression also holds {', '.join(sorted(map(str, missing)))}: list them as variables")
+    return formula, listed
 
 
 def kernel(expr: Any, *variables: Any, digits: int | None = None) -> Callable[..., Any]:
@@ -70,13 +141,7 @@ def kernel(expr: Any, *variables: Any, digits: int | None = None) -> Callable[..
     >>> print(f"{f(3):.10e}")
     6.0921146526e-38
     """
-    if len(variables) == 1 and isinstance(variables[0], list | tuple):
-        variables = tuple(variables[0])
-    formula = exact(expr, "expr")
-    variables, digits = tuple(exact(v, "a variable") for v in variables), checked_digits(digits)
-    if missing := formula.free_symbols - set(variables):
-        raise ModelError(f"the expression also holds {', '.join(sorted(map(str, missing)))}: list them as variables")
-    return NumericalFunction(formula, variables, digits)
+    return NumericalFunction(*as_function_of(exact(expr, "expr"), variables), checked_digits(digits))
 
 
 @dataclass(frozen=True)
@@ -95,21 +160,11 @@ class NumericalFunction:
         if len(values) != len(self.variables):
             raise ModelError(f"the kernel takes {self.variables}, but got {len(values)} values: give one for each")
         columns, shape = as_arrays({str(k): value for k, value in zip(self.variables, values)})
-        # A variable that keeps one value lets integrals over the others share their work.
-        columns = [
-            column[:1].reshape(()) if column.size and np.ndim(value) == 0 else column
-            for column, value in zip(columns, values)
-        ]
-
-        def compute(ar: Arithmetic, rows: Array) -> Estimate:
-            given = {k: ar.typed(column[rows] if column.ndim else column) for k, column in zip(self.variables, columns)}
-            value, size = (np.broadcast_to(part, len(rows)) for part in evaluate(prepared(self.expr), given, ar))
-            if not ar.digits:  # products of such inputs can underflow unnoticed
-                for column in given.values():
-                    size = np.where((column != 0) & (abs(column) < 1e-100), np.inf, size)
-            return Estimate(value, size)
-
-        return accurately(compute, int(np.prod(shape)), self.digits, strict=True).reshape(shape)[()]
+        given = {
+            variable: column[:1].reshape(()) if column.size and np.ndim(value) == 0 else column
+            for variable, column, value in zip(self.variables, columns, values)
+        }
+        return values_of(self.expr, given, int(np.prod(shape)), self.digits).reshape(shape)[()]
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,10 @@ from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
+from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
-from hrsym.model.values import checked_digits, exact, floats, non_negative
+from hrsym.model.values import checked_digits, exact, floats, non_negative, unknowns
 from hrsym.numeric.certificates import certified
 from hrsym.numeric.snapshot import Snapshot, snapshot
 
@@ -26,7 +27,7 @@ CERTIFIED_DIGITS = 16  # unless others are asked for
 def is_symbolic(value: Any) -> bool:
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
         return any(map(is_symbolic, value.flat if isinstance(value, np.ndarray) else value))
-    return isinstance(value, sp.Basic) and bool(value.free_symbols)
+    return isinstance(value, sp.Basic) and bool(unknowns(value))
 
 
 def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array], tuple[int, ...]]:
@@ -67,19 +68,21 @@ def observe(
     before: Callable[..., None] = lambda *arguments: None,
     terms: float = 40,
 ) -> Any:
-    """`formula(time, *place)` for symbols, or `numbers(snapshot, *places)` made accurate, in the shape of the input.
+    """`formula(gas, time, *place)` for symbols, or `numbers(snapshot, *places)` made accurate, shaped like the input.
 
     `before(snapshot, *places)` sees each time's request in floats. `terms` is about how many z one result takes.
     """
     digits = checked_digits(digits)
-    symbolic = bool(checked_gas(gas).free_symbols) or is_symbolic([*places.values(), t])
+    symbolic = bool(checked_gas(gas).unknowns) or is_symbolic([*places.values(), t])
     if symbolic and digits:
         raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
     (*columns, times), shape = as_arrays(places | {"t": t}, symbolic)
     distinct = {time: non_negative(time, "t") for time in dict.fromkeys(as_arrays({"t": t}, symbolic)[0][0].tolist())}
     if symbolic:
         found = np.empty(len(times), object)
-        found[:] = [formula(*row) for row in zip(times, *columns)]
+        for row, (time, *place) in enumerate(zip(times, *columns)):
+            own = Aliases(gas, place, [time])
+            found[row] = own.result(formula(own.gas, own(time), *map(own, place)))
         return found.reshape(shape)[()]
     gas.require_finite_counts(gas.anchor)
     found = np.zeros(len(times), object if digits else float)
@@ -97,7 +100,7 @@ def certify(
     gas: Gas, X: Any, t: Any, digits: Any, chosen: tuple[int, ...], ball: Callable[[Snapshot, Expr], Any]
 ) -> Any:
     """`ball(snapshot, position)` to these digits, in the shape of the input."""
-    if checked_gas(gas).free_symbols or is_symbolic([X, t]):
+    if checked_gas(gas).unknowns or is_symbolic([X, t]):
         raise ModelError("certified=True asks for numbers, but the input holds symbols: give them values")
     (positions, times), shape = as_arrays({"X": X, "t": t})
     gas.require_finite_counts(gas.anchor)

@@ -1,6 +1,7 @@
 """A tagged velocity: its exact law, and its covariances."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,19 +12,24 @@ import sympy as sp
 from hrsym import symbols
 from hrsym.api.request import CERTIFIED_DIGITS, as_arrays, is_symbolic
 from hrsym.errors import ModelError
+from hrsym.kernels import asymptotics
 from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.parts import named
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
+from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.laws import tail_power
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import certificates, count_laws
 from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
 from hrsym.numeric.substructure import edgeworth_density
-from hrsym.symbolic import box, correlations, expansions, generating
+from hrsym.symbolic import box, correlations, expansions, generating, long_times, rates as symbolic_rates
+from hrsym.symbolic.continuum import warn_of_rough_sums
 from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.exact import count_law
 from hrsym.symbolic.groups import point
@@ -78,7 +84,12 @@ class TracerLaw:
 
     @property
     def _is_symbolic(self) -> bool:
-        return bool(self.gas.free_symbols or self.t.free_symbols)
+        return bool(self.gas.unknowns) or is_symbolic(self.t)
+
+    def _formula(self, derive: Callable[..., Expr], *values: Expr, whole: bool = False) -> Expr:
+        """`derive(law, *values)`, with the user's symbols out of harm's way."""
+        own = Aliases(self.gas, values, [self.t], values if whole else ())
+        return own.result(derive(replace(self, gas=own.gas, t=own(self.t)), *map(own, values)))
 
     @cached_property
     def _factors(self) -> list[generating.Factor]:
@@ -105,9 +116,14 @@ class TracerLaw:
         return found.reshape(shape)[()]
 
     @property
+    def _generating(self) -> Expr:
+        return generating.product(self._factors).xreplace({symbols.z: self._end}) / symbols.s**self._tied
+
+    @property
     def generating_function(self) -> Expr:
         """⟨s^n⟩, in SymPy."""
-        return generating.product(self._factors).xreplace({symbols.z: self._end}) / symbols.s**self._tied
+        Aliases(self.gas, times=[self.t]).require_absent("generating_function", symbols.s)
+        return self._formula(lambda law: law._generating)
 
     def displacement(self, n: Any) -> Any:
         """Where n jumps take the tracer."""
@@ -115,11 +131,14 @@ class TracerLaw:
             return self._end - self._start + self.gas.a * n
         return float(self._end - self._start) + float(self.gas.a) * np.asarray(n)
 
+    def _pmf(self, count: Expr) -> Expr:
+        return count_law(self._factors)(count + self._tied).xreplace({symbols.z: self._end})
+
     def pmf(self, n: Any) -> Any:
         """The chance of n net jumps."""
         if self._is_symbolic or is_symbolic(n):
-            count = exact(n, "n") if is_symbolic(n) else whole(n, "n", None)
-            return count_law(self._factors)(sp.sympify(count + self._tied)).xreplace({symbols.z: self._end})
+            count = exact(n, "n") if is_symbolic(n) else sp.Integer(whole(n, "n", None))
+            return self._formula(TracerLaw._pmf, count, whole=True)
         counts, shape = whole_numbers(n, "n")
         if self.certified:
             balls = (partial(self._ball, count + self._tied) for count in counts.tolist())
@@ -129,12 +148,15 @@ class TracerLaw:
             lambda ar, rows: count_laws.chances(*self._now(ar), 0 * rows, counts[rows] + self._tied), shape
         )
 
+    def _from_jumps(self, k: int, of_jumps: Expr) -> Expr:
+        return (self._end - self._start) * int(k == 1) + self.gas.a**k * of_jumps
+
     def cumulant(self, k: int) -> Any:
         """The k-th cumulant of the displacement: 1 is the mean and 2 the variance."""
         k = whole(k, "k", 1, "cumulant")
         free = self._end - self._start if k == 1 else sp.S.Zero
         if self._is_symbolic:
-            return free + self.gas.a**k * cumulants(self.generating_function, k)[-1]
+            return self._formula(lambda law: law._from_jumps(k, cumulants(law._generating, k)[-1]))
 
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
             value, size = (part * ar.number(self.gas.a**k) for part in count_laws.cumulant(*self._now(ar), k))
@@ -143,14 +165,48 @@ class TracerLaw:
 
         return self._accurately(compute, ())
 
+    def asymptotic(self, k: int, large: Any, order: int = 1) -> Expr:
+        """The k-th cumulant in powers of a large symbol, the time or one of the gas's, down to the power −order.
+
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import N, t
+        >>> law = hr.tracer(hr.Gas(hr.Tracer(0), hr.Annealed(N, hr.Uniform(0, N), hr.Maxwell(2 * sp.pi)), a=1), t)
+        >>> law.asymptotic(2, N), law.asymptotic(1, t)
+        (t - t**2/N, N/2 - N**2/(4*pi*t))
+        """
+        k, order = whole(k, "k", 1, "cumulant"), whole(order, "order", 0, "order")
+        if not isinstance(large, sp.Symbol) or large not in self.gas.free_symbols | self.t.free_symbols:
+            raise ModelError(f"large = {large!r} is no symbol of the gas or the time: give one of theirs")
+        if self.gas.in_box:
+            raise ModelError(f"asymptotics in {self.gas.geometry} are not derived: use the Line")
+        own = Aliases(self.gas, times=[self.t, large])
+        return own.series(replace(self, gas=own.gas, t=own(self.t))._by_power(k, own(large), order), large)
+
+    def _by_power(self, k: int, large: Expr, order: int) -> dict[int, Expr]:
+        if large == self.t and large not in self.gas.free_symbols:
+            terms = long_times.jump_cumulant(self.gas, self._index, k, order)
+            free = {1: self.gas.populations[self._index].v0, 0: -self.gas.a * self._tied} if k == 1 else {}
+            return {power: self.gas.a**k * term + free.get(power, 0) for power, term in terms.items()}
+        of_jumps = cumulants(self._generating, k)[-1]
+        for part in (part for part in self._factors if part.spread and large in part.count.free_symbols):
+            warn_of_rough_sums(self.gas, self.gas.populations[part.index], part.spread, self.t, order + 1)
+            one = cumulants(generating.step(part.minus, part.plus), k)[-1].xreplace({symbols.z: self._end})
+            of_jumps += sum(part.spread.correction(one, m) for m in range(1, order + 2))
+        return asymptotics.coefficients(self._from_jumps(k, of_jumps), large, order, self._has_light_tails)
+
+    @property
+    def _has_light_tails(self) -> bool:
+        return all(tail_power(piece) == -np.inf for p in self.gas.populations for piece in p.velocity.pieces)
+
+    def _characteristic(self, alpha: Expr) -> Expr:
+        turned = self._generating.xreplace({symbols.s: sp.exp(-sp.I * alpha * self.gas.a)})
+        return sp.exp(-sp.I * alpha * (self._end - self._start)) * turned
+
     def characteristic(self, alpha: Any) -> Any:
         """⟨exp(−iα·displacement)⟩, with the paper's sign."""
         free = self._end - self._start
         if self._is_symbolic or is_symbolic(alpha):
-            alpha = exact(alpha, "alpha")
-            return sp.exp(-sp.I * alpha * free) * self.generating_function.xreplace(
-                {symbols.s: sp.exp(-sp.I * alpha * self.gas.a)}
-            )
+            return self._formula(TracerLaw._characteristic, exact(alpha, "alpha"))
         (alphas,), shape = as_arrays({"alpha": alpha})
         self._refuse_certificate()
         # G − 1 and the phases cancel by as many digits as the count and the displacement have.
@@ -161,14 +217,18 @@ class TracerLaw:
             found = np.frompyfunc(mpmath.exp, 1, 1)(log_g + angles * ar.number(free - self.gas.a * self._tied))
         return (found if self.digits else found.astype(complex)).reshape(shape)[()]
 
+    def _edgeworth(self, count: Expr, order: int) -> Expr:
+        kappas = enumerate(cumulants(self._generating, order + 2), 1)
+        mean, variance, *higher = (named(f"kappa_{j}", kappa) for j, kappa in kappas)
+        values = {expansions.kappa(j): kappa for j, kappa in enumerate([sp.S.Zero, *higher], 2)}
+        values |= {expansions.distance: count - mean, expansions.variance: variance}
+        return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)
+
     def edgeworth(self, n: Any, order: int = 2) -> Any:
         """The Gaussian limit of `pmf` (order 0) with its corrections. Each order is a power of 1/√N or 1/√t."""
         order = whole(order, "order", 0, "order")
         if self._is_symbolic or is_symbolic(n):
-            mean, variance, *higher = cumulants(self.generating_function, order + 2)
-            values = {expansions.kappa(j): kappa for j, kappa in enumerate([sp.S.Zero, *higher], 2)}
-            values |= {expansions.distance: exact(n, "n") - mean, expansions.variance: variance}
-            return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)
+            return self._formula(lambda law, count: law._edgeworth(count, order), exact(n, "n"))
         (counts,), shape = as_arrays({"n": n})
 
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
@@ -184,8 +244,26 @@ class TracerLaw:
         """The Gaussian limit of `pmf`."""
         return self.edgeworth(n, 0)
 
+    def _rate(self, count: Expr) -> Expr:
+        parts = [part for part in self._factors if (part.minus, part.plus) != (0, 0)]
+        most = (
+            sum(sp.oo if p.count is None else p.count for p in parts if getattr(p, way) != 0)
+            for way in ("minus", "plus")
+        )
+        lo, hi = (sign * sp.sympify(end) - self._tied for sign, end in zip((-1, 1), most))
+        if count in (lo, hi):
+            return -sp.log(self._pmf(count))
+        if not parts or (count - lo).is_negative or (count - hi).is_positive:
+            return sp.oo
+        return symbolic_rates.rate(parts, count + self._tied).xreplace({symbols.z: self._end})
+
     def rate(self, n: Any) -> Any:
-        """The rate function I(n) = sup_θ (θn − log⟨e^{θn}⟩): the chance of n or more is below exp(−I)."""
+        """The rate function I(n) = sup_θ (θn − log⟨e^{θn}⟩): the chance of n or more is below exp(−I).
+
+        A formula in a symbol n holds strictly between the least and the greatest number of jumps.
+        """
+        if self._is_symbolic or is_symbolic(n):
+            return self._formula(TracerLaw._rate, exact(n, "n"))
         (counts,), shape = as_arrays({"n": n})
         (lo,), (hi,) = count_laws.support(*self._now(Arithmetic(15) if self._now(FLOAT)[0].effort < 3000 else FLOAT))
 
@@ -226,8 +304,9 @@ def tracer(
 def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None, digits: int | None = None) -> Any:
     """The covariance of one tracer's displacements at two times, or of two tracers named as species=(first, second)."""
     names = species if isinstance(species, tuple | list) and len(species) == 2 else (species, species)
-    gas = centred(checked_gas(gas))[0]
-    laws = [tracer(gas, time, digits, species=name) for time, name in zip((t1, t1 if t2 is None else t2), names)]
+    times = [non_negative(time, "t") for time in (t1, t1 if t2 is None else t2)]
+    own = Aliases(centred(checked_gas(gas))[0], times=times)
+    gas, laws = own.gas, [tracer(own.gas, own(time), digits, species=name) for time, name in zip(times, names)]
     if gas.in_box:
         raise ModelError(f"covariances in {gas.geometry} are not derived: use the Line, or simulate_tracer")
     tracks = [correlations.Track(law._start, law._end, law.t) for law in laws]
@@ -244,7 +323,7 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
             sum(readable(p.expr).xreplace({point: at}) for at in starts(p)) if p.between else readable(p.expr)
             for p in parts
         )
-        return gas.a**2 * sp.Add(*terms)
+        return own.result(gas.a**2 * sp.Add(*terms))
 
     def compute(ar: Arithmetic, rows: Array) -> Estimate:
         found = [evaluate(closed(part.expr), {point: ar.array(starts(part))}, ar) for part in parts]

@@ -1,5 +1,7 @@
-"""Currents, transport coefficients, and the domain wall's front."""
+"""Currents and transport coefficients."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,20 +11,18 @@ from hrsym import symbols
 from hrsym.api.request import observe, require_no_point_masses
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.accuracy import accurately
-from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
-from hrsym.kernels.evaluation import constant, evaluate
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.quadrature import integrate
 from hrsym.kernels.types import Array, Expr
+from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.laws import Fixed
 from hrsym.model.populations import Tracer
-from hrsym.model.values import checked_digits, non_negative, whole
+from hrsym.model.values import checked_digits, whole
 from hrsym.numeric import lattice, pairs, series
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import approximations, diffusion, transport
-from hrsym.symbolic.cumulants import cumulants
-from hrsym.symbolic.generating import factors, product
 
 
 def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact", digits: int | None = None) -> Any:
@@ -37,7 +37,7 @@ def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact",
         )
     needed, euler = sorted({0, 1, moment, moment + 1}), transport.euler_current(moment)
 
-    def formula(time: Expr, position: Expr) -> Expr:
+    def formula(gas: Gas, time: Expr, position: Expr) -> Expr:
         if method == "exact":
             raise ModelError("the exact current needs numbers: give them, or use method='euler'")
         charges = {
@@ -90,9 +90,15 @@ def _passed_along(now: Snapshot, position: Array, moment: int) -> Estimate:
     return integrate(integrand, hi - now.a, hi, np.tile(now.ar.array(now.kinks), (len(n), 1)), now.ar)
 
 
-def _matrix(gas: Gas, matrix: Expr, digits: Any) -> Any:
-    if gas.free_symbols:
-        return matrix.applyfunc(lambda entry: sp.factor(readable(entry)))
+def _rational(entry: Expr) -> Expr:
+    return entry if entry.has(sp.Function, sp.Integral) else sp.factor(entry)
+
+
+def _matrix(gas: Gas, derive: Callable[[Gas], Expr], digits: Any) -> Any:
+    own = Aliases(gas)
+    matrix = derive(own.gas)
+    if gas.unknowns:
+        return matrix.applyfunc(lambda entry: own.result(_rational(readable(entry))))
 
     def compute(ar: Arithmetic, rows: Array) -> Estimate:
         found = [evaluate(closed(matrix[int(row)]), {}, ar) for row in rows]
@@ -107,13 +113,13 @@ def drude_weights(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
     Integrated over space and up to time t, the currents have the covariance t²D + t𝔏 per unit length.
     """
     checked_gas(gas).checked_moment(2 * whole(size, "size", 1, "order"), gas.select(None))
-    return _matrix(gas, transport.drude_matrix(gas, size), digits)
+    return _matrix(gas, partial(transport.drude_matrix, size=size), digits)
 
 
 def onsager_matrix(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
     """The Onsager matrix 𝔏 of the first `size` charges of a homogeneous gas: see `drude_weights`."""
     checked_gas(gas).checked_moment(2 * whole(size, "size", 1, "order") - 1, gas.select(None))
-    return _matrix(gas, transport.onsager_matrix(gas, size), digits)
+    return _matrix(gas, partial(transport.onsager_matrix, size=size), digits)
 
 
 class TracerRates(NamedTuple):
@@ -126,7 +132,12 @@ class TracerRates(NamedTuple):
 
 def tracer_rates(gas: Gas, *, species: str | None = None, digits: int | None = None) -> TracerRates:
     """The effective velocity and both diffusion constants Σ²/t of a Tracer in a homogeneous Poisson gas."""
-    speed = checked_gas(gas).populations[gas.select_tracer(species)].v0
+    index = checked_gas(gas).select_tracer(species)
+    return TracerRates(*_matrix(gas, partial(_rates, index=index), digits)[0, :])
+
+
+def _rates(gas: Gas, index: int) -> Expr:
+    speed = gas.populations[index].v0
     background = Gas(*(p for p in gas.populations if not isinstance(p, Tracer)), a=gas.a, flight=gas.flight)
     transport.homogeneous(background)
     background.checked_moment(1, background.select(None))
@@ -135,23 +146,4 @@ def tracer_rates(gas: Gas, *, species: str | None = None, digits: int | None = N
         density, law = population.density, population.velocity
         for k, (kind, order) in enumerate((("poisson", 1), ("poisson", 2), ("quenched", 2))):
             found[k] += gas.a**order * density * diffusion.rate_for(law, speed, kind, order)
-    return TracerRates(*_matrix(gas, sp.ImmutableMatrix([found]), digits)[0, :])
-
-
-class Front(NamedTuple):
-    position: Any
-    width: Any
-
-
-def front(gas: Gas, t: Any, *, species: str) -> Front:
-    """Where the Euler density of a beam jumps at its upper end, and the standard deviation that smears the jump."""
-    (index,) = checked_gas(gas).select(species or "")
-    beam, time = gas.populations[index], non_negative(t, "t")
-    if not isinstance(beam.velocity, Fixed) or not beam.starts or beam.starts[-1].hi.is_infinite or gas.in_box:
-        raise ModelError(f"{species!r} has no front: it needs one Fixed velocity and an upper end, on the Line")
-    end = beam.starts[-1].hi + beam.velocity.value * time
-    mean, variance = (k.xreplace({symbols.z: end}) for k in cumulants(product(factors(gas, time, gas.anchor)), 2))
-    found = Front(end + gas.a * mean, gas.a * sp.sqrt(variance))
-    if gas.free_symbols or time.free_symbols:
-        return found
-    return Front(*(float(constant(part, FLOAT)) for part in found))
+    return sp.ImmutableMatrix([found])

@@ -18,8 +18,9 @@ _MODEL = {
     for kind in vars(module).values()
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and issubclass(kind, Shown)
 } | {"Gas": Gas}
+_OF_FORMULAS_ALONE = ("normalised",)  # fields that a gas of numbers never sets
 _OWN = {
-    "Inverse": nodes.Inverse,
+    "Inverse": nodes.InverseFunction,
     "Quadrature": nodes.Quadrature,
     "ExprCondPair": sp.functions.elementary.piecewise.ExprCondPair,
 }
@@ -27,7 +28,8 @@ _OWN = {
 
 def _written(value: Any) -> Any:
     if isinstance(value, Shown):
-        return {"model": type(value).__name__, "fields": {k: _written(v) for k, v in value.__getstate__().items()}}
+        fields = {k: _written(v) for k, v in value.__getstate__().items() if k not in _OF_FORMULAS_ALONE}
+        return {"model": type(value).__name__, "fields": fields}
     if isinstance(value, tuple):
         return [_written(item) for item in value]
     if not isinstance(value, sp.Basic):
@@ -40,7 +42,8 @@ def _written(value: Any) -> Any:
         return {
             "constant": {"BooleanTrue": "true", "BooleanFalse": "false"}.get(type(value).__name__, type(value).__name__)
         }
-    return {"call": type(value).__name__, "args": [_written(argument) for argument in value.args]}
+    name = "Inverse" if isinstance(value, nodes.InverseFunction) else type(value).__name__
+    return {"call": name, "args": [_written(argument) for argument in value.args]}
 
 
 def _read(record: Any) -> Any:

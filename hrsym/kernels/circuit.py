@@ -10,6 +10,7 @@ from sympy.codegen.cfunctions import log1p
 from hrsym.errors import ModelError
 from hrsym.kernels.nodes import NESTED
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import symbols_of
 
 ELEMENTARY = ("exp", "expm1", "log", "log1p", "sin", "cos", "sinh", "cosh", "tanh", "atan", "erf", "erfc")
 Spellings = dict[str, Callable[..., Expr]]  # by a function's name: the same function in other terms
@@ -69,20 +70,6 @@ class Call(NamedTuple):
     @property
     def name(self) -> str:
         return type(self.template).__name__
-
-
-@lru_cache(maxsize=1 << 14)
-def symbols_of(expr: Expr) -> frozenset[Expr]:
-    """The free symbols. SymPy finds them by rebuilding each integral."""
-    if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
-        inside = symbols_of(expr.function)
-        for variable, *ends in expr.limits:
-            inside = (inside - {variable}).union(*map(symbols_of, ends))
-        return inside
-    if not expr.args or isinstance(expr, sp.CRootOf):
-        return frozenset(expr.free_symbols)
-    inside = frozenset().union(*map(symbols_of, expr.args))
-    return inside - set(expr.variables) if isinstance(expr, sp.Lambda) else inside
 
 
 @lru_cache(maxsize=1 << 14)

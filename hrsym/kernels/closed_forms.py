@@ -4,12 +4,13 @@ from functools import lru_cache
 
 import sympy as sp
 
-from hrsym.kernels.nodes import NESTED, Forms, Integral, Inverse, erfc, integral_over, substituted
+from hrsym.kernels.antiderivatives import antiderivative
+from hrsym.kernels.nodes import NESTED, Forms, Integral, InverseFunction, erfc, integral_over, substituted
 from hrsym.kernels.switches import alternatives, factored, singular_bases
 from hrsym.kernels.types import Expr
-from hrsym.machine.budget import quickly
+from hrsym.kernels.variables import inner
 
-u = sp.Dummy("u", real=True)
+u = inner("primitive")
 _ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.sign, sp.floor, *NESTED)
 _ANALYTIC = (sp.exp, sp.log, sp.atan, sp.asinh, sp.erf, sp.erfc, sp.tanh, sp.cosh, sp.sinh, sp.sin, sp.cos)
 _LARGEST_INNER_NUMBER = 100  # SymPy takes exp(1000·u) for a polynomial of degree 1000 in exp(u)
@@ -43,11 +44,11 @@ def closed(expr: Expr) -> Expr:
 def _without_root(integral: Expr) -> Expr:
     """An integrand in the root of g(w) = αy + β, with w as the variable. Then no node needs a root. Or None."""
     ((y, *ends),) = integral.limits
-    roots = [node for node in integral.function.atoms(Inverse) if node.has(y)]
+    roots = [node for node in integral.function.atoms(InverseFunction) if node.has(y)]
     if len(roots) != 1 or any(node.has(roots[0]) for node in integral.function.atoms(sp.Integral)):
         return None
     function, target, *edges = roots[0].args
-    slope, rest = target.diff(y), integral.function.xreplace({roots[0]: (w := sp.Dummy(real=True))})
+    slope, rest = target.diff(y), integral.function.xreplace({roots[0]: (w := sp.Dummy("w", real=True))})
     direction = sp.sign(slope)
     if slope.has(y) or function.has(y) or not direction.is_Integer:
         return None
@@ -112,7 +113,7 @@ def closed_forms(integral: Expr) -> tuple[Expr, ...]:
             return _of_gaussian(polynomial, exponent, y, lo, hi)
     if len(rest) == 1 and isinstance(rest[0], sp.erfc) and rest[0].args[0].diff(y, 2) == 0:
         return _of_step(polynomial, rest[0], y, lo, hi)
-    return _by_sympy(polynomial, sp.Mul(*rest), y, lo, hi)
+    return _by_antiderivative(polynomial, sp.Mul(*rest), y, lo, hi)
 
 
 def _derivatives(polynomial: Expr, y: Expr) -> list[Expr]:
@@ -174,7 +175,7 @@ def _of_step(polynomial: Expr, step: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple
     return tuple(ends - rest for rest in closed_forms(Integral(primitive * step.diff(y), (y, lo, hi))))
 
 
-def _by_sympy(polynomial: Expr, shape: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:
+def _by_antiderivative(polynomial: Expr, shape: Expr, y: Expr, lo: Expr, hi: Expr) -> tuple[Expr, ...]:
     if isinstance(shape, sp.sin | sp.cos) and not polynomial.has(y) and shape.args[0].diff(y, 2) == 0:
         if lo.is_infinite or hi.is_infinite:
             return ()
@@ -197,13 +198,11 @@ def _primitive_at(integrand: Expr, end: Expr) -> Expr:
     primitive = _primitive(integrand)
     if primitive is None:
         return None
-    value = quickly(lambda: sp.limit(primitive, u, end), 200_000) if end.is_infinite else primitive.xreplace({u: end})
-    return None if value is None or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I, sp.AccumBounds, sp.Limit) else value
+    value = sp.limit(primitive, u, end) if end.is_infinite else primitive.xreplace({u: end})
+    return None if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I, sp.AccumBounds, sp.Limit) else value
 
 
-@lru_cache(maxsize=512)
 def _primitive(integrand: Expr) -> Expr:
-    """SymPy's antiderivative, if it comes quickly and is right on the whole line: some jump, and some are wrong."""
     inside = [
         *(node.args[0] for node in integrand.atoms(sp.Function)),
         *(power.exp for power in integrand.atoms(sp.Pow)),
@@ -212,13 +211,7 @@ def _primitive(integrand: Expr) -> Expr:
         max(abs(number.p), number.q) > _LARGEST_INNER_NUMBER for part in inside for number in part.atoms(sp.Rational)
     ):
         return None
-    primitive = quickly(lambda: sp.integrate(integrand, u, meijerg=False), 200_000) if _is_analytic(integrand) else None
-    if primitive is None or primitive.has(sp.Integral, sp.I, sp.RootSum) or not _is_analytic(primitive):
-        return None
-    # Analytic functions that agree to thirty digits at unrelated points are equal.
-    ratio = primitive.diff(u) / integrand
-    agrees = quickly(lambda: all(abs(ratio.evalf(40, subs={u: at}) - 1) < 1e-30 for at in (-sp.E / 7, sp.pi / 3)))
-    return primitive if agrees else None
+    return antiderivative(integrand, u) if _is_analytic(integrand) else None
 
 
 def _is_analytic(expr: Expr) -> bool:

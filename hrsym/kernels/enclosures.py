@@ -12,13 +12,14 @@ from flint import arb
 from hrsym.kernels import intervals as iv
 from hrsym.kernels.arithmetic import Arithmetic, arb_bits
 from hrsym.kernels.balls import each, number_ball
-from hrsym.kernels.circuit import SPELLINGS, Call, Circuit, Gate, symbols_of
+from hrsym.kernels.circuit import SPELLINGS, Call, Circuit, Gate
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, NEAREST, RADIUS, apply, negated, rows
 from hrsym.kernels.numbers import BALLS, EPS, log_sums
 from hrsym.kernels.shadows import chosen, shadow
 from hrsym.kernels.special import in_arb, on_balls
 from hrsym.kernels.switches import linear_branches
 from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
 
 Boxes = dict[Expr, Array]  # the rows of `intervals` for each symbol: one for all panels, or one each
 _NO, _UNDECIDED, _YES = 0.0, 0.5, 1.0

@@ -1,26 +1,20 @@
 """Any expression as a kernel: which evaluator each nested part gets."""
 
-import math
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.core.evalf import evalf_table
 
 from hrsym.errors import ModelError
-from hrsym.kernels import nodes
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.closed_forms import closed
-from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.enclosures import Boxes, Scope, around
 from hrsym.kernels.forms import BestForm
 from hrsym.kernels.integrals import Integral
 from hrsym.kernels.inverses import Composition, Root
 from hrsym.kernels.kernel import Kernel, Nested, Values, key_of
-from hrsym.kernels.nodes import NESTED, At, Forms, Inverse, Quadrature
+from hrsym.kernels.nodes import NESTED, At, Forms, InverseFunction, Quadrature
 from hrsym.kernels.sums import Sum
 from hrsym.kernels.tables import Table
 from hrsym.kernels.types import Array, Expr
@@ -52,19 +46,6 @@ def constant(expr: Expr, ar: Arithmetic) -> Array:
             if (error := abs(size) * fine.eps) <= abs(value) * ar.eps * (1e4 if ar.digits else 200) or vanishes:
                 return value * int(not vanishes) if ar.digits else np.float64(value * int(not vanishes))
     raise ModelError(f"{expr!s:.80} diverges, or cannot be bounded: make its integrand decay faster")
-
-
-def _evalf(node: Expr, bits: int, options: dict[str, Any]) -> Any:
-    """SymPy's evalf of our own nodes. Its own quadrature would miss peaks."""
-    node = node.xreplace({sp.sympify(k): as_typed(value) for k, value in options.get("subs", {}).items()})
-    if symbols_of(node):
-        raise NotImplementedError
-    with (ar := Arithmetic(10 * math.ceil(bits / 33 + 1))).working():
-        value = constant(node, ar)
-        return sp.core.evalf.evalf(sp.Float(value, ar.digits), bits, {}) if value else (None, None, None, None)
-
-
-evalf_table.update(dict.fromkeys((nodes.Integral, Inverse, Quadrature), _evalf))
 
 
 class _Remembered:
@@ -116,7 +97,7 @@ def _nested_of(node: Expr) -> Nested:
         return _nested_of(node.as_integral())
     if isinstance(node, At):
         return Composition(*node.args, kernel_of)  # type: ignore[call-arg]
-    if isinstance(node, Inverse):
+    if isinstance(node, InverseFunction):
         return Root(node, kernel_of)
     *inner, outer = node.limits
     if len(outer) != 3:

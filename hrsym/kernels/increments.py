@@ -8,10 +8,10 @@ from functools import cache
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.nodes import NESTED
 from hrsym.kernels.switches import linear_branches
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import symbols_of
 
 # f(a + d) − f(a)
 _INCREMENTS = {

@@ -4,7 +4,6 @@ from functools import cache, cached_property
 
 import sympy as sp
 
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.factors import Factors
 from hrsym.kernels.increments import beside
 from hrsym.kernels.kernel import Kernel, KernelOf
@@ -20,6 +19,7 @@ from hrsym.kernels.switches import (
     singular_bases,
 )
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import symbols_of
 
 PLAIN = -1  # the chart of a stretch whose anchor is zero
 

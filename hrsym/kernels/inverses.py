@@ -7,7 +7,6 @@ import numpy as np
 from hrsym.errors import ModelError
 from hrsym.kernels import intervals as iv
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.enclosures import Boxes, Scope, around, is_thin
 from hrsym.kernels.intervals import HI, LO, MID, RADIUS
 from hrsym.kernels.kernel import KernelOf, Values, flattened, key_of, shape_of, taken
@@ -17,6 +16,7 @@ from hrsym.kernels.panels import HORIZON
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.tables import Table
 from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
 from hrsym.machine.memory import Recent
 
 _TABLE_FROM = 300

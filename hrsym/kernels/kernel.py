@@ -11,12 +11,13 @@ import sympy as sp
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.balls import run_on_balls
-from hrsym.kernels.circuit import Circuit, symbols_of
+from hrsym.kernels.circuit import Circuit
 from hrsym.kernels.codegen import Program
 from hrsym.kernels.enclosures import ENCLOSED_SPELLINGS, Boxes, Scope, enclose_gates, is_provable
 from hrsym.kernels.nodes import NESTED, Forms, Quadrature
 from hrsym.kernels.numbers import BALLS, has_cancelled, numbers_of
 from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
 
 Values = dict[Expr, Array]
 _RESCUE_DIGITS = 22

@@ -10,7 +10,6 @@ from itertools import combinations
 import numpy as np
 
 from hrsym.kernels import intervals as iv, panels as pn
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.enclosures import Boxes, Scope, around, is_thin, picked, times
 from hrsym.kernels.integrand import PLAIN
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, RADIUS
@@ -20,6 +19,7 @@ from hrsym.kernels.layout import Layout
 from hrsym.kernels.numbers import EPS, log_sums
 from hrsym.kernels.panels import Panels
 from hrsym.kernels.types import Array
+from hrsym.kernels.variables import symbols_of
 
 _MOST_LOOSENESS = 5.0  # e-folds by which a sum of panels' bounds is taken to exceed their integral
 _ASIDE = 2.0**-30  # of a place's size: a step that puts it on one side of its jump

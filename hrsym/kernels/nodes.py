@@ -1,13 +1,18 @@
 """SymPy functions of hrsym's own, for what a kernel evaluates by more than a formula."""
 
+import importlib
 from typing import Any
 
-import mpmath
 import sympy as sp
-from sympy.core.evalf import evalf_table
 
 from hrsym.errors import ModelError
+from hrsym.kernels.ordinary import Ordinary
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import fresh, symbols_of
+from hrsym.machine.budget import quickly
+
+_EFFORT_OF_DOIT = 400_000  # calls
+_MOST_WRITTEN_OUT = 100  # terms
 
 
 class erfc(sp.erfc):
@@ -16,6 +21,20 @@ class erfc(sp.erfc):
     @classmethod
     def eval(cls, argument: Expr) -> Expr:
         return sp.erfc.eval(argument) if argument.is_zero or argument.is_infinite else None
+
+    def doit(self, **hints: Any) -> Expr:
+        return sp.erfc(self.args[0].doit(**hints))
+
+
+class re(sp.re):
+    """SymPy's real part without its search for one, which multiplies a long product out."""
+
+    @classmethod
+    def eval(cls, argument: Expr) -> Expr:
+        return None if argument.has(sp.I) else argument
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return re(self.args[0].diff(symbol))
 
 
 class _Extreme:
@@ -41,17 +60,42 @@ class Min(_Extreme, sp.Min):
     pass
 
 
-class _AsWritten:
+class _AsWritten(Ordinary):
     """Keeps the term as it is. SymPy's constructor lifts a Piecewise out of an inner integral, variable and all."""
 
+    is_number = False  # or SymPy would evaluate it whenever it wonders about a sign
+    sympys_own: Any
+
     def __new__(cls, term: Expr, *limits: Any, **options: Any) -> Expr:
-        made = sp.Expr.__new__(cls, sp.sympify(term), *(sp.Tuple(*limit) for limit in limits))
+        ranges = (sp.Tuple(limit) if isinstance(limit, sp.Symbol) else sp.Tuple(*limit) for limit in limits)
+        made = sp.Expr.__new__(cls, sp.sympify(term), *ranges)
         made.is_commutative = True
         return made
 
+    def _by_sympy(self: Expr) -> Expr:
+        """SymPy's result, unless it finds none, or none soon."""
+        found = quickly(lambda: self.sympys_own(*self.args).doit(deep=False), _EFFORT_OF_DOIT)
+        return self if found is None or found.has(self.sympys_own, sp.nan, sp.zoo) else found
+
+    def _with_inside_done(self: Expr, **hints: Any) -> Expr:
+        return self.func(*(one.doit(**hints) for one in self.args)) if hints.get("deep", True) else self
+
+    def _eval_simplify(self: Expr, **options: Any) -> Expr:
+        return self.func(sp.simplify(self.function, **options | {"doit": False}), *self.limits)
+
+    def _plain_code(self: Expr, printer: Any) -> str:
+        return str(getattr(printer, f"_print_{self.sympys_own.__name__}")(self))
+
 
 class Integral(_AsWritten, sp.Integral):
-    is_number = False  # or SymPy would integrate numerically whenever it wonders about a sign
+    sympys_own = sp.Integral
+
+    def doit(self, **hints: Any) -> Expr:
+        """The kernels' own closed form if there is one. Their module is built on this one."""
+        integral = self._with_inside_done(**hints)
+        found = importlib.import_module("hrsym.kernels.closed_forms").readable(integral)
+        is_simple = isinstance(found, Integral) and not found.function.has(*NESTED, sp.core.function.AppliedUndef)
+        return found._by_sympy() if is_simple else found
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         """Leibniz's rule. A limit that is clipped adds nothing, even if the integrand is singular there."""
@@ -83,10 +127,23 @@ class Integral(_AsWritten, sp.Integral):
 
 
 class Sum(_AsWritten, sp.Sum):
-    is_number = False
+    sympys_own = sp.Sum
+
+    def doit(self, **hints: Any) -> Expr:
+        (*inner, (index, lo, hi)), term = self.limits, self.function
+        if (hi - lo).is_Integer and -1 <= hi - lo < _MOST_WRITTEN_OUT:
+            term = Sum(term, *inner) if inner else term
+            return sp.Add(*(substituted(term, index, lo + k).doit(**hints) for k in range(hi - lo + 1)))
+        done = self._with_inside_done(**hints)
+        return done if done.function.has(*NESTED, sp.erfc, sp.Piecewise) else done._by_sympy()
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        if any(symbol in symbols_of(end) for _, *ends in self.limits for end in ends):
+            return None
+        return Sum(inside, *self.limits) if (inside := self.function.diff(symbol)) != 0 else sp.S.Zero
 
 
-class Quadrature(sp.Function):
+class Quadrature(Ordinary, sp.Function):
     """Quadrature(Lambda(y, f), lo, hi): an integral that SymPy does not try to do, and that can stand for a number."""
 
     is_real = True
@@ -113,8 +170,8 @@ class Quadrature(sp.Function):
         text = str(printer._print(self.as_integral()))
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
-
-evalf_table[Sum] = evalf_table[sp.Sum]
+    def _pretty(self, printer: Any) -> Any:
+        return printer._print(self.as_integral())
 
 
 class Forms(sp.Function):
@@ -129,64 +186,50 @@ def without_deltas(expr: Expr) -> Expr:
     return expr.replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
 
 
-class Inverse(sp.Function):
-    """Inverse(Lambda(y, f), value, lo, hi): the y in [lo, hi] at which the increasing f takes the value."""
+class InverseFunction(Ordinary, sp.Function):
+    """InverseFunction(Lambda(y, f), value, lo, hi): the y in [lo, hi] at which the increasing f takes the value."""
 
     is_real = True
 
+    @property
+    def is_number(self) -> bool:
+        return not symbols_of(self) and self._has_values()
+
     def _eval_derivative(self, symbol: Expr) -> Expr:
         function, value = self.args[:2]
-        (y,) = function.variables
-        return value.diff(symbol) / function.expr.diff(y).xreplace({y: self})
+        (y,), f = function.variables, function.expr
+        drift, slope = (substituted(without_deltas(f.diff(variable)), y, self) for variable in (symbol, y))
+        return (value.diff(symbol) - drift) / slope
 
-    def _sympystr(self, printer: Any) -> str:
-        """SymPy would take it for its matrix inverse."""
-        return f"Inverse({', '.join(map(printer._print, self.args))})"
+    def _reduced(self) -> Expr:
+        function, value, lo, hi = self.args
+        return value if function.expr == function.variables[0] and lo.is_infinite and hi.is_infinite else self
+
+    def _plain_code(self, printer: Any) -> str:
+        return f"{printer._module_format('hrsym.kernels.functions.plain_root')}({printer.stringify(self.args, ', ')})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         (y,), f, value = self.args[0].variables, self.args[0].expr, self.args[1]
-        text = (
-            rf"\operatorname{{root}}_{{{printer._print(y)}}}\left({printer._print(f)} = {printer._print(value)}\right)"
-        )
+        text = rf"\mathrm{{root}}_{{{printer._print(y)}}}\left({printer._print(f)} = {printer._print(value)}\right)"
         return f"{text}^{{{exp}}}" if exp else text
 
 
 def substituted(expr: Expr, y: Expr, value: Expr) -> Expr:
-    """With the free y replaced. An inner integral may use the same name."""
-    inner = {node: node for node in expr.atoms(sp.Integral) if y not in node.free_symbols}
+    """With the free y replaced. An inner integral or function may use the same name."""
+    inner = {node: node for node in expr.atoms(sp.Integral, sp.Sum, sp.Lambda) if y not in symbols_of(node)}
     return expr.xreplace(inner | {y: value})
 
 
 def integral_over(variable: Expr, integrand: Expr, lo: Expr, hi: Expr) -> Expr:
-    """An unevaluated integral. Its variable is named by its depth, so that nesting captures nothing."""
+    """An unevaluated integral, over a variable of its own."""
     if lo == hi or integrand == 0:
         return sp.S.Zero
-    inner = [
-        int(node.variables[0].name[2:]) for node in integrand.atoms(Integral) if node.variables[0].name[:2] == "u_"
-    ]
-    bound = sp.Symbol(f"u_{max(inner, default=0) + 1}", real=True)
+    bound = fresh(variable.name, integrand)
     return Integral(integrand.xreplace({variable: bound}), (bound, lo, hi))
 
 
 class At(sp.Function):
-    """At(Lambda(y, f), place): f at the place, without copying the place into every y."""
-
-    def _eval_derivative(self, symbol: Expr) -> Expr:
-        function, place = self.args
-        (y,) = function.variables
-        direct, through = (At(sp.Lambda(y, function.expr.diff(variable)), place) for variable in (symbol, y))
-        return direct + through * place.diff(symbol)
-
-    def _eval_evalf(self, prec: int) -> Expr:
-        function, place = self.args
-        digits = mpmath.libmp.prec_to_dps(prec)
-        return None if self.free_symbols else function(place.evalf(digits + 10)).evalf(digits)
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        function, place = self.args
-        body, y, at = map(printer._print, (function.expr, *function.variables, place))
-        text = rf"\left[{body}\right]_{{{y} = {at}}}"
-        return f"{text}^{{{exp}}}" if exp else text
+    """At(Lambda(y, f), place): f at the place, which a kernel evaluates once."""
 
 
-NESTED = (Forms, sp.Integral, sp.Sum, Inverse, At, Quadrature)
+NESTED = (Forms, sp.Integral, sp.Sum, InverseFunction, At, Quadrature)

@@ -9,18 +9,18 @@ import sympy as sp
 
 from hrsym.kernels import intervals as iv
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.cumulative import Cumulative
 from hrsym.kernels.enclosures import Boxes, Scope, around, by_slope, is_thin, meet, times
 from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, RADIUS
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, key_of
-from hrsym.kernels.nodes import Inverse, Max, Min
+from hrsym.kernels.nodes import InverseFunction, Max, Min
 from hrsym.kernels.numbers import EPS, has_cancelled, numbers_of
 from hrsym.kernels.panels import HORIZON
 from hrsym.kernels.switches import tidied
 from hrsym.kernels.tables import Table
 from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
 from hrsym.machine.memory import Recent
 
 _FEWEST = 24  # values, from which resolving the whole range pays
@@ -32,7 +32,7 @@ def _bound(limit: Expr, side: int, varying: frozenset[Expr]) -> Expr:
     """How far up (side 1) or down (side −1) Min and Max let a limit go."""
     if not symbols_of(limit) & varying:
         return limit
-    if isinstance(limit, Inverse):
+    if isinstance(limit, InverseFunction):
         return _bound(limit.args[2 + (side > 0)], side, varying)
     if not isinstance(limit, sp.Min | sp.Max):
         return side * sp.oo

@@ -6,9 +6,9 @@ from itertools import combinations, product
 
 import sympy as sp
 
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.nodes import Integral
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import symbols_of
 
 _MOST_BRANCHES = 32
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels.circuit import Gate, symbols_of
+from hrsym.kernels.circuit import Gate
 from hrsym.kernels.enclosures import Boxes, Scope, around, enclose_gates
 from hrsym.kernels.intervals import HI, LEAST, LO, MOST, rows
 from hrsym.kernels.kernel import Kernel
 from hrsym.kernels.nodes import Forms
 from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
 
 _INF = math.inf
 _MARGIN = 1e-9  # added to each logarithm, for its rounding

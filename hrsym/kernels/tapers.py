@@ -13,7 +13,6 @@ from sympy.simplify.fu import TR8
 
 from hrsym.kernels import intervals as iv, panels as pn
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.enclosures import Scope, around
 from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, taken
@@ -21,6 +20,7 @@ from hrsym.kernels.layout import Layout
 from hrsym.kernels.nodes import Integral, Sum, erfc, substituted
 from hrsym.kernels.numbers import numbers_of
 from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
 
 _BUDGET = 4000  # panels, for an amplitude that should be smooth
 _UNDERFLOW = -600.0  # the log of a bound that tells only that a primitive has underflowed

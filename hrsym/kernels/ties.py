@@ -12,11 +12,11 @@ from flint import arb
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.balls import each
-from hrsym.kernels.circuit import symbols_of
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, taken
 from hrsym.kernels.nodes import NESTED, Integral, substituted
 from hrsym.kernels.switches import breakpoints, singular_bases
 from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
 
 
 class Ties:

@@ -12,7 +12,7 @@ from hrsym.model.display import Shown, latex_text
 from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson, Population, Tracer
 from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
-from hrsym.model.values import non_negative, shown, whole
+from hrsym.model.values import non_negative, shown, unknowns, whole
 from hrsym.symbols import x
 
 
@@ -71,7 +71,7 @@ class Gas(Shown):
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The species. One without a name is called by its kind, numbered if there are several."""
-        kinds = [type(p).__name__.lower() if p.name is None else None for p in self.populations]
+        kinds = [p.kind if p.name is None else None for p in self.populations]
         return tuple(
             population.name or (str(kind) if kinds.count(kind) == 1 else f"{kind}{kinds[: k + 1].count(kind)}")
             for k, (population, kind) in enumerate(zip(self.populations, kinds))
@@ -110,12 +110,18 @@ class Gas(Shown):
         return self.geometry.L - self.a * (self.count or 0) if isinstance(self.geometry, Box) else sp.oo
 
     @cached_property
-    def free_symbols(self) -> frozenset[Expr]:
-        parts = [self.a, self.anchor, self.room, self.diffusivity]
+    def unknowns(self) -> frozenset[Expr]:
+        """Its symbols and undefined functions. With any, results are formulas."""
+        parts, places = [self.a, self.anchor, self.room, self.diffusivity], list[Expr]()
         for population in self.populations:
             pieces = (*population.starts, *population.velocity.pieces)
-            parts += [population.count or sp.S.One, *population.points, *(piece.expressions for piece in pieces)]
-        return frozenset().union(*(part.free_symbols for part in parts)) - {x, u}
+            parts += [population.count or sp.S.One, *(piece.expressions for piece in pieces)]
+            places += [place for place in population.points if not place.is_Rational]
+        return unknowns(*parts) - {x, u} | unknowns(*places)
+
+    @property
+    def free_symbols(self) -> frozenset[Expr]:
+        return frozenset(one for one in self.unknowns if isinstance(one, sp.Expr))
 
     def select(self, species: str | None) -> tuple[int, ...]:
         """The indices of the populations that `species` stands for."""
@@ -140,8 +146,8 @@ class Gas(Shown):
         return order
 
     def require_numbers(self, purpose: str) -> None:
-        if self.free_symbols:
-            names = ", ".join(sorted(map(str, self.free_symbols)))
+        if self.unknowns:
+            names = ", ".join(sorted(map(str, self.unknowns)))
             raise ModelError(f"{purpose} needs numbers, but the gas holds the symbols {names}: give them values")
 
     def require_finite_counts(self, anchor: Expr) -> None:

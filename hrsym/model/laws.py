@@ -1,21 +1,22 @@
 """Laws of positions and velocities."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from hrsym.errors import ModelError
-from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.nodes import InverseFunction
 from hrsym.kernels.survey import exponent_at
 from hrsym.kernels.switches import breakpoints
 from hrsym.kernels.types import Expr
 from hrsym.model.display import Shown
 from hrsym.model.pieces import Piece, split, u
-from hrsym.model.values import exact, interval, positive
+from hrsym.model.values import by_name, interval, local, positive, unknowns
 from hrsym.symbols import v, x
 
 _EXPONENT_ERROR = 1e-6
@@ -47,9 +48,10 @@ class BaseLaw(Shown):
 def tail_power(piece: Piece) -> float:
     """The p with density ~ |u|^p in the piece's heavier tail."""
     tails = [(end, inward) for end, inward in ((piece.lo, 1), (piece.hi, -1)) if end.is_infinite]
-    if piece.kind in ("atom", "normal") or not tails or piece.shape.free_symbols - {u, x}:
+    if piece.kind in ("atom", "normal") or not tails or unknowns(piece.shape) - {u, x}:
         return -np.inf
-    shape = piece.shape.replace(Inverse, lambda function, value, lo, hi: value)  # a profile of rods keeps its tails
+    # A profile of rods keeps its tails.
+    shape = piece.shape.replace(InverseFunction, lambda function, value, lo, hi: value)
     # Where the points start is not known here. A tail that fails only at some starts is refused by its integrals.
     shapes = {shape.xreplace({x: start}) for start in _TRIAL_STARTS}
     powers = [max(exponent_at(one, u, end, inward) for end, inward in tails) for one in shapes]
@@ -63,7 +65,7 @@ def is_integrable(piece: Piece, power: int = 0) -> bool:
 
 def require_local_integrability(pieces: Iterable[Piece], density: Expr) -> None:
     for piece in pieces:
-        if piece.kind == "curve" and piece.is_numeric and not piece.shape.has(Inverse):
+        if piece.kind == "curve" and piece.is_numeric and not piece.shape.has(InverseFunction):
             inner = (
                 place for place in {*_poles(piece.shape), *breakpoints(piece.shape, u)} if piece.lo < place < piece.hi
             )
@@ -93,7 +95,7 @@ class Normal(BaseLaw):
     std: Expr
 
     def __post_init__(self) -> None:
-        self._set(mean=exact(self.mean, "mean"), std=positive(self.std, "std"))
+        self._set(mean=local(self.mean, "mean"), std=positive(self.std, "std"))
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
@@ -115,7 +117,7 @@ class Maxwell(BaseLaw):
     drift: Expr = 0
 
     def __post_init__(self) -> None:
-        self._set(T=positive(self.T, "T"), drift=exact(self.drift, "drift"))
+        self._set(T=positive(self.T, "T"), drift=local(self.drift, "drift"))
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
@@ -160,7 +162,7 @@ class Fixed(BaseLaw):
     value: Expr
 
     def __post_init__(self) -> None:
-        self._set(value=exact(self.value, "value"))
+        self._set(value=local(self.value, "value"))
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
@@ -215,7 +217,7 @@ class Mixture(BaseLaw):
             parts = list(parts[0])
         if weights is None and parts and all(map(_is_pair, parts)):
             weights, parts = map(list, zip(*(pair[::-1] if _is_law(pair[0]) else pair for pair in parts)))
-        shares = [exact(weight, "weight") for weight in ([1] * len(parts) if weights is None else weights)]
+        shares = [local(weight, "weight") for weight in ([1] * len(parts) if weights is None else weights)]
         if not parts or len(shares) != len(parts):
             raise ModelError(f"a Mixture got {len(parts)} laws and {len(shares)} weights: give one weight a law")
         if any(share.is_negative for share in shares) or sum(shares) == 0:
@@ -247,19 +249,31 @@ def _is_pair(value: Any) -> bool:
 class Law(BaseLaw):
     """Any SymPy density on (variable, lo, hi). It is normalised for you.
 
+    The density may be an undefined function. `normalised=True` then says that it integrates to one, and formulas
+    leave that integral out.
+
     >>> Law(sp.exp(-abs(v)), (v, -sp.oo, sp.oo)).has_moment(4), Law(1 / (1 + v**2)).has_moment(1)
     (True, False)
     """
 
     expr: Expr
     domain: Any = None
+    _: KW_ONLY
+    normalised: bool | None = None
 
     def __post_init__(self) -> None:
-        expr = exact(self.expr, "density")
-        domain = self.domain or (v if expr.has(v) or not expr.has(x) else x, -sp.oo, sp.oo)
+        expr = local(self.expr, "density")
+        domain = self.domain or (_variable_of(expr), -sp.oo, sp.oo)
         if not isinstance(domain, tuple | list | sp.Tuple) or len(domain) != 3 or not isinstance(domain[0], sp.Symbol):
             raise ModelError(f"the range {domain} of a Law is not (variable, lo, hi): write it as (v, -oo, oo)")
-        self._set(expr=expr, domain=(exact(domain[0], "variable"), *interval(*domain[1:], infinite=True)))
+        variable = by_name(domain[0], x, v)
+        expr = by_name(expr, v) if variable == v else expr
+        if twins := [symbol for symbol in expr.free_symbols - {variable} if str(symbol) == str(variable)]:
+            raise ModelError(f"the density {expr} holds a {twins[0]} that is not its range's: use one symbol for both")
+        if self.normalised and not expr.has(AppliedUndef):
+            raise ModelError(f"normalised=True is for undefined functions, but {expr} has none: leave it out")
+        ends = interval(*domain[1:], infinite=True)
+        self._set(expr=expr, domain=(variable, *ends), normalised=bool(self.normalised) or None)
         if not self.unnormalised:
             raise ModelError(f"the density {expr} is zero on its whole range: give one with some weight")
         require_local_integrability(self.unnormalised, expr)
@@ -273,11 +287,19 @@ class Law(BaseLaw):
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
-        return _normalised(self.unnormalised)
+        return self.unnormalised if self.normalised else _normalised(self.unnormalised)
 
     def latex(self) -> str:
         variable, lo, hi = map(sp.latex, self.domain)
         return rf"\left(\propto {sp.latex(self.expr)},\ {lo} < {variable} < {hi}\right)"
+
+
+def _variable_of(density: Expr) -> Expr:
+    """v, or else x, or else the only symbol."""
+    names = {str(symbol) for symbol in density.free_symbols}
+    if len(density.free_symbols) == 1 and not names & {"x", "v"}:
+        return next(iter(density.free_symbols))
+    return x if "x" in names and "v" not in names else v
 
 
 def as_law(value: Any, name: str) -> BaseLaw:

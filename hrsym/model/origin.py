@@ -53,7 +53,7 @@ def _moved(population: Population, origin: Expr) -> Population:
 @lru_cache(maxsize=32)
 def centred(gas: Gas) -> tuple[Gas, Expr]:
     """The gas as seen from a round number within it, and that number. It is zero unless the gas lies far away."""
-    if gas.in_box or gas.free_symbols:
+    if gas.in_box or gas.unknowns:
         return gas, sp.S.Zero
     places = [[float(gas.anchor)] if gas.anchor.is_finite else []]
     for population in gas.populations:

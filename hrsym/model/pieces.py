@@ -7,16 +7,19 @@ from itertools import pairwise
 from typing import Literal
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from hrsym.errors import ModelError
-from hrsym.kernels.nodes import Inverse, Max, Min, erfc, integral_over
+from hrsym.kernels.nodes import InverseFunction, Max, Min, erfc, integral_over
 from hrsym.kernels.survey import place_of_fault, resolved
 from hrsym.kernels.switches import singular_bases, switches
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import inner
 from hrsym.machine.budget import quickly
+from hrsym.model.values import unknowns
 from hrsym.symbols import x
 
-u = sp.Symbol("u", real=True)  # the variable of every law, whatever the user called it
+u = inner("u")  # the variable of every law, whatever the user called it
 _LARGEST_LOG_MASS = 300
 
 
@@ -86,7 +89,7 @@ class Piece:
 
     def balanced(self) -> "Piece":
         """The same density, with a shape that neither overflows nor underflows. It must be integrable."""
-        if self.kind != "curve" or not self.is_numeric or self.shape.has(Inverse):
+        if self.kind != "curve" or not self.is_numeric or self.shape.has(InverseFunction):
             return self
         log_mass = resolved(self.shape, u, self.lo, self.hi).log_mass
         if not _LARGEST_LOG_MASS < abs(log_mass) < math.inf:
@@ -97,7 +100,7 @@ class Piece:
     @property
     def is_numeric(self) -> bool:
         """Whether its shape and range are free of symbols, x among them."""
-        return not sp.Tuple(self.lo, self.hi, self.loc, self.scale, self.shape).free_symbols - {u}
+        return not unknowns(self.lo, self.hi, self.loc, self.scale, self.shape) - {u}
 
     @property
     def expressions(self) -> Expr:
@@ -122,11 +125,16 @@ class Piece:
 def split(density: Expr, lo: Expr, hi: Expr) -> tuple[Piece, ...]:
     """A density in u as smooth pieces: cut at its kinks, with constants and Gaussians recognised."""
     if density.has(sp.DiracDelta):
-        raise ModelError(f"the density {density} holds a δ function: use Fixed, in a Mixture")
+        raise ModelError(f"the density {spoken(density)} holds a δ function: use Fixed, in a Mixture")
     kinks, unsolved = _kinks(density, lo, hi)
     ranges = pairwise([lo, *kinks, hi])
     branches = [(_branch(density, _between(left, right), unsolved), left, right) for left, right in ranges]
     return tuple(piece for branch, left, right in branches if branch != 0 for piece in _recognise(branch, left, right))
+
+
+def spoken(density: Expr) -> Expr:
+    """For a message."""
+    return density.xreplace({u: sp.Symbol("u")})
 
 
 def _kinks(density: Expr, lo: Expr, hi: Expr) -> tuple[list[Expr], set[Expr]]:
@@ -139,7 +147,8 @@ def _kinks(density: Expr, lo: Expr, hi: Expr) -> tuple[list[Expr], set[Expr]]:
             root = -switch.xreplace({u: sp.S.Zero}) / slope
             found |= {root} if root.free_symbols or lo < root < hi else set()
             continue
-        roots = None if switch.has(Inverse) else quickly(partial(sp.solveset, switch, u, sp.Interval.open(lo, hi)))
+        solve = partial(sp.solveset, switch, u, sp.Interval.open(lo, hi))
+        roots = None if switch.has(InverseFunction, AppliedUndef) else quickly(solve)
         if roots == sp.EmptySet or isinstance(roots, sp.FiniteSet):
             found |= set(roots)
         else:
@@ -194,21 +203,25 @@ def _recognise(density: Expr, lo: Expr, hi: Expr) -> tuple[Piece, ...]:
 
 
 def require_non_negative(curve: Piece) -> None:
-    if not curve.shape.has(Inverse) and (place := place_of_fault(curve.shape, u, curve.lo, curve.hi)) is not None:
+    if curve.shape.has(InverseFunction):
+        return
+    if (place := place_of_fault(curve.shape, u, curve.lo, curve.hi)) is not None:
         value = curve.shape.evalf(20, subs={u: sp.Rational(place)})
-        raise ModelError(f"the density {curve.shape} is {value.n(3)} at u = {place:.6g}: it must be real and ≥ 0")
+        raise ModelError(
+            f"the density {spoken(curve.shape)} is {value.n(3)} at u = {place:.6g}: it must be real and ≥ 0"
+        )
 
 
 def _is_singular_at(shape: Expr, end: Expr) -> bool:
     return any(
-        base.has(u) and not base.has(Inverse) and sp.expand(base.xreplace({u: end})) == 0
+        base.has(u) and not base.has(InverseFunction) and sp.expand(base.xreplace({u: end})) == 0
         for base in singular_bases(shape)
     )
 
 
 def _gaussian(term: Expr, lo: Expr, hi: Expr) -> Piece | None:
     height, bell = sp.powsimp(term).as_independent(u, as_Add=False)
-    if not isinstance(bell, sp.exp) or height.is_positive is False or bell.has(Inverse):
+    if not isinstance(bell, sp.exp) or height.is_positive is False or bell.has(InverseFunction, AppliedUndef):
         return None
     exponent = bell.args[0]
     curvature = exponent.diff(u, 2)

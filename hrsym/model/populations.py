@@ -15,7 +15,8 @@ from hrsym.model.display import Shown
 from hrsym.model.landmarks import inner_places
 from hrsym.model.laws import BaseLaw, Fixed, as_law, is_integrable, require_local_integrability
 from hrsym.model.pieces import Piece, require_non_negative, split, u
-from hrsym.model.values import constant, exact, floats, whole
+from hrsym.model.quantiles import mid_quantiles
+from hrsym.model.values import checked_digits, constant, exact, floats, local, unknowns, whole
 from hrsym.symbols import x
 
 
@@ -42,6 +43,10 @@ class Population(Shown):
         """The number of points, or None if it is random."""
         return sp.Integer(len(self.points))
 
+    @property
+    def kind(self) -> str:
+        return type(self).__name__.lower()
+
     def _validate_name(self) -> None:
         if self.name is not None and not (isinstance(self.name, str) and self.name and self.name.isprintable()):
             raise ModelError(f"name = {self.name!r} is not a line of text: give a name such as 'background'")
@@ -54,18 +59,18 @@ class Population(Shown):
 
     def _validate_local_velocities(self) -> None:
         """Hold a velocity law that depends on x to its rules wherever a point can start."""
-        if any(value.free_symbols for value in (*self.points, *(end for p in self.starts for end in p.ends))):
+        if unknowns(*self.points, *(end for piece in self.starts for end in piece.ends)):
             return
         fixed = [*self.points, *(piece.loc for piece in self.starts if piece.kind == "atom")]
         spread = [piece for piece in self.starts if piece.kind != "atom"]
         for name, value in self.velocity.positives:
-            if value.free_symbols == {x}:
+            if unknowns(value) == {x}:
                 doubtful = np.flatnonzero(~(as_function(value, x)(np.array(fixed, float)) > 0))
                 places = [float(fixed[k]) for k in doubtful[:20] if not value.subs(x, fixed[k]).is_positive]
                 for place in (*places, *(place_of_fault(value, x, piece.lo, piece.hi) for piece in spread)):
                     if place is not None:
                         raise ModelError(f"{name} = {value} is not positive at x = {place:.6g}: narrow the positions")
-        curves = [p for p in self.velocity.pieces if p.kind == "curve" and p.expressions.free_symbols == {u, x}]
+        curves = [p for p in self.velocity.pieces if p.kind == "curve" and unknowns(p.expressions) == {u, x}]
         if curves and all(piece.is_numeric for piece in spread):
             starts = np.concatenate([np.array(fixed, float), *(inner_places(piece) for piece in spread)])
             for place in np.unique(np.quantile(starts, np.linspace(0, 1, 5), method="nearest")):
@@ -74,9 +79,7 @@ class Population(Shown):
 
 
 @dataclass(frozen=True, repr=False)
-class Annealed(Population):
-    """N points, each drawn on its own from the position law and then the velocity law."""
-
+class _OfOneLaw(Population):
     N: Expr
     position: BaseLaw
     velocity: BaseLaw
@@ -89,7 +92,10 @@ class Annealed(Population):
             count = sp.Integer(whole(self.N, "N", 1, "N"))
         self._set(N=count, position=as_law(self.position, "position"))
         if self.position.depends_on_x:
-            raise ModelError(f"the position law {self.position} depends on x: only a velocity law may")
+            raise ModelError(
+                f"the position law {self.position} depends on x, a point's start: only a velocity law may. "
+                "If x is a parameter, rename it"
+            )
         self._validate()
 
     @property
@@ -100,9 +106,28 @@ class Annealed(Population):
     def count(self) -> Expr:
         return self.N
 
+
+@dataclass(frozen=True, repr=False)
+class Annealed(_OfOneLaw):
+    """N points, each drawn on its own from the position law and then the velocity law."""
+
     def latex(self) -> str:
         laws = rf"x \sim {self.position.latex()},\ v \sim {self.velocity.latex()}"
         return rf"{sp.latex(self.N)}\ \text{{annealed points}},\ {laws}"
+
+
+@dataclass(frozen=True, repr=False)
+class AtQuantiles(_OfOneLaw):
+    """What `Quenched.from_density` gives for a symbolic N."""
+
+    kind = "quenched"
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("AtQuantiles", "Quenched.from_density", 1).replace("position=", "law=", 1)
+
+    def latex(self) -> str:
+        laws = rf"{self.position.latex()},\ v \sim {self.velocity.latex()}"
+        return rf"{sp.latex(self.N)}\ \text{{points at the mid-quantiles of}}\ {laws}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,11 +144,29 @@ class Quenched(Population):
         if not given:
             raise ModelError(f"positions = {self.positions!r} holds no point: give a list of positions")
         within("quenched points", len(given), "use an Annealed or Poisson population")
-        positions = [constant(position, "a position") for position in given]
+        positions = [exact(position, "a position") for position in given]
         if all(position.is_number for position in positions):
             positions = [positions[k] for k in np.argsort(floats(given, "positions"), kind="stable")]
         self._set(positions=tuple(positions))
         self._validate()
+
+    @staticmethod
+    def from_density(N: Any, law: Any, velocity: Any, *, name: str | None = None, digits: Any = None) -> Population:
+        """N points at the law's mid-quantiles (k + ½)/N. Those that are not rational are rounded to `digits`.
+
+        With a symbolic N, sums over the points become integrals.
+
+        >>> import hrsym as hr
+        >>> Quenched.from_density(3, hr.Uniform(0, 2), hr.Maxwell(1)).positions
+        (1/3, 1, 5/3)
+        """
+        spread = AtQuantiles(N, law, velocity, name=name)
+        if any(piece.kind == "atom" for piece in spread.starts):
+            raise ModelError(f"{law} has a point mass, and so no density: list the points in Quenched")
+        if not spread.N.is_Integer:
+            return spread
+        within("quenched points", int(spread.N), "use an Annealed or Poisson population")
+        return Quenched(mid_quantiles(spread.starts, int(spread.N), checked_digits(digits)), velocity, name=name)
 
     @property
     def points(self) -> tuple[Expr, ...]:
@@ -147,7 +190,7 @@ class Poisson(Population):
     name: str | None = None
 
     def __post_init__(self) -> None:
-        self._set(density=exact(self.density, "density"))
+        self._set(density=local(self.density, "density"))
         if self.density.is_negative:
             raise ModelError(f"density = {self.density} is negative: give a density ≥ 0")
         require_local_integrability(self.starts, self.density)
@@ -180,7 +223,7 @@ class Tracer(Population):
     name: str | None = None
 
     def __post_init__(self) -> None:
-        self._set(v0=constant(self.v0, "v0"), x0=constant(self.x0, "x0"))
+        self._set(v0=constant(self.v0, "v0"), x0=exact(self.x0, "x0"))
         self._validate_name()
 
     @cached_property

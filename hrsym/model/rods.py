@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
-from hrsym.kernels.nodes import Inverse, Quadrature
+from hrsym.kernels.nodes import InverseFunction, Quadrature
 from hrsym.kernels.survey import place_of_fault
 from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Array, Expr
@@ -18,7 +18,7 @@ from hrsym.model.laws import Law, is_integrable
 from hrsym.model.pieces import Piece, split, u
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched
 from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
-from hrsym.model.values import constant, exact, floats, non_negative, shown
+from hrsym.model.values import constant, exact, floats, non_negative, shown, unknowns
 from hrsym.symbols import X, x
 
 _DENSEST = 1 - sp.Rational(1, 10**9)  # aϱ; at 1 the points' density is infinite
@@ -128,7 +128,7 @@ def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Ex
     """The points' density in x whose Euler profile at t = 0 is ϱ(X), and the number of rods."""
     length, rho = non_negative(a, "a"), exact(profile, "profile")
     rho = rho.xreplace({symbol: u for symbol in rho.free_symbols if symbol.name in (X.name, x.name)})
-    if (rho.free_symbols - {u}) or length.free_symbols:
+    if unknowns(rho, length) - {u}:
         raise ModelError(f"the profile {profile} and a = {a} must be numeric, and in X alone: give the symbols values")
     ends = (sp.S.Zero, geometry.L) if isinstance(geometry, Box) else (-sp.oo, sp.oo)
     origin = sp.S.Zero if isinstance(geometry, Box) else geometry.anchor
@@ -154,7 +154,7 @@ def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Ex
             raise ModelError(f"infinitely many rods of {profile} lie below every X: give geometry=Line(anchor=0)")
         y = sp.Symbol("y", real=True)
         point = y - length * (before + _rods_between(branch, primitive, inside, y))
-        place = Inverse(sp.Lambda(y, point), x, lo, hi)
+        place = InverseFunction(sp.Lambda(y, point), x, lo, hi)
         left, right = (end if end.is_infinite else point.subs(y, end) for end in (lo, hi))
         arms.append(
             ((density / (1 - length * density)).xreplace({u: place}), Piece("flat", lo=left, hi=right).holds(x))

@@ -7,14 +7,13 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from hrsym import symbols
 from hrsym.errors import ModelError
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
-
-_BY_NAME = {"x": symbols.x, "v": symbols.v}
 
 
 def exact(value: Any, name: str, *, infinite: bool = False) -> Expr:
@@ -26,7 +25,6 @@ def exact(value: Any, name: str, *, infinite: bool = False) -> Expr:
     result = as_typed(value)
     if result.is_Rational:
         return result
-    result = result.xreplace({old: _BY_NAME[old.name] for old in result.free_symbols if str(old) in _BY_NAME})
     if result.has(sp.nan, sp.zoo) or (result.is_number and result.is_extended_real is False):
         raise ModelError(f"{name} = {value} is not a real number: give a finite real value")
     if result.is_infinite and not infinite:
@@ -34,15 +32,41 @@ def exact(value: Any, name: str, *, infinite: bool = False) -> Expr:
     return result
 
 
-def constant(value: Any, name: str, *, infinite: bool = False) -> Expr:
+def by_name(expr: Expr, *own: Expr) -> Expr:
+    """Where a symbol can only mean one of these, any symbol of that name does."""
+    names = {str(symbol): symbol for symbol in own}
+    return expr.xreplace({old: names[str(old)] for old in expr.free_symbols if str(old) in names})
+
+
+def own_symbol(expr: Expr, ours: Expr) -> Expr:
+    """The symbol that plays our symbol's role: that one itself, or else the user's of that name."""
+    namesakes = [symbol for symbol in expr.free_symbols if str(symbol) == str(ours)]
+    if len(namesakes) > 1 and ours not in namesakes:
+        raise ModelError(f"{len(namesakes)} different symbols are called {ours}: give them different names")
+    return ours if ours in namesakes or not namesakes else namesakes[0]
+
+
+def local(value: Any, name: str, *, infinite: bool = False) -> Expr:
+    """A value that may depend on a point's start x."""
     result = exact(value, name, infinite=infinite)
+    return result if result.is_Rational else by_name(result, symbols.x)
+
+
+def unknowns(*exprs: Expr) -> frozenset[Expr]:
+    """The symbols and undefined functions that keep these from being numbers."""
+    together = sp.Tuple(*exprs)
+    return frozenset(together.free_symbols | {node.func for node in together.atoms(AppliedUndef)})
+
+
+def constant(value: Any, name: str, *, infinite: bool = False) -> Expr:
+    result = local(value, name, infinite=infinite)
     if result.has(symbols.x):
         raise ModelError(f"{name} = {result} depends on x: give a constant")
     return result
 
 
 def positive(value: Any, name: str) -> Expr:
-    result = exact(value, name)
+    result = local(value, name)
     if result.is_positive is False:
         raise ModelError(f"{name} = {value} is not positive: give {name} > 0")
     return result
@@ -71,7 +95,7 @@ def checked_digits(digits: Any) -> int | None:
 
 
 def interval(lo: Any, hi: Any, *, infinite: bool) -> tuple[Expr, Expr]:
-    ends = exact(lo, "lo", infinite=infinite), exact(hi, "hi", infinite=infinite)
+    ends = local(lo, "lo", infinite=infinite), local(hi, "hi", infinite=infinite)
     if ends[0] == ends[1] or (ends[1] - ends[0]).is_extended_positive is False:
         raise ModelError(f"the range from lo = {lo} to hi = {hi} is empty: give lo < hi")
     return ends

@@ -3,11 +3,12 @@
 import sympy as sp
 
 from hrsym.kernels.nodes import Integral
+from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.symbolic import expansions
 from hrsym.symbolic.cumulants import cumulants
-from hrsym.symbolic.generating import factors, product
+from hrsym.symbolic.generating import factors, product, step
 from hrsym.symbolic.series import of_gas
 from hrsym.symbols import z
 
@@ -32,18 +33,19 @@ def density(
     y, ends = sp.Dummy("z", real=True), (0, gas.room) if gas.in_box else (-sp.oo, sp.oo)
     if method == "edgeworth":
         parts, total = factors(gas, time, gas.anchor, moment, modes=True), sp.S.Zero
-        everyone = cumulants(product(parts), order + 2)
+        everyone = [named(f"kappa_{j}", k, z) for j, k in enumerate(cumulants(product(parts), order + 2), 1)]
         for part in (part for part in parts if part.index in chosen):
-            own = [0] * (order + 2) if part.count is None else [k / part.count for k in cumulants(part.expr, order + 2)]
+            own = [0] * (order + 2) if part.count is None else cumulants(step(part.minus, part.plus), order + 2)
             mean, *others = (total_kappa - kappa for total_kappa, kappa in zip(everyone, own))
             for side, source in part.sources.items():
                 distance = (position - gas.offset - z) / gas.a - mean - side
-                total += (part.count or 1) * source * edgeworth_law(distance, others, order) / gas.a
+                term = source * edgeworth_law(distance, others, order) / gas.a
+                total += part.spread.total(term) if part.spread else (part.count or 1) * term
         return Integral(total.xreplace({z: y}), (y, *ends))
-    series = of_gas(gas, time, max(order, int(method == "gaussian")), moment, chosen)
+    series = of_gas(gas, time, max(order, int(method == "gaussian")), moment, chosen, lattice=method == "series")
     if method == "gaussian":
         mean, variance = series.cumulants
         values = {expansions.distance: (position - z) / gas.a - mean, expansions.variance: variance}
         bell = expansions.edgeworth_terms(0)[0].xreplace(values)
         return Integral((series.weights[0] * bell / gas.a).xreplace({z: y}), (y, *ends))
-    return series.small_a(position) if method == "small-a" else series.at(position)
+    return series.small_a(position) if method == "small-a" else series.at(position, series.order)

@@ -11,6 +11,8 @@ from hrsym.kernels.nodes import Sum, integral_over
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.pieces import Piece
+from hrsym.model.populations import AtQuantiles
+from hrsym.symbolic.continuum import Spread
 from hrsym.symbolic.exact import rod_term
 from hrsym.symbolic.generating import factors
 from hrsym.symbolic.groups import ABOVE, point
@@ -39,7 +41,7 @@ def pair_weight(count: Expr, below_first: Expr, below_second: Expr) -> Expr:
 def pair_density(gas: Gas, first: Expr, second: Expr, time: Expr, moments: tuple[int, int]) -> Expr:
     """The density of two distinct rods, as a double sum over coefficients of the two-marker function."""
     parts = [factors(gas, time, gas.anchor, moment, modes=True) for moment in moments]
-    if gas.anchor != -sp.oo or len(parts[0]) != 1:
+    if gas.anchor != -sp.oo or len(parts[0]) != 1 or parts[0][0].spread:
         raise ModelError(
             "the pair density is symbolic for one annealed or Poisson population, anchored at -oo: give numbers"
         )
@@ -131,9 +133,12 @@ def jump_covariances(gas: Gas, first: Track, second: Track) -> list[Covariance]:
             )
             if population.points:
                 found.append(Covariance(index, (both - one * other).xreplace({x: point}), (lo, hi)))
+            if isinstance(population, AtQuantiles):
+                spread = Spread(population.count, population.starts, lo, hi)
+                found.append(Covariance(index, spread.total((both - one * other).xreplace({x: point}))))
             for start in (part for piece in population.starts for part in piece.cut(lo, hi)):
                 means = [mean + _over(start, chance) for mean, chance in zip(means, (both, one, other))]
-        if not population.points:
+        if not population.points and not isinstance(population, AtQuantiles):
             count = population.count
             found.append(Covariance(index, means[0] if count is None else count * (means[0] - means[1] * means[2])))
     return found

@@ -5,8 +5,9 @@ from functools import cache, reduce
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.kernels.parts import Part, outermost
 from hrsym.kernels.types import Expr
-from hrsym.model.values import whole
+from hrsym.kernels.variables import rebuilt, stand_in
 from hrsym.symbolic.generating import Factor
 from hrsym.symbols import s
 
@@ -14,16 +15,16 @@ minus, stay, plus = sp.symbols("p_- p_0 p_+", nonnegative=True)
 
 
 def moments(expr: Expr, order: int) -> list[Expr]:
-    """The θ-derivatives of expr at s = 1, from the zeroth to the given order.
-
-    >>> moments((1 + s) ** 3 / 8, 2)
-    [1, 3/2, 3]
-    """
-    order, expr = whole(order, "order", 0, "cumulant"), sp.sympify(expr)
+    """The θ-derivatives of expr at s = 1, from the zeroth to the given order."""
     if not expr.has(s):
         return [expr] + [sp.S.Zero] * order
     if expr.is_Add:
         return [sp.Add(*column) for column in zip(*(moments(term, order) for term in expr.args))]
+    if isinstance(expr, sp.Integral | sp.Sum) and not sp.Tuple(*expr.limits).has(s):
+        terms = moments(expr.function, order)
+        return [rebuilt(expr, [term, *expr.limits]) if term != 0 else term for term in terms]
+    if isinstance(expr, sp.log):
+        return [expr.subs(s, 1), *cumulants(expr.args[0], order)]
     if expr.is_Mul:
         return reduce(_convolve, (moments(factor, order) for factor in expr.args))
     base, exponent = expr.as_base_exp()
@@ -40,13 +41,7 @@ def moments(expr: Expr, order: int) -> list[Expr]:
 
 
 def cumulants(expr: Expr, order: int) -> list[Expr]:
-    """The cumulants κ₁, κ₂, ... of a generating function in s.
-
-    >>> N, q = sp.symbols("N q")
-    >>> [sp.factor(kappa) for kappa in cumulants((1 + (s - 1) * q) ** N, 2)]
-    [N*q, -N*q*(q - 1)]
-    """
-    order, expr = whole(order, "order", 0, "cumulant"), sp.sympify(expr)
+    """The cumulants κ₁, κ₂, ... of a generating function in s."""
     if expr.is_Mul:
         return [sp.Add(*column) for column in zip(*(cumulants(factor, order) for factor in expr.args))]
     if isinstance(expr, sp.exp):
@@ -66,8 +61,11 @@ def _convolve(left: list[Expr], right: list[Expr]) -> list[Expr]:
 
 
 def _tidy(expr: Expr) -> Expr:
-    """Collect polynomials in plain symbols, whose nesting would otherwise double at each order."""
-    return expr if expr.has(sp.Function, sp.Integral, sp.Sum) else sp.expand(expr)
+    """Collect polynomials in symbols and named parts, whose nesting would otherwise double at each order."""
+    slots = {part: stand_in("part", k, real=True) for k, part in enumerate(outermost(expr, (Part,)))}
+    if (plain := expr.xreplace(slots)).has(sp.Function, sp.Integral, sp.Sum):
+        return expr
+    return sp.expand(plain).xreplace({slot: part for part, slot in slots.items()})
 
 
 def from_moments(raw: list[Expr]) -> list[Expr]:

@@ -1,11 +1,16 @@
 """A tracer in a homogeneous gas: every cumulant of its jumps grows in proportion to time."""
 
+from itertools import product
+
 import sympy as sp
 
 from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
 from hrsym.model.laws import BaseLaw
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, with_stay
+from hrsym.symbolic.hydrodynamics import W
+from hrsym.symbolic.transport import over_ordered
+from hrsym.symbols import V
 
 speed = sp.Symbol("w", real=True)
 
@@ -28,5 +33,8 @@ def rate(below: Expr, above: Expr, v0: Expr, kind: str, order: int) -> Expr:
 
 
 def rate_for(law: BaseLaw, v0: Expr, kind: str, order: int) -> Expr:
+    if (kind, order) == ("quenched", 2) and all(piece.kind == "normal" and not piece.ends for piece in law.pieces):
+        # ∫ H(1 − H) dw is the mean of V − W over V > W, which has a closed form for Gaussians.
+        return sp.Add(*(over_ordered(V - W, *pair) for pair in product(law.pieces, repeat=2)))
     below, above = (sp.Add(*(piece.integral(**{end: speed}) for piece in law.pieces)) for end in ("hi", "lo"))
     return rate(below, above, v0, kind, order)

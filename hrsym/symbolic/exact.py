@@ -7,7 +7,7 @@ from functools import reduce
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.nodes import Sum
+from hrsym.kernels.nodes import Sum, re
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.symbolic.generating import Factor, factors, observed_weight, product
@@ -87,16 +87,16 @@ def _of_factor(factor: Factor) -> Coefficients:
 
 def _of_singles(singles: list[Factor], chosen: tuple[int, ...] | None) -> Coefficients:
     """The coefficients of the singles' product, times their observed weight if any are chosen."""
-    lo = -sp.Integer(sum(one.minus != 0 or -1 in one.sources for one in singles))
-    hi = sp.Integer(sum(one.plus != 0 for one in singles))
-    if len(singles) > _WRITTEN_OUT:
+    lo = -sp.Add(*(one.count for one in singles if one.minus != 0 or -1 in one.sources))
+    hi = sp.Add(*(one.count for one in singles if one.plus != 0))
+    if len(singles) > _WRITTEN_OUT or any(one.spread for one in singles):
+        singles = [replace(one, spread=replace(one.spread, discrete=True)) if one.spread else one for one in singles]
         series = product(singles) * (1 if chosen is None else observed_weight(singles, chosen))
-        j, size = sp.Dummy("j", integer=True), int(hi - lo + 1) | 1  # odd, so that no step vanishes at s = −1
+        # Their number is odd, so that no step vanishes at s = −1.
+        j, size = sp.Dummy("j", integer=True), int(hi - lo + 1) | 1 if (hi - lo).is_Integer else 2 * (hi - lo) + 1
         root = sp.exp(2 * sp.pi * sp.I * j / size)
         on_circle = series.xreplace({s: root})
-        return Coefficients(
-            lambda power: Sum(sp.re(on_circle / root**power, evaluate=False), (j, 1, size)) / size, lo, hi
-        )
+        return Coefficients(lambda power: Sum(re(on_circle / root**power), (j, 1, size)) / size, lo, hi)
     plain: dict[int, Expr] = {0: sp.S.One}
     marked: dict[int, Expr] = {}
     for one in singles:
@@ -118,15 +118,21 @@ def _sum_of_products(*pairs: tuple[dict[int, Expr], dict[int, Expr]]) -> dict[in
     return result
 
 
+def _singles_and_others(parts: list[Factor]) -> tuple[list[Factor], list[Factor]]:
+    """Points that each have a factor of their own, and those that share one."""
+    flags = [part.count == 1 or bool(part.spread) for part in parts]
+    return [p for p, single in zip(parts, flags) if single], [p for p, single in zip(parts, flags) if not single]
+
+
 def count_law(parts: list[Factor]) -> Coefficients:
     """The coefficients of G."""
-    singles = _of_singles([part for part in parts if part.count == 1], None)
-    return reduce(Coefficients.__mul__, (_of_factor(part) for part in parts if part.count != 1), singles)
+    singles, many = _singles_and_others(parts)
+    return reduce(Coefficients.__mul__, map(_of_factor, many), _of_singles(singles, None))
 
 
 def observed_laws(parts: list[Factor], chosen: tuple[int, ...]) -> list[Coefficients]:
     """Series whose coefficients add up to those of W·G."""
-    singles, many = [part for part in parts if part.count == 1], [part for part in parts if part.count != 1]
+    singles, many = _singles_and_others(parts)
     found = [_of_singles(singles, chosen) * count_law(many)] if any(one.index in chosen for one in singles) else []
     for part in (part for part in many if part.index in chosen):
         fewer = part if part.count is None else replace(part, count=part.count - 1)
@@ -144,7 +150,8 @@ def rod_term(gas: Gas, weight: Expr, count: Expr, position: Expr) -> Expr:
 
 def density(gas: Gas, position: Expr, time: Expr, moment: int, chosen: tuple[int, ...]) -> Expr:
     parts = factors(gas, time, gas.anchor, moment, modes=True)
-    written_out = sp.oo if any(population.points for population in gas.populations) else 1
+    has_deltas = any(source.has(sp.DiracDelta) for part in parts for source in part.sources.values())
+    written_out = sp.oo if has_deltas else _WRITTEN_OUT * any(population.points for population in gas.populations) or 1
 
     def summed(law: Coefficients) -> Expr:
         return total(lambda count: rod_term(gas, law.inside(count), count, position), n, law.lo, law.hi, written_out)
@@ -156,7 +163,7 @@ def rod_density(gas: Gas, rank: Expr, position: Expr, time: Expr) -> Expr:
     """The law of the rod with `rank` others below it: one term of the density's sum."""
     if (started := started_below(groups(gas, gas.anchor))) is None:
         raise ModelError(
-            f"a random number of points lies below the anchor {gas.anchor}: give numbers, or anchor at -oo"
+            f"the number of points below the anchor {gas.anchor} is not fixed: give numbers, or anchor at -oo"
         )
     count = rank - started
     laws = observed_laws(factors(gas, time, gas.anchor, 0, modes=True), gas.select(None))

@@ -14,24 +14,29 @@ from hrsym.kernels.types import Expr
 Operator = dict[int, Expr]  # the coefficients of the powers of D
 
 
-def kappa(j: int) -> Expr:
-    """The j-th cumulant of the count."""
-    return sp.Symbol(f"kappa_{j}", real=True)
+def kappa(j: int, correction: int = 0) -> Expr:
+    """The j-th cumulant of the count, or its Euler–Maclaurin correction of that relative order."""
+    return sp.Symbol(f"kappa_{j}" + f"^({correction})" * bool(correction), real=True)
 
 
-def weight(j: int) -> Expr:
-    """The j-th moment of the observed weight W."""
-    return sp.Symbol(f"W_{j}", real=True)
+def weight(j: int, correction: int = 0) -> Expr:
+    """The j-th moment of the observed weight W, or its correction."""
+    return sp.Symbol(f"W_{j}" + f"^({correction})" * bool(correction), real=True)
 
 
-def _expand(order: int, kappa_orders: dict[int, int], weights: int) -> tuple[Operator, ...]:
+def _expand(order: int, kappa_orders: dict[int, int], weights: int, corrected: bool = False) -> tuple[Operator, ...]:
     """W·exp(Σ κ_j D^j / j!), order by order. W_j has order j, for j up to `weights`."""
-    names = [*map(kappa, kappa_orders), *map(weight, range(weights + 1))]
+    corrections = [(j, m) for j in range(order + 1) for m in range(1, order - j + 1)] if corrected else []
+    in_exponent = [(kappa(j), j, k) for j, k in kappa_orders.items()]
+    in_exponent += [(kappa(j + 1, m), j + 1, j + m) for j, m in corrections]
+    in_front = [(weight(j), j, j) for j in range(weights + 1)] + [(weight(j, m), j, j + m) for j, m in corrections]
+    names = [name for name, _, _ in (*in_exponent, *in_front)]
     ring, small, shift, *generators = sp.ring([sp.Dummy(), sp.Dummy(), *names], sp.QQ)
     of = dict(zip(names, generators))
     taylor = [shift**j / int(sp.factorial(j)) for j in range(order + 3)]
-    exponent = sum((of[kappa(j)] * taylor[j] * small**k for j, k in kappa_orders.items()), ring.zero)
-    observed = sum((of[weight(j)] * taylor[j] * small**j for j in range(weights + 1)), ring.zero)
+    exponent, observed = (
+        sum((of[name] * taylor[j] * small**k for name, j, k in terms), ring.zero) for terms in (in_exponent, in_front)
+    )
     series = rs_mul(observed, rs_exp(exponent, small, order + 1) if exponent else ring.one, small, order + 1)
     terms: list[dict[int, list[Expr]]] = [{} for _ in range(order + 1)]
     for (k, power, *exponents), coefficient in series.terms():
@@ -41,9 +46,9 @@ def _expand(order: int, kappa_orders: dict[int, int], weights: int) -> tuple[Ope
 
 
 @cache
-def large_n(order: int) -> tuple[Operator, ...]:
+def large_n(order: int, corrected: bool = False) -> tuple[Operator, ...]:
     """In 1/N at fixed Na: κ₁ stays in the δ function, and aʲκ_j has order j − 1."""
-    return _expand(order, {j: j - 1 for j in range(2, order + 2)}, order)
+    return _expand(order, {j: j - 1 for j in range(2, order + 2)}, order, corrected)
 
 
 @cache

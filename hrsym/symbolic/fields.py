@@ -10,9 +10,11 @@ from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.nodes import without_deltas
+from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.pieces import Piece
+from hrsym.model.values import unknowns
 from hrsym.symbolic import box
 from hrsym.symbolic.groups import AT_VELOCITY, Group, clock, has_point_mass, paths, point, point_mass
 from hrsym.symbolic.propagator import Path, tau
@@ -83,7 +85,7 @@ def template(path: Path) -> tuple[Path, dict[Expr, Expr]]:
 
 def _fits_a_float(value: Expr) -> bool:
     """The weight of a law that is cut far out in its tail does not. It stays in the formula, where balls hold it."""
-    return value.is_Rational or bool(value.free_symbols) or abs(constant(value, FLOAT)) < 1e250
+    return value.is_Rational or bool(unknowns(value)) or abs(constant(value, FLOAT)) < 1e250
 
 
 def has_modes(path: Path) -> bool:
@@ -98,12 +100,20 @@ def formula(gas: Gas, group: Group, side: int, quantity: Quantity, time: Expr, *
         generic, values = template(path)
         by_modes = modes and has_modes(path)
         view = View("none" if not gas.in_box or time == 0 else "modes" if by_modes else "images")
-        term = readable(field(generic, quantity._replace(moment=power), view))
+        term = readable(field(generic, quantity._replace(moment=power), view), -1 if quantity.kind == "below" else 1)
         if has_point_mass(path) and quantity.kind == "source" and power != AT_VELOCITY:
             start, speed, weight = point_mass(generic, power)
             term = weight * sp.DiracDelta(z - start - tau * speed)
             if view.walls != "none":
                 term = box.kept_terms(box.image_density(term, (-1) ** power * term))
         ends = {box.first: sp.S.One if by_modes else -sp.oo, box.last: sp.oo, box.room: gas.room}
-        total += term.xreplace({**{k: readable(value) for k, value in values.items()}, **ends, tau: clock(gas, time)})
+        parameters = {symbol: _with_named_mass(symbol, readable(value)) for symbol, value in values.items()}
+        total += term.xreplace({**parameters, **ends, tau: clock(gas, time)})
     return total
+
+
+def _with_named_mass(parameter: Expr, value: Expr) -> Expr:
+    """A weight, with the integral that normalises its law called Z_x or Z_v."""
+    masses = [f.base for f in sp.Mul.make_args(value) if f.is_Pow and f.exp == -1 and f.has(sp.Integral, sp.erfc)]
+    name = "Z_x" if parameter.name.endswith("x") else "Z_v"
+    return value.xreplace({mass: named(name, mass) for mass in masses})

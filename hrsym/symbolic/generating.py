@@ -1,14 +1,18 @@
 """The generating function G(s; z, t) of the count n: one factor for each independent point."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
+from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
+from hrsym.model.populations import Tracer
+from hrsym.symbolic.continuum import Spread
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, formula
-from hrsym.symbolic.groups import ABOVE, BELOW, groups, point
-from hrsym.symbols import s
+from hrsym.symbolic.groups import ABOVE, BELOW, Group, groups, point, side_range
+from hrsym.symbols import V, s, z
 
 
 def step(minus: Expr, plus: Expr) -> Expr:
@@ -18,39 +22,62 @@ def step(minus: Expr, plus: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class Factor:
-    """`count` points that step alike, or a Poisson number of them if it is None. `sources` holds w by side."""
+    """`count` points that step alike, or a Poisson number of them if it is None. `sources` holds w by side.
+
+    With a `spread`, the chances are those of one `point`, and the spread sums over the points.
+    """
 
     index: int
     count: Expr
     minus: Expr
     plus: Expr
     sources: dict[int, Expr]
+    spread: Spread | None = None
+
+    @property
+    def log(self) -> Expr:
+        one = step(self.minus, self.plus)
+        if self.spread:
+            return self.spread.total(sp.log(one))
+        return one - 1 if self.count is None else self.count * sp.log(one)
 
     @property
     def expr(self) -> Expr:
-        one = step(self.minus, self.plus)
-        return sp.exp(one - 1) if self.count is None else one**self.count
+        return sp.exp(self.log) if self.count is None or self.spread else step(self.minus, self.plus) ** self.count
 
     @property
     def observed(self) -> Expr:
         """The weight of observing one of these points at z, over G: its own step gives way to its side's."""
         marked = sp.Add(*(weight * s**side for side, weight in self.sources.items()))
+        if self.spread:
+            return self.spread.total(marked / step(self.minus, self.plus))
         return marked if self.count is None else self.count * marked / step(self.minus, self.plus)
+
+
+def _named_field(gas: Gas, group: Group, time: Expr, modes: bool, side: int, quantity: Quantity) -> Expr:
+    """A chance is called p, or F for a mean count, and a source w. A bar marks points from below the anchor."""
+    letter = "w" if quantity.kind == "source" else "F" if group.kind == "poisson" else "p"
+    several = sum(not isinstance(population, Tracer) for population in gas.populations) > 1
+    name = letter + "bar" * (side == BELOW) + f"_{group.index + 1}" * several
+    found = formula(gas, group, side, quantity, time, modes=modes)
+    return named(name, found, *(variable for variable in (z, point, V) if variable == z or found.has(variable)))
 
 
 def factors(gas: Gas, time: Expr, anchor: Expr, moment: int | None = None, *, modes: bool = False) -> list[Factor]:
     """The gas's factors, with the sources of a moment if one is given."""
     found = []
     for group in groups(gas, anchor):
+        field = partial(_named_field, gas, group, time, modes)
         minus, plus = (
-            formula(gas, group, side, crossing, time, modes=modes) if side in group.sides else sp.S.Zero
+            field(side, crossing) if side in group.sides else sp.S.Zero
             for side, crossing in ((BELOW, ABOVE_Z), (ABOVE, BELOW_Z))
         )
-        sources = {
-            side: formula(gas, group, side, Quantity("source", moment or 0), time, modes=modes)
-            for side in (group.sides if moment is not None else ())
-        }
-        if group.kind != "quenched":
+        sources = {side: field(side, Quantity("source", moment)) for side in group.sides} if moment is not None else {}
+        if group.kind == "continuum":
+            (side,) = group.sides
+            spread = Spread(group.count, group.population.starts, *side_range(anchor, side))
+            found.append(Factor(group.index, group.count, minus, plus, sources, spread))
+        elif group.kind != "quenched":
             found.append(Factor(group.index, group.count, minus, plus, sources))
         for position in group.points:
             at = {point: position}

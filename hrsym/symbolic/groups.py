@@ -10,14 +10,15 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import inner
 from hrsym.model.gas import Gas
 from hrsym.model.pieces import Piece, u
-from hrsym.model.populations import Poisson, Population
+from hrsym.model.populations import AtQuantiles, Poisson, Population
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import V, x
 
 BELOW, ABOVE = -1, 0  # the side of the anchor, as what it adds to n while the point is not below z
-point = sp.Symbol("x_k", real=True)  # the start of a quenched point
+point = inner("x")  # the start of a quenched point
 AT_VELOCITY = -1  # in place of a moment: the phase-space density at V
 
 
@@ -27,7 +28,7 @@ class Group:
 
     index: int  # of the population
     population: Population
-    kind: Literal["annealed", "poisson", "quenched"]
+    kind: Literal["annealed", "poisson", "quenched", "continuum"]
     sides: dict[int, tuple[Piece, ...]]
     members: tuple[int, ...] = ()  # which of a quenched population's points
 
@@ -57,14 +58,23 @@ def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
                     start = Piece("atom", loc=point)
                     found.append(Group(index, population, "quenched", {side: (start,)}, tuple(members.tolist())))
             continue
+        if isinstance(population, AtQuantiles):
+            sides = [ABOVE] if anchor == -sp.oo else [BELOW, ABOVE]
+            on_side = (side for side in sides if any(p.cut(*side_range(anchor, side)) for p in population.starts))
+            found += [Group(index, population, "continuum", {side: (Piece("atom", loc=point),)}) for side in on_side]
+            continue
         random_count = isinstance(population, Poisson)
-        ranges = {BELOW: (-sp.oo, anchor), ABOVE: (anchor, sp.oo)} if anchor != -sp.oo else {ABOVE: (-sp.oo, sp.oo)}
+        ranges = {side: side_range(anchor, side) for side in ([ABOVE] if anchor == -sp.oo else [BELOW, ABOVE])}
         if random_count and gas.in_box:
             ranges = {ABOVE: (sp.S.Zero, gas.room)}
         sides = {side: tuple(c for p in population.starts for c in p.cut(*ends)) for side, ends in ranges.items()}
         sides = {side: starts for side, starts in sides.items() if starts}
         found.append(Group(index, population, "poisson" if random_count else "annealed", sides))
     return tuple(found)
+
+
+def side_range(anchor: Expr, side: int) -> tuple[Expr, Expr]:
+    return (-sp.oo, anchor) if side == BELOW else (anchor, sp.oo)
 
 
 def _below(population: Population, anchor: Expr) -> np.ndarray:
@@ -79,7 +89,7 @@ def _below(population: Population, anchor: Expr) -> np.ndarray:
 def started_below(everyone: tuple[Group, ...]) -> Expr:
     """The number of points that start below the anchor, or None if it is random."""
     below = [group for group in everyone if BELOW in group.sides]
-    is_random = any(group.count is None or len(group.sides) > 1 for group in below)
+    is_random = any(group.kind in ("poisson", "continuum") or len(group.sides) > 1 for group in below)
     return None if is_random else sp.Add(*(group.count for group in below))
 
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import sympy as sp
 
+from hrsym.kernels.finish import finished
 from hrsym.kernels.types import Expr
 from hrsym.symbols import V, X, a, t
 
@@ -45,7 +46,8 @@ def _local_values(density: Expr, velocity: Expr, beam: tuple[Expr, Expr] | None 
 
 def _equation(density: Expr, values: dict[Expr, Expr], diffusive: bool) -> Expr:
     advection = sp.Derivative((effective_velocity() * value).xreplace(values), X)
-    return sp.Eq(density.diff(t) + advection, sp.Derivative(diffusive_flux().xreplace(values), X) if diffusive else 0)
+    diffusion = sp.Derivative(diffusive_flux().xreplace(values), X) if diffusive else 0
+    return finished(sp.Eq(density.diff(t) + advection, diffusion))
 
 
 def euler_equation() -> Expr:

@@ -1,19 +1,28 @@
 """The expansion in 1/N as SymPy expressions, for a given gas or in abstract functions."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.symbol import Str
 
 from hrsym.errors import ModelError, unknown
-from hrsym.kernels.nodes import At, Inverse, without_deltas
+from hrsym.kernels.finish import finished, polished, with_distinct_names
+from hrsym.kernels.latex import Printer, aligned, where_rows
+from hrsym.kernels.nodes import InverseFunction, without_deltas
+from hrsym.kernels.parts import Part, Where, named, with_definitions, without_wrappers
+from hrsym.kernels.tidy import tidy
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import fresh, rebound, symbols_of
 from hrsym.model.gas import Gas
-from hrsym.model.values import whole
+from hrsym.model.values import exact, own_symbol, whole
 from hrsym.symbolic import expansions
+from hrsym.symbolic.continuum import warn_of_rough_sums
 from hrsym.symbolic.cumulants import cumulants, moments, plus, point_cumulants, point_weights
-from hrsym.symbolic.generating import factors, observed_weight, product
+from hrsym.symbolic.generating import factors, observed_weight, product, step
 from hrsym.symbols import N, X, a, s, z
 
 z_star = sp.Function("z")(X)  # the root of X = z + a κ₁(z)
@@ -32,93 +41,163 @@ class Series:
     weights: Sequence[Expr]
     a: Expr
     room: Expr = None
+    _: KW_ONLY
+    _corrections: Mapping[Expr, Expr] = field(default_factory=dict, repr=False, hash=False)  # Euler–Maclaurin's
 
     def __post_init__(self) -> None:
         if not self.weights or len(self.cumulants) < len(self.weights):
             raise ModelError(f"{len(self.weights)} weights need as many cumulants, got {len(self.cumulants)}: add some")
+        if self._z in symbols_of(sp.Tuple(self.a, self.room or 0)):
+            raise ModelError(f"a Series is a function of {self._z}, which a or room holds too: rename that symbol")
 
     @property
     def order(self) -> int:
         return len(self.weights) - 1
 
+    @cached_property
+    def _z(self) -> Expr:
+        return own_symbol(sp.Tuple(*self.cumulants, *self.weights), z)
+
+    @cached_property
+    def _is_abstract(self) -> bool:
+        """Whether it is in undefined functions of z, which are names already."""
+        everything = sp.Tuple(*self.cumulants, *self.weights)
+        return everything.has(AppliedUndef) and not everything.has(Part, sp.Integral)
+
+    def _named(self, name: str, value: Expr) -> Expr:
+        return value if self._is_abstract else named(name, value, self._z)
+
+    def _finished(self, expr: Expr) -> Expr:
+        return expr if self._is_abstract and not expr.has(InverseFunction) else finished(expr)
+
+    @cached_property
+    def _values(self) -> dict[Expr, Expr]:
+        values = {expansions.kappa(j): value for j, value in enumerate(self.cumulants, 1)}
+        values |= {expansions.weight(j): value for j, value in enumerate(self.weights)} | dict(self._corrections)
+        return {name: self._named(name.name, without_wrappers(sp.sympify(value))) for name, value in values.items()}
+
+    @cached_property
+    def _stretch(self) -> Expr:
+        return 1 + self.a * self._values[expansions.kappa(1)].diff(self._z)
+
     @property
     def stretch(self) -> Expr:
         """dX/dz along the Euler map."""
-        return 1 + self.a * self.cumulants[0].diff(z)
+        return self._finished(self._stretch)
 
-    @property
-    def _values(self) -> dict[Expr, Expr]:
-        values = {expansions.kappa(j): value for j, value in enumerate(self.cumulants, 1)}
-        return values | {expansions.weight(j): value for j, value in enumerate(self.weights)}
+    def _brackets(self, k: int) -> dict[int, Expr]:
+        if whole(k, "order") > self.order:
+            raise ModelError(f"order {k} is past this series' order {self.order}: ask for a longer series")
+        operator = expansions.large_n(self.order, bool(self._corrections))[k]
+        found = {m: c.xreplace(self._values) for m, c in operator.items()}
+        return {m: c for m, c in found.items() if c != 0}
 
     def brackets(self, k: int) -> dict[int, Expr]:
         """The c_m(z) with which the term of order k is Σ_m (−a ∂_X)^m [c_m / stretch]."""
-        if whole(k, "order") > self.order:
-            raise ModelError(f"order {k} is past this series' order {self.order}: ask for a longer series")
-        found = {m: c.xreplace(self._values) for m, c in expansions.large_n(self.order)[k].items()}
-        return {m: c for m, c in found.items() if c != 0}
+        return {m: self._finished(c) for m, c in self._brackets(k).items()}
+
+    def _with_derivatives(self, orders: Sequence[int]) -> Expr:
+        if X in symbols_of(sp.Tuple(self.a, *self._values.values())):
+            raise ModelError("a term of a Series is a function of X, which is also one of your symbols: use .at")
+        total = sp.S.Zero
+        for m, c in (item for k in orders for item in self._brackets(k).items()):
+            inside = tidy(c / self._stretch) if self._is_abstract else polished(c / self._stretch)
+            inside = inside.subs(self._z, z_star) if inside.has(sp.Derivative) else inside.xreplace({self._z: z_star})
+            sign = -1 if inside.is_Mul and inside.could_extract_minus_sign() else 1
+            total += sign * (-self.a) ** m * sp.Derivative(sign * inside, (X, m)) if m else inside
+        if self._is_abstract:
+            return total
+        formula, root = with_distinct_names(sp.Tuple(total, rebound(sp.Lambda(X, polished(self._root(X))))))
+        return Where(formula, sp.Tuple(Str(z_star.name), root))
 
     def term(self, k: int) -> Expr:
         """The term of order k, with its X-derivatives left standing. z(X) is the Euler root."""
-        inner = {m: _at_root(sp.factor_terms(c) / self.stretch) for m, c in self.brackets(k).items()}
-        return sp.Add(*((-self.a) ** m * sp.Derivative(c, (X, m)) if m else c for m, c in inner.items()))
+        return self._with_derivatives([k])
+
+    @property
+    def expr(self) -> Expr:
+        return self._with_derivatives(range(self.order + 1))
+
+    def _in_z(self, orders: Sequence[int]) -> Expr:
+        """By Horner's rule: B_m = (c_m − a B′_{m+1}) / stretch."""
+        brackets, total = [self._brackets(k) for k in orders], sp.S.Zero
+        for m in range(max((m for one in brackets for m in one), default=0), -1, -1):
+            bracket = sp.Add(*(one.get(m, 0) for one in brackets))
+            total = (bracket - self.a * self._named(f"B_{m + 1}", total).diff(self._z)) / self._stretch
+        return without_deltas(total)
 
     def in_z(self, k: int) -> Expr:
         """The term of order k with its derivatives carried out, as a function of the Euler root z."""
-        brackets, total = self.brackets(k), sp.S.Zero
-        for m in range(max(brackets, default=0), -1, -1):
-            total = (brackets.get(m, 0) - self.a * total.diff(z)) / self.stretch
-        return without_deltas(total)
+        return self._finished(self._in_z([k]))
+
+    def _root(self, position: Expr) -> Expr:
+        euler_map = self._z + self.a * self._values[expansions.kappa(1)]
+        y = fresh("z", euler_map)
+        return InverseFunction(sp.Lambda(y, _at(euler_map, self._z, y)), exact(position, "X"), -sp.oo, sp.oo)
 
     def root(self, position: Expr = X) -> Expr:
         """The Euler root as an expression, which kernels and evalf solve."""
-        y = sp.Dummy("z", real=True)
-        return Inverse(sp.Lambda(y, y + self.a * self.cumulants[0].xreplace({z: y})), position, -sp.oo, sp.oo)
+        return finished(self._root(position))
 
     def at(self, position: Expr = X, order: int | None = None) -> Expr:
         """The sum up to an order, as an expression in the rod's position, ready for `kernel`."""
-        terms = (self.in_z(k) for k in range((self.order if order is None else order) + 1))
-        y = sp.Dummy("z", real=True)
-        return At(sp.Lambda(y, self._within_walls(sp.Add(*terms)).xreplace({z: y})), self.root(position))
+        total = self._within_walls(self._in_z(range((self.order if order is None else whole(order, "order")) + 1)))
+        return finished(_at(total, self._z, self._root(position)))
 
     def small_a(self, position: Expr = X) -> Expr:
         """The other expansion of the same order: in a at fixed N, around the free points."""
         brackets = (item for operator in expansions.small_a(self.order) for item in operator.items())
-        total = sp.Add(*((-self.a) ** m * c.xreplace(self._values).diff(z, m) for m, c in brackets))
-        return self._within_walls(total).subs(z, position)
+        total = sp.Add(*((-self.a) ** m * c.xreplace(self._values).diff(self._z, m) for m, c in brackets))
+        return self._finished(_at(self._within_walls(total), self._z, exact(position, "X")))
 
     def _within_walls(self, density: Expr) -> Expr:
-        return density if self.room is None else sp.Piecewise((density, (z >= 0) & (z < self.room)), (0, True))
-
-    @property
-    def expr(self) -> Expr:
-        return sp.Add(*(self.term(k) for k in range(self.order + 1)))
+        if self.room is None:
+            return density
+        return sp.Piecewise((density, (self._z >= 0) & (self._z < self.room)), (0, True))
 
     def latex(self) -> str:
-        rows: list[str] = []
-        for k in range(self.order + 1):
-            for m, c in self.brackets(k).items():
-                operator = sp.latex((-self.a) ** m) + rf"\,\partial_X^{{{m}}}" if m else ""
-                bracket = sp.latex(sp.factor_terms(c) / self.stretch)
-                rows.append(
-                    rf"&{'' if operator.startswith('-') or not rows else '+'} {operator} \left[{bracket}\right]"
-                )
-        return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
+        """Each bracket is taken at the Euler root z."""
+        items = [item for k in range(self.order + 1) for item in self._brackets(k).items()]
+        inside = [tidy(c / self._stretch) if self._is_abstract else polished(c / self._stretch) for _, c in items]
+        euler_map = polished(self._z + self.a * self._values[expansions.kappa(1)])
+        (*inside, euler_map), definitions = with_definitions(with_distinct_names(sp.Tuple(*inside, euler_map)))
+        printer, rows = Printer(silent=[(self._z,)]), list[str]()
+        for (m, _), bracket in zip(items, inside):
+            sign = -1 if bracket.is_Mul and bracket.could_extract_minus_sign() else 1
+            scale = (
+                printer.doprint(self.a**m) if not self.a.is_Add else rf"\left({printer.doprint(self.a)}\right)^{{{m}}}"
+            )
+            operator = rf"{scale}\,\partial_X" + f"^{{{m}}}" * (m > 1) if m else ""
+            text = printer.doprint(sign * bracket)
+            lead = "-" if sign * (-1) ** m < 0 else "+" if rows else ""
+            rows.append(rf"& {lead} {operator} \left[{text}\right]" if m else f"& {lead} {text}")
+        return aligned([*rows, *where_rows(Printer(), [sp.Eq(X, euler_map, evaluate=False), *definitions])])
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
 
 
-def _at_root(expr: Expr) -> Expr:
-    return expr.subs(z, z_star) if expr.has(sp.Derivative) else expr.xreplace({z: z_star})
+def _at(expr: Expr, variable: Expr, place: Expr) -> Expr:
+    return expr.subs(variable, place) if expr.has(sp.Derivative) else rebound(expr, {variable: place})
 
 
-def of_gas(gas: Gas, time: Expr, order: int, moment: int, chosen: tuple[int, ...]) -> Series:
-    parts = factors(gas, time, gas.anchor, moment, modes=True)
-    observed = observed_weight(parts, chosen) * s ** centre_shift(gas)
-    return Series(
-        cumulants(product(parts), order + 1), moments(observed, order), gas.a, gas.room if gas.in_box else None
-    )
+def of_gas(gas: Gas, time: Expr, order: int, moment: int, chosen: tuple[int, ...], lattice: bool = True) -> Series:
+    """With `lattice`, points at quantiles get their Euler–Maclaurin corrections."""
+    parts, shift = factors(gas, time, gas.anchor, moment, modes=True), s ** centre_shift(gas)
+    kappas = [named(f"kappa_{j}", one, z) for j, one in enumerate(cumulants(product(parts), order + 1), 1)]
+    weights = [named(f"W_{j}", one, z) for j, one in enumerate(moments(observed_weight(parts, chosen) * shift, order))]
+    corrections: dict[Expr, Expr] = {}
+    for part in parts if lattice and order else ():
+        if not part.spread:
+            continue
+        warn_of_rough_sums(gas, gas.populations[part.index], part.spread, time, order)
+        one = step(part.minus, part.plus)
+        observed = sp.Add(*(source * s**side for side, source in part.sources.items())) * int(part.index in chosen)
+        for j, (kappa, weight) in enumerate(zip(cumulants(one, order), moments(observed / one * shift, order))):
+            for m in range(1, order - j + 1):
+                for name, term in ((expansions.kappa(j + 1, m), kappa), (expansions.weight(j, m), weight)):
+                    corrections[name] = corrections.get(name, 0) + part.spread.correction(term, m)
+    return Series(kappas, weights, gas.a, gas.room if gas.in_box else None, _corrections=corrections)
 
 
 def centre_shift(gas: Gas) -> Expr:

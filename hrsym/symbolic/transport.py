@@ -9,6 +9,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import inner
 from hrsym.model.gas import Gas
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import Poisson
@@ -93,10 +94,10 @@ def drude_matrix(gas: Gas, size: int) -> Expr:
     return _matrix(gas, size, drude_weight)
 
 
-def _over_ordered(weight: Expr, fast: Piece, slow: Piece) -> Expr:
+def over_ordered(weight: Expr, fast: Piece, slow: Piece) -> Expr:
     """∬ weight(V, W) over V > W. For two Gaussians, taking the gap V − W last gives a closed form."""
     if fast.kind == slow.kind == "normal" and not fast.ends and not slow.ends:
-        gap = sp.Dummy(real=True)
+        gap = inner("gap")
         at_gap = readable(slow.integral(weight.xreplace({hydro.W: u, V: u + gap}) * fast.pdf(u + gap)))
         return integral_over(gap, at_gap, sp.S.Zero, sp.oo)
     return fast.integral(slow.integral(weight.xreplace({hydro.W: u}), hi=V).xreplace({V: u}))
@@ -107,6 +108,6 @@ def onsager_matrix(gas: Gas, size: int) -> Expr:
 
     def entry(first: int, second: int) -> Expr:
         scale, weight = onsager_integrand(first, second).as_independent(V, hydro.W, as_Add=False)
-        return scale * sp.Add(*(_over_ordered(weight, *pair) for pair in product(pieces, repeat=2) if scale != 0))
+        return scale * sp.Add(*(over_ordered(weight, *pair) for pair in product(pieces, repeat=2) if scale != 0))
 
     return _matrix(gas, size, entry)

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.nodes import InverseFunction
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.pieces import u
 
@@ -19,7 +19,7 @@ _MOST_PEAKS = 12
 @lru_cache(maxsize=512)
 def as_function(expr: Expr, *variables: Expr) -> Callable[..., Array]:
     """The expression as a NumPy function that broadcasts, and gives NaN where it is not real."""
-    inverses = {node: sp.Dummy() for node in expr.atoms(Inverse)}
+    inverses = {node: sp.Dummy() for node in expr.atoms(InverseFunction)}
     plain = sp.lambdify([*variables, *inverses.values()], expr.xreplace(inverses), ["scipy", "numpy"])
 
     def function(*values: Array) -> Array:

@@ -4,8 +4,9 @@ import sympy as sp
 
 from hrsym.api.densities import density, phase_space, rod_density
 from hrsym.api.formulas import generating_function, series
+from hrsym.api.fronts import front
 from hrsym.api.tracers import tracer
-from hrsym.api.transport import front, tracer_rates
+from hrsym.api.transport import tracer_rates
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Maxwell, Normal

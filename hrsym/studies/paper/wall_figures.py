@@ -11,7 +11,7 @@ import sympy as sp
 from hrsym import symbols
 from hrsym.api.densities import bin_average, density
 from hrsym.api.flow import navier_stokes
-from hrsym.api.transport import front
+from hrsym.api.fronts import front
 from hrsym.checks.comparison import Comparison, compare, compared
 from hrsym.checks.panels import Curve, Panel
 from hrsym.checks.report import Check, Section

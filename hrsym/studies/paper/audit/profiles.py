@@ -7,8 +7,8 @@ from itertools import combinations
 import sympy as sp
 
 from hrsym.api.densities import density, phase_space, rod_density
-from hrsym.api.formulas import generating_function, series
-from hrsym.kernels.nodes import Integral, Inverse, Sum
+from hrsym.api.formulas import cumulants, generating_function, series
+from hrsym.kernels.nodes import Integral, InverseFunction, Sum
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Maxwell, Normal, Uniform
@@ -39,7 +39,6 @@ from hrsym.studies.paper.audit.notation import (
 )
 from hrsym.studies.paper.audit.verdicts import Claim, Limit
 from hrsym.symbolic import box, hydrodynamics, residuals
-from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbols import N, V, X, a, s, t, x, z
 
 f0, F0, rho_free, q, p = (sp.Function(name) for name in ("f^0", "F^0", "rho^0", "q_a", "p_a"))
@@ -112,7 +111,9 @@ def _hydrodynamics() -> Iterator[Claim]:
     )
     yield Claim("hd-mapping", "dx/dX along x = X − aF(X)", 1 - a * rho(z), 1 / euler.stretch, meanings=rods)
     root = sp.Function("z^*")
-    solved = {root: sp.Lambda(X, Inverse(sp.Lambda(y, y + a * N * bell_below(y, _SPREAD)), X, -sp.oo, sp.oo))} | _CLOUD
+    solved = {
+        root: sp.Lambda(X, InverseFunction(sp.Lambda(y, y + a * N * bell_below(y, _SPREAD)), X, -sp.oo, sp.oo))
+    } | _CLOUD
     printed = rho_free(root(X)) / (1 + a * rho_free(root(X)))
     yield Claim(
         "sol:euler-GHD-hr, hd-transfrmtn",

@@ -5,7 +5,7 @@ from itertools import product
 
 import sympy as sp
 
-from hrsym.api.formulas import generating_function
+from hrsym.api.formulas import cumulants, generating_function
 from hrsym.api.tracers import tracer
 from hrsym.api.transport import tracer_rates
 from hrsym.kernels.nodes import Integral, Sum
@@ -38,7 +38,6 @@ from hrsym.studies.paper.audit.notation import (
     y,
 )
 from hrsym.studies.paper.audit.verdicts import Claim, Limit
-from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.exact import count_law
 from hrsym.symbolic.generating import factors
 from hrsym.symbols import N, X, a, t, z

@@ -9,7 +9,7 @@ import mpmath
 import sympy as sp
 
 from hrsym.api.formulas import kernel
-from hrsym.kernels.nodes import Inverse
+from hrsym.kernels.nodes import InverseFunction
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
 from hrsym.studies.paper.audit.notation import GENERIC
@@ -85,7 +85,7 @@ def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None)
     expr = _spelled_out(claim, side).xreplace(values)
     if _diverges(expr):
         return mpmath.inf
-    if expr.has(sp.Integral, sp.Sum, Inverse) and not expr.has(sp.I):
+    if expr.has(sp.Integral, sp.Sum, InverseFunction) and not expr.has(sp.I):
         return mpmath.mpmathify(kernel(expr, digits=digits)())
     contours = {node: _complex_integral(node) for node in expr.atoms(sp.Integral)}
     return mpmath.mpmathify(expr.xreplace(contours).evalf((digits or 15) + 5))
@@ -104,7 +104,7 @@ def _identical(claim: Claim) -> bool:
         return False
     difference = _spelled_out(claim, claim.printed - claim.derived)
     return (
-        not difference.has(sp.Integral, sp.Sum, Inverse)
+        not difference.has(sp.Integral, sp.Sum, InverseFunction)
         and quickly(lambda: sp.cancel(sp.expand(difference)), 60_000) == 0
     )
 

@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 
 from hrsym.api.densities import bin_average, density, phase_space
-from hrsym.api.formulas import generating_function, series
+from hrsym.api.formulas import cumulants, generating_function, series
+from hrsym.api.fronts import front
 from hrsym.api.tracers import tracer
-from hrsym.api.transport import front
-from hrsym.kernels.nodes import Integral, Inverse, Sum
+from hrsym.kernels.nodes import Integral, InverseFunction, Sum
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Fixed, Maxwell, Uniform
@@ -38,7 +38,6 @@ from hrsym.studies.paper.audit.notation import (
 from hrsym.studies.paper.audit.verdicts import Claim, Limit
 from hrsym.studies.paper.construction import FROM_LEFT, FROM_RIGHT, WITH_SPECIAL, Construction
 from hrsym.symbolic import hydrodynamics as hydro
-from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.generating import factors
 from hrsym.symbols import N, V, X, a, t, v, x, z
 
@@ -144,7 +143,7 @@ def _special() -> Iterator[Claim]:
     mean = y + a * phi * (y - v0 * t) + a * p_rl(y)
     root, slope = sp.Function("x^*"), sp.Function("p'_{rl}")
     meanings = {
-        root: sp.Lambda(X, Inverse(sp.Lambda(y, mean), X, -sp.oo, sp.oo)),
+        root: sp.Lambda(X, InverseFunction(sp.Lambda(y, mean), X, -sp.oo, sp.oo)),
         slope: sp.Lambda(x, _MEANINGS[p_rl].expr.diff(x)),
     } | _MEANINGS
     printed = phi * sp.Heaviside(v0 * t - root(X)) / (1 + a * phi + a * slope(root(X)))

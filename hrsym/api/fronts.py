@@ -1,0 +1,58 @@
+"""The front of a beam."""
+
+from typing import Any
+
+import numpy as np
+
+from hrsym.api.formulas import kernel
+from hrsym.api.request import as_arrays, is_symbolic
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.evaluation import constant
+from hrsym.kernels.parts import unfolded
+from hrsym.kernels.types import Expr
+from hrsym.model.aliases import Aliases
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.laws import Fixed
+from hrsym.model.values import non_negative
+from hrsym.symbolic import fronts
+from hrsym.symbols import Y
+
+
+class Front(fronts.Edge):
+    """It unpacks as (position, width)."""
+
+    _request: tuple[Gas, int, Expr]
+
+    def scaling(self, y: Any, *, moment: int = 0, species: str | None = None, digits: int | None = None) -> Any:
+        """The density at X = position + y·width, in the limit of many rods within a width."""
+        gas, index, time = self._request
+        moment = gas.checked_moment(moment, chosen := gas.select(species))
+
+        def formula(place: Expr) -> Expr:
+            own = Aliases(gas, [place], [time])
+            return own.result(fronts.scaling_function(own.gas, index, own(time), own(place), moment, chosen))
+
+        if not (gas.unknowns or is_symbolic([y, time])):
+            return kernel(formula(Y), Y, digits=digits)(y)
+        if digits:
+            raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
+        (places,), shape = as_arrays({"y": y}, symbolic=True)
+        return np.array([formula(place) for place in places], object).reshape(shape)[()]
+
+
+def front(gas: Gas, t: Any, *, species: str) -> Front:
+    """Where the Euler density of a beam jumps at its upper end, and the standard deviation that smears the jump."""
+    (index,) = checked_gas(gas).select(species or "")
+    beam, time = gas.populations[index], non_negative(t, "t")
+    is_beam = isinstance(beam.velocity, Fixed) and not beam.velocity.depends_on_x and beam.starts
+    if not is_beam or any(piece.hi.is_infinite for piece in beam.starts) or gas.in_box:
+        raise ModelError(f"{species!r} has no front: it needs one Fixed velocity and an upper end, on the Line")
+    own = Aliases(gas, times=[time])
+    edge = fronts.edge(own.gas, index, own(time))
+    if gas.unknowns or is_symbolic(time):
+        found = Front(*map(own.result, edge))
+    else:
+        found = Front(*(float(constant(unfolded(part), FLOAT)) for part in edge))
+    found._request = gas, index, time
+    return found

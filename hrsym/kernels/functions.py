@@ -1,0 +1,98 @@
+"""Any expression as a function with the accuracy promise, for `kernel`, evalf and lambdify."""
+
+import base64
+import math
+import pickle
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from scipy.optimize import brentq
+
+from hrsym.kernels.accuracy import accurately
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.preparation import prepared, real_and_imaginary
+from hrsym.kernels.types import Array, Expr
+
+
+def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | None) -> Array:
+    """At `count` points. A variable that keeps one value is a scalar, so that integrals share their work."""
+
+    def compute(ar: Arithmetic, rows: Array) -> Estimate:
+        typed = {k: ar.typed(column[rows] if column.ndim else column) for k, column in given.items()}
+        value, size = (np.broadcast_to(part, len(rows)) for part in evaluate(prepared(expr), typed, ar))
+        if not ar.digits:  # products of such inputs can underflow unnoticed
+            for column in typed.values():
+                size = np.where((column != 0) & (abs(column) < 1e-100), np.inf, size)
+        return Estimate(value, size)
+
+    return accurately(compute, count, digits, strict=True)
+
+
+def _complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
+    arrays = [np.asarray(value) for value in values]
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    given = {k: np.broadcast_to(one, shape).ravel() if one.ndim else one for k, one in zip(symbols, arrays)}
+    real, imaginary = real_and_imaginary(expr)
+    found = values_of(real, given, math.prod(shape), digits)
+    if imaginary != 0:
+        found = found + 1j * values_of(imaginary, given, math.prod(shape), digits)
+    return found.reshape(shape)[()]
+
+
+@lru_cache(maxsize=1024)
+def _constant(expr: Expr, digits: int) -> Expr:
+    with mpmath.workdps(digits + 3):
+        return sp.sympify(_complex_values(expr, (), (), digits))
+
+
+def value_to(bits: int, expr: Expr) -> Expr:
+    """SymPy asks again and again for a few more bits, so the digits go by tens."""
+    return _constant(as_typed(expr), 10 * math.ceil((mpmath.libmp.prec_to_dps(bits) + 2) / 10))
+
+
+@lru_cache(maxsize=256)
+def _unpacked(packed: str) -> tuple[Expr, tuple[Expr, ...]]:
+    expr, symbols = pickle.loads(base64.b64decode(packed))
+    return as_typed(expr), symbols
+
+
+def packed_in_floats(packed: str, *values: Any) -> Any:
+    return _with_complex_put_in(*_unpacked(packed), values, None)
+
+
+def packed_in_mpmath(packed: str, *values: Any) -> Any:
+    return _with_complex_put_in(*_unpacked(packed), values, mpmath.mp.dps)
+
+
+def packed_in_sympy(packed: str, *values: Any) -> Expr:
+    expr, symbols = _unpacked(packed)
+    return expr.subs(dict(zip(symbols, values)), simultaneous=True)
+
+
+def _with_complex_put_in(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
+    """A kernel's variables are real, so a complex value is given as two."""
+    given = {}
+    for symbol, value in zip(symbols, values):
+        if np.iscomplexobj(value) or isinstance(value, mpmath.mpc):
+            real, imaginary = (sp.Dummy(f"{part}_{symbol}", dummy_index=0, real=True) for part in ("re", "im"))
+            expr, given = expr.xreplace({symbol: real + sp.I * imaginary}), given | {real: value.real}
+            symbol, value = imaginary, value.imag
+        given[symbol] = value
+    return _complex_values(expr, [*given], [*given.values()], digits)
+
+
+def plain_root(function: Callable[[float], float], value: float, lo: float, hi: float) -> float:
+    """Where an increasing function that is given as code takes the value."""
+    start, step = min(max(0, lo), hi), 1.0
+    while step < math.inf:
+        left, right = max(start - step, lo), min(start + step, hi)
+        if function(left) <= value <= function(right):
+            return float(brentq(lambda y: float(function(y) - value), left, right, xtol=1e-300, maxiter=2000))
+        step *= 2
+    return math.nan

@@ -1,0 +1,268 @@
+"""LaTeX as it stands in a paper. It needs amsmath alone, and renders on GitHub."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+
+from hrsym.kernels.types import Expr
+
+_LINE = 72  # signs, of a sum that is broken into lines
+
+
+def _is_negative(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
+def _in_order(terms: Sequence[Expr]) -> list[Expr]:
+    """1 − p and 1 + aρ, but s − 1 and n + 1."""
+    terms = list(terms)
+    if len(terms) == 2 and terms[1].is_Rational and terms[1] > 0 and not terms[0].is_integer:
+        terms.reverse()
+    first = next((term for term in terms if not _is_negative(term)), terms[0])
+    if first.is_Rational and first < 0:
+        first = terms[0]
+    return [first, *(term for term in terms if term is not first)]
+
+
+def width(e: Expr) -> float:
+    """About how many signs wide it prints."""
+    if not e.args:
+        return len(str(e)) if e.is_Number else 1.3
+    if hasattr(e, "places"):
+        return 2 + sum(map(width, e.places))
+    if e.is_Mul:
+        return 1 + max(sum(map(width, sp.Mul.make_args(side))) for side in sp.fraction(e, exact=True))
+    if e.is_Pow or isinstance(e, sp.exp):
+        return width(e.as_base_exp()[0]) + 0.7 * width(e.as_base_exp()[1]) ** (not e.as_base_exp()[1].is_Rational)
+    if isinstance(e, sp.Piecewise):
+        return 4 + max(map(width, e.args))
+    return sum(map(width, e.args)) + (2 * len(e.args) if e.is_Add else 3)
+
+
+class Printer(LatexPrinter):
+    """`silent` holds arguments that go without saying, such as (z,)."""
+
+    def __init__(self, silent: Sequence[tuple[Expr, ...]] = ()) -> None:
+        super().__init__({"order": None})
+        self.silent = silent
+
+    def doprint(self, expr: Expr) -> str:
+        return str(super().doprint(expr)).replace(r"\operatorname", r"\mathrm").replace(r"\int\limits", r"\int")
+
+    def _print_Symbol(self, symbol: Expr, style: str = "plain") -> str:
+        """A word in an index is upright, and "star" is one."""
+        text = re.sub(r"_\{star(\d*)\}", r"_{*\1}", str(super()._print_Symbol(symbol, style)))
+        return re.sub(r"_\{([a-z]{3,})\}", r"_{\\mathrm{\1}}", text)
+
+    def applied(self, name: str, order: int, places: Sequence[Expr], exp: str | None = None) -> str:
+        """A named function, or its derivative by primes. An upper index stays apart from primes and powers."""
+        text = self._print(sp.Symbol(name))
+        if order:
+            text = (f"{{{text}}}" if "^" in text else text) + ("'" * order if order < 4 else f"^{{({order})}}")
+        arguments = rf"\left({', '.join(map(self._print, places))}\right)"
+        arguments = "" if not places or tuple(places) in self.silent else f"{{{arguments}}}"
+        if exp is None:
+            return str(text + arguments)
+        is_bare = not arguments and ("^" in text or order)
+        return rf"\left({text}\right)^{{{exp}}}" if is_bare else f"{text}{arguments}^{{{exp}}}"
+
+    def _print_AppliedUndef(self, e: Expr, exp: str | None = None) -> str:
+        return self.applied(e.name, 0, e.args, exp)
+
+    def _print_Function(self, e: Expr, exp: str | None = None) -> str:
+        if isinstance(e, AppliedUndef):
+            return self._print_AppliedUndef(e, exp)
+        return str(super()._print_Function(e, exp))
+
+    def _primed(self, e: Expr) -> tuple[str, int, Sequence[Expr]] | None:
+        derivative = e.expr if isinstance(e, sp.Subs) else e
+        if not (isinstance(derivative, sp.Derivative) and isinstance(function := derivative.expr, AppliedUndef)):
+            return None
+        if function.args != tuple(dict.fromkeys(derivative.variables)) or len(function.args) > 1:
+            return None
+        return function.name, int(derivative.derivative_count), e.point if isinstance(e, sp.Subs) else function.args
+
+    def _print_Derivative(self, e: Expr) -> str:
+        if primed := self._primed(e):
+            return self.applied(*primed)
+        marks = (rf"\partial_{{{self._print(y)}}}" + (f"^{{{k}}}" if k != 1 else "") for y, k in e.variable_count)
+        inside = self._print(e.expr)
+        return " ".join([*marks, inside if isinstance(e.expr, AppliedUndef) else rf"\left[{inside}\right]"])
+
+    def _print_Subs(self, e: Expr) -> str:
+        return self.applied(*primed) if (primed := self._primed(e)) else str(super()._print_Subs(e))
+
+    def _print_Pow(self, e: Expr) -> str:
+        if e.exp.is_Integer and e.exp > 0 and (primed := self._primed(e.base)):
+            return self.applied(*primed, str(e.exp))
+        if (exponent := e.exp).is_Rational and exponent.q > 1 and exponent.p > 1:
+            return rf"{self.parenthesize(e.base, 60)}^{{{exponent.p}/{exponent.q}}}"
+        return str(super()._print_Pow(e))
+
+    def _print_ExpBase(self, e: Expr, exp: str | None = None) -> str:
+        """A long exponent, or one with a fraction, is too small to read as one."""
+        exponent = self._print(e.args[0])
+        if r"\frac" not in exponent and width(e.args[0]) < 14:
+            return str(super()._print_ExpBase(e, exp))
+        return rf"\exp{{\left({exponent}\right)}}" + (f"^{{{exp}}}" if exp else "")
+
+    def _print_binomial(self, e: Expr, exp: str | None = None) -> str:
+        return rf"\binom{{{self._print(e.args[0])}}}{{{self._print(e.args[1])}}}" + (f"^{{{exp}}}" if exp else "")
+
+    def _print_Add(self, e: Expr, order: Any = None) -> str:
+        return " ".join(self.terms(e))
+
+    def terms(self, total: Expr) -> list[str]:
+        """Each with its sign."""
+        found = []
+        for term in _in_order(total.as_ordered_terms()):
+            text = self._print(-term if _is_negative(term) else term)
+            text = rf"\left({text}\right)" if self._needs_add_brackets(term) or (-term).is_Add else text
+            found.append(f"- {text}" if _is_negative(term) else f"+ {text}" if found else text)
+        return found
+
+    def _print_Mul(self, e: Expr) -> str:
+        """Roots are gathered, as in 1/√(2πT). Sums, integrals and tall factors follow the fraction."""
+        scale, rest = e.as_coeff_Mul()
+        factors = [f for f in sp.Mul.make_args(rest) if f != 1]
+        if not scale.is_Rational or any(f.is_Number for f in factors):
+            return str(super()._print_Mul(e))
+        roots = [f for f in factors if f.is_Pow and abs(f.exp) == sp.S.Half and f.exp.is_Rational]
+        above, below = ([f.base for f in roots if f.exp * side > 0] for side in (1, -1))
+        for number in [base for base in above if base.is_Integer and scale.q % base == 0]:
+            above.remove(number)
+            below, scale = [number, *below], scale * number
+        ordered = sp.Mul(*(f for f in factors if f not in roots), evaluate=False).as_ordered_factors()
+        top = [f for f in ordered if not (f.is_Pow and f.exp.is_Rational and f.exp < 0) and f != 1]
+        bottom = [sp.Pow(f.base, -f.exp, evaluate=f.exp == -1) for f in ordered if f not in top and f != 1]
+        late = [f for f in top if self._is_tall(f)]
+        sign = "- " if scale < 0 else ""
+        if not (bottom or below or scale.q > 1):
+            return sign + self._product(abs(scale.p), top, above, alone=False)
+        numerator = self._product(abs(scale.p), [f for f in top if f not in late], above, alone=True)
+        fraction = rf"\frac{{{numerator}}}{{{self._product(scale.q, bottom, below, alone=True)}}}"
+        return sign + fraction + (" " + self._product(1, late, [], alone=False) if late else "")
+
+    def _is_tall(self, factor: Expr) -> bool:
+        return bool(re.search(r"\\(frac|int|sum|prod|begin|binom)(?![a-z])", self._print(factor)))
+
+    def _product(self, number: int, factors: list[Expr], radicands: list[Expr], alone: bool) -> str:
+        """`alone` above or below a bar, a single sum needs no brackets."""
+
+        def rank(factor: Expr) -> int:
+            is_open = isinstance(factor, sp.Integral | sp.Sum | sp.Product | sp.Piecewise)
+            base = factor.as_base_exp()[0]
+            return (
+                4 if is_open else 0 if base.is_Atom and base is not sp.E else 2 + (factor.is_Add and width(factor) > 20)
+            )
+
+        texts = [(-1, str(number))] * (number != 1)
+        if radicands:
+            inside = self._product(1, sorted(radicands, key=lambda base: not base.is_number), [], alone=True)
+            texts.append((1, rf"\sqrt{{{inside}}}"))
+        factors = sorted(factors, key=rank)
+        for k, factor in enumerate(factors):
+            is_last, text = k == len(factors) - 1, self._print(factor)
+            is_single = alone and len(factors) == 1 and not texts
+            is_closed = isinstance(factor, sp.Integral | sp.Derivative) or (is_last and rank(factor) == 4)
+            needs_brackets = not is_single and not is_closed and self._needs_mul_brackets(factor, last=is_last)
+            texts.append((rank(factor), rf"\left({text}\right)" if needs_brackets else text))
+        words = [text for _, text in sorted(texts, key=lambda pair: pair[0])]
+        spaced = (w + r"\," if w.startswith(r"\sqrt") or w.endswith("!") else w for w in words[:-1])
+        joined = " ".join([*spaced, *words[-1:]]) or "1"
+        return re.sub(r"^(\d+) (?=\d)", r"\1 \\cdot ", joined)
+
+    def _print_Integral(self, e: Expr) -> str:
+        """As physicists write it, with the differential first."""
+        signs = []
+        for variable, *ends in reversed(e.limits):
+            limits = "".join(f"{mark}{{{self._print(end)}}}" for mark, end in zip("_^"[-len(ends) :], ends))
+            signs.append(rf"\int{limits} d{self._print(variable)}")
+        inside = self._print(e.function)
+        return " ".join(signs) + (rf" \left({inside}\right)" if e.function.is_Add else rf"\, {inside}")
+
+    def _print_Piecewise(self, e: Expr) -> str:
+        """A value that is zero otherwise goes with an indicator."""
+        if len(e.args) == 2 and e.args[1] == (0, True):
+            value, condition = e.args[0]
+            mark = rf"\mathbf{{1}}{{\left[{self._print(condition)}\right]}}"
+            text = self._print(value)
+            bracketed = value.is_Add or _is_negative(value) or value.has(sp.Integral, sp.Sum)
+            return mark if value == 1 else rf"{mark} \left({text}\right)" if bracketed else rf"{mark}\, {text}"
+        return str(super()._print_Piecewise(e))
+
+    def _needs_mul_brackets(self, e: Expr, first: bool = False, last: bool = False) -> bool:
+        if isinstance(e, sp.Piecewise):
+            return not last and not (len(e.args) == 2 and e.args[1] == (0, True))
+        return isinstance(e, sp.Integral) or bool(super()._needs_mul_brackets(e, first, last))
+
+    def lines(self, e: Expr, room: float = _LINE) -> list[str]:
+        """The expression, broken between terms if it is long. A common factor opens a bracket over the lines."""
+        if width(e) <= room:
+            return [self.doprint(e)]
+        if isinstance(e, sp.Sum) and len(e.limits) == 1 and len(inside := self.lines(e.function, room - 5)) > 1:
+            index, lo, hi = map(self.doprint, e.limits[0])
+            return _bracketed(rf"\sum_{{{index}={lo}}}^{{{hi}}}", inside)
+        if e.is_Add and (common := math.gcd(*(term.as_coeff_Mul(rational=True)[0].q for term in e.args))) > 1:
+            return _bracketed(rf"\frac{{1}}{{{common}}}", self.lines(e * common, room - 3))
+        sums = [factor for factor in sp.Mul.make_args(e) if factor.is_Add]
+        if e.is_Mul and sums and width(longest := max(sums, key=width)) > room / 2:
+            others = sp.Mul(*(factor for factor in e.args if factor is not longest))
+            if len(inside := self.lines(longest, max(room - width(others), room / 2))) > 1:
+                lead = rf"\left({self.doprint(others)}\right)" if others.is_Add else self.doprint(others)
+                return _bracketed("-" if others == -1 else lead, inside)
+        if not e.is_Add:
+            return [self.doprint(e)]
+        found, used = [], room
+        for k, term in enumerate(_in_order(e.as_ordered_terms())):
+            first, *more = self.lines(-term if _is_negative(term) else term, room)
+            signed = f"- {first}" if _is_negative(term) else f"+ {first}" if k else first
+            if more or used + width(term) > room:
+                found, used = [*found, signed, *more], room if more else width(term) + 2
+            else:
+                found[-1], used = f"{found[-1]} {signed}", used + width(term) + 2
+        return found
+
+
+def _bracketed(lead: str, lines: list[str]) -> list[str]:
+    if len(lines) == 1:
+        return [rf"{lead} \left[{lines[0]}\right]"]
+    return [rf"{lead} \Bigg[ {lines[0]}", *(rf"\quad {line}" for line in lines[1:-1]), rf"\quad {lines[-1]} \Bigg]"]
+
+
+def aligned(rows: Sequence[str]) -> str:
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def rows_of(printer: Printer, left: str, right: Expr) -> list[str]:
+    first, *more = (
+        printer.lines(right) if isinstance(right, sp.Expr) and not right.is_Matrix else [printer.doprint(right)]
+    )
+    return [f"{left} &= {first}" if left else f"& {first}", *(rf"&\quad {line}" for line in more)]
+
+
+def where_rows(printer: Printer, definitions: Sequence[Expr]) -> list[str]:
+    """Flush left, since the equation of a root may have a long left side."""
+    rows = [row for one in definitions for row in rows_of(printer, printer.doprint(one.lhs), one.rhs)]
+    rows = [r"&\quad " + (row.replace(" &= ", " = ") if " &= " in row else rf"\quad {row[1:]}") for row in rows]
+    return [r"& \text{where}", *rows] if rows else []
+
+
+def typeset(formula: Expr, definitions: Sequence[Expr] = ()) -> str:
+    """A formula and its "where" list, in lines that fit a page."""
+    printer = Printer()
+    if isinstance(formula, sp.Equality):
+        left, right = printer.lines(formula.lhs), printer.lines(formula.rhs)
+        is_short = len(left + right) == 2 and width(formula) < _LINE
+        rows = (
+            [f"& {left[0]} = {right[0]}"] if is_short else [f"& {one}" for one in (*left, f"= {right[0]}", *right[1:])]
+        )
+    else:
+        rows = rows_of(printer, "", formula)
+    rows += where_rows(printer, definitions)
+    return aligned(rows) if len(rows) > 1 else rows[0].removeprefix("& ")

@@ -1,0 +1,170 @@
+"""An expression as a person would write it: erfc pairs joined, common factors drawn out, and few minus signs.
+
+Each sum takes the shortest of a few equal forms. The choice depends on the expression alone.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import permutations, product
+
+import sympy as sp
+
+from hrsym.kernels.nodes import InverseFunction, erfc
+from hrsym.kernels.parts import Part, size
+from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import rebuilt, stand_in
+
+_MOST_EXPANDED, _MOST_FACTORED = 300, 24  # terms
+_MOST_TURNED = 5  # sums in one product, whose signs are tried in all combinations
+_LARGEST_FACTORED_NUMBER = 10**12
+
+
+@lru_cache(maxsize=1 << 14)
+def tidy(e: Expr) -> Expr:
+    if not e.args or isinstance(e, Part | sp.core.relational.Relational | sp.Subs | sp.Indexed):
+        return e
+    arguments = [tidy(argument) for argument in e.args]
+    if isinstance(e, sp.erfc):
+        return erfc(*arguments)
+    if isinstance(e, sp.Integral) and (outside := arguments[0].as_independent(*e.variables, as_Add=False))[0] != 1:
+        return _signed(outside[0] * rebuilt(e, [outside[1], *arguments[1:]]))
+    if isinstance(e, sp.Derivative) and arguments[0].could_extract_minus_sign() and arguments[0].is_Mul:
+        return -sp.Derivative(-arguments[0], *arguments[1:])
+    found = rebuilt(e, arguments)
+    if found.is_Add:
+        found = min(
+            map(_signed, _equal_sums(_with_ranges_joined(found))), key=lambda form: (_length(form), form.is_Add)
+        )
+    return _signed(found)
+
+
+def _with_ranges_joined(total: Expr) -> Expr:
+    """Two integrals of one integrand, the second starting where the first ends, are one."""
+    terms = [(term, *term.as_independent(sp.Integral, as_Add=False)) for term in total.args]
+    single = [(term, scale, one) for term, scale, one in terms if isinstance(one, sp.Integral) and len(one.limits) == 1]
+    for (term, scale, lower), (other, factor, upper) in permutations(single, 2):
+        if (scale, lower.function, lower.limits[0][::2]) == (factor, upper.function, upper.limits[0][:2]):
+            joined = rebuilt(lower, [lower.function, sp.Tuple(*lower.limits[0][:2], upper.limits[0][2])])
+            return sp.Add(*(one for one in total.args if one not in (term, other)), scale * joined)
+    return total
+
+
+def _length(e: Expr) -> int:
+    """A number counts for nothing as a factor."""
+    if isinstance(e, Part | InverseFunction) or not e.args:
+        return size(e)
+    return 1 + sum(_length(one) for one in e.args if not (e.is_Mul and one.is_Rational)) - (e.is_Mul or e.is_Pow)
+
+
+def _is_algebraic(e: Expr) -> bool:
+    return bool(e.is_Add or e.is_Mul or (e.is_Pow and (e.exp.is_Integer or (e.base.is_Atom and e.exp.is_Rational))))
+
+
+def _leaves(e: Expr) -> set[Expr]:
+    if _is_algebraic(e):
+        return set().union(*map(_leaves, e.args))
+    return {e} if e.args else set()
+
+
+def _term_count(e: Expr) -> float:
+    """Of its expansion, at most."""
+    if e.is_Add or e.is_Mul:
+        return (sum if e.is_Add else math.prod)(map(_term_count, e.args))
+    return _term_count(e.base) ** min(abs(int(e.exp)), 30) if e.is_Pow and e.exp.is_Integer else 1
+
+
+def _spellings(leaves: list[Expr]) -> Iterator[dict[Expr, Expr]]:
+    """Ways to write the error functions: as they are, in either tail, and as erf if both tails occur."""
+    steps: dict[Expr, list[tuple[Expr, int]]] = {}
+    for leaf in (leaf for leaf in leaves if isinstance(leaf, sp.erfc)):
+        y = sp.expand_mul(leaf.args[0])
+        sign = -1 if y.could_extract_minus_sign() else 1
+        steps.setdefault(sign * y, []).append((leaf, sign))
+    yield {}
+    ways = [lambda y, sign: 1 + sign * (tidy(erfc(y)) - 1), lambda y, sign: 1 - sign * (tidy(erfc(-y)) - 1)]
+    if any(len({sign for _, sign in alike}) > 1 for alike in steps.values()):
+        ways.append(lambda y, sign: 1 - sign * sp.erf(y))
+    for way in ways if steps else ():
+        yield {leaf: way(_signed(one[0][1] * one[0][0].args[0]), sign) for one in steps.values() for leaf, sign in one}
+
+
+def _equal_sums(total: Expr) -> Iterator[Expr]:
+    yield total
+    for spelling in _spellings(sorted(_leaves(total), key=sp.default_sort_key)):
+        spelled = total.xreplace(spelling)
+        leaves = sorted(_leaves(spelled), key=sp.default_sort_key)
+        slots = {leaf: stand_in("slot", k, real=True) for k, leaf in enumerate(leaves)}
+        back = {slot: leaf for leaf, slot in slots.items()}
+        yield from (form.xreplace(back) for form in _equal_polynomials(spelled.xreplace(slots), list(back)))
+
+
+def _equal_polynomials(total: Expr, slots: list[Expr]) -> Iterator[Expr]:
+    yield sp.factor_terms(total)
+    if _term_count(total) > _MOST_EXPANDED or total.has(sp.I, sp.oo, -sp.oo, sp.nan, sp.Float):
+        return
+    expanded = _multiplied_out(total)
+    yield from (expanded, _factored(expanded))
+    groups: dict[Expr, Expr] = {}
+    for term in sp.Add.make_args(expanded) if slots else ():
+        coefficient, functions = term.as_independent(*slots, as_Add=False)
+        groups[functions] = groups.get(functions, 0) + coefficient
+    if groups:
+        yield sp.factor_terms(sp.Add(*(functions * _factored(one) for functions, one in groups.items())))
+
+
+def _multiplied_out(e: Expr) -> Expr:
+    """Denominators stay as they are."""
+    if e.is_Add:
+        return sp.Add(*map(_multiplied_out, e.args))
+    if not (e.is_Mul or (e.is_Pow and e.exp.is_Integer and e.exp > 0)):
+        return e
+    factors = e.args if e.is_Mul else [e.base] * int(e.exp)
+    return sp.Add(*(sp.Mul(*one) for one in product(*(sp.Add.make_args(_multiplied_out(f)) for f in factors))))
+
+
+def _factored(e: Expr) -> Expr:
+    """SymPy factors a small polynomial at once, and a large one in no known time."""
+    numbers = [max(abs(number.p), number.q) for number in e.atoms(sp.Rational)]
+    powers = [abs(power.exp) for power in e.atoms(sp.Pow)]
+    denominators = {power.base for power in e.atoms(sp.Pow) if power.exp.is_negative and power.base.is_Add}
+    is_small = len(sp.Add.make_args(e)) <= _MOST_FACTORED and len(e.free_symbols) <= 10 and len(denominators) <= 2
+    is_small &= max(numbers, default=0) < _LARGEST_FACTORED_NUMBER and max(powers, default=0) <= 12
+    return min(sp.factor_terms(e), sp.factor(e), key=_length) if is_small and e.is_Add else sp.factor_terms(e)
+
+
+def _awkwardness(total: Expr) -> float:
+    negatives = [term.could_extract_minus_sign() for term in total.args]
+    return sum(negatives) + 0.4 * bool(total.as_coeff_Add()[0].is_negative) + 3 * _is_never_positive(total)
+
+
+def _is_never_positive(total: Expr) -> bool:
+    """Asked of plain symbols only: SymPy would evaluate a number, and search a large expression."""
+    return not _leaves(total) and size(total) < 30 and bool(total.is_nonpositive)
+
+
+def _content(total: Expr) -> Expr:
+    """The number that every term shows."""
+    numbers = [term.as_coeff_Mul(rational=True)[0] for term in total.args]
+    return sp.Rational(math.gcd(*(number.p for number in numbers)), math.gcd(*(number.q for number in numbers)))
+
+
+def _signed(e: Expr) -> Expr:
+    """A product, with the sums in it turned so that it has the fewest minus signs."""
+    if not (e.is_Mul or e.is_Pow):
+        return e
+    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(e)]
+    sums = [(base, power) for base, power in factors if base.is_Add and power.is_Integer][:_MOST_TURNED]
+    if not sums:
+        return e
+    rest = sp.Mul(*(factor for factor, pair in zip(sp.Mul.make_args(e), factors) if pair not in sums))
+    rest *= sp.Mul(*(_content(base) ** power for base, power in sums))
+    sums = [(base / _content(base), power) for base, power in sums]
+
+    def with_signs(signs: tuple[int, ...]) -> tuple[float, Expr, list[Expr]]:
+        scale = rest * math.prod(sign ** abs(int(power)) for sign, (_, power) in zip(signs, sums))
+        bases = [sign * base for sign, (base, _) in zip(signs, sums)]
+        return 1.5 * scale.could_extract_minus_sign() + sum(map(_awkwardness, bases)), scale, bases
+
+    _, scale, bases = min(map(with_signs, product((1, -1), repeat=len(sums))), key=lambda found: found[0])
+    return sp.Mul(scale, *(base**power for base, (_, power) in zip(bases, sums)))
