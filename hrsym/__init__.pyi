@@ -10,6 +10,7 @@ from .api.densities import (
     rod_density as rod_density,
     stationary_density as stationary_density,
 )
+from .api.export import export as export
 from .api.flow import entropy as entropy, navier_stokes as navier_stokes
 from .api.formulas import (
     convergence as convergence,

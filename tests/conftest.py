@@ -1,4 +1,7 @@
+import subprocess
+
 import matplotlib
+import pytest
 from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
@@ -6,3 +9,16 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=12, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def run_c(tmp_path):
+    """The numbers that these statements print, in a program with this source."""
+
+    def run(source, statements):
+        (tmp_path / "main.c").write_text(f"{source}\n#include <stdio.h>\nint main(void) {{ {statements} }}\n")
+        flags = ["-std=c99", "-pedantic", "-Wall", "-Werror", "-O1"]
+        subprocess.run(["cc", *flags, "main.c", "-o", "main", "-lm"], cwd=tmp_path, check=True)
+        return list(map(float, subprocess.check_output([tmp_path / "main"]).split()))
+
+    return run

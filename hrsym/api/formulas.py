@@ -113,7 +113,7 @@ def series(subject: Any, order: int, *, t: Any = None, moment: int = 0, species:
     )
 
 
-def as_function_of(formula: Expr, variables: Sequence[Any]) -> tuple[Expr, tuple[Expr, ...]]:
+def as_function_of(formula: Expr, variables: Sequence[Any], complete: bool = True) -> tuple[Expr, tuple[Expr, ...]]:
     """The formula in these variables. A symbol that is not among them is the one variable of its name."""
     if len(variables) == 1 and isinstance(variables[0], list | tuple):
         variables = variables[0]
@@ -126,7 +126,7 @@ def as_function_of(formula: Expr, variables: Sequence[Any]) -> tuple[Expr, tuple
         if sum(str(other) == str(symbol) for other in symbols) > 1 and str(symbol) not in ("x", "v"):
             raise ModelError(f"the expression holds two different symbols called {symbol}: list both, or use one")
         formula = formula.xreplace({symbol: listed[names.index(str(symbol))]})
-    if missing := formula.free_symbols - set(listed):
+    if complete and (missing := formula.free_symbols - set(listed)):
         raise ModelError(f"the expression also holds {', '.join(sorted(map(str, missing)))}: list them as variables")
     return formula, listed
 

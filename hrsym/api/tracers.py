@@ -172,7 +172,7 @@ class TracerLaw:
         >>> from hrsym.symbols import N, t
         >>> law = hr.tracer(hr.Gas(hr.Tracer(0), hr.Annealed(N, hr.Uniform(0, N), hr.Maxwell(2 * sp.pi)), a=1), t)
         >>> law.asymptotic(2, N), law.asymptotic(1, t)
-        (t - t**2/N, N/2 - N**2/(4*pi*t))
+        (t - t**2/N, -N**2/(4*pi*t) + N/2)
         """
         k, order = whole(k, "k", 1, "cumulant"), whole(order, "order", 0, "order")
         if not isinstance(large, sp.Symbol) or large not in self.gas.free_symbols | self.t.free_symbols:

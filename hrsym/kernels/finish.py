@@ -54,7 +54,8 @@ def _in_shortest_form(expr: Expr) -> Expr:
     is_general = any(part.definition.has(AppliedUndef) for part in expr.atoms(Part))
     if expr.has(Part) and not (is_general or expr.has(InverseFunction) or _unfolded_size(expr) > _LONGEST_TIDIED):
         plain = tidy(rebound(unfolded(expr)))
-        if size(plain) <= _LONGEST_PLAIN:
+        named = sum(size(part.definition) for part in expr.atoms(Part)) + size(expr)
+        if size(plain) <= min(_LONGEST_PLAIN, max(_LONGEST_PLAIN / 2, named)):
             return plain
     return _tidied(expr)
 

@@ -3,14 +3,13 @@
 import base64
 import math
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import mpmath
 import numpy as np
 import sympy as sp
-from scipy.optimize import brentq
 
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
@@ -85,14 +84,3 @@ def _with_complex_put_in(expr: Expr, symbols: Sequence[Expr], values: Sequence[A
             symbol, value = imaginary, value.imag
         given[symbol] = value
     return _complex_values(expr, [*given], [*given.values()], digits)
-
-
-def plain_root(function: Callable[[float], float], value: float, lo: float, hi: float) -> float:
-    """Where an increasing function that is given as code takes the value."""
-    start, step = min(max(0, lo), hi), 1.0
-    while step < math.inf:
-        left, right = max(start - step, lo), min(start + step, hi)
-        if function(left) <= value <= function(right):
-            return float(brentq(lambda y: float(function(y) - value), left, right, xtol=1e-300, maxiter=2000))
-        step *= 2
-    return math.nan

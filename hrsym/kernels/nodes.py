@@ -1,6 +1,8 @@
 """SymPy functions of hrsym's own, for what a kernel evaluates by more than a formula."""
 
 import importlib
+from collections.abc import Collection
+from functools import reduce
 from typing import Any
 
 import sympy as sp
@@ -23,7 +25,7 @@ class erfc(sp.erfc):
         return sp.erfc.eval(argument) if argument.is_zero or argument.is_infinite else None
 
     def doit(self, **hints: Any) -> Expr:
-        return sp.erfc(self.args[0].doit(**hints))
+        return (erfc if hints.get("keep_tails") else sp.erfc)(self.args[0].doit(**hints))
 
 
 class re(sp.re):
@@ -37,10 +39,19 @@ class re(sp.re):
         return re(self.args[0].diff(symbol))
 
 
+def is_complex(expr: Expr, others: Collection[Expr] = ()) -> bool:
+    """Whether I, or one of these complex symbols, stands in it outside a real part."""
+    if not expr.args or isinstance(expr, sp.re | sp.im):
+        return expr is sp.I or expr in others
+    return any(is_complex(argument, others) for argument in expr.args)
+
+
 class _Extreme:
     """Compares its arguments by one subtraction. SymPy's own search takes milliseconds, at every substitution."""
 
     def __new__(cls, *arguments: Any, **options: Any) -> Expr:
+        if len(arguments) != 2:
+            return reduce(cls, map(sp.sympify, arguments))
         first, second = map(sp.sympify, arguments)
         upper, simple = issubclass(cls, sp.Max), len((first - second).free_symbols) < 3
         if first == second or (simple and (first - second).is_extended_nonnegative):
@@ -78,7 +89,8 @@ class _AsWritten(Ordinary):
         return self if found is None or found.has(self.sympys_own, sp.nan, sp.zoo) else found
 
     def _with_inside_done(self: Expr, **hints: Any) -> Expr:
-        return self.func(*(one.doit(**hints) for one in self.args)) if hints.get("deep", True) else self
+        inside = (one.doit(**hints | {"keep_tails": True}) for one in self.args)
+        return self.func(*inside) if hints.get("deep", True) else self
 
     def _eval_simplify(self: Expr, **options: Any) -> Expr:
         return self.func(sp.simplify(self.function, **options | {"doit": False}), *self.limits)
@@ -131,16 +143,27 @@ class Sum(_AsWritten, sp.Sum):
 
     def doit(self, **hints: Any) -> Expr:
         (*inner, (index, lo, hi)), term = self.limits, self.function
-        if (hi - lo).is_Integer and -1 <= hi - lo < _MOST_WRITTEN_OUT:
+        if (hi - lo).is_Integer and -1 <= hi - lo < _MOST_WRITTEN_OUT and not term.has(re):
             term = Sum(term, *inner) if inner else term
             return sp.Add(*(substituted(term, index, lo + k).doit(**hints) for k in range(hi - lo + 1)))
         done = self._with_inside_done(**hints)
         return done if done.function.has(*NESTED, sp.erfc, sp.Piecewise) else done._by_sympy()
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
+        """SymPy's derivative of pⁿ divides by p, which may be zero."""
         if any(symbol in symbols_of(end) for _, *ends in self.limits for end in ends):
             return None
-        return Sum(inside, *self.limits) if (inside := self.function.diff(symbol)) != 0 else sp.S.Zero
+        term, visible = self.function, symbols_of(self.function)
+        powers = (
+            p for p in term.atoms(sp.Pow) if p.exp.is_integer and not p.exp.is_number and symbols_of(p) <= visible
+        )
+        slots = {p: sp.Dummy() for p in powers if symbol in symbols_of(p.base) - symbols_of(p.exp)}
+        masked, inside = term.xreplace(slots), sp.S.Zero
+        for (base, n), slot in ((power.args, slot) for power, slot in slots.items()):
+            lowered = sp.Piecewise((0, sp.Eq(n, 0)), (n * base ** (n - 1), True))
+            inside += masked.diff(slot) * lowered * base.diff(symbol)
+        inside = (inside + masked.diff(symbol)).xreplace({slot: power for power, slot in slots.items()})
+        return Sum(inside, *self.limits) if inside != 0 else sp.S.Zero
 
 
 class Quadrature(Ordinary, sp.Function):
@@ -206,7 +229,11 @@ class InverseFunction(Ordinary, sp.Function):
         return value if function.expr == function.variables[0] and lo.is_infinite and hi.is_infinite else self
 
     def _plain_code(self, printer: Any) -> str:
-        return f"{printer._module_format('hrsym.kernels.functions.plain_root')}({printer.stringify(self.args, ', ')})"
+        function, *others = self.args
+        code = f"lambda {printer._print(function.variables[0])}: {printer._print(function.expr)}"
+        return (
+            f"{printer._module_format('hrsym.kernels.export.helpers.root')}({code}, {printer.stringify(others, ', ')})"
+        )
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         (y,), f, value = self.args[0].variables, self.args[0].expr, self.args[1]

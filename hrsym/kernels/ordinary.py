@@ -3,6 +3,8 @@
 import base64
 import importlib
 import pickle
+import sys
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -18,29 +20,42 @@ class Ordinary:
     def _has_values(self: Expr) -> bool:
         return not self.has(AppliedUndef, sp.DiracDelta)
 
+    def has(self, *patterns: Any) -> bool:
+        """`piecewise_fold` asks this first. It would lift a Piecewise out, with a variable that is bound here."""
+        is_folding = patterns == (sp.Piecewise,) and sys._getframe(1).f_code.co_name == "piecewise_fold"
+        return not is_folding and bool(super().has(*patterns))  # type: ignore[misc]
+
     def _eval_evalf(self: Expr, bits: int) -> Expr:
         """SymPy's own quadrature would miss peaks, and its endless sums stop at the first small terms."""
         if symbols_of(self) or not self._has_values():
             return None
         return importlib.import_module(_FUNCTIONS).value_to(bits, self)
 
-    def _at_zero(self: Expr, symbol: Expr) -> Expr:
-        value = self.subs(symbol, 0)
-        if value.has(sp.nan, sp.zoo):
-            raise PoleError(f"{self!s:.60} has no Taylor series there")
-        return value.replace(lambda node: isinstance(node, Ordinary), lambda node: node._reduced())
-
     def _reduced(self) -> Expr:
         """A simpler equal, if a substitution has left one."""
         return self
 
-    def _eval_nseries(self: Expr, symbol: Expr, n: int, logx: Expr = None, cdir: int = 0) -> Expr:
-        """By Taylor's formula. SymPy's own rule for an integral overlooks a symbol in the limits."""
-        terms, derivative = [], self
+    def _taylor(self: Expr, symbol: Expr, centre: Expr, n: int) -> Expr:
+        """SymPy's own rule for an integral overlooks a symbol in the limits."""
+        total, derivative = sp.S.Zero, self
         for k in range(int(sp.ceiling(n))):
             derivative = derivative.diff(symbol) if k else derivative
-            terms.append(Ordinary._at_zero(derivative, symbol) * symbol**k / sp.factorial(k))
-        return sp.Add(*terms) + sp.Order(symbol**n, symbol)
+            if (value := derivative.subs(symbol, centre)).has(sp.nan, sp.zoo):
+                raise PoleError(f"{self!s:.60} has no Taylor series there")
+            value = value.replace(lambda node: isinstance(node, Ordinary), lambda node: node._reduced())
+            total += value * (symbol - centre) ** k / sp.factorial(k)
+        # Evaluating this sum would search each term for a lower power, at great cost.
+        rest = sp.Order((symbol - centre) ** n, (symbol, centre))
+        return sp.core.add._unevaluated_Add(total, rest) if total != 0 else rest
+
+    def series(self: Expr, x: Expr = None, x0: Any = 0, n: int | None = 6, *options: Any, **named: Any) -> Expr:
+        if x in symbols_of(self) and n is not None and not sp.sympify(x0).is_infinite:
+            with suppress(PoleError):
+                return self._taylor(x, sp.sympify(x0), n)
+        return sp.Expr.series(self, x, x0, n, *options, **named)
+
+    def _eval_nseries(self: Expr, symbol: Expr, n: int, logx: Expr = None, cdir: int = 0) -> Expr:
+        return self._taylor(symbol, sp.S.Zero, n)
 
     def _eval_as_leading_term(self: Expr, symbol: Expr, logx: Expr = None, cdir: int = 0) -> Expr:
         for n in range(1, 8):

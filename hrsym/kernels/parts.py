@@ -1,7 +1,7 @@
 """Named parts of a formula, and the formula that shows them in a "where" list."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -28,12 +28,14 @@ class _Folded(Ordinary, sp.Function):
     def free_symbols(self) -> set[Expr]:
         return set(symbols_of(self))
 
-    @property
-    def is_number(self) -> bool:
-        return not symbols_of(self) and self._has_values()
-
     def doit(self, **hints: Any) -> Expr:
-        return rebound(unfolded(self)).doit(**hints)
+        @cache
+        def done(e: Expr) -> Expr:  # SymPy would do each copy of a part again
+            if isinstance(e, sp.Add | sp.Mul | sp.Pow):
+                return e.func(*map(done, e.args))
+            return e.doit(**hints)
+
+        return done(rebound(unfolded(self)))
 
     def _eval_expand_basic(self, **hints: Any) -> Expr:
         return rebound(unfolded(self))
@@ -61,6 +63,7 @@ class Part(_Folded):
     """
 
     is_real = True
+    is_number = False  # or SymPy would evaluate it whenever it wonders about a sign
     name = property(lambda self: self.args[0].name)
     definition = property(lambda self: self.args[1])
     order = property(lambda self: int(self.args[2]))
@@ -72,11 +75,15 @@ class Part(_Folded):
         return derivative_of(self.definition, self.order).xreplace(dict(zip(self.definition.variables, self.places)))
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
-        if any(symbol in symbols_of(other) for other in (self.definition, *self.places[1:])):
+        """By a parameter, it is a new part, with that symbol as an index."""
+        if any(symbol in symbols_of(place) for place in self.places[1:]):
             return self.opened.diff(symbol)
-        if not self.places:
-            return sp.S.Zero
-        return Part(*self.args[:2], self.order + 1, *self.places) * self.places[0].diff(symbol)
+        total, (variables, body) = sp.S.Zero, self.definition.args
+        if symbol in symbols_of(self.definition) and (change := without_deltas(body.diff(symbol))) != 0:
+            total = Part(Str(f"{self.name}_{symbol.name}"), sp.Lambda(variables, change), *self.args[2:])
+        if self.places and symbol in symbols_of(self.places[0]):
+            total += Part(*self.args[:2], self.order + 1, *self.places) * self.places[0].diff(symbol)
+        return total
 
     def _shown(self) -> Expr:
         name = self.name + "'" * self.order if self.order < 4 else f"{self.name}^({self.order})"
@@ -129,6 +136,7 @@ class Where(_Folded):
     """
 
     formula = property(lambda self: self.args[0])
+    is_number = property(lambda self: not symbols_of(self) and self._has_values())
 
     @classmethod
     def eval(cls, formula: Expr, *meanings: Expr) -> Expr:

@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
 from hrsym.kernels.closed_forms import closed
-from hrsym.kernels.nodes import At, InverseFunction, Sum, re
+from hrsym.kernels.nodes import At, InverseFunction, Sum, is_complex, re
 from hrsym.kernels.parts import Part, Where, outermost, unfolded, without_wrappers
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import rebound, rebuilt, stand_in, symbols_of
@@ -32,9 +32,7 @@ def _without_names(expr: Expr) -> Expr:
     if not expr.has(Where, Part):
         return rebound(expr) if expr.has(InverseFunction) else expr
     expr = rebound(_carried_out(without_wrappers(expr)))
-    everywhere = outermost(
-        expr.replace(Part, lambda *arguments: sp.Function("part")(*arguments[3:])), (InverseFunction,)
-    )
+    everywhere = outermost(expr, (InverseFunction,))
     places = {root: stand_in("root", k, real=True) for k, root in enumerate(everywhere) if _is_free_in(root, expr)}
     expr = unfolded(expr.xreplace(places))
     for root, place in places.items():
@@ -46,10 +44,16 @@ def _is_free_in(root: Expr, expr: Expr) -> bool:
     return symbols_of(root) <= symbols_of(expr) and root.args[2:] == (-sp.oo, sp.oo)
 
 
+def _holds_complex_sum(node: Expr) -> bool:
+    return isinstance(node, sp.re) and any(one.has(sp.I) for one in node.atoms(sp.Sum, sp.Integral))
+
+
 def _in_real_terms(expr: Expr) -> tuple[Expr, Expr]:
     """The real and the imaginary part, if I is the only thing that is not real."""
     if not expr.has(sp.I) or expr is sp.I:
         return (sp.S.Zero, sp.S.One) if expr is sp.I else (expr, sp.S.Zero)
+    if isinstance(expr, sp.re) and not _holds_complex_sum(expr):
+        return expr, sp.S.Zero
     if isinstance(expr, sp.Integral | sp.Sum):
         terms = _in_real_terms(expr.function)
         real, imaginary = (rebuilt(expr, [term, *expr.limits]) if term != 0 else term for term in terms)
@@ -78,16 +82,12 @@ def _in_real_terms(expr: Expr) -> tuple[Expr, Expr]:
 @lru_cache(maxsize=256)
 def real_and_imaginary(expr: Expr) -> tuple[Expr, Expr]:
     """Kernels give real values, so a complex one takes two."""
-    return _in_real_terms(rebound(unfolded(expr))) if expr.has(sp.I) else (expr, sp.S.Zero)
+    return _in_real_terms(rebound(unfolded(expr))) if is_complex(expr) else (expr, sp.S.Zero)
 
 
 def _with_real_terms(expr: Expr) -> Expr:
     """A real part with a complex sum inside. Only real sums can be bounded."""
-
-    def holds_complex_sum(node: Expr) -> bool:
-        return isinstance(node, sp.re) and any(one.has(sp.I) for one in node.atoms(sp.Sum, sp.Integral))
-
-    return expr.replace(holds_complex_sum, lambda node: _in_real_terms(node)[0]) if expr.has(sp.I) else expr
+    return expr.replace(_holds_complex_sum, lambda node: _in_real_terms(node)[0]) if expr.has(sp.I) else expr
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,77 @@
+"""A result as text for a paper or for another program."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym.api.formulas import as_function_of
+from hrsym.errors import ModelError, unknown
+from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.export.c import c_source
+from hrsym.kernels.export.mathematica import mathematica_source
+from hrsym.kernels.export.python import numpy_source
+from hrsym.kernels.finish import with_distinct_names
+from hrsym.kernels.latex import Printer, aligned, rows_of, typeset, where_rows
+from hrsym.kernels.parts import Where, with_definitions
+from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import symbols_of
+from hrsym.model.values import exact
+from hrsym.symbolic.series import Series
+
+_SOURCES = {"mathematica": mathematica_source, "c": c_source, "numpy": numpy_source}
+
+
+def _entries(result: Any) -> Array:
+    """A result's expressions or equations, in its shape."""
+    given = np.array(result.tolist() if isinstance(result, sp.MatrixBase) else result, object)
+    checked = np.frompyfunc(
+        lambda one: one if isinstance(one, sp.Equality) else exact(one, "result", infinite=True), 1, 1
+    )
+    if not given.size:
+        raise ModelError(f"result = {result!r} is empty: give an expression")
+    return np.array(checked(given), object)
+
+
+def _latex(result: Any) -> str:
+    if isinstance(result, Series):
+        return result.latex()
+    entries = _entries(result)
+    if not entries.ndim:
+        only = result if isinstance(result, sp.Basic) else entries[()]
+        return typeset(*(only.listed() if isinstance(only, Where) else with_definitions(with_distinct_names(only))))
+    formulas, definitions = with_definitions(with_distinct_names(sp.Tuple(*entries.flat)))
+    printer = Printer()
+    if entries.ndim == 2:
+        return typeset(sp.ImmutableMatrix(*entries.shape, list(formulas)), definitions)
+    labels = [rf"\text{{{field}}}" for field in getattr(result, "_fields", ())] or [""] * len(formulas)
+    rows = [row for label, formula in zip(labels, formulas) for row in rows_of(printer, label, formula)]
+    return aligned([*rows, *where_rows(printer, definitions)])
+
+
+def export(result: Any, language: str, *variables: Any, name: str = "f") -> str:
+    """Any result as "latex", or as a function of these symbols in "mathematica", "c" or "numpy".
+
+    The code needs nothing of hrsym. docs/formulas.md says what it does need, and how accurate it is.
+
+    >>> from hrsym.symbols import X, a
+    >>> print(export(sp.exp(-X**2 / 2) / sp.sqrt(2 * sp.pi) / (1 - a), "latex"))
+    \\frac{1}{\\sqrt{2 \\pi}\\, \\left(1 - a\\right)} \\exp{\\left(- \\frac{X^{2}}{2}\\right)}
+    """
+    if (key := str(language).lower()) == "latex":
+        return _latex(result)
+    if key not in _SOURCES:
+        raise unknown("language", language, ["latex", *_SOURCES])
+    if not (isinstance(name, str) and name.isascii() and name.isidentifier()):
+        raise ModelError(f"name = {name!r} cannot name a function: give letters and digits")
+    entries = _entries(result.at() if isinstance(result, Series) else result)
+    is_symbolic, formulas = key == "mathematica", list[Expr](entries.flat)
+    if not is_symbolic:
+        formulas = [one.lhs - one.rhs if isinstance(one, sp.Equality) else one for one in formulas]
+    together = as_typed(sp.Tuple(*formulas))
+    if not variables and not is_symbolic:
+        variables = tuple(sorted(symbols_of(together), key=sp.default_sort_key))
+    together, listed = as_function_of(together, variables, complete=not is_symbolic)
+    if len(set(listed)) < len(listed) or not all(one.is_symbol for one in listed):
+        raise ModelError(f"the variables {listed} are not distinct symbols: list each symbol once")
+    return _SOURCES[key](list(together), entries.shape, listed, name)

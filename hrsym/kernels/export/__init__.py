@@ -1,0 +1,1 @@
+"""Expressions as source code that needs nothing of ours: C, NumPy and Mathematica."""
