@@ -102,7 +102,7 @@ CALLS = {
     "series": by_method("series", quick=True, moment=1),
     **{method: by_method(method) for method in ("gaussian", "edgeworth", "small-a")},
     "mixture": by_method("exact", mixture),
-    "mixture, second order": by_method("series", mixture, order=2),
+    "mixture, series": by_method("series", mixture),
     "box": by_method("exact", boxed, quick=True),
     "box, euler": by_method("euler", boxed),
     "box, images": by_method("exact", lambda p: boxed(p, lambda T: Uniform(-T, 1))),

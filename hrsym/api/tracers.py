@@ -17,6 +17,7 @@ from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.finish import polished
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
@@ -219,7 +220,7 @@ class TracerLaw:
 
     def _edgeworth(self, count: Expr, order: int) -> Expr:
         kappas = enumerate(cumulants(self._generating, order + 2), 1)
-        mean, variance, *higher = (named(f"kappa_{j}", kappa) for j, kappa in kappas)
+        mean, variance, *higher = (named(f"kappa_{j}", polished(kappa)) for j, kappa in kappas)
         values = {expansions.kappa(j): kappa for j, kappa in enumerate([sp.S.Zero, *higher], 2)}
         values |= {expansions.distance: count - mean, expansions.variance: variance}
         return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)

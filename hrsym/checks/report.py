@@ -59,6 +59,7 @@ class Section:
 
 def mathml(latex: str) -> str:
     """MathML, which browsers typeset without scripts or fonts from elsewhere."""
+    latex = latex.replace(r"\begin{aligned}", r"\begin{array}{rl}").replace(r"\end{aligned}", r"\end{array}")
     return str(latex2mathml.converter.convert(latex, display="block"))
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Unpack
 
 import numpy as np
-import sympy as sp
 
 from hrsym.api.densities import bin_average
+from hrsym.api.export import export
 from hrsym.api.formulas import generating_function
 from hrsym.checks.comparison import Comparison, compare, panels_of
 from hrsym.checks.panels import Curve
@@ -22,15 +22,15 @@ from hrsym.simulation.jumps import simulate_tracer
 from hrsym.simulation.profiles import simulate
 from hrsym.simulation.runner import Options
 
-_LONGEST_FORMULA = 1500  # characters of LaTeX
+_LONGEST_FORMULA = 2500  # characters of LaTeX
 
 
 def derived_formula(gas: Gas) -> list[tuple[str, str]]:
     """The gas's generating function for the report, if it is short enough to read."""
     if sum(len(population.points) for population in gas.populations) > 6:
         return []
-    latex = sp.latex(generating_function(gas))
-    return [("The generating function of this gas:", f"G(s; z, t) = {latex}")] * (len(latex) < _LONGEST_FORMULA)
+    latex = export(generating_function(gas), "latex")
+    return [("The generating function G(s; z, t) of this gas:", latex)] * (len(latex) < _LONGEST_FORMULA)
 
 
 def measured(name: str, approximate: Array, exact: Array) -> Check:

@@ -10,7 +10,7 @@ from sympy.codegen.cfunctions import log1p
 from hrsym.errors import ModelError
 from hrsym.kernels.nodes import NESTED
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import symbols_of
+from hrsym.kernels.variables import holds, symbols_of
 
 ELEMENTARY = ("exp", "expm1", "log", "log1p", "sin", "cos", "sinh", "cosh", "tanh", "atan", "erf", "erfc")
 Spellings = dict[str, Callable[..., Expr]]  # by a function's name: the same function in other terms
@@ -74,7 +74,7 @@ class Call(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def is_plain_number(expr: Expr) -> bool:
-    return isinstance(expr, sp.Expr) and not symbols_of(expr) and not expr.has(*NESTED)
+    return isinstance(expr, sp.Expr) and not symbols_of(expr) and not holds(expr, *NESTED)
 
 
 class Circuit:

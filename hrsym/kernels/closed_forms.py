@@ -8,7 +8,7 @@ from hrsym.kernels.antiderivatives import antiderivative
 from hrsym.kernels.nodes import NESTED, Forms, Integral, InverseFunction, erfc, integral_over, substituted
 from hrsym.kernels.switches import alternatives, factored, singular_bases
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import inner
+from hrsym.kernels.variables import holds, inner
 
 u = inner("primitive")
 _ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.sign, sp.floor, *NESTED)
@@ -19,7 +19,7 @@ _LARGEST_INNER_NUMBER = 100  # SymPy takes exp(1000·u) for a polynomial of degr
 @lru_cache(maxsize=4096)
 def closed(expr: Expr) -> Expr:
     """Give each integral that has closed forms those forms, with itself as the last resort."""
-    if not expr.has(sp.Integral) or isinstance(expr, Forms | sp.Derivative):
+    if not holds(expr, sp.Integral) or isinstance(expr, Forms | sp.Derivative):
         return expr
     if isinstance(expr, sp.Integral) and len(expr.limits) > 1:
         return closed(Integral(Integral(expr.function, *expr.limits[:-1]), expr.limits[-1]))

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import replaced
 
 
 def as_typed(value: Any) -> Expr:
@@ -18,7 +19,7 @@ def as_typed(value: Any) -> Expr:
     if isinstance(value, float | np.floating | Decimal):
         return sp.Rational(str(value)) if math.isfinite(value) else sp.sympify(float(value))
     expr = sp.sympify(value)
-    return expr.xreplace({number: _decimal(number) for number in expr.atoms(sp.Float)})
+    return replaced(expr, (sp.Float,), _decimal) if isinstance(expr, sp.Basic) and not expr.is_Matrix else expr
 
 
 def _decimal(number: Expr) -> Expr:

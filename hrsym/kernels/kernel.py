@@ -17,7 +17,7 @@ from hrsym.kernels.enclosures import ENCLOSED_SPELLINGS, Boxes, Scope, enclose_g
 from hrsym.kernels.nodes import NESTED, Forms, Quadrature
 from hrsym.kernels.numbers import BALLS, has_cancelled, numbers_of
 from hrsym.kernels.types import Array, Expr
-from hrsym.kernels.variables import symbols_of
+from hrsym.kernels.variables import holds, symbols_of
 
 Values = dict[Expr, Array]
 _RESCUE_DIGITS = 22
@@ -40,7 +40,7 @@ class Kernel:
         self.exprs, self.nested_of = exprs, nested_of
         self.symbols = sorted(frozenset().union(*map(symbols_of, exprs)), key=sp.default_sort_key)
         self.circuit = Circuit(exprs)
-        self._has_forms = any(expr.has(Forms) for expr in exprs)
+        self._has_forms = any(holds(expr, Forms) for expr in exprs)
 
     @cached_property
     def _program(self) -> Program:
@@ -133,7 +133,7 @@ class Kernel:
             elif isinstance(e, sp.Piecewise) and not e.args[0].cond.has(*NESTED) and condition is sp.true:
                 visit(e.args[0].expr, e.args[0].cond)
                 visit(sp.Tuple(*e.args[1:]), condition)
-            elif e.has(*NESTED):
+            elif holds(e, *NESTED):
                 for argument in e.args:
                     visit(argument, condition)
 

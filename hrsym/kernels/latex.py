@@ -239,10 +239,9 @@ def aligned(rows: Sequence[str]) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 
-def rows_of(printer: Printer, left: str, right: Expr) -> list[str]:
-    first, *more = (
-        printer.lines(right) if isinstance(right, sp.Expr) and not right.is_Matrix else [printer.doprint(right)]
-    )
+def rows_of(printer: Printer, left: str, right: Expr, room: float = _LINE) -> list[str]:
+    is_plain = isinstance(right, sp.Expr) and not right.is_Matrix
+    first, *more = printer.lines(right, room) if is_plain else [printer.doprint(right)]
     return [f"{left} &= {first}" if left else f"& {first}", *(rf"&\quad {line}" for line in more)]
 
 

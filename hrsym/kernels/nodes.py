@@ -10,7 +10,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.ordinary import Ordinary
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import fresh, symbols_of
+from hrsym.kernels.variables import fresh, holds, replaced, symbols_of
 from hrsym.machine.budget import quickly
 
 _EFFORT_OF_DOIT = 400_000  # calls
@@ -25,11 +25,15 @@ class erfc(sp.erfc):
         return sp.erfc.eval(argument) if argument.is_zero or argument.is_infinite else None
 
     def doit(self, **hints: Any) -> Expr:
-        return (erfc if hints.get("keep_tails") else sp.erfc)(self.args[0].doit(**hints))
+        """SymPy's own, unless it stands in a sum or an integral, which needs its tail."""
+        is_bound = any(symbol.is_Dummy for symbol in symbols_of(self))
+        return (erfc if is_bound else sp.erfc)(self.args[0].doit(**hints))
 
 
-class re(sp.re):
-    """SymPy's real part without its search for one, which multiplies a long product out."""
+class re(sp.Function):
+    """The real part, left standing. SymPy's multiplies a long product out. Printers know it by its name."""
+
+    is_real = True
 
     @classmethod
     def eval(cls, argument: Expr) -> Expr:
@@ -41,7 +45,7 @@ class re(sp.re):
 
 def is_complex(expr: Expr, others: Collection[Expr] = ()) -> bool:
     """Whether I, or one of these complex symbols, stands in it outside a real part."""
-    if not expr.args or isinstance(expr, sp.re | sp.im):
+    if not expr.args or isinstance(expr, re | sp.re | sp.im) or not (others or holds(expr, type(sp.I))):
         return expr is sp.I or expr in others
     return any(is_complex(argument, others) for argument in expr.args)
 
@@ -89,8 +93,7 @@ class _AsWritten(Ordinary):
         return self if found is None or found.has(self.sympys_own, sp.nan, sp.zoo) else found
 
     def _with_inside_done(self: Expr, **hints: Any) -> Expr:
-        inside = (one.doit(**hints | {"keep_tails": True}) for one in self.args)
-        return self.func(*inside) if hints.get("deep", True) else self
+        return self.func(*(one.doit(**hints) for one in self.args)) if hints.get("deep", True) else self
 
     def _eval_simplify(self: Expr, **options: Any) -> Expr:
         return self.func(sp.simplify(self.function, **options | {"doit": False}), *self.limits)
@@ -101,6 +104,11 @@ class _AsWritten(Ordinary):
 
 class Integral(_AsWritten, sp.Integral):
     sympys_own = sp.Integral
+
+    def _eval_expand_basic(self, **hints: Any) -> Expr:
+        """The terms of an integral over an endless range may each diverge."""
+        is_endless = any(end.is_infinite for _, *ends in self.limits for end in ends)
+        return self if is_endless else super()._eval_expand_basic(**hints)
 
     def doit(self, **hints: Any) -> Expr:
         """The kernels' own closed form if there is one. Their module is built on this one."""
@@ -206,7 +214,7 @@ class Forms(sp.Function):
 
 def without_deltas(expr: Expr) -> Expr:
     """A derivative away from the jumps."""
-    return expr.replace(sp.DiracDelta, lambda *arguments: sp.S.Zero)
+    return replaced(expr, (sp.DiracDelta,), lambda delta: sp.S.Zero)
 
 
 class InverseFunction(Ordinary, sp.Function):

@@ -11,14 +11,14 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, PoleError
 
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import symbols_of
+from hrsym.kernels.variables import holds, replaced, symbols_of
 
 _FUNCTIONS = "hrsym.kernels.functions"  # imported on use: it is built from these nodes
 
 
 class Ordinary:
     def _has_values(self: Expr) -> bool:
-        return not self.has(AppliedUndef, sp.DiracDelta)
+        return not holds(self, AppliedUndef, sp.DiracDelta)
 
     def has(self, *patterns: Any) -> bool:
         """`piecewise_fold` asks this first. It would lift a Piecewise out, with a variable that is bound here."""
@@ -40,9 +40,9 @@ class Ordinary:
         total, derivative = sp.S.Zero, self
         for k in range(int(sp.ceiling(n))):
             derivative = derivative.diff(symbol) if k else derivative
-            if (value := derivative.subs(symbol, centre)).has(sp.nan, sp.zoo):
+            if holds(value := derivative.subs(symbol, centre), type(sp.nan), type(sp.zoo)):
                 raise PoleError(f"{self!s:.60} has no Taylor series there")
-            value = value.replace(lambda node: isinstance(node, Ordinary), lambda node: node._reduced())
+            value = replaced(value, (Ordinary,), lambda node: node._reduced())
             total += value * (symbol - centre) ** k / sp.factorial(k)
         # Evaluating this sum would search each term for a lower power, at great cost.
         rest = sp.Order((symbol - centre) ** n, (symbol, centre))

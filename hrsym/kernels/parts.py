@@ -14,7 +14,7 @@ from hrsym.kernels.latex import Printer, typeset
 from hrsym.kernels.nodes import NESTED, InverseFunction, erfc, without_deltas
 from hrsym.kernels.ordinary import Ordinary
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import fresh, rebound, rebuilt, symbols_of
+from hrsym.kernels.variables import fresh, holds, rebound, rebuilt, replaced, symbols_of
 
 _SHORTEST_NAMED = 8  # nodes; anything shorter reads better as it is
 
@@ -36,6 +36,10 @@ class _Folded(Ordinary, sp.Function):
             return e.doit(**hints)
 
         return done(rebound(unfolded(self)))
+
+    def _eval_subs(self, old: Expr, new: Expr) -> Expr:
+        """SymPy would search each copy of a part."""
+        return rebound(self, {old: new}) if old.is_Symbol and not holds(self, sp.Derivative, sp.Subs) else None
 
     def _eval_expand_basic(self, **hints: Any) -> Expr:
         return rebound(unfolded(self))
@@ -140,7 +144,7 @@ class Where(_Folded):
 
     @classmethod
     def eval(cls, formula: Expr, *meanings: Expr) -> Expr:
-        return None if meanings or formula.has(Part, InverseFunction) else formula
+        return None if meanings or holds(formula, Part, InverseFunction) else formula
 
     @property
     def opened(self) -> Expr:
@@ -151,7 +155,8 @@ class Where(_Folded):
 
     def _has_values(self) -> bool:
         meant = {name.name for name, _ in self.args[1:]}
-        return not self.has(sp.DiracDelta) and all(one.name in meant for one in self.atoms(AppliedUndef))
+        undefined = self.atoms(AppliedUndef) if holds(self, AppliedUndef) else ()
+        return not holds(self, sp.DiracDelta) and all(one.name in meant for one in undefined)
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return Where(self.opened.diff(symbol))
@@ -221,7 +226,7 @@ def with_definitions(formula: Expr) -> tuple[Expr, list[Expr]]:
     """The formula with each root named too, and an equation for each name, outer ones first."""
     roots: dict[tuple[Expr, ...], str] = {}
     definitions: dict[tuple[Expr, ...], Expr] = {}
-    everywhere = sorted(formula.atoms(InverseFunction), key=sp.default_sort_key)
+    everywhere = formula.atoms(InverseFunction)
 
     def is_alone(root: Expr) -> bool:
         values = {other.args[1] for other in everywhere if other.args[0] == root.args[0]}
@@ -245,7 +250,7 @@ def with_definitions(formula: Expr) -> tuple[Expr, list[Expr]]:
             return symbol_for(e, shown(e.args[1]))
         if isinstance(e, sp.Equality):
             return sp.Eq(*map(shown, e.args), evaluate=False)
-        return rebuilt(e, [shown(one) for one in e.args]) if e.args and e.has(Part, InverseFunction) else e
+        return rebuilt(e, [shown(one) for one in e.args]) if e.args and holds(e, Part, InverseFunction) else e
 
     def equations(node: Expr) -> Iterator[tuple[tuple[Expr, ...], Expr, Expr]]:
         if isinstance(node, Part) and (key := node.args[:2]) not in definitions:
@@ -272,4 +277,4 @@ def unfolded(expr: Expr) -> Expr:
 
 def without_wrappers(expr: Expr) -> Expr:
     """The formula of each Where, with its parts still named."""
-    return expr.replace(lambda node: isinstance(node, Where), lambda node: node.opened)
+    return replaced(expr, (Where,), lambda node: node.opened)

@@ -9,7 +9,7 @@ from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.nodes import At, InverseFunction, Sum, is_complex, re
 from hrsym.kernels.parts import Part, Where, outermost, unfolded, without_wrappers
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import rebound, rebuilt, stand_in, symbols_of
+from hrsym.kernels.variables import holds, rebound, rebuilt, replaced, stand_in, symbols_of
 
 
 def _as_sums(product: Expr) -> Expr:
@@ -23,14 +23,14 @@ def _as_sums(product: Expr) -> Expr:
 
 
 def _carried_out(expr: Expr) -> Expr:
-    expr = expr.replace(sp.Derivative, lambda *parts: sp.diff(*parts))
-    return expr.replace(lambda node: isinstance(node, sp.Subs | sp.Limit), lambda node: node.doit(deep=False))
+    expr = replaced(expr, (sp.Derivative,), lambda node: sp.diff(*node.args))
+    return replaced(expr, (sp.Subs, sp.Limit), lambda node: node.doit(deep=False))
 
 
 def _without_names(expr: Expr) -> Expr:
     """Parts are unfolded. A root that they are taken at is found once, and is a plain symbol to them."""
-    if not expr.has(Where, Part):
-        return rebound(expr) if expr.has(InverseFunction) else expr
+    if not holds(expr, Where, Part):
+        return rebound(expr) if holds(expr, InverseFunction) else expr
     expr = rebound(_carried_out(without_wrappers(expr)))
     everywhere = outermost(expr, (InverseFunction,))
     places = {root: stand_in("root", k, real=True) for k, root in enumerate(everywhere) if _is_free_in(root, expr)}
@@ -45,14 +45,14 @@ def _is_free_in(root: Expr, expr: Expr) -> bool:
 
 
 def _holds_complex_sum(node: Expr) -> bool:
-    return isinstance(node, sp.re) and any(one.has(sp.I) for one in node.atoms(sp.Sum, sp.Integral))
+    return any(one.has(sp.I) for one in node.atoms(sp.Sum, sp.Integral))
 
 
 def _in_real_terms(expr: Expr) -> tuple[Expr, Expr]:
     """The real and the imaginary part, if I is the only thing that is not real."""
     if not expr.has(sp.I) or expr is sp.I:
         return (sp.S.Zero, sp.S.One) if expr is sp.I else (expr, sp.S.Zero)
-    if isinstance(expr, sp.re) and not _holds_complex_sum(expr):
+    if isinstance(expr, re | sp.re) and not _holds_complex_sum(expr):
         return expr, sp.S.Zero
     if isinstance(expr, sp.Integral | sp.Sum):
         terms = _in_real_terms(expr.function)
@@ -68,8 +68,8 @@ def _in_real_terms(expr: Expr) -> tuple[Expr, Expr]:
         return sp.Add(*(real for real, _ in parts)), sp.Add(*(imaginary for _, imaginary in parts))
     if expr.is_Mul:
         return reduce(lambda a, b: (a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]), parts)
-    if isinstance(expr, sp.re | sp.im):
-        return p if isinstance(expr, sp.re) else q, sp.S.Zero
+    if isinstance(expr, re | sp.re | sp.im):
+        return q if isinstance(expr, sp.im) else p, sp.S.Zero
     if isinstance(expr, sp.exp):
         return sp.exp(p) * sp.cos(q), sp.exp(p) * sp.sin(q)
     if isinstance(expr, sp.log):
@@ -87,11 +87,11 @@ def real_and_imaginary(expr: Expr) -> tuple[Expr, Expr]:
 
 def _with_real_terms(expr: Expr) -> Expr:
     """A real part with a complex sum inside. Only real sums can be bounded."""
-    return expr.replace(_holds_complex_sum, lambda node: _in_real_terms(node)[0]) if expr.has(sp.I) else expr
+    return replaced(expr, (re, sp.re), lambda node: _in_real_terms(node)[0])
 
 
 @lru_cache(maxsize=256)
 def prepared(expr: Expr) -> Expr:
     """Derivatives, substitutions and limits are carried out, products become sums, and integrals get closed forms."""
     expr = _with_real_terms(_carried_out(_without_names(expr)))
-    return closed(expr.replace(lambda node: isinstance(node, sp.Product), _as_sums))
+    return closed(replaced(expr, (sp.Product,), _as_sums))

@@ -1,5 +1,6 @@
 """Bound and inner variables. They are Dummies, so that no user's symbol is one, and the same ones in every run."""
 
+from collections.abc import Callable
 from functools import cache, lru_cache
 from itertools import chain, count
 
@@ -40,13 +41,39 @@ def symbols_of(expr: Expr) -> frozenset[Expr]:
     return inside - set(expr.variables) if isinstance(expr, sp.Lambda) else inside
 
 
+@lru_cache(maxsize=1 << 16)
+def holds(expr: Expr, *kinds: type) -> bool:
+    """SymPy's `has`, which looks at a repeated part only once."""
+    return isinstance(expr, kinds) or any(holds(argument, *kinds) for argument in expr.args)
+
+
+def replaced(expr: Expr, kinds: tuple[type, ...], change: Callable[[Expr], Expr]) -> Expr:
+    """SymPy's `replace`, which changes a repeated part only once."""
+
+    @cache
+    def visit(e: Expr) -> Expr:
+        if not holds(e, *kinds):
+            return e
+        arguments = [visit(argument) for argument in e.args]
+        e = e if all(new is old for new, old in zip(arguments, e.args)) else rebuilt(e, arguments)
+        return change(e) if isinstance(e, kinds) else e
+
+    return visit(expr)
+
+
+@lru_cache(maxsize=1 << 16)
+def _shared(node: Expr) -> Expr:
+    """Equal nodes as one object. SymPy compares two copies leaf by leaf, however often a part repeats."""
+    return node
+
+
 def rebuilt(node: Expr, arguments: list[Expr]) -> Expr:
     """The node with new arguments. SymPy's own sums and integrals would lift a Piecewise out, variable and all."""
     if not isinstance(node, _OVER_RANGES):
-        return node.func(*arguments)
+        return _shared(node.func(*arguments))
     made = sp.Expr.__new__(type(node), *arguments)
     made.is_commutative = True
-    return made
+    return _shared(made)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -80,7 +107,7 @@ def rebound(expr: Expr, replacements: dict[Expr, Expr] | None = None) -> Expr:
         if isinstance(e, sp.Subs):
             return sp.Subs(visit(e.expr, names), e.variables, visit(e.point, names))
         if not isinstance(e, (*_OVER_RANGES, sp.Lambda)):
-            return e.func(*(visit(argument, names) for argument in e.args))
+            return rebuilt(e, [visit(argument, names) for argument in e.args])
         taken, level = {str(names.get(one, one)).lstrip("_") for one in symbols_of(e)}, _depth(e)
         if isinstance(e, sp.Lambda):
             for k, variable in enumerate(e.variables):

@@ -14,6 +14,8 @@ from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, formula
 from hrsym.symbolic.groups import ABOVE, BELOW, Group, groups, point, side_range
 from hrsym.symbols import V, s, z
 
+_CHANCES = {"annealed": "p", "poisson": "F"}  # their names; from a given start, g
+
 
 def step(minus: Expr, plus: Expr) -> Expr:
     """⟨s^n⟩ for one point, which adds −1 or +1 with these probabilities, and else nothing."""
@@ -55,8 +57,8 @@ class Factor:
 
 
 def _named_field(gas: Gas, group: Group, time: Expr, modes: bool, side: int, quantity: Quantity) -> Expr:
-    """A chance is called p, or F for a mean count, and a source w. A bar marks points from below the anchor."""
-    letter = "w" if quantity.kind == "source" else "F" if group.kind == "poisson" else "p"
+    """A source is called w. A bar marks points from below the anchor."""
+    letter = "w" if quantity.kind == "source" else _CHANCES.get(group.kind, "g")
     several = sum(not isinstance(population, Tracer) for population in gas.populations) > 1
     name = letter + "bar" * (side == BELOW) + f"_{group.index + 1}" * several
     found = formula(gas, group, side, quantity, time, modes=modes)

@@ -39,6 +39,9 @@ class _Printer(SciPyPrinter):
     def _print_Pi(self, number: Expr) -> str:
         return "numpy.pi"
 
+    def _print_re(self, e: Expr) -> str:
+        return f"numpy.real({self._print(e.args[0])})"
+
     def _print_Piecewise(self, e: Expr) -> str:
         text = "numpy.nan"
         for value, condition in reversed(e.args):

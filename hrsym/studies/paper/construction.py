@@ -27,6 +27,7 @@ _slower, _faster = (erfc(side * _u / sp.sqrt(2 * T)) / 2 for side in (-1, 1))
 WITH_SPECIAL = phi * sp.Max(v0 * t - x, 0)
 FROM_LEFT = t * phi * sp.Integral(_faster, (_u, v, x / t))
 FROM_RIGHT = t * phi * sp.Integral(_slower, (_u, -sp.oo, v))
+_SPEEDS, _REACH = 120, 5.5  # Gauss nodes, over so many thermal speeds on each side
 
 
 @dataclass(frozen=True)
@@ -61,31 +62,37 @@ class Construction:
         ).sum(axis=1)
 
     def background(self, X: Array) -> Array:
-        nodes, weights = np.polynomial.legendre.leggauss(120)
-        speeds = 5.5 * np.sqrt(self.T) * nodes
-        weights = 5.5 * weights * np.exp(-(speeds**2) / (2 * self.T)) / np.sqrt(2 * np.pi)
-        return self._density * np.array(thread_map(lambda place: self._at_speeds(place, speeds), X)) @ weights
+        return self._density * np.array(thread_map(self._background_at, X))
 
-    def _at_speeds(self, X: float, speeds: Array) -> Array:
-        n, speed = (grid.ravel() for grid in np.meshgrid(np.arange(-2 * self.count, self.count), speeds))
-        start, owner = self._starts(X, speed, n), np.repeat(np.arange(len(speeds)), 3 * self.count)
+    def _background_at(self, X: float) -> float:
+        """For each net count, the velocities run up to the one whose rod starts at zero: there the integrand jumps."""
+        (nodes, weights), fastest = np.polynomial.legendre.leggauss(_SPEEDS), _REACH * np.sqrt(self.T)
+        counts = np.arange(-2 * self.count, self.count)[:, None]
+        half = (np.clip((X - self.a * counts) / self.time, -fastest, fastest) + fastest) / 2
+        n, speed, weight = (
+            one.ravel() for one in np.broadcast_arrays(counts, half * (nodes + 1) - fastest, half * weights)
+        )
+        weight = weight * np.exp(-(speed**2) / (2 * self.T)) / np.sqrt(2 * np.pi * self.T)
         # A cheap bound on the net count keeps the terms that can matter.
         most = (
             self.count / (self.length - self.count * self.a) * self.time * (abs(speed) + abs(self.v0) + np.sqrt(self.T))
         )
-        kept = (start >= 0) & (abs(n) < most + 8 * np.sqrt(most) + 10)
-        n, speed, end, owner = n[kept], speed[kept], (start + speed * self.time)[kept], owner[kept]
+        kept = (weight > 0) & (abs(n) < most + 8 * np.sqrt(most) + 10)
+        n, speed, weight = n[kept], speed[kept], weight[kept]
+        end = self._starts(X, speed, n) + speed * self.time
         special, left, right = (self._chance(mean, end, speed) for mean in (WITH_SPECIAL, FROM_LEFT, FROM_RIGHT))
         near = abs(n - self.count * (right - left - special)) < 5.5 * np.sqrt(self.count * (right + left + special)) + 5
         many, none, out = np.zeros((near.sum(), 2, 7)), np.zeros((near.sum(), 0)), np.empty((3, near.sum()))
         many[:, 0, :2] = np.column_stack([special, 1 - special])[near]
         many[:, 1, :3] = np.column_stack([left, 1 - left - right, right])[near]
         contour.coefficients(n[near], none, none, none, none, many, np.array([self.count, self.count - 1]), 1.0, out)
-        return np.bincount(owner[near], out[0], len(speeds))
+        return float(out[0] @ weight[near])
 
     def averages(self, species: str, edges: Array) -> Array:
-        """Over bins. The special rods' profile is a sawtooth of period a, so it is sampled within each tooth."""
-        points = 2 if species == "background" else int(4 * np.diff(edges).max() / self.a)
-        shares = (np.arange(points) + 0.5) / points if species == "special" else 0.5 + np.array([-1, 1]) / np.sqrt(12)
-        places = edges[:-1, None] + np.diff(edges)[:, None] * shares
-        return getattr(self, species)(places.ravel()).reshape(places.shape).mean(axis=1)
+        """Over bins. The special rods' profile jumps at every v₀t + a·n, so its quadrature is cut there."""
+        teeth = self.v0 * self.time + self.a * np.arange(self.count + 1) if species == "special" else np.zeros(0)
+        cuts = np.union1d(edges, teeth[(teeth > edges[0]) & (teeth < edges[-1])])
+        nodes, weights = np.polynomial.legendre.leggauss(3 if species == "special" else 2)
+        places = cuts[:-1, None] + np.diff(cuts)[:, None] * (nodes + 1) / 2
+        masses = getattr(self, species)(places.ravel()).reshape(places.shape) @ weights * np.diff(cuts) / 2
+        return np.add.reduceat(masses, np.searchsorted(cuts, edges[:-1])) / np.diff(edges)

@@ -4,6 +4,7 @@ import sympy as sp
 
 from hrsym.kernels.nodes import erfc
 from hrsym.kernels.types import Expr
+from hrsym.model.laws import Law
 from hrsym.studies.paper.construction import T, phi, v0
 from hrsym.symbols import N, V, X, a, t, v, x, z
 
@@ -11,6 +12,10 @@ sigma, rho0, L, ell = sp.symbols("sigma varrho_0 L ell", positive=True)
 k, alpha, u, y, w, drift, Y, z_lo, z_hi = sp.symbols("k alpha u y w U Y z_- z_+", real=True)
 i, m, j = sp.symbols("i m j", integer=True)
 h, g_below, g_above = sp.Function("h"), sp.Function("g_<"), sp.Function("g_>")
+
+mu, mu_l, mu_r, varphi = (sp.Function(name) for name in ("mu", "mu_l", "mu_r", "varphi"))
+# The paper's general laws. Each row's `meanings` make them concrete.
+ANY_START, ANY_VELOCITY = Law(mu(x), normalised=True), Law(h(v), normalised=True)
 
 _VALUES = {
     a: "0.7", t: "1.3", T: "1.2", sigma: "1.5", N: 5, X: "1.7", V: "0.4", z: "0.9", x: "0.6", v: "0.3", v0: "0.8",

@@ -9,6 +9,7 @@ import sympy as sp
 from hrsym.api.densities import density, phase_space, rod_density
 from hrsym.api.formulas import cumulants, generating_function, series
 from hrsym.kernels.nodes import Integral, InverseFunction, Sum
+from hrsym.kernels.parts import Part
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Maxwell, Normal, Uniform
@@ -16,6 +17,8 @@ from hrsym.model.populations import Annealed, Poisson, Quenched
 from hrsym.model.space import Box
 from hrsym.studies.paper.audit import brute_force
 from hrsym.studies.paper.audit.notation import (
+    ANY_START,
+    ANY_VELOCITY,
     GENERIC,
     THERMAL,
     L,
@@ -30,14 +33,16 @@ from hrsym.studies.paper.audit.notation import (
     i,
     j,
     k,
+    mu,
     rho0,
     sigma,
     u,
+    varphi,
     y,
     z_hi,
     z_lo,
 )
-from hrsym.studies.paper.audit.verdicts import Claim, Limit
+from hrsym.studies.paper.audit.verdicts import Claim, Limit, Slip
 from hrsym.symbolic import box, hydrodynamics, residuals
 from hrsym.symbols import N, V, X, a, s, t, x, z
 
@@ -49,9 +54,20 @@ _CLOUD = {
     f0: sp.Lambda((z, V), N * bell(z - V * t, sigma**2) * bell(V, T)),
     q: sp.Lambda(z, bell_below(z, _SPREAD)),
     p: sp.Lambda(z, bell(z, _SPREAD)),
+    mu: sp.Lambda(x, bell(x, sigma**2)),
+    varphi: sp.Lambda(x, N * bell(x, sigma**2)),
     **THERMAL,
 }
+_GENERAL = Gas(Annealed(N, ANY_START, ANY_VELOCITY, name="rods"), a=a)
 _POINTS = [sp.Rational(n, 10) for n in (-4, 3, 12)]
+_SHIFT = (
+    "Writing N for N − 1 drops a shift of the mean, which is of the same order as the variance that is kept. "
+    "The Euler limit is not affected."
+)
+_OWN_FACTOR = (
+    "The observed rod stays in the product, which drops a shift of the same order as the variance that is kept. "
+    "Here S₂ = Σ g_<² and T₁ = Σ g g_<, summed over the points."
+)
 
 
 def _cloud(count: Expr = N, length: Expr = a, width: Expr = sigma, temperature: Expr = T) -> Gas:
@@ -82,14 +98,13 @@ def _mapping() -> Iterator[Claim]:
     free = phase_space(_cloud(1, sp.S.Zero), x, V, t)
     yield Claim("hd-eq-f^0", "The points stream freely", sp.S.Zero, free.diff(t) + V * free.diff(x))
     x1, x2, x3 = sp.symbols("x_1:4", real=True)
-    mu = sp.Function("mu_a")
     ordered = Integral(mu(x1) * mu(x2) * mu(x3), (x1, 0, x2), (x2, 0, x3), (x3, 0, 1))
     yield Claim(
         "en-aa",
         "The annealed law of ordered points is normalised, for N = 3",
         ordered,
         sp.S.One,
-        sp.UnevaluatedExpr(sp.factorial(N)) * sp.Product(mu(sp.Indexed("x", i)), (i, 1, N)),
+        Slip(True, 6 * ordered, "The law of ordered points lacks a factor N!. The averages that follow are right."),
         meanings={mu: sp.Lambda(x, 2 * x)},
         in_floats=True,
     )
@@ -119,7 +134,7 @@ def _hydrodynamics() -> Iterator[Claim]:
         "sol:euler-GHD-hr, hd-transfrmtn",
         "The Euler solution, with X = z* + aF⁰(z*)",
         printed,
-        density(_cloud(), X, t, method="euler"),
+        density(_GENERAL, X, t, method="euler"),
         meanings=solved,
     )
     yield Claim(
@@ -162,7 +177,7 @@ def _propagator() -> Iterator[Claim]:
 
 
 def _annealed() -> Iterator[Claim]:
-    G, others = generating_function(_cloud()), generating_function(_cloud(), observed="rods")
+    G, others = generating_function(_GENERAL), generating_function(_GENERAL, observed="rods")
     yield Claim(
         "def:g^0-g, def:q-gm",
         "The chance to be below z",
@@ -175,7 +190,7 @@ def _annealed() -> Iterator[Claim]:
         "mttP(z,v,t), ex:mttP(z,v,t)",
         "The law of the i-th point",
         ranked,
-        rod_density(_cloud(), 2, z + a, t),
+        rod_density(_GENERAL, 2, z + a, t),
         at={i: sp.Integer(2)},
         meanings=_CLOUD,
     )
@@ -184,7 +199,7 @@ def _annealed() -> Iterator[Claim]:
         sp.binomial(N - 1, j) * (F0(at) / N) ** j * f0(at, V) * (1 - F0(at) / N) ** (N - 1 - j), (j, 0, N - 1)
     )
     yield Claim(
-        "f(X,V,t)-on-line", "The exact phase-space density", printed, phase_space(_cloud(), X, V, t), meanings=_CLOUD
+        "f(X,V,t)-on-line", "The exact phase-space density", printed, phase_space(_GENERAL, X, V, t), meanings=_CLOUD
     )
     turn = {s: sp.exp(sp.I * k * a)}
     yield Claim(
@@ -199,7 +214,7 @@ def _annealed() -> Iterator[Claim]:
         "fhat-Ninf",
         "That factor as N → ∞ at fixed F⁰ = Nu",
         sp.exp((turn[s] - 1) * N * u),
-        others.xreplace(turn).replace(sp.erfc, lambda _: 2 * u),
+        others.xreplace(turn).replace(Part, lambda *_: u),
         limit=sparse,
     )
     printed = Sum(sp.exp(-F0(at)) * F0(at) ** j / sp.factorial(j) * f0(at, V), (j, 0, sp.oo))
@@ -207,7 +222,7 @@ def _annealed() -> Iterator[Claim]:
         "f(X,V,t)-N-to-inf",
         "The Poisson limit",
         printed,
-        phase_space(Gas(Poisson(N * bell(x, sigma**2), Maxwell(T)), a=a), X, V, t),
+        phase_space(Gas(Poisson(varphi(x), ANY_VELOCITY), a=a), X, V, t),
         meanings=_CLOUD,
     )
     exponent = sp.I * k * a * F0(z) - k**2 * a**2 * F0(z) * (N - F0(z)) / (2 * N)
@@ -216,7 +231,7 @@ def _annealed() -> Iterator[Claim]:
         "The factor to order 1/N",
         sp.exp(exponent),
         others.xreplace(turn),
-        sp.exp(exponent - sp.I * k * a * F0(z) / N),
+        Slip(False, sp.exp(exponent - sp.I * k * a * F0(z) / N), _SHIFT),
         meanings=_CLOUD,
         limit=Limit("N", at_fixed_na, 2),
     )
@@ -228,7 +243,7 @@ def _annealed() -> Iterator[Claim]:
         "The Gaussian form as the 1/N correction",
         _gaussian_form(spread),
         _exact_cloud,
-        series("annealed", 1).expr,
+        Slip(False, series("annealed", 1).expr, "It inherits the missing shift of (47), the term with one derivative."),
         meanings=meanings,
         limit=Limit("N", at_fixed_na, 2, (100, 400)),
     )
@@ -265,7 +280,7 @@ def _in_a_box() -> Iterator[Claim]:
 
 
 def _quenched() -> Iterator[Claim]:
-    gas, angle = Gas(Quenched(_POINTS, Maxwell(T)), a=a), sp.Symbol("vartheta", real=True)
+    gas, angle = Gas(Quenched(_POINTS, ANY_VELOCITY), a=a), sp.Symbol("vartheta", real=True)
     g, second = sp.Function("g"), rod_density(gas, 2, z + a, t)
     meanings = {g: sp.Lambda((z, x), h((z - x) / t) / t)} | THERMAL
     others = {m: [n for n in _POINTS if n != m] for m in _POINTS}
@@ -288,13 +303,21 @@ def _quenched() -> Iterator[Claim]:
     yield Claim("after mttP_q", "The same as a contour integral", printed, second, meanings=meanings)
     chances = [g_below(z, n) for n in _POINTS]
     quenched = 3 * sum(chances) - 3 * sum(chance**2 for chance in chances)
+    continuum, turn = generating_function(Gas(Quenched.from_density(N, ANY_START, ANY_VELOCITY), a=a)), sp.exp(u)
+
+    def over_starts(term: Expr) -> Expr:
+        return Integral(varphi(y) * term, (y, -sp.oo, sp.oo))
+
     yield Claim(
-        "Sigma_q^2",
-        "The quenched variance, for N = 3",
-        quenched,
-        3 * cumulants(generating_function(gas), 2)[1],
-        meanings=THERMAL,
+        "before f(x,v,t)-quenched-1/N",
+        "The product over many quenched points, at a real u = iαa",
+        sp.exp(over_starts(sp.log(1 + (turn - 1) * g_below(z, y)))),
+        continuum.xreplace({s: turn}),
+        at={u: GENERIC[k]},
+        meanings=_CLOUD,
     )
+    printed = N * F0(z) - N * over_starts(g_below(z, y) ** 2)
+    yield Claim("Sigma_q^2", "The quenched variance", printed, N * cumulants(continuum, 2)[1], meanings=_CLOUD)
     squares = sum((one - other) ** 2 for one, other in combinations(chances, 2))
     yield Claim(
         "after sol:beyond-Euler-q",
@@ -306,15 +329,15 @@ def _quenched() -> Iterator[Claim]:
     summed = {spread: N * g_below(z, start) * g_above(z, start), F0: g_below(z, start), rho_free: g(z, start)}
 
     def exact(values: dict[Expr, Expr], digits: int | None) -> Expr:
-        points = [start.xreplace(values | {j: n}) for n in range(values[N])]
-        return density(Gas(Quenched(points, Maxwell(values[T])), a=values[a]), values[X], values[t], digits=digits)
+        points = Quenched.from_density(values[N], Uniform(-1, 2), Maxwell(values[T]))
+        return density(Gas(points, a=values[a]), values[X], values[t], digits=digits)
 
     yield Claim(
         "f(x,v,t)-quenched-1/N, sol:beyond-Euler-q",
         "The quenched Gaussian form as the 1/N correction",
         _gaussian_form(spread),
         exact,
-        series("quenched", 1).expr,
+        Slip(False, series("quenched", 1).expr, _OWN_FACTOR),
         meanings={name: sp.Lambda(z, Sum(term, (j, 0, N - 1))) for name, term in summed.items()} | meanings,
         limit=Limit("N", at_fixed_na, 2, (100, 400)),
     )

@@ -11,10 +11,12 @@ from hrsym.api.transport import tracer_rates
 from hrsym.kernels.nodes import Integral, Sum
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.laws import Maxwell, Uniform
+from hrsym.model.laws import Law, Maxwell
 from hrsym.model.populations import Annealed, Poisson, Quenched, Tracer
 from hrsym.studies.paper.audit import brute_force
 from hrsym.studies.paper.audit.notation import (
+    ANY_START,
+    ANY_VELOCITY,
     FREE_DENSITY,
     GENERIC,
     THERMAL,
@@ -31,16 +33,21 @@ from hrsym.studies.paper.audit.notation import (
     g_below,
     h,
     j,
+    mu,
+    mu_l,
+    mu_r,
     rho0,
+    sigma,
     u,
     v0,
+    varphi,
     w,
     y,
 )
-from hrsym.studies.paper.audit.verdicts import Claim, Limit
+from hrsym.studies.paper.audit.verdicts import Claim, Limit, Slip
 from hrsym.symbolic.exact import count_law
 from hrsym.symbolic.generating import factors
-from hrsym.symbols import N, X, a, t, z
+from hrsym.symbols import N, X, a, t, x, z
 
 p_rl, p_lr = (sp.Function(name)(t) for name in ("p_{rl}", "p_{lr}"))
 _LEFT, _RIGHT = [sp.Rational(n, 10) for n in (-11, -3)], [sp.Rational(n, 10) for n in (4, 17)]
@@ -49,7 +56,17 @@ _SLABS = {
     p_lr.func: sp.Lambda(t, N / L * Integral(g_above(v0 * t, y), (y, -L, 0))),
     **THERMAL,
 }
+_FLAT = {side: sp.Lambda(x, 1 / L) for side in (mu_l, mu_r)} | THERMAL
 _TURN = sp.exp(sp.I * alpha * a)
+_POISSON_LIMIT = (
+    "The printed variance is that of Poisson points. It holds while a small share of the N rods has crossed, as in a "
+    "uniform gas. At a fixed profile that share stays finite."
+)
+_SPECIALISED = (
+    "The general result (85) is right, and so is the conclusion that the quenched variance is the smaller. Its uniform "
+    "case has a factor 2 too many, lacks a², and has the limits v₀t and ∞ for v₀ and −∞. The mended form equals "
+    "a²φ₀t ∫ H(1 − H) dw."
+)
 
 
 def _among(*populations: Annealed | Poisson | Quenched) -> Gas:
@@ -76,7 +93,7 @@ def _fixed_starts() -> Iterator[Claim]:
         at=met | {v0: brute_force.SPEEDS[1]},
         in_floats=True,
     )
-    one = cumulants(generating_function(Gas(Quenched([_RIGHT[0]], Maxwell(T)), a=a)), 1)[0]
+    one = cumulants(generating_function(Gas(Quenched([_RIGHT[0]], ANY_VELOCITY), a=a)), 1)[0]
     yield Claim(
         "propagator, def:barg_{<}",
         "One point's chance to be below z",
@@ -84,7 +101,7 @@ def _fixed_starts() -> Iterator[Claim]:
         one,
         meanings=THERMAL,
     )
-    law, sides = tracer(_among(Quenched(_LEFT + _RIGHT, Maxwell(T))), t), (g_below, g_above)
+    law, sides = tracer(_among(Quenched(_LEFT + _RIGHT, ANY_VELOCITY)), t), (g_below, g_above)
     outcomes = (e for e in product((0, 1), repeat=4) if (2 - e[2] - e[3]) - (e[0] + e[1]) == 1)
     printed = sum(sp.Mul(*(sides[side](v0 * t, start) for side, start in zip(e, _LEFT + _RIGHT))) for e in outcomes)
     yield Claim(
@@ -94,7 +111,7 @@ def _fixed_starts() -> Iterator[Claim]:
         law.pmf(1),
         meanings=THERMAL,
     )
-    angle, right = sp.Symbol("vartheta", real=True), tracer(_among(Quenched(_RIGHT, Maxwell(T))), t)
+    angle, right = sp.Symbol("vartheta", real=True), tracer(_among(Quenched(_RIGHT, ANY_VELOCITY)), t)
 
     def steps(turn: Expr, side: Expr = g_below, starts: list[Expr] = _RIGHT) -> Expr:
         return sp.Mul(*(1 + (turn - 1) * side(v0 * t, start) for start in starts))
@@ -116,7 +133,7 @@ def _fixed_starts() -> Iterator[Claim]:
         "That law again, at n = 1, over one period",
         contour(sp.exp(sp.I * angle * a)),
         right.pmf(1),
-        contour(sp.exp(sp.I * angle)),
+        Slip(True, contour(sp.exp(sp.I * angle)), "The exponent has a stray a, which is 1 in every figure."),
         meanings=THERMAL,
     )
     derived = right.characteristic(alpha) * sp.exp(sp.I * alpha * v0 * t)
@@ -125,28 +142,33 @@ def _fixed_starts() -> Iterator[Claim]:
         "One side's characteristic function: the sign of α",
         steps(_TURN),
         derived,
-        steps(1 / _TURN),
+        Slip(True, steps(1 / _TURN), "The sign disagrees with (65). The next equation, (82), has the right one."),
         meanings=THERMAL,
     )
-    chances = [g_below(v0 * t, start) for start in _RIGHT] + [g_above(v0 * t, start) for start in _LEFT]
-    yield Claim(
-        "q-mean-var-Z",
-        "The quenched mean",
-        v0 * t + a * (sum(chances[:2]) - sum(chances[2:])),
-        law.cumulant(1),
-        meanings=THERMAL,
-    )
+
+
+def _continuum() -> Iterator[Claim]:
+    law = tracer(_among(Quenched.from_density(N, ANY_START, ANY_VELOCITY)), t)
+    meanings = {varphi: sp.Lambda(x, N * mu(x)), mu: sp.Lambda(x, bell(x - sigma, sigma**2)), **THERMAL}
+
+    def crossed(power: int, sign: int) -> Expr:
+        """p_rl ± p_lr, or with the power 2 the paper's q_rl ± q_lr."""
+        right = Integral(varphi(y) * g_below(v0 * t, y) ** power, (y, 0, sp.oo))
+        return right + sign * Integral(varphi(y) * g_above(v0 * t, y) ** power, (y, -sp.oo, 0))
+
+    yield Claim("q-mean-var-Z", "The quenched mean", v0 * t + a * crossed(1, -1), law.cumulant(1), meanings=meanings)
     yield Claim(
         "mfrkZ(alpha,t)-q, q_lr, q-mean-var-Z",
         "The quenched variance",
-        a**2 * sum(c - c**2 for c in chances),
+        a**2 * (crossed(1, 1) - crossed(2, 1)),
         law.cumulant(2),
-        meanings=THERMAL,
+        meanings=meanings,
     )
 
 
 def _annealed() -> Iterator[Claim]:
-    gas = _among(Annealed(N, Uniform(-L, 0), Maxwell(T)), Annealed(N, Uniform(0, L), Maxwell(T)))
+    sides = Law(mu_l(x), (x, -L, 0), normalised=True), Law(mu_r(x), (x, 0, L), normalised=True)
+    gas = _among(*(Annealed(N, side, ANY_VELOCITY) for side in sides))
     law, jumps = tracer(gas, t), Y / a + j
     from_right = sp.binomial(N, jumps) * (1 - p_rl / N) ** (N - jumps) * (p_rl / N) ** jumps
     printed = Sum(from_right * sp.binomial(N, j) * (1 - p_lr / N) ** (N - j) * (p_lr / N) ** j, (j, 0, N - Y / a))
@@ -156,11 +178,11 @@ def _annealed() -> Iterator[Claim]:
         printed,
         law.pmf(2),
         at={Y: 2 * GENERIC[a]},
-        meanings=_SLABS,
+        meanings=_SLABS | _FLAT,
     )
     reach = count_law([part for part in factors(gas, t, sp.S.Zero) if part.index]).hi * a
-    yield Claim("after mfrkP-exact", "The largest Y", N, reach, N * a)
-    closed = {p_rl.func: sp.Lambda(t, _crossed(1)), p_lr.func: sp.Lambda(t, _crossed(-1))}
+    yield Claim("after mfrkP-exact", "The largest Y", N, reach, Slip(True, N * a, "It lacks a factor a."))
+    closed = {p_rl.func: sp.Lambda(t, _crossed(1)), p_lr.func: sp.Lambda(t, _crossed(-1))} | _FLAT
     free = sp.exp(-sp.I * alpha * v0 * t)
     printed = free * (1 + (1 / _TURN - 1) * p_rl / N) ** N * (1 + (_TURN - 1) * p_lr / N) ** N
     yield Claim(
@@ -180,7 +202,7 @@ def _annealed() -> Iterator[Claim]:
         meanings=closed,
         limit=dilute,
     )
-    yield Claim("mean-var-Z", "The annealed mean", v0 * t + a * (p_rl - p_lr), law.cumulant(1), meanings=_SLABS)
+    yield Claim("mean-var-Z", "The annealed mean", v0 * t + a * (p_rl - p_lr), law.cumulant(1), meanings=_SLABS | _FLAT)
     variance = a**2 * (p_lr + p_rl)
     yield Claim(
         "mean-var-Z",
@@ -195,7 +217,7 @@ def _annealed() -> Iterator[Claim]:
         "The annealed variance in the limit that the text names, at fixed Na and profile",
         variance,
         law.cumulant(2),
-        variance - a**2 * (p_lr**2 + p_rl**2) / N,
+        Slip(False, variance - a**2 * (p_lr**2 + p_rl**2) / N, _POISSON_LIMIT),
         meanings=closed,
         limit=Limit("N", at_fixed_na, 1),
     )
@@ -207,7 +229,7 @@ def _crossed(side: int) -> Expr:
 
 
 def _uniform() -> Iterator[Claim]:
-    gas, line = _among(Poisson(FREE_DENSITY, Maxwell(T))), (u, -sp.oo, sp.oo)
+    gas, line = _among(Poisson(FREE_DENSITY, ANY_VELOCITY)), (u, -sp.oo, sp.oo)
     law, rates = tracer(gas, t), tracer_rates(gas)
     (part,) = (part for part in factors(gas, t, sp.S.Zero) if part.index)
     for side, derived, limits in ((1, part.plus, (u, -sp.oo, v0)), (-1, part.minus, (u, v0, sp.oo))):
@@ -231,22 +253,22 @@ def _uniform() -> Iterator[Claim]:
         "The annealed variance in a uniform gas",
         annealed,
         law.cumulant(2),
-        a**2 * annealed,
+        Slip(True, a**2 * annealed, "It lacks the factor a² of (74), which is 1 in every figure."),
         meanings=THERMAL,
     )
     H, spread = sp.Function("H"), sp.Function("Sigma^2_a")
-    meanings = {H: sp.Lambda(w, bell_below(w, T)), spread: sp.Lambda(t, law.cumulant(2))}
+    meanings = {H: sp.Lambda(w, bell_below(w, T)), spread: sp.Lambda(t, law.cumulant(2))} | THERMAL
     # As printed, the second integral runs down from +∞ and diverges. The nearest finite reading runs up from −∞.
     printed = spread(t) - 2 * FREE_DENSITY * t * (
         Integral((1 - H(w)) ** 2, (w, v0 * t, sp.oo)) + Integral(H(w) ** 2, (w, -sp.oo, v0 * t))
     )
-    right = a**2 * FREE_DENSITY * t * Integral(H(w) * (1 - H(w)), (w, -sp.oo, sp.oo))
+    squares = Integral((1 - H(w)) ** 2, (w, v0, sp.oo)) + Integral(H(w) ** 2, (w, -sp.oo, v0))
     yield Claim(
         "Sigma-q^2, def:H_pm",
         "The quenched variance in a uniform gas, reading the second lower limit ∞ as −∞",
         printed,
         rates.quenched * t,
-        right,
+        Slip(True, spread(t) - a**2 * FREE_DENSITY * t * squares, _SPECIALISED),
         meanings=meanings,
         in_floats=True,
     )
@@ -254,7 +276,8 @@ def _uniform() -> Iterator[Claim]:
 
     def scaled(size: int) -> dict[Expr, Expr]:
         late = GENERIC | {t: sp.Integer(size)}
-        centre, square = (law.cumulant(order).xreplace(late).n(20) for order in (1, 2))
+        thermal = tracer(_among(Poisson(FREE_DENSITY, Maxwell(T))), t)
+        centre, square = (thermal.cumulant(order).xreplace(late).n(20) for order in (1, 2))
         jumps = round((centre + sp.sqrt(square) - (v0 * t).xreplace(late)) / GENERIC[a])
         return {
             t: late[t],
@@ -280,5 +303,5 @@ def _uniform() -> Iterator[Claim]:
 
 
 def claims() -> Iterator[Claim]:
-    for part in (_fixed_starts, _annealed, _uniform):
+    for part in (_fixed_starts, _continuum, _annealed, _uniform):
         yield from part()

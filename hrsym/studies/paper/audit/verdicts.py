@@ -1,17 +1,22 @@
-"""How a printed formula is held against a derived one. No verdict is written down: each is computed."""
+"""How a printed formula is held against a derived one. No verdict is written down: each is computed.
+
+Only the weight of a difference is a judgement: a `Slip` says whether it is a misprint, and why.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import mpmath
 import sympy as sp
 
+from hrsym.api.export import export
 from hrsym.api.formulas import kernel
 from hrsym.kernels.nodes import InverseFunction
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
+from hrsym.studies.paper.audit.equations import numbered
 from hrsym.studies.paper.audit.notation import GENERIC
 
 Values = dict[Expr, Expr]
@@ -27,13 +32,21 @@ class Limit(NamedTuple):
     sizes: tuple[int, int] = (400, 1600)
 
 
+class Slip(NamedTuple):
+    """What is wrong with a printed result. `right` is the mended formula, and `remark` may be computed."""
+
+    is_misprint: bool
+    right: Expr
+    remark: str | Callable[[], str]
+
+
 @dataclass(frozen=True)
 class Claim:
     label: str
     what: str
     printed: Expr
     derived: Expr | Route
-    right: Expr = None  # what to show if the two differ
+    slip: Slip | None = None  # shown if the two differ
     at: Values = field(default_factory=dict)  # values in place of the generic ones
     meanings: dict[Any, Expr] = field(default_factory=dict)  # a Lambda for each function in the print
     limit: Limit | None = None
@@ -49,9 +62,21 @@ class Finding:
     evidence: str
     printed: str  # in LaTeX
     right: str | None
+    remark: str = ""
+    is_misprint: bool = False
+    witness: tuple[complex, ...] = ()  # the printed and the derived value, where they differ
+
+    @property
+    def equation(self) -> str:
+        return numbered(self.label)
+
+    @property
+    def judgement(self) -> str:
+        weight = ": misprint" if self.is_misprint else ": changes a result"
+        return self.verdict + weight * (self.verdict == "differs")
 
     def __str__(self) -> str:
-        return f"{self.verdict:12} {self.label}: {self.what}. {self.evidence}."
+        return f"{self.judgement:26} {self.equation} {self.label}: {self.what}. {self.evidence}."
 
 
 def _spelled_out(claim: Claim, expr: Expr) -> Expr:
@@ -73,12 +98,6 @@ def _diverges(expr: Expr) -> bool:
     )
 
 
-def _complex_integral(node: Expr) -> Expr:
-    ((variable, *ends),), digits = node.limits, mpmath.mp.dps
-    integrand = sp.lambdify(variable, node.function.xreplace({e: e.n(digits) for e in node.atoms(sp.erfc)}), "mpmath")
-    return sp.sympify(mpmath.quad(integrand, [mpmath.mpf(end.n(digits)) for end in ends], method="gauss-legendre"))
-
-
 def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None) -> Any:
     if not isinstance(side, sp.Basic):
         return mpmath.mpmathify(side(values, digits))
@@ -87,8 +106,7 @@ def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None)
         return mpmath.inf
     if expr.has(sp.Integral, sp.Sum, InverseFunction) and not expr.has(sp.I):
         return mpmath.mpmathify(kernel(expr, digits=digits)())
-    contours = {node: _complex_integral(node) for node in expr.atoms(sp.Integral)}
-    return mpmath.mpmathify(expr.xreplace(contours).evalf((digits or 15) + 5))
+    return mpmath.mpmathify(expr.evalf((digits or 15) + 5))
 
 
 def _gap(claim: Claim, values: Values, digits: int | None) -> tuple[Any, Any, Any]:
@@ -109,29 +127,40 @@ def _identical(claim: Claim) -> bool:
     )
 
 
-def _verdict(claim: Claim, digits: int) -> tuple[str, str]:
+def _verdict(claim: Claim, digits: int) -> tuple[str, str, tuple[Any, ...]]:
     if _identical(claim):
-        return "agrees", "Symbolic identity"
+        return "agrees", "Symbolic identity", ()
     values, used = GENERIC | claim.at, None if claim.in_floats else digits
     gap, printed, derived = _gap(
         claim, values | (claim.limit.values(claim.limit.sizes[0]) if claim.limit else {}), None if claim.limit else used
     )
     if gap < mpmath.mpf(10) ** (2 - (used or 13)) and not claim.limit:
-        return "agrees", f"Equal to {f'{used} digits' if used else 'float64 accuracy'} at generic values"
-    witness = f"printed {mpmath.nstr(mpmath.chop(printed, 1e-20), 7)}, derived {mpmath.nstr(derived, 7)}"
+        return "agrees", f"Equal to {f'{used} digits' if used else 'float64 accuracy'} at generic values", ()
+    shown = 4 if claim.printed_route else 7  # a printed procedure is followed by a fixed quadrature
+    witness = f"printed {mpmath.nstr(mpmath.chop(printed, 1e-20), shown)}, derived {mpmath.nstr(derived, shown)}"
     if not claim.limit:
-        return "differs", f"At generic values: {witness}"
+        return "differs", f"At generic values: {witness}", (printed, derived)
     name, scaled, claimed, (small, large) = claim.limit
     order = float(mpmath.log(gap / _gap(claim, values | scaled(large), None)[0]) / math.log(large / small))
     falls = (
         f"The error falls as {name}^−{round(order, 1):g}" if order > 0.05 else f"The error does not fall with {name}"
     )
     if order > claimed - 0.15:
-        return "approximate", falls
-    return "differs", f"{falls}, where the text implies {name}^−{claimed:g}; at {name} = {small}: {witness}"
+        return "approximate", falls, ()
+    evidence = f"{falls}, where the text implies {name}^−{claimed:g}; at {name} = {small}: {witness}"
+    return "differs", evidence, (printed, derived)
 
 
 def judge(claim: Claim, digits: int) -> Finding:
-    verdict, evidence = _verdict(claim, digits)
-    right = sp.latex(claim.right) if verdict == "differs" and claim.right is not None else None
-    return Finding(claim.label, claim.what, verdict, evidence, sp.latex(claim.printed), right)
+    verdict, evidence, witness = _verdict(claim, digits)
+    found = Finding(claim.label, claim.what, verdict, evidence, export(claim.printed, "latex"), None)
+    if verdict != "differs" or not claim.slip:
+        return found
+    is_misprint, right, remark = claim.slip
+    return replace(
+        found,
+        right=export(right, "latex"),
+        remark=remark if isinstance(remark, str) else remark(),
+        is_misprint=is_misprint,
+        witness=tuple(map(complex, witness)),
+    )

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy.interpolate import CubicSpline
+from scipy.optimize import minimize_scalar
 
 from hrsym.api.densities import bin_average, density, phase_space
 from hrsym.api.formulas import cumulants, generating_function, series
@@ -13,11 +15,12 @@ from hrsym.api.tracers import tracer
 from hrsym.kernels.nodes import Integral, InverseFunction, Sum
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.laws import Fixed, Maxwell, Uniform
+from hrsym.model.laws import Fixed, Law, Maxwell, Uniform
 from hrsym.model.populations import Annealed, Poisson, Tracer
 from hrsym.model.space import Line
 from hrsym.studies.paper import gases
 from hrsym.studies.paper.audit.notation import (
+    ANY_VELOCITY,
     FREE_DENSITY,
     GENERIC,
     THERMAL,
@@ -29,13 +32,15 @@ from hrsym.studies.paper.audit.notation import (
     bell_ramp,
     h,
     j,
+    mu_l,
+    mu_r,
     phi,
     rho0,
     u,
     v0,
     y,
 )
-from hrsym.studies.paper.audit.verdicts import Claim, Limit
+from hrsym.studies.paper.audit.verdicts import Claim, Limit, Slip
 from hrsym.studies.paper.construction import FROM_LEFT, FROM_RIGHT, WITH_SPECIAL, Construction
 from hrsym.symbolic import hydrodynamics as hydro
 from hrsym.symbolic.generating import factors
@@ -49,24 +54,55 @@ _MEANINGS = {
 }
 _BEHIND = sp.Rational(-2, 5)  # where a special point starts
 _X0 = sp.Symbol("X_0", real=True)
-_EXACT_SUM = Sum(sp.Function("Coefficient")(sp.Symbol("W G"), sp.Symbol("s^n")), (sp.Symbol("n"), -N, N))
+_COUNT, _TIME = 60, 6  # of the wall on which the construction is tried
+
+
+def _trial() -> tuple[Gas, Construction, float]:
+    """The gas, the paper's construction for it, and the front's position."""
+    length, rest = _COUNT / GENERIC[rho0], [GENERIC[symbol] for symbol in (a, v0, T)]
+    gas = gases.domain_wall(_COUNT, length, *rest)
+    return gas, Construction(_COUNT, float(length), _TIME, *map(float, rest)), front(gas, _TIME, species="special")[0]
 
 
 def _routes(species: str) -> dict[str, Any]:
-    """Averages over one rod length at the front of 60 + 60 rods, by the construction and by the exact sum."""
-
-    def setting(values: dict[Expr, Expr]) -> tuple[Gas, np.ndarray]:
-        gas = gases.domain_wall(60, 60 / values[rho0], values[a], values[v0], values[T])
-        return gas, front(gas, 6, species="special").position + float(values[a]) * np.array([-1.0, 0.0])
-
-    def printed(values: dict[Expr, Expr], digits: int | None) -> float:
-        built = Construction(60, 60 / float(values[rho0]), 6, *(float(values[symbol]) for symbol in (a, v0, T)))
-        return float(built.averages(species, setting(values)[1])[0])
-
+    """Averages over the last rod length before the front, by the construction and by the exact sum."""
+    gas, built, place = _trial()
+    edges = place + built.a * np.array([-1.0, 0.0])
     return {
-        "printed_route": printed,
-        "derived": lambda values, digits: bin_average(*setting(values), 6, species=species)[0],
+        "printed_route": lambda values, digits: built.averages(species, edges)[0],
+        "derived": lambda values, digits: bin_average(gas, edges, _TIME, species=species)[0],
     }
+
+
+def rigid_shift(species: str) -> tuple[float, float, float]:
+    """The shift, in rod lengths, that brings the construction nearest to the exact front; the gap before and after."""
+    gas, built, place = _trial()
+    edges = place + built.a * np.arange(-8.0, 9.0)
+    exact = bin_average(gas, edges, _TIME, species=species)
+
+    cuts = place + built.a * np.arange(-10, 10.01, 1 / 16 if species == "special" else 1)  # a sawtooth needs more
+    below = CubicSpline(cuts, np.r_[0, np.cumsum(built.averages(species, cuts) * np.diff(cuts))])
+
+    def gap(shift: float) -> float:
+        return float(abs(np.diff(below(edges + shift * built.a)) / built.a - exact).max())
+
+    best = minimize_scalar(gap, bounds=(-2, 2), options={"xatol": 0.01})
+    return best.x, gap(0), best.fun
+
+
+def _mean_starts(species: str) -> Slip:
+    def remark() -> str:
+        shift, before, after = rigid_shift(species)
+        return (
+            f"The construction puts each rod's start at its mean, and fixes the origin only to about a rod length. "
+            f"For {_COUNT} rods a side at t = {_TIME}, its largest gap near the front is {before:.3f}. A rigid shift of "
+            f"{abs(shift):.1f} rod lengths leaves {after:.3f}. So most of the gap is that shift, which is a convention "
+            "and changes no physics; the rest shows that the result is a good approximation, and not exact."
+        )
+
+    starts = Law(mu_l(x), (x, -sp.oo, 0), normalised=True), Law(mu_r(x), (x, 0, sp.oo), normalised=True)
+    halves = Annealed(N, starts[0], Fixed(v0), name="special"), Annealed(N, starts[1], ANY_VELOCITY, name="background")
+    return Slip(False, density(Gas(*halves, a=a, geometry=Line(0)), X, t, species=species), remark)
 
 
 def _special() -> Iterator[Claim]:
@@ -77,7 +113,7 @@ def _special() -> Iterator[Claim]:
         x * (1 + a * phi),
         x + a * series(wall, 0, t=0).cumulants[0].xreplace({z: x}),
     )
-    background = Gas(Poisson(phi * sp.Heaviside(x), Maxwell(T)), a=a)
+    background = Gas(Poisson(phi * sp.Heaviside(x), ANY_VELOCITY), a=a)
     printed = phi * t * Integral((z / t - u) * h(u), (u, -sp.oo, z / t))
     yield Claim(
         "after mapp-z-Z",
@@ -103,7 +139,11 @@ def _special() -> Iterator[Claim]:
         "The density P(X, t | X₀) integrates to one",
         total,
         sp.S.One,
-        binomial / a,
+        Slip(
+            True,
+            binomial / a,
+            "A chance on a lattice stands for a density, so 1/a is missing. It is 1 in every figure.",
+        ),
         meanings=_MEANINGS,
     )
     yield Claim(
@@ -111,14 +151,14 @@ def _special() -> Iterator[Claim]:
         "The limits of the integral: the number of special rods",
         Integral(rho0, (_X0, -L / 2, 0)),
         rho0 * L,
-        Integral(rho0, (_X0, -L, 0)),
+        Slip(True, Integral(rho0, (_X0, -L, 0)), "The box is [−L, L]. The limit does not matter near the front."),
     )
     sketch = rho0 * Integral(sp.Function("P")(X, t, _X0), (_X0, -L, 0))
     yield Claim(
         "eq:g(Z,t)",
         "The special rods' profile as an exact result, with both mends: it puts each start at its mean",
         sketch,
-        right=_EXACT_SUM,
+        slip=_mean_starts("special"),
         in_floats=True,
         **_routes("special"),
     )
@@ -173,7 +213,7 @@ def _background() -> Iterator[Claim]:
         "Collisions with background rods from the right, times N",
         printed,
         others.plus.xreplace({z: x}),
-        t * phi * Integral(H(u), (u, -sp.oo, v)),
+        Slip(True, t * phi * Integral(H(u), (u, -sp.oo, v)), "As printed it diverges: the limits are −∞ and v."),
         meanings=_MEANINGS,
     )
     left, right, count = sp.Function("p^b_{lr}")(t), sp.Function("p^b_{rl}")(t), 60
@@ -198,7 +238,7 @@ def _background() -> Iterator[Claim]:
         "eq-rhobackgrZtanalytic, bbPmat",
         "The background's profile as an exact result, with the mends: it puts each start at its mean",
         sketch,
-        right=_EXACT_SUM,
+        slip=_mean_starts("background"),
         in_floats=True,
         **_routes("background"),
     )
@@ -270,10 +310,10 @@ def _smooth() -> Iterator[Claim]:
     )
     yield Claim(
         "after eq:dom-GHD-NS",
-        "The density ϱ₀ = N/L for the stated N = 2000 and L = 1250; there N counts both sides",
-        sp.Rational(4, 5),
+        "The density for the stated N = 2000 and L = 1250, against the stated ϱ₀ = 0.8",
         N / L,
-        N / (2 * L),
+        sp.Rational(4, 5),
+        Slip(True, N / (2 * L), "Here N counts both sides. Elsewhere, and in figure 9 with N = 1000, it counts one."),
         at={N: sp.Integer(2000), L: sp.Integer(1250)},
     )
 
