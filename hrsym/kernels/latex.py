@@ -11,7 +11,13 @@ from sympy.printing.latex import LatexPrinter
 
 from hrsym.kernels.types import Expr
 
-_LINE = 72  # signs, of a sum that is broken into lines
+_LINE = 66  # signs, of a sum that is broken into lines
+_OPEN = (sp.Integral, sp.Sum, sp.Product, sp.Piecewise)
+_WIDTHS = {
+    **dict.fromkeys((r"\left", r"\right", r"\mathrm", r"\mathop", r"\mathcal", r"\mathbf", r"\bar", r"\,"), 0.0),
+    **dict.fromkeys(("+", "-", "=", r"\int", r"\sum", r"\sqrt"), 2.0),
+    **dict.fromkeys((r"\exp", r"\log", r"\sin", r"\cos", r"\min", r"\max"), 3.0),
+}
 
 
 def _is_negative(term: Expr) -> bool:
@@ -19,29 +25,31 @@ def _is_negative(term: Expr) -> bool:
 
 
 def _in_order(terms: Sequence[Expr]) -> list[Expr]:
-    """1 − p and 1 + aρ, but s − 1 and n + 1."""
+    """1 − p and z + a n, but s − 1 and n + 1. A polynomial keeps its falling powers."""
     terms = list(terms)
-    if len(terms) == 2 and terms[1].is_Rational and terms[1] > 0 and not terms[0].is_integer:
-        terms.reverse()
+    is_polynomial = len(terms) > 2 and any(f.is_Pow and f.exp.is_positive for t in terms for f in sp.Mul.make_args(t))
+    if terms[-1].is_Rational and terms[-1] > 0 and not terms[0].is_integer and not is_polynomial:
+        terms.insert(0, terms.pop())
+    elif len(terms) == 2 and not terms[1].is_Rational and not any(map(_is_negative, terms)):
+        terms.sort(key=lambda term: term.is_Mul or (isinstance(term, sp.Derivative) and term.expr.is_Mul))
     first = next((term for term in terms if not _is_negative(term)), terms[0])
-    if first.is_Rational and first < 0:
-        first = terms[0]
     return [first, *(term for term in terms if term is not first)]
 
 
-def width(e: Expr) -> float:
+def width(latex: str) -> float:
     """About how many signs wide it prints."""
-    if not e.args:
-        return len(str(e)) if e.is_Number else 1.3
-    if hasattr(e, "places"):
-        return 2 + sum(map(width, e.places))
-    if e.is_Mul:
-        return 1 + max(sum(map(width, sp.Mul.make_args(side))) for side in sp.fraction(e, exact=True))
-    if e.is_Pow or isinstance(e, sp.exp):
-        return width(e.as_base_exp()[0]) + 0.7 * width(e.as_base_exp()[1]) ** (not e.as_base_exp()[1].is_Rational)
-    if isinstance(e, sp.Piecewise):
-        return 4 + max(map(width, e.args))
-    return sum(map(width, e.args)) + (2 * len(e.args) if e.is_Add else 3)
+    tokens = iter(re.findall(r"\\[a-zA-Z]+|\\.|\S", latex))
+
+    def of(token: str) -> float:
+        if token == "{":
+            return sum(map(of, iter(lambda: next(tokens, "}"), "}")))
+        if token in (r"\frac", r"\binom"):
+            return 1 + max(of(next(tokens)), of(next(tokens)))
+        if token in "^_":
+            return 0.7 * of(next(tokens))
+        return _WIDTHS.get(token, 1.0)
+
+    return sum(map(of, tokens))
 
 
 class Printer(LatexPrinter):
@@ -52,12 +60,15 @@ class Printer(LatexPrinter):
         self.silent = silent
 
     def doprint(self, expr: Expr) -> str:
-        return str(super().doprint(expr)).replace(r"\operatorname", r"\mathrm").replace(r"\int\limits", r"\int")
+        return re.sub(r"\\operatorname(\{[^{}]*\})", r"\\mathop{\\mathrm\1}", super().doprint(expr))
+
+    def width(self, e: Expr) -> float:
+        return width(self._print(e))
 
     def _print_Symbol(self, symbol: Expr, style: str = "plain") -> str:
         """A word in an index is upright, and "star" is one."""
         text = re.sub(r"_\{star(\d*)\}", r"_{*\1}", str(super()._print_Symbol(symbol, style)))
-        return re.sub(r"_\{([a-z]{3,})\}", r"_{\\mathrm{\1}}", text)
+        return re.sub(r"_\{([a-z]{3,}|[A-Z]{2,})\}", r"_{\\mathrm{\1}}", text)
 
     def applied(self, name: str, order: int, places: Sequence[Expr], exp: str | None = None) -> str:
         """A named function, or its derivative by primes. An upper index stays apart from primes and powers."""
@@ -100,16 +111,22 @@ class Printer(LatexPrinter):
     def _print_Pow(self, e: Expr) -> str:
         if e.exp.is_Integer and e.exp > 0 and (primed := self._primed(e.base)):
             return self.applied(*primed, str(e.exp))
+        if isinstance(e.base, _OPEN) and not e.exp.is_negative and e.exp != sp.S.Half:
+            return rf"\left({self._print(e.base)}\right)^{{{self._print(e.exp)}}}"
         if (exponent := e.exp).is_Rational and exponent.q > 1 and exponent.p > 1:
-            return rf"{self.parenthesize(e.base, 60)}^{{{exponent.p}/{exponent.q}}}"
+            base = self._print(e.base)
+            return (base if e.base.is_Symbol and "^" not in base else rf"\left({base}\right)") + f"^{{{exponent}}}"
         return str(super()._print_Pow(e))
 
     def _print_ExpBase(self, e: Expr, exp: str | None = None) -> str:
         """A long exponent, or one with a fraction, is too small to read as one."""
         exponent = self._print(e.args[0])
-        if r"\frac" not in exponent and width(e.args[0]) < 14:
+        if r"\frac" not in exponent and width(exponent) < 14:
             return str(super()._print_ExpBase(e, exp))
         return rf"\exp{{\left({exponent}\right)}}" + (f"^{{{exp}}}" if exp else "")
+
+    def _print_ImaginaryUnit(self, e: Expr) -> str:
+        return r"\mathrm{i}"
 
     def _print_binomial(self, e: Expr, exp: str | None = None) -> str:
         return rf"\binom{{{self._print(e.args[0])}}}{{{self._print(e.args[1])}}}" + (f"^{{{exp}}}" if exp else "")
@@ -122,7 +139,7 @@ class Printer(LatexPrinter):
         found = []
         for term in _in_order(total.as_ordered_terms()):
             text = self._print(-term if _is_negative(term) else term)
-            text = rf"\left({text}\right)" if self._needs_add_brackets(term) or (-term).is_Add else text
+            text = rf"\left({text}\right)" if term.is_Add or (-term).is_Add else text
             found.append(f"- {text}" if _is_negative(term) else f"+ {text}" if found else text)
         return found
 
@@ -154,14 +171,13 @@ class Printer(LatexPrinter):
     def _product(self, number: int, factors: list[Expr], radicands: list[Expr], alone: bool) -> str:
         """`alone` above or below a bar, a single sum needs no brackets."""
 
-        def rank(factor: Expr) -> int:
-            is_open = isinstance(factor, sp.Integral | sp.Sum | sp.Product | sp.Piecewise)
-            base = factor.as_base_exp()[0]
-            return (
-                4 if is_open else 0 if base.is_Atom and base is not sp.E else 2 + (factor.is_Add and width(factor) > 20)
-            )
+        def rank(factor: Expr) -> float:
+            """Symbols, with the time last; then roots, brackets and functions; then what reaches to the right."""
+            if (base := factor.as_base_exp()[0]).is_Atom and base is not sp.E:
+                return 0.5 * (str(base) == "t")
+            return 4 if isinstance(factor, _OPEN) else 2 + (factor.is_Add and self.width(factor) > 20)
 
-        texts = [(-1, str(number))] * (number != 1)
+        texts = [(-1.0, str(number))] * (number != 1)
         if radicands:
             inside = self._product(1, sorted(radicands, key=lambda base: not base.is_number), [], alone=True)
             texts.append((1, rf"\sqrt{{{inside}}}"))
@@ -169,8 +185,7 @@ class Printer(LatexPrinter):
         for k, factor in enumerate(factors):
             is_last, text = k == len(factors) - 1, self._print(factor)
             is_single = alone and len(factors) == 1 and not texts
-            is_closed = isinstance(factor, sp.Integral | sp.Derivative) or (is_last and rank(factor) == 4)
-            needs_brackets = not is_single and not is_closed and self._needs_mul_brackets(factor, last=is_last)
+            needs_brackets = (factor.is_Add and not is_single) or (rank(factor) == 4 and not is_last)
             texts.append((rank(factor), rf"\left({text}\right)" if needs_brackets else text))
         words = [text for _, text in sorted(texts, key=lambda pair: pair[0])]
         spaced = (w + r"\," if w.startswith(r"\sqrt") or w.endswith("!") else w for w in words[:-1])
@@ -192,18 +207,13 @@ class Printer(LatexPrinter):
             value, condition = e.args[0]
             mark = rf"\mathbf{{1}}{{\left[{self._print(condition)}\right]}}"
             text = self._print(value)
-            bracketed = value.is_Add or _is_negative(value) or value.has(sp.Integral, sp.Sum)
+            bracketed = value.is_Add or _is_negative(value)
             return mark if value == 1 else rf"{mark} \left({text}\right)" if bracketed else rf"{mark}\, {text}"
         return str(super()._print_Piecewise(e))
 
-    def _needs_mul_brackets(self, e: Expr, first: bool = False, last: bool = False) -> bool:
-        if isinstance(e, sp.Piecewise):
-            return not last and not (len(e.args) == 2 and e.args[1] == (0, True))
-        return isinstance(e, sp.Integral) or bool(super()._needs_mul_brackets(e, first, last))
-
     def lines(self, e: Expr, room: float = _LINE) -> list[str]:
         """The expression, broken between terms if it is long. A common factor opens a bracket over the lines."""
-        if width(e) <= room:
+        if self.width(e) <= room:
             return [self.doprint(e)]
         if isinstance(e, sp.Sum) and len(e.limits) == 1 and len(inside := self.lines(e.function, room - 5)) > 1:
             index, lo, hi = map(self.doprint, e.limits[0])
@@ -211,9 +221,9 @@ class Printer(LatexPrinter):
         if e.is_Add and (common := math.gcd(*(term.as_coeff_Mul(rational=True)[0].q for term in e.args))) > 1:
             return _bracketed(rf"\frac{{1}}{{{common}}}", self.lines(e * common, room - 3))
         sums = [factor for factor in sp.Mul.make_args(e) if factor.is_Add]
-        if e.is_Mul and sums and width(longest := max(sums, key=width)) > room / 2:
+        if e.is_Mul and sums and self.width(longest := max(sums, key=self.width)) > room / 2:
             others = sp.Mul(*(factor for factor in e.args if factor is not longest))
-            if len(inside := self.lines(longest, max(room - width(others), room / 2))) > 1:
+            if len(inside := self.lines(longest, max(room - self.width(others), room / 2))) > 1:
                 lead = rf"\left({self.doprint(others)}\right)" if others.is_Add else self.doprint(others)
                 return _bracketed("-" if others == -1 else lead, inside)
         if not e.is_Add:
@@ -222,10 +232,10 @@ class Printer(LatexPrinter):
         for k, term in enumerate(_in_order(e.as_ordered_terms())):
             first, *more = self.lines(-term if _is_negative(term) else term, room)
             signed = f"- {first}" if _is_negative(term) else f"+ {first}" if k else first
-            if more or used + width(term) > room:
-                found, used = [*found, signed, *more], room if more else width(term) + 2
+            if more or used + width(signed) > room:
+                found, used = [*found, signed, *more], room if more else width(signed)
             else:
-                found[-1], used = f"{found[-1]} {signed}", used + width(term) + 2
+                found[-1], used = f"{found[-1]} {signed}", used + width(signed)
         return found
 
 
@@ -257,7 +267,7 @@ def typeset(formula: Expr, definitions: Sequence[Expr] = ()) -> str:
     printer = Printer()
     if isinstance(formula, sp.Equality):
         left, right = printer.lines(formula.lhs), printer.lines(formula.rhs)
-        is_short = len(left + right) == 2 and width(formula) < _LINE
+        is_short = len(left + right) == 2 and width(left[0] + right[0]) < _LINE
         rows = (
             [f"& {left[0]} = {right[0]}"] if is_short else [f"& {one}" for one in (*left, f"= {right[0]}", *right[1:])]
         )

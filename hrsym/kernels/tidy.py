@@ -17,6 +17,7 @@ from hrsym.kernels.variables import rebuilt, stand_in
 
 _MOST_EXPANDED, _MOST_FACTORED = 300, 24  # terms
 _MOST_TURNED = 5  # sums in one product, whose signs are tried in all combinations
+_LONGEST_SIGNED = 30  # nodes, of a sum whose sign is asked for
 _LARGEST_FACTORED_NUMBER = 10**12
 
 
@@ -31,6 +32,8 @@ def tidy(e: Expr) -> Expr:
         return _signed(outside[0] * rebuilt(e, [outside[1], *arguments[1:]]))
     if isinstance(e, sp.Derivative) and arguments[0].could_extract_minus_sign() and arguments[0].is_Mul:
         return -sp.Derivative(-arguments[0], *arguments[1:])
+    if isinstance(e, sp.Min | sp.Max) and len(arguments) == 2 and (sign := _sign_of(arguments[0] - arguments[1])):
+        return arguments[(sign > 0) == isinstance(e, sp.Min)]
     found = rebuilt(e, arguments)
     if found.is_Add:
         found = min(
@@ -138,9 +141,17 @@ def _awkwardness(total: Expr) -> float:
     return sum(negatives) + 0.4 * bool(total.as_coeff_Add()[0].is_negative) + 3 * _is_never_positive(total)
 
 
+def _sign_of(gap: Expr) -> int:
+    """Zero unless a short rational function shows it once it is factored."""
+    if _leaves(gap) or size(gap) >= _LONGEST_SIGNED:
+        return 0
+    gap = sp.factor(gap)
+    return 1 if gap.is_nonnegative else -1 if gap.is_nonpositive else 0
+
+
 def _is_never_positive(total: Expr) -> bool:
     """Asked of plain symbols only: SymPy would evaluate a number, and search a large expression."""
-    return not _leaves(total) and size(total) < 30 and bool(total.is_nonpositive)
+    return not _leaves(total) and size(total) < _LONGEST_SIGNED and bool(total.is_nonpositive)
 
 
 def _content(total: Expr) -> Expr:

@@ -34,8 +34,8 @@ def pair_correlations() -> Chapter:
             "$p_1$ and $p_2$ are its chances to be below each, a point's factor is",
             equation(r"$\langle s_1^n s_2^m \rangle_1$", one, typed=True),
             "Two points give way to their sources. The pair density is the sum of the coefficients of $s_1^n s_2^m$, "
-            "at $z_1 = X - an$ and $z_2 = Y - a(n + m + 1)$. For annealed points, the coefficient that multiplies "
-            "the two sources is",
+            "at $z_1 = X - an$ and $z_2 = Y - a(n + m + 1)$. For annealed points, with $P$ the joint law of the "
+            "others' counts, the two sources are multiplied by",
             equation(r"$N (N - 1)\, P(n, m)$", correlations.pair_weight(N, first, second)),
             r"The connected correlation $C$ is the pair density less $q_\alpha(X) \, q_\beta(Y)$. At large $N$ only "
             "the second cumulant is left. To the covariance of the counts below $z_1$ and below $z_2$, each point "
@@ -72,7 +72,7 @@ def rare_events() -> Chapter:
             equation("Ical", r"$\sup_\theta \left(\theta n - \log G(e^\theta)\right)$", "rate", typed=True),
             r"The supremum lies at the saddle point $s_*$, where $s \, \partial_s \log G = n$. For [[annealed G]] and "
             "[[Poisson G]] that equation is linear, and gives",
-            equation("Ical", annealed),
+            equation("Ical", annealed, where=True),
             equation("Ical", poisson),
             "With Poisson points on both sides of the anchor it is quadratic:",
             equation("Ical", either, "Skellam"),

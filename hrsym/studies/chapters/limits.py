@@ -19,7 +19,7 @@ from hrsym.symbols import N, X, a, t, x
 
 _LOCAL = {"W": "U", "j": "q_1", "g": "b"}
 _FIELDS = ("X, t", "X, V, t")
-_COUNT = {"delta": "d", "sigma^2": "kappa_2"}
+_COUNT = {"delta": "xi", "sigma^2": "kappa_2"}
 
 
 def _balance(balance: Expr, label: str = "", typed: bool = False) -> Equation:
@@ -58,7 +58,7 @@ def hydrodynamic_limit() -> Chapter:
         r"scale $a \sqrt{N}$ over which a rod's position fluctuates. A prime is a derivative in $z$.",
         [
             r"Keep only the mean $\kappa_1 = F$ of the count. Then [[map]] is a map from $z$ to $X$, and [[density]] "
-            "becomes the source, divided by the stretch of that map. For annealed points,",
+            "becomes the source, divided by the stretch of that map. With $W_0 = Nw$ for annealed points,",
             equation("q^(0)", density(ANNEALED, X, t, method="euler"), "Euler", silent=()),
             equation("X", series(ANNEALED, 0).root().formula.args[0](sp.Symbol("z_star")), "Euler map"),
             "To see which equation this solves, note that a rod gains $a$ at each net crossing. So it moves at",
@@ -71,8 +71,8 @@ def hydrodynamic_limit() -> Chapter:
                 r"$\left(\partial_t f + \partial_X [V_\mathrm{eff} f]\right)_\mathrm{Euler}$",
                 residuals.euler_residual(),
             ),
-            r"Keep two cumulants, and the count has a Gaussian law in its distance $d = (X - z)/a - \kappa_1$ from the "
-            "mean:",
+            r"Keep two cumulants, and the count has a Gaussian law in its distance $\xi = (X - z)/a - \kappa_1$ from "
+            "the mean:",
             equation("P", expansions.edgeworth_terms(0)[0], "Gaussian", **_COUNT),
             "The paper's Gaussian form (48) integrates the source against this law. It takes the variance from all $N$ "
             "points of [[annealed G]]:",
@@ -96,16 +96,8 @@ def _terms(kind: str, order: int) -> list[Expr]:
 
 def _operators(expansion: tuple[expansions.Operator, ...], letter: str) -> list[Equation]:
     shift = sp.Symbol("Dcal")
-    return [
-        equation(
-            f"{letter}_{k}",
-            [sp.Mul(shift**m, tidy(c), evaluate=False) for m, c in operator.items()],
-            f"{letter}{k}",
-            flat=True,
-        )
-        for k, operator in enumerate(expansion)
-        if k
-    ]
+    orders = ([shift**m * tidy(c) for m, c in operator.items()] for operator in expansion[1:])
+    return [equation(f"{letter}_{k}", terms, flat=True) for k, terms in enumerate(orders, 1)]
 
 
 def corrections() -> Chapter:
@@ -131,7 +123,7 @@ def corrections() -> Chapter:
             "orders are",
             *_operators(expansions.large_n(2), "O"),
             "The integral over $z$ divides each coefficient by $J = 1 + a F'$ and takes it at $z_*$. Then "
-            r"$\mathcal{D}$ acts. In what follows $w$ and $F$ are those of the whole population. For annealed points,",
+            r"$\mathcal{D}$ acts. For annealed points,",
             equation("q^(1)", _terms("annealed", 1), "first order"),
             "The first term shifts the mean: the observed rod is not one of its own neighbours. It is as large as the "
             "second, and the Gaussian form [[Gaussian]] omits it. The next order is",
@@ -177,7 +169,7 @@ def continuum() -> Chapter:
             "The next term is of order $N^{-3}$. So [[quenched first order]] holds with integrals for its sums, and "
             r"the ends first show at the second order. There the correction to $\kappa_1$ moves the Euler map, and "
             "that to $W_0$ changes the source. For evenly spaced points with Maxwell velocities the latter is",
-            equation(r"$W_0 - N \int dx \, \mu(x) \, w(z, x)$", slab.brackets(2)[0]),
+            equation(r"$W_0 - N w$", slab.brackets(2)[0]),
             r"Where $\mu$ vanishes or diverges at an end, or reaches to infinity, $\Omega$ is not smooth in the "
             "quantile. That end then adds a term beyond the first order that is no whole power of $1/N$.",
         ],

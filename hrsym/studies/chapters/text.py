@@ -13,10 +13,10 @@ from hrsym.studies.chapters.notation import is_defined
 
 # The package's names for what the notation calls otherwise.
 _NAMES = {
-    "F^0": "F", "f^0": "w", "K^0": "M", "R^0": "Q", "rho": "q_0", "V_0": "v_0",
+    "F^0": "F", "f^0": "W_0", "K^0": "M", "R^0": "Q", "rho": "q_0", "V_0": "v_0",
     **{f"{old}_{j}": f"{new}_{j}" for old, new in (("S", "Gamma"), ("T", "Lambda")) for j in range(1, 4)},
 }  # fmt: skip
-_ROOM = 62  # signs in a line, beside the equation's number
+_ROOM = 64  # signs in a line, beside the equation's number
 
 
 class Equation(NamedTuple):
@@ -68,7 +68,8 @@ def equation(
     """
     printer = _Printer(names, silent)
     left = sp.Symbol(left) if isinstance(left, str) and not left.startswith("$") else left
-    text, room = (left[1:-1], _ROOM - 7) if isinstance(left, str) else (printer.doprint(left), _ROOM - width(left))
+    text = left[1:-1] if isinstance(left, str) else printer.doprint(left)
+    room = _ROOM - width(text)
     if isinstance(right, str):
         return Equation(f"{text} = {right[1:-1]}", label, typed)
     terms, definitions = with_definitions(without_wrappers(sp.Tuple(*(right if isinstance(right, list) else [right]))))

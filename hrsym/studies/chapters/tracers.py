@@ -6,7 +6,9 @@ from hrsym.api.formulas import generating_function, observed_weight, series
 from hrsym.api.fronts import front
 from hrsym.api.tracers import tracer, tracer_covariance
 from hrsym.api.transport import tracer_rates
+from hrsym.kernels.parts import Part, outermost
 from hrsym.kernels.tidy import tidy
+from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Fixed, Law, Maxwell, Uniform
 from hrsym.model.populations import Annealed, Poisson, Quenched, Tracer
@@ -22,6 +24,14 @@ _AT_THE_TRACER = ("t*v_0",)
 
 def _variance(label: str) -> str:
     return rf"$\mathrm{{Var}}_\mathrm{{{label}}}\, \Delta$"
+
+
+def _by_degree(variance: Expr) -> list[Expr]:
+    """The terms that are linear in the chances, and then the quadratic ones."""
+    slots = {part: sp.Dummy() for part in outermost(variance, (Part,))}
+    terms = sp.Poly(variance.formula.xreplace(slots), *slots.values()).as_dict()
+    parts = (sp.Poly({k: c for k, c in terms.items() if sum(k) == degree}, *slots.values()) for degree in (1, 2))
+    return [sp.factor(one.as_expr()).xreplace({slot: part for part, slot in slots.items()}) for one in parts]
 
 
 def tracer_motion() -> Chapter:
@@ -49,20 +59,20 @@ def tracer_motion() -> Chapter:
             "The count $n$ is then the net number of jumps to the right, and the displacement is "
             r"$\Delta = v_0 t + a n$. Among $N$ annealed points, [[step]] gives",
             equation("G", annealed.generating_function, "tracer G", where=True, silent=_AT_THE_TRACER),
-            r"The characteristic function $\langle e^{-i \lambda \Delta} \rangle$ is $e^{-i \lambda v_0 t}$ times $G$ "
-            r"at $s = e^{-i \lambda a}$. The first two cumulants are",
+            r"The characteristic function $\langle e^{-\mathrm{i} \lambda \Delta} \rangle$ is "
+            r"$e^{-\mathrm{i} \lambda v_0 t}$ times $G$ at $s = e^{-\mathrm{i} \lambda a}$. The first two cumulants "
+            "are",
             equation(r"$\langle \Delta \rangle$", annealed.cumulant(1), silent=_AT_THE_TRACER),
-            equation(
-                _variance("annealed"), by_powers(annealed.cumulant(2), N), "tracer variance", silent=_AT_THE_TRACER
-            ),
+            equation(_variance("annealed"), _by_degree(annealed.cumulant(2)), flat=True, silent=_AT_THE_TRACER),
             "The paper's (74) keeps the terms that are linear in the chances. That is exact for Poisson points. "
             "Quenched points have the same mean, and by [[continuum G]] the variance of the paper's (85):",
             equation(_variance("quenched"), quenched.cumulant(2)),
             r"Now let the points have a constant density $\varphi_0$. Every cumulant then grows in proportion to $t$. "
-            "The mean gives the effective velocity [[velocity]], here for Maxwell velocities with a drift:",
+            "The mean gives the effective velocity [[velocity]], with "
+            r"$q_0 = \varphi_0 / (1 + a \varphi_0)$. For Maxwell velocities with a drift,",
             equation(r"$\langle \Delta \rangle / t$", moving.velocity),
             "For Poisson points and any velocity law, the variance is",
-            equation(_variance("Poisson"), uniform.cumulant(2), "uniform variance"),
+            equation(_variance("Poisson"), uniform.cumulant(2), "uniform variance", where=True, silent=_AT_THE_TRACER),
             "A point at $x = (v_0 - u) t$ crosses with the chance $H(u)$ or $1 - H(u)$. A Poisson point adds that "
             "chance to the variance, and a quenched one its product with the opposite chance. So the quenched "
             "variance is the smaller, and does not depend on $v_0$:",
@@ -77,8 +87,8 @@ def tracer_motion() -> Chapter:
             r"A finite gas departs from this. Take a tracer at rest, and $N$ annealed points of density $\varphi_0$ "
             "on one side of it, with Maxwell velocities. At large $N$ and fixed $t$, up to exponentially small terms,",
             equation(_variance("annealed"), by_powers(slab.asymptotic(2, N), N), flat=True),
-            "At long times and fixed $N$ the points spread out, and each crosses with the chance $1/2$. Up to order "
-            "$t^{-3}$,",
+            "At long times and fixed $N$ the points spread out, and each crosses with the chance $1/2$. The first "
+            "two terms are",
             equation(_variance("annealed"), by_powers(slab.asymptotic(2, t, 2), t), flat=True),
         ],
     )

@@ -94,10 +94,11 @@ def _mean_starts(species: str) -> Slip:
     def remark() -> str:
         shift, before, after = rigid_shift(species)
         return (
-            f"The construction puts each rod's start at its mean, and fixes the origin only to about a rod length. "
-            f"For {_COUNT} rods a side at t = {_TIME}, its largest gap near the front is {before:.3f}. A rigid shift of "
-            f"{abs(shift):.1f} rod lengths leaves {after:.3f}. So most of the gap is that shift, which is a convention "
-            "and changes no physics; the rest shows that the result is a good approximation, and not exact."
+            "The construction puts each rod's start at its mean, and fixes the origin only to about a rod length. "
+            f"For {_COUNT} rods a side at t = {_TIME}, its largest gap near the front is {before:.3f}. A rigid shift "
+            f"of {abs(shift):.1f} rod lengths leaves {after:.3f}. So most of the gap is that shift, which changes no "
+            "physics. The rest makes the result a good approximation, and not an exact one. In the exact sum, p and w "
+            "are a point's chance and source, with a bar for the special rods."
         )
 
     starts = Law(mu_l(x), (x, -sp.oo, 0), normalised=True), Law(mu_r(x), (x, 0, sp.oo), normalised=True)
