@@ -42,7 +42,7 @@ def boxed(p, velocity=Maxwell):
 
 
 def wall(p):
-    beam = Poisson(2 * sp.Heaviside(-x), Fixed(2), name="beam")
+    beam = Poisson(2 * sp.Heaviside(-x), Fixed(Q(19, 10)), name="beam")
     return Gas(beam, Poisson(2 * sp.Heaviside(x), Maxwell(p.T), name="rest"), a=p.a, geometry=Line(0))
 
 

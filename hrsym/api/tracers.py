@@ -189,7 +189,9 @@ class TracerLaw:
             free = {1: self.gas.populations[self._index].v0, 0: -self.gas.a * self._tied} if k == 1 else {}
             return {power: self.gas.a**k * term + free.get(power, 0) for power, term in terms.items()}
         of_jumps = cumulants(self._generating, k)[-1]
-        for part in (part for part in self._factors if part.spread and large in part.count.free_symbols):
+        for part in self._factors:
+            if not part.spread or large not in part.count.free_symbols:
+                continue
             warn_of_rough_sums(self.gas, self.gas.populations[part.index], part.spread, self.t, order + 1)
             one = cumulants(generating.step(part.minus, part.plus), k)[-1].xreplace({symbols.z: self._end})
             of_jumps += sum(part.spread.correction(one, m) for m in range(1, order + 2))

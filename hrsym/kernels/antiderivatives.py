@@ -31,7 +31,7 @@ def antiderivative(integrand: Expr, u: Expr) -> Expr:
     """Or None. The integrand holds no other symbol."""
     total = sp.S.Zero
     for term in sp.Add.make_args(sp.expand_mul(integrand, deep=False)):
-        scale, shape = sp.powsimp(term, combine="exp").as_independent(u, as_Add=False)
+        scale, shape = term.as_independent(u, as_Add=False)
         rules = (_rational, _tabled, _waves, _by_chain_rule, _root_of_quadratic)
         found = next((one for rule in rules if (one := rule(shape, u)) is not None), None)
         if found is None:
@@ -57,7 +57,7 @@ def _tabled(shape: Expr, u: Expr) -> Expr:
     arguments = sorted((node.args[0] for node in shape.atoms(sp.Function)), key=sp.default_sort_key)
     for y in (sign * argument for argument in arguments if _is_linear(argument, u) for sign in (1, -1)):
         for function, primitive in _TABLE.items():
-            if not (ratio := shape / function.xreplace({_y: y})).has(u):
+            if not (ratio := sp.powsimp(shape / function.xreplace({_y: y}), combine="exp")).has(u):
                 return ratio * primitive.xreplace({_y: y}) / y.diff(u)
     return None
 
@@ -87,7 +87,10 @@ def _by_chain_rule(shape: Expr, u: Expr) -> Expr:
         inside = factor.args[0] if isinstance(factor, sp.exp | sp.Pow) else sp.S.One
         if not inside.has(u) or (factor.is_Pow and factor.exp.has(u)):
             continue
-        if not (ratio := sp.factor_terms(shape / factor) / sp.factor_terms(inside.diff(u))).has(u):
+        if not (
+            ratio := sp.factor_terms(sp.Mul(*(one for one in sp.Mul.make_args(shape) if one != factor)))
+            / sp.factor_terms(inside.diff(u))
+        ).has(u):
             if isinstance(factor, sp.exp):
                 return ratio * factor
             return ratio * (sp.log(inside) if factor.exp == -1 else factor * inside / (factor.exp + 1))

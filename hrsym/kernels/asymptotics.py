@@ -7,7 +7,7 @@ from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.nodes import NESTED, Integral, substituted
 from hrsym.kernels.parts import outermost, unfolded
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import inner, rebound, stand_in, symbols_of
+from hrsym.kernels.variables import inner, rebound, replaced, stand_in, symbols_of
 
 _small = inner("epsilon", positive=True)
 _AT_INFINITY = {sp.erfc: (2, 0), sp.erf: (-1, 1), sp.exp: (0, None), sp.tanh: (-1, 1)}  # at −∞ and +∞
@@ -76,23 +76,23 @@ class _Limit:
         return e.func(*arguments)
 
     def _integral(self, e: Expr) -> Expr:
+        """Either a factor decays on a fixed scale, or all vary on the scale of the large symbol."""
         ((y, *ends),) = e.limits
         ends = [self.settled(end) for end in ends]
-        stretched = substituted(e.function, y, y / _small).replace(lambda node: node.is_Add, sp.factor_terms)
-        if not _varies(stretched) and not any(_small in symbols_of(sp.expand(end * _small)) for end in ends):
-            return self._termwise(stretched / _small, y, [sp.expand(end * _small) for end in ends])
         limits = [self._sign(end) * sp.oo if self._diverges(end) else end for end in ends]
-        steady = (node for node in outermost(e.function, (sp.Function, sp.Integral)) if _small not in symbols_of(node))
-        decays = self.light_tails and any(y in symbols_of(node) for node in steady)
-        if (not decays and any(end.is_infinite for end in limits)) or any(_small in symbols_of(end) for end in limits):
+        functions = [node for node in outermost(e.function, (sp.Function, sp.Integral)) if y in symbols_of(node)]
+        decays = self.light_tails and any(_small not in symbols_of(node) for node in functions)
+        if (decays or not any(end.is_infinite for end in limits)) and _small not in symbols_of(sp.Tuple(*limits)):
+            return self._termwise(self.settled(e.function), y, limits)
+        origin = next((end for end in ends if not end.is_infinite and _small not in symbols_of(end)), sp.S.Zero)
+        stretched = substituted(e.function, y, origin + y / _small)
+        stretched = replaced(stretched, (sp.Function,), lambda node: node.func(*map(sp.expand, node.args)))
+        limits = [sp.expand((end - origin) * _small) for end in ends]
+        inside = (argument for node in stretched.atoms(sp.Function) for argument in node.args)
+        if stretched.has(*NESTED, sp.Piecewise) or any(map(self._diverges, inside)) or sp.Tuple(*limits).has(_small):
             raise self._refusal(e)
-        return self._termwise(self.settled(e.function), y, limits)
+        return self._termwise(stretched / _small, y, limits)
 
     def _termwise(self, integrand: Expr, y: Expr, limits: list[Expr]) -> Expr:
         terms = _by_power(integrand, self.order).items() if limits[0] != limits[1] else ()
         return sp.Add(*(_small**k * readable(Integral(term, (y, *limits))) for k, term in terms if term != 0))
-
-
-def _varies(e: Expr) -> bool:
-    """Whether the small symbol stands inside a function."""
-    return any(_small in symbols_of(node) for node in outermost(e, (sp.Function, sp.Integral)))

@@ -14,7 +14,7 @@ from hrsym.kernels.tidy import tidy
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import rebound, rebuilt, symbols_of
 
-_LONGEST_PLAIN = 170  # nodes: about two lines of print
+_ALWAYS_PLAIN, _LONGEST_PLAIN = 125, 170  # nodes: about two lines of print. Between them the shorter form wins.
 _LONGEST_TIDIED = 3000
 
 
@@ -55,7 +55,7 @@ def _in_shortest_form(expr: Expr) -> Expr:
     if expr.has(Part) and not (is_general or expr.has(InverseFunction) or _unfolded_size(expr) > _LONGEST_TIDIED):
         plain = tidy(rebound(unfolded(expr)))
         named = sum(size(part.definition) for part in expr.atoms(Part)) + size(expr)
-        if size(plain) <= min(_LONGEST_PLAIN, max(_LONGEST_PLAIN / 2, named)):
+        if size(plain) <= min(_LONGEST_PLAIN, max(_ALWAYS_PLAIN, named)):
             return plain
     return _tidied(expr)
 

@@ -76,7 +76,7 @@ def packed_in_sympy(packed: str, *values: Any) -> Expr:
 
 def _with_complex_put_in(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
     """A kernel's variables are real, so a complex value is given as two."""
-    given = {}
+    given: dict[Expr, Any] = {}
     for symbol, value in zip(symbols, values):
         if np.iscomplexobj(value) or isinstance(value, mpmath.mpc):
             real, imaginary = (sp.Dummy(f"{part}_{symbol}", dummy_index=0, real=True) for part in ("re", "im"))

@@ -106,7 +106,8 @@ class Root:
 
         def residual(at: Array, rows: Array) -> tuple[Array, Array]:
             gap, slope = miss(at, rows)
-            is_rounding = (numbers.log_abs(gap.value) < numbers.log_error(gap) - 2) & (numbers.log_error(gap) < np.inf)
+            error = numbers.log_error(gap) - (0 if ar.digits else 2)  # a float's bound is far above its usual error
+            is_rounding = (numbers.log_abs(gap.value) < error) & (error < np.inf)
             return own(np.where(is_rounding, numbers.exactly(0), gap.value)), own(slope)
 
         lo, hi = (
@@ -124,6 +125,10 @@ class Root:
         gap, slope = miss(root, np.arange(count))
         error = np.logaddexp(numbers.log_abs(gap.value), numbers.log_error(gap)) - numbers.log_abs(slope)
         at_end = np.minimum(abs(root - lo), abs(root - hi)) <= abs(root) * (8 * ar.eps)
+        # A value beyond the range gives its end, unless the function has cancelled there and tells nothing.
+        at_end &= numbers.log_error(gap) <= np.maximum(
+            numbers.log_abs(gap.value), numbers.log_abs(target) - ar.depth + 5
+        )
         found = Estimate(numbers.taken_in(root), np.zeros(count) if ar.digits else abs(root))
         return numbers.widened(found, np.where(at_end, -np.inf, error))
 

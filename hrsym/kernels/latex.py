@@ -125,9 +125,6 @@ class Printer(LatexPrinter):
             return str(super()._print_ExpBase(e, exp))
         return rf"\exp{{\left({exponent}\right)}}" + (f"^{{{exp}}}" if exp else "")
 
-    def _print_ImaginaryUnit(self, e: Expr) -> str:
-        return r"\mathrm{i}"
-
     def _print_binomial(self, e: Expr, exp: str | None = None) -> str:
         return rf"\binom{{{self._print(e.args[0])}}}{{{self._print(e.args[1])}}}" + (f"^{{{exp}}}" if exp else "")
 
@@ -136,7 +133,7 @@ class Printer(LatexPrinter):
 
     def terms(self, total: Expr) -> list[str]:
         """Each with its sign."""
-        found = []
+        found: list[str] = []
         for term in _in_order(total.as_ordered_terms()):
             text = self._print(-term if _is_negative(term) else term)
             text = rf"\left({text}\right)" if term.is_Add or (-term).is_Add else text
@@ -227,8 +224,8 @@ class Printer(LatexPrinter):
                 lead = rf"\left({self.doprint(others)}\right)" if others.is_Add else self.doprint(others)
                 return _bracketed("-" if others == -1 else lead, inside)
         if not e.is_Add:
-            return [self.doprint(e)]
-        found, used = [], room
+            return self._product_lines(e, room)
+        found, used = list[str](), room
         for k, term in enumerate(_in_order(e.as_ordered_terms())):
             first, *more = self.lines(-term if _is_negative(term) else term, room)
             signed = f"- {first}" if _is_negative(term) else f"+ {first}" if k else first
@@ -236,6 +233,28 @@ class Printer(LatexPrinter):
                 found, used = [*found, signed, *more], room if more else width(signed)
             else:
                 found[-1], used = f"{found[-1]} {signed}", used + width(signed)
+        return found
+
+    def _product_lines(self, e: Expr, room: float) -> list[str]:
+        """The first line has the numbers, the symbols and the denominator. A sum or an integral comes last."""
+        if isinstance(e, sp.Piecewise) and len(e.args) == 2 and e.args[1] == (0, True) and e.args[0].expr != 1:
+            mark = self.doprint(sp.Piecewise((1, e.args[0].cond), (0, True)))
+            return _bracketed(mark, self.lines(e.args[0].expr, room - 5))
+        late = [f for f in sp.Mul.make_args(e) if f.args and not f.is_number and not (f.is_Pow and f.exp.is_negative)]
+        if len(late) < 2:
+            return [self.doprint(e)]
+        groups = [sp.Mul(*(factor for factor in e.args if factor not in late))]
+        for factor in sorted(late, key=lambda factor: (isinstance(factor, _OPEN), sp.default_sort_key(factor))):
+            if groups[-1] == 1 or (self.width(groups[-1]) + self.width(factor) <= room and groups[-1] != -1):
+                groups[-1] = sp.Mul(*sp.Mul.make_args(groups[-1]), factor, evaluate=groups[-1] == 1)
+            else:
+                groups.append(factor)
+        found = []
+        for k, group in enumerate(groups):
+            lines = [self.doprint(group)] if group.is_Mul else self.lines(group, room)
+            is_open = group.is_Add or (isinstance(group, _OPEN) and k + 1 < len(groups))
+            first, *more = _bracketed("", lines) if is_open else lines
+            found += [r"\times " * bool(k) + first, *more]
         return found
 
 

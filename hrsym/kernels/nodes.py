@@ -37,7 +37,7 @@ class re(sp.Function):
 
     @classmethod
     def eval(cls, argument: Expr) -> Expr:
-        return None if argument.has(sp.I) else argument
+        return argument if argument.is_Number else None
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return re(self.args[0].diff(symbol))
@@ -45,7 +45,11 @@ class re(sp.Function):
 
 def is_complex(expr: Expr, others: Collection[Expr] = ()) -> bool:
     """Whether I, or one of these complex symbols, stands in it outside a real part."""
-    if not expr.args or isinstance(expr, re | sp.re | sp.im) or not (others or holds(expr, type(sp.I))):
+    if (
+        not expr.args
+        or isinstance(expr, re | sp.re | sp.im)
+        or not (others or holds(expr, sp.core.numbers.ImaginaryUnit))
+    ):
         return expr is sp.I or expr in others
     return any(is_complex(argument, others) for argument in expr.args)
 

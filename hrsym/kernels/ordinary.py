@@ -40,7 +40,7 @@ class Ordinary:
         total, derivative = sp.S.Zero, self
         for k in range(int(sp.ceiling(n))):
             derivative = derivative.diff(symbol) if k else derivative
-            if holds(value := derivative.subs(symbol, centre), type(sp.nan), type(sp.zoo)):
+            if holds(value := derivative.subs(symbol, centre), sp.core.numbers.NaN, sp.core.numbers.ComplexInfinity):
                 raise PoleError(f"{self!s:.60} has no Taylor series there")
             value = replaced(value, (Ordinary,), lambda node: node._reduced())
             total += value * (symbol - centre) ** k / sp.factorial(k)

@@ -16,6 +16,7 @@ from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import rebuilt, stand_in
 
 _MOST_EXPANDED, _MOST_FACTORED = 300, 24  # terms
+_MOST_UNKNOWNS, _HIGHEST_DEGREE = 8, 8  # of what is factored
 _MOST_TURNED = 5  # sums in one product, whose signs are tried in all combinations
 _LONGEST_SIGNED = 30  # nodes, of a sum whose sign is asked for
 _LARGEST_FACTORED_NUMBER = 10**12
@@ -128,12 +129,13 @@ def _multiplied_out(e: Expr) -> Expr:
 
 def _factored(e: Expr) -> Expr:
     """SymPy factors a small polynomial at once, and a large one in no known time."""
+    plain = sp.factor_terms(e)
+    if not e.is_Add or _term_count(e) > _MOST_FACTORED or len(e.free_symbols) > _MOST_UNKNOWNS:
+        return plain
     numbers = [max(abs(number.p), number.q) for number in e.atoms(sp.Rational)]
-    powers = [abs(power.exp) for power in e.atoms(sp.Pow)]
-    denominators = {power.base for power in e.atoms(sp.Pow) if power.exp.is_negative and power.base.is_Add}
-    is_small = len(sp.Add.make_args(e)) <= _MOST_FACTORED and len(e.free_symbols) <= 10 and len(denominators) <= 2
-    is_small &= max(numbers, default=0) < _LARGEST_FACTORED_NUMBER and max(powers, default=0) <= 12
-    return min(sp.factor_terms(e), sp.factor(e), key=_length) if is_small and e.is_Add else sp.factor_terms(e)
+    if max(numbers, default=0) > _LARGEST_FACTORED_NUMBER or any(abs(p.exp) > _HIGHEST_DEGREE for p in e.atoms(sp.Pow)):
+        return plain
+    return min(plain, sp.factor(e), key=_length) if _term_count(sp.numer(sp.together(e))) <= _MOST_FACTORED else plain
 
 
 def _awkwardness(total: Expr) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache, lru_cache
 from itertools import chain, count
+from typing import Any
 
 import sympy as sp
 
@@ -42,7 +43,7 @@ def symbols_of(expr: Expr) -> frozenset[Expr]:
 
 
 @lru_cache(maxsize=1 << 16)
-def holds(expr: Expr, *kinds: type) -> bool:
+def holds(expr: Expr, *kinds: Any) -> bool:
     """SymPy's `has`, which looks at a repeated part only once."""
     return isinstance(expr, kinds) or any(holds(argument, *kinds) for argument in expr.args)
 

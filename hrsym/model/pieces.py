@@ -59,6 +59,13 @@ class Piece:
     def ends(self) -> tuple[Expr, ...]:
         return (self.loc,) if self.kind == "atom" else tuple(e for e in (self.lo, self.hi) if not e.is_infinite)
 
+    @property
+    def tail(self) -> int:
+        """+1 for a Gaussian that is cut to lie above its centre, −1 for one below it, and else 0."""
+        if self.kind != "normal":
+            return 0
+        return bool((self.lo - self.loc).is_extended_positive) - bool((self.hi - self.loc).is_extended_negative)
+
     def clip(self, at: Expr) -> Expr:
         if at.is_infinite:
             return self.hi if at == sp.oo else self.lo

@@ -19,7 +19,7 @@ _share = inner("share")
 
 
 def mass_below(pieces: Sequence[Piece], place: Expr) -> Expr:
-    return readable(sp.Add(*(piece.integral(hi=place) for piece in pieces)), -1)
+    return sp.Add(*(readable(piece.integral(hi=place), piece.tail or -1) for piece in pieces))
 
 
 def quantile(pieces: Sequence[Piece], share: Expr) -> Expr:

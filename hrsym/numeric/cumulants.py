@@ -111,11 +111,16 @@ def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array
     if not snapshot.a:
         return positions
     # κ₁ rises, so any guess and its first correction bracket the root.
-    guess = _first_guess(snapshot, positions)
+    is_costly = bool(snapshot.ar.digits) and not snapshot.is_closed
+    if is_costly:  # from the root in floats, two steps give the digits
+        with snapshot.rough.ar.working():
+            guess = snapshot.ar.array(euler_root(snapshot.rough, positions.astype(float)))
+    else:
+        guess = _first_guess(snapshot, positions)
     other = positions - count_spread(snapshot, guess)[0] * snapshot.a
     room = abs(other - guess) / 1000 + (abs(positions) + abs(guess)) * 4 * snapshot.ar.eps  # for rounding
     lo, hi = np.minimum(guess, other) - room, np.maximum(guess, other) + room
-    start = (lo + hi) / 2
+    start = guess if is_costly else (lo + hi) / 2
     if len(positions) >= _CHART_FROM and snapshot.is_closed and not snapshot.ar.digits:
         chart = np.linspace(lo.min(), hi.max(), _CHART_FROM)
         start = np.fmin(np.fmax(np.interp(positions, euler_position(snapshot, chart), chart), lo), hi)

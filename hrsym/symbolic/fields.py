@@ -100,14 +100,15 @@ def formula(gas: Gas, group: Group, side: int, quantity: Quantity, time: Expr, *
         generic, values = template(path)
         by_modes = modes and has_modes(path)
         view = View("none" if not gas.in_box or time == 0 else "modes" if by_modes else "images")
-        term = readable(field(generic, quantity._replace(moment=power), view), -1 if quantity.kind == "below" else 1)
+        tail = path.start.tail or path.motion.tail or (-1 if quantity.kind == "below" else 1)
+        term = readable(field(generic, quantity._replace(moment=power), view), tail)
         if has_point_mass(path) and quantity.kind == "source" and power != AT_VELOCITY:
             start, speed, weight = point_mass(generic, power)
             term = weight * sp.DiracDelta(z - start - tau * speed)
             if view.walls != "none":
                 term = box.kept_terms(box.image_density(term, (-1) ** power * term))
         ends = {box.first: sp.S.One if by_modes else -sp.oo, box.last: sp.oo, box.room: gas.room}
-        parameters = {symbol: _with_named_mass(symbol, readable(value)) for symbol, value in values.items()}
+        parameters = {symbol: _with_named_mass(symbol, readable(value, tail)) for symbol, value in values.items()}
         total += term.xreplace({**parameters, **ends, tau: clock(gas, time)})
     return total
 

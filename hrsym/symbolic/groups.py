@@ -58,13 +58,12 @@ def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
                     start = Piece("atom", loc=point)
                     found.append(Group(index, population, "quenched", {side: (start,)}, tuple(members.tolist())))
             continue
+        ranges = {side: side_range(anchor, side) for side in ([ABOVE] if anchor == -sp.oo else [BELOW, ABOVE])}
         if isinstance(population, AtQuantiles):
-            sides = [ABOVE] if anchor == -sp.oo else [BELOW, ABOVE]
-            on_side = (side for side in sides if any(p.cut(*side_range(anchor, side)) for p in population.starts))
+            on_side = (side for side, ends in ranges.items() if any(p.cut(*ends) for p in population.starts))
             found += [Group(index, population, "continuum", {side: (Piece("atom", loc=point),)}) for side in on_side]
             continue
         random_count = isinstance(population, Poisson)
-        ranges = {side: side_range(anchor, side) for side in ([ABOVE] if anchor == -sp.oo else [BELOW, ABOVE])}
         if random_count and gas.in_box:
             ranges = {ABOVE: (sp.S.Zero, gas.room)}
         sides = {side: tuple(c for p in population.starts for c in p.cut(*ends)) for side, ends in ranges.items()}

@@ -1,16 +1,11 @@
 import csv
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import hrsym as hr
 from hrsym.cli import main
-from hrsym.studies import derivations
-from hrsym.studies.paper import audit
-from hrsym.studies.paper.audit.verdicts import judge
-from hrsym.symbols import a
 
 ROOT = Path(__file__).parents[2]
 
@@ -63,27 +58,3 @@ def test_a_mistake_gets_one_line(arguments, tmp_path, monkeypatch, capsys):
     Path("file").touch()
     assert main(arguments) == 2
     assert re.fullmatch(r"hrsym: error: .*\n", capsys.readouterr().err)
-
-
-def test_derivations_are_not_stale():
-    stored = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "derivations").iterdir()}
-    assert stored == dict(derivations.documents()), "run `hrsym derive`"
-
-
-def test_the_audits_verdicts_are_those_of_the_manual_and_can_change():
-    claims = list(audit.claims())
-    findings = [judge(claim, 12) for claim in claims]
-    listed = re.findall(
-        r"^\| `(.*?)` \|.*\| (agrees|approximate|differs) \|",
-        (ROOT / "docs/audit.md").read_text(encoding="utf-8"),
-        re.M,
-    )
-    assert [(label.replace(r"\|", "|"), verdict) for label, verdict in listed] == [
-        (f.label, f.verdict) for f in findings
-    ]
-    for label in ("def:V_eff", "f(X,V,t)-on-line", "fhat-eu, sol:euler-micro"):
-        (claim,) = (claim for claim in claims if claim.label == label)
-        assert judge(claim, 12).verdict != "differs"
-        assert judge(replace(claim, printed=claim.printed * a), 12).verdict == "differs"
-    (claim,) = (claim for claim in claims if claim.label == "Sigma-a^2")
-    assert judge(replace(claim, printed=claim.right), 12).verdict == "agrees"

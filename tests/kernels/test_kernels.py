@@ -9,6 +9,7 @@ from scipy import special
 import hrsym as hr
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.evaluation import kernel_of
+from hrsym.kernels.nodes import InverseFunction
 from hrsym.machine import elementary
 from hrsym.symbols import V, X, v, x
 
@@ -67,3 +68,10 @@ def test_images_that_cancel_beside_a_wall(time):
         below = mp.quad(free, [0, z := mp.mpf(1) / 100])
         expected = 30 * 29 * below * (1 - below) ** 28 * free(z)
     assert relative(hr.rod_density(gas, 2, 1.06, time), expected) < 1e-11
+
+
+def test_a_root_is_not_an_end_of_its_range_because_the_function_cancelled_there():
+    w, share = sp.symbols("w share", real=True)
+    cdf = (sp.erf(w) - sp.erf(9)) / sp.erfc(9)
+    root = hr.kernel(InverseFunction(sp.Lambda(w, cdf), share, 9, sp.oo), share)(0.5)
+    assert float(sp.erfc(root) / sp.erfc(9)) == pytest.approx(0.5, rel=1e-10)

@@ -34,6 +34,12 @@ class Over(sp.Function):
     parameters = property(lambda self: self.args[3 + self.args[2] :])
 
 
+class loggamma(sp.Function):
+    """SymPy's turns into log(gamma(N)), which overflows. Printers know it by its name."""
+
+    is_real = True
+
+
 class Routine(NamedTuple):
     """A `looped` one is a function of its first parameter, to a helper."""
 
@@ -63,13 +69,15 @@ def _in_logarithms(product: Expr) -> Expr:
     for factor in sp.Mul.make_args(product):
         base, power = factor.as_base_exp()
         if isinstance(base, sp.factorial):
-            logs.append(power * sp.loggamma(base.args[0] + 1, evaluate=False))
+            logs.append(power * loggamma(base.args[0] + 1))
         elif isinstance(base, sp.binomial):
             top, bottom = base.args
             gammas = ((1, top), (-1, bottom), (-1, top - bottom))
-            logs += [power * sign * sp.loggamma(y + 1, evaluate=False) for sign, y in gammas]
+            logs += [power * sign * loggamma(y + 1) for sign, y in gammas]
         elif isinstance(factor, sp.exp) and not factor.has(sp.I):
             logs.append(power)
+        elif not power.is_number and base.is_number and base.is_positive:
+            logs.append(power * sp.log(base))
         elif not (power.is_number or base.is_number or base.has(sp.I)):
             logs.append(sp.Piecewise((0, sp.Eq(power, 0)), (power * sp.log(sp.Abs(base, evaluate=False)), True)))
             others.append(sp.Piecewise((sp.cos(sp.pi * power, evaluate=False), base < 0), (1, True)))
@@ -101,7 +109,7 @@ class Program:
         lowered = [self._lowered(result) for result in results]
         temporaries = (sp.Dummy(f"c{k}", dummy_index=k) for k in count(1))
         steps, results = sp.cse(lowered, temporaries, order="none")
-        self.routines.append(Routine(name, parameters, steps, results, looped))
+        self.routines.append(Routine(name, parameters, steps, list(results), looped))
 
     def _new_routine(self, stem: str, variables: tuple[Expr, ...], body: Expr, looped: bool) -> tuple[Expr, list[Expr]]:
         name = self.names((stem, variables, body), f"{stem}_{next(self._numbers)}" if looped else stem)
@@ -148,9 +156,7 @@ class Program:
         arguments = [self._lowered(argument) for argument in e.args]
         if isinstance(e, sp.erfc):
             return nodes.erfc(*arguments)
-        return (
-            e.func(*arguments, evaluate=False) if isinstance(e, sp.Abs | sp.loggamma | sp.exp) else e.func(*arguments)
-        )
+        return e.func(*arguments, evaluate=False) if isinstance(e, sp.Abs | sp.exp) else e.func(*arguments)
 
 
 def _spelled(e: Expr) -> Expr:

@@ -46,7 +46,10 @@ def pair_correlations() -> Chapter:
             r"derivative in $(z_1, z_2)$ of the covariance of the counts weighted by $V^\alpha$ and $V^\beta$. Take "
             r"the Euler densities $q_\alpha$ at $z_1$ and $q_\beta$ at $z_2$. Then",
             equation(
-                denominator * sp.Symbol("C"), [tidy(a**k * orders[a**k]) for k in range(3)], "long range", **densities
+                denominator * sp.Symbol("C"),
+                [tidy(a**k * orders[a**k]) for k in range(3)],
+                "long range",
+                names=densities,
             ),
             "No factor of [[long range]] decays with the distance between the rods. Its terms in $a$ follow the "
             "gradients that the motion builds, so the correlation is long-ranged and changes in time.",
@@ -153,7 +156,7 @@ def transport_and_entropy() -> Chapter:
             r"A gradient of the potential of $V^\beta$ drives a current of $V^\alpha$ through the quoted flux "
             "[[flux]]. Twice its coefficient is the Onsager matrix: the integral of $f(V) f(U)$ over $V > U$, with a "
             "weight such as",
-            equation("ell_12", tidy(transport.onsager_integrand(1, 2)), W="U"),
+            equation("ell_12", tidy(transport.onsager_integrand(1, 2)), names={"W": "U"}),
             "For Maxwell velocities the matrix is diagonal, and mass does not diffuse:",
             equation("Lfrak", onsager_matrix(thermal), "Onsager"),
             "Boltzmann's entropy counts the ways to place the points in the free length. By Stirling's formula, its "

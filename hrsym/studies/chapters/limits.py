@@ -23,7 +23,7 @@ _COUNT = {"delta": "xi", "sigma^2": "kappa_2"}
 
 
 def _balance(balance: Expr, label: str = "", typed: bool = False) -> Equation:
-    return equation(balance.lhs, balance.rhs, label, typed=typed, silent=_FIELDS, **_LOCAL)
+    return equation(balance.lhs, balance.rhs, label, typed=typed, silent=_FIELDS, names=_LOCAL)
 
 
 def _local(formula: Expr) -> Expr:
@@ -62,7 +62,7 @@ def hydrodynamic_limit() -> Chapter:
             equation("q^(0)", density(ANNEALED, X, t, method="euler"), "Euler", silent=()),
             equation("X", series(ANNEALED, 0).root().formula.args[0](sp.Symbol("z_star")), "Euler map"),
             "To see which equation this solves, note that a rod gains $a$ at each net crossing. So it moves at",
-            equation("V_eff", tidy(hydrodynamics.effective_velocity()), "velocity", typed=True, **_LOCAL),
+            equation("V_eff", tidy(hydrodynamics.effective_velocity()), "velocity", typed=True, names=_LOCAL),
             "The Euler equation of generalised hydrodynamics says that $f$ is carried at this velocity:",
             equation(own.diff(t) + carried, 0, "GHD", typed=True, silent=_FIELDS),
             "Put [[Euler]] into its left side, and take the time derivatives from the free motion of the points. "
@@ -73,7 +73,7 @@ def hydrodynamic_limit() -> Chapter:
             ),
             r"Keep two cumulants, and the count has a Gaussian law in its distance $\xi = (X - z)/a - \kappa_1$ from "
             "the mean:",
-            equation("P", expansions.edgeworth_terms(0)[0], "Gaussian", **_COUNT),
+            equation("P", expansions.edgeworth_terms(0)[0], "Gaussian", names=_COUNT),
             "The paper's Gaussian form (48) integrates the source against this law. It takes the variance from all $N$ "
             "points of [[annealed G]]:",
             equation("kappa_2", cumulants(ANNEALED_FACTOR.expr, 2)[1], "annealed variance"),
@@ -114,7 +114,8 @@ def corrections() -> Chapter:
             r"$s = e^{\mathcal{D}}$ in $WG$, and the sum [[density]] is",
             equation(
                 "q_alpha",
-                r"$\int dz \, \sum_i \frac{W_i \mathcal{D}^i}{i!} \exp\left(\sum_j \frac{\kappa_j \mathcal{D}^j}{j!}\right) \delta(X - z)$",
+                r"$\int dz \, \sum_i \frac{W_i \mathcal{D}^i}{i!} "
+                r"\exp\left(\sum_j \frac{\kappa_j \mathcal{D}^j}{j!}\right) \delta(X - z)$",
                 "operator",
                 typed=True,
             ),
@@ -140,7 +141,7 @@ def corrections() -> Chapter:
             "At a front the derivatives are not small. There the Gaussian [[Gaussian]] is kept whole, with the "
             r"cumulants of the other points, and is multiplied by the Edgeworth series $1 + E_1 + E_2 + \ldots$, where",
             *(
-                equation(f"E_{k}", sp.collect(ratio, cumulant_names, sp.factor), f"E{k}", **_COUNT)
+                equation(f"E_{k}", sp.collect(ratio, cumulant_names, sp.factor), f"E{k}", names=_COUNT)
                 for k, ratio in enumerate(ratios, 1)
             ),
         ],

@@ -59,14 +59,14 @@ def equation(
     where: bool = False,
     flat: bool = False,
     silent: Sequence[str] = ("z", "z(X)"),
-    **names: str,
+    names: dict[str, str] | None = None,
 ) -> Equation:
     """A side is an expression, or LaTeX between dollars. The left may be a name, and the right a list of terms.
 
     The terms get a line each, unless `flat`. `where` adds the definitions of the named parts, `silent` lists
     arguments to leave out, and `names` renames.
     """
-    printer = _Printer(names, silent)
+    printer = _Printer(names or {}, silent)
     left = sp.Symbol(left) if isinstance(left, str) and not left.startswith("$") else left
     text = left[1:-1] if isinstance(left, str) else printer.doprint(left)
     room = _ROOM - width(text)

@@ -76,8 +76,8 @@ def tracer_motion() -> Chapter:
             "A point at $x = (v_0 - u) t$ crosses with the chance $H(u)$ or $1 - H(u)$. A Poisson point adds that "
             "chance to the variance, and a quenched one its product with the opposite chance. So the quenched "
             "variance is the smaller, and does not depend on $v_0$:",
-            equation(_variance("Poisson"), rates[0], w="u"),
-            equation(_variance("quenched"), rates[1], w="u"),
+            equation(_variance("Poisson"), rates[0], names={"w": "u"}),
+            equation(_variance("quenched"), rates[1], names={"w": "u"}),
             "For Maxwell velocities these are",
             equation(_variance("Poisson"), t * thermal.annealed),
             equation(_variance("quenched"), t * thermal.quenched),
@@ -109,11 +109,11 @@ def domain_wall() -> Chapter:
         [
             r"A beam's point adds $-1$ if it is above $z$, with the chance $\bar{p}$. A background point adds $+1$ if "
             "it is below, with the chance $p$. So",
-            equation("G", generating_function(finite), **plain),
+            equation("G", generating_function(finite), names=plain),
             "An observed rod of the beam started below the anchor, and adds $-1$ itself. The two species have the "
             "weights",
-            equation("W_beam", observed_weight(finite, species="beam"), **plain),
-            equation("W_background", observed_weight(finite, species="background"), **plain),
+            equation("W_beam", observed_weight(finite, species="beam"), names=plain),
+            equation("W_background", observed_weight(finite, species="background"), names=plain),
             "The coefficient of $s^n$ in $WG$ is a single sum, and it is exact. It counts the rods between the "
             "anchor and a start, which the paper's construction (101) replaces by their mean. Between endless halves "
             "the Euler map is",
@@ -155,7 +155,7 @@ def two_tracers() -> Chapter:
             r"$\epsilon_{12}$ is left.",
             "One tracer at two times is the same problem. For a tracer at rest and one point at $x > 0$ with a Maxwell "
             "velocity, at the times $t_1 < t_2$,",
-            equation(r"$\mathrm{Cov}(\Delta(t_1), \Delta(t_2))$", covariance.subs(gap, gap - t), t="t_1"),
+            equation(r"$\mathrm{Cov}(\Delta(t_1), \Delta(t_2))$", covariance.subs(gap, gap - t), names={"t": "t_1"}),
             "A point that has crossed stays across. So among Poisson points the covariance at two times is the "
             "variance at the earlier one, as for Brownian motion.",
         ],

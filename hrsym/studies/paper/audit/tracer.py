@@ -12,7 +12,7 @@ from hrsym.kernels.nodes import Integral, Sum
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Law, Maxwell
-from hrsym.model.populations import Annealed, Poisson, Quenched, Tracer
+from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
 from hrsym.studies.paper.audit import brute_force
 from hrsym.studies.paper.audit.notation import (
     ANY_START,
@@ -69,7 +69,7 @@ _SPECIALISED = (
 )
 
 
-def _among(*populations: Annealed | Poisson | Quenched) -> Gas:
+def _among(*populations: Population) -> Gas:
     return Gas(Tracer(v0), *populations, a=a)
 
 

@@ -1,0 +1,161 @@
+"""How results read, and what `export` writes beyond the walk's values."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import sympy as sp
+from sympy.parsing.mathematica import parse_mathematica
+
+import hrsym as hr
+from hrsym import Annealed, Gas, Maxwell, Mixture, Normal, Poisson, Tracer, Uniform
+from hrsym.kernels.antiderivatives import antiderivative
+from hrsym.kernels.nodes import erfc
+from hrsym.kernels.tidy import tidy
+from hrsym.symbols import N, X, a, t, z
+
+T, phi, v0, y = sp.symbols("T varphi v_0 y", positive=True)
+THERMAL = Gas(Tracer(v0), Poisson(phi, Maxwell(T)), a=a)
+
+
+def test_a_tracers_cumulants_are_tidy():
+    law, speed = hr.tracer(THERMAL, t), v0 / sp.sqrt(2 * T)
+    assert law.cumulant(1) == v0 * t * (1 + a * phi)
+    assert law.cumulant(2) == a**2 * phi * t * (v0 * sp.erf(speed) + sp.sqrt(2 * T / sp.pi) * sp.exp(-(speed**2)))
+    assert law.cumulant(3) == a**3 * phi * v0 * t
+    assert hr.tracer_rates(THERMAL).quenched == a**2 * phi * sp.sqrt(T / sp.pi)
+
+
+@pytest.mark.parametrize(
+    ("clumsy", "neat"),
+    [
+        (a * erfc(X - z) + a * erfc(z - X), 2 * a),
+        (1 - erfc(-X) / 2, erfc(X) / 2),
+        ((a * z - X) / (a * y - 1), (X - a * z) / (1 - a * y)),
+        (-N * y * (y - 1), N * y * (1 - y)),
+        (a * X * y + a * X * T, a * X * (y + T)),
+    ],
+)
+def test_tidy(clumsy, neat):
+    assert tidy(clumsy) == neat
+
+
+def test_a_large_result_shows_in_named_parts():
+    starts, speeds = Mixture(Normal(-1, 1), Normal(2, y), Uniform(0, 1)), Mixture(Maxwell(T), Maxwell(2, 1))
+    series = hr.series(Gas(Annealed(N, starts, speeds), a=a), 2)
+    for result in (series.in_z(2), series.at(X), series):
+        assert r"\text{where}" in result._repr_latex_() and len(result._repr_latex_()) < 6000
+    assert len(str(series.in_z(2))) < 2500
+
+
+def test_a_named_part_does_not_print_like_a_users_symbol():
+    p = sp.Symbol("p")
+    text = str(hr.density(Gas(Annealed(N, Normal(0, 1), Maxwell(p)), a=a), X, t, method="euler"))
+    assert "p_2(z) =" in text and "p(z" not in text
+
+
+@pytest.mark.parametrize(
+    ("expr", "text"),
+    [
+        (1 / sp.sqrt(2 * sp.pi * T), r"\frac{1}{\sqrt{2 \pi T}}"),
+        (1 - a * y, "1 - a y"),
+        (sp.Function("F^0")(z).diff(z) ** 2, r"{F^{0}}'{\left(z\right)}^{2}"),
+        (sp.Integral(y + 1, (y, 0, 1)) ** 2, r"\left(\int_{0}^{1} dy \left(1 + y\right)\right)^{2}"),
+        (sp.erfc(y), r"\mathop{\mathrm{erfc}}{\left(y \right)}"),
+    ],
+)
+def test_latex(expr, text):
+    assert hr.export(expr, "latex") == text
+
+
+def test_mathematica_reads_back():
+    variance = hr.tracer(THERMAL, t).cumulant(2)
+    read = parse_mathematica(hr.export(variance, "mathematica").split("f = ")[1].rstrip(";\n"))
+    values = {"a": 0.7, "T": 1.2, "t": 1.3, "varphi": 1.1, "v0": 0.8}
+    right = variance.subs({a: 0.7, T: 1.2, t: 1.3, phi: 1.1, v0: 0.8})
+    assert float(read.replace(sp.Function("Erf"), sp.erf).subs(values)) == pytest.approx(float(right))
+
+
+def test_names_are_never_powers_patterns_or_built_in():
+    first = hr.series("annealed", 1).in_z(1)
+    text = hr.export(first, "mathematica", z)
+    assert "Derivative[2][F0][z]" in text and "N is NN" in text and "F^0" not in text
+    assert "double F0_d2(double);" in hr.export(first, "c") and "F0_d2(z)" in hr.export(first, "numpy")
+
+
+def test_awkward_names_in_code(run_c):
+    symbols, names = sp.symbols("lambda I exp c1 y1 σ double f"), {}
+    expr = sum((k + 1) * sp.exp(symbol / 7) ** 2 for k, symbol in enumerate(symbols)) + sp.sin(symbols[0] / 7)
+    values = list(range(1, 9))
+    right = float(expr.subs(dict(zip(symbols, values))))
+    exec(hr.export(expr, "numpy", symbols), names)
+    assert names["f"](*values) == pytest.approx(right)
+    assert run_c(hr.export(expr, "c", symbols), f'printf("%.17g", f({str(values)[1:-1]}));') == pytest.approx([right])
+
+
+def test_a_matrix_and_a_large_sum_without_hrsym(tmp_path, run_c):
+    matrix, gas = (
+        hr.drude_weights(Gas(Poisson(phi, Maxwell(T)), a=a)),
+        Gas(Annealed(N, Normal(0, 1), Maxwell(1)), a=1e-4),
+    )
+    right = hr.drude_weights(Gas(Poisson(1.1, Maxwell(1.2)), a=0.7)).ravel()
+    statements = 'double d[9]; drude(1.2, 0.7, 1.1, d); for (int k = 0; k < 9; k++) printf("%.17g ", d[k]);'
+    assert run_c(hr.export(matrix, "c", name="drude"), statements) == pytest.approx(right)
+    (tmp_path / "drude.py").write_text(hr.export(matrix, "numpy"))
+    (tmp_path / "cloud.py").write_text(hr.export(hr.density(gas, X, 1), "numpy", N, X))
+    script = (
+        "import sys; sys.modules.update(hrsym=None, sympy=None); import cloud, drude;"
+        "print(*drude.f(1.2, 0.7, 1.1).ravel(), cloud.f(20000, 1.3))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split()
+    many = hr.density(Gas(Annealed(20000, Normal(0, 1), Maxwell(1)), a=1e-4), 1.3, 1)
+    assert np.array(printed, float) == pytest.approx([*right, many], rel=1e-9)
+
+
+def test_an_exported_sum_finds_terms_far_from_its_start(run_c):
+    k, names = sp.Symbol("k", integer=True), {}
+    total = sp.Sum(k * y**k * sp.exp(-y) / sp.factorial(k), (k, 0, sp.oo))
+    exec(hr.export(total, "numpy"), names)
+    assert [names["f"](1e5), *run_c(hr.export(total, "c"), 'printf("%.17g", f(1e5));')] == pytest.approx(
+        [1e5] * 2, rel=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (y, "fortran"),
+        (y * T, "c", y),
+        (y, "c", y, y),
+        ("y", "c"),
+        ([], "latex"),
+        (sp.DiracDelta(z), "numpy"),
+        (sp.zeta(y), "c"),
+    ],
+)
+def test_bad_exports_are_refused(arguments):
+    with pytest.raises(hr.ModelError):
+        hr.export(*arguments)
+
+
+@pytest.mark.parametrize(
+    "integrand",
+    [
+        z**2 / (2 + z**2) ** 2,
+        3 / sp.cosh(2 * z + 1) + sp.tanh(z / 3) ** 2,
+        1 / (1 + sp.exp(1 - 2 * z)),
+        z * sp.erf(z / 4) + sp.atan(2 * z),
+        z**2 * sp.exp(-z / 2) * sp.cos(3 * z) ** 2,
+        z * sp.cosh(z) * sp.sin(z + 1),
+        z**3 * sp.exp(-2 * z**4),
+        z / (3 + z**2) ** sp.Rational(5, 4),
+        (3 + 2 * z**2) ** sp.Rational(-5, 2) + sp.sqrt(1 + 4 * z**2),
+        sp.exp(-z - sp.exp(-z)),
+    ],
+)
+def test_antiderivatives(integrand):
+    primitive = antiderivative(integrand, z)
+    assert float(primitive.subs(z, 2) - primitive.subs(z, -1)) == pytest.approx(
+        sp.Integral(integrand, (z, -1, 2)).n(), rel=1e-12
+    )
