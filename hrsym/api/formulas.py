@@ -159,7 +159,9 @@ class NumericalFunction:
     def __call__(self, *values: Any) -> Any:
         if len(values) != len(self.variables):
             raise ModelError(f"the kernel takes {self.variables}, but got {len(values)} values: give one for each")
-        columns, shape = as_arrays({str(k): value for k, value in zip(self.variables, values)})
+        names = [str(variable) for variable in self.variables]
+        names = [name + "'" * names[:k].count(name) for k, name in enumerate(names)]  # symbols may share a name
+        columns, shape = as_arrays(dict(zip(names, values)))
         given = {
             variable: column[:1].reshape(()) if column.size and np.ndim(value) == 0 else column
             for variable, column, value in zip(self.variables, columns, values)

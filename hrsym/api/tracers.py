@@ -167,7 +167,7 @@ class TracerLaw:
         return self._accurately(compute, ())
 
     def asymptotic(self, k: int, large: Any, order: int = 1) -> Expr:
-        """The k-th cumulant in powers of a large symbol, the time or one of the gas's, down to the power −order.
+        """The k-th cumulant in powers of a large symbol, the time or a number of rods, down to the power −order.
 
         >>> import hrsym as hr
         >>> from hrsym.symbols import N, t
@@ -176,8 +176,9 @@ class TracerLaw:
         (t - t**2/N, -N**2/(4*pi*t) + N/2)
         """
         k, order = whole(k, "k", 1, "cumulant"), whole(order, "order", 0, "order")
-        if not isinstance(large, sp.Symbol) or large not in self.gas.free_symbols | self.t.free_symbols:
-            raise ModelError(f"large = {large!r} is no symbol of the gas or the time: give one of theirs")
+        sizes = sp.Tuple(self.t, *(population.count or 1 for population in self.gas.populations))
+        if not isinstance(large, sp.Symbol) or large not in sizes.free_symbols:
+            raise ModelError(f"large = {large!r} is no symbol of the time or of a number of rods: give one of those")
         if self.gas.in_box:
             raise ModelError(f"asymptotics in {self.gas.geometry} are not derived: use the Line")
         own = Aliases(self.gas, times=[self.t, large])
@@ -188,14 +189,24 @@ class TracerLaw:
             terms = long_times.jump_cumulant(self.gas, self._index, k, order)
             free = {1: self.gas.populations[self._index].v0, 0: -self.gas.a * self._tied} if k == 1 else {}
             return {power: self.gas.a**k * term + free.get(power, 0) for power, term in terms.items()}
+
+        def expanded(expr: Expr) -> dict[int, Expr]:
+            return asymptotics.coefficients(expr, large, order, self._has_light_tails)
+
         of_jumps = cumulants(self._generating, k)[-1]
         for part in self._factors:
             if not part.spread or large not in part.count.free_symbols:
                 continue
             warn_of_rough_sums(self.gas, self.gas.populations[part.index], part.spread, self.t, order + 1)
             one = cumulants(generating.step(part.minus, part.plus), k)[-1].xreplace({symbols.z: self._end})
-            of_jumps += sum(part.spread.correction(one, m) for m in range(1, order + 2))
-        return asymptotics.coefficients(self._from_jumps(k, of_jumps), large, order, self._has_light_tails)
+            *kept, next_one, next_but_one = (part.spread.correction(one, m) for m in range(1, order + 4))
+            if any(term != 0 for term in expanded(self.gas.a**k * (next_one + next_but_one)).values()):
+                raise ModelError(
+                    f"the points' spacing does not shrink fast enough with {large.name} for their sum to become an "
+                    "integral: hold their law fixed, or give a number for N"
+                )
+            of_jumps += sum(kept)
+        return expanded(self._from_jumps(k, of_jumps))
 
     @property
     def _has_light_tails(self) -> bool:

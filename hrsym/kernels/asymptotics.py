@@ -7,7 +7,7 @@ from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.nodes import NESTED, Integral, substituted
 from hrsym.kernels.parts import outermost, unfolded
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import inner, rebound, replaced, stand_in, symbols_of
+from hrsym.kernels.variables import inner, rebound, replaced, spoken, stand_in, symbols_of
 
 _small = inner("epsilon", positive=True)
 _AT_INFINITY = {sp.erfc: (2, 0), sp.erf: (-1, 1), sp.exp: (0, None), sp.tanh: (-1, 1)}  # at −∞ and +∞
@@ -37,7 +37,7 @@ class _Limit:
         self.large, self.order, self.light_tails = large, order, light_tails
 
     def _refusal(self, e: Expr) -> ModelError:
-        shown = e.xreplace({_small: 1 / self.large})
+        shown = spoken(e.xreplace({_small: 1 / self.large}))
         return ModelError(
             f"found no series in 1/{self.large.name} for {shown!s:.80}: give its symbols a sign, or lighten a tail"
         )

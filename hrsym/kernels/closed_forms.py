@@ -48,7 +48,7 @@ def _without_root(integral: Expr) -> Expr:
     if len(roots) != 1 or any(node.has(roots[0]) for node in integral.function.atoms(sp.Integral)):
         return None
     function, target, *edges = roots[0].args
-    slope, rest = target.diff(y), integral.function.xreplace({roots[0]: (w := sp.Dummy("w", real=True))})
+    slope, rest = target.diff(y), integral.function.xreplace({roots[0]: (w := sp.Dummy("y", real=True))})
     direction = sp.sign(slope)
     if slope.has(y) or function.has(y) or not direction.is_Integer:
         return None

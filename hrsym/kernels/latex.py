@@ -12,6 +12,7 @@ from sympy.printing.latex import LatexPrinter
 from hrsym.kernels.types import Expr
 
 _LINE = 66  # signs, of a sum that is broken into lines
+_BROKEN_FUNCTIONS = {"exp": r"\exp", "log": r"\log", "re": r"\mathrm{Re}"}
 _OPEN = (sp.Integral, sp.Sum, sp.Product, sp.Piecewise)
 _WIDTHS = {
     **dict.fromkeys((r"\left", r"\right", r"\mathrm", r"\mathop", r"\mathcal", r"\mathbf", r"\bar", r"\,"), 0.0),
@@ -56,7 +57,7 @@ class Printer(LatexPrinter):
     """`silent` holds arguments that go without saying, such as (z,)."""
 
     def __init__(self, silent: Sequence[tuple[Expr, ...]] = ()) -> None:
-        super().__init__({"order": None})
+        super().__init__({"imaginary_unit": "ri"})
         self.silent = silent
 
     def doprint(self, expr: Expr) -> str:
@@ -215,14 +216,20 @@ class Printer(LatexPrinter):
         if isinstance(e, sp.Sum) and len(e.limits) == 1 and len(inside := self.lines(e.function, room - 5)) > 1:
             index, lo, hi = map(self.doprint, e.limits[0])
             return _bracketed(rf"\sum_{{{index}={lo}}}^{{{hi}}}", inside)
+        if isinstance(e, sp.Integral) and len(inside := self.lines(e.function, room - 5)) > 1:
+            return _bracketed(self.doprint(e.func(1, *e.limits)).removesuffix(r"\, 1"), inside)
+        if (lead := _BROKEN_FUNCTIONS.get(type(e).__name__)) and len(inside := self.lines(e.args[0], room - 5)) > 1:
+            return _bracketed(lead, inside)
         if e.is_Add and (common := math.gcd(*(term.as_coeff_Mul(rational=True)[0].q for term in e.args))) > 1:
             return _bracketed(rf"\frac{{1}}{{{common}}}", self.lines(e * common, room - 3))
         sums = [factor for factor in sp.Mul.make_args(e) if factor.is_Add]
         if e.is_Mul and sums and self.width(longest := max(sums, key=self.width)) > room / 2:
             others = sp.Mul(*(factor for factor in e.args if factor is not longest))
             if len(inside := self.lines(longest, max(room - self.width(others), room / 2))) > 1:
-                lead = rf"\left({self.doprint(others)}\right)" if others.is_Add else self.doprint(others)
-                return _bracketed("-" if others == -1 else lead, inside)
+                *before, last = self.lines(others, room)
+                last = rf"\left({last}\right)" if others.is_Add and not before else last
+                if not (before and others.is_Add) and not any(isinstance(f, _OPEN) for f in sp.Mul.make_args(others)):
+                    return [*before, *_bracketed("-" if others == -1 else last, inside)]
         if not e.is_Add:
             return self._product_lines(e, room)
         found, used = list[str](), room
@@ -239,19 +246,20 @@ class Printer(LatexPrinter):
         """The first line has the numbers, the symbols and the denominator. A sum or an integral comes last."""
         if isinstance(e, sp.Piecewise) and len(e.args) == 2 and e.args[1] == (0, True) and e.args[0].expr != 1:
             mark = self.doprint(sp.Piecewise((1, e.args[0].cond), (0, True)))
-            return _bracketed(mark, self.lines(e.args[0].expr, room - 5))
+            return [mark, *_bracketed(r"\times", self.lines(e.args[0].expr, room - 5))]
         late = [f for f in sp.Mul.make_args(e) if f.args and not f.is_number and not (f.is_Pow and f.exp.is_negative)]
-        if len(late) < 2:
+        if not e.is_Mul or not late:
             return [self.doprint(e)]
-        groups = [sp.Mul(*(factor for factor in e.args if factor not in late))]
+        groups = [[factor for factor in e.args if factor not in late]]
         for factor in sorted(late, key=lambda factor: (isinstance(factor, _OPEN), sp.default_sort_key(factor))):
-            if groups[-1] == 1 or (self.width(groups[-1]) + self.width(factor) <= room and groups[-1] != -1):
-                groups[-1] = sp.Mul(*sp.Mul.make_args(groups[-1]), factor, evaluate=groups[-1] == 1)
-            else:
-                groups.append(factor)
-        found = []
-        for k, group in enumerate(groups):
-            lines = [self.doprint(group)] if group.is_Mul else self.lines(group, room)
+            if sum(map(self.width, [*groups[-1], factor])) > room:
+                groups.append([])
+            groups[-1].append(factor)
+        found: list[str] = []
+        groups = [group for group in groups if group]
+        for k, factors in enumerate(groups):
+            group = factors[0] if len(factors) == 1 else sp.Mul(*factors, evaluate=False)
+            lines = self.lines(group, room) if len(factors) == 1 else [self.doprint(group)]
             is_open = group.is_Add or (isinstance(group, _OPEN) and k + 1 < len(groups))
             first, *more = _bracketed("", lines) if is_open else lines
             found += [r"\times " * bool(k) + first, *more]

@@ -10,7 +10,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.ordinary import Ordinary
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import fresh, holds, replaced, symbols_of
+from hrsym.kernels.variables import fresh, holds, replaced, spoken, symbols_of
 from hrsym.machine.budget import quickly
 
 _EFFORT_OF_DOIT = 400_000  # calls
@@ -130,7 +130,7 @@ class Integral(_AsWritten, sp.Integral):
         jumps += [node for node in self.function.atoms(sp.core.relational.Relational) if not isinstance(node, sp.Eq)]
         if moving := [jump for jump in jumps if {y, symbol} <= jump.free_symbols]:
             raise ModelError(
-                f"cannot differentiate an integral whose jump at {moving[0]!s:.60} moves: use an exact method"
+                f"cannot differentiate an integral whose jump at {spoken(moving[0])!s:.60} moves: use an exact method"
             )
 
         def boundary(limit: Expr) -> Expr:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import AppliedUndef, PoleError
+from sympy.core.function import AppliedUndef, PoleError, UndefinedFunction
 
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import holds, replaced, symbols_of
@@ -24,6 +24,12 @@ class Ordinary:
         """`piecewise_fold` asks this first. It would lift a Piecewise out, with a variable that is bound here."""
         is_folding = patterns == (sp.Piecewise,) and sys._getframe(1).f_code.co_name == "piecewise_fold"
         return not is_folding and bool(super().has(*patterns))  # type: ignore[misc]
+
+    def _eval_subs(self: Expr, old: Expr, new: Expr) -> Expr:
+        """SymPy's own sums and integrals cannot take a Lambda for an undefined function."""
+        if isinstance(old, UndefinedFunction) and isinstance(new, sp.Lambda):
+            return self.replace(old, new)
+        return super()._eval_subs(old, new)  # type: ignore[misc]
 
     def _eval_evalf(self: Expr, bits: int) -> Expr:
         """SymPy's own quadrature would miss peaks, and its endless sums stop at the first small terms."""

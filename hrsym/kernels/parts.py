@@ -39,7 +39,9 @@ class _Folded(Ordinary, sp.Function):
 
     def _eval_subs(self, old: Expr, new: Expr) -> Expr:
         """SymPy would search each copy of a part."""
-        return rebound(self, {old: new}) if old.is_Symbol and not holds(self, sp.Derivative, sp.Subs) else None
+        if isinstance(old, sp.Symbol) and not holds(self, sp.Derivative, sp.Subs):
+            return rebound(self, {old: new})
+        return super()._eval_subs(old, new)
 
     def _eval_expand_basic(self, **hints: Any) -> Expr:
         return rebound(unfolded(self))

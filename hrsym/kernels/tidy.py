@@ -29,6 +29,10 @@ def tidy(e: Expr) -> Expr:
     arguments = [tidy(argument) for argument in e.args]
     if isinstance(e, sp.erfc):
         return erfc(*arguments)
+    if e.is_Pow and e.base.is_Pow and e.base.exp == -1 and e.base.base.is_real and e.exp.is_Rational:
+        return _signed(tidy(e.base.base) ** -e.exp)  # in a real formula, what stands under a root is positive
+    if isinstance(e, sp.Integral) and _runs_backwards(limit := e.limits[0]):
+        return tidy(rebuilt(e, [-e.function, sp.Tuple(limit[0], limit[2], limit[1]), *e.limits[1:]]))
     if isinstance(e, sp.Integral) and (outside := arguments[0].as_independent(*e.variables, as_Add=False))[0] != 1:
         return _signed(outside[0] * rebuilt(e, [outside[1], *arguments[1:]]))
     if isinstance(e, sp.Derivative) and arguments[0].could_extract_minus_sign() and arguments[0].is_Mul:
@@ -41,6 +45,10 @@ def tidy(e: Expr) -> Expr:
             map(_signed, _equal_sums(_with_ranges_joined(found))), key=lambda form: (_length(form), form.is_Add)
         )
     return _signed(found)
+
+
+def _runs_backwards(limit: Expr) -> bool:
+    return len(limit) == 3 and limit[1] != limit[2] and (limit[1] == sp.oo or limit[2] == -sp.oo)
 
 
 def _with_ranges_joined(total: Expr) -> Expr:

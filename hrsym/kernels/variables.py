@@ -68,6 +68,11 @@ def _shared(node: Expr) -> Expr:
     return node
 
 
+def spoken(expr: Expr) -> Expr:
+    """For a message: a Dummy prints with an underscore."""
+    return expr.xreplace({one: sp.Symbol(one.name) for one in expr.atoms(sp.Dummy)})
+
+
 def rebuilt(node: Expr, arguments: list[Expr]) -> Expr:
     """The node with new arguments. SymPy's own sums and integrals would lift a Piecewise out, variable and all."""
     if not isinstance(node, _OVER_RANGES):

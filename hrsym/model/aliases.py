@@ -55,9 +55,9 @@ class Aliases:
     """For a gas and the other values of a request. `times` are positive, and `counts` whole."""
 
     def __init__(self, gas: Gas, values: Sequence[Expr] = (), times: Sequence[Expr] = (), counts: Sequence[Expr] = ()):
-        implied = [*_implied(gas), *((time, "positive") for time in times), *((n, "integer") for n in counts)]
+        facts = _facts([*_implied(gas), *((time, "positive") for time in times), *((n, "integer") for n in counts)])
         symbols = sorted(gas.free_symbols | sp.Tuple(*values, *times, *counts).free_symbols, key=sp.default_sort_key)
-        self.inward = {symbol: _stand_in(symbol, k, implied) for k, symbol in enumerate(symbols)}
+        self.inward = {symbol: _stand_in(symbol, k, facts) for k, symbol in enumerate(symbols)}
         self.gas: Gas = _renamed(gas, self.inward) if gas.free_symbols else gas
 
     def __call__(self, value: Expr) -> Expr:
@@ -78,10 +78,20 @@ class Aliases:
             raise ModelError(f"{call} is a function of {clash[0]}, which is also one of your symbols: rename yours")
 
 
-def _stand_in(symbol: Expr, number: int, implied: list[tuple[Expr, str]]) -> Expr:
-    wanted = {"real"} | {fact for value, fact in implied if value == symbol and symbol != x}
-    multiples = (value.as_coeff_Mul() for value, fact in implied if fact == "positive" and symbol != x)
-    wanted |= {"positive" for scale, rest in multiples if rest == symbol and scale > 0}
+def _facts(implied: list[tuple[Expr, str]]) -> set[tuple[Expr, str]]:
+    """Of single symbols. If N and N/φ are positive, so is φ."""
+    found = {(value, fact) for value, fact in implied if value.is_symbol}
+    products = [sp.Mul.make_args(value) for value, fact in implied if fact == "positive"]
+    for factors in products * 2:
+        powers = [factor.as_base_exp() for factor in factors]
+        unknown = [(base, n) for base, n in powers if not (base.is_positive or (base, "positive") in found)]
+        if len(unknown) == 1 and unknown[0][0].is_symbol and unknown[0][1].is_odd:
+            found.add((unknown[0][0], "positive"))
+    return {(symbol, fact) for symbol, fact in found if symbol != x}
+
+
+def _stand_in(symbol: Expr, number: int, facts: set[tuple[Expr, str]]) -> Expr:
+    wanted = {"real"} | {fact for value, fact in facts if value == symbol}
     known = {fact: truth for fact, truth in symbol.assumptions0.items() if truth is not None}
     if any(known.get(fact) is False for fact in wanted):
         wanted = set()

@@ -14,7 +14,7 @@ from hrsym.kernels.nodes import InverseFunction, Max, Min, erfc, integral_over
 from hrsym.kernels.survey import place_of_fault, resolved
 from hrsym.kernels.switches import singular_bases, switches
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import inner
+from hrsym.kernels.variables import inner, spoken
 from hrsym.machine.budget import quickly
 from hrsym.model.values import unknowns
 from hrsym.symbols import x
@@ -137,11 +137,6 @@ def split(density: Expr, lo: Expr, hi: Expr) -> tuple[Piece, ...]:
     ranges = pairwise([lo, *kinks, hi])
     branches = [(_branch(density, _between(left, right), unsolved), left, right) for left, right in ranges]
     return tuple(piece for branch, left, right in branches if branch != 0 for piece in _recognise(branch, left, right))
-
-
-def spoken(density: Expr) -> Expr:
-    """For a message."""
-    return density.xreplace({u: sp.Symbol("u")})
 
 
 def _kinks(density: Expr, lo: Expr, hi: Expr) -> tuple[list[Expr], set[Expr]]:

@@ -1,30 +1,44 @@
 """The approximate densities of a given gas, as SymPy expressions."""
 
+from collections.abc import Callable
+
 import sympy as sp
 
 from hrsym.kernels.nodes import Integral
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import symbols_of
 from hrsym.model.gas import Gas
 from hrsym.symbolic import expansions
 from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.generating import factors, product, step
+from hrsym.symbolic.groups import point
 from hrsym.symbolic.series import of_gas
 from hrsym.symbols import z
 
 LEAST_VARIANCE = sp.Rational(1, 100)
 
 
-def edgeworth_law(distance: Expr, kappas: list[Expr], order: int) -> Expr:
+def edgeworth_law(
+    distance: Expr, kappas: list[Expr], order: int, name: Callable[[str, Expr], Expr] | None = None
+) -> Expr:
     """The Edgeworth series of a count at this distance from its mean, given its cumulants from the second on.
 
     The Gaussian keeps a least variance, or its terms would blow up where the count is nearly certain. From order 2
     on, the series takes that excess back.
     """
     excess = LEAST_VARIANCE * sp.exp(-kappas[0] / LEAST_VARIANCE)
+    variance = kappas[0] + excess
+    if name:
+        excess = name("epsilon", excess)
+        distance, variance = name("xi", distance), name("Sigma", kappas[0] + excess)
     values = {expansions.kappa(j): kappa for j, kappa in enumerate(kappas, 2)}
-    values |= {expansions.kappa(2): -excess, expansions.variance: kappas[0] + excess, expansions.distance: distance}
+    values |= {expansions.kappa(2): -excess, expansions.variance: variance, expansions.distance: distance}
     return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)
+
+
+def _named(name: str, expr: Expr) -> Expr:
+    return named(name, expr, z, *[point] * (point in symbols_of(expr)))
 
 
 def density(
@@ -39,7 +53,11 @@ def density(
             mean, *others = (total_kappa - kappa for total_kappa, kappa in zip(everyone, own))
             for side, source in part.sources.items():
                 distance = (position - gas.offset - z) / gas.a - mean - side
-                term = source * edgeworth_law(distance, others, order) / gas.a
+                term = (
+                    source
+                    * edgeworth_law(distance, [_named(f"K_{j}", K) for j, K in enumerate(others, 2)], order, _named)
+                    / gas.a
+                )
                 total += part.spread.total(term) if part.spread else (part.count or 1) * term
         return Integral(total.xreplace({z: y}), (y, *ends))
     series = of_gas(gas, time, max(order, int(method == "gaussian")), moment, chosen, lattice=method == "series")

@@ -14,10 +14,10 @@ from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import inner
+from hrsym.kernels.variables import inner, spoken
 from hrsym.model.gas import Gas
 from hrsym.model.laws import BaseLaw, is_integrable
-from hrsym.model.pieces import Piece, spoken, u
+from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Poisson, Population, Tracer
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants
 from hrsym.symbolic.groups import ABOVE, BELOW, groups, side_range

@@ -70,6 +70,7 @@ def test_many_rods(background, time, length, order, left):
         lambda: law(Annealed(3, Law(1 / (1 + x**2)), WARM), t).asymptotic(2, t),
         lambda: law(Annealed(N, Uniform(0, N), Law(1 / (1 + v**2) ** 2)), 1).asymptotic(2, N, 3),
         lambda: law(Annealed(3, Normal(0, 1), WARM), 2).asymptotic(2, t),
+        lambda: law(Quenched.from_density(N, Uniform(1, 1 + N), WARM), 0.3).asymptotic(2, N, 0),
     ],
 )
 def test_what_has_no_series_is_refused(call):
@@ -91,6 +92,12 @@ def test_the_rate_function(populations, is_closed):
     formula = hr.tracer(gas, t).rate(n)
     assert ("theta" not in str(formula)) == is_closed
     assert hr.kernel(formula, n, t)([-3, -0.5], 1.5) == pytest.approx(hr.tracer(gas, 1.5).rate([-3, -0.5]), rel=1e-10)
+
+
+def test_a_density_needs_no_assumptions():
+    plain, signed = sp.Symbol("phi"), sp.Symbol("phi", positive=True)
+    one, other = (law(Annealed(N, Uniform(0, N / phi), WARM), t).asymptotic(2, N) for phi in (plain, signed))
+    assert one.subs(plain, signed) == other
 
 
 def test_the_rate_at_and_beyond_the_ends():

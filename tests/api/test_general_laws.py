@@ -40,6 +40,11 @@ def test_a_concrete_law_can_be_put_in_later(call):
     assert hr.kernel(concrete(call(mu, h, phi)))() == pytest.approx(call(*CONCRETE.values()), rel=1e-11)
 
 
+def test_subs_takes_a_lambda():
+    formula = hr.density(Gas(Annealed(3, Law(mu(x)), Maxwell(1)), a=0.2), 1, 2).subs(mu, sp.Lambda(x, CONCRETE[mu](x)))
+    assert float(formula) == pytest.approx(hr.density(Gas(Annealed(3, Normal(1, 2), Maxwell(1)), a=0.2), 1, 2))
+
+
 def test_a_kink_that_is_put_in_later_is_not_differentiated_in_silence():
     formula = hr.density(Gas(Annealed(30, Law(mu(x)), Law(h(v))), a=0.02), 1, 2, method="series")
     with pytest.raises(hr.ModelError, match="jump"):
@@ -110,9 +115,10 @@ def test_the_continuum_has_the_papers_variance():
 @pytest.mark.parametrize(
     ("law", "anchor", "sizes", "order"),
     [
-        (Uniform(0, 2), -sp.oo, (20, 40), 3),
+        pytest.param(Uniform(0, 2), -sp.oo, (20, 40), 3, marks=pytest.mark.long),
         (Law(1 + x, (x, 0, 2)), -sp.oo, (20, 40), 2),
-        (Uniform(0, 2), Q(2, 3), (64, 127), 2),  # the anchor falls at the same place between two points
+        # The anchor falls at the same place between two points.
+        pytest.param(Uniform(0, 2), Q(2, 3), (64, 127), 2, marks=pytest.mark.long),
         (Mixture((1, Uniform(0, 1)), (3, Uniform(1, 2))), -sp.oo, (21, 41), 2),
     ],
 )

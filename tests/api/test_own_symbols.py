@@ -25,7 +25,7 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize("call", CALLS)
+@pytest.mark.parametrize("call", ["density", *(pytest.param(name, marks=pytest.mark.long) for name in [*CALLS][1:])])
 def test_a_parameter_may_have_the_name_of_an_inner_variable(call):
     right = CALLS[call](2)
     for own in INNER:
@@ -85,6 +85,11 @@ def cloud(drift):
 def test_a_real_ambiguity_is_named(call, named):
     with pytest.raises(hr.ModelError, match=rf"\b{named}\b"):
         call()
+
+
+def test_two_symbols_of_one_name_stay_apart():
+    own = sp.Symbol("t")
+    assert hr.kernel(hr.density(cloud(own), 1, t), own, t)(0.8, 2) == pytest.approx(hr.density(cloud(0.8), 1, 2))
 
 
 def test_bound_variables_are_dummies_and_print_apart():

@@ -11,6 +11,7 @@ from sympy.parsing.mathematica import parse_mathematica
 import hrsym as hr
 from hrsym import Annealed, Gas, Maxwell, Mixture, Normal, Poisson, Tracer, Uniform
 from hrsym.kernels.antiderivatives import antiderivative
+from hrsym.kernels.latex import width
 from hrsym.kernels.nodes import erfc
 from hrsym.kernels.tidy import tidy
 from hrsym.symbols import N, X, a, t, z
@@ -159,3 +160,32 @@ def test_antiderivatives(integrand):
     assert float(primitive.subs(z, 2) - primitive.subs(z, -1)) == pytest.approx(
         sp.Integral(integrand, (z, -1, 2)).n(), rel=1e-12
     )
+
+
+def cloud(count, position=None, velocity=None, a=0.3):
+    return Gas(Annealed(count, position or Normal(0, 0.8), velocity or Maxwell(1.3)), a=a)
+
+
+@pytest.mark.parametrize(
+    ("call", "time"),
+    [
+        (lambda X, t: hr.density(cloud(400, a=0.01), X, t), 0.9),
+        (lambda X, t: hr.rod_density(cloud(3000, a=0.001), 1400, X, t), 0.9),
+        (lambda X, t: hr.pair_density(cloud(200, a=0.01), 0.9, X, t), 0.9),
+        (lambda X, t: hr.density(cloud(4, Normal(-7, 0.8), hr.Truncated(Maxwell(1), 9, sp.oo)), X, t), 0.9),
+        (lambda X, t: hr.density(cloud(4, hr.Truncated(Normal(20, 1), -sp.oo, 1), hr.Fixed(0.5)), X, t), 0.9),
+        (lambda X, t: hr.density(cloud(4, velocity=hr.Law(sp.exp(-abs(z) / 1.3))), X, t), 0.01),
+    ],
+)
+def test_exported_code_neither_overflows_nor_cancels(call, time, run_c):
+    formula, names = call(X, t), {}
+    exec(hr.export(formula, "numpy", X, t), names)
+    found = [names["f"](1.45, time), *run_c(hr.export(formula, "c", X, t), f'printf("%.17g", f(1.45, {time}));')]
+    assert found == pytest.approx([call(1.45, time)] * 2, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("method", ["exact", "edgeworth", "series"])
+def test_latex_fits_a_page(method):
+    for population in (cloud(N).populations[0], hr.Quenched.from_density(N, Uniform(0, y), Maxwell(T))):
+        lines = hr.export(hr.density(Gas(population, a=a), X, t, method=method), "latex").splitlines()
+        assert max(map(width, lines)) < 100

@@ -15,7 +15,8 @@ from hrsym.kernels.types import Expr
 
 _LIBRARY = """I complex exp expm1 log log1p pow sqrt cbrt erf erfc fabs fmin fmax floor ceil sin cos tan sinh cosh tanh
     asin acos atan atan2 asinh acosh atanh lgamma tgamma gamma creal cimag conj j0 j1 jn y0 y1 yn nan round main signgam
-    NAN INFINITY integral gauss_rule summed endless_sum root routine out given"""
+    M_PI M_E M_SQRT2 M_LN2 M_LN10 M_PI_2 M_PI_4 M_SQRT1_2 NAN INFINITY
+    integral gauss_rule summed endless_sum root routine out given"""
 _RESERVED = {*reserved_words, *reserved_words_c99, *_LIBRARY.split()}
 
 
@@ -25,7 +26,7 @@ class _Printer(C99CodePrinter):
     printmethod = None
 
     def __init__(self, program: Program) -> None:
-        super().__init__({"math_macros": {}, "strict": True})
+        super().__init__({"math_macros": {}, "strict": True, "user_functions": {"Exponential": "exp"}})
         self.program = program
 
     def _print_Symbol(self, symbol: Expr) -> str:

@@ -62,9 +62,14 @@ class _Printer(MCodePrinter):
         """Bound variables of one name never lie in each other's reach."""
         return self.names(("bound", variable.name), variable.name)
 
+    def _given(self, definition: Expr) -> list[Expr]:
+        """Its symbols that are not global."""
+        bound = sorted((one for one in symbols_of(definition) if one.is_Dummy), key=sp.default_sort_key)
+        return [*dict.fromkeys([*(one for one in self.variables if one in symbols_of(definition)), *bound])]
+
     def _print_Part(self, e: Expr) -> str:
         name = self.names(key := e.args[:2], e.name)
-        given = [variable for variable in self.variables if variable in symbols_of(e.definition)]
+        given = self._given(e.definition)
         if key not in self.definitions:
             self.definitions[key] = self.defined(
                 name, [*e.definition.variables, *given], self._print(e.definition.expr)
@@ -109,10 +114,17 @@ class _Printer(MCodePrinter):
 
     def _print_InverseFunction(self, e: Expr) -> str:
         function, value, lo, hi = e.args
-        (y,), body = function.variables, self._print(function.expr)
-        if lo.is_finite or hi.is_finite:
-            body = self._call("ConditionalExpression", [body, " <= ".join(map(self._print, (lo, y, hi)))])
-        return self._call(f"InverseFunction[{self._call('Function', [y, body])}]", [value])
+        (y,), key = function.variables, (function, lo, hi)
+        name, given = self.names(key, f"{y.name}star"), self._given(sp.Tuple(*key))
+        if key not in self.definitions:
+            is_free = lo.is_infinite and hi.is_infinite
+            domain = self._call("Element", [y, "Reals"]) if is_free else " <= ".join(map(self._print, (lo, y, hi)))
+            restricted = self._call("Function", [y, self._call("ConditionalExpression", [function.expr, domain])])
+            target = sp.Dummy("value", dummy_index=0)
+            self.definitions[key] = self.defined(
+                name, [target, *given], self._call(f"InverseFunction[{restricted}]", [target])
+            )
+        return self._call(name, [value, *given])
 
     def _print_Piecewise(self, e: Expr) -> str:
         arms = [arm for arm in e.args if arm.cond is not sp.true]

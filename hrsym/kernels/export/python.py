@@ -39,6 +39,9 @@ class _Printer(SciPyPrinter):
     def _print_Pi(self, number: Expr) -> str:
         return "numpy.pi"
 
+    def _print_Exponential(self, e: Expr) -> str:
+        return f"numpy.exp({self._print(e.args[0])})"
+
     def _print_re(self, e: Expr) -> str:
         return f"numpy.real({self._print(e.args[0])})"
 

@@ -17,6 +17,9 @@ from hrsym.kernels.parts import Part, derivative_of, without_wrappers
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import fresh, rebound, symbols_of
 
+_ERFC_UNDERFLOWS_FROM = 25
+_MOST_BITS, _HIGHEST_PLAIN_POWER = 100, 8  # of factors that stay outside a product's logarithm
+
 
 class Call(sp.Function):
     """Call(name, argument, ...)."""
@@ -36,6 +39,12 @@ class Over(sp.Function):
 
 class loggamma(sp.Function):
     """SymPy's turns into log(gamma(N)), which overflows. Printers know it by its name."""
+
+    is_real = True
+
+
+class Exponential(sp.Function):
+    """SymPy's would turn a sum of logarithms back into the product that overflows."""
 
     is_real = True
 
@@ -63,31 +72,51 @@ def undefined_derivative(e: Expr) -> tuple[str, tuple[int, ...], Sequence[Expr]]
     return function.name, tuple(int(counts.get(y, 0)) for y in function.args), [y.xreplace(at) for y in function.args]
 
 
+def _log_erfc(y: Expr) -> Expr:
+    series = sum(sp.factorial2(2 * k - 1) * (-2 * y**2) ** -k for k in range(6))
+    far = sp.log(series / (y * sp.sqrt(sp.pi)), evaluate=False) - y**2
+    return sp.Piecewise((sp.log(nodes.erfc(y)), y < _ERFC_UNDERFLOWS_FROM), (far, True))
+
+
+def _is_huge(factor: Expr) -> bool:
+    return bool(factor.is_Rational and abs(abs(factor.p).bit_length() - factor.q.bit_length()) > _MOST_BITS)
+
+
+def _grows(factor: Expr) -> bool:
+    return isinstance(factor, sp.exp) and not factor.has(sp.I) and not factor.args[0].could_extract_minus_sign()
+
+
+def _may_overflow(product: Expr) -> bool:
+    """A binomial, a factorial or a growing exponential does so long before its product with small chances."""
+    factors = sp.Mul.make_args(product)
+    has_counts = any(_is_huge(f) or isinstance(f.as_base_exp()[0], sp.factorial | sp.binomial) for f in factors)
+    return has_counts or (any(map(_grows, factors)) and any(isinstance(f, sp.erfc) for f in factors))
+
+
 def _in_logarithms(product: Expr) -> Expr:
-    """A binomial or a factorial overflows long before its product with powers of chances does."""
     logs, others = [], []
     for factor in sp.Mul.make_args(product):
         base, power = factor.as_base_exp()
-        if isinstance(base, sp.factorial):
+        if _is_huge(factor):
+            logs.append(sp.Float(sp.log(abs(factor)).n(20)))
+            others.append(sp.sign(factor))
+        elif isinstance(base, sp.factorial):
             logs.append(power * loggamma(base.args[0] + 1))
         elif isinstance(base, sp.binomial):
             top, bottom = base.args
-            gammas = ((1, top), (-1, bottom), (-1, top - bottom))
-            logs += [power * sign * loggamma(y + 1) for sign, y in gammas]
-        elif isinstance(factor, sp.exp) and not factor.has(sp.I):
-            logs.append(power)
-        elif not power.is_number and base.is_number and base.is_positive:
+            logs += [power * sign * loggamma(y + 1) for sign, y in ((1, top), (-1, bottom), (-1, top - bottom))]
+        elif factor.has(sp.I):
+            others.append(factor)
+        elif isinstance(base, sp.erfc) and power.is_positive:
+            logs.append(power * _log_erfc(base.args[0]))
+        elif base.is_number and base.is_positive and not power.is_number:
             logs.append(power * sp.log(base))
-        elif not (power.is_number or base.is_number or base.has(sp.I)):
+        elif not base.is_number and (not power.is_number or abs(power) > _HIGHEST_PLAIN_POWER):
             logs.append(sp.Piecewise((0, sp.Eq(power, 0)), (power * sp.log(sp.Abs(base, evaluate=False)), True)))
-            others.append(sp.Piecewise((sp.cos(sp.pi * power, evaluate=False), base < 0), (1, True)))
+            others.append(sp.Piecewise((sp.cos(sp.pi * power), base < 0), (1, True)))
         else:
             others.append(factor)
-    return sp.Mul(*others, sp.exp(sp.Add(*logs), evaluate=False))
-
-
-def _has_counts(e: Expr) -> bool:
-    return any(isinstance(factor.as_base_exp()[0], sp.factorial | sp.binomial) for factor in sp.Mul.make_args(e))
+    return sp.Mul(*others, Exponential(sp.Add(*logs)))
 
 
 class Program:
@@ -156,7 +185,7 @@ class Program:
         arguments = [self._lowered(argument) for argument in e.args]
         if isinstance(e, sp.erfc):
             return nodes.erfc(*arguments)
-        return e.func(*arguments, evaluate=False) if isinstance(e, sp.Abs | sp.exp) else e.func(*arguments)
+        return e.func(*arguments, evaluate=False) if isinstance(e, sp.Abs) else e.func(*arguments)
 
 
 def _spelled(e: Expr) -> Expr:
@@ -176,4 +205,7 @@ def _spelled(e: Expr) -> Expr:
     if isinstance(e, sp.Heaviside | sp.sign):
         below, at_zero = (0, e.args[1]) if isinstance(e, sp.Heaviside) else (-1, 0)
         return sp.Piecewise((1, e.args[0] > 0), (below, e.args[0] < 0), (at_zero, True))
-    return _in_logarithms(e) if isinstance(e, sp.Expr) and _has_counts(e) else e
+    if e.is_Mul and any(map(_grows, e.args)) and any(factor.is_Add and factor.has(sp.erfc) for factor in e.args):
+        total = next(factor for factor in e.args if factor.is_Add and factor.has(sp.erfc))
+        return sp.Add(*(sp.Mul(term, *(factor for factor in e.args if factor is not total)) for term in total.args))
+    return _in_logarithms(e) if isinstance(e, sp.Expr) and _may_overflow(e) else e
