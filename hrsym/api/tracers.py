@@ -1,7 +1,7 @@
 """A tagged velocity: its exact law, and its covariances."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,28 +12,22 @@ import sympy as sp
 from hrsym import symbols
 from hrsym.api.request import CERTIFIED_DIGITS, as_arrays, is_symbolic
 from hrsym.errors import ModelError
-from hrsym.kernels import asymptotics
 from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import evaluate
-from hrsym.kernels.finish import polished
-from hrsym.kernels.parts import named
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.laws import tail_power
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import certificates, count_laws
 from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
 from hrsym.numeric.substructure import edgeworth_density
-from hrsym.symbolic import box, correlations, expansions, generating, long_times, rates as symbolic_rates
-from hrsym.symbolic.continuum import warn_of_rough_sums
-from hrsym.symbolic.cumulants import cumulants
-from hrsym.symbolic.exact import count_law
+from hrsym.symbolic import correlations
 from hrsym.symbolic.groups import point
+from hrsym.symbolic.tracers import Jumps
 
 _CHARACTERISTIC_DIGITS = 25
 
@@ -69,43 +63,29 @@ class TracerLaw:
     _index: int
     certified: bool = False
 
-    @property
-    def _start(self) -> Expr:
-        return self.gas.populations[self._index].points[0]
-
     @cached_property
-    def _end(self) -> Expr:
-        free = self._start + self.gas.populations[self._index].v0 * self.t
-        return box.fold(free).xreplace({box.room: self.gas.room}) if self.gas.in_box else free
-
-    @cached_property
-    def _tied(self) -> int:
-        """Tracers that share this one's start are ordered as they were listed."""
-        return sum(getattr(other, "x0", None) == self._start for other in self.gas.populations[: self._index])
+    def _jumps(self) -> Jumps:
+        return Jumps(self.gas, self.t, self._index)
 
     @property
     def _is_symbolic(self) -> bool:
         return bool(self.gas.unknowns) or is_symbolic(self.t)
 
     def _formula(self, derive: Callable[..., Expr], *values: Expr, whole: bool = False) -> Expr:
-        """`derive(law, *values)`, with the user's symbols out of harm's way."""
+        """`derive(jumps, *values)`, with the user's symbols out of harm's way."""
         own = Aliases(self.gas, values, [self.t], values if whole else ())
-        return own.result(derive(replace(self, gas=own.gas, t=own(self.t)), *map(own, values)))
-
-    @cached_property
-    def _factors(self) -> list[generating.Factor]:
-        return [
-            part for part in generating.factors(self.gas, self.t, self._start, modes=True) if part.index != self._index
-        ]
+        return own.result(derive(Jumps(own.gas, own(self.t), self._index), *map(own, values)))
 
     def _now(self, ar: Arithmetic) -> tuple[Snapshot, Array]:
         if self._is_symbolic:
             raise ModelError("this needs numbers, but the tracer's gas or time holds symbols: give them values")
         gas, origin = centred(self.gas)
-        return snapshot(gas, self.t, self._start - origin, ar, (self._index,)), ar.array([self._end - origin])
+        return snapshot(gas, self.t, self._jumps.start - origin, ar, (self._index,)), ar.array(
+            [self._jumps.end - origin]
+        )
 
     def _ball(self, count: int, ar: Arithmetic) -> Any:
-        return certificates.Proof(self._now(ar)[0]).chance(self._end - centred(self.gas)[1], count)
+        return certificates.Proof(self._now(ar)[0]).chance(self._jumps.end - centred(self.gas)[1], count)
 
     def _refuse_certificate(self) -> None:
         if self.certified:
@@ -117,51 +97,41 @@ class TracerLaw:
         return found.reshape(shape)[()]
 
     @property
-    def _generating(self) -> Expr:
-        return generating.product(self._factors).xreplace({symbols.z: self._end}) / symbols.s**self._tied
-
-    @property
     def generating_function(self) -> Expr:
         """⟨s^n⟩, in SymPy."""
         Aliases(self.gas, times=[self.t]).require_absent("generating_function", symbols.s)
-        return self._formula(lambda law: law._generating)
+        return self._formula(Jumps.generating_function)
 
     def displacement(self, n: Any) -> Any:
         """Where n jumps take the tracer."""
         if self._is_symbolic or is_symbolic(n):
-            return self._end - self._start + self.gas.a * n
-        return float(self._end - self._start) + float(self.gas.a) * np.asarray(n)
-
-    def _pmf(self, count: Expr) -> Expr:
-        return count_law(self._factors)(count + self._tied).xreplace({symbols.z: self._end})
+            return self._jumps.end - self._jumps.start + self.gas.a * n
+        return float(self._jumps.end - self._jumps.start) + float(self.gas.a) * np.asarray(n)
 
     def pmf(self, n: Any) -> Any:
         """The chance of n net jumps."""
         if self._is_symbolic or is_symbolic(n):
             count = exact(n, "n") if is_symbolic(n) else sp.Integer(whole(n, "n", None))
-            return self._formula(TracerLaw._pmf, count, whole=True)
+            return self._formula(Jumps.pmf, count, whole=True)
         counts, shape = whole_numbers(n, "n")
         if self.certified:
-            balls = (partial(self._ball, count + self._tied) for count in counts.tolist())
+            balls = (partial(self._ball, count + self._jumps.tied) for count in counts.tolist())
             found = np.array([certificates.certified(ball, self.digits or CERTIFIED_DIGITS) for ball in balls], object)
             return found.reshape(shape)[()]
         return self._accurately(
-            lambda ar, rows: count_laws.chances(*self._now(ar), 0 * rows, counts[rows] + self._tied), shape
+            lambda ar, rows: count_laws.chances(*self._now(ar), 0 * rows, counts[rows] + self._jumps.tied), shape
         )
-
-    def _from_jumps(self, k: int, of_jumps: Expr) -> Expr:
-        return (self._end - self._start) * int(k == 1) + self.gas.a**k * of_jumps
 
     def cumulant(self, k: int) -> Any:
         """The k-th cumulant of the displacement: 1 is the mean and 2 the variance."""
         k = whole(k, "k", 1, "cumulant")
-        free = self._end - self._start if k == 1 else sp.S.Zero
+        free = self._jumps.end - self._jumps.start if k == 1 else sp.S.Zero
         if self._is_symbolic:
-            return self._formula(lambda law: law._from_jumps(k, cumulants(law._generating, k)[-1]))
+            return self._formula(partial(Jumps.cumulant, k=k))
 
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
             value, size = (part * ar.number(self.gas.a**k) for part in count_laws.cumulant(*self._now(ar), k))
-            shift = ar.number(free - self.gas.a * self._tied * int(k == 1))
+            shift = ar.number(free - self.gas.a * self._jumps.tied * int(k == 1))
             return Estimate(value + shift, size + abs(shift))
 
         return self._accurately(compute, ())
@@ -182,45 +152,13 @@ class TracerLaw:
         if self.gas.in_box:
             raise ModelError(f"asymptotics in {self.gas.geometry} are not derived: use the Line")
         own = Aliases(self.gas, times=[self.t, large])
-        return own.series(replace(self, gas=own.gas, t=own(self.t))._by_power(k, own(large), order), large)
-
-    def _by_power(self, k: int, large: Expr, order: int) -> dict[int, Expr]:
-        if large == self.t and large not in self.gas.free_symbols:
-            terms = long_times.jump_cumulant(self.gas, self._index, k, order)
-            free = {1: self.gas.populations[self._index].v0, 0: -self.gas.a * self._tied} if k == 1 else {}
-            return {power: self.gas.a**k * term + free.get(power, 0) for power, term in terms.items()}
-
-        def expanded(expr: Expr) -> dict[int, Expr]:
-            return asymptotics.coefficients(expr, large, order, self._has_light_tails)
-
-        of_jumps = cumulants(self._generating, k)[-1]
-        for part in self._factors:
-            if not part.spread or large not in part.count.free_symbols:
-                continue
-            warn_of_rough_sums(self.gas, self.gas.populations[part.index], part.spread, self.t, order + 1)
-            one = cumulants(generating.step(part.minus, part.plus), k)[-1].xreplace({symbols.z: self._end})
-            *kept, next_one, next_but_one = (part.spread.correction(one, m) for m in range(1, order + 4))
-            if any(term != 0 for term in expanded(self.gas.a**k * (next_one + next_but_one)).values()):
-                raise ModelError(
-                    f"the points' spacing does not shrink fast enough with {large.name} for their sum to become an "
-                    "integral: hold their law fixed, or give a number for N"
-                )
-            of_jumps += sum(kept)
-        return expanded(self._from_jumps(k, of_jumps))
-
-    @property
-    def _has_light_tails(self) -> bool:
-        return all(tail_power(piece) == -np.inf for p in self.gas.populations for piece in p.velocity.pieces)
-
-    def _characteristic(self, alpha: Expr) -> Expr:
-        turned = self._generating.xreplace({symbols.s: sp.exp(-sp.I * alpha * self.gas.a)})
-        return sp.exp(-sp.I * alpha * (self._end - self._start)) * turned
+        return own.series(Jumps(own.gas, own(self.t), self._index).cumulant_by_power(k, own(large), order), large)
 
     def characteristic(self, alpha: Any) -> Any:
         """⟨exp(−iα·displacement)⟩, with the paper's sign."""
-        free = self._end - self._start
+        free = self._jumps.end - self._jumps.start
         if self._is_symbolic or is_symbolic(alpha):
-            return self._formula(TracerLaw._characteristic, exact(alpha, "alpha"))
+            return self._formula(Jumps.characteristic, exact(alpha, "alpha"))
         (alphas,), shape = as_arrays({"alpha": alpha})
         self._refuse_certificate()
         # G − 1 and the phases cancel by as many digits as the count and the displacement have.
@@ -228,27 +166,20 @@ class TracerLaw:
         with ar.working(), progress("hrsym"):
             angles = -1j * ar.typed(alphas)
             log_g = count_laws.log_generating(*self._now(ar), angles * ar.number(self.gas.a))
-            found = np.frompyfunc(mpmath.exp, 1, 1)(log_g + angles * ar.number(free - self.gas.a * self._tied))
+            found = np.frompyfunc(mpmath.exp, 1, 1)(log_g + angles * ar.number(free - self.gas.a * self._jumps.tied))
         return (found if self.digits else found.astype(complex)).reshape(shape)[()]
-
-    def _edgeworth(self, count: Expr, order: int) -> Expr:
-        kappas = enumerate(cumulants(self._generating, order + 2), 1)
-        mean, variance, *higher = (named(f"kappa_{j}", polished(kappa)) for j, kappa in kappas)
-        values = {expansions.kappa(j): kappa for j, kappa in enumerate([sp.S.Zero, *higher], 2)}
-        values |= {expansions.distance: count - mean, expansions.variance: variance}
-        return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)
 
     def edgeworth(self, n: Any, order: int = 2) -> Any:
         """The Gaussian limit of `pmf` (order 0) with its corrections. Each order is a power of 1/√N or 1/√t."""
         order = whole(order, "order", 0, "order")
         if self._is_symbolic or is_symbolic(n):
-            return self._formula(lambda law, count: law._edgeworth(count, order), exact(n, "n"))
+            return self._formula(partial(Jumps.edgeworth, order=order), exact(n, "n"))
         (counts,), shape = as_arrays({"n": n})
 
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
             now, end = self._now(ar)
             mean, *others = (count_laws.cumulant(now, end, k).value for k in range(1, order + 3))
-            distance = ar.typed(counts[rows]) + self._tied - mean
+            distance = ar.typed(counts[rows]) + self._jumps.tied - mean
             value, size = edgeworth_density(distance, others, order, now)
             return Estimate(value, abs(size) + abs(value) * (1 + abs(distance)) * excess_error(now.steps(end)))
 
@@ -258,34 +189,21 @@ class TracerLaw:
         """The Gaussian limit of `pmf`."""
         return self.edgeworth(n, 0)
 
-    def _rate(self, count: Expr) -> Expr:
-        parts = [part for part in self._factors if (part.minus, part.plus) != (0, 0)]
-        most = (
-            sum(sp.oo if p.count is None else p.count for p in parts if getattr(p, way) != 0)
-            for way in ("minus", "plus")
-        )
-        lo, hi = (sign * sp.sympify(end) - self._tied for sign, end in zip((-1, 1), most))
-        if count in (lo, hi):
-            return -sp.log(self._pmf(count))
-        if not parts or (count - lo).is_negative or (count - hi).is_positive:
-            return sp.oo
-        return symbolic_rates.rate(parts, count + self._tied).xreplace({symbols.z: self._end})
-
     def rate(self, n: Any) -> Any:
         """The rate function I(n) = sup_θ (θn − log⟨e^{θn}⟩): the chance of n or more is below exp(−I).
 
         A formula in a symbol n holds strictly between the least and the greatest number of jumps.
         """
         if self._is_symbolic or is_symbolic(n):
-            return self._formula(TracerLaw._rate, exact(n, "n"))
+            return self._formula(Jumps.rate, exact(n, "n"))
         (counts,), shape = as_arrays({"n": n})
         (lo,), (hi,) = count_laws.support(*self._now(Arithmetic(15) if self._now(FLOAT)[0].effort < 3000 else FLOAT))
 
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
             now, end = self._now(ar)
-            return rates(now, np.repeat(end, len(rows)), ar.typed(counts[rows]) + self._tied)
+            return rates(now, np.repeat(end, len(rows)), ar.typed(counts[rows]) + self._jumps.tied)
 
-        possible = (counts + self._tied >= lo) & (counts + self._tied <= hi)
+        possible = (counts + self._jumps.tied >= lo) & (counts + self._jumps.tied <= hi)
         return np.where(possible.reshape(shape), self._accurately(compute, shape), np.inf)[()]
 
 
@@ -323,7 +241,7 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
     gas, laws = own.gas, [tracer(own.gas, own(time), digits, species=name) for time, name in zip(times, names)]
     if gas.in_box:
         raise ModelError(f"covariances in {gas.geometry} are not derived: use the Line, or simulate_tracer")
-    tracks = [correlations.Track(law._start, law._end, law.t) for law in laws]
+    tracks = [correlations.Track(law._jumps.start, law._jumps.end, law.t) for law in laws]
     parts = correlations.jump_covariances(gas, *tracks) if all(law.t != 0 for law in laws) else []
 
     def starts(part: correlations.Covariance) -> list[Expr]:

@@ -10,7 +10,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.ordinary import Ordinary
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import fresh, holds, replaced, spoken, symbols_of
+from hrsym.kernels.variables import fresh, holds, rebound, replaced, spoken, symbols_of
 from hrsym.machine.budget import quickly
 
 _EFFORT_OF_DOIT = 400_000  # calls
@@ -255,6 +255,8 @@ class InverseFunction(Ordinary, sp.Function):
 
 def substituted(expr: Expr, y: Expr, value: Expr) -> Expr:
     """With the free y replaced. An inner integral or function may use the same name."""
+    if holds(expr, sp.Derivative):
+        return rebound(expr, {y: value})
     inner = {node: node for node in expr.atoms(sp.Integral, sp.Sum, sp.Lambda) if y not in symbols_of(node)}
     return expr.xreplace(inner | {y: value})
 

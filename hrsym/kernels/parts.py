@@ -78,7 +78,8 @@ class Part(_Folded):
     @property
     def opened(self) -> Expr:
         """Its definition at its place. Inner parts keep their names."""
-        return derivative_of(self.definition, self.order).xreplace(dict(zip(self.definition.variables, self.places)))
+        body, places = derivative_of(self.definition, self.order), dict(zip(self.definition.variables, self.places))
+        return rebound(body, places) if holds(body, sp.Derivative) else body.xreplace(places)
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         """By a parameter, it is a new part, with that symbol as an index."""

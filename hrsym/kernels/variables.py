@@ -110,6 +110,10 @@ def rebound(expr: Expr, replacements: dict[Expr, Expr] | None = None) -> Expr:
         names = dict(pairs)
         if not e.args or e in names:
             return names.get(e, e)
+        by = dict.fromkeys(e.variables) if isinstance(e, sp.Derivative) else ()
+        if moved := [variable for variable in by if not names.get(variable, variable)._diff_wrt]:
+            still = {old: new for old, new in names.items() if old not in moved}
+            return sp.Subs(visit(e, still), moved, [names[y] for y in moved])
         if isinstance(e, sp.Subs):
             return sp.Subs(visit(e.expr, names), e.variables, visit(e.point, names))
         if not isinstance(e, (*_OVER_RANGES, sp.Lambda)):

@@ -133,7 +133,7 @@ class Series:
     def _root(self, position: Expr) -> Expr:
         euler_map = self._z + self.a * self._values[expansions.kappa(1)]
         y = fresh("z", euler_map)
-        return InverseFunction(sp.Lambda(y, _at(euler_map, self._z, y)), exact(position, "X"), -sp.oo, sp.oo)
+        return InverseFunction(sp.Lambda(y, rebound(euler_map, {self._z: y})), exact(position, "X"), -sp.oo, sp.oo)
 
     def root(self, position: Expr = X) -> Expr:
         """The Euler root as an expression, which kernels and evalf solve."""
@@ -142,13 +142,13 @@ class Series:
     def at(self, position: Expr = X, order: int | None = None) -> Expr:
         """The sum up to an order, as an expression in the rod's position, ready for `kernel`."""
         total = self._within_walls(self._in_z(range((self.order if order is None else whole(order, "order")) + 1)))
-        return finished(_at(total, self._z, self._root(position)))
+        return finished(rebound(total, {self._z: self._root(position)}))
 
     def small_a(self, position: Expr = X) -> Expr:
         """The other expansion of the same order: in a at fixed N, around the free points."""
         brackets = (item for operator in expansions.small_a(self.order) for item in operator.items())
         total = sp.Add(*((-self.a) ** m * c.xreplace(self._values).diff(self._z, m) for m, c in brackets))
-        return self._finished(_at(self._within_walls(total), self._z, exact(position, "X")))
+        return self._finished(rebound(self._within_walls(total), {self._z: exact(position, "X")}))
 
     def _within_walls(self, density: Expr) -> Expr:
         if self.room is None:
@@ -175,10 +175,6 @@ class Series:
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
-
-
-def _at(expr: Expr, variable: Expr, place: Expr) -> Expr:
-    return expr.subs(variable, place) if expr.has(sp.Derivative) else rebound(expr, {variable: place})
 
 
 def of_gas(gas: Gas, time: Expr, order: int, moment: int, chosen: tuple[int, ...], lattice: bool = True) -> Series:

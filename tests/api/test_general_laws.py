@@ -30,6 +30,7 @@ def concrete(formula):
     [
         lambda mu, h, phi: hr.density(Gas(Annealed(3, Law(mu(x)), Law(h(v))), a=0.2), 1, 2, moment=1),
         lambda mu, h, phi: hr.density(Gas(Annealed(30, Law(mu(x)), Law(mu(v))), a=0.02), 1, 2, method="series"),
+        lambda mu, h, phi: hr.density(Gas(Poisson(phi(x), Maxwell(1)), a=0.02), 1, 0, method="series"),
         lambda mu, h, phi: hr.phase_space(Gas(Poisson(phi(x), Law(h(v))), a=0.2), 1, 0.3, 2),
         lambda mu, h, phi: hr.rod_density(Gas(Quenched([0, 0.4, 1], Law(h(v), (v, -1, 2))), a=0.2), 2, 1, 2),
         lambda mu, h, phi: hr.tracer(Gas(Tracer(0.5), Poisson(phi(x), Law(h(v))), a=0.2), 2).cumulant(3),
@@ -38,6 +39,12 @@ def concrete(formula):
 )
 def test_a_concrete_law_can_be_put_in_later(call):
     assert hr.kernel(concrete(call(mu, h, phi)))() == pytest.approx(call(*CONCRETE.values()), rel=1e-11)
+
+
+def test_a_general_series_can_be_written_out_and_differentiated_first():
+    formula = hr.density(Gas(Poisson(phi(x), Maxwell(1)), a=0.02), X, 0, method="series")
+    slope = hr.kernel(concrete(formula).diff(X), X)(1)
+    assert hr.kernel(concrete(formula.doit().diff(X)), X)(1) == pytest.approx(slope, rel=1e-11)
 
 
 def test_subs_takes_a_lambda():

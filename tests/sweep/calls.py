@@ -12,6 +12,8 @@ import sympy as sp
 import hrsym as hr
 from hrsym.symbols import V, X, Y, s, t, z
 
+from zoo import PROFILES, STARTS
+
 ALL_FRAMES = ("small units", "large units", "shift", "boost", "reflection", "split")
 AT_REST = tuple(name for name in ALL_FRAMES if name != "boost")
 UNREFLECTED = tuple(name for name in ALL_FRAMES if name != "reflection")
@@ -115,8 +117,26 @@ def tracer_rates(case, f, **options):
 def front(case, f):
     beam = hr.Annealed(3, hr.Uniform(f.x(-1), f.x(0)), hr.Fixed(f.v(1)), name="beam")
     gas = case.gas(f)
-    _, width = hr.front(hr.Gas(beam, *gas.populations, a=gas.a, geometry=gas.geometry), case.t * f.time, species="beam")
-    return [width], f.length
+    edge = hr.front(hr.Gas(beam, *gas.populations, a=gas.a, geometry=gas.geometry), case.t * f.time, species="beam")
+    return [edge.width, edge.scaling(0.4) * float(f.length) ** 2], f.length
+
+
+def from_density(case, f, **options):
+    gas = case.gas(f)
+    (own,) = gas.populations
+    points = hr.Quenched.from_density(min(case.count, 5), own.position, own.velocity, digits=25)
+    spaced = hr.Gas(points, a=gas.a, flight=gas.flight)
+    return hr.density(spaced, places(case, f), case.t * f.time, **options), 1 / f.length
+
+
+def exported(case, f, formula=False):
+    """Exported code has no error bound, so the laws are plain ones."""
+    start = case.start if case.start in ("quenched", "uniform") else "flat"
+    gas = type(case)(**vars(case) | {"start": start, "velocity": "maxwell"}).gas(f)
+    at, time, names = np.array(places(case, f), float), float(case.t * f.time), {}
+    if formula:
+        exec(hr.export(hr.density(gas, X, t), "numpy", X, t), names)
+    return names["f"](at, time) if formula else hr.density(gas, at, time), 1 / f.length
 
 
 def stationary_density(case, f, **options):
@@ -277,6 +297,13 @@ CALLS = [
     ),
     Call("tracer_rates", tracer_rates, ("digits", *ALL_FRAMES), applies=has_uniform_velocities),
     Call("front", front, UNREFLECTED, applies=is_on_line),
+    Call(
+        "from_density",
+        from_density,
+        ("digits", "small units", "large units", "shift"),
+        applies=lambda case: case.start in STARTS and case.setting != "box",
+    ),
+    Call("export", exported, ("formula",), 1e-9, lambda case: case.start not in PROFILES, of_peak=True),
     Call("stationary_density", stationary_density, ("digits", *AT_REST), applies=lambda case: case.setting == "box"),
     Call(
         "entropy",

@@ -157,7 +157,7 @@ def transport_and_entropy() -> Chapter:
             "[[flux]]. Twice its coefficient is the Onsager matrix: the integral of $f(V) f(U)$ over $V > U$, with a "
             "weight such as",
             equation("ell_12", tidy(transport.onsager_integrand(1, 2)), names={"W": "U"}),
-            "For Maxwell velocities the matrix is diagonal, and mass does not diffuse:",
+            "For Maxwell velocities and the same three charges it is diagonal, and mass does not diffuse:",
             equation("Lfrak", onsager_matrix(thermal), "Onsager"),
             "Boltzmann's entropy counts the ways to place the points in the free length. By Stirling's formula, its "
             "density in $X$ and $V$ is",

@@ -157,7 +157,7 @@ def continuum() -> Chapter:
         "quenched-continuum",
         "Quenched points as a continuum",
         r"The $N$ starts $x_k$ lie at the mid-quantiles of $\mu$: a share $(k + 1/2)/N$ of the law is below $x_k$. The "
-        "velocity law is smooth, and $t > 0$.",
+        "laws do not change with $N$, that of the velocities is smooth, and $t > 0$.",
         [
             r"The logarithm of $G$ is a sum over the points. For large $N$ it is an integral, as in the paper's (54):",
             equation("G", G, "continuum G"),

@@ -74,8 +74,9 @@ def tracer_motion() -> Chapter:
             "For Poisson points and any velocity law, the variance is",
             equation(_variance("Poisson"), uniform.cumulant(2), "uniform variance", where=True, silent=_AT_THE_TRACER),
             "A point at $x = (v_0 - u) t$ crosses with the chance $H(u)$ or $1 - H(u)$. A Poisson point adds that "
-            "chance to the variance, and a quenched one its product with the opposite chance. So the quenched "
-            "variance is the smaller, and does not depend on $v_0$:",
+            "chance to the variance, and a quenched one its product with the opposite chance. Once $t$ is long "
+            "enough for the quenched sum to be an integral, its variance is the smaller, and does not depend on "
+            "$v_0$:",
             equation(_variance("Poisson"), rates[0], names={"w": "u"}),
             equation(_variance("quenched"), rates[1], names={"w": "u"}),
             "For Maxwell velocities these are",
