@@ -28,13 +28,13 @@ class Front(fronts.Edge):
         """The density at X = position + y·width, in the limit of many rods within a width."""
         gas, index, time = self._request
         moment = gas.checked_moment(moment, chosen := gas.select(species))
+        if not (gas.unknowns or is_symbolic([y, time])):
+            return kernel(fronts.scaling_function(gas, index, time, Y, moment, chosen), Y, digits=digits)(y)
 
         def formula(place: Expr) -> Expr:
             own = Aliases(gas, [place], [time])
             return own.result(fronts.scaling_function(own.gas, index, own(time), own(place), moment, chosen))
 
-        if not (gas.unknowns or is_symbolic([y, time])):
-            return kernel(formula(Y), Y, digits=digits)(y)
         if digits:
             raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
         (places,), shape = as_arrays({"y": y}, symbolic=True)

@@ -20,6 +20,7 @@ _MOST_UNKNOWNS, _HIGHEST_DEGREE = 8, 8  # of what is factored
 _MOST_TURNED = 5  # sums in one product, whose signs are tried in all combinations
 _LONGEST_SIGNED = 30  # nodes, of a sum whose sign is asked for
 _LARGEST_FACTORED_NUMBER = 10**12
+_LARGEST_OPENED_SHIFT = 10
 
 
 @lru_cache(maxsize=1 << 14)
@@ -69,7 +70,15 @@ def _length(e: Expr) -> int:
     return 1 + sum(_length(one) for one in e.args if not (e.is_Mul and one.is_Rational)) - (e.is_Mul or e.is_Pow)
 
 
+def _is_shifted_power(e: Expr) -> bool:
+    """Such as (y − 1000)², whose digits would cancel if it were multiplied out."""
+    shift = e.base.as_coeff_Add()[0] if e.is_Pow and e.base.is_Add and e.exp.is_Integer and e.exp > 1 else sp.S.Zero
+    return not shift.is_Integer or abs(shift) > _LARGEST_OPENED_SHIFT
+
+
 def _is_algebraic(e: Expr) -> bool:
+    if _is_shifted_power(e):
+        return False
     return bool(e.is_Add or e.is_Mul or (e.is_Pow and (e.exp.is_Integer or (e.base.is_Atom and e.exp.is_Rational))))
 
 

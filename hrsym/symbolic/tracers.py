@@ -1,4 +1,4 @@
-"""The formulas of a tracer, whose displacement is v₀t + a·n: the count is anchored at its start and taken at its end."""
+"""A tracer's formulas. It moves by v₀t + a·n, with the count anchored at its start and taken at its end."""
 
 import math
 from dataclasses import dataclass

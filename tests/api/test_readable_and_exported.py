@@ -189,3 +189,8 @@ def test_latex_fits_a_page(method):
     for population in (cloud(N).populations[0], hr.Quenched.from_density(N, Uniform(0, y), Maxwell(T))):
         lines = hr.export(hr.density(Gas(population, a=a), X, t, method=method), "latex").splitlines()
         assert max(map(width, lines)) < 100
+
+
+def test_a_far_centre_is_not_multiplied_out_since_its_digits_would_cancel():
+    lorentzian = tidy(1 / ((y - 10**6) ** 2 + 2))
+    assert sp.lambdify(y, lorentzian)(10**6 + 0.3) == pytest.approx(1 / 2.09, rel=1e-9)
