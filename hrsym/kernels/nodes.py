@@ -166,9 +166,7 @@ class Sum(_AsWritten, sp.Sum):
         if any(symbol in symbols_of(end) for _, *ends in self.limits for end in ends):
             return None
         term, visible = self.function, symbols_of(self.function)
-        powers = (
-            p for p in term.atoms(sp.Pow) if p.exp.is_integer and not p.exp.is_number and symbols_of(p) <= visible
-        )
+        powers = (p for p in term.atoms(sp.Pow) if not p.exp.is_number and symbols_of(p) <= visible)
         slots = {p: sp.Dummy() for p in powers if symbol in symbols_of(p.base) - symbols_of(p.exp)}
         masked, inside = term.xreplace(slots), sp.S.Zero
         for (base, n), slot in ((power.args, slot) for power, slot in slots.items()):

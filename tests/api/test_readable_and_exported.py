@@ -194,3 +194,19 @@ def test_latex_fits_a_page(method):
 def test_a_far_centre_is_not_multiplied_out_since_its_digits_would_cancel():
     lorentzian = tidy(1 / ((y - 10**6) ** 2 + 2))
     assert sp.lambdify(y, lorentzian)(10**6 + 0.3) == pytest.approx(1 / 2.09, rel=1e-9)
+
+
+def test_a_derivative_holds_where_a_chance_is_one_though_the_count_is_a_plain_symbol():
+    M, names = sp.Symbol("M"), {}
+    slope = hr.density(Gas(Annealed(M, Uniform(-1, 0.4), Uniform(-0.9, 0.9)), a=0.37), X, 0.6).diff(X)
+    exec(hr.export(slope, "numpy", M, X), names)
+    right = -0.8016079244  # a finite difference of the binomial sum, in SciPy
+    assert [names["f"](7, 2.2), sp.lambdify([M, X], slope)(7, 2.2)] == pytest.approx([right] * 2, rel=1e-9)
+
+
+def test_an_exported_sum_does_not_repeat_an_integral_for_each_term(run_c):
+    k = sp.Symbol("k", integer=True)
+    source = hr.export(sp.Sum(sp.Integral(sp.exp(-(z**2)), (z, 0, y)) ** k, (k, 0, sp.oo)), "c")
+    assert "integral(" not in source.split("double term_1")[1].split("}")[0]
+    right = 1 / (1 - float(sp.sqrt(sp.pi) * sp.erf(0.7) / 2))
+    assert run_c(source, 'printf("%.17g", f(0.7));') == pytest.approx([right], rel=1e-10)

@@ -1,6 +1,6 @@
 """Expressions as a list of small functions: one for each named part, integrand, summand and equation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import count
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from hrsym.kernels.export.names import Names
 from hrsym.kernels.nodes import InverseFunction, Quadrature
 from hrsym.kernels.parts import Part, derivative_of, without_wrappers
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import fresh, rebound, symbols_of
+from hrsym.kernels.variables import fresh, holds, rebound, rebuilt, stand_in, symbols_of
 
 _ERFC_UNDERFLOWS_FROM = 25
 _MOST_BITS, _HIGHEST_PLAIN_POWER = 100, 8  # of factors that stay outside a product's logarithm
@@ -119,13 +119,24 @@ def _in_logarithms(product: Expr) -> Expr:
     return sp.Mul(*others, Exponential(sp.Add(*logs)))
 
 
+def _hoisted(e: Expr, known: set[Expr], slot: Callable[[Expr], Expr]) -> Expr:
+    """With slots for the integrals, sums and roots in known symbols alone, which a loop need not repeat."""
+    if not holds(e, *nodes.NESTED) or isinstance(e, sp.Derivative | sp.Subs):
+        return e
+    if isinstance(e, (Part, *nodes.NESTED)) and symbols_of(e) <= known and not nodes.is_complex(e):
+        return slot(e)
+    if isinstance(e, Part):
+        return Part(*e.args[:3], *(_hoisted(place, known, slot) for place in e.places))
+    return e if isinstance(e, nodes.NESTED) else rebuilt(e, [_hoisted(one, known, slot) for one in e.args])
+
+
 class Program:
     """`routines` are in the order of use, and the last gives the results. `externals` are the undefined functions."""
 
     def __init__(self, results: Sequence[Expr], variables: Sequence[Expr], name: str, names: Names) -> None:
         self.names, self.routines, self.externals, self.helpers = names, list[Routine](), dict[str, int](), set[str]()
         self._lowered, self._numbers = cache(self._lower), count(1)
-        self._routine = cache(self._new_routine)
+        self._routine, self._slot, self._constants = cache(self._new_routine), cache(self._new_slot), dict[Expr, Expr]()
         name = names("result", name)
         for variable in variables:
             self.symbol(variable)
@@ -146,10 +157,17 @@ class Program:
         self._add(name, [*variables, *parameters], [body], looped)
         return Str(name), parameters
 
+    def _new_slot(self, constant: Expr) -> Expr:
+        slot = stand_in(getattr(constant, "name", "constant") + "_value", len(self._constants), real=True)
+        self._constants[slot] = constant
+        return slot
+
     def _over(self, helper: str, stem: str, variable: Expr, body: Expr, *bounds: Expr) -> Expr:
         def real(part: Expr) -> Expr:
-            name, parameters = self._routine(stem, (variable,), part, True)
-            return Over(Str(helper), name, len(bounds), *map(self._lowered, bounds), *parameters)
+            hoisted = _hoisted(part, symbols_of(part) - {variable}, self._slot)
+            name, parameters = self._routine(stem, (variable,), hoisted, True)
+            given = (one if one in symbols_of(part) else self._constants[one] for one in parameters)
+            return Over(Str(helper), name, len(bounds), *map(self._lowered, (*bounds, *given)))
 
         self.helpers.add(helper)
         if not nodes.is_complex(body):
