@@ -119,7 +119,7 @@ def _in_logarithms(product: Expr) -> Expr:
     return sp.Mul(*others, Exponential(sp.Add(*logs)))
 
 
-def _hoisted(e: Expr, known: set[Expr], slot: Callable[[Expr], Expr]) -> Expr:
+def _hoisted(e: Expr, known: frozenset[Expr], slot: Callable[[Expr], Expr]) -> Expr:
     """With slots for the integrals, sums and roots in known symbols alone, which a loop need not repeat."""
     if not holds(e, *nodes.NESTED) or isinstance(e, sp.Derivative | sp.Subs):
         return e
