@@ -110,6 +110,7 @@ def series(subject: Any, order: int, *, t: Any = None, moment: int = 0, species:
         subject.a,
         subject.room if subject.in_box else None,
         _corrections={name: own.result(value) for name, value in found._corrections.items()},
+        _length=getattr(subject.geometry, "L", None),
     )
 
 

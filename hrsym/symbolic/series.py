@@ -18,6 +18,7 @@ from hrsym.kernels.tidy import tidy
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import fresh, rebound, symbols_of
 from hrsym.model.gas import Gas
+from hrsym.model.space import Box
 from hrsym.model.values import exact, own_symbol, whole
 from hrsym.symbolic import expansions
 from hrsym.symbolic.continuum import warn_of_rough_sums
@@ -43,6 +44,7 @@ class Series:
     room: Expr = None
     _: KW_ONLY
     _corrections: Mapping[Expr, Expr] = field(default_factory=dict, repr=False, hash=False)  # Euler–Maclaurin's
+    _length: Expr = field(default=None, repr=False)  # of the box, where the Euler map takes `room`
 
     def __post_init__(self) -> None:
         if not self.weights or len(self.cumulants) < len(self.weights):
@@ -141,19 +143,18 @@ class Series:
 
     def at(self, position: Expr = X, order: int | None = None) -> Expr:
         """The sum up to an order, as an expression in the rod's position, ready for `kernel`."""
-        total = self._within_walls(self._in_z(range((self.order if order is None else whole(order, "order")) + 1)))
-        return finished(rebound(total, {self._z: self._root(position)}))
+        total = self._in_z(range((self.order if order is None else whole(order, "order")) + 1))
+        at_root = {self._z: self._root(position)}
+        if self._length is None:
+            return finished(rebound(_between_walls(total, self._z, self.room), at_root))
+        # SymPy cannot build a condition on a root whose equation holds nested cases.
+        return finished(_between_walls(rebound(total, at_root), exact(position, "X"), self._length))
 
     def small_a(self, position: Expr = X) -> Expr:
         """The other expansion of the same order: in a at fixed N, around the free points."""
         brackets = (item for operator in expansions.small_a(self.order) for item in operator.items())
         total = sp.Add(*((-self.a) ** m * c.xreplace(self._values).diff(self._z, m) for m, c in brackets))
-        return self._finished(rebound(self._within_walls(total), {self._z: exact(position, "X")}))
-
-    def _within_walls(self, density: Expr) -> Expr:
-        if self.room is None:
-            return density
-        return sp.Piecewise((density, (self._z >= 0) & (self._z < self.room)), (0, True))
+        return self._finished(rebound(_between_walls(total, self._z, self.room), {self._z: exact(position, "X")}))
 
     def latex(self) -> str:
         """Each bracket is taken at the Euler root z."""
@@ -177,6 +178,10 @@ class Series:
         return f"$${self.latex()}$$"
 
 
+def _between_walls(density: Expr, place: Expr, length: Expr) -> Expr:
+    return density if length is None else sp.Piecewise((density, (place >= 0) & (place < length)), (0, True))
+
+
 def of_gas(gas: Gas, time: Expr, order: int, moment: int, chosen: tuple[int, ...], lattice: bool = True) -> Series:
     """With `lattice`, points at quantiles get their Euler–Maclaurin corrections."""
     parts, shift = factors(gas, time, gas.anchor, moment, modes=True), s ** centre_shift(gas)
@@ -193,7 +198,8 @@ def of_gas(gas: Gas, time: Expr, order: int, moment: int, chosen: tuple[int, ...
             for m in range(1, order - j + 1):
                 for name, term in ((expansions.kappa(j + 1, m), kappa), (expansions.weight(j, m), weight)):
                     corrections[name] = corrections.get(name, 0) + part.spread.correction(term, m)
-    return Series(kappas, weights, gas.a, gas.room if gas.in_box else None, _corrections=corrections)
+    room, length = (gas.room, gas.geometry.L) if isinstance(gas.geometry, Box) else (None, None)
+    return Series(kappas, weights, gas.a, room, _corrections=corrections, _length=length)
 
 
 def centre_shift(gas: Gas) -> Expr:

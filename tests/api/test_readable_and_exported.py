@@ -210,3 +210,10 @@ def test_an_exported_sum_does_not_repeat_an_integral_for_each_term(run_c):
     assert "integral(" not in source.split("double term_1")[1].split("}")[0]
     right = 1 / (1 - float(sp.sqrt(sp.pi) * sp.erf(0.7) / 2))
     assert run_c(source, 'printf("%.17g", f(0.7));') == pytest.approx([right], rel=1e-10)
+
+
+def test_the_series_of_beams_between_walls_is_a_formula():
+    beams = Mixture([hr.Fixed(0.7), hr.Fixed(-0.3)], [1 / 4, 3 / 4])
+    gas, places = Gas(hr.Quenched([0.1, 0.3, 0.9], beams), a=0.25, geometry=hr.Box(4.5)), [-0.2, 0.45, 4.6]
+    formula = hr.density(gas, X, 0.6, method="series")
+    assert list(hr.kernel(formula, X)(places)) == [0, 0, 0]  # between its δ functions
