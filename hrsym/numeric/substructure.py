@@ -20,6 +20,7 @@ from hrsym.symbolic import expansions
 from hrsym.symbolic.approximations import LEAST_VARIANCE, edgeworth_law
 
 _UNDERFLOW_DEPTH = 745
+_ON_THE_WALL = 1e-9  # of a bell's width
 
 
 def _reach(rough: Snapshot, positions: Array, root: Array, side: int, depth: float) -> Array:
@@ -52,6 +53,8 @@ def _over_z(
     )
     if snapshot.gas.in_box:
         lo, hi = (np.minimum(np.maximum(end, 0), snapshot.room) for end in (lo, hi))
+        # A mark that only rounding parts from the wall would cut off a sliver, where the fields are costly.
+        marks = np.where(abs(marks) < _ON_THE_WALL * np.minimum(width, snapshot.room)[:, None], 0 * marks, marks)
 
     def on_panels(points: Array, owner: Array) -> Estimate:
         at, places = points.ravel(), np.repeat(positions[owner], points.shape[1])
