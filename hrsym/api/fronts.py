@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from hrsym.api.formulas import kernel
-from hrsym.api.request import as_arrays, is_symbolic
+from hrsym.api.request import formulas_at, is_symbolic
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.evaluation import constant
@@ -28,17 +26,13 @@ class Front(fronts.Edge):
         """The density at X = position + y·width, in the limit of many rods within a width."""
         gas, index, time = self._request
         moment = gas.checked_moment(moment, chosen := gas.select(species))
-        if not (gas.unknowns or is_symbolic([y, time])):
-            return kernel(fronts.scaling_function(gas, index, time, Y, moment, chosen), Y, digits=digits)(y)
 
-        def formula(place: Expr) -> Expr:
-            own = Aliases(gas, [place], [time])
-            return own.result(fronts.scaling_function(own.gas, index, own(time), own(place), moment, chosen))
+        def formula(gas: Gas, time: Expr, place: Expr) -> Expr:
+            return fronts.scaling_function(gas, index, time, place, moment, chosen)
 
-        if digits:
-            raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
-        (places,), shape = as_arrays({"y": y}, symbolic=True)
-        return np.array([formula(place) for place in places], object).reshape(shape)[()]
+        if gas.unknowns or is_symbolic([y, time]):
+            return formulas_at(gas, {"y": y}, time, digits, formula)
+        return kernel(formula(gas, time, Y), Y, digits=digits)(y)
 
 
 def front(gas: Gas, t: Any, *, species: str) -> Front:

@@ -57,6 +57,20 @@ def from_origin(positions: Array, origin: Expr) -> Array:
     return np.array([as_typed(position) - origin for position in positions], object) if origin else positions
 
 
+def formulas_at(gas: Gas, places: dict[str, Any], t: Any, digits: Any, formula: Callable[..., Expr]) -> Any:
+    """`formula(gas, time, *place)` for input that holds symbols, shaped like it."""
+    if digits:
+        raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
+    (*columns, times), shape = as_arrays(places | {"t": t}, symbolic=True)
+    for time in as_arrays({"t": t}, symbolic=True)[0][0]:
+        non_negative(time, "t")
+    found = np.empty(len(times), object)
+    for row, (time, *place) in enumerate(zip(times, *columns)):
+        own = Aliases(gas, place, [time])
+        found[row] = own.result(formula(own.gas, own(time), *map(own, place)))
+    return found.reshape(shape)[()]
+
+
 def observe(
     gas: Gas,
     places: dict[str, Any],
@@ -73,17 +87,10 @@ def observe(
     `before(snapshot, *places)` sees each time's request in floats. `terms` is about how many z one result takes.
     """
     digits = checked_digits(digits)
-    symbolic = bool(checked_gas(gas).unknowns) or is_symbolic([*places.values(), t])
-    if symbolic and digits:
-        raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
-    (*columns, times), shape = as_arrays(places | {"t": t}, symbolic)
-    distinct = {time: non_negative(time, "t") for time in dict.fromkeys(as_arrays({"t": t}, symbolic)[0][0].tolist())}
-    if symbolic:
-        found = np.empty(len(times), object)
-        for row, (time, *place) in enumerate(zip(times, *columns)):
-            own = Aliases(gas, place, [time])
-            found[row] = own.result(formula(own.gas, own(time), *map(own, place)))
-        return found.reshape(shape)[()]
+    if checked_gas(gas).unknowns or is_symbolic([*places.values(), t]):
+        return formulas_at(gas, places, t, digits, formula)
+    (*columns, times), shape = as_arrays(places | {"t": t})
+    distinct = {time: non_negative(time, "t") for time in dict.fromkeys(as_arrays({"t": t})[0][0].tolist())}
     gas.require_finite_counts(gas.anchor)
     found = np.zeros(len(times), object if digits else float)
     gas, origin = centred(gas)
