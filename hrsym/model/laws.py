@@ -44,14 +44,18 @@ class BaseLaw(Shown):
         return all(is_integrable(piece, order) for piece in self.pieces)
 
 
+def with_same_tails(density: Expr) -> Expr:
+    """Without the map from points to rods, which changes neither the limit nor the power of a profile's tail."""
+    return density.replace(InverseFunction, lambda function, value, lo, hi: value)
+
+
 @lru_cache(maxsize=256)
 def tail_power(piece: Piece) -> float:
     """The p with density ~ |u|^p in the piece's heavier tail."""
     tails = [(end, inward) for end, inward in ((piece.lo, 1), (piece.hi, -1)) if end.is_infinite]
     if piece.kind in ("atom", "normal") or not tails or unknowns(piece.shape) - {u, x}:
         return -np.inf
-    # A profile of rods keeps its tails.
-    shape = piece.shape.replace(InverseFunction, lambda function, value, lo, hi: value)
+    shape = with_same_tails(piece.shape)
     # Where the points start is not known here. A tail that fails only at some starts is refused by its integrals.
     shapes = {shape.xreplace({x: start}) for start in _TRIAL_STARTS}
     powers = [max(exponent_at(one, u, end, inward) for end, inward in tails) for one in shapes]

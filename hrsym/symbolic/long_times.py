@@ -16,7 +16,7 @@ from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner, spoken
 from hrsym.model.gas import Gas
-from hrsym.model.laws import BaseLaw, is_integrable
+from hrsym.model.laws import BaseLaw, is_integrable, with_same_tails
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Poisson, Population, Tracer
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants
@@ -58,9 +58,9 @@ def _level(piece: Piece, end: Expr) -> Expr:
     """What the density tends to far away."""
     if end not in (piece.lo, piece.hi) or piece.kind == "normal" or piece.shape.has(sp.core.function.AppliedUndef):
         return sp.S.Zero
-    level = sp.limit(piece.pdf(u), u, end)
+    level = sp.limit(with_same_tails(piece.pdf(u)), u, end)
     if level.has(sp.AccumBounds, sp.Limit, sp.oo, -sp.oo, sp.zoo, sp.nan, sp.sign):
-        raise ModelError(f"the density {spoken(piece.pdf(u))} has no limit far away, so no series in 1/t: use cumulant")
+        raise ModelError(f"the density {piece.pdf(x)!s:.80} has no limit far away, so no series in 1/t: use cumulant")
     return level
 
 

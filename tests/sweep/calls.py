@@ -82,6 +82,11 @@ def tracer(question, unit, case, f, formula=False, **options):
     return question(hr.tracer(gas, case.t * f.time, **options), f), unit(f)
 
 
+def long_times(case, f):
+    variance = hr.tracer(case.with_tracer().gas(f), t).asymptotic(2, t, order=0)
+    return hr.kernel(variance, t)(case.t * f.time), f.length**2
+
+
 def tracer_covariance(case, f, **options):
     return hr.tracer_covariance(case.with_tracer().gas(f), case.t * f.time, 2 * f.time, **options), f.length**2
 
@@ -266,9 +271,10 @@ CALLS = [
     Call(
         "tracer: rate",
         partial(tracer, lambda law, f: law.rate(f.mirror), lambda f: 1),
-        ("digits", *ALL_FRAMES),
+        (*BOTH, *ALL_FRAMES),
         applies=is_ballistic,
     ),
+    Call("tracer: asymptotic", long_times, ALL_FRAMES, applies=is_on_line),
     Call("tracer_covariance", tracer_covariance, ("digits", *ALL_FRAMES), applies=is_on_line),
     Call(
         "crossings: pmf",
