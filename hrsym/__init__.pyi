@@ -31,7 +31,7 @@ from .api.transport import (
 )
 from .checks.comparison import compare as compare
 from .errors import AccuracyWarning as AccuracyWarning, ModelError as ModelError
-from .io.positions import read_positions as read_positions
+from .io.positions import read_positions as read_positions, read_velocities as read_velocities
 from .io.results import gas_of as gas_of, load as load, save as save
 from .model.gas import Gas as Gas
 from .model.laws import (

@@ -1,6 +1,7 @@
 """What hrsym raises and warns."""
 
 import difflib
+import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,16 +12,24 @@ class ModelError(ValueError):
     """Bad input. The message names the value and the mend."""
 
 
+class FileError(ModelError, OSError):
+    """A file cannot be read or written."""
+
+    def __init__(self, message: str, number: int | None = None) -> None:
+        super().__init__(message)
+        self.errno = number
+
+
 class AccuracyWarning(UserWarning):
     """A result came back without reaching its promised accuracy."""
 
 
-def warn(message: str) -> None:
-    """Issue an AccuracyWarning at the caller's own line."""
-    frame, level, package = _getframe(), 1, str(Path(__file__).parent)
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Issue a warning at the caller's own line."""
+    frame, level, package = _getframe(), 1, str(Path(__file__).parent) + os.sep
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def unknown(what: str, given: object, known: Iterable[str]) -> ModelError:

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 
 import matplotlib
@@ -14,6 +15,8 @@ settings.load_profile("seeded")
 @pytest.fixture
 def run_c(tmp_path):
     """The numbers that these statements print, in a program with this source."""
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler is installed")
 
     def run(source, statements):
         (tmp_path / "main.c").write_text(f"{source}\n#include <stdio.h>\nint main(void) {{ {statements} }}\n")

@@ -8,6 +8,7 @@ from hrsym.api.request import observe, require_no_point_masses
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.numeric import correlations, lattice, pairs
 from hrsym.numeric.snapshot import Snapshot
@@ -28,8 +29,9 @@ def _request(gas: Gas, moments: Any, species: Any) -> tuple[tuple[int, int], tup
     return (first, second), chosen
 
 
+@in_turn
 def pair_density(
-    gas: Gas, X: Any, Y: Any, t: Any, *, moments: Any = (0, 0), species: Any = None, digits: int | None = None
+    gas: Gas, X: Any, Y: Any, t: Any, moments: Any = (0, 0), *, species: Any = None, digits: int | None = None
 ) -> Any:
     """The exact density of two distinct rods at X and Y, each weighted by a moment of its velocity.
 
@@ -43,10 +45,12 @@ def pair_density(
         gas, {"X": X, "Y": Y}, t, digits,
         lambda gas, time, first, second: formulas.pair_density(gas, first, second, time, powers),
         lambda now, first, second: pairs.pair_density(now, first, second, powers, chosen),
-        before=lambda now, *places: require_no_point_masses(now, (*chosen[0], *chosen[1])), terms=2000,
+        before=lambda now, *places: require_no_point_masses(now, (*chosen[0], *chosen[1]), "simulate_pairs"),
+        terms=2000,
     )  # fmt: skip
 
 
+@in_turn
 def correlation(
     gas: Gas, X: Any, Y: Any, t: Any, *, moments: Any = (0, 0), method: str = "exact", digits: int | None = None
 ) -> Any:
@@ -78,5 +82,6 @@ def correlation(
 
     return observe(
         gas, {"X": X, "Y": Y}, t, digits, formula, numbers,
-        before=lambda now, *places: require_no_point_masses(now, chosen[0]), terms=4000 if method == "exact" else 100,
+        before=lambda now, *places: require_no_point_masses(now, chosen[0], "simulate_pairs"),
+        terms=4000 if method == "exact" else 100,
     )  # fmt: skip

@@ -12,6 +12,7 @@ from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array
+from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, constant, floats, non_negative, whole
@@ -20,6 +21,7 @@ from hrsym.numeric.crossings import Crossing
 from hrsym.symbolic.cumulants import from_moments
 
 
+@methods_in_turn
 @dataclass(frozen=True)
 class CrossingLaw:
     """The law of the net number of rod centres that have crossed a point to the right."""
@@ -66,6 +68,7 @@ class CrossingLaw:
         return np.where(((n >= lo) & (n <= hi)).reshape(shape), self._accurately(compute, shape, 20), np.inf)[()]
 
 
+@in_turn
 def crossings(gas: Gas, X: Any, t: Any, *, digits: int | None = None) -> CrossingLaw:
     """The law of the net number of rods that cross X to the right by time t."""
     checked_gas(gas).require_numbers("counting")

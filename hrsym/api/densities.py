@@ -20,6 +20,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
+from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.laws import Fixed, Uniform
@@ -36,12 +37,13 @@ from hrsym.symbolic import approximations, exact as exact_sums
 from hrsym.symbolic.groups import AT_VELOCITY, started_below
 
 
+@in_turn
 def density(
     gas: Gas,
     X: Any,
     t: Any,
-    *,
     moment: int = 0,
+    *,
     species: str | None = None,
     method: str = "exact",
     order: int | None = None,
@@ -66,7 +68,7 @@ def density(
     if certified:
         if method != "exact":
             raise ModelError(f"method {method!r} is an approximation, which has no certificate: use 'exact'")
-        return certify(gas, X, t, digits, chosen, lambda now, at: Proof(now, moment, chosen).density(at))
+        return certify(gas, X, t, digits, chosen, lambda now, at: Proof(now, moment, chosen).density(at), "bin_average")
     if method == "navier-stokes":
         return _navier_stokes(gas, X, t, moment, species, digits)
     if gas.a == 0:
@@ -78,7 +80,7 @@ def density(
         return approximations.density(gas, position, time, method, rank, moment, chosen)
 
     def before(now: Snapshot, positions: Array) -> None:
-        require_no_point_masses(now, chosen)
+        require_no_point_masses(now, chosen, "bin_average")
         if rank and method in ("series", "small-a"):
             series.warn_near_fronts(now, positions, method == "small-a")
 
@@ -114,6 +116,7 @@ def _navier_stokes(gas: Gas, X: Any, t: Any, moment: int, species: str | None, d
     return found.reshape(shape)[()]
 
 
+@in_turn
 def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None, digits: int | None = None) -> Any:
     """The exact phase-space density f(X, V, t)."""
     chosen = checked_gas(gas).select(species)
@@ -132,7 +135,7 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
                 for certain in starts
             ]
 
-        require_smooth(gas, chosen, is_sharp, "use density, or pass symbols for the formula")
+        require_smooth(gas, chosen, is_sharp, "use bin_average, or pass symbols for the formula")
 
     def numbers(now: Snapshot, positions: Array, velocities: Array) -> Estimate:
         return lattice.Sum(now, AT_VELOCITY, chosen)(positions, now.ar.typed(velocities))
@@ -140,9 +143,15 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
     return observe(gas, {"X": X, "V": V}, t, digits, formula, numbers, before=before)
 
 
+@in_turn
 def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, certified: bool = False) -> Any:
     """The probability density of the i-th rod from the left, counted from 1. With `certified`, as Arb balls."""
-    checked_gas(gas).require_finite_counts(-sp.oo)
+    for name, population in zip(checked_gas(gas).names, gas.populations):
+        if population.count is None and not gas.in_box and population.is_endless(-1):
+            raise ModelError(
+                f"the points of {name!r} go on without end to the left, so no rod is the first: "
+                "let their density decay there, or follow a Tracer with tracer()"
+            )
     rank = exact(i, "i") - 1 if is_symbolic(i) else whole(i, "i", 1) - 1
     if gas.count is not None and (gas.count - rank).is_positive is False:
         raise ModelError(f"i = {i} is past the last of {gas.count} rods: give 1 ≤ i ≤ N")
@@ -158,16 +167,17 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
         return Proof(now, 0, gas.select(None)).terms(position, [rank - int(started)])
 
     if certified:
-        return certify(gas, X, t, digits, gas.select(None), ball)
+        return certify(gas, X, t, digits, gas.select(None), ball, None)
     if is_symbolic(i):
         own = Aliases(gas, [place := exact(X, "X")], [time := non_negative(t, "t")], [exact(i, "i")])
         return own.result(exact_sums.rod_density(own.gas, own(rank), own(place), own(time)))
     return observe(
         gas, {"X": X}, t, digits, formula, lambda now, positions: pairs.rod_density(now, rank, positions),
-        before=lambda now, positions: require_no_point_masses(now, gas.select(None)), terms=1,
+        before=lambda now, positions: require_no_point_masses(now, gas.select(None), None), terms=1,
     )  # fmt: skip
 
 
+@in_turn
 def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: int | None = None) -> Any:
     """The Tonks profile that the mass density in a box reaches at long times, when only the flat mode is left."""
     if not checked_gas(gas).in_box or gas.count is None:
@@ -185,12 +195,13 @@ def exact_bin_averages(gas: Gas, edges: Array, t: Any, requests: list[bins.Reque
         return bins.bin_averages(now, from_origin(edges, origin).astype(float), requests)
 
 
+@in_turn
 def bin_average(
     gas: Gas,
     edges: Any,
     t: Any,
-    *,
     moment: int = 0,
+    *,
     species: str | None = None,
     method: str = "exact",
     order: int | None = None,

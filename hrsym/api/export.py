@@ -16,6 +16,7 @@ from hrsym.kernels.latex import Printer, aligned, rows_of, typeset, where_rows
 from hrsym.kernels.parts import Where, with_definitions
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import symbols_of
+from hrsym.machine.turns import in_turn
 from hrsym.model.values import exact
 from hrsym.symbolic.series import Series
 
@@ -49,6 +50,7 @@ def _latex(result: Any) -> str:
     return aligned([*rows, *where_rows(printer, definitions)])
 
 
+@in_turn
 def export(result: Any, language: str, *variables: Any, name: str = "f") -> str:
     """Any result as "latex", or as a function of these symbols in "mathematica", "c" or "numpy".
 

@@ -17,10 +17,11 @@ from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress
+from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
 from hrsym.model.space import Box
-from hrsym.model.values import by_name, exact, floats, non_negative, positive, unknowns, whole
+from hrsym.model.values import by_name, exact, floats, non_negative, positive, unknowns, unlabelled, whole
 
 __all__ = ["Flow", "entropy", "navier_stokes"]
 
@@ -67,6 +68,7 @@ def _given_state(
     )
 
 
+@in_turn
 def navier_stokes(
     initial: Any,
     t: Any,
@@ -105,7 +107,8 @@ def navier_stokes(
             initial.require_numbers("the Navier–Stokes solver")
             if not initial.is_ballistic:
                 raise ModelError(
-                    f"the Navier–Stokes equation is that of ballistic rods, not {initial.flight}: use 'series'"
+                    f"the Navier–Stokes equation is that of ballistic rods, not {initial.flight}: "
+                    "use method='exact' or 'euler', in density or entropy"
                 )
             initial.checked_moment(1, initial.select(None))
             state = states.of_gas(initial, exact(0, "t"), start == "exact", 3 - math.log(min(allowed, 1e-2)))
@@ -123,13 +126,14 @@ def navier_stokes(
         return solve(problem, None if cells is None else whole(cells, "cells", 12, "grid cells"))
 
 
-def entropy(gas: Gas, t: Any, *, method: str = "exact", tolerance: float = 1e-6) -> Any:
+@in_turn
+def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6) -> Any:
     """The Boltzmann entropy −∬ f log[f / (e(1 − aρ))] dX dV of the "exact", "euler" or "navier-stokes" solution."""
     checked_gas(gas).require_numbers("the entropy")
     if method not in ("exact", "euler", "navier-stokes"):
         raise unknown("method", method, ("exact", "euler", "navier-stokes"))
-    if np.ndim(t):
-        return np.array([entropy(gas, time, method=method, tolerance=tolerance) for time in t])
+    if (times := unlabelled(t, "t")).ndim:
+        return np.array([entropy(gas, time, method=method, tolerance=tolerance) for time in times])
     if any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations):
         raise ModelError("a gas of infinitely many rods has infinite entropy: give a density that decays")
     if method == "navier-stokes":

@@ -18,9 +18,10 @@ from hrsym.kernels.parts import without_wrappers
 from hrsym.kernels.preparation import prepared
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import symbols_of
+from hrsym.machine.turns import exclusive, in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import checked_digits, exact, non_negative, own_symbol, whole
+from hrsym.model.values import checked_digits, exact, listed, non_negative, own_symbol, whole
 from hrsym.symbolic import cumulants as power_series, generating, series as symbolic_series
 
 
@@ -41,6 +42,7 @@ def _with_marker(own: Aliases, formula: Expr) -> Expr:
     return found
 
 
+@in_turn
 def generating_function(gas: Gas, t: Any = None, *, observed: str | None = None, modes: bool = True) -> Expr:
     """G(s; z, t) = ⟨s^n⟩ of all the points, or without one rod of the `observed` annealed species.
 
@@ -60,7 +62,8 @@ def generating_function(gas: Gas, t: Any = None, *, observed: str | None = None,
     return _with_marker(own, generating.product(parts))
 
 
-def observed_weight(gas: Gas, t: Any = None, *, moment: int = 0, species: str | None = None) -> Expr:
+@in_turn
+def observed_weight(gas: Gas, t: Any = None, moment: int = 0, *, species: str | None = None) -> Expr:
     """W(s; z, t), such that the density is Σ_n [s^n] W·G at z = X − a·n − offset."""
     own, time = _in_z(gas, t, "observed_weight", symbols.s, symbols.z)
     chosen = gas.select(species)
@@ -73,6 +76,7 @@ def _in_marker(expr: Any) -> Expr:
     return expr.xreplace({own_symbol(expr, symbols.s): symbols.s})
 
 
+@in_turn
 def moments(expr: Expr, order: int) -> list[Expr]:
     """The derivatives in log s at s = 1, from the zeroth to the given order.
 
@@ -82,6 +86,7 @@ def moments(expr: Expr, order: int) -> list[Expr]:
     return list(map(finished, power_series.moments(_in_marker(expr), whole(order, "order", 0, "cumulant"))))
 
 
+@in_turn
 def cumulants(expr: Expr, order: int) -> list[Expr]:
     """The cumulants κ₁, κ₂, ... of a generating function in s.
 
@@ -92,7 +97,8 @@ def cumulants(expr: Expr, order: int) -> list[Expr]:
     return list(map(finished, power_series.cumulants(_in_marker(expr), whole(order, "order", 0, "cumulant"))))
 
 
-def series(subject: Any, order: int, *, t: Any = None, moment: int = 0, species: str | None = None) -> Any:
+@in_turn
+def series(subject: Any, order: int, t: Any = None, moment: int = 0, *, species: str | None = None) -> Any:
     """The expansion in 1/N of a Gas, or in abstract functions for "annealed", "quenched", "poisson" or a list of them.
 
     >>> series("poisson", 1).brackets(1)
@@ -118,20 +124,21 @@ def as_function_of(formula: Expr, variables: Sequence[Any], complete: bool = Tru
     """The formula in these variables. A symbol that is not among them is the one variable of its name."""
     if len(variables) == 1 and isinstance(variables[0], list | tuple):
         variables = variables[0]
-    listed = tuple(exact(variable, "a variable") for variable in variables)
-    names, symbols = [str(variable) for variable in listed], symbols_of(formula)
-    for symbol in sorted(symbols - set(listed), key=sp.default_sort_key):
+    own = tuple(exact(variable, "a variable") for variable in variables)
+    names, symbols = [str(variable) for variable in own], symbols_of(formula)
+    for symbol in sorted(symbols - set(own), key=sp.default_sort_key):
         if names.count(str(symbol)) != 1:
             continue
         # x and v are told by their names alone, as in a law.
         if sum(str(other) == str(symbol) for other in symbols) > 1 and str(symbol) not in ("x", "v"):
             raise ModelError(f"the expression holds two different symbols called {symbol}: list both, or use one")
-        formula = formula.xreplace({symbol: listed[names.index(str(symbol))]})
-    if complete and (missing := formula.free_symbols - set(listed)):
+        formula = formula.xreplace({symbol: own[names.index(str(symbol))]})
+    if complete and (missing := formula.free_symbols - set(own)):
         raise ModelError(f"the expression also holds {', '.join(sorted(map(str, missing)))}: list them as variables")
-    return formula, listed
+    return formula, own
 
 
+@in_turn
 def kernel(expr: Any, *variables: Any, digits: int | None = None) -> Callable[..., Any]:
     """Any derived expression as a function of these symbols, in float64 or with `digits` right.
 
@@ -145,6 +152,7 @@ def kernel(expr: Any, *variables: Any, digits: int | None = None) -> Callable[..
     return NumericalFunction(*as_function_of(exact(expr, "expr"), variables), checked_digits(digits))
 
 
+@methods_in_turn
 @dataclass(frozen=True)
 class NumericalFunction:
     """What `kernel` returns. It can be pickled, and so be sent to other processes."""
@@ -164,7 +172,7 @@ class NumericalFunction:
         names = [name + "'" * names[:k].count(name) for k, name in enumerate(names)]  # symbols may share a name
         columns, shape = as_arrays(dict(zip(names, values)))
         given = {
-            variable: column[:1].reshape(()) if column.size and np.ndim(value) == 0 else column
+            variable: column[:1].reshape(()) if column.size and not (np.iterable(value) or np.ndim(value)) else column
             for variable, column, value in zip(self.variables, columns, values)
         }
         return values_of(self.expr, given, int(np.prod(shape)), self.digits).reshape(shape)[()]
@@ -222,7 +230,7 @@ def convergence(
 
     The error is the largest over X, relative to the largest exact value.
     """
-    sizes = tuple(sizes)
+    sizes = tuple(listed(sizes, "sizes").ravel().tolist())
     if len(sizes) < 2:
         raise ModelError(f"sizes = {sizes} give no slope: give two or more")
     errors = []
@@ -232,6 +240,6 @@ def convergence(
         guess = (
             approximation(size) if approximation else density(family(size), X, t, method=method, order=order, **common)
         )
-        with mpmath.workdps(digits + 5):
+        with exclusive(), mpmath.workdps(digits + 5):
             errors.append(float(np.max(abs(np.asarray(guess) - truth)) / np.max(abs(np.asarray(truth)))))
     return Convergence(tuple(map(float, sizes)), tuple(errors))

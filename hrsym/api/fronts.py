@@ -9,6 +9,7 @@ from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.parts import unfolded
 from hrsym.kernels.types import Expr
+from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.laws import Fixed
@@ -17,6 +18,7 @@ from hrsym.symbolic import fronts
 from hrsym.symbols import Y
 
 
+@methods_in_turn
 class Front(fronts.Edge):
     """It unpacks as (position, width)."""
 
@@ -35,6 +37,7 @@ class Front(fronts.Edge):
         return kernel(formula(gas, time, Y), Y, digits=digits)(y)
 
 
+@in_turn
 def front(gas: Gas, t: Any, *, species: str) -> Front:
     """Where the Euler density of a beam jumps at its upper end, and the standard deviation that smears the jump."""
     (index,) = checked_gas(gas).select(species or "")

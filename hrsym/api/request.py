@@ -17,7 +17,7 @@ from hrsym.limits import within
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
-from hrsym.model.values import checked_digits, exact, floats, non_negative, unknowns
+from hrsym.model.values import checked_digits, exact, floats, non_negative, unknowns, unlabelled
 from hrsym.numeric.certificates import certified
 from hrsym.numeric.snapshot import Snapshot, snapshot
 
@@ -25,24 +25,26 @@ CERTIFIED_DIGITS = 16  # unless others are asked for
 
 
 def is_symbolic(value: Any) -> bool:
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
-        return any(map(is_symbolic, value.flat if isinstance(value, np.ndarray) else value))
-    return isinstance(value, sp.Basic) and bool(unknowns(value))
+    if isinstance(value, sp.Basic):
+        return bool(unknowns(value))
+    if isinstance(value, list | tuple):
+        return any(map(is_symbolic, value))
+    if not hasattr(value, "__array__") or (array := np.asarray(value)).dtype != object:
+        return False
+    return any(is_symbolic(one) for one in array.flat if one is not value)
 
 
 def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array], tuple[int, ...]]:
     """The values broadcast together and flattened, with their shape. Exact numbers stay exact."""
     arrays = []
     for name, value in named.items():
+        given = unlabelled(value, name)
         if symbolic:
-            arrays.append(
-                np.asarray(
-                    np.frompyfunc(lambda one, name=name: exact(one, name), 1, 1)(np.array(value, object)), object
-                )
-            )
+            arrays.append(np.asarray(np.frompyfunc(partial(exact, name=name), 1, 1)(given), object))
             continue
-        checked = floats(value, name)
-        arrays.append(checked if np.asarray(value).dtype != object else np.asarray(value))
+        rounded = floats(given, name)
+        is_exact = given.dtype == object or (given.dtype.kind in "iu" and (abs(rounded) >= 2**53).any())
+        arrays.append(given.astype(object) if is_exact else rounded)
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
@@ -61,7 +63,7 @@ def formulas_at(gas: Gas, places: dict[str, Any], t: Any, digits: Any, formula: 
     """`formula(gas, time, *place)` for input that holds symbols, shaped like it."""
     if digits:
         raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
-    (*columns, times), shape = as_arrays(places | {"t": t}, symbolic=True)
+    (*columns, times), shape = as_arrays(places | {"t": (t := unlabelled(t, "t"))}, symbolic=True)
     for time in as_arrays({"t": t}, symbolic=True)[0][0]:
         non_negative(time, "t")
     found = np.empty(len(times), object)
@@ -86,7 +88,7 @@ def observe(
 
     `before(snapshot, *places)` sees each time's request in floats. `terms` is about how many z one result takes.
     """
-    digits = checked_digits(digits)
+    digits, t = checked_digits(digits), unlabelled(t, "t")
     if checked_gas(gas).unknowns or is_symbolic([*places.values(), t]):
         return formulas_at(gas, places, t, digits, formula)
     (*columns, times), shape = as_arrays(places | {"t": t})
@@ -104,7 +106,13 @@ def observe(
 
 
 def certify(
-    gas: Gas, X: Any, t: Any, digits: Any, chosen: tuple[int, ...], ball: Callable[[Snapshot, Expr], Any]
+    gas: Gas,
+    X: Any,
+    t: Any,
+    digits: Any,
+    chosen: tuple[int, ...],
+    ball: Callable[[Snapshot, Expr], Any],
+    instead: str | None,
 ) -> Any:
     """`ball(snapshot, position)` to these digits, in the shape of the input."""
     if checked_gas(gas).unknowns or is_symbolic([X, t]):
@@ -117,7 +125,7 @@ def certify(
         return ball(snapshot(gas, time, gas.anchor, ar), position)
 
     for row, (position, time) in enumerate(zip(positions, times)):
-        require_no_point_masses(snapshot(gas, non_negative(time, "t"), gas.anchor, FLOAT), chosen)
+        require_no_point_masses(snapshot(gas, non_negative(time, "t"), gas.anchor, FLOAT), chosen, instead)
         request = partial(compute, exact(position, "X") - origin, non_negative(time, "t"))
         found[row] = certified(request, checked_digits(digits) or CERTIFIED_DIGITS)
     return found.reshape(shape)[()]
@@ -150,11 +158,14 @@ def require_smooth(gas: Gas, chosen: tuple[int, ...], is_sharp: Callable[[int], 
         warn(f"the δ functions of {sharp} are left out of this density: {mend}")
 
 
-def require_no_point_masses(now: Snapshot, chosen: tuple[int, ...]) -> None:
+def require_no_point_masses(now: Snapshot, chosen: tuple[int, ...], instead: str | None) -> None:
+    """`instead` names the call that gives the same quantity with its δ functions, if there is one."""
+
     def is_sharp(index: int) -> list[bool]:
         own = [(group, side) for group in now.groups if group.index == index for side in group.sides]
         return [
             path.start.kind == path.motion.kind == "atom" for group, side in own for path, _ in now.paths(group, side)
         ]
 
-    require_smooth(now.gas, chosen, is_sharp, "use bin_average, or choose a species")
+    mend = "spread their starts" if now.time == 0 else "spread their starts or velocities"
+    require_smooth(now.gas, chosen, is_sharp, f"use {instead}, or {mend}" if instead else mend)

@@ -18,6 +18,7 @@ from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
+from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
@@ -26,7 +27,7 @@ from hrsym.numeric import certificates, count_laws
 from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
 from hrsym.numeric.substructure import edgeworth_density
 from hrsym.symbolic import correlations
-from hrsym.symbolic.groups import point
+from hrsym.symbolic.groups import columns_of, each_point, point
 from hrsym.symbolic.tracers import Jumps
 
 _CHARACTERISTIC_DIGITS = 25
@@ -53,6 +54,7 @@ def rates(now: Snapshot, at: Array, n: Array) -> Estimate:
     return Estimate(value, size)
 
 
+@methods_in_turn
 @dataclass(frozen=True)
 class TracerLaw:
     """The law of a tracer's displacement v₀t + a·n, where n is its net number of jumps to the right."""
@@ -106,7 +108,10 @@ class TracerLaw:
         """Where n jumps take the tracer."""
         if self._is_symbolic or is_symbolic(n):
             return self._jumps.end - self._jumps.start + self.gas.a * n
-        return float(self._jumps.end - self._jumps.start) + float(self.gas.a) * np.asarray(n)
+        (counts,), shape = as_arrays({"n": n})
+        with (ar := Arithmetic(self.digits and self.digits + 3)).working():
+            found = ar.number(self._jumps.end - self._jumps.start) + ar.number(self.gas.a) * ar.typed(counts)
+        return found.reshape(shape)[()]
 
     def pmf(self, n: Any) -> Any:
         """The chance of n net jumps."""
@@ -215,6 +220,7 @@ def _checked(gas: Gas, species: str | None) -> int:
     return index
 
 
+@in_turn
 def tracer(
     gas: Gas, t: Any, digits: int | None = None, *, species: str | None = None, certified: bool = False
 ) -> TracerLaw:
@@ -233,6 +239,7 @@ def tracer(
     return law
 
 
+@in_turn
 def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None, digits: int | None = None) -> Any:
     """The covariance of one tracer's displacements at two times, or of two tracers named as species=(first, second)."""
     names = species if isinstance(species, tuple | list) and len(species) == 2 else (species, species)
@@ -244,24 +251,24 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
     tracks = [correlations.Track(law._jumps.start, law._jumps.end, law.t) for law in laws]
     parts = correlations.jump_covariances(gas, *tracks) if all(law.t != 0 for law in laws) else []
 
-    def starts(part: correlations.Covariance) -> list[Expr]:
-        lo, hi = part.between or (0, 0)
-        return [
-            p for p in gas.populations[part.population].points if (lo == -sp.oo or p >= lo) and (hi == sp.oo or p < hi)
-        ]
+    def columns(part: correlations.Covariance) -> dict[Expr, tuple[Expr, ...]]:
+        population, (lo, hi) = gas.populations[part.population], part.between or (0, 0)
+        inside = [k for k, p in enumerate(population.points) if (lo == -sp.oo or p >= lo) and (hi == sp.oo or p < hi)]
+        return columns_of(population, inside)
 
     if any(law._is_symbolic for law in laws):
         terms = (
-            sum(readable(p.expr).xreplace({point: at}) for at in starts(p)) if p.between else readable(p.expr)
+            sum(readable(p.expr).xreplace(at) for at in each_point(columns(p))) if p.between else readable(p.expr)
             for p in parts
         )
         return own.result(gas.a**2 * sp.Add(*terms))
 
     def compute(ar: Arithmetic, rows: Array) -> Estimate:
-        found = [evaluate(closed(part.expr), {point: ar.array(starts(part))}, ar) for part in parts]
-        found = [
-            Estimate(*(np.broadcast_to(x, len(starts(p))) if p.between else x for x in e)) for e, p in zip(found, parts)
-        ]
+        found = []
+        for part in parts:
+            given = {symbol: ar.array(values) for symbol, values in columns(part).items()}
+            each = evaluate(closed(part.expr), given, ar)
+            found.append([np.broadcast_to(one, len(given[point])) for one in each] if part.between else each)
         sums = (sum((np.sum(abs(e[k]) if k else e[k]) for e in found), ar.zeros(1)) for k in (0, 1))
         return Estimate(*(total * ar.number(gas.a**2) for total in sums))
 

@@ -16,6 +16,7 @@ from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.quadrature import integrate
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.populations import Tracer
@@ -25,7 +26,8 @@ from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import approximations, diffusion, transport
 
 
-def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact", digits: int | None = None) -> Any:
+@in_turn
+def current(gas: Gas, X: Any, t: Any, moment: int = 0, method: str = "exact", *, digits: int | None = None) -> Any:
     """The current of q_moment through X: "exact", with what collisions pass along, or "euler"."""
     everyone = checked_gas(gas).select(None)
     moment = gas.checked_moment(whole(moment, "moment") + 1, everyone) - 1
@@ -67,7 +69,7 @@ def current(gas: Gas, X: Any, t: Any, *, moment: int = 0, method: str = "exact",
         digits,
         formula,
         numbers,
-        before=lambda now, at: require_no_point_masses(now, everyone),
+        before=lambda now, at: require_no_point_masses(now, everyone, "simulate_crossings"),
         terms=5000,
     )
 
@@ -107,6 +109,7 @@ def _matrix(gas: Gas, derive: Callable[[Gas], Expr], digits: Any) -> Any:
     return accurately(compute, len(matrix), checked_digits(digits)).reshape(matrix.shape)
 
 
+@in_turn
 def drude_weights(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
     """The Drude matrix D of the first `size` charges of a homogeneous gas.
 
@@ -116,6 +119,7 @@ def drude_weights(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
     return _matrix(gas, partial(transport.drude_matrix, size=size), digits)
 
 
+@in_turn
 def onsager_matrix(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
     """The Onsager matrix 𝔏 of the first `size` charges of a homogeneous gas: see `drude_weights`."""
     checked_gas(gas).checked_moment(2 * whole(size, "size", 1, "order") - 1, gas.select(None))
@@ -130,6 +134,7 @@ class TracerRates(NamedTuple):
     quenched: Any
 
 
+@in_turn
 def tracer_rates(gas: Gas, *, species: str | None = None, digits: int | None = None) -> TracerRates:
     """The effective velocity and both diffusion constants Σ²/t of a Tracer in a homogeneous Poisson gas."""
     index = checked_gas(gas).select_tracer(species)

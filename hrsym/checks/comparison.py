@@ -19,6 +19,7 @@ from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel, plain
 from hrsym.errors import ModelError
 from hrsym.io.results import checked_run
 from hrsym.kernels.types import Array
+from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.values import floats
 from hrsym.numeric.bins import ACCURACY
@@ -105,8 +106,9 @@ def panels_of(comparison: Comparison) -> list[Panel]:
     return panels
 
 
+@in_turn
 def compare(
-    gas: Gas, run: xr.Dataset, *, method: str = "exact", order: int | None = None, false_alarm: float = 1e-3
+    gas: Gas, run: xr.Dataset, method: str = "exact", *, order: int | None = None, false_alarm: float = 1e-3
 ) -> Comparison:
     """Hold a gas's theory against a result of `simulate`, `simulate_tracer` or `simulate_crossings`.
 

@@ -45,6 +45,8 @@ def _total(gas: Gas, index: int, moment: int) -> Expr:
     """A population's conserved quantity, from its laws alone."""
     population = gas.populations[index]
     each = sp.Add(*(piece.integral(u**moment) for piece in population.velocity.pieces))
+    if population.velocities:
+        return sp.Add(*(velocity**moment for velocity in population.velocities))
     if population.points:
         return sp.Add(*(each.xreplace({x: at}) for at in population.points)) if each.has(x) else each * population.count
     starts = [

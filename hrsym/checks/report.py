@@ -15,7 +15,7 @@ import numpy as np
 from hrsym.checks.comparison import Comparison
 from hrsym.checks.figures import draw
 from hrsym.checks.panels import Panel
-from hrsym.machine.files import atomic
+from hrsym.machine.files import write
 from hrsym.model.gas import Gas
 from hrsym.version import __version__
 
@@ -86,13 +86,12 @@ def _table(panels: list[Panel]) -> str:
 
 def write_figure(section: Section, folder: Path) -> str:
     """Write a section's three files, and return its picture for the page."""
-    figure = draw(section.panels)
-    for kind in ("png", "pdf"):
-        with atomic(folder / f"{section.stem}.{kind}") as draft:
-            figure.savefig(draft, format=kind, dpi=110)
-    with atomic(folder / f"{section.stem}.csv") as draft:
-        draft.write_text(_table(section.panels), encoding="utf-8")
-    return base64.b64encode((folder / f"{section.stem}.png").read_bytes()).decode()
+    figure, pictures = draw(section.panels), {"png": io.BytesIO(), "pdf": io.BytesIO()}
+    for kind, picture in pictures.items():
+        figure.savefig(picture, format=kind, dpi=110)
+        write(folder / f"{section.stem}.{kind}", picture.getvalue())
+    write(folder / f"{section.stem}.csv", _table(section.panels))
+    return base64.b64encode(pictures["png"].getvalue()).decode()
 
 
 def write_report(
@@ -105,6 +104,5 @@ def write_report(
         title=title, version=__version__, sections=list(zip(sections, pictures)), audit=audit,
         passed=all(section.passed for section in sections),
     )  # fmt: skip
-    with atomic(folder / name) as draft:
-        draft.write_text(page, encoding="utf-8")
+    write(folder / name, page)
     return folder / name

@@ -1,6 +1,7 @@
 """The commands. Each returns whether all its checks passed."""
 
 import multiprocessing
+import os
 import time
 from argparse import Namespace
 from collections import Counter
@@ -11,6 +12,7 @@ from importlib import resources
 from typing import Any
 
 from hrsym.errors import ModelError
+from hrsym.machine.files import make_folder, write
 
 
 @contextmanager
@@ -47,7 +49,7 @@ def reproduce(options: Namespace) -> bool:
     from hrsym.studies.paper.figures import FIGURES
     from hrsym.studies.paper.reproduction import Reproduction
 
-    options.out.mkdir(parents=True, exist_ok=True)
+    make_folder(options.out)
     numbers, sections, start = sorted(set(options.figure or FIGURES)), [], time.monotonic()
     # The audit and the last figure spend long in one thread, so a second process does them beside the rest.
     with _executor(options.scheduler) as executor, multiprocessing.get_context("spawn").Pool(1) as helper:
@@ -72,7 +74,7 @@ def run(options: Namespace) -> bool:
 
     scenario = read_scenario(options.scenario)
     scenario = scenario if options.seed is None else replace(scenario, seed=options.seed)
-    options.out.mkdir(parents=True, exist_ok=True)
+    make_folder(options.out)
     print(f"{scenario.title}: simulating {scenario.samples} samples, then the exact theory")
     with _executor(options.scheduler) as executor:
         sections = run_scenario(scenario, options.out, executor=executor, checkpoint=options.checkpoint)
@@ -95,11 +97,9 @@ def check(options: Namespace) -> bool:
 
 
 def new(options: Namespace) -> bool:
-    try:
-        with options.path.open("xb") as file:
-            file.write(resources.files("hrsym").joinpath("io/example.toml").read_bytes())
-    except FileExistsError:
-        raise ModelError(f"{options.path} exists already: give another name") from None
+    if os.path.lexists(options.path):
+        raise ModelError(f"{options.path} exists already: give another name")
+    write(options.path, resources.files("hrsym").joinpath("io/example.toml").read_bytes())
     print(f"Wrote {options.path}. Next: hrsym run {options.path}")
     return True
 
@@ -107,7 +107,8 @@ def new(options: Namespace) -> bool:
 def derive(options: Namespace) -> bool:
     from hrsym.studies.derivations import write_derivations
 
-    for path in write_derivations(options.folder or options.out):
+    make_folder(folder := options.folder or options.out)
+    for path in write_derivations(folder):
         print(path)
     return True
 
@@ -115,6 +116,8 @@ def derive(options: Namespace) -> bool:
 def audit(options: Namespace) -> bool:
     from hrsym.studies.paper.audit import audit_paper, write_audit
 
+    if options.out:
+        make_folder(options.out)
     findings = []
     for finding in audit_paper(options.digits):
         print(finding)

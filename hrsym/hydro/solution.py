@@ -12,6 +12,7 @@ from hrsym.hydro.states import Rows
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array
+from hrsym.machine.turns import methods_in_turn
 from hrsym.model.values import floats, whole
 from hrsym.symbolic import hydrodynamics as hydro
 from hrsym.symbolic.transport import entropy_density
@@ -37,6 +38,7 @@ def entropy_of(rows: Rows, widths: Array, length: float) -> float:
     )
 
 
+@methods_in_turn
 @dataclass(frozen=True)
 class Flow:
     """A solution of the Navier–Stokes equation at one time.

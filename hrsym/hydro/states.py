@@ -133,7 +133,7 @@ def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
     for index, population in enumerate(gas.populations):
         if population.points:
             raise ModelError(
-                f"the points of {gas.names[index]!r} are too sharp for a grid: give their density, as Poisson"
+                f"the points of {gas.names[index]!r} are too sharp for a grid: give their law, as Annealed"
             )
         for piece in population.velocity.pieces:
             if piece.kind == "atom":

@@ -1,14 +1,17 @@
 """A simulation's result on disk, with its gas."""
 
+import io
 import os
-from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py  # noqa: F401 (if it cannot be imported, that shows here, and no file is called damaged)
 import xarray as xr
 
 from hrsym.errors import ModelError
 from hrsym.io.records import from_json
-from hrsym.machine.files import atomic
+from hrsym.machine.files import checked_path, explained, write
+from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 
 RESULT_FORMAT = 1
@@ -24,23 +27,30 @@ def checked_run(run: Any) -> xr.Dataset:
     return run
 
 
+@in_turn
 def gas_of(run: xr.Dataset) -> Gas:
     """The gas that a result was simulated with."""
     return from_json(checked_run(run).attrs["gas"])
 
 
 def save(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a result as netCDF. A crash leaves the old file whole."""
-    with atomic(Path(path)) as draft:
-        checked_run(run).to_netcdf(draft, engine="h5netcdf")
+    """Write a result as netCDF. A crash or a full disk leaves the old file whole."""
+    run, content = checked_run(run), io.BytesIO()
+    with h5netcdf.File(content, "w") as file:  # in memory, since HDF5 crashes when a write fails
+        run.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
+    write(checked_path(path), content.getvalue())
 
 
+@in_turn
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a saved result. `gas_of` restores its gas."""
+    content: Any = path
+    if not hasattr(path, "read"):
+        with explained("read", path := checked_path(path)):
+            content = io.BytesIO(path.read_bytes())
     try:
-        run = xr.load_dataset(path, engine="h5netcdf")
-    except (OSError, ValueError) as error:
-        cause = "does not exist" if isinstance(error, FileNotFoundError) else "is not netCDF, or is damaged"
-        raise ModelError(f"{path} {cause}: give a file that hrsym.save wrote") from None
+        run = xr.load_dataset(content, engine="h5netcdf")
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, OverflowError):
+        raise ModelError(f"{path} is not netCDF, or is damaged: give a file that hrsym.save wrote") from None
     gas_of(run)
     return run

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from hrsym.errors import ModelError, unknown
+from hrsym.errors import ModelError, unknown, warn
 from hrsym.io.expressions import NUMBER, number, parse
-from hrsym.io.positions import decoded, read_bytes, read_positions
+from hrsym.io.positions import read_positions, read_velocities
+from hrsym.io.positions.delimited import DoubtfulFirstLine
+from hrsym.io.text import decoded, read_bytes
 from hrsym.kernels.types import Array
+from hrsym.machine.files import checked_path
 from hrsym.model.gas import Gas
 from hrsym.model.methods import checked_order
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
@@ -22,7 +25,9 @@ from hrsym.model.space import Ballistic, Box, Brownian, Line
 from hrsym.model.values import checked_edges, floats, non_negative, whole
 
 SCENARIO_FORMAT = 1
-_PLACES = ("velocity", "positions?", "file?", "column?", "decimal?")  # a question mark makes a key optional
+_READING = ("decimal", "frame", "header")  # the options that a file's positions and velocities share
+# A question mark makes a key optional.
+_PLACES = ("velocity", "positions?", "file?", "column?", "velocity_column?", *(f"{key}?" for key in _READING))
 _POPULATIONS = {
     "annealed": ("N", "position", "velocity"),
     "poisson": ("density", "velocity"),
@@ -31,7 +36,14 @@ _POPULATIONS = {
     "rods": _PLACES,
     "profile": ("density", "velocity", "ensemble?"),
 }
-_TEXTS = ("kind", "name", "file", "column", "decimal", "ensemble", "title", "methods")
+_TEXT, _NAME_OR_NUMBER = (str, "text in quotes"), (str | int, "a whole number, or text in quotes")
+_UNPARSED: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("kind", "name", "file", "decimal", "ensemble", "title"), _TEXT),
+    **dict.fromkeys(("column", "velocity_column", "frame"), _NAME_OR_NUMBER),
+    "methods": (list, "a list of names"),
+    "header": (bool, "true or false"),
+}
+_FROM_FILE = "file"  # as a velocity
 _TEXT_OR_COMMENT = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
 
 
@@ -104,12 +116,9 @@ def _keys(table: Any, *keys: str) -> dict[str, Any]:
     found = {}
     for key, value in table.items():
         with _at(key):
-            found[key] = value if key in _TEXTS else _parsed(value)
-            if key in _TEXTS and not isinstance(value, {"column": str | int, "methods": list}.get(key, str)):
-                raise ModelError(
-                    f"{value!r:.60} has the wrong type: give "
-                    f"{'a list of names' if key == 'methods' else 'text in quotes'}"
-                )
+            found[key] = value if key in _UNPARSED or (key, value) == ("velocity", _FROM_FILE) else _parsed(value)
+            if key in _UNPARSED and not isinstance(value, _UNPARSED[key][0]):
+                raise ModelError(f"{value!r:.60} has the wrong type: give {_UNPARSED[key][1]}")
     return found
 
 
@@ -134,11 +143,27 @@ def _of_kind(table: Any, kinds: dict[str, tuple[str, ...]], *common: str) -> tup
 
 
 def _places(values: dict[str, Any], folder: Path) -> list[Any]:
+    """The positions. If the velocities come from their file, those are put among the values."""
     if ("file" in values) == ("positions" in values):
         raise ModelError('give the positions once: either positions = [...] or file = "..."')
-    if "file" in values:
-        return list(read_positions(folder / values["file"], column=values.get("column"), decimal=values.get("decimal")))
-    return _listed(values["positions"])
+    if "positions" in values:
+        if values["velocity"] == _FROM_FILE:
+            raise ModelError('velocity = "file" needs file = "...": give that, or list the velocities')
+        return _listed(values["positions"])
+    path = folder / checked_path(values["file"], "file")
+    options: dict[str, Any] = {key: values.get(key) for key in _READING}
+    try:
+        positions = read_positions(path, column=values.get("column"), **options)
+    except DoubtfulFirstLine as doubt:  # in format 1 that line is a rod, so a stored scenario must still open
+        options["header"] = False
+        positions = read_positions(path, column=values.get("column"), **options)
+        warn(str(doubt).replace("= True", "= true").replace("= False", "= false") + ", as is assumed", UserWarning)
+    if values["velocity"] == _FROM_FILE:
+        try:
+            values["velocity"] = read_velocities(path, column=values.get("velocity_column"), **options)
+        except ModelError as error:
+            raise ModelError(str(error).replace(" column = ", " velocity_column = ")) from None
+    return list(positions)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -122,7 +122,7 @@ def _to_digits(compute: Compute, indices: Array, digits: int, strict: bool) -> _
             result.error[going] = np.where(met | vanishes, 0, np.maximum(noise, change))
         rest = ~(met | vanishes) & shrinks
         going, before, noise_before = going[rest], value[rest], noise[rest]
-    with mpmath.workdps(digits + 3):
+    with Arithmetic(digits + 3).working():
         return _Settled(result.value + 0, result.error)
 
 

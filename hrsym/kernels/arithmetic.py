@@ -14,7 +14,7 @@ import numpy as np
 
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
-from hrsym.machine.threads import exclusive
+from hrsym.machine.turns import exclusive
 
 
 class Estimate(NamedTuple):

@@ -17,6 +17,7 @@ from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.preparation import prepared, real_and_imaginary
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.turns import in_turn
 
 
 def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | None) -> Array:
@@ -46,7 +47,7 @@ def _complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], 
 
 @lru_cache(maxsize=1024)
 def _constant(expr: Expr, digits: int) -> Expr:
-    with mpmath.workdps(digits + 3):
+    with Arithmetic(digits + 3).working():
         return sp.sympify(_complex_values(expr, (), (), digits))
 
 
@@ -61,10 +62,12 @@ def _unpacked(packed: str) -> tuple[Expr, tuple[Expr, ...]]:
     return as_typed(expr), symbols
 
 
+@in_turn
 def packed_in_floats(packed: str, *values: Any) -> Any:
     return _with_complex_put_in(*_unpacked(packed), values, None)
 
 
+@in_turn
 def packed_in_mpmath(packed: str, *values: Any) -> Any:
     return _with_complex_put_in(*_unpacked(packed), values, mpmath.mp.dps)
 

@@ -8,7 +8,7 @@ from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.numbers import gauss_rule
 from hrsym.kernels.tables import Function, Panel, Table, once_at
 from hrsym.kernels.types import Array
-from hrsym.machine.threads import exclusive
+from hrsym.machine.turns import exclusive
 
 
 class _Known(NamedTuple):

@@ -21,7 +21,7 @@ from hrsym.kernels.numbers import BALLS, EPS, numbers_of
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit
 from hrsym.machine.progress import tick
-from hrsym.machine.threads import exclusive
+from hrsym.machine.turns import exclusive
 
 Function = Callable[[Array, Arithmetic], Estimate]  # on floats or balls
 Cell = tuple[float, float]

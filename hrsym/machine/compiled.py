@@ -1,21 +1,20 @@
 """How hrsym compiles with numba, and where generated source is kept."""
 
 import hashlib
-import os
 import re
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numba
-import platformdirs
 
-from hrsym.machine.files import atomic
-from hrsym.version import __version__
+from hrsym.machine.cache import KernelCache, cache_folder
+from hrsym.machine.files import write
 
 _GENERATED = "hrsym_kernel_"
 _loading = threading.Lock()
@@ -38,10 +37,10 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         layer = function.__module__.removeprefix("hrsym.").partition(".")[0]
         homes = {str(getattr(value, "__module__", "")) for value in function.__globals__.values()}
         function.__qualname__ += "_" + _stamp(layer, tuple(sorted(h for h in homes if h.startswith(_GENERATED))))
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # numba found nowhere to write its cache
-            return numba.njit(**options)(function)
+        kernel = numba.njit(**options)(function)
+        with suppress(RuntimeError, OSError):  # there is nowhere to write a cache
+            kernel._cache = KernelCache(function)
+        return kernel
 
     return compile_
 
@@ -56,10 +55,6 @@ careful = _compiler(_nrt=False)  # rounds each operation as it is written
 jit_sums = _compiler(fastmath={"contract", "reassoc", "nsz"})  # lets a sum vectorise
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("HRSYM_CACHE") or platformdirs.user_cache_dir("hrsym")) / __version__
-
-
 def load_generated(source: str) -> ModuleType:
     """Run generated source as a module. It gets a file, because numba caches only what has one."""
     name = _GENERATED + hashlib.sha256(source.encode()).hexdigest()[:20]
@@ -67,9 +62,8 @@ def load_generated(source: str) -> ModuleType:
         if name not in sys.modules:
             path = cache_folder() / f"{name}.py"
             try:
-                if not path.exists():
-                    with atomic(path) as draft:
-                        draft.write_text(source, encoding="utf-8")
+                if not path.is_file() or path.read_bytes() != source.encode():
+                    write(path, source)
             except OSError:
                 path = Path(f"<{name}>")
             module = sys.modules[name] = ModuleType(name)

@@ -66,6 +66,16 @@ def wide_vectors(typing_context: Any) -> Any:
     return types.void(), emit
 
 
+@intrinsic
+def fused_multiply_add(typing_context: Any, first: Any, second: Any, addend: Any) -> Any:
+    """first·second + addend, rounded once. Without such an instruction, LLVM calls the C library's."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
 bits_of = _reinterpret(types.float64, types.int64)
 from_bits = _reinterpret(types.int64, types.float64)
 

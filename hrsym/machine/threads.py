@@ -2,50 +2,46 @@
 
 import contextvars
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import mpmath
 import numba
 
 from hrsym.machine.progress import stop_signal
+from hrsym.machine.turns import is_exclusive
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-
-
-_lock = threading.RLock()
-_is_exclusive: contextvars.ContextVar[bool] = contextvars.ContextVar("is_exclusive", default=False)
-
-
-@contextmanager
-def exclusive() -> Iterator[None]:
-    """For work on what all threads share: the precision of mpmath and Arb, derivations and tables."""
-    with _lock:
-        token = _is_exclusive.set(True)
-        try:
-            yield
-        finally:
-            _is_exclusive.reset(token)
+_LONGEST_WAIT = 0.2  # seconds. Windows delivers Ctrl-C only when a wait ends.
 
 
 def thread_count() -> int:
     return int(numba.get_num_threads())
 
 
+def first_done(futures: Iterable[Future[Result]]) -> set[Future[Result]]:
+    """Wait until one or more have ended."""
+    watched = list(futures)
+    while not (done := wait(watched, _LONGEST_WAIT, FIRST_COMPLETED).done):
+        if cancelled := {future for future in watched if future.cancelled()}:  # a pool that shuts down tells nobody
+            return cancelled
+    return done
+
+
 def thread_map(work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
     """`map` over threads, in order. Inside such a thread, or exclusive work, it is a plain loop."""
-    if len(jobs) < 2 or stop_signal.get() or _is_exclusive.get() or thread_count() == 1:
+    if len(jobs) < 2 or stop_signal.get() or is_exclusive.get() or thread_count() == 1:
         return [work(job) for job in jobs]
     precision = mpmath.mp.prec  # SymPy sets and restores it, and threads can interleave that
     stop = threading.Event()
     pool = ThreadPoolExecutor(thread_count(), thread_name_prefix="hrsym")
     try:
-        context = contextvars.copy_context()  # carries NumPy's error settings, and the progress bar
+        context = contextvars.copy_context()  # carries NumPy's error settings, the progress bar and the turn
         context.run(stop_signal.set, stop)
-        return list(pool.map(lambda job: context.copy().run(work, job), jobs))
+        futures = [pool.submit(context.copy().run, work, job) for job in jobs]
+        return [first_done([future]).pop().result() for future in futures]
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

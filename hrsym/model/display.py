@@ -4,6 +4,7 @@ import dataclasses
 import re
 from typing import Any, ClassVar
 
+from hrsym.machine.turns import in_turn
 from hrsym.model.values import shown
 
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
@@ -16,6 +17,10 @@ def latex_text(text: str) -> str:
 
 class Shown:
     __dataclass_fields__: ClassVar[dict[str, Any]]  # every subclass is a dataclass
+
+    def __init_subclass__(cls) -> None:
+        for name in {"__init__", "__post_init__", "latex"} & set(vars(cls)):
+            setattr(cls, name, in_turn(vars(cls)[name]))
 
     def latex(self) -> str:
         raise NotImplementedError

@@ -9,6 +9,7 @@ import sympy as sp
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.types import Expr
 from hrsym.model.display import Shown, latex_text
+from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson, Population, Tracer
 from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
@@ -117,7 +118,7 @@ class Gas(Shown):
             pieces = (*population.starts, *population.velocity.pieces)
             parts += [population.count or sp.S.One, *(piece.expressions for piece in pieces)]
             places += [place for place in population.points if not place.is_Rational]
-        return unknowns(*parts) - {x, u} | unknowns(*places)
+        return unknowns(*parts) - {x, u, own_velocity} | unknowns(*places)
 
     @property
     def free_symbols(self) -> frozenset[Expr]:
@@ -134,8 +135,9 @@ class Gas(Shown):
     def select_tracer(self, species: str | None) -> int:
         found = [k for k in self.select(species) if isinstance(self.populations[k], Tracer)]
         if len(found) != 1:
-            mend = "choose one with species=" if found else "add Tracer(v0) to the gas"
-            raise ModelError(f"found {len(found)} tracers among {', '.join(self.names)}: {mend}")
+            tracers = [repr(name) for name, one in zip(self.names, self.populations) if isinstance(one, Tracer)]
+            mend = f"choose {' or '.join(tracers)} with species=" if tracers else "add Tracer(v0) to the gas"
+            raise ModelError(f"found {len(found)} tracers among {species or ', '.join(self.names)}: {mend}")
         return found[0]
 
     def checked_moment(self, moment: Any, chosen: tuple[int, ...]) -> int:

@@ -14,11 +14,13 @@ from hrsym.kernels.nodes import InverseFunction
 from hrsym.kernels.survey import exponent_at
 from hrsym.kernels.switches import breakpoints
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import inner
 from hrsym.model.display import Shown
 from hrsym.model.pieces import Piece, split, u
-from hrsym.model.values import by_name, interval, local, positive, unknowns
+from hrsym.model.values import by_name, interval, listed, local, positive, shown, unknowns
 from hrsym.symbols import v, x
 
+own_velocity = inner("v_i")
 _EXPONENT_ERROR = 1e-6
 _TRIAL_STARTS = tuple(map(sp.Rational, ("0.37", "-1.3", "1e-40")))
 
@@ -70,11 +72,11 @@ def is_integrable(piece: Piece, power: int = 0) -> bool:
 def require_local_integrability(pieces: Iterable[Piece], density: Expr) -> None:
     for piece in pieces:
         if piece.kind == "curve" and piece.is_numeric and not piece.shape.has(InverseFunction):
-            inner = (
+            inside = (
                 place for place in {*_poles(piece.shape), *breakpoints(piece.shape, u)} if piece.lo < place < piece.hi
             )
             ends = [(piece.lo, 1), (piece.hi, -1)] * piece.singular
-            for end, inward in [*ends, *((pole, side) for pole in inner for side in (1, -1))]:
+            for end, inward in [*ends, *((pole, side) for pole in inside for side in (1, -1))]:
                 if end.is_finite and exponent_at(piece.shape, u, end, inward) < -1 + _EXPONENT_ERROR:
                     raise ModelError(f"the density {density} is not integrable at {end}: soften it or narrow its range")
 
@@ -177,6 +179,23 @@ class Fixed(BaseLaw):
 
 
 @dataclass(frozen=True, repr=False)
+class Listed(BaseLaw):
+    """A velocity for each point of a quenched population. In formulas it is `own_velocity`."""
+
+    values: tuple[Expr, ...]
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece("atom", loc=own_velocity),)
+
+    def __repr__(self) -> str:
+        return shown(self.values)
+
+    def latex(self) -> str:
+        return r"\text{as listed}"
+
+
+@dataclass(frozen=True, repr=False)
 class Truncated(BaseLaw):
     """A law conditioned on [lo, hi)."""
 
@@ -221,7 +240,10 @@ class Mixture(BaseLaw):
             parts = list(parts[0])
         if weights is None and parts and all(map(_is_pair, parts)):
             weights, parts = map(list, zip(*(pair[::-1] if _is_law(pair[0]) else pair for pair in parts)))
-        shares = [local(weight, "weight") for weight in ([1] * len(parts) if weights is None else weights)]
+        shares = [
+            local(weight, "weight")
+            for weight in ([1] * len(parts) if weights is None else listed(weights, "weights").ravel())
+        ]
         if not parts or len(shares) != len(parts):
             raise ModelError(f"a Mixture got {len(parts)} laws and {len(shares)} weights: give one weight a law")
         if any(share.is_negative for share in shares) or sum(shares) == 0:
@@ -308,7 +330,7 @@ def _variable_of(density: Expr) -> Expr:
 
 def as_law(value: Any, name: str) -> BaseLaw:
     """A law of hrsym's, made from a sympy.stats variable if need be."""
-    if isinstance(value, BaseLaw):
+    if isinstance(value, BaseLaw) and not isinstance(value, Listed):
         return value
     distribution: Any = getattr(getattr(value, "pspace", None), "distribution", None)
     if hasattr(distribution, "dict"):
@@ -316,5 +338,5 @@ def as_law(value: Any, name: str) -> BaseLaw:
     if distribution is not None and isinstance(distribution.set, sp.Interval):
         return Law(distribution.pdf(v), (v, distribution.set.start, distribution.set.end))
     raise ModelError(
-        f"{name} = {value!r} is not a law: give Normal, Maxwell, Fixed, Law... or one sympy.stats variable"
+        f"{name} = {value!r:.80} is not a law: give Normal, Maxwell, Fixed, Law... or one sympy.stats variable"
     )

@@ -11,13 +11,20 @@ from hrsym.errors import ModelError
 from hrsym.kernels.survey import as_function, place_of_fault
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
+from hrsym.machine.turns import in_turn
 from hrsym.model.display import Shown
 from hrsym.model.landmarks import inner_places
-from hrsym.model.laws import BaseLaw, Fixed, as_law, is_integrable, require_local_integrability
+from hrsym.model.laws import BaseLaw, Fixed, Listed, as_law, is_integrable, require_local_integrability
 from hrsym.model.pieces import Piece, require_non_negative, split, u
 from hrsym.model.quantiles import mid_quantiles
-from hrsym.model.values import checked_digits, constant, exact, floats, local, unknowns, whole
+from hrsym.model.values import checked_digits, constant, exact, floats, listed, local, rising, unknowns, whole
 from hrsym.symbols import x
+
+MOST_QUENCHED = "quenched points", "use an Annealed or Poisson population"  # the limit, and its mend
+
+
+def _rounded(values: tuple[Expr, ...]) -> Array:
+    return np.array([value.p / value.q if value.is_Rational else float(value) for value in values])
 
 
 class Population(Shown):
@@ -36,7 +43,16 @@ class Population(Shown):
 
     @cached_property
     def point_array(self) -> Array:
-        return np.array([p.p / p.q if p.is_Rational else float(p) for p in self.points])
+        return _rounded(self.points)
+
+    @property
+    def velocities(self) -> tuple[Expr, ...]:
+        """Those of the `points`, if they are listed."""
+        return self.velocity.values if isinstance(self.velocity, Listed) else ()
+
+    @cached_property
+    def velocity_array(self) -> Array:
+        return _rounded(self.velocities)
 
     @property
     def count(self) -> Expr:
@@ -130,9 +146,17 @@ class AtQuantiles(_OfOneLaw):
         return rf"{sp.latex(self.N)}\ \text{{points at the mid-quantiles of}}\ {laws}"
 
 
+def _one_each(velocities: Any, count: int) -> list[Expr]:
+    given = listed(velocities.values if isinstance(velocities, Listed) else velocities, "velocity", *MOST_QUENCHED)
+    if given.shape != (count,):
+        raise ModelError(f"velocity = {velocities!r:.80} is no law, and no list of {count} velocities: give either")
+    floats(given, "velocity")
+    return [exact(velocity, "a velocity") for velocity in given]
+
+
 @dataclass(frozen=True, repr=False)
 class Quenched(Population):
-    """Points at given positions, in any order, with random velocities."""
+    """Points at given positions, in any order. `velocity` is a law, or a list with one velocity for each."""
 
     positions: Any
     velocity: BaseLaw
@@ -140,17 +164,21 @@ class Quenched(Population):
     name: str | None = None
 
     def __post_init__(self) -> None:
-        given = list(self.positions) if np.iterable(self.positions) and not isinstance(self.positions, str) else None
-        if not given:
-            raise ModelError(f"positions = {self.positions!r} holds no point: give a list of positions")
-        within("quenched points", len(given), "use an Annealed or Poisson population")
+        given = listed(self.positions, "positions", *MOST_QUENCHED)
+        if not given.ndim or not given.size:
+            raise ModelError(f"positions = {self.positions!r:.80} holds no point: give a list of positions")
         positions = [exact(position, "a position") for position in given]
-        if all(position.is_number for position in positions):
-            positions = [positions[k] for k in np.argsort(floats(given, "positions"), kind="stable")]
-        self._set(positions=tuple(positions))
-        self._validate()
+        order = rising(given, positions) if all(p.is_number for p in positions) else range(len(positions))
+        self._set(positions=tuple(positions[k] for k in order))
+        if isinstance(self.velocity, Listed) or np.iterable(self.velocity):
+            velocities = _one_each(self.velocity, len(positions))
+            self._set(velocity=Listed(tuple(velocities[k] for k in order)))
+            self._validate_name()
+        else:
+            self._validate()
 
     @staticmethod
+    @in_turn
     def from_density(N: Any, law: Any, velocity: Any, *, name: str | None = None, digits: Any = None) -> Population:
         """N points at the law's mid-quantiles (k + ½)/N. Those that are not rational are rounded to `digits`.
 
@@ -165,7 +193,7 @@ class Quenched(Population):
             raise ModelError(f"{law} has a point mass, and so no density: list the points in Quenched")
         if not spread.N.is_Integer:
             return spread
-        within("quenched points", int(spread.N), "use an Annealed or Poisson population")
+        within(MOST_QUENCHED[0], int(spread.N), MOST_QUENCHED[1])
         return Quenched(mid_quantiles(spread.starts, int(spread.N), checked_digits(digits)), velocity, name=name)
 
     @property
@@ -218,8 +246,8 @@ class Tracer(Population):
     """One rod with velocity v0, whose point starts at x0."""
 
     v0: Expr
-    _: KW_ONLY
     x0: Expr = 0
+    _: KW_ONLY
     name: str | None = None
 
     def __post_init__(self) -> None:

@@ -10,27 +10,30 @@ from hrsym.errors import ModelError, unknown
 from hrsym.kernels.nodes import InverseFunction, Quadrature
 from hrsym.kernels.survey import place_of_fault
 from hrsym.kernels.switches import switches
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
+from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.landmarks import inner_places
 from hrsym.model.laws import Law, is_integrable
 from hrsym.model.pieces import Piece, split, u
-from hrsym.model.populations import Annealed, Poisson, Population, Quenched
+from hrsym.model.populations import MOST_QUENCHED, Annealed, Poisson, Population, Quenched
 from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
-from hrsym.model.values import constant, exact, floats, non_negative, shown, unknowns
+from hrsym.model.values import constant, exact, floats, listed, non_negative, rising, shown, unknowns
 from hrsym.symbols import X, x
 
 _DENSEST = 1 - sp.Rational(1, 10**9)  # aϱ; at 1 the points' density is infinite
 
 
-def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0) -> tuple[Array, list[Expr]]:
+def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0) -> tuple[list[int], list[Expr]]:
     """The order of the rods from the left, and their exact centres in it. Refuses rods that overlap or stick out."""
-    length, numbers = non_negative(a, "a"), floats(positions, "the rods' positions")
+    given = listed(positions, "positions", *MOST_QUENCHED)
+    length, numbers = non_negative(a, "a"), floats(given, "the rods' positions")
     if numbers.ndim != 1 or not numbers.size:
         raise ModelError(f"positions = {positions!r:.80} are not a list of rods: give one centre a rod")
-    order, given = np.argsort(numbers, kind="stable"), list(positions)
-    centres = [constant(given[k], "a position") for k in order]
+    values = [constant(position, "a position") for position in given]
+    order = rising(given, values)
+    centres = [values[k] for k in order]
     # Touching rods that were computed in floats may overlap in the last digit.
     allowed = slack + 4e-16 * abs(numbers).max()
     for k in np.flatnonzero(np.diff(numbers[order]) < float(length) - allowed)[:1]:
@@ -63,6 +66,7 @@ def rod_points(positions: Any, a: Any, geometry: Line | Box) -> list[Expr]:
     return [points[k] for k in np.argsort(order)]
 
 
+@in_turn
 def gas_from_rods(
     positions: Any,
     velocity: Any,
@@ -73,6 +77,8 @@ def gas_from_rods(
     name: str | None = None,
 ) -> Gas:
     """The quenched gas whose rods have their centres at these positions at t = 0.
+
+    `velocity` is a law, or a list with one velocity for each rod.
 
     >>> import hrsym as hr
     >>> gas_from_rods([0, 1.5, 2], hr.Maxwell(1), a=0.5).populations[0].positions
@@ -174,13 +180,15 @@ def profile_population(
         return Poisson(density, velocity, name=name)
     if not whole:
         raise ModelError(
-            f"the profile holds {count.n(12)} rods, not a whole number: scale it, or use ensemble='poisson'"
+            f"the profile holds {count.n(12)} rods, not a whole number: scale it"
+            + ", or use ensemble='poisson'" * (not isinstance(geometry, Box))
         )
     number = round(count.n(30))
     ends = (0, geometry.L - number * exact(a, "a")) if isinstance(geometry, Box) else (-sp.oo, sp.oo)
     return Annealed(number, Law(density, (x, *ends)), velocity, name=name)
 
 
+@in_turn
 def gas_from_profile(
     profile: Any,
     velocity: Any,

@@ -1,7 +1,9 @@
 """Users' numbers as exact SymPy values, and the checks on them."""
 
 import numbers
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import mpmath
@@ -11,17 +13,17 @@ from sympy.core.function import AppliedUndef
 
 from hrsym import symbols
 from hrsym.errors import ModelError
-from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.decimals import as_typed, is_mpf
 from hrsym.kernels.types import Array, Expr
-from hrsym.limits import within
+from hrsym.limits import LIMITS, within
 
 
 def exact(value: Any, name: str, *, infinite: bool = False) -> Expr:
     """A real number or expression, with each float read as the decimal that was typed."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value[()]
+    if getattr(value, "ndim", None) == 0 and not isinstance(value, np.generic):
+        value = unlabelled(value, name)[()]
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real | Decimal | sp.Expr | mpmath.mpf):
-        raise ModelError(f"{name} = {value!r} is not a real number: give a number or a SymPy expression")
+        raise ModelError(f"{name} = {value!r:.80} is not a real number: give a number or a SymPy expression")
     result = as_typed(value)
     if result.is_Rational:
         return result
@@ -101,11 +103,47 @@ def interval(lo: Any, hi: Any, *, infinite: bool) -> tuple[Expr, Expr]:
     return ends
 
 
+def _size(values: Any) -> int:
+    """How many numbers an array of these would hold. A range is counted, and not built."""
+    if isinstance(values, range):
+        return max(0, -((values.start - values.stop) // values.step))
+    if isinstance(values, list | tuple):
+        is_nested = bool(values) and isinstance(values[0], range | list | tuple)
+        return sum(map(_size, values)) if is_nested else len(values)
+    return size if isinstance(size := getattr(values, "size", 1), int) else 1
+
+
+def unlabelled(values: Any, name: str, limit: str = "positions", mend: str = "split the request") -> Array:
+    """An array of the values in a list, a range, an iterator, a DataFrame or a DataArray. No mpf loses a digit."""
+    if isinstance(values, Mapping):
+        raise ModelError(f"{name} is a {type(values).__name__} of named entries: give one entry, or a list of them")
+    if isinstance(values, Iterable) and not (isinstance(values, Sequence) or hasattr(values, "__array__")):
+        values = list(islice(values, LIMITS[limit] + 1))
+    within(limit, _size(values), mend)
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise ModelError(f"{name} has masked entries: leave them out, with .compressed()")
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError):
+        raise ModelError(f"{name} = {values!r:.80} is no array of numbers: give rows of one length") from None
+    if array.dtype == object and any(map(is_mpf, array.flat)):  # now, while mpmath has the caller's precision
+        return np.asarray(np.frompyfunc(lambda one: as_typed(one) if is_mpf(one) else one, 1, 1)(array), object)
+    return array
+
+
+def listed(values: Any, name: str, limit: str = "positions", mend: str = "split the request") -> Array:
+    """`unlabelled`, where a list is meant: a table of one row or one column counts as one."""
+    array = unlabelled(values, name, limit, mend)
+    if np.squeeze(array).ndim > 1:
+        raise ModelError(f"{name} is a table of shape {array.shape}: give one of its columns")
+    return array.ravel() if array.ndim else array
+
+
 def floats(values: Any, name: str) -> Array:
     """A finite float64 array."""
+    given = unlabelled(values, name)
     try:
-        given = np.asarray(values)
-        if given.dtype.kind not in "iufO":
+        if given.dtype.kind not in "iufO" or (given.dtype == object and any(isinstance(v, str) for v in given.flat)):
             raise TypeError
         array = given.astype(float)
     except (TypeError, ValueError, OverflowError):
@@ -113,6 +151,14 @@ def floats(values: Any, name: str) -> Array:
     if not np.isfinite(array).all():
         raise ModelError(f"{name} holds {array[~np.isfinite(array)].flat[0]}: give finite numbers")
     return array
+
+
+def rising(given: Array, values: list[Expr]) -> list[int]:
+    """The order of these numbers. Their exact values decide where floats tie."""
+    rounded = floats(given, "positions")
+    if given.dtype == object and len(np.unique(rounded)) < len(rounded):
+        return sorted(range(len(values)), key=lambda k: (rounded[k], values[k]))
+    return list(np.argsort(rounded, kind="stable").tolist())
 
 
 def shown(value: Any) -> str:
@@ -126,7 +172,7 @@ def shown(value: Any) -> str:
 
 
 def checked_edges(edges: Any) -> Array:
-    cuts = floats(edges, "edges")
+    cuts = floats(listed(edges, "edges", mend="use wider bins"), "edges")
     if cuts.ndim != 1 or cuts.size < 2 or not (np.diff(cuts) > 0).all():
         raise ModelError(f"edges = {edges!r:.80} do not make bins: give two or more rising numbers")
     within("bins", cuts.size - 1, "use wider bins")

@@ -4,41 +4,31 @@ Each count's term is smooth in z between the fields' kinks, wherever it lands in
 Legendre polynomials on panels of z, and each polynomial is cut where its rod crosses a bin edge.
 """
 
-import math
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from hrsym.errors import ModelError, warn
+from hrsym.errors import warn
 from hrsym.kernels.arithmetic import Estimate
-from hrsym.kernels.closed_forms import closed
-from hrsym.kernels.evaluation import kernel_of
 from hrsym.kernels.quadrature import legendre_rule
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_map
 from hrsym.numeric.counts import pack, whole_laws
 from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
+from hrsym.numeric.point_masses import TIE, add_point_masses, count_reach
 from hrsym.numeric.snapshot import Snapshot, excess_error
-from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity
-from hrsym.symbolic.groups import Group, has_point_mass, point_mass
-from hrsym.symbolic.propagator import tau
+from hrsym.symbolic.groups import has_point_mass
 
 _NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(20)
 ACCURACY = 1e-9  # of the largest density
 _WARNING_FROM = 30 * ACCURACY  # the error bounds are worst cases
-_TIE = 2e-15  # positions that differ by less than this share are the same but for rounding
 _FINEST = 1e-12  # the relative width of a panel whose nodes are still distinct from a singular end
 _UNSETTLED = 1.0  # of its own weight: the error of a panel that floats cannot split, at a singularity
 _MOST_PANELS = 50_000
 Request = tuple[int, tuple[int, ...]]  # a moment, and the populations whose density it is
-
-
-def _reach(snapshot: Snapshot, variance: Array) -> Array:
-    """How far from its mean the count can be found."""
-    return np.minimum(7.5 * np.sqrt(abs(variance)) + 16, snapshot.count_range[1] - snapshot.count_range[0] + 2)
 
 
 def _range(snapshot: Snapshot, edges: Array) -> Array:
@@ -47,7 +37,7 @@ def _range(snapshot: Snapshot, edges: Array) -> Array:
     found, step = euler_root(snapshot, ends, enough=0.1 * a), a
     while a:
         mean, _, variance = count_spread(snapshot, found)
-        short = (found + a * mean - ends) * outward < a * _reach(snapshot, variance)
+        short = (found + a * mean - ends) * outward < a * count_reach(snapshot, variance)
         if not short.any():
             break
         found, step = found + outward * short * step, 1.5 * step
@@ -62,17 +52,17 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
     lo, hi = _range(snapshot, edges)
     cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.landmarks], lo, hi))
     kinks = snapshot.kinks[(snapshot.kinks >= lo) & (snapshot.kinks <= hi)]
-    near_kink = (abs(cuts[:, None] - kinks[:100]) < _TIE * (abs(cuts[:, None]) + hi - lo)).any(axis=1)
+    near_kink = (abs(cuts[:, None] - kinks[:100]) < TIE * (abs(cuts[:, None]) + hi - lo)).any(axis=1)
     cuts = np.unique(np.r_[lo, hi, cuts[~near_kink], kinks])
     mean, _, variance = count_spread(snapshot, cuts)
     while True:
         tick()
         # The variance changes no faster than the mean.
-        reach = snapshot.a * _reach(snapshot, np.maximum(variance[1:], variance[:-1]) + np.diff(mean) / 2)
+        reach = snapshot.a * count_reach(snapshot, np.maximum(variance[1:], variance[:-1]) + np.diff(mean) / 2)
         places = cuts + snapshot.a * mean
         first, last = (np.searchsorted(edges, end) for end in (places[:-1] - reach, places[1:] + reach))
         wide = np.diff(mean) > 4 * np.sqrt(np.maximum(variance[1:], variance[:-1]).clip(0)) + 3
-        wide &= (first != last) & (np.diff(cuts) > _TIE * (abs(cuts[1:]) + hi - lo))
+        wide &= (first != last) & (np.diff(cuts) > TIE * (abs(cuts[1:]) + hi - lo))
         if not wide.any():
             inside = (first != last) | ((first > 0) & (first < len(edges)))
             return np.column_stack([cuts[:-1], cuts[1:]])[inside], np.where(first == last, first - 1, -1)[inside]
@@ -94,7 +84,7 @@ def _expanded(
     everyone = snapshot.steps(at)
     mean, _, variance = (part.reshape(len(panels), -1) for part in spread_of(snapshot, everyone, len(at)))
     centres = np.rint(mean.mean(axis=1)).astype(int)
-    reaches = np.ceil(_reach(snapshot, variance.max(axis=1)) + np.ptp(mean, axis=1)).astype(int)
+    reaches = np.ceil(count_reach(snapshot, variance.max(axis=1)) + np.ptp(mean, axis=1)).astype(int)
     found: list[list[Array]] = [[] for _ in panels]
     errors = np.zeros((len(panels), len(requests)))
     misplaced = excess_error(everyone, least_spread=1)  # the share of rods that a wrong chance moves
@@ -133,7 +123,10 @@ def _deposit(totals: Array, edges: Array, a: float, panel: Array, least: int, co
 def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> Array:
     """One row of averages for each request. They share the work on the count's law."""
     edges, finest = edges - float(snapshot.gas.offset), np.diff(edges).min()
-    totals, (panels, homes) = np.zeros((len(requests), len(edges) - 1)), _first_panels(snapshot, edges)
+    totals = np.zeros((len(requests), len(edges) - 1))
+    observed = [group for group in snapshot.groups if any(group.index in chosen for _, chosen in requests)]
+    paths = (path for group in observed for side in group.sides for path, _ in snapshot.paths(group, side))
+    panels, homes = np.zeros((2, 0)) if all(map(has_point_mass, paths)) else _first_panels(snapshot, edges)
     highest = snapshot.peak_source(0, snapshot.gas.select(None))
     peaks = np.array([snapshot.peak_source(*request) for request in requests]) / (1 + snapshot.a * highest) + 1e-300
     unmet = np.zeros(len(requests))
@@ -148,7 +141,7 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
             share = (hi - lo) / (finest if home < 0 else edges[home + 1] - edges[home])
             error = abs(coefficients[:, -2:]).max(axis=(1, 2)) * (min(1, share) if home < 0 else share)
             if (error > np.maximum(ACCURACY * peaks, rounding * share)).any():
-                if hi - lo > _FINEST * max(abs(lo), abs(hi)) + _TIE**4 * finest and len(panels) < _MOST_PANELS:
+                if hi - lo > _FINEST * max(abs(lo), abs(hi)) + TIE**4 * finest and len(panels) < _MOST_PANELS:
                     again += [(lo, (lo + hi) / 2, home), ((lo + hi) / 2, hi, home)]
                     continue
                 landing = snapshot.a * (least + np.arange(coefficients.shape[2]))
@@ -162,55 +155,8 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
                     total[home] += terms[0, 0] * (hi - lo)
         panels, homes = np.reshape(again, (-1, 3))[:, :2], np.reshape(again, (-1, 3))[:, 2].astype(int)
     for row, request in enumerate(requests):
-        unmet[row] += _add_point_masses(snapshot, totals[row], edges, *request) / finest
+        unmet[row] += add_point_masses(snapshot, totals[row], edges, *request) / finest
     snapshot.require_finite(np.r_[totals.ravel(), unmet])
     if (unmet > _WARNING_FROM * np.maximum(peaks, abs(totals / np.diff(edges)).max(axis=1))).any():
         warn(f"a bin average is good only to {unmet.max() * 1.1:.1e} absolute: is a law singular there?")
     return totals / np.diff(edges)
-
-
-def _point_masses(snapshot: Snapshot, moment: int) -> list[tuple[Group, int, int, float, float]]:
-    """The group, side, column, z and weight of each point whose path is certain."""
-    found = []
-    for group in snapshot.groups:
-        for side in group.sides:
-            for path, power in snapshot.paths(group, side, moment):
-                if has_point_mass(path):
-                    fields = snapshot.of_path(group, path)
-                    values, (start, speed, weight) = fields.values(snapshot.ar), point_mass(fields.generic, power)
-                    end = start + tau * speed
-                    if snapshot.gas.in_box and snapshot.time:
-                        end, weight = box.fold(end), weight * box.direction(end) ** power
-                    places, weights = (e.value for e in kernel_of(end, closed(weight))(values, snapshot.ar))
-                    pairs = np.column_stack(np.broadcast_arrays(places, weights, np.zeros(len(group.members) or 1))[:2])
-                    found += [(group, side, column, at, w) for column, (at, w) in enumerate(pairs)]
-    return found
-
-
-def _add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: int, chosen: tuple[int, ...]) -> float:
-    """Returns a bound on the weight that the chances' errors have misplaced."""
-    misplaced = 0.0
-    certain = sorted((mass for mass in _point_masses(snapshot, 0) if mass[4]), key=lambda mass: mass[3])
-    extent = 4 * max([abs(mass[3]) for mass in certain] + [0]) + float(snapshot.a)
-    ties = [one[3] for one, other in pairwise(certain) if other[3] - one[3] <= _TIE * extent and one[:3] != other[:3]]
-    ties += [at for group, _, _, at, _ in certain if group.kind == "annealed" and group.count > 1]
-    if ties and snapshot.a:
-        raise ModelError(
-            f"several points meet at z = {ties[0]:.6g}, so their order is open: choose a slightly different t"
-        )
-    for group, side, column, at, weight in _point_masses(snapshot, moment):
-        if group.index in chosen:
-            everyone = snapshot.steps(np.array([at]))
-            own = next(steps for steps in everyone if steps.group is group)
-            source = np.where(np.arange(own.plus.shape[1]) == column, weight, 0.0)[None]
-            own.sources[side] = Estimate(source, source)
-            mean = sum((steps.plus - steps.minus).sum() * steps.copies for steps in everyone)
-            variance = sum((s.plus + s.minus).sum() * s.copies for s in everyone)
-            reach = math.ceil(_reach(snapshot, variance))
-            (law,) = whole_laws(pack(everyone, 1, snapshot.ar), slice(1), round(mean), reach)
-            pushes = snapshot.a * (round(mean) + np.arange(-reach, reach + 1))
-            bins = np.searchsorted(edges, at + pushes + _TIE * (abs(at) + abs(pushes)), "right")  # an edge is its bin's
-            totals += np.bincount(bins, law, len(edges) + 1)[1:-1]
-            others = [steps for steps in everyone if steps is not own]  # its own chance is on a jump, and is not used
-            misplaced += abs(weight) * np.sum(excess_error(others, least_spread=1)) * snapshot.ar.eps
-    return misplaced

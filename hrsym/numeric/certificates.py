@@ -26,7 +26,7 @@ from hrsym.numeric import lattice
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, View, field, has_modes
-from hrsym.symbolic.groups import ABOVE, BELOW, Group, clock, point
+from hrsym.symbolic.groups import ABOVE, BELOW, Group, clock
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbols import x, z
 
@@ -176,7 +176,8 @@ class Proof:
             kernel = kernel_of(field(fields.generic, quantity._replace(moment=power), view).xreplace(endless))
             numbers = fields.parameters | {tau: fields.clock, box.room: fields.room}
             values = {symbol: self._ball(numbers[symbol]) for symbol in kernel.symbols if symbol in numbers}
-            values |= {z: at[:, None], point: np.array([self._ball(start) for start in group.points], object)}
+            values |= {symbol: np.array([*map(self._ball, own)], object) for symbol, own in group.columns.items()}
+            values[z] = at[:, None]
             total = total + kernel.run(values, self.ar)[0].value
         if not all(ball.is_finite() for ball in total.flat):
             raise ModelError(_NO_PROOF)

@@ -100,10 +100,10 @@ def _coefficients(steps: list[Steps], n: Array, ar: Arithmetic, plain: bool) -> 
     return Terms(*out)
 
 
-def whole_laws(packed: Packed, rows: slice, centre: int, reach: int) -> Array:
-    """The coefficients of W·G within `reach` of the centre, good to rounding of the largest. Axes: z, count."""
+def whole_laws(packed: Packed, rows: slice, centre: int, reach: int, *, plain: bool = False) -> Array:
+    """The `coefficients` within `reach` of the centre, good to rounding of the largest. Axes: z, count."""
     low, high, source, _, many = (part[rows] for part in packed[:5])
     nodes = 2 * reach + 1
     values = np.zeros((len(low), reach + 1), complex)
-    contour.transforms(centre - packed.shift, nodes, low, high, source, many, packed.counts, 0.0, values)
+    contour.transforms(centre - packed.shift, nodes, low, high, source, many, packed.counts, float(plain), values)
     return np.roll(scipy.fft.irfft(values.conj(), nodes), reach, axis=1)

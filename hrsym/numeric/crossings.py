@@ -76,17 +76,19 @@ class Crossing:
     def tail_of(self, crossed: Array, ar: Arithmetic) -> tuple[Array, Array, Array]:
         """The z and count whose tail is that of each value, and whether the value is a typical one."""
         if self.initially_below is None:
-            raise ModelError(
-                f"the rate function needs a certain number of rods below X = {self.position}: put the anchor there"
-            )
+            raise ModelError(f"the rate needs a certain number of rods below X = {self.position}: {self._mend}")
         j = self.initially_below - crossed
         upper, lower = (count_spread(self.at(FLOAT), self.z(j.astype(float) + k, FLOAT))[0] for k in (0, 1))
         return self.z(np.where(j > upper, j, j + 1), ar), j, (j <= upper) & (j >= lower)
 
+    @property
+    def _mend(self) -> str:
+        return "use simulate_crossings" + ", or put the anchor at X" * (not self.gas.in_box)
+
     def _count(self) -> int:
         if self.gas.count is None or self.gas.anchor != -sp.oo:
-            raise ModelError(f"the number of rods below X = {self.position} at t = 0 is random: put the anchor there")
-        within("rods in a two-marker sum", 4 * int(self.gas.count), "put the anchor at X")
+            raise ModelError(f"the number of rods below X = {self.position} at t = 0 is random: {self._mend}")
+        within("rods in a two-marker sum", 4 * int(self.gas.count), self._mend)
         return int(self.gas.count)
 
     def _pmf_from_two_times(self, crossed: Array, ar: Arithmetic) -> Estimate:

@@ -51,7 +51,7 @@ def joint_law(blocks: list[Block], top: Move, ar: Arithmetic, cases: int = 1) ->
     within(
         "rods in a two-marker sum",
         sum(b.copies or 0 for b in blocks) + rates,
-        "use one annealed population, or method='euler'",
+        "use fewer rods, or one annealed population anchored at -oo",
     )
     tables = ar.zeros((4, cases, max(top[0] + 2 * below, below) + 1, top[1] + 1))
     tables[PLAIN, :, below, 0] += 1

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import mpmath
 import numpy as np
-import sympy as sp
 
+from hrsym.kernels import doubles
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
@@ -29,19 +29,19 @@ class Window(NamedTuple):
 
 
 def extended(positions: Array, ar: Arithmetic) -> Array:
-    """The user's positions with spare digits, because X and a·n can nearly cancel."""
-    if ar.digits:
-        return Arithmetic(2 * ar.digits).typed(positions)
-    return np.array(list(map(repr, np.asarray(positions, float).tolist())), np.longdouble)
+    """The user's positions with twice the digits, because X and a·n can nearly cancel."""
+    return Arithmetic(2 * ar.digits).typed(positions) if ar.digits else doubles.typed(positions)
+
+
+def _rounded(positions: Array) -> Array:
+    return positions["rounded"] if positions.dtype == doubles.PAIR else positions.astype(float)
 
 
 def points_of(snapshot: Snapshot, positions: Array, n: Array) -> Array:
-    """z for rods at `extended` positions with these counts."""
+    """z = X − a·n − offset, for rods at `extended` positions with these counts."""
     gas, ar = snapshot.gas, snapshot.ar
     if not ar.digits:
-        a, offset = (np.longdouble(str(sp.N(value, 25))) for value in (gas.a, gas.offset))
-        z = positions - offset - a * n
-        return np.where(abs(z) > 1e-18 * abs(positions), z, 0).astype(float)
+        return doubles.stepped_back(positions, gas.offset, gas.a, n)
     fine = Arithmetic(2 * ar.digits)
     with fine.working():
         z = positions - fine.number(gas.offset) - n.astype(object) * fine.number(gas.a)
@@ -53,7 +53,7 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
     """The least and greatest count that a rod at each position can have."""
     lo, hi = (np.full(len(positions), float(np.clip(end, -(2.0**52), 2.0**52))) for end in snapshot.count_range)
     if snapshot.gas.in_box:
-        a, free = float(snapshot.a), positions.astype(float) - float(snapshot.gas.offset)
+        a, free = float(snapshot.a), _rounded(positions) - float(snapshot.gas.offset)
         lo, hi = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - 1e-6)), np.minimum(hi, free / a + 1e-6)
     return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(
         np.int64
@@ -73,7 +73,7 @@ def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
     if (most - least).max() <= _FEW:
         return Window(least, most, np.ones_like(least))
     rough, a, depth = snapshot.rough, float(snapshot.a), snapshot.ar.depth
-    places = positions.astype(float) - float(snapshot.gas.offset)
+    places = _rounded(positions) - float(snapshot.gas.offset)
     root, mean, slope, variance = _centres(rough, places.tobytes())
     stretch = 1 + a * np.nan_to_num(slope, posinf=0)
     width = np.sqrt(np.maximum(variance, 0)) / stretch

@@ -14,7 +14,7 @@ from hrsym.kernels.survey import as_function, features
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model import landmarks as pieces
-from hrsym.model.laws import is_integrable, tail_power
+from hrsym.model.laws import is_integrable, own_velocity, tail_power
 from hrsym.model.pieces import Piece
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import View, has_modes
@@ -31,6 +31,11 @@ class Outline:
     path: Path
     tau: float
     points: Array  # the starts of a quenched group
+    velocities: Array = None  # of those points, if they are listed
+
+    @property
+    def _is_listed(self) -> bool:
+        return bool(self.path.motion.loc == own_velocity)
 
     @cached_property
     def start_ends(self) -> Array:
@@ -67,6 +72,8 @@ class Outline:
     def kinks(self) -> Array:
         """The z at which the path's fields are not smooth."""
         ends = self.start_ends
+        if self._is_listed:
+            return ends + self.tau * self.velocities
         return np.concatenate([[], *(ends + self.tau * self.local(end, ends) for end in self.path.motion.ends)])
 
     def _speeds(self, starts: Array) -> Array:
@@ -85,6 +92,8 @@ class Outline:
     @cached_property
     def landmarks(self) -> Array:
         """Values of z that between them show every feature of the fields."""
+        if self._is_listed:
+            return np.unique(self.kinks)
         found = self.start_places[:, None] + self.tau * self._speeds(self.start_places)
         found = found[np.isfinite(found).all(axis=1)]
         # A feature of the fields is no finer than the coarser of the two that make it.
@@ -160,6 +169,8 @@ class Outline:
 
     def speed_range(self, depth: float) -> tuple[float, float]:
         """The u outside which the density is below exp(−depth) of its peak."""
+        if self._is_listed:
+            return self.velocities.min(), self.velocities.max()
         ranges = [pieces.reach(motion, depth) for motion in self._sampled_motions[1]]
         return float(np.nanmin(ranges)), float(np.nanmax(ranges))
 

@@ -1,6 +1,7 @@
 """Results that need two markers: two rods at once, and one rod of given rank."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -154,11 +155,11 @@ def _ordered_pairs(
     totals, waiting = Estimate(*snapshot.ar.zeros((2, len(lower)))), []
 
     @cache
-    def lattice_of(position: Array) -> tuple[Array, Array]:
-        n = likely_counts(snapshot, np.array([position]))
-        return n, points_of(snapshot, np.array([position]), n)
+    def lattice_of(position: Any) -> tuple[Array, Array]:
+        n = likely_counts(snapshot, place := np.array([position], lower.dtype))
+        return n, points_of(snapshot, place, n)
 
-    for pair, ends in enumerate(zip(lower, upper)):
+    for pair, ends in enumerate(zip(lower.tolist(), upper.tolist())):
         (n, left), (m, right) = map(lattice_of, ends)
         j, i = np.nonzero((m[:, None] > n) & (right[:, None] >= left))
         waiting.append((np.full(len(i), pair), left[i], right[j], n[i], m[j] - n[i] - 1))
@@ -182,7 +183,8 @@ def pair_density(
         at = points_of(snapshot, ends, np.zeros(1, int)).T[..., None]
         return Estimate(*map(np.concatenate, zip(*(_of_points(snapshot, list(pair), moments, chosen) for pair in at))))
     value, size = snapshot.ar.zeros((2, len(first)))
-    for order, rows in ((1, ends[0] <= ends[1]), (-1, ends[0] > ends[1])):
+    rising = np.array([one <= other for one, other in zip(*ends.tolist())], bool)
+    for order, rows in ((1, rising), (-1, ~rising)):
         lower, upper = ends[::order, rows]
         value[rows], size[rows] = _ordered_pairs(snapshot, lower, upper, moments[::order], chosen[::order])
     return Estimate(value, size)

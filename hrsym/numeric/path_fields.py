@@ -17,7 +17,8 @@ from hrsym.kernels.numbers import numbers_of
 from hrsym.kernels.table_primitives import TablePrimitive
 from hrsym.kernels.tables import SPARE_DIGITS, Table
 from hrsym.kernels.types import Array, Expr
-from hrsym.machine.threads import exclusive
+from hrsym.machine.turns import exclusive
+from hrsym.model.laws import own_velocity
 from hrsym.numeric.outline import Outline
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity, View, field, template
@@ -28,14 +29,18 @@ from hrsym.symbols import V, z
 _POINTS_PER_NODE = 0.2  # from which a table pays: it also spares the chances their nested integrals
 
 
+def _in_floats(group: Group) -> dict[Expr, Array]:
+    known = {point: group.population.point_array, own_velocity: group.population.velocity_array}
+    return {symbol: values[list(group.members)] for symbol, values in known.items() if values.size}
+
+
 class PathFields:
     """`walls` says whether the path has met those of a box of length `room`. `group` is a quenched one, or None."""
 
     def __init__(self, path: Path, clock: Expr, room: Expr, walls: bool, group: Group | None) -> None:
         self.path, self.clock, self.room, self.walls, self.group = path, clock, room, walls, group
-        self.outline = Outline(
-            path, float(clock), group.population.point_array[list(group.members)] if group else np.zeros(0)
-        )
+        self._columns = _in_floats(group) if group else {point: np.zeros(0)}
+        self.outline = Outline(path, float(clock), self._columns[point], self._columns.get(own_velocity))
         self.generic, self.parameters = template(path)
         self._prepared, self._kernel = cache(self._prepare), cache(self._new_kernel)
         self._tables: dict[tuple[int, int | None], Table] = {}
@@ -60,8 +65,9 @@ class PathFields:
             view, kept = self.outline.view(float(self.room) if self.walls else math.inf, ar)
             values = {symbol: constant(value, ar) for symbol, value in self.parameters.items()}
             values |= {symbol: ar.array(value)[()] for symbol, value in kept.items()}
-            starts = ar.array(self.group.points) if digits and self.group else self.outline.points
-            return view, values | {tau: ar.number(self.clock), box.room: ar.number(self.room), point: starts}
+            columns = self.group.columns if digits and self.group else self._columns
+            values |= {symbol: ar.array(column) for symbol, column in columns.items()}
+            return view, values | {tau: ar.number(self.clock), box.room: ar.number(self.room)}
 
     def values(self, ar: Arithmetic) -> Values:
         """Of all the symbols of its formulas but z."""

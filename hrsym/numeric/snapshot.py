@@ -11,7 +11,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ROUGH, Arithmetic, Estimate
 from hrsym.kernels.types import Array, Expr
-from hrsym.machine.threads import exclusive
+from hrsym.machine.turns import exclusive
 from hrsym.model.gas import Gas
 from hrsym.numeric.outline import Outline
 from hrsym.numeric.path_fields import PathFields, path_fields

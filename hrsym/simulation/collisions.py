@@ -6,9 +6,10 @@ from typing import Any
 from hrsym.errors import ModelError
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit
+from hrsym.machine.turns import in_turn
 from hrsym.model.rods import ordered_rods
 from hrsym.model.space import Box, Line
-from hrsym.model.values import floats, non_negative
+from hrsym.model.values import floats, listed, non_negative
 
 
 @jit
@@ -32,13 +33,14 @@ def _run(X: Array, V: Array, a: float, left: float, right: float, time: float) -
             V[gap - 1], V[gap] = V[gap], V[gap - 1]
 
 
+@in_turn
 def collide(X: Any, V: Any, t: Any, *, a: Any, geometry: Line | Box | None = None) -> tuple[Array, Array]:
     """The centres and velocities of these rods after time t, from left to right.
 
     >>> [values.tolist() for values in collide([0, 3], [1, 0], t=5, a=1)]
     [[2.0, 6.0], [0.0, 1.0]]
     """
-    positions, velocities = floats(X, "X"), floats(V, "V")
+    positions, velocities = floats(listed(X, "X"), "X"), floats(listed(V, "V"), "V")
     if positions.ndim != 1 or positions.shape != velocities.shape:
         raise ModelError(f"X has shape {positions.shape} and V has {velocities.shape}: give one velocity a rod")
     order, _ = ordered_rods(positions, a, geometry or Line(), slack=1e-12)

@@ -12,7 +12,7 @@ from hrsym.limits import within
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Annealed, Poisson
 from hrsym.simulation.cutoff import Window
-from hrsym.simulation.sampling import POINTS, Sampler, cut_parts, sampler
+from hrsym.simulation.sampling import LISTED, Sampler, cut_parts, sampler
 from hrsym.simulation.streams import Stream, aligned
 
 BATCH = 1 << 16  # points; a batch stays in the processor's cache
@@ -46,15 +46,18 @@ class Source:
                     sampler(population.position, drawing=window.drawing) if isinstance(population, Annealed) else None
                 )
                 self.means.append(float(population.count))
-        self.velocities = [sampler(population.velocity, drawing=window.drawing) for population in gas.populations]
+        self.velocities = [
+            None if population.velocities else sampler(population.velocity, drawing=window.drawing)
+            for population in gas.populations
+        ]
         within("simulated rods", sum(self.means), "simulate fewer rods, or a narrower range")
 
     @cached_property
     def recipes(self) -> Array | None:
         """For each population, of x and of v. None unless compiled code can draw them all."""
         pairs = [
-            ((POINTS, 0.0, 0.0) if position is None else position.recipe, velocity.recipe)
-            for position, velocity in zip(self.positions, self.velocities)
+            [(LISTED, 0.0, 0.0) if one is None else one.recipe for one in pair]
+            for pair in zip(self.positions, self.velocities)
         ]
         return None if any(None in pair for pair in pairs) else np.array(pairs, float)
 
@@ -90,7 +93,8 @@ class Source:
                 starts, speeds = batch.x[bounds[0] : bounds[-1]], batch.v[bounds[0] : bounds[-1]]
                 if position is not None:
                     position.draw(stream, starts)
-                velocity.draw(stream, speeds, starts)
+                if velocity is not None:
+                    velocity.draw(stream, speeds, starts)
             yield batch
 
     def _laid_out(self, layout: Array, x: Array, v: Array) -> Batch:
@@ -98,6 +102,8 @@ class Source:
         for bounds, population in zip(layout, self.gas.populations):
             if population.points:
                 x[bounds[0] : bounds[-1]] = np.tile(population.point_array, batch.samples)
+            if population.velocities:
+                v[bounds[0] : bounds[-1]] = np.tile(population.velocity_array, batch.samples)
         return batch
 
     def flights(self, stream: Stream, batch: Batch, times: Array) -> Iterator[tuple[int, Array, float]]:

@@ -9,6 +9,7 @@ import xarray as xr
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inner
 from hrsym.machine.elementary import wide_vectors
+from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
 from hrsym.model.values import floats
@@ -87,6 +88,7 @@ def _tracer_block(source: Source, stream: Stream, samples: int, times: Array, ch
     return {"counts": _histograms(source, jumps[tracers.index(chosen)]), "products": product_sums(columns, columns)}
 
 
+@in_turn
 def simulate_tracer(
     gas: Gas, t: Any, *, samples: int, seed: int, species: str | None = None, **options: Unpack[Options]
 ) -> xr.Dataset:
@@ -129,6 +131,7 @@ def _crossing_block(source: Source, stream: Stream, samples: int, times: Array, 
     return {"counts": _histograms(source, crossed)}
 
 
+@in_turn
 def simulate_crossings(gas: Gas, X: Any, t: Any, *, samples: int, seed: int, **options: Unpack[Options]) -> xr.Dataset:
     """Simulate the `pmf` of the net number of rods that cross X to the right, over t and crossed."""
     times, samples, seed = checked_request(gas, t, samples, seed)

@@ -8,8 +8,9 @@ import xarray as xr
 from hrsym.errors import ModelError
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
-from hrsym.model.values import checked_edges
+from hrsym.model.values import checked_edges, listed
 from hrsym.simulation import cutoff
 from hrsym.simulation.flight import Frame
 from hrsym.simulation.initial import Source
@@ -39,14 +40,15 @@ def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edge
     return {"products": products, "same_bin": same_bin}
 
 
+@in_turn
 def simulate_pairs(
     gas: Gas,
     edges: Any,
     t: Any,
+    moments: tuple[int, int] = (0, 0),
     *,
     samples: int,
     seed: int,
-    moments: tuple[int, int] = (0, 0),
     **options: Unpack[Options],
 ) -> xr.Dataset:
     """Simulate the density `pair` of distinct rods and the `covariance` of two densities, over t, X and Y.
@@ -55,7 +57,10 @@ def simulate_pairs(
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
-    cuts, powers = checked_edges(edges), np.array([gas.checked_moment(k, gas.select(None)) for k in np.ravel(moments)])
+    cuts, powers = (
+        checked_edges(edges),
+        np.array([gas.checked_moment(k, gas.select(None)) for k in listed(moments, "moments").ravel()]),
+    )
     if len(powers) != 2:
         raise ModelError(f"moments = {moments} is not a pair: give one for each rod")
     within("bins for pairs", len(cuts) - 1, "use wider bins")

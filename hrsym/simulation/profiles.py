@@ -10,8 +10,9 @@ import xarray as xr
 from hrsym.errors import ModelError
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, usual_moments
-from hrsym.model.values import checked_edges
+from hrsym.model.values import checked_edges, listed
 from hrsym.simulation import cutoff
 from hrsym.simulation.flight import Frame
 from hrsym.simulation.histogram import SPARE_BINS, Grid, add_round
@@ -39,6 +40,7 @@ def bin_coords(edges: Array, name: str = "X") -> dict[str, Any]:
     return {name: (edges[1:] + edges[:-1]) / 2, f"{name}_lo": (name, edges[:-1]), f"{name}_hi": (name, edges[1:])}
 
 
+@in_turn
 def simulate(
     gas: Gas,
     edges: Any,
@@ -64,7 +66,7 @@ def simulate(
     cuts, everyone = checked_edges(edges), gas.select(None)
     if moments is None:
         moments = usual_moments(gas)
-    powers = np.unique([gas.checked_moment(k, everyone) for k in (moments if np.iterable(moments) else [moments])])
+    powers = np.unique([gas.checked_moment(k, everyone) for k in listed(moments, "moments").ravel()])
     if not powers.size:
         raise ModelError("moments is empty: give at least one")
     within("grid cells", size := len(gas.names) * len(powers) * len(cuts) * len(times), "use fewer bins or times")

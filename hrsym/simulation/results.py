@@ -9,6 +9,7 @@ import xarray as xr
 from hrsym.errors import ModelError
 from hrsym.io.records import to_json
 from hrsym.io.results import RESULT_FORMAT, checked_run, gas_of
+from hrsym.machine.turns import in_turn
 from hrsym.simulation.runner import Job
 from hrsym.simulation.statistics import mean_and_error
 from hrsym.version import __version__
@@ -25,6 +26,7 @@ def result(job: Job, kind: str, variables: dict[str, Any], coords: dict[str, Any
     return xr.Dataset(variables, coords | {"t": job.times}, attrs)
 
 
+@in_turn
 def merge(*runs: Any) -> xr.Dataset:
     """Pool independent runs of one gas on one grid."""
     given = [checked_run(run) for run in (runs[0] if len(runs) == 1 and isinstance(runs[0], list | tuple) else runs)]

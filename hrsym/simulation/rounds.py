@@ -26,7 +26,7 @@ class Round(NamedTuple):
     batches: int
     layouts: Array  # the bounds of each batch, or one for all
     recipes: Array  # for each population, of x and of v; none if the batch is drawn already
-    points: Array  # the quenched starts, population after population
+    listed: Array  # the quenched starts and velocities, population after population
     lanes: Lanes
 
 
@@ -43,12 +43,12 @@ def rounds(source: Source, stream: Stream, samples: int, times: Array, points: i
         return
     size = source.batch_samples(points)
     x, v = source.room(size)
-    quenched = np.concatenate([np.empty(0), *(one.point_array for one in source.gas.populations if one.points)])
+    listed = np.concatenate([part for one in source.gas.populations for part in (one.point_array, one.velocity_array)])
     while done < samples:
         size = min(size, samples - done)
         batches = min(_BATCHES, (samples - done) // size)
         layouts = np.array([source.layout(stream, size) for _ in range(1 if fixed else batches)])
-        yield Round(x, v, v, np.array(times), 0, done, batches, layouts, source.recipes, quenched, stream.lanes)
+        yield Round(x, v, v, np.array(times), 0, done, batches, layouts, source.recipes, listed, stream.lanes)
         done += batches * size
 
 
@@ -56,7 +56,7 @@ def rounds(source: Source, stream: Stream, samples: int, times: Array, points: i
 def draw_batch(round_: Round, number: int) -> int:
     """Returns the number of the batch's layout."""
     layout = number % len(round_.layouts)
-    bounds, points = round_.layouts[layout], round_.points
+    bounds, listed = round_.layouts[layout], round_.listed
     for population in range(len(round_.recipes)):
         first, last = bounds[population, 0], bounds[population, -1]
         for quantity in range(2):
@@ -73,6 +73,6 @@ def draw_batch(round_: Round, number: int) -> int:
                 count = bounds[population, 1] - first
                 for start in range(0, len(out), count):
                     for k in range(count):
-                        out[start + k] = points[k]
-                points = points[count:]
+                        out[start + k] = listed[k]
+                listed = listed[count:]
     return layout

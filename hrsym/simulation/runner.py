@@ -4,14 +4,13 @@ import hashlib
 import json
 import math
 import os
+import pickle
 import time
-import zipfile
-from collections import deque
-from collections.abc import Callable, Generator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 from typing import Any, TypedDict
 
 import numpy as np
@@ -20,17 +19,20 @@ from tqdm import tqdm
 from hrsym.errors import ModelError
 from hrsym.io.records import to_json
 from hrsym.kernels.types import Array
-from hrsym.machine.files import atomic
+from hrsym.machine.files import checked_path
 from hrsym.machine.progress import DELAY, is_watched
 from hrsym.machine.threads import thread_count
+from hrsym.machine.turns import in_turn, turn_given_up
+from hrsym.machine.workers import in_order
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import floats, whole
+from hrsym.model.values import floats, listed, whole
+from hrsym.simulation.checkpoints import Checkpoint, Progress, Tally, stored_drawing
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import Source, source
 from hrsym.simulation.sampling import DRAWING
 from hrsym.simulation.streams import Stream
 
-Tally = dict[str, Array]  # sums over samples; names that start with "max" are maxima
+_BLOCKS_AHEAD = 256  # on an executor, whose size is unknown
 
 
 class Options(TypedDict, total=False):
@@ -55,7 +57,12 @@ class Job:
     seed: int
     tally_size: int = 0  # numbers to add up for each sample
 
-    @property
+    def __reduce__(self) -> tuple[Any, ...]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return _unpickled_job, (_pickled(values.pop("gas")), values)
+
+    @cached_property
+    @in_turn
     def source(self) -> Source:
         return source(self.gas, self.window)
 
@@ -75,11 +82,19 @@ class Job:
         return hashlib.sha256(text.encode()).hexdigest()
 
 
+# A quenched gas can take seconds either way, and one often serves several jobs.
+_pickled, _unpickled = lru_cache(maxsize=2)(pickle.dumps), lru_cache(maxsize=2)(in_turn(pickle.loads))
+
+
+def _unpickled_job(gas: bytes, values: dict[str, Any]) -> Job:
+    return Job(gas=_unpickled(gas), **values)
+
+
 def checked_request(gas: Gas, t: Any, samples: Any, seed: Any) -> tuple[Array, int, int]:
     checked_gas(gas).require_numbers("a simulation")
-    times = np.atleast_1d(floats(t, "t"))
+    times = np.atleast_1d(floats(listed(t, "t"), "t"))
     if times.ndim != 1 or not times.size or times.min() < 0 or len(set(times)) < len(times):
-        raise ModelError(f"t = {t!r:.80} is not a time or a list of distinct times: give t ≥ 0")
+        raise ModelError(f"t = {t!r:.80} is not a time or a list of distinct times: give each once, with t ≥ 0")
     return times, whole(samples, "samples", 1, "samples"), whole(seed, "seed")
 
 
@@ -92,51 +107,20 @@ def _added(total: Tally, part: Tally) -> Tally:
     }
 
 
-def _in_order(job: Job, numbers: range, executor: Executor, ahead: int) -> Generator[Tally, None, None]:
-    pending: deque[Future[Tally]] = deque()
-    try:
-        for number in numbers:
-            pending.append(executor.submit(job.block, number))
-            if len(pending) >= ahead:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
-
-
-def _read(path: Path) -> tuple[int, str, int, Tally]:
-    """A checkpoint's format, job, number of blocks done, and tally."""
-    try:
-        with np.load(path) as stored:
-            tally = {name: stored[name] for name in stored.files}
-        version, fingerprint, done = (tally.pop(name).item() for name in ("format", "job", "done"))
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-        raise ModelError(
-            f"{path} is not a checkpoint of hrsym's, or is damaged: choose another path, or remove it"
-        ) from None
-    if version > DRAWING:
-        raise ModelError(f"{path} has checkpoint format {version}, newer than this hrsym reads: upgrade hrsym")
-    return version, fingerprint, done, tally
-
-
 def drawing_of(options: Options) -> int:
     """How to draw: a run that resumes goes on in the way of its checkpoint."""
     checkpoint = options.get("checkpoint")
-    return _read(Path(checkpoint))[0] if checkpoint is not None and Path(checkpoint).exists() else DRAWING
+    return DRAWING if checkpoint is None else stored_drawing(checked_path(checkpoint, "checkpoint"))
 
 
-def _resumed(path: Path, job: Job) -> tuple[int, Tally]:
-    _, fingerprint, done, tally = _read(path)
-    if fingerprint != job.fingerprint:
-        raise ModelError(f"{path} is the checkpoint of another gas, grid, seed or sample count: choose another path")
-    return done, tally
-
-
-def _store(path: Path, job: Job, done: int, tally: Tally) -> None:
-    with atomic(path) as draft, draft.open("wb") as file:
-        np.savez(file, format=job.window.drawing, job=job.fingerprint, done=done, **tally)
+def _checked_executor(executor: Any) -> Executor:
+    if isinstance(executor, Executor):
+        return executor
+    if not hasattr(executor, "get_executor"):
+        raise ModelError(
+            f"executor = {executor!r:.80} is not an executor: give one of concurrent.futures, or a Dask Client"
+        )
+    return _checked_executor(executor.get_executor())
 
 
 def run(
@@ -147,39 +131,24 @@ def run(
     progress: bool | None = None,
 ) -> Tally:
     """The job's tally. `progress=None` shows a bar in a terminal or notebook, after two seconds."""
-    path, size = None if checkpoint is None else Path(checkpoint), job.block_samples
-    state = _resumed(path, job) if path and path.exists() else (0, {})  # one value, so Ctrl-C cannot tear it
-    if executor is not None and not isinstance(executor, Executor):
-        if not hasattr(executor, "get_executor"):
-            raise ModelError(
-                f"executor = {executor!r} is not an executor: give one of concurrent.futures, or a Dask Client"
-            )
-        executor = executor.get_executor()
-    with ExitStack() as stack:
-        ahead = 256 if executor else 2 * thread_count()
-        executor = executor or stack.enter_context(ThreadPoolExecutor(thread_count()))
+    size, state, kept = job.block_samples, Progress(0, {}), None
+    with turn_given_up(), ExitStack() as stack:
+        if executor is None:
+            executor, ahead = stack.enter_context(ThreadPoolExecutor(thread_count())), 2 * thread_count()
+        else:
+            executor, ahead = _checked_executor(executor), _BLOCKS_AHEAD
+        if checkpoint is not None:
+            kept = Checkpoint(checked_path(checkpoint, "checkpoint"), job.fingerprint, job.window.drawing)
+            state = kept.resume()
+            stack.callback(lambda: kept.store(state))
         hidden = not (is_watched() if progress is None else progress)
-        bar = stack.enter_context(
-            tqdm(
-                total=job.samples,
-                initial=state[0] * size,
-                unit=" samples",
-                unit_scale=True,
-                delay=DELAY,
-                disable=hidden,
-                leave=False,
-            )
-        )
-        if path:
-            _store(path, job, *state)  # an unwritable path fails now, not after hours
-            stack.callback(lambda: _store(path, job, *state))
-        stored = time.monotonic()
-        blocks = _in_order(job, range(state[0], -(-job.samples // size)), executor, ahead)
-        stack.callback(blocks.close)
-        for part in blocks:
-            state = state[0] + 1, _added(state[1], part)
+        looks = {"unit": " samples", "unit_scale": True, "delay": DELAY, "disable": hidden, "leave": False}
+        bar = stack.enter_context(tqdm(total=job.samples, initial=state.blocks * size, **looks))
+        numbers, stored = range(state.blocks, -(-job.samples // size)), time.monotonic()
+        for part in stack.enter_context(closing(in_order(job.block, numbers, executor, ahead))):
+            state = Progress(state.blocks + 1, _added(state.tally, part))
             bar.update(min(size, job.samples - bar.n))
-            if path and time.monotonic() - stored >= checkpoint_seconds:
-                _store(path, job, *state)
+            if kept and time.monotonic() - stored >= checkpoint_seconds:
+                kept.store(state)
                 stored = time.monotonic()
-    return state[1]
+    return state.tally

@@ -16,7 +16,7 @@ from hrsym.simulation.format1.staircase import Staircase
 from hrsym.simulation.streams import FARTHEST, Stream, all_within
 
 DRAWING = 2  # the checkpoint format, which covers how laws are drawn, the streams, and the split into blocks
-ATOM, FLAT, NORMAL, POINTS = range(4)
+ATOM, FLAT, NORMAL, LISTED = range(4)
 Recipe = tuple[int, float, float]  # one of those kinds, a shift and a scale
 
 

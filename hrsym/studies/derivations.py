@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from hrsym.machine.files import atomic
+from hrsym.machine.files import write
 from hrsym.studies.chapters import exact, fluctuations, limits, tracers
 from hrsym.studies.chapters.notation import NOTATION
 from hrsym.studies.chapters.text import Chapter, Equation
@@ -103,6 +103,5 @@ def documents() -> Iterator[tuple[str, str]]:
 
 def write_derivations(folder: Path) -> Iterator[Path]:
     for name, text in documents():
-        with atomic(folder / name) as draft:
-            draft.write_text(text, encoding="utf-8", newline="\n")
+        write(folder / name, text)
         yield folder / name

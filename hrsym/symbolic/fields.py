@@ -13,6 +13,7 @@ from hrsym.kernels.nodes import without_deltas
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
+from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import Piece
 from hrsym.model.values import unknowns
 from hrsym.symbolic import box
@@ -75,7 +76,7 @@ def template(path: Path) -> tuple[Path, dict[Expr, Expr]]:
         changes = {}
         for name in ("weight", *used):
             value = getattr(piece, name)
-            if not value.is_infinite and not value.has(x, V, point) and _fits_a_float(value):
+            if not value.is_infinite and not value.has(x, V, point, own_velocity) and _fits_a_float(value):
                 symbol = sp.Symbol(f"{name}_{label}", real=True, positive=name == "scale" or None)
                 changes[name], values[symbol] = symbol, value
         return replace(piece, **changes)

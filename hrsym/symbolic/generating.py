@@ -8,10 +8,11 @@ import sympy as sp
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
+from hrsym.model.laws import own_velocity
 from hrsym.model.populations import Tracer
 from hrsym.symbolic.continuum import Spread
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, formula
-from hrsym.symbolic.groups import ABOVE, BELOW, Group, groups, point, side_range
+from hrsym.symbolic.groups import ABOVE, BELOW, Group, each_point, groups, point, side_range
 from hrsym.symbols import V, s, z
 
 _CHANCES = {"annealed": "p", "poisson": "F"}  # their names; from a given start, g
@@ -62,7 +63,7 @@ def _named_field(gas: Gas, group: Group, time: Expr, modes: bool, side: int, qua
     several = sum(not isinstance(population, Tracer) for population in gas.populations) > 1
     name = letter + "bar" * (side == BELOW) + f"_{group.index + 1}" * several
     found = formula(gas, group, side, quantity, time, modes=modes)
-    return named(name, found, *(variable for variable in (z, point, V) if variable == z or found.has(variable)))
+    return named(name, found, z, *(variable for variable in (point, own_velocity, V) if found.has(variable)))
 
 
 def factors(gas: Gas, time: Expr, anchor: Expr, moment: int | None = None, *, modes: bool = False) -> list[Factor]:
@@ -81,8 +82,7 @@ def factors(gas: Gas, time: Expr, anchor: Expr, moment: int | None = None, *, mo
             found.append(Factor(group.index, group.count, minus, plus, sources, spread))
         elif group.kind != "quenched":
             found.append(Factor(group.index, group.count, minus, plus, sources))
-        for position in group.points:
-            at = {point: position}
+        for at in each_point(group.columns):
             own = {side: source.xreplace(at) for side, source in sources.items()}
             found.append(Factor(group.index, sp.S.One, minus.xreplace(at), plus.xreplace(at), own))
     return found

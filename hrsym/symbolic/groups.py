@@ -1,5 +1,6 @@
 """A gas as the engine sees it: groups of points, by the side of the anchor on which they start."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
@@ -12,6 +13,7 @@ from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
 from hrsym.model.gas import Gas
+from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Poisson, Population
 from hrsym.symbolic.propagator import Path
@@ -44,6 +46,20 @@ class Group:
     @property
     def points(self) -> tuple[Expr, ...]:
         return tuple(self.population.points[k] for k in self.members)
+
+    @property
+    def columns(self) -> dict[Expr, tuple[Expr, ...]]:
+        return columns_of(self.population, self.members)
+
+
+def columns_of(population: Population, members: Sequence[int]) -> dict[Expr, tuple[Expr, ...]]:
+    """For each symbol that tells quenched points apart, its values at some of them."""
+    known = {point: population.points, own_velocity: population.velocities}
+    return {symbol: tuple(values[k] for k in members) for symbol, values in known.items() if values}
+
+
+def each_point(columns: dict[Expr, tuple[Expr, ...]]) -> list[dict[Expr, Expr]]:
+    return [dict(zip(columns, values)) for values in zip(*columns.values())]
 
 
 @lru_cache(maxsize=256)

@@ -6,6 +6,7 @@ import sympy as sp
 
 from hrsym.kernels.finish import finished
 from hrsym.kernels.types import Expr
+from hrsym.machine.turns import in_turn
 from hrsym.symbols import V, X, a, t
 
 W = sp.Symbol("W", real=True)
@@ -50,16 +51,19 @@ def _equation(density: Expr, values: dict[Expr, Expr], diffusive: bool) -> Expr:
     return finished(sp.Eq(density.diff(t) + advection, diffusion))
 
 
+@in_turn
 def euler_equation() -> Expr:
     """∂_t f + ∂_X (V_eff f) = 0, for f(X, V, t)."""
     return _equation(f(X, V, t), _local_values(f(X, V, t), V), False)
 
 
+@in_turn
 def navier_stokes_equation() -> Expr:
     """∂_t f + ∂_X (V_eff f) = ∂_X 𝒩, for f(X, V, t)."""
     return _equation(f(X, V, t), _local_values(f(X, V, t), V), True)
 
 
+@in_turn
 def split_equations() -> tuple[Expr, Expr]:
     """The Navier–Stokes equations of g and f in g(X, t) δ(V − V₀) + f(X, V, t)."""
     beam = sp.Symbol("V_0", real=True), sp.Function("g")(X, t)

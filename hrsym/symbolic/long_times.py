@@ -20,7 +20,7 @@ from hrsym.model.laws import BaseLaw, is_integrable, with_same_tails
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Poisson, Population, Tracer
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants
-from hrsym.symbolic.groups import ABOVE, BELOW, groups, side_range
+from hrsym.symbolic.groups import ABOVE, BELOW, each_point, groups, point, side_range
 from hrsym.symbols import x
 
 _small = inner("epsilon", positive=True)  # 1/t
@@ -50,7 +50,8 @@ def _over(piece: Piece, term: Expr, power: int) -> Expr:
     if term == 0:
         return term
     if not is_integrable(replace(piece, shape=abs(piece.shape)), power):
-        raise ModelError(f"moment {power} of the starts {spoken(piece.shape)} diverges: lower the order")
+        mend = f"give an order below {power}, or use cumulant" if power else "use cumulant"
+        raise ModelError(f"moment {power} of the starts {spoken(piece.shape)!s:.80} diverges: {mend}")
     return readable(piece.integral(term.xreplace({x: u})))
 
 
@@ -97,8 +98,8 @@ def _of_population(gas: Gas, index: int, tracer: Tracer, k: int, order: int) -> 
     chances = {side: _crossing(population.velocity, tracer, side, order) for side in names}
     pieces = {side: [c for p in population.starts for c in p.cut(*side_range(tracer.x0, side))] for side in names}
     if isinstance(population, Poisson):
-        for side, own in pieces.items():
-            mean = sum(_poisson_rate(population, piece, tracer, side, chances[side]) for piece in own)
+        for side, starts in pieces.items():
+            mean = sum(_poisson_rate(population, piece, tracer, side, chances[side]) for piece in starts)
             total += point_cumulants(True, (side,), k)[-1].xreplace({names[side]: mean})
         return total
     if not population.points and not isinstance(population, AtQuantiles):
@@ -113,10 +114,11 @@ def _of_population(gas: Gas, index: int, tracer: Tracer, k: int, order: int) -> 
         return population.count * sum(term * _small**m for m, term in enumerate(terms))
     for side in names:
         terms = _truncated(point_cumulants(False, (side,), k)[-1], {names[side]: chances[side]}, order)
-        starts = [p for g in groups(gas, tracer.x0) if g.index == index and side in g.sides for p in g.points]
+        own = (group for group in groups(gas, tracer.x0) if group.index == index and side in group.sides)
+        points = [at | {x: at[point]} for group in own for at in each_point(group.columns)]
         for m, term in enumerate(terms):
             spread = population.count * sum(_over(piece, term, m) for piece in pieces[side])
-            total += (spread + sum(term.xreplace({x: start}) for start in starts)) * _small**m
+            total += (spread + sum(term.xreplace(at) for at in points)) * _small**m
     return total
 
 

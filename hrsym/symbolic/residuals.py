@@ -5,6 +5,7 @@ from functools import cache
 import sympy as sp
 
 from hrsym.kernels.types import Expr
+from hrsym.machine.turns import in_turn
 from hrsym.symbolic import hydrodynamics as hydro
 from hrsym.symbolic.series import abstract
 from hrsym.symbols import N, V, a, z
@@ -100,6 +101,7 @@ def navier_stokes_flux() -> Expr:
     return _shown(_at(hydro.diffusive_flux(), values))
 
 
+@in_turn
 def navier_stokes_remainder() -> Expr:
     """The flux that the Navier–Stokes term misses at order 1/N, for N annealed points.
 

@@ -17,6 +17,7 @@ from hrsym.kernels.parts import Part, Where, named, with_definitions, without_wr
 from hrsym.kernels.tidy import tidy
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import fresh, rebound, symbols_of
+from hrsym.machine.turns import methods_in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.space import Box
 from hrsym.model.values import exact, own_symbol, whole
@@ -30,6 +31,7 @@ z_star = sp.Function("z")(X)  # the root of X = z + a κ₁(z)
 KINDS = ("annealed", "quenched", "poisson")
 
 
+@methods_in_turn
 @dataclass(frozen=True)
 class Series:
     """A density in powers of 1/N at fixed Na.

@@ -1,6 +1,5 @@
 """Results on disk, long runs, and runs on other processes."""
 
-import json
 import multiprocessing
 import os
 import signal
@@ -14,20 +13,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
-import xarray as xr
 
 import hrsym as hr
 from hrsym.cli import main
 from hrsym.symbols import X
 
-from stored_gases import CURVES, simulated
-
-GAS = hr.Gas(hr.Annealed(200, hr.Normal(0, 30), hr.Maxwell(1.3), name="α <rods>"), hr.Tracer(0.3), a=0.7)
-EDGES, STORED = np.linspace(-100, 240, 35), Path(__file__).with_name("stored")
-
-
-def run(seed=1, samples=2000, **options):
-    return hr.simulate(GAS, EDGES, [1, 4], samples=samples, seed=seed, **options)
+from stored_gases import EDGES, GAS, run
 
 
 @pytest.mark.parametrize(
@@ -44,15 +35,6 @@ def test_a_result_loads_whole_with_its_gas(make, tmp_path):
     assert loaded.identical(result)
     assert hr.gas_of(loaded) == GAS
     assert {"seed", "samples", "hrsym_version", "format_version"} <= set(loaded.attrs)
-
-
-def test_files_of_format_1_still_open(tmp_path):
-    stored = hr.load(STORED / "result-1.nc")
-    assert hr.gas_of(stored) == GAS
-    assert hr.compare(GAS, stored)
-    (tmp_path / "checkpoint").write_bytes((STORED / "checkpoint-1.npz").read_bytes())
-    xr.testing.assert_allclose(run(checkpoint=tmp_path / "checkpoint"), stored)
-    xr.testing.assert_allclose(run(), stored)  # the streams are part of the checkpoint's format
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
@@ -99,17 +81,20 @@ def unbroken():
     return run(samples=LONG)
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends no signal to one process alone")
+@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_a_broken_run_resumes_to_the_same_bits(how, unbroken, tmp_path):
-    path, seconds = tmp_path / "checkpoint", 0 if how == signal.SIGKILL else 0.2
+    path, seconds = tmp_path / "checkpoint", 0 if how == "SIGKILL" else 0.2
     code = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); from test_results import *; "
-        f"run(samples=LONG, checkpoint={str(path)!r}, checkpoint_seconds={seconds})"
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); from stored_gases import run; "
+        f"run(samples={LONG}, checkpoint={str(path)!r}, checkpoint_seconds={seconds})"
     )
-    with subprocess.Popen([sys.executable, "-c", code], cwd=Path(__file__).parent, stderr=subprocess.DEVNULL) as child:
+    with subprocess.Popen(
+        [sys.executable, "-c", code], cwd=Path(__file__).parents[1], stderr=subprocess.DEVNULL
+    ) as child:
         while child.poll() is None and not (path.exists() and np.load(path)["done"] > 0):
             time.sleep(0.01)
-        child.send_signal(how)
+        child.send_signal(signal.Signals[how])
     done = int(np.load(path)["done"])
     assert run(samples=LONG, checkpoint=path).identical(unbroken)
     assert 0 < done < np.load(path)["done"]
@@ -139,7 +124,7 @@ def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tm
         def kill():
             while not (path.exists() and np.load(path)["done"] > 0):
                 time.sleep(0.01)
-            os.kill(victim, signal.SIGKILL)
+            os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
             killed_at.append(int(np.load(path)["done"]))
 
         threading.Thread(target=kill, daemon=True).start()
@@ -150,14 +135,6 @@ def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tm
         scenario, address = tmp_path / "gas.toml", cluster.scheduler_address
         assert main(["new", str(scenario)]) == 0
         assert main(["run", str(scenario), "--scheduler", address, "--out", str(tmp_path / "report")]) == 0
-
-
-@pytest.mark.parametrize("name", CURVES)
-def test_a_checkpoint_of_format_1_resumes_to_the_result_of_its_release(name, tmp_path):
-    (path := tmp_path / "checkpoint").write_bytes((STORED / f"checkpoint-1-{name}.npz").read_bytes())
-    expected = json.loads((STORED / "checkpoint-1-results.json").read_text())[name]
-    assert simulated(name, checkpoint=path).q.values.ravel() == pytest.approx(expected, rel=1e-12)
-    assert np.load(path)["format"] == 1 < np.load(path)["done"]
 
 
 def test_a_new_checkpoint_has_format_2_and_a_numerical_profile_is_stored(tmp_path):

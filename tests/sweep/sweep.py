@@ -21,6 +21,7 @@ import time
 import traceback
 import warnings
 from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,6 +61,20 @@ def _stop(*arguments):
     raise Hung
 
 
+@contextmanager
+def time_limit():
+    if not hasattr(signal, "alarm"):  # Windows
+        yield
+        return
+    before = signal.signal(signal.SIGALRM, _stop)
+    signal.alarm(TIME_LIMIT)
+    try:
+        yield
+    finally:
+        signal.alarm(0)
+        signal.signal(signal.SIGALRM, before)
+
+
 def _number(value):
     if isinstance(value, flint.arb):
         return mp.mpf(value.mid().str(30, radius=False))
@@ -67,10 +82,8 @@ def _number(value):
 
 
 def ask(call, case, frame, **options):
-    before = signal.signal(signal.SIGALRM, _stop)
-    signal.alarm(TIME_LIMIT)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with time_limit(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             values, unit = call.ask(case, frame, **options)
     except hr.ModelError as error:
@@ -83,9 +96,6 @@ def ask(call, case, frame, **options):
             f"{Path(f.filename).name}:{f.lineno}" for f in (own[::3] if isinstance(error, Hung) else own[:4])
         )
         return Answer("hung" if isinstance(error, Hung) else "crashed", note=f"{error!r:.100} at {where}")
-    finally:
-        signal.alarm(0)
-        signal.signal(signal.SIGALRM, before)
     if others := [warning for warning in caught if warning.category is not hr.AccuracyWarning]:
         return Answer("crashed", note=f"{others[0].message!r} at {others[0].filename}:{others[0].lineno}")
     unit, text = mp.mpf(sp.N(unit, 30)), " ".join(str(warning.message) for warning in caught)

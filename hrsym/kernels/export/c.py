@@ -100,7 +100,8 @@ def _function(routine: Routine, printer: _Printer, is_last: bool, is_array: bool
 
 def c_source(results: Sequence[Expr], shape: tuple[int, ...], variables: Sequence[Expr], name: str) -> str:
     program = Program(results, variables, name, Names(_RESERVED, "_"))
-    printer, (_, *sections) = _Printer(program), files(__package__).joinpath("helpers.c").read_text().split("//: ")
+    printer = _Printer(program)
+    _, *sections = files(__package__).joinpath("helpers.c").read_text(encoding="utf-8").split("//: ")
     helpers = [text.strip() for title, text in (one.split("\n", 1) for one in sections) if title in program.helpers]
     functions = [_function(one, printer, one is program.routines[-1], bool(shape)) for one in program.routines]
     externals = [

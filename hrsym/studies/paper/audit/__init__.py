@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hrsym.checks.report import write_report
-from hrsym.machine.files import atomic
+from hrsym.machine.files import write
 from hrsym.model.values import whole
 from hrsym.studies.paper.audit import profiles, tracer, wall
 from hrsym.studies.paper.audit.verdicts import Claim, Finding, judge
@@ -66,6 +66,5 @@ def markdown(findings: list[Finding], digits: int) -> str:
 
 
 def write_audit(folder: Path, findings: list[Finding], digits: int) -> None:
-    with atomic(folder / "audit.md") as draft:
-        draft.write_text(markdown(findings, digits), encoding="utf-8")
+    write(folder / "audit.md", markdown(findings, digits))
     write_report(folder, "An audit of arXiv:2407.17067", [], findings, "audit.html")

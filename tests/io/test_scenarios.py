@@ -1,8 +1,7 @@
-"""Scenario files, position files and expressions, as people save and type them."""
+"""Scenario files and expressions, as people save and type them."""
 
 from importlib import resources
 
-import numpy as np
 import pytest
 import sympy as sp
 
@@ -10,76 +9,6 @@ import hrsym as hr
 from hrsym.io.expressions import parse
 from hrsym.io.scenario import read_scenario
 from hrsym.symbols import x
-
-POSITIONS = [-1.5, 0.25, 3.0]
-PLAIN = "-1.5\n0.25\n3\n"
-
-
-@pytest.mark.parametrize(
-    "raw",
-    [
-        PLAIN.encode(),
-        PLAIN.encode("utf-8-sig"),
-        PLAIN.encode("utf-16"),
-        PLAIN.encode("utf-16-be"),
-        ("# début\n" + PLAIN).encode("latin-1"),
-        PLAIN.replace("\n", "\r\n").encode(),
-        PLAIN.replace("\n", "\r").encode(),
-        b"Rods of run 7\n\nposition\n-1.5\n\n0.25\n3 # last\n",
-        b"-1.5D+00\n2.5d-1\n 3.0E0\n",
-        b"-1.5 0.25 3\n",
-        b"-1.5, 0.25, 3",
-        "x\n－１．５\n0.25\n3\n".encode(),
-        b"i,X,note\n-,mm,\n1,-1.5,\n2,0.25,\n3,3,\n",
-        b"rod;X\n1;-1,5\n2;0,25\n;\n3;3\n",
-        b"sep=;\n-1,5;\n0,25;\n3;\n",
-        b"position\n-1,5\n0,25\n3\n",
-        b'"-1,5"\n"0,25"\n"3"\n',
-        b",x,v\n0,-1.5,1\n1,0.25,1\n2,3,1\n",
-        b"i\tx [mm]\n1\t-1.5\n2\t0.25\n3\t3\n",
-        "−1.5\n.25\n+3.\n".encode(),
-    ],
-)
-def test_position_files_read_alike(raw, tmp_path):
-    (tmp_path / "rods.csv").write_bytes(raw)
-    assert hr.read_positions(tmp_path / "rods.csv").tolist() == POSITIONS
-
-
-def test_numpy_files(tmp_path):
-    np.save(tmp_path / "rods.npy", np.array([[0.1], [0.7]], np.float32))
-    assert hr.read_positions(tmp_path / "rods.npy").tolist() == [0.1, 0.7]
-    np.save(tmp_path / "rods.npy", np.array([{}], object))
-    with pytest.raises(hr.ModelError, match="not a plain NumPy array"):
-        hr.read_positions(tmp_path / "rods.npy")
-
-
-@pytest.mark.parametrize(
-    ("text", "message", "mend", "expected"),
-    [
-        ("\n1,5\n2,25\n", "line 2: the comma", {"decimal": ","}, [1.5, 2.25]),
-        ("x\n1,500\n2,250\n", "line 2: the comma", {"decimal": ","}, [1.5, 2.25]),
-        ("1 0.5\n2 1.5\n", "line 1: there are 2 columns", {"column": 2}, [0.5, 1.5]),
-        ("a;b\n1;0,5\n2;1,5\n", "line 2: there are 2 columns", {"column": "b"}, [0.5, 1.5]),
-        ("0.5\n1.5\nend\n", "line 3: 'end'", None, None),
-        ("O.5x\n0.5\nnan\n", "line 3: 'nan'", None, None),
-        ("0.5x\n1.5\n", "line 1: '0.5x'", None, None),
-        ("x;v\n1.500,5;1\n", "line 2: '1.500,5'", None, None),
-        ("position\n(1.5)\n2\n", "line 2: '.1.5.'", None, None),
-        ("position\nn/a\n2\n", "line 2: 'n/a'", None, None),
-        ("position\n#DIV/0!\n2\n", "line 2: 'n/a'", None, None),
-        ("position\nabout 1.5\n2\n", "line 2", None, None),
-        ("position\nabout 1\n2\n", "line 2", None, None),
-        ("x,mass\nabout 0.5,1\n1.75,1\n", "line 2: 'about 0.5'", None, None),
-        ("a;b\nabout 1;0,5\n2;1,5\n", "line 2: there are 2 columns", {"column": "b"}, [0.5, 1.5]),
-        ("title\n", "no numbers", None, None),
-    ],
-)
-def test_doubtful_files_name_the_line(text, message, mend, expected, tmp_path):
-    (path := tmp_path / "rods.txt").write_text(text)
-    with pytest.raises(hr.ModelError, match=message):
-        hr.read_positions(path)
-    if mend:
-        assert hr.read_positions(path, **mend).tolist() == expected
 
 
 def test_expressions_mean_what_a_physicist_means():
@@ -173,3 +102,21 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
 def test_mistakes_in_a_scenario_are_named(old, new, message, tmp_path):
     with pytest.raises(hr.ModelError, match=message):
         scenario(EXAMPLE.replace(old, new, 1), tmp_path)
+
+
+RODS = 'a = 0.5\n[observe]\ntimes = [1]\nrange = [0, 9]\n[[population]]\nkind = "rods"\nfile = "rods.csv"\n'
+
+
+def test_a_scenario_starts_from_the_velocities_of_a_frame(tmp_path):
+    (tmp_path / "rods.csv").write_text("t,x,u\n0,1,9\n0,2,9\n1,4.25,-1\n1,1.5,0.3\n")
+    with pytest.raises(hr.ModelError, match="velocity_column = "):
+        scenario(RODS + 'velocity = "file"\nframe = -1', tmp_path)
+    gas = scenario(RODS + 'velocity = "file"\nframe = -1\nvelocity_column = "u"', tmp_path)[0]
+    assert gas == hr.Gas(hr.Quenched([1.5, 3.75], [0.3, -1]), a=0.5)
+
+
+def test_a_doubtful_first_line_keeps_its_meaning_in_a_scenario_with_a_warning(tmp_path):
+    (tmp_path / "rods.csv").write_text("0\n1.5\n2.75\n")
+    with pytest.warns(UserWarning, match="line 1.*header = true"):
+        assert scenario(RODS + 'velocity = "Maxwell(1)"', tmp_path)[0].count == 3
+    assert scenario(RODS + 'velocity = "Maxwell(1)"\nheader = true', tmp_path)[0].count == 2

@@ -1,0 +1,67 @@
+"""Numbers as the sum of two float64, good to 32 digits on every processor. NumPy's wider types are not."""
+
+import decimal
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.types import Array, Expr
+from hrsym.machine.compiled import careful
+from hrsym.machine.elementary import fused_multiply_add
+from hrsym.machine.turns import exclusive
+
+PAIR = np.dtype([("rounded", float), ("rest", float)])
+_ROUNDING = 2.0**-100  # of the terms: a smaller difference is zero
+_DECIMALS = decimal.Context(prec=20, traps=[])
+
+
+@lru_cache(maxsize=256)
+def _of_exact(value: Expr) -> tuple[float, float]:
+    if not value.is_Rational:
+        with exclusive():
+            value = sp.Rational(value.evalf(40, maxn=400))
+    rounded = int(value.p) / int(value.q)
+    rest = value - sp.Rational(rounded)
+    return rounded, int(rest.p) / int(rest.q)
+
+
+def _of_typed(value: Any) -> tuple[float, float]:
+    if type(value) is not float:
+        return _of_exact(as_typed(value))
+    rest = _DECIMALS.subtract(decimal.Decimal(repr(value)), decimal.Decimal.from_float(value))
+    return value, float(rest) if rest.is_finite() else 0.0
+
+
+def typed(values: Array) -> Array:
+    """The user's numbers as pairs: a float means its decimal."""
+    return np.array(list(map(_of_typed, values.tolist())), PAIR)
+
+
+@careful
+def _two_sum(first: float, second: float) -> tuple[float, float]:
+    """Knuth's: the rounded sum, and exactly what the rounding lost."""
+    total = first + second
+    share = total - first
+    return total, (first - (total - share)) + (second - share)
+
+
+@careful
+def _step_back(rounded: Array, rest: Array, offset: Any, step: Any, counts: Array, out: Array) -> None:
+    for k in range(len(out)):
+        product = step[0] * counts[k]
+        product_rest = fused_multiply_add(step[0], counts[k], -product) + step[1] * counts[k]
+        near, first_loss = _two_sum(rounded[k], -product)
+        nearer, second_loss = _two_sum(near, -offset[0])
+        found = nearer + ((first_loss + second_loss) + (rest[k] - product_rest - offset[1]))
+        out[k] = 0.0 if abs(found) < _ROUNDING * (abs(rounded[k]) + abs(product)) else found
+
+
+def stepped_back(pairs: Array, offset: Expr, step: Expr, counts: Array) -> Array:
+    """pairs − offset − step·counts, rounded once."""
+    columns = np.broadcast_arrays(pairs["rounded"], pairs["rest"], counts)
+    rounded, rest, whole = (column.astype(float, order="C").ravel() for column in columns)
+    _step_back(rounded, rest, _of_exact(offset), _of_exact(step), whole, out := np.empty(len(whole)))
+    return out.reshape(columns[0].shape)

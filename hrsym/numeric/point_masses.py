@@ -1,0 +1,118 @@
+"""The δ functions of a density, in bins: each point whose path is certain, pushed by the count below it."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.closed_forms import closed
+from hrsym.kernels.evaluation import kernel_of
+from hrsym.kernels.types import Array
+from hrsym.machine.progress import tick
+from hrsym.numeric.counts import pack, whole_laws
+from hrsym.numeric.snapshot import Snapshot, Steps, excess_error, snapshot
+from hrsym.symbolic import box
+from hrsym.symbolic.groups import Group, has_point_mass, point_mass
+from hrsym.symbolic.propagator import tau
+
+TIE = 2e-15  # positions that differ by less than this share are the same but for rounding
+
+
+class _Mass(NamedTuple):
+    group: Group
+    side: int
+    column: int
+    at: float  # z
+    weight: float
+
+
+def count_reach(now: Snapshot, variance: Array) -> Array:
+    """How far from its mean the count can be found."""
+    return np.minimum(7.5 * np.sqrt(abs(variance)) + 16, now.count_range[1] - now.count_range[0] + 2)
+
+
+def _masses(now: Snapshot, moment: int) -> Iterator[_Mass]:
+    for group, side in [(one, side) for one in now.groups for side in one.sides]:
+        for path, power in now.paths(group, side, moment):
+            if has_point_mass(path):
+                fields = now.of_path(group, path)
+                start, speed, weight = point_mass(fields.generic, power)
+                end = start + tau * speed
+                if now.gas.in_box and now.time:
+                    end, weight = box.fold(end), weight * box.direction(end) ** power
+                found = (estimate.value for estimate in kernel_of(end, closed(weight))(fields.values(now.ar), now.ar))
+                places, weights, _ = np.broadcast_arrays(*found, np.zeros(len(group.members) or 1))
+                yield from (_Mass(group, side, k, *pair) for k, pair in enumerate(zip(places, weights)))
+
+
+def _is_sure(now: Snapshot, group: Group) -> bool:
+    """Whether each of its points has one path alone. Such points are counted by sorting them."""
+    paths = [path for side in group.sides for path, _ in now.paths(group, side)]
+    return group.kind == "quenched" and len(paths) == 1 and has_point_mass(paths[0])
+
+
+def _require_order(now: Snapshot, masses: list[_Mass], seen: dict[tuple[Group, int, int], float]) -> None:
+    """`seen` holds the observed weights of the sure points. Two that carry the same may meet."""
+    extent = 4 * max(abs(mass.at) for mass in masses) + float(now.a)
+    ties = [mass.at for mass in masses if mass.group.kind == "annealed" and mass.group.count > 1]
+    for one, other in pairwise(masses):
+        are_alike = one[:3] == other[:3] or seen.get(one[:3], math.nan) == seen.get(other[:3], math.nan)
+        if other.at - one.at <= TIE * extent and not are_alike:
+            ties.append(one.at)
+    if ties:
+        raise ModelError(
+            f"several points meet at z = {ties[0]:.6g}, so their order is open: "
+            "use simulate or, if their velocities differ, a slightly different t"
+        )
+
+
+def _deposit(totals: Array, edges: Array, at: Array, pushes: Array, weights: Array) -> None:
+    bins = np.searchsorted(edges, at + pushes + TIE * (abs(at) + abs(pushes)), "right")  # an edge is its bin's
+    totals += np.bincount(bins, weights, len(edges) + 1)[1:-1]
+
+
+def _count_law(now: Snapshot, everyone: list[Steps], plain: bool) -> tuple[Array, Array]:
+    """The counts at one z, and their coefficients in W·G, or in G if `plain`."""
+    mean = round(sum((steps.plus - steps.minus).sum() * steps.copies for steps in everyone))
+    reach = math.ceil(count_reach(now, sum((steps.plus + steps.minus).sum() * steps.copies for steps in everyone)))
+    (law,) = whole_laws(pack(everyone, 1, now.ar), slice(1), mean, reach, plain=plain)
+    return mean + np.arange(-reach, reach + 1), law
+
+
+def add_point_masses(now: Snapshot, totals: Array, edges: Array, moment: int, chosen: tuple[int, ...]) -> float:
+    """Returns a bound on the weight that the chances' errors have misplaced."""
+    masses = sorted((mass for mass in _masses(now, 0) if mass.weight), key=lambda mass: mass.at)
+    observed = [mass for mass in _masses(now, moment) if mass.group.index in chosen]
+    if not masses or not observed:
+        return 0.0
+    sure = {group.index for group in now.groups if _is_sure(now, group)}
+    ranked = [mass for mass in masses if mass.group.index in sure]
+    seen = {mass[:3]: 0.0 for mass in ranked} | {m[:3]: m.weight for m in observed if m.group.index in sure}
+    if now.a:
+        _require_order(now, masses, seen)
+    places, weights = np.array([mass.at for mass in ranked]), np.array([seen[mass[:3]] for mass in ranked])
+    counts = np.arange(len(ranked)) + sum(mass.side for mass in ranked)
+    misplaced, rest = 0.0, snapshot(now.gas, now.time, now.anchor, now.ar, tuple(sorted(sure)))
+    if not rest.groups:
+        _deposit(totals, edges, places, now.a * counts, weights)
+        return misplaced
+    for at, count, weight in zip(*(column[weights != 0] for column in (places, counts, weights))):
+        tick()
+        others, law = _count_law(rest, everyone := rest.steps(np.array([at])), plain=True)
+        _deposit(totals, edges, at, now.a * (count + others), weight * law)
+        misplaced += abs(weight) * np.sum(excess_error(everyone, least_spread=1))
+    for group, side, column, at, weight in (mass for mass in observed if mass.group.index not in sure):
+        tick()
+        everyone = now.steps(np.array([at]))
+        own = next(steps for steps in everyone if steps.group is group)
+        source = np.where(np.arange(own.plus.shape[1]) == column, weight, 0.0)[None]
+        own.sources[side] = Estimate(source, source)
+        others, law = _count_law(now, everyone, plain=False)
+        _deposit(totals, edges, at, now.a * others, law)
+        # Its own chance is on a jump, and is not used.
+        misplaced += abs(weight) * np.sum(excess_error([steps for steps in everyone if steps is not own], 1))
+    return float(misplaced * now.ar.eps)

@@ -1,0 +1,92 @@
+"""Users' threads, and executors."""
+
+import multiprocessing
+import pickle
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+
+import hrsym as hr
+from hrsym.machine.workers import in_order
+from hrsym.symbols import X, t, v
+
+from stored_gases import run
+
+
+def cloud(width):
+    return hr.Gas(hr.Annealed(1, hr.Normal(0, width), hr.Maxwell(1.3)), a=0.7)
+
+
+def test_threads_get_their_own_digits_and_leave_the_precision():
+    def ask(k):
+        if k % 3 == 0:  # SymPy changes the precision to evaluate these
+            return hr.Truncated(hr.Normal(sp.erf(k + 1), sp.gamma(sp.Rational(k + 1, 7))), 0, 9)
+        if k % 3 == 1:
+            return hr.density(cloud(2), 0.25, 3, digits=15)
+        return hr.density(cloud(k), 0.25, 3, digits=80)
+
+    before, interval = mp.mp.prec, sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            answers = list(pool.map(ask, range(60)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert mp.mp.prec == before
+    with mp.workdps(90):
+        right = [mp.npdf(0.25, 0, mp.sqrt(k**2 + 9 * mp.mpf("1.3"))) for k in range(2, 60, 3)]
+        assert max(abs(found / value - 1) for found, value in zip(answers[2::3], right)) < 1e-80
+
+
+def test_a_simulation_lets_other_threads_compute():
+    class Waiting(ThreadPoolExecutor):
+        def submit(self, *task):
+            with ThreadPoolExecutor(1) as other:
+                found.append(other.submit(hr.density, cloud(2), 0, 0, digits=20).result(60))
+            return super().submit(*task)
+
+    found = []
+    with Waiting(1) as executor:
+        assert run(executor=executor).identical(run())
+    assert float(found[0]) == pytest.approx(0.5 / np.sqrt(2 * np.pi))
+
+
+def test_calls_and_their_results_can_be_sent_to_processes():
+    assert pickle.loads(pickle.dumps(hr.density)) is hr.density
+    f = pickle.loads(pickle.dumps(hr.kernel(hr.density(cloud(2), X, t), X, t)))
+    assert f(0, 0) == pytest.approx(0.5 / np.sqrt(2 * np.pi))
+
+
+class Counting(ProcessPoolExecutor):
+    sent = 0
+
+    def submit(self, *task):
+        self.sent += len(pickle.dumps(task))
+        return super().submit(*task)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_large_gas_travels_once_to_each_worker(workers):
+    gas = hr.Gas(hr.Quenched(np.arange(20_000) / 7, hr.Law(sp.exp(-abs(v)))), a=0.5)
+    request = {"gas": gas, "edges": np.linspace(0, 1e4, 9), "t": 1, "samples": 4000, "seed": 1}  # 39 blocks
+    with Counting(workers, mp_context=multiprocessing.get_context("spawn")) as pool:
+        assert hr.simulate(**request, executor=pool).identical(hr.simulate(**request))
+    # One worker gets it just once. Of two, the one that has it may now and then take the other's parcel.
+    assert 1 <= pool.sent / len(pickle.dumps(gas)) < (1.1 if workers == 1 else 8)
+
+
+def test_workers_that_are_replaced_get_the_job_again():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=3) as pool:
+        assert list(in_order(hex, range(3, 9), pool, 4)) == list(map(hex, range(3, 9)))
+
+
+def test_an_error_in_a_block_ends_the_run():
+    def block(number):
+        return 1 / (number - 5)
+
+    with ThreadPoolExecutor(2) as pool, pytest.raises(ZeroDivisionError):
+        list(in_order(block, range(10**9), pool, 4))
