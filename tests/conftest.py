@@ -19,7 +19,8 @@ def run_c(tmp_path):
         pytest.skip("no C compiler is installed")
 
     def run(source, statements):
-        (tmp_path / "main.c").write_text(f"{source}\n#include <stdio.h>\nint main(void) {{ {statements} }}\n")
+        program = f"{source}\n#include <stdio.h>\nint main(void) {{ {statements} }}\n"
+        (tmp_path / "main.c").write_text(program, encoding="utf-8")
         flags = ["-std=c99", "-pedantic", "-Wall", "-Werror", "-O1"]
         subprocess.run(["cc", *flags, "main.c", "-o", "main", "-lm"], cwd=tmp_path, check=True)
         return list(map(float, subprocess.check_output([tmp_path / "main"]).split()))

@@ -1,11 +1,17 @@
 """The manual's examples and the notebooks run."""
 
+import inspect
 import re
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
+import sympy as sp
 
 import hrsym as hr
+from hrsym.api.formulas import Convergence
+from hrsym.checks.comparison import Comparison
+from hrsym.hydro.solution import Flow
 from hrsym.io.scenario import read_scenario
 from hrsym.limits import LIMITS
 
@@ -39,6 +45,34 @@ def test_the_manual_lists_every_public_name_and_limit():
     api, limits = ((ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in ("api", "limits"))
     assert [name for name in hr.__all__ if not re.search(rf"`(hrsym\.)?{name}\b", api)] == []
     assert {name: float(size) for name, size in re.findall(r"^\| (.*?) \| ([\de]+) \|", limits, re.M)} == LIMITS
+
+
+def parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return [(one.name, one.kind, one.default) for one in found if not one.name.startswith("_")]
+
+
+def test_signatures_are_as_the_manual_gives_them():
+    gas = hr.Gas(hr.Tracer(0), hr.Annealed(3, hr.Uniform(0, 1), hr.Fixed(1)), a=0.7)
+    results = {
+        "tracer": hr.tracer(gas, 1),
+        "crossings": hr.crossings(gas, 0, 1),
+        "front": hr.front(gas, 1, species="annealed"),
+        "Series": hr.series("poisson", 0),
+        "navier_stokes": Flow.__new__(Flow),
+        "convergence": Convergence((), ()),
+        "compare": Comparison.__new__(Comparison),
+    }
+    names = {"Line": hr.Line, "Ballistic": hr.Ballistic, "oo": sp.oo, "X": hr.symbols.X}
+    text, seen = (ROOT / "docs/api.md").read_text(encoding="utf-8"), set()
+    for calls, meaning in re.findall(r"^\| (`.*?) \| (.*) \|$", text, re.M):
+        documented = [(hr, *call) for call in re.findall(r"`([\w.]+)\(([^`]*)\)`", calls)]
+        result = results.get(documented[0][1])
+        documented += [(result, *call) for call in re.findall(r"`\.(\w+)\(([^`]*)\)`", meaning)]
+        for owner, name, written in documented:
+            assert parameters(attrgetter(name)(owner)) == parameters(eval(f"lambda {written}: 0", names)), name
+            seen.add(name)
+    assert set(hr.__all__) - seen == {"symbols", "ModelError", "AccuracyWarning"}
 
 
 @pytest.mark.notebooks

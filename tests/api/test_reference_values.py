@@ -14,7 +14,7 @@ from hrsym.symbols import v, x
 
 from oracles import relative
 
-CASES = json.loads(Path(__file__).with_name("reference_values.json").read_text())
+CASES = json.loads(Path(__file__).with_name("reference_values.json").read_text(encoding="utf-8"))
 
 CERTIFIED = [case for case in CASES if not re.search("euler|pair_density|cumulant", case["call"])]
 

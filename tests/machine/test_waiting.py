@@ -44,6 +44,8 @@ def compiled(code, folder=None, **variables):
 @pytest.fixture
 def read_only(tmp_path):
     """A copy of the package that not even root can cache in: each __pycache__ is a file."""
+    if sys.platform == "win32":
+        pytest.skip("Windows does not find the user's cache through HOME")
     shutil.copytree(Path(hr.__file__).parent, tmp_path / "hrsym", ignore=shutil.ignore_patterns("__pycache__"))
     for package in tmp_path.glob("**/__init__.py"):
         package.with_name("__pycache__").touch()
