@@ -24,7 +24,7 @@ MOST_QUENCHED = "quenched points", "use an Annealed or Poisson population"  # th
 
 
 def _rounded(values: tuple[Expr, ...]) -> Array:
-    return np.array([value.p / value.q if value.is_Rational else float(value) for value in values])
+    return np.array([value.p / value.q if isinstance(value, sp.Rational) else float(value) for value in values])
 
 
 class Population(Shown):

@@ -1,5 +1,6 @@
 """Batches of initial states."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -10,7 +11,8 @@ import sympy as sp
 from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.model.gas import Gas
-from hrsym.model.populations import Annealed, Poisson
+from hrsym.model.laws import Listed
+from hrsym.model.populations import Annealed, Poisson, Quenched
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.sampling import LISTED, Sampler, cut_parts, sampler
 from hrsym.simulation.streams import Stream, aligned
@@ -116,6 +118,18 @@ class Source:
             stream.fill_normal(step, 0.0, np.sqrt(2 * float(self.gas.diffusivity) * (times[k] - before)))
             walked, before = walked + step, times[k]
             yield k, walked, 1.0
+
+
+def as_drawn(gas: Gas) -> Gas:
+    """With quenched values as the floats that are drawn. Exact ones take seconds to send to another process."""
+    light, populations = copy.copy(gas), list(map(copy.copy, gas.populations))
+    for population, own in zip(gas.populations, populations):
+        if isinstance(population, Quenched):
+            own._set(positions=tuple(population.point_array.tolist()))
+        if population.velocities:
+            own._set(velocity=Listed(tuple(population.velocity_array.tolist())))
+    light._set(populations=tuple(populations))
+    return light
 
 
 def _exactly(value: float) -> object:

@@ -4,13 +4,12 @@ import hashlib
 import json
 import math
 import os
-import pickle
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
@@ -28,7 +27,7 @@ from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.values import floats, listed, whole
 from hrsym.simulation.checkpoints import Checkpoint, Progress, Tally, stored_drawing
 from hrsym.simulation.cutoff import Window
-from hrsym.simulation.initial import Source, source
+from hrsym.simulation.initial import Source, as_drawn, source
 from hrsym.simulation.sampling import DRAWING
 from hrsym.simulation.streams import Stream
 
@@ -57,9 +56,9 @@ class Job:
     seed: int
     tally_size: int = 0  # numbers to add up for each sample
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return _unpickled_job, (_pickled(values.pop("gas")), values)
+    def __getstate__(self) -> dict[str, Any]:
+        """What a worker needs."""
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {"gas": as_drawn(self.gas)}
 
     @cached_property
     @in_turn
@@ -80,14 +79,6 @@ class Job:
         arrays = [np.asarray(value, float).tolist() for value in (self.times, *self.settings)]
         text = json.dumps([self.measure.__name__, to_json(self.gas), arrays, self.samples, self.seed])
         return hashlib.sha256(text.encode()).hexdigest()
-
-
-# A quenched gas can take seconds either way, and one often serves several jobs.
-_pickled, _unpickled = lru_cache(maxsize=2)(pickle.dumps), lru_cache(maxsize=2)(in_turn(pickle.loads))
-
-
-def _unpickled_job(gas: bytes, values: dict[str, Any]) -> Job:
-    return Job(gas=_unpickled(gas), **values)
 
 
 def checked_request(gas: Gas, t: Any, samples: Any, seed: Any) -> tuple[Array, int, int]:

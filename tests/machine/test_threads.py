@@ -76,7 +76,7 @@ def test_a_large_gas_travels_once_to_each_worker(workers):
     with Counting(workers, mp_context=multiprocessing.get_context("spawn")) as pool:
         assert hr.simulate(**request, executor=pool).identical(hr.simulate(**request))
     # One worker gets it just once. Of two, the one that has it may now and then take the other's parcel.
-    assert 1 <= pool.sent / len(pickle.dumps(gas)) < (1.1 if workers == 1 else 8)
+    assert 1 <= pool.sent / (9 * 20_000) < (1.2 if workers == 1 else 8)  # a float takes nine bytes
 
 
 def test_workers_that_are_replaced_get_the_job_again():

@@ -95,16 +95,29 @@ def first_row(path: Path, lines: list[Line]) -> int:
     return first
 
 
+def _separator(body: list[Line]) -> str | None:
+    """A semicolon or a tab, unless it only strays into a few cells of a table with commas."""
+    commas = sum("," in line.text for line in body)
+    for mark, pattern in ((";", re.compile(";")), ("\t", re.compile(r"\S\t+\S"))):
+        if 2 * sum(mark in line.text and bool(pattern.search(line.text)) for line in body) > commas:
+            return mark
+    return None
+
+
 def dialect_of(path: Path, heading: str, body: list[Line], decimal: str | None) -> Dialect:
-    text = "\n".join(line.text for line in body)
+    text, separator = "\n".join(line.text for line in body), _separator(body)
     with_comma = [line for line in body if re.search(r"\d,\d", line.text)] if "," in text else []
-    separator = ";" if ";" in text else "\t" if re.search(r"\S\t+\S", text) else None
     quoted = bool(re.search(r'"[^",]*\d,\d[^",]*"', text))
     if decimal is None and with_comma:
-        may_be_thousands = all(re.search(r",\d{3}$", line.text.strip()) for line in with_comma)
-        if separator or quoted:
+        may_be_thousands = not re.search(r"(?<!\d)0,\d|\d{4},\d|\d,(\d\d?|\d{4,})(?!\d)", text)
+        has_hundreds = bool(re.search(r"(?<![\d,.])\d{3}(?![\d,.])", text)) and separator != ";"
+        if re.search(r"\d,\d{3}\.\d", text) and (separator or quoted):
+            decimal = "."
+        elif (separator or quoted) and not (may_be_thousands and has_hundreds):
             decimal = ","
-        elif "." in text or "," in heading.rstrip(" ,") or any(word.count(",") > 1 for word in text.split()):
+        elif not (separator or quoted) and (
+            "." in text or "," in heading.rstrip(" ,") or any(word.count(",") > 1 for word in text.split())
+        ):
             decimal = "."
         elif len(words(heading)) == 1 and not may_be_thousands:
             decimal = ","
