@@ -77,8 +77,11 @@ def correlation(
             return pairs.connected(both, one, other)
         first, second = now.ar.typed(first), now.ar.typed(second)
         left, right = np.minimum(first, second), np.maximum(first, second)
-        straight, swapped = (correlations.long_range(now, left, right, order) for order in (powers, powers[::-1]))
-        return Estimate(*(np.where(first <= second, one, other) for one, other in zip(straight, swapped)))
+        value, size = now.ar.zeros((2, len(left)))
+        for order, rows in ((powers, first <= second), (powers[::-1], first > second)):
+            if rows.any():
+                value[rows], size[rows] = correlations.long_range(now, left[rows], right[rows], order)
+        return Estimate(value, size)
 
     return observe(
         gas, {"X": X, "Y": Y}, t, digits, formula, numbers,

@@ -36,6 +36,8 @@ from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import approximations, exact as exact_sums
 from hrsym.symbolic.groups import AT_VELOCITY, started_below
 
+_EULER_BINS = 1e-7  # of the peak
+
 
 @in_turn
 def density(
@@ -215,7 +217,11 @@ def bin_average(
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
     gas, origin = centred(gas)
     now, cuts = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE), from_origin(cuts, origin).astype(float)
-    with ABSOLUTE.working():
+    with ABSOLUTE.working(), progress("hrsym"):
+        if method == "euler" and not (moment and gas.in_box) and not now.has_point_masses:
+            value, size = (part / np.diff(cuts) for part in series.euler_weights(now, cuts, moment, chosen))
+            if size.max() * ABSOLUTE.eps <= _EULER_BINS * abs(value).max():  # else narrow bins have cancelled
+                return value
         marks = euler_position(now, np.r_[now.kinks, now.landmarks])
     if method == "navier-stokes":
         return averages(partial(_flow(gas, cuts, t).density, moment=moment, species=species), cuts, marks)

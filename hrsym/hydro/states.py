@@ -1,7 +1,7 @@
 """Phase-space states that can be put on a grid: a gas at some time, or a user's f(X, V)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
+from hrsym.hydro.carried import carried_density, is_carried
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
 from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.evaluation import evaluate
@@ -21,9 +22,10 @@ from hrsym.numeric.cumulants import count_spread, euler_position, euler_root
 from hrsym.numeric.lattice import Sum, Window, extended, points_of, window
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic.fields import Quantity
-from hrsym.symbolic.groups import AT_VELOCITY
+from hrsym.symbolic.groups import AT_VELOCITY, Group
 from hrsym.symbols import x
 
+_CELLS_AT_ONCE = 1 << 18
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -90,6 +92,18 @@ def _euler_map(now: Snapshot, positions: bytes) -> tuple[Array, Array]:
     return root, 1 + now.a * count_spread(now, root)[1]
 
 
+def _at_speeds(now: Snapshot, group: Group, side: int, at: Array, speeds: Array) -> Iterator[Array]:
+    """For each speed, the phase-space density of one of the points that start on this side."""
+    paths = [now.of_path(group, path) for path, _ in now.paths(group, side, AT_VELOCITY)]
+    if paths and all(map(is_carried, paths)):
+        yield from sum(carried_density(fields, at, speeds) for fields in paths)
+        return
+    for some in np.array_split(speeds, min(len(speeds), 1 + len(speeds) * len(at) // _CELLS_AT_ONCE)):
+        places, velocities = np.tile(at, len(some)), np.repeat(some, len(at))
+        (source,) = now.fields(group, side, [Quantity("source", AT_VELOCITY)], places, velocities)
+        yield from source.value.reshape(len(some), -1)
+
+
 def _exact_table(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
     """The exact f on a grid. The count's law does not depend on the observed velocity, so it is found once."""
     places, table = extended(positions, now.ar), np.zeros((len(speeds), len(positions)))
@@ -101,9 +115,8 @@ def _exact_table(now: Snapshot, index: int, positions: Array, speeds: Array) -> 
         for side in steps.group.sides:
             steps.sources = {side: Estimate(*np.ones((2, len(at), 1)))}
             chance = coefficients(everyone, n + lo[owner], now.ar).value if now.a else steps.copies
-            for row, speed in zip(table, speeds):
-                (source,) = now.fields(steps.group, side, [Quantity("source", AT_VELOCITY)], at, speed)
-                row += np.bincount(owner, chance * source.value[:, 0], len(positions))
+            for row, source in zip(table, _at_speeds(now, steps.group, side, at, speeds)):
+                row += np.bincount(owner, chance * source, len(positions))
         steps.sources = {}
     return table
 
@@ -120,8 +133,9 @@ def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Call
         root, stretch = _euler_map(now, positions.tobytes())
         if share is not None:
             return density.of_points(root).value / stretch * evaluate(closed(share), {x: root}, now.ar).value
-        free = density.of_points(np.tile(root, len(speeds)), np.repeat(speeds, len(positions)))
-        return free.value.reshape(len(speeds), -1) / stretch
+        sides = [(group, side) for group in now.groups if group.index == index for side in group.sides]
+        free = (np.array([*_at_speeds(now, group, side, root, speeds)]) * group.copies for group, side in sides)
+        return sum(free, np.zeros((len(speeds), len(root)))) / stretch
 
     return profile
 

@@ -9,6 +9,7 @@ from sympy.codegen.cfunctions import log1p
 
 from hrsym.errors import ModelError
 from hrsym.kernels.nodes import NESTED
+from hrsym.kernels.ramps import spelled_logarithm
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import holds, symbols_of
 
@@ -33,6 +34,7 @@ SPELLINGS: Spellings = {
     "coth": lambda y: 1 / sp.tanh(y),
     "sech": lambda y: 1 / sp.cosh(y),
     "csch": lambda y: 1 / sp.sinh(y),
+    "log": spelled_logarithm,
     "atanh": lambda y: (log1p(y) - log1p(-y)) / 2,
     "sinc": lambda y: sp.Piecewise((1, sp.Eq(y, 0)), (sp.sin(y) / y, True)),
     "factorial": lambda y: sp.gamma(y + 1, evaluate=False),

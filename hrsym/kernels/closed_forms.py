@@ -6,6 +6,7 @@ import sympy as sp
 
 from hrsym.kernels.antiderivatives import antiderivative
 from hrsym.kernels.nodes import NESTED, Forms, Integral, InverseFunction, erfc, integral_over, substituted
+from hrsym.kernels.ramps import with_slope
 from hrsym.kernels.switches import alternatives, factored, singular_bases
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import holds, inner
@@ -59,8 +60,9 @@ def _without_root(integral: Expr) -> Expr:
     ):
         return None  # a singular end must stay one that the formula shows
     limits = (edges[int(end * direction == sp.oo)] if end.is_infinite else roots[0].xreplace({y: end}) for end in ends)
-    old = (function(w) - target.xreplace({y: sp.S.Zero})) / slope
-    return integral_over(w, substituted(rest, y, old) * old.diff(w), *limits)
+    image, stretch = with_slope(function(w), w)
+    old = (image - target.xreplace({y: sp.S.Zero})) / slope
+    return integral_over(w, substituted(rest, y, old) * (stretch / slope), *limits)
 
 
 def readable(expr: Expr, tail: int = 1) -> Expr:

@@ -68,7 +68,7 @@ def _binomial(n: Expr, k: Expr) -> Expr:
     return sp.Piecewise((0, (k < 0) | ((k > n) & (n >= 0))), (top / first / second, True))
 
 
-ENCLOSED_SPELLINGS = SPELLINGS | {"binomial": _binomial}
+ENCLOSED_SPELLINGS = SPELLINGS | {"binomial": _binomial, "log": lambda argument: None}  # a row holds no overflow
 
 
 def around(values: Array) -> Array:

@@ -13,6 +13,7 @@ from hrsym.kernels.kernel import KernelOf, Values, flattened, key_of, shape_of, 
 from hrsym.kernels.nodes import without_deltas
 from hrsym.kernels.numbers import EPS, numbers_of
 from hrsym.kernels.panels import HORIZON
+from hrsym.kernels.ramps import with_slope
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.tables import Table
 from hrsym.kernels.types import Array, Expr
@@ -51,8 +52,8 @@ class Root:
     def __init__(self, node: Expr, kernel_of: KernelOf) -> None:
         function, target, *self.limits = node.args
         (self.variable,), self.kernel_of = function.variables, kernel_of
-        slope = without_deltas(function.expr.diff(self.variable))
-        self.both, self.slope, self.target = kernel_of(function.expr, slope), kernel_of(slope), kernel_of(target)
+        body, slope = map(without_deltas, with_slope(function.expr, self.variable))
+        self.both, self.slope, self.target = kernel_of(body, slope), kernel_of(slope), kernel_of(target)
         self._parameters = symbols_of(function).union(*map(symbols_of, self.limits))
         self._tables: Recent[Table] = Recent(8)
 

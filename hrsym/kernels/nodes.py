@@ -9,6 +9,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.ordinary import Ordinary
+from hrsym.kernels.ramps import with_slope
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import fresh, holds, rebound, replaced, spoken, symbols_of
 from hrsym.machine.budget import quickly
@@ -231,7 +232,7 @@ class InverseFunction(Ordinary, sp.Function):
     def _eval_derivative(self, symbol: Expr) -> Expr:
         function, value = self.args[:2]
         (y,), f = function.variables, function.expr
-        drift, slope = (substituted(without_deltas(f.diff(variable)), y, self) for variable in (symbol, y))
+        drift, slope = (substituted(without_deltas(form), y, self) for form in (f.diff(symbol), with_slope(f, y)[1]))
         return (value.diff(symbol) - drift) / slope
 
     def _reduced(self) -> Expr:

@@ -103,9 +103,10 @@ def exponent_at(expr: Expr, y: Expr, end: Expr, inward: int) -> float:
         with (fine := finer(FLOAT, kernel.is_closed)).working():
             balls = kernel.run({y: BALLS.exactly(w[:, None] * np.array([1, 1.1, 1.3]))}, fine)[0].value
             logs = np.broadcast_to(BALLS.log_abs(balls), (2, 3)).max(axis=1)
-        if logs[1] == -np.inf or (logs[1] < -1500 and outer):
-            return -math.inf if outer else math.inf
         probed = (logs[1] - logs[0]) / math.log(w[1] / w[0])
+        # So small a value may be all that a cancellation has left, unless its enclosure shows the same power.
+        if logs[1] == -np.inf or (logs[1] < -1500 and outer and not abs(probed - enclosed) <= 0.05):
+            return -math.inf if outer else math.inf
     return float(enclosed if not abs(probed - enclosed) > 0.05 else probed)
 
 

@@ -17,6 +17,7 @@ from hrsym.kernels.numbers import numbers_of
 from hrsym.kernels.table_primitives import TablePrimitive
 from hrsym.kernels.tables import SPARE_DIGITS, Table
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.memory import Recent
 from hrsym.machine.turns import exclusive
 from hrsym.model.laws import own_velocity
 from hrsym.numeric.outline import Outline
@@ -26,6 +27,7 @@ from hrsym.symbolic.groups import AT_VELOCITY, Group, point
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbols import V, z
 
+_MOST_REMEMBERED = 16  # values of z in one request
 _POINTS_PER_NODE = 0.2  # from which a table pays: it also spares the chances their nested integrals
 
 
@@ -44,6 +46,7 @@ class PathFields:
         self.generic, self.parameters = template(path)
         self._prepared, self._kernel = cache(self._prepare), cache(self._new_kernel)
         self._tables: dict[tuple[int, int | None], Table] = {}
+        self._recent: Recent[dict[Quantity, Estimate]] = Recent(16)
         self._primitive = cache(self._new_primitive)
         self._is_spread = "atom" not in (path.start.kind, path.motion.kind)
 
@@ -80,7 +83,7 @@ class PathFields:
         with exclusive():
             return kernel_of(*(field(self.generic, quantity, self._prepared(digits)[0]) for quantity in wanted))
 
-    @property
+    @cached_property
     def is_closed(self) -> bool:
         return not self.kernel(FLOAT, Quantity("below"), Quantity("source")).has_quadrature
 
@@ -91,7 +94,15 @@ class PathFields:
         return 2 * int(values[box.last] - values[box.first] + 1) if self.walls else 1
 
     def __call__(self, wanted: Sequence[Quantity], given: Values, ar: Arithmetic) -> list[Estimate]:
-        """The quantities, whose moments are powers of u."""
+        """The quantities, whose moments are powers of u. Costly ones at a few z are kept: one result asks often."""
+        if given[z].size > _MOST_REMEMBERED or given[V] is not None or (self.is_closed and not ar.digits):
+            return self._evaluated(wanted, given, ar)
+        known = self._recent.get((ar, given[z].shape, *given[z].flat), dict)
+        if new := [quantity for quantity in wanted if quantity not in known]:
+            known.update(zip(new, self._evaluated(new, given, ar)))
+        return [Estimate(*map(np.array, known[quantity])) for quantity in wanted]
+
+    def _evaluated(self, wanted: Sequence[Quantity], given: Values, ar: Arithmetic) -> list[Estimate]:
         if self._untagged:
             ((tag, tag_size),), (plain,) = (
                 kernel_of(self.path.motion.weight)(given, ar),

@@ -10,6 +10,8 @@ from hrsym.numeric.jets import Jet, polynomial
 from hrsym.numeric.lattice import Sum
 from hrsym.numeric.snapshot import Snapshot, field_error
 from hrsym.symbolic import expansions
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import ABOVE
 from hrsym.symbolic.series import centre_shift
 
 
@@ -41,6 +43,19 @@ def large_n(snapshot: Snapshot, positions: Array, order: int, moment: int, chose
     terms = [applied(snapshot, operator, jets, stretch) for operator in expansions.large_n(order)]
     size = Sum(snapshot, moment, chosen).of_points(root).size / stretch.value
     return _summed(snapshot, terms, root, size)
+
+
+def euler_weights(snapshot: Snapshot, edges: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:
+    """The Euler density's integral over each bin, which is the points' between the edges' roots: ϱ dX = f⁰ dz."""
+    roots, value, size = euler_root(snapshot, edges), np.zeros(len(edges)), np.zeros(len(edges))
+    for group in (group for group in snapshot.groups if group.index in chosen):
+        for side in group.sides:
+            wanted = [Quantity("below" if side == ABOVE else "above", moment)]
+            (crossed,) = snapshot.fields(group, side, wanted, roots)
+            value += crossed.value.sum(axis=1) * group.copies * (1 if side == ABOVE else -1)
+            size += abs(crossed.size).sum(axis=1) * group.copies
+    size += abs(np.diff(value) / np.diff(edges)).max() * (abs(edges) + abs(roots))  # from the roots' rounding
+    return Estimate(np.diff(value), size[1:] + size[:-1])
 
 
 def small_a(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:

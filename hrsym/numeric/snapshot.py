@@ -16,7 +16,7 @@ from hrsym.model.gas import Gas
 from hrsym.numeric.outline import Outline
 from hrsym.numeric.path_fields import PathFields, path_fields
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
-from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Group, clock, groups, paths
+from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Group, clock, groups, has_point_mass, paths
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import V, z
 
@@ -126,6 +126,10 @@ class Snapshot:
     def is_closed(self) -> bool:
         """Whether the fields need no quadrature."""
         return all(one.is_closed for one in self._all_paths)
+
+    @property
+    def has_point_masses(self) -> bool:
+        return any(has_point_mass(one.path) for one in self._all_paths)
 
     @cached_property
     def effort(self) -> int:

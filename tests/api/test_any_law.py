@@ -1,5 +1,6 @@
 """Laws that a physicist might bring. The expected values are closed forms, or plain quadrature in mpmath."""
 
+import itertools
 import re
 
 import flint
@@ -7,6 +8,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import integrate, special
 from scipy.special import dawsn, jv, k1e
 from sympy import Rational as Q, exp, oo, sqrt
 
@@ -345,3 +347,55 @@ def test_starts_from_either_far_tail_of_a_gaussian(side):
     edges = np.array([0.8, 1.5]) if side > 0 else 0.3 - np.array([1.5, 0.8])
     right = (rods_below(mp.mpf("1.5")) - rods_below(mp.mpf("0.8"))) / mp.mpf("0.7")
     assert hr.bin_average(gas, edges, 0.9) == exactly([right], 1e-9)
+
+
+def test_a_steep_power_law_is_no_exponential():
+    student = Law((1.4 + v**2) ** Q(-13, 4))
+    assert (student.has_moment(5), student.has_moment(6)) == (True, False)
+    # By modes: the characteristic function of (c + v²)^−(ν + ½) is 2 (y/2)^ν K_ν(y) / Γ(ν) at y = k√c.
+    waves = np.arange(1, 80) * np.pi / 3
+    damping = 2 * ((y := waves * 1.5 * 1.4**0.5) / 2) ** 2.75 * special.kv(2.75, y) / special.gamma(2.75)
+    right = (1 + 2 * damping @ (np.cos(0.8 * waves) * np.cos(1.9 * waves))) / 3
+    gas = hr.Gas(hr.Quenched([0.8], student), a=0.7, geometry=hr.Box(3.7))
+    assert [float(hr.density(gas, 2.25, 1.5, digits=d)) for d in (None, 30)] == pytest.approx([right] * 2, rel=1e-11)
+
+
+@pytest.mark.parametrize("step", [sp.tanh(X), -sp.tanh(X / 3), 2 / (1 + exp(2 * X)) - 1])
+def test_a_profile_with_a_smooth_step(step):
+    """The tracer's variance is a² times the mean number that cross it, here summed over the rods' positions."""
+    rho, places = sp.lambdify(X, (3 + step) / 5), np.linspace(0, 150, 30_001)
+    gas = hr.gas_from_profile((3 + step) / 5, hr.Maxwell(1.3), a=0.7, geometry=hr.Line(0))
+    crossed = 0
+    for side in (-1, 1):
+        distances = places - 0.7 * integrate.cumulative_simpson(rho(side * places), x=places, initial=0)
+        chances = special.ndtr((side * 0.3 - distances / 5) / 1.3**0.5)
+        crossed += integrate.simpson(rho(side * places) * chances, x=places)
+    law = hr.tracer(hr.Gas(*gas.populations, hr.Tracer(0.3), a=0.7, geometry=hr.Line(0)), 5)
+    assert law.cumulant(2) == pytest.approx(0.49 * crossed, rel=1e-9)
+
+
+def test_the_long_time_series_of_a_profile():
+    gas = hr.gas_from_profile(exp(-(X**4)) / 2, hr.Maxwell(1.3), a=0.7, ensemble="poisson")
+    gas = hr.Gas(*gas.populations, hr.Tracer(0.3, 0.2), a=0.7)
+    limit = hr.kernel(hr.tracer(gas, t).asymptotic(2, t, 0), t)(1)
+    assert hr.tracer(gas, 10**8).cumulant(2) == pytest.approx(limit, rel=1e-7)
+
+
+@pytest.mark.parametrize("method", ["exact", "euler"])
+def test_the_entropy_of_brownian_points_that_carry_a_sheared_velocity(method):
+    """Position and velocity are jointly Gaussian."""
+    gas = hr.Gas(hr.Annealed(5, Normal(0, 2), hr.Maxwell(0.3, 0.8 * x)), a=0, flight=hr.Brownian(0.6))
+    determinant = (4 + 2 * 0.6 * 1.5) * (0.64 * 4 + 0.3) - (0.8 * 4) ** 2
+    right = 5 * (2 + np.log(2 * np.pi * determinant**0.5 / 5))
+    assert hr.entropy(gas, 1.5, method) == pytest.approx(right, abs=5e-6)
+
+
+@pytest.mark.parametrize("moment", [0, 1])
+def test_euler_bins_hold_the_integral_of_the_euler_density(moment):
+    gas = hr.Gas(hr.Poisson(2 + sp.erf(x), hr.Maxwell(1.3, 0.4)), a=0.7, geometry=hr.Line(0.5))
+    for edges in (np.array([-2, 0.3, 1.7]), 1 + np.array([0, 2.0**-40])):
+        right = [
+            integrate.fixed_quad(lambda at: hr.density(gas, at, 0.8, moment, method="euler"), lo, hi, n=20)[0]
+            for lo, hi in itertools.pairwise(edges)
+        ]
+        assert hr.bin_average(gas, edges, 0.8, moment, method="euler") == pytest.approx(right / np.diff(edges))

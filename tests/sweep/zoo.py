@@ -89,6 +89,7 @@ VELOCITIES = {
 PROFILES = {
     "profile": lambda f, c: exp(-((f.p / c) ** 4)) / 2,
     "soft profile": lambda f, c: c / (2 + f.p**2) ** Q(3, 2),
+    "step profile": lambda f, c: (2 + tanh(c * f.p)) / 3,
 }
 SETTINGS = ("line", "anchored", "box", "brownian")
 
@@ -113,7 +114,7 @@ class Case:
 
     @property
     def is_anchored(self):
-        return self.setting == "anchored" or self.start in DENSITIES
+        return self.setting == "anchored" or self.start in (*DENSITIES, "step profile")
 
     @property
     def walls(self):
@@ -184,7 +185,17 @@ def cases(rng):
     def between(lo, hi):
         return Q(int(rng.integers(997 * lo, 997 * hi)), 997)
 
-    starts = [*STARTS, *DENSITIES, *PROFILES, "quenched", "quenched", "gaussian", "flat"]
+    starts = [
+        *STARTS,
+        *DENSITIES,
+        "profile",
+        "soft profile",
+        "quenched",
+        "quenched",
+        "gaussian",
+        "flat",
+        "step profile",
+    ]
     velocities = [name for _ in range(2) for name in rng.permutation(list(VELOCITIES)).tolist()]
     for start, velocity in zip(starts, velocities):
         fits_walls = start in BOUNDED_STARTS or start == "quenched"

@@ -1,0 +1,46 @@
+"""The primitives of smooth steps, in a form that holds far from the step.
+
+SymPy integrates tanh w to w − log(1 + tanh w), which cancels to nothing on the left, and a Fermi step to
+log(1 + exp w), which overflows on the right. Both are log cosh and a straight line.
+"""
+
+import sympy as sp
+from sympy.codegen.cfunctions import log1p
+
+from hrsym.kernels.types import Expr
+
+
+class _LogCosh(sp.Function):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sp.tanh(self.args[0])
+
+
+def _logarithm(argument: Expr) -> Expr:
+    level, rest = argument.as_coeff_Add()
+    height, step = rest.as_coeff_Mul()
+    if level > 0 and isinstance(step, sp.tanh) and abs(height) == level:
+        return sp.log(level) + sp.sign(height) * step.args[0] - _LogCosh(step.args[0])
+    if level > 0 and isinstance(step, sp.exp) and height > 0:
+        half = (step.args[0] + sp.log(height / level)) / 2
+        return sp.log(2 * level) + half + _LogCosh(half)
+    return _LogCosh(argument.args[0]) if isinstance(argument, sp.cosh) else sp.log(argument)
+
+
+def with_slope(expr: Expr, y: Expr) -> tuple[Expr, Expr]:
+    """An expression and its derivative. Steps are respelled if it has a straight part, beside which they round well."""
+    if any(term.as_coeff_Mul()[1] == y for term in sp.Add.make_args(expr)):
+        expr = expr.replace(lambda e: isinstance(e, sp.log) and e.has(y), lambda e: _logarithm(e.args[0]))
+    value, slope = (form.replace(_LogCosh, lambda w: sp.log(sp.cosh(w))) for form in (expr, expr.diff(y)))
+    return value, slope
+
+
+def spelled_logarithm(argument: Expr) -> Expr:
+    """log cosh without overflow, or None for any other logarithm."""
+    if not isinstance(argument, sp.cosh):
+        return None
+    size = sp.Abs(argument.args[0], evaluate=False)
+    return sp.Piecewise(
+        (size + log1p(sp.exp(-2 * size)) - sp.log(2), size > 1),
+        (log1p(2 * sp.sinh(size / 2) ** 2), True),
+        evaluate=False,
+    )
