@@ -96,7 +96,7 @@ def _at_speeds(now: Snapshot, group: Group, side: int, at: Array, speeds: Array)
     """For each speed, the phase-space density of one of the points that start on this side."""
     paths = [now.of_path(group, path) for path, _ in now.paths(group, side, AT_VELOCITY)]
     if paths and all(map(is_carried, paths)):
-        yield from sum(carried_density(fields, at, speeds) for fields in paths)
+        yield from np.sum([carried_density(fields, at, speeds) for fields in paths], axis=0)
         return
     for some in np.array_split(speeds, min(len(speeds), 1 + len(speeds) * len(at) // _CELLS_AT_ONCE)):
         places, velocities = np.tile(at, len(some)), np.repeat(some, len(at))

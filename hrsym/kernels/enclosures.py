@@ -68,7 +68,7 @@ def _binomial(n: Expr, k: Expr) -> Expr:
     return sp.Piecewise((0, (k < 0) | ((k > n) & (n >= 0))), (top / first / second, True))
 
 
-ENCLOSED_SPELLINGS = SPELLINGS | {"binomial": _binomial, "log": lambda argument: None}  # a row holds no overflow
+ENCLOSED_SPELLINGS = {name: one for name, one in SPELLINGS.items() if name != "log"} | {"binomial": _binomial}
 
 
 def around(values: Array) -> Array:

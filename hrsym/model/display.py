@@ -19,7 +19,7 @@ class Shown:
     __dataclass_fields__: ClassVar[dict[str, Any]]  # every subclass is a dataclass
 
     def __init_subclass__(cls) -> None:
-        for name in {"__init__", "__post_init__", "latex"} & set(vars(cls)):
+        for name in {"__init__", "__post_init__", "__repr__", "latex"} & set(vars(cls)):
             setattr(cls, name, in_turn(vars(cls)[name]))
 
     def latex(self) -> str:
@@ -28,6 +28,7 @@ class Shown:
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
 
+    @in_turn
     def __repr__(self) -> str:
         values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
         return f"{type(self).__name__}({', '.join(f'{k}={shown(value)}' for k, value in values if value is not None)})"

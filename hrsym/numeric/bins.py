@@ -52,6 +52,7 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
     lo, hi = _range(snapshot, edges)
     cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.landmarks], lo, hi))
     kinks = snapshot.kinks[(snapshot.kinks >= lo) & (snapshot.kinks <= hi)]
+    kinks = kinks[np.diff(kinks, prepend=-np.inf) > TIE * (abs(kinks) + hi - lo)]  # two images may differ by rounding
     near_kink = (abs(cuts[:, None] - kinks[:100]) < TIE * (abs(cuts[:, None]) + hi - lo)).any(axis=1)
     cuts = np.unique(np.r_[lo, hi, cuts[~near_kink], kinks])
     mean, _, variance = count_spread(snapshot, cuts)

@@ -8,7 +8,7 @@ import mpmath
 import numpy as np
 
 from hrsym.kernels import doubles
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_map
@@ -53,7 +53,7 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
     """The least and greatest count that a rod at each position can have."""
     lo, hi = (np.full(len(positions), float(np.clip(end, -(2.0**52), 2.0**52))) for end in snapshot.count_range)
     if snapshot.gas.in_box:
-        a, free = float(snapshot.a), _rounded(positions) - float(snapshot.gas.offset)
+        a, free = float(snapshot.a), _rounded(positions) - FLOAT.number(snapshot.gas.offset)
         lo, hi = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - 1e-6)), np.minimum(hi, free / a + 1e-6)
     return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(
         np.int64
@@ -73,7 +73,7 @@ def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
     if (most - least).max() <= _FEW:
         return Window(least, most, np.ones_like(least))
     rough, a, depth = snapshot.rough, float(snapshot.a), snapshot.ar.depth
-    places = _rounded(positions) - float(snapshot.gas.offset)
+    places = _rounded(positions) - FLOAT.number(snapshot.gas.offset)
     root, mean, slope, variance = _centres(rough, places.tobytes())
     stretch = 1 + a * np.nan_to_num(slope, posinf=0)
     width = np.sqrt(np.maximum(variance, 0)) / stretch

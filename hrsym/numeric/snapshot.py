@@ -111,14 +111,17 @@ class Snapshot:
         return [one.outline for one in self._all_paths]
 
     @cached_property
+    @exclusive()
     def kinks(self) -> Array:
         return np.unique(np.concatenate([[], *(one.kinks for one in self._all_paths)]))
 
     @cached_property
+    @exclusive()
     def landmarks(self) -> Array:
         return np.unique(np.concatenate([[], *(one.folded(one.outline.landmarks) for one in self._all_paths)]))
 
     @cached_property
+    @exclusive()
     def blur(self) -> float:
         return min((outline.blur for outline in self.outlines), default=0.0)
 

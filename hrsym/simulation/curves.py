@@ -27,7 +27,7 @@ _LOCAL_BATCH = 1024
 
 def local(value: Expr, starts: Array) -> Array:
     """A law's parameter at these starts."""
-    return as_function(value, x)(starts) if value.has(x) else float(value)
+    return as_function(value, x)(starts) if value.has(x) else FLOAT.number(value)
 
 
 @bare
@@ -70,7 +70,7 @@ class Curve:
 
     @cached_property
     def _range(self) -> tuple[float, float]:
-        return float(self.piece.lo), float(self.piece.hi)
+        return FLOAT.number(self.piece.lo), FLOAT.number(self.piece.hi)
 
     @cached_property
     def _whole_mass(self) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, inner
 from hrsym.machine.elementary import bits_of, from_bits, wide_vectors
@@ -22,7 +23,7 @@ class Frame(NamedTuple):
 
     @staticmethod
     def of(gas: Gas) -> "Frame":
-        return Frame(float(gas.a), float(gas.offset), float(gas.anchor), float(gas.room), gas.is_ballistic)
+        return Frame._make([*map(FLOAT.number, (gas.a, gas.offset, gas.anchor, gas.room)), gas.is_ballistic])
 
 
 @inline

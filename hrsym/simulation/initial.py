@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.model.gas import Gas
@@ -115,7 +116,7 @@ class Source:
             return
         walked, step, before = np.zeros(len(batch.x)), np.empty(len(batch.x)), 0.0
         for k in np.argsort(times):
-            stream.fill_normal(step, 0.0, np.sqrt(2 * float(self.gas.diffusivity) * (times[k] - before)))
+            stream.fill_normal(step, 0.0, np.sqrt(2 * FLOAT.number(self.gas.diffusivity) * (times[k] - before)))
             walked, before = walked + step, times[k]
             yield k, walked, 1.0
 

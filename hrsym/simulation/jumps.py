@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inner
 from hrsym.machine.elementary import wide_vectors
@@ -78,7 +79,7 @@ def _tracers(gas: Gas) -> list[int]:
 
 def _tracer_block(source: Source, stream: Stream, samples: int, times: Array, chosen: int) -> Tally:
     gas, tracers = source.gas, _tracers(source.gas)
-    jumps, room = np.empty((len(tracers), len(times), samples), np.int64), float(gas.room)
+    jumps, room = np.empty((len(tracers), len(times), samples), np.int64), FLOAT.number(gas.room)
     for round_ in rounds(source, stream, samples, times, points=1 << 17):
         _count_jumps(round_, np.array(tracers), room, jumps)
     starts = [gas.populations[own].points[0] for own in tracers]

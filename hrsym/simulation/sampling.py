@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
+from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.laws import BaseLaw, Law, Mixture, Truncated
 from hrsym.model.pieces import Piece
@@ -46,7 +47,7 @@ class Part:
 
     @cached_property
     def _constants(self) -> tuple[float, ...]:
-        return tuple(map(float, self.piece.expressions[:5]))
+        return tuple(map(FLOAT.number, self.piece.expressions[:5]))
 
     @property
     def recipe(self) -> Recipe | None:

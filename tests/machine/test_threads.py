@@ -11,8 +11,10 @@ import pytest
 import sympy as sp
 
 import hrsym as hr
+from hrsym.machine import turns
+from hrsym.machine.progress import stop_signal
 from hrsym.machine.workers import in_order
-from hrsym.symbols import X, t, v
+from hrsym.symbols import X, t, v, x
 
 from stored_gases import run
 
@@ -40,6 +42,31 @@ def test_threads_get_their_own_digits_and_leave_the_precision():
     with mp.workdps(90):
         right = [mp.npdf(0.25, 0, mp.sqrt(k**2 + 9 * mp.mpf("1.3"))) for k in range(2, 60, 3)]
         assert max(abs(found / value - 1) for found, value in zip(answers[2::3], right)) < 1e-80
+
+
+ERF = sp.erf(1)  # SymPy changes mpmath's precision to evaluate it
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: hr.Gas(hr.Annealed(30, hr.Law(sp.exp(-ERF * x**4)), hr.Maxwell(ERF + x**2 / 9, ERF)), a=ERF / 9),
+        lambda: hr.Gas(
+            hr.Quenched([ERF, 2], hr.Maxwell(ERF)), a=ERF, geometry=hr.Box(9 * ERF), flight=hr.Brownian(ERF)
+        ),
+    ],
+)
+def test_no_thread_changes_the_precision_out_of_turn(make, monkeypatch):
+    def watched(context, bits, set_bits=type(mp.mp).prec.fset):
+        is_helper = stop_signal.get() is not None
+        allowed.append(turns.is_exclusive.get() or (turns.has_turn.get() and not is_helper))
+        set_bits(context, bits)
+
+    allowed, gas, edges = [], make(), [0, 1, 2]
+    monkeypatch.setattr(type(mp.mp), "prec", type(mp.mp).prec.setter(watched))
+    repr(gas), hr.density(gas, np.linspace(0, 3, 2100), 1), hr.bin_average(gas, edges, 1)
+    hr.simulate(gas, edges, 1, samples=50, seed=1), hr.simulate_crossings(gas, 1, 1, samples=50, seed=1)
+    assert allowed and all(allowed)
 
 
 def test_a_simulation_lets_other_threads_compute():
