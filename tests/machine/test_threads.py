@@ -57,12 +57,12 @@ ERF = sp.erf(1)  # SymPy changes mpmath's precision to evaluate it
     ],
 )
 def test_no_thread_changes_the_precision_out_of_turn(make, monkeypatch):
-    def watched(context, bits, set_bits=type(mp.mp).prec.fset):
+    def watched(context, bits):
         is_helper = stop_signal.get() is not None
         allowed.append(turns.is_exclusive.get() or (turns.has_turn.get() and not is_helper))
         set_bits(context, bits)
 
-    allowed, gas, edges = [], make(), [0, 1, 2]
+    allowed, gas, edges, set_bits = [], make(), [0, 1, 2], type(mp.mp).prec.fset
     monkeypatch.setattr(type(mp.mp), "prec", type(mp.mp).prec.setter(watched))
     repr(gas), hr.density(gas, np.linspace(0, 3, 2100), 1), hr.bin_average(gas, edges, 1)
     hr.simulate(gas, edges, 1, samples=50, seed=1), hr.simulate_crossings(gas, 1, 1, samples=50, seed=1)
