@@ -27,7 +27,7 @@ from hrsym.model.laws import Fixed, Uniform
 from hrsym.model.methods import checked_order
 from hrsym.model.origin import centred
 from hrsym.model.populations import Annealed
-from hrsym.model.values import checked_edges, exact, non_negative, whole
+from hrsym.model.values import checked_edges, exact, non_negative, real, whole
 from hrsym.numeric import bins, lattice, pairs, series, substructure
 from hrsym.numeric.averages import averages
 from hrsym.numeric.certificates import Proof
@@ -82,7 +82,7 @@ def density(
         return approximations.density(gas, position, time, method, rank, moment, chosen)
 
     def before(now: Snapshot, positions: Array) -> None:
-        require_no_point_masses(now, chosen, "bin_average")
+        require_no_point_masses(now, chosen, "bin_average" if method == "exact" else "the exact bin_average")
         if rank and method in ("series", "small-a"):
             series.warn_near_fronts(now, positions, method == "small-a")
 
@@ -213,6 +213,7 @@ def bin_average(
     checked_order(method, order)
     moment = gas.checked_moment(moment, chosen)
     gas.require_numbers("a bin average")
+    real(t, "t")
     if method == "exact" or gas.a == 0:
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
     gas, origin = centred(gas)

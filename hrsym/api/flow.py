@@ -21,13 +21,13 @@ from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
 from hrsym.model.space import Box
-from hrsym.model.values import by_name, exact, floats, non_negative, positive, unknowns, unlabelled, whole
+from hrsym.model.values import by_name, exact, floats, non_negative, positive, real, unknowns, unlabelled, whole
 
 __all__ = ["Flow", "entropy", "navier_stokes"]
 
 
 def _number(value: Any, name: str) -> float:
-    return float(floats(non_negative(value, name), name))
+    return real(non_negative(value, name), name)
 
 
 def _range(value: Any, name: str) -> Array:
@@ -56,9 +56,7 @@ def _given_state(
         names.append("continuum")
     for velocity, profile in beams.items():
         components.append(
-            states.Component(
-                len(names), float(floats(velocity, "a beam's velocity")), _function(profile, "a beam", symbols.X)
-            )
+            states.Component(len(names), real(velocity, "a beam's velocity"), _function(profile, "a beam", symbols.X))
         )
         names.append(f"beam {float(velocity):g}")
     if not components:
@@ -90,7 +88,7 @@ def navier_stokes(
 
     The grid is refined until the estimated error is `tolerance` times the peak density, unless `cells` fixes it.
     """
-    time, allowed = _number(t, "t"), float(floats(positive(tolerance, "tolerance"), "tolerance"))
+    time, allowed = _number(t, "t"), real(positive(tolerance, "tolerance"), "tolerance")
     if start not in ("euler", "exact"):
         raise unknown("start", start, ("euler", "exact"))
     if boundary is not None and boundary not in BOUNDARIES:
@@ -134,6 +132,7 @@ def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6) ->
         raise unknown("method", method, ("exact", "euler", "navier-stokes"))
     if (times := unlabelled(t, "t")).ndim:
         return np.array([entropy(gas, time, method=method, tolerance=tolerance) for time in times])
+    _number(t, "t")
     if any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations):
         raise ModelError("a gas of infinitely many rods has infinite entropy: give a density that decays")
     if method == "navier-stokes":
@@ -141,4 +140,6 @@ def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6) ->
     # In free flight Euler's solution is the points' own, which by Liouville's theorem keeps its entropy.
     time = non_negative(t, "t") * int(method == "exact" or not gas.is_ballistic)
     with FLOAT.working(), progress("hrsym"):
-        return boltzmann_entropy(centred(gas)[0], time, method == "exact", float(positive(tolerance, "tolerance")))
+        return boltzmann_entropy(
+            centred(gas)[0], time, method == "exact", real(positive(tolerance, "tolerance"), "tolerance")
+        )

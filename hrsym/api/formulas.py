@@ -72,7 +72,7 @@ def observed_weight(gas: Gas, t: Any = None, moment: int = 0, *, species: str | 
 
 
 def _in_marker(expr: Any) -> Expr:
-    expr = without_wrappers(sp.sympify(expr))
+    expr = without_wrappers(expr if isinstance(expr, sp.Basic) else exact(expr, "expr"))
     return expr.xreplace({own_symbol(expr, symbols.s): symbols.s})
 
 
@@ -233,6 +233,8 @@ def convergence(
     sizes = tuple(listed(sizes, "sizes").ravel().tolist())
     if len(sizes) < 2:
         raise ModelError(f"sizes = {sizes} give no slope: give two or more")
+    if not callable(family) or not (approximation is None or callable(approximation)):
+        raise ModelError("family and approximation are functions of the size: give them as in lambda N: Gas(...)")
     errors = []
     for size in sizes:
         common: dict[str, Any] = {"moment": moment, "species": species, "digits": digits}

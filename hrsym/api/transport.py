@@ -115,14 +115,16 @@ def drude_weights(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
 
     Integrated over space and up to time t, the currents have the covariance t²D + t𝔏 per unit length.
     """
-    checked_gas(gas).checked_moment(2 * whole(size, "size", 1, "order"), gas.select(None))
+    size = whole(size, "size", 1, "order")
+    checked_gas(gas).checked_moment(2 * size, gas.select(None))
     return _matrix(gas, partial(transport.drude_matrix, size=size), digits)
 
 
 @in_turn
 def onsager_matrix(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
     """The Onsager matrix 𝔏 of the first `size` charges of a homogeneous gas: see `drude_weights`."""
-    checked_gas(gas).checked_moment(2 * whole(size, "size", 1, "order") - 1, gas.select(None))
+    size = whole(size, "size", 1, "order")
+    checked_gas(gas).checked_moment(2 * size - 1, gas.select(None))
     return _matrix(gas, partial(transport.onsager_matrix, size=size), digits)
 
 

@@ -21,7 +21,7 @@ from hrsym.io.results import checked_run
 from hrsym.kernels.types import Array
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import floats
+from hrsym.model.values import real
 from hrsym.numeric.bins import ACCURACY
 
 Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
@@ -116,7 +116,7 @@ def compare(
     """
     checked_gas(gas).require_numbers("a comparison")
     kind, samples = checked_run(run).attrs["kind"], int(run.attrs["samples"])
-    if not 0 < floats(false_alarm, "false_alarm") < 1:
+    if not 0 < (false_alarm := real(false_alarm, "false_alarm")) < 1:
         raise ModelError(f"false_alarm = {false_alarm} is not a chance: give one between 0 and 1")
     if samples < 2:
         raise ModelError(f"samples = {samples} gives no error bar: simulate more")

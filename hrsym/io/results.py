@@ -1,5 +1,6 @@
 """A simulation's result on disk, with its gas."""
 
+import hashlib
 import io
 import os
 from typing import Any
@@ -15,6 +16,7 @@ from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 
 RESULT_FORMAT = 1
+_SEALED = b"hrsym sha256 "
 
 
 def checked_run(run: Any) -> xr.Dataset:
@@ -33,23 +35,32 @@ def gas_of(run: xr.Dataset) -> Gas:
     return from_json(checked_run(run).attrs["gas"])
 
 
+def _seal(content: bytes) -> bytes:
+    """It follows the netCDF, where other programs ignore it. HDF5 may misread a damaged file, or hang on it."""
+    return _SEALED + hashlib.sha256(content).digest()
+
+
 def save(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a result as netCDF. A crash or a full disk leaves the old file whole."""
     run, content = checked_run(run), io.BytesIO()
     with h5netcdf.File(content, "w") as file:  # in memory, since HDF5 crashes when a write fails
         run.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
-    write(checked_path(path), content.getvalue())
+    write(checked_path(path), content.getvalue() + _seal(content.getvalue()))
 
 
 @in_turn
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a saved result. `gas_of` restores its gas."""
-    content: Any = path
-    if not hasattr(path, "read"):
+    if hasattr(path, "read"):
+        content = path.read()
+    else:
         with explained("read", path := checked_path(path)):
-            content = io.BytesIO(path.read_bytes())
+            content = path.read_bytes()
+    body, end = content[: -len(_seal(b""))], content[-len(_seal(b"")) :]
+    if end.startswith(_SEALED) and end != _seal(body):
+        raise ModelError(f"{path} is damaged, since its digest does not match: copy it again")
     try:
-        run = xr.load_dataset(content, engine="h5netcdf")
+        run = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, OverflowError):
         raise ModelError(f"{path} is not netCDF, or is damaged: give a file that hrsym.save wrote") from None
     gas_of(run)

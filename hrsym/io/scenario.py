@@ -13,7 +13,7 @@ import numpy as np
 from hrsym.errors import ModelError, unknown, warn
 from hrsym.io.expressions import NUMBER, number, parse
 from hrsym.io.positions import read_positions, read_velocities
-from hrsym.io.positions.delimited import DoubtfulFirstLine
+from hrsym.io.positions.headers import DoubtfulFirstLine
 from hrsym.io.text import decoded, read_bytes
 from hrsym.kernels.types import Array
 from hrsym.machine.files import checked_path
@@ -146,6 +146,8 @@ def _places(values: dict[str, Any], folder: Path) -> list[Any]:
     """The positions. If the velocities come from their file, those are put among the values."""
     if ("file" in values) == ("positions" in values):
         raise ModelError('give the positions once: either positions = [...] or file = "..."')
+    if "velocity_column" in values and values["velocity"] != _FROM_FILE:
+        raise ModelError('velocity_column has no use beside a law: leave it out, or say velocity = "file"')
     if "positions" in values:
         if values["velocity"] == _FROM_FILE:
             raise ModelError('velocity = "file" needs file = "...": give that, or list the velocities')
@@ -163,6 +165,8 @@ def _places(values: dict[str, Any], folder: Path) -> list[Any]:
             values["velocity"] = read_velocities(path, column=values.get("velocity_column"), **options)
         except ModelError as error:
             raise ModelError(str(error).replace(" column = ", " velocity_column = ")) from None
+        if "velocity_column" not in values and np.array_equal(values["velocity"], positions):
+            raise ModelError(f"{path} seems to hold the positions alone: give a law, or say velocity_column = ...")
     return list(positions)
 
 

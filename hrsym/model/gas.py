@@ -12,7 +12,7 @@ from hrsym.model.display import Shown, latex_text
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson, Population, Tracer
-from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
+from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line, checked_geometry
 from hrsym.model.values import non_negative, shown, unknowns, whole
 from hrsym.symbols import x
 
@@ -36,11 +36,9 @@ class Gas(Shown):
     ) -> None:
         if not populations or not all(isinstance(population, Population) for population in populations):
             raise ModelError(f"{populations!r:.80} are not populations: give Annealed, Quenched, Poisson or Tracer")
-        if not isinstance(geometry, Line | Box):
-            raise ModelError(f"geometry = {geometry!r} is not a geometry: give Line() or Box(L)")
         if not isinstance(flight, Ballistic | Brownian):
             raise ModelError(f"flight = {flight!r} is not a flight: give Ballistic() or Brownian(D)")
-        self._set(populations=populations, a=non_negative(a, "a"), geometry=geometry, flight=flight)
+        self._set(populations=populations, a=non_negative(a, "a"), geometry=checked_geometry(geometry), flight=flight)
         for name in self.names:
             if self.names.count(name) > 1:
                 raise ModelError(f"two populations are named {name!r}: give each its own name")

@@ -18,8 +18,8 @@ from hrsym.model.landmarks import inner_places
 from hrsym.model.laws import Law, is_integrable
 from hrsym.model.pieces import Piece, split, u
 from hrsym.model.populations import MOST_QUENCHED, Annealed, Poisson, Population, Quenched
-from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line
-from hrsym.model.values import constant, exact, floats, listed, non_negative, rising, shown, unknowns
+from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line, checked_geometry
+from hrsym.model.values import constant, exact, floats, listed, non_negative, real, rising, shown, unknowns
 from hrsym.symbols import X, x
 
 _DENSEST = 1 - sp.Rational(1, 10**9)  # aϱ; at 1 the points' density is infinite
@@ -36,12 +36,12 @@ def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0)
     centres = [values[k] for k in order]
     # Touching rods that were computed in floats may overlap in the last digit.
     allowed = slack + 4e-16 * abs(numbers).max()
-    for k in np.flatnonzero(np.diff(numbers[order]) < float(length) - allowed)[:1]:
+    for k in np.flatnonzero(np.diff(numbers[order]) < real(length, "a") - allowed)[:1]:
         raise ModelError(
             f"rods {order[k] + 1} and {order[k + 1] + 1}, at {shown(centres[k])} and {shown(centres[k + 1])}, overlap: "
             f"keep centres at least a = {shown(length)} apart"
         )
-    if isinstance(geometry, Box):
+    if isinstance(geometry := checked_geometry(geometry), Box):
         for k, gap in ((0, centres[0]), (-1, geometry.L - centres[-1])):
             if (gap - length / 2 + allowed).is_negative:
                 raise ModelError(
@@ -132,7 +132,7 @@ def _tails(piece: Piece, *ends: Expr) -> list[Piece]:
 
 def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Expr]:
     """The points' density in x whose Euler profile at t = 0 is ϱ(X), and the number of rods."""
-    length, rho = non_negative(a, "a"), exact(profile, "profile")
+    length, rho, geometry = non_negative(a, "a"), exact(profile, "profile"), checked_geometry(geometry)
     rho = rho.xreplace({symbol: u for symbol in rho.free_symbols if symbol.name in (X.name, x.name)})
     if unknowns(rho, length) - {u}:
         raise ModelError(f"the profile {profile} and a = {a} must be numeric, and in X alone: give the symbols values")

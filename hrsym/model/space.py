@@ -59,4 +59,10 @@ class Brownian(Shown):
         return rf"\text{{Brownian}},\ D = {sp.latex(self.D)}"
 
 
+def checked_geometry(geometry: object) -> Line | Box:
+    if not isinstance(geometry, Line | Box):
+        raise ModelError(f"geometry = {geometry!r:.80} is not a geometry: give Line() or Box(L)")
+    return geometry
+
+
 LINE, BALLISTIC = Line(), Ballistic()  # the defaults

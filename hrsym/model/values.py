@@ -81,12 +81,19 @@ def non_negative(value: Any, name: str) -> Expr:
     return result
 
 
+def real(value: Any, name: str) -> float:
+    """One number, where no formula is offered."""
+    if np.iterable(value) or unknowns(number := exact(value, name)):
+        raise ModelError(f"{name} = {value!r:.80} is not one number: give one, since this takes no list or symbol")
+    return float(number)
+
+
 def whole(value: Any, name: str, least: int | None = 0, limit: str | None = None) -> int:
     """An integer; 1e6 counts as one."""
-    number = exact(value, name)
+    number = sp.nan if value is None or np.iterable(value) else exact(value, name)
     if not number.is_Integer or (least is not None and number < least):
         wanted = "a whole number" if least is None else f"a whole number from {least} up"
-        raise ModelError(f"{name} = {value} is not allowed: give {wanted}")
+        raise ModelError(f"{name} = {value!s:.80} is not allowed: give {wanted}")
     if limit:
         within(limit, int(number))
     return int(number)
@@ -169,6 +176,11 @@ def shown(value: Any) -> str:
         items = [shown(item) for item in value[:8]] + ["..."] * (len(value) > 8)
         return f"[{', '.join(items)}]"
     return repr(value)
+
+
+def edge_rounding(edges: Array) -> float:
+    """How far the arithmetic that made these edges, as in linspace, may have moved one."""
+    return float(4e-15 * min(abs(edges).max(), 1e4 * np.diff(edges).min(initial=np.inf)))
 
 
 def checked_edges(edges: Any) -> Array:

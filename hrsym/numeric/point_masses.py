@@ -13,6 +13,7 @@ from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.evaluation import kernel_of
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
+from hrsym.model.values import edge_rounding, shown
 from hrsym.numeric.counts import pack, whole_laws
 from hrsym.numeric.snapshot import Snapshot, Steps, excess_error, snapshot
 from hrsym.symbolic import box
@@ -65,13 +66,14 @@ def _require_order(now: Snapshot, masses: list[_Mass], seen: dict[tuple[Group, i
             ties.append(one.at)
     if ties:
         raise ModelError(
-            f"several points meet at z = {ties[0]:.6g}, so their order is open: "
-            "use simulate or, if their velocities differ, a slightly different t"
+            f"several points meet at z = {ties[0]:.6g} and t = {shown(now.time)}, so their order is open: "
+            "take a slightly different t or, if they never part, use simulate"
         )
 
 
 def _deposit(totals: Array, edges: Array, at: Array, pushes: Array, weights: Array) -> None:
-    bins = np.searchsorted(edges, at + pushes + TIE * (abs(at) + abs(pushes)), "right")  # an edge is its bin's
+    rounding = 2 * TIE * (abs(at) + abs(pushes)) + edge_rounding(edges)
+    bins = np.searchsorted(edges, at + pushes + rounding, "right")  # an edge is its bin's
     totals += np.bincount(bins, weights, len(edges) + 1)[1:-1]
 
 

@@ -8,8 +8,8 @@ from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit
 from hrsym.machine.turns import in_turn
 from hrsym.model.rods import ordered_rods
-from hrsym.model.space import Box, Line
-from hrsym.model.values import floats, listed, non_negative
+from hrsym.model.space import LINE, Box, Line
+from hrsym.model.values import floats, listed, non_negative, real
 
 
 @jit
@@ -43,8 +43,9 @@ def collide(X: Any, V: Any, t: Any, *, a: Any, geometry: Line | Box | None = Non
     positions, velocities = floats(listed(X, "X"), "X"), floats(listed(V, "V"), "V")
     if positions.ndim != 1 or positions.shape != velocities.shape:
         raise ModelError(f"X has shape {positions.shape} and V has {velocities.shape}: give one velocity a rod")
-    order, _ = ordered_rods(positions, a, geometry or Line(), slack=1e-12)
+    time, geometry = real(non_negative(t, "t"), "t"), LINE if geometry is None else geometry
+    order, _ = ordered_rods(positions, a, geometry, slack=1e-12)
     positions, velocities = positions[order], velocities[order]
-    walls = (0.0, float(geometry.L)) if isinstance(geometry, Box) else (-math.inf, math.inf)
-    _run(positions, velocities, float(a), *walls, float(non_negative(t, "t")))
+    walls = (0.0, real(geometry.L, "L")) if isinstance(geometry, Box) else (-math.inf, math.inf)
+    _run(positions, velocities, real(a, "a"), *walls, time)
     return positions, velocities

@@ -11,9 +11,11 @@ import sympy as sp
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.machine.turns import exclusive
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Listed
 from hrsym.model.populations import Annealed, Poisson, Quenched
+from hrsym.model.values import edge_rounding
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.sampling import LISTED, Sampler, cut_parts, sampler
 from hrsym.simulation.streams import Stream, aligned
@@ -63,6 +65,18 @@ class Source:
             for pair in zip(self.positions, self.velocities)
         ]
         return None if any(None in pair for pair in pairs) else np.array(pairs, float)
+
+    def lowered(self, edges: Array) -> Array:
+        """A rod that is certain to be on an edge belongs to the bin above, however its position has rounded."""
+        return edges - (edge_rounding(edges) + 4e-15 * self._extent) if self._extent else edges
+
+    @cached_property
+    @exclusive()
+    def _extent(self) -> float:
+        """Of the terms in a certain rod's position, or zero if no rod is certain."""
+        atoms = [float(p.loc) for one in self.gas.populations for p in one.starts if p.kind == "atom"]
+        places = np.concatenate([atoms, *(one.point_array for one in self.gas.populations)])
+        return float(abs(places).max() + float(self.gas.a) * sum(self.means) + 1e-300) if places.size else 0.0
 
     def batch_samples(self, points: int) -> int:
         return int(max(1, points // (1 + sum(self.means))))

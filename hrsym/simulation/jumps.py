@@ -13,7 +13,7 @@ from hrsym.machine.elementary import wide_vectors
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
-from hrsym.model.values import floats
+from hrsym.model.values import real
 from hrsym.simulation import cutoff
 from hrsym.simulation.flight import Frame, folded
 from hrsym.simulation.initial import Batch, Source
@@ -124,6 +124,7 @@ def simulate_tracer(
 
 def _crossing_block(source: Source, stream: Stream, samples: int, times: Array, level: float) -> Tally:
     frame, crossed, done = Frame.of(source.gas), np.empty((len(times), samples), np.int64), 0
+    (level,) = source.lowered(np.array([level]))
     for batch in source.batches(stream, samples):
         before = _rods_below(batch, batch.v, 0.0, frame, level)
         for k, u, tau in source.flights(stream, batch, times):
@@ -137,7 +138,7 @@ def simulate_crossings(gas: Gas, X: Any, t: Any, *, samples: int, seed: int, **o
     """Simulate the `pmf` of the net number of rods that cross X to the right, over t and crossed."""
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
-    level = float(floats(X, "X"))
+    level = real(X, "X")
     job = Job(
         _crossing_block,
         gas,

@@ -23,7 +23,7 @@ from hrsym.simulation.streams import Stream
 
 
 def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
-    frame, bins = Frame.of(source.gas), len(edges) - 1
+    frame, bins, edges = Frame.of(source.gas), len(edges) - 1, source.lowered(edges)
     products, same_bin = np.zeros((len(times), 3, 3, bins, bins)), np.zeros((len(times), 2, bins))
     for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
         owner = np.concatenate([np.repeat(np.arange(batch.samples), np.diff(bounds)) for bounds in batch.bounds])

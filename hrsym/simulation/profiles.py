@@ -26,7 +26,7 @@ from hrsym.simulation.streams import Stream, aligned
 
 
 def _profile_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
-    species, frame, grid = len(source.gas.names), Frame.of(source.gas), Grid.of(edges, moments[-1])
+    species, frame, grid = len(source.gas.names), Frame.of(source.gas), Grid.of(source.lowered(edges), moments[-1])
     shape = (len(times), 3, species, len(edges) - 1 + SPARE_BINS, grid.powers)
     sums, scratch = aligned(math.prod(shape)).reshape(*shape[:3], -1), scratch_for(source.most_points(1), species)
     sums[:] = 0

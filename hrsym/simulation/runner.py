@@ -15,7 +15,7 @@ from typing import Any, TypedDict
 import numpy as np
 from tqdm import tqdm
 
-from hrsym.errors import ModelError
+from hrsym.errors import ModelError, unknown
 from hrsym.io.records import to_json
 from hrsym.kernels.types import Array
 from hrsym.machine.files import checked_path
@@ -24,7 +24,7 @@ from hrsym.machine.threads import thread_count
 from hrsym.machine.turns import in_turn, turn_given_up
 from hrsym.machine.workers import in_order
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.values import floats, listed, whole
+from hrsym.model.values import exact, floats, listed, whole
 from hrsym.simulation.checkpoints import Checkpoint, Progress, Tally, stored_drawing
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import Source, as_drawn, source
@@ -100,6 +100,8 @@ def _added(total: Tally, part: Tally) -> Tally:
 
 def drawing_of(options: Options) -> int:
     """How to draw: a run that resumes goes on in the way of its checkpoint."""
+    for name in options.keys() - Options.__annotations__:
+        raise unknown("option", name, Options.__annotations__)
     checkpoint = options.get("checkpoint")
     return DRAWING if checkpoint is None else stored_drawing(checked_path(checkpoint, "checkpoint"))
 
@@ -122,6 +124,7 @@ def run(
     progress: bool | None = None,
 ) -> Tally:
     """The job's tally. `progress=None` shows a bar in a terminal or notebook, after two seconds."""
+    interval = float(exact(checkpoint_seconds, "checkpoint_seconds", infinite=True))
     size, state, kept = job.block_samples, Progress(0, {}), None
     with turn_given_up(), ExitStack() as stack:
         if executor is None:
@@ -139,7 +142,7 @@ def run(
         for part in stack.enter_context(closing(in_order(job.block, numbers, executor, ahead))):
             state = Progress(state.blocks + 1, _added(state.tally, part))
             bar.update(min(size, job.samples - bar.n))
-            if kept and time.monotonic() - stored >= checkpoint_seconds:
+            if kept and time.monotonic() - stored >= interval:
                 kept.store(state)
                 stored = time.monotonic()
     return state.tally

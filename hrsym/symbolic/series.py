@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
@@ -49,6 +50,8 @@ class Series:
     _length: Expr = field(default=None, repr=False)  # of the box, where the Euler map takes `room`
 
     def __post_init__(self) -> None:
+        if not (np.iterable(self.cumulants) and np.iterable(self.weights)):
+            raise ModelError("the cumulants and the weights are lists: give those of cumulants() and moments()")
         if not self.weights or len(self.cumulants) < len(self.weights):
             raise ModelError(f"{len(self.weights)} weights need as many cumulants, got {len(self.cumulants)}: add some")
         if self._z in symbols_of(sp.Tuple(self.a, self.room or 0)):

@@ -31,6 +31,15 @@ def test_rods_that_touch_are_counted():
     assert hr.bin_average(gas, [1, 1.5, 2, 3], 2) == pytest.approx([2, 2, 1])
 
 
+def test_a_rod_on_a_decimal_edge_is_in_the_bin_above():
+    rng, edges = np.random.default_rng(2), np.linspace(-3, 9, 121)
+    for _ in range(20):
+        tenths = np.cumsum(rng.integers(4, 9, 8)) - 20
+        gas, right = hr.gas_from_rods(tenths / 10, [0.3] * 8, a=0.3), np.bincount(tenths + 36, minlength=120) * 10
+        assert hr.bin_average(gas, edges, 2) == pytest.approx(right)
+        assert hr.simulate(gas, edges, 2, samples=2, seed=1, moments=0).q.values.ravel() == pytest.approx(right)
+
+
 QUESTIONS = {
     "density": lambda gas: hr.density(gas, [1.2, 3.3], 0.8, species="bath"),
     "digits": lambda gas: hr.density(gas, 1.2, 0.8, 1, species="bath", digits=20),

@@ -55,7 +55,7 @@ CASES = {
     ),
     "points that never part": (
         lambda: hr.bin_average(TWINS, EDGES, 1),
-        "use simulate or, if their velocities differ",
+        "if they never part, use simulate",
         lambda: hr.simulate(TWINS, EDGES, 1, **RUN).q,
     ),
     "crossings in a box": (

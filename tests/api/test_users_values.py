@@ -127,3 +127,30 @@ def test_a_million_rods_keep_their_accuracy_and_a_jump_its_side():
     pair = hr.Gas(hr.Annealed(4, hr.Uniform(0.1, 0.4), hr.Law(sp.exp(-abs(v)))), a=0.7)
     assert hr.density(pair, [2.2, 2.5, 0.8], 0).tolist() == [0, 0, 0]
     assert hr.rod_density(pair, 4, [2.5 - 1e-15, 2.5], 0) == pytest.approx([4 / 0.3, 0])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: hr.bin_average(GAS, [0, 1], t),
+        lambda: hr.bin_average(GAS, [0, 1], [1, 2]),
+        lambda: hr.entropy(GAS, t),
+        lambda: hr.collide([1, 2], [0, 1], t, a=0.5),
+        lambda: hr.collide([1, 2], [0, 1], 1, a=0.5, geometry=hr.Box),
+        lambda: hr.gas_from_rods([1, 2], WARM, a=hr.symbols.a),
+        lambda: hr.simulate_crossings(GAS, [0, 1], 1, samples=9, seed=1),
+        lambda: hr.simulate(GAS, [0, 1], 1, samples=9, seed=1, workers=2),
+        lambda: hr.simulate(GAS, [0, 1], 1, samples=9, seed=1, checkpoint_seconds="a"),
+        lambda: hr.convergence(GAS, 0, 1, [2, 4]),
+        lambda: hr.Series(None, None, 0.5),
+        lambda: hr.moments(GAS, 2),
+    ],
+)
+def test_a_value_of_the_wrong_kind_is_named(call):
+    with pytest.raises(hr.ModelError):
+        call()
+
+
+def test_any_kind_of_number_serves_as_an_option():
+    assert hr.compare(GAS, hr.simulate(GAS, [0, 1], 1, samples=999, seed=1), false_alarm=mp.mpf("0.001"))
+    assert hr.drude_weights(hr.Gas(hr.Poisson(1, WARM), a=0.7), 2.0).shape == (2, 2)

@@ -103,6 +103,17 @@ def test_positions_read_alike(content, file):
         "# columns: 1:id 2:t 3:x 4:v\n" + ROWS,
         "# id t x v\n# written at noon\n" + ROWS,
         "3\nid t x v\n" + ROWS,
+        "3\n# id t x v\n" + ROWS,
+        "# id t x v  (t = 0)\n" + ROWS,
+        "Rod positions\n" + saved(TABLE, header="v;x", delimiter=";"),
+        "v x\n1 0.5 -1.5\n2 -2 0.25\n3 1.25 3\n",
+        "x,v,name\n-1.5,0.5,A\n0.25,-2\n3,1.25,C\n",
+        "id,x,v\n1,-1.5,0.5\n2,0.25,-2\n3,3,1.25\nMean (m),0.58,0\nStd Dev,2.3,1.7\nsem,1,1\n",
+        "t x1 v1 x2 v2 x3 v3\n0.25 -1.5 0.5 0.25 -2 3 1.25\n",
+        saved(TABLE, header="v\tx", delimiter="\t", comments="#\t"),
+        saved(TABLE, header="v\tx", delimiter="\t", comments="#\t").replace("0\n", "0\t\n"),
+        saved(TABLE, header="v\t\tx", delimiter="\t"),
+        TABLE.to_csv(sep="|"),
         "Temperature,1.5\nRods,3\n" + TABLE.to_csv(index=False),
         "#,x_m,v_x\n1,-1.5,0.5\n2,0.25,-2\n3,3,1.25\n",
         '"v" "x"\n"1" 0.5 -1.5\n"2" -2 0.25\n"3" 1.25 3\n',
@@ -137,6 +148,10 @@ def test_positions_and_velocities_read_alike(content, file):
         "# t = 0\n7\n8\n# t = 0.5\n" + PLAIN,
         "x\n7\n8\nx\n" + PLAIN,
         "7\n8\n9\n\n\n" + PLAIN,
+        "# config 1\n7\n8\n# config 2\n" + PLAIN,
+        "t = 0\n7\n8\nt = 1\n" + PLAIN,
+        "frame_id,x\n0,9\n0,8\n1,-1.5\n1,0.25\n1,3\n",
+        "# a\n0.5\n# positions\n" + PLAIN,
         "{{{7}, {8}}, {{-1.5}, {0.25}, {3}}}",
     ],
     ids=lambda content: repr(content)[:40],
@@ -172,6 +187,13 @@ def test_several_frames_ask_for_one(content, file):
         ("T,1.25\n1,0.5\n2,1.5\n", "line 1: .*a setting", {"header": True, "column": 2}, [0.5, 1.5]),
         ("2\n\nAr 0 0 0.5\nAr 0.01 0 1.5\n", "further along z", {"column": "z"}, [0.5, 1.5]),
         ("{{1, 0.5}, {2, 1.5}}", "line 1: there are 2 columns", {"column": 2}, [0.5, 1.5]),
+        ("t x1 x2\n0 7 8\n1 0.5 1.5\n", "a second of 2 frames", {"frame": 2}, [0.5, 1.5]),
+        ("t,0,1\n0.0,7,8\n1.0,0.5,1.5\n", "a second of 2 frames", {"frame": 2}, [0.5, 1.5]),
+        ("# t x1 ... xN\n0 7 8\n1 0.5 1.5\n", "frame = 1", {"frame": 2}, [0.5, 1.5]),
+        ("id r u\n1 1.5 0.3\n", "none is", {"column": "r"}, [1.5]),
+        ("2 10.0\n0.5 1\n1.5 1\n", "line 1: .*the number of rods", {"header": True, "column": 1}, [0.5, 1.5]),
+        ("x0 = 0.5\nx1 = 1.5\n", "3 columns", {"column": 3}, [0.5, 1.5]),
+        ("id\tx\n1\t900\n2\t1,200\n", "line 3: the comma", {"decimal": "."}, [900, 1200]),
         ("0.5 1.5\n4\n", "line 2: 1 fields", {"column": "all"}, [0.5, 1.5, 4]),
         (dump() + dump()[:-16], "a second of 2 frames", {"frame": 1}, X),
         ("a;b\nabout 1;0,5\n2;1,5\n", "line 2: there are 2 columns", {"column": "b"}, [0.5, 1.5]),
@@ -192,7 +214,7 @@ def test_an_ambiguous_file_names_the_line_and_a_mend_that_works(text, message, m
         ("x;v\n1.500,5;1\n", "line 2: '1.500,5'"),
         ("position\n(1.5)\n2\n", "line 2: '.1.5.'"),
         ("position\nn/a\n2\n", "line 2: 'n/a'"),
-        ("position\n#DIV/0!\n2\n", "line 2: 'n/a'"),
+        ("position\n#DIV/0!\n2\n", "line 2: '#DIV/0!'"),
         ("position\nabout 1.5\n2\n", "line 2"),
         ("position\nabout 1\n2\n", "line 2"),
         ("x,mass\nabout 0.5,1\n1.75,1\n", "line 2: 'about 0.5'"),
@@ -200,9 +222,16 @@ def test_an_ambiguous_file_names_the_line_and_a_mend_that_works(text, message, m
         ("id,x\n1,0.5\nSubtotal,0.5\n2,1.75\n", "line 3: a total"),
         ("id,x\n1,0.5\n2,1.75\nИтого,2.25\n", "line 4: .*a total"),
         ("0.5\n1.75\n4\n6.25\n", "line 4: this is the sum"),
-        ('x\n0.5\n"1,234.5"\n', "line 3: '1,234.5'"),
-        ("id\tx\n1\t900\n2\t1,200\n", "line 3: the comma"),
-        ("title\n", "no numbers"),
+        ("id,x,v\n1,0.5,1.2\n1.7,-0.4\n3,3.2,0.3\n", "line 3: 2 fields"),
+        ("id,x\n1,0.5\n2,1.7\nspread,0.6\n", "line 4: 'spread'"),
+        ("# x\n1.23457\n2.71828\n4.14159\n5.77216\n7.38906\n21.2557\n", "line 7: this is the sum"),
+        ("0.51\n1.72\n3.24\n1.82\n", "line 4: this is the mean"),
+        ("x v\n-nan -nan\n1.5 0.3\n", "line 2: '-nan'"),
+        ("x v\n***** *****\n1.5 0.3\n", "line 2"),
+        ('x\n1.5\n""\n2.7\n', "line 3: 'nan'"),
+        ("0.5\n-1.#IND00\n", "line 2"),
+        ('{"x": [0.5, 1.5]}', "JSON object"),
+        ("title\n", "no table or list"),
         (dump(count=4), "line 4: the count is 4, but 3"),
         (dump("id xs", ["1 0.5"], 1).replace("-2 8", "-2 8 0.3"), "line 5: .*upright"),
         ("3\nrods\nAr 0.5 0 0\nAr 1.5 0 0\n", "line 1: the count is 3, but 2"),
@@ -222,6 +251,17 @@ def test_whole_numbers_at_the_ends_can_be_plain_rods(text, file):
     assert hr.read_positions(file(text)).tolist() == [float(word) for word in text.strip("x").split()]
 
 
+def test_both_readers_refuse_a_last_row_that_is_no_rod(file):
+    for read in (hr.read_positions, hr.read_velocities):
+        with pytest.raises(hr.ModelError, match="line 4: 'energy'"):
+            read(file("x v\n0.5 1.2\n1.7 -0.4\nenergy 2.74\n"))
+
+
+def test_blocks_are_frames_only_when_one_is_asked_for(file):
+    path = file("# left\n7\n8\n# right\n" + PLAIN)
+    assert (hr.read_positions(path).tolist(), hr.read_positions(path, frame=2).tolist()) == ([7, 8, *X], X)
+
+
 def test_momenta_are_not_taken_for_velocities(file):
     path = file(XYZ.format("Properties=species:S:1:pos:R:3:momenta:R:3", *(f" {v} 0 0" for v in V)))
     with pytest.raises(hr.ModelError, match=r'no masses.*column = "px"'):
@@ -234,6 +274,11 @@ def test_numpy_files(tmp_path):
     assert hr.read_positions(path).tolist() == [0.1, 0.7]
     np.save(path, TABLE.to_records())
     assert (hr.read_positions(path).tolist(), hr.read_velocities(path).tolist()) == (X, V)
+    np.save(path, pd.concat([2 * TABLE.assign(t=1), TABLE.assign(t=3)]).to_records(index=False))
+    assert hr.read_positions(path, frame=2).tolist() == X
+    with path.open("wb") as file:
+        np.save(file, V), np.save(file, X)
+    assert hr.read_positions(path, frame=-1).tolist() == X
     np.save(path, [2 * TABLE.values, TABLE.values])
     assert hr.read_positions(path, frame=2, column=2).tolist() == X
     np.save(path, np.array([{}], object))

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
+import xarray as xr
 
 import hrsym as hr
 from hrsym.cli import main
@@ -57,6 +58,16 @@ def test_foreign_damaged_and_newer_files_are_refused(tmp_path):
     run(checkpoint=tmp_path / "checkpoint")
     with pytest.raises(hr.ModelError, match="another gas, grid, seed"):
         run(seed=2, checkpoint=tmp_path / "checkpoint")
+
+
+def test_a_changed_bit_is_noticed(tmp_path):
+    hr.save(result := run(), path := tmp_path / "run.nc")
+    assert xr.load_dataset(path, engine="h5netcdf").identical(result)
+    content = bytearray(path.read_bytes())
+    content[content.index(result.q.values.max().tobytes())] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(hr.ModelError, match="digest"):
+        hr.load(path)
 
 
 def test_merging_pools_the_samples():

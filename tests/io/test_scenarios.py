@@ -120,3 +120,9 @@ def test_a_doubtful_first_line_keeps_its_meaning_in_a_scenario_with_a_warning(tm
     with pytest.warns(UserWarning, match="line 1.*header = true"):
         assert scenario(RODS + 'velocity = "Maxwell(1)"', tmp_path)[0].count == 3
     assert scenario(RODS + 'velocity = "Maxwell(1)"\nheader = true', tmp_path)[0].count == 2
+
+
+def test_positions_are_not_taken_for_velocities_too(tmp_path):
+    (tmp_path / "rods.csv").write_text("0.5\n1.75\n")
+    with pytest.raises(hr.ModelError, match="positions alone"):
+        scenario(RODS + 'velocity = "file"', tmp_path)

@@ -8,8 +8,9 @@ from typing import Any
 
 from hrsym.errors import ModelError, unknown
 from hrsym.io.positions import arrays, atoms, delimited
+from hrsym.io.positions.cells import Line
 from hrsym.io.positions.names import POSITIONS, VELOCITIES, Quantity
-from hrsym.io.positions.table import Frame, Line, Table
+from hrsym.io.positions.table import Frame, Table
 from hrsym.io.text import decoded, read_bytes
 from hrsym.kernels.types import Array
 from hrsym.machine.files import checked_path
@@ -52,13 +53,13 @@ def _read(quantity: Quantity, path: Path, column: Any, decimal: Any, frame: Any,
         raise ModelError(f"header = {header!r} is no line number: say whether there is one, with True or False")
     column = column if column is None or isinstance(column, str) else whole(column, "column", 1)
     frame = frame if frame is None or (isinstance(frame, str) and frame == "all") else whole(frame, "frame", None)
-    frames = _frames(path, decimal, header)
+    frames = _frames(path, decimal, header, frame is not None)
     if frame is not None and len(frames) == 1 and column is None and (table := frames[0].read()).is_matrix:
-        frames, column = table.rows_as_frames(), "all"
+        frames, column = table.rows_as_frames(), "all" if frame == "all" and not table.names else None
     return _chosen(path, frames, frame).values(quantity, column)
 
 
-def _frames(path: Path, decimal: str | None, header: bool | None) -> list[Frame]:
+def _frames(path: Path, decimal: str | None, header: bool | None, wants_frame: bool) -> list[Frame]:
     raw = read_bytes(path)
     if raw.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
         return arrays.of_npy(path, raw)
@@ -68,7 +69,7 @@ def _frames(path: Path, decimal: str | None, header: bool | None) -> list[Frame]
         atoms.of_lammps(path, lines, decimal)
         or arrays.of_lists(path, text)
         or atoms.of_xyz(path, lines, decimal)
-        or delimited.of_table(path, lines, decimal, header)
+        or delimited.of_table(path, lines, decimal, header, wants_frame)
     )
 
 

@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hrsym.errors import ModelError
-from hrsym.io.positions.table import Frame, Row, Table, error_at
+from hrsym.io.positions.cells import Row, error_at
+from hrsym.io.positions.frames import by_columns
+from hrsym.io.positions.table import Frame, Table
 
 _COMMENT = re.compile(r"\(\*.*?\*\)|^[ \t]*#[^\n]*", re.DOTALL | re.MULTILINE)
 _START = re.compile(r"\s*(?:\w+\s*=\s*)?(?=[{\[][\s{\[]*[-+.\d\"])")
@@ -25,20 +28,28 @@ class _List(NamedTuple):
 
 
 def of_npy(path: Path, raw: bytes) -> list[Frame]:
-    try:
-        array = np.lib.format.read_array(io.BytesIO(raw), allow_pickle=False)
-    except Exception:  # a damaged header fails in many ways
-        raise ModelError(f"{path} is not a plain NumPy array: save numbers with numpy.save") from None
+    """numpy.save may have written several arrays, one after another."""
+    file, found = io.BytesIO(raw), list[Frame]()
+    while not found or file.tell() < len(raw):
+        try:
+            array = np.atleast_1d(np.lib.format.read_array(file, allow_pickle=False))
+        except Exception:  # a damaged header fails in many ways
+            raise ModelError(f"{path} is not a plain NumPy array: save numbers with numpy.save") from None
+        depth = array.ndim + bool(array.dtype.names)
+        if not array.size or depth > _DEEPEST:
+            raise ModelError(f"{path} has shape {array.shape}: save a list, a table, or a table for each frame")
+        readers = [partial(_of_array, path, part) for part in (array if depth == _DEEPEST else [array])]
+        found += _by_columns(readers[0]()) if depth < _DEEPEST else [Frame(0, read) for read in readers]
+    return found
+
+
+def _of_array(path: Path, array: Any) -> Table:
     names = list(array.dtype.names or ())
-    if not array.size or array.ndim + bool(names) > _DEEPEST:
-        raise ModelError(f"{path} has shape {array.shape}: save a list, a table, or a table for each frame")
+    return Table(path, [Row(0, [*map(str, row if names or array.ndim > 1 else [row])]) for row in array], names)
 
-    def table(part: Any) -> Table:
-        rows = [Row(0, [*map(str, row if names or part.ndim > 1 else [row])]) for row in part]
-        return Table(path, rows, names)
 
-    frames = array if array.ndim + bool(names) == _DEEPEST else [np.atleast_1d(array)]
-    return [Frame(0, partial(table, part)) for part in frames]
+def _by_columns(table: Table) -> list[Frame]:
+    return [Frame(rows[0].line, partial(replace, table, rows=rows)) for rows in by_columns(table) or [table.rows]]
 
 
 def of_lists(path: Path, text: str) -> list[Frame]:
@@ -49,8 +60,9 @@ def of_lists(path: Path, text: str) -> list[Frame]:
     outer = _parsed(path, text, start.end())
     while len(outer.items) == 1 and isinstance(outer.items[0], _List):
         outer = outer.items[0]
-    tables = outer.items if _depth(outer) >= _DEEPEST else [outer]
-    return [Frame(table.line, partial(_table, path, table)) for table in tables]
+    if _depth(outer) < _DEEPEST:
+        return _by_columns(_table(path, outer))
+    return [Frame(table.line, partial(_table, path, table)) for table in outer.items]
 
 
 def _parsed(path: Path, text: str, start: int) -> _List:
@@ -67,6 +79,8 @@ def _parsed(path: Path, text: str, start: int) -> _List:
         elif token in "}]" or (token == "," and before in ",{[") or (token not in ",;" and not closing):
             raise error_at(path, line, f"{token!r:.60} is out of place in a list: mend it")
         elif token not in ",;":
+            if token.startswith(":"):
+                raise error_at(path, line, "a JSON object is not read: give its list, or a CSV file")
             if closing[-1] == "}" and before not in ",{":  # to Mathematica that is a product, or a difference
                 raise error_at(path, line, f"no comma stands before {token!r:.60}: export plain numbers, with N[...]")
             stack[-1].items.append(Row(line, [_numeral(token)]))

@@ -7,8 +7,9 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
+from hrsym.io.positions.cells import Line, Row, error_at, number_in
 from hrsym.io.positions.names import names_a_quantity, words
-from hrsym.io.positions.table import Frame, Line, Row, Table, error_at, number_in
+from hrsym.io.positions.table import Frame, Table
 from hrsym.kernels.types import Array
 
 _ITEM = re.compile(r"\s*ITEM: *(TIMESTEP|NUMBER OF ATOMS|BOX BOUNDS|ATOMS|\w+)(.*)")
@@ -20,7 +21,7 @@ _PREAMBLE = 20  # lines, within which a format shows
 
 def _table(path: Path, lines: list[Line], names: list[str], decimal: str | None) -> Table:
     rows = [Row(number, text.split()) for number, text in lines]
-    for line, fields in rows:
+    for line, fields, _ in rows:
         if len(fields) != len(names):
             raise error_at(path, line, f"{len(fields)} fields stand in a table of {len(names)} columns: mend the line")
     has_commas = any(re.search(r"\d,\d", text) for _, text in lines)  # as C prints in some locales
@@ -30,12 +31,12 @@ def _table(path: Path, lines: list[Line], names: list[str], decimal: str | None)
 def _require_count(path: Path, count: Line, atoms: list[Line]) -> None:
     if not atoms or not _COUNT.fullmatch(count.text) or int(count.text) != len(atoms):
         found = f"the count is {count.text.strip():.20}, but {len(atoms)} atoms follow"
-        raise error_at(path, count.number, f"{found}: is the file cut short?")
+        raise error_at(path, count.number, f"{found}: mend the count, or complete the frame")
 
 
 def _with_column(table: Table, name: str, values: Array) -> Table:
     cells = (repr(float(value)).replace(".", table.decimal) for value in values)
-    rows = [Row(line, [*fields, cell]) for (line, fields), cell in zip(table.rows, cells)]
+    rows = [Row(row.line, [*row.fields, cell]) for row, cell in zip(table.rows, cells)]
     return replace(table, rows=rows, names=[*table.names, name])
 
 
@@ -99,7 +100,8 @@ def of_xyz(path: Path, lines: list[Line], decimal: str | None) -> list[Frame]:
     if not (atoms and (_PROPERTIES.search(comment) or _is_atom(atoms[0], decimal))):
         return []
     fields, names = atoms[0].text.split(), words(comment.lstrip("# "))
-    is_marked = "xyz" in "".join(path.suffixes).lower() or "Timestep" in comment or number_in(fields[0]) is None
+    has_types = "Timestep" in comment or ("=" in comment and len({one.text.split()[0] for one in atoms}) < len(atoms))
+    is_marked = "xyz" in "".join(path.suffixes).lower() or has_types or number_in(fields[0]) is None
     is_header = len(names) == len(fields) and any(name.lower() in ("x", "v", "vx") for name in names)
     if not _PROPERTIES.search(comment) and (not is_marked or (is_header and names_a_quantity(names[:1] + names[2:4]))):
         return []

@@ -7,41 +7,46 @@ from typing import NamedTuple
 
 from hrsym.errors import ModelError
 from hrsym.io.expressions import NUMBER
-from hrsym.io.positions.names import names_a_quantity, words
-from hrsym.io.positions.table import Line, error_at, number_in
+from hrsym.io.positions.cells import NO_VALUE, SAMPLE, SPREADSHEET_ERROR, Line, Row, error_at, number_in
+from hrsym.io.positions.names import TIME, names_a_quantity, without_numbering, words
 
-COMMENT = re.compile(r"\s*(?:[#!%@]+|//|(?=sep=))")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
+COMMENT = re.compile(
+    rf"\s*(?:(?!{SPREADSHEET_ERROR.pattern})[#!%@]+|//|(?=sep=)|(?=(?i:{TIME.pattern})\s*[=:]\s*{NUMBER}\s*$))"
+)
 _REMARK = re.compile(r"(?<![^\W\d])(?<![^\W\d] )[#!].*|[#!][^,;\t]*$")  # "rod #1,0.5" holds none
-_DAMAGED = re.compile(r"[^a-z]*\d[^a-z]*|[-+.]?\d\S*|\w+ +[-+]?\d*[.,]\d+|n/?a|null|none|\?", re.IGNORECASE)
-_DELIMITER = re.compile("[;,\t]")
-_PREAMBLE = 50  # lines, within which a header may follow settings
+_DAMAGED = re.compile(r"[^a-z]*\d[^a-z]*|[-+.]?\d\S*|\w+ +[-+]?\d*[.,]\d+|null|none|\?", re.IGNORECASE)
+_DELIMITER = re.compile("[;,\t|]")
 
 
 class Dialect(NamedTuple):
     separator: str  # a space stands for any blanks
     decimal: str
 
-    def fields(self, text: str) -> list[str]:
-        if '"' in text:
+    def row(self, line: Line) -> Row:
+        if '"' in (text := line.text):
             text = re.sub(r"\s+", " ", text.strip()) if self.separator == " " else text
             found = next(csv.reader([text[: csv.field_size_limit()]], delimiter=self.separator, skipinitialspace=True))
         else:
             found = text.split(None if self.separator == " " else self.separator)
-        found = [field.strip(" \t\"'") for field in found]
-        while found and not found[-1]:
-            found.pop()
-        return found
+        fields = [field.strip(" \t\"'") for field in found]
+        while fields and not fields[-1]:
+            fields.pop()
+        return Row(line.number, fields, len(found) - len(fields))
 
 
 def content(lines: list[Line]) -> list[Line]:
     """Without blank lines and comments."""
     found = []
     for number, text in lines:
-        text = _SPREADSHEET_ERROR.sub("n/a", text) if "#" in text else text
+        text = "nan" if text == '""' else text  # as pandas writes it in a lone column
         if text.strip(' \t,;"') and not COMMENT.match(text):
-            found.append(Line(number, _REMARK.sub("", text) if "#" in text or "!" in text else text))
+            has_remark = ("#" in text or "!" in text) and not SPREADSHEET_ERROR.search(text) and "1.#" not in text
+            found.append(Line(number, _REMARK.sub("", text) if has_remark else text))
     return found
+
+
+def comments(lines: list[Line]) -> list[Line]:
+    return [Line(number, COMMENT.sub("", text, 1).strip(" ")) for number, text in lines if COMMENT.match(text)]
 
 
 def _cells(text: str) -> list[str]:
@@ -49,7 +54,7 @@ def _cells(text: str) -> list[str]:
 
 
 def _numeric(text: str) -> list[bool]:
-    return [number_in(cell) is not None or cell.lower() in ("nan", "inf", "-inf") for cell in _cells(text) if cell]
+    return [number_in(cell) is not None or bool(NO_VALUE.fullmatch(cell)) for cell in _cells(text) if cell]
 
 
 def _is_data(text: str) -> bool:
@@ -66,39 +71,50 @@ def is_header(text: str) -> bool:
 
 def _belongs(text: str, earlier: list[Line], following: str) -> bool:
     """Whether a line above the rows is one of them: it has a number, and follows the header or has their shape."""
-    if "=" in text or not any(re.fullmatch(NUMBER, word) for word in re.split(r"""[;,\s"']+""", text)):
-        return False
     own, theirs = _cells(text), _cells(following)
+    follows_header = any(is_header(line.text) and len(_cells(line.text)) == len(theirs) for line in earlier)
+    if follows_header and all(re.fullmatch(r"\*+", cell) for cell in own):  # Fortran's overflow
+        return True
+    has_number = any(re.fullmatch(NUMBER, word) for word in re.split(r"""[;,|\s"']+""", text))
+    if not has_number or ("=" in text and "=" not in following):
+        return False
     if _DELIMITER.search(text):
-        alike = len(own) == len(theirs) and any(_numeric(text)) and not names_a_quantity(own)
-    else:
-        alike = _numeric(text) == _numeric(following) or (len(own) == len(theirs) and all(map(_is_data, own)))
-    return alike or any(is_header(line.text) and len(_cells(line.text)) == len(theirs) for line in earlier)
+        return follows_header or (len(own) == len(theirs) and any(_numeric(text)) and not names_a_quantity(own))
+    is_damaged = len(own) == len(theirs) and all(_is_data(cell) or set(cell) == {"*"} for cell in own)
+    is_alike = _numeric(text) == _numeric(following) and not _DELIMITER.search(following)
+    return follows_header or is_damaged or is_alike
 
 
-def first_row(path: Path, lines: list[Line]) -> int:
+def first_row(path: Path, lines: list[Line], remarks: list[Line]) -> int:
     """Its index. Above it stand titles, settings, a count and the header."""
     first = next((k for k, line in enumerate(lines) if _is_data(line.text)), None)
-    if first is None and lines and any(_numeric(lines[-1].text)) and len(lines) > 1:  # each row holds a word
+    if first is None and len(lines) > 1 and any(_numeric(lines[-1].text)):  # each row holds a word
         first = len(lines) - 1
     if first is None:
-        raise ModelError(f"{path} holds no numbers: give one position a line")
-    while first and _belongs(lines[first - 1].text, lines[: min(first - 1, _PREAMBLE)], lines[first].text):
+        raise ModelError(f"{path} holds no table or list of numbers: give one position a line")
+    headers = [line for line in remarks[:SAMPLE] if is_header(without_numbering(line.text))]
+    while first and _belongs(lines[first - 1].text, lines[: min(first - 1, SAMPLE)], lines[first].text):
+        if any(lines[first - 1].number < line.number < lines[first].number for line in headers):
+            break
         first -= 1
     if any(is_header(line.text) for line in lines[:first]):
         return first
-    for k, line in enumerate(lines[first : min(first + _PREAMBLE, len(lines) - 1)], first):
+    for k, line in enumerate(lines[first : min(first + SAMPLE, len(lines) - 1)], first):
         if is_header(line.text) and len(_cells(line.text)) >= len(_cells(lines[k + 1].text)) - 1:
-            return k + first_row(path, lines[k:])
+            return k + first_row(path, lines[k:], [])
         if all(_numeric(line.text)) and not (k == first and line.text.strip().isdigit()):
             break
     return first
 
 
 def _separator(body: list[Line]) -> str | None:
-    """A semicolon or a tab, unless it only strays into a few cells of a table with commas."""
+    """A semicolon, a tab or a bar, unless it only strays into a few cells of a table with commas."""
     commas = sum("," in line.text for line in body)
-    for mark, pattern in ((";", re.compile(";")), ("\t", re.compile(r"\S\t+\S"))):
+    for mark, pattern in (
+        (";", re.compile(";")),
+        ("\t", re.compile(r"\S\t+\S")),
+        ("|", re.compile(r"\d *\| *[-+.\d]")),
+    ):
         if 2 * sum(mark in line.text and bool(pattern.search(line.text)) for line in body) > commas:
             return mark
     return None
