@@ -39,7 +39,7 @@ class Source:
     """Draws a gas's points."""
 
     def __init__(self, gas: Gas, window: Window) -> None:
-        self.gas, self.means = gas, []
+        self.gas, self.drawing, self.means = gas, window.drawing, []
         self.positions: list[Sampler | None] = []
         for population in gas.populations:
             if isinstance(population, Poisson):
@@ -68,7 +68,7 @@ class Source:
 
     def lowered(self, edges: Array) -> Array:
         """A rod that is certain to be on an edge belongs to the bin above, however its position has rounded."""
-        return edges - (edge_rounding(edges) + 4e-15 * self._extent) if self._extent else edges
+        return edges - (edge_rounding(edges) + 4e-15 * self._extent) if self._extent and self.drawing > 1 else edges
 
     @cached_property
     @exclusive()
