@@ -4,10 +4,11 @@ Each figure is the median of three warm calls, which take turns with the baselin
 the job, and its time is scaled up.
 """
 
+import multiprocessing
 import resource
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from time import perf_counter
 
 import mpmath
@@ -191,6 +192,23 @@ def scaling():
     )
 
 
+def executors():
+    """Each call is a new job, so the gas travels each time. The workers have started and compiled."""
+    from distributed import Client, LocalCluster
+
+    gas, edges = hr.Gas(hr.Quenched(np.arange(10**5) / 7, hr.Maxwell(1)), a=0.5), np.linspace(0, 7e4, 50)
+
+    def on(executor):
+        return lambda call: hr.simulate(gas, edges, 1, samples=2000, seed=call, executor=executor)
+
+    with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        return "threads {:.2f} s, processes {:.2f} s, Dask {:.2f} s".format(*seconds(on(None), on(pool), on(client)))
+
+
 def memory():
     def peak(job):
         code = f"from run import *; {job}; print(peak_megabytes())"
@@ -205,7 +223,7 @@ def memory():
 
 
 def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10)
 
 
 if __name__ == "__main__":
@@ -220,6 +238,7 @@ if __name__ == "__main__":
         navier_stokes,
         random_numbers,
         scaling,
+        executors,
     ):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             print(f"{benchmark.__name__}: {benchmark()}", flush=True)

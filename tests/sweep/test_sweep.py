@@ -20,7 +20,7 @@ QUICK = [
 # These take no law: they hold equations, files or plain numbers, or they only repeat a call that is swept.
 TAKE_NO_LAW = {
     "collide", "convergence", "cumulants", "euler_equation", "gas_from_rods", "gas_of", "load", "merge", "moments",
-    "navier_stokes_equation", "navier_stokes_remainder", "read_positions", "save", "split_equations",
+    "navier_stokes_equation", "navier_stokes_remainder", "read_positions", "read_velocities", "save", "split_equations",
 }  # fmt: skip
 
 
