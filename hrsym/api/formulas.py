@@ -72,7 +72,12 @@ def observed_weight(gas: Gas, t: Any = None, moment: int = 0, *, species: str | 
 
 
 def _in_marker(expr: Any) -> Expr:
-    expr = without_wrappers(expr if isinstance(expr, sp.Basic) else exact(expr, "expr"))
+    try:
+        expr = without_wrappers(sp.sympify(expr))
+    except sp.SympifyError:
+        raise ModelError(
+            f"expr = {expr!r:.80} is no expression: give one in s, such as generating_function's"
+        ) from None
     return expr.xreplace({own_symbol(expr, symbols.s): symbols.s})
 
 
@@ -230,7 +235,7 @@ def convergence(
 
     The error is the largest over X, relative to the largest exact value.
     """
-    sizes = tuple(listed(sizes, "sizes").ravel().tolist())
+    sizes = tuple(sizes if isinstance(sizes, list | tuple) else listed(sizes, "sizes").ravel().tolist())
     if len(sizes) < 2:
         raise ModelError(f"sizes = {sizes} give no slope: give two or more")
     if not callable(family) or not (approximation is None or callable(approximation)):

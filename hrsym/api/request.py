@@ -43,7 +43,8 @@ def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array
             arrays.append(np.asarray(np.frompyfunc(partial(exact, name=name), 1, 1)(given), object))
             continue
         rounded = floats(given, name)
-        is_exact = given.dtype == object or (given.dtype.kind in "iu" and (abs(rounded) >= 2**53).any())
+        is_long = given.dtype.kind in "iu" and (abs(rounded) >= 2**53).any()
+        is_exact = is_long or (given.dtype == object and not any(isinstance(one, str) for one in given.flat))
         arrays.append(given.astype(object) if is_exact else rounded)
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))

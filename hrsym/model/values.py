@@ -150,7 +150,7 @@ def floats(values: Any, name: str) -> Array:
     """A finite float64 array."""
     given = unlabelled(values, name)
     try:
-        if given.dtype.kind not in "iufO" or (given.dtype == object and any(isinstance(v, str) for v in given.flat)):
+        if given.dtype.kind not in "iufO":
             raise TypeError
         array = given.astype(float)
     except (TypeError, ValueError, OverflowError):
