@@ -154,7 +154,8 @@ def floats(values: Any, name: str) -> Array:
             raise TypeError
         array = given.astype(float)
     except (TypeError, ValueError, OverflowError):
-        raise ModelError(f"{name} = {values!r:.80} is not made of real numbers: give numbers") from None
+        seen = given if given.size > 9 else given.tolist()
+        raise ModelError(f"{name} = {seen!r:.80} is not made of real numbers: give numbers") from None
     if not np.isfinite(array).all():
         raise ModelError(f"{name} holds {array[~np.isfinite(array)].flat[0]}: give finite numbers")
     return array
