@@ -360,7 +360,10 @@ def test_a_steep_power_law_is_no_exponential():
     assert [float(hr.density(gas, 2.25, 1.5, digits=d)) for d in (None, 30)] == pytest.approx([right] * 2, rel=1e-11)
 
 
-@pytest.mark.parametrize("step", [sp.tanh(X), -sp.tanh(X / 3), 2 / (1 + exp(2 * X)) - 1])
+@pytest.mark.parametrize(
+    "step",
+    [sp.tanh(X), *(pytest.param(s, marks=pytest.mark.long) for s in (-sp.tanh(X / 3), 2 / (1 + exp(2 * X)) - 1))],
+)
 def test_a_profile_with_a_smooth_step(step):
     """The tracer's variance is a² times the mean number that cross it, here summed over the rods' positions."""
     rho, places = sp.lambdify(X, (3 + step) / 5), np.linspace(0, 150, 30_001)

@@ -14,7 +14,7 @@ import hrsym as hr
 from hrsym.machine import turns
 from hrsym.machine.progress import stop_signal
 from hrsym.machine.workers import in_order
-from hrsym.symbols import X, t, v, x
+from hrsym.symbols import X, t, x
 
 from stored_gases import run
 
@@ -96,9 +96,9 @@ class Counting(ProcessPoolExecutor):
         return super().submit(*task)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.long)])
 def test_a_large_gas_travels_once_to_each_worker(workers):
-    gas = hr.Gas(hr.Quenched(np.arange(20_000) / 7, hr.Law(sp.exp(-abs(v)))), a=0.5)
+    gas = hr.Gas(hr.Quenched(np.arange(20_000) / 7, hr.Maxwell(1.3)), a=0.5)
     request = {"gas": gas, "edges": np.linspace(0, 1e4, 9), "t": 1, "samples": 4000, "seed": 1}  # 39 blocks
     with Counting(workers, mp_context=multiprocessing.get_context("spawn")) as pool:
         assert hr.simulate(**request, executor=pool).identical(hr.simulate(**request))
