@@ -210,6 +210,8 @@ def test_an_ambiguous_file_names_the_line_and_a_mend_that_works(text, message, m
     [
         ("0.5\n1.5\nend\n", "line 3: 'end'"),
         ("O.5x\n0.5\nnan\n", "line 3: 'nan'"),
+        ("3rod;X\n1;-1,5\n2;0,25\n3;3x\n", "line"),
+        ("1e-99999999999\n2\n7\nx\n", "line 4"),
         ("0.5x\n1.5\n", "line 1: '0.5x'"),
         ("x;v\n1.500,5;1\n", "line 2: '1.500,5'"),
         ("position\n(1.5)\n2\n", "line 2: '.1.5.'"),

@@ -100,7 +100,7 @@ def first_row(path: Path, lines: list[Line], remarks: list[Line]) -> int:
     if any(is_header(line.text) for line in lines[:first]):
         return first
     for k, line in enumerate(lines[first : min(first + SAMPLE, len(lines) - 1)], first):
-        if is_header(line.text) and len(_cells(line.text)) >= len(_cells(lines[k + 1].text)) - 1:
+        if k and is_header(line.text) and len(_cells(line.text)) >= len(_cells(lines[k + 1].text)) - 1:
             return k + first_row(path, lines[k:], [])
         if all(_numeric(line.text)) and not (k == first and line.text.strip().isdigit()):
             break

@@ -2,7 +2,6 @@
 
 import math
 import re
-from decimal import Decimal
 
 import numpy as np
 
@@ -22,7 +21,8 @@ def is_summary(row: Row) -> bool:
 
 
 def _last_place(text: str) -> float:
-    return float(Decimal(1).scaleb(min(int(Decimal(text).as_tuple().exponent), 300)))
+    mantissa, _, exponent = text.partition("e")
+    return float(10 ** min(float(exponent or 0) - len(mantissa.partition(".")[2]), 300.0))
 
 
 def doubt_about_last(rows: list[Row], column: int, decimal: str) -> str:
