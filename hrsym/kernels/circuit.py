@@ -9,7 +9,7 @@ from sympy.codegen.cfunctions import log1p
 
 from hrsym.errors import ModelError
 from hrsym.kernels.nodes import NESTED
-from hrsym.kernels.ramps import spelled_logarithm
+from hrsym.kernels.ramps import Meet, spelled_logarithm
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import holds, symbols_of
 
@@ -124,6 +124,8 @@ class Circuit:
             return self._gate("compare", self._difference(e.lhs, e.rhs), detail=e.rel_op, expr=e.lhs - e.rhs)
         if name in ("And", "Or", "Add"):
             return self._chain(name.lower(), e.args)
+        if isinstance(e, Meet):
+            return self._chain("meet", e.args)
         if name == "Not":
             return self._gate("not", self._lower(e.args[0]))
         if e.is_Mul:

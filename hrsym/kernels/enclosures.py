@@ -15,6 +15,7 @@ from hrsym.kernels.balls import each, number_ball
 from hrsym.kernels.circuit import SPELLINGS, Call, Circuit, Gate
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, NEAREST, RADIUS, apply, negated, rows
 from hrsym.kernels.numbers import BALLS, EPS, log_sums
+from hrsym.kernels.ramps import from_both_sides
 from hrsym.kernels.shadows import chosen, shadow
 from hrsym.kernels.special import in_arb, on_balls
 from hrsym.kernels.switches import linear_branches
@@ -68,7 +69,11 @@ def _binomial(n: Expr, k: Expr) -> Expr:
     return sp.Piecewise((0, (k < 0) | ((k > n) & (n >= 0))), (top / first / second, True))
 
 
-ENCLOSED_SPELLINGS = {name: one for name, one in SPELLINGS.items() if name != "log"} | {"binomial": _binomial}
+ENCLOSED_SPELLINGS = SPELLINGS | {
+    "binomial": _binomial,
+    "log": lambda argument: from_both_sides(sp.log(argument, evaluate=False)),
+    "Add": from_both_sides,
+}
 
 
 def around(values: Array) -> Array:
@@ -102,7 +107,12 @@ def _number(number: Expr) -> Array:
 
 def is_thin(box: Array) -> bool:
     """Whether the rows are points, but for rounding."""
-    return bool(np.all(box[:, HI] - box[:, LO] <= 1e-12 * abs(box[:, MID]) + 1e-290))
+    return bool(np.all(_are_points(box)))
+
+
+def _are_points(box: Array) -> Array:
+    """A centre that has overflowed tells nothing."""
+    return (box[:, HI] - box[:, LO] <= 1e-12 * abs(box[:, MID]) + 1e-290) & np.isfinite(box[:, MID])
 
 
 def picked(boxes: Boxes, index: Array) -> Boxes:
@@ -215,7 +225,7 @@ def _chosen(truth: Truth, then: Array, otherwise: Array) -> Array:
 
 def _floor(a: Array, continued: bool) -> Array:
     lo, hi = np.floor(a[:, LO]), np.floor(a[:, HI])
-    lo, hi = (np.where(a[:, HI] - a[:, LO] <= 1e-12 * abs(a[:, MID]), np.floor(a[:, MID]), end) for end in (lo, hi))
+    lo, hi = (np.where(_are_points(a), np.floor(a[:, MID]), end) for end in (lo, hi))
     return rows(lo, hi, mid=np.floor(a[:, MID]), radius=np.where((lo == hi) | continued, 0.0, np.inf))
 
 
@@ -331,6 +341,8 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
                 return meet(_chosen(truth, *inputs), rows(lo=np.maximum(inputs[0][:, LO], inputs[1][:, LO])))
             case "min":
                 return meet(_chosen(truth, *inputs), rows(hi=np.minimum(inputs[0][:, HI], inputs[1][:, HI])))
+            case "meet":
+                return meet(*inputs)
             case "floor":
                 return _floor(inputs[0], scope.continued)
             case "truth":

@@ -78,7 +78,7 @@ class Antiderivative:
             value, size = self._at_ends(limit)
         found = by_slope(limit, value, 4 * EPS * abs(size), slope_on, scope.depth)
         # A limit that is clipped stays put, even at a singular end.
-        still = (limit[:, RADIUS] <= 1e-13 * abs(limit[:, MID]) + 1e-290) & np.isfinite(size[1])
+        still = (limit[:, RADIUS] <= 1e-13 * abs(limit[:, MID]) + 1e-290) & np.isfinite(size[1] + limit[:, MID])
         found[still, MID:] = iv.rows(mid=value[1, still], radius=4 * EPS * abs(size[1, still]) + 1e-300)[:, MID:]
         at_base = (
             still & (limit[:, MID] == self.base) & (limit[:, HI] - limit[:, LO] <= 1e-13 * abs(self.base) + 1e-290)

@@ -34,6 +34,27 @@ def with_slope(expr: Expr, y: Expr) -> tuple[Expr, Expr]:
     return value, slope
 
 
+class Meet(sp.Function):
+    """Two forms of one function, for an enclosure to keep the tighter."""
+
+
+def from_both_sides(*terms: Expr) -> Expr:
+    """A sum with log cosh w as ±w + log(1 + exp(∓2w)) − log 2, or None if it has none.
+
+    Far out on its own side, each form has all its straight parts in one term. Intervals would add up their widths.
+    """
+    parts = (term.as_coeff_Mul()[1] for term in terms)
+    if not (ramps := [part for part in parts if isinstance(part, sp.log) and isinstance(part.args[0], sp.cosh)]):
+        return None
+
+    def seen_from(side: int) -> Expr:
+        arguments = {ramp: side * ramp.args[0].args[0] for ramp in ramps}
+        forms = {ramp: w + sp.log(1 + sp.exp(-2 * w)) - sp.log(2) for ramp, w in arguments.items()}
+        return sp.Add(*(term.xreplace(forms) for term in terms))
+
+    return Meet(seen_from(1), seen_from(-1))
+
+
 def spelled_logarithm(argument: Expr) -> Expr:
     """log cosh without overflow, or None for any other logarithm."""
     if not isinstance(argument, sp.cosh):
