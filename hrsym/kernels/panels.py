@@ -27,6 +27,7 @@ _GAUSS_FACTOR = math.log(64 / (15 * (_RHO**2 - 1)))
 _WIDE = 4.0  # the ratio of a panel's ends above which it is treated in log w
 _FINEST = 64 * EPS  # the relative width below which floats cannot split a panel
 _CROWD = 2048  # with more open panels than this, the highest are split first
+_FEW, _FAINT = 64, -250.0  # panels, and the log of 1e-300 on the widest of them, with room for units
 _CANCELLED = 12.0  # e-folds
 _OVERFLOW = 710.0  # the log of a bound that is only loose
 _LARGEST_LOG = 1e12  # an integral above its exponential has diverged
@@ -148,6 +149,10 @@ def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, co
         if sizes.max() > _CROWD:  # values far below their bounds, however fine the panels, have cancelled
             bound = log_sums(pool.most, owner, count)
             total = np.where((sizes > _CROWD) & (bound < _OVERFLOW) & (total < bound - _CANCELLED), bound, total)
+        if goal.floor > -1e3 and (unseen := (total == -np.inf) & (sizes > _FEW)).any():
+            # An inner integral that has underflowed keeps its bound of 1e-300, however fine the panels.
+            bound = log_sums(pool.most, owner, count)
+            total = np.where(unseen & (bound < _FAINT), bound + 2 * goal.depth, total)
         aim = threshold = np.maximum(total - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor)[owner]
         if goal.tail_depth:
             threshold = np.maximum(total - goal.tail_depth, goal.floor)[owner]

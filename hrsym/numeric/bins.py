@@ -31,6 +31,11 @@ _MOST_PANELS = 50_000
 Request = tuple[int, tuple[int, ...]]  # a moment, and the populations whose density it is
 
 
+def _grain(snapshot: Snapshot) -> float:
+    """The narrowest panel in a box. Even beside the wall at zero, z is rounded as its images are."""
+    return _FINEST * float(snapshot.room) if snapshot.gas.in_box and snapshot.time else 0.0
+
+
 def _range(snapshot: Snapshot, edges: Array) -> Array:
     """The z from which a rod can land between the outer edges."""
     a, ends, outward = snapshot.a, edges[[0, -1]], np.array([-1, 1])
@@ -53,7 +58,7 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
     cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.landmarks], lo, hi))
     kinks = snapshot.kinks[(snapshot.kinks >= lo) & (snapshot.kinks <= hi)]
     kinks = kinks[np.diff(kinks, prepend=-np.inf) > TIE * (abs(kinks) + hi - lo)]  # two images may differ by rounding
-    near_kink = (abs(cuts[:, None] - kinks[:100]) < TIE * (abs(cuts[:, None]) + hi - lo)).any(axis=1)
+    near_kink = (abs(cuts[:, None] - kinks[:100]) < TIE * (abs(cuts[:, None]) + hi - lo) + _grain(snapshot)).any(axis=1)
     cuts = np.unique(np.r_[lo, hi, cuts[~near_kink], kinks])
     mean, _, variance = count_spread(snapshot, cuts)
     while True:
@@ -131,6 +136,7 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
     highest = snapshot.peak_source(0, snapshot.gas.select(None))
     peaks = np.array([snapshot.peak_source(*request) for request in requests]) / (1 + snapshot.a * highest) + 1e-300
     unmet = np.zeros(len(requests))
+    narrowest = _grain(snapshot) + TIE**4 * finest
     while len(panels):
         batches = np.array_split(
             np.arange(len(panels)), min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000)
@@ -142,7 +148,7 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
             share = (hi - lo) / (finest if home < 0 else edges[home + 1] - edges[home])
             error = abs(coefficients[:, -2:]).max(axis=(1, 2)) * (min(1, share) if home < 0 else share)
             if (error > np.maximum(ACCURACY * peaks, rounding * share)).any():
-                if hi - lo > _FINEST * max(abs(lo), abs(hi)) + TIE**4 * finest and len(panels) < _MOST_PANELS:
+                if hi - lo > _FINEST * max(abs(lo), abs(hi)) + narrowest and len(panels) < _MOST_PANELS:
                     again += [(lo, (lo + hi) / 2, home), ((lo + hi) / 2, hi, home)]
                     continue
                 landing = snapshot.a * (least + np.arange(coefficients.shape[2]))

@@ -1,5 +1,6 @@
 """Inner integrals and sums whose jumps and kinks move with the outer variable. The expected values are geometry."""
 
+import mpmath as mp
 import pytest
 import sympy as sp
 from sympy import Heaviside as step, Integral, Max, Rational as Q, Sum, exp, oo, pi, sqrt
@@ -48,3 +49,12 @@ def test_digits(name):
 def test_a_limit_that_runs_into_a_singular_place():
     expr = Integral(u * Integral(sqrt(1 - w**2), (w, 0, u)), (u, 0, y))
     assert relative(hr.kernel(expr, y, digits=25)(1), (3 * pi / 32).n(40)) < 1e-25
+
+
+def test_an_inner_limit_that_overflows_is_not_its_base():
+    """On the first panel the limit's centre is −∞, as the other limit is."""
+    y, w, unit = *sp.symbols("y w", real=True), sp.Rational(1, 10**15)
+    inner = sp.Integral(1 / (1 + sp.exp(w**4)), (w, -sp.oo, 2 - sp.exp(y / unit)))
+    with mp.workdps(20):
+        right = mp.quad(lambda u: mp.log(2 - u) / (1 + mp.exp(u**4)), [-4, -2, -1, 0, 1])
+    assert hr.kernel(sp.Integral(inner, (y, 0, sp.oo)))() == pytest.approx(float(right * unit), rel=1e-11, abs=0)
