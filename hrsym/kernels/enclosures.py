@@ -12,7 +12,7 @@ from flint import arb
 from hrsym.kernels import intervals as iv
 from hrsym.kernels.arithmetic import Arithmetic, arb_bits
 from hrsym.kernels.balls import each, number_ball
-from hrsym.kernels.circuit import SPELLINGS, Call, Circuit, Gate
+from hrsym.kernels.circuit import SPELLINGS, Call, Circuit, Gate, Spellings
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, NEAREST, RADIUS, apply, negated, rows
 from hrsym.kernels.numbers import BALLS, EPS, log_sums
 from hrsym.kernels.ramps import from_both_sides
@@ -69,7 +69,8 @@ def _binomial(n: Expr, k: Expr) -> Expr:
     return sp.Piecewise((0, (k < 0) | ((k > n) & (n >= 0))), (top / first / second, True))
 
 
-ENCLOSED_SPELLINGS = SPELLINGS | {
+ENCLOSED_SPELLINGS: Spellings = {
+    **SPELLINGS,
     "binomial": _binomial,
     "log": lambda argument: from_both_sides(sp.log(argument, evaluate=False)),
     "Add": from_both_sides,

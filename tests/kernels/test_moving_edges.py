@@ -53,7 +53,7 @@ def test_a_limit_that_runs_into_a_singular_place():
 
 def test_an_inner_limit_that_overflows_is_not_its_base():
     """On the first panel the limit's centre is −∞, as the other limit is."""
-    y, w, unit = *sp.symbols("y w", real=True), sp.Rational(1, 10**15)
+    unit = Q(1, 10**15)
     inner = sp.Integral(1 / (1 + sp.exp(w**4)), (w, -sp.oo, 2 - sp.exp(y / unit)))
     with mp.workdps(20):
         right = mp.quad(lambda u: mp.log(2 - u) / (1 + mp.exp(u**4)), [-4, -2, -1, 0, 1])
