@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.nodes import InverseFunction, Quadrature
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.model.landmarks import bulk
@@ -29,8 +30,30 @@ class _Pieces(BaseLaw):
         return self.given
 
 
+def _from_zero(function: Expr, lo: Expr, hi: Expr) -> Expr:
+    return sp.Add(*(sign * Quadrature(function, 0, end) for sign, end in ((1, hi), (-1, lo)) if end != 0))
+
+
+def _seen_from(density: Expr, variable: Expr, origin: Expr) -> Expr:
+    """A profile's density also holds the rods' positions, as roots and in integrals. They move too."""
+
+    def moved(function: Expr, drop: Expr = 0) -> Expr:
+        return sp.Lambda(function.variables, function(function.variables[0] + origin) - drop)
+
+    def integral(function: Expr, *ends: Expr) -> Expr:
+        return Quadrature(moved(function), *(end - origin for end in ends))
+
+    def root(function: Expr, *places: Expr) -> Expr:
+        function = moved(function, origin)
+        if places[1:] == (-sp.oo, sp.oo):  # two integrals that meet at the old origin, far away, would cancel
+            function = function.replace(Quadrature, _from_zero)
+        return origin + InverseFunction(function, *(place - origin for place in places))
+
+    return density.xreplace({variable: variable + origin}).replace(Quadrature, integral).replace(InverseFunction, root)
+
+
 def _moved_start(piece: Piece, origin: Expr) -> Piece:
-    shape = piece.shape.xreplace({u: u + origin})
+    shape = _seen_from(piece.shape, u, origin)
     return replace(piece, lo=piece.lo - origin, hi=piece.hi - origin, loc=piece.loc - origin, shape=shape)
 
 
@@ -46,7 +69,7 @@ def _moved(population: Population, origin: Expr) -> Population:
     elif isinstance(population, Quenched):
         moved._set(positions=tuple(position - origin for position in population.points))
     elif isinstance(population, Poisson):
-        moved._set(density=population.density.xreplace({x: x + origin}))
+        moved._set(density=_seen_from(population.density, x, origin))
     return moved
 
 

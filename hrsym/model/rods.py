@@ -8,6 +8,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.nodes import InverseFunction, Quadrature
+from hrsym.kernels.ramps import with_slope
 from hrsym.kernels.survey import place_of_fault
 from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Expr
@@ -104,10 +105,10 @@ def _primitive(piece: Piece) -> Expr:
     )
     if found is None or found.has(*unfit):
         return None
-    places = [exact(place, "X") for place in inner_places(piece)]
+    places, stable = [exact(place, "X") for place in inner_places(piece)], with_slope(found, u)[0]
     for lo, hi in pairwise(piece.clip(place) for place in (-abs(places[0]) * 3, *places, abs(places[-1]) * 3)):
         rods = Quadrature(sp.Lambda(u, piece.pdf(u)), lo, hi).n(20)
-        miss = (found.xreplace({u: hi}) - found.xreplace({u: lo})).n(20, maxn=2000) - rods
+        miss = (stable.xreplace({u: hi}) - stable.xreplace({u: lo})).n(20, maxn=2000) - rods
         if not (miss.is_finite and abs(miss) <= 1e-15 * abs(rods)):
             return None
     return found
