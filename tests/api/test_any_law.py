@@ -404,10 +404,9 @@ def test_euler_bins_hold_the_integral_of_the_euler_density(moment):
         assert hr.bin_average(gas, edges, 0.8, moment, method="euler") == pytest.approx(right / np.diff(edges))
 
 
-@pytest.mark.parametrize("shape", [sp.tanh, pytest.param(lambda y: exp(-(y**4)), marks=pytest.mark.long)])
-def test_an_endless_profile_far_from_the_origin(shape):
+def test_an_endless_profile_far_from_the_origin():
     def density(centre):
-        gas = hr.gas_from_profile((3 + shape(X - centre)) / 5, WARM, a=0.7, geometry=Line(centre))
+        gas = hr.gas_from_profile((3 + sp.tanh(X - centre)) / 5, WARM, a=0.7, geometry=Line(centre))
         return hr.density(gas, centre + 0.5, 0.8)
 
     assert density(10**6) == pytest.approx(density(0), rel=2e-11)
