@@ -15,11 +15,11 @@ _PANDAS_HEADER = re.compile(rf'(?:""|{TIME.pattern})?[,;\t]"?0"?(?:[,;\t]"?\d+"?
 
 
 def of_table(path: Path, lines: list[Line], decimal: str | None, header: bool | None, wants_frame: bool) -> list[Frame]:
-    content = layout.content(lines)
-    first = layout.first_row(path, content, layout.comments(lines))
+    content, remarks = layout.content(lines), layout.comments(lines)
+    first = layout.first_row(path, content, remarks)
     first += bool(first + 1 < len(content) and _PANDAS_HEADER.fullmatch(content[first].text))
     above, body = content[:first], content[first:]
-    listed = [line for line in layout.comments(lines[: body[0].number]) if "," in line.text]
+    listed = [line for line in remarks if line.number < body[0].number and "," in line.text]
     headings = sorted([*(line for line in listed if layout.is_header(without_numbering(line.text))), *above])
     heading = ([line for line in headings if layout.is_header(line.text)] or headings or [Line(0, "")])[-1].text
     dialect = layout.dialect_of(path, heading, body, decimal)
@@ -28,7 +28,7 @@ def of_table(path: Path, lines: list[Line], decimal: str | None, header: bool | 
         raise error_at(path, body[0].number, "no row of numbers follows: give one position a line")
     counted = frames.by_counts(rows)
     table = Table(path, [row for block in counted for row in block] or rows, decimal=dialect.decimal)
-    comments = layout.comments(lines[: table.rows[0].line])
+    comments = [line for line in remarks if line.number < table.rows[0].line]
     table = headers.named(table, comments, above, dialect)
     is_set_apart = any(line.number > rows[0].line for line in comments)
     if counted and table.width == 1 and not is_set_apart and not headers.begins_with_count(table, rows, header):
