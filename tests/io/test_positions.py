@@ -184,6 +184,8 @@ def test_several_frames_ask_for_one(content, file):
         ("0,1\n0.5,1.0\n1.5,2.0\n", "line 1: .*pandas", {"header": True, "column": "0"}, [0.5, 1.5]),
         ("2\n0.5\n1.5\n", "line 1: '2' may be the number of rods", {"header": True}, [0.5, 1.5]),
         ("2\n0.5\n1.5\n", "line 1: '2' may be the number of rods", {"header": False}, [2, 0.5, 1.5]),
+        ("2\n# right cloud\n4.5\n9\n", "line 1: '2' may be the number of rods", {"header": False}, [2, 4.5, 9]),
+        ("2\n# x\n4.5\n9\n", "line 1: '2' may be the number of rods", {"header": True}, [4.5, 9]),
         ("T,1.25\n1,0.5\n2,1.5\n", "line 1: .*a setting", {"header": True, "column": 2}, [0.5, 1.5]),
         ("2\n\nAr 0 0 0.5\nAr 0.01 0 1.5\n", "further along z", {"column": "z"}, [0.5, 1.5]),
         ("{{1, 0.5}, {2, 1.5}}", "line 1: there are 2 columns", {"column": 2}, [0.5, 1.5]),

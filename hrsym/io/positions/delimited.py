@@ -30,8 +30,9 @@ def of_table(path: Path, lines: list[Line], decimal: str | None, header: bool | 
     table = Table(path, [row for block in counted for row in block] or rows, decimal=dialect.decimal)
     comments = [line for line in remarks if line.number < table.rows[0].line]
     table = headers.named(table, comments, above, dialect)
-    is_set_apart = any(line.number > rows[0].line for line in comments)
-    if counted and table.width == 1 and not is_set_apart and not headers.begins_with_count(table, rows, header):
+    # A name that stands below the first number does not vouch for it.
+    judged = replace(table, names=[]) if any(line.number > rows[0].line for line in comments) else table
+    if counted and table.width == 1 and not headers.begins_with_count(judged, rows, header):
         table, counted = replace(table, rows=rows), []
     elif not counted:
         table = headers.without_numeric_header(table, bool(above), header)
