@@ -53,13 +53,14 @@ class Scope(NamedTuple):
 
 
 class Truth(NamedTuple):
-    """A condition on the real panel, and on the disc, where the panel's own branch is continued."""
+    """A condition on the real panel; on the disc, where the panel's own branch is continued; and at the centre."""
 
     on_panel: Array
     on_disc: Array
+    at_centre: Array
 
 
-_ALWAYS, _CHOICES = Truth(_YES, _YES), ("abs", "min", "max", "choose")
+_ALWAYS, _CHOICES = Truth(_YES, _YES, _YES), ("abs", "min", "max", "choose")
 
 
 def _binomial(n: Expr, k: Expr) -> Expr:
@@ -210,16 +211,16 @@ def _compared(gap: Array, relation: str, settled: bool) -> Truth:
 
     signed = gap[:, LEAST] > -np.inf
     on_panel = truth(signed & (gap[:, HI] <= 0), signed & (gap[:, LO] >= 0), gap[:, MOST] == -np.inf)
-    at_centre = truth(gap[:, MID] < 0, gap[:, MID] > 0, gap[:, MID] == 0)
-    return Truth(on_panel, np.where(on_panel == _UNDECIDED, at_centre, on_panel) if settled else on_panel)
+    at_centre = np.where(on_panel == _UNDECIDED, truth(gap[:, MID] < 0, gap[:, MID] > 0, gap[:, MID] == 0), on_panel)
+    return Truth(on_panel, at_centre if settled else on_panel, at_centre)
 
 
 def _chosen(truth: Truth, then: Array, otherwise: Array) -> Array:
-    on_panel, on_disc = truth.on_panel[:, None], truth.on_disc[:, None]
+    on_panel, on_disc, at_centre = (part[:, None] for part in truth)
     hull = np.maximum(then[:, :4], otherwise[:, :4])
     hull[:, ::2] = np.minimum(then[:, :4:2], otherwise[:, :4:2])
     real = np.where(on_panel == _YES, then[:, :4], np.where(on_panel == _NO, otherwise[:, :4], hull))
-    disc = np.where(on_disc == _NO, otherwise[:, 4:], then[:, 4:])
+    disc = np.where(at_centre == _NO, otherwise[:, 4:], np.where(at_centre == _YES, then[:, 4:], np.nan))
     disc[:, 1:] = np.where(on_disc == _UNDECIDED, [np.inf, -np.inf, np.inf], disc[:, 1:])
     return np.hstack([real, disc])
 
@@ -299,7 +300,7 @@ def _shadow(gate: Gate, number: int, truth: Truth, inputs: list[Array]) -> Array
     if gate.op not in _CHOICES:
         return shadow(gate, number, [] if gate.op in ("compare", "and", "or", "not") else inputs)
     branches = (inputs[0], shadow(Gate("negate"), number, inputs)) if gate.op == "abs" else inputs[-2:]
-    return chosen(np.array(np.broadcast_arrays(*truth)), branches[0], branches[1], number)
+    return chosen(np.array(np.broadcast_arrays(truth.on_panel, truth.on_disc)), branches[0], branches[1], number)
 
 
 def _with_zeros(found: Array, on_panel: Array, on_disc: Array) -> Array:
@@ -347,7 +348,7 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
             case "floor":
                 return _floor(inputs[0], scope.continued)
             case "truth":
-                return Truth(*np.full((2, 1), float(gate.detail)))
+                return Truth(*np.full((3, 1), float(gate.detail)))
             case "compare":
                 return _compared(inputs[0], gate.detail, scope.settles(gate.expr))
             case "and" | "or":

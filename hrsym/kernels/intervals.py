@@ -5,6 +5,7 @@ intervals with outward rounding, and they carry the logarithm of the magnitude t
 
 A row holds: the range LO to HI, and log|f| from LEAST to MOST, on the panel; a disc of RADIUS around MID that holds f
 on the complex disc, and log|f| there from NEAREST to FARTHEST. FARTHEST is finite only where f is analytic.
+Branches are chosen by MID, so even on an unbounded disc it is f at the centre, or NaN.
 """
 
 import math
@@ -147,7 +148,8 @@ def _log(a: Row) -> Row:
     if a[MID] > a[RADIUS]:
         mid, radius = math.log(a[MID]), -math.log1p(-a[RADIUS] / a[MID])
     else:  # an overflow, or a wide disc: the phase of a function without zeros follows its magnitude
-        mid, radius = (a[NEAREST] + a[FARTHEST]) / 2, _INF if a[MID] < 0 else 4 * (a[FARTHEST] - a[NEAREST])
+        mid = math.log(a[MID]) if _TINY < a[MID] < _INF else (a[NEAREST] + a[FARTHEST]) / 2
+        mid, radius = mid if math.isfinite(mid) else math.nan, _INF if a[MID] < 0 else 4.5 * (a[FARTHEST] - a[NEAREST])
     return _row(a[LEAST], a[MOST], -_INF, _INF, mid, radius, -_INF, math.log(abs(mid) + radius + _TINY))
 
 

@@ -21,6 +21,7 @@ from hrsym.kernels.variables import symbols_of
 from hrsym.machine.memory import Recent
 
 _TABLE_FROM = 300
+_FARTHEST_TARGET = HORIZON * 2.0**-40  # a root beyond the horizon, where integrals end, would be sought in vain
 _NUDGE = 64.0  # an error is magnified by this, so that its effect shows above rounding
 
 
@@ -142,9 +143,8 @@ class Root:
 
     def _enclosed(self, values: Values, target: Array, tabled: bool = True) -> Array:
         """If the slope keeps within half of its value on a disc of radius 2r/slope, the root is analytic within r."""
-        points, places = np.unique(
-            np.nan_to_num(target[:, [LO, MID, HI]].T).clip(-HORIZON, HORIZON), return_inverse=True
-        )
+        ends = np.nan_to_num(target[:, [LO, MID, HI]].T)
+        points, places = np.unique(ends.clip(-_FARTHEST_TARGET, _FARTHEST_TARGET), return_inverse=True)
         try:
             root, size = (
                 part[places].reshape(3, -1) for part in (self._roots if tabled else self._solved)(values, points, FLOAT)
@@ -152,12 +152,10 @@ class Root:
         except ModelError:
             return iv.rows()
         error, slope = size * EPS, self.slope.run(values | {self.variable: root[1]}, FLOAT)[0].value
-        lo, hi = (
-            np.where(abs(target[:, k]) > HORIZON, target[:, k] * np.inf, end)
-            for k, end in ((LO, root[0] - error[0]), (HI, root[2] + error[2]))
-        )
+        lo = np.where(ends[0] < -_FARTHEST_TARGET, -np.inf, root[0] - error[0])
+        hi = np.where(ends[2] > _FARTHEST_TARGET, np.inf, root[2] + error[2])
         radius, boxes = (
-            2 * target[:, RADIUS] / slope + error[1],
+            np.where(abs(ends[1]) > _FARTHEST_TARGET, np.inf, 2 * target[:, RADIUS] / slope + error[1]),
             {symbol: around(value) for symbol, value in values.items()},
         )
         (nearby,) = self.slope.enclose(

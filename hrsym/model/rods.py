@@ -121,14 +121,19 @@ def _rods_between(branch: list[Piece], primitive: Expr, lo: Expr, hi: Expr) -> E
             primitive.xreplace({u: end}) if end.free_symbols else sp.limit(primitive, u, end) for end in (hi, lo)
         )
         return top - bottom
-    if any(not is_integrable(part) for piece in branch for part in _tails(piece, lo, hi)):
+    if _is_endless(branch, lo, hi):
         return sp.oo if lo < hi else -sp.oo
+    return _quadrature(sp.Add(*(piece.pdf(u) for piece in branch)), lo, hi)
+
+
+def _quadrature(density: Expr, lo: Expr, hi: Expr) -> Expr:
     w = sp.Symbol("w", real=True)
-    return Quadrature(sp.Lambda(w, sp.Add(*(piece.pdf(w) for piece in branch))), lo, hi)
+    return Quadrature(sp.Lambda(w, density.xreplace({u: w})), lo, hi)
 
 
-def _tails(piece: Piece, *ends: Expr) -> list[Piece]:
-    return [part for end in ends if end.is_infinite for part in piece.cut(*sorted([sp.S.Zero, end]))]
+def _is_endless(branch: list[Piece], *ends: Expr) -> bool:
+    halves = [sorted([sp.S.Zero, end]) for end in ends if end.is_infinite]
+    return not all(is_integrable(part) for piece in branch for half in halves for part in piece.cut(*half))
 
 
 def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Expr]:
@@ -160,7 +165,11 @@ def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Ex
         if not (before := count(origin, inside)).is_finite:
             raise ModelError(f"infinitely many rods of {profile} lie below every X: give geometry=Line(anchor=0)")
         y = sp.Symbol("y", real=True)
-        point = y - length * (before + _rods_between(branch, primitive, inside, y))
+        if primitive is None and _is_endless(branch, lo, hi):
+            # As a difference it would seem not to rise: intervals add up the widths of two straight lines.
+            point = inside - length * before + _quadrature(1 - length * density, inside, y)
+        else:
+            point = y - length * (before + _rods_between(branch, primitive, inside, y))
         place = InverseFunction(sp.Lambda(y, point), x, lo, hi)
         left, right = (end if end.is_infinite else point.subs(y, end) for end in (lo, hi))
         arms.append(

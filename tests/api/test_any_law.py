@@ -410,3 +410,15 @@ def test_an_endless_profile_far_from_the_origin():
         return hr.density(gas, centre + 0.5, 0.8)
 
     assert density(10**6) == pytest.approx(density(0), rel=2e-11)
+
+
+@pytest.mark.long
+def test_a_sheared_step_profile_moves_with_its_origin():
+    def variance(centre):
+        shear = sp.tanh(x - centre) / 3
+        profile = (2 + sp.tanh(Q(17, 10) * (X - centre))) / 3
+        rods = hr.gas_from_profile(profile, Uniform(shear - 1, shear + 1.7), a=0.36, geometry=Line(centre + Q(2, 5)))
+        gas = Gas(*rods.populations, Tracer(0.3, centre + Q(5, 9)), a=rods.a, geometry=rods.geometry)
+        return hr.tracer(gas, 0.465).cumulant(2)
+
+    assert variance(-Q(1, 2)) == pytest.approx(variance(0), rel=2e-11)

@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+import hrsym as hr
 from hrsym.kernels import intervals as iv, panels
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.enclosures import Scope
@@ -58,3 +59,16 @@ def test_a_float_lies_within_its_error_bound(expr):
     with mp.workdps(60):
         assert all(abs(f(mp.mpf(repr(at))) - v) <= s * FLOAT.eps for at, v, s in zip(places.tolist(), value, abs(size)))
     assert np.median(abs(size[value != 0] / value[value != 0])) < 1000
+
+
+def test_a_branch_is_chosen_by_the_value_at_the_centre():
+    """The logarithm has no bound on the first panel's disc, and the clipped ramp once passed for zero there."""
+    y = sp.Symbol("y", real=True)
+    ramp = sp.Max(sp.log(1 + sp.exp(-4 * y)), y / 25) - y / 25
+
+    def plain(at):
+        return mp.log(1 + mp.exp(-4 * at)) - at / 25
+
+    for start in (0.01, 0.05, 0.13):
+        right = mp.quad(plain, [start, mp.findroot(plain, 0.6)])
+        assert hr.kernel(sp.Integral(ramp, (y, start, sp.oo)))() == pytest.approx(float(right), rel=1e-12)
