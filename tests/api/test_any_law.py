@@ -404,12 +404,13 @@ def test_euler_bins_hold_the_integral_of_the_euler_density(moment):
         assert hr.bin_average(gas, edges, 0.8, moment, method="euler") == pytest.approx(right / np.diff(edges))
 
 
-def test_an_endless_profile_far_from_the_origin():
-    def density(centre):
-        gas = hr.gas_from_profile((3 + sp.tanh(X - centre)) / 5, WARM, a=0.7, geometry=Line(centre))
-        return hr.density(gas, centre + 0.5, 0.8)
-
-    assert density(10**6) == pytest.approx(density(0), rel=2e-11)
+@pytest.mark.parametrize("shape", [sp.tanh, lambda y: exp(-(y**4))])
+def test_an_endless_profile_far_from_the_origin(shape):
+    near, far = (
+        hr.gas_from_profile((3 + shape(X - centre)) / 5, WARM, a=0.7, geometry=Line(centre)) for centre in (0, 10**6)
+    )
+    assert hr.density(far, 10**6 + 0.5, 0.8) == pytest.approx(hr.density(near, 0.5, 0.8), rel=2e-11)
+    assert hr.density(near, 0.9, 0, method="euler") == pytest.approx(float(3 + shape(Q(9, 10))) / 5, rel=1e-11)
 
 
 @pytest.mark.long
