@@ -6,7 +6,7 @@ LIMITS = {
     "N": 10**9,
     "quenched points": 10**6,
     "simulated rods": 10**7,
-    "rods in a two-marker sum": 150,
+    "terms of a two-probe sum": 10**9,
     "samples": 10**13,
     "digits": 1000,
     "order": 12,

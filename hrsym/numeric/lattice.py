@@ -52,7 +52,7 @@ def points_of(snapshot: Snapshot, positions: Array, n: Array) -> Array:
 def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
     """The least and greatest count that a rod at each position can have."""
     lo, hi = (np.full(len(positions), float(np.clip(end, -(2.0**52), 2.0**52))) for end in snapshot.count_range)
-    if snapshot.gas.in_box:
+    if snapshot.gas.in_box and snapshot.a:
         a, free = float(snapshot.a), _rounded(positions) - FLOAT.number(snapshot.gas.offset)
         lo, hi = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - 1e-6)), np.minimum(hi, free / a + 1e-6)
     return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(
@@ -62,9 +62,17 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=4)
 def _centres(rough: Snapshot, places: bytes) -> tuple[Array, ...]:
-    """The Euler roots, and the count's spread there. Runs at rising precision share them."""
-    root = euler_root(rough, np.frombuffer(places), enough=0.3 * float(rough.a))
-    return root, *count_spread(rough, root)
+    """Runs at rising precision share them."""
+    a, free = float(rough.a), np.frombuffer(places)
+    root = euler_root(rough, free, enough=0.3 * a)
+    mean, slope, variance = count_spread(rough, root)
+    stretch = 1 + a * np.nan_to_num(slope, posinf=0)
+    return root, variance, mean + (free - root - a * mean) / a * (1 - 1 / stretch) if a else mean, stretch
+
+
+def centres(snapshot: Snapshot, positions: Array) -> tuple[Array, ...]:
+    """In floats, for `extended` positions: the Euler roots, the count's variance there, its centre, and dX/dz."""
+    return _centres(snapshot.rough, (_rounded(positions) - FLOAT.number(snapshot.gas.offset)).tobytes())
 
 
 def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
@@ -72,12 +80,8 @@ def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
     least, most = possible(snapshot, positions)
     if (most - least).max() <= _FEW:
         return Window(least, most, np.ones_like(least))
-    rough, a, depth = snapshot.rough, float(snapshot.a), snapshot.ar.depth
-    places = _rounded(positions) - FLOAT.number(snapshot.gas.offset)
-    root, mean, slope, variance = _centres(rough, places.tobytes())
-    stretch = 1 + a * np.nan_to_num(slope, posinf=0)
-    width = np.sqrt(np.maximum(variance, 0)) / stretch
-    centre = np.clip(np.rint(mean + (places - root - a * mean) / a * (1 - 1 / stretch)), least, most)
+    a, depth, (_, variance, centre, stretch) = float(snapshot.a), snapshot.ar.depth, centres(snapshot, positions)
+    width, centre = np.sqrt(np.maximum(variance, 0)) / stretch, np.clip(np.rint(centre), least, most)
     reach = np.ceil((math.sqrt(2 * depth) + 1) * width + 3)
     lo, hi = np.maximum(centre - reach, least).astype(np.int64), np.minimum(centre + reach, most).astype(np.int64)
     stride = 0.8 * math.pi * math.sqrt(2 / (depth + 5)) * np.minimum(width, snapshot.blur / a / 4)
@@ -92,18 +96,22 @@ class Sum:
         self.snapshot, self.moment, self.chosen, self.ar = snapshot, moment, chosen, snapshot.ar
 
     def __call__(self, positions: Array, velocities: Array = None) -> Estimate:
+        return Estimate(*self.with_counts(positions, velocities)[:2])
+
+    def with_counts(self, positions: Array, velocities: Array = None) -> tuple[Array, ...]:
+        """The value and its size, and the least and the greatest count that mattered."""
         if not self.snapshot.a:
-            return self.of_points(self.ar.typed(positions), velocities)
+            return *self.of_points(self.ar.typed(positions), velocities), *np.zeros((2, len(positions)), int)
         positions = extended(positions, self.ar)
         size = 1000 if self.snapshot.columns < 8 else max(1, 8000 // self.snapshot.columns * 4)
         blocks = [slice(start, start + size) for start in range(0, len(positions), size)]
 
-        def work(rows: slice) -> Estimate:
+        def work(rows: slice) -> tuple[Array, ...]:
             with self.ar.working():
                 return self._block(positions[rows], None if velocities is None else velocities[rows], True)
 
         parts = list(map(work, blocks)) if self.ar.digits else thread_map(work, blocks)
-        return Estimate(*map(np.concatenate, zip(*parts)))
+        return tuple(map(np.concatenate, zip(*parts)))
 
     def of_points(self, at: Array, velocities: Array = None) -> Estimate:
         """The same density of the free points."""
@@ -139,7 +147,7 @@ class Sum:
         sums = (np.add.reduceat(part, first) * stride for part in (value, size, signed))
         return *sums, bound[first], bound[first + count - 1]
 
-    def _block(self, positions: Array, velocities: Array, may_stride: bool) -> Estimate:
+    def _block(self, positions: Array, velocities: Array, may_stride: bool) -> tuple[Array, ...]:
         ar, (least, most) = self.ar, possible(self.snapshot, positions)
         lo, hi, stride = window(self.snapshot, positions, may_stride and velocities is None)
         value, size, alternating = (ar.zeros(len(positions)) for _ in range(3))
@@ -173,5 +181,5 @@ class Sum:
         # Twice the stride must already give a quarter of the digits, or the terms were not smooth after all.
         rows = np.flatnonzero((stride > 1) & (abs(alternating) > size * negligible ** (1 / 3)))
         if rows.size:
-            value[rows], size[rows] = self._block(positions[rows], None, False)
-        return Estimate(value, size)
+            value[rows], size[rows] = self._block(positions[rows], None, False)[:2]
+        return value, size, edges[-1], edges[1]

@@ -68,6 +68,12 @@ class Outline:
             starts = np.quantile(starts, np.linspace(0, 1, count), method="nearest")
         return np.unique(starts), [motion.at_start(as_typed(start)) for start in np.unique(starts)]
 
+    @property
+    def speed_places(self) -> Array:
+        """Speeds that show the features of the law of u, at a typical start."""
+        motions = self._sampled_motions[1]
+        return pieces.landmarks(motions[len(motions) // 2])
+
     @cached_property
     def kinks(self) -> Array:
         """The z at which the path's fields are not smooth."""
@@ -97,7 +103,7 @@ class Outline:
         found = self.start_places[:, None] + self.tau * self._speeds(self.start_places)
         found = found[np.isfinite(found).all(axis=1)]
         # A feature of the fields is no finer than the coarser of the two that make it.
-        grain = np.maximum(_spacing(found) * (not self.points.size), _spacing(found.T).T).ravel()
+        grain = np.maximum(spacing(found) * (not self.points.size), spacing(found.T).T).ravel()
         grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.blur) + 1e-300))
         cells = np.floor((found.ravel() - np.median(found)) / grain)
         kept = np.unique(
@@ -159,7 +165,7 @@ class Outline:
         fastest = 0.0
         for motion in self._sampled_motions[1]:
             places = pieces.landmarks(motion)
-            fine = _spacing(places) < scale / 4
+            fine = spacing(places) < scale / 4
             fastest = max(fastest, abs(places[fine]).max(initial=0), *(abs(float(end)) for end in motion.ends))
         return fastest
 
@@ -175,7 +181,7 @@ class Outline:
         return float(np.nanmin(ranges)), float(np.nanmax(ranges))
 
 
-def _spacing(places: Array) -> Array:
+def spacing(places: Array) -> Array:
     """The distance from each place to its nearer neighbour along the first axis, or zero if it has none."""
     if len(places) < 2:
         return 0 * places

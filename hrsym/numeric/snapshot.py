@@ -23,7 +23,7 @@ from hrsym.symbols import V, z
 _Job = tuple[PathFields, dict[int, Quantity]]  # a path, and what it adds to each wanted quantity
 _QUADRATURE_EFFORT = 100
 _PEAK_SAMPLES = 60
-_PLAIN_ERROR = 300  # eps: what a chance may be off by without a word
+PLAIN_ERROR = 300  # eps: what a chance may be off by without a word
 
 
 @dataclass
@@ -266,7 +266,7 @@ def excess_error(everyone: list[Steps], least_spread: int = 0) -> Array:
     if not np.any(error):
         return 0 * error
     spread = np.maximum(spread, least_spread)
-    return np.maximum(np.where(spread == 0, 0, error / np.where(spread == 0, 1, spread)) - _PLAIN_ERROR, 0)
+    return np.maximum(np.where(spread == 0, 0, error / np.where(spread == 0, 1, spread)) - PLAIN_ERROR, 0)
 
 
 def field_error(everyone: list[Steps], least_spread: int = 0) -> Array:

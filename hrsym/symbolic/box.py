@@ -31,11 +31,19 @@ def image_density(on_line: Expr, mirrored: Expr) -> Expr:
     return on_line.xreplace({z: 2 * k * room + z}) + mirrored.xreplace({z: 2 * k * room - z})
 
 
-def image_weight(path: Path, below: bool) -> Expr:
-    """The k-th stretch of the line that folds onto [0, z), or onto [z, room]."""
-    lo, hi = sp.symbols("y_lo y_hi", real=True)
-    ends = (2 * k * room - z, 2 * k * room + z) if below else (2 * k * room + z, 2 * (k + 1) * room - z)
-    return path.between(lo, hi).xreplace(dict(zip((lo, hi), ends)))
+def stretches(index: Expr, place: Expr, power: int, below: bool) -> list[tuple[int, Expr, Expr]]:
+    """Those of the line that fold onto [0, place), or onto [place, room]. Each has its sign of V**power first."""
+    wall = (2 * index + (not below)) * room
+    lo, hi = (wall - place, wall + place) if below else (wall - room + place, wall + room - place)
+    outward = 1 if below else -1
+    return [(outward, wall, hi), (-outward, lo, wall)] if power % 2 else [(1, lo, hi)]
+
+
+def image_weight(path: Path, power: int, below: bool) -> Expr:
+    """What the k-th image adds to the weight below z, or above it."""
+    ends = sp.symbols("y_lo y_hi", real=True)
+    weight = path.between(*ends, power)  # type: ignore[call-arg]
+    return sp.Add(*(sign * weight.xreplace(dict(zip(ends, own))) for sign, *own in stretches(k, z, power, below)))
 
 
 def images_at_velocity(path: Path) -> Expr:
@@ -91,9 +99,10 @@ def mode_density(path: Path, power: int) -> Expr:
     return flat + kept_terms(amplitude * wave)
 
 
-def mode_weight(path: Path, below: bool) -> Expr:
+def mode_weight(path: Path, power: int, below: bool) -> Expr:
     """The density integrated from the nearer wall, so that a small weight keeps its digits."""
-    flat, amplitude, wave = modes(path, 0)
-    primitive = -wave.diff(z) * (room / (sp.pi * k)) ** 2
-    weight = flat * z + kept_terms(amplitude * primitive * (1 if below else (-1) ** k))
+    flat, amplitude, wave = modes(path, power)
+    length = room / (sp.pi * k)
+    primitive = 2 * length * sp.sin(z / length / 2) ** 2 if power % 2 else -wave.diff(z) * length**2
+    weight = flat * z + kept_terms(amplitude * primitive * (1 if below else (-1) ** (k + power % 2)))
     return weight if below else weight.xreplace({z: room - z})

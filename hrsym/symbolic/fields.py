@@ -55,13 +55,15 @@ def field(path: Path, quantity: Quantity, view: View) -> Expr:
     if power == AT_VELOCITY:
         return closed(box.images_at_velocity(path))
     if view.walls == "modes":
-        return closed(box.mode_density(path, power) if kind == "source" else box.mode_weight(path, kind == "below"))
+        return closed(
+            box.mode_density(path, power) if kind == "source" else box.mode_weight(path, power, kind == "below")
+        )
     path, flat = box.tapered(path, power) if view.walls == "tapered" else (path, sp.S.Zero)
     if kind == "source":
         density = path.source(power, view.over_starts)
         return closed(flat + box.kept_terms(box.image_density(density, (-1) ** power * density)))
     length = z if kind == "below" else box.room - z
-    weight = closed(flat * length + box.kept_terms(box.image_weight(path, kind == "below")))
+    weight = closed(flat * length + box.kept_terms(box.image_weight(path, power, kind == "below")))
     return sp.Piecewise((weight, length > 0), (0, True))
 
 
@@ -98,7 +100,7 @@ def formula(gas: Gas, group: Group, side: int, quantity: Quantity, time: Expr, *
     """A quantity of one side of a group as plain SymPy, in z and, for quenched points, `point`."""
     total = sp.S.Zero
     for path, power in paths(gas, group, side, quantity.moment, time == 0):
-        generic, values = template(path)
+        generic = template(path)[0]
         by_modes = modes and has_modes(path)
         view = View("none" if not gas.in_box or time == 0 else "modes" if by_modes else "images")
         tail = path.start.tail or path.motion.tail or (-1 if quantity.kind == "below" else 1)
@@ -109,9 +111,13 @@ def formula(gas: Gas, group: Group, side: int, quantity: Quantity, time: Expr, *
             if view.walls != "none":
                 term = box.kept_terms(box.image_density(term, (-1) ** power * term))
         ends = {box.first: sp.S.One if by_modes else -sp.oo, box.last: sp.oo, box.room: gas.room}
-        parameters = {symbol: _with_named_mass(symbol, readable(value, tail)) for symbol, value in values.items()}
-        total += term.xreplace({**parameters, **ends, tau: clock(gas, time)})
+        total += term.xreplace({**parameters_of(path, tail), **ends, tau: clock(gas, time)})
     return total
+
+
+def parameters_of(path: Path, tail: int = 1) -> dict[Expr, Expr]:
+    """The values of a template's symbols, as a formula shows them."""
+    return {symbol: _with_named_mass(symbol, readable(value, tail)) for symbol, value in template(path)[1].items()}
 
 
 def _with_named_mass(parameter: Expr, value: Expr) -> Expr:

@@ -61,10 +61,10 @@ class Path:
             return sp.Piecewise((forward, self._stretch > 0), (backward, True))
         if self.is_gaussian:
             return integral_over(z, readable(self.source(power)), lo, hi)
-        if motion.depends_on_x or (self._prefers_starts and not (lo.is_infinite or hi.is_infinite)):
+        if motion.depends_on_x or (self.prefers_starts and not (lo.is_infinite or hi.is_infinite)):
             return integral_over(x, start.pdf(x) * self._given_start(lo, hi, power), start.lo, start.hi)
         if lo.is_infinite or hi.is_infinite:
-            form = self._over_starts if self._prefers_starts else self._over_speeds
+            form = self._over_starts if self.prefers_starts else self._over_speeds
             return closed(form(hi, power, -1) if lo.is_infinite else form(lo, power, 1))
         origins = [end - tau * u for end in (lo, hi)]
         share = closed(start.integral(lo=x, hi=z)).xreplace(dict(zip((x, z), origins)))
@@ -87,7 +87,7 @@ class Path:
         return self.motion.integral(u**power, _reaching(lo, x), _reaching(hi, x))
 
     @property
-    def _prefers_starts(self) -> bool:
+    def prefers_starts(self) -> bool:
         """The inner integral should be over a law without singular ends, and have a closed form."""
         start, motion = self.start, self.motion
         if start.kind == "flat" or start.singular != motion.singular:

@@ -1,0 +1,140 @@
+"""What can be asked of the rods. These are SymPy objects: they add and scale."""
+
+from typing import Any, NamedTuple
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from hrsym.errors import ModelError
+from hrsym.kernels.types import Expr
+from hrsym.model.display import latex_text
+from hrsym.model.gas import Gas
+from hrsym.model.values import exact, non_negative, shown, whole
+
+
+class Observable(sp.Expr):
+    """Of the rods at a `place`, which is a position or a rank, and a time."""
+
+    is_real = is_commutative = True
+    is_number = False
+    place = property(lambda self: self.args[0])
+    time = property(lambda self: self.args[1])
+    moment, species = 0, None
+
+    def _sympystr(self, printer: Any) -> str:
+        options = [f"moment={self.moment}"] * bool(self.moment and isinstance(self, Below))
+        options += [f"species={self.species!r}"] * bool(self.species)
+        return f"{type(self).__name__}({', '.join([shown(self.place), shown(self.time), *options])})"
+
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"{type(self).__name__}({', '.join(map(printer._print, self.args))})"
+
+    def _eval_evalf(self, bits: int) -> Expr:
+        return self
+
+
+class Below(Observable):
+    """Σ V^moment over the rods below X at time t, less that sum over the points that started below the anchor.
+
+    >>> Below(0, 0) - Below(0, 2.5, moment=1) / 2
+    Below(0, 0) - Below(0, 2.5, moment=1)/2
+    """
+
+    moment = property(lambda self: int(self.args[2]))  # type: ignore[assignment]
+    species = property(lambda self: self.args[3].name or None)  # type: ignore[assignment]
+
+    def __new__(cls, X: Any, t: Any, moment: int = 0, species: str | None = None) -> Expr:
+        if not (species is None or isinstance(species, Str) or (isinstance(species, str) and species)):
+            raise ModelError(f"species = {species!r:.80} is not a name: give that of one population")
+        name = species if isinstance(species, Str) else Str(species or "")
+        power = sp.Integer(whole(moment, "moment", 0, "moment"))
+        return sp.Expr.__new__(cls, exact(X, "X"), non_negative(t, "t"), power, name)
+
+    def _latex(self, printer: Any) -> str:
+        labels = [str(self.moment)] * bool(self.moment) + [latex_text(name) for name in [self.species] if name]
+        index = f"_{{{', '.join(labels)}}}" * bool(labels)
+        return rf"\mathrm{{Below}}{index}\left({printer._print(self.place)}, {printer._print(self.time)}\right)"
+
+
+class OfRod(Observable):
+    """Rod 1 starts first at or above the anchor, and i ≤ 0 lie below it. A rod keeps its rank."""
+
+    letter: str
+
+    def __new__(cls, i: Any, t: Any) -> Expr:
+        rank = exact(i, "i")
+        if rank.is_number or rank.is_integer is False:
+            rank = sp.Integer(whole(i, "i", None))
+        return sp.Expr.__new__(cls, rank, non_negative(t, "t"))
+
+    def _latex(self, printer: Any) -> str:
+        return rf"{self.letter}_{{{printer._print(self.place)}}}\left({printer._print(self.time)}\right)"
+
+
+class Position(OfRod):
+    """The position of the physical rod i at time t. Rod 1 starts first at or above the anchor.
+
+    >>> gap = Position(4, 3) - Position(3, 3)
+    """
+
+    letter = "X"
+
+
+class Velocity(OfRod):
+    """The velocity of the physical rod i at time t. Rod 1 starts first at or above the anchor."""
+
+    letter, moment = "V", 1
+
+
+class Combination(NamedTuple):
+    """constant + Σ coefficient·observable."""
+
+    constant: Expr
+    terms: tuple[tuple[Observable, Expr], ...]
+
+    @property
+    def expr(self) -> Expr:
+        return self.constant + sp.Add(*(coefficient * one for one, coefficient in self.terms))
+
+    def without(self, known: dict[Observable, Expr]) -> "Combination":
+        """With these observables replaced by their values."""
+        constant = self.constant + sp.Add(*(known[one] * c for one, c in self.terms if one in known))
+        return Combination(constant, tuple(term for term in self.terms if term[0] not in known))
+
+
+def combination(gas: Gas, value: Any) -> Combination:
+    """A user's observable, checked against the gas."""
+    if not isinstance(value, sp.Expr):
+        raise ModelError(f"{value!r:.80} is not an observable: give Below, Position or Velocity, or a sum of them")
+    expr = exact(value, "an observable")
+    slots = {one: sp.Dummy(real=True) for one in sorted(expr.atoms(Observable), key=sp.default_sort_key)}
+    linear, terms = expr.xreplace(slots), dict[Observable, Expr]()
+    for one, slot in slots.items():
+        if (coefficient := linear.diff(slot)).has(*slots.values()) or linear.has(sp.Piecewise, sp.Derivative):
+            raise ModelError(f"{expr!s:.80} is not linear in its observables: ask for a product as cumulant(gas, A, B)")
+        if (own := _checked(gas, one)) is not None:
+            terms[own] = terms.get(own, 0) + coefficient
+    constant = linear.xreplace(dict.fromkeys(slots.values(), sp.S.Zero))
+    return Combination(constant, tuple(term for term in terms.items() if term[1] != 0))
+
+
+def _checked(gas: Gas, one: Observable) -> Observable | None:
+    """The observable in its plainest form, or None if it vanishes by definition."""
+    chosen = gas.select(one.species)
+    gas.checked_moment(one.moment, chosen)
+    if isinstance(one, Below):
+        if one.place == gas.anchor and one.time == 0:
+            return None
+        return Below(one.place, one.time, one.moment) if len(gas.populations) == 1 else one
+    least, most = (1 if gas.anchor == -sp.oo else None), gas.count
+    if (least and (one.place - least).is_negative) or (most is not None and (one.place - most).is_positive):
+        rods = f"rods 1 to {most or 'oo'}" if least else f"{most} rods"
+        raise ModelError(f"{one} asks for rod {one.place}, but the gas has {rods}: give one of those")
+    return one
+
+
+def moved(one: Observable, origin: Expr) -> Expr:
+    """The same observable, in terms of those of a gas that is seen from another origin."""
+    if isinstance(one, Below):
+        return Below(one.place - origin, *one.args[1:])
+    return one + origin * int(isinstance(one, Position))

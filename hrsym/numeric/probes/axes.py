@@ -1,0 +1,128 @@
+"""An observable of one probe as a sum of nodes: over counts, along z, or at a few spots."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.numeric import lattice
+from hrsym.numeric.probes import rules
+from hrsym.numeric.probes.cells import Probes, probes, scaled
+from hrsym.numeric.probes.landscape import has_singular_ends, smooth_scale
+from hrsym.numeric.probes.nodes import Nodes, depth_of, weights
+from hrsym.numeric.probes.rules import Scale, Terms, Window
+from hrsym.numeric.snapshot import Snapshot
+
+NodesAt = Callable[[Array, Array], tuple[Nodes, Array]]  # at these places, for these owners; and a row of weights each
+_FEW = 12  # so few counts are all summed
+
+
+class Bell(NamedTuple):
+    """The count's law at the Euler root, in floats. A count above its mean by δ is met at centre + δ·rate."""
+
+    root: Array
+    variance: Array
+    centre: Array
+    rate: Array
+
+    @property
+    def width(self) -> Array:
+        return np.sqrt(np.maximum(self.variance, 0)) * abs(self.rate)
+
+
+def alone(now: Snapshot) -> Probes:
+    return probes(now.gas, (now.time,), now.anchor, now.ar)
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Each of its owners is one observable."""
+
+    now: Snapshot
+    nodes: NodesAt
+    bell: Bell
+
+    @property
+    def owners(self) -> Array:
+        return np.arange(len(self.bell.root))
+
+    def terms(self, places: Array, owner: Array, weight: Array) -> Estimate:
+        nodes, factors = self.nodes(places, owner)
+        return scaled(Estimate(*(part[:, None] for part in weights(alone(self.now), nodes))), factors * weight[:, None])
+
+    def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
+        """One for each entry of `owner`. The terms are asked for by that entry."""
+        raise NotImplementedError
+
+    @property
+    def mean(self) -> Estimate:
+        return self.total(self.terms, self.owners, Scale(len(self.owners)))
+
+
+@dataclass(frozen=True, eq=False)
+class Spots(Axis):
+    count: int
+
+    def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
+        spots, rows = np.tile(np.arange(self.count), len(owner)), np.repeat(np.arange(len(owner)), self.count)
+        found = f(spots, rows, self.now.ar.zeros(len(rows)) + 1)
+        return Estimate(*(part.reshape(len(owner), self.count, -1).sum(axis=1) for part in found))
+
+
+@dataclass(frozen=True, eq=False)
+class Line(Axis):
+    """Its places are z. The terms may jump at `jumps`, which are among the cuts."""
+
+    cuts: Array
+    jumps: Array
+
+    def total(self, f: Terms, owner: Array, scale: Scale, more: Array = None) -> Estimate:
+        """`more` holds further cuts for each entry."""
+        cuts = np.tile(self.cuts, (len(owner), 1))
+        if more is not None:
+            cuts = np.sort(np.hstack([cuts, np.minimum(np.maximum(more, self.cuts[0]), self.cuts[-1])]), axis=1)
+        return rules.integrated(f, cuts, self.now.ar, scale, owner, has_singular_ends(self.now))
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice(Axis):
+    """Its places are counts n, at z = X − a·n − offset."""
+
+    window: Window
+
+    def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
+        return rules.summed(f, Window(*(part[owner] for part in self.window)), self.now.ar, scale, owner).total
+
+    @cached_property
+    def z_range(self) -> tuple[Array, Array]:
+        reach = reach_of(self.bell.width, self.now) * float(self.now.a)
+        return self.bell.root - reach, self.bell.root + reach
+
+    @cached_property
+    def smooth_width(self) -> Array:
+        """In counts: the width of a bell that is no smoother than the terms, or zero if they are not smooth."""
+        bell, window, a = self.bell, self.window, float(self.now.a)
+        reach = 1.1 * reach_of(bell.width, self.now)
+        is_free = (bell.centre - reach > window.least) & (bell.centre + reach < window.most)
+        if not (is_free := is_free & (bell.variance > depth_of(self.now.ar))).any():
+            return np.zeros(len(is_free))
+        return is_free * np.minimum(bell.width, smooth_scale(self.now.rough, *self.z_range) / a / 4 if a else np.inf)
+
+
+def reach_of(width: Array, now: Snapshot, spent: Array = 0) -> Array:
+    """How far a bell matters, if it has fallen by so many e-folds already."""
+    return np.sqrt(2 * np.maximum(depth_of(now.ar) - spent, 2)) * width + 3
+
+
+def lattice_at(now: Snapshot, positions: Array) -> tuple[Bell, Window]:
+    """For rods at `extended` positions."""
+    root, variance, centre, stretch = lattice.centres(now, positions)
+    bell, (least, most) = Bell(root, variance, centre, 1 / stretch), lattice.possible(now, positions)
+    reach = np.where(most - least <= _FEW, math.inf, np.ceil(reach_of(bell.width, now)))
+    lo, hi = (np.clip(np.rint(centre) + side * reach, least, most).astype(np.int64) for side in (-1, 1))
+    return bell, Window(lo, hi, np.ones_like(lo), least, most)

@@ -1,0 +1,182 @@
+"""The cells of some probes, as numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, reduce
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import ROUGH, Arithmetic, Estimate
+from hrsym.kernels.evaluation import kernel_of
+from hrsym.kernels.kernel import Values
+from hrsym.kernels.types import Array, Expr
+from hrsym.limits import within
+from hrsym.machine.turns import exclusive
+from hrsym.model.gas import Gas
+from hrsym.numeric.path_fields import PathFields
+from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.symbolic import box, cells
+from hrsym.symbolic.cells import Question
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import ABOVE, Group
+from hrsym.symbolic.propagator import Path
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """A gas that is probed at these times, in one arithmetic."""
+
+    gas: Gas
+    times: tuple[Expr, ...]
+    anchor: Expr
+    ar: Arithmetic
+
+    @cached_property
+    def snapshots(self) -> list[Snapshot]:
+        return [snapshot(self.gas, time, self.anchor, self.ar) for time in self.times]
+
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        return self.snapshots[0].groups
+
+    @property
+    def rough(self) -> "Probes":
+        return probes(self.gas, self.times, self.anchor, ROUGH)
+
+    @cached_property
+    @exclusive()
+    def _stages(self) -> tuple[tuple[int, ...], Values]:
+        stages, lapses = cells.stages_of(self.times)
+        return stages, {symbol: self.ar.array([lapse])[0] for symbol, lapse in lapses.items()}
+
+    def in_flight(self, group: Group, path: Path) -> PathFields:
+        """The path at the last time. Its parameters are those of any time."""
+        return snapshot(self.gas, max(self.times) or sp.S.One, self.anchor, self.ar).of_path(group, path)
+
+    def _images(self, fields: PathFields) -> Values:
+        """Enough of them for every point that matters."""
+        speeds = np.array(fields.outline.speed_range(self.ar.depth + 15))
+        slow, fast = speeds * fields.outline.tau / (2 * float(self.gas.room))
+        slow, fast = (min(slow, 0.0), max(fast, 0.0))
+        within("box images", (fast - slow) ** 2, "ask for an earlier time, or truncate the velocities")
+        ends = math.floor(slow) - (not self.gas.is_ballistic), math.ceil(fast) + 1
+        return dict(zip((box.first, box.last), self.ar.array(ends)))
+
+    def of_path(self, group: Group, path: Path, question: Question, at: Sequence[Array]) -> Estimate:
+        """A cell of one path, by its own formula. Axes: z, quenched point."""
+        (stages, lapses), gas = self._stages, self.gas
+        with exclusive():
+            fields = self.in_flight(group, path)
+            kernel = kernel_of(cells.cell(fields.generic, question, stages, gas.is_ballistic, gas.in_box))
+            given = fields.values(self.ar) | lapses | (self._images(fields) if gas.in_box else {})
+        given |= {cells.place(k): z[:, None] if group.members else z for k, z in enumerate(at)}
+        shape = (len(at[0]), len(group.members)) if group.members else (len(at[0]),)
+        found = Estimate(*(np.broadcast_to(part, shape).reshape(shape[0], -1) for part in kernel(given, self.ar)[0]))
+        if kernel.has_quadrature and not self.ar.finite(found.size).all():
+            raise ModelError("the joint chance of two probes diverges, or cannot be bounded")
+        return found
+
+
+@lru_cache(maxsize=64)
+def probes(gas: Gas, times: tuple[Expr, ...], anchor: Expr, ar: Arithmetic) -> Probes:
+    return Probes(gas, times, anchor, ar)
+
+
+def crossing(side: int, moment: int = 0) -> Quantity:
+    """Where a point from this side of the anchor counts."""
+    return Quantity("below" if side == ABOVE else "above", moment)
+
+
+def added(parts: Sequence[Estimate]) -> Estimate:
+    return reduce(lambda one, other: Estimate(one.value + other.value, abs(one.size) + abs(other.size)), parts)
+
+
+def scaled(found: Estimate, factor: Array) -> Estimate:
+    return Estimate(found.value * factor, found.size * abs(factor))
+
+
+def chosen(condition: Array, then: Estimate, otherwise: Estimate) -> Estimate:
+    return Estimate(*(np.where(condition, *pair) for pair in zip(then, otherwise)))
+
+
+def less(larger: Estimate, smaller: Estimate) -> Estimate:
+    return Estimate(larger.value - smaller.value, abs(larger.size) + abs(smaller.size))
+
+
+class Cells:
+    """At rows of z, one for each probe. Where the first two tie at one time, the first is below if it `leads`."""
+
+    def __init__(self, probes: Probes, at: Sequence[Array], leads: Array = True) -> None:
+        self.probes, self.ar, self.at, self.leads = probes, probes.ar, at, leads
+        self._distinct = [np.unique(z, return_inverse=True) for z in at]
+        self._known: dict[tuple[Group, int, Question], Estimate] = {}
+
+    def nothing(self, group: Group) -> Estimate:
+        return Estimate(*[self.ar.zeros((len(self.at[0]), len(group.members) or 1))] * 2)
+
+    def __call__(self, group: Group, side: int, *question: Quantity | None) -> Estimate:
+        """Axes: z, quenched point."""
+        if (key := (group, side, (*question, *[None] * (len(self.at) - len(question))))) not in self._known:
+            asked = {probe: quantity for probe, quantity in enumerate(question) if quantity}
+            is_instant = len({self.probes.times[probe] for probe in asked}) == 1
+            self._known[key] = self._at_one_time(group, side, asked) if is_instant else self.by_formula(*key)
+        return self._known[key]
+
+    def by_formula(self, group: Group, side: int, question: Question, rows: Array = slice(None)) -> Estimate:
+        keys = np.zeros(len(self.at[0]), int)
+        for distinct, places in self._distinct:
+            keys = np.unique(keys * len(distinct) + places, return_inverse=True)[1]
+        _, firsts, places = np.unique(keys[rows], return_index=True, return_inverse=True)
+        at, inside = [z[rows][firsts] for z in self.at], np.ones(len(firsts), bool)
+        if self.probes.gas.in_box:
+            room = self.probes.snapshots[0].room
+            for z in (z for z, quantity in zip(at, question) if quantity and quantity.kind == "source"):
+                inside &= (z >= 0) & (z < room)
+            at = [np.minimum(np.maximum(z, 0), room) for z in at]
+        with exclusive():
+            paths = cells.moving_paths(self.probes.gas, group, side, question)
+        found = [self.probes.of_path(group, path, own, at) for path, own in paths]
+        total = added([Estimate(*(part[: len(firsts)] for part in self.nothing(group))), *found])
+        return Estimate(*(np.where(inside[:, None], part, self.ar.zeros(1))[places] for part in total))
+
+    def _field(self, group: Group, side: int, probe: int, quantity: Quantity) -> Estimate:
+        if (key := (group, side, tuple(quantity if k == probe else None for k in range(len(self.at))))) not in self._known:
+            distinct, places = self._distinct[probe]
+            (found,) = self.probes.snapshots[probe].fields(group, side, [quantity], distinct)
+            self._known[key] = Estimate(found.value[places], abs(found.size[places]))
+        return self._known[key]
+
+    def is_lower(self, probe: int, other: int) -> Array:
+        tied = (self.at[probe] == self.at[other]) & (self.leads == (probe < other))
+        return ((self.at[probe] < self.at[other]) | tied)[:, None]
+
+    def _at_one_time(self, group: Group, side: int, asked: dict[int, Quantity]) -> Estimate:
+        """A cell is then a stretch of the line, which the one-point fields give."""
+        moment = sum(quantity.moment for quantity in asked.values())
+        pins, tops, bottoms = ([p for p in asked if asked[p].kind == kind] for kind in ("source", "below", "above"))
+        if len(pins) > 1:
+            return self.nothing(group)
+        if pins:
+            inside = [*(self.is_lower(pins[0], top) for top in tops), *(self.is_lower(low, pins[0]) for low in bottoms)]
+            source = self._field(group, side, pins[0], asked[pins[0]]._replace(moment=moment))
+            return chosen(reduce(np.logical_and, inside), source, self.nothing(group)) if inside else source
+
+        def at_end(ends: list[int], quantity: Quantity) -> Estimate:
+            """At the lowest of the tops, or the highest of the bottoms."""
+            found, place = self._field(group, side, ends[0], quantity), self.at[ends[0]]
+            for probe in ends[1:]:
+                binds = (self.at[probe] < place) == (ends is tops)
+                found = chosen(binds[:, None], self._field(group, side, probe, quantity), found)
+                place = np.where(binds, self.at[probe], place)
+            return found
+
+        if not (tops and bottoms):
+            return at_end(tops or bottoms, Quantity("below" if tops else "above", moment))
+        tails = [crossing(side, moment)] if group.kind == "poisson" else [crossing(s, moment) for s in (0, -1)]
+        forms = [less(*[at_end(ends, tail) for ends in (tops, bottoms)][:: 1 if tail.kind == "below" else -1]) for tail in tails]
+        best = chosen(forms[0].size <= forms[-1].size, forms[0], forms[-1])
+        is_open = reduce(np.logical_and, [(self.at[low] < self.at[top])[:, None] for low in bottoms for top in tops])
+        return chosen(is_open, best, self.nothing(group))

@@ -1,0 +1,147 @@
+"""Where the cells' chances have kinks and features: places in z, and straight lines in the plane of two probes."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from hrsym.kernels.types import Array, Expr
+from hrsym.model.landmarks import LEVELS, landmarks
+from hrsym.numeric.outline import spacing
+from hrsym.numeric.probes.cells import Probes
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic import box
+from hrsym.symbolic.groups import Group, each_point, paths
+from hrsym.symbolic.propagator import Path
+from hrsym.symbols import x
+
+_EASILY_SEEN = 12  # a feature that is narrower than its panel by more than this might fall between the nodes
+
+
+def _for_each(group: Group, value: Expr) -> list[Expr]:
+    return [value.xreplace(at) for at in each_point(group.columns)] if group.members else [value]
+
+
+def _folded(now: Snapshot, places: list[Expr]) -> Array:
+    """In the arithmetic's own numbers: a kink that is rounded to a float would cost digits."""
+    if now.gas.in_box and now.time != 0:
+        places = [box.fold(place).xreplace({box.room: now.gas.room}) for place in places]
+    return now.ar.array([now.ar.number(place) for place in places])
+
+
+@lru_cache(maxsize=256)
+def certain_paths(now: Snapshot, group: Group, path: Path) -> Array:
+    """Where each of a group's points is on this path, or None if that is random."""
+    if path.start.kind != "atom" or (now.time != 0 and path.motion.kind != "atom"):
+        return None
+    end = path.start.loc + now.time * path.motion.loc.xreplace({x: path.start.loc})
+    return _folded(now, _for_each(group, end))
+
+
+def moving(now: Snapshot) -> list[tuple[Group, int, Path]]:
+    return [(g, side, path) for g in now.groups for side in g.sides for path, _ in paths(now.gas, g, side, 0, False)]
+
+
+@lru_cache(maxsize=64)
+def kinks(now: Snapshot) -> Array:
+    found = [sp.S.Zero, now.gas.room] if now.gas.in_box else []
+    for group, _, path in moving(now):
+        for start in path.start.ends:
+            speeds = [sp.S.Zero] if now.time == 0 else [end.xreplace({x: start}) for end in path.motion.ends]
+            found += [place for speed in speeds for place in _for_each(group, start + now.time * speed)]
+    return np.unique(_folded(now, found))
+
+
+def has_singular_ends(now: Snapshot) -> bool:
+    return any(path.start.singular or path.motion.singular for _, _, path in moving(now))
+
+
+def smooth_scale(now: Snapshot, lo: Array, hi: Array) -> Array:
+    """A length over which the one-point fields are smooth between lo and hi, or zero."""
+    if now.blur:
+        return np.full(len(lo), now.blur)
+    marks = np.r_[-np.inf, now.landmarks, np.inf]
+    near = (marks[1:] >= lo[:, None]) & (marks[:-1] <= hi[:, None])
+    is_kinked = np.searchsorted(now.kinks, lo) < np.searchsorted(now.kinks, hi, "right")
+    return np.where(is_kinked, 0, np.where(near, np.diff(marks), np.inf).min(axis=1) / 3)
+
+
+def hidden(marks: Array, gaps: Array, cuts: Array) -> Array:
+    """Which of these landmarks, whose neighbours are so far away, the nodes between the cuts might miss."""
+    ends = np.r_[cuts[0], cuts, cuts[-1]].astype(float)
+    return gaps * _EASILY_SEEN < np.diff(ends)[np.searchsorted(ends[1:-1], marks)]
+
+
+def with_features(now: Snapshot, cuts: Array) -> Array:
+    """The cuts, the kinks between them, and enough landmarks to show every feature."""
+    cuts = np.unique(np.r_[cuts, (own := kinks(now))[(own > cuts.min()) & (own < cuts.max())]])
+    gaps = spacing(now.landmarks)
+    kept = now.landmarks[hidden(now.landmarks, gaps, cuts) & (gaps > 1e-9 * abs(now.landmarks))][1::3]
+    return np.unique(np.r_[cuts, now.ar.array(kept)])
+
+
+class Lines(NamedTuple):
+    """z₂ = slope·z₁ + intercept."""
+
+    slope: Array
+    intercept: Array
+
+    def at(self, first: Array) -> Array:
+        """Axes: z₁, line."""
+        return first[:, None] * self.slope + self.intercept
+
+
+class Track(NamedTuple):
+    """A path whose place at one probe fixes that at the other: a line for each of the group's points."""
+
+    group: Group
+    side: int
+    path: Path
+    lines: Lines
+
+
+class Plane(NamedTuple):
+    """`gaps` are the features' distances in z₂. It is not `charted` if there are kinks on curves or on images."""
+
+    kinks: Lines
+    features: Lines
+    gaps: Array
+    tracks: list[Track]
+    charted: bool
+
+
+@lru_cache(maxsize=64)
+def plane(probes: Probes) -> Plane:
+    (first, second), gas, ar = probes.times, probes.gas, probes.ar
+    lapse, ratio = second - first, second / first if first != 0 else sp.S.Zero
+    lines, tracks, charted = [(sp.S.One, sp.S.Zero)] * (lapse == 0), [], True
+    features: list[tuple[Array, Array]] = []
+
+    def as_numbers(exact: list[tuple[Expr, Expr]]) -> Lines:
+        return Lines(*(ar.array([ar.number(line[k]) for line in exact]) for k in (0, 1)))
+
+    if lapse != 0 and not gas.is_ballistic:
+        features.append((1.0, LEVELS * math.sqrt(2 * float(gas.diffusivity * abs(lapse)))))
+    for group, side, path in moving(probes.snapshots[0]) if lapse != 0 and gas.is_ballistic else ():
+        start, motion, outline = path.start, path.motion, probes.rough.in_flight(group, path).outline
+        charted &= not (gas.in_box or any(end.diff(x).has(x) for end in motion.ends))
+        through_starts, at_speeds = [], []
+        for end in start.ends if ratio != 0 and motion.kind != "atom" else ():
+            through_starts += [(ratio, one) for one in _for_each(group, end * (1 - ratio))]
+        for end in (end for end in motion.ends if start.kind != "atom" and not end.diff(x).has(x)):
+            drift, shear = end.xreplace({x: sp.S.Zero}), end.diff(x)
+            if 1 + first * shear != 0:
+                slope = (1 + second * shear) / (1 + first * shear)
+                at_speeds.append((slope, drift * (second - slope * first)))
+        lines += through_starts + at_speeds
+        if own := through_starts * (start.kind == "atom") + at_speeds * (motion.kind == "atom"):
+            tracks.append(Track(group, side, path, as_numbers(own)))
+        if "atom" not in (start.kind, motion.kind):
+            features.append((1.0, np.sort(float(lapse) * outline.speed_places)))
+            features += [(float(ratio), np.sort(landmarks(start) * float(1 - ratio)))] * (ratio != 0)
+    features = [(np.full(len(marks), slope), marks) for slope, marks in features if len(marks) > 1]
+    slopes, marks = (np.concatenate([[], *(one[k] for one in features)]) for k in (0, 1))
+    gaps = np.concatenate([[], *(spacing(marks) for _, marks in features)])
+    return Plane(as_numbers(list(dict.fromkeys(lines))), Lines(slopes, marks), gaps, tracks, charted)

@@ -1,0 +1,195 @@
+"""The one operation on G: the weight of a box of counts, with a point marked at either probe or at both."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.types import Array
+from hrsym.machine.progress import tick
+from hrsym.machine.threads import thread_count, thread_map
+from hrsym.numeric.probes import float_contour, precise_contour
+from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, crossing, less, scaled
+from hrsym.numeric.probes.landscape import certain_paths
+from hrsym.numeric.probes.saddle import ABOVE_IT, BELOW_IT, MARKED, Factors
+from hrsym.numeric.probes.torus import Request
+from hrsym.numeric.snapshot import PLAIN_ERROR
+from hrsym.symbolic.cells import moving_paths
+from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
+from hrsym.symbolic.groups import ABOVE, Group
+
+_STATES = {ABOVE_IT: ABOVE_Z, BELOW_IT: BELOW_Z}
+_CHUNK = 1 << 15  # columns of tables at a time
+_FEWEST_SHARED = 1000  # such columns, from which threads pay
+_MOST_CANCELLED = 30  # a chance that is smaller than its terms by more than this is found by its own formula
+_UNREACHED = -800.0, -1e15  # logs of a weight that counts as zero: in floats, and with digits
+
+
+class Weighted(NamedTuple):
+    """factor·V^moment on the chosen populations. The factor may differ by row."""
+
+    moment: int
+    chosen: tuple[int, ...]
+    factor: Array = 1
+
+
+class Nodes(NamedTuple):
+    """Rows of one probe: its z, and the range of its count.
+
+    A `mark` weights the points "at" z, a certain point's "mass" there, or the "sum" of those that count. With `plain`,
+    that multiple of the unmarked G, times θ/(s − 1), is added.
+    """
+
+    z: Array
+    lo: Array
+    hi: Array
+    mark: Literal["at", "mass", "sum"] | None = None
+    weights: tuple[Weighted, ...] = ()
+    plain: Array = None
+
+    def rows(self, index: Array) -> "Nodes":
+        def taken(values: Array) -> Array:
+            return values[index] if np.ndim(values) else values
+
+        weights = tuple(one._replace(factor=taken(one.factor)) for one in self.weights)
+        return Nodes(self.z[index], taken(self.lo), taken(self.hi), self.mark, weights, taken(self.plain))
+
+
+def tail(z: Array, least: Array, upper: Array) -> Nodes:
+    """The count is at least `least`, where `upper`, and elsewhere it is less."""
+    return Nodes(z, np.where(upper, least, -np.inf), np.where(upper, np.inf, least - 1))
+
+
+Itself = Callable[[Group, int, Array], Estimate | None]  # for a group, a side and some rows
+
+
+def depth_of(ar: Arithmetic) -> float:
+    """A term below exp(−depth) of its sum is left out."""
+    return ar.depth if ar.digits else 3.5 - math.log(ar.eps * ar.noise)
+
+
+def factors_of(probes: Probes) -> Factors:
+    """A quenched point has one column, and any other population one for each of its sides."""
+    sides, widths, copies = [], [], []
+    for group in probes.groups:
+        sides += [*group.sides] * (count := len(group.members) or 1)
+        widths += [len(group.sides)] * count
+        copies += [-1 if group.kind == "poisson" else group.copies] * count
+    return Factors(np.array(sides, np.int64), np.cumsum([0, *widths]), np.array(copies, float))
+
+
+def _chances(cells: Cells, group: Group, side: int) -> dict[tuple[int, int], Estimate]:
+    """Of the cells, but for the one in which Poisson points do not step: they may be infinitely many."""
+    crossed, stays = (BELOW_IT, ABOVE_IT) if side == ABOVE else (ABOVE_IT, BELOW_IT)
+    states = (crossed,) if group.kind == "poisson" else (crossed, stays)
+    if len(cells.at) == 1:
+        return {(state, stays): cells(group, side, _STATES[state]) for state in states}
+    wanted = [(i, j) for i in _STATES for j in _STATES if i in states or j in states]
+    if group.members or len(set(cells.probes.times)) == 1:
+        return {(i, j): cells(group, side, _STATES[i], _STATES[j]) for i, j in wanted}
+    # One quadrature gives the smaller of the two mixed cells, and the one-point fields the others.
+    ends = {state: (cells(group, side, _STATES[state]), cells(group, side, None, _STATES[state])) for state in states}
+    gaps = [less(*ends[state][:: -1 if state == BELOW_IT else 1]) for state in states]
+    gap = chosen(gaps[0].size <= gaps[-1].size, gaps[0], gaps[-1])
+    rising, small = gap.value >= 0, Estimate(*map(np.array, cells.nothing(group)))
+    for rows, question in ((rising[:, 0], (BELOW_Z, ABOVE_Z)), (~rising[:, 0], (ABOVE_Z, BELOW_Z))):
+        if rows.any():
+            small.value[rows], small.size[rows] = cells.by_formula(group, side, question, rows)
+    large = added([small, Estimate(abs(gap.value), gap.size)])
+    found = {(BELOW_IT, ABOVE_IT): chosen(rising, small, large), (ABOVE_IT, BELOW_IT): chosen(rising, large, small)}
+    terms = {key: np.where(rising == (key[0] == BELOW_IT), 0, np.minimum.reduce([sum(e.value for e in ends[s]) for s in states])) for key in found}
+    for state in states:
+        whole = chosen(rising == (state == BELOW_IT), *ends[state])
+        found[state, state], terms[state, state] = less(whole, small), whole.value
+    for (i, j), (value, size) in found.items():
+        if (rows := (value * _MOST_CANCELLED < terms[i, j])[:, 0]).any():
+            value[rows], size[rows] = cells.by_formula(group, side, (_STATES[i], _STATES[j]), rows)
+    return found
+
+
+def _of_masses(cells: Cells, group: Group, side: int, question: Sequence[Quantity | None], masses: list[int]) -> Estimate:
+    """Of the paths that are certain to be at these probes. Their question is asked beyond them, where it is met."""
+    probes, found = cells.probes, [cells.nothing(group)]
+    beyond = probes.snapshots[0].room if probes.gas.in_box else None
+    at = [(2 * abs(z) + 1 if beyond is None else 0 * z + beyond) if k in masses else z for k, z in enumerate(cells.at)]
+    for path, own in moving_paths(probes.gas, group, side, tuple(question)):
+        places = [certain_paths(probes.snapshots[probe], group, path) for probe in masses]
+        if all(place is not None for place in places):
+            here = np.all([cells.at[probe][:, None] == place for probe, place in zip(masses, places)], axis=0)
+            found.append(chosen(here, probes.of_path(group, path, own, at), found[0]))
+    return added(found)
+
+
+def _marked(cells: Cells, group: Group, side: int, nodes: Sequence[Nodes], states: tuple[int, ...]) -> Estimate:
+    choices: list[tuple[tuple[Quantity, ...], Array]] = [((), 1)]
+    for own, state in zip(nodes, states):
+        if state != MARKED:
+            choices = [((*question, _STATES[state]), factor) for question, factor in choices]
+            continue
+        kind = {"at": "source", "mass": "below", "sum": crossing(side).kind}[str(own.mark)]
+        sign = -1 if own.mark == "sum" and side != ABOVE else 1
+        choices = [
+            ((*question, Quantity(kind, one.moment)), factor * one.factor * sign)  # type: ignore[arg-type]
+            for question, factor in choices
+            for one in own.weights
+            if group.index in one.chosen
+        ]
+    masses = [k for k, (own, state) in enumerate(zip(nodes, states)) if state == MARKED and own.mark == "mass"]
+    found = [cells.nothing(group)]
+    for question, factor in choices:
+        weight = _of_masses(cells, group, side, question, masses) if masses else cells(group, side, *question)
+        found.append(scaled(weight, factor[:, None] if np.ndim(factor) else factor))
+    return added(found[bool(choices) :])
+
+
+def tables(probes: Probes, nodes: Sequence[Nodes], itself: Callable[[Group, int], Estimate | None] | None = None) -> Estimate:
+    """Axes: row, column, and the state at each probe. The size of a chance is what it has beyond plain rounding."""
+    leads = nodes[0].lo <= nodes[-1].lo
+    cells, ar, first = Cells(probes, [one.z for one in nodes], leads), probes.ar, 0
+    found = Estimate(*ar.zeros((2, len(nodes[0].z), sum(len(g.members) or len(g.sides) for g in probes.groups), 3, 3)))
+    for group in probes.groups:
+        for side in group.sides:
+            entries = {
+                states: Estimate(np.maximum(value, 0), np.maximum(size - PLAIN_ERROR * abs(value), 0))
+                for states, (value, size) in _chances(cells, group, side).items()
+            }
+            if itself:
+                entries[MARKED, MARKED] = itself(group, side) or cells.nothing(group)
+            for i in range(MARKED + bool(nodes[0].mark)) if not itself else ():
+                for j in range(MARKED + bool(nodes[1].mark)) if len(nodes) > 1 else [-side]:
+                    if MARKED in (i, j):
+                        entries[i, j] = _marked(cells, group, side, nodes, (i, j))
+            columns = slice(first, first := first + (len(group.members) or 1))
+            for (i, j), entry in entries.items():
+                found.value[:, columns, i, j], found.size[:, columns, i, j] = entry
+    return found
+
+
+def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | None = None) -> Estimate:
+    """Row by row. `itself` gives the weight of one point that carries both marks, and then no other is marked.
+
+    In the `bulk` of the counts' law a rare box is found less precisely, since it will be added to likely ones.
+    """
+    ar, count, factors = probes.ar, len(nodes[0].z), factors_of(probes)
+    marks = sum(1 << k for k, one in enumerate(nodes) if one.mark)
+    mixed = sum(1 << k for k, one in enumerate(nodes) if one.plain is not None)
+    span, depth = np.array(probes.snapshots[0].count_range, float), depth_of(ar) + (6 if ar.digits else 1)
+    request = Request(marks, mixed, span, depth, _UNREACHED[bool(ar.digits)], bulk and not ar.digits)
+    boxes, plain = np.full((count, 2, 2), [-np.inf, np.inf]), ar.zeros((count, 2))
+    for k, one in enumerate(nodes):
+        boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = one.lo, one.hi, 0 if one.plain is None else one.plain
+
+    def work(rows: Array) -> Array:
+        tick()
+        with ar.working():
+            own = itself and (lambda group, side: itself(group, side, rows))
+            found, out = tables(probes, [one.rows(rows) for one in nodes], own), ar.zeros((2, len(rows)))
+            (precise_contour if ar.digits else float_contour).weights(*found, factors, boxes[rows], plain[rows], request, out)
+        return out
+
+    size = count * len(factors.sides)
+    parts = max(-(-size // (_CHUNK >> 6 * bool(ar.digits))), thread_count() if size > _FEWEST_SHARED else 1)
+    chunks = np.array_split(np.arange(count), min(parts, count)) if count else []
+    return Estimate(*np.hstack([ar.zeros((2, 0)), *(map(work, chunks) if ar.digits else thread_map(work, chunks))]))

@@ -1,0 +1,255 @@
+"""The joint mean of two axes, or their covariance."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.limits import within
+from hrsym.model.landmarks import LEVELS
+from hrsym.numeric.probes import rules
+from hrsym.numeric.probes.axes import Axis, Lattice, Line, Spots, alone, reach_of
+from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, crossing, less, probes, scaled
+from hrsym.numeric.probes.landscape import Lines, Plane, Track, has_singular_ends, hidden, plane
+from hrsym.numeric.probes.nodes import Nodes, depth_of, weights
+from hrsym.numeric.probes.rules import Scale, Terms, Window
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import Group
+from hrsym.symbols import V, z
+
+BULK_VARIANCE = 20.0  # of a count, from which its law is a bell
+_CLOSE = 0.9  # the squared correlation of two counts, from which they move as one
+
+
+def _flipped(nodes: Nodes, rows: Array) -> Nodes:
+    """With the other tail in these rows."""
+    lo, hi = np.where(np.isinf(nodes.lo), nodes.hi + 1, -np.inf), np.where(np.isinf(nodes.hi), nodes.lo - 1, np.inf)
+    return nodes._replace(lo=np.where(rows, lo, nodes.lo), hi=np.where(rows, hi, nodes.hi))
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """The sum over the second axis lies within that over the first. Their owners go in pairs."""
+
+    first: Axis
+    second: Axis
+    in_bulk: bool = True  # False keeps a rare term's digits even if both counts have a wide law
+
+    @cached_property
+    def probes(self) -> Probes:
+        now = self.first.now
+        return probes(now.gas, (now.time, self.second.now.time), now.anchor, now.ar)
+
+    @property
+    def plane(self) -> Plane:
+        return plane(self.probes)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the two counts at the Euler roots."""
+        cells, total = Cells(self.probes.rough, [self.first.bell.root, self.second.bell.root]), 0
+        for group in self.probes.groups:
+            both = sum(cells(group, side, crossing(side), crossing(side)).value for side in group.sides)
+            one, other = (
+                sum((2 * side + 1) * cells(group, side, *skipped, crossing(side)).value for side in group.sides)
+                for skipped in ((), (None,))
+            )
+            total += (both - one * other * (group.kind != "poisson")).sum(axis=1) * group.copies
+        return total
+
+    @cached_property
+    def _slope(self) -> Array:
+        return self.covariance / np.maximum(self.first.bell.variance, 1e-300)
+
+    @cached_property
+    def free_share(self) -> Array:
+        """Of either count's variance, what is left once the other count is known."""
+        return np.clip(1 - self._slope * self.covariance / np.maximum(self.second.bell.variance, 1e-300), 0, 1)
+
+    @cached_property
+    def is_bulk(self) -> bool:
+        return self.in_bulk and min(axis.bell.variance.min() for axis in (self.first, self.second)) > BULK_VARIANCE
+
+    @cached_property
+    def is_close(self) -> bool:
+        return self.is_bulk and bool((self.free_share < 1 - _CLOSE).all())
+
+    @cached_property
+    def smooth_widths(self) -> tuple[Array, Array]:
+        """In counts: along the ridge of the joint law, and across it. Zero where the terms are not smooth."""
+        first, second, nothing = self.first, self.second, np.zeros(len(self.first.owners))
+        if not (isinstance(first, Lattice) and isinstance(second, Lattice) and self.is_bulk and self.plane.charted):
+            return nothing, nothing
+        along, a = np.minimum(first.smooth_width, second.smooth_width), float(first.now.a)
+        across = np.minimum(along, np.minimum(first.bell.width, second.bell.width) * np.sqrt(self.free_share))
+        across *= np.minimum(first.bell.variance, second.bell.variance) * self.free_share > depth_of(first.now.ar)
+        if a and self.plane.gaps.size:
+            scale = (self.plane.gaps / np.maximum(self.plane.features.slope, 1)).min() / a / 12
+            across, along = np.minimum(across, scale), np.where(scale < along, np.minimum(across, scale), along)
+        kinks = Lines(*(part.astype(float) for part in self.plane.kinks))
+        (lo, hi), ends = second.z_range, np.array([kinks.at(end) for end in first.z_range])
+        meets = (ends.max(axis=0) > lo[:, None]) & (ends.min(axis=0) < hi[:, None])
+        # Along a line of slope one the counts step together, and see no kink.
+        reach = a * reach_of(second.bell.width * np.sqrt(self.free_share), second.now)
+        is_near = abs(kinks.at(first.bell.root) - second.bell.root[:, None]) < 1.5 * reach[:, None]
+        is_crossed, is_followed = (meets & (kinks.slope != 1)).any(axis=1), (meets & is_near).any(axis=1)
+        return along * ~is_crossed, across * ~(is_crossed | is_followed)
+
+    def _strides(self, direction: int) -> Array:
+        return np.maximum(rules.stride_for(self.smooth_widths[direction], self.probes.ar), 1).astype(np.int64)
+
+    def _ridge(self, places: Array, owner: Array) -> tuple[Array, Array]:
+        """Given the first axis's places: the second's likeliest, and the e-folds by which the first is unlikely."""
+        one, other = self.first.bell, self.second.bell
+        excess = (places.astype(float) - one.centre[owner]) / one.rate[owner]
+        fall = excess**2 / np.maximum(2 * one.variance[owner], 1e-300)
+        return other.centre[owner] + excess * (self._slope * other.rate)[owner], fall
+
+    def _inner_window(self, places: Array, owner: Array, connected: bool) -> Window:
+        assert isinstance(self.second, Lattice)
+        window = Window(*(part[owner] for part in self.second.window))._replace(stride=self._strides(1)[owner])
+        if connected or not (self.is_bulk and isinstance(self.first, Lattice)):
+            return window
+        centre, fall = self._ridge(places, owner)
+        reach = reach_of((self.second.bell.width * np.sqrt(self.free_share))[owner], self.second.now, fall)
+        return window._replace(lo=np.floor(centre - reach), hi=np.ceil(centre + reach))
+
+    def _inner_cuts(self, places: Array, at: Array, owner: Array) -> Array:
+        assert isinstance(self.second, Line)
+        marks, gaps = self.plane.features.at(at.astype(float)), self.plane.gaps
+        if not isinstance(self.first, Spots) and self.is_bulk:
+            width = self.second.bell.width[0] * np.sqrt(self.free_share[0])
+            marks = np.hstack([marks, self._ridge(places, owner)[0][:, None] + width * LEVELS[1:-1]])
+            gaps = np.r_[gaps, np.full(len(LEVELS) - 2, 3 * width)]
+        marks = np.where(hidden(marks, gaps, self.second.cuts), marks, -np.inf)
+        return np.hstack([self.plane.kinks.at(at), self.probes.ar.array(marks[:, np.isfinite(marks).any(axis=0)])])
+
+    def _outer_cuts(self) -> Array:
+        """Where a kink of the plane meets a jump of the second axis."""
+        assert isinstance(self.second, Line)
+        slope, intercept = (part[self.plane.kinks.slope != 0] for part in self.plane.kinks)
+        return ((self.second.jumps[:, None] - intercept) / slope).reshape(1, -1)
+
+    def _connected(self, one: Nodes, other: Nodes, mean: Estimate, other_mean: Estimate) -> Estimate:
+        """Term by term. Of close probes, two tails on one side are nearly one event, so one gives way to its opposite."""
+        sign = np.ones(len(one.z), int)
+        if self.is_close and not (one.mark or other.mark):
+            alike, is_larger = np.isinf(one.lo) == np.isinf(other.lo), mean.value > other_mean.value
+            one, other, sign = _flipped(one, alike & is_larger), _flipped(other, alike & ~is_larger), 1 - 2 * alike
+            mean, other_mean = (
+                chosen(alike & rows, Estimate(1 - own.value, own.size), own)
+                for rows, own in ((is_larger, mean), (~is_larger, other_mean))
+            )
+        size = mean.size * abs(other_mean.value) + abs(mean.value) * other_mean.size
+        both = weights(self.probes, one, other, bulk=self.is_bulk)
+        return scaled(less(both, Estimate(mean.value * other_mean.value, size)), sign)
+
+    def total(self, connected: bool) -> tuple[Estimate, Array]:
+        """For each owner a row: the product of the two axes' weights, flattened. And whether the sums were smooth."""
+        first, second, ar, owners = self.first, self.second, self.probes.ar, self.first.owners
+        inner_scale, is_smooth = Scale(len(owners)), np.ones(len(owners), bool)
+
+        def outer(places: Array, owner: Array, weight: Array) -> Estimate:
+            nodes, factors = first.nodes(places, owner)
+            mean = weights(alone(first.now), nodes) if connected else None
+
+            def inner(own_places: Array, row: Array, own_weight: Array) -> Estimate:
+                own, own_factors = second.nodes(own_places, owner[row])
+                if mean is None:
+                    found = weights(self.probes, nodes.rows(row), own, bulk=self.is_bulk)
+                else:
+                    _, firsts, copies = np.unique(own_places, return_index=True, return_inverse=True)
+                    own_mean = Estimate(*(part[copies] for part in weights(alone(second.now), own.rows(firsts))))
+                    found = self._connected(nodes.rows(row), own, Estimate(*(part[row] for part in mean)), own_mean)
+                return _weighted(found, factors[row], own_factors, weight[row] * own_weight)
+
+            if isinstance(second, Lattice):
+                found = rules.summed(inner, self._inner_window(places, owner, connected), ar, inner_scale, owner)
+                is_smooth[owner[~found.is_smooth]] = False
+                return found.total
+            if isinstance(second, Line):
+                cuts = self._inner_cuts(places, nodes.z, owner)
+                panels = len(second.cuts) + cuts.shape[1]
+                within("terms of a two-probe sum", len(owner) * panels * rules.nodes_in(panels, ar) * first.now.columns, _FEWER)
+                return second.total(inner, owner, inner_scale, cuts)
+            return second.total(inner, owner, inner_scale)
+
+        if isinstance(first, Lattice):
+            found = rules.summed(outer, first.window._replace(stride=self._strides(0)), ar, Scale(len(owners)), owners)
+            return found.total, is_smooth & found.is_smooth
+        if isinstance(first, Line):
+            total = first.total(outer, owners, Scale(1), self._outer_cuts())
+            return added([total, *self._with_itself()]), is_smooth
+        return first.total(outer, owners, Scale(len(owners))), is_smooth
+
+    def _with_itself(self) -> list[Estimate]:
+        """A point that is marked at both probes lies on a line in their plane, if one place fixes the other."""
+        ar, none = self.probes.ar, np.zeros(0, int)
+        if not all(axis.nodes(ar.zeros(0), none)[0].mark for axis in (self.first, self.second)):
+            return []
+        if len(set(self.probes.times)) == 1:
+            return [self._along(self.plane.kinks, None)]
+        return [self._along(track.lines, track) for track in self.tracks]
+
+    @property
+    def tracks(self) -> list[Track]:
+        if self.plane.tracks and self.probes.gas.in_box:
+            raise ModelError(
+                "in a box, a rod with itself at two times needs a spread of both its start and its velocity: use measure"
+            )
+        return self.plane.tracks
+
+    def _along(self, lines: Lines, track: Track | None) -> Estimate:
+        first, second, ar = self.first, self.second, self.probes.ar
+        assert isinstance(first, Line) and isinstance(second, Line)
+
+        def terms(places: Array, line: Array, weight: Array) -> Estimate:
+            one, factors = first.nodes(places, 0 * line)
+            other, other_factors = second.nodes(places * lines.slope[line] + lines.intercept[line], 0 * line)
+            return _weighted(self.itself(one, other, track, line), factors, other_factors, weight)
+
+        slope, intercept = lines.slope[:, None], lines.intercept[:, None]
+        met = np.sort((second.cuts - intercept) / slope, axis=1)
+        cuts = np.sort(np.hstack([np.tile(first.cuts, (len(met), 1)), met]), axis=1)
+        lo, hi = np.maximum(met[:, :1], first.cuts[0]), np.minimum(met[:, -1:], first.cuts[-1])
+        cuts, family = np.minimum(np.maximum(cuts, lo), hi), np.zeros(len(met), int)
+        found = rules.integrated(terms, cuts, ar, Scale(1), family, has_singular_ends(first.now))
+        return Estimate(*(part.sum(axis=0, keepdims=True) for part in found))
+
+    def itself(self, one: Nodes, other: Nodes, track: Track | None, column: Array) -> Estimate:
+        """The weight of one point at both nodes: any point if the times are equal, or this one of a track's."""
+        now, ((first,), (second,)) = self.first.now, (one.weights, other.weights)
+        source = Quantity("source", first.moment + second.moment)
+
+        def own(group: Group, side: int, rows: Array) -> Estimate | None:
+            if group.index not in first.chosen or group.index not in second.chosen:
+                return None
+            if track is None:
+                return now.fields(group, side, [source], one.z[rows])[0]
+            if (group, side) != track[:2]:
+                return None
+            found = self.probes.of_path(group, track.path, (source, None), [one.z[rows], other.z[rows]])
+            return scaled(found, np.arange(found.value.shape[1]) == column[rows, None])
+
+        return weights(self.probes, one, other, itself=own)
+
+
+_FEWER = "use method='series', or measure"
+
+
+def _weighted(found: Estimate, first: Array, second: Array, weight: Array) -> Estimate:
+    factors = (first[:, :, None] * second[:, None, :]).reshape(len(weight), first.shape[1] * second.shape[1])
+    return scaled(Estimate(*(part[:, None] for part in found)), factors * weight[:, None])
+
+
+def covariance(first: Axis, second: Axis) -> Estimate:
+    """Axes: the first's weight, and the second's. An integral is the inner of the two, where its cuts can follow."""
+    order = [Spots, Lattice, Line]
+    is_swapped = order.index(type(first)) > order.index(type(second))
+    one, other = (second, first) if is_swapped else (first, second)
+    width = one.nodes(one.now.ar.zeros(0) if isinstance(one, Line) else np.zeros(0, int), np.zeros(0, int))[1].shape[1]
+    found = (part.reshape(width, -1) for part in Pair(one, other).total(connected=True)[0])
+    return Estimate(*(part.T if is_swapped else part for part in found))

@@ -1,0 +1,95 @@
+"""The Cauchy integral of `float_contour` at any precision, on Arb's complex balls."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import flint
+import mpmath
+import numpy as np
+from flint import acb, arb
+
+from hrsym.kernels.arithmetic import to_mpf
+from hrsym.kernels.types import Array
+from hrsym.numeric.probes.saddle import BELOW_IT, FIRST, MARKED, SECOND, Factors
+from hrsym.numeric.probes.torus import Request, Torus, torus
+
+_exp, _middle = np.frompyfunc(acb.exp, 1, 1), np.frompyfunc(acb.mid, 1, 1)
+
+
+def logarithms(values: Array) -> Array:
+    """Float logarithms of numbers that may be far too small for floats."""
+
+    def log(value: Any) -> float:
+        mantissa, exponent = mpmath.frexp(value)
+        return math.log(mantissa) + max(exponent, -(10**300)) * math.log(2) if value > 0 else -math.inf
+
+    return np.frompyfunc(log, 1, 1)(values).astype(float)
+
+
+@lru_cache(maxsize=1 << 16)
+def _root(residue: int, size: int, bits: int) -> Any:
+    return (acb(2 * residue) / size).exp_pi_i().mid()
+
+
+def _monomial(where: Torus, first: int, second: int) -> Array:
+    """s₁^first s₂^second at the nodes."""
+    found = (first * arb(where.first) + second * arb(where.second)).exp().mid()
+    for (one, other), size, nodes in zip(where.basis.tolist(), where.sizes.tolist(), where.nodes):
+        residues, places = np.unique(nodes * ((one * first + other * second) % size) % size, return_inverse=True)
+        found = np.array([_root(residue, size, flint.ctx.prec) for residue in residues.tolist()], object)[places] * found
+    return found
+
+
+def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks: int, where: Torus) -> tuple[Any, Any]:
+    monomials: dict[tuple[int, int], Array] = {}
+
+    def monomial(first: int, second: int) -> Array:
+        if (first, second) not in monomials:
+            monomials[first, second] = _monomial(where, first, second)
+        return monomials[first, second]
+
+    product, sums, sizes = _monomial(where, *(-int(lo) for lo in where.window[:, 0])), [0] * 4, [arb(0)] * 4
+    for start, stop, copies in zip(factors.starts, factors.starts[1:], map(int, factors.copies)):
+        own, own_sizes, total = [acb(0) * product] + [0] * 3, [arb(0)] * 4, arb(0)
+        for column, i, j in zip(*np.nonzero(abs(table[start:stop]) + errors[start:stop])):
+            side, weight = int(factors.sides[start + column]), arb(table[start + column, i, j])
+            kind = FIRST * (i == MARKED) + SECOND * (j == MARKED)
+            term = monomial(side + int(i == BELOW_IT), side + int(j == BELOW_IT))
+            own[kind], total = own[kind] + term * weight, total + (0 if kind else weight)
+            own_sizes[kind] += (arb(errors[start + column, i, j]) + abs(weight) * bool(kind)) * term[0].real
+        step = 1 if copies < 0 else _middle(own[0] / total)
+        product = _middle(product * (_exp(own[0] - total) if copies < 0 else step**copies))
+        many, height = abs(copies), 1 if copies < 0 else step[0].real
+        sizes = [size + new * many / height for size, new in zip(sizes, own_sizes)]
+        first, second, both = (own[kind] / step if own_sizes[kind] != 0 else 0 for kind in (1, 2, 3))
+        if marks == FIRST | SECOND:
+            sums[3] += (both + sums[FIRST] * second + first * (sums[SECOND] + second * (many - (copies > 0)))) * many
+        sums[FIRST], sums[SECOND] = sums[FIRST] + first * many, sums[SECOND] + second * many
+    mixing: list[Any] = [0, 0]
+    for axis, tilt in enumerate((where.first, where.second)):
+        if (length := int(np.ptp(where.window[axis])) + 1) > 1:
+            back = -np.eye(2, dtype=int)[axis]
+            product = product * (1 - monomial(*(back * length).tolist())) / (1 - monomial(*back.tolist()))
+        mixing[axis] = arb(plain[axis])
+        if plain[axis] and tilt:
+            angles = where.nodes[axis].astype(object) * acb(0, 2 * arb.pi() / int(where.sizes[axis]))
+            mixing[axis] = (angles + arb(tilt)) / (monomial(1 - axis, axis) - 1) * arb(plain[axis])
+    first, second = sums[FIRST] + mixing[0], sums[SECOND] + mixing[1]
+    marked = [1, first, second, sums[3] + first * mixing[1] + sums[SECOND] * mixing[0]][marks]
+    terms, area = product * marked, int(where.sizes.prod())
+    mass = abs(product[0]) * (2 * len(terms) - 1) / area
+    height = [arb(1), sizes[FIRST], sizes[SECOND], sizes[3] + sizes[FIRST] * sizes[SECOND]][marks]
+    if marks == FIRST | SECOND and not any(plain):  # of distinct points alone
+        height = sizes[3] + abs(np.ravel(marked)[0]) * 4
+    size = mass * height * (1 + sizes[0]) * (1 + math.sqrt(where.variance))
+    return to_mpf((2 * terms.sum() - terms[0]).real / area), to_mpf(size)
+
+
+def weights(tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array) -> None:
+    """For each row: the weight of its box of counts, and its size."""
+    marked = np.add.outer(*[np.arange(3) == MARKED] * 2)
+    for row, (table, error) in enumerate(zip(tables, errors)):
+        where = torus(logarithms(abs(table) + error * marked * mpmath.eps), factors, boxes[row], request)
+        if where.nodes.shape[1]:
+            out[:, row] = _integral(table, error, factors, plain[row], request.marks, where)

@@ -1,0 +1,159 @@
+"""Sums over counts and integrals over z, many at once, of terms that are vectors. Each checks its own error."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.numbers import gauss_rule, numbers_of
+from hrsym.kernels.types import Array
+from hrsym.numeric.probes.nodes import depth_of
+
+Terms = Callable[[Array, Array, Array], Estimate]  # at these places and for these owners, times these weights
+_MOST_PANELS = 300  # that an integral may add to its first ones
+_MOST_AT_ONCE = 1 << 18
+
+
+class Scale:
+    """The largest total so far in each family. Errors are held against it, since the totals will be added up."""
+
+    def __init__(self, families: int) -> None:
+        self.families, self.largest = families, np.zeros((families, 0))
+
+    def of(self, family: Array, totals: Array) -> Array:
+        if not self.largest.size:
+            self.largest = np.zeros((self.families, totals.shape[1]), totals.dtype)
+        np.maximum.at(self.largest, family, totals)
+        return self.largest[family]
+
+
+class Window(NamedTuple):
+    """The counts to start from, their stride, and the counts that are possible."""
+
+    lo: Array
+    hi: Array
+    stride: Array
+    least: Array
+    most: Array
+
+
+def stride_for(width: Array, ar: Arithmetic) -> Array:
+    """With which the sum of a bell of this width is still exact. Below one, even the sum differs from the integral."""
+    return 0.85 * math.pi * math.sqrt(2 / (depth_of(ar) + 3)) * width
+
+
+def _by_owner(values: Array, owner: Array, count: int) -> Array:
+    """Owners must not fall."""
+    found, (owners, firsts) = np.zeros((count, *values.shape[1:]), values.dtype), np.unique(owner, return_index=True)
+    if len(owner):
+        found[owners] = np.add.reduceat(values, firsts)
+    return found
+
+
+def _in_parts(f: Terms, *columns: Array) -> Estimate:
+    parts = np.array_split(np.arange(len(columns[0])), 1 + len(columns[0]) // _MOST_AT_ONCE)
+    return Estimate(*map(np.concatenate, zip(*(f(*(column[part] for column in columns)) for part in parts))))
+
+
+class Summed(NamedTuple):
+    """`is_smooth` says that the sum is also the integral."""
+
+    total: Estimate
+    lo: Array
+    hi: Array
+    is_smooth: Array
+
+
+def summed(f: Terms, window: Window, ar: Arithmetic, scale: Scale, family: Array) -> Summed:
+    """Each window grows until its outermost terms are negligible. Twice its stride must give a part of the digits."""
+    lo, hi, stride, least, most = (np.array(part, np.int64) for part in window)
+    lo, count, depth = np.maximum(lo, least), len(lo), depth_of(ar)
+    hi = lo + (np.minimum(hi, most) - lo) // stride * stride
+    negligible, rough = (ar.fn.exp(ar.array([-depth / share]))[0] for share in (1, 3.5))
+
+    def run(start: Array, length: Array) -> list[Array]:
+        """Value, size, mass and alternating sum, and the mass of the two outermost terms at each end."""
+        owner = np.repeat(np.arange(count), length)
+        rank = np.arange(len(owner)) - (np.cumsum(length) - length)[owner]
+        n = start[owner] + rank * stride[owner]
+        value, size = _in_parts(f, n, owner, ar.array(stride)[owner])
+        beyond_noise = np.maximum(abs(value) - size * ar.eps, 0)
+        signs, ends = 1 - 2 * (n // stride[owner] % 2), (rank < 2, rank >= length[owner] - 2)
+        parts = value, size, abs(value), value * signs[:, None], *(beyond_noise * end[:, None] for end in ends)
+        return [_by_owner(part, owner, count) for part in parts]
+
+    value, size, mass, alternating, *edges = run(lo, np.maximum((hi - lo) // stride + 1, 0))
+    for turn in range(64):
+        level = scale.of(family, mass) * negligible * 30
+        room = [(lo - least) // stride, (most - hi) // stride]
+        more = [np.minimum(left, ((hi - lo) // stride // 16 + 2) << min(turn, 2)) for left in room]
+        more = [np.where((edge > level).any(axis=1), length, 0) for edge, length in zip(edges, more)]
+        if not np.any(more):
+            break
+        for end, start in enumerate((lo - more[0] * stride, hi + stride)):
+            if more[end].any():
+                *new, first, last = run(start, more[end])
+                value, size, mass, alternating = map(np.add, (value, size, mass, alternating), new)
+                edges[end] = (first, last)[end]
+        lo, hi = lo - more[0] * stride, hi + more[1] * stride
+    is_smooth = ~(abs(alternating) > scale.of(family, mass) * rough + size * ar.eps).any(axis=1)
+    if (rows := np.flatnonzero(~is_smooth & (stride > 1))).size:
+        finer = Window(lo[rows], hi[rows], stride[rows] // 2, least[rows], most[rows])
+        again = summed(lambda n, owner, weight: f(n, rows[owner], weight), finer, ar, scale, family[rows])
+        (value[rows], size[rows]), lo[rows], hi[rows], is_smooth[rows] = again
+    return Summed(Estimate(value, size), lo, hi, is_smooth)
+
+
+@cache
+def _rule(count: int, ar: Arithmetic) -> tuple[Array, Array, Array]:
+    """Gauss's nodes and weights on [0, 1], and two middle and the two last orthonormal polynomials there."""
+    with ar.working():
+        nodes, weights = gauss_rule(count, ar.digits)
+        degrees = (count // 2 - 1, count // 2, count - 2, count - 1)
+        rows = np.array([[(2 * arb(y) - 1).legendre_p(k) * math.sqrt(2 * k + 1) for y in nodes] for k in degrees])
+        parts = nodes, weights, rows if ar.digits else rows.astype(float)
+        return tuple(numbers_of(ar).given_out(Estimate(part, None), ar).value for part in parts)
+
+
+def nodes_in(panels: float, ar: Arithmetic) -> int:
+    """For each of so many panels: many panels are short ones."""
+    most = depth_of(ar) * 0.7
+    return 2 * math.ceil(max(most * min(1, (8 / panels) ** 0.35), most / 3.5, 6) / 2)
+
+
+def integrated(f: Terms, cuts: Array, ar: Arithmetic, scale: Scale, family: Array, singular: bool) -> Estimate:
+    """From the first to the last of each row of rising cuts. If `singular`, the terms may have roots at the cuts.
+
+    Gauss's rule errs by the Legendre coefficient of twice its length. The decay of those that its nodes show is
+    followed half of the way there.
+    """
+    count, (owner, column) = len(cuts), np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+    lo, hi = cuts[owner, column], cuts[owner, column + 1]
+    shares, weights, polynomials = _rule(nodes_in(max(len(owner) / count, 1), ar), ar)
+    slopes = 6 * shares * (1 - shares) if singular else 1
+    shares = shares * shares * (3 - 2 * shares) if singular else shares
+    tolerance, spent = ar.fn.exp(ar.array([1.5 - depth_of(ar)]))[0], -np.bincount(owner, minlength=count)
+    value = size = mass = 0
+    while True:
+        places, widths = lo[:, None] + (hi - lo)[:, None] * shares, (hi - lo)[:, None] * (weights * slopes)
+        terms = _in_parts(f, places.ravel(), np.repeat(owner, len(shares)), widths.ravel())
+        terms = Estimate(*(part.reshape(len(owner), len(shares), part.shape[-1]) for part in terms))
+        middle, last = (abs(pair @ terms.value).max(axis=1) for pair in (polynomials[:2], polynomials[2:]))
+        error, noise = last * last / np.maximum(np.maximum(middle, last), ar.eps**19), terms.size.sum(axis=1)
+        own = abs(terms.value).sum(axis=1)
+        allowed = scale.of(family, mass + _by_owner(own, owner, count))[owner] * tolerance
+        spent += np.bincount(owner, minlength=count)
+        going = ((error > allowed) & (last > noise * ar.eps)).any(axis=1)
+        going &= (hi - lo > abs(hi) * (1e4 * ar.eps)) & (spent[owner] < _MOST_PANELS + 4 * ar.depth)
+        value, size, mass = (
+            total + _by_owner(part[~going], owner[~going], count)
+            for total, part in ((value, terms.value.sum(axis=1)), (size, noise + error / ar.eps), (mass, own))
+        )
+        if not going.any():
+            return Estimate(value, size)
+        ends = np.column_stack([lo, (lo + hi) / 2, hi])[going]
+        owner, lo, hi = np.repeat(owner[going], 2), ends[:, :2].ravel(), ends[:, 1:].ravel()

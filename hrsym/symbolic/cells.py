@@ -1,0 +1,241 @@
+"""The chance of a cell: that one point is below, above or at each of several probes.
+
+In ballistic flight a cell is a polygon in the plane of x and u. In Brownian flight the probes are met one after another.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cmp_to_key, lru_cache, reduce
+from itertools import product
+from typing import NamedTuple
+
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.kernels.closed_forms import closed, readable
+from hrsym.kernels.nodes import Max, Min, Sum, integral_over, without_deltas
+from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import inner
+from hrsym.model.gas import Gas
+from hrsym.model.pieces import Piece, u
+from hrsym.symbolic import box
+from hrsym.symbolic.fields import Quantity, View, field, formula, parameters_of, template
+from hrsym.symbolic.groups import Group, has_point_mass, paths, point_mass
+from hrsym.symbolic.propagator import Path, tau
+from hrsym.symbols import x, z
+
+Question = tuple[Quantity | None, ...]  # what each probe asks, if anything
+
+
+def place(probe: int) -> Expr:
+    """The z of a probe, counted from 0."""
+    return inner(f"z_{probe + 1}")
+
+
+def lapse(stage: int) -> Expr:
+    """The time between one of the probes' distinct times and the one before it. Stage 0 is t = 0."""
+    return sp.Symbol(f"lapse_{stage}", positive=True)
+
+
+def stages_of(times: Sequence[Expr]) -> tuple[tuple[int, ...], dict[Expr, Expr]]:
+    """The stage of each time, and the values of the lapses."""
+
+    def compared(first: Expr, second: Expr) -> int:
+        if not ((first - second).is_positive or (first - second).is_negative):
+            raise ModelError(
+                f"cannot tell which of the times {first.name if first.is_Dummy else first} and "
+                f"{second.name if second.is_Dummy else second} is later: write it as t + s, with positive symbols"
+            )
+        return 1 if (first - second).is_positive else -1
+
+    rising = [sp.S.Zero, *sorted(set(times) - {sp.S.Zero}, key=cmp_to_key(compared))]
+    return tuple(map(rising.index, times)), {lapse(k): rising[k] - rising[k - 1] for k in range(1, len(rising))}
+
+
+class _Span(NamedTuple):
+    """Where a probe wants the free point: in [lo, hi), or at lo if hi is None."""
+
+    stage: int
+    lo: Expr
+    hi: Expr
+
+    @property
+    def time(self) -> Expr:
+        return sp.Add(*map(lapse, range(1, self.stage + 1)))
+
+    def holds(self, position: Expr) -> Expr:
+        return Piece("flat", lo=self.lo, hi=self.hi).holds(position)
+
+
+def _span(stage: int, kind: str, at: Expr) -> _Span:
+    return _Span(stage, *{"below": (-sp.oo, at), "above": (at, sp.oo), "source": (at, None)}[kind])
+
+
+def _common(ranges: Sequence[Sequence[Expr]]) -> tuple[Expr, Expr]:
+    """The intersection. An empty one has equal ends."""
+    lows, highs = ([end for end in ends if not end.is_infinite] for ends in zip((-sp.oo, sp.oo), *ranges))
+    lo, hi = reduce(Max, lows) if lows else -sp.oo, reduce(Min, highs) if highs else sp.oo
+    return lo, Max(lo, hi) if lows and highs else hi
+
+
+def _only_if(value: Expr, conditions: Sequence[Expr]) -> Expr:
+    return sp.Piecewise((value, sp.And(*conditions)), (0, True))
+
+
+def _speeds(spans: Sequence[_Span], position: Expr, time: Expr) -> tuple[Expr, Expr]:
+    """The u that take a point from this position and time through all the spans."""
+    ranges = []
+    for span in spans:
+        sign = 1 if (span.time - time).is_positive else -1
+        ends = [sign * end if end.is_infinite else (end - position) / (span.time - time) for end in span[1:]]
+        ranges.append(ends[::sign])
+    return _common(ranges)
+
+
+def _polygon(path: Path, spans: Sequence[_Span], power: int) -> Expr:
+    """The weight of u**power on the straight paths that pass through all the spans."""
+    start, motion = path.start, path.motion
+    pins, ranges = ([span for span in spans if (span.hi is None) == pinned] for pinned in (True, False))
+    if has_point_mass(path):
+        origin, speed, weight = point_mass(path, power)
+        deltas = sp.Mul(*(sp.DiracDelta(pin.lo - origin - pin.time * speed) for pin in pins))
+        return _only_if(weight * deltas, [span.holds(origin + span.time * speed) for span in ranges])
+    if len(pins) > 1:
+        first, second, *more = pins
+        if first.stage == second.stage:
+            return sp.DiracDelta(second.lo - first.lo) * _polygon(path, [first, *more, *ranges], power)
+        speed = (second.lo - first.lo) / (second.time - first.time)
+        origin = first.lo - first.time * speed
+        density = start.cut_pdf(origin, motion.cut_pdf(speed).xreplace({x: origin})) / abs(second.time - first.time)
+        deltas = sp.Mul(*(sp.DiracDelta(pin.lo - origin - pin.time * speed) for pin in more))
+        return _only_if(density * speed**power * deltas, [span.holds(origin + span.time * speed) for span in ranges])
+    if pins:
+        (pin,) = pins
+        speeds = _speeds([span for span in ranges if span.stage != pin.stage], pin.lo, pin.time)
+        if not pin.stage:
+            density = start.cut_pdf(pin.lo, motion.integral(u**power, *speeds).xreplace({x: pin.lo}))
+        else:
+            sources = (Path(start, part).source(power) for part in motion.cut(*speeds))
+            density = sp.Add(*sources).xreplace({z: pin.lo, tau: pin.time})
+        return _only_if(density, [span.holds(pin.lo) for span in ranges if span.stage == pin.stage])
+    return _area(path, ranges, power)
+
+
+def _area(path: Path, spans: Sequence[_Span], power: int) -> Expr:
+    """A polygon that no probe pins, in the form whose quadrature is quickest."""
+    start, motion = path.start, path.motion
+    first, *others = spans
+    if path.is_gaussian and [span.stage != first.stage for span in others] == [True]:
+        y = inner("y")
+        return integral_over(y, readable(_polygon(path, [first._replace(lo=y, hi=None), *others], power)), *first[1:])
+    over_speeds = motion.kind == "atom" or (motion.kind == "curve" and not path.prefers_starts)
+    if over_speeds and start.kind != "atom" and not motion.depends_on_x:
+        origins = _common([[end if end.is_infinite else end - span.time * u for end in span[1:]] for span in spans])
+        return motion.integral(u**power * start.integral(sp.S.One, *origins))
+    later, total = [span for span in spans if span.stage], sp.S.Zero
+    for starts, binding in _sectors(later) if start.kind != "atom" else [((-sp.oo, sp.oo), later)]:
+        share = motion.integral(u**power, *_speeds(binding, x, sp.S.Zero))
+        lo, hi = _common([starts, *(span[1:] for span in spans if not span.stage)])
+        if start.kind == "atom":
+            total += start.integral(share.xreplace({x: start.loc}), lo, hi)
+        else:
+            total += start.weight * integral_over(x, start.unit_pdf(x) * share, start.clip(lo), start.clip(hi))
+    return total
+
+
+def _sectors(spans: list[_Span]) -> list[tuple[tuple[Expr, Expr], list[_Span]]]:
+    """Ranges of starts, each with the spans that bind there. Two half-planes meet in a vertex, which parts them."""
+    ends = [[end for end in span[1:] if not end.is_infinite] for span in sorted(spans, key=lambda span: span.stage)]
+    if len({span.stage for span in spans}) != 2 or list(map(len, ends)) != [1, 1]:
+        return [((-sp.oo, sp.oo), spans)]
+    (early, late), ((first,), (second,)) = sorted(spans, key=lambda span: span.stage), ends
+    vertex = first - early.time * (second - first) / (late.time - early.time)
+    sides = [(-sp.oo, vertex), (vertex, sp.oo)][:: 1 if early.lo.is_infinite else -1]
+    return [(sides[0], [late]), (sides[1], [early])] if early.lo.is_infinite == late.lo.is_infinite else [(sides[0], spans)]
+
+
+def _images(stage: int, quantity: Quantity, at: Expr, index: Expr) -> list[tuple[int, _Span]]:
+    """The stretches of the line that the walls fold onto a probe's, each with its sign of V^moment."""
+    if quantity.kind == "source":
+        return [(sign**quantity.moment, _Span(stage, 2 * index * box.room + sign * at, None)) for sign in (1, -1)]
+    found = box.stretches(index, at, quantity.moment, quantity.kind == "below")
+    return [(sign, _Span(stage, lo, hi)) for sign, lo, hi in found]
+
+
+def _flown(path: Path, asked: dict[int, Quantity], stages: Sequence[int], walls: bool) -> Expr:
+    indices = {probe: sp.Symbol(f"k_{probe + 1}", integer=True) for probe in asked if walls and stages[probe]}
+    choices = (
+        _images(stages[probe], quantity, place(probe), indices[probe])
+        if probe in indices
+        else [(1, _span(stages[probe], quantity.kind, place(probe)))]
+        for probe, quantity in asked.items()
+    )
+    power = sum(quantity.moment for quantity in asked.values())
+    terms = (zip(*choice) for choice in product(*choices))
+    total = sp.Add(*(sp.Mul(*signs) * _polygon(path, spans, power) for signs, spans in terms))
+    return reduce(lambda term, index: Sum(term, (index, box.first, box.last)), indices.values(), total)
+
+
+def _through(spans: Sequence[_Span], y: Expr, density: Expr, ends: tuple[Expr, Expr]) -> Expr:
+    """A density in y, summed over what the spans of one stage have in common."""
+    pins = [span.lo for span in spans if span.hi is None]
+    if not pins:
+        return integral_over(y, density, *_common([ends, *(span[1:] for span in spans)]))
+    deltas = sp.Mul(*(sp.DiracDelta(pin - pins[0]) for pin in pins[1:]))
+    return _only_if(density.xreplace({y: pins[0]}) * deltas, [s.holds(pins[0]) for s in spans if s.hi is not None])
+
+
+def _walked(path: Path, asked: dict[int, Quantity], stages: Sequence[int], walls: bool) -> Expr:
+    """From the last stage backwards: `onward` is the chance of all that is later, given the position y."""
+    spans = [_span(stages[probe], quantity.kind, place(probe)) for probe, quantity in asked.items()]
+    met = [[span for span in spans if span.stage == stage] for stage in sorted({span.stage for span in spans})]
+    ends, onward = (sp.S.Zero, box.room) if walls else (-sp.oo, sp.oo), sp.S.One
+    ys = [inner(f"y_{k}") for k in range(len(met))]
+    for k in range(len(met) - 1, 0, -1):
+        step = Piece("normal", loc=ys[k - 1], scale=path.motion.scale * sp.sqrt(met[k][0].time - met[k - 1][0].time))
+        wall = 2 * (index := sp.Symbol(f"k_{k}", integer=True)) * box.room
+        images = [wall + ys[k], wall - ys[k]] if walls else [ys[k]]
+        onward = sp.Add(*(_through(met[k], ys[k], step.pdf(image) * onward, ends) for image in images))
+        onward = Sum(onward, (index, box.first, box.last)) if walls else onward
+    if met[0][0].stage:
+        source = field(path, Quantity("source"), View("images" if walls else "none"))
+        return _through(met[0], ys[0], source.xreplace({z: ys[0], tau: sp.sqrt(met[0][0].time)}) * onward, ends)
+    onward *= path.motion.weight.xreplace({x: ys[0]})
+    if path.start.kind == "atom":
+        at_rest = Path(path.start, Piece("atom", weight=onward.xreplace({ys[0]: path.start.loc})))
+        return _polygon(at_rest, met[0], 0)
+    if any(span.hi is None for span in met[0]):
+        return _through(met[0], ys[0], path.start.cut_pdf(ys[0], onward), ends)
+    return _through(met[0], ys[0], path.start.pdf(ys[0]) * onward, (path.start.lo, path.start.hi))
+
+
+@lru_cache(maxsize=4096)
+def cell(path: Path, question: Question, stages: tuple[int, ...], ballistic: bool, walls: bool) -> Expr:
+    """In the probes' places and the lapses. Derivatives are of sources, and are taken away from the jumps."""
+    asked = {probe: quantity for probe, quantity in enumerate(question) if quantity}
+    for probe, quantity in asked.items():
+        if quantity.derivative:
+            lower = (*question[:probe], quantity._replace(derivative=quantity.derivative - 1), *question[probe + 1 :])
+            return without_deltas(without_deltas(cell(path, lower, stages, ballistic, walls)).diff(place(probe)))
+    return closed((_flown if ballistic else _walked)(path, asked, stages, walls))
+
+
+def moving_paths(gas: Gas, group: Group, side: int, question: Question) -> list[tuple[Path, Question]]:
+    """Each path with its question. In Brownian flight a moment is a tag, which the path carries."""
+    moment = sum(quantity.moment for quantity in question if quantity)
+    own = question if gas.is_ballistic else tuple(one and one._replace(moment=0) for one in question)
+    return [(path, own) for path, _ in paths(gas, group, side, moment, False)]
+
+
+def cell_formula(gas: Gas, group: Group, side: int, question: Question, times: Sequence[Expr]) -> Expr:
+    """A cell of one side of a group as plain SymPy, in the probes' places and, for quenched points, `point`."""
+    asked = {probe: quantity for probe, quantity in enumerate(question) if quantity}
+    if len(asked) == 1:
+        ((probe, quantity),) = asked.items()
+        return formula(gas, group, side, quantity, times[probe], modes=True).xreplace({z: place(probe)})
+    stages, lapses = stages_of([time if probe in asked else sp.S.Zero for probe, time in enumerate(times)])
+    total, images = sp.S.Zero, {box.first: -sp.oo, box.last: sp.oo, box.room: gas.room}
+    for path, own in moving_paths(gas, group, side, question):
+        term = readable(cell(template(path)[0], own, stages, gas.is_ballistic, gas.in_box))
+        total += term.xreplace(parameters_of(path) | lapses | images)
+    return total
