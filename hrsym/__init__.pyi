@@ -2,7 +2,6 @@
 
 from . import symbols as symbols
 from .api.correlations import correlation as correlation, pair_density as pair_density
-from .api.counting import crossings as crossings
 from .api.densities import (
     bin_average as bin_average,
     density as density,
@@ -10,6 +9,7 @@ from .api.densities import (
     rod_density as rod_density,
     stationary_density as stationary_density,
 )
+from .api.distributions import crossings as crossings, distribution as distribution
 from .api.export import export as export
 from .api.flow import entropy as entropy, navier_stokes as navier_stokes
 from .api.formulas import (
@@ -22,6 +22,7 @@ from .api.formulas import (
     series as series,
 )
 from .api.fronts import front as front
+from .api.observables import cumulant as cumulant
 from .api.tracers import tracer as tracer, tracer_covariance as tracer_covariance
 from .api.transport import (
     current as current,
@@ -43,6 +44,7 @@ from .model.laws import (
     Truncated as Truncated,
     Uniform as Uniform,
 )
+from .model.observables import Below as Below, Position as Position, Velocity as Velocity
 from .model.populations import Annealed as Annealed, Poisson as Poisson, Quenched as Quenched, Tracer as Tracer
 from .model.rods import gas_from_profile as gas_from_profile, gas_from_rods as gas_from_rods
 from .model.space import Ballistic as Ballistic, Box as Box, Brownian as Brownian, Line as Line

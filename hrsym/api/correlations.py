@@ -2,17 +2,24 @@
 
 from typing import Any
 
-import numpy as np
-
+from hrsym.api.observables import require_series, series_order, warn_near_fronts
 from hrsym.api.request import observe, require_no_point_masses
-from hrsym.errors import ModelError, unknown
+from hrsym.errors import ModelError, warn
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.numeric import correlations, lattice, pairs
+from hrsym.model.values import unlabelled
+from hrsym.numeric.probes import series
+from hrsym.numeric.probes.cells import probes
+from hrsym.numeric.probes.densities import Density, two_rods
+from hrsym.numeric.probes.landscape import moving
 from hrsym.numeric.snapshot import Snapshot
-from hrsym.symbolic import correlations as formulas, exact
+from hrsym.symbolic import exact, fluctuation_formulas, pairs
+from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
+from hrsym.symbolic.probes import Mark
+
+_TERMS, _TWO_TIME_TERMS = 2000, 10_000  # closed forms that one value takes at high precision
 
 
 def _two(value: Any, name: str) -> tuple[Any, Any]:
@@ -23,10 +30,14 @@ def _two(value: Any, name: str) -> tuple[Any, Any]:
     return value[0], value[1]
 
 
-def _request(gas: Gas, moments: Any, species: Any) -> tuple[tuple[int, int], tuple[tuple[int, ...], ...]]:
+def _marks(gas: Gas, moments: Any, species: Any) -> tuple[Mark, Mark]:
     chosen = tuple(checked_gas(gas).select(name) for name in _two(species, "species"))
-    first, second = map(gas.checked_moment, _two(moments, "moments"), chosen)
-    return (first, second), chosen
+    first, second = map(Mark, map(gas.checked_moment, _two(moments, "moments"), chosen), chosen)
+    return first, second
+
+
+def _densities(snapshots: tuple[Snapshot, ...], positions: tuple[Array, ...], marks: tuple[Mark, Mark]) -> Any:
+    return (Density(now, at, mark.moment, mark.chosen) for now, at, mark in zip(snapshots, positions, marks))
 
 
 @in_turn
@@ -40,51 +51,73 @@ def pair_density(
     >>> print(hr.pair_density(gas, 2, [2.5, 4.3], t=3).round(8))
     [0.         0.20965749]
     """
-    powers, chosen = _request(gas, moments, species)
+    marks = _marks(gas, moments, species)
     return observe(
-        gas, {"X": X, "Y": Y}, t, digits,
-        lambda gas, time, first, second: formulas.pair_density(gas, first, second, time, powers),
-        lambda now, first, second: pairs.pair_density(now, first, second, powers, chosen),
-        before=lambda now, *places: require_no_point_masses(now, (*chosen[0], *chosen[1]), "simulate_pairs"),
-        terms=2000,
+        gas, {"X": X, "Y": Y}, {"t": t}, digits,
+        lambda gas, time, *positions: pairs.density(gas, positions, (time, time), marks),
+        lambda now, *positions: two_rods(*_densities((now, now), positions, marks), connected=False),
+        before=lambda now, *_: require_no_point_masses(now, marks[0].chosen + marks[1].chosen, "simulate_pairs"),
+        terms=_TERMS,
     )  # fmt: skip
+
+
+def _warn_of_tracks(now: Snapshot, later: Snapshot) -> None:
+    """A path with a certain start or a certain velocity meets itself only on a line."""
+    if now.time != later.time and now.gas.is_ballistic:
+        sharp = {now.gas.names[g.index] for g, _, path in moving(now) if (path.start.kind == "atom") != (path.motion.kind == "atom")}
+        if sharp:
+            warn(
+                f"the δ functions of a point of {', '.join(map(repr, sorted(sharp)))} with itself at two times are left out "
+                "of this correlation: the covariance of two differences of Below includes them"
+            )
 
 
 @in_turn
 def correlation(
-    gas: Gas, X: Any, Y: Any, t: Any, *, moments: Any = (0, 0), method: str = "exact", digits: int | None = None
+    gas: Gas,
+    X: Any,
+    Y: Any,
+    t: Any,
+    t2: Any = None,
+    *,
+    moments: Any = (0, 0),
+    method: str = "exact",
+    order: int | None = None,
+    digits: int | None = None,
 ) -> Any:
-    """The connected correlation of two conserved densities, without the δ(X − Y) of a rod with itself.
+    """The connected correlation ⟨q(X, t) q(Y, t2)⟩ of two conserved densities.
 
-    method="euler" is its limit at large N: the long-range part.
+    At one time it is without the δ(X − Y) of a rod with itself. At two it includes a rod with itself. "euler" is its
+    limit at large N, which is long-ranged, and "series" adds the corrections in 1/N.
+
+    >>> import hrsym as hr
+    >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+    >>> print(f"{hr.correlation(gas, 1, 2.5, t=1, t2=3):.10f}")
+    0.0144361610
     """
-    powers, chosen = _request(gas, moments, None)
-    if method not in ("exact", "euler"):
-        raise unknown("method", method, ("exact", "euler"))
+    marks, rank = _marks(gas, moments, None), series_order(method, order)
+    expansion = Expansion(tuple(Sight((Charge(mark.moment, mark.chosen),), derivative="X") for mark in marks), rank or 0)
 
-    def formula(gas: Gas, time: Expr, first: Expr, second: Expr) -> Expr:
-        if method == "euler":
-            raise ModelError(
-                "the long-range correlation of a given gas needs numbers: `hrsym derive` writes its formula"
-            )
-        one, other = (exact.density(gas, at, time, power, chosen[0]) for at, power in zip((first, second), powers))
-        return formulas.pair_density(gas, first, second, time, powers) - one * other
+    def formula(gas: Gas, time: Expr, later: Expr, *positions: Expr) -> Expr:
+        if rank is not None:
+            require_series(gas, expansion, (time, later))
+            return fluctuation_formulas.series(gas, expansion, positions, (time, later))
+        one, other = (exact.density(gas, at, own, *mark[:2]) for at, own, mark in zip(positions, (time, later), marks))
+        return pairs.density(gas, positions, (time, later), marks) - one * other
 
-    def numbers(now: Snapshot, first: Array, second: Array) -> Estimate:
-        if method == "exact":
-            both = pairs.pair_density(now, first, second, powers, chosen)
-            one, other = (lattice.Sum(now, power, chosen[0])(at) for at, power in zip((first, second), powers))
-            return pairs.connected(both, one, other)
-        first, second = now.ar.typed(first), now.ar.typed(second)
-        left, right = np.minimum(first, second), np.maximum(first, second)
-        value, size = now.ar.zeros((2, len(left)))
-        for order, rows in ((powers, first <= second), (powers[::-1], first > second)):
-            if rows.any():
-                value[rows], size[rows] = correlations.long_range(now, left[rows], right[rows], order)
-        return Estimate(value, size)
+    def before(now: Snapshot, later: Snapshot, *positions: Array) -> None:
+        if rank is not None:
+            require_series(now.gas, expansion, (now.time, later.time))
+            warn_near_fronts(now.gas, expansion, positions, (now.time, later.time))
+        for own in dict.fromkeys((now, later)):
+            require_no_point_masses(own, marks[0].chosen, "simulate_pairs" if now is later else "cumulant of Below")
+        _warn_of_tracks(now, later)
 
-    return observe(
-        gas, {"X": X, "Y": Y}, t, digits, formula, numbers,
-        before=lambda now, *places: require_no_point_masses(now, chosen[0], "simulate_pairs"),
-        terms=4000 if method == "exact" else 100,
-    )  # fmt: skip
+    def numbers(now: Snapshot, later: Snapshot, *positions: Array) -> Estimate:
+        if rank is None:
+            return two_rods(*_densities((now, later), positions, marks), connected=True)
+        return series.series(probes(now.gas, (now.time, later.time), now.anchor, now.ar), expansion, list(map(now.ar.typed, positions)))
+
+    terms = 100 if rank is not None else _TERMS if t2 is None else _TWO_TIME_TERMS
+    times = {"t": (t := unlabelled(t, "t")), "t2": t if t2 is None else t2}
+    return observe(gas, {"X": X, "Y": Y}, times, digits, formula, numbers, before=before, terms=terms)

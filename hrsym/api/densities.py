@@ -28,10 +28,11 @@ from hrsym.model.methods import checked_order
 from hrsym.model.origin import centred
 from hrsym.model.populations import Annealed
 from hrsym.model.values import checked_edges, exact, non_negative, real, whole
-from hrsym.numeric import bins, lattice, pairs, series, substructure
+from hrsym.numeric import bins, lattice, series, substructure
 from hrsym.numeric.averages import averages
 from hrsym.numeric.certificates import Proof
 from hrsym.numeric.cumulants import euler_position
+from hrsym.numeric.probes import rods
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import approximations, exact as exact_sums
 from hrsym.symbolic.groups import AT_VELOCITY, started_below
@@ -95,7 +96,7 @@ def density(
         return route(now, now.ar.typed(positions), rank, moment, chosen)
 
     terms = 2000 if method in ("gaussian", "edgeworth") else 40
-    return observe(gas, {"X": X}, t, digits, formula, numbers, before=before, terms=terms)
+    return observe(gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=terms)
 
 
 def _flow(gas: Gas, places: Array, t: Any) -> Any:
@@ -142,7 +143,7 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
     def numbers(now: Snapshot, positions: Array, velocities: Array) -> Estimate:
         return lattice.Sum(now, AT_VELOCITY, chosen)(positions, now.ar.typed(velocities))
 
-    return observe(gas, {"X": X, "V": V}, t, digits, formula, numbers, before=before)
+    return observe(gas, {"X": X, "V": V}, {"t": t}, digits, formula, numbers, before=before)
 
 
 @in_turn
@@ -174,7 +175,7 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
         own = Aliases(gas, [place := exact(X, "X")], [time := non_negative(t, "t")], [exact(i, "i")])
         return own.result(exact_sums.rod_density(own.gas, own(rank), own(place), own(time)))
     return observe(
-        gas, {"X": X}, t, digits, formula, lambda now, positions: pairs.rod_density(now, rank, positions),
+        gas, {"X": X}, {"t": t}, digits, formula, lambda now, positions: rods.rod_density(now, rank, positions),
         before=lambda now, positions: require_no_point_masses(now, gas.select(None), None), terms=1,
     )  # fmt: skip
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -10,6 +11,7 @@ import sympy as sp
 
 from hrsym import symbols
 from hrsym.api.densities import density
+from hrsym.api.observables import cumulant
 from hrsym.api.request import as_arrays
 from hrsym.errors import ModelError
 from hrsym.kernels.finish import finished
@@ -17,12 +19,14 @@ from hrsym.kernels.functions import values_of
 from hrsym.kernels.parts import without_wrappers
 from hrsym.kernels.preparation import prepared
 from hrsym.kernels.types import Array, Expr
-from hrsym.kernels.variables import symbols_of
+from hrsym.kernels.variables import rebound, symbols_of
 from hrsym.machine.turns import exclusive, in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.values import checked_digits, exact, listed, non_negative, own_symbol, whole
 from hrsym.symbolic import cumulants as power_series, generating, series as symbolic_series
+from hrsym.symbolic.cells import place
+from hrsym.symbolic.probes import Generating, marker
 
 
 def _in_z(gas: Gas, t: Any, call: str, *variables: Expr) -> tuple[Aliases, Expr]:
@@ -37,21 +41,39 @@ def _in_z(gas: Gas, t: Any, call: str, *variables: Expr) -> tuple[Aliases, Expr]
 def _with_marker(own: Aliases, formula: Expr) -> Expr:
     """`cumulants` and `moments` take the user's s for the marker, if ours is not there."""
     found = own.result(formula)
-    if (marker := own_symbol(found, symbols.s)) != symbols.s:
-        raise ModelError(f"your symbol {marker} would be taken for the marker of the count: rename it")
+    if (taken := own_symbol(found, symbols.s)) != symbols.s:
+        raise ModelError(f"your symbol {taken} would be taken for the marker of the count: rename it")
     return found
 
 
+def _of_probes(gas: Gas, probes: Any) -> Expr:
+    try:
+        places, times = zip(*((exact(z, "a probe's z"), non_negative(t, "a probe's t")) for z, t in probes))
+    except (TypeError, ValueError) as error:
+        message = f"probes = {probes!r:.80} is not a list of pairs: give [(z1, t1), (z2, t2), ...]"
+        raise error if isinstance(error, ModelError) else ModelError(message) from None
+    own, markers = Aliases(gas, places, times), sp.symbols(f"s_1:{len(places) + 1}")
+    own.require_absent("generating_function", *markers)
+    found = Generating(own.gas, tuple(map(own, times)))(range(len(places)))
+    values = {marker(k): one for k, one in enumerate(markers)} | {place(k): own(z) for k, z in enumerate(places)}
+    return own.result(rebound(found, values))
+
+
 @in_turn
-def generating_function(gas: Gas, t: Any = None, *, observed: str | None = None, modes: bool = True) -> Expr:
+def generating_function(gas: Gas, t: Any = None, *, observed: str | None = None, modes: bool = True, probes: Any = None) -> Expr:
     """G(s; z, t) = ⟨s^n⟩ of all the points, or without one rod of the `observed` annealed species.
 
     In a box it is a sum over modes where the velocities are Gaussian, and over images otherwise or if not `modes`.
+    With `probes`, a list of pairs (z, t), it is G(s_1, s_2, ...) of the counts at them all.
 
     >>> import hrsym as hr
     >>> hr.generating_function(hr.Gas(hr.Annealed(3, hr.Normal(0, 1), hr.Fixed(0)), a=1))
     ((s - 1)*erfc(-sqrt(2)*z/2)/2 + 1)**3
     """
+    if probes is not None:
+        if t is not None or observed is not None:
+            raise ModelError("probes have their own times, and observe no rod: give probes without t and observed")
+        return _of_probes(checked_gas(gas), probes)
     own, time = _in_z(gas, t, "generating_function", symbols.s, symbols.z)
     parts = generating.factors(own.gas, time, own.gas.anchor, modes=modes)
     if observed is not None:
@@ -221,18 +243,19 @@ class Convergence:
 def convergence(
     family: Callable[[Any], Gas],
     X: Any,
-    t: Any,
-    sizes: Iterable[Any],
+    t: Any = None,
+    sizes: Iterable[Any] = (),
     *,
     approximation: Callable[[Any], Any] | None = None,
     method: str = "series",
     order: int | None = None,
     moment: int = 0,
     species: str | None = None,
-    digits: int = 30,
+    digits: int | None = 30,
 ) -> Convergence:
     """Measure the order of a method, or of your own `approximation(size)`, against the exact sum for `family(size)`.
 
+    Without t, X is a list of observables, or a function of the size that gives one, and the sum is their `cumulant`.
     The error is the largest over X, relative to the largest exact value.
     """
     sizes = tuple(sizes if isinstance(sizes, list | tuple) else listed(sizes, "sizes").ravel().tolist())
@@ -242,11 +265,13 @@ def convergence(
         raise ModelError("family and approximation are functions of the size: give them as in lambda N: Gas(...)")
     errors = []
     for size in sizes:
-        common: dict[str, Any] = {"moment": moment, "species": species, "digits": digits}
-        truth = density(family(size), X, t, **common)
-        guess = (
-            approximation(size) if approximation else density(family(size), X, t, method=method, order=order, **common)
-        )
-        with exclusive(), mpmath.workdps(digits + 5):
+        if t is None:
+            observables = X(size) if callable(X) else X
+            observables = observables if isinstance(observables, list | tuple) else [observables]
+            call = partial(cumulant, family(size), *observables, digits=digits)
+        else:
+            call = partial(density, family(size), X, t, moment, species=species, digits=digits)
+        truth, guess = call(), approximation(size) if approximation else call(method=method, order=order)
+        with exclusive(), mpmath.workdps((digits or 16) + 5):
             errors.append(float(np.max(abs(np.asarray(guess) - truth)) / np.max(abs(np.asarray(truth)))))
     return Convergence(tuple(map(float, sizes)), tuple(errors))

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError, warn
-from hrsym.kernels.accuracy import accurately
+from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
@@ -22,6 +22,7 @@ from hrsym.numeric.certificates import certified
 from hrsym.numeric.snapshot import Snapshot, snapshot
 
 CERTIFIED_DIGITS = 16  # unless others are asked for
+_MOST_EFFORT_FOR_A_ZERO = 12_000  # closed forms at high precision
 
 
 def is_symbolic(value: Any) -> bool:
@@ -55,29 +56,37 @@ def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array
     return [np.broadcast_to(array, shape).ravel() for array in arrays], shape
 
 
+def whole_numbers(values: Any, name: str) -> tuple[Array, tuple[int, ...]]:
+    (flat,), shape = as_arrays({name: values})
+    if (flat.astype(float) % 1).any() or (abs(flat) > 2**52).any():
+        raise ModelError(f"{name} = {values!r:.80} is not made of whole numbers: a count is whole")
+    return flat.astype(np.int64), shape
+
+
 def from_origin(positions: Array, origin: Expr) -> Array:
     """The positions less the origin, exactly."""
     return np.array([as_typed(position) - origin for position in positions], object) if origin else positions
 
 
-def formulas_at(gas: Gas, places: dict[str, Any], t: Any, digits: Any, formula: Callable[..., Expr]) -> Any:
-    """`formula(gas, time, *place)` for input that holds symbols, shaped like it."""
+def formulas_at(gas: Gas, places: dict[str, Any], times: dict[str, Any], digits: Any, formula: Callable[..., Expr]) -> Any:
+    """`formula(gas, *times, *place)` for input that holds symbols, shaped like it."""
     if digits:
         raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
-    (*columns, times), shape = as_arrays(places | {"t": (t := unlabelled(t, "t"))}, symbolic=True)
-    for time in as_arrays({"t": t}, symbolic=True)[0][0]:
-        non_negative(time, "t")
-    found = np.empty(len(times), object)
-    for row, (time, *place) in enumerate(zip(times, *columns)):
-        own = Aliases(gas, place, [time])
-        found[row] = own.result(formula(own.gas, own(time), *map(own, place)))
+    columns, shape = as_arrays(places | times, symbolic=True)
+    for name, given in times.items():
+        for time in as_arrays({name: given}, symbolic=True)[0][0]:
+            non_negative(time, name)
+    found = np.empty(math.prod(shape), object)
+    for row, values in enumerate(zip(*columns)):
+        own = Aliases(gas, place := values[: len(places)], when := values[len(places) :])
+        found[row] = own.result(formula(own.gas, *map(own, when), *map(own, place)))
     return found.reshape(shape)[()]
 
 
 def observe(
     gas: Gas,
     places: dict[str, Any],
-    t: Any,
+    times: dict[str, Any],
     digits: Any,
     formula: Callable[..., Expr],
     numbers: Callable[..., Estimate],
@@ -85,24 +94,27 @@ def observe(
     before: Callable[..., None] = lambda *arguments: None,
     terms: float = 40,
 ) -> Any:
-    """`formula(gas, time, *place)` for symbols, or `numbers(snapshot, *places)` made accurate, shaped like the input.
+    """`formula(gas, *times, *place)` for symbols, or `numbers(*snapshots, *places)` made accurate, shaped like the input.
 
-    `before(snapshot, *places)` sees each time's request in floats. `terms` is about how many z one result takes.
+    `before(*snapshots, *places)` sees each request in floats. `terms` is about how many z one result takes.
     """
-    digits, t = checked_digits(digits), unlabelled(t, "t")
-    if checked_gas(gas).unknowns or is_symbolic([*places.values(), t]):
-        return formulas_at(gas, places, t, digits, formula)
-    (*columns, times), shape = as_arrays(places | {"t": t})
-    distinct = {time: non_negative(time, "t") for time in dict.fromkeys(as_arrays({"t": t})[0][0].tolist())}
+    digits, times = checked_digits(digits), {name: unlabelled(given, name) for name, given in times.items()}
+    if checked_gas(gas).unknowns or is_symbolic([*places.values(), *times.values()]):
+        return formulas_at(gas, places, times, digits, formula)
+    columns, shape = as_arrays(places | times)
+    exactly = {
+        time: non_negative(time, name)
+        for name, given in times.items()
+        for time in dict.fromkeys(as_arrays({name: given})[0][0].tolist())
+    }
     gas.require_finite_counts(gas.anchor)
-    found = np.zeros(len(times), object if digits else float)
+    found, clocks = np.zeros(math.prod(shape), object if digits else float), columns[len(places) :]
     gas, origin = centred(gas)
     columns = [column if name == "V" else from_origin(column, origin) for name, column in zip(places, columns)]
-    for key, time in distinct.items():
-        rows = np.flatnonzero(times == key)
-        found[rows] = _at_time(
-            snapshot(gas, time, gas.anchor, FLOAT), [c[rows] for c in columns], digits, numbers, before, terms
-        )
+    for when in dict.fromkeys(zip(*(clock.tolist() for clock in clocks))):
+        rows = np.flatnonzero(np.all([clock == time for clock, time in zip(clocks, when)], axis=0))
+        rough = [snapshot(gas, exactly[time], gas.anchor, FLOAT) for time in when]
+        found[rows] = _at_times(rough, [column[rows] for column in columns], digits, numbers, before, terms)
     return found.reshape(shape)[()]
 
 
@@ -132,8 +144,8 @@ def certify(
     return found.reshape(shape)[()]
 
 
-def _at_time(
-    rough: Snapshot,
+def _at_times(
+    rough: list[Snapshot],
     columns: Sequence[Array],
     digits: int | None,
     numbers: Callable[..., Estimate],
@@ -141,12 +153,26 @@ def _at_time(
     terms: float,
 ) -> Array:
     with FLOAT.working():
-        before(rough, *(column.astype(float) for column in columns))
+        before(*rough, *(column.astype(float) for column in columns))
 
     def compute(ar: Any, rows: Array) -> Estimate:
-        return numbers(snapshot(rough.gas, rough.time, rough.anchor, ar), *(column[rows] for column in columns))
+        snapshots = (snapshot(now.gas, now.time, now.anchor, ar) for now in rough)
+        return numbers(*snapshots, *(column[rows] for column in columns))
 
-    return accurately(compute, len(columns[0]), digits, lambda: rough.effort * terms)
+    return accurately(compute, len(columns[0]), digits, lambda: max(now.effort for now in rough) * terms)
+
+
+def rates(compute: Compute, shape: tuple[int, ...], digits: int | None, effort: float) -> Any:
+    """Values of a rate function, which may be infinite. A chance that only underflows in floats has a finite rate."""
+    count = math.prod(shape)
+    with FLOAT.working():
+        finite = np.isfinite(compute(FLOAT, np.arange(count)).value) if count else np.ones(0, bool)
+    if not finite.all() and effort < _MOST_EFFORT_FOR_A_ZERO:
+        with (ar := Arithmetic(15)).working():
+            finite[~finite] = ar.finite(compute(ar, np.flatnonzero(~finite)).value)
+    found, rows = np.full(count, np.inf, object if digits else float), np.flatnonzero(finite)
+    found[rows] = accurately(lambda ar, some: compute(ar, rows[some]), len(rows), digits, lambda: effort)
+    return found.reshape(shape)[()]
 
 
 def require_smooth(gas: Gas, chosen: tuple[int, ...], is_sharp: Callable[[int], list[bool]], mend: str) -> None:

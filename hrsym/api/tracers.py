@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym import symbols
-from hrsym.api.request import CERTIFIED_DIGITS, as_arrays, is_symbolic
+from hrsym.api.request import CERTIFIED_DIGITS, as_arrays, is_symbolic, rates, whole_numbers
 from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
@@ -26,32 +26,11 @@ from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import certificates, count_laws
 from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
 from hrsym.numeric.substructure import edgeworth_density
-from hrsym.symbolic import correlations
 from hrsym.symbolic.groups import columns_of, each_point, point
 from hrsym.symbolic.tracers import Jumps
+from hrsym.symbolic.tracer_pairs import Covariance, Track, jump_covariances
 
 _CHARACTERISTIC_DIGITS = 25
-
-
-def whole_numbers(values: Any, name: str) -> tuple[Array, tuple[int, ...]]:
-    (flat,), shape = as_arrays({name: values})
-    if (flat.astype(float) % 1).any() or (abs(flat) > 2**52).any():
-        raise ModelError(f"{name} = {values!r:.80} is not made of whole numbers: a count is whole")
-    return flat.astype(np.int64), shape
-
-
-def rates(now: Snapshot, at: Array, n: Array) -> Estimate:
-    """The Legendre transform of log G. At an end of the support it is −log of that end's chance, and ∞ beyond."""
-    lo, hi = count_laws.support(now, at)
-    value, inside, ends = now.ar.zeros(len(n)), (n > lo) & (n < hi), (n == lo) | (n == hi)
-    size = value.copy()
-    if inside.any():
-        value[inside], size[inside] = count_laws.rate(now, at[inside], n[inside])
-    if ends.any():
-        chance = count_laws.chances(now, at, np.flatnonzero(ends), n[ends].astype(np.int64))
-        value[ends] = -now.ar.fn.log(chance.value)
-        size[ends] = value[ends] + abs(chance.size) * now.ar.fn.inverse(chance.value)
-    return Estimate(value, size)
 
 
 @methods_in_turn
@@ -202,14 +181,13 @@ class TracerLaw:
         if self._is_symbolic or is_symbolic(n):
             return self._formula(Jumps.rate, exact(n, "n"))
         (counts,), shape = as_arrays({"n": n})
-        (lo,), (hi,) = count_laws.support(*self._now(Arithmetic(15) if self._now(FLOAT)[0].effort < 3000 else FLOAT))
 
         def compute(ar: Arithmetic, rows: Array) -> Estimate:
             now, end = self._now(ar)
-            return rates(now, np.repeat(end, len(rows)), ar.typed(counts[rows]) + self._jumps.tied)
+            return count_laws.rate(now, np.repeat(end, len(rows)), ar.typed(counts[rows]) + self._jumps.tied)
 
-        possible = (counts + self._jumps.tied >= lo) & (counts + self._jumps.tied <= hi)
-        return np.where(possible.reshape(shape), self._accurately(compute, shape), np.inf)[()]
+        self._refuse_certificate()
+        return rates(compute, shape, self.digits, self._now(FLOAT)[0].effort * 4)
 
 
 def _checked(gas: Gas, species: str | None) -> int:
@@ -246,12 +224,10 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
     times = [non_negative(time, "t") for time in (t1, t1 if t2 is None else t2)]
     own = Aliases(centred(checked_gas(gas))[0], times=times)
     gas, laws = own.gas, [tracer(own.gas, own(time), digits, species=name) for time, name in zip(times, names)]
-    if gas.in_box:
-        raise ModelError(f"covariances in {gas.geometry} are not derived: use the Line, or simulate_tracer")
-    tracks = [correlations.Track(law._jumps.start, law._jumps.end, law.t) for law in laws]
-    parts = correlations.jump_covariances(gas, *tracks) if all(law.t != 0 for law in laws) else []
+    tracks = [Track(law._jumps.start, law._jumps.end, law.t) for law in laws]
+    parts = jump_covariances(gas, *tracks) if all(law.t != 0 for law in laws) else []
 
-    def columns(part: correlations.Covariance) -> dict[Expr, tuple[Expr, ...]]:
+    def columns(part: Covariance) -> dict[Expr, tuple[Expr, ...]]:
         population, (lo, hi) = gas.populations[part.population], part.between or (0, 0)
         inside = [k for k, p in enumerate(population.points) if (lo == -sp.oo or p >= lo) and (hi == sp.oo or p < hi)]
         return columns_of(population, inside)

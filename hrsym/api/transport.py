@@ -7,89 +7,61 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from hrsym import symbols
+from hrsym.api.observables import series_order, warn_near_fronts
 from hrsym.api.request import observe, require_no_point_masses
-from hrsym.errors import ModelError, unknown
+from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import evaluate
-from hrsym.kernels.quadrature import integrate
+from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.populations import Tracer
 from hrsym.model.values import checked_digits, whole
-from hrsym.numeric import lattice, pairs, series
+from hrsym.numeric import lattice
+from hrsym.numeric.probes import rods, series
+from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.snapshot import Snapshot
-from hrsym.symbolic import approximations, diffusion, transport
+from hrsym.symbolic import diffusion, exact, exact_observables, fluctuation_formulas, transport
+from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
 
 
 @in_turn
-def current(gas: Gas, X: Any, t: Any, moment: int = 0, method: str = "exact", *, digits: int | None = None) -> Any:
-    """The current of q_moment through X: "exact", with what collisions pass along, or "euler"."""
+def current(
+    gas: Gas, X: Any, t: Any, moment: int = 0, method: str = "exact", *, order: int | None = None, digits: int | None = None
+) -> Any:
+    """The current of q_moment through X, with what collisions pass along: "exact", "euler", or the "series" in 1/N."""
     everyone = checked_gas(gas).select(None)
-    moment = gas.checked_moment(whole(moment, "moment") + 1, everyone) - 1
-    if method not in ("exact", "euler"):
-        raise unknown("method", method, ("exact", "euler"))
+    moment, rank = gas.checked_moment(whole(moment, "moment") + 1, everyone) - 1, series_order(method, order)
     if not gas.is_ballistic:
         raise ModelError(
             f"currents are derived for ballistic rods, not {gas.flight}: differentiate bin_average in time"
         )
-    needed, euler = sorted({0, 1, moment, moment + 1}), transport.euler_current(moment)
+    expansion = Expansion((Sight((Charge(moment, everyone),), derivative="t"),), rank or 0)
 
     def formula(gas: Gas, time: Expr, position: Expr) -> Expr:
-        if method == "exact":
-            raise ModelError("the exact current needs numbers: give them, or use method='euler'")
-        charges = {
-            transport.charge(k): approximations.density(gas, position, time, "euler", 0, k, everyone) for k in needed
-        }
-        return euler.xreplace(charges | {symbols.a: gas.a})
+        if rank is not None:
+            return fluctuation_formulas.series(gas, expansion, [position], [time])
+        carried = exact.density(gas, position, time, moment + 1, everyone)
+        return carried + exact_observables.passed_along(gas, position, time, moment)
+
+    def before(now: Snapshot, positions: Array) -> None:
+        require_no_point_masses(now, everyone, "simulate_crossings")
+        warn_near_fronts(now.gas, expansion, [positions], (now.time,))
 
     def numbers(now: Snapshot, positions: Array) -> Estimate:
-        if method == "euler":
-            charges = {
-                transport.charge(k): series.large_n(now, now.ar.typed(positions), 0, k, everyone) for k in needed
-            }
-            given = {name: charge.value for name, charge in charges.items()} | {symbols.a: now.a}
-            value, size = evaluate(euler, given, now.ar)
-            moved = (evaluate(euler.diff(name), given, now.ar).value * charge.size for name, charge in charges.items())
-            return Estimate(value, abs(size) + sum(map(abs, moved)))
-        value, size = lattice.Sum(now, moment + 1, everyone)(positions)
-        for row in range(len(positions) if moment and now.a else 0):
-            passed = _passed_along(now, positions[row : row + 1], moment)
-            value[row], size[row] = value[row] + passed.value.sum(), size[row] + passed.size.sum()
-        return Estimate(value, size)
+        if rank is not None:
+            return series.series(alone(now), expansion, [now.ar.typed(positions)])
+        found = lattice.Sum(now, moment + 1, everyone)(positions)
+        for row, position in enumerate(positions.tolist() if moment and now.a else ()):
+            passed = rods.passed_along(now, as_typed(position), moment)
+            found.value[row], found.size[row] = found.value[row] + passed.value[0], found.size[row] + passed.size[0]
+        return found
 
-    return observe(
-        gas,
-        {"X": X},
-        t,
-        digits,
-        formula,
-        numbers,
-        before=lambda now, at: require_no_point_masses(now, everyone, "simulate_crossings"),
-        terms=5000,
-    )
-
-
-def _passed_along(now: Snapshot, position: Array, moment: int) -> Estimate:
-    """For each count, the charge that touching pairs carry across the position."""
-    place, everyone = lattice.extended(position, now.ar), (now.gas.select(None),) * 2
-    n = pairs.likely_counts(now, place)
-    n = np.r_[n[:1] - 1, n]
-    hi = lattice.points_of(now, place, n)
-
-    def integrand(points: Array, owner: Array) -> Estimate:
-        at, counts = points.ravel(), np.repeat(n[owner], points.shape[1])
-        value = size = now.ar.zeros(at.size)
-        for powers, weight in transport.contact_transfer(moment).items():
-            term = pairs.pair_terms(now, at, at, counts, 0 * counts, powers, everyone)
-            value, size = value + term.value * now.ar.number(weight), size + abs(term.size * now.ar.number(weight))
-        return Estimate(value.reshape(points.shape), size.reshape(points.shape))
-
-    return integrate(integrand, hi - now.a, hi, np.tile(now.ar.array(now.kinks), (len(n), 1)), now.ar)
+    return observe(gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=5000 if rank is None else 100)
 
 
 def _rational(entry: Expr) -> Expr:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy import special, stats
 
-from hrsym.api.counting import crossings
+from hrsym.api.distributions import crossings
 from hrsym.api.densities import bin_average, exact_bin_averages
 from hrsym.api.tracers import tracer
 from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel, plain

@@ -53,6 +53,7 @@ inner = _compiler(fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)  #
 spliced = _compiler(inline="always")  # is compiled only as part of its caller
 careful = _compiler(_nrt=False)  # rounds each operation as it is written
 jit_sums = _compiler(fastmath={"contract", "reassoc", "nsz"})  # lets a sum vectorise
+inner_sums = _compiler(fastmath={"contract", "reassoc", "nsz"}, _nrt=False, no_cpython_wrapper=True)
 
 
 def load_generated(source: str) -> ModuleType:

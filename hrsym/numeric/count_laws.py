@@ -1,6 +1,4 @@
-"""The law of the count n at given z: its chances, tails, cumulants and rate function."""
-
-import math
+"""The law of the count n at given z: its chances, cumulants and rate function."""
 
 import mpmath
 import numpy as np
@@ -12,7 +10,7 @@ from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array
 from hrsym.numeric import contour
 from hrsym.numeric.counts import coefficients, pack
-from hrsym.numeric.cumulants import count_spread, group_form
+from hrsym.numeric.cumulants import group_form
 from hrsym.numeric.snapshot import Snapshot, Steps, excess_error
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, theta, tilted
 
@@ -28,18 +26,6 @@ def chances(snapshot: Snapshot, at: Array, rows: Array, n: Array) -> Estimate:
         picked = [one.rows(rows[chunk]) for one in everyone]
         parts.append(coefficients(picked, n[chunk], snapshot.ar, plain=True)[:2])
     return Estimate(*map(np.concatenate, zip(*parts)))
-
-
-def tails(snapshot: Snapshot, at: Array, n: Array) -> tuple[Array, Array]:
-    """P(count < n) and P(count ≥ n). The smaller is summed, so it keeps its digits."""
-    mean, _, variance = count_spread(snapshot.rough, at.astype(float))
-    depth, upper = snapshot.ar.depth, n > mean
-    reach = math.ceil(math.sqrt(2 * depth * abs(variance).max()) + depth / 2)
-    counts = np.where(upper[:, None], n[:, None] + np.arange(reach), n[:, None] - 1 - np.arange(reach))
-    small = (
-        chances(snapshot, at, np.repeat(np.arange(len(n)), reach), counts.ravel()).value.reshape(-1, reach).sum(axis=1)
-    )
-    return np.where(upper, 1 - small, small), np.where(upper, small, 1 - small)
 
 
 def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
@@ -59,7 +45,20 @@ def support(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
 
 
 def rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
-    """sup_θ (θn − log G(exp θ)), for n strictly inside the support."""
+    """sup_θ (θn − log G(exp θ)). At an end of the support it is −log of that end's chance, and ∞ beyond."""
+    ar, (lo, hi) = snapshot.ar, support(snapshot, at)
+    value, size = ar.zeros((2, len(n)))
+    value[(n < lo) | (n > hi)] = np.inf
+    if (inside := (n > lo) & (n < hi)).any():
+        value[inside], size[inside] = _transform(snapshot, at[inside], n[inside])
+    if (ends := (n == lo) | (n == hi)).any():
+        chance = chances(snapshot, at, np.flatnonzero(ends), n[ends].astype(np.int64))
+        value[ends] = -ar.fn.log(chance.value)
+        size[ends] = value[ends] + abs(chance.size) * ar.fn.inverse(chance.value)
+    return Estimate(value, size)
+
+
+def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     ar, everyone = snapshot.ar, snapshot.steps(at)
 
     def log_g(tilt: Array, rows: Array) -> list[Array]:

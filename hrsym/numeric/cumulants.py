@@ -9,7 +9,7 @@ from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
 from hrsym.numeric.jets import Jet, polynomial
 from hrsym.numeric.snapshot import Snapshot, Steps
-from hrsym.symbolic.cumulants import minus, plus, point_cumulants, point_weights, stay, with_stay
+from hrsym.symbolic.cumulants import euler_map, minus, plus, point_cumulants, point_weights, stay, with_stay
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, BELOW, Group
 
@@ -89,7 +89,7 @@ def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Arr
 
 def euler_position(snapshot: Snapshot, at: Array) -> Array:
     """The X = z + a κ₁(z) of these z."""
-    return at + snapshot.a * count_spread(snapshot, at)[0] if at.size else at
+    return euler_map(at, count_spread(snapshot, at)[0], snapshot.a) if at.size else at
 
 
 def _first_guess(snapshot: Snapshot, positions: Array) -> Array:
@@ -106,7 +106,7 @@ def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array
 
     def residual(at: Array, which: Array) -> tuple[Array, Array]:
         mean, slope, _ = count_spread(snapshot, at)
-        return at - positions[which] + mean * snapshot.a, slope * snapshot.a + 1
+        return euler_map(at - positions[which], mean, snapshot.a), slope * snapshot.a + 1
 
     if not snapshot.a:
         return positions

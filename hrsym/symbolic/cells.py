@@ -5,13 +5,12 @@ In ballistic flight a cell is a polygon in the plane of x and u. In Brownian fli
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cmp_to_key, lru_cache, reduce
+from functools import lru_cache, reduce
 from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
 
-from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.nodes import Max, Min, Sum, integral_over, without_deltas
 from hrsym.kernels.types import Expr
@@ -20,7 +19,7 @@ from hrsym.model.gas import Gas
 from hrsym.model.pieces import Piece, u
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity, View, field, formula, parameters_of, template
-from hrsym.symbolic.groups import Group, has_point_mass, paths, point_mass
+from hrsym.symbolic.groups import ABOVE, Group, has_point_mass, paths, point_mass
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbols import x, z
 
@@ -37,19 +36,37 @@ def lapse(stage: int) -> Expr:
     return sp.Symbol(f"lapse_{stage}", positive=True)
 
 
-def stages_of(times: Sequence[Expr]) -> tuple[tuple[int, ...], dict[Expr, Expr]]:
-    """The stage of each time, and the values of the lapses."""
+def crossing(side: int, moment: int = 0) -> Quantity:
+    """Where a point from this side of the anchor counts."""
+    return Quantity("below" if side == ABOVE else "above", moment)
 
-    def compared(first: Expr, second: Expr) -> int:
-        if not ((first - second).is_positive or (first - second).is_negative):
-            raise ModelError(
-                f"cannot tell which of the times {first.name if first.is_Dummy else first} and "
-                f"{second.name if second.is_Dummy else second} is later: write it as t + s, with positive symbols"
-            )
-        return 1 if (first - second).is_positive else -1
 
-    rising = [sp.S.Zero, *sorted(set(times) - {sp.S.Zero}, key=cmp_to_key(compared))]
-    return tuple(map(rising.index, times)), {lapse(k): rising[k] - rising[k - 1] for k in range(1, len(rising))}
+class Order(NamedTuple):
+    """The stage of each time and the values of the lapses, if the condition holds."""
+
+    stages: tuple[int, ...]
+    lapses: dict[Expr, Expr]
+    condition: Expr
+
+
+def orders_of(times: Sequence[Expr]) -> list[Order]:
+    """Each order that the times can be in. Numbers have one."""
+    chains = [([{sp.S.Zero}], sp.true)]
+    for time in dict.fromkeys(time for time in times if time != 0):
+        longer = []
+        for chain, condition in chains:
+            known = [min(tied, key=sp.default_sort_key) for tied in chain]
+            for k, (before, after) in enumerate(zip(known, [*known[1:], None]), 1):
+                between = sp.And(time - before > 0, after is None or after - time > 0)
+                longer.append(([*chain[:k], {time}, *chain[k:]], condition & between))
+                longer.append(([*chain[: k - 1], chain[k - 1] | {time}, *chain[k:]], condition & sp.Eq(time - before, 0)))
+        chains = [own for own in longer if own[1] != sp.false]
+    found = []
+    for chain, condition in chains:
+        known = [min(tied, key=sp.default_sort_key) for tied in chain]
+        stages = tuple(next(k for k, tied in enumerate(chain) if time in tied) for time in times)
+        found.append(Order(stages, {lapse(k): known[k] - known[k - 1] for k in range(1, len(chain))}, condition))
+    return found
 
 
 class _Span(NamedTuple):
@@ -125,6 +142,8 @@ def _area(path: Path, spans: Sequence[_Span], power: int) -> Expr:
     """A polygon that no probe pins, in the form whose quadrature is quickest."""
     start, motion = path.start, path.motion
     first, *others = spans
+    if first.stage and {span.stage for span in others} <= {first.stage}:
+        return path.between(*_common([span[1:] for span in spans]), power).xreplace({tau: first.time})
     if path.is_gaussian and [span.stage != first.stage for span in others] == [True]:
         y = inner("y")
         return integral_over(y, readable(_polygon(path, [first._replace(lo=y, hi=None), *others], power)), *first[1:])
@@ -227,15 +246,19 @@ def moving_paths(gas: Gas, group: Group, side: int, question: Question) -> list[
     return [(path, own) for path, _ in paths(gas, group, side, moment, False)]
 
 
+def cell_of_path(gas: Gas, path: Path, question: Question, times: Sequence[Expr]) -> Expr:
+    """With the gas's own values, and with all the images of a box."""
+    arms, values = [], parameters_of(path) | {box.first: -sp.oo, box.last: sp.oo, box.room: gas.room}
+    for stages, lapses, condition in orders_of([time * int(bool(asked)) for time, asked in zip(times, question)]):
+        arms.append((cell(template(path)[0], question, stages, gas.is_ballistic, gas.in_box).xreplace(values | lapses), condition))
+    return sp.Piecewise(*arms[:-1], (arms[-1][0], True))
+
+
 def cell_formula(gas: Gas, group: Group, side: int, question: Question, times: Sequence[Expr]) -> Expr:
     """A cell of one side of a group as plain SymPy, in the probes' places and, for quenched points, `point`."""
     asked = {probe: quantity for probe, quantity in enumerate(question) if quantity}
     if len(asked) == 1:
         ((probe, quantity),) = asked.items()
         return formula(gas, group, side, quantity, times[probe], modes=True).xreplace({z: place(probe)})
-    stages, lapses = stages_of([time if probe in asked else sp.S.Zero for probe, time in enumerate(times)])
-    total, images = sp.S.Zero, {box.first: -sp.oo, box.last: sp.oo, box.room: gas.room}
-    for path, own in moving_paths(gas, group, side, question):
-        term = readable(cell(template(path)[0], own, stages, gas.is_ballistic, gas.in_box))
-        total += term.xreplace(parameters_of(path) | lapses | images)
-    return total
+    moving = moving_paths(gas, group, side, question)
+    return sp.Add(*(readable(cell_of_path(gas, path, own, times)) for path, own in moving))

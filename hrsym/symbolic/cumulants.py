@@ -1,6 +1,7 @@
 """Moments and cumulants of a generating function in s, by truncated power series in θ = log s."""
 
 from functools import cache, reduce
+from typing import Any
 
 import sympy as sp
 
@@ -12,6 +13,11 @@ from hrsym.symbolic.generating import Factor
 from hrsym.symbols import s
 
 minus, stay, plus = sp.symbols("p_- p_0 p_+", nonnegative=True)
+
+
+def euler_map(place: Any, mean: Any, length: Any) -> Any:
+    """X = z + a·κ₁(z), for formulas or numbers."""
+    return place + mean * length
 
 
 def moments(expr: Expr, order: int) -> list[Expr]:

@@ -85,12 +85,17 @@ def _of_factor(factor: Factor) -> Coefficients:
     return Coefficients(inside, -factor.count, factor.count)
 
 
+def discrete(parts: list[Factor]) -> list[Factor]:
+    """With sums over points at quantiles left as sums."""
+    return [replace(one, spread=replace(one.spread, discrete=True)) if one.spread else one for one in parts]
+
+
 def _of_singles(singles: list[Factor], chosen: tuple[int, ...] | None) -> Coefficients:
     """The coefficients of the singles' product, times their observed weight if any are chosen."""
     lo = -sp.Add(*(one.count for one in singles if one.minus != 0 or -1 in one.sources))
     hi = sp.Add(*(one.count for one in singles if one.plus != 0))
     if len(singles) > _WRITTEN_OUT or any(one.spread for one in singles):
-        singles = [replace(one, spread=replace(one.spread, discrete=True)) if one.spread else one for one in singles]
+        singles = discrete(singles)
         series = product(singles) * (1 if chosen is None else observed_weight(singles, chosen))
         # Their number is odd, so that no step vanishes at s = −1.
         j, size = sp.Dummy("j", integer=True), int(hi - lo + 1) | 1 if (hi - lo).is_Integer else 2 * (hi - lo) + 1

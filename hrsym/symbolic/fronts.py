@@ -8,7 +8,7 @@ from hrsym.kernels.nodes import erfc
 from hrsym.kernels.parts import named, unfolded
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.symbolic.cumulants import cumulants, moments
+from hrsym.symbolic.cumulants import cumulants, euler_map, moments
 from hrsym.symbolic.generating import factors, observed_weight, product
 from hrsym.symbols import z
 
@@ -27,7 +27,7 @@ def edge(gas: Gas, index: int, time: Expr) -> Edge:
     """X = z + aκ₁ and a√κ₂, at the z where the beam's points end."""
     end = beam_end(gas, index, time)
     mean, variance = (k.xreplace({z: end}) for k in cumulants(product(factors(gas, time, gas.anchor)), 2))
-    return Edge(end + gas.a * mean, gas.a * sp.sqrt(variance))
+    return Edge(euler_map(end, mean, gas.a), gas.a * sp.sqrt(variance))
 
 
 def _beside(expr: Expr, place: Expr, side: int) -> Expr:

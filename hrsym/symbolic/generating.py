@@ -49,19 +49,25 @@ class Factor:
         return sp.exp(self.log) if self.count is None or self.spread else step(self.minus, self.plus) ** self.count
 
     @property
+    def marked(self) -> Expr:
+        return sp.Add(*(weight * s**side for side, weight in self.sources.items()))
+
+    @property
     def observed(self) -> Expr:
         """The weight of observing one of these points at z, over G: its own step gives way to its side's."""
-        marked = sp.Add(*(weight * s**side for side, weight in self.sources.items()))
         if self.spread:
-            return self.spread.total(marked / step(self.minus, self.plus))
-        return marked if self.count is None else self.count * marked / step(self.minus, self.plus)
+            return self.spread.total(self.marked / step(self.minus, self.plus))
+        return self.marked if self.count is None else self.count * self.marked / step(self.minus, self.plus)
+
+
+def field_name(gas: Gas, group: Group, side: int, is_source: bool) -> str:
+    """A source is called w. A bar marks points from below the anchor."""
+    several = sum(not isinstance(population, Tracer) for population in gas.populations) > 1
+    return ("w" if is_source else _CHANCES.get(group.kind, "g")) + "bar" * (side == BELOW) + f"_{group.index + 1}" * several
 
 
 def _named_field(gas: Gas, group: Group, time: Expr, modes: bool, side: int, quantity: Quantity) -> Expr:
-    """A source is called w. A bar marks points from below the anchor."""
-    letter = "w" if quantity.kind == "source" else _CHANCES.get(group.kind, "g")
-    several = sum(not isinstance(population, Tracer) for population in gas.populations) > 1
-    name = letter + "bar" * (side == BELOW) + f"_{group.index + 1}" * several
+    name = field_name(gas, group, side, quantity.kind == "source")
     found = formula(gas, group, side, quantity, time, modes=modes)
     return named(name, found, z, *(variable for variable in (point, own_velocity, V) if found.has(variable)))
 

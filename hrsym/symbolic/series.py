@@ -24,7 +24,7 @@ from hrsym.model.space import Box
 from hrsym.model.values import exact, own_symbol, whole
 from hrsym.symbolic import expansions
 from hrsym.symbolic.continuum import warn_of_rough_sums
-from hrsym.symbolic.cumulants import cumulants, moments, plus, point_cumulants, point_weights
+from hrsym.symbolic.cumulants import cumulants, euler_map, moments, plus, point_cumulants, point_weights
 from hrsym.symbolic.generating import factors, observed_weight, product, step
 from hrsym.symbols import N, X, a, s, z
 
@@ -84,6 +84,10 @@ class Series:
         return {name: self._named(name.name, without_wrappers(sp.sympify(value))) for name, value in values.items()}
 
     @cached_property
+    def _position(self) -> Expr:
+        return euler_map(self._z, self._values[expansions.kappa(1)], self.a)
+
+    @cached_property
     def _stretch(self) -> Expr:
         return 1 + self.a * self._values[expansions.kappa(1)].diff(self._z)
 
@@ -138,9 +142,8 @@ class Series:
         return self._finished(self._in_z([k]))
 
     def _root(self, position: Expr) -> Expr:
-        euler_map = self._z + self.a * self._values[expansions.kappa(1)]
-        y = fresh("z", euler_map)
-        return InverseFunction(sp.Lambda(y, rebound(euler_map, {self._z: y})), exact(position, "X"), -sp.oo, sp.oo)
+        y = fresh("z", self._position)
+        return InverseFunction(sp.Lambda(y, rebound(self._position, {self._z: y})), exact(position, "X"), -sp.oo, sp.oo)
 
     def root(self, position: Expr = X) -> Expr:
         """The Euler root as an expression, which kernels and evalf solve."""
@@ -165,8 +168,7 @@ class Series:
         """Each bracket is taken at the Euler root z."""
         items = [item for k in range(self.order + 1) for item in self._brackets(k).items()]
         inside = [tidy(c / self._stretch) if self._is_abstract else polished(c / self._stretch) for _, c in items]
-        euler_map = polished(self._z + self.a * self._values[expansions.kappa(1)])
-        (*inside, euler_map), definitions = with_definitions(with_distinct_names(sp.Tuple(*inside, euler_map)))
+        (*inside, position), definitions = with_definitions(with_distinct_names(sp.Tuple(*inside, polished(self._position))))
         printer, rows = Printer(silent=[(self._z,)]), list[str]()
         for (m, _), bracket in zip(items, inside):
             sign = -1 if bracket.is_Mul and bracket.could_extract_minus_sign() else 1
@@ -177,7 +179,7 @@ class Series:
             text = printer.doprint(sign * bracket)
             lead = "-" if sign * (-1) ** m < 0 else "+" if rows else ""
             rows.append(rf"& {lead} {operator} \left[{text}\right]" if m else f"& {lead} {text}")
-        return aligned([*rows, *where_rows(Printer(), [sp.Eq(X, euler_map, evaluate=False), *definitions])])
+        return aligned([*rows, *where_rows(Printer(), [sp.Eq(X, position, evaluate=False), *definitions])])
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"

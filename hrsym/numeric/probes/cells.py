@@ -19,9 +19,9 @@ from hrsym.model.gas import Gas
 from hrsym.numeric.path_fields import PathFields
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import box, cells
-from hrsym.symbolic.cells import Question
+from hrsym.symbolic.cells import Question, crossing
 from hrsym.symbolic.fields import Quantity
-from hrsym.symbolic.groups import ABOVE, Group
+from hrsym.symbolic.groups import Group
 from hrsym.symbolic.propagator import Path
 
 
@@ -49,7 +49,7 @@ class Probes:
     @cached_property
     @exclusive()
     def _stages(self) -> tuple[tuple[int, ...], Values]:
-        stages, lapses = cells.stages_of(self.times)
+        ((stages, lapses, _),) = cells.orders_of(self.times)
         return stages, {symbol: self.ar.array([lapse])[0] for symbol, lapse in lapses.items()}
 
     def in_flight(self, group: Group, path: Path) -> PathFields:
@@ -85,11 +85,6 @@ def probes(gas: Gas, times: tuple[Expr, ...], anchor: Expr, ar: Arithmetic) -> P
     return Probes(gas, times, anchor, ar)
 
 
-def crossing(side: int, moment: int = 0) -> Quantity:
-    """Where a point from this side of the anchor counts."""
-    return Quantity("below" if side == ABOVE else "above", moment)
-
-
 def added(parts: Sequence[Estimate]) -> Estimate:
     return reduce(lambda one, other: Estimate(one.value + other.value, abs(one.size) + abs(other.size)), parts)
 
@@ -104,6 +99,10 @@ def chosen(condition: Array, then: Estimate, otherwise: Estimate) -> Estimate:
 
 def less(larger: Estimate, smaller: Estimate) -> Estimate:
     return Estimate(larger.value - smaller.value, abs(larger.size) + abs(smaller.size))
+
+
+def complement(chance: Estimate) -> Estimate:
+    return Estimate(1 - chance.value, 1 + abs(chance.size))
 
 
 class Cells:
@@ -175,7 +174,7 @@ class Cells:
 
         if not (tops and bottoms):
             return at_end(tops or bottoms, Quantity("below" if tops else "above", moment))
-        tails = [crossing(side, moment)] if group.kind == "poisson" else [crossing(s, moment) for s in (0, -1)]
+        tails = [crossing(side, moment)] if group.kind == "poisson" else [Quantity(kind, moment) for kind in ("below", "above")]
         forms = [less(*[at_end(ends, tail) for ends in (tops, bottoms)][:: 1 if tail.kind == "below" else -1]) for tail in tails]
         best = chosen(forms[0].size <= forms[-1].size, forms[0], forms[-1])
         is_open = reduce(np.logical_and, [(self.at[low] < self.at[top])[:, None] for low in bottoms for top in tops])

@@ -1,235 +1,282 @@
-"""The Cauchy integral of G over a torus, in float64.
-
-Phases are kept as exp(iφ) − 1, and powers are raised in that form, so a million equal factors lose no digits.
-"""
+"""The Cauchy integral of G over a torus, in float64."""
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hrsym.kernels.types import Array
-from hrsym.machine.compiled import inline, jit
+from hrsym.machine.compiled import inline, inner, inner_sums, jit
+from hrsym.machine.elementary import wide_vectors
+from hrsym.numeric.probes.lanes import FIELD, LANES, axis_turns, get, inverse, joined, norm, put, times, turns
 from hrsym.numeric.probes.saddle import FIRST, MARKED, SECOND, Factors, move
-from hrsym.numeric.probes.torus import Request, Torus, torus
+from hrsym.numeric.probes.torus import Request, Torus, dot, fill_nodes, most_nodes, torus
 
 _EPS = 2.0**-52
 _PLAIN_LOG = 60.0  # weights and tilts within this many e-folds of one are used as they are
-_FRESH_EVERY = 16  # phases, between which a recurrence serves
-_CERTAIN = 1e-19
+BOTH = FIRST | SECOND
+# Fields of the work: one factor by its marks, from 0; G, and then its marks over G; and others.
+_PRODUCT, _POWER, _MIXING, _PHASE = 4, 8, 9, 11
+
+
+class _Tilted(NamedTuple):
+    """One row under its tilt. Each factor is divided by its value, and by s^m for its likeliest move m."""
+
+    table: Array
+    likeliest: Array
+    log_steps: Array
+    units: Array  # by marks: the log of what the table's entries are counted in
+    sizes: Array  # by marks: the sum of the entries' sizes; without marks, the relative error that they cause
+    loads: Array  # by axis: how fast the product's phase turns
+
+
+class _Work(NamedTuple):
+    fields: Array
+    units: Array
+    turns: Array  # a field for each move from (−2, −2) to (2, 2)
+    known: Array
+    table: Array
 
 
 @inline
-def _joined(one: complex, other: complex) -> complex:
-    """(1 + one)(1 + other) − 1."""
-    return one + other + one * other
-
-
-@inline
-def _over(top: complex, bottom: complex) -> complex:
-    return top * bottom.conjugate() * (1 / (bottom.real**2 + bottom.imag**2 + 1e-300))
-
-
-@inline
-def _norm(value: complex) -> float:
-    return abs(value.real) + abs(value.imag)
-
-
-@jit
-def _turns(where: Torus, first: int, second: int, out: Array, spare: Array) -> None:
-    """exp(iφ·n) − 1 at each node, for the counts n = (first, second)."""
-    for axis in range(2):
-        size, multiple = where.sizes[axis], where.basis[axis, 0] * first + where.basis[axis, 1] * second
-        multiple, last = multiple % size, where.nodes[0, -1]
-        for k in range(where.nodes.shape[1] if axis else 0):
-            last = max(last if k else 0, abs(where.nodes[1, k]))
-        spare[axis, 0] = 0
-        for j in range(1, last + 1):
-            if j % _FRESH_EVERY == 1 and multiple:
-                residue = multiple * j % size
-                half = math.pi * (residue - size * (2 * residue > size)) / size
-                sine = math.sin(half)
-                spare[axis, j] = complex(-2 * sine * sine, 2 * sine * math.cos(half))
-            else:
-                spare[axis, j] = _joined(spare[axis, j - 1], spare[axis, 1]) if multiple else 0
-    for k in range(len(out)):
-        other = spare[1, abs(where.nodes[1, k])]
-        out[k] = _joined(spare[0, where.nodes[0, k]], other if where.nodes[1, k] > 0 else other.conjugate())
-
-
-@jit
-def _raise(change: Array, power: int, out: Array) -> None:
-    """out = (1 + change)**power − 1."""
-    for k in range(len(out)):
-        out[k] = change[k]
-    for bit in range(int(math.log2(power)) - 1, -1, -1):
-        for k in range(len(out)):
-            out[k] *= 2 + out[k]
-        for k in range(len(out) if power >> bit & 1 else 0):
-            out[k] = _joined(out[k], change[k])
-
-
-@inline
-def _kind(i: int, j: int) -> int:
+def _marks(i: int, j: int) -> int:
     return FIRST * (i == MARKED) + SECOND * (j == MARKED)
 
 
-@jit
-def _log_steps(table: Array, logs: Array, factors: Factors, where: Torus, marks: int) -> tuple[Array, Array, Array, float]:
-    """For each factor, its likeliest move m and log of its value over s^m at the saddle. Then the logs of the units
-    of the marks, and log of G over Π s^m."""
-    count = len(factors.copies)
-    likeliest, log_steps, units, log_scale = np.zeros((count, 2), np.int64), np.zeros(count), np.full(4, -1e300), 0.0
-    for factor in range(count):
-        start, stop, top = factors.starts[factor], factors.starts[factor + 1], -math.inf
-        for column in range(start, stop if factors.copies[factor] > 0 else 0):
+@inline
+def _relative(factors: Factors, tilted: _Tilted, factor: int, column: int, i: int, j: int) -> tuple[int, int]:
+    side = factors.sides[column]
+    return move(side, i) - tilted.likeliest[factor, 0], move(side, j) - tilted.likeliest[factor, 1]
+
+
+@inner
+def _log_scale(table: Array, logs: Array, factors: Factors, tilts: tuple[float, float], tilted: _Tilted) -> float:
+    """Of G over Π s^m. It fills `likeliest`, `log_steps` and `units`."""
+    units, found = tilted.units, 0.0
+    units[:] = -1e300
+    for factor in range(len(factors.copies)):
+        start, stop, copies, top = factors.starts[factor], factors.starts[factor + 1], factors.copies[factor], -math.inf
+        tilted.likeliest[factor, 0] = tilted.likeliest[factor, 1] = 0
+        for column in range(start, stop if copies > 0 else 0):
             for i in range(MARKED):
                 for j in range(MARKED):
                     one, other = move(factors.sides[column], i), move(factors.sides[column], j)
-                    height = logs[column, i, j] + one * where.first + other * where.second
+                    height = logs[column, i, j] + one * tilts[0] + other * tilts[1]
                     if height > top:
-                        top, likeliest[factor, 0], likeliest[factor, 1] = height, one, other
-        total = change = tilted = 0.0
+                        top, tilted.likeliest[factor, 0], tilted.likeliest[factor, 1] = height, one, other
+        total = change = whole = 0.0
         for column in range(start, stop):
             for i in range(MARKED):
                 for j in range(MARKED):
-                    tilt = (move(factors.sides[column], i) - likeliest[factor, 0]) * where.first
-                    tilt += (move(factors.sides[column], j) - likeliest[factor, 1]) * where.second
-                    chance = table[column, i, j]
+                    one, other = _relative(factors, tilted, factor, column, i, j)
+                    chance, tilt = table[column, i, j], one * tilts[0] + other * tilts[1]
                     if chance > 0:
                         gain = chance * math.expm1(tilt) if tilt < _PLAIN_LOG else math.exp(logs[column, i, j] + tilt)
                         total, change = total + chance, change + gain
-                        tilted += chance + gain if tilt > -1 else chance * math.exp(tilt)
-        if factors.copies[factor] > 0:
-            log_step = math.log1p(change / total) if abs(change) < total / 2 else math.log(tilted / total)
-            log_scale, log_steps[factor] = log_scale + factors.copies[factor] * log_step, log_step + math.log(total)
+                        whole += chance + gain if tilt > -1 else chance * math.exp(tilt)
+        tilted.log_steps[factor] = math.log(whole) if copies > 0 else 0.0
+        if copies > 0:
+            found += copies * (math.log1p(change / total) if abs(change) < total / 2 else math.log(whole / total))
         else:
-            log_scale += change
-        for column in range(start, stop if marks else 0):
+            found += change
+        for column in range(start, stop):
+            for i in range(MARKED + 1):
+                for j in range(0 if i == MARKED else MARKED, MARKED + 1):
+                    one, other = _relative(factors, tilted, factor, column, i, j)
+                    height = logs[column, i, j] + one * tilts[0] + other * tilts[1] - tilted.log_steps[factor]
+                    units[_marks(i, j)] = max(units[_marks(i, j)], height)
+    for marks in range(FIRST, SECOND + 1):
+        units[marks] = units[marks] if _PLAIN_LOG < abs(units[marks]) < 1e300 else 0.0
+    units[FIRST] += max(units[BOTH] - units[FIRST] - units[SECOND] - 600, 0.0)
+    units[0], units[BOTH] = 0.0, units[FIRST] + units[SECOND]
+    return found
+
+
+@inner
+def _tilt(table: Array, errors: Array, factors: Factors, where: Torus, tilted: _Tilted) -> tuple[int, int]:
+    """Fills `table`, `sizes` and `loads`. Returns the sum of the likeliest moves."""
+    tilted.sizes[:], tilted.loads[:], first, second = 0.0, 0.0, 0, 0
+    for factor in range(len(factors.copies)):
+        many = abs(factors.copies[factor])
+        first, second = first + int(many) * tilted.likeliest[factor, 0], second + int(many) * tilted.likeliest[factor, 1]
+        for column in range(factors.starts[factor], factors.starts[factor + 1]):
             for i in range(MARKED + 1):
                 for j in range(MARKED + 1):
-                    tilt = (move(factors.sides[column], i) - likeliest[factor, 0]) * where.first
-                    tilt += (move(factors.sides[column], j) - likeliest[factor, 1]) * where.second
-                    units[_kind(i, j)] = max(units[_kind(i, j)], logs[column, i, j] + tilt - log_steps[factor])
-    for kind in range(FIRST, SECOND + 1):
-        units[kind] = units[kind] if _PLAIN_LOG < abs(units[kind]) < 1e300 else 0.0
-    units[FIRST] += max(units[FIRST | SECOND] - units[FIRST] - units[SECOND] - 600, 0.0)
-    units[0], units[FIRST | SECOND] = 0.0, units[FIRST] + units[SECOND]
-    return likeliest, log_steps, units, log_scale
-
-
-@jit
-def _windows(where: Torus, axis: int, plain: float, mixing: Array, weight: Array, work: Array, spare: Array) -> None:
-    """Multiply `weight` by Σ s^−k over an axis's window, and set `mixing` to plain·θ/(s − 1), with s = exp θ."""
-    length, tilt = int(where.window[axis, 1] - where.window[axis, 0]) + 1, where.second if axis else where.first
-    way = 1 if tilt >= 0 else -1  # the window is counted from the end at which its terms are largest
-    if length > 1:
-        _turns(where, -way * (1 - axis), -way * axis, work[0], spare)
-        _turns(where, -way * length * (1 - axis), -way * length * axis, work[1], spare)
-        step, whole = math.expm1(-abs(tilt)) + 0j, math.expm1(-abs(tilt) * length) + 0j
-        for k in range(len(weight)):
-            weight[k] *= _over(_joined(whole, work[1, k]), _joined(step, work[0, k]))
-    for k in range(len(mixing)):
-        mixing[k] = plain
-    if plain and tilt:
-        _turns(where, 1 - axis, axis, work[0], spare)
-        step, unit = math.expm1(tilt) + 0j, 2 * math.pi / where.sizes[axis]
-        for k in range(len(mixing)):
-            mixing[k] = plain * _over(complex(tilt, unit * where.nodes[axis, k]), _joined(step, work[0, k]))
-
-
-@jit
-def _integral(
-    table: Array, errors: Array, logs: Array, factors: Factors, plain: Array, request: Request, where: Torus
-) -> tuple[float, float]:
-    count, marks, mixed = where.nodes.shape[1], request.marks, request.mixed
-    likeliest, log_steps, units, log_scale = _log_steps(table, logs, factors, where, marks)
-    turns, known = np.empty((5, 5, count), np.complex128), np.zeros((5, 5), np.bool_)
-    spare = np.empty((2, np.abs(where.nodes).max() + 1), np.complex128)
-    own, sums = np.empty((4, count), np.complex128), np.zeros((4, count), np.complex128)
-    product, power = np.ones(count, np.complex128), np.empty(count, np.complex128)
-    sizes, loads, winding, inherited = np.zeros(4), np.zeros(2), np.zeros(2, np.int64), 0.0
-    for factor in range(len(factors.copies)):
-        copies, heights = factors.copies[factor], np.zeros(4)
-        many, own[:] = abs(copies), 0
-        for column in range(factors.starts[factor], factors.starts[factor + 1]):
-            for i in range(MARKED + (marks & FIRST)):
-                for j in range(MARKED + (marks >> 1)):
-                    if logs[column, i, j] == -math.inf:
+                    tilted.table[column, i, j], marks = 0.0, _marks(i, j)
+                    if not (table[column, i, j] or (marks and errors[column, i, j])):
                         continue
-                    one = move(factors.sides[column], i) - likeliest[factor, 0]
-                    other = move(factors.sides[column], j) - likeliest[factor, 1]
-                    kind = _kind(i, j)
-                    half = math.exp((one * where.first + other * where.second - log_steps[factor] - units[kind]) / 2)
+                    own = _relative(factors, tilted, factor, column, i, j)
+                    tilt = own[0] * where.tilts[0] + own[1] * where.tilts[1]
+                    half = math.exp((tilt - tilted.log_steps[factor] - tilted.units[marks]) / 2)
                     weight, error = table[column, i, j] * half * half, errors[column, i, j] * half * half * many
-                    if kind:
-                        sizes[kind] += error + abs(weight) * many
-                    else:
-                        inherited += error / max(1.0, math.sqrt(weight * many))
-                    if not (kind or ((one or other) and weight * many > _CERTAIN)):
+                    tilted.table[column, i, j] = weight
+                    if marks:
+                        tilted.sizes[marks] += error + abs(weight) * many
                         continue
-                    heights[kind] += weight
-                    for axis in range(0 if kind else 2):
-                        loads[axis] += weight * many * abs(where.basis[axis, 0] * one + where.basis[axis, 1] * other)
-                    if not known[one + 2, other + 2]:
-                        _turns(where, one, other, turns[one + 2, other + 2], spare)
-                        known[one + 2, other + 2] = True
-                    for k in range(count if one or other else 0):
-                        own[kind, k] += weight * turns[one + 2, other + 2, k]
-        winding[0] += int(many) * likeliest[factor, 0]
-        winding[1] += int(many) * likeliest[factor, 1]
-        if copies < 0:
-            for k in range(count):
-                product[k], own[0, k] = product[k] * cmath.exp(own[0, k]), 0
-        elif heights[0]:
-            _raise(own[0], int(copies), power)
-            for k in range(count):
-                product[k] *= 1 + power[k]
-        # With a plain part, the terms of a point with itself are taken back out of a product, which has cancelled.
-        crossed, alike = (0.0, -max(copies, 0.0)) if mixed else (many, many * many - max(copies, 0.0))
-        for k in range(count if marks else 0):
-            inverse = _over(1 + 0j, 1 + own[0, k])
-            first, second = (heights[FIRST] + own[FIRST, k]) * inverse, (heights[SECOND] + own[SECOND, k]) * inverse
-            sums[3, k] += (heights[3] + own[3, k]) * inverse * many + first * second * alike
-            sums[3, k] += (sums[FIRST, k] * second + first * sums[SECOND, k]) * crossed
-            sums[FIRST, k] += first * many
-            sums[SECOND, k] += second * many
+                    if error:  # a chance that is too large adds points to its cell, which shows beside their spread
+                        tilted.sizes[0] += error / max(1.0, math.sqrt(weight * many))
+                    for axis in range(2):
+                        tilted.loads[axis] += weight * many * abs(dot(where.basis[axis], own))
+    return first, second
 
-    corner = int(where.window[0, int(where.first < 0)]), int(where.window[1, int(where.second < 0)])
-    _turns(where, winding[0] - corner[0], winding[1] - corner[1], power, spare)
-    log_scale += (winding[0] - corner[0]) * where.first + (winding[1] - corner[1]) * where.second
-    for axis in range(2):
-        _windows(where, axis, plain[axis] * math.exp(-units[1 << axis]) if plain[axis] else 0.0, own[axis], product, own[2:], spare)
-    value = size = 0.0
+
+@inline
+def _slot(counts: tuple[int, int]) -> int:
+    return 5 * counts[0] + counts[1] + 12
+
+
+@inner
+def _add_column(table: Array, phases: Array, adding: bool, fields: Array, count: int) -> None:
+    """To the factor, less one, and to its marks. The phases start with those of the first cell."""
+    wide_vectors()
+    chances = table[0, 0], table[0, 1], table[1, 0], table[1, 1]
+    first, second, joint = (table[MARKED, 0], table[MARKED, 1]), (table[0, MARKED], table[1, MARKED]), table[MARKED, MARKED]
+    for k in range(min(count, LANES)):
+        none, one, other = get(phases, 0, k), get(phases, 1, k), get(phases, 5, k)
+        step = times(chances[0], none) + times(chances[1], one) + times(chances[2], other) + times(chances[3], get(phases, 6, k))
+        put(fields, 0, k, (get(fields, 0, k) if adding else 0j) + step)
+        put(fields, FIRST, k, (get(fields, FIRST, k) if adding else 0j) + times(first[0], 1 + none) + times(first[1], 1 + one))
+        put(fields, SECOND, k, (get(fields, SECOND, k) if adding else 0j) + times(second[0], 1 + none) + times(second[1], 1 + other))
+        put(fields, BOTH, k, (get(fields, BOTH, k) if adding else 0j) + times(joint, 1 + none))
+
+
+@inner
+def _multiply(copies: float, mixed: int, fields: Array, count: int) -> None:
+    """Take one factor into G and into its marks."""
+    wide_vectors()
+    count = min(count, LANES)  # shows the compiler that the fields do not overlap
+    if copies < 0:
+        for k in range(count):
+            put(fields, _PRODUCT, k, get(fields, _PRODUCT, k) * cmath.exp(get(fields, 0, k)))
+            put(fields, 0, k, 0j)
     for k in range(count):
-        first, second = sums[FIRST, k] + own[0, k], sums[SECOND, k] + own[1, k]
-        if marks == FIRST | SECOND:
-            marked = sums[3, k] + first * second if mixed else sums[3, k]
-            rounding = _norm(sums[3, k]) + sizes[3] + sizes[FIRST] * _norm(second) + _norm(first) * sizes[SECOND]
-            if not mixed and first and second:  # of distinct points alone
-                share = min(1.0, _norm(marked) / (_norm(first) * _norm(second)))
-                rounding = sizes[3] + (rounding - sizes[3]) * max(share, 1e-3 * (not _norm(marked)))
-        else:
-            marked, rounding = (first if marks == FIRST else second if marks else 1 + 0j), sizes[marks]
-        phase = loads[0] * abs(where.nodes[0, k]) / where.sizes[0] + loads[1] * abs(where.nodes[1, k]) / where.sizes[1]
-        value += (2 if k else 1) * (product[k] * (1 + power[k]) * marked).real
-        size += (2 if k else 1) * _norm(product[k]) * (rounding / 2 + _norm(marked) * (2 + phase + inherited))
-    if request.bulk and where.depth < request.depth:
-        size += size * math.exp(-where.depth) / _EPS / 100
-    scale = math.exp(log_scale + units[marks]) / (where.sizes[0] * where.sizes[1])
-    return value * scale, size * scale
+        put(fields, _POWER, k, get(fields, 0, k))
+    for bit in range(int(math.log2(copies)) - 1 if copies > 1 else -1, -1, -1):
+        odd = float(int(copies) >> bit & 1)
+        for k in range(count):
+            power = get(fields, _POWER, k)
+            put(fields, _POWER, k, joined(power * (2 + power), times(odd, get(fields, 0, k))))
+    for k in range(count):
+        put(fields, _PRODUCT, k, get(fields, _PRODUCT, k) * (1 + get(fields, _POWER, k)))
+    # With a plain part, the terms of a point with itself are taken back out of a product, which has cancelled.
+    many = abs(copies)
+    crossed, alike = (0.0, -max(copies, 0.0)) if mixed else (many, many * many - max(copies, 0.0))
+    for k in range(count):
+        share = inverse(1 + get(fields, 0, k))
+        first, second = get(fields, FIRST, k) * share, get(fields, SECOND, k) * share
+        firsts, seconds = get(fields, _PRODUCT + FIRST, k), get(fields, _PRODUCT + SECOND, k)
+        pair = times(many, get(fields, BOTH, k) * share) + times(alike, first * second)
+        pair += times(crossed, firsts * second + first * seconds)
+        put(fields, _PRODUCT + BOTH, k, get(fields, _PRODUCT + BOTH, k) + pair)
+        put(fields, _PRODUCT + FIRST, k, firsts + times(many, first))
+        put(fields, _PRODUCT + SECOND, k, seconds + times(many, second))
+
+
+@inner
+def _read(axis: int, plain: float, where: Torus, first: Array, second: Array, work: _Work) -> None:
+    """Multiply G by Σ s^−k over an axis's window, and set the axis's mixing to plain·θ/(s − 1), with s = exp θ."""
+    wide_vectors()
+    fields, tilt, length = work.fields, where.tilts[axis], int(where.window[axis][1] - where.window[axis][0]) + 1
+    way = -1 if tilt >= 0 else 1  # the window is counted from the end at which its terms are largest
+    if length > 1:
+        turns(where, (way * (1 - axis), way * axis), first, second, work.units, fields[FIELD:], work.table)
+        turns(where, (way * length * (1 - axis), way * length * axis), first, second, work.units, fields, work.table)
+        step, whole = math.expm1(-abs(tilt)) + 0j, math.expm1(-abs(tilt) * length) + 0j
+        for k in range(min(len(first), LANES)):
+            summed = joined(whole, get(fields, 0, k)) * inverse(joined(step, get(fields, 1, k)))
+            put(fields, _PRODUCT, k, get(fields, _PRODUCT, k) * summed)
+    mixing, own, nodes = fields[FIELD * (_MIXING + axis) :], work.units[FIELD * axis :], second if axis else first
+    step, unit = math.expm1(tilt) + 0j, 2 * math.pi / where.sizes[axis]
+    for k in range(min(len(first), LANES)):
+        ratio = complex(tilt, unit * nodes[k]) * inverse(joined(step, get(own, 0, k)))
+        put(mixing, 0, k, times(plain, ratio + 1.0 * (not tilt)))
+
+
+@inner
+def _block(factors: Factors, request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, work: _Work) -> None:
+    """G and its marks at some nodes."""
+    fields, count = work.fields, len(first)
+    work.known[:] = False
+    axis_turns(1, where.sizes[0], first, work.units, work.table)
+    axis_turns(1, where.sizes[1], second, work.units[FIELD:], work.table)
+    for marks in range(4):
+        own = fields[FIELD * (_PRODUCT + marks) :]
+        for k in range(count):
+            put(own, 0, k, 0j if marks else 1 + 0j)
+    for factor in range(len(factors.copies)):
+        for column in range(factors.starts[factor], factors.starts[factor + 1]):
+            for cell in range(4):
+                counts = _relative(factors, tilted, factor, column, cell // 2, cell % 2)
+                if not work.known[_slot(counts)]:
+                    turns(where, counts, first, second, work.units, work.turns[FIELD * _slot(counts) :], work.table)
+                    work.known[_slot(counts)] = True
+            own = work.turns[FIELD * _slot(_relative(factors, tilted, factor, column, 0, 0)) :]
+            _add_column(tilted.table[column], own, column > factors.starts[factor], fields, count)
+        _multiply(factors.copies[factor], request.mixed, fields, count)
+
+
+@inner_sums
+def _sum(request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, fields: Array) -> tuple[float, float]:
+    """The block's part of the integral, and of its size."""
+    wide_vectors()
+    value, size, marks, is_distinct = 0.0, 0.0, request.marks, not request.mixed
+    inherited, own = tilted.sizes[0], tilted.sizes[marks] * (marks > 0)
+    sizes = tilted.sizes[FIRST] * (marks == BOTH), tilted.sizes[SECOND] * (marks == BOTH)
+    loads = tilted.loads[0] / where.sizes[0], tilted.loads[1] / where.sizes[1]
+    for k in range(min(len(first), LANES)):
+        one = get(fields, _PRODUCT + FIRST, k) + get(fields, _MIXING, k)
+        other, pair = get(fields, _PRODUCT + SECOND, k) + get(fields, _MIXING + 1, k), get(fields, _PRODUCT + BOTH, k)
+        # Two marks are on distinct points, and the point that dominates both has no part in their error.
+        share = min(1.0, (norm(pair) + 1e-300) / (norm(one) * norm(other) + 1e-300)) if is_distinct else 1.0
+        rounding = own + (sizes[0] * norm(other) + norm(one) * sizes[1]) * share + norm(pair)
+        marked = times(1.0 * (marks == FIRST), one) + times(1.0 * (marks == SECOND), other) + 1.0 * (not marks)
+        marked += times(1.0 * (marks == BOTH), pair + times(1.0 * (not is_distinct), one) * other)
+        copies = 1.0 + (first[k] + abs(second[k]) > 0)
+        term = get(fields, _PRODUCT, k) * (1 + get(fields, _PHASE, k))
+        phase = loads[0] * first[k] + loads[1] * abs(second[k])
+        value += copies * (term * marked).real
+        size += copies * norm(term) * (rounding / 2 + norm(marked) * (2 + phase + inherited))
+    return value, size
 
 
 @jit
 def weights(tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array) -> None:
     """For each row: the weight of its box of counts, and its size."""
-    logs = np.empty(tables.shape[1:])
+    count, logs, spare, guess = len(factors.copies), np.empty(tables.shape[1:]), np.empty(13), (0.0, 0.0)
+    likeliest = np.empty((count, 2), np.int64)
+    tilted = _Tilted(np.empty(logs.shape), likeliest, np.empty(count), np.empty(4), np.empty(4), np.empty(2))
+    fields, units, known = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.empty(25, np.bool_)
+    work, nodes = _Work(fields, units, np.empty(25 * FIELD), known, np.empty(0, np.complex128)), np.empty((2, 0), np.int64)
     for row in range(len(tables)):
         for column in range(len(logs)):
             for i in range(MARKED + 1):
                 for j in range(MARKED + 1):
-                    height = abs(tables[row, column, i, j]) + (errors[row, column, i, j] * _EPS if _kind(i, j) else 0)
+                    height = abs(tables[row, column, i, j]) + (errors[row, column, i, j] * _EPS if _marks(i, j) else 0)
                     logs[column, i, j] = math.log(height) if height > 0 else -math.inf
-        where, out[0, row], out[1, row] = torus(logs, factors, boxes[row], request), 0.0, 0.0
-        if where.nodes.shape[1]:
-            out[0, row], out[1, row] = _integral(tables[row], errors[row], logs, factors, plain[row], request, where)
+        box = (boxes[row, 0, 0], boxes[row, 0, 1]), (boxes[row, 1, 0], boxes[row, 1, 1])
+        where, out[0, row], out[1, row] = torus(logs, factors, box, request, guess, spare), 0.0, 0.0
+        if not where.log_bound > request.floor:
+            continue
+        if request.bulk:  # the next row is a neighbour
+            guess = where.tilts
+        if most_nodes(where) > nodes.shape[1]:
+            nodes = np.empty((2, 2 * most_nodes(where)), np.int64)
+            work = _Work(fields, units, work.turns, known, np.empty(nodes.shape[1], np.complex128))
+        log_scale = _log_scale(tables[row], logs, factors, where.tilts, tilted)
+        likely = _tilt(tables[row], errors[row], factors, where, tilted)
+        corner = where.window[0][int(where.tilts[0] < 0)], where.window[1][int(where.tilts[1] < 0)]
+        winding, used = (likely[0] - int(corner[0]), likely[1] - int(corner[1])), fill_nodes(where, nodes)
+        value = size = 0.0
+        for start in range(0, used, LANES):
+            first, second = nodes[0][start : min(used, start + LANES)], nodes[1][start : min(used, start + LANES)]
+            _block(factors, request, where, tilted, first, second, work)
+            for axis in range(2):
+                own = plain[row, axis] * math.exp(-tilted.units[1 << axis]) if plain[row, axis] else 0.0
+                _read(axis, own, where, first, second, work)
+            turns(where, winding, first, second, units, fields[FIELD * _PHASE :], work.table)
+            part = _sum(request, where, tilted, first, second, fields)
+            value, size = value + part[0], size + part[1]
+        log_scale += winding[0] * where.tilts[0] + winding[1] * where.tilts[1] + tilted.units[request.marks]
+        scale = math.exp(log_scale) / (where.sizes[0] * where.sizes[1])
+        out[0, row], out[1, row] = value * scale, size * scale + abs(value * scale) * math.exp(-where.depth) / _EPS / 30

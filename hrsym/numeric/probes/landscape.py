@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from hrsym.errors import ModelError
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.landmarks import LEVELS, landmarks
 from hrsym.numeric.outline import spacing
@@ -52,6 +53,22 @@ def kinks(now: Snapshot) -> Array:
             speeds = [sp.S.Zero] if now.time == 0 else [end.xreplace({x: start}) for end in path.motion.ends]
             found += [place for speed in speeds for place in _for_each(group, start + now.time * speed)]
     return np.unique(_folded(now, found))
+
+
+def point_masses(now: Snapshot, lo: Array, hi: Array) -> Array:
+    """The places between lo and hi at which some point is with a chance above zero."""
+    owners: dict[object, set[tuple[int, int]]] = {}
+    for group, _, path in moving(now):
+        for column, place in enumerate([] if (places := certain_paths(now, group, path)) is None else places.tolist()):
+            own = [(group.index, group.members[column])] if group.members else [(group.index, 0)]
+            own += [(group.index, 1)] * (not group.members and group.count != 1)
+            owners.setdefault(place, set()).update(own if lo <= place <= hi else ())
+    if shared := [place for place, own in owners.items() if len(own) > 1]:
+        raise ModelError(
+            f"two points may both be at {float(shared[0]):.6g} at t = {now.time}, where their order is not defined: "  # type: ignore[arg-type]
+            "move them apart, or ask for a slightly different time"
+        )
+    return now.ar.array(sorted(place for place, own in owners.items() if own))  # type: ignore[type-var]
 
 
 def has_singular_ends(now: Snapshot) -> bool:

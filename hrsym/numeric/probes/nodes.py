@@ -11,12 +11,12 @@ from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_count, thread_map
 from hrsym.numeric.probes import float_contour, precise_contour
-from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, crossing, less, scaled
+from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, less, scaled
 from hrsym.numeric.probes.landscape import certain_paths
 from hrsym.numeric.probes.saddle import ABOVE_IT, BELOW_IT, MARKED, Factors
 from hrsym.numeric.probes.torus import Request
 from hrsym.numeric.snapshot import PLAIN_ERROR
-from hrsym.symbolic.cells import moving_paths
+from hrsym.symbolic.cells import crossing, moving_paths
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
 from hrsym.symbolic.groups import ABOVE, Group
 
@@ -67,7 +67,7 @@ Itself = Callable[[Group, int, Array], Estimate | None]  # for a group, a side a
 
 def depth_of(ar: Arithmetic) -> float:
     """A term below exp(−depth) of its sum is left out."""
-    return ar.depth if ar.digits else 3.5 - math.log(ar.eps * ar.noise)
+    return ar.depth if ar.digits else 6 - math.log(ar.eps * ar.noise)
 
 
 def factors_of(probes: Probes) -> Factors:
@@ -175,8 +175,8 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
     ar, count, factors = probes.ar, len(nodes[0].z), factors_of(probes)
     marks = sum(1 << k for k, one in enumerate(nodes) if one.mark)
     mixed = sum(1 << k for k, one in enumerate(nodes) if one.plain is not None)
-    span, depth = np.array(probes.snapshots[0].count_range, float), depth_of(ar) + (6 if ar.digits else 1)
-    request = Request(marks, mixed, span, depth, _UNREACHED[bool(ar.digits)], bulk and not ar.digits)
+    span, depth = tuple(map(float, probes.snapshots[0].count_range)), depth_of(ar) + 6 * bool(ar.digits)
+    request = Request(marks, mixed, span, depth, _UNREACHED[bool(ar.digits)], bool(bulk) and not ar.digits)
     boxes, plain = np.full((count, 2, 2), [-np.inf, np.inf]), ar.zeros((count, 2))
     for k, one in enumerate(nodes):
         boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = one.lo, one.hi, 0 if one.plain is None else one.plain

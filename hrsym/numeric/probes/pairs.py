@@ -12,10 +12,11 @@ from hrsym.limits import within
 from hrsym.model.landmarks import LEVELS
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import Axis, Lattice, Line, Spots, alone, reach_of
-from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, crossing, less, probes, scaled
+from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, complement, less, probes, scaled
 from hrsym.numeric.probes.landscape import Lines, Plane, Track, has_singular_ends, hidden, plane
 from hrsym.numeric.probes.nodes import Nodes, depth_of, weights
 from hrsym.numeric.probes.rules import Scale, Terms, Window
+from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group
 from hrsym.symbols import V, z
@@ -140,7 +141,7 @@ class Pair:
             alike, is_larger = np.isinf(one.lo) == np.isinf(other.lo), mean.value > other_mean.value
             one, other, sign = _flipped(one, alike & is_larger), _flipped(other, alike & ~is_larger), 1 - 2 * alike
             mean, other_mean = (
-                chosen(alike & rows, Estimate(1 - own.value, own.size), own)
+                chosen(alike & rows, complement(own), own)
                 for rows, own in ((is_larger, mean), (~is_larger, other_mean))
             )
         size = mean.size * abs(other_mean.value) + abs(mean.value) * other_mean.size

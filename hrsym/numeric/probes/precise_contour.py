@@ -1,7 +1,7 @@
 """The Cauchy integral of `float_contour` at any precision, on Arb's complex balls."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import flint
@@ -12,7 +12,7 @@ from flint import acb, arb
 from hrsym.kernels.arithmetic import to_mpf
 from hrsym.kernels.types import Array
 from hrsym.numeric.probes.saddle import BELOW_IT, FIRST, MARKED, SECOND, Factors
-from hrsym.numeric.probes.torus import Request, Torus, torus
+from hrsym.numeric.probes.torus import Request, Torus, fill_nodes, most_nodes, torus
 
 _exp, _middle = np.frompyfunc(acb.exp, 1, 1), np.frompyfunc(acb.mid, 1, 1)
 
@@ -32,24 +32,20 @@ def _root(residue: int, size: int, bits: int) -> Any:
     return (acb(2 * residue) / size).exp_pi_i().mid()
 
 
-def _monomial(where: Torus, first: int, second: int) -> Array:
+def _monomial(where: Torus, nodes: Array, first: int, second: int) -> Array:
     """s₁^first s₂^second at the nodes."""
-    found = (first * arb(where.first) + second * arb(where.second)).exp().mid()
-    for (one, other), size, nodes in zip(where.basis.tolist(), where.sizes.tolist(), where.nodes):
-        residues, places = np.unique(nodes * ((one * first + other * second) % size) % size, return_inverse=True)
+    found = (first * arb(where.tilts[0]) + second * arb(where.tilts[1])).exp().mid()
+    for (one, other), size, own in zip(where.basis, where.sizes, nodes):
+        residues, places = np.unique(own * ((one * first + other * second) % size) % size, return_inverse=True)
         found = np.array([_root(residue, size, flint.ctx.prec) for residue in residues.tolist()], object)[places] * found
     return found
 
 
 def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks: int, where: Torus) -> tuple[Any, Any]:
-    monomials: dict[tuple[int, int], Array] = {}
-
-    def monomial(first: int, second: int) -> Array:
-        if (first, second) not in monomials:
-            monomials[first, second] = _monomial(where, first, second)
-        return monomials[first, second]
-
-    product, sums, sizes = _monomial(where, *(-int(lo) for lo in where.window[:, 0])), [0] * 4, [arb(0)] * 4
+    nodes = np.empty((2, most_nodes(where)), np.int64)
+    nodes = nodes[:, : fill_nodes(where, nodes)]
+    monomial = cache(partial(_monomial, where, nodes))
+    product, sums, sizes = monomial(*(-int(lo) for lo, _ in where.window)), [0] * 4, [arb(0)] * 4
     for start, stop, copies in zip(factors.starts, factors.starts[1:], map(int, factors.copies)):
         own, own_sizes, total = [acb(0) * product] + [0] * 3, [arb(0)] * 4, arb(0)
         for column, i, j in zip(*np.nonzero(abs(table[start:stop]) + errors[start:stop])):
@@ -67,21 +63,22 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
             sums[3] += (both + sums[FIRST] * second + first * (sums[SECOND] + second * (many - (copies > 0)))) * many
         sums[FIRST], sums[SECOND] = sums[FIRST] + first * many, sums[SECOND] + second * many
     mixing: list[Any] = [0, 0]
-    for axis, tilt in enumerate((where.first, where.second)):
+    for axis, tilt in enumerate(where.tilts):
         if (length := int(np.ptp(where.window[axis])) + 1) > 1:
             back = -np.eye(2, dtype=int)[axis]
             product = product * (1 - monomial(*(back * length).tolist())) / (1 - monomial(*back.tolist()))
         mixing[axis] = arb(plain[axis])
         if plain[axis] and tilt:
-            angles = where.nodes[axis].astype(object) * acb(0, 2 * arb.pi() / int(where.sizes[axis]))
+            angles = nodes[axis].astype(object) * acb(0, 2 * arb.pi() / int(where.sizes[axis]))
             mixing[axis] = (angles + arb(tilt)) / (monomial(1 - axis, axis) - 1) * arb(plain[axis])
     first, second = sums[FIRST] + mixing[0], sums[SECOND] + mixing[1]
     marked = [1, first, second, sums[3] + first * mixing[1] + sums[SECOND] * mixing[0]][marks]
-    terms, area = product * marked, int(where.sizes.prod())
+    terms, area = product * marked, math.prod(where.sizes)
     mass = abs(product[0]) * (2 * len(terms) - 1) / area
-    height = [arb(1), sizes[FIRST], sizes[SECOND], sizes[3] + sizes[FIRST] * sizes[SECOND]][marks]
-    if marks == FIRST | SECOND and not any(plain):  # of distinct points alone
-        height = sizes[3] + abs(np.ravel(marked)[0]) * 4
+    height = sizes[marks] if marks else arb(1)
+    if marks == FIRST | SECOND:
+        one, other, pair = (abs(acb(np.ravel(part)[0])) for part in (first, second, marked))
+        height += sizes[FIRST] * other + one * sizes[SECOND] if any(plain) else 4 * pair
     size = mass * height * (1 + sizes[0]) * (1 + math.sqrt(where.variance))
     return to_mpf((2 * terms.sum() - terms[0]).real / area), to_mpf(size)
 
@@ -90,6 +87,6 @@ def weights(tables: Array, errors: Array, factors: Factors, boxes: Array, plain:
     """For each row: the weight of its box of counts, and its size."""
     marked = np.add.outer(*[np.arange(3) == MARKED] * 2)
     for row, (table, error) in enumerate(zip(tables, errors)):
-        where = torus(logarithms(abs(table) + error * marked * mpmath.eps), factors, boxes[row], request)
-        if where.nodes.shape[1]:
+        where = torus(logarithms(abs(table) + error * marked * mpmath.eps), factors, tuple(map(tuple, boxes[row].tolist())), request, (0.0, 0.0), np.empty(13))
+        if where.log_bound > request.floor:
             out[:, row] = _integral(table, error, factors, plain[row], request.marks, where)

@@ -43,7 +43,7 @@ class Window(NamedTuple):
 
 def stride_for(width: Array, ar: Arithmetic) -> Array:
     """With which the sum of a bell of this width is still exact. Below one, even the sum differs from the integral."""
-    return 0.85 * math.pi * math.sqrt(2 / (depth_of(ar) + 3)) * width
+    return 0.97 * math.pi * math.sqrt(2 / (depth_of(ar) + 1)) * width
 
 
 def _by_owner(values: Array, owner: Array, count: int) -> Array:
@@ -73,16 +73,18 @@ def summed(f: Terms, window: Window, ar: Arithmetic, scale: Scale, family: Array
     lo, hi, stride, least, most = (np.array(part, np.int64) for part in window)
     lo, count, depth = np.maximum(lo, least), len(lo), depth_of(ar)
     hi = lo + (np.minimum(hi, most) - lo) // stride * stride
-    negligible, rough = (ar.fn.exp(ar.array([-depth / share]))[0] for share in (1, 3.5))
+    negligible, rough = (ar.fn.exp(ar.array([-depth / share]))[0] for share in (1, 4.5))
+
+    outermost = 1 + (stride == 1)  # terms that must be negligible: a single one may be so by chance
 
     def run(start: Array, length: Array) -> list[Array]:
-        """Value, size, mass and alternating sum, and the mass of the two outermost terms at each end."""
+        """Value, size, mass and alternating sum, and the mass of the outermost terms at each end."""
         owner = np.repeat(np.arange(count), length)
         rank = np.arange(len(owner)) - (np.cumsum(length) - length)[owner]
         n = start[owner] + rank * stride[owner]
         value, size = _in_parts(f, n, owner, ar.array(stride)[owner])
         beyond_noise = np.maximum(abs(value) - size * ar.eps, 0)
-        signs, ends = 1 - 2 * (n // stride[owner] % 2), (rank < 2, rank >= length[owner] - 2)
+        signs, ends = 1 - 2 * (n // stride[owner] % 2), (rank < outermost[owner], rank >= (length - outermost)[owner])
         parts = value, size, abs(value), value * signs[:, None], *(beyond_noise * end[:, None] for end in ends)
         return [_by_owner(part, owner, count) for part in parts]
 
@@ -105,7 +107,7 @@ def summed(f: Terms, window: Window, ar: Arithmetic, scale: Scale, family: Array
         finer = Window(lo[rows], hi[rows], stride[rows] // 2, least[rows], most[rows])
         again = summed(lambda n, owner, weight: f(n, rows[owner], weight), finer, ar, scale, family[rows])
         (value[rows], size[rows]), lo[rows], hi[rows], is_smooth[rows] = again
-    return Summed(Estimate(value, size), lo, hi, is_smooth)
+    return Summed(Estimate(value, size + mass * (negligible / ar.eps if not ar.digits else 0)), lo, hi, is_smooth)
 
 
 @cache
@@ -121,7 +123,7 @@ def _rule(count: int, ar: Arithmetic) -> tuple[Array, Array, Array]:
 
 def nodes_in(panels: float, ar: Arithmetic) -> int:
     """For each of so many panels: many panels are short ones."""
-    most = depth_of(ar) * 0.7
+    most = depth_of(ar) * 0.65
     return 2 * math.ceil(max(most * min(1, (8 / panels) ** 0.35), most / 3.5, 6) / 2)
 
 
@@ -136,7 +138,7 @@ def integrated(f: Terms, cuts: Array, ar: Arithmetic, scale: Scale, family: Arra
     shares, weights, polynomials = _rule(nodes_in(max(len(owner) / count, 1), ar), ar)
     slopes = 6 * shares * (1 - shares) if singular else 1
     shares = shares * shares * (3 - 2 * shares) if singular else shares
-    tolerance, spent = ar.fn.exp(ar.array([1.5 - depth_of(ar)]))[0], -np.bincount(owner, minlength=count)
+    tolerance, spent = ar.fn.exp(ar.array([5 - depth_of(ar)]))[0], -np.bincount(owner, minlength=count)
     value = size = mass = 0
     while True:
         places, widths = lo[:, None] + (hi - lo)[:, None] * shares, (hi - lo)[:, None] * (weights * slopes)

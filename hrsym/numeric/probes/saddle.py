@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from hrsym.kernels.types import Array
-from hrsym.machine.compiled import inline, jit
+from hrsym.machine.compiled import bare, inline, inner
 
 ABOVE_IT, BELOW_IT, MARKED = range(3)
 FIRST, SECOND = 1, 2  # bits: which probes carry a mark
@@ -17,6 +17,7 @@ _CLOSE_ENOUGH = 0.1  # the squared distance of the tilted mean from its goal, in
 _MOST_STEPS = 600
 
 Moments = tuple[float, float, float, float, float, float]  # log of the weight, two means, and the covariance matrix
+Box = tuple[tuple[float, float], tuple[float, float]]  # the least and the greatest of each count
 _NOTHING: Moments = (-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
@@ -33,7 +34,7 @@ def move(side: int, state: int) -> int:
     return side + (state == BELOW_IT)
 
 
-@inline
+@inner
 def _either(one: Moments, other: Moments) -> Moments:
     """Of the sum of two weights."""
     if other[0] == -math.inf:
@@ -65,20 +66,33 @@ def _both(one: Moments, other: Moments, power: float = 1.0, factor: float = 0.0)
     )
 
 
-@jit
+@inner
 def _cells(logs: Array, factors: Factors, factor: int, marks: int, first: float, second: float) -> Moments:
     """Of one point in all the cells that carry just these marks, under a tilt."""
-    found = _NOTHING
-    for column in range(factors.starts[factor], factors.starts[factor + 1]):
-        for i in range(MARKED * (marks & FIRST), MARKED + (marks & FIRST)):
-            for j in range(MARKED * (marks >> 1), MARKED + (marks >> 1)):
-                one, other = float(move(factors.sides[column], i)), float(move(factors.sides[column], j))
-                found = _either(found, (logs[column, i, j] + one * first + other * second, one, other, 0.0, 0.0, 0.0))
-    return found
+    rows, columns, top = MARKED * (marks & FIRST), MARKED * (marks >> 1), -math.inf
+    total = ones = others = squares = products = other_squares = 0.0
+    for turn in range(2):  # the first finds the largest term
+        for column in range(factors.starts[factor], factors.starts[factor + 1]):
+            for i in range(rows, MARKED + (marks & FIRST)):
+                for j in range(columns, MARKED + (marks >> 1)):
+                    one, other = move(factors.sides[column], i), move(factors.sides[column], j)
+                    height = logs[column, i, j] + one * first + other * second
+                    if not turn:
+                        top = max(top, height)
+                    elif height > -math.inf:
+                        weight = math.exp(height - top) if height < top else 1.0
+                        total, ones, others = total + weight, ones + weight * one, others + weight * other
+                        squares, other_squares = squares + weight * one * one, other_squares + weight * other * other
+                        products += weight * one * other
+    if not total:
+        return _NOTHING
+    ones, others = ones / total, others / total
+    spread = squares / total - ones * ones, products / total - ones * others, other_squares / total - others * others
+    return top + math.log(total), ones, others, spread[0], spread[1], spread[2]
 
 
-@jit
-def tilted(logs: Array, factors: Factors, marks: int, first: float, second: float) -> Moments:
+@inner
+def _tilted(logs: Array, factors: Factors, marks: int, first: float, second: float) -> Moments:
     """Of the coefficient of the marks in G."""
     total, marked_first, marked_second, pair = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), _NOTHING, _NOTHING, _NOTHING
     for factor in range(len(factors.copies)):
@@ -113,38 +127,42 @@ def _goal(tilt: float, mean: float, lo: float, hi: float) -> float:
 
 
 @inline
+def _bound(log_weight: float, first: float, second: float, box: Box) -> float:
+    return log_weight - first * _goal(first, 0.0, *box[0]) - second * _goal(second, 0.0, *box[1])
+
+
+@inline
 def _stepped(tilt: float, step: float, lo: float, hi: float) -> float:
     """A tilt may only point at an end of the range that is finite, and stops at zero on its way to the other."""
     new = tilt + step
     return 0.0 if lo < hi and (new * tilt < 0 or math.isinf(lo if new > 0 else hi)) else new
 
 
-@jit
-def saddle(logs: Array, factors: Factors, marks: int, box: Array, floor: float) -> tuple[float, float, float, Moments]:
+@bare
+def saddle(logs: Array, factors: Factors, marks: int, box: Box, floor: float, guess: tuple[float, float]) -> tuple[float, float, float, Moments]:
     """The tilts, Chernoff's bound on the log of the weight of the counts in the box, and the tilted moments.
 
     The bound is convex in the tilts. This is Newton's method, damped as by Levenberg and Marquardt. It gives up below
     `floor`, where it is bound for if the box cannot be reached.
     """
-    first = second = 0.0
-    at, damping = tilted(logs, factors, marks, first, second), 0.25
-    bound = at[0]
+    first, second = _stepped(0.0, guess[0], *box[0]), _stepped(0.0, guess[1], *box[1])
+    at, damping = _tilted(logs, factors, marks, first, second), 0.25
+    bound = _bound(at[0], first, second, box)
     for _ in range(_MOST_STEPS):
-        one = at[1] - _goal(first, at[1], box[0, 0], box[0, 1])
-        other = at[2] - _goal(second, at[2], box[1, 0], box[1, 1])
+        one = at[1] - _goal(first, at[1], *box[0])
+        other = at[2] - _goal(second, at[2], *box[1])
         # An axis whose mean lies inside its range stays untilted.
-        coupling = at[4] * ((one != 0 or box[0, 0] == box[0, 1]) and (other != 0 or box[1, 0] == box[1, 1]))
+        coupling = at[4] * ((one != 0 or box[0][0] == box[0][1]) and (other != 0 or box[1][0] == box[1][1]))
         left, right = max(at[3], 0.0) + 0.1, max(at[5], 0.0) + 0.1
         distance = (right * one * one - 2 * coupling * one * other + left * other * other) / (left * right - coupling**2)
         if not bound > floor or 0 <= distance < _CLOSE_ENOUGH:
             break
         left, right = left - 0.1 + damping, right - 0.1 + damping
         determinant = left * right - coupling**2
-        new_first = _stepped(first, (coupling * other - right * one) / determinant, box[0, 0], box[0, 1])
-        new_second = _stepped(second, (coupling * one - left * other) / determinant, box[1, 0], box[1, 1])
-        new = tilted(logs, factors, marks, new_first, new_second)
-        new_bound = new[0] - new_first * _goal(new_first, 0.0, box[0, 0], box[0, 1])
-        new_bound -= new_second * _goal(new_second, 0.0, box[1, 0], box[1, 1])
+        new_first = _stepped(first, (coupling * other - right * one) / determinant, *box[0])
+        new_second = _stepped(second, (coupling * one - left * other) / determinant, *box[1])
+        new = _tilted(logs, factors, marks, new_first, new_second)
+        new_bound = _bound(new[0], new_first, new_second, box)
         if new_bound < bound:
             first, second, at, bound, damping = new_first, new_second, new, new_bound, damping / 4
         elif damping > 1e12:

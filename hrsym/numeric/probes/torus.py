@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hrsym.kernels.types import Array
-from hrsym.machine.compiled import inline, jit
-from hrsym.numeric.probes.saddle import FIRST, MARKED, SECOND, Factors, Moments, move, saddle
+from hrsym.machine.compiled import bare, inline, inner
+from hrsym.numeric.probes.saddle import MARKED, Box, Factors, Moments, move, saddle
 
-_COUNTS = np.array([[1, 0], [0, 1], [-1, 1], [1, 1]])  # n₁, n₂, their difference and their sum
-_BASES = np.array([[0, 1], [0, 2], [1, 2], [0, 3], [1, 3]])
+Counts = tuple[int, int]  # the coefficients of n₁ and n₂
+_COUNTS = (1, 0), (0, 1), (-1, 1), (1, 1)
+_BASES = (0, 1), (0, 2), (1, 2), (0, 3), (1, 3)
 _GENERIC = 0.0131, 0.0073  # in 1/σ: added to the tilts, so that no symmetry puts a zero of G on a node
 _LEAST_DEPTH = 4.0
 
@@ -27,33 +28,39 @@ class Request(NamedTuple):
 
     marks: int
     mixed: int
-    span: Array
+    span: tuple[float, float]
     depth: float
     floor: float
     bulk: bool
 
 
 class Torus(NamedTuple):
-    """Node k has the phase 2π Σ_axis (basis[axis] · n) nodes[axis, k] / sizes[axis]. Its mirror image is left out.
+    """The node (j₀, j₁) has the phase 2π Σ_axis (basis[axis] · n) j_axis / sizes[axis], and |j| ≤ limits.
 
-    `window` is the part of the box that matters. An axis without bounds is evaluated at s = 1, and has none.
+    `window` is the part of the box that matters. A count without bounds is taken at s = 1.
+    There |G(φ)| ≤ G(0)·exp(−Σ decay·(1 − cos)), for the phases φ₀, φ₁, φ₀ + φ₁ and φ₀ − φ₁.
     """
 
-    first: float
-    second: float
+    tilts: tuple[float, float]
     log_bound: float
     depth: float
     variance: float
-    window: Array
-    basis: Array
-    sizes: Array
-    nodes: Array
+    window: Box
+    basis: tuple[Counts, Counts]
+    sizes: tuple[int, int]
+    decay: tuple[float, float, float, float]
+    limits: tuple[int, int]
 
 
 @inline
-def _support(at: Moments, count: Array, span: Array, depth: float) -> tuple[float, float]:
+def dot(one: Counts, other: Counts) -> int:
+    return one[0] * other[0] + one[1] * other[1]
+
+
+@inner
+def _support(at: Moments, count: Counts, span: tuple[float, float], depth: float) -> tuple[float, float]:
     """Of a combination of the counts under the tilt, by Bernstein's inequality."""
-    i, j = count[0], count[1]
+    i, j = count
     mean, variance = i * at[1] + j * at[2], max(i * i * at[3] + 2 * i * j * at[4] + j * j * at[5], 0.0)
     skew = depth / 3 * (1 + (span[0] < 0 and i == j))
     reach = skew + math.sqrt(skew * skew + 2 * depth * variance) + 1
@@ -62,102 +69,128 @@ def _support(at: Moments, count: Array, span: Array, depth: float) -> tuple[floa
     return max(least, np.ceil(mean - reach)), min(most, np.floor(mean + reach))
 
 
-@jit
-def _window(box: Array, at: Moments, span: Array, depth: float) -> Array:
-    window, (least, most) = np.zeros((2, 2)), _support(at, _COUNTS[2], span, depth)
-    for axis in range(2):
-        lo, hi = _support(at, _COUNTS[axis], span, depth)
-        window[axis, 0], window[axis, 1] = max(lo, box[axis, 0]), min(hi, box[axis, 1])
-    window[0, 0], window[0, 1] = max(window[0, 0], window[1, 0] - most), min(window[0, 1], window[1, 1] - least)
-    window[1, 0], window[1, 1] = max(window[1, 0], window[0, 0] + least), min(window[1, 1], window[0, 1] + most)
-    for axis in range(2):
-        if window[axis, 0] > window[axis, 1]:
-            window[axis, 0] = window[axis, 1] = min(max(np.rint(at[1 + axis]), box[axis, 0]), box[axis, 1])
-    return window
+@inline
+def _is_free(ends: tuple[float, float]) -> bool:
+    return ends[0] == -math.inf and ends[1] == math.inf
 
 
-@jit
-def _decay(logs: Array, factors: Factors, first: float, second: float, basis: Array) -> Array:
-    """The w with |G(φ)| ≤ G(0)·exp(−Σ w (1 − cos)), for the phases φ_a, φ_b, φ_a + φ_b and φ_a − φ_b."""
-    by_step, chances, found = np.zeros(4), np.empty((3, 3)), np.zeros(4)
+@inner
+def _window(box: Box, at: Moments, span: tuple[float, float], depth: float, axis: int) -> tuple[float, float]:
+    if _is_free(box[axis]):
+        return 0.0, 0.0
+    own, other = _support(at, _COUNTS[axis], span, depth), _support(at, _COUNTS[1 - axis], span, depth)
+    least, most = _support(at, _COUNTS[2], span, depth)
+    lo = max(own[0], box[axis][0], max(other[0], box[1 - axis][0]) + (least if axis else -most))
+    hi = min(own[1], box[axis][1], min(other[1], box[1 - axis][1]) + (most if axis else -least))
+    if lo > hi:
+        lo = hi = min(max(np.rint(at[1 + axis]), box[axis][0]), box[axis][1])
+    return lo, hi
+
+
+@inner
+def _size(window: Box, at: Moments, count: Counts, span: tuple[float, float], depth: float) -> int:
+    """The odd number of nodes with which no likely value of a count folds onto another that is in the window."""
+    (lo, hi), (i, j) = _support(at, count, span, depth), count
+    least, most = i * window[0][int(i < 0)] + j * window[1][0], i * window[0][int(i >= 0)] + j * window[1][1]
+    return int(max(hi - least, most - lo, 0.0) + 1) | 1
+
+
+@inner
+def _pairs(logs: Array, factors: Factors, first: float, second: float, chances: Array, found: Array) -> None:
+    """For each of `_COUNTS`, the tilted chance that two copies of a point step apart by it, over all points."""
+    found[:] = 0.0
     for factor in range(len(factors.copies)):
-        start, stop, copies, top = factors.starts[factor], factors.starts[factor + 1], factors.copies[factor], -1e300
-        for column in range(start, stop):
-            for i in range(MARKED):
-                for j in range(MARKED):
-                    one, other = move(factors.sides[column], i), move(factors.sides[column], j)
-                    top = max(top, logs[column, i, j] + one * first + other * second)
+        copies, top, total = factors.copies[factor], -1e300, 0.0
         chances[:] = 0.0
-        for column in range(start, stop):
-            for i in range(MARKED):
-                for j in range(MARKED):
-                    one, other = move(factors.sides[column], i), move(factors.sides[column], j)
-                    chances[one + 1, other + 1] += math.exp(logs[column, i, j] + one * first + other * second - top)
-        weight = copies / chances.sum() ** 2 if copies > 0 else math.exp(top)
+        for turn in range(2):
+            for column in range(factors.starts[factor], factors.starts[factor + 1]):
+                for i in range(MARKED):
+                    for j in range(MARKED):
+                        one, other = move(factors.sides[column], i), move(factors.sides[column], j)
+                        height = logs[column, i, j] + one * first + other * second
+                        if not turn:
+                            top = max(top, height)
+                        elif height > -math.inf:
+                            chance = math.exp(height - top) if height < top else 1.0
+                            chances[3 * one + other + 4], total = chances[3 * one + other + 4] + chance, total + chance
         for k in range(4):
-            down, right = _COUNTS[k, 0], _COUNTS[k, 1]
+            down, right = _COUNTS[k]
             if copies < 0:
-                by_step[k] += weight * (chances[1 + down, 1 + right] + chances[1 - down, 1 - right])
-            for i in range(max(0, -down), min(3, 3 - down) if copies > 0 else 0):
+                found[k] += math.exp(top) * (chances[4 + 3 * down + right] + chances[4 - 3 * down - right])
+                continue
+            paired = 0.0
+            for i in range(max(0, -down), min(3, 3 - down)):
                 for j in range(3 - right):
-                    by_step[k] += weight * chances[i, j] * chances[i + down, j + right]
+                    paired += chances[3 * i + j] * chances[3 * (i + down) + j + right]
+            found[k] += paired * copies / (total * total)
+
+
+@inner
+def _decay(pairs: Array, basis: tuple[Counts, Counts], one: int, other: int) -> float:
     for k in range(4):
-        one = basis[0, 0] * _COUNTS[k, 0] + basis[0, 1] * _COUNTS[k, 1]
-        other = basis[1, 0] * _COUNTS[k, 0] + basis[1, 1] * _COUNTS[k, 1]
-        if max(abs(one), abs(other)) == 1:  # two marked points no longer step
-            found[0 if not other else 1 if not one else 2 if one == other else 3] = max(by_step[k] - 0.5, 0.0)
-    return found
+        own = dot(basis[0], _COUNTS[k]), dot(basis[1], _COUNTS[k])
+        if (own[0] == one and own[1] == other) or (own[0] == -one and own[1] == -other):
+            return float(max(pairs[k] - 0.5, 0.0))  # two marked points no longer step
+    return 0.0
 
 
-@jit
-def _nodes(sizes: Array, decay: Array, depth: float) -> Array:
-    diagonal, limits = max(decay[2], decay[3]), np.zeros(2, np.int64)
-    for axis in range(2):
-        weight = decay[axis] + decay[1 - axis] * diagonal / (decay[1 - axis] + diagonal + 1e-300)
-        widest = math.acos(1 - depth / weight) if weight > depth / 2 else math.pi
-        limits[axis] = min(sizes[axis] // 2, int(widest * sizes[axis] / (2 * math.pi)))
-    nodes, count = np.empty((2, (limits[0] + 1) * (2 * limits[1] + 1)), np.int64), 0
-    cosines, sines = np.empty(limits[1] + 1), np.empty(limits[1] + 1)
-    for j in range(limits[1] + 1):
-        cosines[j], sines[j] = math.cos(2 * math.pi * j / sizes[1]), math.sin(2 * math.pi * j / sizes[1])
-    for i in range(limits[0] + 1):
-        cosine, sine = math.cos(2 * math.pi * i / sizes[0]), math.sin(2 * math.pi * i / sizes[0])
-        for j in range(-limits[1] if i else 0, limits[1] + 1):
-            even, odd = cosine * cosines[abs(j)], sine * sines[abs(j)] * (1 if j > 0 else -1)
-            lost = decay[0] * (1 - cosine) + decay[1] * (1 - cosines[abs(j)])
-            if lost + decay[2] * (1 - even + odd) + decay[3] * (1 - even - odd) <= depth:
-                nodes[0, count], nodes[1, count], count = i, j, count + 1
-    return nodes[:, :count].copy()
+@inner
+def _limit(own: float, other: float, diagonal: float, size: int, depth: float) -> int:
+    weight = own + other * diagonal / (other + diagonal + 1e-300)
+    widest = math.acos(1 - depth / weight) if weight > depth / 2 else math.pi
+    return min(size // 2, int(widest * size / (2 * math.pi)))
 
 
-@jit
-def torus(logs: Array, factors: Factors, box: Array, request: Request) -> Torus:
-    """It has no nodes if the box cannot be reached."""
-    steering = 0 if request.bulk else request.marks & ~request.mixed
-    first, second, log_bound, at = saddle(logs, factors, steering, box, request.floor)
-    basis, sizes, depth = np.zeros((2, 2), np.int64), np.ones(2, np.int64), request.depth
+@bare
+def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tuple[float, float], spare: Array) -> Torus:
+    """If its bound is not above the request's floor, the box cannot be reached. `spare` has room for 13 floats."""
+    steering, span, depth = 0 if request.bulk else request.marks & ~request.mixed, request.span, request.depth
+    first, second, log_bound, at = saddle(logs, factors, steering, box, request.floor, guess)
     if not log_bound > request.floor:
-        return Torus(0.0, 0.0, log_bound, depth, 0.0, box.copy(), basis, sizes, np.zeros((2, 0), np.int64))
+        return Torus((0.0, 0.0), log_bound, depth, 0.0, box, (_COUNTS[0], _COUNTS[1]), (1, 1), (0.0, 0.0, 0.0, 0.0), (0, 0))
     if request.bulk:
-        depth = max(depth + 0.9 * min(log_bound, 0.0), _LEAST_DEPTH)
-    window, needed = _window(box, at, request.span, depth), np.empty(4)
-    for k in range(4):
-        (lo, hi), i, j = _support(at, _COUNTS[k], request.span, depth), _COUNTS[k, 0], _COUNTS[k, 1]
-        least, most = i * window[0, int(i < 0)] + j * window[1, 0], i * window[0, int(i >= 0)] + j * window[1, 1]
-        needed[k] = int(max(hi - least, most - lo, 0) + 1) | 1
-    free = FIRST * (box[0, 0] == -box[0, 1] == -math.inf) + SECOND * (box[1, 0] == -box[1, 1] == -math.inf)
-    best = 0
-    for k in range(0 if free or request.mixed else len(_BASES)):
-        if needed[_BASES[k, 0]] * needed[_BASES[k, 1]] < needed[_BASES[best, 0]] * needed[_BASES[best, 1]]:
-            best = k
-    for axis in range(2):
-        basis[axis, 0], basis[axis, 1] = _COUNTS[_BASES[best, axis], 0], _COUNTS[_BASES[best, axis], 1]
-        if free & (1 << axis):
-            window[axis, 0] = window[axis, 1] = 0.0
-        else:
-            sizes[axis] = int(needed[_BASES[best, axis]])
+        depth = max(depth + 0.95 * min(log_bound, 0.0), _LEAST_DEPTH)
+    window = _window(box, at, span, depth, 0), _window(box, at, span, depth, 1)
+    free, basis, sizes = (_is_free(box[0]), _is_free(box[1])), (_COUNTS[0], _COUNTS[1]), (0, 0)
+    for k in range(1 if free[0] or free[1] or request.mixed else len(_BASES)):
+        other = _COUNTS[_BASES[k][0]], _COUNTS[_BASES[k][1]]
+        needed = (
+            1 if free[0] else _size(window, at, other[0], span, depth),
+            1 if free[1] else _size(window, at, other[1], span, depth),
+        )
+        if not k or needed[0] * needed[1] < sizes[0] * sizes[1]:
+            basis, sizes = other, needed
     variance = abs(at[3]) + abs(at[5])
-    first += 0 if free & FIRST else _GENERIC[0] / (1 + math.sqrt(variance))
-    second += 0 if free & SECOND else _GENERIC[1] / (1 + math.sqrt(variance))
-    nodes = _nodes(sizes, _decay(logs, factors, first, second, basis), depth)
-    return Torus(first, second, log_bound, depth, variance, window, basis, sizes, nodes)
+    first += 0 if free[0] else _GENERIC[0] / (1 + math.sqrt(variance))
+    second += 0 if free[1] else _GENERIC[1] / (1 + math.sqrt(variance))
+    pairs = spare[9:]
+    _pairs(logs, factors, first, second, spare[:9], pairs)
+    decay = _decay(pairs, basis, 1, 0), _decay(pairs, basis, 0, 1), _decay(pairs, basis, 1, 1), _decay(pairs, basis, 1, -1)
+    diagonal = max(decay[2], decay[3])
+    limits = _limit(decay[0], decay[1], diagonal, sizes[0], depth), _limit(decay[1], decay[0], diagonal, sizes[1], depth)
+    return Torus((first, second), log_bound, depth, variance, window, basis, sizes, decay, limits)
+
+
+@inline
+def most_nodes(where: Torus) -> int:
+    return (where.limits[0] + 1) * (2 * where.limits[1] + 1)
+
+
+@bare
+def fill_nodes(where: Torus, nodes: Array) -> int:
+    """Those that matter, the origin first, and of two mirror images one. Returns their number."""
+    count, decay, outer, last = 0, where.decay, 1 + 0j, where.limits[1]
+    first, second = 2 * math.pi / where.sizes[0], 2 * math.pi / where.sizes[1]
+    steps = complex(math.cos(first), math.sin(first)), complex(math.cos(second), math.sin(second))
+    for i in range(where.limits[0] + 1):
+        turn = 1 + 0j
+        for j in range(last + 1):
+            even, odd = outer.real * turn.real, outer.imag * turn.imag * (decay[2] - decay[3])
+            lost = decay[0] * (1 - outer.real) + decay[1] * (1 - turn.real) + (decay[2] + decay[3]) * (1 - even)
+            if lost + odd <= where.depth:
+                nodes[0, count], nodes[1, count], count = i, j, count + 1
+            if i and j and lost - odd <= where.depth:
+                nodes[0, count], nodes[1, count], count = i, -j, count + 1
+            turn *= steps[1]
+        outer *= steps[0]
+    return count

@@ -1,0 +1,231 @@
+"""The law of an observable, and of the rods that cross a point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym.api.observables import cumulant, has_symbols, in_numbers, in_symbols
+from hrsym.api.request import as_arrays, is_symbolic, rates, require_no_point_masses, whole_numbers
+from hrsym.errors import ModelError
+from hrsym.kernels.accuracy import accurately, good_to
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.types import Array, Expr
+from hrsym.machine.turns import in_turn, methods_in_turn
+from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.observables import Below, combination
+from hrsym.model.values import checked_digits, constant, non_negative, whole
+from hrsym.numeric.probes import moments
+from hrsym.numeric.probes.count_laws import OneCount, TwoCounts
+from hrsym.numeric.probes.counts import count_at
+from hrsym.numeric.probes.position_laws import OnePosition, TwoPositions
+from hrsym.numeric.probes.ranks import rod_at
+from hrsym.numeric.snapshot import snapshot
+from hrsym.symbolic import exact_laws
+from hrsym.symbolic.exact_laws import Standard, standard
+
+_FARTHEST_COUNT = 2**50
+_PLOTTED_TAIL, _PLOTTED_VALUES = 1e-3, 120
+
+
+@methods_in_turn
+@dataclass(frozen=True)
+class Distribution:
+    """The exact law of a combination of counts, or of positions."""
+
+    gas: Gas
+    observable: Expr
+    digits: int | None
+
+    @cached_property
+    def _standard(self) -> tuple[Gas, Standard]:
+        gas, (own,) = in_numbers(self.gas, [self.observable])
+        return gas, standard(gas, own)
+
+    def _law(self, ar: Arithmetic) -> Any:
+        gas, law = self._standard
+        moments = [snapshot(gas, reading.time, gas.anchor, ar) for reading in law.readings]
+        if law.is_discrete:
+            counts = tuple(count_at(now, reading.place) for now, reading in zip(moments, law.readings))
+            return TwoCounts(counts, tuple(map(int, law.multiples))) if counts[1:] else OneCount(*counts)  # type: ignore[arg-type]
+        rods = tuple(rod_at(now, int(reading.place)) for now, reading in zip(moments, law.readings))
+        return TwoPositions(rods, ar.number(law.multiples[0])) if rods[1:] else OnePosition(*rods)  # type: ignore[arg-type]
+
+    @cached_property
+    def _effort(self) -> float:
+        gas, law = self._standard
+        return moments.effort(gas, {(((one, 1),),): 1 for one in law.readings}) * (30 if law.readings[1:] else 0.1)
+
+    def _in_units(self, values: Any) -> tuple[Array, tuple[int, ...]]:
+        """The M of each value, exactly."""
+        (flat,), shape = as_arrays({"value": values})
+        law = self._standard[1]
+        return np.array([(as_typed(value) - law.origin) / law.unit for value in flat.tolist()], object), shape
+
+    def _values(self, compute: Callable[[Any, Array], Estimate], m: Array, shape: tuple[int, ...], kept: Array = None) -> Any:
+        """`compute(law, m)` where `kept`, and elsewhere zero."""
+        rows, found = np.flatnonzero(np.ones(len(m)) if kept is None else kept), Arithmetic(self.digits).zeros(len(m))
+
+        def own(ar: Arithmetic, some: Array) -> Estimate:
+            asked = m[rows[some]]
+            return compute(self._law(ar), asked if asked.dtype != object else ar.array(asked))
+
+        found[rows] = accurately(own, len(rows), self.digits, lambda: self._effort)
+        return found.reshape(shape)[()]
+
+    def _formulas(self, derive: Callable[[Gas, Standard, Expr], Expr], values: Any, is_discrete: bool | None = None) -> Any:
+        if self.digits:
+            raise ModelError(f"digits = {self.digits} asks for numbers, but the input holds symbols: give them values")
+        (flat,), shape = as_arrays({"value": values}, symbolic=True)
+        own, (observable,) = in_symbols(self.gas, [self.observable], list(flat))
+        _require_kind(law := standard(own.gas, observable), is_discrete)
+        found = np.empty(len(flat), object)
+        found[:] = [own.result(derive(own.gas, law, (own(value) - law.origin) / law.unit)) for value in flat]
+        return found.reshape(shape)[()]
+
+    def _is_symbolic(self, values: Any) -> bool:
+        return has_symbols(self.gas, [self.observable]) or is_symbolic(values)
+
+    def pmf(self, value: Any) -> Any:
+        """The chance that a combination of counts has this value."""
+        if self._is_symbolic(value):
+            return self._formulas(lambda gas, law, m: exact_laws.pmf(gas, law, m) if m.is_integer is not False else 0, value, True)
+        _require_kind(law := self._standard[1], True)
+        m, shape = self._in_units(value)
+        if not law.readings:
+            return _certain(m == 0, shape, self.digits)
+        return self._values(lambda law, m: law.pmf(m), _whole(m, sp.floor), shape, [one.is_Integer for one in m])
+
+    def pdf(self, value: Any) -> Any:
+        """The probability density of a combination of positions."""
+        if self._is_symbolic(value):
+            return self._formulas(lambda gas, law, m: exact_laws.pdf(gas, law, m) / abs(law.unit), value, False)
+        gas, own = self._standard
+        _require_kind(own, False)
+        if not own.readings[1:]:
+            require_no_point_masses(self._law(FLOAT).rod.now, gas.select(None), "cdf")
+        return self._values(
+            lambda law, m: Estimate(*(part / law.ar.number(abs(own.unit)) for part in law.pdf(m))), *self._in_units(value)
+        )
+
+    def cdf(self, value: Any) -> Any:
+        """The chance of this value or a smaller one."""
+        if self._is_symbolic(value):
+            return self._formulas(_cdf_formula, value)
+        law, (m, shape) = self._standard[1], self._in_units(value)
+        upper = bool(law.unit < 0)
+        if not law.readings:
+            return _certain(np.array([bool(one >= 0) for one in m]), shape, self.digits)
+        if law.is_discrete:
+            m = _whole(m, sp.ceiling) if upper else _whole(m, sp.floor) + 1
+        return self._values(lambda law, m: law.tail(m, upper), m, shape)
+
+    def cumulant(self, k: int) -> Any:
+        """The k-th cumulant: 1 is the mean and 2 the variance."""
+        return cumulant(self.gas, *[self.observable] * whole(k, "k", 1, "order"), digits=self.digits)
+
+    def rate(self, value: Any) -> Any:
+        """The rate function I: the chance of a rare value is about exp(−I).
+
+        If one probe is random, the chance of that value or of anything rarer on its side is below exp(−I).
+        """
+        if self._is_symbolic(value):
+            raise ModelError("the rate function of an observable needs numbers: give the symbols values")
+        m, shape = self._in_units(value)
+        if not self._standard[1].readings:
+            return np.where(m == 0, 0.0, np.inf).reshape(shape)[()]
+        return rates(lambda ar, rows: self._law(ar).rate(ar.array(m[rows])), shape, self.digits, self._effort)
+
+    def _bulk(self) -> Array:
+        """Values from one thin tail to the other, in rising order."""
+        law, rough = self._standard[1], Distribution(self.gas, self.observable, None)
+        with FLOAT.working():
+            middle, width = self._law(FLOAT).typical if law.readings else (0, 1)
+        reach = np.array([-width, width], float)
+        for _ in range(40):
+            ends = np.sort(float(law.origin) + float(law.unit) * (middle + reach))[:: 1 if law.unit > 0 else -1]
+            thin = np.minimum(chances := rough.cdf(ends), 1 - chances) < _PLOTTED_TAIL
+            if thin.all():
+                break
+            reach *= np.where(thin, 1, 1.5)
+        m = np.linspace(*(middle + reach), _PLOTTED_VALUES)
+        m = map(int, np.unique(np.rint(m))) if law.is_discrete else map(as_typed, m)
+        return np.array(sorted(law.origin + law.unit * one for one in m), object)
+
+    def plot(self, ax: Any = None, label: str | None = None) -> Any:
+        """The law on Matplotlib axes, which it returns."""
+        import matplotlib.pyplot as plt  # slow to import
+
+        if self._is_symbolic(0):
+            raise ModelError("a plot needs numbers, but the gas or the observable holds symbols: give them values")
+        ax, rough, is_discrete = ax or plt.gca(), Distribution(self.gas, self.observable, None), self._standard[1].is_discrete
+        with good_to(1e-6):
+            values = self._bulk()
+            heights = (rough.pmf if is_discrete else rough.pdf)(values)
+        ax.plot(values.astype(float), heights, "o-" if is_discrete else "-", label=label)
+        ax.set(xlabel=str(self.observable), ylabel="probability" if is_discrete else "probability density")
+        if label:
+            ax.legend()
+        return ax
+
+
+def _require_kind(law: Standard, is_discrete: bool | None) -> None:
+    if is_discrete not in (None, law.is_discrete):
+        raise ModelError(
+            "this observable takes separate values, and has no density: use pmf"
+            if law.is_discrete
+            else "a position takes any value, each with the chance zero: use pdf"
+        )
+
+
+def _whole(values: Array, rounded: Callable[[Expr], Expr]) -> Array:
+    return np.array([max(-_FARTHEST_COUNT, min(int(rounded(value)), _FARTHEST_COUNT)) for value in values], np.int64)
+
+
+def _certain(holds: Array, shape: tuple[int, ...], digits: int | None) -> Any:
+    return Arithmetic(digits).array(holds.astype(int)).reshape(shape)[()]
+
+
+def _cdf_formula(gas: Gas, law: Standard, m: Expr) -> Expr:
+    if not law.readings:
+        return sp.Piecewise((1, m >= 0), (0, True))
+    before = sp.ceiling(m) - 1 if law.is_discrete else m
+    return sp.Piecewise((exact_laws.at_most(gas, law, m), law.unit > 0), (1 - exact_laws.at_most(gas, law, before), True))
+
+
+@in_turn
+def distribution(gas: Gas, observable: Any, *, digits: int | None = None) -> Distribution:
+    """The exact law of a combination of one or two `Below`, or of one or two `Position`.
+
+    >>> import hrsym as hr
+    >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+    >>> print(f"{hr.distribution(gas, hr.Below(2.5, 1) - hr.Below(1, 1)).pmf(2):.10f}")
+    0.1097870717
+    """
+    standard(gas, combination(checked_gas(gas), observable))
+    return Distribution(gas, as_typed(observable), checked_digits(digits))
+
+
+@methods_in_turn
+class CrossingLaw(Distribution):
+    """Its values are whole numbers, and are called j."""
+
+    def pmf(self, j: Any) -> Any:
+        if not is_symbolic(j):
+            whole_numbers(j, "j")
+        return super().pmf(j)
+
+    def rate(self, j: Any) -> Any:
+        return super().rate(j)
+
+
+@in_turn
+def crossings(gas: Gas, X: Any, t: Any, *, digits: int | None = None) -> CrossingLaw:
+    """The law of the net number of rods that cross X to the right by time t."""
+    checked_gas(gas).require_finite_counts(gas.anchor)
+    place = constant(X, "X")
+    return CrossingLaw(gas, Below(place, 0) - Below(place, non_negative(t, "t")), checked_digits(digits))

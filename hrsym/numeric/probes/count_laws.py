@@ -1,0 +1,136 @@
+"""The law of M = Σ multiple·B, for the numbers B of rods below one place or two."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.numeric import count_laws
+from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.probes import rules
+from hrsym.numeric.probes.axes import alone
+from hrsym.numeric.probes.cells import added, chosen, complement, less, scaled
+from hrsym.numeric.probes.counts import Count
+from hrsym.numeric.probes.nodes import weights
+from hrsym.numeric.probes.pairs import Pair
+from hrsym.numeric.probes.rates import least_rate
+from hrsym.numeric.probes.rules import Scale, Terms, Window
+
+_WIDEST_START = 1000  # counts on either side of the likeliest, unless their bell is wider
+
+
+@dataclass(frozen=True)
+class OneCount:
+    count: Count
+
+    @property
+    def typical(self) -> tuple[float, float]:
+        """A central value, and about a standard deviation."""
+        return self.count.median, self.count.axis(1).bell.width[0] + 1
+
+    def _smaller_tail(self, j: Array) -> Estimate:
+        return weights(alone(self.count.now), self.count.at_least(j, j > self.count.median))
+
+    def pmf(self, j: Array) -> Estimate:
+        own, after = self._smaller_tail(j), self._smaller_tail(j + 1)
+        difference = scaled(less(own, after), np.where(j > self.count.median, 1, -1))
+        return chosen(j == self.count.median, complement(added([own, after])), difference)
+
+    def tail(self, j: Array, upper: bool) -> Estimate:
+        """Of M ≥ j, or else of M < j."""
+        return chosen((j > self.count.median) == upper, smaller := self._smaller_tail(j), complement(smaller))
+
+    def rate(self, j: Array) -> Estimate:
+        """Chernoff's exponent for the tail that starts at j."""
+        now, start = self.count.now, self.count.z(np.zeros(1, int))
+        upper, lower = (count_spread(now.rough, (start - now.a * (j - k)).astype(float))[0] for k in (1, 0))
+        found = count_laws.rate(now, start - now.a * np.where(j > upper, j - 1, j), j)
+        return Estimate(*(np.where((j <= upper) & (j >= lower), 0, part) for part in found))
+
+
+@dataclass(frozen=True)
+class TwoCounts:
+    """The second multiple is positive, and is 1 if either is ±1."""
+
+    counts: tuple[Count, Count]
+    multiples: tuple[int, int]
+
+    @cached_property
+    def pair(self) -> Pair:
+        return Pair(*(count.axis(1) for count in self.counts))
+
+    @property
+    def typical(self) -> tuple[float, float]:
+        return sum(k * count.median for k, count in zip(self.multiples, self.counts)), 1
+
+    def _quadrants(self, first: Array, second: Array, upper: list[Array], shifts: list[tuple[int, int]]) -> list[Estimate]:
+        """The chances that each count is at least its shifted value, where it is `upper`, or else less."""
+        places = (np.concatenate([j + shift[k] for shift in shifts]) for k, j in enumerate((first, second)))
+        sides = (np.broadcast_to(own, (len(shifts), len(first))).ravel() for own in upper)
+        found = weights(self.pair.probes, *map(Count.at_least, self.counts, places, sides))
+        return list(map(Estimate, *(part.reshape(len(shifts), -1) for part in found)))
+
+    def _least_quadrant(self, first: Array, second: Array, choices: list[tuple[Array, Array]]) -> list[Array]:
+        """Of those that hold a pair of values, the one in which a difference cancels least."""
+        if self.pair.is_close:  # the others are slow, and large
+            choices = [own for own in choices if np.any(own[0] != own[1])]
+        sides = [np.array([np.broadcast_to(own[k], len(first)) for own in choices]) for k in (0, 1)]
+        corners = (np.tile(j, len(choices)) + ~own.ravel() for j, own in zip((first, second), sides))
+        (found,) = self._quadrants(*corners, [own.ravel() for own in sides], [(0, 0)])  # type: ignore[call-arg]
+        best = np.argmin(found.value.reshape(len(choices), -1), axis=0)
+        return [own[best, np.arange(len(first))] for own in sides]
+
+    def _range(self, m: Array) -> Window:
+        """Of the first count: from where it is typical to where the second is."""
+        (alpha, beta), pair = self.multiples, self.pair
+        own, other = (np.array([axis.window.lo[0], axis.window.hi[0] + 1]) for axis in (pair.first, pair.second))  # type: ignore[attr-defined]
+        ends = np.column_stack([np.tile(own, (len(m), 1)), (m[:, None] - beta * other) / alpha])
+        middle, reach = np.median(ends, axis=1), max(_WIDEST_START, np.ptp(own) + abs(beta / alpha) * np.ptp(other))
+        along, across = pair.smooth_widths
+        width = (along if alpha == -beta else across / abs(alpha)) * (beta == 1) / 2**0.5
+        stride = np.maximum(rules.stride_for(width, pair.probes.ar), 1).astype(np.int64)
+        lo, hi = np.maximum(ends.min(axis=1), middle - reach), np.minimum(ends.max(axis=1), middle + reach)
+        least, most = pair.first.window.least, pair.first.window.most + 1  # type: ignore[attr-defined]
+        return Window(*np.broadcast_arrays(np.floor(lo), np.ceil(hi), stride, least, most))
+
+    def _summed(self, terms: Terms, m: Array) -> Estimate:
+        found = rules.summed(terms, self._range(m), self.pair.probes.ar, Scale(len(m)), np.arange(len(m)))
+        return Estimate(*(part[:, 0] for part in found.total))
+
+    def pmf(self, m: Array) -> Estimate:
+        (alpha, beta), shifts = self.multiples, list(product((0, 1), repeat=2))
+
+        def terms(first: Array, owner: Array, weight: Array) -> Estimate:
+            second, rest = np.divmod(m[owner] - alpha * first, beta)
+            upper = self._least_quadrant(first, second, list(product((True, False), repeat=2)))
+            corners = self._quadrants(first, second, upper, shifts)  # type: ignore[arg-type]
+            total = added([scaled(corner, (-1) ** sum(shift)) for corner, shift in zip(corners, shifts)])
+            return Estimate(*(part[:, None] for part in scaled(total, weight * (rest == 0) * np.where(upper[0] == upper[1], 1, -1))))
+
+        return self._summed(terms, m)
+
+    def tail(self, m: Array, upper: bool) -> Estimate:
+        (alpha, beta), (one, other) = self.multiples, self.counts
+        is_high = m > alpha * one.median + beta * other.median
+
+        def terms(first: Array, owner: Array, weight: Array) -> Estimate:
+            second, high = -((alpha * first - m[owner]) // beta), is_high[owner]
+            sides = self._least_quadrant(first, second - ~high, [(high, high), (~high, high)])
+            change = less(*self._quadrants(first, second, sides, [(0, 0), (1, 0)]))
+            return Estimate(*(part[:, None] for part in scaled(change, weight * np.where(sides[0], 1, -1))))
+
+        return chosen(is_high == upper, smaller := self._summed(terms, m), complement(smaller))
+
+    def rate(self, m: Array) -> Estimate:
+        (alpha, beta), window, found = self.multiples, self._range(m.astype(float)), []
+        for value, lo, hi in zip(m, np.maximum(window.lo, window.least), np.minimum(window.hi, window.most)):
+
+            def places(first: Array, value: Array = value) -> tuple[list[Array], list[Array]]:
+                counts = [first, (-alpha * first + value) / beta]
+                return [own.z(np.zeros(1, int)) - (j - 0.5) * own.now.a for own, j in zip(self.counts, counts)], counts
+
+            found.append(least_rate(self.pair.probes, places, lo, max(lo, hi)))
+        return Estimate(*map(np.array, zip(*found)))

@@ -1,0 +1,131 @@
+"""The rods below a place, counted or weighted, as axes.
+
+Rods keep their order. So at least j of them lie below X exactly if the count at z = X − a(j − 1) − offset is at least j.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.types import Array, Expr
+from hrsym.numeric import lattice
+from hrsym.numeric.probes import rules
+from hrsym.numeric.probes.axes import Axis, Bell, Lattice, Line, Spots, alone, lattice_at
+from hrsym.numeric.probes.cells import Cells, added, scaled
+from hrsym.numeric.probes.landscape import kinks, point_masses, with_features
+from hrsym.numeric.probes.nodes import Nodes, Weighted, tail, weights
+from hrsym.numeric.probes.rules import Scale, Window
+from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.symbolic.cells import crossing
+
+_ASIDE = 0.6180339887  # of a rod length: a place that no rod is likely to have been put at
+
+
+@dataclass(frozen=True)
+class Count:
+    now: Snapshot
+    position: Expr
+
+    @cached_property
+    def _extended(self) -> Array:
+        return lattice.extended(np.array([self.position], object), self.now.ar)
+
+    def z(self, n: Array) -> Array:
+        return lattice.points_of(self.now, self._extended, n)
+
+    def at_least(self, j: Array, upper: Array = True) -> Nodes:
+        """At least j rods lie below the place, where `upper`, and elsewhere fewer."""
+        return tail(self.z(j - 1), j, upper)
+
+    @cached_property
+    def _lattice(self) -> tuple[Bell, Window]:
+        return lattice_at(self.now, self._extended)
+
+    @cached_property
+    def median(self) -> int:
+        if self.now is not self.now.rough:
+            with self.now.rough.ar.working():
+                return count_at(self.now.rough, self.position).median
+        (bell, window), a = self._lattice, float(self.now.a)
+        guess = (float(self.position - self.now.gas.offset) - bell.root) / a if a else bell.centre
+        j = np.clip(np.rint(guess), window.least, window.most + 1).astype(np.int64) + np.arange(-4, 5)
+        return int(j[0] - 1 + (weights(alone(self.now), self.at_least(j)).value >= 0.5).sum())
+
+    @cached_property
+    def is_certain(self) -> bool:
+        """A chance that only underflows in floats is no certainty."""
+        j = np.array([self.median, self.median + 1])
+        for ar in (self.now.rough.ar, Arithmetic(15)):
+            with ar.working():
+                own = count_at(snapshot(self.now.gas, self.now.time, self.now.anchor, ar), self.position)
+                if weights(alone(own.now), own.at_least(j, j > self.median)).value.any():
+                    return False
+        return True
+
+    def axis(self, power: int) -> Lattice:
+        """Of f = (B − median)^p, for p up to a power: f is Σ_j (f(j) − f(j − 1))·[B ≥ j], less its value at the median."""
+        (bell, window), median, ar = self._lattice, self.median, self.now.ar
+
+        def nodes(n: Array, owner: Array) -> tuple[Nodes, Array]:
+            upper, distance = n >= median, ar.array(n - median)[:, None]
+            steps = (distance + 1) ** np.arange(power + 1) - distance ** np.arange(power + 1)
+            return self.at_least(n + 1, upper), steps * np.where(upper, 1, -1)[:, None]
+
+        window = window._replace(lo=np.minimum(window.lo, median - 2), hi=np.maximum(window.hi, median + 1))
+        return Lattice(self.now, nodes, bell, window)
+
+    @cached_property
+    def likely(self) -> tuple[int, int]:
+        """The n for which it is in doubt whether the rod n + 1 is below the place."""
+        axis = self.axis(1)
+        found = rules.summed(axis.terms, axis.window, self.now.ar, Scale(1), axis.owners)
+        return int(found.lo[0]), int(found.hi[0])
+
+    def charge(self, weight: Weighted) -> tuple[Estimate, list[Axis]]:
+        """Its typical value, and the axes of the rest.
+
+        The charge is that of the points below a typical z, plus those above it whose rods are below the place, less
+        those below it whose rods are not.
+        """
+        now, ar, bell = self.now, self.now.ar, self._lattice[0]
+        middle = self.z(np.array([self.median])) + now.a * _ASIDE
+        cells, mine = Cells(alone(now), [middle]), [group for group in now.groups if group.index in weight.chosen]
+        sums = [scaled(cells(g, side, crossing(side, weight.moment)), (2 * side + 1) * g.copies) for g in mine for side in g.sides]
+        typical = added([Estimate(*ar.zeros((2, 1))), *(Estimate(*(part.sum(axis=1) for part in one)) for one in sums)])
+        linear = ar.array([0, 1])
+
+        def of_sum(spots: Array, owner: Array) -> tuple[Nodes, Array]:
+            return Nodes(middle[spots], -np.inf, np.inf, "sum", (weight,), -typical.value[spots]), np.tile(linear, (len(spots), 1))
+
+        def misplaced(at: Array, least: Array, mark: str) -> tuple[Nodes, Array]:
+            is_lower = at < middle
+            nodes = tail(at, least, is_lower)._replace(mark=mark, weights=(weight,))  # type: ignore[arg-type]
+            return nodes, np.where(is_lower, -1, 1)[:, None] * linear
+
+        axes: list[Axis] = [Spots(now, of_sum, bell, 1)]
+        if not now.a:
+            return typical, axes
+        least, most = now.count_range
+        n = np.arange(max(min(self.likely[0], self.median) - 2, least), min(max(self.likely[1], self.median) + 2, most - 1) + 1)
+        steps = self.z(n.astype(np.int64))[::-1]
+
+        def beyond(at: Array) -> Array:
+            """The least count with which a point at z has its rod at the place, or above it."""
+            return n[-1] + 1 - np.searchsorted(steps, at, "right")
+
+        cuts = with_features(now, np.r_[steps, middle])
+        jumps = np.r_[steps, middle, kinks(now)]
+        line_bell = bell._replace(centre=bell.root, rate=bell.rate * -float(now.a))
+        axes.append(Line(now, lambda at, owner: misplaced(at, beyond(at), "at"), line_bell, cuts, jumps))
+        masses = point_masses(now, cuts[0], cuts[-1])
+        if masses.size:
+            axes.append(Spots(now, lambda k, owner: misplaced(masses[k], beyond(masses[k]), "mass"), bell, len(masses)))
+        return typical, axes
+
+
+@lru_cache(maxsize=256)
+def count_at(now: Snapshot, position: Expr) -> Count:
+    return Count(now, sp.sympify(position))

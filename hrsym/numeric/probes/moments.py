@@ -1,0 +1,79 @@
+"""Exact joint cumulants, from the moments that probes read."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.model.gas import Gas
+from hrsym.numeric.probes.axes import Axis
+from hrsym.numeric.probes.cells import added
+from hrsym.numeric.probes.counts import count_at
+from hrsym.numeric.probes.nodes import Weighted
+from hrsym.numeric.probes.pairs import covariance
+from hrsym.numeric.probes.ranks import rod_at
+from hrsym.numeric.snapshot import snapshot
+from hrsym.symbolic.readings import Moment, Polynomial, Reading
+
+_ONE_PROBE_EFFORT, _TWO_TIME_EFFORT = 500, 50  # in closed forms: of a whole sum or integral, and of one cell
+
+
+def read(gas: Gas, reading: Reading, power: int, ar: Arithmetic) -> tuple[Estimate, list[Axis]]:
+    """The centre that the powers are measured from, and the axes that add up to them."""
+    now, (kind, place, _, moment, species) = snapshot(gas, reading.time, gas.anchor, ar), reading
+    if kind == "charge":
+        return count_at(now, place).charge(Weighted(moment, gas.select(species)))
+    if kind == "count":
+        return Estimate(ar.array([(count := count_at(now, place)).median]), ar.zeros(1)), [count.axis(power)]
+    rod = rod_at(now, int(place))
+    if kind == "velocity":
+        return Estimate(*ar.zeros((2, 1))), rod.velocity(moment, power)
+    centre = ar.zeros(1) + rod.median + ar.number(rod.shift)
+    return Estimate(centre, abs(centre)), [rod.position(power)]
+
+
+def _moments(gas: Gas, wanted: set[Moment], ar: Arithmetic) -> dict[Moment, Estimate]:
+    """All the powers of the same readings come from one sum."""
+    highest: dict[tuple[Reading, ...], np.ndarray] = {}
+    for moment in wanted:
+        readings, powers = zip(*moment)
+        highest[readings] = np.maximum(highest.get(readings, 0), powers)
+    tables = {}
+    for readings, powers in highest.items():
+        axes = [read(gas, reading, int(power), ar)[1] for reading, power in zip(readings, powers)]
+        parts = [covariance(*pair) for pair in product(*axes)] if axes[1:] else [axis.mean for axis in axes[0]]
+        tables[readings] = added(parts)
+    found = {}
+    for moment in wanted:
+        readings, powers = zip(*moment)
+        found[moment] = Estimate(*(part[(0, *powers)[-2:]] for part in tables[readings]))
+    return found
+
+
+def values(gas: Gas, polynomials: Sequence[Polynomial], is_mean: Sequence[bool], ar: Arithmetic) -> Estimate:
+    """A cumulant past the first is the same about any centre. A mean gets its centre back."""
+    known = _moments(gas, {moment for polynomial in polynomials for term in polynomial for moment in term}, ar)
+    found = Estimate(*ar.zeros((2, len(polynomials))))
+    for row, polynomial in enumerate(polynomials):
+        for term, coefficient in polynomial.items():
+            factors = [known[moment] for moment in term]
+            if is_mean[row] and term:
+                factors = [added([factors[0], Estimate(*(part[0] for part in read(gas, *term[0][0], ar)[0]))])]
+            own, weight = [factor.value for factor in factors], ar.number(coefficient)
+            moved = sum(abs(math.prod(own[:k] + own[k + 1 :]) * factor.size) for k, factor in enumerate(factors))
+            found.value[row] += math.prod(own) * weight
+            found.size[row] += (moved + abs(math.prod(own))) * abs(weight)
+    return found
+
+
+def effort(gas: Gas, polynomial: Polynomial) -> float:
+    """Roughly how many closed forms it costs at high precision. A double integral is past any budget."""
+    total = 1.0
+    for readings in {tuple(reading for reading, _ in moment) for term in polynomial for moment in term}:
+        snapshots = [snapshot(gas, reading.time, gas.anchor, FLOAT) for reading in readings]
+        each = max(now.effort for now in snapshots)
+        sizes = [np.ptp(count_at(now, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT for now, one in zip(snapshots, readings)]
+        total += each * math.prod(sizes) * (_TWO_TIME_EFFORT if len(set(snapshots)) > 1 else 3)
+    return total

@@ -1,0 +1,133 @@
+"""The law of the point of one rod, or of M = slope·z₁ + z₂ for the points of two."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hrsym.errors import warn
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.types import Array
+from hrsym.numeric import count_laws
+from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.probes import rules
+from hrsym.numeric.probes.axes import alone
+from hrsym.numeric.probes.cells import added, chosen, complement, scaled
+from hrsym.numeric.probes.landscape import has_singular_ends, kinks, point_masses
+from hrsym.numeric.probes.nodes import Nodes, weights
+from hrsym.numeric.probes.pairs import Pair
+from hrsym.numeric.probes.ranks import Rod
+from hrsym.numeric.probes.rates import least_rate
+from hrsym.numeric.probes.rules import Scale
+from hrsym.numeric.snapshot import Snapshot
+
+
+def _included(now: Snapshot, at: Array, way: Array) -> Array:
+    """Just past z if `way` is true, so that a point which is certain to be there counts as below."""
+    return at + way * (abs(at) * (8 * now.ar.eps) + 1e-300) if now.has_point_masses else at
+
+
+@dataclass(frozen=True)
+class OnePosition:
+    rod: Rod
+
+    @property
+    def ar(self) -> Arithmetic:
+        return self.rod.now.ar
+
+    @property
+    def typical(self) -> tuple[float, float]:
+        """A central value, and a distance from it that is not yet in the tails."""
+        return self.rod.median, self.rod.bell.width[0]
+
+    def pdf(self, at: Array) -> Estimate:
+        return weights(alone(self.rod.now), self.rod.at(at))
+
+    def tail(self, at: Array, upper: bool) -> Estimate:
+        """Of M ≥ z, or else of M ≤ z."""
+        return weights(alone(self.rod.now), self.rod.below(_included(self.rod.now, at, not upper), not upper))
+
+    def rate(self, at: Array) -> Estimate:
+        """Chernoff's exponent for the tail that starts at z."""
+        rank, mean = self.rod.rank, count_spread(self.rod.now.rough, at.astype(float))[0]
+        found = count_laws.rate(self.rod.now, at, np.where(mean < rank, rank, rank - 1))
+        return Estimate(*(np.where((mean >= rank - 1) & (mean <= rank), 0, part) for part in found))
+
+
+@dataclass(frozen=True)
+class TwoPositions:
+    rods: tuple[Rod, Rod]
+    slope: Array
+
+    @cached_property
+    def pair(self) -> Pair:
+        return Pair(*(rod.velocity(0, 0)[0] for rod in self.rods), in_bulk=False)  # type: ignore[call-arg]
+
+    @property
+    def ar(self) -> Arithmetic:
+        return self.rods[0].now.ar
+
+    @property
+    def typical(self) -> tuple[float, float]:
+        return self.rods[0].median * self.slope + self.rods[1].median, self.rods[1].bell.width[0] / 100
+
+    def _cuts(self, m: Array) -> Array:
+        """In z₁: those of both rods, and where the line of each value meets a kink."""
+        (first, second), lines = (self.pair.first.cuts, self.pair.second.cuts), self.pair.plane.kinks  # type: ignore[attr-defined]
+        own = np.hstack([np.tile(first, (len(m), 1)), (m[:, None] - second) / self.slope])
+        crossing = lines.slope + self.slope != 0
+        met = (m[:, None] - lines.intercept[crossing]) / (lines.slope[crossing] + self.slope)
+        more = np.hstack([met, np.tile(kinks(self.rods[0].now), (len(m), 1)), (m[:, None] - kinks(self.rods[1].now)) / self.slope])
+        more = np.minimum(np.maximum(more, own.min(axis=1, keepdims=True)), own.max(axis=1, keepdims=True))
+        return np.sort(np.hstack([own, more]), axis=1)
+
+    def _total(self, m: Array, second: Callable[[Array, Array], Nodes]) -> list[Estimate]:
+        """Over where the first rod's point is: anywhere, or at a point mass."""
+        first, probes, rows = self.rods[0], self.pair.probes, np.arange(len(m))
+
+        def terms(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
+            found = weights(probes, first.at(at, 0, mark), second(m[owner] - at * self.slope, owner))
+            return Estimate(*(part[:, None] for part in scaled(found, weight)))
+
+        singular = any(has_singular_ends(rod.now) for rod in self.rods)
+        found = [rules.integrated(terms, self._cuts(m), probes.ar, Scale(len(m)), rows, singular)]
+        found += [terms(0 * m + mass, rows, 1, "mass") for mass in point_masses(first.now, -np.inf, np.inf)]
+        return [Estimate(*(part[:, 0] for part in one)) for one in found]
+
+    def pdf(self, m: Array) -> Estimate:
+        (first, second), probes = self.rods, self.pair.probes
+        found, has_atoms = self._total(m, lambda at, owner: second.at(at)), all(rod.now.has_point_masses for rod in self.rods)
+        for mass in point_masses(second.now, -np.inf, np.inf):
+            nodes = first.at((m - mass) / self.slope), second.at(0 * m + mass, 0, "mass")
+            found.append(scaled(weights(probes, *nodes), 1 / abs(self.slope)))
+        for track in self.pair.tracks:
+            for column, (slope, intercept) in enumerate(zip(*track.lines)):
+                if slope + self.slope == 0:
+                    has_atoms = True
+                    continue
+                at = (m - intercept) / (slope + self.slope)
+                own = self.pair.itself(first.at(at), second.at(m - at * self.slope), track, np.full(len(m), column))
+                found.append(scaled(own, 1 / abs(slope + self.slope)))
+        if has_atoms:
+            warn("this law may have δ functions, from points with a certain path, which pdf leaves out: use cdf")
+        return added(found)
+
+    def tail(self, m: Array, upper: bool) -> Estimate:
+        first, second = self.rods
+        is_high = m > first.median * self.slope + second.median
+
+        def beyond(at: Array, owner: Array) -> Nodes:
+            return second.below(_included(second.now, at, not upper), ~is_high[owner])
+
+        return chosen(is_high == upper, smaller := added(self._total(m, beyond)), complement(smaller))
+
+    def rate(self, m: Array) -> Estimate:
+        found, ar = [], self.pair.probes.ar
+        for value, cuts in zip(m, self._cuts(m)):
+
+            def places(at: Array, value: Array = value) -> tuple[list[Array], list[Array]]:
+                return [at, -at * self.slope + value], [ar.zeros(len(at)) + rod.rank - 0.5 for rod in self.rods]
+
+            found.append(least_rate(self.pair.probes, places, cuts[0], cuts[-1]))
+        return Estimate(*map(np.array, zip(*found)))

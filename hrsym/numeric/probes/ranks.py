@@ -1,0 +1,143 @@
+"""A physical rod's position and velocity, as axes.
+
+The rod i is at z + a(i − 1) + offset, where its point is at z. That point is below z exactly if the count there is at
+least i, and at z if a point there has the count i − 1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.kernels.types import Array, Expr
+from hrsym.model.laws import tail_power
+from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.probes.axes import Axis, Bell, Line, Spots, alone
+from hrsym.numeric.probes.landscape import kinks, point_masses, with_features
+from hrsym.numeric.probes.nodes import Nodes, Weighted, depth_of, tail, weights
+from hrsym.numeric.snapshot import Snapshot
+
+_LEVELS = np.array([0.16, 0.5, 0.84])
+_RUNGS_TO_A_CUT, _FARTHEST = 4, 1e100  # the cuts lie at 3, 9, 27, ... widths from the median, up to so many
+
+
+@dataclass(frozen=True)
+class Rod:
+    now: Snapshot
+    rank: int
+
+    @property
+    def shift(self) -> Expr:
+        """From its point to its centre."""
+        return self.now.gas.a * (self.rank - 1) + self.now.gas.offset
+
+    def below(self, at: Array, upper: Array = True) -> Nodes:
+        """Its point is below z, where `upper`, and elsewhere it is not."""
+        return tail(at, np.full(len(at), self.rank), upper)
+
+    def at(self, at: Array, moment: int = 0, mark: str = "at") -> Nodes:
+        return Nodes(at, self.rank - 1, self.rank - 1, mark, (Weighted(moment, self.now.gas.select(None)),))  # type: ignore[arg-type]
+
+    def _rough_chance(self, at: Array, upper: Array = True) -> Array:
+        with self.now.rough.ar.working():
+            return weights(alone(self.now.rough), rod_at(self.now.rough, self.rank).below(at, upper)).value
+
+    def _missing(self) -> ModelError:
+        return ModelError(
+            f"rod {self.rank} may not exist, since the number of rods on its side of the anchor is random: "
+            "choose a rod that is certain, or count with Below"
+        )
+
+    @cached_property
+    def quantiles(self) -> Array:
+        """Of its point, roughly: the median, between two that are a standard deviation away."""
+        if self.now is not self.now.rough:
+            return rod_at(self.now.rough, self.rank).quantiles
+        marks = self.now.landmarks[:: 1 + len(self.now.landmarks) // 30]
+        grid, step = marks, np.ptp(marks) or float(self.now.a) or 1.0
+        while (chances := self._rough_chance(grid))[0] >= _LEVELS[0] or chances[-1] < _LEVELS[-1]:
+            if step > _FARTHEST * (np.ptp(marks) + 1):
+                raise self._missing()
+            grid, step = np.r_[marks[0] - step, grid, marks[-1] + step], 4 * step
+        after = (chances[:, None] < _LEVELS).sum(axis=0)
+        lo, hi = grid[after - 1], grid[after]
+        while (hi - lo > np.maximum((lo[-1] - hi[0]) / 8, 1e-14 * abs(hi) + 1e-30 * step)).any():
+            grid = np.linspace(lo, hi, 17)
+            after = (self._rough_chance(grid[1:-1].ravel()).reshape(-1, 3) < _LEVELS).sum(axis=0)
+            lo, hi = grid[after, np.arange(3)], grid[after + 1, np.arange(3)]
+        return (lo + hi) / 2
+
+    @cached_property
+    def median(self) -> Array:
+        """If the point is most likely at one place, it is that place exactly."""
+        lo, middle, hi = self.quantiles
+        own = kinks(self.now)
+        near = own[abs(own - middle) <= 1e-13 * abs(middle) + 1e-28 * np.ptp(self.now.landmarks) + 1e-9 * (hi - lo)]
+        return near[0] if near.size else self.now.ar.array([middle])[0]
+
+    @cached_property
+    def bell(self) -> Bell:
+        root, width = self.quantiles[1:2], (self.quantiles[2] - self.quantiles[0]) / 2
+        if width <= 1e-13 * abs(root[0]) + 1e-28 * np.ptp(self.now.landmarks):
+            width = 1e-3 * (np.ptp(self.now.landmarks) or abs(root[0]) or 1.0)
+        variance = np.maximum(count_spread(self.now.rough, root)[2], 1e-30)
+        return Bell(root, variance, root, -width / np.sqrt(variance))
+
+    def _ladder(self, way: int, power: int) -> Array:
+        """Cuts on one side of the median, out to where its distance to this power has no weight left."""
+        now, middle, width, rung = self.now, float(self.median), self.bell.width[0], 3 ** (1 / _RUNGS_TO_A_CUT)
+        last_mark, distances, chances = abs(now.landmarks[[0, -1]] - middle).max(), np.zeros(0), np.zeros(0)
+        while True:
+            new = rung ** (len(distances) + np.arange(1, 25))
+            distances, chances = np.r_[distances, new], np.r_[chances, self._rough_chance(middle + way * width * new, way < 0)]
+            matters = np.log(chances) + power * np.log(distances) > -depth_of(now.ar)
+            if distances[-9] * width > last_mark and not matters[-8:].any():
+                break
+            if distances[-24] * width > last_mark and chances[-1] > 0.999 * chances[-24]:
+                if chances[-1] > np.exp(-depth_of(now.ar)):
+                    raise self._missing()
+                chances = np.where(chances > 2 * chances[-1], chances, 0)
+                matters &= chances > 0
+                break
+            if distances[-1] > _FARTHEST:
+                raise ModelError(
+                    f"moment {power} of rod {self.rank} diverges, or converges too slowly: "
+                    "choose a rod farther from the edge, or use Truncated"
+                )
+        count = np.flatnonzero(np.r_[True, matters])[-1] + 1
+        return middle + way * width * np.r_[distances[_RUNGS_TO_A_CUT - 1 : count - 2 : _RUNGS_TO_A_CUT], distances[count - 1]]
+
+    def cuts(self, power: int) -> Array:
+        now = self.now
+        cuts = np.r_[now.ar.array(self._ladder(-1, power)), self.median, now.ar.array(self._ladder(1, power))]
+        return with_features(now, np.minimum(np.maximum(cuts, 0), now.room) if now.gas.in_box else cuts)
+
+    def position(self, power: int) -> Line:
+        """Of f = (z − median)^p, for p up to a power: f is the integral of f′ from the median."""
+        orders = np.arange(power + 1)
+
+        def nodes(at: Array, owner: Array) -> tuple[Nodes, Array]:
+            slopes = (at - self.median)[:, None] ** np.maximum(orders - 1, 0) * orders
+            return self.below(at, at < self.median), slopes * np.where(at < self.median, -1, 1)[:, None]
+
+        return Line(self.now, nodes, self.bell, self.cuts(power), np.r_[kinks(self.now), self.median])
+
+    def velocity(self, moment: int, power: int) -> list[Axis]:
+        """Of V^moment·(z − median)^p."""
+        now, gas = self.now, self.now.gas
+        is_heavy = any(np.isfinite(tail_power(piece)) for one in gas.populations for piece in one.velocity.pieces)
+        cuts = self.cuts(power + moment * (is_heavy and gas.is_ballistic))
+
+        def nodes(at: Array, mark: str) -> tuple[Nodes, Array]:
+            return self.at(at, moment, mark), (at - self.median)[:, None] ** np.arange(power + 1)
+
+        axes: list[Axis] = [Line(now, lambda at, owner: nodes(at, "at"), self.bell, cuts, kinks(now))]
+        if (masses := point_masses(now, cuts[0], cuts[-1])).size:
+            axes.append(Spots(now, lambda spots, owner: nodes(masses[spots], "mass"), self.bell, len(masses)))
+        return axes
+
+
+@lru_cache(maxsize=256)
+def rod_at(now: Snapshot, rank: int) -> Rod:
+    return Rod(now, rank)

@@ -1,0 +1,60 @@
+"""Two results that need a second marker at a fixed place: one rod of given rank, and two rods that touch."""
+
+import numpy as np
+import sympy as sp
+
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.numeric import lattice
+from hrsym.numeric.counts import coefficients
+from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.probes import rules
+from hrsym.numeric.probes.axes import lattice_at
+from hrsym.numeric.probes.cells import added, probes, scaled
+from hrsym.numeric.probes.counts import count_at
+from hrsym.numeric.probes.landscape import has_singular_ends, with_features
+from hrsym.numeric.probes.nodes import Nodes, Weighted, weights
+from hrsym.numeric.probes.rules import Scale, Window
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic import transport
+from hrsym.symbolic.groups import started_below
+
+
+def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
+    """The law of the rod that has `rank` others below it."""
+    ar, places, everyone = now.ar, lattice.extended(positions, now.ar), now.gas.select(None)
+    if (certain := started_below(now.groups)) is not None:
+        n = np.full(len(places), rank - int(certain))
+        return Estimate(*coefficients(now.steps(lattice.points_of(now, places, n), 0, everyone), n, ar)[:2])
+    # The number of points below the anchor is random, so the anchor is a probe of its own.
+    both, anchor = probes(now.gas, (sp.S.Zero, now.time), -sp.oo, ar), ar.array([now.anchor])
+
+    def terms(started: Array, owner: Array, weight: Array) -> Estimate:
+        rod = Nodes(lattice.points_of(now, places[owner], rank - started), rank, rank, "at", (Weighted(0, everyone),))
+        return Estimate(*(part[:, None] for part in weights(both, Nodes(anchor[0 * owner], started, started), rod)))
+
+    mean, _, variance = count_spread(both.rough.snapshots[0], anchor.astype(float))
+    own = lattice_at(now, places)[1]
+    reach = np.sqrt(2 * ar.depth * variance) + ar.depth / 3
+    ends = np.minimum(mean - reach, rank - own.hi), np.maximum(mean + reach, np.minimum(rank - own.lo, mean + 10 * reach))
+    window = Window(*np.broadcast_arrays(*ends, 1, 0, min(-now.count_range[0], 2**52)))
+    found = rules.summed(terms, window, ar, Scale(len(places)), np.arange(len(places))).total
+    return Estimate(*(part[:, 0] for part in found))
+
+
+def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
+    """The current of a moment that collisions carry across a position: by touching pairs, whose lower rod has count n."""
+    count, both, everyone = count_at(now, position), probes(now.gas, (now.time,) * 2, now.anchor, now.ar), now.gas.select(None)
+    n = np.arange(count.likely[0] - 3, count.likely[1] + 4)
+    steps = count.z(n)[::-1]
+
+    def terms(at: Array, owner: Array, weight: Array) -> Estimate:
+        lower, found = n[-1] - np.searchsorted(steps, at), []
+        for powers, factor in transport.contact_transfer(moment).items():
+            pair = (Nodes(at, lower + k, lower + k, "at", (Weighted(power, everyone),)) for k, power in enumerate(powers))
+            found.append(scaled(weights(both, *pair), weight * now.ar.number(factor)))
+        return Estimate(*(part[:, None] for part in added(found)))
+
+    cuts = with_features(now, steps)[None]
+    found = rules.integrated(terms, cuts, now.ar, Scale(1), np.zeros(1, int), has_singular_ends(now))
+    return Estimate(*(part[:, 0] for part in found))

@@ -1,0 +1,74 @@
+"""The 1/N series of a joint cumulant, as numbers."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.roots import solve_increasing
+from hrsym.kernels.types import Array
+from hrsym.machine.progress import tick
+from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.probes.cells import Cells, Probes
+from hrsym.numeric.probes.ranks import rod_at
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic.cells import Question
+from hrsym.symbolic.fluctuations import Expansion
+from hrsym.symbolic.groups import Group
+from hrsym.symbolic.truncated import Series, accumulate
+
+_SHAKEN, _SAFETY = 3, 3  # copies of the input that are moved by their errors, and the factor on what that does
+_AT_ONCE = 1 << 12  # rows times columns
+
+
+def _rank_root(now: Snapshot, ranks: Array) -> Array:
+    """The z with κ₁(z) = i − ½, found from where the rod's point is."""
+    lo, middle, hi = now.ar.array(np.array([rod_at(now, int(rank)).quantiles for rank in ranks]).T)
+
+    def residual(at: Array, rows: Array) -> tuple[Array, Array]:
+        mean, slope, _ = count_spread(now, at)
+        return mean - ranks[rows] + 0.5, slope
+
+    return solve_increasing(residual, middle, middle - 100 * (hi - lo), middle + 100 * (hi - lo), now.ar)
+
+
+def roots(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> list[Array]:
+    return [
+        (_rank_root if sight.of_rod else euler_root)(now, at)
+        for now, sight, at in zip(probes.snapshots, expansion.sights, places)
+    ]
+
+
+def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate:
+    """Its error is judged by running copies beside it, whose cells are moved at random by their own errors."""
+    ar, cells, rng, log_g = probes.ar, Cells(probes, at), np.random.default_rng(0), Series()
+    copies = 1 if ar.digits else _SHAKEN
+    for group in probes.groups:
+
+        @cache
+        def cell(side: int, question: Question, group: Group = group) -> Array:
+            tick()
+            value, size = cells(group, side, *question)
+            return np.concatenate([value, *(value + size * ar.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))])
+
+        for markers, term in expansion.log_factor(group, cell).items():
+            accumulate(log_g, markers, term.mapped(lambda terms: terms.sum(axis=2)).times(group.copies))
+    terms = expansion.terms(log_g, probes.snapshots[0].a, probes.gas.in_box, lambda probe, stretch: ar.fn.inverse(stretch))
+    value, *shaken = sum(terms).reshape(1 + copies, -1)
+    return Estimate(value, abs(np.array(shaken) - value).max(axis=0) * (_SAFETY / ar.eps) + 4 * abs(value))
+
+
+def series(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> Estimate:
+    """Up to its order, at these positions and ranks."""
+    at, gas, count = roots(probes, expansion, places), probes.gas, len(places[0])
+    for now, sight, z in zip(probes.snapshots, expansion.sights, at):
+        if sight.of_rod and not (count_spread(now, z)[1] > 0).all():
+            raise ModelError(f"a rod's place at t = {now.time} lies where no point is, so it has no series: use 'exact'")
+    chunks = np.array_split(np.arange(count), min(count, 1 + count * probes.snapshots[0].columns // _AT_ONCE))
+    value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
+    if expansion.sights[0].positions and not expansion.leading:
+        shift = probes.snapshots[0].a * (places[0] - 1) + probes.ar.number(gas.offset)
+        value, size = value + at[0] + shift, size + 4 * (abs(at[0]) + abs(shift))
+    return Estimate(value, size)

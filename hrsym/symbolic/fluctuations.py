@@ -1,0 +1,222 @@
+"""Any joint cumulant in powers of 1/N at fixed Na. Order 0 is ballistic macroscopic fluctuation theory.
+
+A point's factor gets markers at each probe: θ for its step, λ for each charge that it carries past z, and η for being
+at z. Their log G is expanded around the Euler roots. With δn = n − κ₁, D = −a ∂_X and J = dX/dz, a function f of the
+charges below X is
+
+    f(z) − a Σ_{r ≥ 1} D^(r−1) [f′(z) δn^r / (r! J)]
+
+With D = −∂_i and J = dκ₁/dz, a property c of the rod i is Σ_{r ≥ 0} D^r [c·n′(z) δn^r / (r! J)].
+
+The same code gives formulas and numbers: it works on whatever the cells' chances are made of.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import accumulate as running_sums, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hrsym.kernels.types import Array, Expr
+from hrsym.model.gas import Gas
+from hrsym.model.observables import Below, Velocity
+from hrsym.symbolic.cells import Question
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import ABOVE, Group
+from hrsym.symbolic.readings import Product, probe_of
+from hrsym.symbolic.truncated import Exponents, Series, Taylor, accumulate, expm1, exponents_up_to, log1p
+
+Cell = Callable[[int, Question], Array]  # for a side of the anchor
+THETA, ETA, LAMBDA = range(3)  # a probe's markers, in the order of their exponents
+
+
+class Charge(NamedTuple):
+    """How often the sum of V^moment over the chosen populations is an argument of the cumulant."""
+
+    moment: int
+    chosen: tuple[int, ...]
+    times: int = 1
+
+
+class Sight(NamedTuple):
+    """What a cumulant reads at a place, or of a rod: there its one charge is the velocity.
+
+    A `derivative` of "X" turns a charge into its density, and one of "t" into its current.
+    """
+
+    charges: tuple[Charge, ...]
+    of_rod: bool = False
+    positions: int = 0
+    derivative: str = ""
+
+
+def sights_of(gas: Gas, arguments: Product) -> tuple[tuple[Sight, ...], list[Expr], tuple[Expr, ...]]:
+    """With their places and times."""
+    probes, sights = list(dict.fromkeys(map(probe_of, arguments))), []
+    for probe in probes:
+        own = Counter(one for one in arguments if probe_of(one) == probe)
+        if isinstance(next(iter(own)), Below):
+            sights.append(Sight(tuple(Charge(one.moment, gas.select(one.species), k) for one, k in own.items())))
+        else:
+            velocities = own[Velocity(*probe[1:])]
+            sights.append(Sight((Charge(1, gas.select(None), velocities),), True, own.total() - velocities))
+    return tuple(sights), [probe[1] for probe in probes], tuple(probe[2] for probe in probes)
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Each coefficient is a Taylor series in the probes' z, and then in t if a current is asked for."""
+
+    sights: tuple[Sight, ...]
+    order: int
+
+    @cached_property
+    def leading(self) -> int:
+        """The order of the first term. A rod's velocities do not average out, so together they count once."""
+        charges = (sum(charge.times for charge in sight.charges) for sight in self.sights)
+        return sum(one.positions + bool(k) if one.of_rod else k for one, k in zip(self.sights, charges)) - 1
+
+    @property
+    def variables(self) -> int:
+        return len(self.sights) + any(sight.derivative == "t" for sight in self.sights)
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """Of each probe's exponents. The first exponent is the order."""
+        return list(running_sums((LAMBDA + len(sight.charges) for sight in self.sights), initial=1))
+
+    def parts(self, exponents: Exponents) -> list[Exponents]:
+        return [exponents[lo:hi] for lo, hi in zip(self.starts, self.starts[1:])]
+
+    def single(self, probe: int, marker: int, order: int = 0) -> Exponents:
+        return (order, *(int(k == self.starts[probe] + marker) for k in range(1, self.starts[-1])))
+
+    def order_of(self, exponents: Exponents) -> int:
+        """Of a term of log G. It has one factor N, and each θ, each λ of a place and each η of a rod is 1/N."""
+        pairs = zip(self.sights, self.parts(exponents))
+        return sum(own[THETA] + (own[ETA] if sight.of_rod else sum(own[LAMBDA:])) for sight, own in pairs) - 1
+
+    def _degree(self, exponents: Exponents, spare_orders: int) -> int:
+        """Each θ brings a derivative, and each further order two θ."""
+        derivatives = sum(own[THETA] for own in self.parts(exponents)) + 2 * spare_orders
+        integrated = bool(derivatives) and not any(sight.of_rod for sight in self.sights)
+        return derivatives - integrated + sum(bool(sight.derivative) for sight in self.sights)
+
+    def needed(self, exponents: Exponents) -> int:
+        for sight, own in zip(self.sights, self.parts(exponents)):
+            left = [charge.times - k for charge, k in zip(sight.charges, own[LAMBDA:])]
+            if own[ETA] > 1 or min(left) < 0 or (own[THETA] and not (sight.of_rod or own[ETA] or any(left))):
+                return -1
+        spare = self.leading + self.order - exponents[0]
+        return self._degree(exponents, spare) if spare >= 0 else -1
+
+    def _needed_in_log(self, exponents: Exponents) -> int:
+        return self.needed((self.order_of(exponents), *exponents[1:]))
+
+    def _terms(self, sight: Sight, side: int, group: Group) -> Iterator[tuple[Exponents, Quantity | None, int]]:
+        """Of a point's factor at one probe: the exponents, what it asks, and the sign. Factorials divide them."""
+        sign, crossed = (1, "below") if side == ABOVE else (-1, "above")
+        powers = [range(1 + charge.times * (group.index in charge.chosen)) for charge in sight.charges]
+        for theta, *own in product(range(self.leading + self.order + 2), *powers):
+            moment = sum(k * charge.moment for k, charge in zip(own, sight.charges))
+            if not (sight.of_rod and any(own)):
+                asked = Quantity(crossed, moment) if theta or any(own) else None  # type: ignore[arg-type]
+                yield (theta, 0, *own), asked, sign ** (theta + sum(own))
+            if (sight.of_rod or any(own)) and side**theta:
+                yield (theta, 1, *own), Quantity("source", moment), side**theta * sign ** ((sum(own) + 1) * (not sight.of_rod))
+
+    def _taylor(self, cell: Cell, side: int, question: Question, degree: int) -> Taylor:
+        """The slope of a chance is a source. In ballistic flight ∂_t is −∂_z of the next moment."""
+        terms = []
+        for orders in exponents_up_to(degree, self.variables):
+            ticks, sign, own = sum(orders[len(question) :]), 1, list(question)
+            for probe, (asked, k) in enumerate(zip(question, orders)):
+                if asked and k + ticks:
+                    derivative = k + ticks - (asked.kind != "source")
+                    own[probe] = Quantity("source", asked.moment + ticks, derivative)
+                    sign *= (-1) ** (ticks + (asked.kind == "above"))
+            is_zero = ticks > 1 or any(k and not asked for asked, k in zip(question, orders))
+            terms.append(terms[0] * 0 if is_zero else cell(side, tuple(own)) * sign / math.prod(map(math.factorial, orders)))
+        return Taylor(np.array(terms), degree, self.variables)
+
+    def log_factor(self, group: Group, cell: Cell) -> Series:
+        """What one of a group's points adds to log G, or all of them if they are Poisson."""
+        factor: Series = {}
+        for side in group.sides:
+            for choice in product(*(list(self._terms(sight, side, group)) for sight in self.sights)):
+                parts, question, signs = zip(*choice)
+                exponents = (0, *(k for own in parts for k in own))
+                if any(question) and (degree := self._needed_in_log(exponents)) >= 0:
+                    term = self._taylor(cell, side, question, degree)
+                    accumulate(factor, exponents, term.times(math.prod(signs), math.prod(map(math.factorial, exponents))))
+        found = factor if group.kind == "poisson" else log1p(factor, self._needed_in_log)
+        return {(self.order_of(exponents), *exponents[1:]): term for exponents, term in found.items()}
+
+    def terms(self, log_g: Series, a: Any, centred: bool, inverse: Callable[[int, Array], Any]) -> list[Array]:
+        """The cumulant, order by order. A mean position lacks its root.
+
+        X is the centre of a rod if `centred`. `inverse(probe, J)` gives 1/J.
+        """
+        log_g, steps, means = dict(log_g), [], []
+        for probe, sight in enumerate(self.sights):
+            means.append(log_g.pop(self.single(probe, THETA)))
+            stretch = means[-1].slope(probe) if sight.of_rod or means[-1].degree else means[-1]
+            stretch = stretch if sight.of_rod else stretch.times(a).plus(1)
+            steps.append(stretch.inverse(inverse(probe, stretch.terms[:1])))
+            if (sight.of_rod or centred) and (degree := self.needed(half := self.single(probe, THETA, 1))) >= 0:
+                accumulate(log_g, half, means[-1].up_to(degree).times(0).plus(1).times(1, 2))
+            for k in range(len(sight.charges) * bool(self.leading) * (not sight.of_rod)):
+                if (own := self.single(probe, LAMBDA + k)) in log_g:  # a constant shifts only the mean
+                    log_g[own] = log_g[own].plus(-log_g[own].terms[:1])
+        moments = {own: term.up_to(self._degree(own, 0)) for own, term in expm1(log_g, self.needed).items()}
+        for probe, step in enumerate(steps):
+            moments = self._read(moments, probe, step, a)
+        wanted = [k for one in self.sights for k in (one.positions, 0, *(charge.times for charge in one.charges))]
+        most = (self.leading + self.order, *wanted)
+        cumulants = log1p(moments, lambda own: self.variables if all(map(int.__le__, own, most)) else -1)
+        found = []
+        for order in range(self.leading, most[0] + 1):
+            term = cumulants.get((order, *wanted), steps[0].up_to(0).times(0))
+            for probe, sight in enumerate(self.sights if (order, *wanted) in cumulants else ()):
+                if sight.derivative == "t":  # at a fixed X, the root moves
+                    term = (term.slope(probe) * means[probe].slope(self.variables - 1) * steps[probe]).times(a) + term.slope(self.variables - 1).times(-1)
+                term = term.slope(probe) * steps[probe] if sight.derivative == "X" else term
+            found.append(term.terms[0] * math.prod(map(math.factorial, wanted)))
+        return found
+
+    def _read(self, series: Series, probe: int, step: Taylor, a: Any) -> Series:
+        """Carry out one probe's sum over r, by Horner's rule. A position's power then takes the place of θ."""
+        sight, at, found = self.sights[probe], self.starts[probe], Series()
+        brackets: dict[Exponents, dict[int, Taylor]] = {}
+        for own, term in series.items():
+            if own[at + ETA]:
+                brackets.setdefault((*own[:at], 0, 0, *own[at + LAMBDA :]), {})[own[at + THETA]] = term
+            elif not own[at + THETA]:
+                accumulate(found, own, term)
+
+        def summed(terms: dict[int, Taylor], lowest: int, unit: Any) -> Taylor:
+            def lowered(total: Taylor, r: int) -> Taylor:
+                moved = total.slope(probe).times(unit)
+                return (moved + terms[r] if r in terms else moved) * step
+
+            return reduce(lowered, range(max(terms) - 1, lowest - 1, -1), terms[max(terms)] * step)
+
+        for own, terms in brackets.items():
+            if not sight.of_rod and max(terms):
+                accumulate(found, own, summed(terms, 1, -a).times(-a))
+            for power in range(sight.positions + 1) if sight.of_rod else ():
+                if power or own[at + LAMBDA]:
+                    accumulate(found, (*own[:at], power, *own[at + 1 :]), summed(terms, 0, -1).times(1, math.factorial(power)))
+                terms = {r: term.times_variable(probe) for r, term in terms.items()}
+        return found
+
+
+def has_hidden_deltas(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> bool:
+    """Whether it needs a quenched point's density at two times at once, which is a δ function in ballistic flight."""
+    is_quenched = any(population.kind == "quenched" for population in gas.populations)
+    sharp = sum(bool(one.derivative or (one.of_rod and one.charges[0].times)) for one in expansion.sights)
+    return is_quenched and gas.is_ballistic and len(set(times) - {0}) > 1 and (expansion.order + expansion.leading > 1 or sharp > 1)

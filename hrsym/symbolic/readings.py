@@ -1,0 +1,130 @@
+"""A joint cumulant of observables, in terms of what one probe or two can read."""
+
+import math
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from itertools import product
+from typing import Literal, NamedTuple
+
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import spoken
+from hrsym.model.gas import Gas
+from hrsym.model.observables import Below, Combination, Observable, Position, Velocity
+
+Product = tuple[Observable, ...]  # the arguments of a cumulant
+
+
+class Reading(NamedTuple):
+    """Powers of a "count" or a "position"; a weighted "charge"; or a rod's "velocity"**moment times such a power."""
+
+    kind: Literal["count", "charge", "position", "velocity"]
+    place: Expr
+    time: Expr
+    moment: int = 0
+    species: str | None = None
+
+
+Moment = tuple[tuple[Reading, int], ...]  # of one reading to a power, or the covariance of two such
+Polynomial = dict[tuple[Moment, ...], Expr]
+
+
+def reading_of(one: Observable) -> Reading:
+    if isinstance(one, Below):
+        return Reading("charge" if one.moment or one.species else "count", one.place, one.time, one.moment, one.species)
+    return Reading("velocity" if one.moment else "position", one.place, one.time, one.moment)
+
+
+def probe_of(one: Observable) -> tuple[bool, Expr, Expr]:
+    return isinstance(one, Below), one.place, one.time
+
+
+def products(arguments: Sequence[Combination]) -> dict[Product, Expr]:
+    """A cumulant is linear in each argument. Its constants count only in a mean."""
+    found: dict[Product, Expr] = {(): sp.S.One}
+    for argument in arguments:
+        longer: dict[Product, Expr] = {}
+        for (before, weight), (one, coefficient) in product(found.items(), argument.terms):
+            key = tuple(sorted((*before, one), key=sp.default_sort_key))
+            longer[key] = longer.get(key, 0) + weight * coefficient
+        found = longer
+    return {key: weight for key, weight in found.items() if weight != 0}
+
+
+def initial_value(gas: Gas, one: Observable) -> Expr | None:
+    """Of a count or a position at t = 0 among points at given places, if their order is known."""
+    if one.time != 0 or reading_of(one).kind not in ("count", "position") or not all(p.points for p in gas.populations):
+        return None
+    try:
+        points = sorted(point for population in gas.populations for point in population.points)
+        below = 0 if gas.anchor == -sp.oo else bisect_left(points, gas.anchor)
+        if isinstance(one, Below):
+            rods = bisect_left(range(len(points)), one.place, key=lambda k: points[k] + gas.a * (k - below) + gas.offset)
+            return sp.Integer(rods - below)
+        index = below + int(one.place) - 1
+    except TypeError:
+        return None
+    if not 0 <= index < len(points):
+        raise ModelError(f"{one} asks for rod {one.place}, but the rods are {1 - below} to {len(points) - below}")
+    return points[index] + gas.a * (one.place - 1) + gas.offset
+
+
+@cache
+def _in_moments(orders: tuple[int, ...]) -> dict[tuple[tuple[int, ...], ...], int]:
+    """The first two indices belong to one probe, and the others to the second. A moment of both is connected."""
+    first = next(k for k, order in enumerate(orders) if order)
+
+    def moment(index: tuple[int, ...]) -> list[tuple[tuple[int, ...], ...]]:
+        apart = ((*index[:2], 0, 0), (0, 0, *index[2:]))
+        return [(index,), apart] if all(map(any, apart)) else [(index,)]
+
+    found = Counter(tuple(sorted(term)) for term in moment(orders))
+    for part in product(*(range(k == first, order + 1) for k, order in enumerate(orders))):
+        if part != orders:
+            ways = math.prod(math.comb(n - (k == first), m - (k == first)) for k, (n, m) in enumerate(zip(orders, part)))
+            for (term, weight), rest in product(_in_moments(part).items(), moment(tuple(map(int.__sub__, orders, part)))):
+                found[tuple(sorted(term + rest))] -= ways * weight
+    return {term: weight for term, weight in found.items() if weight}
+
+
+def in_moments(arguments: Product) -> Polynomial:
+    """The cumulant as a polynomial. The products that cancel between independent probes are gone from it."""
+    readings = list(map(reading_of, arguments))
+    shown = ", ".join(map(str, map(spoken, dict.fromkeys(arguments))))
+    if any(one.kind == "charge" for one in readings):
+        if len(arguments) > 2:
+            raise ModelError(f"of a weighted Below, as in {shown}, only the mean and the covariances are exact: {_MEND}")
+        probes = [[one] for one in arguments]
+    else:
+        probes = [[one for one in arguments if probe_of(one) == key] for key in dict.fromkeys(map(probe_of, arguments))]
+    if len(probes) > 2:
+        raise ModelError(f"a joint cumulant of {shown} needs {len(probes)} probes, and two is the most that is exact: {_MEND}")
+
+    def read(own: list[Observable], power: int, velocities: int) -> tuple[Reading, int]:
+        if isinstance(own[0], Below):
+            return reading_of(own[0]), power
+        return reading_of((Velocity if velocities else Position)(*own[0].args))._replace(moment=velocities), power
+
+    orders = [sum(isinstance(one, Velocity) == kind for one in own) for own in [*probes, []][:2] for kind in (False, True)]
+    return {
+        tuple(
+            tuple(read(own, *index[2 * k : 2 * k + 2]) for k, own in enumerate(probes) if any(index[2 * k : 2 * k + 2]))
+            for index in term
+        ): weight
+        for term, weight in _in_moments(tuple(orders)).items()
+    }
+
+
+_MEND = "use method='series', or measure"
+
+
+def polynomial_of(arguments: Sequence[Combination]) -> Polynomial:
+    found: Polynomial = {}
+    for key, coefficient in products(arguments).items():
+        for term, weight in in_moments(key).items():
+            found[term] = found.get(term, 0) + weight * coefficient
+    return found
