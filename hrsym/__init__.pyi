@@ -50,6 +50,7 @@ from .model.rods import gas_from_profile as gas_from_profile, gas_from_rods as g
 from .model.space import Ballistic as Ballistic, Box as Box, Brownian as Brownian, Line as Line
 from .simulation.collisions import collide as collide
 from .simulation.jumps import simulate_crossings as simulate_crossings, simulate_tracer as simulate_tracer
+from .simulation.measurements import measure as measure
 from .simulation.pairs import simulate_pairs as simulate_pairs
 from .simulation.profiles import simulate as simulate
 from .simulation.results import merge as merge

@@ -15,6 +15,7 @@ LIMITS = {
     "positions": 10**7,
     "bins": 10**6,
     "bins for pairs": 1000,
+    "measured cumulants": 5 * 10**4,
     "grid cells": 10**7,
     "solver updates": 2 * 10**11,
     "terms of a certificate": 10**5,

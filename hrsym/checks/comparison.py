@@ -6,6 +6,7 @@ or surplus rods would bring. So an empty bin, whose sampled variance is zero, is
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,20 @@ from scipy import special, stats
 
 from hrsym.api.distributions import crossings
 from hrsym.api.densities import bin_average, exact_bin_averages
+from hrsym.api.observables import series_order
 from hrsym.api.tracers import tracer
+from hrsym.checks.cumulant_scores import Scores, cumulant_scores, pair_scores
 from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel, plain
 from hrsym.errors import ModelError
-from hrsym.io.results import checked_run
+from hrsym.io.results import CUMULANT_NAMES, checked_run
 from hrsym.kernels.types import Array
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.values import real
 from hrsym.numeric.bins import ACCURACY
+from hrsym.simulation.statistics import GROUPS
 
-Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
+_PLOTTED_ROWS = 4  # of a table of pairs
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,18 @@ class Comparison:
     method: str = "exact"
 
     @property
+    def _is_of_cumulants(self) -> bool:
+        return "cumulant" in self.z.dims
+
+    @property
     def tests(self) -> int:
         return int(self.z.count())
 
     @property
     def threshold(self) -> float:
         """The |z| above which a bin fails."""
-        return float(stats.t.isf(self.false_alarm / (2 * self.tests), self.samples - 1))
+        independent = min(self.samples, GROUPS) if self._is_of_cumulants else self.samples
+        return float(stats.t.isf(self.false_alarm / (2 * self.tests), independent - 1))
 
     @property
     def worst(self) -> float:
@@ -66,7 +75,7 @@ class Comparison:
     def __repr__(self) -> str:
         return (
             f"{self.verdict}: largest |z| {self.worst:.2f}, limit {self.threshold:.2f} "
-            f"({self.tests} bins, {self.samples} samples, false-alarm rate {self.false_alarm:g})"
+            f"({self.tests} {'cumulants' if self._is_of_cumulants else 'bins'}, {self.samples} samples, false-alarm rate {self.false_alarm:g})"
         )
 
     def plot(self) -> Any:
@@ -87,9 +96,35 @@ def compared(comparison: Comparison, label: str, colour: int, scale: float = 1, 
     ]
 
 
+def _cumulant_panels(comparison: Comparison) -> list[Panel]:
+    """A panel for each order. Its cumulants are numbered as they are listed."""
+    panels, parts = [], (comparison.simulated, comparison.error, comparison.z, comparison.theory)
+    for order in np.unique(comparison.z["order"]):
+        (rows,) = np.nonzero(comparison.z["order"].values == order)
+        seen, error, z, theory = (part.values[rows] for part in parts)
+        curves = [Curve("", rows, seen, "points", 0, error, z, "simulation"), Curve("", rows, theory, "marks", 0, method=comparison.method)]
+        panels.append(Panel("", "entry of the comparison", CUMULANT_NAMES[order - 1] + " cumulant" * (order > 2), curves, comparison.threshold))
+    return panels
+
+
+def _pair_panels(comparison: Comparison) -> list[Panel]:
+    """A panel for each quantity and time, with a few X."""
+    data, panels = comparison.simulated, []
+    places = data["X"].values[np.unique(np.linspace(0, data.sizes["X"] - 1, _PLOTTED_ROWS + 2)[1:-1].round().astype(int))]
+    for t, quantity in product(data["t"].values, data["quantity"].values):
+        panels.append(panel := Panel(f"t = {t:g}", "Y", str(quantity), threshold=comparison.threshold))
+        for colour, X in enumerate(places):
+            panel.curves += compared(comparison, f"X = {X:.3g}", colour, t=t, X=X, quantity=quantity)
+    return panels
+
+
 def panels_of(comparison: Comparison) -> list[Panel]:
     """A panel for each species and moment, or one for a law of whole numbers."""
     data, limit = comparison.simulated, comparison.threshold
+    if "cumulant" in data.dims:
+        return _cumulant_panels(comparison)
+    if "quantity" in data.dims:
+        return _pair_panels(comparison)
     selections = (
         [{}]
         if "moment" not in data.dims
@@ -110,7 +145,7 @@ def panels_of(comparison: Comparison) -> list[Panel]:
 def compare(
     gas: Gas, run: xr.Dataset, method: str = "exact", *, order: int | None = None, false_alarm: float = 1e-3
 ) -> Comparison:
-    """Hold a gas's theory against a result of `simulate`, `simulate_tracer` or `simulate_crossings`.
+    """Hold a gas's theory against a result of `measure` or of any `simulate` call.
 
     A right theory fails with a chance of `false_alarm` at most. Densities are averaged over each bin.
     """
@@ -122,6 +157,9 @@ def compare(
         raise ModelError(f"samples = {samples} gives no error bar: simulate more")
     if kind == "profile":
         return Comparison(*_profiles(gas, run, method, order), samples, false_alarm, method)
+    if kind in ("cumulants", "pairs"):
+        scores = (cumulant_scores if kind == "cumulants" else pair_scores)(gas, run, series_order(method, order))
+        return Comparison(*scores, samples, false_alarm, method)
     if kind not in ("tracer", "crossings") or method != "exact":
         raise ModelError(f"a result of kind {kind!r} has no verdict by method {method!r}: compare its arrays yourself")
     return Comparison(*_laws(gas, _with_axes(run, ["t"])), samples, false_alarm)

@@ -9,19 +9,19 @@ from hrsym.checks.panels import Curve, Panel
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_LINES = {"line": "-", "dashed": "--", "dotted": ":"}
+_LINES = {"line": "-", "dashed": "--", "dotted": ":", "marks": "_"}
 
 
 def _plot(axes: Any, curve: Curve, size: float = 3) -> Any:
     colour = COLOURS[curve.colour % len(COLOURS)]
     if curve.style == "points":
         return axes.errorbar(curve.x, curve.y, curve.error, fmt="o", ms=size, mfc="none", mew=0.7, lw=0.6, color=colour)
-    return axes.plot(curve.x, curve.y, _LINES[curve.style], color=colour, lw=1.1 + 0.5 * (curve.style == "dotted"))[0]
+    return axes.plot(curve.x, curve.y, _LINES[curve.style], color=colour, ms=12, lw=1.1 + 0.5 * (curve.style == "dotted"))[0]
 
 
 def _legend(axes: Any, panel: Panel) -> None:
     """Colours name the cases, and line styles the methods."""
-    colours = {curve.label: curve.colour for curve in panel.curves}
+    colours = {curve.label: curve.colour for curve in panel.curves if curve.label}
     methods = {curve.method: curve.style for curve in panel.curves}
     handles = [_plot(axes, Curve("", [], [], "line", colour)) for colour in colours.values()]
     handles += [_plot(axes, Curve("", [], [], style, -1)) for style in methods.values()]
@@ -87,5 +87,7 @@ def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
         top.set_title(panel.title, fontsize=10, y=1, pad=36, loc="left")
         top.set_ylabel(panel.ylabel)
         top.tick_params(labelbottom=False)
+        if any(curve.style == "marks" for curve in panel.curves):
+            bottom.locator_params("x", integer=True, min_n_ticks=1)
         bottom.set(xlabel=panel.xlabel, ylabel="z-score")
     return figure

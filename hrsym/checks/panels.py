@@ -12,7 +12,7 @@ class Curve:
     label: str
     x: Array
     y: Array
-    style: str  # "points", "line", "dashed" or "dotted"
+    style: str  # "points", "line", "dashed", "dotted" or "marks"
     colour: int = 0
     error: Array = None
     z: Array = None

@@ -1,14 +1,15 @@
-"""A gas as JSON, exactly, and back without running any code."""
+"""A gas, or a list of observables, as JSON, exactly, and back without running any code."""
 
 import dataclasses
 import json
 from typing import Any
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from hrsym.errors import ModelError
 from hrsym.kernels import nodes
-from hrsym.model import laws, populations, space
+from hrsym.model import laws, observables, populations, space
 from hrsym.model.display import Shown
 from hrsym.model.gas import Gas
 
@@ -23,7 +24,7 @@ _OWN = {
     "Inverse": nodes.InverseFunction,
     "Quadrature": nodes.Quadrature,
     "ExprCondPair": sp.functions.elementary.piecewise.ExprCondPair,
-}
+} | {kind.__name__: kind for kind in (observables.Below, observables.Position, observables.Velocity)}
 
 
 def _written(value: Any) -> Any:
@@ -34,6 +35,8 @@ def _written(value: Any) -> Any:
         return [_written(item) for item in value]
     if not isinstance(value, sp.Basic):
         return {"text": value}
+    if isinstance(value, Str):
+        return {"name": value.name}
     if value.is_Rational:
         return f"{value.p}/{value.q}"
     if value.is_Symbol:
@@ -57,6 +60,8 @@ def _read(record: Any) -> Any:
         return _MODEL[record["model"]](*fields.pop(listed, ()), **fields)
     if "symbol" in record:
         return sp.Symbol(record["symbol"], real=record["real"])
+    if "name" in record:
+        return Str(record["name"])
     if "constant" in record:
         return getattr(sp.S, record["constant"])
     if "text" in record:
@@ -67,15 +72,23 @@ def _read(record: Any) -> Any:
     return kind(*arguments)
 
 
-def to_json(gas: Gas) -> str:
-    return json.dumps(_written(gas), separators=(",", ":"))
+def to_json(subject: Gas | tuple[sp.Expr, ...]) -> str:
+    return json.dumps(_written(subject), separators=(",", ":"))
+
+
+def _restored(text: str, kind: type, name: str) -> Any:
+    try:
+        found = _read(json.loads(text))
+    except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
+        raise ModelError(f"the stored {name} cannot be read ({error}): the file is damaged") from None
+    if not isinstance(found, kind):
+        raise ModelError(f"the stored record is not a {name}: the file is damaged")
+    return found
 
 
 def from_json(text: str) -> Gas:
-    try:
-        gas = _read(json.loads(text))
-    except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
-        raise ModelError(f"the stored gas cannot be read ({error}): the file is damaged") from None
-    if not isinstance(gas, Gas):
-        raise ModelError("the stored record is not a gas: the file is damaged")
-    return gas
+    return _restored(text, Gas, "gas")  # type: ignore[no-any-return]
+
+
+def observables_from_json(text: str) -> list[sp.Expr]:
+    return list(_restored(text, tuple, "list of observables"))

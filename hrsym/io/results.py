@@ -16,6 +16,7 @@ from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 
 RESULT_FORMAT = 1
+CUMULANT_NAMES, CUMULANT_AXES = ("mean", "covariance", "third", "fourth"), ("A", "B", "C", "D")
 _SEALED = b"hrsym sha256 "
 
 

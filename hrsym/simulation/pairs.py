@@ -28,7 +28,7 @@ def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edge
     for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
         owner = np.concatenate([np.repeat(np.arange(batch.samples), np.diff(bounds)) for bounds in batch.bounds])
         for k, u, tau in source.flights(stream, batch, times):
-            positions, velocities = rods_of(batch.x, batch.v, u, tau, batch.bounds, frame)
+            positions, velocities, _ = rods_of(batch.x, batch.v, u, tau, batch.bounds, frame)
             cells = owner * (bins + 2) + np.searchsorted(edges, positions, "right")
             first, second, own = (
                 np.bincount(cells, velocities**power, batch.samples * (bins + 2)).reshape(-1, bins + 2)[:, 1:-1]

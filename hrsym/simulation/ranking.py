@@ -134,12 +134,13 @@ def _fill_rods(x: Array, v: Array, u: Array, tau: float, bounds: Array, frame: F
         k = 0
         for population in range(len(bounds)):
             for at in range(bounds[population, sample], bounds[population, sample + 1]):
-                out[0, at], out[1, at] = s.z[k] + frame.a * (s.rank[s.place[k]] - below) + frame.offset, s.speed[k]
+                n = s.rank[s.place[k]] - below
+                out[0, at], out[1, at], out[2, at] = s.z[k] + frame.a * n + frame.offset, s.speed[k], n
                 k += 1
 
 
 def rods_of(x: Array, v: Array, u: Array, tau: float, bounds: Array, frame: Frame) -> Array:
-    """The position and velocity of the rod that carries each point's tag, laid out as the batch."""
-    out, most = np.empty((2, len(x))), np.diff(bounds).sum(axis=0).max()
+    """The position, velocity and count n of the rod that carries each point's tag, laid out as the batch."""
+    out, most = np.empty((3, len(x))), np.diff(bounds).sum(axis=0).max()
     _fill_rods(x, v, u, tau, bounds, frame, scratch_for(most, len(bounds)), out)
     return out

@@ -14,7 +14,7 @@ from hrsym.simulation.runner import Job
 from hrsym.simulation.statistics import mean_and_error
 from hrsym.version import __version__
 
-_MEANS = ("q", "pmf", "pair")  # the other estimates are covariances
+_MEANS = ("q", "pmf", "pair", "mean")  # the other estimates are higher cumulants
 
 
 def result(job: Job, kind: str, variables: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
@@ -42,7 +42,7 @@ def merge(*runs: Any) -> xr.Dataset:
         )
         if run.attrs["kind"] != first.attrs["kind"] or gas_of(run) != gas_of(first) or not same_grid:
             raise ModelError(
-                "the runs differ in their gas, bins, times or moments: merge only repeats of one simulation"
+                "the runs differ in their gas, bins, times, moments or observables: merge only repeats of one simulation"
             )
     aligned, counts = xr.align(*given, join="outer", fill_value=0), [int(run.attrs["samples"]) for run in given]
     merged, total = aligned[0].copy(deep=True), sum(counts)
@@ -55,7 +55,7 @@ def merge(*runs: Any) -> xr.Dataset:
         else:
             error = np.sqrt(sum((n * error) ** 2 for n, _, error in pairs)) / total
         merged[name].values, merged[f"{name}_err"].values = mean, error
-    if "fastest" in merged:
-        merged["fastest"].values = np.max([run["fastest"].values for run in given], axis=0)
+    for name in {"fastest", "largest_deviation"} & set(merged):
+        merged[name].values = np.max([run[name].values for run in given], axis=0)
     cutoff = max(run.attrs["cutoff_error"] for run in given)
     return merged.assign_attrs(samples=total, seeds=json.dumps(seeds), cutoff_error=cutoff)

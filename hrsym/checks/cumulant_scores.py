@@ -1,0 +1,133 @@
+"""Theory for simulated cumulants, and for simulated pairs, with z-scores."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+import sympy as sp
+import xarray as xr
+
+from hrsym.api.observables import exact_values, in_numbers, series_value
+from hrsym.errors import ModelError
+from hrsym.io.records import observables_from_json
+from hrsym.io.results import CUMULANT_AXES, CUMULANT_NAMES
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.types import Array
+from hrsym.machine.progress import progress
+from hrsym.model.gas import Gas
+from hrsym.model.landmarks import bulk, inner_places
+from hrsym.model.observables import Below, Combination, Position
+from hrsym.model.populations import Population
+from hrsym.numeric.probes.ranks import rod_at
+from hrsym.numeric.snapshot import snapshot
+from hrsym.symbolic.readings import polynomial_of
+
+Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
+_COARSE = Arithmetic(thorough=False, noise=1e9)  # some eight digits, far more than a simulation has
+_FAST = 3  # times a typical speed: that of a rod which no sample has shown
+
+
+def _theory(gas: Gas, requests: Sequence[Sequence[Combination]], order: int | None) -> Estimate:
+    """Values, and bounds on their errors."""
+    with _COARSE.working(), progress("hrsym"):
+        if order is None:
+            value, size = exact_values(gas, requests, _COARSE)
+        else:
+            value, size = map(np.concatenate, zip(*(series_value(gas, arguments, order, _COARSE) for arguments in requests)))
+    return Estimate(value, abs(size) * _COARSE.eps + 1e-9 * abs(value))
+
+
+def _has_error_bar(gas: Gas, arguments: Sequence[Combination]) -> bool:
+    """The product of the observables must have a variance."""
+    power = sum(max((one.moment for one, _ in own.terms), default=0) for own in arguments)
+    rods = {one for own in arguments for one, _ in own.terms if isinstance(one, Position)}
+    with suppress(ModelError), _COARSE.working():
+        for rod in rods:
+            rod_at(snapshot(gas, rod.time, gas.anchor, _COARSE), int(rod.place)).cuts(2 * len(arguments))
+        return not power or all(population.velocity.has_moment(2 * power) for population in gas.populations)
+    return False
+
+
+def _has_theory(arguments: Sequence[Combination]) -> bool:
+    with suppress(ModelError):
+        polynomial_of(arguments)
+        return True
+    return False
+
+
+def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
+    """Of each distinct cumulant that has a theory and an error bar."""
+    known = {str(one): one for one in observables_from_json(run.attrs["observables"])}
+    run = run.expand_dims([axis for axis in CUMULANT_AXES if axis in run.coords and axis not in run.dims])
+    gas, own = in_numbers(gas, list(known.values()))
+    combinations, samples, entries = dict(zip(known, own)), int(run.attrs["samples"]), {}
+    for k, name in enumerate(CUMULANT_NAMES, 1):
+        axes = CUMULANT_AXES[:k]
+        for index in product(*(range(run.sizes[axis]) for axis in axes)) if name in run else ():
+            labels = tuple(sorted((str(run[axis].values[i]) for axis, i in zip(axes, index)), key=list(known).index))
+            entries.setdefault(labels, (name, dict(zip(axes, index))))
+    requests = {labels: [combinations[label] for label in labels] for labels in entries}
+    requests = {k: own for k, own in requests.items() if (order is not None or _has_theory(own)) and _has_error_bar(gas, own)}
+    if not requests:
+        raise ModelError("none of these cumulants has an error bar, since their laws' tails are too heavy: use Truncated")
+    theory, blur = _theory(gas, list(requests.values()), order)
+    seen, error = (np.array([run[entries[k][0] + end][entries[k][1]].item() for k in requests]) for end in ("", "_err"))
+    # An event that no sample has shown moves an observable by about one rod, or by as much as any that was seen.
+    steps = {label: sum(abs(float(c)) * _step(gas, one) for one, c in own.terms) for label, own in combinations.items()}
+    for label, largest in zip(run[CUMULANT_AXES[0]].values.tolist(), run["largest_deviation"].values):
+        steps[label] = max(steps[label], largest)
+    one_event, gap = np.array([math.prod(steps[label] for label in labels) for labels in requests]), seen - theory
+    rounding = 1e-12 * (one_event + abs(seen))
+    z = gap / np.sqrt(error**2 + one_event * abs(gap) / samples + (blur + rounding) ** 2 + 1e-300)
+    coords = {"cumulant": ["; ".join(labels) for labels in requests], "order": ("cumulant", list(map(len, requests)))}
+    return tuple(xr.DataArray(part, coords, "cumulant") for part in (theory, seen, error, z))  # type: ignore[return-value]
+
+
+def _step(gas: Gas, one: sp.Expr) -> float:
+    if isinstance(one, Position):
+        return float(gas.a)
+    speeds = (abs(mark) for population in gas.populations for mark in _bulk_speeds(population))
+    return (_FAST * max(speeds)) ** one.moment if one.moment else 1.0
+
+
+def _bulk_speeds(population: Population) -> Array:
+    if population.velocities:
+        return population.velocity_array
+    start = population.points[0] if population.points else as_typed(inner_places(population.starts[0])[0])
+    return np.concatenate([bulk(piece.at_start(start)) for piece in population.velocity.pieces])
+
+
+def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
+    """A bin holds a difference of two `Below`. Its pairs of distinct rods are a product of two such, less one rod's own."""
+    axes, (first, second), samples = ["t", "X", "Y"], run["moments"].values.tolist(), int(run.attrs["samples"])
+    run = run.drop_vars("moments").expand_dims([axis for axis in axes if axis not in run.dims])
+    if not all(population.velocity.has_moment(2 * (first + second)) for population in gas.populations):
+        raise ModelError(f"the moments {first, second} have no error bar, since the velocities' tails are heavy: use Truncated")
+    bins = [list(zip(*(np.atleast_1d(run[f"{axis}_{end}"]).tolist() for end in ("lo", "hi")))) for axis in "XY"]
+    found = np.empty((2, 2, *(run.sizes[axis] for axis in axes)))
+    for k, time in enumerate(run["t"].values.tolist()):
+        charges = {
+            (ends, moment): Below(ends[1], time, moment) - Below(ends[0], time, moment)
+            for side, moments in zip(bins, ((first, first + second), (second,)))
+            for ends, moment in product(side, moments)
+        }
+        centred, combinations = in_numbers(gas, list(charges.values()))
+        own = dict(zip(charges, combinations))
+        pairs = [[own[one, first], own[other, second]] for one, other in product(*bins)]
+        value, blur = _theory(centred, [*pairs, *([one] for one in combinations)], order)
+        means = dict(zip(charges, value[len(pairs) :]))
+        apart = [means[one, first] * means[other, second] - (one == other) * means[one, first + second] for one, other in product(*bins)]
+        blur = blur[: len(pairs)] + 1e-8 * abs(np.array(apart)) + blur[len(pairs) :].max() * (1 + 2 * abs(value).max())
+        found[:, :, k] = np.reshape([[value[: len(pairs)] + apart, value[: len(pairs)]], [blur, blur]], found[:, :, k].shape)
+    areas = np.outer(*(np.diff(side)[:, 0] for side in bins))
+    seen, error = (
+        xr.concat([run[name + end].transpose(*axes) for name in ("pair", "covariance")], xr.DataArray(["pair", "covariance"], dims="quantity"))
+        for end in ("", "_err")
+    )
+    theory, blur = found / areas
+    gap, one_pair = seen.values - theory, 2 * math.prod(_step(gas, Below(0, 0, moment)) for moment in (first, second)) / areas
+    z = gap / np.sqrt(error.values**2 + one_pair * abs(gap) / samples + blur**2 + 1e-300)
+    return seen.copy(data=theory), seen, error, seen.copy(data=z)
