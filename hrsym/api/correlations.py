@@ -64,7 +64,11 @@ def pair_density(
 def _warn_of_tracks(now: Snapshot, later: Snapshot) -> None:
     """A path with a certain start or a certain velocity meets itself only on a line."""
     if now.time != later.time and now.gas.is_ballistic:
-        sharp = {now.gas.names[g.index] for g, _, path in moving(now) if (path.start.kind == "atom") != (path.motion.kind == "atom")}
+        sharp = {
+            now.gas.names[g.index]
+            for g, _, path in moving(now)
+            if (path.start.kind == "atom") != (path.motion.kind == "atom")
+        }
         if sharp:
             warn(
                 f"the δ functions of a point of {', '.join(map(repr, sorted(sharp)))} with itself at two times are left out "
@@ -96,7 +100,9 @@ def correlation(
     0.0144361610
     """
     marks, rank = _marks(gas, moments, None), series_order(method, order)
-    expansion = Expansion(tuple(Sight((Charge(mark.moment, mark.chosen),), derivative="X") for mark in marks), rank or 0)
+    expansion = Expansion(
+        tuple(Sight((Charge(mark.moment, mark.chosen),), derivative="X") for mark in marks), rank or 0
+    )
 
     def formula(gas: Gas, time: Expr, later: Expr, *positions: Expr) -> Expr:
         if rank is not None:
@@ -116,7 +122,9 @@ def correlation(
     def numbers(now: Snapshot, later: Snapshot, *positions: Array) -> Estimate:
         if rank is None:
             return two_rods(*_densities((now, later), positions, marks), connected=True)
-        return series.series(probes(now.gas, (now.time, later.time), now.anchor, now.ar), expansion, list(map(now.ar.typed, positions)))
+        return series.series(
+            probes(now.gas, (now.time, later.time), now.anchor, now.ar), expansion, list(map(now.ar.typed, positions))
+        )
 
     terms = 100 if rank is not None else _TERMS if t2 is None else _TWO_TIME_TERMS
     times = {"t": (t := unlabelled(t, "t")), "t2": t if t2 is None else t2}

@@ -66,7 +66,9 @@ class Distribution:
         law = self._standard[1]
         return np.array([(as_typed(value) - law.origin) / law.unit for value in flat.tolist()], object), shape
 
-    def _values(self, compute: Callable[[Any, Array], Estimate], m: Array, shape: tuple[int, ...], kept: Array = None) -> Any:
+    def _values(
+        self, compute: Callable[[Any, Array], Estimate], m: Array, shape: tuple[int, ...], kept: Array = None
+    ) -> Any:
         """`compute(law, m)` where `kept`, and elsewhere zero."""
         rows, found = np.flatnonzero(np.ones(len(m)) if kept is None else kept), Arithmetic(self.digits).zeros(len(m))
 
@@ -77,7 +79,9 @@ class Distribution:
         found[rows] = accurately(own, len(rows), self.digits, lambda: self._effort)
         return found.reshape(shape)[()]
 
-    def _formulas(self, derive: Callable[[Gas, Standard, Expr], Expr], values: Any, is_discrete: bool | None = None) -> Any:
+    def _formulas(
+        self, derive: Callable[[Gas, Standard, Expr], Expr], values: Any, is_discrete: bool | None = None
+    ) -> Any:
         if self.digits:
             raise ModelError(f"digits = {self.digits} asks for numbers, but the input holds symbols: give them values")
         (flat,), shape = as_arrays({"value": values}, symbolic=True)
@@ -93,7 +97,9 @@ class Distribution:
     def pmf(self, value: Any) -> Any:
         """The chance that a combination of counts has this value."""
         if self._is_symbolic(value):
-            return self._formulas(lambda gas, law, m: exact_laws.pmf(gas, law, m) if m.is_integer is not False else 0, value, True)
+            return self._formulas(
+                lambda gas, law, m: exact_laws.pmf(gas, law, m) if m.is_integer is not False else 0, value, True
+            )
         _require_kind(law := self._standard[1], True)
         m, shape = self._in_units(value)
         if not law.readings:
@@ -109,7 +115,8 @@ class Distribution:
         if not own.readings[1:]:
             require_no_point_masses(self._law(FLOAT).rod.now, gas.select(None), "cdf")
         return self._values(
-            lambda law, m: Estimate(*(part / law.ar.number(abs(own.unit)) for part in law.pdf(m))), *self._in_units(value)
+            lambda law, m: Estimate(*(part / law.ar.number(abs(own.unit)) for part in law.pdf(m))),
+            *self._in_units(value),
         )
 
     def cdf(self, value: Any) -> Any:
@@ -138,7 +145,12 @@ class Distribution:
         m, shape = self._in_units(value)
         if not self._standard[1].readings:
             return np.where(m == 0, 0.0, np.inf).reshape(shape)[()]
-        return rates(lambda ar, rows: self._law(ar).rate(ar.array(m[rows])), shape, self.digits, self._effort)
+        return rates(
+            lambda ar, rows: self._law(ar).rate(ar.array(m[rows])),
+            shape,
+            self.digits,
+            self._effort * (100 if self._standard[1].readings[1:] else 1),
+        )
 
     def _bulk(self) -> Array:
         """Values from one thin tail to the other, in rising order."""
@@ -162,7 +174,11 @@ class Distribution:
 
         if self._is_symbolic(0):
             raise ModelError("a plot needs numbers, but the gas or the observable holds symbols: give them values")
-        ax, rough, is_discrete = ax or plt.gca(), Distribution(self.gas, self.observable, None), self._standard[1].is_discrete
+        ax, rough, is_discrete = (
+            ax or plt.gca(),
+            Distribution(self.gas, self.observable, None),
+            self._standard[1].is_discrete,
+        )
         with good_to(1e-6):
             values = self._bulk()
             heights = (rough.pmf if is_discrete else rough.pdf)(values)
@@ -194,7 +210,9 @@ def _cdf_formula(gas: Gas, law: Standard, m: Expr) -> Expr:
     if not law.readings:
         return sp.Piecewise((1, m >= 0), (0, True))
     before = sp.ceiling(m) - 1 if law.is_discrete else m
-    return sp.Piecewise((exact_laws.at_most(gas, law, m), law.unit > 0), (1 - exact_laws.at_most(gas, law, before), True))
+    return sp.Piecewise(
+        (exact_laws.at_most(gas, law, m), law.unit > 0), (1 - exact_laws.at_most(gas, law, before), True)
+    )
 
 
 @in_turn

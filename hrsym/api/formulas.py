@@ -60,7 +60,9 @@ def _of_probes(gas: Gas, probes: Any) -> Expr:
 
 
 @in_turn
-def generating_function(gas: Gas, t: Any = None, *, observed: str | None = None, modes: bool = True, probes: Any = None) -> Expr:
+def generating_function(
+    gas: Gas, t: Any = None, *, observed: str | None = None, modes: bool = True, probes: Any = None
+) -> Expr:
     """G(s; z, t) = ⟨s^n⟩ of all the points, or without one rod of the `observed` annealed species.
 
     In a box it is a sum over modes where the velocities are Gaussian, and over images otherwise or if not `modes`.

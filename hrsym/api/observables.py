@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
@@ -52,7 +51,9 @@ def in_symbols(gas: Gas, observables: Sequence[Any], values: Sequence[Expr] = ()
     """With the user's symbols out of harm's way."""
     exprs = [combination(gas, one).expr for one in observables]
     atoms = sp.Tuple(*exprs).atoms(Observable)
-    own = Aliases(gas, [*exprs, *values], [one.time for one in atoms], [one.place for one in atoms if not isinstance(one, Below)])
+    own = Aliases(
+        gas, [*exprs, *values], [one.time for one in atoms], [one.place for one in atoms if not isinstance(one, Below)]
+    )
     return own, [_without_initial_values(own.gas, combination(own.gas, own(expr))) for expr in exprs]
 
 
@@ -66,7 +67,9 @@ def in_numbers(gas: Gas, observables: Sequence[Any]) -> tuple[Gas, list[Combinat
         with FLOAT.working():
             early = (one for one, _ in own.terms if one.time == 0 and reading_of(one).kind == "count")
             counts = {one: count_at(snapshot(gas, one.time, gas.anchor, FLOAT), one.place) for one in early}
-            found.append(own.without({one: sp.Integer(count.median) for one, count in counts.items() if count.is_certain}))
+            found.append(
+                own.without({one: sp.Integer(count.median) for one, count in counts.items() if count.is_certain})
+            )
     return gas, found
 
 
@@ -94,7 +97,9 @@ def _constant(arguments: Sequence[Combination]) -> Expr:
     return arguments[0].constant if len(arguments) == 1 else sp.S.Zero
 
 
-def _expansions(gas: Gas, arguments: Sequence[Combination], order: int) -> list[tuple[Expr, Expansion, list[Expr], Any]]:
+def _expansions(
+    gas: Gas, arguments: Sequence[Combination], order: int
+) -> list[tuple[Expr, Expansion, list[Expr], Any]]:
     found = []
     for key, weight in products(arguments).items():
         sights, places, times = sights_of(gas, key)
@@ -106,7 +111,9 @@ def _expansions(gas: Gas, arguments: Sequence[Combination], order: int) -> list[
 def _formula(gas: Gas, arguments: Sequence[Combination], order: int | None) -> Expr:
     if order is None:
         return _constant(arguments) + exact_observables.cumulant(gas, polynomial_of(arguments), len(arguments) == 1)
-    terms = (weight * fluctuation_formulas.series(gas, *request) for weight, *request in _expansions(gas, arguments, order))
+    terms = (
+        weight * fluctuation_formulas.series(gas, *request) for weight, *request in _expansions(gas, arguments, order)
+    )
     return sp.Add(_constant(arguments), *terms)
 
 
@@ -125,7 +132,9 @@ def series_value(gas: Gas, arguments: Sequence[Combination], order: int, ar: Ari
 
 
 @in_turn
-def cumulant(gas: Gas, *observables: Any, method: str = "exact", order: int | None = None, digits: int | None = None) -> Any:
+def cumulant(
+    gas: Gas, *observables: Any, method: str = "exact", order: int | None = None, digits: int | None = None
+) -> Any:
     """The joint cumulant of linear combinations of `Below`, `Position` and `Velocity`. Of one, it is the mean.
 
     Symbols in give a formula. "euler" is the leading term in 1/N at fixed Na, and the "series" of order k has a
@@ -148,7 +157,9 @@ def cumulant(gas: Gas, *observables: Any, method: str = "exact", order: int | No
     gas, arguments = in_numbers(gas, observables)
     if rank is None:
         polynomial = polynomial_of(arguments)
-        return accurately(lambda ar, rows: exact_values(gas, [arguments], ar), 1, digits, lambda: moments.effort(gas, polynomial))[0]
+        return accurately(
+            lambda ar, rows: exact_values(gas, [arguments], ar), 1, digits, lambda: moments.effort(gas, polynomial)
+        )[0]
     for _, expansion, places, times in _expansions(gas, arguments, rank):
         warn_near_fronts(gas, expansion, [FLOAT.array([at]) for at in places], times)
     effort = snapshot(gas, sp.S.One, gas.anchor, FLOAT).columns * 100

@@ -68,7 +68,9 @@ def from_origin(positions: Array, origin: Expr) -> Array:
     return np.array([as_typed(position) - origin for position in positions], object) if origin else positions
 
 
-def formulas_at(gas: Gas, places: dict[str, Any], times: dict[str, Any], digits: Any, formula: Callable[..., Expr]) -> Any:
+def formulas_at(
+    gas: Gas, places: dict[str, Any], times: dict[str, Any], digits: Any, formula: Callable[..., Expr]
+) -> Any:
     """`formula(gas, *times, *place)` for input that holds symbols, shaped like it."""
     if digits:
         raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")

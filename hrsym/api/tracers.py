@@ -27,8 +27,8 @@ from hrsym.numeric import certificates, count_laws
 from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
 from hrsym.numeric.substructure import edgeworth_density
 from hrsym.symbolic.groups import columns_of, each_point, point
-from hrsym.symbolic.tracers import Jumps
 from hrsym.symbolic.tracer_pairs import Covariance, Track, jump_covariances
+from hrsym.symbolic.tracers import Jumps
 
 _CHARACTERISTIC_DIGITS = 25
 

@@ -13,8 +13,8 @@ from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
-from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
@@ -31,7 +31,14 @@ from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
 
 @in_turn
 def current(
-    gas: Gas, X: Any, t: Any, moment: int = 0, method: str = "exact", *, order: int | None = None, digits: int | None = None
+    gas: Gas,
+    X: Any,
+    t: Any,
+    moment: int = 0,
+    method: str = "exact",
+    *,
+    order: int | None = None,
+    digits: int | None = None,
 ) -> Any:
     """The current of q_moment through X, with what collisions pass along: "exact", "euler", or the "series" in 1/N."""
     everyone = checked_gas(gas).select(None)
@@ -61,7 +68,9 @@ def current(
             found.value[row], found.size[row] = found.value[row] + passed.value[0], found.size[row] + passed.size[0]
         return found
 
-    return observe(gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=5000 if rank is None else 100)
+    return observe(
+        gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=5000 if rank is None else 100
+    )
 
 
 def _rational(entry: Expr) -> Expr:

@@ -13,8 +13,8 @@ import numpy as np
 import xarray as xr
 from scipy import special, stats
 
-from hrsym.api.distributions import crossings
 from hrsym.api.densities import bin_average, exact_bin_averages
+from hrsym.api.distributions import crossings
 from hrsym.api.observables import series_order
 from hrsym.api.tracers import tracer
 from hrsym.checks.cumulant_scores import Scores, cumulant_scores, pair_scores
@@ -102,15 +102,28 @@ def _cumulant_panels(comparison: Comparison) -> list[Panel]:
     for order in np.unique(comparison.z["order"]):
         (rows,) = np.nonzero(comparison.z["order"].values == order)
         seen, error, z, theory = (part.values[rows] for part in parts)
-        curves = [Curve("", rows, seen, "points", 0, error, z, "simulation"), Curve("", rows, theory, "marks", 0, method=comparison.method)]
-        panels.append(Panel("", "entry of the comparison", CUMULANT_NAMES[order - 1] + " cumulant" * (order > 2), curves, comparison.threshold))
+        curves = [
+            Curve("", rows, seen, "points", 0, error, z, "simulation"),
+            Curve("", rows, theory, "marks", 0, method=comparison.method),
+        ]
+        panels.append(
+            Panel(
+                "",
+                "entry of the comparison",
+                CUMULANT_NAMES[order - 1] + " cumulant" * (order > 2),
+                curves,
+                comparison.threshold,
+            )
+        )
     return panels
 
 
 def _pair_panels(comparison: Comparison) -> list[Panel]:
     """A panel for each quantity and time, with a few X."""
     data, panels = comparison.simulated, []
-    places = data["X"].values[np.unique(np.linspace(0, data.sizes["X"] - 1, _PLOTTED_ROWS + 2)[1:-1].round().astype(int))]
+    places = data["X"].values[
+        np.unique(np.linspace(0, data.sizes["X"] - 1, _PLOTTED_ROWS + 2)[1:-1].round().astype(int))
+    ]
     for t, quantity in product(data["t"].values, data["quantity"].values):
         panels.append(panel := Panel(f"t = {t:g}", "Y", str(quantity), threshold=comparison.threshold))
         for colour, X in enumerate(places):

@@ -36,7 +36,9 @@ def _theory(gas: Gas, requests: Sequence[Sequence[Combination]], order: int | No
         if order is None:
             value, size = exact_values(gas, requests, _COARSE)
         else:
-            value, size = map(np.concatenate, zip(*(series_value(gas, arguments, order, _COARSE) for arguments in requests)))
+            value, size = map(
+                np.concatenate, zip(*(series_value(gas, arguments, order, _COARSE) for arguments in requests))
+            )
     return Estimate(value, abs(size) * _COARSE.eps + 1e-9 * abs(value))
 
 
@@ -70,9 +72,13 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
             labels = tuple(sorted((str(run[axis].values[i]) for axis, i in zip(axes, index)), key=list(known).index))
             entries.setdefault(labels, (name, dict(zip(axes, index))))
     requests = {labels: [combinations[label] for label in labels] for labels in entries}
-    requests = {k: own for k, own in requests.items() if (order is not None or _has_theory(own)) and _has_error_bar(gas, own)}
+    requests = {
+        k: own for k, own in requests.items() if (order is not None or _has_theory(own)) and _has_error_bar(gas, own)
+    }
     if not requests:
-        raise ModelError("none of these cumulants has an error bar, since their laws' tails are too heavy: use Truncated")
+        raise ModelError(
+            "none of these cumulants has an error bar, since their laws' tails are too heavy: use Truncated"
+        )
     theory, blur = _theory(gas, list(requests.values()), order)
     seen, error = (np.array([run[entries[k][0] + end][entries[k][1]].item() for k in requests]) for end in ("", "_err"))
     # An event that no sample has shown moves an observable by about one rod, or by as much as any that was seen.
@@ -105,7 +111,9 @@ def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     axes, (first, second), samples = ["t", "X", "Y"], run["moments"].values.tolist(), int(run.attrs["samples"])
     run = run.drop_vars("moments").expand_dims([axis for axis in axes if axis not in run.dims])
     if not all(population.velocity.has_moment(2 * (first + second)) for population in gas.populations):
-        raise ModelError(f"the moments {first, second} have no error bar, since the velocities' tails are heavy: use Truncated")
+        raise ModelError(
+            f"the moments {first, second} have no error bar, since the velocities' tails are heavy: use Truncated"
+        )
     bins = [list(zip(*(np.atleast_1d(run[f"{axis}_{end}"]).tolist() for end in ("lo", "hi")))) for axis in "XY"]
     found = np.empty((2, 2, *(run.sizes[axis] for axis in axes)))
     for k, time in enumerate(run["t"].values.tolist()):
@@ -119,15 +127,26 @@ def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
         pairs = [[own[one, first], own[other, second]] for one, other in product(*bins)]
         value, blur = _theory(centred, [*pairs, *([one] for one in combinations)], order)
         means = dict(zip(charges, value[len(pairs) :]))
-        apart = [means[one, first] * means[other, second] - (one == other) * means[one, first + second] for one, other in product(*bins)]
+        apart = [
+            means[one, first] * means[other, second] - (one == other) * means[one, first + second]
+            for one, other in product(*bins)
+        ]
         blur = blur[: len(pairs)] + 1e-8 * abs(np.array(apart)) + blur[len(pairs) :].max() * (1 + 2 * abs(value).max())
-        found[:, :, k] = np.reshape([[value[: len(pairs)] + apart, value[: len(pairs)]], [blur, blur]], found[:, :, k].shape)
+        found[:, :, k] = np.reshape(
+            [[value[: len(pairs)] + apart, value[: len(pairs)]], [blur, blur]], found[:, :, k].shape
+        )
     areas = np.outer(*(np.diff(side)[:, 0] for side in bins))
     seen, error = (
-        xr.concat([run[name + end].transpose(*axes) for name in ("pair", "covariance")], xr.DataArray(["pair", "covariance"], dims="quantity"))
+        xr.concat(
+            [run[name + end].transpose(*axes) for name in ("pair", "covariance")],
+            xr.DataArray(["pair", "covariance"], dims="quantity"),
+        )
         for end in ("", "_err")
     )
     theory, blur = found / areas
-    gap, one_pair = seen.values - theory, 2 * math.prod(_step(gas, Below(0, 0, moment)) for moment in (first, second)) / areas
+    gap, one_pair = (
+        seen.values - theory,
+        2 * math.prod(_step(gas, Below(0, 0, moment)) for moment in (first, second)) / areas,
+    )
     z = gap / np.sqrt(error.values**2 + one_pair * abs(gap) / samples + blur**2 + 1e-300)
     return seen.copy(data=theory), seen, error, seen.copy(data=z)

@@ -16,7 +16,9 @@ def _plot(axes: Any, curve: Curve, size: float = 3) -> Any:
     colour = COLOURS[curve.colour % len(COLOURS)]
     if curve.style == "points":
         return axes.errorbar(curve.x, curve.y, curve.error, fmt="o", ms=size, mfc="none", mew=0.7, lw=0.6, color=colour)
-    return axes.plot(curve.x, curve.y, _LINES[curve.style], color=colour, ms=12, lw=1.1 + 0.5 * (curve.style == "dotted"))[0]
+    return axes.plot(
+        curve.x, curve.y, _LINES[curve.style], color=colour, ms=12, lw=1.1 + 0.5 * (curve.style == "dotted")
+    )[0]
 
 
 def _legend(axes: Any, panel: Panel) -> None:

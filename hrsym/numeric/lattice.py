@@ -11,9 +11,10 @@ from hrsym.kernels import doubles
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
-from hrsym.machine.threads import thread_map
+from hrsym.machine.threads import thread_count, thread_map
 from hrsym.numeric.counts import Terms, coefficients
 from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.power_sums import power_sums
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.fields import Quantity
 
@@ -104,6 +105,8 @@ class Sum:
             return *self.of_points(self.ar.typed(positions), velocities), *np.zeros((2, len(positions)), int)
         positions = extended(positions, self.ar)
         size = 1000 if self.snapshot.columns < 8 else max(1, 8000 // self.snapshot.columns * 4)
+        if velocities is None and power_sums(self.snapshot, self.moment, self.chosen):
+            size = max(1, min(-(-len(positions) // thread_count()), 4 * _CHUNK // self.snapshot.columns))
         blocks = [slice(start, start + size) for start in range(0, len(positions), size)]
 
         def work(rows: slice) -> tuple[Array, ...]:
@@ -124,6 +127,14 @@ class Sum:
         return Estimate(value, size)
 
     def terms(self, at: Array, n: Array, velocities: Array = None) -> Terms:
+        if velocities is not None or not (tables := power_sums(self.snapshot, self.moment, self.chosen)):
+            return self._products(at, n, velocities)
+        found, missing = tables(at, n)
+        for part, own in zip(found, self._products(at[missing], n[missing]) if missing.any() else ()):
+            part[missing] = own
+        return found
+
+    def _products(self, at: Array, n: Array, velocities: Array = None) -> Terms:
         rows = max(1, (_PRECISE_CHUNK if self.ar.digits else _CHUNK) // self.snapshot.columns)
         parts = []
         for chunk in np.array_split(np.arange(len(n)), -(-len(n) // rows)):

@@ -63,7 +63,15 @@ def _sampled(source: Source, stream: Stream, samples: int, times: Array, table: 
 
 
 def _measured_block(
-    source: Source, stream: Stream, samples: int, times: Array, table: Array, matrix: Array, centres: Array, order: int, safe: Array
+    source: Source,
+    stream: Stream,
+    samples: int,
+    times: Array,
+    table: Array,
+    matrix: Array,
+    centres: Array,
+    order: int,
+    safe: Array,
 ) -> Tally:
     values, places = _sampled(source, stream, samples, times, table)
     _require_rods(table, values)
@@ -79,7 +87,9 @@ def _measured_block(
 
 def _require_rods(table: Array, values: Array) -> None:
     for rank in table[np.isnan(values).any(axis=1), 1][:1]:
-        raise ModelError(f"rod {rank:.0f} does not exist in every sample: choose a rod that is certain, or count with Below")
+        raise ModelError(
+            f"rod {rank:.0f} does not exist in every sample: choose a rod that is certain, or count with Below"
+        )
 
 
 def _window(gas: Gas, table: Array, times: Array, samples: int, drawing: int) -> tuple[cutoff.Window, Array, Array]:
@@ -98,7 +108,9 @@ def _window(gas: Gas, table: Array, times: Array, samples: int, drawing: int) ->
         if missing.any():
             step = min(window.hi - lo, hi - window.lo) / 2
             wanted = lo - step * (table[missing, 1] < 1).any(), hi + step * (table[missing, 1] > 0).any()
-            if (wanted[0] < lo) <= (window.lo == -np.inf) and (wanted[1] > hi) <= (window.hi == np.inf) or attempt > 40:
+            if (
+                (wanted[0] < lo) <= (window.lo == -np.inf) and (wanted[1] > hi) <= (window.hi == np.inf)
+            ) or attempt > 40:
                 break
         else:
             least, most = rods[is_rod].min(axis=1), rods[is_rod].max(axis=1)
@@ -122,7 +134,9 @@ def _checked(gas: Gas, observables: Any) -> list[sp.Expr]:
 
 
 @in_turn
-def measure(gas: Gas, observables: Any, *, samples: int, seed: int, order: int = 4, **options: Unpack[Options]) -> xr.Dataset:
+def measure(
+    gas: Gas, observables: Any, *, samples: int, seed: int, order: int = 4, **options: Unpack[Options]
+) -> xr.Dataset:
     """Simulate the joint cumulants `mean`, `covariance`, `third` and `fourth`, up to an order, with standard errors.
 
     Their axes A, B, C and D each list the observables.
@@ -138,7 +152,9 @@ def measure(gas: Gas, observables: Any, *, samples: int, seed: int, order: int =
     given, order = _checked(gas, observables), whole(order, "order", 1)
     if order > len(CUMULANT_NAMES):
         raise ModelError(f"order = {order} is past the fourth cumulant, the last that is measured: give 1 to 4")
-    within("measured cumulants", size := math.comb(len(given) + order, order), "give a lower order=, or fewer observables")
+    within(
+        "measured cumulants", size := math.comb(len(given) + order, order), "give a lower order=, or fewer observables"
+    )
     combinations = [combination(gas, one) for one in given]
     atoms = list(dict.fromkeys(one for own in combinations for one, _ in own.terms))
     if not atoms:
@@ -148,7 +164,9 @@ def measure(gas: Gas, observables: Any, *, samples: int, seed: int, order: int =
     matrix = np.array([[float(dict(own.terms).get(one, 0)) for one in atoms] for own in combinations])
     window, safe, pilot = _window(gas, table, np.array(times), samples, drawing_of(options))
     centres = np.median(np.einsum("ij,jk->ik", matrix, pilot), axis=1)
-    job = Job(_measured_block, gas, window, np.array(times), (table, matrix, centres, order, safe), samples, seed, 8 * size)
+    job = Job(
+        _measured_block, gas, window, np.array(times), (table, matrix, centres, order, safe), samples, seed, 8 * size
+    )
     tally = run(job, **options)
     found, variables = cumulants_and_errors(tally["sums"], len(given), order), {}
     for k, name in enumerate(CUMULANT_NAMES[:order], 1):

@@ -66,7 +66,9 @@ def cumulants_and_errors(sums: Array, count: int, order: int) -> dict[tuple[int,
         for index in list(moments)[1:]:
             cumulants[index] = moments[index].copy()
             for joins in list(product((False, True), repeat=len(index) - 1))[:-1]:  # the factors beside the first
-                block, rest = (tuple(k for k, joined in zip(index[1:], joins) if joined == kind) for kind in (True, False))
+                block, rest = (
+                    tuple(k for k, joined in zip(index[1:], joins) if joined == kind) for kind in (True, False)
+                )
                 cumulants[index] -= cumulants[(index[0], *block)] * moments[rest]
             whole, changes = cumulants[index][0], cumulants[index][0] - cumulants[index][1:]
             bias = ((1 - shares) * changes).sum() if len(shares) > 1 else 0.0

@@ -33,7 +33,7 @@ def image_density(on_line: Expr, mirrored: Expr) -> Expr:
 
 def stretches(index: Expr, place: Expr, power: int, below: bool) -> list[tuple[int, Expr, Expr]]:
     """Those of the line that fold onto [0, place), or onto [place, room]. Each has its sign of V**power first."""
-    wall = (2 * index + (not below)) * room
+    wall = (2 * index + int(not below)) * room
     lo, hi = (wall - place, wall + place) if below else (wall - room + place, wall + room - place)
     outward = 1 if below else -1
     return [(outward, wall, hi), (-outward, lo, wall)] if power % 2 else [(1, lo, hi)]

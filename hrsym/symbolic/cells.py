@@ -4,14 +4,13 @@ In ballistic flight a cell is a polygon in the plane of x and u. In Brownian fli
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache, reduce
 from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
 
-from hrsym.kernels.closed_forms import closed, readable
+from hrsym.kernels.closed_forms import Forms, closed, readable
 from hrsym.kernels.nodes import Max, Min, Sum, integral_over, without_deltas
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
@@ -59,7 +58,9 @@ def orders_of(times: Sequence[Expr]) -> list[Order]:
             for k, (before, after) in enumerate(zip(known, [*known[1:], None]), 1):
                 between = sp.And(time - before > 0, after is None or after - time > 0)
                 longer.append(([*chain[:k], {time}, *chain[k:]], condition & between))
-                longer.append(([*chain[: k - 1], chain[k - 1] | {time}, *chain[k:]], condition & sp.Eq(time - before, 0)))
+                longer.append(
+                    ([*chain[: k - 1], chain[k - 1] | {time}, *chain[k:]], condition & sp.Eq(time - before, 0))
+                )
         chains = [own for own in longer if own[1] != sp.false]
     found = []
     for chain, condition in chains:
@@ -158,8 +159,33 @@ def _area(path: Path, spans: Sequence[_Span], power: int) -> Expr:
         if start.kind == "atom":
             total += start.integral(share.xreplace({x: start.loc}), lo, hi)
         else:
-            total += start.weight * integral_over(x, start.unit_pdf(x) * share, start.clip(lo), start.clip(hi))
+            integral = start.weight * integral_over(x, start.unit_pdf(x) * share, start.clip(lo), start.clip(hi))
+            is_plain = (
+                (binding is not later or len(later) == 1)
+                and start.kind == "flat"
+                and motion.kind in ("flat", "normal")
+                and not motion.depends_on_x
+            )
+            parts = (Path(part, motion) for part in start.cut(lo, hi))
+            total += sp.Add(*(_by_fields(part, binding, power, integral) for part in parts)) if is_plain else integral
     return total
+
+
+def _by_fields(path: Path, spans: list[_Span], power: int, integral: Expr) -> Expr:
+    """Where one span binds, a cell is a one-point field. A wedge between two is the difference of two."""
+
+    def weight(span: _Span) -> Expr:
+        return path.between(span.lo, span.hi, power).xreplace({tau: span.time})
+
+    if len(spans) < 2:
+        return weight(*spans) if spans else integral
+    below, above, *more = sorted(spans, key=lambda span: span.hi == sp.oo)
+    if more or (below.lo, above.hi) != (-sp.oo, sp.oo) or below.stage == above.stage:
+        return integral
+    pairs = [(below, above._replace(lo=-sp.oo, hi=above.lo)), (above, below._replace(lo=below.hi, hi=sp.oo))]
+    ends = path.start.lo, path.start.hi  # a field that reaches an endless one is infinite
+    forms = [closed(weight(whole) - weight(part)) for (whole, part), end in zip(pairs, ends) if not end.is_infinite]
+    return Forms(*forms, integral) if forms else integral
 
 
 def _sectors(spans: list[_Span]) -> list[tuple[tuple[Expr, Expr], list[_Span]]]:
@@ -170,7 +196,11 @@ def _sectors(spans: list[_Span]) -> list[tuple[tuple[Expr, Expr], list[_Span]]]:
     (early, late), ((first,), (second,)) = sorted(spans, key=lambda span: span.stage), ends
     vertex = first - early.time * (second - first) / (late.time - early.time)
     sides = [(-sp.oo, vertex), (vertex, sp.oo)][:: 1 if early.lo.is_infinite else -1]
-    return [(sides[0], [late]), (sides[1], [early])] if early.lo.is_infinite == late.lo.is_infinite else [(sides[0], spans)]
+    return (
+        [(sides[0], [late]), (sides[1], [early])]
+        if early.lo.is_infinite == late.lo.is_infinite
+        else [(sides[0], [early, late])]
+    )
 
 
 def _images(stage: int, quantity: Quantity, at: Expr, index: Expr) -> list[tuple[int, _Span]]:
@@ -250,7 +280,12 @@ def cell_of_path(gas: Gas, path: Path, question: Question, times: Sequence[Expr]
     """With the gas's own values, and with all the images of a box."""
     arms, values = [], parameters_of(path) | {box.first: -sp.oo, box.last: sp.oo, box.room: gas.room}
     for stages, lapses, condition in orders_of([time * int(bool(asked)) for time, asked in zip(times, question)]):
-        arms.append((cell(template(path)[0], question, stages, gas.is_ballistic, gas.in_box).xreplace(values | lapses), condition))
+        arms.append(
+            (
+                cell(template(path)[0], question, stages, gas.is_ballistic, gas.in_box).xreplace(values | lapses),
+                condition,
+            )
+        )
     return sp.Piecewise(*arms[:-1], (arms[-1][0], True))
 
 

@@ -12,7 +12,16 @@ from hrsym.kernels.variables import inner, spoken
 from hrsym.model.gas import Gas
 from hrsym.model.observables import Combination
 from hrsym.symbolic.exact import rod_term
-from hrsym.symbolic.exact_observables import Node, at_least, count_range, count_tail, joint, marked_point, point_of, z_range
+from hrsym.symbolic.exact_observables import (
+    Node,
+    at_least,
+    count_range,
+    count_tail,
+    joint,
+    marked_point,
+    point_of,
+    z_range,
+)
 from hrsym.symbolic.probes import Mark, marker
 from hrsym.symbolic.readings import Reading, reading_of
 
@@ -34,7 +43,9 @@ class Standard(NamedTuple):
 
 
 def standard(gas: Gas, own: Combination) -> Standard:
-    terms = sorted(((reading_of(one), c) for one, c in own.terms), key=lambda term: -abs(term[1]) if term[1].is_number else 0)
+    terms = sorted(
+        ((reading_of(one), c) for one, c in own.terms), key=lambda term: -abs(term[1]) if term[1].is_number else 0
+    )
     kinds = {reading.kind for reading, _ in terms}
     if len(terms) > 2 or kinds not in ({"count"}, {"position"}, set()):
         raise ModelError(
@@ -46,7 +57,9 @@ def standard(gas: Gas, own: Combination) -> Standard:
     ratio, unit = sp.simplify(terms[0][1] / terms[-1][1]), terms[-1][1]
     if kinds == {"position"}:
         shifts = (c * (gas.a * (reading.place - 1) + gas.offset) for reading, c in terms)
-        return Standard(own.constant + sp.Add(*shifts), unit, tuple(r for r, _ in terms), (ratio, sp.S.One)[-len(terms) :])
+        return Standard(
+            own.constant + sp.Add(*shifts), unit, tuple(r for r, _ in terms), (ratio, sp.S.One)[-len(terms) :]
+        )
     if not ratio.is_Rational:
         raise ModelError(f"the coefficients of {spoken(own.expr)!s:.80} have no rational ratio: give whole numbers")
     multiples = sp.Integer(ratio.p), sp.Integer(ratio.q)
@@ -58,14 +71,18 @@ def pmf(gas: Gas, law: Standard, m: Expr) -> Expr:
         return sp.Piecewise((1, sp.Eq(m, 0)), (0, True))
     if len(law.readings) == 1:
         ((_, place, time, *_),) = law.readings
-        return count_tail(gas, time, point_of(gas, place, m - 1), m) - count_tail(gas, time, point_of(gas, place, m), m + 1)
+        return count_tail(gas, time, point_of(gas, place, m - 1), m) - count_tail(
+            gas, time, point_of(gas, place, m), m + 1
+        )
     (lo, hi), first, (alpha, beta) = count_range(gas), inner("j", 9, integer=True), law.multiples
     second, total = (m - alpha * first) / beta, sp.S.Zero
     for shifts in product((0, 1), repeat=2):
         corner = zip(law.readings, (first + shifts[0], second + shifts[1]))
         nodes = (Node(point_of(gas, one.place, j - 1), at_least(probe, j)) for probe, (one, j) in enumerate(corner))
         total += (-1) ** sum(shifts) * joint(gas, (law.readings[0].time, law.readings[1].time), *nodes)  # type: ignore[arg-type]
-    is_possible = sp.And(lo == -sp.oo or lo <= second, hi == sp.oo or second <= hi, beta == 1 or sp.Eq(sp.frac(second), 0))
+    is_possible = sp.And(
+        lo == -sp.oo or lo <= second, hi == sp.oo or second <= hi, beta == 1 or sp.Eq(sp.frac(second), 0)
+    )
     return Sum(sp.Piecewise((total, is_possible), (0, True)), (first, lo, hi))
 
 
@@ -78,7 +95,9 @@ def pdf(gas: Gas, law: Standard, m: Expr) -> Expr:
     if len(law.readings) == 1:
         return inside(m) * marked_point(gas, law.readings[0].time, m, law.readings[0].place - 1, mark)
     places = y, m - law.multiples[0] * y
-    nodes = (Node(at, marker(probe) ** (1 - one.place), mark) for probe, (one, at) in enumerate(zip(law.readings, places)))
+    nodes = (
+        Node(at, marker(probe) ** (1 - one.place), mark) for probe, (one, at) in enumerate(zip(law.readings, places))
+    )
     term = joint(gas, (law.readings[0].time, law.readings[1].time), *nodes, distinct=True)  # type: ignore[arg-type]
     return Integral(inside(places[1]) * term, (y, *z_range(gas)))
 

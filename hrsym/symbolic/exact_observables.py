@@ -26,7 +26,9 @@ from hrsym.symbols import s, z
 def count_range(gas: Gas) -> tuple[Expr, Expr]:
     """The least and the greatest count."""
     everyone = groups(gas, gas.anchor)
-    below, above = (sp.Add(*(group.count or sp.oo for group in everyone if side in group.sides)) for side in (BELOW, ABOVE))
+    below, above = (
+        sp.Add(*(group.count or sp.oo for group in everyone if side in group.sides)) for side in (BELOW, ABOVE)
+    )
     return -below, above
 
 
@@ -51,7 +53,9 @@ def on_circles(gas: Gas, term: Expr, markers: list[Expr]) -> Expr:
     angles = [y if nodes is None else sp.pi * (2 * y + 1) / nodes for y in variables]
     found = re(term.xreplace({one: sp.exp(sp.I * angle) for one, angle in zip(markers, angles)}))
     for y in variables:
-        found = Integral(found, (y, -sp.pi, sp.pi)) / (2 * sp.pi) if nodes is None else Sum(found, (y, 1, nodes)) / nodes
+        found = (
+            Integral(found, (y, -sp.pi, sp.pi)) / (2 * sp.pi) if nodes is None else Sum(found, (y, 1, nodes)) / nodes
+        )
     return found
 
 
@@ -69,7 +73,9 @@ def at_least(probe: int, count: Expr) -> Expr:
     return marker(probe) ** -count / (1 - 1 / marker(probe))
 
 
-def joint(gas: Gas, times: tuple[Expr, Expr], first: Node, second: Node, connected: bool = False, distinct: bool = False) -> Expr:
+def joint(
+    gas: Gas, times: tuple[Expr, Expr], first: Node, second: Node, connected: bool = False, distinct: bool = False
+) -> Expr:
     """If `distinct`, two marks at one time are on two points: the δ function of a point with itself is left out."""
     generating, nodes = Generating(gas, times, discrete=True), (first, second)
     marks = {probe: node.mark for probe, node in enumerate(nodes) if node.mark}
@@ -91,17 +97,36 @@ def _nodes(gas: Gas, reading: Reading, power: int, probe: int) -> list[Node]:
     (lo, hi), n, y = count_range(gas), whole_index("n", probe), inner(f"y_{probe + 1}")
     if reading.kind == "count":
         rise = sp.expand((n + 1) ** power - n**power)
-        return [Node(point_of(gas, reading.place, n), at_least(probe, n + 1), None, lambda term: Sum(rise * term, (n, lo, hi - 1)))]
+        return [
+            Node(
+                point_of(gas, reading.place, n),
+                at_least(probe, n + 1),
+                None,
+                lambda term: Sum(rise * term, (n, lo, hi - 1)),
+            )
+        ]
     if reading.kind == "position":
         slope = (y**power).diff(y)
         return [Node(y, at_least(probe, reading.place), None, lambda term: -Integral(slope * term, (y, *z_range(gas))))]
     mark = Mark(reading.moment, gas.select(reading.species))
     if reading.kind == "velocity":
-        return [Node(y, marker(probe) ** (1 - reading.place), mark, lambda term: Integral(y**power * term, (y, *z_range(gas))))]
+        return [
+            Node(
+                y,
+                marker(probe) ** (1 - reading.place),
+                mark,
+                lambda term: Integral(y**power * term, (y, *z_range(gas))),
+            )
+        ]
 
     def of_side(side: int) -> Node:
         limits = _charge_range(gas, reading, side, n)
-        return Node(y, marker(probe) ** -n, mark._replace(sides=(side,)), lambda term: Sum(Integral(term, (y, *limits)), (n, lo, hi - 1)))
+        return Node(
+            y,
+            marker(probe) ** -n,
+            mark._replace(sides=(side,)),
+            lambda term: Sum(Integral(term, (y, *limits)), (n, lo, hi - 1)),
+        )
 
     return list(map(of_side, (BELOW, ABOVE) if lo else (ABOVE,)))
 
@@ -109,14 +134,20 @@ def _nodes(gas: Gas, reading: Reading, power: int, probe: int) -> list[Node]:
 def count_tail(gas: Gas, time: Expr, at: Expr, least: Expr, upper: bool = True) -> Expr:
     """The chance that the count at a z is at least so much, or else that it is less."""
     law, m = exact.count_law(factors(gas, time, gas.anchor, modes=True)), inner("m", integer=True)
-    ends = (Max(least, law.lo) if law.lo.is_finite else least, law.hi) if upper else (law.lo, Min(least - 1, law.hi) if law.hi.is_finite else least - 1)
+    ends = (
+        (Max(least, law.lo) if law.lo.is_finite else least, law.hi)
+        if upper
+        else (law.lo, Min(least - 1, law.hi) if law.hi.is_finite else least - 1)
+    )
     return Sum(rebound(law(m), {z: at}), (m, *ends))
 
 
 def marked_point(gas: Gas, time: Expr, at: Expr, count: Expr, mark: Mark) -> Expr:
     """The weight of a point at a z with this count."""
     parts = factors(gas, time, gas.anchor, mark.moment, modes=True)
-    parts = [replace(part, sources={side: w for side, w in part.sources.items() if side in mark.sides}) for part in parts]
+    parts = [
+        replace(part, sources={side: w for side, w in part.sources.items() if side in mark.sides}) for part in parts
+    ]
     return rebound(sp.Add(*(law(count) for law in exact.observed_laws(parts, mark.chosen))), {z: at})
 
 
@@ -161,4 +192,8 @@ def passed_along(gas: Gas, position: Expr, time: Expr, order: int) -> Expr:
             pairs -= one.spread.total(own) if one.spread else one.count * own
         term += weight * pairs * product(first)
     ends = (point_of(gas, position, count) for count in (n + 1, n))
-    return Sum(Integral(on_circles(gas, rebound(term, {z: y}) / s**n, [s]), (y, *ends)), (n, lo - 1, hi - 1)) if term != 0 else term
+    return (
+        Sum(Integral(on_circles(gas, rebound(term, {z: y}) / s**n, [s]), (y, *ends)), (n, lo, hi - 2))
+        if term != 0
+        else term
+    )

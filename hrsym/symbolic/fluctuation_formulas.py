@@ -102,7 +102,9 @@ def local_terms(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> tuple[
     terms = expansion.terms(log_g, _boxed(length), gas.in_box, lambda probe, stretch: _boxed(generators[probe]))
     values = dict(zip(ring.symbols, [gas.a, *[None] * count, *parts.values()]))
     tidied = partial(_with_stretches, expansion, [log_g[first] for first in firsts], ring, values)
-    return [tidied(ring(term[0])) for term in terms], [ring(log_g[one].terms[0, 0]).as_expr().xreplace(values) for one in firsts]
+    return [tidied(ring(term[0])) for term in terms], [
+        ring(log_g[one].terms[0, 0]).as_expr().xreplace(values) for one in firsts
+    ]
 
 
 def _with_stretches(expansion: Expansion, means: list[Taylor], ring: Any, values: dict[Expr, Expr], term: Any) -> Expr:

@@ -127,7 +127,11 @@ class Expansion:
                 asked = Quantity(crossed, moment) if theta or any(own) else None  # type: ignore[arg-type]
                 yield (theta, 0, *own), asked, sign ** (theta + sum(own))
             if (sight.of_rod or any(own)) and side**theta:
-                yield (theta, 1, *own), Quantity("source", moment), side**theta * sign ** ((sum(own) + 1) * (not sight.of_rod))
+                yield (
+                    (theta, 1, *own),
+                    Quantity("source", moment),
+                    side**theta * sign ** ((sum(own) + 1) * (not sight.of_rod)),
+                )
 
     def _taylor(self, cell: Cell, side: int, question: Question, degree: int) -> Taylor:
         """The slope of a chance is a source. In ballistic flight ∂_t is −∂_z of the next moment."""
@@ -140,7 +144,9 @@ class Expansion:
                     own[probe] = Quantity("source", asked.moment + ticks, derivative)
                     sign *= (-1) ** (ticks + (asked.kind == "above"))
             is_zero = ticks > 1 or any(k and not asked for asked, k in zip(question, orders))
-            terms.append(terms[0] * 0 if is_zero else cell(side, tuple(own)) * sign / math.prod(map(math.factorial, orders)))
+            terms.append(
+                terms[0] * 0 if is_zero else cell(side, tuple(own)) * sign / math.prod(map(math.factorial, orders))
+            )
         return Taylor(np.array(terms), degree, self.variables)
 
     def log_factor(self, group: Group, cell: Cell) -> Series:
@@ -152,7 +158,9 @@ class Expansion:
                 exponents = (0, *(k for own in parts for k in own))
                 if any(question) and (degree := self._needed_in_log(exponents)) >= 0:
                     term = self._taylor(cell, side, question, degree)
-                    accumulate(factor, exponents, term.times(math.prod(signs), math.prod(map(math.factorial, exponents))))
+                    accumulate(
+                        factor, exponents, term.times(math.prod(signs), math.prod(map(math.factorial, exponents)))
+                    )
         found = factor if group.kind == "poisson" else log1p(factor, self._needed_in_log)
         return {(self.order_of(exponents), *exponents[1:]): term for exponents, term in found.items()}
 
@@ -183,7 +191,9 @@ class Expansion:
             term = cumulants.get((order, *wanted), steps[0].up_to(0).times(0))
             for probe, sight in enumerate(self.sights if (order, *wanted) in cumulants else ()):
                 if sight.derivative == "t":  # at a fixed X, the root moves
-                    term = (term.slope(probe) * means[probe].slope(self.variables - 1) * steps[probe]).times(a) + term.slope(self.variables - 1).times(-1)
+                    term = (term.slope(probe) * means[probe].slope(self.variables - 1) * steps[probe]).times(
+                        a
+                    ) + term.slope(self.variables - 1).times(-1)
                 term = term.slope(probe) * steps[probe] if sight.derivative == "X" else term
             found.append(term.terms[0] * math.prod(map(math.factorial, wanted)))
         return found
@@ -210,7 +220,9 @@ class Expansion:
                 accumulate(found, own, summed(terms, 1, -a).times(-a))
             for power in range(sight.positions + 1) if sight.of_rod else ():
                 if power or own[at + LAMBDA]:
-                    accumulate(found, (*own[:at], power, *own[at + 1 :]), summed(terms, 0, -1).times(1, math.factorial(power)))
+                    accumulate(
+                        found, (*own[:at], power, *own[at + 1 :]), summed(terms, 0, -1).times(1, math.factorial(power))
+                    )
                 terms = {r: term.times_variable(probe) for r, term in terms.items()}
         return found
 
@@ -219,4 +231,9 @@ def has_hidden_deltas(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> 
     """Whether it needs a quenched point's density at two times at once, which is a δ function in ballistic flight."""
     is_quenched = any(population.kind == "quenched" for population in gas.populations)
     sharp = sum(bool(one.derivative or (one.of_rod and one.charges[0].times)) for one in expansion.sights)
-    return is_quenched and gas.is_ballistic and len(set(times) - {0}) > 1 and (expansion.order + expansion.leading > 1 or sharp > 1)
+    return (
+        is_quenched
+        and gas.is_ballistic
+        and len(set(times) - {0}) > 1
+        and (expansion.order + expansion.leading > 1 or sharp > 1)
+    )

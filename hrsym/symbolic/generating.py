@@ -63,7 +63,11 @@ class Factor:
 def field_name(gas: Gas, group: Group, side: int, is_source: bool) -> str:
     """A source is called w. A bar marks points from below the anchor."""
     several = sum(not isinstance(population, Tracer) for population in gas.populations) > 1
-    return ("w" if is_source else _CHANCES.get(group.kind, "g")) + "bar" * (side == BELOW) + f"_{group.index + 1}" * several
+    return (
+        ("w" if is_source else _CHANCES.get(group.kind, "g"))
+        + "bar" * (side == BELOW)
+        + f"_{group.index + 1}" * several
+    )
 
 
 def _named_field(gas: Gas, group: Group, time: Expr, modes: bool, side: int, quantity: Quantity) -> Expr:

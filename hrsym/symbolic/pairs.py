@@ -20,14 +20,18 @@ def pair_weight(count: Expr, below_first: Expr, below_second: Expr) -> Expr:
     weight = below_first**n * (below_second - below_first) ** gap / (sp.factorial(n) * sp.factorial(gap))
     if count is None:
         return weight * sp.exp(-below_second)
-    return weight * sp.factorial(count) * (1 - below_second) ** (count - 2 - n - gap) / sp.factorial(count - 2 - n - gap)
+    return (
+        weight * sp.factorial(count) * (1 - below_second) ** (count - 2 - n - gap) / sp.factorial(count - 2 - n - gap)
+    )
 
 
 def density(gas: Gas, positions: tuple[Expr, ...], times: tuple[Expr, Expr], marks: tuple[Mark, Mark]) -> Expr:
     """At one time the rods are distinct. For one population the coefficients of G are then multinomial."""
     parts = [factors(gas, times[0], gas.anchor, mark.moment, modes=True) for mark in marks]
     if times[0] != times[1] or gas.anchor != -sp.oo or len(parts[0]) != 1 or parts[0][0].spread:
-        return joint(gas, times, *(_node(gas, probe, positions[probe], marks[probe]) for probe in (0, 1)), distinct=True)  # type: ignore[arg-type]
+        return joint(
+            gas, times, *(_node(gas, probe, positions[probe], marks[probe]) for probe in (0, 1)), distinct=True
+        )  # type: ignore[arg-type]
     (one,), (other,) = parts
     tops = (sp.oo, sp.oo) if one.count is None else (one.count - 2 - n, one.count - 2)
 
@@ -35,7 +39,9 @@ def density(gas: Gas, positions: tuple[Expr, ...], times: tuple[Expr, Expr], mar
         rods = (left, n), (right, n + 1 + gap)
         weight = pair_weight(one.count, *(one.plus.xreplace({z: rod_term(gas, z, count, at)}) for at, count in rods))
         weight *= sp.Mul(*(rod_term(gas, source, count, at) for source, (at, count) in zip(sources, rods)))
-        return Sum(sp.Piecewise((weight, right - left >= gas.a * (1 + gap)), (0, True)), (gap, 0, tops[0]), (n, 0, tops[1]))
+        return Sum(
+            sp.Piecewise((weight, right - left >= gas.a * (1 + gap)), (0, True)), (gap, 0, tops[0]), (n, 0, tops[1])
+        )
 
     sources = [one.sources[ABOVE], other.sources[ABOVE]]
     return ordered(*positions, sources) + ordered(*positions[::-1], sources[::-1])  # type: ignore[call-arg]

@@ -31,7 +31,9 @@ def named_cell(gas: Gas, group: Group, side: int, question: Question, times: Seq
         if asked
     ]
     is_source = any(asked and asked.kind == "source" for asked in question)
-    name = field_name(gas, group, side, is_source) + f"^({','.join(labels)})" * (labels not in (["1"], ["1d"]) or len(question) > 1)
+    name = field_name(gas, group, side, is_source) + f"^({','.join(labels)})" * (
+        labels not in (["1"], ["1d"]) or len(question) > 1
+    )
     found = cell_formula(gas, group, side, question, times)
     variables = (*map(place, range(len(question))), point, own_velocity)
     return named(name, found, *(variable for variable in variables if variable in symbols_of(found)))
@@ -47,7 +49,9 @@ def over_points(gas: Gas, group: Group, term: Expr, discrete: bool = False) -> E
     """The sum of one point's term. That of Poisson points is their sum already."""
     if spread := spread_of(gas, group, discrete):
         return spread.total(term)
-    return sp.Add(*(term.xreplace(at) for at in each_point(group.columns))) if group.members else (group.count or 1) * term
+    return (
+        sp.Add(*(term.xreplace(at) for at in each_point(group.columns))) if group.members else (group.count or 1) * term
+    )
 
 
 class Mark(NamedTuple):
@@ -92,7 +96,11 @@ class Generating:
             if group.kind in ("poisson", "continuum"):
                 plain *= sp.exp(self._total(group, change if group.kind == "poisson" else sp.log(step)))
             else:
-                plain *= sp.Mul(*(step.xreplace(at) for at in each_point(group.columns))) if group.members else step**group.count
+                plain *= (
+                    sp.Mul(*(step.xreplace(at) for at in each_point(group.columns)))
+                    if group.members
+                    else step**group.count
+                )
             own = {probe: self._one_point(group, probes, {probe: mark}) / step for probe, mark in marks.items()}
             singles = {probe: singles[probe] + self._total(group, own[probe]) for probe in marks}
             if len(marks) > 1:

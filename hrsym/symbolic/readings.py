@@ -63,7 +63,9 @@ def initial_value(gas: Gas, one: Observable) -> Expr | None:
         points = sorted(point for population in gas.populations for point in population.points)
         below = 0 if gas.anchor == -sp.oo else bisect_left(points, gas.anchor)
         if isinstance(one, Below):
-            rods = bisect_left(range(len(points)), one.place, key=lambda k: points[k] + gas.a * (k - below) + gas.offset)
+            rods = bisect_left(
+                range(len(points)), one.place, key=lambda k: points[k] + gas.a * (k - below) + gas.offset
+            )
             return sp.Integer(rods - below)
         index = below + int(one.place) - 1
     except TypeError:
@@ -85,8 +87,12 @@ def _in_moments(orders: tuple[int, ...]) -> dict[tuple[tuple[int, ...], ...], in
     found = Counter(tuple(sorted(term)) for term in moment(orders))
     for part in product(*(range(k == first, order + 1) for k, order in enumerate(orders))):
         if part != orders:
-            ways = math.prod(math.comb(n - (k == first), m - (k == first)) for k, (n, m) in enumerate(zip(orders, part)))
-            for (term, weight), rest in product(_in_moments(part).items(), moment(tuple(map(int.__sub__, orders, part)))):
+            ways = math.prod(
+                math.comb(n - (k == first), m - (k == first)) for k, (n, m) in enumerate(zip(orders, part))
+            )
+            for (term, weight), rest in product(
+                _in_moments(part).items(), moment(tuple(map(int.__sub__, orders, part)))
+            ):
                 found[tuple(sorted(term + rest))] -= ways * weight
     return {term: weight for term, weight in found.items() if weight}
 
@@ -97,19 +103,25 @@ def in_moments(arguments: Product) -> Polynomial:
     shown = ", ".join(map(str, map(spoken, dict.fromkeys(arguments))))
     if any(one.kind == "charge" for one in readings):
         if len(arguments) > 2:
-            raise ModelError(f"of a weighted Below, as in {shown}, only the mean and the covariances are exact: {_MEND}")
+            raise ModelError(
+                f"of a weighted Below, as in {shown}, only the mean and the covariances are exact: {_MEND}"
+            )
         probes = [[one] for one in arguments]
     else:
         probes = [[one for one in arguments if probe_of(one) == key] for key in dict.fromkeys(map(probe_of, arguments))]
     if len(probes) > 2:
-        raise ModelError(f"a joint cumulant of {shown} needs {len(probes)} probes, and two is the most that is exact: {_MEND}")
+        raise ModelError(
+            f"a joint cumulant of {shown} needs {len(probes)} probes, and two is the most that is exact: {_MEND}"
+        )
 
     def read(own: list[Observable], power: int, velocities: int) -> tuple[Reading, int]:
         if isinstance(own[0], Below):
             return reading_of(own[0]), power
         return reading_of((Velocity if velocities else Position)(*own[0].args))._replace(moment=velocities), power
 
-    orders = [sum(isinstance(one, Velocity) == kind for one in own) for own in [*probes, []][:2] for kind in (False, True)]
+    orders = [
+        sum(isinstance(one, Velocity) == kind for one in own) for own in [*probes, []][:2] for kind in (False, True)
+    ]
     return {
         tuple(
             tuple(read(own, *index[2 * k : 2 * k + 2]) for k, own in enumerate(probes) if any(index[2 * k : 2 * k + 2]))

@@ -168,7 +168,9 @@ class Series:
         """Each bracket is taken at the Euler root z."""
         items = [item for k in range(self.order + 1) for item in self._brackets(k).items()]
         inside = [tidy(c / self._stretch) if self._is_abstract else polished(c / self._stretch) for _, c in items]
-        (*inside, position), definitions = with_definitions(with_distinct_names(sp.Tuple(*inside, polished(self._position))))
+        (*inside, position), definitions = with_definitions(
+            with_distinct_names(sp.Tuple(*inside, polished(self._position)))
+        )
         printer, rows = Printer(silent=[(self._z,)]), list[str]()
         for (m, _), bracket in zip(items, inside):
             sign = -1 if bracket.is_Mul and bracket.could_extract_minus_sign() else 1

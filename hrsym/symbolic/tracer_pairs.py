@@ -32,7 +32,9 @@ class Covariance(NamedTuple):
     between: tuple[Expr, Expr] | None = None
 
 
-def _mean_steps(gas: Gas, start: Piece, motions: tuple[Piece, ...], tracks: list[Track], sides: list[int]) -> list[Expr]:
+def _mean_steps(
+    gas: Gas, start: Piece, motions: tuple[Piece, ...], tracks: list[Track], sides: list[int]
+) -> list[Expr]:
     """Of the product of a point's two steps, of the first, and of the second."""
     ends, found = {place(probe): track.end for probe, track in enumerate(tracks)}, []
     for asked in ((0, 1), (0,), (1,)):

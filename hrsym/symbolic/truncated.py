@@ -25,7 +25,10 @@ def exponents_up_to(degree: int, variables: int) -> tuple[Exponents, ...]:
 def _products(degree: int, variables: int) -> tuple[Array, Array, Array]:
     """The indices of the factors of each term of a product, and where each coefficient's terms begin."""
     index = {own: k for k, own in enumerate(exponents_up_to(degree, variables))}
-    splits = [[(index[part], index[tuple(np.subtract(own, part))]) for part in product(*(range(n + 1) for n in own))] for own in index]
+    splits = [
+        [(index[part], index[tuple(np.subtract(own, part))]) for part in product(*(range(n + 1) for n in own))]
+        for own in index
+    ]
     return *np.concatenate(splits).T, np.cumsum([0, *map(len, splits[:-1])])
 
 

@@ -96,5 +96,5 @@ def test_no_normal_draw_reaches_the_cuts_that_are_ignored():
 def test_ranks_are_stable_however_crowded_a_cell(spread):
     z = np.r_[np.random.default_rng(2).integers(0, 400, 1500) * spread, 1000.0]
     frame = flight.Frame(0.7, 0.0, -np.inf, np.inf, True)
-    rods, _ = ranking.rods_of(z, z, z, 0.0, np.array([[0, len(z)]]), frame)
+    rods, *_ = ranking.rods_of(z, z, z, 0.0, np.array([[0, len(z)]]), frame)
     assert rods == pytest.approx(z + 0.7 * z.argsort(kind="stable").argsort(), abs=1e-10)

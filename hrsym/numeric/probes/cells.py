@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
@@ -74,7 +74,9 @@ class Probes:
             given = fields.values(self.ar) | lapses | (self._images(fields) if gas.in_box else {})
         given |= {cells.place(k): z[:, None] if group.members else z for k, z in enumerate(at)}
         shape = (len(at[0]), len(group.members)) if group.members else (len(at[0]),)
-        found = Estimate(*(np.broadcast_to(part, shape).reshape(shape[0], -1) for part in kernel(given, self.ar)[0]))
+        # A cell that has cancelled is a sliver beside larger ones. Its size says so, and no slower route is needed.
+        (found,) = kernel(given, replace(self.ar, thorough=bool(self.ar.digits)))
+        found = Estimate(*(np.broadcast_to(part, shape).reshape(shape[0], -1) for part in found))
         if kernel.has_quadrature and not self.ar.finite(found.size).all():
             raise ModelError("the joint chance of two probes diverges, or cannot be bounded")
         return found
@@ -142,7 +144,9 @@ class Cells:
         return Estimate(*(np.where(inside[:, None], part, self.ar.zeros(1))[places] for part in total))
 
     def _field(self, group: Group, side: int, probe: int, quantity: Quantity) -> Estimate:
-        if (key := (group, side, tuple(quantity if k == probe else None for k in range(len(self.at))))) not in self._known:
+        if (
+            key := (group, side, tuple(quantity if k == probe else None for k in range(len(self.at))))
+        ) not in self._known:
             distinct, places = self._distinct[probe]
             (found,) = self.probes.snapshots[probe].fields(group, side, [quantity], distinct)
             self._known[key] = Estimate(found.value[places], abs(found.size[places]))
@@ -174,8 +178,15 @@ class Cells:
 
         if not (tops and bottoms):
             return at_end(tops or bottoms, Quantity("below" if tops else "above", moment))
-        tails = [crossing(side, moment)] if group.kind == "poisson" else [Quantity(kind, moment) for kind in ("below", "above")]
-        forms = [less(*[at_end(ends, tail) for ends in (tops, bottoms)][:: 1 if tail.kind == "below" else -1]) for tail in tails]
+        tails = (
+            [crossing(side, moment)]
+            if group.kind == "poisson"
+            else [Quantity(kind, moment) for kind in ("below", "above")]
+        )
+        forms = [
+            less(*[at_end(ends, tail) for ends in (tops, bottoms)][:: 1 if tail.kind == "below" else -1])
+            for tail in tails
+        ]
         best = chosen(forms[0].size <= forms[-1].size, forms[0], forms[-1])
         is_open = reduce(np.logical_and, [(self.at[low] < self.at[top])[:, None] for low in bottoms for top in tops])
         return chosen(is_open, best, self.nothing(group))

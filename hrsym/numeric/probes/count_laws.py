@@ -66,7 +66,9 @@ class TwoCounts:
     def typical(self) -> tuple[float, float]:
         return sum(k * count.median for k, count in zip(self.multiples, self.counts)), 1
 
-    def _quadrants(self, first: Array, second: Array, upper: list[Array], shifts: list[tuple[int, int]]) -> list[Estimate]:
+    def _quadrants(
+        self, first: Array, second: Array, upper: list[Array], shifts: list[tuple[int, int]]
+    ) -> list[Estimate]:
         """The chances that each count is at least its shifted value, where it is `upper`, or else less."""
         places = (np.concatenate([j + shift[k] for shift in shifts]) for k, j in enumerate((first, second)))
         sides = (np.broadcast_to(own, (len(shifts), len(first))).ravel() for own in upper)
@@ -108,7 +110,9 @@ class TwoCounts:
             upper = self._least_quadrant(first, second, list(product((True, False), repeat=2)))
             corners = self._quadrants(first, second, upper, shifts)  # type: ignore[arg-type]
             total = added([scaled(corner, (-1) ** sum(shift)) for corner, shift in zip(corners, shifts)])
-            return Estimate(*(part[:, None] for part in scaled(total, weight * (rest == 0) * np.where(upper[0] == upper[1], 1, -1))))
+            return Estimate(
+                *(part[:, None] for part in scaled(total, weight * (rest == 0) * np.where(upper[0] == upper[1], 1, -1)))
+            )
 
         return self._summed(terms, m)
 
@@ -127,10 +131,12 @@ class TwoCounts:
     def rate(self, m: Array) -> Estimate:
         (alpha, beta), window, found = self.multiples, self._range(m.astype(float)), []
         for value, lo, hi in zip(m, np.maximum(window.lo, window.least), np.minimum(window.hi, window.most)):
+            ways = np.sign(self.multiples) * (1 if value > self.typical[0] else -1)
 
-            def places(first: Array, value: Array = value) -> tuple[list[Array], list[Array]]:
+            def places(first: Array, value: Array = value, ways: Array = ways) -> tuple[list[Array], list[Array]]:
                 counts = [first, (-alpha * first + value) / beta]
-                return [own.z(np.zeros(1, int)) - (j - 0.5) * own.now.a for own, j in zip(self.counts, counts)], counts
+                rows = zip(self.counts, counts, ways)
+                return [own.z(np.zeros(1, int)) - (j - int(way > 0)) * own.now.a for own, j, way in rows], counts
 
-            found.append(least_rate(self.pair.probes, places, lo, max(lo, hi)))
+            found.append(least_rate(self.pair.probes, places, ways, lo, max(lo, hi)))
         return Estimate(*map(np.array, zip(*found)))

@@ -93,12 +93,18 @@ class Count:
         now, ar, bell = self.now, self.now.ar, self._lattice[0]
         middle = self.z(np.array([self.median])) + now.a * _ASIDE
         cells, mine = Cells(alone(now), [middle]), [group for group in now.groups if group.index in weight.chosen]
-        sums = [scaled(cells(g, side, crossing(side, weight.moment)), (2 * side + 1) * g.copies) for g in mine for side in g.sides]
+        sums = [
+            scaled(cells(g, side, crossing(side, weight.moment)), (2 * side + 1) * g.copies)
+            for g in mine
+            for side in g.sides
+        ]
         typical = added([Estimate(*ar.zeros((2, 1))), *(Estimate(*(part.sum(axis=1) for part in one)) for one in sums)])
         linear = ar.array([0, 1])
 
         def of_sum(spots: Array, owner: Array) -> tuple[Nodes, Array]:
-            return Nodes(middle[spots], -np.inf, np.inf, "sum", (weight,), -typical.value[spots]), np.tile(linear, (len(spots), 1))
+            return Nodes(middle[spots], -np.inf, np.inf, "sum", (weight,), -typical.value[spots]), np.tile(
+                linear, (len(spots), 1)
+            )
 
         def misplaced(at: Array, least: Array, mark: str) -> tuple[Nodes, Array]:
             is_lower = at < middle
@@ -109,7 +115,9 @@ class Count:
         if not now.a:
             return typical, axes
         least, most = now.count_range
-        n = np.arange(max(min(self.likely[0], self.median) - 2, least), min(max(self.likely[1], self.median) + 2, most - 1) + 1)
+        n = np.arange(
+            max(min(self.likely[0], self.median) - 2, least), min(max(self.likely[1], self.median) + 2, most - 1) + 1
+        )
         steps = self.z(n.astype(np.int64))[::-1]
 
         def beyond(at: Array) -> Array:

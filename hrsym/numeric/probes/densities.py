@@ -33,7 +33,8 @@ class Density:
         )
         self.positions, self.is_bell = extended[places], is_bell[places]
         self.mean, self.bell, self.window = (
-            kind(*(part[places] for part in parts)) for kind, parts in ((Estimate, mean), (Bell, bell), (Window, window))
+            kind(*(part[places] for part in parts))
+            for kind, parts in ((Estimate, mean), (Bell, bell), (Window, window))
         )
 
     def axis(self, rows: Array, centred: bool = False) -> Axis:

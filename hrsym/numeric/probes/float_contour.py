@@ -99,7 +99,10 @@ def _tilt(table: Array, errors: Array, factors: Factors, where: Torus, tilted: _
     tilted.sizes[:], tilted.loads[:], first, second = 0.0, 0.0, 0, 0
     for factor in range(len(factors.copies)):
         many = abs(factors.copies[factor])
-        first, second = first + int(many) * tilted.likeliest[factor, 0], second + int(many) * tilted.likeliest[factor, 1]
+        first, second = (
+            first + int(many) * tilted.likeliest[factor, 0],
+            second + int(many) * tilted.likeliest[factor, 1],
+        )
         for column in range(factors.starts[factor], factors.starts[factor + 1]):
             for i in range(MARKED + 1):
                 for j in range(MARKED + 1):
@@ -131,13 +134,32 @@ def _add_column(table: Array, phases: Array, adding: bool, fields: Array, count:
     """To the factor, less one, and to its marks. The phases start with those of the first cell."""
     wide_vectors()
     chances = table[0, 0], table[0, 1], table[1, 0], table[1, 1]
-    first, second, joint = (table[MARKED, 0], table[MARKED, 1]), (table[0, MARKED], table[1, MARKED]), table[MARKED, MARKED]
+    first, second, joint = (
+        (table[MARKED, 0], table[MARKED, 1]),
+        (table[0, MARKED], table[1, MARKED]),
+        table[MARKED, MARKED],
+    )
     for k in range(min(count, LANES)):
         none, one, other = get(phases, 0, k), get(phases, 1, k), get(phases, 5, k)
-        step = times(chances[0], none) + times(chances[1], one) + times(chances[2], other) + times(chances[3], get(phases, 6, k))
+        step = (
+            times(chances[0], none)
+            + times(chances[1], one)
+            + times(chances[2], other)
+            + times(chances[3], get(phases, 6, k))
+        )
         put(fields, 0, k, (get(fields, 0, k) if adding else 0j) + step)
-        put(fields, FIRST, k, (get(fields, FIRST, k) if adding else 0j) + times(first[0], 1 + none) + times(first[1], 1 + one))
-        put(fields, SECOND, k, (get(fields, SECOND, k) if adding else 0j) + times(second[0], 1 + none) + times(second[1], 1 + other))
+        put(
+            fields,
+            FIRST,
+            k,
+            (get(fields, FIRST, k) if adding else 0j) + times(first[0], 1 + none) + times(first[1], 1 + one),
+        )
+        put(
+            fields,
+            SECOND,
+            k,
+            (get(fields, SECOND, k) if adding else 0j) + times(second[0], 1 + none) + times(second[1], 1 + other),
+        )
         put(fields, BOTH, k, (get(fields, BOTH, k) if adding else 0j) + times(joint, 1 + none))
 
 
@@ -194,7 +216,9 @@ def _read(axis: int, plain: float, where: Torus, first: Array, second: Array, wo
 
 
 @inner
-def _block(factors: Factors, request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, work: _Work) -> None:
+def _block(
+    factors: Factors, request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, work: _Work
+) -> None:
     """G and its marks at some nodes."""
     fields, count = work.fields, len(first)
     work.known[:] = False
@@ -217,7 +241,9 @@ def _block(factors: Factors, request: Request, where: Torus, tilted: _Tilted, fi
 
 
 @inner_sums
-def _sum(request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, fields: Array) -> tuple[float, float]:
+def _sum(
+    request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, fields: Array
+) -> tuple[float, float]:
     """The block's part of the integral, and of its size."""
     wide_vectors()
     value, size, marks, is_distinct = 0.0, 0.0, request.marks, not request.mixed
@@ -241,13 +267,18 @@ def _sum(request: Request, where: Torus, tilted: _Tilted, first: Array, second: 
 
 
 @jit
-def weights(tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array) -> None:
+def weights(
+    tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array
+) -> None:
     """For each row: the weight of its box of counts, and its size."""
     count, logs, spare, guess = len(factors.copies), np.empty(tables.shape[1:]), np.empty(13), (0.0, 0.0)
     likeliest = np.empty((count, 2), np.int64)
     tilted = _Tilted(np.empty(logs.shape), likeliest, np.empty(count), np.empty(4), np.empty(4), np.empty(2))
     fields, units, known = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.empty(25, np.bool_)
-    work, nodes = _Work(fields, units, np.empty(25 * FIELD), known, np.empty(0, np.complex128)), np.empty((2, 0), np.int64)
+    work, nodes = (
+        _Work(fields, units, np.empty(25 * FIELD), known, np.empty(0, np.complex128)),
+        np.empty((2, 0), np.int64),
+    )
     for row in range(len(tables)):
         for column in range(len(logs)):
             for i in range(MARKED + 1):

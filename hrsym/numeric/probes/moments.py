@@ -74,6 +74,9 @@ def effort(gas: Gas, polynomial: Polynomial) -> float:
     for readings in {tuple(reading for reading, _ in moment) for term in polynomial for moment in term}:
         snapshots = [snapshot(gas, reading.time, gas.anchor, FLOAT) for reading in readings]
         each = max(now.effort for now in snapshots)
-        sizes = [np.ptp(count_at(now, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT for now, one in zip(snapshots, readings)]
+        sizes = [
+            np.ptp(count_at(now, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT
+            for now, one in zip(snapshots, readings)
+        ]
         total += each * math.prod(sizes) * (_TWO_TIME_EFFORT if len(set(snapshots)) > 1 else 3)
     return total

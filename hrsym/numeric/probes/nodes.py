@@ -24,6 +24,7 @@ _STATES = {ABOVE_IT: ABOVE_Z, BELOW_IT: BELOW_Z}
 _CHUNK = 1 << 15  # columns of tables at a time
 _FEWEST_SHARED = 1000  # such columns, from which threads pay
 _MOST_CANCELLED = 30  # a chance that is smaller than its terms by more than this is found by its own formula
+_SCATTERED = 16
 _UNREACHED = -800.0, -1e15  # logs of a weight that counts as zero: in floats, and with digits
 
 
@@ -99,7 +100,12 @@ def _chances(cells: Cells, group: Group, side: int) -> dict[tuple[int, int], Est
             small.value[rows], small.size[rows] = cells.by_formula(group, side, question, rows)
     large = added([small, Estimate(abs(gap.value), gap.size)])
     found = {(BELOW_IT, ABOVE_IT): chosen(rising, small, large), (ABOVE_IT, BELOW_IT): chosen(rising, large, small)}
-    terms = {key: np.where(rising == (key[0] == BELOW_IT), 0, np.minimum.reduce([sum(e.value for e in ends[s]) for s in states])) for key in found}
+    terms = {
+        key: np.where(
+            rising == (key[0] == BELOW_IT), 0, np.minimum.reduce([sum(e.value for e in ends[s]) for s in states])
+        )
+        for key in found
+    }
     for state in states:
         whole = chosen(rising == (state == BELOW_IT), *ends[state])
         found[state, state], terms[state, state] = less(whole, small), whole.value
@@ -109,7 +115,9 @@ def _chances(cells: Cells, group: Group, side: int) -> dict[tuple[int, int], Est
     return found
 
 
-def _of_masses(cells: Cells, group: Group, side: int, question: Sequence[Quantity | None], masses: list[int]) -> Estimate:
+def _of_masses(
+    cells: Cells, group: Group, side: int, question: Sequence[Quantity | None], masses: list[int]
+) -> Estimate:
     """Of the paths that are certain to be at these probes. Their question is asked beyond them, where it is met."""
     probes, found = cells.probes, [cells.nothing(group)]
     beyond = probes.snapshots[0].room if probes.gas.in_box else None
@@ -141,10 +149,14 @@ def _marked(cells: Cells, group: Group, side: int, nodes: Sequence[Nodes], state
     for question, factor in choices:
         weight = _of_masses(cells, group, side, question, masses) if masses else cells(group, side, *question)
         found.append(scaled(weight, factor[:, None] if np.ndim(factor) else factor))
-    return added(found[bool(choices) :])
+    value, size = added(found[bool(choices) :])
+    # A plain error is smooth in z, and so cancels wherever the terms do. Only a little of it is scatter.
+    return Estimate(value, np.maximum(size / _SCATTERED, size - PLAIN_ERROR * abs(value)))
 
 
-def tables(probes: Probes, nodes: Sequence[Nodes], itself: Callable[[Group, int], Estimate | None] | None = None) -> Estimate:
+def tables(
+    probes: Probes, nodes: Sequence[Nodes], itself: Callable[[Group, int], Estimate | None] | None = None
+) -> Estimate:
     """Axes: row, column, and the state at each probe. The size of a chance is what it has beyond plain rounding."""
     leads = nodes[0].lo <= nodes[-1].lo
     cells, ar, first = Cells(probes, [one.z for one in nodes], leads), probes.ar, 0
@@ -186,7 +198,9 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
         with ar.working():
             own = itself and (lambda group, side: itself(group, side, rows))
             found, out = tables(probes, [one.rows(rows) for one in nodes], own), ar.zeros((2, len(rows)))
-            (precise_contour if ar.digits else float_contour).weights(*found, factors, boxes[rows], plain[rows], request, out)
+            (precise_contour if ar.digits else float_contour).weights(
+                *found, factors, boxes[rows], plain[rows], request, out
+            )
         return out
 
     size = count * len(factors.sides)

@@ -1,7 +1,7 @@
 """The joint mean of two axes, or their covariance."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -15,11 +15,10 @@ from hrsym.numeric.probes.axes import Axis, Lattice, Line, Spots, alone, reach_o
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, complement, less, probes, scaled
 from hrsym.numeric.probes.landscape import Lines, Plane, Track, has_singular_ends, hidden, plane
 from hrsym.numeric.probes.nodes import Nodes, depth_of, weights
-from hrsym.numeric.probes.rules import Scale, Terms, Window
+from hrsym.numeric.probes.rules import Scale, Window
 from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group
-from hrsym.symbols import V, z
 
 BULK_VARIANCE = 20.0  # of a count, from which its law is a bell
 _CLOSE = 0.9  # the squared correlation of two counts, from which they move as one
@@ -174,7 +173,11 @@ class Pair:
             if isinstance(second, Line):
                 cuts = self._inner_cuts(places, nodes.z, owner)
                 panels = len(second.cuts) + cuts.shape[1]
-                within("terms of a two-probe sum", len(owner) * panels * rules.nodes_in(panels, ar) * first.now.columns, _FEWER)
+                within(
+                    "terms of a two-probe sum",
+                    len(owner) * panels * rules.nodes_in(panels, ar) * first.now.columns,
+                    _FEWER,
+                )
                 return second.total(inner, owner, inner_scale, cuts)
             return second.total(inner, owner, inner_scale)
 

@@ -78,7 +78,9 @@ class TwoPositions:
         own = np.hstack([np.tile(first, (len(m), 1)), (m[:, None] - second) / self.slope])
         crossing = lines.slope + self.slope != 0
         met = (m[:, None] - lines.intercept[crossing]) / (lines.slope[crossing] + self.slope)
-        more = np.hstack([met, np.tile(kinks(self.rods[0].now), (len(m), 1)), (m[:, None] - kinks(self.rods[1].now)) / self.slope])
+        more = np.hstack(
+            [met, np.tile(kinks(self.rods[0].now), (len(m), 1)), (m[:, None] - kinks(self.rods[1].now)) / self.slope]
+        )
         more = np.minimum(np.maximum(more, own.min(axis=1, keepdims=True)), own.max(axis=1, keepdims=True))
         return np.sort(np.hstack([own, more]), axis=1)
 
@@ -97,7 +99,10 @@ class TwoPositions:
 
     def pdf(self, m: Array) -> Estimate:
         (first, second), probes = self.rods, self.pair.probes
-        found, has_atoms = self._total(m, lambda at, owner: second.at(at)), all(rod.now.has_point_masses for rod in self.rods)
+        found, has_atoms = (
+            self._total(m, lambda at, owner: second.at(at)),
+            all(rod.now.has_point_masses for rod in self.rods),
+        )
         for mass in point_masses(second.now, -np.inf, np.inf):
             nodes = first.at((m - mass) / self.slope), second.at(0 * m + mass, 0, "mass")
             found.append(scaled(weights(probes, *nodes), 1 / abs(self.slope)))
@@ -125,9 +130,11 @@ class TwoPositions:
     def rate(self, m: Array) -> Estimate:
         found, ar = [], self.pair.probes.ar
         for value, cuts in zip(m, self._cuts(m)):
+            ways = np.array([1 if self.slope > 0 else -1, 1]) * (-1 if value > self.typical[0] else 1)
 
-            def places(at: Array, value: Array = value) -> tuple[list[Array], list[Array]]:
-                return [at, -at * self.slope + value], [ar.zeros(len(at)) + rod.rank - 0.5 for rod in self.rods]
+            def places(at: Array, value: Array = value, ways: Array = ways) -> tuple[list[Array], list[Array]]:
+                counts = [ar.zeros(len(at)) + rod.rank - int(way < 0) for rod, way in zip(self.rods, ways)]
+                return [at, -at * self.slope + value], counts
 
-            found.append(least_rate(self.pair.probes, places, cuts[0], cuts[-1]))
+            found.append(least_rate(self.pair.probes, places, ways, cuts[0], cuts[-1]))
         return Estimate(*map(np.array, zip(*found)))

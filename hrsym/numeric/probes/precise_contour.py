@@ -37,7 +37,9 @@ def _monomial(where: Torus, nodes: Array, first: int, second: int) -> Array:
     found = (first * arb(where.tilts[0]) + second * arb(where.tilts[1])).exp().mid()
     for (one, other), size, own in zip(where.basis, where.sizes, nodes):
         residues, places = np.unique(own * ((one * first + other * second) % size) % size, return_inverse=True)
-        found = np.array([_root(residue, size, flint.ctx.prec) for residue in residues.tolist()], object)[places] * found
+        found = (
+            np.array([_root(residue, size, flint.ctx.prec) for residue in residues.tolist()], object)[places] * found
+        )
     return found
 
 
@@ -83,10 +85,19 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
     return to_mpf((2 * terms.sum() - terms[0]).real / area), to_mpf(size)
 
 
-def weights(tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array) -> None:
+def weights(
+    tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array
+) -> None:
     """For each row: the weight of its box of counts, and its size."""
     marked = np.add.outer(*[np.arange(3) == MARKED] * 2)
     for row, (table, error) in enumerate(zip(tables, errors)):
-        where = torus(logarithms(abs(table) + error * marked * mpmath.eps), factors, tuple(map(tuple, boxes[row].tolist())), request, (0.0, 0.0), np.empty(13))
+        where = torus(
+            logarithms(abs(table) + error * marked * mpmath.eps),
+            factors,
+            tuple(map(tuple, boxes[row].tolist())),
+            request,
+            (0.0, 0.0),
+            np.empty(13),
+        )
         if where.log_bound > request.floor:
             out[:, row] = _integral(table, error, factors, plain[row], request.marks, where)

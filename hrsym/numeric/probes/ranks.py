@@ -90,7 +90,10 @@ class Rod:
         last_mark, distances, chances = abs(now.landmarks[[0, -1]] - middle).max(), np.zeros(0), np.zeros(0)
         while True:
             new = rung ** (len(distances) + np.arange(1, 25))
-            distances, chances = np.r_[distances, new], np.r_[chances, self._rough_chance(middle + way * width * new, way < 0)]
+            distances, chances = (
+                np.r_[distances, new],
+                np.r_[chances, self._rough_chance(middle + way * width * new, way < 0)],
+            )
             matters = np.log(chances) + power * np.log(distances) > -depth_of(now.ar)
             if distances[-9] * width > last_mark and not matters[-8:].any():
                 break
@@ -106,7 +109,10 @@ class Rod:
                     "choose a rod farther from the edge, or use Truncated"
                 )
         count = np.flatnonzero(np.r_[True, matters])[-1] + 1
-        return middle + way * width * np.r_[distances[_RUNGS_TO_A_CUT - 1 : count - 2 : _RUNGS_TO_A_CUT], distances[count - 1]]
+        return (
+            middle
+            + way * width * np.r_[distances[_RUNGS_TO_A_CUT - 1 : count - 2 : _RUNGS_TO_A_CUT], distances[count - 1]]
+        )
 
     def cuts(self, power: int) -> Array:
         now = self.now

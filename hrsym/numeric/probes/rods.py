@@ -36,7 +36,10 @@ def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
     mean, _, variance = count_spread(both.rough.snapshots[0], anchor.astype(float))
     own = lattice_at(now, places)[1]
     reach = np.sqrt(2 * ar.depth * variance) + ar.depth / 3
-    ends = np.minimum(mean - reach, rank - own.hi), np.maximum(mean + reach, np.minimum(rank - own.lo, mean + 10 * reach))
+    ends = (
+        np.minimum(mean - reach, rank - own.hi),
+        np.maximum(mean + reach, np.minimum(rank - own.lo, mean + 10 * reach)),
+    )
     window = Window(*np.broadcast_arrays(*ends, 1, 0, min(-now.count_range[0], 2**52)))
     found = rules.summed(terms, window, ar, Scale(len(places)), np.arange(len(places))).total
     return Estimate(*(part[:, 0] for part in found))
@@ -44,14 +47,20 @@ def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
 
 def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
     """The current of a moment that collisions carry across a position: by touching pairs, whose lower rod has count n."""
-    count, both, everyone = count_at(now, position), probes(now.gas, (now.time,) * 2, now.anchor, now.ar), now.gas.select(None)
+    count, both, everyone = (
+        count_at(now, position),
+        probes(now.gas, (now.time,) * 2, now.anchor, now.ar),
+        now.gas.select(None),
+    )
     n = np.arange(count.likely[0] - 3, count.likely[1] + 4)
     steps = count.z(n)[::-1]
 
     def terms(at: Array, owner: Array, weight: Array) -> Estimate:
         lower, found = n[-1] - np.searchsorted(steps, at), []
         for powers, factor in transport.contact_transfer(moment).items():
-            pair = (Nodes(at, lower + k, lower + k, "at", (Weighted(power, everyone),)) for k, power in enumerate(powers))
+            pair = (
+                Nodes(at, lower + k, lower + k, "at", (Weighted(power, everyone),)) for k, power in enumerate(powers)
+            )
             found.append(scaled(weights(both, *pair), weight * now.ar.number(factor)))
         return Estimate(*(part[:, None] for part in added(found)))
 

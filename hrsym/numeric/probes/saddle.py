@@ -139,7 +139,9 @@ def _stepped(tilt: float, step: float, lo: float, hi: float) -> float:
 
 
 @bare
-def saddle(logs: Array, factors: Factors, marks: int, box: Box, floor: float, guess: tuple[float, float]) -> tuple[float, float, float, Moments]:
+def saddle(
+    logs: Array, factors: Factors, marks: int, box: Box, floor: float, guess: tuple[float, float]
+) -> tuple[float, float, float, Moments]:
     """The tilts, Chernoff's bound on the log of the weight of the counts in the box, and the tilted moments.
 
     The bound is convex in the tilts. This is Newton's method, damped as by Levenberg and Marquardt. It gives up below
@@ -154,7 +156,9 @@ def saddle(logs: Array, factors: Factors, marks: int, box: Box, floor: float, gu
         # An axis whose mean lies inside its range stays untilted.
         coupling = at[4] * ((one != 0 or box[0][0] == box[0][1]) and (other != 0 or box[1][0] == box[1][1]))
         left, right = max(at[3], 0.0) + 0.1, max(at[5], 0.0) + 0.1
-        distance = (right * one * one - 2 * coupling * one * other + left * other * other) / (left * right - coupling**2)
+        distance = (right * one * one - 2 * coupling * one * other + left * other * other) / (
+            left * right - coupling**2
+        )
         if not bound > floor or 0 <= distance < _CLOSE_ENOUGH:
             break
         left, right = left - 0.1 + damping, right - 0.1 + damping

@@ -51,11 +51,15 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
         def cell(side: int, question: Question, group: Group = group) -> Array:
             tick()
             value, size = cells(group, side, *question)
-            return np.concatenate([value, *(value + size * ar.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))])
+            return np.concatenate(
+                [value, *(value + size * ar.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
+            )
 
         for markers, term in expansion.log_factor(group, cell).items():
             accumulate(log_g, markers, term.mapped(lambda terms: terms.sum(axis=2)).times(group.copies))
-    terms = expansion.terms(log_g, probes.snapshots[0].a, probes.gas.in_box, lambda probe, stretch: ar.fn.inverse(stretch))
+    terms = expansion.terms(
+        log_g, probes.snapshots[0].a, probes.gas.in_box, lambda probe, stretch: ar.fn.inverse(stretch)
+    )
     value, *shaken = sum(terms).reshape(1 + copies, -1)
     return Estimate(value, abs(np.array(shaken) - value).max(axis=0) * (_SAFETY / ar.eps) + 4 * abs(value))
 
@@ -65,7 +69,9 @@ def series(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> Est
     at, gas, count = roots(probes, expansion, places), probes.gas, len(places[0])
     for now, sight, z in zip(probes.snapshots, expansion.sights, at):
         if sight.of_rod and not (count_spread(now, z)[1] > 0).all():
-            raise ModelError(f"a rod's place at t = {now.time} lies where no point is, so it has no series: use 'exact'")
+            raise ModelError(
+                f"a rod's place at t = {now.time} lies where no point is, so it has no series: use 'exact'"
+            )
     chunks = np.array_split(np.arange(count), min(count, 1 + count * probes.snapshots[0].columns // _AT_ONCE))
     value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
     if expansion.sights[0].positions and not expansion.leading:

@@ -63,7 +63,10 @@ def _support(at: Moments, count: Counts, span: tuple[float, float], depth: float
     i, j = count
     mean, variance = i * at[1] + j * at[2], max(i * i * at[3] + 2 * i * j * at[4] + j * j * at[5], 0.0)
     skew = depth / 3 * (1 + (span[0] < 0 and i == j))
-    reach = skew + math.sqrt(skew * skew + 2 * depth * variance) + 1
+    reach = skew + math.sqrt(skew * skew + 2 * depth * variance)
+    if 0 < variance < depth and skew < depth / 2:  # a step of Newton's towards Bennett's bound, which is tighter
+        reach = (depth + reach) / math.log1p(reach / variance) - variance
+    reach += 1
     least = span[0] - span[1] if i < 0 else (i + j) * span[0]
     most = span[1] - span[0] if i < 0 else (i + j) * span[1]
     return max(least, np.ceil(mean - reach)), min(most, np.floor(mean + reach))
@@ -147,7 +150,9 @@ def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tupl
     steering, span, depth = 0 if request.bulk else request.marks & ~request.mixed, request.span, request.depth
     first, second, log_bound, at = saddle(logs, factors, steering, box, request.floor, guess)
     if not log_bound > request.floor:
-        return Torus((0.0, 0.0), log_bound, depth, 0.0, box, (_COUNTS[0], _COUNTS[1]), (1, 1), (0.0, 0.0, 0.0, 0.0), (0, 0))
+        return Torus(
+            (0.0, 0.0), log_bound, depth, 0.0, box, (_COUNTS[0], _COUNTS[1]), (1, 1), (0.0, 0.0, 0.0, 0.0), (0, 0)
+        )
     if request.bulk:
         depth = max(depth + 0.95 * min(log_bound, 0.0), _LEAST_DEPTH)
     window = _window(box, at, span, depth, 0), _window(box, at, span, depth, 1)
@@ -165,9 +170,17 @@ def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tupl
     second += 0 if free[1] else _GENERIC[1] / (1 + math.sqrt(variance))
     pairs = spare[9:]
     _pairs(logs, factors, first, second, spare[:9], pairs)
-    decay = _decay(pairs, basis, 1, 0), _decay(pairs, basis, 0, 1), _decay(pairs, basis, 1, 1), _decay(pairs, basis, 1, -1)
+    decay = (
+        _decay(pairs, basis, 1, 0),
+        _decay(pairs, basis, 0, 1),
+        _decay(pairs, basis, 1, 1),
+        _decay(pairs, basis, 1, -1),
+    )
     diagonal = max(decay[2], decay[3])
-    limits = _limit(decay[0], decay[1], diagonal, sizes[0], depth), _limit(decay[1], decay[0], diagonal, sizes[1], depth)
+    limits = (
+        _limit(decay[0], decay[1], diagonal, sizes[0], depth),
+        _limit(decay[1], decay[0], diagonal, sizes[1], depth),
+    )
     return Torus((first, second), log_bound, depth, variance, window, basis, sizes, decay, limits)
 
 

@@ -1,0 +1,139 @@
+"""The coefficients of G for many quenched points, from a few sums over them that are smooth in z.
+
+With ρ = tanh(θ/4) and Chebyshev's polynomials T_m(1 − 2p), one point's factor g = 1 + p(exp θ − 1) has
+
+    log g = 2 Σ_m ρ^m (1 − T_m) / m,        1/g = (1 + 2 Σ_m ρ^m T_m) (1 − ρ)/(1 + ρ)
+
+Once the mean p·θ is taken out, a point that is certainly below z or above it adds nothing. The sums over the points
+are tabulated in z, so a term of a density costs the same for any number of them.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from hrsym.kernels.numbers import EPS
+from hrsym.kernels.types import Array
+from hrsym.machine.compiled import jit_sums
+from hrsym.machine.elementary import wide_vectors
+from hrsym.numeric.counts import Terms, pack
+from hrsym.numeric.snapshot import Snapshot, excess_error
+
+_FEWEST_POINTS, _LEAST_VARIANCE = 200, 20.0  # below which the direct product is quicker, or the series too slow
+_POWERS, _NODES, _DEPTH = 32, 18, 36.0
+_WIDEST_TILT, _WIDEST_PHASE = 2.2, 2.8
+_TYPICAL_RHO = 0.2  # where G has not yet died away
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(_NODES), _NODES - 1))
+_MEAN, _SIZE, _LOGS, _SOURCES = 0, 1, slice(0, _POWERS), slice(_POWERS, 2 * _POWERS)  # the first two logs vanish
+
+
+@jit_sums
+def _summed(low: Array, high: Array, source: Array, out: Array) -> None:
+    """For each row: the coefficients of log G − mean·θ, and the sums of source·T_m."""
+    wide_vectors()
+    count = low.shape[1]
+    rare, sign, before, now = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for row in range(len(low)):
+        for k in range(len(rare)):
+            rare[k], sign[k] = min(low[row, k], high[row, k]), 1.0 if high[row, k] <= low[row, k] else -1.0
+            before[k], now[k] = 2 * rare[k], 0.0  # 1 − T_m of the rarer outcome, for m = −1 and 0
+        for m in range(_POWERS):
+            logs, sources, odd = 0.0, 0.0, m % 2
+            for k in range(len(rare)):
+                own, way = now[k], sign[k] if odd else 1.0
+                logs, sources = logs + way * (own - 2 * rare[k] * odd), sources + way * source[row, k] * (1 - own)
+                before[k], now[k] = own, 2 * own - before[k] + 4 * rare[k] * (1 - own)
+            out[row, m], out[row, _POWERS + m] = 2 * logs / max(m, 1), sources * (2 if m else 1)
+
+
+class PowerSums:
+    """Each panel of z is as wide as the Gaussian that smooths the fields."""
+
+    def __init__(self, snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> None:
+        self.snapshot, self.moment, self.chosen = snapshot, moment, chosen
+        self._panels: dict[float, tuple[int, Array] | None] = {}
+
+    def _panel(self, number: float) -> tuple[int, Array] | None:
+        """A whole number near the mean, and the Chebyshev coefficients of the sums. None if they do not resolve them."""
+        at = (number + (1 + chebyshev.chebpts1(_NODES)) / 2) * self.snapshot.blur
+        steps = self.snapshot.steps(at, self.moment, self.chosen)
+        low, high, source, size, *_, shift = pack(steps, _NODES, self.snapshot.ar)
+        _summed(low, high, source, sums := np.empty((_NODES, 2 * _POWERS)))
+        below = (high > low).sum(axis=1)
+        sums[:, _MEAN] = below - below[0] + np.where(high > low, -low, high).sum(axis=1)
+        sums[:, _SIZE] = abs(size).sum(axis=1)
+        series = _TO_CHEBYSHEV @ sums
+        unresolved = abs(series[-2:]).max(axis=0) * np.r_[0.2, 0, _TYPICAL_RHO ** np.r_[2:_POWERS, :_POWERS]]
+        is_resolved = unresolved[_LOGS].sum() < 3e-13 and unresolved[_SOURCES].sum() <= 10 * EPS * sums[:, _SIZE].min()
+        return (int(below[0] + shift), series) if is_resolved and not excess_error(steps).any() else None
+
+    def _at(self, at: Array) -> tuple[Array, Array]:
+        """The sums, or zeros where no panel pays, and the whole part of the mean."""
+        numbers, places = np.divmod(at / self.snapshot.blur, 1)
+        found, whole = np.zeros((len(at), 2 * _POWERS)), np.zeros(len(at), np.int64)
+        for number, count in zip(*np.unique(numbers, return_counts=True)):
+            if number not in self._panels and count > 1.5 * _NODES:
+                self._panels[number] = self._panel(number)
+            if panel := self._panels.get(number):
+                rows = np.flatnonzero(numbers == number)
+                basis = chebyshev.chebvander(2 * places[rows] - 1, _NODES - 1)
+                whole[rows], found[rows] = panel[0], np.einsum("ij,jk->ik", basis, panel[1])
+        return found, whole
+
+    def __call__(self, at: Array, n: Array) -> tuple[Terms, Array]:
+        """The coefficients of sⁿ in W·G, and which rows are left to the direct product."""
+        (sums, whole), out = self._at(at), np.zeros((3, len(n)))
+        _coefficients(sums, n - whole, out)
+        return Terms(*out), out[2] == 0
+
+
+@jit_sums
+def _coefficients(sums: Array, n: Array, out: Array) -> None:
+    """On the circle through the Gaussian's saddle point, mended by a step of Newton's."""
+    for row in range(len(n)):
+        logs, sources, excess = sums[row, :_POWERS], sums[row, _POWERS:], n[row] - sums[row, _MEAN]
+        variance = logs[2] / 8
+        if variance < _LEAST_VARIANCE:
+            continue
+        theta = (excess + 0.5) / variance
+        for _ in range(2):
+            rho, slope, curvature = math.tanh(theta / 4), 0.0, 0.0
+            for m in range(_POWERS - 1, 1, -1):
+                slope, curvature = slope * rho + m * logs[m], curvature * rho + m * (m - 1) * logs[m]
+            stretch = (1 - rho * rho) / 4
+            variance = (curvature * stretch - slope * rho * rho / 2) * stretch
+            theta += (excess + 0.5 - slope * rho * stretch) / variance
+        if not (abs(theta) < _WIDEST_TILT and variance > _LEAST_VARIANCE / 2):
+            continue
+        nodes = int(9 * math.sqrt(variance) + 20) | 1
+        widest, total, size, scale = min(math.acos(max(-1.0, 1 - _DEPTH / variance)), _WIDEST_PHASE), 0.0, 0.0, 0.0
+        for j in range(int(widest * nodes / (2 * math.pi)) + 1):
+            tilt, tangent, real = (
+                complex(theta, 2 * math.pi * j / nodes),
+                math.tan(math.pi * j / nodes / 2),
+                math.tanh(theta / 4),
+            )
+            turn, log_g, weight = complex(real, tangent) / complex(1, real * tangent), 0j, 0j
+            for m in range(_POWERS - 1, 1, -1):
+                log_g, weight = log_g * turn + logs[m], weight * turn + sources[m]
+            weight = ((weight * turn + sources[1]) * turn + sources[0]) * (1 - turn) / (1 + turn)
+            term = np.exp(log_g * turn * turn - excess * tilt)
+            left_out = (abs(logs[-1]) + abs(logs[-2])) * (turn.real**2 + turn.imag**2) ** (_POWERS // 2) / EPS
+            total += (2 if j else 1) * (term * weight).real
+            size += 2 * abs(term) * (abs(sums[row, _SIZE]) * math.exp(max(-theta, 0.0)) + abs(weight) * (20 + left_out))
+            scale = max(scale, abs(term))
+        if size * EPS < 1e-12 * abs(sums[row, _SIZE]):  # a tilt that the series cannot follow is left
+            out[0, row], out[1, row], out[2, row] = total / nodes, size / nodes, scale
+
+
+@lru_cache(maxsize=16)
+def power_sums(snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> PowerSums | None:
+    """None unless the gas is quenched and large, and its fields are smooth."""
+    is_plain = not (snapshot.ar.digits or snapshot.gas.in_box) and all(group.members for group in snapshot.groups)
+    return (
+        PowerSums(snapshot, moment, chosen)
+        if is_plain and snapshot.columns >= _FEWEST_POINTS and snapshot.blur
+        else None
+    )
