@@ -89,7 +89,7 @@ def test_the_map_gives_the_rods_of_real_collisions(geometry, clumped):
         starts, speeds = np.r_[starts[:-1] / 1000, 14], speeds / 1e4
     frame = flight.Frame.of(Gas(Quenched(starts, Maxwell(1)), a=0.7, geometry=geometry))
     before, after = (ranking.rods_of(starts, speeds, speeds, t, np.array([[0, count]]), frame) for t in (0.0, 23.0))
-    positions, velocities = hr.collide(*before, 23, a=0.7, geometry=geometry)
+    positions, velocities = hr.collide(*before[:2], 23, a=0.7, geometry=geometry)
     order = np.argsort(after[0])
     assert after[0][order] == pytest.approx(positions, abs=1e-9)
     assert (after[1][order] == velocities).all()
