@@ -56,3 +56,26 @@ def ring_currents(rng, counts, length, a, time, draw):
             moved = v + a * (count * v - v.sum()) / room
         rows.append([moved @ v**k for k in range(3)])
     return np.array(rows)
+
+
+def rods_in_flight(rng, starts, speeds, a, times, diffusivity=0, anchor=-np.inf):
+    """For each time, the sorted rods' positions and velocities, and how many started below the anchor. Rows: samples."""
+    below, walked, before, found = (starts < anchor).sum(axis=1, keepdims=True), 0, 0, []
+    for time in times:
+        walked, before = walked + rng.normal(0, (2 * diffusivity * (time - before)) ** 0.5, starts.shape), time
+        points = starts + (walked if diffusivity else speeds * time)
+        order = np.argsort(points, axis=1)
+        places = np.take_along_axis(points, order, 1) + a * (np.arange(starts.shape[1]) - below)
+        found.append((places, np.take_along_axis(speeds, order, 1)))
+    return found, below[:, 0]
+
+
+def joint_counts(cells):
+    """The law of two counts, multiplied out. Each point has a 2 × 2 table of chances: below neither probe comes first."""
+    law = np.array([[mp.mpf(1)]], object)
+    for table in cells:
+        longer = np.zeros(np.add(law.shape, 1), object)
+        for (i, j), chance in np.ndenumerate(table):
+            longer[i : i + len(law), j : j + len(law)] += law * chance
+        law = longer
+    return law

@@ -33,7 +33,7 @@ class Front(fronts.Edge):
             return fronts.scaling_function(gas, index, time, place, moment, chosen)
 
         if gas.unknowns or is_symbolic([y, time]):
-            return formulas_at(gas, {"y": y}, time, digits, formula)
+            return formulas_at(gas, {"y": y}, {"t": time}, digits, formula)
         return kernel(formula(gas, time, Y), Y, digits=digits)(y)
 
 

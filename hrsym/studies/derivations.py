@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from hrsym.machine.files import write
-from hrsym.studies.chapters import exact, fluctuations, limits, tracers
+from hrsym.studies.chapters import exact, fluctuations, limits, observables, tracers
 from hrsym.studies.chapters.notation import NOTATION
 from hrsym.studies.chapters.text import Chapter, Equation
 
@@ -22,6 +22,8 @@ CHAPTERS: tuple[Callable[[], Chapter], ...] = (
     fluctuations.rare_events,
     fluctuations.navier_stokes_question,
     fluctuations.transport_and_entropy,
+    observables.any_observable,
+    observables.charge_transfer,
 )
 _TITLE = "Hard rods from one generating function"
 _NOTICE = (

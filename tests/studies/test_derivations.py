@@ -25,5 +25,5 @@ def test_the_mathematics_follows_githubs_rules(page):
 
 
 def test_a_symbol_without_a_meaning_is_refused():
-    with pytest.raises(LookupError, match="zeta"):
-        equation("X", sp.Symbol("zeta"))
+    with pytest.raises(LookupError, match="omega"):
+        equation("X", sp.Symbol("omega"))

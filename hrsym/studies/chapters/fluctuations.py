@@ -10,7 +10,7 @@ from hrsym.model.laws import Maxwell
 from hrsym.model.populations import Poisson
 from hrsym.studies.chapters.gases import ANNEALED_FACTOR, POISSON_FACTOR, F, T, phi
 from hrsym.studies.chapters.text import Chapter, equation
-from hrsym.symbolic import correlations, residuals, transport
+from hrsym.symbolic import pairs, residuals, transport
 from hrsym.symbolic.generating import Factor
 from hrsym.symbolic.rates import rate
 from hrsym.symbols import N, a, n, z
@@ -18,12 +18,10 @@ from hrsym.symbols import N, a, n, z
 
 def pair_correlations() -> Chapter:
     first, second = sp.symbols("p_1 p_2")
-    one, markers = correlations.two_marker_step(first, second), (correlations.s1, correlations.s2)
+    markers = sp.symbols("s_1 s_2")
+    one = first * markers[0] + (second - first) * markers[1] + 1 - second
     both_below = sp.log(one.subs({markers[0]: markers[0] * markers[1]}, simultaneous=True))
     covariance = tidy(sp.factor(both_below.diff(*markers).subs(dict.fromkeys(markers, 1))))
-    numerator, denominator = correlations.long_range().as_numer_denom()
-    orders = sp.collect(numerator, a, evaluate=False)
-    densities = {"q_1": "q_alpha", "q_2": "q_beta", "q'_1": "q_alpha'", "q'_2": "q_beta'"}
     return Chapter(
         "correlations",
         "Correlations",
@@ -36,20 +34,21 @@ def pair_correlations() -> Chapter:
             "Two points give way to their sources. The pair density is the sum of the coefficients of $s_1^n s_2^m$, "
             "at $z_1 = X - an$ and $z_2 = Y - a(n + m + 1)$. For annealed points, with $P$ the joint law of the "
             "others' counts, the two sources are multiplied by",
-            equation(r"$N (N - 1)\, P(n, m)$", correlations.pair_weight(N, first, second)),
+            equation(r"$N (N - 1)\, P(n, m)$", pairs.pair_weight(N, first, second)),
             r"The connected correlation $C$ is the pair density less $q_\alpha(X) \, q_\beta(Y)$. At large $N$ only "
             "the second cumulant is left. To the covariance of the counts below $z_1$ and below $z_2$, each point "
             "adds",
             equation("K", covariance),
             "The charge below $X$ is the weighted count below $z$, where $z + a n(z) = X$. If the count changes by "
-            r"one, $z$ moves, and the charge changes by $-a q_\alpha$. Let $K_{\alpha\beta}^{ij}$ be the $(i, j)$-th "
-            r"derivative in $(z_1, z_2)$ of the covariance of the counts weighted by $V^\alpha$ and $V^\beta$. Take "
-            r"the Euler densities $q_\alpha$ at $z_1$ and $q_\beta$ at $z_2$. Then",
+            r"one, $z$ moves, and the charge changes by $-a q_\alpha$. Let $K_{\alpha\beta}$ be the covariance of the counts "
+            r"weighted by $V^\alpha$ and $V^\beta$. With the Euler densities $q_\alpha$ at $z_1$ and $q_\beta$ at $z_2$, "
+            "order $0$ of [[reading]] is",
             equation(
-                denominator * sp.Symbol("C"),
-                [tidy(a**k * orders[a**k]) for k in range(3)],
+                "C",
+                r"$\partial_X \partial_Y \left( K_{\alpha\beta} - a q_\alpha K_{0\beta} - a q_\beta K_{\alpha 0} "
+                r"+ a^2 q_\alpha q_\beta K_{00} \right)$",
                 "long range",
-                names=densities,
+                typed=True,
             ),
             "No factor of [[long range]] decays with the distance between the rods. Its terms in $a$ follow the "
             "gradients that the motion builds, so the correlation is long-ranged and changes in time.",
@@ -121,8 +120,8 @@ def navier_stokes_question() -> Chapter:
 
 
 def transport_and_entropy() -> Chapter:
-    thermal, pairs = Gas(Poisson(phi, Maxwell(T)), a=a), sp.Function("psi")
-    passed = sp.Add(*(c * pairs(*powers) for powers, c in transport.contact_transfer(1).items()))
+    thermal, touching = Gas(Poisson(phi, Maxwell(T)), a=a), sp.Function("psi")
+    passed = sp.Add(*(c * touching(*powers) for powers, c in transport.contact_transfer(1).items()))
     drude = drude_weights(thermal)
     return Chapter(
         "transport",

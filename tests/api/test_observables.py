@@ -1,0 +1,264 @@
+"""Exact cumulants and laws. The expected values are closed forms, plain mpmath, or sum rules."""
+
+import itertools
+import pickle
+
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+from matplotlib.figure import Figure
+from scipy import integrate, special, stats
+from sympy import Rational as Q
+
+import hrsym as hr
+from hrsym import (
+    Annealed,
+    Below,
+    Box,
+    Brownian,
+    Gas,
+    Line,
+    Maxwell,
+    Normal,
+    Poisson,
+    Position,
+    Quenched,
+    Uniform,
+    Velocity,
+)
+from hrsym.symbols import X, t, x
+
+import oracles
+from oracles import relative
+
+CLOUD = Gas(Annealed(5, Normal(0, 2), Maxwell(1.5)), a=0.7)
+POINTS = Gas(Quenched([0, 0.4, 1.5], Maxwell(2)), a=0.7)
+SEA = Gas(Poisson(1.2, Maxwell(1.3, 0.2)), a=0.7, geometry=Line(0.3))
+
+
+def cloud(count, **options):
+    return Gas(Annealed(count, Normal(0, 0.6), Maxwell(1, 0.2)), a=Q(2, count), **options)
+
+
+def both_at_least(first, second, places):
+    """In POINTS, at the times 1 and 3: the chance of at least so many rods below each place."""
+
+    def cells(start):
+        one, other = (
+            mp.ncdf((mp.mpf(place) - mp.mpf("0.7") * (j - 1) - mp.mpf(start)) / time / mp.sqrt(2))
+            for place, j, time in zip(places, (first, second), (1, 3))
+        )
+        return np.array([[1 - max(one, other), max(other - one, 0)], [max(one - other, 0), min(one, other)]])
+
+    return oracles.joint_counts(map(cells, ("0", "0.4", "1.5")))[first:, second:].sum()
+
+
+@pytest.mark.parametrize("places", [("1", "2.5"), ("-14", "-30"), ("19", "-9")])
+def test_two_counts_of_quenched_points(places):
+    with mp.workdps(120):
+        tails = np.array([[both_at_least(i, j, places) for j in range(5)] for i in range(5)], object)
+        law = np.diff(np.diff(tails, axis=0), axis=1)
+        covariance = tails[1:, 1:].sum() - tails[1:, 0].sum() * tails[0, 1:].sum()
+        chances = {m: sum(law[i, j] for i, j in np.ndindex(4, 4) if 2 * j - 3 * i == m) for m in range(-10, 8)}
+    first, second = (Below(Q(place), time) for place, time in zip(places, (1, 3)))
+    assert relative(hr.cumulant(POINTS, first, second), covariance) < 1e-11
+    assert relative(hr.cumulant(POINTS, first, second, digits=25), covariance) < 1e-24
+    found = hr.distribution(POINTS, 2 * second - 3 * first)
+    if places[0] == "1":
+        assert found.pmf(list(chances)) == pytest.approx(np.array(list(chances.values()), float), rel=1e-11, abs=0)
+        assert found.cdf([-2.5, 3]) == pytest.approx(
+            [sum(p for m, p in chances.items() if m <= top) for top in (-3, 3)]
+        )
+
+
+def test_positions_are_order_statistics():
+    """At one time, uniform points have beta laws, and their gaps too."""
+    gas = Gas(Annealed(7, Uniform(0, 3), Maxwell(1)), a=0.7)
+    assert hr.cumulant(gas, Position(3, 0)) == pytest.approx(3 * 3 / 8 + 1.4, rel=1e-12)
+    assert hr.cumulant(gas, Position(3, 0), Position(6, 0)) == pytest.approx(9 * 3 * 2 / (64 * 9), rel=1e-11)
+    third = stats.beta(3, 5).stats("s") * stats.beta(3, 5, scale=3).std() ** 3
+    assert hr.cumulant(gas, *[Position(3, 0)] * 3) == pytest.approx(third, rel=1e-11)
+    gap, right = hr.distribution(gas, Position(5, 0) - Position(3, 0)), stats.beta(2, 6, loc=1.4, scale=3)
+    assert gap.pdf([1, 1.9, 4.3]) == pytest.approx(right.pdf([1, 1.9, 4.3]), rel=1e-11, abs=0)
+    assert gap.cdf([1.41, 3.9]) == pytest.approx(right.cdf([1.41, 3.9]), rel=1e-11)
+    assert hr.distribution(gas, -2 * Position(7, 0)).cdf(-13) == pytest.approx(1 - (2.3 / 3) ** 7, rel=1e-12)
+    assert (
+        relative(hr.distribution(gas, Position(5, 0) - Position(3, 0), digits=20).pdf(1.9), Q(7, 3) * Q(5, 6) ** 5)
+        < 1e-19
+    )
+
+
+def test_one_rod_is_a_free_point():
+    gas = Gas(Annealed(1, Normal(0.3, 2), Maxwell(1.5, 0.4)), a=0.7)
+    assert hr.cumulant(gas, Position(1, 1), Position(1, 3)) == pytest.approx(4 + 1.5 * 3, rel=1e-11)
+    assert hr.cumulant(gas, Position(1, 2), Velocity(1, 1)) == pytest.approx(3, rel=1e-11)
+    assert hr.cumulant(gas, Velocity(1, 0), Velocity(1, 3)) == pytest.approx(1.5, rel=1e-11)
+    both = stats.multivariate_normal([0.7, 1.5], [[5.5, 8.5], [8.5, 17.5]]).pdf([1, 2.5])
+    apart = stats.norm.pdf(1, 0.7, 5.5**0.5) * stats.norm.pdf(2.5, 1.5, 17.5**0.5)
+    assert hr.correlation(gas, 1, 2.5, 1, 3) == pytest.approx(both - apart, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    "start", [Quenched([0.3], Maxwell(1.5, 0.4)), Annealed(1, Normal(0.3, 2), hr.Mixture(hr.Fixed(-1), hr.Fixed(2)))]
+)
+def test_a_rod_meets_itself_on_a_line(start):
+    gas, spread = Gas(start, a=0.7), 1.5 if start.points else 2.25
+    assert hr.cumulant(gas, Velocity(1, 1), Velocity(1, 3)) == pytest.approx(spread, rel=1e-11)
+    assert hr.cumulant(gas, Velocity(1, 0), Velocity(1, 3)) == pytest.approx(spread, rel=1e-11)
+    if start.points:
+        moved = hr.distribution(gas, Position(1, 3) - Position(1, 1))
+        assert moved.pdf(1.1) == pytest.approx(stats.norm.pdf(1.1, 0.8, 6**0.5), rel=1e-11)
+    with pytest.warns(hr.AccuracyWarning, match="with itself at two times"):
+        hr.correlation(gas, 1, 2.5, 1, 3)
+
+
+def test_the_rods_together_keep_their_momentum():
+    gas = Gas(Annealed(3, Normal(0, 2), Maxwell(1.5, 0.4)), a=0.7)
+    momentum = sum(Velocity(i, 1.3) for i in (1, 2, 3))
+    assert hr.cumulant(gas, momentum) == pytest.approx(1.2, rel=1e-11)
+    assert hr.cumulant(gas, momentum, Below(90, 0.6, moment=2)) == pytest.approx(3 * 2 * 0.4 * 1.5, rel=1e-10)
+
+
+def test_the_variance_of_a_charge_of_two_rods():
+    """At t = 0 the velocities are independent of the count."""
+    gas = Gas(Annealed(2, Uniform(0, 3), Maxwell(1.5, 0.4)), a=0.7)
+    one, two = 1 - (1 - 1.9 / 3) ** 2, (1.2 / 3) ** 2
+    mean, variance = one + two, one + 3 * two - (one + two) ** 2
+    charge = Below(1.9, 0, moment=1)
+    assert hr.cumulant(gas, charge) == pytest.approx(0.4 * mean, rel=1e-12)
+    assert hr.cumulant(gas, charge, charge) == pytest.approx(1.5 * mean + 0.16 * variance, rel=1e-11)
+
+
+@pytest.mark.parametrize("moment", [0, 1])
+@pytest.mark.parametrize("time", [0.6, 9])
+def test_a_charge_in_a_box_is_the_integral_of_its_density(moment, time):
+    gas = Gas(Annealed(3, Uniform(0, 2), Maxwell(0.3, 0.5)), a=0.7, geometry=Box(6))
+    right = 2.2 * hr.bin_average(gas, [0, 2.2], time, moment)[0]
+    assert hr.cumulant(gas, Below(2.2, time, moment)) == pytest.approx(right, abs=1e-8)
+
+
+def test_a_rod_among_poisson_points():
+    """Rod 2 is the second point above the anchor, and rod 0 the first below it."""
+    assert hr.distribution(SEA, Position(2, 0)).pdf(2.1) == pytest.approx(
+        stats.gamma(2, 1, 1 / 1.2).pdf(2.1), rel=1e-11
+    )
+    assert hr.cumulant(SEA, Position(0, 0)) == pytest.approx(0.3 - 0.7 - 1 / 1.2, rel=1e-11)
+    assert hr.distribution(SEA, Below(2.5, 0)).cdf(1) == pytest.approx(stats.poisson.cdf(1, 1.2 * 1.5), rel=1e-11)
+
+
+def test_the_edge_rod_of_heavy_tails():
+    gas = Gas(Annealed(3, hr.Law(x ** Q(-7, 2), (x, 1, sp.oo)), Maxwell(1)), a=0.7)
+    assert hr.cumulant(gas, Position(3, 0)) == pytest.approx(1.4 + 3 * special.beta(0.6, 3), rel=1e-11)
+    with pytest.raises(hr.ModelError, match="diverges"):
+        hr.cumulant(gas, *[Position(3, 0)] * 3)
+
+
+def test_pairs_of_many_rods_of_several_kinds():
+    """Two halves of one population are that population, whose pairs are multinomial."""
+    n, m = np.arange(399)[:, None], np.arange(399)
+    first, second = (0.3 - n / 200 - 0.16, 0.9 - (n + m + 1) / 200 - 0.16)
+    p, q = special.ndtr(first), special.ndtr(second)
+    terms = stats.binom.pmf(n, 398, p) * stats.binom.pmf(m, 398 - n, ((q - p) / (1 - p)).clip(0, 1)) * (q > p)
+    right = 400 * 399 * (terms * stats.norm.pdf(first) * stats.norm.pdf(second)).sum()
+    halves = Gas(*[Annealed(count, Normal(0, 0.6), Maxwell(1, 0.2)) for count in (150, 250)], a=0.005)
+    assert hr.pair_density(halves, [0.3, 0.9], [0.9, 0.3], 0.8) == pytest.approx([right] * 2, rel=1e-11)
+    assert hr.pair_density(halves, 0.3, 0.304, 0.8) == 0
+
+
+def test_the_far_tail_of_two_quenched_rods():
+    """Both densities are dominated by the same point, which only one of the rods can be."""
+    with mp.workdps(40):
+        sources = [[mp.npdf(mp.mpf(z), mp.mpf(start), mp.sqrt(2)) for start in ("0", "0.4")] for z in ("30", "32.3")]
+        right = sources[0][0] * sources[1][1] + sources[0][1] * sources[1][0]
+    assert relative(hr.pair_density(Gas(Quenched([0, 0.4], Maxwell(2)), a=0.7), 30, 33, 1), right) < 1e-11
+
+
+@pytest.mark.parametrize(("count", "later"), [(10**6, 1.3), (10**6, 0.8), (10**4, 1.3)])
+def test_a_correlation_of_many_rods_keeps_its_digits(count, later):
+    """It is 1/N of the product of the densities. The series shares no sum with it."""
+    series = hr.correlation(cloud(count), 0.3, 1.5, 0.8, later, method="series", order=1 if count > 10**4 else 2)
+    assert hr.correlation(cloud(count), 0.3, 1.5, 0.8, later) == pytest.approx(series, rel=2e-11)
+
+
+def test_the_correlation_at_two_times_integrates_to_a_covariance():
+    gas = Gas(Annealed(3, Normal(0, 2), Maxwell(1.5)), a=0.7, flight=Brownian(0.4))
+    (first,), (second,), weights = (
+        *(oracles.gauss_bins(ends, 14)[0] for ends in ([0, 1], [1.5, 2.5])),
+        oracles.gauss_bins([0, 1], 14)[1],
+    )
+    inside = weights @ hr.correlation(gas, first[:, None], second, 1, 3) @ weights
+    assert hr.cumulant(gas, Below(1, 1) - Below(0, 1), Below(2.5, 3) - Below(1.5, 3)) == pytest.approx(inside, rel=1e-9)
+
+
+def test_many_rods_cross_from_a_random_start():
+    law, crossed = hr.crossings(cloud(300), 0.9, 0.5), np.arange(-25, 50)
+    chances = law.pmf(crossed)
+    assert chances.sum() == pytest.approx(1, abs=1e-10)
+    assert law.cumulant(2) == pytest.approx(chances @ (crossed - chances @ crossed) ** 2, rel=1e-9)
+    assert -np.log(chances[-1]) - law.rate(49) == pytest.approx(2, abs=1)
+
+
+def test_a_rod_of_given_rank_beside_an_anchor():
+    gas = Gas(Annealed(200, Normal(0, 9), Maxwell(1.3)), a=0.7, geometry=Line(0.5))
+    total = integrate.fixed_quad(lambda at: hr.rod_density(gas, 100, at, 2), -50, 45, n=70)[0]
+    assert total == pytest.approx(1, abs=1e-8)
+
+
+def test_the_generating_function_of_three_probes():
+    probes, markers = [(0.5, 1), (2, 3), (-1, 0)], sp.symbols("s_1:4")
+    starts, speeds = np.random.default_rng(1).normal(0, [[2], [1.5**0.5]], (2, 10**6))
+    factor = np.prod(
+        [np.where(starts + speeds * time < z, s, 1) for (z, time), s in zip(probes, (0.7, 1.2, 0.4))], axis=0
+    )
+    value = hr.generating_function(CLOUD, probes=probes).subs(dict(zip(markers, (0.7, 1.2, 0.4))))
+    assert float(value) ** 0.2 == pytest.approx(factor.mean(), abs=4 * factor.std() / 1000)
+
+
+def test_times_may_be_any_symbols():
+    first, second = sp.symbols("t_1 t_2")
+    formula = hr.kernel(hr.cumulant(CLOUD, Below(1, first), Below(X, second), method="euler"), first, second, X)
+    for times in itertools.product((1, 3), repeat=2):
+        right = hr.cumulant(CLOUD, Below(1, times[0]), Below(2.5, times[1]), method="euler")
+        assert formula(*times, 2.5) == pytest.approx(right, rel=1e-11)
+
+
+def test_observables_are_ordinary_sympy():
+    crossed = Below(0, 0) - Below(0, t, moment=1, species="warm") / 2 + Position(2, t)
+    assert pickle.loads(pickle.dumps(crossed)) == sp.expand(crossed) == sp.simplify(crossed)
+    assert crossed.free_symbols == {t}
+    assert crossed.subs(t, 1.5) == Below(0, 0) - Below(0, 1.5, 1, "warm") / 2 + Position(2, 1.5)
+    assert sp.latex(Velocity(3, t)) == r"V_{3}\left(t\right)"
+    assert hr.cumulant(POINTS, 2 * Position(3, 0) + Below(1.2, 0) + 1) == pytest.approx(2 * 2.9 + 2 + 1, rel=1e-15)
+
+
+def test_a_law_plots_itself():
+    for observable, total in (
+        (Below(2.5, 1) - Below(1, 1), lambda line: line.get_ydata().sum()),
+        (Position(2, 1), lambda line: np.trapezoid(*line.get_data()[::-1])),
+    ):
+        (line,) = hr.distribution(CLOUD, observable).plot(Figure().subplots()).lines
+        assert total(line) == pytest.approx(1, abs=3e-3)
+
+
+@pytest.mark.parametrize(("request_", "message"), [
+    (lambda: hr.cumulant(CLOUD), "needs an observable"),
+    (lambda: hr.cumulant(CLOUD, [Below(1, 1)]), "not an observable"),
+    (lambda: hr.cumulant(CLOUD, Below(1, 1) * Below(2, 1)), "not linear"),
+    (lambda: hr.cumulant(CLOUD, Position(6, 1)), "rods 1 to 5"),
+    (lambda: hr.cumulant(CLOUD, Below(1, 1, species="cold")), "unknown species"),
+    (lambda: hr.cumulant(CLOUD, *(Below(k, 1) for k in range(3))), "needs 3 probes"),
+    (lambda: hr.cumulant(CLOUD, *[Below(1, 1, moment=1)] * 3), "only the mean and the covariances"),
+    (lambda: hr.cumulant(CLOUD, Below(1, 1), order=2), "has no order"),
+    (lambda: hr.cumulant(Gas(*CLOUD.populations, a=0.7, geometry=Line(0)), Position(1, 1)), "may not exist"),
+    (lambda: hr.correlation(POINTS, 0, 1, 1, 2, method="euler"), "fix each other"),
+    (lambda: hr.distribution(CLOUD, Below(1, 1) + Position(1, 1)), "no exact law"),
+    (lambda: hr.distribution(CLOUD, Below(1, 1)).pdf(1), "use pmf"),
+    (lambda: hr.distribution(CLOUD, Position(1, 1)).pmf(1), "use pdf"),
+    (lambda: hr.generating_function(CLOUD, probes=[1, 2]), "list of pairs"),
+    (lambda: Position(1.5, 1), "whole number"),
+    (lambda: Below(1, -1), "negative"),
+])  # fmt: skip
+def test_bad_requests_are_refused(request_, message):
+    with pytest.raises(hr.ModelError, match=message):
+        request_()
