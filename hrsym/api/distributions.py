@@ -29,6 +29,7 @@ from hrsym.symbolic import exact_laws
 from hrsym.symbolic.exact_laws import Standard, standard
 
 _FARTHEST_COUNT = 2**50
+_TWO_PROBE_RATE = 3000  # about how many z its search takes
 _PLOTTED_TAIL, _PLOTTED_VALUES = 1e-3, 120
 
 
@@ -64,7 +65,13 @@ class Distribution:
         """The M of each value, exactly."""
         (flat,), shape = as_arrays({"value": values})
         law = self._standard[1]
-        return np.array([(as_typed(value) - law.origin) / law.unit for value in flat.tolist()], object), shape
+        found = np.array([(as_typed(value) - law.origin) / law.unit for value in flat.tolist()], object)
+        for k, value in enumerate(flat.tolist() if law.is_discrete else ()):
+            if isinstance(value, float):  # 1/3 stands for the third that it was rounded from
+                nearest = sp.floor(found[k] + sp.S.Half)
+                if abs((found[k] - nearest) * law.unit) <= 2 * FLOAT.eps * (abs(value) + abs(law.origin)):
+                    found[k] = nearest
+        return found, shape
 
     def _values(
         self, compute: Callable[[Any, Array], Estimate], m: Array, shape: tuple[int, ...], kept: Array = None
@@ -77,7 +84,7 @@ class Distribution:
             return compute(self._law(ar), asked if asked.dtype != object else ar.array(asked))
 
         found[rows] = accurately(own, len(rows), self.digits, lambda: self._effort)
-        return found.reshape(shape)[()]
+        return (found if self.digits else found + 0.0).reshape(shape)[()]  # no −0
 
     def _formulas(
         self, derive: Callable[[Gas, Standard, Expr], Expr], values: Any, is_discrete: bool | None = None
@@ -145,23 +152,22 @@ class Distribution:
         m, shape = self._in_units(value)
         if not self._standard[1].readings:
             return np.where(m == 0, 0.0, np.inf).reshape(shape)[()]
-        return rates(
-            lambda ar, rows: self._law(ar).rate(ar.array(m[rows])),
-            shape,
-            self.digits,
-            self._effort * (100 if self._standard[1].readings[1:] else 1),
-        )
+        gas, law = self._standard
+        each = max(snapshot(gas, reading.time, gas.anchor, FLOAT).effort for reading in law.readings)
+        effort = each * (_TWO_PROBE_RATE if law.readings[1:] else 3)
+        return rates(lambda ar, rows: self._law(ar).rate(ar.array(m[rows])), shape, self.digits, effort)
 
     def _bulk(self) -> Array:
         """Values from one thin tail to the other, in rising order."""
         law, rough = self._standard[1], Distribution(self.gas, self.observable, None)
         with FLOAT.working():
             middle, width = self._law(FLOAT).typical if law.readings else (0, 1)
-        reach = np.array([-width, width], float)
+        reach, farthest = np.array([-width, width], float), np.full(2, np.inf)
         for _ in range(40):
-            ends = np.sort(float(law.origin) + float(law.unit) * (middle + reach))[:: 1 if law.unit > 0 else -1]
-            thin = np.minimum(chances := rough.cdf(ends), 1 - chances) < _PLOTTED_TAIL
-            if thin.all():
+            chances = rough.cdf(float(law.origin) + float(law.unit) * (middle + reach))
+            tails = np.where(np.array([True, False]) == bool(law.unit > 0), chances, 1 - chances)
+            farthest = np.where(tails < 0.1, np.minimum(farthest, 4 * abs(reach)), farthest)  # of a heavy tail
+            if (thin := (tails < _PLOTTED_TAIL) | (abs(reach) > farthest)).all():
                 break
             reach *= np.where(thin, 1, 1.5)
         m = np.linspace(*(middle + reach), _PLOTTED_VALUES)

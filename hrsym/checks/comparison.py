@@ -75,7 +75,8 @@ class Comparison:
     def __repr__(self) -> str:
         return (
             f"{self.verdict}: largest |z| {self.worst:.2f}, limit {self.threshold:.2f} "
-            f"({self.tests} {'cumulants' if self._is_of_cumulants else 'bins'}, {self.samples} samples, false-alarm rate {self.false_alarm:g})"
+            f"({self.tests} {'cumulants' if self._is_of_cumulants else 'bins'}, {self.samples} samples, "
+            f"false-alarm rate {self.false_alarm:g})"
         )
 
     def plot(self) -> Any:
@@ -110,7 +111,7 @@ def _cumulant_panels(comparison: Comparison) -> list[Panel]:
             Panel(
                 "",
                 "entry of the comparison",
-                CUMULANT_NAMES[order - 1] + " cumulant" * (order > 2),
+                CUMULANT_NAMES[order - 1] + (" cumulant" if order > 2 else ""),
                 curves,
                 comparison.threshold,
             )

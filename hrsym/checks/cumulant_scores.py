@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -13,13 +14,14 @@ from hrsym.api.observables import exact_values, in_numbers, series_value
 from hrsym.errors import ModelError
 from hrsym.io.records import observables_from_json
 from hrsym.io.results import CUMULANT_AXES, CUMULANT_NAMES
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.decimals import as_typed
-from hrsym.kernels.types import Array
+from hrsym.kernels.evaluation import constant
 from hrsym.machine.progress import progress
 from hrsym.model.gas import Gas
 from hrsym.model.landmarks import bulk, inner_places
 from hrsym.model.observables import Below, Combination, Position
+from hrsym.model.pieces import u
 from hrsym.model.populations import Population
 from hrsym.numeric.probes.ranks import rod_at
 from hrsym.numeric.snapshot import snapshot
@@ -27,7 +29,7 @@ from hrsym.symbolic.readings import polynomial_of
 
 Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
 _COARSE = Arithmetic(thorough=False, noise=1e9)  # some eight digits, far more than a simulation has
-_FAST = 3  # times a typical speed: that of a rod which no sample has shown
+_FAST = 3  # times a typical speed
 
 
 def _theory(gas: Gas, requests: Sequence[Sequence[Combination]], order: int | None) -> Estimate:
@@ -42,9 +44,14 @@ def _theory(gas: Gas, requests: Sequence[Sequence[Combination]], order: int | No
     return Estimate(value, abs(size) * _COARSE.eps + 1e-9 * abs(value))
 
 
+def _power(arguments: Sequence[Combination]) -> int:
+    """Of a velocity, in the product of the observables."""
+    return int(sum(max((one.moment for one, _ in own.terms), default=0) for own in arguments))
+
+
 def _has_error_bar(gas: Gas, arguments: Sequence[Combination]) -> bool:
     """The product of the observables must have a variance."""
-    power = sum(max((one.moment for one, _ in own.terms), default=0) for own in arguments)
+    power = _power(arguments)
     rods = {one for own in arguments for one, _ in own.terms if isinstance(one, Position)}
     with suppress(ModelError), _COARSE.working():
         for rod in rods:
@@ -82,28 +89,38 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     theory, blur = _theory(gas, list(requests.values()), order)
     seen, error = (np.array([run[entries[k][0] + end][entries[k][1]].item() for k in requests]) for end in ("", "_err"))
     # An event that no sample has shown moves an observable by about one rod, or by as much as any that was seen.
-    steps = {label: sum(abs(float(c)) * _step(gas, one) for one, c in own.terms) for label, own in combinations.items()}
-    for label, largest in zip(run[CUMULANT_AXES[0]].values.tolist(), run["largest_deviation"].values):
-        steps[label] = max(steps[label], largest)
-    one_event, gap = np.array([math.prod(steps[label] for label in labels) for labels in requests]), seen - theory
+    largest = dict(zip(run[CUMULANT_AXES[0]].values.tolist(), run["largest_deviation"].values))
+
+    def step(label: str, power: int) -> float:
+        own = sum(abs(float(c)) * _step(gas, one, power) for one, c in combinations[label].terms)
+        return float(max(own, largest.get(label, 0)))
+
+    one_event = np.array([math.prod(step(label, _power(own)) for label in labels) for labels, own in requests.items()])
+    gap = seen - theory
     rounding = 1e-12 * (one_event + abs(seen))
-    z = gap / np.sqrt(error**2 + one_event * abs(gap) / samples + (blur + rounding) ** 2 + 1e-300)
+    z = gap / np.hypot.reduce([error, np.sqrt(one_event / samples) * np.sqrt(abs(gap)), blur + rounding + 1e-300])
     coords = {"cumulant": ["; ".join(labels) for labels in requests], "order": ("cumulant", list(map(len, requests)))}
     return tuple(xr.DataArray(part, coords, "cumulant") for part in (theory, seen, error, z))  # type: ignore[return-value]
 
 
-def _step(gas: Gas, one: sp.Expr) -> float:
+def _step(gas: Gas, one: sp.Expr, power: int) -> float:
+    """By how much one rod moves an observable, in a product that has this power of the velocity."""
     if isinstance(one, Position):
         return float(gas.a)
-    speeds = (abs(mark) for population in gas.populations for mark in _bulk_speeds(population))
-    return (_FAST * max(speeds)) ** one.moment if one.moment else 1.0
+    return max(_rare_speed(own, power) for own in gas.populations) ** one.moment if one.moment else 1.0
 
 
-def _bulk_speeds(population: Population) -> Array:
+@lru_cache(maxsize=64)
+def _rare_speed(population: Population, power: int) -> float:
+    """That of a rod which no sample has shown. The variance of a high power comes from far beyond the bulk."""
     if population.velocities:
-        return population.velocity_array
+        return float(_FAST * abs(population.velocity_array).max())
     start = population.points[0] if population.points else as_typed(inner_places(population.starts[0])[0])
-    return np.concatenate([bulk(piece.at_start(start)) for piece in population.velocity.pieces])
+    pieces = [piece.at_start(start) for piece in population.velocity.pieces]
+    high, low = (
+        constant(sp.Add(*(piece.integral(u**k) for piece in pieces)), FLOAT) for k in (2 * power, 2 * power - 2)
+    )
+    return float(max(_FAST * max(abs(bulk(piece)).max() for piece in pieces), math.sqrt(high / low) if low else 0))
 
 
 def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
@@ -146,7 +163,7 @@ def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     theory, blur = found / areas
     gap, one_pair = (
         seen.values - theory,
-        2 * math.prod(_step(gas, Below(0, 0, moment)) for moment in (first, second)) / areas,
+        2 * math.prod(_step(gas, Below(0, 0, moment), first + second) for moment in (first, second)) / areas,
     )
     z = gap / np.sqrt(error.values**2 + one_pair * abs(gap) / samples + blur**2 + 1e-300)
     return seen.copy(data=theory), seen, error, seen.copy(data=z)

@@ -106,16 +106,32 @@ def combination(gas: Gas, value: Any) -> Combination:
     """A user's observable, checked against the gas."""
     if not isinstance(value, sp.Expr):
         raise ModelError(f"{value!r:.80} is not an observable: give Below, Position or Velocity, or a sum of them")
-    expr = exact(value, "an observable")
+    expr = exact(value, "an observable").replace(_binds_observable, _written_out)
     slots = {one: sp.Dummy(real=True) for one in sorted(expr.atoms(Observable), key=sp.default_sort_key)}
     linear, terms = expr.xreplace(slots), dict[Observable, Expr]()
     for one, slot in slots.items():
         if (coefficient := linear.diff(slot)).has(*slots.values()) or linear.has(sp.Piecewise, sp.Derivative):
             raise ModelError(f"{expr!s:.80} is not linear in its observables: ask for a product as cumulant(gas, A, B)")
+        if coefficient.is_extended_real is False:
+            raise ModelError(f"{expr!s:.80} is not real: ask for its real and imaginary parts in turn")
         if (own := _checked(gas, one)) is not None:
             terms[own] = terms.get(own, 0) + coefficient
     constant = linear.xreplace(dict.fromkeys(slots.values(), sp.S.Zero))
-    return Combination(constant, tuple(term for term in terms.items() if term[1] != 0))
+    return Combination(exact(constant, "a constant"), tuple(term for term in terms.items() if term[1] != 0))
+
+
+def _binds_observable(expr: Expr) -> bool:
+    return bool(getattr(expr, "bound_symbols", None)) and expr.has(Observable)
+
+
+def _written_out(total: Expr) -> Expr:
+    """A finite Sum, term by term."""
+    if not (isinstance(total, sp.Sum) and (total.limits[-1][2] - total.limits[-1][1]).is_Integer):
+        raise ModelError(f"{total!s:.80} is no finite sum of observables: give a Sum between whole numbers")
+    *inner, (index, first, last) = total.limits
+    term = sp.Sum(total.function, *inner) if inner else total.function
+    terms = sp.Add(*(term.subs(index, first + k) for k in range(last - first + 1)))
+    return terms.replace(_binds_observable, _written_out)
 
 
 def _checked(gas: Gas, one: Observable) -> Observable | None:

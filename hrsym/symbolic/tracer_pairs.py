@@ -58,7 +58,7 @@ def jump_covariances(gas: Gas, first: Track, second: Track) -> list[Covariance]:
                 found.append(Covariance(index, spread.total(own)) if spread else Covariance(index, own, (lo, hi)))
                 continue
             for start in (part for piece in population.starts for part in piece.cut(lo, hi)):
-                start = replace(start, lo=start.clip(0), hi=start.clip(gas.room)) if gas.in_box else start
+                start = replace(start, lo=start.clip(sp.S.Zero), hi=start.clip(gas.room)) if gas.in_box else start
                 means = [mean + own for mean, own in zip(means, _mean_steps(gas, start, motions, tracks, sides))]
         count = population.count
         found.append(Covariance(index, means[0] if count is None else count * (means[0] - means[1] * means[2])))

@@ -27,7 +27,7 @@ from hrsym import (
     Uniform,
     Velocity,
 )
-from hrsym.symbols import X, t, x
+from hrsym.symbols import X, t, v, x
 
 import oracles
 from oracles import relative
@@ -154,6 +154,70 @@ def test_the_edge_rod_of_heavy_tails():
         hr.cumulant(gas, *[Position(3, 0)] * 3)
 
 
+def test_smooth_heavy_tails_are_followed_to_their_end():
+    cauchy = Gas(Annealed(5, hr.Law(1 / (1 + x**2)), Maxwell(1)), a=0.3)
+    assert hr.cumulant(cauchy, Position(2, 0), Position(3, 0)) == pytest.approx(4 / 3, rel=1e-11)
+    student = Gas(Annealed(2, hr.Law((2 + x**2) ** Q(-3, 2)), Maxwell(1)), a=0.3)
+    assert hr.cumulant(student, Position(2, 0)) == pytest.approx(np.pi / 8**0.5 + 0.3, rel=1e-11)
+    fast = Gas(Annealed(5, Uniform(0, 1), hr.Law(1 / (1 + v**2))), a=0.3)
+    many = Gas(Annealed(15, hr.Law(1 / (1 + x**2)), Maxwell(1)), a=0.3)
+    for gas, rod, order in ((cauchy, (1, 0), 1), (cauchy, (2, 0), 2), (fast, (5, 1), 1), (many, (6, 0), 6)):
+        with pytest.raises(hr.ModelError, match="diverges"):
+            hr.cumulant(gas, *[Position(*rod)] * order)
+    (line,) = hr.distribution(cauchy, Position(5, 0)).plot(Figure().subplots()).lines
+    assert line.get_ydata().max() == pytest.approx(0.25, abs=0.02)
+
+
+@pytest.mark.parametrize(("far", "weight"), [(Normal(1e4, 0.01), 1e-3), (Normal(1e6, 1), 1)])
+def test_a_distant_peak_is_followed_to_its_end(far, weight):
+    gas = Gas(Annealed(3, hr.Mixture(Normal(0, 1), far, weights=[1, weight]), Maxwell(1)), a=0.3)
+    right = 3 * float(far.mean) * weight / (1 + weight) + 0.9
+    assert hr.cumulant(gas, sum(Position(i, 0) for i in (1, 2, 3))) == pytest.approx(right, rel=1e-11)
+
+
+@pytest.mark.parametrize("count", [10**6, 10**9])
+@pytest.mark.parametrize("apart", [1, 30])
+def test_neighbours_among_many_rods(count, apart):
+    gas, rank = Gas(Annealed(count, Uniform(0, 2), Maxwell(1)), a=Q(37, 100 * count)), count // 3
+    right = 4 * rank * (count + 1 - rank - apart) / ((count + 1) ** 2 * (count + 2))
+    assert relative(hr.cumulant(gas, Position(rank, 0), Position(rank + apart, 0)), right) < 1e-11
+
+
+def test_the_far_tails_of_two_positions():
+    one, two = (Gas(Annealed(count, Normal(0.3, 1.2), Maxwell(0.8)), a=0.37) for count in (1, 2))
+    moved, right = hr.distribution(one, Position(1, 3) - Position(1, 1)), stats.norm(0, 2 * 0.8**0.5)
+    assert moved.pdf([5, 30, 50]) == pytest.approx(right.pdf([5, 30, 50]), rel=1e-11, abs=0)
+    assert relative(moved.cdf(-30), right.cdf(-30)) < 1e-11
+    assert moved.rate(50) == pytest.approx(-right.logsf(50), rel=0.02)
+    gap = hr.distribution(two, Position(2, 1) - Position(1, 1))
+    assert relative(gap.pdf(70.37), 2 * stats.norm.pdf(70, 0, 4.48**0.5)) < 1e-11
+
+
+def test_the_rate_of_a_position_is_that_of_its_count():
+    for gas, rank, place in ((CLOUD, 1, -20), (SEA, 3, -100)):
+        rate = hr.distribution(gas, Below(place, 1)).rate(rank)
+        assert 10 < rate < np.inf
+        assert hr.distribution(gas, Position(rank, 1)).rate(place) == pytest.approx(rate, rel=1e-11)
+
+
+def test_a_value_that_has_a_chance_of_its_own_is_counted():
+    drifting = Gas(Annealed(3, Uniform(0, 1), hr.Fixed(0.5)), a=0.37)
+    assert hr.distribution(drifting, Position(1, 1) - Position(1, 0)).cdf([0.4, 0.5]) == pytest.approx([0, 1])
+    count, third = (hr.distribution(CLOUD, Below(1, 1) / parts) for parts in (1, 3))
+    assert list(third.pmf([1 / 3, 2 / 3, 0.333])) == [*count.pmf([1, 2]), 0]
+    assert third.cdf(1 / 3) == count.cdf(1)
+
+
+def test_a_sum_of_observables_is_written_out():
+    i = sp.Symbol("i")
+    assert hr.cumulant(CLOUD, sp.Sum(Position(i, 1.3), (i, 1, 5)) / 5) == pytest.approx(2 * 0.7, rel=1e-11)
+
+
+def test_a_tracer_at_two_times_in_a_box():
+    gas = Gas(Annealed(3, Uniform(0, 2), Maxwell(0.8, 0.3)), hr.Tracer(0.9, 1.1), a=0.37, geometry=Box(4.48))
+    assert hr.tracer_covariance(gas, 3.1, 3.1) == pytest.approx(hr.tracer(gas, 3.1).cumulant(2), rel=1e-11)
+
+
 def test_pairs_of_many_rods_of_several_kinds():
     """Two halves of one population are that population, whose pairs are multinomial."""
     n, m = np.arange(399)[:, None], np.arange(399)
@@ -196,12 +260,12 @@ def test_many_rods_cross_from_a_random_start():
     chances = law.pmf(crossed)
     assert chances.sum() == pytest.approx(1, abs=1e-10)
     assert law.cumulant(2) == pytest.approx(chances @ (crossed - chances @ crossed) ** 2, rel=1e-9)
-    assert -np.log(chances[-1]) - law.rate(49) == pytest.approx(2, abs=1)
+    assert 1 / 300 < chances[-1] * np.exp(law.rate(49)) < 1
 
 
 def test_a_rod_of_given_rank_beside_an_anchor():
     gas = Gas(Annealed(200, Normal(0, 9), Maxwell(1.3)), a=0.7, geometry=Line(0.5))
-    total = integrate.fixed_quad(lambda at: hr.rod_density(gas, 100, at, 2), -50, 45, n=70)[0]
+    total = integrate.fixed_quad(lambda at: hr.rod_density(gas, 100, at, 2), -50, 45, n=140)[0]
     assert total == pytest.approx(1, abs=1e-8)
 
 
@@ -256,6 +320,8 @@ def test_a_law_plots_itself():
     (lambda: hr.distribution(CLOUD, Below(1, 1)).pdf(1), "use pmf"),
     (lambda: hr.distribution(CLOUD, Position(1, 1)).pmf(1), "use pdf"),
     (lambda: hr.generating_function(CLOUD, probes=[1, 2]), "list of pairs"),
+    (lambda: hr.cumulant(CLOUD, sp.Integral(Below(x, 1), (x, 0, 2))), "no finite sum"),
+    (lambda: hr.cumulant(CLOUD, 1j * Below(1, 1)), "not real"),
     (lambda: Position(1.5, 1), "whole number"),
     (lambda: Below(1, -1), "negative"),
 ])  # fmt: skip

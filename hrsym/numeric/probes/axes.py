@@ -19,6 +19,7 @@ from hrsym.numeric.probes.rules import Scale, Terms, Window
 from hrsym.numeric.snapshot import Snapshot
 
 NodesAt = Callable[[Array, Array], tuple[Nodes, Array]]  # at these places, for these owners; and a row of weights each
+BULK_VARIANCE = 20.0  # of a count, from which its law is a bell
 _FEW = 12  # so few counts are all summed
 
 

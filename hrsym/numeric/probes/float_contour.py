@@ -15,6 +15,7 @@ from hrsym.numeric.probes.torus import Request, Torus, dot, fill_nodes, most_nod
 
 _EPS = 2.0**-52
 _PLAIN_LOG = 60.0  # weights and tilts within this many e-folds of one are used as they are
+_STEEPEST = 300.0  # a tilt whose exponential can still be squared
 BOTH = FIRST | SECOND
 # Fields of the work: one factor by its marks, from 0; G, and then its marks over G; and others.
 _PRODUCT, _POWER, _MIXING, _PHASE = 4, 8, 9, 11
@@ -209,7 +210,10 @@ def _read(axis: int, plain: float, where: Torus, first: Array, second: Array, wo
             summed = joined(whole, get(fields, 0, k)) * inverse(joined(step, get(fields, 1, k)))
             put(fields, _PRODUCT, k, get(fields, _PRODUCT, k) * summed)
     mixing, own, nodes = fields[FIELD * (_MIXING + axis) :], work.units[FIELD * axis :], second if axis else first
-    step, unit = math.expm1(tilt) + 0j, 2 * math.pi / where.sizes[axis]
+    if not plain:
+        mixing[:FIELD] = 0.0
+        return
+    step, unit = math.expm1(min(tilt, _STEEPEST)) + 0j, 2 * math.pi / where.sizes[axis]
     for k in range(min(len(first), LANES)):
         ratio = complex(tilt, unit * nodes[k]) * inverse(joined(step, get(own, 0, k)))
         put(mixing, 0, k, times(plain, ratio + 1.0 * (not tilt)))

@@ -94,9 +94,12 @@ def hidden(marks: Array, gaps: Array, cuts: Array) -> Array:
 def with_features(now: Snapshot, cuts: Array) -> Array:
     """The cuts, the kinks between them, and enough landmarks to show every feature."""
     cuts = np.unique(np.r_[cuts, (own := kinks(now))[(own > cuts.min()) & (own < cuts.max())]])
-    gaps = spacing(now.landmarks)
-    kept = now.landmarks[hidden(now.landmarks, gaps, cuts) & (gaps > 1e-9 * abs(now.landmarks))][1::3]
-    return np.unique(np.r_[cuts, now.ar.array(kept)])
+    marks, gaps = now.landmarks, spacing(now.landmarks)
+    is_left = gaps > 1e-9 * abs(marks)
+    while (missed := np.flatnonzero(is_left & hidden(marks, gaps, cuts))).size:
+        taken = missed[int(len(missed) > 1) :: 3]
+        cuts, is_left[taken] = np.unique(np.r_[cuts, now.ar.array(marks[taken])]), False
+    return cuts
 
 
 class Lines(NamedTuple):

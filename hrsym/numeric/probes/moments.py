@@ -13,14 +13,14 @@ from hrsym.numeric.probes.cells import added
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.nodes import Weighted
 from hrsym.numeric.probes.pairs import covariance
-from hrsym.numeric.probes.ranks import rod_at
+from hrsym.numeric.probes.ranks import ALONE, Shares, rod_at
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic.readings import Moment, Polynomial, Reading
 
 _ONE_PROBE_EFFORT, _TWO_TIME_EFFORT = 500, 50  # in closed forms: of a whole sum or integral, and of one cell
 
 
-def read(gas: Gas, reading: Reading, power: int, ar: Arithmetic) -> tuple[Estimate, list[Axis]]:
+def read(gas: Gas, reading: Reading, power: int, ar: Arithmetic, beside: Shares = ALONE) -> tuple[Estimate, list[Axis]]:
     """The centre that the powers are measured from, and the axes that add up to them."""
     now, (kind, place, _, moment, species) = snapshot(gas, reading.time, gas.anchor, ar), reading
     if kind == "charge":
@@ -29,9 +29,15 @@ def read(gas: Gas, reading: Reading, power: int, ar: Arithmetic) -> tuple[Estima
         return Estimate(ar.array([(count := count_at(now, place)).median]), ar.zeros(1)), [count.axis(power)]
     rod = rod_at(now, int(place))
     if kind == "velocity":
-        return Estimate(*ar.zeros((2, 1))), rod.velocity(moment, power)
+        return Estimate(*ar.zeros((2, 1))), rod.velocity(moment, power, beside)
     centre = ar.zeros(1) + rod.median + ar.number(rod.shift)
-    return Estimate(centre, abs(centre)), [rod.position(power)]
+    return Estimate(centre, abs(centre)), [rod.position(power, beside)]
+
+
+def _shares(gas: Gas, reading: Reading, power: int, ar: Arithmetic) -> Shares:
+    if reading.kind in ("count", "charge"):
+        return ALONE
+    return rod_at(snapshot(gas, reading.time, gas.anchor, ar), int(reading.place)).shares(power, reading.moment)
 
 
 def _moments(gas: Gas, wanted: set[Moment], ar: Arithmetic) -> dict[Moment, Estimate]:
@@ -42,7 +48,9 @@ def _moments(gas: Gas, wanted: set[Moment], ar: Arithmetic) -> dict[Moment, Esti
         highest[readings] = np.maximum(highest.get(readings, 0), powers)
     tables = {}
     for readings, powers in highest.items():
-        axes = [read(gas, reading, int(power), ar)[1] for reading, power in zip(readings, powers)]
+        own = list(zip(readings, map(int, powers)))
+        shares = [_shares(gas, *one, ar) for one in own[::-1]] if own[1:] else [ALONE]
+        axes = [read(gas, *one, ar, beside)[1] for one, beside in zip(own, shares)]
         parts = [covariance(*pair) for pair in product(*axes)] if axes[1:] else [axis.mean for axis in axes[0]]
         tables[readings] = added(parts)
     found = {}

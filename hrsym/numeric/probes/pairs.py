@@ -9,9 +9,8 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
-from hrsym.model.landmarks import LEVELS
 from hrsym.numeric.probes import rules
-from hrsym.numeric.probes.axes import Axis, Lattice, Line, Spots, alone, reach_of
+from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Lattice, Line, Spots, alone, reach_of
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, complement, less, probes, scaled
 from hrsym.numeric.probes.landscape import Lines, Plane, Track, has_singular_ends, hidden, plane
 from hrsym.numeric.probes.nodes import Nodes, depth_of, weights
@@ -20,7 +19,6 @@ from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group
 
-BULK_VARIANCE = 20.0  # of a count, from which its law is a bell
 _CLOSE = 0.9  # the squared correlation of two counts, from which they move as one
 
 
@@ -121,9 +119,12 @@ class Pair:
         assert isinstance(self.second, Line)
         marks, gaps = self.plane.features.at(at.astype(float)), self.plane.gaps
         if not isinstance(self.first, Spots) and self.is_bulk:
-            width = self.second.bell.width[0] * np.sqrt(self.free_share[0])
-            marks = np.hstack([marks, self._ridge(places, owner)[0][:, None] + width * LEVELS[1:-1]])
-            gaps = np.r_[gaps, np.full(len(LEVELS) - 2, 3 * width)]
+            # The ridge is at least one count wide, and its tails are then exponential.
+            bell = self.second.bell
+            width = bell.width[0] * np.sqrt(self.free_share[0] + 1 / bell.variance[0])
+            rungs = 3.0 ** np.arange(1, max(np.log(3 * bell.width[0] / width) / np.log(3), 3))
+            marks = np.hstack([marks, self._ridge(places, owner)[0][:, None] + width * np.r_[-rungs, 0, rungs]])
+            gaps = np.r_[gaps, width * np.r_[rungs, 3, rungs]]
         marks = np.where(hidden(marks, gaps, self.second.cuts), marks, -np.inf)
         return np.hstack([self.plane.kinks.at(at), self.probes.ar.array(marks[:, np.isfinite(marks).any(axis=0)])])
 

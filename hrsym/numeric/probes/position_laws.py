@@ -22,6 +22,8 @@ from hrsym.numeric.probes.rates import least_rate
 from hrsym.numeric.probes.rules import Scale
 from hrsym.numeric.snapshot import Snapshot
 
+_MOST_WIDENINGS, _RIM = 12, 100  # of an integral whose terms at its ends are above so many eps of it
+
 
 def _included(now: Snapshot, at: Array, way: Array) -> Array:
     """Just past z if `way` is true, so that a point which is certain to be there counts as below."""
@@ -51,8 +53,9 @@ class OnePosition:
     def rate(self, at: Array) -> Estimate:
         """Chernoff's exponent for the tail that starts at z."""
         rank, mean = self.rod.rank, count_spread(self.rod.now.rough, at.astype(float))[0]
-        found = count_laws.rate(self.rod.now, at, np.where(mean < rank, rank, rank - 1))
-        return Estimate(*(np.where((mean >= rank - 1) & (mean <= rank), 0, part) for part in found))
+        is_low = at < self.rod.median
+        found = count_laws.rate(self.rod.now, at, np.where(is_low, rank, rank - 1))
+        return Estimate(*(np.where(np.where(is_low, mean >= rank, mean <= rank - 1), 0, part) for part in found))
 
 
 @dataclass(frozen=True)
@@ -72,10 +75,12 @@ class TwoPositions:
     def typical(self) -> tuple[float, float]:
         return self.rods[0].median * self.slope + self.rods[1].median, self.rods[1].bell.width[0] / 100
 
-    def _cuts(self, m: Array) -> Array:
-        """In z₁: those of both rods, and where the line of each value meets a kink."""
+    def _cuts(self, m: Array, widenings: int = 0) -> Array:
+        """In z₁: those of both rods, some panels beyond them, and where the line of each value meets a kink."""
         (first, second), lines = (self.pair.first.cuts, self.pair.second.cuts), self.pair.plane.kinks  # type: ignore[attr-defined]
         own = np.hstack([np.tile(first, (len(m), 1)), (m[:, None] - second) / self.slope])
+        lo, hi, spans = own.min(axis=1, keepdims=True), own.max(axis=1, keepdims=True), 2 ** np.arange(widenings)
+        own = np.hstack([own, lo - (hi - lo) * spans, hi + (hi - lo) * spans])
         crossing = lines.slope + self.slope != 0
         met = (m[:, None] - lines.intercept[crossing]) / (lines.slope[crossing] + self.slope)
         more = np.hstack(
@@ -93,7 +98,19 @@ class TwoPositions:
             return Estimate(*(part[:, None] for part in scaled(found, weight)))
 
         singular = any(has_singular_ends(rod.now) for rod in self.rods)
-        found = [rules.integrated(terms, self._cuts(m), probes.ar, Scale(len(m)), rows, singular)]
+        found, going = [Estimate(*probes.ar.zeros((2, len(m), 1)))], rows
+        for widenings in range(_MOST_WIDENINGS):  # a rare value may need both points far from their bulk
+            cuts, scale = self._cuts(m[going], widenings), Scale(len(m))
+
+            def own(at: Array, owner: Array, weight: Array, going: Array = going) -> Estimate:
+                return terms(at, going[owner], weight)
+
+            inside = rules.integrated(own, cuts, probes.ar, scale, going, singular)
+            found[0].value[going], found[0].size[going] = inside
+            ends, beyond = cuts[:, [0, -1]].ravel(), np.repeat(np.arange(len(going)), 2)
+            rim = own(ends, beyond, (cuts[:, -1] - cuts[:, 0])[beyond]).value.reshape(-1, 2).sum(axis=1)
+            if not (going := going[rim > inside.value[:, 0] * probes.ar.eps * _RIM]).size:
+                break
         found += [terms(0 * m + mass, rows, 1, "mass") for mass in point_masses(first.now, -np.inf, np.inf)]
         return [Estimate(*(part[:, 0] for part in one)) for one in found]
 
@@ -118,8 +135,16 @@ class TwoPositions:
             warn("this law may have δ functions, from points with a certain path, which pdf leaves out: use cdf")
         return added(found)
 
+    def _past_atoms(self, m: Array, way: int) -> Array:
+        """A point with a certain velocity gives one value of M wherever it is. Rounding must not split that chance."""
+        margin = (abs(self._cuts(m)).max(axis=1) * (1 + abs(self.slope)) + abs(m)) * (16 * self.ar.eps)
+        for slope, intercept in (track.lines for track in self.pair.plane.tracks):
+            for atom in intercept[slope + self.slope == 0]:
+                m = np.where(abs(m - atom) <= margin / 4, atom + way * margin, m)
+        return m
+
     def tail(self, m: Array, upper: bool) -> Estimate:
-        first, second = self.rods
+        (first, second), m = self.rods, self._past_atoms(m, -1 if upper else 1)
         is_high = m > first.median * self.slope + second.median
 
         def beyond(at: Array, owner: Array) -> Nodes:

@@ -10,14 +10,19 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import FLOAT, ROUGH, Arithmetic
+from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.laws import tail_power
 from hrsym.numeric.cumulants import count_spread
-from hrsym.numeric.probes.axes import Axis, Bell, Line, Spots, alone
+from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Bell, Line, Spots
+from hrsym.numeric.probes.cells import probes
 from hrsym.numeric.probes.landscape import kinks, point_masses, with_features
 from hrsym.numeric.probes.nodes import Nodes, Weighted, depth_of, tail, weights
 from hrsym.numeric.snapshot import Snapshot
 
+Shares = tuple[float, float]  # of a rod's two tails: see Rod.shares
+ALONE = (0.0, 0.0)
 _LEVELS = np.array([0.16, 0.5, 0.84])
 _RUNGS_TO_A_CUT, _FARTHEST = 4, 1e100  # the cuts lie at 3, 9, 27, ... widths from the median, up to so many
 
@@ -39,9 +44,9 @@ class Rod:
     def at(self, at: Array, moment: int = 0, mark: str = "at") -> Nodes:
         return Nodes(at, self.rank - 1, self.rank - 1, mark, (Weighted(moment, self.now.gas.select(None)),))  # type: ignore[arg-type]
 
-    def _rough_chance(self, at: Array, upper: Array = True) -> Array:
-        with self.now.rough.ar.working():
-            return weights(alone(self.now.rough), rod_at(self.now.rough, self.rank).below(at, upper)).value
+    def _chance(self, at: Array, upper: Array = True, ar: Arithmetic = ROUGH) -> Array:
+        with ar.working():
+            return weights(probes(self.now.gas, (self.now.time,), self.now.anchor, ar), self.below(at, upper)).value
 
     def _missing(self) -> ModelError:
         return ModelError(
@@ -56,7 +61,7 @@ class Rod:
             return rod_at(self.now.rough, self.rank).quantiles
         marks = self.now.landmarks[:: 1 + len(self.now.landmarks) // 30]
         grid, step = marks, np.ptp(marks) or float(self.now.a) or 1.0
-        while (chances := self._rough_chance(grid))[0] >= _LEVELS[0] or chances[-1] < _LEVELS[-1]:
+        while (chances := self._chance(grid))[0] >= _LEVELS[0] or chances[-1] < _LEVELS[-1]:
             if step > _FARTHEST * (np.ptp(marks) + 1):
                 raise self._missing()
             grid, step = np.r_[marks[0] - step, grid, marks[-1] + step], 4 * step
@@ -64,7 +69,7 @@ class Rod:
         lo, hi = grid[after - 1], grid[after]
         while (hi - lo > np.maximum((lo[-1] - hi[0]) / 8, 1e-14 * abs(hi) + 1e-30 * step)).any():
             grid = np.linspace(lo, hi, 17)
-            after = (self._rough_chance(grid[1:-1].ravel()).reshape(-1, 3) < _LEVELS).sum(axis=0)
+            after = (self._chance(grid[1:-1].ravel()).reshape(-1, 3) < _LEVELS).sum(axis=0)
             lo, hi = grid[after, np.arange(3)], grid[after + 1, np.arange(3)]
         return (lo + hi) / 2
 
@@ -82,19 +87,31 @@ class Rod:
         if width <= 1e-13 * abs(root[0]) + 1e-28 * np.ptp(self.now.landmarks):
             width = 1e-3 * (np.ptp(self.now.landmarks) or abs(root[0]) or 1.0)
         variance = np.maximum(count_spread(self.now.rough, root)[2], 1e-30)
+        if variance > BULK_VARIANCE:  # the roots of two close rods must differ by their ranks
+
+            def residual(at: Array, rows: Array) -> tuple[Array, Array]:
+                mean, slope, _ = count_spread(self.now.rough, at)
+                return mean - (self.rank - 0.5), slope
+
+            with ROUGH.working():
+                root = solve_increasing(residual, root, *self.quantiles[::2], ROUGH, width / variance[0] / 100)
         return Bell(root, variance, root, -width / np.sqrt(variance))
 
-    def _ladder(self, way: int, power: int) -> Array:
+    def _ladder(self, way: int, power: int, share: float = 0) -> Array:
         """Cuts on one side of the median, out to where its distance to this power has no weight left."""
         now, middle, width, rung = self.now, float(self.median), self.bell.width[0], 3 ** (1 / _RUNGS_TO_A_CUT)
         last_mark, distances, chances = abs(now.landmarks[[0, -1]] - middle).max(), np.zeros(0), np.zeros(0)
         while True:
             new = rung ** (len(distances) + np.arange(1, 25))
-            distances, chances = (
-                np.r_[distances, new],
-                np.r_[chances, self._rough_chance(middle + way * width * new, way < 0)],
-            )
-            matters = np.log(chances) + power * np.log(distances) > -depth_of(now.ar)
+            more = self._chance(middle + way * width * new, way < 0, FLOAT)  # a rough heavy tail would cancel to zero
+            distances, chances = np.r_[distances, new], np.r_[chances, more]
+            matters = (1 - share) * np.log(chances) + power * np.log(distances) > -depth_of(now.ar)
+            has_underflowed = matters[:-1] & (chances[1:] == 0) & (distances[:-1] * width > 1e3 * last_mark + width)
+            if has_underflowed.any() or distances[-1] > _FARTHEST:
+                raise ModelError(
+                    f"{'a joint moment' if share else f'moment {power}'} of rod {self.rank} diverges, or converges too slowly: "
+                    "choose a rod farther from the edge, or use Truncated"
+                )
             if distances[-9] * width > last_mark and not matters[-8:].any():
                 break
             if distances[-24] * width > last_mark and chances[-1] > 0.999 * chances[-24]:
@@ -103,23 +120,34 @@ class Rod:
                 chances = np.where(chances > 2 * chances[-1], chances, 0)
                 matters &= chances > 0
                 break
-            if distances[-1] > _FARTHEST:
-                raise ModelError(
-                    f"moment {power} of rod {self.rank} diverges, or converges too slowly: "
-                    "choose a rod farther from the edge, or use Truncated"
-                )
         count = np.flatnonzero(np.r_[True, matters])[-1] + 1
         return (
             middle
             + way * width * np.r_[distances[_RUNGS_TO_A_CUT - 1 : count - 2 : _RUNGS_TO_A_CUT], distances[count - 1]]
         )
 
-    def cuts(self, power: int) -> Array:
+    def shares(self, power: int, moment: int = 0) -> Shares:
+        """By Hölder's inequality, a factor V^moment·z^power leaves to another only the power 1 − share of its chance."""
+        power = self._growth(power, moment)
+        ends = np.array([self._ladder(way, power)[-1] for way in (-1, 1)])
+        logs = power * np.log(abs(ends - float(self.median)) / self.bell.width[0])
+        below, above = logs / (logs + depth_of(self.now.ar))
+        return below, above
+
+    def _growth(self, power: int, moment: int) -> int:
+        """Far out, a heavy-tailed velocity grows like the distance."""
+        pieces = (piece for one in self.now.gas.populations for piece in one.velocity.pieces)
+        return power + (
+            moment and moment * (self.now.gas.is_ballistic and np.isfinite([*map(tail_power, pieces)]).any())
+        )
+
+    def cuts(self, power: int, beside: Shares = ALONE) -> Array:
         now = self.now
-        cuts = np.r_[now.ar.array(self._ladder(-1, power)), self.median, now.ar.array(self._ladder(1, power))]
+        below, above = (now.ar.array(self._ladder(way, power, share)) for way, share in zip((-1, 1), beside))
+        cuts = np.r_[below, self.median, above]
         return with_features(now, np.minimum(np.maximum(cuts, 0), now.room) if now.gas.in_box else cuts)
 
-    def position(self, power: int) -> Line:
+    def position(self, power: int, beside: Shares = ALONE) -> Line:
         """Of f = (z − median)^p, for p up to a power: f is the integral of f′ from the median."""
         orders = np.arange(power + 1)
 
@@ -127,13 +155,11 @@ class Rod:
             slopes = (at - self.median)[:, None] ** np.maximum(orders - 1, 0) * orders
             return self.below(at, at < self.median), slopes * np.where(at < self.median, -1, 1)[:, None]
 
-        return Line(self.now, nodes, self.bell, self.cuts(power), np.r_[kinks(self.now), self.median])
+        return Line(self.now, nodes, self.bell, self.cuts(power, beside), np.r_[kinks(self.now), self.median])
 
-    def velocity(self, moment: int, power: int) -> list[Axis]:
+    def velocity(self, moment: int, power: int, beside: Shares = ALONE) -> list[Axis]:
         """Of V^moment·(z − median)^p."""
-        now, gas = self.now, self.now.gas
-        is_heavy = any(np.isfinite(tail_power(piece)) for one in gas.populations for piece in one.velocity.pieces)
-        cuts = self.cuts(power + moment * (is_heavy and gas.is_ballistic))
+        now, cuts = self.now, self.cuts(self._growth(power, moment), beside)
 
         def nodes(at: Array, mark: str) -> tuple[Nodes, Array]:
             return self.at(at, moment, mark), (at - self.median)[:, None] ** np.arange(power + 1)

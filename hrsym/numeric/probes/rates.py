@@ -12,7 +12,7 @@ from hrsym.numeric.probes.precise_contour import logarithms
 from hrsym.numeric.probes.saddle import MARKED, saddle
 
 Places = Callable[[Array], tuple[list[Array], list[Array]]]  # along the line: each probe's z, and its count
-_GRID, _UNREACHED = 16, -1e15
+_GRID, _UNREACHED, _STEEPEST = 16, -1e15, 600
 
 
 def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array) -> Estimate:
@@ -34,7 +34,9 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         return np.where(chances > 0, sum(tilt[:, None, None, None] * own for tilt, own in zip(tilts, moves)), 0)
 
     for _ in range(int(depth_of(ar)) + 20):  # at the rim of what can be reached, each step gains one e-fold
-        tilted = chances * ar.fn.exp(raised())
+        tops = np.maximum.reduceat(raised().max(axis=(2, 3)), factors.starts[:-1], axis=1)
+        excess = np.maximum(tops - _STEEPEST, 0) * ~is_poisson  # is taken out of each factor, lest it overflow
+        tilted = chances * ar.fn.exp(raised() - np.repeat(excess, np.diff(factors.starts), axis=1)[..., None, None])
         whole = np.where(is_poisson, 1, by_factor(tilted))
         means = [by_factor(tilted * own) / whole for own in moves]
         left, mixed, right = (
@@ -52,7 +54,7 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         tilts = np.maximum((tilts + steps / np.maximum(abs(steps).max(axis=0) / 2, 1)) * ways, 0) * ways
     change = by_factor(chances * (ar.fn.exp(raised()) - 1 if ar.digits else np.expm1(raised())))
     total = np.where(is_poisson, 1, by_factor(chances))
-    logs = ar.fn.log(whole / total)
+    logs = ar.fn.log(whole / total) + excess
     logs = np.where(
         is_poisson, change, logs if ar.digits else np.where(abs(logs) < 0.5, np.log1p(change / total), logs)
     )
@@ -61,14 +63,20 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
 
 
 def least_rate(probes: Probes, places: Places, ways: Array, lo: float, hi: float) -> tuple[Array, Array]:
-    """Between two ends of the line, with its size. The grid closes in on its lowest node."""
-    ar, ends = probes.ar, probes.ar.array([lo, hi])
-    for _ in range(int(depth_of(ar) / 2) + 2):
+    """With its size. The grid starts between two places, widens until it holds its lowest node, and closes in."""
+    ar, ends, is_held = probes.ar, probes.ar.array([lo, hi]), False
+    for _ in range(int(depth_of(ar) / 2) + 12):
         grid = ends[0] + (ends[1] - ends[0]) * np.arange(_GRID + 1) / _GRID
         value, size = _exponents(probes, *places(grid), ways)
         best = int(np.argmin(value))
         beside = [max(best - 1, 0), min(best + 1, _GRID)]
-        rise = max((one - value[best] for one in value[beside] if one < np.inf), default=0) * bool(value[best])
+        if not is_held and best in (0, _GRID) and 0 < value[best] < value[sum(beside) - best] * (1 - 1e-6):
+            ends = ends + (ends[1] - ends[0]) * np.array([-3, 0] if best == 0 else [0, 3])
+            continue
+        is_held, rise = (
+            True,
+            max((one - value[best] for one in value[beside] if one < np.inf), default=0) * bool(value[best]),
+        )
         if not 0 < value[best] < np.inf or (not rise > 30 * size[best] * ar.eps and (value[beside] < np.inf).all()):
             break
         ends = grid[beside]

@@ -145,7 +145,7 @@ def integrated(f: Terms, cuts: Array, ar: Arithmetic, scale: Scale, family: Arra
         terms = _in_parts(f, places.ravel(), np.repeat(owner, len(shares)), widths.ravel())
         terms = Estimate(*(part.reshape(len(owner), len(shares), part.shape[-1]) for part in terms))
         middle, last = (abs(pair @ terms.value).max(axis=1) for pair in (polynomials[:2], polynomials[2:]))
-        error, noise = last * last / np.maximum(np.maximum(middle, last), ar.eps**19), terms.size.sum(axis=1)
+        error, noise = last * (last / (np.maximum(middle, last) + (last == 0))), terms.size.sum(axis=1)
         own = abs(terms.value).sum(axis=1)
         allowed = scale.of(family, mass + _by_owner(own, owner, count))[owner] * tolerance
         spent += np.bincount(owner, minlength=count)
