@@ -59,7 +59,7 @@ def ring_currents(rng, counts, length, a, time, draw):
 
 
 def rods_in_flight(rng, starts, speeds, a, times, diffusivity=0, anchor=-np.inf):
-    """For each time, the sorted rods' positions and velocities, and how many started below the anchor. Rows: samples."""
+    """For each time, the sorted rods' positions and velocities, and how many started below the anchor, by sample."""
     below, walked, before, found = (starts < anchor).sum(axis=1, keepdims=True), 0, 0, []
     for time in times:
         walked, before = walked + rng.normal(0, (2 * diffusivity * (time - before)) ** 0.5, starts.shape), time
@@ -71,7 +71,7 @@ def rods_in_flight(rng, starts, speeds, a, times, diffusivity=0, anchor=-np.inf)
 
 
 def joint_counts(cells):
-    """The law of two counts, multiplied out. Each point has a 2 × 2 table of chances: below neither probe comes first."""
+    """The law of two counts, multiplied out. Each point has a 2 × 2 table of chances, with below neither first."""
     law = np.array([[mp.mpf(1)]], object)
     for table in cells:
         longer = np.zeros(np.add(law.shape, 1), object)

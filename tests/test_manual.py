@@ -57,6 +57,7 @@ def test_signatures_are_as_the_manual_gives_them():
     results = {
         "tracer": hr.tracer(gas, 1),
         "crossings": hr.crossings(gas, 0, 1),
+        "distribution": hr.distribution(gas, hr.Below(0, 1)),
         "front": hr.front(gas, 1, species="annealed"),
         "Series": hr.series("poisson", 0),
         "navier_stokes": Flow.__new__(Flow),

@@ -36,8 +36,11 @@ def _marks(gas: Gas, moments: Any, species: Any) -> tuple[Mark, Mark]:
     return first, second
 
 
-def _densities(snapshots: tuple[Snapshot, ...], positions: tuple[Array, ...], marks: tuple[Mark, Mark]) -> Any:
-    return (Density(now, at, mark.moment, mark.chosen) for now, at, mark in zip(snapshots, positions, marks))
+def _densities(
+    snapshots: tuple[Snapshot, ...], positions: tuple[Array, ...], marks: tuple[Mark, Mark]
+) -> tuple[Density, Density]:
+    first, second = (Density(now, at, mark.moment, mark.chosen) for now, at, mark in zip(snapshots, positions, marks))
+    return first, second
 
 
 @in_turn
@@ -71,8 +74,8 @@ def _warn_of_tracks(now: Snapshot, later: Snapshot) -> None:
         }
         if sharp:
             warn(
-                f"the δ functions of a point of {', '.join(map(repr, sorted(sharp)))} with itself at two times are left out "
-                "of this correlation: the covariance of two differences of Below includes them"
+                f"the δ functions of a point of {', '.join(map(repr, sorted(sharp)))} with itself at two times are "
+                "left out of this correlation: the covariance of two differences of Below includes them"
             )
 
 

@@ -170,8 +170,8 @@ class Distribution:
             if (thin := (tails < _PLOTTED_TAIL) | (abs(reach) > farthest)).all():
                 break
             reach *= np.where(thin, 1, 1.5)
-        m = np.linspace(*(middle + reach), _PLOTTED_VALUES)
-        m = map(int, np.unique(np.rint(m))) if law.is_discrete else map(as_typed, m)
+        grid = np.linspace(middle + reach[0], middle + reach[1], _PLOTTED_VALUES)
+        m = map(int, np.unique(np.rint(grid))) if law.is_discrete else map(as_typed, grid)
         return np.array(sorted(law.origin + law.unit * one for one in m), object)
 
     def plot(self, ax: Any = None, label: str | None = None) -> Any:

@@ -112,7 +112,8 @@ def _formula(gas: Gas, arguments: Sequence[Combination], order: int | None) -> E
     if order is None:
         return _constant(arguments) + exact_observables.cumulant(gas, polynomial_of(arguments), len(arguments) == 1)
     terms = (
-        weight * fluctuation_formulas.series(gas, *request) for weight, *request in _expansions(gas, arguments, order)
+        weight * fluctuation_formulas.series(gas, expansion, places, times)
+        for weight, expansion, places, times in _expansions(gas, arguments, order)
     )
     return sp.Add(_constant(arguments), *terms)
 

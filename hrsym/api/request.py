@@ -96,7 +96,7 @@ def observe(
     before: Callable[..., None] = lambda *arguments: None,
     terms: float = 40,
 ) -> Any:
-    """`formula(gas, *times, *place)` for symbols, or `numbers(*snapshots, *places)` made accurate, shaped like the input.
+    """`formula(gas, *times, *place)` for symbols, or `numbers(*snapshots, *places)` made accurate, shaped as the input.
 
     `before(*snapshots, *places)` sees each request in floats. `terms` is about how many z one result takes.
     """

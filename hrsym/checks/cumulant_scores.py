@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -72,7 +73,8 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     known = {str(one): one for one in observables_from_json(run.attrs["observables"])}
     run = run.expand_dims([axis for axis in CUMULANT_AXES if axis in run.coords and axis not in run.dims])
     gas, own = in_numbers(gas, list(known.values()))
-    combinations, samples, entries = dict(zip(known, own)), int(run.attrs["samples"]), {}
+    combinations, samples = dict(zip(known, own)), int(run.attrs["samples"])
+    entries: dict[tuple[str, ...], Any] = {}
     for k, name in enumerate(CUMULANT_NAMES, 1):
         axes = CUMULANT_AXES[:k]
         for index in product(*(range(run.sizes[axis]) for axis in axes)) if name in run else ():
@@ -124,7 +126,7 @@ def _rare_speed(population: Population, power: int) -> float:
 
 
 def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
-    """A bin holds a difference of two `Below`. Its pairs of distinct rods are a product of two such, less one rod's own."""
+    """A bin holds a difference of two `Below`. Pairs of distinct rods are a product of two such, less a rod's own."""
     axes, (first, second), samples = ["t", "X", "Y"], run["moments"].values.tolist(), int(run.attrs["samples"])
     run = run.drop_vars("moments").expand_dims([axis for axis in axes if axis not in run.dims])
     if not all(population.velocity.has_moment(2 * (first + second)) for population in gas.populations):

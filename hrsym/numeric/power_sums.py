@@ -56,7 +56,7 @@ class PowerSums:
         self._panels: dict[float, tuple[int, Array] | None] = {}
 
     def _panel(self, number: float) -> tuple[int, Array] | None:
-        """A whole number near the mean, and the Chebyshev coefficients of the sums. None if they do not resolve them."""
+        """A whole number near the mean, and the sums' Chebyshev coefficients. None if these do not resolve them."""
         at = (number + (1 + chebyshev.chebpts1(_NODES)) / 2) * self.snapshot.blur
         steps = self.snapshot.steps(at, self.moment, self.chosen)
         low, high, source, size, *_, shift = pack(steps, _NODES, self.snapshot.ar)

@@ -93,7 +93,7 @@ def _require_rods(table: Array, values: Array) -> None:
 
 
 def _window(gas: Gas, table: Array, times: Array, samples: int, drawing: int) -> tuple[cutoff.Window, Array, Array]:
-    """The starts to simulate, the positions that they are good for, and a few samples. These show where the rods are."""
+    """The starts to simulate, the positions that they are good for, and a few samples, which show where rods are."""
     places, is_rod = table[table[:, 0] == BELOW, 1], table[:, 0] != BELOW
     if is_rod.any():
         places = np.r_[places, [float(gas.anchor)] if gas.anchor.is_finite else [0.0]]
@@ -168,9 +168,10 @@ def measure(
         _measured_block, gas, window, np.array(times), (table, matrix, centres, order, safe), samples, seed, 8 * size
     )
     tally = run(job, **options)
-    found, variables = cumulants_and_errors(tally["sums"], len(given), order), {}
+    found = cumulants_and_errors(tally["sums"], len(given), order)
+    variables: dict[str, tuple[Any, Array]] = {}
     for k, name in enumerate(CUMULANT_NAMES[:order], 1):
-        both = np.empty((2, *[len(given)] * k))
+        both: Array = np.empty((2, *[len(given)] * k))
         for index in combinations_with_replacement(range(len(given)), k):
             for arranged in set(permutations(index)):
                 both[:, *arranged] = found[index]

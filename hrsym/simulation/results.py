@@ -42,7 +42,8 @@ def merge(*runs: Any) -> xr.Dataset:
         )
         if run.attrs["kind"] != first.attrs["kind"] or gas_of(run) != gas_of(first) or not same_grid:
             raise ModelError(
-                "the runs differ in their gas, bins, times, moments or observables: merge only repeats of one simulation"
+                "the runs differ in their gas, bins, times, moments or observables: merge only repeats of one "
+                "simulation"
             )
     aligned, counts = xr.align(*given, join="outer", fill_value=0), [int(run.attrs["samples"]) for run in given]
     merged, total = aligned[0].copy(deep=True), sum(counts)

@@ -45,11 +45,11 @@ def grouped_products(values: Array, order: int, first_group: int) -> Array:
     for start in range(0, values.shape[1], step):
         part = values[:, start : start + step]
         part = np.pad(np.vstack([part, np.ones(part.shape[1])]), ((0, 0), (0, -part.shape[1] % GROUPS)))
-        products = {(): part[-1]}
+        products: dict[tuple[int, ...], Array] = {(): part[-1]}
         for row, index in enumerate(indices):
             own = products[index[:-1]] * part[index[-1]] if index else part[-1]
             sums[row] += own.reshape(-1, GROUPS).sum(axis=0)
-            products |= {index: own} if len(index) < order else {}  # type: ignore[dict-item]
+            products |= {index: own} if len(index) < order else {}
     return np.roll(sums, first_group, axis=1)
 
 

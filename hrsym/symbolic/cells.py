@@ -1,6 +1,6 @@
 """The chance of a cell: that one point is below, above or at each of several probes.
 
-In ballistic flight a cell is a polygon in the plane of x and u. In Brownian flight the probes are met one after another.
+In ballistic flight a cell is a polygon in the plane of x and u. In Brownian flight the probes are met in turn.
 """
 
 from collections.abc import Sequence

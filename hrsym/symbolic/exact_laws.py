@@ -49,8 +49,8 @@ def standard(gas: Gas, own: Combination) -> Standard:
     kinds = {reading.kind for reading, _ in terms}
     if len(terms) > 2 or kinds not in ({"count"}, {"position"}, set()):
         raise ModelError(
-            f"{spoken(own.expr)!s:.80} has no exact law here: give a combination of one or two plain Below, or of one or "
-            "two Position. For others use cumulant, or measure"
+            f"{spoken(own.expr)!s:.80} has no exact law here: give a combination of one or two plain Below, or of "
+            "one or two Position. For others use cumulant, or measure"
         )
     if not terms:
         return Standard(own.constant, sp.S.One, (), ())
@@ -95,10 +95,10 @@ def pdf(gas: Gas, law: Standard, m: Expr) -> Expr:
     if len(law.readings) == 1:
         return inside(m) * marked_point(gas, law.readings[0].time, m, law.readings[0].place - 1, mark)
     places = y, m - law.multiples[0] * y
-    nodes = (
+    first, second = (
         Node(at, marker(probe) ** (1 - one.place), mark) for probe, (one, at) in enumerate(zip(law.readings, places))
     )
-    term = joint(gas, (law.readings[0].time, law.readings[1].time), *nodes, distinct=True)  # type: ignore[arg-type]
+    term = joint(gas, (law.readings[0].time, law.readings[1].time), first, second, distinct=True)
     return Integral(inside(places[1]) * term, (y, *z_range(gas)))
 
 

@@ -47,7 +47,7 @@ def whole_index(name: str, probe: int) -> Expr:
 
 
 def on_circles(gas: Gas, term: Expr, markers: list[Expr]) -> Expr:
-    """The constant term of a series in these markers. No node is 1, and Σ s^k/(1 − 1/s) over them is ±½ of their number."""
+    """A series' constant term in these markers. No node is 1, and the mean of s^k/(1 − 1/s) over the nodes is ±½."""
     nodes = None if gas.count is None else 2 * gas.count + 2
     variables = [inner(f"phi_{k + 1}") if nodes is None else whole_index("k", k) for k in range(len(markers))]
     angles = [y if nodes is None else sp.pi * (2 * y + 1) / nodes for y in variables]
@@ -182,7 +182,7 @@ def cumulant(gas: Gas, polynomial: Polynomial, is_mean: bool) -> Expr:
 
 
 def passed_along(gas: Gas, position: Expr, time: Expr, order: int) -> Expr:
-    """The current of V^order that collisions carry across a position: by touching pairs, whose lower rod has count n."""
+    """The current of V^order that collisions carry across a position. Of a touching pair, n is the lower count."""
     (lo, hi), n, y, term = count_range(gas), inner("n", 9, integer=True), inner("y", 9), sp.S.Zero
     for moments, weight in transport.contact_transfer(order).items():
         first, second = (exact.discrete(factors(gas, time, gas.anchor, power, modes=True)) for power in moments)

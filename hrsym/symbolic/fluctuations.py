@@ -135,7 +135,7 @@ class Expansion:
 
     def _taylor(self, cell: Cell, side: int, question: Question, degree: int) -> Taylor:
         """The slope of a chance is a source. In ballistic flight ∂_t is −∂_z of the next moment."""
-        terms = []
+        terms: list[Any] = []
         for orders in exponents_up_to(degree, self.variables):
             ticks, sign, own = sum(orders[len(question) :]), 1, list(question)
             for probe, (asked, k) in enumerate(zip(question, orders)):

@@ -16,7 +16,7 @@ gap = sp.Symbol("m", integer=True)  # the points between the two
 
 
 def pair_weight(count: Expr, below_first: Expr, below_second: Expr) -> Expr:
-    """The chance that n of the others are below the first z and m between the two, times the ways to choose the pair."""
+    """The chance that n of the others are below the first z and m between, times the ways to choose the pair."""
     weight = below_first**n * (below_second - below_first) ** gap / (sp.factorial(n) * sp.factorial(gap))
     if count is None:
         return weight * sp.exp(-below_second)
@@ -29,9 +29,8 @@ def density(gas: Gas, positions: tuple[Expr, ...], times: tuple[Expr, Expr], mar
     """At one time the rods are distinct. For one population the coefficients of G are then multinomial."""
     parts = [factors(gas, times[0], gas.anchor, mark.moment, modes=True) for mark in marks]
     if times[0] != times[1] or gas.anchor != -sp.oo or len(parts[0]) != 1 or parts[0][0].spread:
-        return joint(
-            gas, times, *(_node(gas, probe, positions[probe], marks[probe]) for probe in (0, 1)), distinct=True
-        )  # type: ignore[arg-type]
+        first, second = (_node(gas, probe, positions[probe], marks[probe]) for probe in (0, 1))
+        return joint(gas, times, first, second, distinct=True)
     (one,), (other,) = parts
     tops = (sp.oo, sp.oo) if one.count is None else (one.count - 2 - n, one.count - 2)
 

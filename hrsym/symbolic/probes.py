@@ -71,7 +71,7 @@ class Generating:
     discrete: bool = False
 
     def _one_point(self, group: Group, probes: Sequence[int], marks: dict[int, Mark]) -> Expr:
-        """A point that has crossed a probe multiplies its factor by s or 1/s. One at a probe has the step of its side."""
+        """Crossing a probe multiplies a point's factor by s or 1/s. A point at a probe has the step of its side."""
         total = sp.S.Zero
         for side in group.sides:
             if not all(group.index in mark.chosen and side in mark.sides for mark in marks.values()):

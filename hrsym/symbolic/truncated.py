@@ -29,7 +29,8 @@ def _products(degree: int, variables: int) -> tuple[Array, Array, Array]:
         [(index[part], index[tuple(np.subtract(own, part))]) for part in product(*(range(n + 1) for n in own))]
         for own in index
     ]
-    return *np.concatenate(splits).T, np.cumsum([0, *map(len, splits[:-1])])
+    first, second = np.concatenate(splits).T
+    return first, second, np.cumsum([0, *map(len, splits[:-1])])
 
 
 @cache

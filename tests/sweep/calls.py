@@ -4,7 +4,7 @@ A new public call joins this list, or `test_every_public_call_is_in_the_sweep` f
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -96,6 +96,47 @@ def crossings(question, case, f, **options):
     return question(hr.crossings(case.gas(f), place, case.t * f.time, **options)), 1
 
 
+def below(case, f, offset, lapse=1, moment=0):
+    """At this share of the case's time."""
+    then = replace(case, t=case.t * lapse)
+    return hr.Below(*places(then, f, offset), then.t * f.time, moment)
+
+
+def rod(case, f, rank, kind=hr.Position):
+    reflected = 1 - rank if case.is_anchored else case.count + 1 - rank
+    return kind(rank if f.mirror > 0 else reflected, case.t * f.time)
+
+
+def cumulant(observables, unit, case, f, formula=False, **options):
+    gas, own = case.gas(f), observables(case, f)
+    if formula:
+        return hr.kernel(hr.cumulant(gas, X * own[0], *own[1:], **options), X)(1), unit(f)
+    return hr.cumulant(gas, *own, **options), unit(f)
+
+
+def of(observables, unit=lambda f: 1, **options):
+    return partial(cumulant, observables, unit, **options)
+
+
+def two_times(case, f):
+    return below(case, f, "-0.53"), below(case, f, "0.31", sp.Rational(4, 7))
+
+
+def interval(case, f, **options):
+    inside = f.mirror * (below(case, f, "0.89") - below(case, f, "-0.53"))
+    return hr.distribution(case.gas(f), inside, **options).pmf([0, 1]), 1
+
+
+def gap(case, f):
+    between = f.mirror * (rod(case, f, 2) - rod(case, f, 1))
+    return hr.distribution(case.gas(f), between).cdf((case.a + sp.Rational(3, 11)) * f.length), 1
+
+
+def two_time_correlation(case, f):
+    (one, other), gas = two_times(case, f), case.gas(f)
+    return hr.correlation(gas, one.place, other.place, one.time, other.time), f.length**-2
+
+
 def generating_function(case, f):
     gas, at = case.gas(f), (sp.Rational(7, 5), f.x(case.place) + f.boost * case.t * f.time, case.t * f.time)
     return hr.kernel(hr.generating_function(gas) * hr.observed_weight(gas), s, z, t)(*at), 1 / f.length
@@ -168,6 +209,8 @@ def simulated(kind, case, f):
         run = hr.simulate(gas, edges, case.t * f.time, moments=[0], **options)
     elif kind == "tracer":
         run = hr.simulate_tracer(gas, case.t * f.time, **options)
+    elif kind == "observables":
+        run = hr.measure(gas, [below(case, f, "-0.53"), below(case, f, "0.89")], **options)
     else:
         run = hr.simulate_crossings(gas, f.x(sp.Rational(2, 5)), case.t * f.time, **options)
     verdict = hr.compare(gas, run, false_alarm=1e-6)
@@ -189,6 +232,11 @@ def is_small(case):
 
 def is_few(case):
     return is_small(case) and not case.is_poisson
+
+
+def has_two_rods(case):
+    """Whether the rods 1 and 2 are certain to exist."""
+    return case.start in ("uniform", "periodic", "step", "step profile") or not (case.is_poisson or case.is_anchored)
 
 
 def is_ballistic(case):
@@ -288,6 +336,29 @@ CALLS = [
         ("small units", "large units", "shift", "split"),
         applies=lambda case: case.is_anchored,
     ),
+    Call("cumulant: third", of(lambda *at: [below(*at, "0")] * 3, lambda f: f.mirror), (*BOTH, *ALL_FRAMES)),
+    Call("cumulant: two times", of(two_times), ALL_FRAMES),
+    Call("cumulant: series", of(two_times, method="series"), UNREFLECTED),
+    Call(
+        "cumulant: charge",
+        of(lambda *at: [below(*at, "0", moment=1)], lambda f: f.speed),
+        ("small units", "large units", "shift", "split"),
+    ),
+    Call(
+        "cumulant: position",
+        of(lambda *at: [rod(*at, 2)] * 2, lambda f: f.length**2),
+        ALL_FRAMES,
+        applies=has_two_rods,
+    ),
+    Call(
+        "cumulant: velocity",
+        of(lambda *at: [rod(*at, 1, hr.Velocity)] * 2, lambda f: f.speed**2),
+        ALL_FRAMES,
+        applies=has_two_rods,
+    ),
+    Call("distribution: interval", interval, ("digits", *ALL_FRAMES)),
+    Call("distribution: gap", gap, ALL_FRAMES, applies=has_two_rods),
+    Call("correlation: two times", two_time_correlation, ALL_FRAMES),
     Call("generating_function, observed_weight", generating_function, UNREFLECTED),
     Call("series", series, ("formula",)),
     Call(
@@ -323,6 +394,7 @@ CALLS = [
         "navier_stokes", navier_stokes, ("small units", "large units", "shift"), 1e-3, applies=is_smooth, of_peak=True
     ),
     Call("simulate, compare", partial(simulated, "profile"), ALL_FRAMES),
+    Call("measure", partial(simulated, "observables"), ALL_FRAMES),
     Call("simulate_tracer", partial(simulated, "tracer"), ALL_FRAMES, applies=is_ballistic),
     Call("simulate_crossings", partial(simulated, "crossings"), AT_REST, applies=lambda case: case.is_anchored),
     Call(

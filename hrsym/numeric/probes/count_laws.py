@@ -60,7 +60,7 @@ class TwoCounts:
 
     @cached_property
     def pair(self) -> Pair:
-        return Pair(*(count.axis(1) for count in self.counts))
+        return Pair(self.counts[0].axis(1), self.counts[1].axis(1))
 
     @property
     def typical(self) -> tuple[float, float]:
@@ -103,12 +103,12 @@ class TwoCounts:
         return Estimate(*(part[:, 0] for part in found.total))
 
     def pmf(self, m: Array) -> Estimate:
-        (alpha, beta), shifts = self.multiples, list(product((0, 1), repeat=2))
+        (alpha, beta), shifts = self.multiples, list(product((0, 1), (0, 1)))
 
         def terms(first: Array, owner: Array, weight: Array) -> Estimate:
             second, rest = np.divmod(m[owner] - alpha * first, beta)
-            upper = self._least_quadrant(first, second, list(product((True, False), repeat=2)))
-            corners = self._quadrants(first, second, upper, shifts)  # type: ignore[arg-type]
+            upper = self._least_quadrant(first, second, list(product((True, False), (True, False))))
+            corners = self._quadrants(first, second, upper, shifts)
             total = added([scaled(corner, (-1) ** sum(shift)) for corner, shift in zip(corners, shifts)])
             return Estimate(
                 *(part[:, None] for part in scaled(total, weight * (rest == 0) * np.where(upper[0] == upper[1], 1, -1)))

@@ -1,6 +1,6 @@
 """The rods below a place, counted or weighted, as axes.
 
-Rods keep their order. So at least j of them lie below X exactly if the count at z = X − a(j − 1) − offset is at least j.
+Rods keep their order. So at least j lie below X exactly if the count at z = X − a(j − 1) − offset is at least j.
 """
 
 from dataclasses import dataclass
@@ -66,7 +66,7 @@ class Count:
         return True
 
     def axis(self, power: int) -> Lattice:
-        """Of f = (B − median)^p, for p up to a power: f is Σ_j (f(j) − f(j − 1))·[B ≥ j], less its value at the median."""
+        """Of f = (B − median)^p up to a power: f is Σ_j (f(j) − f(j − 1))·[B ≥ j], less that sum at the median."""
         (bell, window), median, ar = self._lattice, self.median, self.now.ar
 
         def nodes(n: Array, owner: Array) -> tuple[Nodes, Array]:

@@ -32,10 +32,8 @@ class Density:
             lo=np.where(is_bell, window.lo, lo - _MARGIN), hi=np.where(is_bell, window.hi, hi + _MARGIN)
         )
         self.positions, self.is_bell = extended[places], is_bell[places]
-        self.mean, self.bell, self.window = (
-            kind(*(part[places] for part in parts))
-            for kind, parts in ((Estimate, mean), (Bell, bell), (Window, window))
-        )
+        self.mean = Estimate(*(part[places] for part in mean))
+        self.bell, self.window = Bell(*(part[places] for part in bell)), Window(*(part[places] for part in window))
 
     def axis(self, rows: Array, centred: bool = False) -> Axis:
         """If `centred`, the mean is taken off each term. Then a correlation is no difference of larger terms.
@@ -48,7 +46,8 @@ class Density:
         def nodes(n: Array, owner: Array) -> tuple[Nodes, Array]:
             at, ones = lattice.points_of(now, positions[owner], n), now.ar.zeros((len(n), 1)) + 1
             if not centred:
-                return Nodes(at, *((n, n) if now.a else (-np.inf, np.inf)), "at", (self.weight,)), ones
+                lo, hi = (n, n) if now.a else (-np.inf, np.inf)
+                return Nodes(at, lo, hi, "at", (self.weight,)), ones
             pushed = Weighted(0, now.gas.select(None), mean[owner] * -now.a)
             return Nodes(at, n, n, "at", (self.weight, pushed), -mean[owner]), ones
 

@@ -47,8 +47,8 @@ def _moments(gas: Gas, wanted: set[Moment], ar: Arithmetic) -> dict[Moment, Esti
         readings, powers = zip(*moment)
         highest[readings] = np.maximum(highest.get(readings, 0), powers)
     tables = {}
-    for readings, powers in highest.items():
-        own = list(zip(readings, map(int, powers)))
+    for readings, top in highest.items():
+        own = list(zip(readings, map(int, top)))
         shares = [_shares(gas, *one, ar) for one in own[::-1]] if own[1:] else [ALONE]
         axes = [read(gas, *one, ar, beside)[1] for one, beside in zip(own, shares)]
         parts = [covariance(*pair) for pair in product(*axes)] if axes[1:] else [axis.mean for axis in axes[0]]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ def tail(z: Array, least: Array, upper: Array) -> Nodes:
     return Nodes(z, np.where(upper, least, -np.inf), np.where(upper, np.inf, least - 1))
 
 
-Itself = Callable[[Group, int, Array], Estimate | None]  # for a group, a side and some rows
+Itself = Callable[[Array, Group, int], Estimate | None]  # for some rows, a group and a side
 
 
 def depth_of(ar: Arithmetic) -> float:
@@ -187,7 +188,8 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
     ar, count, factors = probes.ar, len(nodes[0].z), factors_of(probes)
     marks = sum(1 << k for k, one in enumerate(nodes) if one.mark)
     mixed = sum(1 << k for k, one in enumerate(nodes) if one.plain is not None)
-    span, depth = tuple(map(float, probes.snapshots[0].count_range)), depth_of(ar) + 6 * bool(ar.digits)
+    least, most = probes.snapshots[0].count_range
+    span, depth = (float(least), float(most)), depth_of(ar) + 6 * bool(ar.digits)
     request = Request(marks, mixed, span, depth, _UNREACHED[bool(ar.digits)], bool(bulk) and not ar.digits)
     boxes, plain = np.full((count, 2, 2), [-np.inf, np.inf]), ar.zeros((count, 2))
     for k, one in enumerate(nodes):
@@ -196,7 +198,7 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
     def work(rows: Array) -> Array:
         tick()
         with ar.working():
-            own = itself and (lambda group, side: itself(group, side, rows))
+            own = partial(itself, rows) if itself else None
             found, out = tables(probes, [one.rows(rows) for one in nodes], own), ar.zeros((2, len(rows)))
             (precise_contour if ar.digits else float_contour).weights(
                 *found, factors, boxes[rows], plain[rows], request, out

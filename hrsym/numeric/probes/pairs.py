@@ -50,7 +50,7 @@ class Pair:
         """Of the two counts at the Euler roots."""
         cells, total = Cells(self.probes.rough, [self.first.bell.root, self.second.bell.root]), 0
         for group in self.probes.groups:
-            both = sum(cells(group, side, crossing(side), crossing(side)).value for side in group.sides)
+            both: Array = sum(cells(group, side, crossing(side), crossing(side)).value for side in group.sides)
             one, other = (
                 sum((2 * side + 1) * cells(group, side, *skipped, crossing(side)).value for side in group.sides)
                 for skipped in ((), (None,))
@@ -135,7 +135,7 @@ class Pair:
         return ((self.second.jumps[:, None] - intercept) / slope).reshape(1, -1)
 
     def _connected(self, one: Nodes, other: Nodes, mean: Estimate, other_mean: Estimate) -> Estimate:
-        """Term by term. Of close probes, two tails on one side are nearly one event, so one gives way to its opposite."""
+        """Term by term. Of close probes, two tails on one side are nearly one event, so one of them is flipped."""
         sign = np.ones(len(one.z), int)
         if self.is_close and not (one.mark or other.mark):
             alike, is_larger = np.isinf(one.lo) == np.isinf(other.lo), mean.value > other_mean.value
@@ -203,7 +203,8 @@ class Pair:
     def tracks(self) -> list[Track]:
         if self.plane.tracks and self.probes.gas.in_box:
             raise ModelError(
-                "in a box, a rod with itself at two times needs a spread of both its start and its velocity: use measure"
+                "in a box, a rod with itself at two times needs a spread of both its start and its velocity: use "
+                "measure"
             )
         return self.plane.tracks
 
@@ -229,7 +230,7 @@ class Pair:
         now, ((first,), (second,)) = self.first.now, (one.weights, other.weights)
         source = Quantity("source", first.moment + second.moment)
 
-        def own(group: Group, side: int, rows: Array) -> Estimate | None:
+        def own(rows: Array, group: Group, side: int) -> Estimate | None:
             if group.index not in first.chosen or group.index not in second.chosen:
                 return None
             if track is None:

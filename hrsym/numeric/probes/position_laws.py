@@ -65,7 +65,8 @@ class TwoPositions:
 
     @cached_property
     def pair(self) -> Pair:
-        return Pair(*(rod.velocity(0, 0)[0] for rod in self.rods), in_bulk=False)  # type: ignore[call-arg]
+        first, second = (rod.velocity(0, 0)[0] for rod in self.rods)
+        return Pair(first, second, in_bulk=False)
 
     @property
     def ar(self) -> Arithmetic:

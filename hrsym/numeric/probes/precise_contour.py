@@ -74,7 +74,7 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
             angles = nodes[axis].astype(object) * acb(0, 2 * arb.pi() / int(where.sizes[axis]))
             mixing[axis] = (angles + arb(tilt)) / (monomial(1 - axis, axis) - 1) * arb(plain[axis])
     first, second = sums[FIRST] + mixing[0], sums[SECOND] + mixing[1]
-    marked = [1, first, second, sums[3] + first * mixing[1] + sums[SECOND] * mixing[0]][marks]
+    marked: Array = [1, first, second, sums[3] + first * mixing[1] + sums[SECOND] * mixing[0]][marks]
     terms, area = product * marked, math.prod(where.sizes)
     mass = abs(product[0]) * (2 * len(terms) - 1) / area
     height = sizes[marks] if marks else arb(1)

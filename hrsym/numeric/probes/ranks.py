@@ -94,7 +94,8 @@ class Rod:
                 return mean - (self.rank - 0.5), slope
 
             with ROUGH.working():
-                root = solve_increasing(residual, root, *self.quantiles[::2], ROUGH, width / variance[0] / 100)
+                lo, hi = self.quantiles[::2]
+                root = solve_increasing(residual, root, lo, hi, ROUGH, width / variance[0] / 100)
         return Bell(root, variance, root, -width / np.sqrt(variance))
 
     def _ladder(self, way: int, power: int, share: float = 0) -> Array:
@@ -109,8 +110,8 @@ class Rod:
             has_underflowed = matters[:-1] & (chances[1:] == 0) & (distances[:-1] * width > 1e3 * last_mark + width)
             if has_underflowed.any() or distances[-1] > _FARTHEST:
                 raise ModelError(
-                    f"{'a joint moment' if share else f'moment {power}'} of rod {self.rank} diverges, or converges too slowly: "
-                    "choose a rod farther from the edge, or use Truncated"
+                    f"{'a joint moment' if share else f'moment {power}'} of rod {self.rank} diverges, or converges "
+                    "too slowly: choose a rod farther from the edge, or use Truncated"
                 )
             if distances[-9] * width > last_mark and not matters[-8:].any():
                 break
@@ -127,7 +128,7 @@ class Rod:
         )
 
     def shares(self, power: int, moment: int = 0) -> Shares:
-        """By Hölder's inequality, a factor V^moment·z^power leaves to another only the power 1 − share of its chance."""
+        """By Hölder's inequality, a factor V^moment·z^power leaves another only the power 1 − share of its chance."""
         power = self._growth(power, moment)
         ends = np.array([self._ladder(way, power)[-1] for way in (-1, 1)])
         logs = power * np.log(abs(ends - float(self.median)) / self.bell.width[0])
@@ -137,9 +138,8 @@ class Rod:
     def _growth(self, power: int, moment: int) -> int:
         """Far out, a heavy-tailed velocity grows like the distance."""
         pieces = (piece for one in self.now.gas.populations for piece in one.velocity.pieces)
-        return power + (
-            moment and moment * (self.now.gas.is_ballistic and np.isfinite([*map(tail_power, pieces)]).any())
-        )
+        grows = moment and self.now.gas.is_ballistic and np.isfinite([*map(tail_power, pieces)]).any()
+        return power + moment if grows else power
 
     def cuts(self, power: int, beside: Shares = ALONE) -> Array:
         now = self.now

@@ -46,7 +46,7 @@ def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
 
 
 def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
-    """The current of a moment that collisions carry across a position: by touching pairs, whose lower rod has count n."""
+    """The current of a moment that collisions carry across a position. Of a touching pair, n is the lower count."""
     count, both, everyone = (
         count_at(now, position),
         probes(now.gas, (now.time,) * 2, now.anchor, now.ar),

@@ -60,7 +60,7 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
     terms = expansion.terms(
         log_g, probes.snapshots[0].a, probes.gas.in_box, lambda probe, stretch: ar.fn.inverse(stretch)
     )
-    value, *shaken = sum(terms).reshape(1 + copies, -1)
+    value, *shaken = np.sum(terms, axis=0).reshape(1 + copies, -1)
     return Estimate(value, abs(np.array(shaken) - value).max(axis=0) * (_SAFETY / ar.eps) + 4 * abs(value))
 
 

@@ -40,9 +40,9 @@ def pair_correlations() -> Chapter:
             "adds",
             equation("K", covariance),
             "The charge below $X$ is the weighted count below $z$, where $z + a n(z) = X$. If the count changes by "
-            r"one, $z$ moves, and the charge changes by $-a q_\alpha$. Let $K_{\alpha\beta}$ be the covariance of the counts "
-            r"weighted by $V^\alpha$ and $V^\beta$. With the Euler densities $q_\alpha$ at $z_1$ and $q_\beta$ at $z_2$, "
-            "order $0$ of [[reading]] is",
+            r"one, $z$ moves, and the charge changes by $-a q_\alpha$. Let $K_{\alpha\beta}$ be the covariance of the "
+            r"counts weighted by $V^\alpha$ and $V^\beta$. With the Euler densities $q_\alpha$ at $z_1$ and $q_\beta$ "
+            "at $z_2$, order $0$ of [[reading]] is",
             equation(
                 "C",
                 r"$\partial_X \partial_Y \left( K_{\alpha\beta} - a q_\alpha K_{0\beta} - a q_\beta K_{\alpha 0} "

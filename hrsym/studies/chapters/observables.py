@@ -70,37 +70,41 @@ def any_observable() -> Chapter:
     return Chapter(
         "observables",
         "Any observable, and its corrections",
-        r"The anchor is at $-\infty$, and the flight is either. The series are in $1/N$ at fixed $Na$, for smooth laws. "
-        "A prime is a derivative in $z$.",
+        r"The anchor is at $-\infty$, and the flight is either. The series are in $1/N$ at fixed $Na$, for smooth "
+        "laws. A prime is a derivative in $z$.",
         [
             "A probe is a pair $(z, t)$, and asks whether a point is below $z$ at time $t$. Each probe has a marker. "
             "With $p_{12}$ the chance to be below two probes, $N$ annealed points have",
             equation("G", two_probes, "two probes"),
-            "Let $B$ be the number of rods below $X$. Rods keep their order, so $B$ is at least $j$ exactly if the count at "
-            "$z = X - (j - 1)a$ is. That is also the event $X_j < X$ for the rod $j$. So the joint laws of counts and "
-            "positions are sums of coefficients of [[two probes]].",
-            r"For the series, write the count as $\kappa_1 + \delta n$, and expand around the Euler root. Any function "
-            r"$\Omega$ of the charges below $X$ jumps where a point is, and that point's rod is moved by $a \, \delta n$. So",
+            "Let $B$ be the number of rods below $X$. Rods keep their order, so $B$ is at least $j$ exactly if the "
+            "count at $z = X - (j - 1)a$ is. That is also the event $X_j < X$ for the rod $j$. So the joint laws of "
+            "counts and positions are sums of coefficients of [[two probes]].",
+            r"For the series, write the count as $\kappa_1 + \delta n$, and expand around the Euler root. Any "
+            r"function $\Omega$ of the charges below $X$ jumps where a point is, and that point's rod is moved by "
+            r"$a \, \delta n$. So",
             equation(
                 r"$\Omega(X)$",
-                r"$\Omega(z) - a \sum_{k \ge 1} \mathcal{D}^{k - 1} \left[ \frac{\Omega'(z) \, \delta n^k}{k! \, J} \right]$",
+                r"$\Omega(z) - a \sum_{k \ge 1} \mathcal{D}^{k - 1} "
+                r"\left[ \frac{\Omega'(z) \, \delta n^k}{k! \, J} \right]$",
                 "reading",
                 typed=True,
             ),
-            r"A property of the rod $i$ has a like form, with $-\partial_i$ for $\mathcal{D}$ and $\kappa_1'$ for $J$, at "
-            r"the root of $\kappa_1 = i - 1/2$. The means of products of such sums are derivatives of $G$. A joint "
-            "cumulant of $k$ steps has the order $N^{1 - k}$, which sorts the terms.",
+            r"A property of the rod $i$ has a like form, with $-\partial_i$ for $\mathcal{D}$ and $\kappa_1'$ for "
+            r"$J$, at the root of $\kappa_1 = i - 1/2$. The means of products of such sums are derivatives of $G$. A "
+            "joint cumulant of $k$ steps has the order $N^{1 - k}$, which sorts the terms.",
             "Order $0$ is ballistic macroscopic fluctuation theory. For two places and two times it gives",
             equation(r"$\mathrm{Cov}(B_1, B_2)^{(0)}$", sp.factor(covariance[0]), "Euler covariance"),
-            r"The two-time correlation $C$ is $\partial_X \partial_Y$ of this, with $\partial_X = \partial_{z_1} / J_1$. Its "
-            "term with both derivatives on $p_{12}$ is one point seen twice. The others are long-ranged. At one place,",
+            r"The two-time correlation $C$ is $\partial_X \partial_Y$ of this, with "
+            r"$\partial_X = \partial_{z_1} / J_1$. Its term with both derivatives on $p_{12}$ is one point seen "
+            "twice. The others are long-ranged. At one place,",
             equation(r"$\mathrm{Var}(B)^{(0)}$", sp.factor(variance[0])),
             equation(r"$\mathrm{Var}(B)^{(1)}$", _by_stretch(variance[1], "J")),
-            r"For Poisson points the covariance $K$ of two counts is the mean number below both probes. With $K^{(ij)}$ its "
-            "derivatives in $z_1$ and $z_2$, the first correction to [[Euler covariance]], and so to $C$, comes from",
+            "For Poisson points the covariance $K$ of two counts is the mean number below both probes. With "
+            "$K^{(ij)}$ its derivatives in $z_1$ and $z_2$, the first correction to [[Euler covariance]], and so to "
+            "$C$, comes from",
             equation(r"$\mathrm{Cov}(B_1, B_2)^{(1)}$", _by_stretch(among_poisson[1], "J_1", "J_2")),
-            "The point of the rod $i$ is an order statistic. At the $z$ where $Np = i - 1/2$, its series is that of David "
-            "and Johnson, Biometrika 41 (1954) 228, about another centre:",
+            "The point of the rod $i$ is an order statistic. At the $z$ where $Np = i - 1/2$, its series is that of "
+            "David and Johnson, Biometrika 41 (1954) 228, about another centre:",
             equation(r"$\langle X_i \rangle^{(1)}$", _by_stretch(_terms(ANNEALED, _position(1))[1], "w"), flat=True),
             equation(r"$\mathrm{Var}(X_i)^{(0)}$", sp.factor(place[0])),
             equation(r"$\mathrm{Var}(X_i)^{(1)}$", _by_stretch(place[1], "w")),
@@ -118,10 +122,10 @@ def charge_transfer() -> Chapter:
         r"The flight is ballistic, and the gas homogeneous: its points are Poisson, with the density $\varphi_0$. The "
         "anchor is at $0$, and the time is long.",
         [
-            r"Let each rod carry the charge $c(V)$, and let $\Theta$ be the charge that crosses $X = 0$ to the right by "
-            r"time $t$. A rod at $0$ has the count $n = -z/a$. On the ray $z = \zeta t$, $\log G$ grows like $t$, so the sum over "
-            r"$n$ and the coefficient of $s^n$ are both taken at a saddle point. Then $\log \langle e^{\nu \Theta} \rangle / t$ "
-            r"tends to the stationary value, in $\theta$ and $\zeta$, of",
+            r"Let each rod carry the charge $c(V)$, and let $\Theta$ be the charge that crosses $X = 0$ to the right "
+            r"by time $t$. A rod at $0$ has the count $n = -z/a$. On the ray $z = \zeta t$, $\log G$ grows like $t$, "
+            "so the sum over $n$ and the coefficient of $s^n$ are both taken at a saddle point. Then "
+            r"$\log \langle e^{\nu \Theta} \rangle / t$ tends to the stationary value, in $\theta$ and $\zeta$, of",
             equation("S", sorted(sp.Add.make_args(exponent), key=sp.count_ops), "transfer", names=names),
             "The two conditions are",
             *(equation("$0$", sorted(sp.Add.make_args(one), key=sp.count_ops), names=names) for one in conditions),
@@ -131,9 +135,10 @@ def charge_transfer() -> Chapter:
                 r"$\int dV \, f \, |V_\mathrm{eff}| \left( c - a \int dU \, c f \right)^2$",
                 typed=True,
             ),
-            "Myers, Bhaseen, Harris and Doyon, arXiv:1812.02082, obtain this function from a flow in the states. With that "
-            "flow in its commonly quoted form, the first three cumulants agree with those of [[transfer]]. If the gas has a "
-            r"drift, the fourth differs: $\zeta$ then moves with $\nu$, and passes some velocities, which the flow has "
-            "tilted one way and then the other. The exact cumulants, divided by $t$, tend to those of [[transfer]].",
+            "Myers, Bhaseen, Harris and Doyon, arXiv:1812.02082, obtain this function from a flow in the states. "
+            "With that flow in its commonly quoted form, the first three cumulants agree with those of [[transfer]]. "
+            r"If the gas has a drift, the fourth differs: $\zeta$ then moves with $\nu$, and passes some velocities, "
+            "which the flow has tilted one way and then the other. The exact cumulants, divided by $t$, tend to "
+            "those of [[transfer]].",
         ],
     )
