@@ -224,15 +224,16 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
     times = [non_negative(time, "t") for time in (t1, t1 if t2 is None else t2)]
     own = Aliases(centred(checked_gas(gas))[0], times=times)
     gas, laws = own.gas, [tracer(own.gas, own(time), digits, species=name) for time, name in zip(times, names)]
-    tracks = [Track(law._jumps.start, law._jumps.end, law.t) for law in laws]
-    parts = jump_covariances(gas, *tracks) if all(law.t != 0 for law in laws) else []
+    first, second = (Track(law._jumps.start, law._jumps.end, law.t) for law in laws)
+    is_formula = any(law._is_symbolic for law in laws)
+    parts = jump_covariances(gas, first, second, is_formula) if all(law.t != 0 for law in laws) else []
 
     def columns(part: Covariance) -> dict[Expr, tuple[Expr, ...]]:
         population, (lo, hi) = gas.populations[part.population], part.between or (0, 0)
         inside = [k for k, p in enumerate(population.points) if (lo == -sp.oo or p >= lo) and (hi == sp.oo or p < hi)]
         return columns_of(population, inside)
 
-    if any(law._is_symbolic for law in laws):
+    if is_formula:
         terms = (
             sum(readable(p.expr).xreplace(at) for at in each_point(columns(p))) if p.between else readable(p.expr)
             for p in parts

@@ -91,7 +91,8 @@ def _divergence(integral: Expr) -> Expr:
 def _may_cancel(form: Expr) -> bool:
     factors = sp.Mul.make_args(form)
     growing = any(isinstance(f, sp.exp) and not f.args[0].is_nonpositive for f in factors)
-    return (growing and form.has(sp.erfc)) or any(f.is_Add and (f is form or f.has(sp.Function)) for f in factors)
+    sums = [f for f in factors if f.is_Add and (f is form or f.has(sp.Function) or not f.is_polynomial())]
+    return bool(sums) or (growing and form.has(sp.erfc))
 
 
 def closed_forms(integral: Expr) -> tuple[Expr, ...]:

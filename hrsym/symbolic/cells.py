@@ -276,16 +276,13 @@ def moving_paths(gas: Gas, group: Group, side: int, question: Question) -> list[
     return [(path, own) for path, _ in paths(gas, group, side, moment, False)]
 
 
-def cell_of_path(gas: Gas, path: Path, question: Question, times: Sequence[Expr]) -> Expr:
-    """With the gas's own values, and with all the images of a box."""
-    arms, values = [], parameters_of(path) | {box.first: -sp.oo, box.last: sp.oo, box.room: gas.room}
+def cell_of_path(gas: Gas, path: Path, question: Question, times: Sequence[Expr], shown: bool = True) -> Expr:
+    """With the gas's own values, and all the images of a box. If it is `shown`, the laws' masses have names."""
+    (generic, parameters), arms = template(path), []
+    values = (parameters_of(path) if shown else parameters) | {box.first: -sp.oo, box.last: sp.oo, box.room: gas.room}
     for stages, lapses, condition in orders_of([time * int(bool(asked)) for time, asked in zip(times, question)]):
-        arms.append(
-            (
-                cell(template(path)[0], question, stages, gas.is_ballistic, gas.in_box).xreplace(values | lapses),
-                condition,
-            )
-        )
+        chance = cell(generic, question, stages, gas.is_ballistic, gas.in_box)
+        arms.append((chance.xreplace(values | lapses), condition))
     return sp.Piecewise(*arms[:-1], (arms[-1][0], True))
 
 

@@ -119,6 +119,14 @@ def test_a_cold_fermi_sea():
     assert hr.density(rods(1, Normal(0, 1), Law(1 / (1 + exp(10**4 * (v**2 - 1))))), 0.5, 1) == exactly(expected)
 
 
+@pytest.mark.parametrize("distance", [1e3, 1e9, 1e40])
+def test_an_algebraic_primitive_keeps_its_far_tail(distance):
+    gas, root = Gas(Annealed(2, Law(1 / sqrt(2 + x**2) ** 3), Maxwell(1)), a=0.3), np.hypot(distance, 2**0.5)
+    below = 1 / (root * (root + distance))
+    assert hr.rod_density(gas, 2, sp.Rational(3, 10) - distance, 0) == pytest.approx(2 * below / root**3, 1e-11, 0)
+    assert hr.distribution(gas, hr.Position(1, 0)).cdf(-distance) == pytest.approx(below * (2 - below), 1e-11, 0)
+
+
 def test_arcsine_velocities():
     gas = Gas(Poisson(1, Law(1 / sqrt(1 - v**2), (v, -1, 1))), Tracer(0.5), a=1)
     assert hr.tracer_covariance(gas, 1, 2) == exactly(2 / np.pi * (np.sqrt(0.75) + np.pi / 12))

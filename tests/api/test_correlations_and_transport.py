@@ -16,6 +16,8 @@ ANCHORED = Gas(
 )
 
 
+# The anchored gas has no closed form, and its correlation is a fortieth of its terms.
+@pytest.mark.filterwarnings("ignore:.* good only to .*e-13 absolute")
 @pytest.mark.parametrize(("gas", "moments"), [(CLOUD, (0, 0)), (CLOUD, (1, 2)), (POINTS, (0, 1)), (ANCHORED, (0, 0))])
 def test_pairs_and_correlations_meet_simulation(gas, moments):
     edges = [-0.4, -0.1, 2.75, 3.05]  # the outer bins' distances lie between kinks, which are at multiples of a

@@ -1,5 +1,7 @@
 """The 1/N series of observables, against the exact sums and against published expansions."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -22,8 +24,7 @@ from hrsym import (
     Uniform,
     Velocity,
 )
-from hrsym.kernels.parts import Part, unfolded
-from hrsym.kernels.variables import replaced
+from hrsym.kernels.parts import unfolded
 from hrsym.symbolic import transfer
 from hrsym.symbolic.cells import place
 from hrsym.symbolic.fluctuation_formulas import local_terms
@@ -99,27 +100,25 @@ def test_each_order_gains_a_power_of_the_size(name):
 
 def test_a_position_has_the_series_of_david_and_johnson():
     """David and Johnson, Biometrika 41 (1954) 228, expand in 1/(N + 2) at p = i/(N + 1), in the quantile function."""
-    small, p, shift = sp.symbols("epsilon p delta")
-    slopes = sp.symbols("Q0:8")
-    quantile = sum(slope * shift**k / sp.factorial(k) for k, slope in enumerate(slopes))
-    gas = Gas(Annealed(N, hr.Law(sp.Function("mu")(x), normalised=True), hr.Fixed(0)), a=sp.Symbol("a", positive=True))
-    sources = [1 / quantile.diff(shift)]  # the density's derivatives in z, along the quantiles
+    small, p, chance = sp.symbols("epsilon p c")
+    slopes, own_slopes, mu = sp.symbols("Q0:8"), sp.symbols("q0:6"), sp.Function("mu")(place(0))
+    gas = Gas(Annealed(N, hr.Law(mu.func(x), normalised=True), hr.Fixed(0)), a=sp.Symbol("a", positive=True))
+    sources = [1 / own_slopes[1]]  # the density's derivatives in z, by those of the quantile at the series' own centre
     for _ in range(4):
-        sources.append(sources[-1].diff(shift) * sources[0])
+        sources.append(sum(sources[-1].diff(one) * higher for one, higher in pairwise(own_slopes)) * sources[0])
+    inverse_size = small + 2 * small**2
+    shift = (p - Q(1, 2)) * inverse_size  # from p to (i − ½)/N
+    moved = {own: slopes[k] + slopes[k + 1] * shift + slopes[k + 2] * shift**2 / 2 for k, own in enumerate(own_slopes)}
 
     def in_quantiles(term):
-        chance = replaced(term, (Part,), lambda part: p + shift if part.name == "p" else part)
-        term = unfolded(chance)
-        density = sp.Function("mu")(place(0))
-        return term.xreplace({density.diff(place(0), k) if k else density: one for k, one in enumerate(sources)})
+        term = unfolded(sp.S(term)).replace(lambda e: isinstance(e, sp.Integral), lambda e: chance).doit()
+        return sp.expand(term.xreplace({mu.diff(place(0), k) if k else mu: one for k, one in enumerate(sources)}))
 
     def series(times, order):
         expansion = Expansion((Sight((Charge(1, (0,), 0),), True, times),), order)
-        total = sum(map(in_quantiles, local_terms(gas, expansion, (sp.S.Zero,))[0])) + quantile * (times == 1)
-        size = 1 / small - 2
-        total = total.subs(N, size).subs(shift, (p * (size + 1) - Q(1, 2)) / size - p)
-        regular = sp.together(total)
-        return [sp.simplify(regular.diff(small, k).subs(small, 0) / sp.factorial(k)) for k in range(3)]
+        total = sum(map(in_quantiles, local_terms(gas, expansion, (sp.S.Zero,))[0])) + own_slopes[0] * int(times == 1)
+        total = total.xreplace(moved | {chance: p + shift, N: 1 / inverse_size})
+        return [total.diff(small, k).subs(small, 0) / sp.factorial(k) for k in range(3)]
 
     q, (Q0, Q1, Q2, Q3, Q4, *_) = 1 - p, slopes
     mean = [Q0, p * q * Q2 / 2, p * q * ((q - p) * Q3 / 3 + p * q * Q4 / 8)]
@@ -169,12 +168,9 @@ def test_the_transfer_of_a_charge_tends_to_its_saddle_point(moment):
     limits = [hr.cumulant(DRIFTING, *[crossed] * k, method="euler") for k in (1, 2, 3, 4)]
     assert limits == pytest.approx(right, rel=3e-3 if moment else 1e-5)
     for k in (1, 2) if moment else (1, 2, 3, 4):
-        times = (10, 20) if moment else (100, 200)
+        times, digits = ((10, 20), None) if moment else ((100, 200), 8)
         early, late = (
-            hr.distribution(DRIFTING, -Below(0, time)).cumulant(k) / time
-            if not moment
-            else hr.cumulant(DRIFTING, *[-Below(0, time, moment)] * k) / time
-            for time in times
+            float(hr.cumulant(DRIFTING, *[-Below(0, time, moment)] * k, digits=digits)) / time for time in times
         )
         assert 2 * late - early == pytest.approx(right[k - 1], rel=2e-3)
 

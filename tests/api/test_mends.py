@@ -20,8 +20,7 @@ def anchored(*populations, at=0):
     return gas(*populations, geometry=Line(at))
 
 
-SHARP, BOXED = gas(Quenched([0, 2], Fixed(1))), gas(Annealed(40, Uniform(0, 9), WARM), geometry=Box(40))
-DIFFUSING, MANY = gas(CLOUD, flight=Brownian(1)), Annealed(200, Normal(0, 9), WARM)
+SHARP, DIFFUSING = gas(Quenched([0, 2], Fixed(1))), gas(CLOUD, flight=Brownian(1))
 PARETO = gas(Tracer(0), Annealed(3, Law(x ** sp.Rational(-5, 2), (x, 1, sp.oo)), WARM))
 TWINS = gas(Annealed(2, Fixed(0), Fixed(1)))
 # The request, what its error says, and the request with each of those mends.
@@ -57,22 +56,6 @@ CASES = {
         lambda: hr.bin_average(TWINS, EDGES, 1),
         "if they never part, use simulate",
         lambda: hr.simulate(TWINS, EDGES, 1, **RUN).q,
-    ),
-    "crossings in a box": (
-        lambda: hr.crossings(BOXED, 20, 1).pmf(0),
-        "use simulate_crossings$",
-        lambda: hr.simulate_crossings(BOXED, 20, 1, **RUN).pmf,
-    ),
-    "crossings on the line": (
-        lambda: hr.crossings(gas(CLOUD), 1, 1).rate(0),
-        "put the anchor at X",
-        lambda: hr.crossings(anchored(CLOUD, at=1), 1, 1).rate(0),
-    ),
-    "pairs of many rods": (
-        lambda: hr.pair_density(anchored(MANY), 0, 2, 1),
-        "fewer rods, or one annealed population anchored at -oo",
-        lambda: hr.pair_density(anchored(CLOUD), 0, 2, 1),
-        lambda: hr.pair_density(gas(MANY), 50, 52, 1),
     ),
     "Brownian entropy": (
         lambda: hr.entropy(DIFFUSING, 1, "navier-stokes"),

@@ -154,6 +154,7 @@ def test_the_edge_rod_of_heavy_tails():
         hr.cumulant(gas, *[Position(3, 0)] * 3)
 
 
+@pytest.mark.long
 def test_smooth_heavy_tails_are_followed_to_their_end():
     cauchy = Gas(Annealed(5, hr.Law(1 / (1 + x**2)), Maxwell(1)), a=0.3)
     assert hr.cumulant(cauchy, Position(2, 0), Position(3, 0)) == pytest.approx(4 / 3, rel=1e-11)

@@ -47,7 +47,8 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
     nodes = np.empty((2, most_nodes(where)), np.int64)
     nodes = nodes[:, : fill_nodes(where, nodes)]
     monomial = cache(partial(_monomial, where, nodes))
-    product, sums, sizes = monomial(*(-int(lo) for lo, _ in where.window)), [0] * 4, [arb(0)] * 4
+    product, sizes = monomial(*(-int(lo) for lo, _ in where.window)), [arb(0)] * 4
+    sums: list[Any] = [0] * 4
     for start, stop, copies in zip(factors.starts, factors.starts[1:], map(int, factors.copies)):
         own, own_sizes, total = [acb(0) * product] + [0] * 3, [arb(0)] * 4, arb(0)
         for column, i, j in zip(*np.nonzero(abs(table[start:stop]) + errors[start:stop])):
@@ -56,7 +57,7 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
             term = monomial(side + int(i == BELOW_IT), side + int(j == BELOW_IT))
             own[kind], total = own[kind] + term * weight, total + (0 if kind else weight)
             own_sizes[kind] += (arb(errors[start + column, i, j]) + abs(weight) * bool(kind)) * term[0].real
-        step = 1 if copies < 0 else _middle(own[0] / total)
+        step: Any = 1 if copies < 0 else _middle(own[0] / total)
         product = _middle(product * (_exp(own[0] - total) if copies < 0 else step**copies))
         many, height = abs(copies), 1 if copies < 0 else step[0].real
         sizes = [size + new * many / height for size, new in zip(sizes, own_sizes)]

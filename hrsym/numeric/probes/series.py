@@ -10,12 +10,12 @@ from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
-from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
 from hrsym.numeric.probes.cells import Cells, Probes
 from hrsym.numeric.probes.ranks import rod_at
-from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.snapshot import Snapshot, excess_error
 from hrsym.symbolic.cells import Question
-from hrsym.symbolic.fluctuations import Expansion
+from hrsym.symbolic.fluctuations import Expansion, Sight
 from hrsym.symbolic.groups import Group
 from hrsym.symbolic.truncated import Series, accumulate
 
@@ -64,17 +64,35 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
     return Estimate(value, abs(np.array(shaken) - value).max(axis=0) * (_SAFETY / ar.eps) + 4 * abs(value))
 
 
+def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at: list[Array]) -> Estimate:
+    count = len(at[0])
+    chunks = np.array_split(np.arange(count), min(count, 1 + count * probes.snapshots[0].columns // _AT_ONCE))
+    value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
+    if expansion.sights[0].positions and not expansion.leading:
+        shift = probes.snapshots[0].a * (places[0] - 1) + probes.ar.number(probes.gas.offset)
+        value, size = value + at[0] + shift, size + 4 * (abs(at[0]) + abs(shift))
+    return Estimate(value, size)
+
+
+def _root_error(now: Snapshot, sight: Sight, at: Array) -> Array:
+    """How far the chances' errors may have moved a root, beyond plain rounding."""
+    everyone = now.steps(at, 0, now.gas.select(None))
+    _, slope, variance = spread_of(now, everyone, len(at))
+    error = excess_error(everyone) * variance * 2 * now.ar.eps
+    return error / slope if sight.of_rod else error * now.a / (slope * now.a + 1)
+
+
 def series(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> Estimate:
     """Up to its order, at these positions and ranks."""
-    at, gas, count = roots(probes, expansion, places), probes.gas, len(places[0])
+    at = roots(probes, expansion, places)
     for now, sight, z in zip(probes.snapshots, expansion.sights, at):
         if sight.of_rod and not (count_spread(now, z)[1] > 0).all():
             raise ModelError(
                 f"a rod's place at t = {now.time} lies where no point is, so it has no series: use 'exact'"
             )
-    chunks = np.array_split(np.arange(count), min(count, 1 + count * probes.snapshots[0].columns // _AT_ONCE))
-    value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
-    if expansion.sights[0].positions and not expansion.leading:
-        shift = probes.snapshots[0].a * (places[0] - 1) + probes.ar.number(gas.offset)
-        value, size = value + at[0] + shift, size + 4 * (abs(at[0]) + abs(shift))
+    value, size = _in_chunks(probes, expansion, places, at)
+    for probe, (now, sight) in enumerate(zip(probes.snapshots, expansion.sights)):
+        if (error := _root_error(now, sight, at[probe])).any():
+            moved = [z + error * (k == probe) for k, z in enumerate(at)]
+            size = size + abs(_in_chunks(probes, expansion, places, moved).value - value) * _SAFETY / probes.ar.eps
     return Estimate(value, size)
