@@ -84,7 +84,8 @@ class Distribution:
             return compute(self._law(ar), asked if asked.dtype != object else ar.array(asked))
 
         found[rows] = accurately(own, len(rows), self.digits, lambda: self._effort)
-        return (found if self.digits else found + 0.0).reshape(shape)[()]  # no −0
+        found[found <= 0] = Arithmetic(self.digits).zeros(1)  # a chance that has cancelled to rounding
+        return found.reshape(shape)[()]
 
     def _formulas(
         self, derive: Callable[[Gas, Standard, Expr], Expr], values: Any, is_discrete: bool | None = None

@@ -28,15 +28,18 @@ from hrsym.symbolic.fluctuations import Expansion, has_hidden_deltas, sights_of
 from hrsym.symbolic.readings import initial_value, polynomial_of, products, reading_of
 
 METHODS = ("exact", "euler", "series")
+_SERIES_EFFORT, _EACH_FURTHER_TIME = 100, 50  # closed forms at high precision, and a factor for each quadrature
 
 
-def series_order(method: Any, order: Any) -> int | None:
+def series_order(method: Any, order: Any, offered: tuple[str, ...] = METHODS) -> int | None:
     """None for the exact method."""
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown("method", method, METHODS)
-    if order is not None and method != "series":
+    if not isinstance(method, str) or method not in offered:
+        raise unknown("method", method, offered)
+    if method in ("series", "term"):
+        return checked_order("series", order)
+    if order is not None:
         raise ModelError(f"method {method!r} has no order, but got order = {order}: use 'series'")
-    return None if method == "exact" else checked_order(method, order)
+    return None if method == "exact" else 0
 
 
 def has_symbols(gas: Gas, observables: Sequence[Any]) -> bool:
@@ -93,29 +96,29 @@ def warn_near_fronts(gas: Gas, expansion: Expansion, places: Sequence[Array], ti
             density_series.warn_near_fronts(now, euler_position(now, root), False, "'exact'")
 
 
-def _constant(arguments: Sequence[Combination]) -> Expr:
-    return arguments[0].constant if len(arguments) == 1 else sp.S.Zero
+def _constant(arguments: Sequence[Combination], is_correction: bool = False) -> Expr:
+    return arguments[0].constant if len(arguments) == 1 and not is_correction else sp.S.Zero
 
 
 def _expansions(
-    gas: Gas, arguments: Sequence[Combination], order: int
+    gas: Gas, arguments: Sequence[Combination], order: int, alone: bool = False
 ) -> list[tuple[Expr, Expansion, list[Expr], Any]]:
     found = []
     for key, weight in products(arguments).items():
         sights, places, times = sights_of(gas, key)
-        require_series(gas, expansion := Expansion(sights, order), times)
+        require_series(gas, expansion := Expansion(sights, order, alone), times)
         found.append((weight, expansion, places, times))
     return found
 
 
-def _formula(gas: Gas, arguments: Sequence[Combination], order: int | None) -> Expr:
+def _formula(gas: Gas, arguments: Sequence[Combination], order: int | None, alone: bool) -> Expr:
     if order is None:
         return _constant(arguments) + exact_observables.cumulant(gas, polynomial_of(arguments), len(arguments) == 1)
     terms = (
         weight * fluctuation_formulas.series(gas, expansion, places, times)
-        for weight, expansion, places, times in _expansions(gas, arguments, order)
+        for weight, expansion, places, times in _expansions(gas, arguments, order, alone)
     )
-    return sp.Add(_constant(arguments), *terms)
+    return sp.Add(_constant(arguments, alone and order > 0), *terms)
 
 
 def exact_values(gas: Gas, requests: Sequence[Sequence[Combination]], ar: Arithmetic) -> Estimate:
@@ -124,9 +127,11 @@ def exact_values(gas: Gas, requests: Sequence[Sequence[Combination]], ar: Arithm
     return moments.values(gas, polynomials, [len(arguments) == 1 for arguments in requests], ar)
 
 
-def series_value(gas: Gas, arguments: Sequence[Combination], order: int, ar: Arithmetic) -> Estimate:
-    terms = [Estimate(*[ar.array([_constant(arguments)])] * 2)]
-    for weight, expansion, places, times in _expansions(gas, arguments, order):
+def series_value(
+    gas: Gas, arguments: Sequence[Combination], order: int, ar: Arithmetic, alone: bool = False
+) -> Estimate:
+    terms = [Estimate(*[ar.array([_constant(arguments, alone and order > 0)])] * 2)]
+    for weight, expansion, places, times in _expansions(gas, arguments, order, alone):
         found = series.series(probes(gas, times, gas.anchor, ar), expansion, [ar.array([at]) for at in places])
         terms.append(scaled(found, ar.number(weight)))
     return added(terms)
@@ -139,14 +144,14 @@ def cumulant(
     """The joint cumulant of linear combinations of `Below`, `Position` and `Velocity`. Of one, it is the mean.
 
     Symbols in give a formula. "euler" is the leading term in 1/N at fixed Na, and the "series" of order k has a
-    relative error of order N^−(k+1).
+    relative error of order N^−(k+1). "term" is that series' last term alone.
 
     >>> import hrsym as hr
     >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
     >>> print(f"{hr.cumulant(gas, hr.Below(1, 1), hr.Below(2.5, 3)):.10f}")
     0.3947157344
     """
-    rank, digits = series_order(method, order), checked_digits(digits)
+    rank, alone, digits = series_order(method, order, (*METHODS, "term")), method == "term", checked_digits(digits)
     if not observables:
         raise ModelError("a cumulant needs an observable: give one for the mean, and two for the covariance")
     within("order", len(observables), "ask for a lower cumulant")
@@ -154,14 +159,16 @@ def cumulant(
         if digits:
             raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
         own, arguments = in_symbols(gas, observables)
-        return own.result(_formula(own.gas, arguments, rank))
+        return own.result(_formula(own.gas, arguments, rank, alone))
     gas, arguments = in_numbers(gas, observables)
     if rank is None:
         polynomial = polynomial_of(arguments)
         return accurately(
             lambda ar, rows: exact_values(gas, [arguments], ar), 1, digits, lambda: moments.effort(gas, polynomial)
         )[0]
+    effort = 1
     for _, expansion, places, times in _expansions(gas, arguments, rank):
         warn_near_fronts(gas, expansion, [FLOAT.array([at]) for at in places], times)
-    effort = snapshot(gas, sp.S.One, gas.anchor, FLOAT).columns * 100
-    return accurately(lambda ar, rows: series_value(gas, arguments, rank, ar), 1, digits, lambda: effort)[0]
+        each = max(snapshot(gas, time, gas.anchor, FLOAT).columns for time in times)
+        effort += each * _SERIES_EFFORT * _EACH_FURTHER_TIME ** (len(set(times)) - 1)
+    return accurately(lambda ar, rows: series_value(gas, arguments, rank, ar, alone), 1, digits, lambda: effort)[0]

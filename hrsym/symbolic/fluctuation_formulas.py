@@ -132,6 +132,6 @@ def series(gas: Gas, expansion: Expansion, places: Sequence[Expr], times: Sequen
         mean = rebound(mean, {place(probe): y})
         function, target = (mean, at - sp.S.Half) if sight.of_rod else (euler_map(y, mean, gas.a), at)
         roots[place(probe)] = InverseFunction(sp.Lambda(y, function), target, -sp.oo, sp.oo)
-    if expansion.sights[0].positions and not expansion.leading:
+    if expansion.holds_root:
         terms.append(place(0) + gas.a * (places[0] - 1) + gas.offset)
     return rebound(sp.Add(*terms), roots)

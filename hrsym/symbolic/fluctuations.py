@@ -73,6 +73,12 @@ class Expansion:
 
     sights: tuple[Sight, ...]
     order: int
+    alone: bool = False  # whether the term of that order is wanted without the lower ones
+
+    @property
+    def holds_root(self) -> bool:
+        """Whether it is a mean position, whose leading term is the root itself."""
+        return bool(self.sights[0].positions) and not self.leading and not (self.alone and self.order)
 
     @cached_property
     def leading(self) -> int:
@@ -187,7 +193,7 @@ class Expansion:
         most = (self.leading + self.order, *wanted)
         cumulants = log1p(moments, lambda own: self.variables if all(map(int.__le__, own, most)) else -1)
         found = []
-        for order in range(self.leading, most[0] + 1):
+        for order in range(most[0] if self.alone else self.leading, most[0] + 1):
             term = cumulants.get((order, *wanted), steps[0].up_to(0).times(0))
             for probe, sight in enumerate(self.sights if (order, *wanted) in cumulants else ()):
                 if sight.derivative == "t":  # at a fixed X, the root moves

@@ -127,6 +127,15 @@ def test_a_position_has_the_series_of_david_and_johnson():
         assert sp.expand(found - right) == 0
 
 
+@pytest.mark.parametrize("asked", [[EARLY + 3], [hr.Position(70, 0.8) - 2], [EARLY, LATE]], ids=str)
+def test_the_terms_add_up_to_the_series(asked):
+    terms = [hr.cumulant(cloud(100), *asked, method="term", order=order) for order in (0, 1)]
+    assert sum(terms) == pytest.approx(hr.cumulant(cloud(100), *asked, method="series"), rel=1e-11)
+    assert terms[0] == pytest.approx(hr.cumulant(cloud(100), *asked, method="euler"), rel=1e-11)
+    formula = hr.cumulant(cloud(N), *asked, method="term")
+    assert hr.kernel(formula, N)(100) == pytest.approx(terms[1], rel=1e-10)
+
+
 def test_points_at_quantiles_have_a_formula_in_their_number():
     def lattice(count):
         return Gas(Quenched.from_density(count, Uniform(-1, 1), WARM), a=2 / sp.sympify(count))

@@ -68,7 +68,7 @@ def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at
     count = len(at[0])
     chunks = np.array_split(np.arange(count), min(count, 1 + count * probes.snapshots[0].columns // _AT_ONCE))
     value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
-    if expansion.sights[0].positions and not expansion.leading:
+    if expansion.holds_root:
         shift = probes.snapshots[0].a * (places[0] - 1) + probes.ar.number(probes.gas.offset)
         value, size = value + at[0] + shift, size + 4 * (abs(at[0]) + abs(shift))
     return Estimate(value, size)
