@@ -9,9 +9,22 @@ import numpy as np
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, inner, inner_sums, jit
 from hrsym.machine.elementary import wide_vectors
-from hrsym.numeric.probes.lanes import FIELD, LANES, axis_turns, get, inverse, joined, norm, put, times, turns
+from hrsym.numeric.probes.lanes import (
+    FIELD,
+    LANES,
+    VECTOR,
+    axis_turns,
+    get,
+    inverse,
+    joined,
+    norm,
+    put,
+    squared,
+    times,
+    turns,
+)
 from hrsym.numeric.probes.saddle import FIRST, MARKED, SECOND, Factors, move
-from hrsym.numeric.probes.torus import Request, Torus, dot, fill_nodes, most_nodes, torus
+from hrsym.numeric.probes.torus import Counts, Request, Torus, dot, fill_nodes, most_nodes, torus
 
 _EPS = 2.0**-52
 _PLAIN_LOG = 60.0  # weights and tilts within this many e-folds of one are used as they are
@@ -37,7 +50,10 @@ class _Work(NamedTuple):
     units: Array
     turns: Array  # a field for each move from (−2, −2) to (2, 2)
     known: Array
-    table: Array
+    table: Array  # the phases along one axis
+    nodes: Array
+    logs: Array
+    spare: Array
 
 
 @inline
@@ -176,10 +192,12 @@ def _multiply(copies: float, mixed: int, fields: Array, count: int) -> None:
     for k in range(count):
         put(fields, _POWER, k, get(fields, 0, k))
     for bit in range(int(math.log2(copies)) - 1 if copies > 1 else -1, -1, -1):
-        odd = float(int(copies) >> bit & 1)
-        for k in range(count):
-            power = get(fields, _POWER, k)
-            put(fields, _POWER, k, joined(power * (2 + power), times(odd, get(fields, 0, k))))
+        if int(copies) >> bit & 1:
+            for k in range(count):
+                put(fields, _POWER, k, joined(squared(get(fields, _POWER, k)), get(fields, 0, k)))
+        else:
+            for k in range(count):
+                put(fields, _POWER, k, squared(get(fields, _POWER, k)))
     for k in range(count):
         put(fields, _PRODUCT, k, get(fields, _PRODUCT, k) * (1 + get(fields, _POWER, k)))
     # With a plain part, the terms of a point with itself are taken back out of a product, which has cancelled.
@@ -246,7 +264,7 @@ def _block(
 
 @inner_sums
 def _sum(
-    request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, fields: Array
+    request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, start: int, fields: Array
 ) -> tuple[float, float]:
     """The block's part of the integral, and of its size."""
     wide_vectors()
@@ -262,7 +280,7 @@ def _sum(
         rounding = own + (sizes[0] * norm(other) + norm(one) * sizes[1]) * share + norm(pair)
         marked = times(1.0 * (marks == FIRST), one) + times(1.0 * (marks == SECOND), other) + 1.0 * (not marks)
         marked += times(1.0 * (marks == BOTH), pair + times(1.0 * (not is_distinct), one) * other)
-        copies = 1.0 + (first[k] + abs(second[k]) > 0)
+        copies = 2.0 * (first[k] + abs(second[k]) > 0) + (start + k == 0)
         term = get(fields, _PRODUCT, k) * (1 + get(fields, _PHASE, k))
         phase = loads[0] * first[k] + loads[1] * abs(second[k])
         value += copies * (term * marked).real
@@ -270,48 +288,77 @@ def _sum(
     return value, size
 
 
-@jit
-def weights(
-    tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array
-) -> None:
-    """For each row: the weight of its box of counts, and its size."""
-    count, logs, spare, guess = len(factors.copies), np.empty(tables.shape[1:]), np.empty(13), (0.0, 0.0)
-    likeliest = np.empty((count, 2), np.int64)
-    tilted = _Tilted(np.empty(logs.shape), likeliest, np.empty(count), np.empty(4), np.empty(4), np.empty(2))
-    fields, units, known = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.empty(25, np.bool_)
-    work, nodes = (
-        _Work(fields, units, np.empty(25 * FIELD), known, np.empty(0, np.complex128)),
-        np.empty((2, 0), np.int64),
-    )
-    for row in range(len(tables)):
+@inner
+def _integral(
+    factors: Factors, request: Request, where: Torus, tilted: _Tilted, winding: Counts, plain: Array, work: _Work
+) -> tuple[float, float]:
+    """The sum over the torus's nodes, and its size."""
+    nodes, value, size = work.nodes, 0.0, 0.0
+    used = fill_nodes(where, nodes)
+    while used % VECTOR:  # further copies of the origin count for nothing, and spare each loop its slow remainder
+        nodes[0, used], nodes[1, used], used = 0, 0, used + 1
+    for start in range(0, used, LANES):
+        first, second = nodes[0][start : min(used, start + LANES)], nodes[1][start : min(used, start + LANES)]
+        _block(factors, request, where, tilted, first, second, work)
+        for axis in range(2):
+            own = plain[axis] * math.exp(-tilted.units[1 << axis]) if plain[axis] else 0.0
+            _read(axis, own, where, first, second, work)
+        turns(where, winding, first, second, work.units, work.fields[FIELD * _PHASE :], work.table)
+        part = _sum(request, where, tilted, first, second, start, work.fields)
+        value, size = value + part[0], size + part[1]
+    return value, size
+
+
+@inner
+def _rows(
+    tables: Array,
+    errors: Array,
+    factors: Factors,
+    boxes: Array,
+    plain: Array,
+    request: Request,
+    out: Array,
+    start: int,
+    tilted: _Tilted,
+    work: _Work,
+) -> tuple[int, int]:
+    """From the row `start` on. It stops at one whose nodes have no room, and returns that row and their number."""
+    logs, guess = work.logs, (0.0, 0.0)
+    for row in range(start, len(tables)):
         for column in range(len(logs)):
             for i in range(MARKED + 1):
                 for j in range(MARKED + 1):
                     height = abs(tables[row, column, i, j]) + (errors[row, column, i, j] * _EPS if _marks(i, j) else 0)
                     logs[column, i, j] = math.log(height) if height > 0 else -math.inf
         box = (boxes[row, 0, 0], boxes[row, 0, 1]), (boxes[row, 1, 0], boxes[row, 1, 1])
-        where, out[0, row], out[1, row] = torus(logs, factors, box, request, guess, spare), 0.0, 0.0
+        where, out[0, row], out[1, row] = torus(logs, factors, box, request, guess, work.spare), 0.0, 0.0
         if not where.log_bound > request.floor:
             continue
+        if 2 * (most_nodes(where) + VECTOR) > work.nodes.shape[1]:
+            return row, most_nodes(where) + VECTOR
         if request.bulk:  # the next row is a neighbour
             guess = where.tilts
-        if most_nodes(where) > nodes.shape[1]:
-            nodes = np.empty((2, 2 * most_nodes(where)), np.int64)
-            work = _Work(fields, units, work.turns, known, np.empty(nodes.shape[1], np.complex128))
         log_scale = _log_scale(tables[row], logs, factors, where.tilts, tilted)
         likely = _tilt(tables[row], errors[row], factors, where, tilted)
         corner = where.window[0][int(where.tilts[0] < 0)], where.window[1][int(where.tilts[1] < 0)]
-        winding, used = (likely[0] - int(corner[0]), likely[1] - int(corner[1])), fill_nodes(where, nodes)
-        value = size = 0.0
-        for start in range(0, used, LANES):
-            first, second = nodes[0][start : min(used, start + LANES)], nodes[1][start : min(used, start + LANES)]
-            _block(factors, request, where, tilted, first, second, work)
-            for axis in range(2):
-                own = plain[row, axis] * math.exp(-tilted.units[1 << axis]) if plain[row, axis] else 0.0
-                _read(axis, own, where, first, second, work)
-            turns(where, winding, first, second, units, fields[FIELD * _PHASE :], work.table)
-            part = _sum(request, where, tilted, first, second, fields)
-            value, size = value + part[0], size + part[1]
+        winding = likely[0] - int(corner[0]), likely[1] - int(corner[1])
+        value, size = _integral(factors, request, where, tilted, winding, plain[row], work)
         log_scale += winding[0] * where.tilts[0] + winding[1] * where.tilts[1] + tilted.units[request.marks]
         scale = math.exp(log_scale) / (where.sizes[0] * where.sizes[1])
         out[0, row], out[1, row] = value * scale, size * scale + abs(value * scale) * math.exp(-where.depth) / _EPS / 30
+    return len(tables), 0
+
+
+@jit
+def weights(
+    tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array
+) -> None:
+    """For each row: the weight of its box of counts, and its size."""
+    count, logs, row, room = len(factors.copies), np.empty(tables.shape[1:]), np.int64(0), 4 * LANES
+    likeliest = np.empty((count, 2), np.int64)
+    tilted = _Tilted(np.empty(logs.shape), likeliest, np.empty(count), np.empty(4), np.empty(4), np.empty(2))
+    fields, units, phases = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.empty(25 * FIELD)
+    while row < len(tables):
+        table, nodes = np.empty(2 * room, np.complex128), np.empty((2, 2 * room), np.int64)
+        work = _Work(fields, units, phases, np.empty(25, np.bool_), table, nodes, logs, np.empty(13))
+        row, room = _rows(tables, errors, factors, boxes, plain, request, out, row, tilted, work)

@@ -12,6 +12,7 @@ from hrsym.numeric.probes.torus import Counts, Torus, dot
 
 LANES = 192  # nodes in a block. A field of an array holds their real parts, and then their imaginary parts.
 FIELD = 2 * LANES
+VECTOR = 4  # nodes that one instruction takes
 _FRESH_EVERY = 16  # phases, between which a recurrence serves
 
 
@@ -37,6 +38,12 @@ def joined(one: complex, other: complex) -> complex:
 
 
 @inline
+def squared(value: complex) -> complex:
+    """(1 + value)² − 1."""
+    return complex(value.real * (2 + value.real) - value.imag * value.imag, 2 * value.imag * (1 + value.real))
+
+
+@inline
 def inverse(value: complex) -> complex:
     return times(1 / (value.real * value.real + value.imag * value.imag + 1e-300), value.conjugate())
 
@@ -57,16 +64,16 @@ def _turn(multiple: int, size: int) -> complex:
 @inner
 def axis_turns(multiple: int, size: int, nodes: Array, out: Array, table: Array) -> None:
     """exp(2πi·multiple·node/size) − 1, for one axis of the nodes."""
+    wide_vectors()
     least = most = abs(nodes[0])
     for k in range(len(nodes)):
         least, most = min(least, abs(nodes[k])), max(most, abs(nodes[k]))
     step, turn = _turn(multiple, size), 0j
     for j in range(least, most + 1):
         table[j] = turn = _turn(multiple % size * j, size) if j and not (j - least) % _FRESH_EVERY else turn
-        turn = joined(turn, step)
-    for k in range(len(nodes)):
-        turn = table[abs(nodes[k])]
-        put(out, 0, k, complex(turn.real, turn.imag if nodes[k] > 0 else -turn.imag))
+        table[-j], turn = turn.conjugate(), joined(turn, step)
+    for k in range(min(len(nodes), LANES)):
+        put(out, 0, k, table[nodes[k]])
 
 
 @inner

@@ -81,8 +81,10 @@ class Pair:
         first, second, nothing = self.first, self.second, np.zeros(len(self.first.owners))
         if not (isinstance(first, Lattice) and isinstance(second, Lattice) and self.is_bulk and self.plane.charted):
             return nothing, nothing
-        along, a = np.minimum(first.smooth_width, second.smooth_width), float(first.now.a)
-        across = np.minimum(along, np.minimum(first.bell.width, second.bell.width) * np.sqrt(self.free_share))
+        a, drift = float(first.now.a), abs(self._slope * second.bell.rate / first.bell.rate)  # of the ridge, per count
+        along = np.minimum(first.smooth_width, second.smooth_width / np.maximum(drift, 0.5))
+        narrowest = np.minimum(first.bell.width, second.bell.width) * np.sqrt(self.free_share)
+        across = np.minimum(np.minimum(first.smooth_width, second.smooth_width), narrowest)
         across *= np.minimum(first.bell.variance, second.bell.variance) * self.free_share > depth_of(first.now.ar)
         if a and self.plane.gaps.size:
             scale = (self.plane.gaps / np.maximum(self.plane.features.slope, 1)).min() / a / 12

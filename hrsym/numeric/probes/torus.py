@@ -186,7 +186,7 @@ def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tupl
 
 @inline
 def most_nodes(where: Torus) -> int:
-    return (where.limits[0] + 1) * (2 * where.limits[1] + 1)
+    return (where.limits[0] + 1) * (2 * where.limits[1] + 1) + 1
 
 
 @bare
@@ -200,10 +200,10 @@ def fill_nodes(where: Torus, nodes: Array) -> int:
         for j in range(last + 1):
             even, odd = outer.real * turn.real, outer.imag * turn.imag * (decay[2] - decay[3])
             lost = decay[0] * (1 - outer.real) + decay[1] * (1 - turn.real) + (decay[2] + decay[3]) * (1 - even)
-            if lost + odd <= where.depth:
-                nodes[0, count], nodes[1, count], count = i, j, count + 1
-            if i and j and lost - odd <= where.depth:
-                nodes[0, count], nodes[1, count], count = i, -j, count + 1
+            nodes[0, count], nodes[1, count] = i, j  # is overwritten unless it matters, which spares a branch
+            count += lost + odd <= where.depth
+            nodes[0, count], nodes[1, count] = i, -j
+            count += (i * j > 0) & (lost - odd <= where.depth)
             turn *= steps[1]
         outer *= steps[0]
     return count
