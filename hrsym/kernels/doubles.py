@@ -1,6 +1,7 @@
 """Numbers as the sum of two float64, good to 32 digits on every processor. NumPy's wider types are not."""
 
 import decimal
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,7 @@ from hrsym.machine.turns import exclusive
 PAIR = np.dtype([("rounded", float), ("rest", float)])
 _ROUNDING = 2.0**-100  # of the terms: a smaller difference is zero
 _DECIMALS = decimal.Context(prec=20, traps=[])
+_TENS = np.array([float(10**power) for power in range(23)])  # those that floats hold exactly
 
 
 @lru_cache(maxsize=256)
@@ -35,9 +37,29 @@ def _of_typed(value: Any) -> tuple[float, float]:
     return value, float(rest) if rest.is_finite() else 0.0
 
 
+@careful
+def _decimal_rests(values: Array, out: Array) -> None:
+    """The shortest decimal that rounds to each float, less the float. Sizes outside the table, and ties, are left."""
+    for k, value in enumerate(values):
+        first = 14 - math.floor(math.log10(abs(value))) if 1e-6 < abs(value) < 1e15 else len(_TENS)
+        for ten in _TENS[max(first, 0) : first + 3]:  # 15, 16 and 17 digits
+            scaled = value * ten
+            excess = (scaled - np.rint(scaled)) + fused_multiply_add(value, ten, -scaled)
+            excess -= np.rint(excess)
+            if value - excess / ten == value:
+                out[k] = -excess / ten if abs(excess) < 0.499 else math.nan
+                break
+
+
 def typed(values: Array) -> Array:
     """The user's numbers as pairs: a float means its decimal."""
-    return np.array(list(map(_of_typed, values.tolist())), PAIR)
+    found = np.full(len(values), math.nan, PAIR)
+    if values.dtype == float:
+        _decimal_rests(np.array(values), rests := np.full(len(values), math.nan))
+        found["rounded"], found["rest"] = values, rests
+    left = np.isnan(found["rest"])
+    found[left] = np.array(list(map(_of_typed, values[left].tolist())), PAIR)
+    return found
 
 
 @careful

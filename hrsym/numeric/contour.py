@@ -15,11 +15,13 @@ from numba.extending import register_jitable
 
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, inner, jit, jit_sums
-from hrsym.machine.elementary import wide_vectors
+from hrsym.machine.elementary import log, wide_vectors
+from hrsym.numeric.saddle import Moments, at_count, saddle
 
 MINUS, STAY, PLUS, SOURCES, SIZES = 0, 1, 2, 3, 5  # columns of `many`; the last two have one for each side
 _DEPTH = 37.0
 _WIDEST_TILT = 690.0  # its exponential is still a float
+_UNDERFLOWN = -1500.0  # the log of a tail that is zero in floats, and so is the next count's
 
 
 @inner
@@ -38,43 +40,27 @@ def _tilted(row: Array, theta: float) -> tuple[int, float, float, float, float]:
 
 
 @jit_sums
-def _spread(low: Array, high: Array, many: Array, counts: Array, theta: float) -> tuple[float, float, float]:
-    """The tilted mean and variance, and the part of the variance that comes from steps of one."""
+def _moments(points: tuple[Array, Array, Array, Array], theta: float, _: float) -> Moments:
+    """Under the tilt. The last is the part of the variance that comes from steps of one."""
     wide_vectors()
-    rise, mean, near, far = math.exp(theta), 0.0, 0.0, 0.0
+    low, high, many, counts = points
+    rise, log_weight, mean, near, far = math.exp(theta), 0.0, 0.0, 0.0, 0.0
     for k in range(len(low)):
-        chance = high[k] * rise / (low[k] + high[k] * rise)
-        mean += chance
-        near += chance * (1 - chance)
+        total = low[k] + high[k] * rise
+        chance = high[k] * rise / total
+        log_weight, mean, near = log_weight + log(total), mean + chance, near + chance * (1 - chance)
     for k in range(len(counts)):
         down, stay, up = many[k, MINUS] / rise, many[k, STAY], many[k, PLUS] * rise
         if counts[k] < 0:
+            log_weight += (down - many[k, MINUS]) + (up - many[k, PLUS])
             mean, near = mean + up - down, near + up + down
         else:
             total = down + stay + up
             down, stay, up = down / total, stay / total, up / total
+            log_weight += counts[k] * math.log(total) if theta else 0.0
             mean, near = mean + counts[k] * (up - down), near + counts[k] * stay * (up + down)
             far += 4 * counts[k] * up * down
-    return mean, near + far, near
-
-
-@inner
-def _saddle(low: Array, high: Array, many: Array, counts: Array, target: float) -> tuple[float, float, float]:
-    """The θ that brings the mean near the target, with the variances there."""
-    theta, left, right, stride, moved = 0.0, -_WIDEST_TILT, _WIDEST_TILT, 1.0, math.inf
-    for _ in range(100):
-        mean, variance, near = _spread(low, high, many, counts, theta)
-        if abs(mean - target) < 0.1 + 0.3 * math.sqrt(variance) < math.inf or right - left < 1e-9:
-            break
-        left, right = (theta, right) if mean < target else (left, theta)
-        step = (target - mean) / variance
-        if not abs(step) < stride:
-            step, stride = math.copysign(stride, target - mean), 2 * stride
-        # Down the side of an exponential, Newton's method creeps by steps of one.
-        creeping = abs(step) > 0.75 * moved and max(-left, right) < _WIDEST_TILT
-        step = step if left < theta + step < right and not creeping else (left + right) / 2 - theta
-        theta, moved = theta + step, abs(step)
-    return theta, variance, near
+    return log_weight if abs(theta) < _WIDEST_TILT else math.inf, mean, 0.0, near + far, 0.0, 0.0, near
 
 
 @register_jitable
@@ -227,7 +213,9 @@ def coefficients(
         theta, variance, near = 0.0, 0.0, 0.0
         if hi > lo:  # G counts the observed point as n or n + 1
             target = min(max(n[i] + (0.0 if plain else 0.5), lo + 0.25), hi - 0.25)
-            theta, variance, near = _saddle(low[i], high[i], many[i], counts, target)
+            points = low[i], high[i], many[i], counts
+            theta, _, _, at = saddle(_moments, points, at_count(target), _UNDERFLOWN, (0.0, 0.0))
+            variance, near = at[3], at[-1]
         nodes = int(min(9 * math.sqrt(variance) + (20 if variance == near else 40), hi - lo + 1 + 2 * spare)) | 1
         values, scale, total_size = _on_circle(
             low[i], high[i], own, own_size, many[i], counts, plain, n[i], theta, nodes, near
@@ -251,7 +239,7 @@ def transforms(
 ) -> None:
     """For each row: (plain + W)·G / s^centre on the unit circle, whose inverse FFT is the whole law."""
     for i in range(len(out)):
-        near = _spread(low[i], high[i], many[i], counts, 0.0)[2]
+        near = _moments((low[i], high[i], many[i], counts), 0.0, 0.0)[-1]
         values = _on_circle(low[i], high[i], source[i], source[i], many[i], counts, plain, centre, 0.0, nodes, near)[0]
         for j in range(len(values)):  # numba takes seconds to compile the assignment of an array to a slice
             out[i, j] = values[j]

@@ -10,11 +10,12 @@ from flint import acb, acb_poly, arb, arb_poly
 from hrsym.kernels.arithmetic import to_mpf
 from hrsym.kernels.types import Array
 from hrsym.numeric.contour import MINUS, PLUS, SIZES, SOURCES, STAY, drop_unreachable, support
+from hrsym.numeric.saddle import Moments, at_count, saddle
 
 _STEPS = np.array([-1.0, 0.0, 1.0])
 
 
-def _logarithms(values: Array) -> Array:
+def logarithms(values: Array) -> Array:
     """Float logarithms of numbers that may be far too small for floats."""
 
     def log(value: Any) -> float:
@@ -24,29 +25,15 @@ def _logarithms(values: Array) -> Array:
     return np.frompyfunc(log, 1, 1)(values).astype(float)
 
 
-def _spread(logs: Array, counts: Array, theta: float) -> tuple[float, float, float]:
-    """Tilted mean and variance, and the variance from steps of one. `logs` holds each factor's three chances."""
+def _moments(points: tuple[Array, Array], theta: float, _: float) -> Moments:
+    """As in `contour`, from the logs of each factor's three chances and its copies."""
+    logs, counts = points
     tilted, poisson = logs + theta * _STEPS, counts < 0
-    chances = np.exp(tilted - np.where(poisson, 0, np.logaddexp.reduce(tilted, axis=1))[:, None])
-    down, stay, up = chances.T
-    near = (abs(counts) * np.where(poisson, 1, stay) * (down + up)).sum()
-    return (abs(counts) * (up - down)).sum(), near + 4 * (np.maximum(counts, 0) * up * down)[~poisson].sum(), near
-
-
-def _saddle(logs: Array, counts: Array, target: float) -> tuple[float, float, float]:
-    theta, left, right, stride, moved = 0.0, -math.inf, math.inf, 1.0, math.inf
-    for _ in range(2000):
-        mean, variance, near = _spread(logs, counts, theta)
-        if abs(mean - target) < 0.1 * (1 + 3 * math.sqrt(variance)) < math.inf or right - left < 1e-15 * abs(theta):
-            break
-        left, right = (theta, right) if mean < target else (left, theta)
-        step = (target - mean) / variance
-        if not abs(step) < stride:
-            step, stride = math.copysign(stride, target - mean), 2 * stride
-        creeping = abs(step) > 0.75 * moved and right - left < math.inf
-        step = step if left < theta + step < right and not creeping else (left + right) / 2 - theta
-        theta, moved = theta + step, abs(step)
-    return theta, variance, near
+    log_steps = np.where(poisson, 0, np.logaddexp.reduce(tilted, axis=1))
+    down, stay, up = np.exp(tilted - log_steps[:, None]).T
+    near = abs(counts) @ (np.where(poisson, 1, stay) * (down + up))
+    variance = near + 4 * (counts * up * down)[~poisson].sum()
+    return abs(counts) @ np.where(poisson, down + up, log_steps), abs(counts) @ (up - down), 0, variance, 0, 0, near
 
 
 def _multiplied(low: Array, high: Array, source: Array) -> tuple[Any, Any]:
@@ -66,7 +53,7 @@ def coefficient(
     n: int, low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array, plain: int, depth: float
 ) -> tuple[Any, Any, Any]:
     """The coefficient of sⁿ in (plain + W)·G, its size, and a bound on the tail of G from n outwards."""
-    logs = _logarithms(np.vstack([np.column_stack([0 * low, low, high]), many[:, : PLUS + 1]]))
+    logs = logarithms(np.vstack([np.column_stack([0 * low, low, high]), many[:, : PLUS + 1]]))
     all_counts = np.r_[np.ones(len(low)), counts]
     (lo, hi), spare = support(low, high, many, counts), 0 if plain else 2
     source, size = source.copy(), size.copy()
@@ -74,7 +61,10 @@ def coefficient(
     if not lo - spare <= n <= hi + spare:
         return mpmath.mpf(0), mpmath.mpf(0), mpmath.mpf(0)
     target = min(max(n + (0 if plain else 0.5), lo + 0.25), hi - 0.25)
-    theta, variance, near = _saddle(logs, all_counts, target) if hi > lo else (0.0, 0.0, 0.0)
+    theta = variance = near = 0.0
+    if hi > lo:
+        theta, _, _, at = saddle(_moments, (logs, all_counts), at_count(target), -math.inf, (0.0, 0.0))
+        variance, near = at[3], at[-1]
     depth += 10
     nodes = int(min(depth + math.sqrt(2 * depth * variance) + 0.4 * math.sqrt(variance), hi - lo + 1 + 2 * spare)) | 1
     radius = arb(theta).exp().mid()

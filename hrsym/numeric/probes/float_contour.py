@@ -23,7 +23,7 @@ from hrsym.numeric.probes.lanes import (
     times,
     turns,
 )
-from hrsym.numeric.probes.saddle import FIRST, MARKED, SECOND, Factors, move
+from hrsym.numeric.probes.tilting import FIRST, MARKED, SECOND, Factors, move
 from hrsym.numeric.probes.torus import Counts, Request, Torus, dot, fill_nodes, most_nodes, torus
 
 _EPS = 2.0**-52

@@ -14,7 +14,7 @@ from hrsym.machine.threads import thread_count, thread_map
 from hrsym.numeric.probes import float_contour, precise_contour
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, less, scaled
 from hrsym.numeric.probes.landscape import certain_paths
-from hrsym.numeric.probes.saddle import ABOVE_IT, BELOW_IT, MARKED, Factors
+from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
 from hrsym.numeric.probes.torus import Request
 from hrsym.numeric.snapshot import PLAIN_ERROR
 from hrsym.symbolic.cells import crossing, moving_paths

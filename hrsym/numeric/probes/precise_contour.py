@@ -11,20 +11,11 @@ from flint import acb, arb
 
 from hrsym.kernels.arithmetic import to_mpf
 from hrsym.kernels.types import Array
-from hrsym.numeric.probes.saddle import BELOW_IT, FIRST, MARKED, SECOND, Factors
+from hrsym.numeric.precise_contour import logarithms
+from hrsym.numeric.probes.tilting import BELOW_IT, FIRST, MARKED, SECOND, Factors
 from hrsym.numeric.probes.torus import Request, Torus, fill_nodes, most_nodes, torus
 
 _exp, _middle = np.frompyfunc(acb.exp, 1, 1), np.frompyfunc(acb.mid, 1, 1)
-
-
-def logarithms(values: Array) -> Array:
-    """Float logarithms of numbers that may be far too small for floats."""
-
-    def log(value: Any) -> float:
-        mantissa, exponent = mpmath.frexp(value)
-        return math.log(mantissa) + max(exponent, -(10**300)) * math.log(2) if value > 0 else -math.inf
-
-    return np.frompyfunc(log, 1, 1)(values).astype(float)
 
 
 @lru_cache(maxsize=1 << 16)

@@ -6,10 +6,10 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
+from hrsym.numeric.precise_contour import logarithms
 from hrsym.numeric.probes.cells import Probes
 from hrsym.numeric.probes.nodes import Nodes, depth_of, factors_of, tables
-from hrsym.numeric.probes.precise_contour import logarithms
-from hrsym.numeric.probes.saddle import MARKED, saddle
+from hrsym.numeric.probes.tilting import MARKED, centring
 
 Places = Callable[[Array], tuple[list[Array], list[Array]]]  # along the line: each probe's z, and its count
 _GRID, _UNREACHED, _STEEPEST = 16, -1e15, 600
@@ -21,7 +21,7 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
     table, starts = tables(probes, [Nodes(z, 0, 0) for z in at]).value, []
     for logs, *row in zip(logarithms(table) if ar.digits else np.log(table), *counts):
         box = tuple((float(n), np.inf) if way > 0 else (-np.inf, float(n)) for n, way in zip(row, ways))
-        starts.append(saddle(logs, factors, 0, box, _UNREACHED, (0.0, 0.0))[:3])
+        starts.append(centring(logs, factors, 0, box, _UNREACHED, (0.0, 0.0))[:3])
     reached = np.array(starts)[:, 2] > _UNREACHED
     tilts, ways = ar.array(np.array(starts)[:, :2].T * reached), ways[:, None]
     moves = [factors.sides[:, None, None] + np.arange(MARKED).reshape(shape) for shape in ((-1, 1), (1, -1))]

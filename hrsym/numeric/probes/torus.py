@@ -11,7 +11,8 @@ import numpy as np
 
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inline, inner
-from hrsym.numeric.probes.saddle import MARKED, Box, Factors, Moments, move, saddle
+from hrsym.numeric.probes.tilting import MARKED, Factors, centring, move
+from hrsym.numeric.saddle import Box, Moments
 
 Counts = tuple[int, int]  # the coefficients of n₁ and n₂
 _COUNTS = (1, 0), (0, 1), (-1, 1), (1, 1)
@@ -148,7 +149,7 @@ def _limit(own: float, other: float, diagonal: float, size: int, depth: float) -
 def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tuple[float, float], spare: Array) -> Torus:
     """If its bound is not above the request's floor, the box cannot be reached. `spare` has room for 13 floats."""
     steering, span, depth = 0 if request.bulk else request.marks & ~request.mixed, request.span, request.depth
-    first, second, log_bound, at = saddle(logs, factors, steering, box, request.floor, guess)
+    first, second, log_bound, at = centring(logs, factors, steering, box, request.floor, guess)
     if not log_bound > request.floor:
         return Torus(
             (0.0, 0.0), log_bound, depth, 0.0, box, (_COUNTS[0], _COUNTS[1]), (1, 1), (0.0, 0.0, 0.0, 0.0), (0, 0)

@@ -1,4 +1,4 @@
-"""The saddle point of G in two markers: the tilt under which the counts are centred on those that are asked for.
+"""The moments of two counts under a tilt of their markers.
 
 Points come in columns. A column's table has a row for each state at the first probe, and a column for each at the
 second: above it, below it, or marked. A point adds its side of the anchor to a count, and one more if it is below.
@@ -10,14 +10,10 @@ from typing import NamedTuple
 
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inline, inner
+from hrsym.numeric.saddle import Box, Moments, saddle
 
 ABOVE_IT, BELOW_IT, MARKED = range(3)
 FIRST, SECOND = 1, 2  # bits: which probes carry a mark
-_CLOSE_ENOUGH = 0.1  # the squared distance of the tilted mean from its goal, in variances
-_MOST_STEPS = 600
-
-Moments = tuple[float, float, float, float, float, float]  # log of the weight, two means, and the covariance matrix
-Box = tuple[tuple[float, float], tuple[float, float]]  # the least and the greatest of each count
 _NOTHING: Moments = (-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
@@ -92,8 +88,9 @@ def _cells(logs: Array, factors: Factors, factor: int, marks: int, first: float,
 
 
 @inner
-def _tilted(logs: Array, factors: Factors, marks: int, first: float, second: float) -> Moments:
+def _tilted(points: tuple[Array, Factors, int], first: float, second: float) -> Moments:
     """Of the coefficient of the marks in G."""
+    logs, factors, marks = points
     total, marked_first, marked_second, pair = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), _NOTHING, _NOTHING, _NOTHING
     for factor in range(len(factors.copies)):
         copies, step = factors.copies[factor], _cells(logs, factors, factor, 0, first, second)
@@ -120,57 +117,9 @@ def _tilted(logs: Array, factors: Factors, marks: int, first: float, second: flo
     return _both(total, pair if marks == FIRST | SECOND else marked_first if marks == FIRST else marked_second)
 
 
-@inline
-def _goal(tilt: float, mean: float, lo: float, hi: float) -> float:
-    """The count in [lo, hi] that a tilt aims at."""
-    return lo if tilt > 0 else hi if tilt < 0 else min(max(mean, lo), hi)
-
-
-@inline
-def _bound(log_weight: float, first: float, second: float, box: Box) -> float:
-    return log_weight - first * _goal(first, 0.0, *box[0]) - second * _goal(second, 0.0, *box[1])
-
-
-@inline
-def _stepped(tilt: float, step: float, lo: float, hi: float) -> float:
-    """A tilt may only point at an end of the range that is finite, and stops at zero on its way to the other."""
-    new = tilt + step
-    return 0.0 if lo < hi and (new * tilt < 0 or math.isinf(lo if new > 0 else hi)) else new
-
-
 @bare
-def saddle(
+def centring(
     logs: Array, factors: Factors, marks: int, box: Box, floor: float, guess: tuple[float, float]
 ) -> tuple[float, float, float, Moments]:
-    """The tilts, Chernoff's bound on the log of the weight of the counts in the box, and the tilted moments.
-
-    The bound is convex in the tilts. This is Newton's method, damped as by Levenberg and Marquardt. It gives up below
-    `floor`, where it is bound for if the box cannot be reached.
-    """
-    first, second = _stepped(0.0, guess[0], *box[0]), _stepped(0.0, guess[1], *box[1])
-    at, damping = _tilted(logs, factors, marks, first, second), 0.25
-    bound = _bound(at[0], first, second, box)
-    for _ in range(_MOST_STEPS):
-        one = at[1] - _goal(first, at[1], *box[0])
-        other = at[2] - _goal(second, at[2], *box[1])
-        # An axis whose mean lies inside its range stays untilted.
-        coupling = at[4] * ((one != 0 or box[0][0] == box[0][1]) and (other != 0 or box[1][0] == box[1][1]))
-        left, right = max(at[3], 0.0) + 0.1, max(at[5], 0.0) + 0.1
-        distance = (right * one * one - 2 * coupling * one * other + left * other * other) / (
-            left * right - coupling**2
-        )
-        if not bound > floor or 0 <= distance < _CLOSE_ENOUGH:
-            break
-        left, right = left - 0.1 + damping, right - 0.1 + damping
-        determinant = left * right - coupling**2
-        new_first = _stepped(first, (coupling * other - right * one) / determinant, *box[0])
-        new_second = _stepped(second, (coupling * one - left * other) / determinant, *box[1])
-        new = _tilted(logs, factors, marks, new_first, new_second)
-        new_bound = _bound(new[0], new_first, new_second, box)
-        if new_bound < bound:
-            first, second, at, bound, damping = new_first, new_second, new, new_bound, damping / 4
-        elif damping > 1e12:
-            break
-        else:
-            damping = max(5 * damping, 1e-3 * min(left, right))
-    return first, second, bound, at
+    """The `saddle` of the coefficient of the marks in G."""
+    return saddle(_tilted, (logs, factors, marks), box, floor, guess)

@@ -1,0 +1,78 @@
+"""The search for the saddle point of G: the tilts under which two counts are centred on those that are asked for.
+
+It works in floats and on logarithms, so it serves every precision. It runs compiled, or as plain Python.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from numba.extending import register_jitable
+
+_CLOSE_ENOUGH = 0.1  # the squared distance of the tilted mean from its goal, in variances
+_LEAST_VARIANCE = 0.1  # that such a distance counts with
+_MOST_STEPS = 600
+
+Moments = tuple[float, ...]  # log of the weight, two means, the covariance matrix, and then whatever the caller keeps
+Box = tuple[tuple[float, float], tuple[float, float]]  # the least and the greatest of each count
+
+
+@register_jitable
+def at_count(count: float) -> Box:
+    """The box for a G in one marker. Its second count is zero."""
+    return (count, count), (0.0, 0.0)
+
+
+@register_jitable
+def _goal(tilt: float, mean: float, ends: tuple[float, float]) -> float:
+    """The count between the ends that a tilt aims at."""
+    return ends[0] if tilt > 0 else ends[1] if tilt < 0 else min(max(mean, ends[0]), ends[1])
+
+
+@register_jitable
+def _bound(log_weight: float, first: float, second: float, box: Box) -> float:
+    return log_weight - first * _goal(first, 0.0, box[0]) - second * _goal(second, 0.0, box[1])
+
+
+@register_jitable
+def _stepped(tilt: float, step: float, ends: tuple[float, float]) -> float:
+    """A tilt may only point at an end of the range that is finite, and stops at zero on its way to the other."""
+    new, (lo, hi) = tilt + step, ends
+    return 0.0 if lo < hi and (new * tilt < 0 or math.isinf(lo if new > 0 else hi)) else new
+
+
+@register_jitable(inline="always")  # numba cannot cache a kernel that passes a function on
+def saddle(
+    tilted: Callable[[Any, float, float], Moments], points: Any, box: Box, floor: float, guess: tuple[float, float]
+) -> tuple[float, float, float, Moments]:
+    """The tilts, Chernoff's bound on the log of the weight of the counts in the box, and the moments there.
+
+    The bound is convex in the tilts. This is Newton's method, damped as by Levenberg and Marquardt. It gives up below
+    `floor`, where it is bound for if the box cannot be reached.
+    """
+    first, second = _stepped(0.0, guess[0], box[0]), _stepped(0.0, guess[1], box[1])
+    at, damping = tilted(points, first, second), 0.25
+    bound = _bound(at[0], first, second, box)
+    for _ in range(_MOST_STEPS):
+        one, other = at[1] - _goal(first, at[1], box[0]), at[2] - _goal(second, at[2], box[1])
+        # An axis whose mean lies inside its range stays untilted.
+        coupling = at[4] * ((one != 0 or box[0][0] == box[0][1]) and (other != 0 or box[1][0] == box[1][1]))
+        left, right = max(at[3], 0.0) + _LEAST_VARIANCE, max(at[5], 0.0) + _LEAST_VARIANCE
+        distance = right * one * one - 2 * coupling * one * other + left * other * other
+        if not bound > floor or 0 <= distance < _CLOSE_ENOUGH * (left * right - coupling * coupling):
+            break
+        left, right = max(at[3], 0.0) + damping, max(at[5], 0.0) + damping
+        determinant = left * right - coupling * coupling
+        new_first = _stepped(first, (coupling * other - right * one) / determinant, box[0])
+        new_second = _stepped(second, (coupling * one - left * other) / determinant, box[1])
+        new = tilted(points, new_first, new_second)
+        new_bound = _bound(new[0], new_first, new_second, box)
+        slope = (new_first - first) * (new[1] - _goal(first + new_first, 0.0, box[0]))
+        slope += (new_second - second) * (new[2] - _goal(second + new_second, 0.0, box[1]))
+        if new_bound < bound or (slope < 0 and new_bound < math.inf):  # the slope shows a fall that rounding hides
+            first, second, at, bound, damping = new_first, new_second, new, new_bound, damping / 4
+        elif damping > 1e12 * (1 + abs(at[3]) + abs(at[5])):
+            break
+        else:
+            damping = max(5 * damping, 1e-3 * min(left, right))
+    return first, second, bound, at
