@@ -35,7 +35,7 @@ EARLY, LATE, WARM = Below(0.3, 0.8), Below(1.5, 1.3), Maxwell(1, 0.2)
 
 
 def cloud(count, **options):
-    return Gas(Annealed(count, Normal(0, 0.6), WARM), a=Q(2, count), **options)
+    return Gas(Annealed(count, Normal(0, 0.6), WARM), a=Q(2) / count, **options)
 
 
 def boxed(count):
