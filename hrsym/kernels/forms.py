@@ -1,7 +1,7 @@
 """Equal expressions that round differently: the first that keeps its digits is taken."""
 
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import product
 
 import numpy as np
@@ -12,8 +12,23 @@ from hrsym.kernels.enclosures import Boxes, Scope, meet
 from hrsym.kernels.kernel import KernelOf, Values, patched, picked, shape_of
 from hrsym.kernels.numbers import BALLS, EPS, has_cancelled, numbers_of
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.turns import exclusive
 
 _POLISHING_DIGITS = (40, 120, 400)
+
+
+@lru_cache(maxsize=256)
+@exclusive()
+def _far_out(form: Expr) -> tuple[Expr, ...]:
+    """By atan y = ±π/2 − atan(1/y), which lets π/2 cancel exactly. Each is for y of one sign."""
+    angles = {angle: sp.Dummy() for angle in form.atoms(sp.atan) if angle.free_symbols}
+    back = {rest: sp.atan(1 / angle.args[0]) for angle, rest in angles.items()}
+
+    def turned(side: int) -> Expr:
+        far = sp.expand_mul(form.xreplace({angle: side * sp.pi / 2 - rest for angle, rest in angles.items()}))
+        return sp.Piecewise((far.xreplace(back), sp.And(*(side * one.args[0] > 0 for one in angles))), (form, True))
+
+    return (turned(1), turned(-1)) if angles else ()
 
 
 class BestForm:
@@ -36,7 +51,7 @@ class BestForm:
             return patched([found], poor, [Estimate(*(np.where(better, *pair) for pair in zip(new, old)))])[0]
 
         poor = np.array(has_cancelled(found, ar))
-        for form in self.closed[1:]:
+        for form in (*self.closed[1:], *(_far_out(self.closed[0]) if poor.any() else ())):
             if poor.any():
                 found = improved(found, poor, self.kernel_of(form).run(picked(values, poor), ar)[0])
                 poor = np.array(has_cancelled(found, ar))

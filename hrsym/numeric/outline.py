@@ -100,10 +100,14 @@ class Outline:
         """Values of z that between them show every feature of the fields."""
         if self._is_listed:
             return np.unique(self.kinks)
-        found = self.start_places[:, None] + self.tau * self._speeds(self.start_places)
-        found = found[np.isfinite(found).all(axis=1)]
-        # A feature of the fields is no finer than the coarser of the two that make it.
-        grain = np.maximum(spacing(found) * (not self.points.size), spacing(found.T).T).ravel()
+        starts, speeds = self.start_places, self._speeds(self.start_places)
+        starts, speeds = (part[np.isfinite(self.tau * speeds).all(axis=1)] for part in (starts, speeds))
+        found, is_inner_speed = starts[:, None] + self.tau * speeds, np.ones(speeds.shape, bool)
+        for end in self.path.motion.ends:
+            is_inner_speed &= speeds != self.local(end, starts)[:, None]
+        # A feature of the fields is no finer than the coarser of the two that make it. An end is the finest of all.
+        is_inner_start = ~np.isin(starts, self.start_ends)[:, None]
+        grain = np.maximum(spacing(found) * is_inner_start, spacing(found.T).T * is_inner_speed).ravel()
         grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.blur) + 1e-300))
         cells = np.floor((found.ravel() - np.median(found)) / grain)
         kept = np.unique(
@@ -136,6 +140,8 @@ class Outline:
             return False
         if start.singular or motion.singular or "curve" not in (start.kind, motion.kind):
             return None
+        if (lighter := self.path.lighter) is not None:
+            return lighter is start
         return pieces.finest(start) < self.tau * pieces.finest(motion)
 
     def view(self, room: float, ar: Arithmetic) -> tuple[View, dict[Expr, float]]:

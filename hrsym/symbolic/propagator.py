@@ -3,6 +3,7 @@
 In ballistic flight u is its velocity and τ = t. In Brownian flight u is Gaussian and τ = √t.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -11,6 +12,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import Forms, closed, closed_forms, readable
 from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
+from hrsym.model.laws import tail_power
 from hrsym.model.pieces import Piece, u
 from hrsym.symbols import x, z
 
@@ -87,11 +89,19 @@ class Path:
         return self.motion.integral(u**power, _reaching(lo, x), _reaching(hi, x))
 
     @property
+    def lighter(self) -> Piece | None:
+        """If just one law has a power-law tail, the other. Far out, z is too coarse to stand in that one."""
+        light = [piece for piece in (self.start, self.motion) if math.isinf(tail_power(piece))]
+        return light[0] if len(light) == 1 else None
+
+    @property
     def prefers_starts(self) -> bool:
         """The inner integral should be over a law without singular ends, and have a closed form."""
         start, motion = self.start, self.motion
         if start.kind == "flat" or start.singular != motion.singular:
             return start.singular
+        if self.lighter is not None and _has_cdf(start) and _has_cdf(motion):
+            return self.lighter is start
         return _has_cdf(motion) or not _has_cdf(start)
 
     def _over_starts(self, end: Expr, power: int, side: int) -> Expr:

@@ -209,6 +209,38 @@ def test_a_value_that_has_a_chance_of_its_own_is_counted():
     assert third.cdf(1 / 3) == count.cdf(1)
 
 
+@pytest.mark.parametrize("digits", [None, 25])
+def test_certain_paths_between_walls(digits):
+    starts, beams = [Q(k * k + 1, 13) for k in range(4)], [(Q(1, 3), Q(5, 7)), (Q(2, 3), Q(-2, 7))]
+    length, times, right = Q(3, 11), (Q(19, 14), Q(41, 9)), np.zeros(4, object)
+    for drawn in itertools.product(beams, repeat=4):
+        ends = [[((start + speed * time) % 6, speed) for start, (_, speed) in zip(starts, drawn)] for time in times]
+        early, late = (sorted((y, speed) if y < 3 else (6 - y, -speed) for y, speed in own) for own in ends)
+        charge = sum(speed for rank, (y, speed) in enumerate(late) if y + length * (rank + Q(1, 2)) < 2)
+        values = early[0][1], early[1][1], early[0][1] * early[1][1], charge
+        right += sp.prod(chance for chance, _ in drawn) * np.array(values)
+    motion = hr.Mixture(*((chance, hr.Fixed(speed)) for chance, speed in beams))
+    gas = Gas(Quenched(starts, motion), a=length, geometry=Box(3 + 4 * length))
+    found = hr.cumulant(gas, Velocity(1, times[0]), Velocity(2, times[0]), digits=digits)
+    assert relative(found, right[2] - right[0] * right[1]) < (1e-24 if digits else 1e-12)
+    assert relative(hr.cumulant(gas, Below(2, times[1], 1), digits=digits), right[3]) < (1e-24 if digits else 1e-12)
+
+
+def test_the_rods_beside_a_rounded_edge_keep_their_energy():
+    sea = hr.Law(1 / (1 + sp.exp(10**4 * (v**2 - Q(9, 5)))))
+    gas, squares = Gas(Annealed(2, Uniform(0, 1.3), sea), a=0.7), 0
+    for rod in (Velocity(1, 0.4), Velocity(2, 0.4)):
+        squares += hr.cumulant(gas, rod, rod) + hr.cumulant(gas, rod) ** 2
+    half, three_halves = (mp.polylog(k / 2, -mp.exp(18_000)).real * mp.gamma(k / 2) for k in (1, 3))
+    assert relative(squares, 2 * three_halves / half / 10**4) < 1e-11
+
+
+def test_a_heavy_tail_is_followed_past_the_rounding_of_its_places():
+    gas = Gas(Annealed(2, hr.Law(1 / (Q(17, 10) + x**2)), Maxwell(1.3)), a=0.7)
+    rods = Velocity(1, 0.9), Velocity(2, 0.9)
+    assert relative(sum(hr.cumulant(gas, rod, rod) + hr.cumulant(gas, rod) ** 2 for rod in rods), 2.6) < 1e-11
+
+
 def test_a_sum_of_observables_is_written_out():
     i = sp.Symbol("i")
     assert hr.cumulant(CLOUD, sp.Sum(Position(i, 1.3), (i, 1, 5)) / 5) == pytest.approx(2 * 0.7, rel=1e-11)

@@ -72,7 +72,7 @@ class Probes:
             fields = self.in_flight(group, path)
             kernel = kernel_of(cells.cell(fields.generic, question, stages, gas.is_ballistic, gas.in_box))
             given = fields.values(self.ar) | lapses | (self._images(fields) if gas.in_box else {})
-        given |= {cells.place(k): z[:, None] if group.members else z for k, z in enumerate(at)}
+        given |= {cells.place(k): z[:, None] if group.members and z.ndim == 1 else z for k, z in enumerate(at)}
         shape = (len(at[0]), len(group.members)) if group.members else (len(at[0]),)
         # A cell that has cancelled is a sliver beside larger ones. Its size says so, and no slower route is needed.
         (found,) = kernel(given, replace(self.ar, thorough=bool(self.ar.digits)))
@@ -139,9 +139,12 @@ class Cells:
             at = [np.minimum(np.maximum(z, 0), room) for z in at]
         with exclusive():
             paths = cells.moving_paths(self.probes.gas, group, side, question)
-        found = [self.probes.of_path(group, path, own, at) for path, own in paths]
+        found = [self._of_path(group, path, own, at) for path, own in paths]
         total = added([Estimate(*(part[: len(firsts)] for part in self.nothing(group))), *found])
         return Estimate(*(np.where(inside[:, None], part, self.ar.zeros(1))[places] for part in total))
+
+    def _of_path(self, group: Group, path: Path, question: Question, at: Sequence[Array]) -> Estimate:
+        return self.probes.of_path(group, path, question, at)
 
     def _field(self, group: Group, side: int, probe: int, quantity: Quantity) -> Estimate:
         if (

@@ -15,7 +15,8 @@ from hrsym.numeric import lattice
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import Axis, Bell, Lattice, Line, Spots, alone, lattice_at
 from hrsym.numeric.probes.cells import Cells, added, scaled
-from hrsym.numeric.probes.landscape import kinks, point_masses, with_features
+from hrsym.numeric.probes.landscape import kinks, with_features
+from hrsym.numeric.probes.masses import has_density, point_masses
 from hrsym.numeric.probes.nodes import Nodes, Weighted, tail, weights
 from hrsym.numeric.probes.rules import Scale, Window
 from hrsym.numeric.snapshot import Snapshot, snapshot
@@ -127,7 +128,8 @@ class Count:
         cuts = with_features(now, np.r_[steps, middle])
         jumps = np.r_[steps, middle, kinks(now)]
         line_bell = bell._replace(centre=bell.root, rate=bell.rate * -float(now.a))
-        axes.append(Line(now, lambda at, owner: misplaced(at, beyond(at), "at"), line_bell, cuts, jumps))
+        if has_density(now):
+            axes.append(Line(now, lambda at, owner: misplaced(at, beyond(at), "at"), line_bell, cuts, jumps))
         masses = point_masses(now, cuts[0], cuts[-1])
         if masses.size:
             axes.append(Spots(now, lambda k, owner: misplaced(masses[k], beyond(masses[k]), "mass"), bell, len(masses)))

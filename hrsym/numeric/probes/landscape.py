@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hrsym.errors import ModelError
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.landmarks import LEVELS, landmarks
 from hrsym.numeric.outline import spacing
@@ -21,24 +20,15 @@ from hrsym.symbols import x
 _EASILY_SEEN = 12  # a feature that is narrower than its panel by more than this might fall between the nodes
 
 
-def _for_each(group: Group, value: Expr) -> list[Expr]:
+def for_each(group: Group, value: Expr) -> list[Expr]:
     return [value.xreplace(at) for at in each_point(group.columns)] if group.members else [value]
 
 
-def _folded(now: Snapshot, places: list[Expr]) -> Array:
+def folded(now: Snapshot, places: list[Expr]) -> Array:
     """In the arithmetic's own numbers: a kink that is rounded to a float would cost digits."""
     if now.gas.in_box and now.time != 0:
         places = [box.fold(place).xreplace({box.room: now.gas.room}) for place in places]
     return now.ar.array([now.ar.number(place) for place in places])
-
-
-@lru_cache(maxsize=256)
-def certain_paths(now: Snapshot, group: Group, path: Path) -> Array:
-    """Where each of a group's points is on this path, or None if that is random."""
-    if path.start.kind != "atom" or (now.time != 0 and path.motion.kind != "atom"):
-        return None
-    end = path.start.loc + now.time * path.motion.loc.xreplace({x: path.start.loc})
-    return _folded(now, _for_each(group, end))
 
 
 def moving(now: Snapshot) -> list[tuple[Group, int, Path]]:
@@ -51,24 +41,8 @@ def kinks(now: Snapshot) -> Array:
     for group, _, path in moving(now):
         for start in path.start.ends:
             speeds = [sp.S.Zero] if now.time == 0 else [end.xreplace({x: start}) for end in path.motion.ends]
-            found += [place for speed in speeds for place in _for_each(group, start + now.time * speed)]
-    return np.unique(_folded(now, found))
-
-
-def point_masses(now: Snapshot, lo: Array, hi: Array) -> Array:
-    """The places between lo and hi at which some point is with a chance above zero."""
-    owners: dict[object, set[tuple[int, int]]] = {}
-    for group, _, path in moving(now):
-        for column, place in enumerate([] if (places := certain_paths(now, group, path)) is None else places.tolist()):
-            own = [(group.index, group.members[column])] if group.members else [(group.index, 0)]
-            own += [(group.index, 1)] * (not group.members and group.count != 1)
-            owners.setdefault(place, set()).update(own if lo <= place <= hi else ())
-    if shared := [place for place, own in owners.items() if len(own) > 1]:
-        raise ModelError(
-            f"two points may both be at {float(shared[0]):.6g} at t = {now.time}, where their order is not defined: "  # type: ignore[arg-type]
-            "move them apart, or ask for a slightly different time"
-        )
-    return now.ar.array(sorted(place for place, own in owners.items() if own))  # type: ignore[type-var]
+            found += [place for speed in speeds for place in for_each(group, start + now.time * speed)]
+    return np.unique(folded(now, found))
 
 
 def has_singular_ends(now: Snapshot) -> bool:
@@ -149,7 +123,7 @@ def plane(probes: Probes) -> Plane:
         charted &= not (gas.in_box or any(end.diff(x).has(x) for end in motion.ends))
         through_starts, at_speeds = [], []
         for end in start.ends if ratio != 0 and motion.kind != "atom" else ():
-            through_starts += [(ratio, one) for one in _for_each(group, end * (1 - ratio))]
+            through_starts += [(ratio, one) for one in for_each(group, end * (1 - ratio))]
         for end in (end for end in motion.ends if start.kind != "atom" and not end.diff(x).has(x)):
             drift, shear = end.xreplace({x: sp.S.Zero}), end.diff(x)
             if 1 + first * shear != 0:

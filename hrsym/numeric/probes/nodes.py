@@ -13,11 +13,11 @@ from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_count, thread_map
 from hrsym.numeric.probes import float_contour, precise_contour
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, less, scaled
-from hrsym.numeric.probes.landscape import certain_paths
+from hrsym.numeric.probes.masses import CellsOnMasses
 from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
 from hrsym.numeric.probes.torus import Request
 from hrsym.numeric.snapshot import PLAIN_ERROR
-from hrsym.symbolic.cells import crossing, moving_paths
+from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
 from hrsym.symbolic.groups import ABOVE, Group
 
@@ -116,22 +116,7 @@ def _chances(cells: Cells, group: Group, side: int) -> dict[tuple[int, int], Est
     return found
 
 
-def _of_masses(
-    cells: Cells, group: Group, side: int, question: Sequence[Quantity | None], masses: list[int]
-) -> Estimate:
-    """Of the paths that are certain to be at these probes. Their question is asked beyond them, where it is met."""
-    probes, found = cells.probes, [cells.nothing(group)]
-    beyond = probes.snapshots[0].room if probes.gas.in_box else None
-    at = [(2 * abs(z) + 1 if beyond is None else 0 * z + beyond) if k in masses else z for k, z in enumerate(cells.at)]
-    for path, own in moving_paths(probes.gas, group, side, tuple(question)):
-        places = [certain_paths(probes.snapshots[probe], group, path) for probe in masses]
-        if all(place is not None for place in places):
-            here = np.all([cells.at[probe][:, None] == place for probe, place in zip(masses, places)], axis=0)
-            found.append(chosen(here, probes.of_path(group, path, own, at), found[0]))
-    return added(found)
-
-
-def _marked(cells: Cells, group: Group, side: int, nodes: Sequence[Nodes], states: tuple[int, ...]) -> Estimate:
+def _marked(cells: CellsOnMasses, group: Group, side: int, nodes: Sequence[Nodes], states: tuple[int, ...]) -> Estimate:
     choices: list[tuple[tuple[Quantity, ...], Array]] = [((), 1)]
     for own, state in zip(nodes, states):
         if state != MARKED:
@@ -148,7 +133,7 @@ def _marked(cells: Cells, group: Group, side: int, nodes: Sequence[Nodes], state
     masses = [k for k, (own, state) in enumerate(zip(nodes, states)) if state == MARKED and own.mark == "mass"]
     found = [cells.nothing(group)]
     for question, factor in choices:
-        weight = _of_masses(cells, group, side, question, masses) if masses else cells(group, side, *question)
+        weight = cells.of_masses(group, side, question, masses) if masses else cells(group, side, *question)
         found.append(scaled(weight, factor[:, None] if np.ndim(factor) else factor))
     value, size = added(found[bool(choices) :])
     # A plain error is smooth in z, and so cancels wherever the terms do. Only a little of it is scatter.
@@ -159,8 +144,8 @@ def tables(
     probes: Probes, nodes: Sequence[Nodes], itself: Callable[[Group, int], Estimate | None] | None = None
 ) -> Estimate:
     """Axes: row, column, and the state at each probe. The size of a chance is what it has beyond plain rounding."""
-    leads = nodes[0].lo <= nodes[-1].lo
-    cells, ar, first = Cells(probes, [one.z for one in nodes], leads), probes.ar, 0
+    leads, on_masses = nodes[0].lo <= nodes[-1].lo, [k for k, one in enumerate(nodes) if one.mark == "mass"]
+    cells, ar, first = CellsOnMasses(probes, [one.z for one in nodes], leads, on_masses), probes.ar, 0
     found = Estimate(*ar.zeros((2, len(nodes[0].z), sum(len(g.members) or len(g.sides) for g in probes.groups), 3, 3)))
     for group in probes.groups:
         for side in group.sides:

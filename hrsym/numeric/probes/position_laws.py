@@ -14,7 +14,8 @@ from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.cells import added, chosen, complement, scaled
-from hrsym.numeric.probes.landscape import has_singular_ends, kinks, point_masses
+from hrsym.numeric.probes.landscape import has_singular_ends, kinks
+from hrsym.numeric.probes.masses import point_masses
 from hrsym.numeric.probes.nodes import Nodes, weights
 from hrsym.numeric.probes.pairs import Pair
 from hrsym.numeric.probes.ranks import Rod
@@ -65,7 +66,7 @@ class TwoPositions:
 
     @cached_property
     def pair(self) -> Pair:
-        first, second = (rod.velocity(0, 0)[0] for rod in self.rods)
+        first, second = (rod.density() for rod in self.rods)
         return Pair(first, second, in_bulk=False)
 
     @property

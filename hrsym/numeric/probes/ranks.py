@@ -17,7 +17,8 @@ from hrsym.model.laws import tail_power
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Bell, Line, Spots
 from hrsym.numeric.probes.cells import probes
-from hrsym.numeric.probes.landscape import kinks, point_masses, with_features
+from hrsym.numeric.probes.landscape import kinks, with_features
+from hrsym.numeric.probes.masses import has_density, point_masses
 from hrsym.numeric.probes.nodes import Nodes, Weighted, depth_of, tail, weights
 from hrsym.numeric.snapshot import Snapshot
 
@@ -157,17 +158,20 @@ class Rod:
 
         return Line(self.now, nodes, self.bell, self.cuts(power, beside), np.r_[kinks(self.now), self.median])
 
+    def _weighted(self, at: Array, moment: int, power: int, mark: str) -> tuple[Nodes, Array]:
+        return self.at(at, moment, mark), (at - self.median)[:, None] ** np.arange(power + 1)
+
+    def density(self, moment: int = 0, power: int = 0, beside: Shares = ALONE) -> Line:
+        """Of V^moment·(z − median)^p, without the point masses."""
+        cuts = self.cuts(self._growth(power, moment), beside)
+        return Line(self.now, lambda at, _: self._weighted(at, moment, power, "at"), self.bell, cuts, kinks(self.now))
+
     def velocity(self, moment: int, power: int, beside: Shares = ALONE) -> list[Axis]:
-        """Of V^moment·(z − median)^p."""
-        now, cuts = self.now, self.cuts(self._growth(power, moment), beside)
-
-        def nodes(at: Array, mark: str) -> tuple[Nodes, Array]:
-            return self.at(at, moment, mark), (at - self.median)[:, None] ** np.arange(power + 1)
-
-        axes: list[Axis] = [Line(now, lambda at, owner: nodes(at, "at"), self.bell, cuts, kinks(now))]
-        if (masses := point_masses(now, cuts[0], cuts[-1])).size:
-            axes.append(Spots(now, lambda spots, owner: nodes(masses[spots], "mass"), self.bell, len(masses)))
-        return axes
+        """The same with them."""
+        line = self.density(moment, power, beside)
+        masses = point_masses(self.now, line.cuts[0], line.cuts[-1])
+        spots = Spots(self.now, lambda k, _: self._weighted(masses[k], moment, power, "mass"), self.bell, len(masses))
+        return [axis for axis, matters in ((line, has_density(self.now)), (spots, masses.size)) if matters]
 
 
 @lru_cache(maxsize=256)

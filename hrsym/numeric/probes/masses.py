@@ -1,0 +1,98 @@
+"""Paths whose place is certain. They are point masses in z, and a node may lie exactly on one."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.numeric.probes.cells import Cells, Probes, added, chosen
+from hrsym.numeric.probes.landscape import folded, for_each, moving
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic.cells import Question, moving_paths
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import Group
+from hrsym.symbolic.propagator import Path
+from hrsym.symbols import x
+
+_CLEARANCE = 64  # roundings of a place's terms, from which a kernel is sure on which side of it a z lies
+
+
+@lru_cache(maxsize=256)
+def _certain(now: Snapshot, group: Group, path: Path) -> Estimate | None:
+    """Where each of a group's points is on this path, and the size of that place's terms. None if it is random."""
+    if path.start.kind != "atom" or (now.time != 0 and path.motion.kind != "atom"):
+        return None
+    start, flown = path.start.loc, now.time * path.motion.loc.xreplace({x: path.start.loc})
+    terms = abs(start) + abs(flown) + (now.gas.room if now.gas.in_box and now.time != 0 else 0)
+    sizes = now.ar.array([now.ar.number(size) for size in for_each(group, terms)])
+    return Estimate(folded(now, for_each(group, start + flown)), sizes)
+
+
+def has_density(now: Snapshot) -> bool:
+    """Whether any path is not certain."""
+    return not all(_certain(now, group, path) for group, _, path in moving(now))
+
+
+def _beyond(now: Snapshot) -> Array:
+    """A z that is above every mass."""
+    if now.gas.in_box:
+        return now.room
+    sizes = (places.size.max() for group, _, path in moving(now) if (places := _certain(now, group, path)))
+    return 2 * max(sizes) + 1
+
+
+def point_masses(now: Snapshot, lo: Array, hi: Array) -> Array:
+    """The places between lo and hi at which some point is with a chance above zero."""
+    owners: dict[object, set[tuple[int, int]]] = {}
+    for group, _, path in moving(now):
+        places = _certain(now, group, path)
+        for column, place in enumerate([] if places is None else places.value.tolist()):
+            own = [(group.index, group.members[column])] if group.members else [(group.index, 0)]
+            own += [(group.index, 1)] * (not group.members and group.count != 1)
+            owners.setdefault(place, set()).update(own if lo <= place <= hi else ())
+    if shared := [place for place, own in owners.items() if len(own) > 1]:
+        raise ModelError(
+            f"two points may both be at {float(shared[0]):.6g} at t = {now.time}, where their order is not defined: "  # type: ignore[arg-type]
+            "move them apart, or ask for a slightly different time"
+        )
+    return now.ar.array(sorted(place for place, own in owners.items() if own))  # type: ignore[type-var]
+
+
+class CellsOnMasses(Cells):
+    """The z of the probes `on_masses` are places of point masses. A mass is not below its own place.
+
+    Its path is asked just below that, since rounding would decide a tie. Its chances are flat there.
+    """
+
+    def __init__(self, probes: Probes, at: Sequence[Array], leads: Array, on_masses: Sequence[int]) -> None:
+        super().__init__(probes, at, leads)
+        self.on_masses = on_masses
+
+    def _of_path(self, group: Group, path: Path, question: Question, at: Sequence[Array]) -> Estimate:
+        at = list(at)
+        for probe in self.on_masses:
+            if places := _certain(self.probes.snapshots[probe], group, path):
+                clearance = places.size * (_CLEARANCE * self.ar.eps)
+                at[probe] = (at[probe][:, None] if group.members else at[probe]) - clearance
+        return super()._of_path(group, path, question, at)
+
+    def _field(self, group: Group, side: int, probe: int, quantity: Quantity) -> Estimate:
+        now = self.probes.snapshots[probe]
+        if probe in self.on_masses and any(own == group and _certain(now, own, path) for own, _, path in moving(now)):
+            return self.by_formula(group, side, tuple(quantity if k == probe else None for k in range(len(self.at))))
+        return super()._field(group, side, probe, quantity)
+
+    def of_masses(self, group: Group, side: int, question: Question, marked: Sequence[int]) -> Estimate:
+        """Of the paths that are certain to be at these probes. Their question is asked beyond them, where it is met."""
+        probes, found, at = self.probes, [self.nothing(group)], list(self.at)
+        for probe in marked:
+            at[probe] = 0 * at[probe] + _beyond(probes.snapshots[probe])
+        for path, own in moving_paths(probes.gas, group, side, question):
+            places = [_certain(probes.snapshots[probe], group, path) for probe in marked]
+            if all(places):
+                here = [self.at[probe][:, None] == place.value for probe, place in zip(marked, places) if place]
+                found.append(chosen(np.all(here, axis=0), self._of_path(group, path, own, at), found[0]))
+        return added(found)
