@@ -12,7 +12,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import Forms, closed, closed_forms, readable
 from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
-from hrsym.model.laws import tail_power
+from hrsym.model.laws import is_integrable, tail_power
 from hrsym.model.pieces import Piece, u
 from hrsym.symbols import x, z
 
@@ -90,9 +90,9 @@ class Path:
 
     @property
     def lighter(self) -> Piece | None:
-        """If just one law has a power-law tail, the other. Far out, z is too coarse to stand in that one."""
+        """If just one law falls like a power, the other. Far out, z is too coarse to stand in that one."""
         light = [piece for piece in (self.start, self.motion) if math.isinf(tail_power(piece))]
-        return light[0] if len(light) == 1 else None
+        return light[0] if len(light) == 1 and is_integrable(self.start) else None
 
     @property
     def prefers_starts(self) -> bool:
