@@ -1,8 +1,9 @@
 """Rough facts about a path at one time, in floats: where its features are, and which representation converges."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import sympy as sp
@@ -102,12 +103,14 @@ class Outline:
             return np.unique(self.kinks)
         starts, speeds = self.start_places, self._speeds(self.start_places)
         starts, speeds = (part[np.isfinite(self.tau * speeds).all(axis=1)] for part in (starts, speeds))
-        found, is_inner_speed = starts[:, None] + self.tau * speeds, np.ones(speeds.shape, bool)
-        for end in self.path.motion.ends:
-            is_inner_speed &= speeds != self.local(end, starts)[:, None]
+        found, motions = starts[:, None] + self.tau * speeds, self._sampled_motions[1]
+        speed_ends = [self.local(end, starts)[:, None] for end in self.path.motion.ends]
+        is_last_speed, speed_crowds = _at_and_beside(speeds, speed_ends, motions[len(motions) // 2])
+        is_last_start, start_crowds = _at_and_beside(starts[:, None], self.start_ends, self.path.start)
         # A feature of the fields is no finer than the coarser of the two that make it. An end is the finest of all.
-        is_inner_start = ~np.isin(starts, self.start_ends)[:, None]
-        grain = np.maximum(spacing(found) * is_inner_start, spacing(found.T).T * is_inner_speed).ravel()
+        grain = np.maximum(
+            spacing(found) * (~is_last_start | speed_crowds), spacing(found.T).T * (~is_last_speed | start_crowds)
+        ).ravel()
         grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.blur) + 1e-300))
         cells = np.floor((found.ravel() - np.median(found)) / grain)
         kept = np.unique(
@@ -185,6 +188,14 @@ class Outline:
             return self.velocities.min(), self.velocities.max()
         ranges = [pieces.reach(motion, depth) for motion in self._sampled_motions[1]]
         return float(np.nanmin(ranges)), float(np.nanmax(ranges))
+
+
+def _at_and_beside(places: Array, ends: Iterable[Array], law: Piece) -> tuple[Array, Array]:
+    """Which places are ends, and which only crowd towards a singular one: those show no feature of their own."""
+    if law.kind == "atom":
+        return np.ones(places.shape, bool), np.zeros(places.shape, bool)
+    distance = reduce(np.minimum, (abs(places - end) for end in ends), np.full(places.shape, np.inf))
+    return distance == 0, (distance > 0) & (distance < (_MUCH_NARROWER * pieces.width(law) if law.singular else 0))
 
 
 def spacing(places: Array) -> Array:

@@ -241,6 +241,20 @@ def test_a_heavy_tail_is_followed_past_the_rounding_of_its_places():
     assert relative(sum(hr.cumulant(gas, rod, rod) + hr.cumulant(gas, rod) ** 2 for rod in rods), 2.6) < 1e-11
 
 
+def test_a_heavy_tail_spreads_by_noise():
+    gas = Gas(Annealed(2, hr.Law((x + Q(17, 10)) ** -5, (x, 0, sp.oo)), Maxwell(1)), a=0.7, flight=hr.Brownian(0.6))
+    assert relative(hr.cumulant(gas, Position(1, 0.9) + Position(2, 0.9)), 2 * 1.7 / 3 + 0.7) < 1e-11
+
+
+@pytest.mark.long
+def test_singular_laws_between_walls_in_large_units():
+    unit, top = 10**15, Q(9, 7)
+    starts, speeds = hr.Law(1 / sp.sqrt(x), (x, 0, top * unit)), hr.Law(1 / sp.sqrt(top**2 - v**2), (v, -top, top))
+    gas = Gas(Annealed(1, starts, speeds), a=Q(1, 5) * unit, geometry=Box(Q(16, 5) * unit))
+    rod = Velocity(1, Q(16, 15) * unit)
+    assert relative(hr.cumulant(gas, rod, rod) + hr.cumulant(gas, rod) ** 2, top**2 / 2) < 1e-11
+
+
 def test_a_sum_of_observables_is_written_out():
     i = sp.Symbol("i")
     assert hr.cumulant(CLOUD, sp.Sum(Position(i, 1.3), (i, 1, 5)) / 5) == pytest.approx(2 * 0.7, rel=1e-11)

@@ -234,6 +234,11 @@ def is_few(case):
     return is_small(case) and not case.is_poisson
 
 
+def affords_two_times(case):
+    """Between walls each pair of counts costs a quadrature for each pair of images: minutes, for 60 rods."""
+    return case.setting != "box" or is_small(case)
+
+
 def has_two_rods(case):
     """Whether the rods 1 and 2 are certain to exist."""
     return case.start in ("uniform", "periodic", "step", "step profile") or not (case.is_poisson or case.is_anchored)
@@ -337,7 +342,7 @@ CALLS = [
         applies=lambda case: case.is_anchored,
     ),
     Call("cumulant: third", of(lambda *at: [below(*at, "0")] * 3, lambda f: f.mirror), (*BOTH, *ALL_FRAMES)),
-    Call("cumulant: two times", of(two_times), ALL_FRAMES),
+    Call("cumulant: two times", of(two_times), ALL_FRAMES, applies=affords_two_times),
     Call("cumulant: series", of(two_times, method="series"), UNREFLECTED),
     Call(
         "cumulant: charge",
@@ -358,7 +363,7 @@ CALLS = [
     ),
     Call("distribution: interval", interval, ("digits", *ALL_FRAMES)),
     Call("distribution: gap", gap, ALL_FRAMES, applies=has_two_rods),
-    Call("correlation: two times", two_time_correlation, ALL_FRAMES),
+    Call("correlation: two times", two_time_correlation, ALL_FRAMES, applies=affords_two_times),
     Call("generating_function, observed_weight", generating_function, UNREFLECTED),
     Call("series", series, ("formula",)),
     Call(

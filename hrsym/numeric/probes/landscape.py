@@ -69,7 +69,9 @@ def with_features(now: Snapshot, cuts: Array) -> Array:
     """The cuts, the kinks between them, and enough landmarks to show every feature."""
     cuts = np.unique(np.r_[cuts, (own := kinks(now))[(own > cuts.min()) & (own < cuts.max())]])
     marks, gaps = now.landmarks, spacing(now.landmarks)
-    is_left = gaps > 1e-9 * abs(marks)
+    rounding = 1e-13 * (abs(marks) + (float(now.room) if now.gas.in_box else 0))
+    first, last = (np.searchsorted(cuts.astype(float), marks + side * rounding) for side in (-1, 1))
+    is_left = (gaps > 1e-9 * abs(marks)) & (first == last)  # one that is a cut but for rounding would leave a sliver
     while (missed := np.flatnonzero(is_left & hidden(marks, gaps, cuts))).size:
         taken = missed[int(len(missed) > 1) :: 3]
         cuts, is_left[taken] = np.unique(np.r_[cuts, now.ar.array(marks[taken])]), False
