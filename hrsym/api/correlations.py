@@ -14,12 +14,11 @@ from hrsym.numeric.probes import series
 from hrsym.numeric.probes.cells import probes
 from hrsym.numeric.probes.densities import Density, two_rods
 from hrsym.numeric.probes.landscape import moving
+from hrsym.numeric.probes.pairs import terms_of_a_pair
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import exact, fluctuation_formulas, pairs
 from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
 from hrsym.symbolic.probes import Mark
-
-_TERMS, _TWO_TIME_TERMS = 2000, 10_000  # closed forms that one value takes at high precision
 
 
 def _two(value: Any, name: str) -> tuple[Any, Any]:
@@ -60,7 +59,7 @@ def pair_density(
         lambda gas, time, *positions: pairs.density(gas, positions, (time, time), marks),
         lambda now, *positions: two_rods(*_densities((now, now), positions, marks), connected=False),
         before=lambda now, *_: require_no_point_masses(now, marks[0].chosen + marks[1].chosen, "simulate_pairs"),
-        terms=_TERMS,
+        terms=lambda now, *positions: terms_of_a_pair(now, now, *positions),
     )  # fmt: skip
 
 
@@ -129,6 +128,6 @@ def correlation(
             probes(now.gas, (now.time, later.time), now.anchor, now.ar), expansion, list(map(now.ar.typed, positions))
         )
 
-    terms = 100 if rank is not None else _TERMS if t2 is None else _TWO_TIME_TERMS
+    terms = terms_of_a_pair if rank is None else 100
     times = {"t": (t := unlabelled(t, "t")), "t2": t if t2 is None else t2}
     return observe(gas, {"X": X, "Y": Y}, times, digits, formula, numbers, before=before, terms=terms)

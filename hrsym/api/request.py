@@ -94,11 +94,12 @@ def observe(
     numbers: Callable[..., Estimate],
     *,
     before: Callable[..., None] = lambda *arguments: None,
-    terms: float = 40,
+    terms: float | Callable[..., float] = 40,
 ) -> Any:
     """`formula(gas, *times, *place)` for symbols, or `numbers(*snapshots, *places)` made accurate, shaped as the input.
 
-    `before(*snapshots, *places)` sees each request in floats. `terms` is about how many z one result takes.
+    `before(*snapshots, *places)` sees each request in floats. `terms` is about how many z one result takes, or a
+    function that finds it from the same arguments.
     """
     digits, times = checked_digits(digits), {name: unlabelled(given, name) for name, given in times.items()}
     if checked_gas(gas).unknowns or is_symbolic([*places.values(), *times.values()]):
@@ -152,7 +153,7 @@ def _at_times(
     digits: int | None,
     numbers: Callable[..., Estimate],
     before: Callable[..., None],
-    terms: float,
+    terms: float | Callable[..., float],
 ) -> Array:
     with FLOAT.working():
         before(*rough, *(column.astype(float) for column in columns))
@@ -161,7 +162,11 @@ def _at_times(
         snapshots = (snapshot(now.gas, now.time, now.anchor, ar) for now in rough)
         return numbers(*snapshots, *(column[rows] for column in columns))
 
-    return accurately(compute, len(columns[0]), digits, lambda: max(now.effort for now in rough) * terms)
+    def effort() -> float:
+        with FLOAT.working():
+            return max(now.effort for now in rough) * (terms(*rough, *columns) if callable(terms) else terms)
+
+    return accurately(compute, len(columns[0]), digits, effort)
 
 
 def rates(compute: Compute, shape: tuple[int, ...], digits: int | None, effort: float) -> Any:

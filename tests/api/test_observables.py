@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from matplotlib.figure import Figure
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 from sympy import Rational as Q
 
 import hrsym as hr
@@ -290,6 +290,37 @@ def test_a_correlation_of_many_rods_keeps_its_digits(count, later):
     """It is 1/N of the product of the densities. The series shares no sum with it."""
     series = hr.correlation(cloud(count), 0.3, 1.5, 0.8, later, method="series", order=1 if count > 10**4 else 2)
     assert hr.correlation(cloud(count), 0.3, 1.5, 0.8, later) == pytest.approx(series, rel=2e-11)
+
+
+def correlation_term_by_term(count, places):
+    """For a = 5/4 and points that have spread to a width of count/10."""
+
+    def terms(place):
+        middle = round(optimize.brentq(lambda n: count * special.ndtr((place - 1.25 * n) * 10 / count) - n, 0, count))
+        for n in range(middle - 70, middle + 70):
+            yield n, *(law(place - 1.25 * n, 0, count / 10) for law in (mp.ncdf, mp.npdf))
+
+    with mp.workdps(30):
+        lower, upper = (list(terms(place)) for place in places)
+        pair = mp.fsum(
+            mp.binomial(count - 2, n) * mp.binomial(count - 2 - n, k - n - 1) * f * g
+            * p**n * (q - p) ** (k - n - 1) * (1 - q) ** (count - 1 - k)
+            for (n, p, f), (k, q, g) in itertools.product(lower, upper) if k > n and q > p
+        )  # fmt: skip
+        one, other = (
+            mp.fsum(mp.binomial(count - 1, n) * p**n * (1 - p) ** (count - 1 - n) * f for n, p, f in side)
+            for side in (lower, upper)
+        )
+        return count * ((count - 1) * pair - count * one * other)
+
+
+def test_close_probes_in_a_dense_gas_keep_their_digits_or_say_what_they_lost():
+    gas = Gas(Annealed(2000, Normal(0, 120), Maxwell(1)), a=1.25)
+    assert relative(hr.correlation(gas, 1150, 1300, 160), correlation_term_by_term(2000, (1150, 1300))) < 1e-11
+    with pytest.warns(hr.AccuracyWarning, match="good only to") as caught:
+        found = hr.correlation(gas, 1150, 1200, 160)
+    stated = float(str(caught[0].message).split("only to ")[1].split()[0])
+    assert abs(found - correlation_term_by_term(2000, (1150, 1200))) < stated < 1e-13
 
 
 def test_the_correlation_at_two_times_integrates_to_a_covariance():

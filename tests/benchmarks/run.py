@@ -8,6 +8,7 @@ import multiprocessing
 import resource
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from time import perf_counter
 
@@ -23,6 +24,7 @@ from hrsym.studies.paper import gases
 from hrsym.symbols import v, x
 
 RNG = np.random.Generator(np.random.SFC64(1))
+warnings.filterwarnings("ignore", "the δ functions|.* good only to .*e-1[3-9] absolute", hr.AccuracyWarning)
 
 
 def seconds(*jobs):
@@ -108,6 +110,46 @@ def quenched():
             hr.Gas(hr.Quenched(starts, hr.Maxwell(1)), a=1), np.linspace(-100, 2150, 200) + call / 7, 40
         ),
     )
+
+
+def correlation():
+    gas = hr.Gas(hr.Annealed(1000, hr.Normal(0, 60), hr.Maxwell(1)), a=0.25)
+    lower, upper = np.triu_indices(999)  # the other rods below each of the two
+
+    def every_pair(call):
+        z1, z2 = (40 - lower / 4) / 100, (200 - (upper + 1) / 4) / 100
+        below, above = special.ndtr(z1), special.ndtr(-z2)
+        counts, chances = np.array([lower, upper - lower, 998 - upper]), [below, (1 - below - above).clip(0), above]
+        logs = special.gammaln(1001) + (special.xlogy(counts, chances) - special.gammaln(counts + 1)).sum(axis=0)
+        np.exp(logs - (z1**2 + z2**2) / 2).sum()
+
+    return race(every_pair, 1 / 100, lambda call: hr.correlation(gas, 40, np.linspace(120, 350, 100) + call / 7, 80))
+
+
+def two_times(gas, size, call=0):
+    return hr.correlation(gas, 0.45 * size + call / 7, 0.53 * size, 0.05 * size, 0.08 * size)
+
+
+def lattice(count):
+    return hr.Gas(hr.Quenched(np.arange(count) / 4, hr.Maxwell(1)), a=0.75)
+
+
+def observables():
+    """Each call has a new position, so no table of cells is reused."""
+    wall = gases.endless_wall(4, 1, 1, 1)
+    jobs = {
+        "two times, 1e6 annealed": lambda call: two_times(cloud(10**6), 10**6, call),
+        "two times, 1000 quenched": lambda call: two_times(lattice(1000), 1000, call),
+        "two times, 2000 quenched": lambda call: two_times(lattice(2000), 2000, call),
+        "wall": lambda call: hr.correlation(wall, 60 + call / 7, 130, 100),
+        "wall, two times": lambda call: hr.correlation(wall, 60 + call / 7, 130, 60, 100),
+        "variance of a position, 1e6 annealed": lambda call: hr.cumulant(
+            cloud(10**6), *[hr.Position(400_000 + call, 8e4)] * 2
+        ),
+    }
+    for n in (300, 1000, 2000, 10**4):
+        jobs[f"one time, {n} annealed"] = lambda call, n=n: hr.correlation(cloud(n), 0.45 * n + call, 0.53 * n, n / 12)
+    return "; ".join(f"{name}: {time:.3g} s" for name, time in zip(jobs, seconds(*jobs.values())))
 
 
 def digits():
@@ -218,6 +260,8 @@ def memory():
         "1e4 samples": "slab(3000, 10**4)(0)",
         "1e5 samples": "slab(3000, 10**5)(0)",
         "N = 1e6": "hr.density(cloud(10**6), np.linspace(-2e5, 12e5, 1000), 8e4)",
+        "two times, 1e6 annealed": "two_times(cloud(10**6), 10**6)",
+        "two times, 1000 quenched": "two_times(lattice(1000), 1000)",
     }
     return "; ".join(f"{name}: {peak(job)} MB" for name, job in jobs.items())
 
@@ -233,6 +277,8 @@ if __name__ == "__main__":
         tracer,
         annealed,
         quenched,
+        correlation,
+        observables,
         digits,
         any_law,
         navier_stokes,

@@ -12,7 +12,7 @@ from hrsym.numeric.probes.axes import Axis
 from hrsym.numeric.probes.cells import added
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.nodes import Weighted
-from hrsym.numeric.probes.pairs import covariance
+from hrsym.numeric.probes.pairs import covariance, terms_of_a_pair
 from hrsym.numeric.probes.ranks import ALONE, Shares, rod_at
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic.readings import Moment, Polynomial, Reading
@@ -86,5 +86,8 @@ def effort(gas: Gas, polynomial: Polynomial) -> float:
             np.ptp(count_at(now, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT
             for now, one in zip(snapshots, readings)
         ]
-        total += each * math.prod(sizes) * (_TWO_TIME_EFFORT if len(set(snapshots)) > 1 else 3)
+        terms = math.prod(sizes) * (_TWO_TIME_EFFORT if len(set(snapshots)) > 1 else 3)
+        if [one.kind for one in readings] == ["count"] * 2:
+            terms = max(terms, terms_of_a_pair(*snapshots, *(np.array([one.place], object) for one in readings)))
+        total += each * terms
     return total

@@ -9,12 +9,14 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.numeric import lattice
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Lattice, Line, Spots, alone, reach_of
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, complement, less, probes, scaled
 from hrsym.numeric.probes.landscape import Lines, Plane, Track, has_singular_ends, hidden, plane
 from hrsym.numeric.probes.nodes import Nodes, depth_of, weights
 from hrsym.numeric.probes.rules import Scale, Window
+from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group
@@ -95,6 +97,7 @@ class Pair:
         # Along a line of slope one the counts step together, and see no kink.
         reach = a * reach_of(second.bell.width * np.sqrt(self.free_share), second.now)
         is_near = abs(kinks.at(first.bell.root) - second.bell.root[:, None]) < 1.5 * reach[:, None]
+        is_near &= len(set(self.probes.times)) > 1  # where two probes meet, each point between them gives a zero
         is_crossed, is_followed = (meets & (kinks.slope != 1)).any(axis=1), (meets & is_near).any(axis=1)
         return along * ~is_crossed, across * ~(is_crossed | is_followed)
 
@@ -251,6 +254,18 @@ _FEWER = "use method='series', or measure"
 def _weighted(found: Estimate, first: Array, second: Array, weight: Array) -> Estimate:
     factors = (first[:, :, None] * second[:, None, :]).reshape(len(weight), first.shape[1] * second.shape[1])
     return scaled(Estimate(*(part[:, None] for part in found)), factors * weight[:, None])
+
+
+def terms_of_a_pair(now: Snapshot, later: Snapshot, one: Array, other: Array) -> float:
+    """Roughly how many closed forms a double sum at these positions costs at high precision.
+
+    Along each axis, both the window and the contour grow as the count's standard deviation.
+    """
+    first, second = (
+        1 + lattice.centres(own, lattice.extended(at, own.ar))[1].max() * bool(own.a)
+        for own, at in ((now, one), (later, other))
+    )
+    return max(300 * first * second, 2000) * (1 if now.time == later.time else 2.5)
 
 
 def covariance(first: Axis, second: Axis) -> Estimate:
