@@ -19,6 +19,7 @@ _COUNTS = (1, 0), (0, 1), (-1, 1), (1, 1)
 _BASES = (0, 1), (0, 2), (1, 2), (0, 3), (1, 3)
 _GENERIC = 0.0131, 0.0073  # in 1/σ: added to the tilts, so that no symmetry puts a zero of G on a node
 _LEAST_DEPTH = 4.0
+_FEW_BETWEEN = 8  # points between two probes, up to which a marked one among them changes a chance by much
 
 
 class Request(NamedTuple):
@@ -76,6 +77,12 @@ def _support(at: Moments, count: Counts, span: tuple[float, float], depth: float
 @inline
 def _is_free(ends: tuple[float, float]) -> bool:
     return ends[0] == -math.inf and ends[1] == math.inf
+
+
+@inline
+def _is_tight(box: Box) -> bool:
+    first, second = box[0][int(box[0][0] == -math.inf)], box[1][int(box[1][0] == -math.inf)]
+    return abs(first - second) <= _FEW_BETWEEN
 
 
 @inner
@@ -148,13 +155,15 @@ def _limit(own: float, other: float, diagonal: float, size: int, depth: float) -
 @bare
 def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tuple[float, float], spare: Array) -> Torus:
     """If its bound is not above the request's floor, the box cannot be reached. `spare` has room for 13 floats."""
-    steering, span, depth = 0 if request.bulk else request.marks & ~request.mixed, request.span, request.depth
+    marks, span, depth = request.marks & ~request.mixed, request.span, request.depth
+    is_bulk = request.bulk and not (marks and _is_tight(box))
+    steering = 0 if is_bulk else marks
     first, second, log_bound, at = centring(logs, factors, steering, box, request.floor, guess)
     if not log_bound > request.floor:
         return Torus(
             (0.0, 0.0), log_bound, depth, 0.0, box, (_COUNTS[0], _COUNTS[1]), (1, 1), (0.0, 0.0, 0.0, 0.0), (0, 0)
         )
-    if request.bulk:
+    if is_bulk:
         depth = max(depth + 0.95 * min(log_bound, 0.0), _LEAST_DEPTH)
     window = _window(box, at, span, depth, 0), _window(box, at, span, depth, 1)
     free, basis, sizes = (_is_free(box[0]), _is_free(box[1])), (_COUNTS[0], _COUNTS[1]), (0, 0)
