@@ -277,6 +277,20 @@ def test_pairs_of_many_rods_of_several_kinds():
     assert hr.pair_density(halves, 0.3, 0.304, 0.8) == 0
 
 
+@pytest.mark.parametrize("lengths", [0, 0.8, 1, 1.000001, 2, 2.5])
+@pytest.mark.parametrize("way", [1, -1])
+def test_two_of_many_rods_at_contact_and_within_it(lengths, way):
+    """So few rods fit between the two that the multinomial sum is a single one."""
+    X, Y, n, right = 0.3, round(0.3 + 0.005 * lengths, 12), np.arange(399), 0.0
+    for between in range(int(lengths)):
+        first, gap = X - n / 200 - 0.16, (lengths - between - 1) / 200
+        p, q = special.ndtr(first), special.ndtr(first + gap)
+        inside = stats.binom.pmf(between, 398 - n, (q - p) / (1 - p))
+        right += 400 * 399 * (stats.binom.pmf(n, 398, p) * inside * stats.norm.pdf([first, first + gap]).prod(0)).sum()
+    gas = Gas(Annealed(400, Normal(0, 0.6), Maxwell(1, 0.2)), a=0.005)
+    assert hr.pair_density(gas, *(X, Y)[::way], 0.8) == pytest.approx(right, rel=1e-11, abs=0)
+
+
 def test_the_far_tail_of_two_quenched_rods():
     """Both densities are dominated by the same point, which only one of the rods can be."""
     with mp.workdps(40):
