@@ -112,12 +112,21 @@ def erfc(y: float) -> float:
 
 
 @inline
-def log(y: float) -> float:
-    """For positive normal numbers only."""
+def log_parts(y: float) -> tuple[float, float]:
+    """The first half of a logarithm: k and r, with y = 2^k (1 + r)/(1 − r). For positive normal numbers only."""
     power = (bits_of(y) - bits_of(math.sqrt(0.5))) >> 52
     mantissa = from_bits(bits_of(y) - (power << 52))
-    ratio = (mantissa - 1) / (mantissa + 1)
-    return np.int32(power) * math.log(2) + ratio * _polynomial(_ATANH, ratio * ratio)
+    return float(np.int32(power)), (mantissa - 1) / (mantissa + 1)
+
+
+@inline
+def log_of_parts(power: float, ratio: float) -> float:
+    return power * math.log(2) + ratio * _polynomial(_ATANH, ratio * ratio)
+
+
+@inline
+def log(y: float) -> float:
+    return log_of_parts(*log_parts(y))
 
 
 @inline

@@ -63,7 +63,9 @@ def _rods_below(batch: Batch, u: Array, tau: float, frame: Frame, level: float) 
 def _histograms(source: Source, counts: Array) -> Array:
     """Rows of whole numbers as histograms, centred on zero and wide enough for every sample."""
     reach = source.most_points(1)
-    return np.array([np.bincount(row + reach, minlength=2 * reach + 1) for row in counts])
+    found = np.zeros((len(counts), 2 * reach + 1), np.int64)
+    np.add.at(found, (np.arange(len(counts))[:, None], counts + reach), 1)
+    return found
 
 
 def _law(job: Job, histograms: Array, name: str) -> tuple[dict[str, Any], dict[str, Any]]:

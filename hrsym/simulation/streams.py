@@ -10,7 +10,7 @@ import numpy as np
 
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inline, inner
-from hrsym.machine.elementary import bits_of, from_bits, log, sin_cos, wide_vectors
+from hrsym.machine.elementary import bits_of, from_bits, log_of_parts, log_parts, sin_cos, wide_vectors
 
 LANES = 64
 _CHUNK, _HALF = 8 * LANES, 4 * LANES
@@ -63,11 +63,14 @@ def _box_muller(words: Array, out: Array, mean: float, std: float) -> None:
     """Two spare bits choose the quadrant, so the angle needs no reduction. Short loops overlap best."""
     wide_vectors()
     for k in range(_HALF):
-        out[k] = -2 * log(_unit(words[k]))
+        out[_HALF + k], out[k] = log_parts(_unit(words[k]))
+    for k in range(_HALF):
+        out[k] = -2 * log_of_parts(out[_HALF + k], out[k])
+        out[_HALF + k] = (_unit(words[_HALF + k]) - 0.5) * (math.pi / 2)
     for k in range(_HALF):
         word = words[_HALF + k]
-        sine, cosine = sin_cos((_unit(word) - 0.5) * (math.pi / 2))
-        radius = math.sqrt(out[k]) * (std if word & _U(1) else -std)
+        sine, cosine = sin_cos(out[_HALF + k])
+        radius = math.sqrt(out[k]) * from_bits(bits_of(-std) ^ np.int64(word << _U(63)))  # ±std
         out[k] = mean + radius * (sine if word & _U(2) else cosine)
         out[_HALF + k] = mean + radius * (cosine if word & _U(2) else sine)
 
