@@ -12,7 +12,7 @@ from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.values import unlabelled
 from hrsym.numeric.probes import series
 from hrsym.numeric.probes.cells import probes
-from hrsym.numeric.probes.densities import Density, two_rods
+from hrsym.numeric.probes.densities import densities, two_rods
 from hrsym.numeric.probes.landscape import moving
 from hrsym.numeric.probes.pairs import terms_of_a_pair
 from hrsym.numeric.snapshot import Snapshot
@@ -35,13 +35,6 @@ def _marks(gas: Gas, moments: Any, species: Any) -> tuple[Mark, Mark]:
     return first, second
 
 
-def _densities(
-    snapshots: tuple[Snapshot, ...], positions: tuple[Array, ...], marks: tuple[Mark, Mark]
-) -> tuple[Density, Density]:
-    first, second = (Density(now, at, mark.moment, mark.chosen) for now, at, mark in zip(snapshots, positions, marks))
-    return first, second
-
-
 @in_turn
 def pair_density(
     gas: Gas, X: Any, Y: Any, t: Any, moments: Any = (0, 0), *, species: Any = None, digits: int | None = None
@@ -57,7 +50,7 @@ def pair_density(
     return observe(
         gas, {"X": X, "Y": Y}, {"t": t}, digits,
         lambda gas, time, *positions: pairs.density(gas, positions, (time, time), marks),
-        lambda now, *positions: two_rods(*_densities((now, now), positions, marks), connected=False),
+        lambda now, *positions: two_rods(*densities((now, now), positions, marks), connected=False),
         before=lambda now, *_: require_no_point_masses(now, marks[0].chosen + marks[1].chosen, "simulate_pairs"),
         terms=lambda now, *positions: terms_of_a_pair(now, now, *positions),
     )  # fmt: skip
@@ -123,7 +116,7 @@ def correlation(
 
     def numbers(now: Snapshot, later: Snapshot, *positions: Array) -> Estimate:
         if rank is None:
-            return two_rods(*_densities((now, later), positions, marks), connected=True)
+            return two_rods(*densities((now, later), positions, marks), connected=True)
         return series.series(
             probes(now.gas, (now.time, later.time), now.anchor, now.ar), expansion, list(map(now.ar.typed, positions))
         )

@@ -46,7 +46,7 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 jit = _compiler(fastmath={"contract"})
-inline = _compiler(fastmath={"contract"}, forceinline=True)
+inline = _compiler(fastmath={"contract"}, _nrt=False, forceinline=True)
 bare = _compiler(fastmath={"contract"}, _nrt=False)  # allocates nothing, so its slices need no reference counts
 # numba optimises a function again inside each caller above it. These two kinds save some of that wait.
 inner = _compiler(fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)  # has no entry from Python

@@ -1,5 +1,8 @@
 """The density of two rods, at one time or at two, and the connected correlation."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from hrsym.kernels.arithmetic import Estimate
@@ -12,36 +15,35 @@ from hrsym.numeric.probes.nodes import Nodes, Weighted
 from hrsym.numeric.probes.pairs import BULK_VARIANCE, Pair
 from hrsym.numeric.probes.rules import Window
 from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic.probes import Mark
 
 _MARGIN = 6  # counts by which a second rod may shift those that matter to the first
 _AT_ONCE = 200  # pairs of positions
 
 
-class Density:
-    """Of a moment of the chosen populations, at these positions."""
+class Density(NamedTuple):
+    """Of a moment of the chosen populations, at `extended` positions."""
 
-    def __init__(self, now: Snapshot, positions: Array, moment: int, chosen: tuple[int, ...]) -> None:
-        self.now, self.weight = now, Weighted(moment, chosen)
-        distinct, places = np.unique(positions, return_inverse=True)
-        extended = lattice.extended(distinct, now.ar)
-        bell, window = lattice_at(now, extended)
-        *mean, lo, hi = lattice.Sum(now, moment, chosen).with_counts(distinct)
-        # A density that is made of rare counts, as in a void, needs them all.
-        is_bell = (bell.variance > BULK_VARIANCE) & (hi - lo < 2 * (window.hi - window.lo))
-        window = window._replace(
-            lo=np.where(is_bell, window.lo, lo - _MARGIN), hi=np.where(is_bell, window.hi, hi + _MARGIN)
-        )
-        self.positions, self.is_bell = extended[places], is_bell[places]
-        self.mean = Estimate(*(part[places] for part in mean))
-        self.bell, self.window = Bell(*(part[places] for part in bell)), Window(*(part[places] for part in window))
+    now: Snapshot
+    weight: Weighted
+    positions: Array
+    is_bell: Array
+    mean: Estimate
+    bell: Bell
+    window: Window
 
-    def axis(self, rows: Array, centred: bool = False) -> Axis:
+    def rows(self, index: Array) -> "Density":
+        mean, bell, window = ([column[index] for column in own] for own in (self.mean, self.bell, self.window))
+        parts = Estimate(*mean), Bell(*bell), Window(*window)
+        return Density(self.now, self.weight, self.positions[index], self.is_bell[index], *parts)
+
+    def axis(self, centred: bool = False) -> Axis:
         """If `centred`, the mean is taken off each term. Then a correlation is no difference of larger terms.
 
         A smooth sum over n is an integral, and the chance that the rod n + 1 is below X falls from 1 to 0 along it.
         So Σ_n [sⁿ] (θ/(s − 1) + a·W₀)·G = 1.
         """
-        now, positions, mean = self.now, self.positions[rows], self.mean.value[rows]
+        now, positions, mean = self.now, self.positions, self.mean.value
 
         def nodes(n: Array, owner: Array) -> tuple[Nodes, Array]:
             at, ones = lattice.points_of(now, positions[owner], n), now.ar.zeros((len(n), 1)) + 1
@@ -51,26 +53,52 @@ class Density:
             pushed = Weighted(0, now.gas.select(None), mean[owner] * -now.a)
             return Nodes(at, n, n, "at", (self.weight, pushed), -mean[owner]), ones
 
-        bell = Bell(*(part[rows] for part in self.bell))
-        if not now.a:
-            return Spots(now, nodes, bell, 1)
-        return Lattice(now, nodes, bell, Window(*(part[rows] for part in self.window)))
+        return Lattice(now, nodes, self.bell, self.window) if now.a else Spots(now, nodes, self.bell, 1)
+
+
+def _density(now: Snapshot, positions: Array, mark: Mark) -> Density:
+    distinct, places = np.unique(positions, return_inverse=True)
+    extended = lattice.extended(distinct, now.ar)
+    bell, window = lattice_at(now, extended)
+    *mean, lo, hi = lattice.Sum(now, mark.moment, mark.chosen).with_counts(distinct)
+    # A density that is made of rare counts, as in a void, needs them all.
+    is_bell = (bell.variance > BULK_VARIANCE) & (hi - lo < 2 * (window.hi - window.lo))
+    window = window._replace(
+        lo=np.where(is_bell, window.lo, lo - _MARGIN), hi=np.where(is_bell, window.hi, hi + _MARGIN)
+    )
+    weight = Weighted(mark.moment, mark.chosen)
+    return Density(now, weight, extended, is_bell, Estimate(*mean), bell, window).rows(places)
+
+
+def densities(
+    snapshots: Sequence[Snapshot], positions: Sequence[Array], marks: Sequence[Mark]
+) -> tuple[Density, Density]:
+    """At each of two probes. One sum serves both if only their positions differ."""
+    if snapshots[0] is not snapshots[1] or marks[0] != marks[1] or positions[0].dtype != positions[1].dtype:
+        first, second = map(_density, snapshots, positions, marks)
+        return first, second
+    both, rows = _density(snapshots[0], np.concatenate(positions), marks[0]), np.arange(len(positions[0]))
+    return both.rows(rows), both.rows(rows + len(rows))
 
 
 def two_rods(first: Density, second: Density, connected: bool) -> Estimate:
     """At one time the rods are distinct. At two, a rod may meet itself."""
+
+    def pair(rows: Array, in_bulk: bool = True, centred: bool = False) -> Pair:
+        return Pair(first.rows(rows).axis(centred), second.rows(rows).axis(centred), in_bulk)
+
     ar, found = first.now.ar, Estimate(*first.now.ar.zeros((2, len(first.positions))))
     is_bulk, missing = first.is_bell & second.is_bell, np.ones(len(first.positions), bool)
     if connected and (rows := np.flatnonzero(is_bulk)).size:
-        across = Pair(first.axis(rows), second.axis(rows)).smooth_widths[1]
+        across = pair(rows).smooth_widths[1]
         for part in _parts(rows[rules.stride_for(across, ar) >= 1]):
-            total, is_smooth = Pair(first.axis(part, True), second.axis(part, True)).total(connected=False)
+            total, is_smooth = pair(part, centred=True).total(connected=False)
             (found.value[part], found.size[part]), missing[part] = (one[:, 0] for one in total), ~is_smooth
     for bulk in (True, False):
         for part in _parts(np.flatnonzero(missing & (is_bulk == bulk))):
-            total = Estimate(*(one[:, 0] for one in Pair(first.axis(part), second.axis(part), bulk).total(False)[0]))
+            total = Estimate(*(one[:, 0] for one in pair(part, bulk).total(connected=False)[0]))
             if connected:
-                one, other = (Estimate(*(column[part] for column in own.mean)) for own in (first, second))
+                one, other = first.rows(part).mean, second.rows(part).mean
                 size = abs(one.size * other.value) + abs(one.value * other.size)
                 total = less(total, Estimate(one.value * other.value, size / 2))
             found.value[part], found.size[part] = total

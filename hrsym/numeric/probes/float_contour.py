@@ -309,7 +309,7 @@ def _integral(
     return value, size
 
 
-@inner
+@inline  # beside the allocations, the compiler knows the shapes of the arrays
 def _rows(
     tables: Array,
     errors: Array,
@@ -359,6 +359,6 @@ def weights(
     tilted = _Tilted(np.empty(logs.shape), likeliest, np.empty(count), np.empty(4), np.empty(4), np.empty(2))
     fields, units, phases = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.empty(25 * FIELD)
     while row < len(tables):
-        table, nodes = np.empty(2 * room, np.complex128), np.empty((2, 2 * room), np.int64)
+        table, nodes = np.empty(2 * room, np.complex128), np.empty((2, 2 * room), np.int32)
         work = _Work(fields, units, phases, np.empty(25, np.bool_), table, nodes, logs, np.empty(13))
         row, room = _rows(tables, errors, factors, boxes, plain, request, out, row, tilted, work)
