@@ -73,8 +73,9 @@ def _density(now: Snapshot, positions: Array, mark: Mark) -> Density:
 def densities(
     snapshots: Sequence[Snapshot], positions: Sequence[Array], marks: Sequence[Mark]
 ) -> tuple[Density, Density]:
-    """At each of two probes. One sum serves both if only their positions differ."""
-    if snapshots[0] is not snapshots[1] or marks[0] != marks[1] or positions[0].dtype != positions[1].dtype:
+    """At each of two probes. A sum of closed forms is mostly overhead, so one serves both where it can."""
+    are_alike = snapshots[0] is snapshots[1] and marks[0] == marks[1] and positions[0].dtype == positions[1].dtype
+    if not (are_alike and snapshots[0].is_closed):
         first, second = map(_density, snapshots, positions, marks)
         return first, second
     both, rows = _density(snapshots[0], np.concatenate(positions), marks[0]), np.arange(len(positions[0]))
