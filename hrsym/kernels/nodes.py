@@ -169,11 +169,13 @@ class Sum(_AsWritten, sp.Sum):
         term, visible = self.function, symbols_of(self.function)
         powers = (p for p in term.atoms(sp.Pow) if not p.exp.is_number and symbols_of(p) <= visible)
         slots = {p: sp.Dummy() for p in powers if symbol in symbols_of(p.base) - symbols_of(p.exp)}
-        masked, inside = term.xreplace(slots), sp.S.Zero
+        masked, step, slope = term.xreplace(slots), sp.Dummy(real=True), sp.Dummy()
+        inside = masked.diff(symbol)
         for (base, n), slot in ((power.args, slot) for power, slot in slots.items()):
             lowered = sp.Piecewise((0, sp.Eq(n, 0)), (n * base ** (n - 1), True))
-            inside += masked.diff(slot) * lowered * base.diff(symbol)
-        inside = (inside + masked.diff(symbol)).xreplace({slot: power for power, slot in slots.items()})
+            moved = masked.xreplace({slot: slot + step * slope}).diff(step)  # a complex slope stays inside a real part
+            inside += moved.xreplace({step: sp.S.Zero, slope: lowered * base.diff(symbol)})
+        inside = inside.xreplace({slot: power for power, slot in slots.items()})
         return Sum(inside, *self.limits) if inside != 0 else sp.S.Zero
 
 
