@@ -13,9 +13,10 @@ import sympy as sp
 
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.complex_parts import real_and_imaginary
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.evaluation import evaluate
-from hrsym.kernels.preparation import prepared, real_and_imaginary
+from hrsym.kernels.preparation import prepared
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
 

@@ -86,6 +86,7 @@ SLOPES = {
 QUICK = ("two-time correlation", "covariance", "third cumulant", "current", "position", "velocity", "box")
 
 
+@pytest.mark.filterwarnings("ignore:.* good only to .*e-11 absolute")  # 200 rods in a box; the slopes need three digits
 @pytest.mark.parametrize(
     "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.long) for name in SLOPES]
 )

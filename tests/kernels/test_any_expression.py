@@ -49,6 +49,13 @@ PLAIN = {
 }
 NESTED = {
     "tiny by cancellation": (log(1 + exp(-y)), 400, exp(-400)),
+    "a root that is imaginary": (sp.re(integral(sp.I * sqrt(w - y), 0, 1), evaluate=False), 2, (2 - 4 * sqrt(2)) / 3),
+    "a complex power": (
+        sp.re(integral((1 + sp.I * w) ** 5, 0, y), evaluate=False),
+        Q(3, 10),
+        Q(3, 10) - Q(9, 100) + Q(243, 10**5),
+    ),
+    "a high complex power": (sp.im(integral((1 + sp.I * w) ** 21, 0, y), evaluate=False), 1, Q(1, 22)),
     "far tail": (integral(exp(-(w**4)), y), 3, sp.uppergamma(Q(1, 4), 81) / 4),
     "narrow distant peak": (integral(exp(-(10**8) * (w - y) ** 4)), 500, QUARTIC / 100),
     "peak on a background": (integral(exp(-w / 900) + exp(-(10**8) * (w - y) ** 4), 0), 500, 900 + QUARTIC / 100),
