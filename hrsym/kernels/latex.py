@@ -59,6 +59,15 @@ class Printer(LatexPrinter):
     def __init__(self, silent: Sequence[tuple[Expr, ...]] = ()) -> None:
         super().__init__({"imaginary_unit": "ri"})
         self.silent = silent
+        self._printed: dict[Expr, str] = {}
+
+    def _print(self, e: Any, **options: Any) -> str:
+        """Each level prints its parts to measure them, which without a memory takes exponential time."""
+        if options or not isinstance(e, sp.Basic):
+            return str(super()._print(e, **options))
+        if e not in self._printed:
+            self._printed[e] = super()._print(e)
+        return self._printed[e]
 
     def doprint(self, expr: Expr) -> str:
         return re.sub(r"\\operatorname(\{[^{}]*\})", r"\\mathop{\\mathrm\1}", super().doprint(expr))
