@@ -25,6 +25,7 @@ _SHORT = 256  # terms that are all summed, without a search
 _LAST_INDEX = 2.0**52
 _MOST_TERMS, _MOST_ENDLESS_TERMS, _MOST_BLOCKS = 3 * 10**6, 2 * 10**5, 30_000  # of one sum
 _MOST_SPECIAL_BLOCKS = 1000
+_MOST_HOPELESS_BLOCKS = 200
 _MOST_MARCHED = 1 << 13  # terms that are sums themselves
 _TERMS_AT_ONCE, _SUMS_AT_ONCE = 1 << 18, 256
 
@@ -186,6 +187,11 @@ class Sum:
         mass = np.where((a == b) & (f[:, MOST] < np.inf), f[:, MOST], f[:, LEAST] + log_count)
         return Blocks(owner, sign, a, b, f[:, MOST] + log_count, mass, f[:, LEAST])
 
+    def _is_hopeless(self, blocks: Blocks, count: int) -> Array:
+        """Whether the outermost block has no bound at all, and each further one would cost a quadrature."""
+        unbounded = (blocks.b >= _LAST_INDEX) & (blocks.most == np.inf) & self.kernel.has_quadrature
+        return np.bincount(blocks.owner, unbounded, count) > 0
+
     def _blocks(
         self, boxes: Boxes, lo: Array, hi: Array, scope: Scope, budget: int, values: Values | None = None
     ) -> tuple[Blocks, Array]:
@@ -208,6 +214,7 @@ class Sum:
             # Once too many terms are sure to matter, finer blocks would tell nothing more.
             matter = pool.even > (log_sums(pool.most, pool.owner, count) - goal.depth)[pool.owner]
             is_open = np.bincount(pool.owner, np.where(matter, pool.b - pool.a + 1, 0), count) <= _most_terms(lo, hi)
+            is_open &= (sizes < _MOST_HOPELESS_BLOCKS) | ~self._is_hopeless(pool, count)
             if not (going := undecided & ((sizes < budget) & is_open)[pool.owner]).any():
                 return pool, negligible
             parents = pool.where(going)
@@ -246,7 +253,7 @@ class Sum:
             )
             found = Estimate(found.value + part.value, found.size + part.size)
         found = numbers.widened(found, np.where(slow, np.inf, error))
-        for row in np.flatnonzero(slow) if not ar.proving else ():
+        for row in np.flatnonzero(slow & ~self._is_hopeless(blocks, count)) if not ar.proving else ():
             parts = [
                 self._slowly(taken(values, row), sign, first, last, ar)
                 for sign, first, last in ((1, max(lo[row], 0), hi[row]), (-1, max(-hi[row], 1), -lo[row]))

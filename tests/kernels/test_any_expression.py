@@ -167,3 +167,12 @@ def test_a_logarithm_that_meets_a_singular_end(digits):
     found = hr.kernel(sp.Integral(sp.log(abs(w - y)) / sp.sqrt(9 - w**2), (w, -3, 3)), y, digits=digits)([-3, 0.7, 3])
     with mp.workdps(30):
         assert max(abs(value / (mp.pi * mp.log(1.5)) - 1) for value in found) < 10.0 ** -(digits or 11)
+
+
+@pytest.mark.long
+def test_an_endless_sum_of_integrals_that_cannot_be_bounded_is_given_up():
+    """Over a wide block of counts, exp(z − y) has no bound. The call on numbers needs none."""
+    X, t, v = hr.symbols.X, hr.symbols.t, hr.symbols.v
+    gas = hr.gas_from_profile(1.5 / (2 + X**2) ** Q(3, 2), hr.Law(exp(-1.5 * abs(v))), a=0.23, ensemble="poisson")
+    with pytest.raises(hr.ModelError, match="cannot be bounded"):
+        hr.kernel(hr.density(gas, X, t), X, t)(0.4, 0.8)
