@@ -69,7 +69,8 @@ def saddle(
         new_bound = _bound(new[0], new_first, new_second, box)
         slope = (new_first - first) * (new[1] - _goal(first + new_first, 0.0, box[0]))
         slope += (new_second - second) * (new[2] - _goal(second + new_second, 0.0, box[1]))
-        if new_bound < bound or (slope < 0 and new_bound < math.inf):  # the slope shows a fall that rounding hides
+        is_level = new_bound < bound + 1 + 1e-9 * abs(bound)
+        if new_bound < bound or (slope < 0 and is_level):  # the slope shows a fall that rounding hides
             first, second, at, bound, damping = new_first, new_second, new, new_bound, damping / 4
         elif damping > 1e12 * (1 + abs(at[3]) + abs(at[5])):
             break

@@ -46,3 +46,12 @@ def test_the_sweep_sees_a_wrong_unit():
         QUICK[0], [calls.Call("mistaken", mistaken, ("small units",))], 1, np.random.default_rng(0)
     )
     assert outcome.ending == "wrong"
+
+
+@pytest.mark.long
+def test_a_saddle_search_does_not_step_into_overflow():
+    """Two Poisson populations at two times, whose rarest cells lie near the end of the floats."""
+    case = list(zoo.cases(np.random.default_rng(11)))[16]
+    (call,) = (call for call in calls.CALLS if call.name == "correlation: two times")
+    whole, split = (sweep.ask(call, case, frame) for frame in (zoo.Frame(), case.frames()["split"]))
+    assert sweep.judge(call, whole, split, "split") == ("agreed", "")
