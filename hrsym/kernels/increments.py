@@ -1,6 +1,7 @@
 """An expression beside a point, written in the distance from it, so that what vanishes there keeps its digits.
 
 At y = 1 − w the factor 1 − y² becomes w(2 − w), and at y = w the factor exp(y) − 1 becomes expm1(w).
+Conditions need it too: |1 − w| < 1 fails for a tiny w, and under a root that sliver holds half the digits.
 """
 
 from functools import cache
@@ -9,10 +10,11 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from hrsym.kernels.nodes import NESTED
-from hrsym.kernels.switches import linear_branches
+from hrsym.kernels.switches import cases_of_a_clip, linear_branches, linear_root, unclipped
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import symbols_of
 
+_LONGEST_EXPANDED = 60  # operations
 # f(a + d) − f(a)
 _INCREMENTS = {
     sp.exp: lambda a, d: sp.exp(a) * expm1(d),
@@ -24,18 +26,44 @@ _INCREMENTS = {
 }
 
 
+def _cancels_over_a_denominator(total: Expr) -> bool:
+    has_denominator = any(power.base.is_Add and power.exp.is_negative for power in total.atoms(sp.Pow))
+    return has_denominator and sp.expand(sp.numer(sp.together(total)), power_exp=False) == 0
+
+
 def beside(expr: Expr, y: Expr, point: Expr, step: Expr) -> Expr:
     """The expression at y = point + step."""
 
     @cache
     def at_point(e: Expr) -> Expr:
         value = e.xreplace({y: point})
-        return value if value.has(*NESTED) or sp.count_ops(value) > 60 else sp.expand(value, power_exp=False)
+        if e.is_Add and linear_branches(e, y) == {e} and linear_root(e, y) == point:
+            return sp.S.Zero
+        if value.has(*NESTED) or sp.count_ops(value) > _LONGEST_EXPANDED:
+            return value
+        value = sp.expand(value, power_exp=False)
+        return sp.S.Zero if value.is_Add and _cancels_over_a_denominator(value) else value
+
+    @cache
+    def hides_a_zero(e: Expr) -> bool:
+        """Whether it vanishes at the point for some choice of its Min, Max and Abs."""
+        choices = unclipped(e, y) if e.is_Add and not e.has(*NESTED) else {e}
+        return choices != {e} and any(y in symbols_of(choice) and at_point(choice) == 0 for choice in choices)
+
+    def compared(relation: type, gap: Expr) -> Expr:
+        if hides_a_zero(gap):
+            return sp.Or(*(moved(when) & compared(relation, one) for one, when in cases_of_a_clip(gap, y)))
+        return relation(moved(gap), 0)
 
     @cache
     def moved(e: Expr) -> Expr:
         if y not in symbols_of(e):
             return e
+        if e.is_Relational:
+            return compared(e.func, e.lhs - e.rhs)
+        if hides_a_zero(e):
+            (first, when), (second, _) = cases_of_a_clip(e, y)
+            return sp.Piecewise((moved(first), moved(when)), (moved(second), True))
         if e == y or (e.is_Add and not e.has(sp.Min, sp.Max, sp.Abs) and linear_branches(e, y)):
             return at_point(e) + increment(e)
         if (e.is_Add or type(e) in _INCREMENTS) and not e.has(*NESTED) and at_point(e) == 0:

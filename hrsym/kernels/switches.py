@@ -11,6 +11,7 @@ from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import symbols_of
 
 _MOST_BRANCHES = 32
+_LONGEST_FACTORED, _HIGHEST_FACTORED = 30, 4  # operations, and the degree
 
 
 @lru_cache(maxsize=4096)
@@ -74,7 +75,7 @@ def has_inner_kinks(e: Expr) -> bool:
 
 def curved_switches(e: Expr, y: Expr) -> set[Expr] | None:
     """The switches that are not linear in y, each smooth. None if some cannot be written so."""
-    gaps = {gap.as_content_primitive()[1] for switch in switches(e) for gap in _unclipped(switch)}
+    gaps = {gap.as_content_primitive()[1] for switch in switches(e) for gap in unclipped(switch)}
     curved = {gap for gap in gaps if symbols_of(gap) <= symbols_of(e) | {y} and not linear_branches(gap, y)}
     rough = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.Integral, sp.Sum)
     if any(gap.has(*rough) for gap in curved):
@@ -82,13 +83,28 @@ def curved_switches(e: Expr, y: Expr) -> set[Expr] | None:
     return set(map(_signless, curved))
 
 
-def _unclipped(e: Expr) -> set[Expr]:
-    """The expression with each choice that its Min, Max and Abs can make, unless there are too many."""
-    clips = [node for node in sp.preorder_traversal(e) if isinstance(node, sp.Min | sp.Max | sp.Abs)]
-    if not clips or 2 ** len(set(clips)) > _MOST_BRANCHES:
+def _clips(e: Expr, y: Expr) -> list[Expr]:
+    clips = (node for node in sp.preorder_traversal(e) if isinstance(node, sp.Min | sp.Max | sp.Abs))
+    return [clip for clip in clips if y is None or y in symbols_of(clip)]
+
+
+def _rivals(clip: Expr) -> tuple[Expr, Expr]:
+    first, *others = clip.args
+    return first, -first if isinstance(clip, sp.Abs) else others[0] if len(others) == 1 else clip.func(*others)
+
+
+def unclipped(e: Expr, y: Expr = None) -> set[Expr]:
+    """The expression with each choice of its Min, Max and Abs, or of those that hold y, unless there are too many."""
+    if not (clips := _clips(e, y)) or 2 ** len(set(clips)) > _MOST_BRANCHES:
         return {e}
-    choices = (clips[0].args[0], -clips[0].args[0]) if isinstance(clips[0], sp.Abs) else clips[0].args
-    return set().union(*(_unclipped(e.xreplace({clips[0]: choice})) for choice in choices))
+    return set().union(*(unclipped(e.xreplace({clips[0]: choice}), y) for choice in _rivals(clips[0])))
+
+
+def cases_of_a_clip(e: Expr, y: Expr) -> list[tuple[Expr, Expr]]:
+    """The expression with either choice of its first Min, Max or Abs that holds y, each with its condition."""
+    first, second = _rivals(clip := _clips(e, y)[0])
+    lead = second - first if isinstance(clip, sp.Min) else first - second
+    return [(e.xreplace({clip: first}), lead > 0), (e.xreplace({clip: second}), lead <= 0)]
 
 
 def singular_bases(e: Expr) -> set[Expr]:
@@ -97,15 +113,27 @@ def singular_bases(e: Expr) -> set[Expr]:
     return bases | {node.args[0] for node in e.atoms(sp.log)}
 
 
+def linear_root(line: Expr, y: Expr) -> Expr:
+    """None if the line is level."""
+    return None if (slope := line.diff(y)) == 0 else tidied(-line.xreplace({y: sp.S.Zero}) / slope)
+
+
+def _factors(switch: Expr, y: Expr) -> list[Expr]:
+    """Of a short polynomial with parameters, such as (y − a)² − b². Anything else stays whole."""
+    if symbols_of(switch) <= {y} or linear_branches(switch, y) or sp.count_ops(switch) > _LONGEST_FACTORED:
+        return [switch]
+    if not switch.is_polynomial(y) or sp.degree(switch, y) > _HIGHEST_FACTORED:
+        return [switch]
+    return [factor.as_base_exp()[0] for factor in sp.Mul.make_args(factored(switch))]
+
+
 def breakpoints(e: Expr, y: Expr) -> set[Expr]:
     """The y at which a linear switch, or the base of a root, a pole or a logarithm, vanishes."""
     found, visible = set(), symbols_of(e) | {y}
-    for critical in switches(e) | singular_bases(e):
+    for critical in {factor for switch in switches(e) for factor in _factors(switch, y)} | singular_bases(e):
         if y not in symbols_of(critical) or not symbols_of(critical) <= visible:
             continue
-        for branch in linear_branches(critical, y) or ():
-            if (slope := branch.diff(y)) != 0:
-                found.add(tidied(-branch.xreplace({y: sp.S.Zero}) / slope))
+        found |= {linear_root(branch, y) for branch in linear_branches(critical, y) or ()} - {None}
         if symbols_of(critical) == {y} and critical.is_polynomial(y) and sp.degree(critical, y) == 2:
             found |= {root for root in sp.roots(critical, y) if root.is_real}
     return found
