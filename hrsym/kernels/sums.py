@@ -27,6 +27,7 @@ _MOST_TERMS, _MOST_ENDLESS_TERMS, _MOST_BLOCKS = 3 * 10**6, 2 * 10**5, 30_000  #
 _MOST_SPECIAL_BLOCKS = 1000
 _MOST_HOPELESS_BLOCKS = 200
 _MOST_MARCHED = 1 << 13  # terms that are sums themselves
+_UNDERFLOW = -700.0  # the log of a term that floats may lose
 _TERMS_AT_ONCE, _SUMS_AT_ONCE = 1 << 18, 256
 
 
@@ -64,6 +65,7 @@ class Sum:
         self.kernel = kernel_of(self.term)
         self._has_forms = term.has(nodes.Forms)
         self._is_nested = term.has(sp.Sum)
+        self._is_threefold = any(inner.limits[1:] or inner.function.has(sp.Sum) for inner in term.atoms(sp.Sum))
         self._is_cheap = not term.has(sp.Sum, sp.binomial, sp.factorial, sp.gamma) and not self.kernel.has_quadrature
         self._slow_sum = cache(lambda sign: SlowSum(self.term, self.index, sign, kernel_of))
 
@@ -108,7 +110,6 @@ class Sum:
         Each side is followed past its largest term, until single terms are negligible and still falling.
         """
         (flat, count), shape, found = flattened(values), shape_of(values), []
-        boxes, scope = {symbol: around(value) for symbol, value in flat.items()}, Scope(None, ar)
         lo, hi = (np.broadcast_to(end, shape).ravel() for end in (lo, hi))
         peak, start = np.full(count, -np.inf), np.minimum(np.maximum(lo, 0), hi)
         for side, limit in ((-1, lo), (1, hi)):
@@ -116,10 +117,7 @@ class Sum:
             for distance in 2 ** np.arange(4, math.log2(_MOST_MARCHED)):
                 if rows.size:
                     index = start[rows, None] + side * np.rint(distance * np.linspace(0, 1, 9))
-                    given = picked(boxes, np.repeat(rows, 9)) | {self.index: around(index)}
-                    logs = np.broadcast_to(self.kernel.enclose(given, scope)[0][:, MOST], index.size).reshape(
-                        index.shape
-                    )
+                    logs = self._log_heights(taken(flat, rows), index, peak[rows], ar)
                     peak[rows] = np.maximum(peak[rows], logs.max(axis=1))
                     done = (logs[:, -2] < peak[rows] - pn.Goal.of(ar).depth - 3) & (logs[:, -1] <= logs[:, -2])
                     done |= (peak[rows] == -np.inf) & (2 * distance >= _MOST_MARCHED)
@@ -128,6 +126,22 @@ class Sum:
         reached = np.isfinite(found[1] - found[0]) & (not ar.proving)
         return np.where(reached, found[0], 1), np.where(reached, found[1], 0), reached
 
+    def _log_heights(self, values: Values, index: Array, peak: Array, ar: Arithmetic) -> Array:
+        """Of single terms. Axes: sum, term.
+
+        A double sum's value costs less than its enclosure, but tells nothing while all terms so far underflow.
+        """
+        numbers, logs = numbers_of(ar), np.full(index.shape, -np.inf)
+        values = taken(values, np.indices(index.shape)[0]) | {self.index: numbers.exactly(index)}
+        if self._is_threefold:
+            (found,) = self.kernel.run(values, replace(ar, thorough=False))
+            logs[:] = np.logaddexp(numbers.log_abs(found.value), numbers.log_error(found))
+        if (unseen := (np.maximum(peak, logs.max(axis=1)) < _UNDERFLOW) | (not self._is_threefold)).any():
+            boxes = {symbol: around(value) for symbol, value in taken(values, unseen).items()}
+            bounds = self.kernel.enclose(boxes, Scope(None, ar))[0][:, MOST]
+            logs[unseen] = np.resize(bounds, logs[unseen].shape)
+        return logs
+
     def _terms(self, values: Values, ar: Arithmetic, totals: Callable[..., Array]) -> Estimate:
         """Terms that have cancelled take the slow routes only if they spoil their sum."""
         numbers, shape = numbers_of(ar), shape_of(values)
@@ -135,7 +149,7 @@ class Sum:
         found = Estimate(*(np.broadcast_to(part, shape) for part in found))
         if ar.thorough and self._has_forms:
             allowed = totals(found) + math.log(ar.slack) - (ar.digits or 15.65) * math.log(10)
-            if (poor := ~(numbers.log_error(found) <= np.maximum(allowed, -np.inf if ar.digits else -700))).any():
+            if (poor := ~(numbers.log_error(found) <= np.maximum(allowed, -np.inf if ar.digits else _UNDERFLOW))).any():
                 (found,) = patched([found], poor, self.kernel.run(under(values, poor), ar))
         return found
 

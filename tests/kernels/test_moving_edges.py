@@ -58,3 +58,16 @@ def test_an_inner_limit_that_overflows_is_not_its_base():
     with mp.workdps(20):
         right = mp.quad(lambda u: mp.log(2 - u) / (1 + mp.exp(u**4)), [-4, -2, -1, 0, 1])
     assert hr.kernel(sp.Integral(inner, (y, 0, sp.oo)))() == pytest.approx(float(right * unit), rel=1e-11, abs=0)
+
+
+def test_a_threefold_endless_sum():
+    """Three Poisson counts, each with a mean that is linear in the one before. One that underflows is not 0."""
+    j, m = sp.symbols("j m", integer=True)
+
+    def averaged(term, count, mean):
+        return Sum(term * exp(-mean) * mean**count / sp.factorial(count), (count, 0, oo))
+
+    mean = hr.kernel(averaged(averaged(averaged(j, j, (m + 1) / 7), m, k / (y + 3)), k, y), y)
+    assert relative(mean(SIZE), (SIZE / (SIZE + 3) + 1) / 7) < 1e-11
+    with pytest.raises(hr.ModelError, match="cannot be bounded"):
+        mean(10**5)

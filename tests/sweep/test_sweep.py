@@ -1,6 +1,7 @@
 """The quick part of the sweep. `python tests/sweep/sweep.py` runs the whole."""
 
 import inspect
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import calls
 import sweep
 import zoo
 
+GENERIC = Q(13, 10), Q(1, 5), Q(9, 10), Q(9, 10)
 QUICK = [
     zoo.Case("quartic", "laplace", "line", 3, Q(13, 10), Q(3, 10), Q(7, 10), Q(9, 10)),
     zoo.Case("semicircle", "maxwell", "box", 2, Q(3, 2), Q(2, 5), Q(11, 10), Q(6, 5)),
@@ -55,3 +57,16 @@ def test_a_saddle_search_does_not_step_into_overflow():
     (call,) = (call for call in calls.CALLS if call.name == "correlation: two times")
     whole, split = (sweep.ask(call, case, frame) for frame in (zoo.Frame(), case.frames()["split"]))
     assert sweep.judge(call, whole, split, "split") == ("agreed", "")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("case", "name", "check"),
+    [
+        (zoo.Case("sharp edge", "maxwell", "brownian", 3, *GENERIC), "correlation: two times", "reflection"),
+        (zoo.Case("uniform", "wave", "line", 3, *GENERIC), "cumulant: third", "formula"),
+    ],
+)
+def test_nested_integrals_and_sums_agree_with_another_route(case, name, check):
+    (call,) = (replace(call, checks=(check,)) for call in calls.CALLS if call.name == name)
+    assert [outcome.ending for outcome in sweep.outcomes(case, [call], 1, np.random.default_rng(0))] == ["agreed"]
