@@ -6,14 +6,14 @@ from itertools import product
 
 import numpy as np
 
-from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.arithmetic import ROUGH, Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric import count_laws
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.cells import added, chosen, complement, less, scaled
-from hrsym.numeric.probes.counts import Count
+from hrsym.numeric.probes.counts import Count, count_at
 from hrsym.numeric.probes.nodes import weights
 from hrsym.numeric.probes.pairs import Pair
 from hrsym.numeric.probes.rates import least_rate
@@ -62,6 +62,11 @@ class TwoCounts:
     def pair(self) -> Pair:
         return Pair(self.counts[0].axis(1), self.counts[1].axis(1))
 
+    @cached_property
+    def _rough(self) -> "TwoCounts":
+        first, second = (count_at(count.now.rough, count.position) for count in self.counts)
+        return TwoCounts((first, second), self.multiples)
+
     @property
     def typical(self) -> tuple[float, float]:
         return sum(k * count.median for k, count in zip(self.multiples, self.counts)), 1
@@ -72,11 +77,15 @@ class TwoCounts:
         """The chances that each count is at least its shifted value, where it is `upper`, or else less."""
         places = (np.concatenate([j + shift[k] for shift in shifts]) for k, j in enumerate((first, second)))
         sides = (np.broadcast_to(own, (len(shifts), len(first))).ravel() for own in upper)
-        found = weights(self.pair.probes, *map(Count.at_least, self.counts, places, sides))
-        return list(map(Estimate, *(part.reshape(len(shifts), -1) for part in found)))
+        distinct, copies = np.unique([*places, *sides], axis=1, return_inverse=True)  # neighbours share corners
+        found = weights(self.pair.probes, *map(Count.at_least, self.counts, distinct[:2], distinct[2:] > 0))
+        return list(map(Estimate, *(part[copies].reshape(len(shifts), -1) for part in found)))
 
     def _least_quadrant(self, first: Array, second: Array, choices: list[tuple[Array, Array]]) -> list[Array]:
         """Of those that hold a pair of values, the one in which a difference cancels least."""
+        if self.pair.probes.ar.digits:
+            with ROUGH.working():
+                return self._rough._least_quadrant(first, second, choices)
         if self.pair.is_close:  # the others are slow, and large
             choices = [own for own in choices if np.any(own[0] != own[1])]
         sides = [np.array([np.broadcast_to(own[k], len(first)) for own in choices]) for k in (0, 1)]
