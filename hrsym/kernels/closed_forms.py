@@ -9,7 +9,7 @@ from hrsym.kernels.nodes import NESTED, Forms, Integral, InverseFunction, erfc, 
 from hrsym.kernels.ramps import with_slope
 from hrsym.kernels.switches import alternatives, factored, singular_bases
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import holds, inner
+from hrsym.kernels.variables import holds, inner, symbols_of
 
 u = inner("primitive")
 _ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.sign, sp.floor, *NESTED)
@@ -59,6 +59,8 @@ def _without_root(integral: Expr) -> Expr:
         for base in singular_bases(rest)
     ):
         return None  # a singular end must stay one that the formula shows
+    if symbols_of(target) != {y} and any(base.has(y) and base.has(sp.exp) for base in singular_bases(rest)):
+        return None  # an edge such as Fermi's may be very sharp, and has no enclosure if a parameter moves it
     limits = (edges[int(end * direction == sp.oo)] if end.is_infinite else roots[0].xreplace({y: end}) for end in ends)
     image, stretch = with_slope(function(w), w)
     old = (image - target.xreplace({y: sp.S.Zero})) / slope

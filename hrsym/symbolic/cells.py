@@ -247,7 +247,8 @@ def _walked(path: Path, asked: dict[int, Quantity], stages: Sequence[int], walls
         onward = sp.Add(*(_through(met[k], ys[k], step.pdf(image) * onward, ends) for image in images))
         onward = Sum(onward, (index, box.first, box.last)) if walls else onward
     if met[0][0].stage:
-        over_starts = path.start.kind == "curve"  # edges that stay put are easier to bound
+        # Edges that stay put are easier to bound. A power-law tail, though, takes y far beyond the step's width.
+        over_starts = path.start.kind == "curve" and (bool(path.start.ends) or path.lighter is None)
         source = field(path, Quantity("source"), View("images" if walls else "none", over_starts or None))
         return _through(met[0], ys[0], source.xreplace({z: ys[0], tau: sp.sqrt(met[0][0].time)}) * onward, ends)
     onward *= path.motion.weight.xreplace({x: ys[0]})
