@@ -65,6 +65,7 @@ def test_a_saddle_search_does_not_step_into_overflow():
     [
         (zoo.Case("sharp edge", "maxwell", "brownian", 3, *GENERIC), "correlation: two times", "reflection"),
         (zoo.Case("uniform", "wave", "line", 3, *GENERIC), "cumulant: third", "formula"),
+        (zoo.Case("profile", "cold sea", "line", 3, *GENERIC), "density: edgeworth", "shift"),
     ],
 )
 def test_nested_integrals_and_sums_agree_with_another_route(case, name, check):
