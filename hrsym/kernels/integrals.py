@@ -87,7 +87,8 @@ class Integral:
         )
         ran_out = mass - FLOAT.depth < unfinished < np.inf
         if ran_out or (layout.unproved and abs(mass) < 600):
-            values = {symbol: BALLS.floats(value) for symbol, value in layout.values.items()}
+            given = layout.values.keys() - self.integrand.parts.keys()
+            values = {symbol: BALLS.floats(layout.values[symbol]) for symbol in given}
             found = self.directly(values, 1, FLOAT, Goal.of(FLOAT))
             if (
                 ran_out or mass - 5 < FLOATS.log_error(found)[0] < np.inf

@@ -50,16 +50,23 @@ class Stretches(NamedTuple):
 
 
 class Layout:
-    """The integrals of one batch. `values` are flat, and `count` long unless they are scalars."""
+    """The integrals of one batch. `values` are flat, and `count` long unless they are scalars.
+
+    A hoisted part that is among them is taken as exact.
+    """
 
     def __init__(self, integrand: Integrand, values: Values, count: int, ar: Arithmetic) -> None:
         self.integrand, self.count, self.ar, self.numbers = integrand, count, ar, numbers_of(ar)
         self.scope, self.values = Scope(integrand.y, ar), dict(values)
         self._relative_error = np.zeros(count)  # of the hoisted parts, in floats
-        for symbol, node in integrand.parts.items():
-            ((self.values[symbol], size),) = integrand.kernel_of(node).run(values, ar)
+        self._cancelled: Values = {}  # the errors of parts near zero, whose relative error says nothing
+        for symbol in (symbol for symbol in integrand.parts if symbol not in values):
+            ((value, size),) = integrand.kernel_of(integrand.parts[symbol]).run(values, ar)
+            self.values[symbol] = value
             if not ar.digits:
-                self._relative_error += np.where(size == 0, 0, abs(size / self.values[symbol]))
+                cancelled = (abs(size) > ar.slack * abs(value)) & np.isfinite(size)
+                self._cancelled[symbol] = np.where(cancelled, abs(size) * EPS, 0)
+                self._relative_error += np.where((size == 0) | cancelled, 0, abs(size / value))
         self.boxes = {symbol: around(value) for symbol, value in self.values.items()}
         self.kinks: list[tuple[Kernel, Array, Array]] = []  # each curved switch, and the owners and places of its zeros
         self.unproved = not integrand.is_provable
@@ -406,6 +413,19 @@ class Layout:
             self.count,
         )
 
+    def _cancellation_error(self, total: Array) -> Array:
+        """How far the integrals move when each part that has cancelled is moved by its error."""
+        found = np.zeros(self.count)
+        for symbol, error in self._cancelled.items():
+            if (rows := np.flatnonzero(np.broadcast_to(error, self.count))).size:
+                changes = []
+                for end in (self.values[symbol] - error, self.values[symbol] + error):
+                    moved = Layout(self.integrand, taken(self.values | {symbol: end}, rows), len(rows), self.ar)
+                    value, size = moved.totals(moved.cover(Goal.of(self.ar)))
+                    changes.append(abs(value - total[rows]) + abs(size) * EPS)
+                found[rows] += np.maximum(*changes)
+        return found
+
     def totals(self, panels: Panels) -> Estimate:
         numbers, (stretch, _, beyond) = self.numbers, self.remainders(panels)
         if (unbounded := self.stretches.owner[stretch[numbers.log_error(beyond) == np.inf]]).size:
@@ -417,5 +437,6 @@ class Layout:
         total = numbers.widened(total, self._snapping_error())
         if self.ar.digits:
             return numbers.widened(total, np.where(self.invalid, math.inf, -math.inf))
-        size = total.size + self._relative_error * abs(total.value) + np.exp(self._end_error) / EPS
+        error = np.exp(self._end_error) + self._cancellation_error(total.value)
+        size = total.size + self._relative_error * abs(total.value) + error / EPS
         return Estimate(np.where(size == np.inf, 0, total.value), np.where(self.invalid, np.nan, size))

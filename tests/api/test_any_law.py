@@ -369,6 +369,31 @@ def test_a_steep_power_law_is_no_exponential():
 
 
 @pytest.mark.parametrize(
+    ("density", "lo", "hi"),
+    [
+        (v**2 / (exp(3 * v) - 1), 0, oo),
+        pytest.param(exp(-1.3 * v) / sqrt(v), 0, oo, marks=pytest.mark.long),
+        pytest.param(1 / sqrt(4 - v**2), -2, 2, marks=pytest.mark.long),
+    ],
+)
+def test_an_anchored_profile_with_a_singular_end_of_velocities(density, lo, hi):
+    """The tracer's variance is a² times the mean number that cross it. Those with speed u start within t|u − 0.3|."""
+    gas = hr.gas_from_profile((2 + sp.tanh(X)) / 3, Law(density, (v, lo, hi)), a=0.7, geometry=Line(0))
+
+    def rods(end):
+        return (2 * end + mp.log(mp.cosh(end))) / 3
+
+    def crossing(u):
+        return abs(rods(mp.findroot(lambda end: end - 0.7 * rods(end) - 1.9 * (0.3 - u), 0.3 - u)))
+
+    weight, cuts = sp.lambdify(v, density, "mpmath"), [lo, 0.3, 2, *([8, 60] if hi == oo else [])]
+    with mp.workdps(30):
+        crossed = mp.quad(lambda u: weight(u) * crossing(u), cuts) / mp.quad(weight, cuts)
+    law = hr.tracer(Gas(*gas.populations, Tracer(0.3), a=0.7, geometry=Line(0)), 1.9)
+    assert law.cumulant(2) == pytest.approx(float(0.49 * crossed), rel=1e-11)
+
+
+@pytest.mark.parametrize(
     "step",
     [sp.tanh(X), *(pytest.param(s, marks=pytest.mark.long) for s in (-sp.tanh(X / 3), 2 / (1 + exp(2 * X)) - 1))],
 )

@@ -176,3 +176,12 @@ def test_an_endless_sum_of_integrals_that_cannot_be_bounded_is_given_up():
     gas = hr.gas_from_profile(1.5 / (2 + X**2) ** Q(3, 2), hr.Law(exp(-1.5 * abs(v))), a=0.23, ensemble="poisson")
     with pytest.raises(hr.ModelError, match="cannot be bounded"):
         hr.kernel(hr.density(gas, X, t), X, t)(0.4, 0.8)
+
+
+def test_the_error_of_an_inner_integral_that_has_cancelled_is_carried():
+    """The inner one is 3e-13, from halves of 0.3. Floats know it to three digits, which would show in the outer one."""
+    inner = integral(sin(w) * exp(-(w**4)), -1, q)
+    found = hr.kernel(sp.Integral(exp(-((y + 10**12 * inner) ** 4)), (y, 0, 1)), q)(1.000000000001)
+    with mp.workdps(30):
+        shift = 10**12 * mp.quad(lambda w: mp.sin(w) * mp.exp(-(w**4)), [1, mp.mpf("1.000000000001")])
+        assert found == pytest.approx(float(mp.quad(lambda y: mp.exp(-(y**4)), [shift, shift + 1])), rel=1e-12)
