@@ -35,6 +35,8 @@ def arb_bits(bits: int) -> Iterator[None]:
 
 
 def to_mpf(ball: Any) -> Any:
+    if not ball.mid().is_finite():
+        return mpmath.nan
     mantissa, exponent = ball.mid().man_exp()
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), mpmath.mp.prec, "n"))
 

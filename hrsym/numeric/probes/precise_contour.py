@@ -83,8 +83,11 @@ def weights(
     """For each row: the weight of its box of counts, and its size."""
     marked = np.add.outer(*[np.arange(3) == MARKED] * 2)
     for row, (table, error) in enumerate(zip(tables, errors)):
+        if not mpmath.isfinite((heights := abs(table) + error * marked * mpmath.eps).sum()):
+            out[:, row] = mpmath.mpf(0), mpmath.inf
+            continue
         where = torus(
-            logarithms(abs(table) + error * marked * mpmath.eps),
+            logarithms(heights),
             factors,
             tuple(map(tuple, boxes[row].tolist())),
             request,
