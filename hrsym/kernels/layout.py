@@ -65,7 +65,7 @@ class Layout:
             self.values[symbol] = value
             if not ar.digits:
                 cancelled = (abs(size) > ar.slack * abs(value)) & np.isfinite(size)
-                self._cancelled[symbol] = np.where(cancelled, abs(size) * EPS, 0)
+                self._cancelled[symbol] = np.where(cancelled, np.maximum(abs(size), ar.tiny) * EPS, 0)
                 self._relative_error += np.where((size == 0) | cancelled, 0, abs(size / value))
         self.boxes = {symbol: around(value) for symbol, value in self.values.items()}
         self.kinks: list[tuple[Kernel, Array, Array]] = []  # each curved switch, and the owners and places of its zeros
@@ -413,7 +413,14 @@ class Layout:
             self.count,
         )
 
-    def _cancellation_error(self, total: Array) -> Array:
+    def _fits(self, other: "Layout", panels: Panels) -> bool:
+        """Whether the other's panels serve: they lie on the same stretches, and the integrand has risen on none."""
+        if not all(map(np.array_equal, self.stretches, other.stretches)):
+            return False
+        ends = panels.stretch, panels.a, panels.b
+        return bool(np.all(pn.measured(*ends, self._enclose(*ends)).most <= panels.most + 1))
+
+    def _cancellation_error(self, panels: Panels, total: Array) -> Array:
         """How far the integrals move when each part that has cancelled is moved by its error."""
         found = np.zeros(self.count)
         for symbol, error in self._cancelled.items():
@@ -421,7 +428,7 @@ class Layout:
                 changes = []
                 for end in (self.values[symbol] - error, self.values[symbol] + error):
                     moved = Layout(self.integrand, taken(self.values | {symbol: end}, rows), len(rows), self.ar)
-                    value, size = moved.totals(moved.cover(Goal.of(self.ar)))
+                    value, size = moved.totals(panels if moved._fits(self, panels) else moved.cover(Goal.of(self.ar)))
                     changes.append(abs(value - total[rows]) + abs(size) * EPS)
                 found[rows] += np.maximum(*changes)
         return found
@@ -430,13 +437,13 @@ class Layout:
         numbers, (stretch, _, beyond) = self.numbers, self.remainders(panels)
         if (unbounded := self.stretches.owner[stretch[numbers.log_error(beyond) == np.inf]]).size:
             panels = panels.where(~np.isin(self.stretches.owner[panels.stretch], unbounded))
-        panels, found = self.integrals(panels)
-        owner = self.stretches.owner[np.r_[panels.stretch, stretch]]
+        pieces, found = self.integrals(panels)
+        owner = self.stretches.owner[np.r_[pieces.stretch, stretch]]
         total = numbers.totals(Estimate(*map(np.concatenate, zip(found, beyond))), owner, self.count)
         total = Estimate(total.value * numbers.exactly(self.orientation), total.size)
         total = numbers.widened(total, self._snapping_error())
         if self.ar.digits:
             return numbers.widened(total, np.where(self.invalid, math.inf, -math.inf))
-        error = np.exp(self._end_error) + self._cancellation_error(total.value)
+        error = np.exp(self._end_error) + self._cancellation_error(panels, total.value)
         size = total.size + self._relative_error * abs(total.value) + error / EPS
         return Estimate(np.where(size == np.inf, 0, total.value), np.where(self.invalid, np.nan, size))

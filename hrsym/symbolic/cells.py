@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from hrsym.kernels.closed_forms import Forms, closed, readable
-from hrsym.kernels.nodes import Max, Min, Sum, integral_over, without_deltas
+from hrsym.kernels.nodes import InverseFunction, Max, Min, Sum, integral_over, without_deltas
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
 from hrsym.model.gas import Gas
@@ -150,8 +150,12 @@ def _area(path: Path, spans: Sequence[_Span], power: int) -> Expr:
         return integral_over(y, readable(_polygon(path, [first._replace(lo=y, hi=None), *others], power)), *first[1:])
     over_speeds = motion.kind == "atom" or (motion.kind == "curve" and not path.prefers_starts)
     if over_speeds and start.kind != "atom" and not motion.depends_on_x:
-        origins = _common([[end if end.is_infinite else end - span.time * u for end in span[1:]] for span in spans])
-        return motion.integral(u**power * start.integral(sp.S.One, *origins))
+        origins = [[end if end.is_infinite else end - span.time * u for end in span[1:]] for span in spans]
+        share = start.integral(sp.S.One, *_common(origins))
+        if start.shape.has(InverseFunction):  # no enclosure sees that two roots are the same, and the range empty
+            lows, highs = ([end for end in ends if not end.is_infinite] for ends in zip((start.lo, start.hi), *origins))
+            share = _only_if(share, [lo < hi for lo, hi in product(lows, highs)])
+        return motion.integral(u**power * share)
     later, total = [span for span in spans if span.stage], sp.S.Zero
     for starts, binding in _sectors(later) if start.kind != "atom" else [((-sp.oo, sp.oo), later)]:
         share = motion.integral(u**power, *_speeds(binding, x, sp.S.Zero))

@@ -393,6 +393,34 @@ def test_an_anchored_profile_with_a_singular_end_of_velocities(density, lo, hi):
     assert law.cumulant(2) == pytest.approx(float(0.49 * crossed), rel=1e-11)
 
 
+def test_a_density_at_its_singular_front_is_refused():
+    arcsine = Law(1 / sqrt(1 - v**2), (v, -1, 1))
+    with pytest.raises(hr.ModelError, match="is it singular"):
+        hr.density(Gas(hr.Quenched([0, 0.25, 0.5], arcsine), a=0.25), -0.5, 0.5)
+    with pytest.raises(hr.ModelError, match="is it singular"):
+        hr.correlation(Gas(Annealed(3, Normal(0, 1), arcsine), a=0.3), 0.7, 1.1, 0.9, 0.5, digits=20)
+
+
+@pytest.mark.long
+def test_two_times_of_an_anchored_profile_with_planck_velocities():
+    """With a = 0 the two counts share the Poisson points that pass both probes on the same side."""
+    planck = v**2 / (exp(3 * v) - 1)
+    gas = hr.gas_from_profile((2 + sp.tanh(X)) / 3, Law(planck, (v, 0, oo)), a=0.7, geometry=Line(0))
+    points = Gas(*gas.populations, a=0, geometry=Line(0))
+
+    def rods(start):
+        end = mp.findroot(lambda end: end - 0.7 * (2 * end + mp.log(mp.cosh(end))) / 3 - start, start)
+        return (end - start) / 0.7
+
+    def shared(u):
+        first, second = rods(0.7 - 0.9 * u), rods(1.1 - 0.5 * u)
+        return min(abs(first), abs(second)) * (first * second > 0)
+
+    weight, cuts = sp.lambdify(v, planck, "mpmath"), [0, 0.7 / 0.9, 1.1 / 0.5, 8, 60]
+    right = mp.quad(lambda u: weight(u) * shared(u), cuts) / mp.quad(weight, cuts)
+    assert hr.cumulant(points, hr.Below(0.7, 0.9), hr.Below(1.1, 0.5)) == pytest.approx(float(right), rel=1e-11)
+
+
 @pytest.mark.parametrize(
     "step",
     [sp.tanh(X), *(pytest.param(s, marks=pytest.mark.long) for s in (-sp.tanh(X / 3), 2 / (1 + exp(2 * X)) - 1))],

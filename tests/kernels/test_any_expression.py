@@ -185,3 +185,9 @@ def test_the_error_of_an_inner_integral_that_has_cancelled_is_carried():
     with mp.workdps(30):
         shift = 10**12 * mp.quad(lambda w: mp.sin(w) * mp.exp(-(w**4)), [1, mp.mpf("1.000000000001")])
         assert found == pytest.approx(float(mp.quad(lambda y: mp.exp(-(y**4)), [shift, shift + 1])), rel=1e-12)
+
+
+def test_an_inner_integral_that_floats_take_for_zero_is_not_dropped():
+    inner = integral(sin(w) * exp(-(w**4)), -q, q + Q(1, 10**20))
+    found = hr.kernel(sp.Integral(sp.atan(inner * y), (y, 0, 2)), q)(1.3)
+    assert found == pytest.approx(2e-20 * np.sin(1.3) * np.exp(-(1.3**4)), rel=1e-12, abs=0)
