@@ -91,9 +91,9 @@ def two_rods(first: Density, second: Density, connected: bool) -> Estimate:
     ar, found = first.now.ar, Estimate(*first.now.ar.zeros((2, len(first.positions))))
     is_bulk, missing = first.is_bell & second.is_bell, np.ones(len(first.positions), bool)
     if connected and (rows := np.flatnonzero(is_bulk)).size:
-        across = pair(rows).smooth_widths[1]
-        for part in _parts(rows[rules.stride_for(across, ar) >= 1]):
-            total, is_smooth = pair(part, centred=True).total(connected=False)
+        whole = pair(rows, centred=True)
+        for part in _parts(rows[rules.stride_for(whole.smooth_widths[1], ar) >= 1]):
+            total, is_smooth = (whole if len(part) == len(rows) else pair(part, centred=True)).total(connected=False)
             (found.value[part], found.size[part]), missing[part] = (one[:, 0] for one in total), ~is_smooth
     for bulk in (True, False):
         for part in _parts(np.flatnonzero(missing & (is_bulk == bulk))):

@@ -12,7 +12,7 @@ from hrsym.numeric.probes.torus import Counts, Torus, dot
 
 LANES = 192  # nodes in a block. A field of an array holds their real parts, and then their imaginary parts.
 FIELD = 2 * LANES
-VECTOR = 4  # nodes that one instruction takes
+VECTOR = 8  # nodes that one instruction takes
 _FRESH_EVERY = 16  # phases, between which a recurrence serves
 
 

@@ -179,18 +179,25 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
     boxes, plain = np.full((count, 2, 2), [-np.inf, np.inf]), ar.zeros((count, 2))
     for k, one in enumerate(nodes):
         boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = one.lo, one.hi, 0 if one.plain is None else one.plain
+    contour = precise_contour if ar.digits else float_contour
 
     def work(rows: Array) -> Array:
         tick()
         with ar.working():
-            own = partial(itself, rows) if itself else None
-            found, out = tables(probes, [one.rows(rows) for one in nodes], own), ar.zeros((2, len(rows)))
-            (precise_contour if ar.digits else float_contour).weights(
-                *found, factors, boxes[rows], plain[rows], request, out
-            )
-        return out
+            values, sizes = tables(probes, [one.rows(rows) for one in nodes], partial(itself, rows) if itself else None)
 
-    size = count * len(factors.sides)
-    parts = max(-(-size // (_CHUNK >> 6 * bool(ar.digits))), thread_count() if size > _FEWEST_SHARED else 1)
+        def integrate(part: slice) -> Array:
+            with ar.working():
+                out = ar.zeros((2, len(rows[part])))
+                contour.weights(values[part], sizes[part], factors, boxes[rows[part]], plain[rows[part]], request, out)
+            return out
+
+        step = len(rows) if ar.digits or parts > 1 else max(_FEWEST_SHARED // len(factors.sides), 8)
+        return np.hstack(thread_map(integrate, [slice(first, first + step) for first in range(0, len(rows), step)]))
+
+    # Tables of closed forms are mostly Python, which threads would only queue for. They then share the contours alone.
+    size, is_cheap = count * len(factors.sides), len(set(probes.times)) == 1 and probes.snapshots[0].is_closed
+    shared = thread_count() if size > _FEWEST_SHARED and not is_cheap else 1
+    parts = max(-(-size // (_CHUNK >> 6 * bool(ar.digits))), shared)
     chunks = np.array_split(np.arange(count), min(parts, count)) if count else []
     return Estimate(*np.hstack([ar.zeros((2, 0)), *(map(work, chunks) if ar.digits else thread_map(work, chunks))]))

@@ -22,6 +22,7 @@ from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group
 
 _CLOSE = 0.9  # the squared correlation of two counts, from which they move as one
+_SKEW_MARGIN = 4.0  # e-folds by which a tail may stand above the bell's. A second pass costs more than these terms.
 
 
 def _flipped(nodes: Nodes, rows: Array) -> Nodes:
@@ -117,7 +118,8 @@ class Pair:
         if connected or not (self.is_bulk and isinstance(self.first, Lattice)):
             return window
         centre, fall = self._ridge(places, owner)
-        reach = reach_of((self.second.bell.width * np.sqrt(self.free_share))[owner], self.second.now, fall)
+        width = (self.second.bell.width * np.sqrt(self.free_share))[owner]
+        reach = reach_of(width, self.second.now, fall - _SKEW_MARGIN)
         return window._replace(lo=np.floor(centre - reach), hi=np.ceil(centre + reach))
 
     def _inner_cuts(self, places: Array, at: Array, owner: Array) -> Array:
