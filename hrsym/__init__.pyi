@@ -10,6 +10,12 @@ from .api.densities import (
     stationary_density as stationary_density,
 )
 from .api.distributions import crossings as crossings, distribution as distribution
+from .api.equilibrium import (
+    pair_correlation as pair_correlation,
+    pressure as pressure,
+    spectrum as spectrum,
+    structure_factor as structure_factor,
+)
 from .api.export import export as export
 from .api.flow import entropy as entropy, navier_stokes as navier_stokes
 from .api.formulas import (
@@ -22,6 +28,7 @@ from .api.formulas import (
     series as series,
 )
 from .api.fronts import front as front
+from .api.long_times import asymptotic as asymptotic
 from .api.observables import cumulant as cumulant
 from .api.tracers import tracer as tracer, tracer_covariance as tracer_covariance
 from .api.transport import (
@@ -34,6 +41,7 @@ from .checks.comparison import compare as compare
 from .errors import AccuracyWarning as AccuracyWarning, ModelError as ModelError
 from .io.positions import read_positions as read_positions, read_velocities as read_velocities
 from .io.results import gas_of as gas_of, load as load, save as save
+from .model.equilibrium import Equilibrium as Equilibrium
 from .model.gas import Gas as Gas
 from .model.laws import (
     Fixed as Fixed,
@@ -47,7 +55,7 @@ from .model.laws import (
 from .model.observables import Below as Below, Position as Position, Velocity as Velocity
 from .model.populations import Annealed as Annealed, Poisson as Poisson, Quenched as Quenched, Tracer as Tracer
 from .model.rods import gas_from_profile as gas_from_profile, gas_from_rods as gas_from_rods
-from .model.space import Ballistic as Ballistic, Box as Box, Brownian as Brownian, Line as Line
+from .model.space import Ballistic as Ballistic, Box as Box, Brownian as Brownian, Line as Line, Ring as Ring
 from .simulation.collisions import collide as collide
 from .simulation.jumps import simulate_crossings as simulate_crossings, simulate_tracer as simulate_tracer
 from .simulation.measurements import measure as measure

@@ -2,12 +2,15 @@
 
 from typing import Any
 
-from hrsym.api.observables import require_series, series_order, warn_near_fronts
-from hrsym.api.request import observe, require_no_point_masses
+from hrsym.api import equilibrium
+from hrsym.api.observables import series_order
+from hrsym.api.request import observe, pair_of, require_no_point_masses
+from hrsym.api.routes import require_series, warn_near_fronts
 from hrsym.errors import ModelError, warn
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
+from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.values import unlabelled
 from hrsym.numeric.probes import series
@@ -21,17 +24,9 @@ from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
 from hrsym.symbolic.probes import Mark
 
 
-def _two(value: Any, name: str) -> tuple[Any, Any]:
-    if not isinstance(value, tuple | list):
-        return value, value
-    if len(value) != 2:
-        raise ModelError(f"{name} = {value} is not a pair: give one for each rod")
-    return value[0], value[1]
-
-
 def _marks(gas: Gas, moments: Any, species: Any) -> tuple[Mark, Mark]:
-    chosen = tuple(checked_gas(gas).select(name) for name in _two(species, "species"))
-    first, second = map(Mark, map(gas.checked_moment, _two(moments, "moments"), chosen), chosen)
+    chosen = tuple(checked_gas(gas).select(name) for name in pair_of(species, "species"))
+    first, second = map(Mark, map(gas.checked_moment, pair_of(moments, "moments"), chosen), chosen)
     return first, second
 
 
@@ -47,6 +42,8 @@ def pair_density(
     [0.         0.20965749]
     """
     marks = _marks(gas, moments, species)
+    if isinstance(gas, Equilibrium):
+        return equilibrium.two_rods(gas, X, Y, t := unlabelled(t, "t"), t, moments, False, digits)
     return observe(
         gas, {"X": X, "Y": Y}, {"t": t}, digits,
         lambda gas, time, *positions: pairs.density(gas, positions, (time, time), marks),
@@ -95,6 +92,13 @@ def correlation(
     0.0144361610
     """
     marks, rank = _marks(gas, moments, None), series_order(method, order)
+    times = {"t": (t := unlabelled(t, "t")), "t2": t if t2 is None else t2}
+    if isinstance(gas, Equilibrium):
+        if rank is None:
+            return equilibrium.two_rods(gas, X, Y, t, times["t2"], moments, True, digits)
+        if rank:
+            raise ModelError("in equilibrium the correlation has no series past 'euler': use 'exact'")
+        gas = gas.anchored
     expansion = Expansion(
         tuple(Sight((Charge(mark.moment, mark.chosen),), derivative="X") for mark in marks), rank or 0
     )
@@ -122,5 +126,4 @@ def correlation(
         )
 
     terms = terms_of_a_pair if rank is None else 100
-    times = {"t": (t := unlabelled(t, "t")), "t2": t if t2 is None else t2}
     return observe(gas, {"X": X, "Y": Y}, times, digits, formula, numbers, before=before, terms=terms)

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym import symbols
+from hrsym.api.equilibrium import everywhere
 from hrsym.api.request import (
     as_arrays,
     certify,
@@ -16,15 +17,19 @@ from hrsym.api.request import (
     require_no_point_masses,
     require_smooth,
 )
+from hrsym.api.routes import Route, settled
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
+from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
-from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.equilibrium import Equilibrium
+from hrsym.model.gas import Gas, checked_gas, off_ring
 from hrsym.model.laws import Fixed, Uniform
 from hrsym.model.methods import checked_order
+from hrsym.model.observables import Below
 from hrsym.model.origin import centred
 from hrsym.model.populations import Annealed
 from hrsym.model.values import checked_edges, exact, non_negative, real, whole
@@ -33,9 +38,11 @@ from hrsym.numeric.averages import averages
 from hrsym.numeric.certificates import Proof
 from hrsym.numeric.cumulants import euler_position
 from hrsym.numeric.probes import rods
+from hrsym.numeric.probes.densities import mean_density
 from hrsym.numeric.snapshot import Snapshot, snapshot
-from hrsym.symbolic import approximations, exact as exact_sums
+from hrsym.symbolic import approximations, equilibrium, exact as exact_sums
 from hrsym.symbolic.groups import AT_VELOCITY, started_below
+from hrsym.symbolic.probes import Mark
 
 _EULER_BINS = 1e-7  # of the peak
 
@@ -72,6 +79,10 @@ def density(
         if method != "exact":
             raise ModelError(f"method {method!r} is an approximation, which has no certificate: use 'exact'")
         return certify(gas, X, t, digits, chosen, lambda now, at: Proof(now, moment, chosen).density(at), "bin_average")
+    if isinstance(gas, Equilibrium):
+        return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_density(own, moment))
+    if method != "exact":
+        off_ring(gas, f"method {method!r}", "use 'exact'")
     if method == "navier-stokes":
         return _navier_stokes(gas, X, t, moment, species, digits)
     if gas.a == 0:
@@ -89,7 +100,7 @@ def density(
 
     def numbers(now: Snapshot, positions: Array) -> Estimate:
         if method == "exact":
-            return lattice.Sum(now, moment, chosen)(positions)
+            return mean_density(now, positions, Mark(moment, chosen))
         if method == "gaussian":
             return substructure.gaussian(now, now.ar.typed(positions), moment, chosen)
         route = {"edgeworth": substructure.edgeworth, "small-a": series.small_a}.get(method, series.large_n)
@@ -119,10 +130,21 @@ def _navier_stokes(gas: Gas, X: Any, t: Any, moment: int, species: str | None, d
     return found.reshape(shape)[()]
 
 
+def _of_velocity(spread: bool, state: Equilibrium, position: Expr, velocity: Expr) -> Expr:
+    """Numbers leave the δ functions out."""
+    pieces = (piece for piece in state.velocity.pieces if piece.kind != "atom" or not spread)
+    return state.density * sp.Add(*(piece.cut_pdf(velocity) for piece in pieces))
+
+
 @in_turn
 def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None, digits: int | None = None) -> Any:
     """The exact phase-space density f(X, V, t)."""
     chosen = checked_gas(gas).select(species)
+
+    if isinstance(gas, Equilibrium):
+        if spread := not gas.unknowns and not is_symbolic([X, V, t]):
+            require_smooth(gas, chosen, lambda _: [p.kind == "atom" for p in gas.velocity.pieces], "pass symbols")
+        return everywhere(gas, {"X": X, "V": V}, {"t": t}, digits, partial(_of_velocity, spread))
 
     def formula(gas: Gas, time: Expr, position: Expr, velocity: Expr) -> Expr:
         return exact_sums.density(gas, position, time, AT_VELOCITY, chosen).xreplace({symbols.V: velocity})
@@ -141,6 +163,8 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
         require_smooth(gas, chosen, is_sharp, "use bin_average, or pass symbols for the formula")
 
     def numbers(now: Snapshot, positions: Array, velocities: Array) -> Estimate:
+        if gas.on_ring:
+            return rods.at_velocities(now, positions, now.ar.typed(velocities), chosen)
         return lattice.Sum(now, AT_VELOCITY, chosen)(positions, now.ar.typed(velocities))
 
     return observe(gas, {"X": X, "V": V}, {"t": t}, digits, formula, numbers, before=before)
@@ -149,7 +173,9 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
 @in_turn
 def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, certified: bool = False) -> Any:
     """The probability density of the i-th rod from the left, counted from 1. With `certified`, as Arb balls."""
-    for name, population in zip(checked_gas(gas).names, gas.populations):
+    if checked_gas(gas).is_equilibrium:
+        raise ModelError("in equilibrium no rod is the first: use distribution(gas, Position(i, t)), from X = 0")
+    for name, population in zip(gas.names, gas.populations):
         if population.count is None and not gas.in_box and population.is_endless(-1):
             raise ModelError(
                 f"the points of {name!r} go on without end to the left, so no rod is the first: "
@@ -183,7 +209,9 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
 @in_turn
 def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: int | None = None) -> Any:
     """The Tonks profile that the mass density in a box reaches at long times, when only the flat mode is left."""
-    if not checked_gas(gas).in_box or gas.count is None:
+    if checked_gas(gas).is_equilibrium:
+        return density(gas, X, 0, species=species, digits=digits)
+    if not gas.in_box or gas.count is None:
         raise ModelError(f"{gas.geometry} has no stationary profile of N rods: use a Box and a fixed count")
     if gas.is_ballistic and any(piece.kind == "atom" for p in gas.populations for piece in p.velocity.pieces):
         raise ModelError("a beam of one velocity keeps its shape for ever: give it a temperature")
@@ -191,7 +219,20 @@ def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: 
     return density(Gas(*flat, a=gas.a, geometry=gas.geometry), X, 0, species=species, digits=digits)
 
 
+def _between_edges(gas: Gas, edges: Array, time: Expr, requests: list[bins.Request]) -> Array:
+    """From the mean of what lies below each edge."""
+    names = [gas.names[chosen[0]] if len(chosen) < len(gas.names) else None for _, chosen in requests]
+    below = [Below(as_typed(edge), time, moment, name) for (moment, _), name in zip(requests, names) for edge in edges]
+    with ABSOLUTE.working(), progress("hrsym"):
+        means = Route().values(gas, [[settled(gas, one)] for one in below], ABSOLUTE).value
+    return np.diff(means.reshape(len(requests), -1)) / np.diff(edges)
+
+
 def exact_bin_averages(gas: Gas, edges: Array, t: Any, requests: list[bins.Request]) -> Array:
+    if gas.is_equilibrium:
+        return np.array([density(gas, edges[1:], t, moment) for moment, _ in requests])
+    if gas.on_ring:
+        return _between_edges(gas, edges, non_negative(t, "t"), requests)
     gas, origin = centred(gas)
     with ABSOLUTE.working(), progress("hrsym"):
         now = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
@@ -215,9 +256,9 @@ def bin_average(
     moment = gas.checked_moment(moment, chosen)
     gas.require_numbers("a bin average")
     real(t, "t")
-    if method == "exact" or gas.a == 0:
+    if method == "exact" or gas.a == 0 or gas.is_equilibrium:
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
-    gas, origin = centred(gas)
+    gas, origin = centred(off_ring(gas, f"method {method!r}", "use 'exact'"))
     now, cuts = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE), from_origin(cuts, origin).astype(float)
     with ABSOLUTE.working(), progress("hrsym"):
         if method == "euler" and not (moment and gas.in_box) and not now.has_point_masses:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,27 +10,45 @@ import sympy as sp
 
 from hrsym.api.observables import cumulant, has_symbols, in_numbers, in_symbols
 from hrsym.api.request import as_arrays, is_symbolic, rates, require_no_point_masses, whole_numbers
+from hrsym.api.routes import MIXTURE_EFFORT, settled, with_points
 from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import accurately, good_to
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn, methods_in_turn
-from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.observables import Below, combination
+from hrsym.model.equilibrium import Equilibrium, equilibrium_of
+from hrsym.model.gas import Gas, checked_gas, off_ring
+from hrsym.model.observables import Below, Combination, combination
 from hrsym.model.values import checked_digits, constant, non_negative, whole
 from hrsym.numeric.probes import moments
 from hrsym.numeric.probes.count_laws import OneCount, TwoCounts
 from hrsym.numeric.probes.counts import count_at
+from hrsym.numeric.probes.mixtures import MixedLaw
 from hrsym.numeric.probes.position_laws import OnePosition, TwoPositions
 from hrsym.numeric.probes.ranks import rod_at
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic import exact_laws
+from hrsym.symbolic.equilibrium import mixed
 from hrsym.symbolic.exact_laws import Standard, standard
+from hrsym.symbolic.stationarity import translated
 
 _FARTHEST_COUNT = 2**50
 _TWO_PROBE_RATE = 3000  # about how many z its search takes
 _PLOTTED_TAIL, _PLOTTED_VALUES = 1e-3, 120
+
+
+def _standard(gas: Gas, own: Combination) -> Standard:
+    return standard(gas, settled(gas, *translated(gas, [own])) if equilibrium_of(gas) else own)
+
+
+def _law_in(ar: Arithmetic, gas: Gas, law: Standard) -> Any:
+    moments = [snapshot(gas, reading.time, gas.anchor, ar) for reading in law.readings]
+    if law.is_discrete:
+        counts = tuple(count_at(now, reading.place) for now, reading in zip(moments, law.readings))
+        return TwoCounts(counts, tuple(map(int, law.multiples))) if counts[1:] else OneCount(*counts)  # type: ignore[arg-type]
+    rods = tuple(rod_at(now, int(reading.place)) for now, reading in zip(moments, law.readings))
+    return TwoPositions(rods, ar.number(law.multiples[0])) if rods[1:] else OnePosition(*rods)  # type: ignore[arg-type]
 
 
 @methods_in_turn
@@ -45,21 +63,19 @@ class Distribution:
     @cached_property
     def _standard(self) -> tuple[Gas, Standard]:
         gas, (own,) = in_numbers(self.gas, [self.observable])
-        return gas, standard(gas, own)
+        return gas, _standard(gas, own)
 
     def _law(self, ar: Arithmetic) -> Any:
         gas, law = self._standard
-        moments = [snapshot(gas, reading.time, gas.anchor, ar) for reading in law.readings]
-        if law.is_discrete:
-            counts = tuple(count_at(now, reading.place) for now, reading in zip(moments, law.readings))
-            return TwoCounts(counts, tuple(map(int, law.multiples))) if counts[1:] else OneCount(*counts)  # type: ignore[arg-type]
-        rods = tuple(rod_at(now, int(reading.place)) for now, reading in zip(moments, law.readings))
-        return TwoPositions(rods, ar.number(law.multiples[0])) if rods[1:] else OnePosition(*rods)  # type: ignore[arg-type]
+        if isinstance(gas, Equilibrium) and gas.a != 0:
+            return MixedLaw(gas, law, partial(_law_in, ar), ar)
+        return _law_in(ar, with_points(gas), law)
 
     @cached_property
     def _effort(self) -> float:
         gas, law = self._standard
-        return moments.effort(gas, {(((one, 1),),): 1 for one in law.readings}) * (30 if law.readings[1:] else 0.1)
+        each = moments.effort(with_points(gas), {(((one, 1),),): 1 for one in law.readings})
+        return each * (30 if law.readings[1:] else 0.1) * (MIXTURE_EFFORT if gas.is_equilibrium else 1)
 
     def _in_units(self, values: Any) -> tuple[Array, tuple[int, ...]]:
         """The M of each value, exactly."""
@@ -94,9 +110,15 @@ class Distribution:
             raise ModelError(f"digits = {self.digits} asks for numbers, but the input holds symbols: give them values")
         (flat,), shape = as_arrays({"value": values}, symbolic=True)
         own, (observable,) = in_symbols(self.gas, [self.observable], list(flat))
-        _require_kind(law := standard(own.gas, observable), is_discrete)
+        _require_kind(law := _standard(own.gas, observable), is_discrete)
+
+        def formula(m: Expr) -> Expr:
+            if not isinstance(own.gas, Equilibrium) or not law.readings:
+                return derive(own.gas, law, m)
+            return mixed(own.gas, lambda gas, by: derive(gas, law.moved_right(by), m - law.push * by))
+
         found = np.empty(len(flat), object)
-        found[:] = [own.result(derive(own.gas, law, (own(value) - law.origin) / law.unit)) for value in flat]
+        found[:] = [own.result(formula((own(value) - law.origin) / law.unit)) for value in flat]
         return found.reshape(shape)[()]
 
     def _is_symbolic(self, values: Any) -> bool:
@@ -120,8 +142,8 @@ class Distribution:
             return self._formulas(lambda gas, law, m: exact_laws.pdf(gas, law, m) / abs(law.unit), value, False)
         gas, own = self._standard
         _require_kind(own, False)
-        if not own.readings[1:]:
-            require_no_point_masses(self._law(FLOAT).rod.now, gas.select(None), "cdf")
+        if not own.readings[1:] and (rod := _law_in(FLOAT, with_points(gas), own).rod).may_be_on_mass:
+            require_no_point_masses(rod.now, gas.select(None), "cdf")
         return self._values(
             lambda law, m: Estimate(*(part / law.ar.number(abs(own.unit)) for part in law.pdf(m))),
             *self._in_units(value),
@@ -153,7 +175,7 @@ class Distribution:
         m, shape = self._in_units(value)
         if not self._standard[1].readings:
             return np.where(m == 0, 0.0, np.inf).reshape(shape)[()]
-        gas, law = self._standard
+        gas, law = off_ring(with_points(self._standard[0]), "the rate function", "use cdf"), self._standard[1]
         each = max(snapshot(gas, reading.time, gas.anchor, FLOAT).effort for reading in law.readings)
         effort = each * (_TWO_PROBE_RATE if law.readings[1:] else 3)
         return rates(lambda ar, rows: self._law(ar).rate(ar.array(m[rows])), shape, self.digits, effort)

@@ -18,7 +18,7 @@ from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
-from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.gas import Gas, of_points, off_ring
 from hrsym.model.origin import centred
 from hrsym.model.space import Box
 from hrsym.model.values import by_name, exact, floats, non_negative, positive, real, unknowns, unlabelled, whole
@@ -95,6 +95,7 @@ def navier_stokes(
         raise unknown("boundary", boundary, BOUNDARIES)
     with FLOAT.working(), progress("hrsym"):
         if isinstance(initial, Gas):
+            off_ring(of_points(initial, "a flow"), "a flow", "give its f(X, V), with boundary='periodic'")
             if (
                 a is not None
                 or velocities is not None
@@ -127,7 +128,7 @@ def navier_stokes(
 @in_turn
 def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6) -> Any:
     """The Boltzmann entropy −∬ f log[f / (e(1 − aρ))] dX dV of the "exact", "euler" or "navier-stokes" solution."""
-    checked_gas(gas).require_numbers("the entropy")
+    off_ring(of_points(gas, "the entropy"), "the entropy").require_numbers("the entropy")
     if method not in ("exact", "euler", "navier-stokes"):
         raise unknown("method", method, ("exact", "euler", "navier-stokes"))
     if (times := unlabelled(t, "t")).ndim:

@@ -22,7 +22,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import rebound, symbols_of
 from hrsym.machine.turns import exclusive, in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
-from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.gas import Gas, of_points, off_ring
 from hrsym.model.values import checked_digits, exact, listed, non_negative, own_symbol, whole
 from hrsym.symbolic import cumulants as power_series, generating, series as symbolic_series
 from hrsym.symbolic.cells import place
@@ -32,7 +32,7 @@ from hrsym.symbolic.probes import Generating, marker
 def _in_z(gas: Gas, t: Any, call: str, *variables: Expr) -> tuple[Aliases, Expr]:
     """The aliases and the time, for a result that is a function of these variables, and of t unless one is given."""
     time = symbols.t if t is None else non_negative(t, "t")
-    Aliases(checked_gas(gas)).require_absent(call, *[symbols.t] * (t is None))
+    Aliases(of_points(gas, call)).require_absent(call, *[symbols.t] * (t is None))
     own = Aliases(gas, times=[time])
     own.require_absent(call, *variables)
     return own, own(time)
@@ -66,6 +66,7 @@ def generating_function(
     """G(s; z, t) = ⟨s^n⟩ of all the points, or without one rod of the `observed` annealed species.
 
     In a box it is a sum over modes where the velocities are Gaussian, and over images otherwise or if not `modes`.
+    On a ring it is a sum over windings.
     With `probes`, a list of pairs (z, t), it is G(s_1, s_2, ...) of the counts at them all.
 
     >>> import hrsym as hr
@@ -75,15 +76,16 @@ def generating_function(
     if probes is not None:
         if t is not None or observed is not None:
             raise ModelError("probes have their own times, and observe no rod: give probes without t and observed")
-        return _of_probes(checked_gas(gas), probes)
+        return _of_probes(off_ring(of_points(gas, "G"), "G of several probes"), probes)
     own, time = _in_z(gas, t, "generating_function", symbols.s, symbols.z)
-    parts = generating.factors(own.gas, time, own.gas.anchor, modes=modes)
+    line = Gas(*own.gas.populations, a=own.gas.a, flight=own.gas.flight) if gas.on_ring else own.gas
+    parts = generating.factors(line, time, line.anchor, modes=modes)
     if observed is not None:
         chosen = [part for part in parts if part.index in gas.select(observed)]
         if len(chosen) > 1 or any(part.spread for part in chosen):
             raise ModelError(f"the points of {observed!r} differ, so no one rod stands for them: use observed_weight")
         parts = [replace(p, count=p.count - 1) if p in chosen and p.count is not None else p for p in parts]
-    return _with_marker(own, generating.product(parts))
+    return _with_marker(own, generating.wound(parts, own.gas.room) if gas.on_ring else generating.product(parts))
 
 
 @in_turn

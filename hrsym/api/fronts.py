@@ -13,6 +13,7 @@ from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.laws import Fixed
+from hrsym.model.space import Line
 from hrsym.model.values import non_negative
 from hrsym.symbolic import fronts
 from hrsym.symbols import Y
@@ -43,7 +44,7 @@ def front(gas: Gas, t: Any, *, species: str) -> Front:
     (index,) = checked_gas(gas).select(species or "")
     beam, time = gas.populations[index], non_negative(t, "t")
     is_beam = isinstance(beam.velocity, Fixed) and not beam.velocity.depends_on_x and beam.starts
-    if not is_beam or any(piece.hi.is_infinite for piece in beam.starts) or gas.in_box:
+    if not is_beam or any(piece.hi.is_infinite for piece in beam.starts) or not isinstance(gas.geometry, Line):
         raise ModelError(f"{species!r} has no front: it needs one Fixed velocity and an upper end, on the Line")
     own = Aliases(gas, times=[time])
     edge = fronts.edge(own.gas, index, own(time))

@@ -15,7 +15,7 @@ from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.aliases import Aliases
-from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.gas import Gas, checked_gas, of_points, off_ring
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, floats, non_negative, unknowns, unlabelled
 from hrsym.numeric.certificates import certified
@@ -33,6 +33,14 @@ def is_symbolic(value: Any) -> bool:
     if not hasattr(value, "__array__") or (array := np.asarray(value)).dtype != object:
         return False
     return any(is_symbolic(one) for one in array.flat if one is not value)
+
+
+def pair_of(value: Any, name: str) -> tuple[Any, Any]:
+    if not isinstance(value, tuple | list):
+        return value, value
+    if len(value) != 2:
+        raise ModelError(f"{name} = {value} is not a pair: give one for each rod")
+    return value[0], value[1]
 
 
 def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array], tuple[int, ...]]:
@@ -103,7 +111,7 @@ def observe(
     """
     digits, times = checked_digits(digits), {name: unlabelled(given, name) for name, given in times.items()}
     if checked_gas(gas).unknowns or is_symbolic([*places.values(), *times.values()]):
-        return formulas_at(gas, places, times, digits, formula)
+        return formulas_at(off_ring(gas, "this formula", "give numbers"), places, times, digits, formula)
     columns, shape = as_arrays(places | times)
     exactly = {
         time: non_negative(time, name)
@@ -131,7 +139,7 @@ def certify(
     instead: str | None,
 ) -> Any:
     """`ball(snapshot, position)` to these digits, in the shape of the input."""
-    if checked_gas(gas).unknowns or is_symbolic([X, t]):
+    if off_ring(of_points(gas, "a certificate"), "a certificate", "use digits=").unknowns or is_symbolic([X, t]):
         raise ModelError("certified=True asks for numbers, but the input holds symbols: give them values")
     (positions, times), shape = as_arrays({"X": X, "t": t})
     gas.require_finite_counts(gas.anchor)

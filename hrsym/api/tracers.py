@@ -20,7 +20,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
-from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.gas import Gas, checked_gas, off_ring
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import certificates, count_laws
@@ -136,7 +136,8 @@ class TracerLaw:
         if self.gas.in_box:
             raise ModelError(f"asymptotics in {self.gas.geometry} are not derived: use the Line")
         own = Aliases(self.gas, times=[self.t, large])
-        return own.series(Jumps(own.gas, own(self.t), self._index).cumulant_by_power(k, own(large), order), large)
+        terms = Jumps(own.gas, own(self.t), self._index).cumulant_by_power(k, own(large), order)
+        return own.series({own(large) ** power: term for power, term in terms.items()})
 
     def characteristic(self, alpha: Any) -> Any:
         """⟨exp(−iα·displacement)⟩, with the paper's sign."""
@@ -191,7 +192,7 @@ class TracerLaw:
 
 
 def _checked(gas: Gas, species: str | None) -> int:
-    index = checked_gas(gas).select_tracer(species)
+    index = off_ring(gas, "a tracer's law", "use density(species=...)").select_tracer(species)
     if not gas.is_ballistic:
         raise ModelError(f"in {gas.flight} flight a tracer's displacement is not v₀t + a·n: use density(species=...)")
     gas.require_finite_counts(gas.populations[index].points[0])

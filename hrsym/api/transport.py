@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from hrsym.api.observables import series_order, warn_near_fronts
+from hrsym.api.equilibrium import everywhere
+from hrsym.api.observables import series_order
 from hrsym.api.request import observe, require_no_point_masses
+from hrsym.api.routes import warn_near_fronts
 from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
@@ -18,15 +20,17 @@ from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
-from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.equilibrium import Equilibrium
+from hrsym.model.gas import Gas, checked_gas, off_ring
 from hrsym.model.populations import Tracer
 from hrsym.model.values import checked_digits, whole
-from hrsym.numeric import lattice
 from hrsym.numeric.probes import rods, series
 from hrsym.numeric.probes.axes import alone
+from hrsym.numeric.probes.densities import mean_density
 from hrsym.numeric.snapshot import Snapshot
-from hrsym.symbolic import diffusion, exact, exact_observables, fluctuation_formulas, transport
+from hrsym.symbolic import diffusion, equilibrium, exact, exact_observables, fluctuation_formulas, transport
 from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
+from hrsym.symbolic.probes import Mark
 
 
 @in_turn
@@ -47,6 +51,10 @@ def current(
         raise ModelError(
             f"currents are derived for ballistic rods, not {gas.flight}: differentiate bin_average in time"
         )
+    if isinstance(gas, Equilibrium):
+        return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_current(own, moment))
+    if rank is not None:
+        off_ring(gas, f"method {method!r}", "use 'exact'")
     expansion = Expansion((Sight((Charge(moment, everyone),), derivative="t"),), rank or 0)
 
     def formula(gas: Gas, time: Expr, position: Expr) -> Expr:
@@ -62,7 +70,7 @@ def current(
     def numbers(now: Snapshot, positions: Array) -> Estimate:
         if rank is not None:
             return series.series(alone(now), expansion, [now.ar.typed(positions)])
-        found = lattice.Sum(now, moment + 1, everyone)(positions)
+        found = mean_density(now, positions, Mark(moment + 1, everyone))
         for row, position in enumerate(positions.tolist() if moment and now.a else ()):
             passed = rods.passed_along(now, as_typed(position), moment)
             found.value[row], found.size[row] = found.value[row] + passed.value[0], found.size[row] + passed.size[0]
@@ -78,6 +86,8 @@ def _rational(entry: Expr) -> Expr:
 
 
 def _matrix(gas: Gas, derive: Callable[[Gas], Expr], digits: Any) -> Any:
+    if isinstance(gas, Equilibrium):  # these belong to the endless gas of that density
+        gas = Equilibrium(gas.density, gas.velocity, a=gas.a, flight=gas.flight).anchored
     own = Aliases(gas)
     matrix = derive(own.gas)
     if gas.unknowns:

@@ -11,7 +11,8 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from hrsym.api.observables import exact_values, in_numbers, series_value
+from hrsym.api.observables import in_numbers
+from hrsym.api.routes import Route, with_points
 from hrsym.errors import ModelError
 from hrsym.io.records import observables_from_json
 from hrsym.io.results import CUMULANT_AXES, CUMULANT_NAMES
@@ -36,12 +37,7 @@ _FAST = 3  # times a typical speed
 def _theory(gas: Gas, requests: Sequence[Sequence[Combination]], order: int | None) -> Estimate:
     """Values, and bounds on their errors."""
     with _COARSE.working(), progress("hrsym"):
-        if order is None:
-            value, size = exact_values(gas, requests, _COARSE)
-        else:
-            value, size = map(
-                np.concatenate, zip(*(series_value(gas, arguments, order, _COARSE) for arguments in requests))
-            )
+        value, size = Route(order).values(gas, requests, _COARSE)
     return Estimate(value, abs(size) * _COARSE.eps + 1e-9 * abs(value))
 
 
@@ -56,14 +52,15 @@ def _has_error_bar(gas: Gas, arguments: Sequence[Combination]) -> bool:
     rods = {one for own in arguments for one, _ in own.terms if isinstance(one, Position)}
     with suppress(ModelError), _COARSE.working():
         for rod in rods:
-            rod_at(snapshot(gas, rod.time, gas.anchor, _COARSE), int(rod.place)).cuts(2 * len(arguments))
+            rod_at(snapshot(with_points(gas), rod.time, gas.anchor, _COARSE), int(rod.place)).cuts(2 * len(arguments))
         return not power or all(population.velocity.has_moment(2 * power) for population in gas.populations)
     return False
 
 
-def _has_theory(arguments: Sequence[Combination]) -> bool:
+def _has_theory(gas: Gas, arguments: Sequence[Combination]) -> bool:
     with suppress(ModelError):
-        polynomial_of(arguments)
+        for _, term in Route().plan(gas, arguments)[1]:
+            polynomial_of(term)
         return True
     return False
 
@@ -82,7 +79,9 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
             entries.setdefault(labels, (name, dict(zip(axes, index))))
     requests = {labels: [combinations[label] for label in labels] for labels in entries}
     requests = {
-        k: own for k, own in requests.items() if (order is not None or _has_theory(own)) and _has_error_bar(gas, own)
+        k: own
+        for k, own in requests.items()
+        if (order is not None or _has_theory(gas, own)) and _has_error_bar(gas, own)
     }
     if not requests:
         raise ModelError(

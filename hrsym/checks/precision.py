@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.api.densities import bin_average, density
+from hrsym.api.routes import with_points
 from hrsym.checks.report import Check
 from hrsym.errors import AccuracyWarning, ModelError
 from hrsym.io.scenario import Scenario
@@ -18,6 +19,7 @@ from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas, usual_moments
 from hrsym.model.laws import tail_power
 from hrsym.model.pieces import u
+from hrsym.model.space import Ring
 from hrsym.model.values import exact
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic.groups import groups
@@ -60,10 +62,12 @@ def _sum_rules(gas: Gas, time: float, moments: tuple[int, ...], digits: int) -> 
     if any(tail_power(piece) > -12 for piece in pieces) and not gas.in_box:
         yield Check(f"sum rules, t = {time:g}", "not tested: the gas is endless, or has power-law tails", None)
         return
-    now, ar = snapshot(gas, exact(time, "t"), gas.anchor, ABSOLUTE), Arithmetic(digits)
-    totals = {k: [constant(_total(gas, i, k), ar) for i in gas.select(None)] for k in {0, *moments}}
+    now, ar = snapshot(points := with_points(gas), exact(time, "t"), gas.anchor, ABSOLUTE), Arithmetic(digits)
+    totals = {k: [constant(_total(points, i, k), ar) for i in gas.select(None)] for k in {0, *moments}}
     reach = float(gas.a) * (2 * float(sum(totals[0])) + 50) + 1 + np.ptp(now.landmarks)
     edges = np.linspace(now.landmarks.min() - reach, now.landmarks.max() + reach, 201)
+    if isinstance(gas.geometry, Ring):
+        edges = np.linspace(0, float(gas.geometry.L), 8)
     for moment in (k for k in moments if k % 2 == 0 or not (gas.in_box and gas.is_ballistic)):
         parts = bin_average(gas, edges, time, moment=moment) * np.diff(edges)
         error = abs(parts.sum() - float(sum(totals[moment]))) / max(abs(parts).sum(), 1e-4 * float(sum(totals[0])))

@@ -27,7 +27,7 @@ _LONGEST_FORMULA = 2500  # characters of LaTeX
 
 def derived_formula(gas: Gas) -> list[tuple[str, str]]:
     """The gas's generating function for the report, if it is short enough to read."""
-    if sum(len(population.points) for population in gas.populations) > 6:
+    if gas.is_equilibrium or sum(len(population.points) for population in gas.populations) > 6:
         return []
     latex = export(generating_function(gas), "latex")
     return [("The generating function G(s; z, t) of this gas:", latex)] * (len(latex) < _LONGEST_FORMULA)
@@ -81,7 +81,8 @@ def run_scenario(scenario: Scenario, folder: Path, **options: Unpack[Options]) -
     for k, method in enumerate(scenario.methods):
         _add_method(section, scenario, comparison, method, ("dashed", "dotted")[k % 2])
     sections = [section]
-    tracers = [name for name, p in zip(gas.names, gas.populations) if isinstance(p, Tracer) and gas.is_ballistic]
+    has_law = gas.is_ballistic and not gas.on_ring
+    tracers = [name for name, p in zip(gas.names, gas.populations) if isinstance(p, Tracer) and has_law]
     for k, name in enumerate(tracers, 1):
         own = options | {"checkpoint": options.get("checkpoint") and f"{options['checkpoint']}.tracer{k}"}
         jumps = simulate_tracer(gas, times, samples=scenario.samples, seed=scenario.seed, species=name, **own)

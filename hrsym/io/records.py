@@ -11,6 +11,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels import nodes
 from hrsym.model import laws, observables, populations, space
 from hrsym.model.display import Shown
+from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas
 
 _MODEL = {
@@ -18,7 +19,7 @@ _MODEL = {
     for module in (laws, populations, space)
     for kind in vars(module).values()
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and issubclass(kind, Shown)
-} | {"Gas": Gas}
+} | {"Gas": Gas, "Equilibrium": Equilibrium}
 _OF_FORMULAS_ALONE = ("normalised",)  # fields that a gas of numbers never sets
 _OWN = {
     "Inverse": nodes.InverseFunction,

@@ -17,11 +17,12 @@ from hrsym.io.positions.headers import DoubtfulFirstLine
 from hrsym.io.text import decoded, read_bytes
 from hrsym.kernels.types import Array
 from hrsym.machine.files import checked_path
+from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas
 from hrsym.model.methods import checked_order
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
 from hrsym.model.rods import profile_population, rod_points
-from hrsym.model.space import Ballistic, Box, Brownian, Line
+from hrsym.model.space import Ballistic, Box, Brownian, Geometry, Line, Ring
 from hrsym.model.values import checked_edges, floats, non_negative, whole
 
 SCENARIO_FORMAT = 1
@@ -35,13 +36,15 @@ _POPULATIONS = {
     "quenched": _PLACES,
     "rods": _PLACES,
     "profile": ("density", "velocity", "ensemble?"),
+    "equilibrium": ("density", "velocity", "tagged?"),
 }
+_GEOMETRIES: dict[str, tuple[str, ...]] = {"line": ("anchor?",), "box": ("L",), "ring": ("L",)}
 _TEXT, _NAME_OR_NUMBER = (str, "text in quotes"), (str | int, "a whole number, or text in quotes")
 _UNPARSED: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("kind", "name", "file", "decimal", "ensemble", "title"), _TEXT),
     **dict.fromkeys(("column", "velocity_column", "frame"), _NAME_OR_NUMBER),
     "methods": (list, "a list of names"),
-    "header": (bool, "true or false"),
+    **dict.fromkeys(("header", "tagged"), (bool, "true or false")),
 }
 _FROM_FILE = "file"  # as a velocity
 _TEXT_OR_COMMENT = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)""", re.DOTALL)
@@ -174,13 +177,19 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _populations(tables: Any, a: Any, geometry: Line | Box, folder: Path) -> list[Population]:
+def _gas(tables: Any, a: Any, geometry: Geometry, flight: Ballistic | Brownian, folder: Path) -> Gas:
     described = []
     for k, table in enumerate(_listed(tables), 1):
         with _at(f"population {k}"):
             kind, values = _of_kind(table, _POPULATIONS, "name?")
             described.append((kind, values, _places(values, folder) if kind in ("quenched", "rods") else []))
     kinds = [kind for kind, _, _ in described]
+    if "equilibrium" in kinds:
+        values = described[0][1]
+        if len(kinds) > 1 or "name" in values:
+            raise ModelError("equilibrium stands alone, and has no name: give one population")
+        state = Equilibrium(values["density"], values["velocity"], a=a, geometry=geometry, flight=flight)
+        return state.tagged if values.get("tagged") else state
     if ("rods" in kinds and set(kinds) != {"rods"}) or ("profile" in kinds and len(kinds) > 1):
         raise ModelError(
             "rods' coordinates cannot be mixed with points', and a profile stands alone: use one description"
@@ -202,7 +211,7 @@ def _populations(tables: Any, a: Any, geometry: Line | Box, folder: Path) -> lis
                 )
             else:
                 found.append({"annealed": Annealed, "poisson": Poisson, "tracer": Tracer}[kind](**values))
-    return found
+    return Gas(*found, a=a, geometry=geometry, flight=flight)
 
 
 def read_scenario(path: Path) -> Scenario:
@@ -212,22 +221,17 @@ def read_scenario(path: Path) -> Scenario:
             raise ModelError(f"format {table['format']} is newer than this hrsym reads: upgrade hrsym")
         top = _keys(table, "a", "population", "observe", "format?", "title?", "geometry?", "flight?", "simulation?")
         with _at("[geometry]"):
-            kind, values = _of_kind(top.get("geometry", {"kind": "line"}), {"line": ("anchor?",), "box": ("L",)})
-            geometry = Line(**values) if kind == "line" else Box(**values)
+            kind, values = _of_kind(top.get("geometry", {"kind": "line"}), _GEOMETRIES)
+            geometry = {"line": Line, "box": Box, "ring": Ring}[kind](**values)
         with _at("[flight]"):
             kind, values = _of_kind(top.get("flight", {"kind": "ballistic"}), {"ballistic": (), "brownian": ("D",)})
             flight = Ballistic() if kind == "ballistic" else Brownian(**values)
-        gas = Gas(
-            *_populations(top["population"], top["a"], geometry, path.parent),
-            a=top["a"],
-            geometry=geometry,
-            flight=flight,
-        )
+        gas = _gas(top["population"], top["a"], geometry, flight, path.parent)
         gas.require_numbers("a scenario")
         with _at("[observe]"):
             observe = _keys(top["observe"], "times", "range?", "bins?", "moments?", "methods?")
             times = tuple(floats([non_negative(time, "t") for time in _listed(observe["times"])], "times").tolist())
-            ends = floats(observe.get("range", [0, geometry.L] if isinstance(geometry, Box) else []), "range")
+            ends = floats(observe.get("range", [] if isinstance(geometry, Line) else [0, geometry.L]), "range")
             if ends.shape != (2,) or not times:
                 raise ModelError("give at least one time, and the positions to observe as range = [lo, hi]")
             edges = checked_edges(

@@ -59,11 +59,15 @@ def _elementwise(function: Callable[..., Any]) -> Callable[..., Array]:
     return np.frompyfunc(real, 1, 1)
 
 
-_FLOAT_FUNCTIONS = SimpleNamespace(exp=np.exp, log=np.log, sqrt=np.sqrt, inverse=lambda y: np.divide(1, y))
+_FLOAT_FUNCTIONS = SimpleNamespace(
+    exp=np.exp, log=np.log, sqrt=np.sqrt, sin=np.sin, cos=np.cos, inverse=lambda y: np.divide(1, y)
+)
 _PRECISE_FUNCTIONS = SimpleNamespace(
     exp=_elementwise(_exp),
     log=_elementwise(mpmath.log),
     sqrt=_elementwise(mpmath.sqrt),
+    sin=_elementwise(mpmath.sin),
+    cos=_elementwise(mpmath.cos),
     inverse=_elementwise(lambda y: mpmath.mpf(1) / y if y else mpmath.inf),
 )
 

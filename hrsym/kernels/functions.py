@@ -35,7 +35,7 @@ def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | No
     return accurately(compute, count, digits, strict=True)
 
 
-def _complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
+def complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
     arrays = [np.asarray(value) for value in values]
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     given = {k: np.broadcast_to(one, shape).ravel() if one.ndim else one for k, one in zip(symbols, arrays)}
@@ -49,7 +49,7 @@ def _complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], 
 @lru_cache(maxsize=1024)
 def _constant(expr: Expr, digits: int) -> Expr:
     with Arithmetic(digits + 3).working():
-        return sp.sympify(_complex_values(expr, (), (), digits))
+        return sp.sympify(complex_values(expr, (), (), digits))
 
 
 def value_to(bits: int, expr: Expr) -> Expr:
@@ -87,4 +87,4 @@ def _with_complex_put_in(expr: Expr, symbols: Sequence[Expr], values: Sequence[A
             expr, given = expr.xreplace({symbol: real + sp.I * imaginary}), given | {real: value.real}
             symbol, value = imaginary, value.imag
         given[symbol] = value
-    return _complex_values(expr, [*given], [*given.values()], digits)
+    return complex_values(expr, [*given], [*given.values()], digits)

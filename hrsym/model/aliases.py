@@ -25,6 +25,7 @@ _PLACES = ("positions", "x0")  # the only fields in which x is a parameter, and 
 
 def _implied(gas: Gas) -> Iterator[tuple[Expr, str]]:
     yield from ((value, "positive") for value in (gas.a, gas.diffusivity, getattr(gas.geometry, "L", sp.S.One)))
+    yield getattr(gas, "density", sp.S.One), "positive"
     for population in gas.populations:
         laws = (population.velocity, *([population.position] if hasattr(population, "position") else []))
         yield from ((value, "positive") for law in laws for _, value in law.positives)
@@ -66,10 +67,10 @@ class Aliases:
     def result(self, formula: Expr) -> Expr:
         return finished(formula, {new: old for old, new in self.inward.items()})
 
-    def series(self, coefficients: dict[int, Expr], variable: Expr) -> Expr:
-        """A result that stays sorted by the powers of one of the user's symbols."""
+    def series(self, coefficients: dict[Expr, Expr]) -> Expr:
+        """A result that stays sorted by these powers."""
         outward = {new: old for old, new in self.inward.items()}
-        terms = (polished(coefficient, outward) * variable**power for power, coefficient in coefficients.items())
+        terms = (polished(factor, outward) * power.xreplace(outward) for power, factor in coefficients.items())
         return Where(with_distinct_names(sp.Add(*terms)))
 
     def require_absent(self, call: str, *own: Expr) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import sympy as sp
 
@@ -12,7 +12,18 @@ from hrsym.model.display import Shown, latex_text
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson, Population, Tracer
-from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line, checked_geometry
+from hrsym.model.space import (
+    BALLISTIC,
+    LINE,
+    Ballistic,
+    Box,
+    Brownian,
+    Geometry,
+    Line,
+    Ring,
+    RingAtRod,
+    checked_geometry,
+)
 from hrsym.model.values import non_negative, shown, unknowns, whole
 from hrsym.symbols import x
 
@@ -28,11 +39,12 @@ class Gas(Shown):
 
     populations: tuple[Any, ...]  # of the kinds of Population
     a: Expr
-    geometry: Line | Box
+    geometry: Geometry
     flight: Ballistic | Brownian
+    is_equilibrium: ClassVar[bool] = False
 
     def __init__(
-        self, *populations: Population, a: Any, geometry: Line | Box = LINE, flight: Ballistic | Brownian = BALLISTIC
+        self, *populations: Population, a: Any, geometry: Geometry = LINE, flight: Ballistic | Brownian = BALLISTIC
     ) -> None:
         if not populations or not all(isinstance(population, Population) for population in populations):
             raise ModelError(f"{populations!r:.80} are not populations: give Annealed, Quenched, Poisson or Tracer")
@@ -42,8 +54,8 @@ class Gas(Shown):
         for name in self.names:
             if self.names.count(name) > 1:
                 raise ModelError(f"two populations are named {name!r}: give each its own name")
-        if isinstance(geometry, Box):
-            self._validate_box()
+        if not isinstance(geometry, Line):
+            self._validate_room()
 
     def __hash__(self) -> int:
         return self._hash
@@ -52,9 +64,10 @@ class Gas(Shown):
     def _hash(self) -> int:  # a gas keys many caches, and may hold a million positions
         return hash((self.populations, self.a, self.geometry, self.flight))
 
-    def _validate_box(self) -> None:
-        if self.count is None and self.a != 0:
-            raise ModelError("a Poisson population can overfill a Box, whose free length needs N: use Annealed")
+    def _validate_room(self) -> None:
+        if self.count is None and (self.a != 0 or self.on_ring):
+            place = "Ring" if self.on_ring else "Box"
+            raise ModelError(f"a Poisson population can overfill a {place}, whose free length needs N: use Annealed")
         if self.room.is_positive is False:
             raise ModelError(f"{self.count} rods of length {shown(self.a)} overfill {self.geometry}: make L > Na")
         for name, population in zip(self.names, self.populations):
@@ -87,6 +100,10 @@ class Gas(Shown):
         return isinstance(self.geometry, Box)
 
     @property
+    def on_ring(self) -> bool:
+        return isinstance(self.geometry, Ring)
+
+    @property
     def is_ballistic(self) -> bool:
         return isinstance(self.flight, Ballistic)
 
@@ -101,12 +118,12 @@ class Gas(Shown):
     @property
     def offset(self) -> Expr:
         """The constant in X = z + a·n + offset."""
-        return self.a / 2 if self.in_box else sp.S.Zero
+        return sp.S.Zero if isinstance(self.geometry, Line | RingAtRod) else self.a / 2
 
     @cached_property
     def room(self) -> Expr:
-        """The length of the points' box."""
-        return self.geometry.L - self.a * (self.count or 0) if isinstance(self.geometry, Box) else sp.oo
+        """The length of the points' box or ring."""
+        return sp.oo if isinstance(self.geometry, Line) else self.geometry.L - self.a * (self.count or 0)
 
     @cached_property
     def unknowns(self) -> frozenset[Expr]:
@@ -135,6 +152,9 @@ class Gas(Shown):
         if len(found) != 1:
             tracers = [repr(name) for name, one in zip(self.names, self.populations) if isinstance(one, Tracer)]
             mend = f"choose {' or '.join(tracers)} with species=" if tracers else "add Tracer(v0) to the gas"
+            mend = (
+                "for a physical rod use .tagged, or add Tracer(v0) to Poisson points" if self.is_equilibrium else mend
+            )
             raise ModelError(f"found {len(found)} tracers among {species or ', '.join(self.names)}: {mend}")
         return found[0]
 
@@ -171,10 +191,12 @@ class Gas(Shown):
         rows.append(self.setting_latex())
         return r"\begin{array}{l}" + r" \\ ".join(rows) + r"\end{array}"
 
+    def _settings(self) -> list[str]:
+        geometry = [f"geometry={self.geometry}"] * (self.geometry != LINE)
+        return [f"a={shown(self.a)}", *geometry, *[f"flight={self.flight}"] * (not self.is_ballistic)]
+
     def __repr__(self) -> str:
-        parts = [*map(repr, self.populations), f"a={shown(self.a)}"]
-        parts += [f"geometry={self.geometry}"] * (self.geometry != LINE)
-        return f"Gas({', '.join(parts + [f'flight={self.flight}'] * (not self.is_ballistic))})"
+        return f"Gas({', '.join([*map(repr, self.populations), *self._settings()])})"
 
 
 def usual_moments(gas: Gas) -> tuple[int, ...]:
@@ -186,3 +208,16 @@ def checked_gas(gas: Any) -> Gas:
     if not isinstance(gas, Gas):
         raise ModelError(f"{gas!r:.80} is not a Gas: wrap the populations, as in Gas(population, a=1)")
     return gas
+
+
+def of_points(gas: Any, request: str) -> Gas:
+    """For what is defined by independent points, which equilibrium is a mixture of."""
+    if checked_gas(gas).is_equilibrium:
+        raise ModelError(f"{request} is not defined for an Equilibrium, which is a mixture: use .tagged or .anchored")
+    return gas  # type: ignore[no-any-return]
+
+
+def off_ring(gas: Any, request: str, mend: str = "use the Line or a Box") -> Gas:
+    if checked_gas(gas).on_ring:
+        raise ModelError(f"{request} is not derived on a Ring: {mend}")
+    return gas  # type: ignore[no-any-return]

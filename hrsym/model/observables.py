@@ -9,6 +9,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.types import Expr
 from hrsym.model.display import latex_text
 from hrsym.model.gas import Gas
+from hrsym.model.space import Ring
 from hrsym.model.values import exact, non_negative, shown, whole
 
 
@@ -139,9 +140,11 @@ def _checked(gas: Gas, one: Observable) -> Observable | None:
     chosen = gas.select(one.species)
     gas.checked_moment(one.moment, chosen)
     if isinstance(one, Below):
-        if one.place == gas.anchor and one.time == 0:
+        if one.place == (0 if gas.on_ring else gas.anchor) and one.time == 0:
             return None
         return Below(one.place, one.time, one.moment) if len(gas.populations) == 1 else one
+    if gas.on_ring:  # ranks go on around it
+        return one
     least, most = (1 if gas.anchor == -sp.oo else None), gas.count
     if (least and (one.place - least).is_negative) or (most is not None and (one.place - most).is_positive):
         rods = f"rods 1 to {most or 'oo'}" if least else f"{most} rods"
@@ -154,3 +157,16 @@ def moved(one: Observable, origin: Expr) -> Expr:
     if isinstance(one, Below):
         return Below(one.place - origin, *one.args[1:])
     return one + origin * int(isinstance(one, Position))
+
+
+def in_first_turn(gas: Gas, one: Observable) -> Expr:
+    """On a ring: the same observable, in terms of the rods 1 to N and of places within a turn of them."""
+    if not isinstance(gas.geometry, Ring):
+        return one
+    length = gas.geometry.L
+    if not isinstance(one, Below):
+        turns, rank = divmod(one.place - 1, gas.count)
+        return one.func(rank + 1, one.time) + turns * length * int(isinstance(one, Position))
+    turns = 0 if -length <= one.place <= 2 * length else sp.floor(one.place / length)
+    total = Below(length, 0, *one.args[2:]) if one.moment or one.species else gas.count
+    return Below(one.place - turns * length, *one.args[1:]) + turns * total

@@ -208,6 +208,12 @@ class Quenched(Population):
         return rf"{self.count}\ \text{{points at}}\ {', '.join(listed)},\ v \sim {self.velocity.latex()}"
 
 
+class Covering(Quenched):
+    """Points on the anchor that count as below it."""
+
+    kind = "quenched"
+
+
 @dataclass(frozen=True, repr=False)
 class Poisson(Population):
     """A Poisson process of points. Its density is a number or an expression in x."""

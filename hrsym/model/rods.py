@@ -19,14 +19,14 @@ from hrsym.model.landmarks import inner_places
 from hrsym.model.laws import Law, is_integrable
 from hrsym.model.pieces import Piece, split, u
 from hrsym.model.populations import MOST_QUENCHED, Annealed, Poisson, Population, Quenched
-from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line, checked_geometry
+from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Geometry, Line, Ring, checked_geometry
 from hrsym.model.values import constant, exact, floats, listed, non_negative, real, rising, shown, unknowns
 from hrsym.symbols import X, x
 
 _DENSEST = 1 - sp.Rational(1, 10**9)  # aϱ; at 1 the points' density is infinite
 
 
-def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0) -> tuple[list[int], list[Expr]]:
+def ordered_rods(positions: Any, a: Any, geometry: Geometry, slack: float = 0) -> tuple[list[int], list[Expr]]:
     """The order of the rods from the left, and their exact centres in it. Refuses rods that overlap or stick out."""
     given = listed(positions, "positions", *MOST_QUENCHED)
     length, numbers = non_negative(a, "a"), floats(given, "the rods' positions")
@@ -42,7 +42,14 @@ def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0)
             f"rods {order[k] + 1} and {order[k + 1] + 1}, at {shown(centres[k])} and {shown(centres[k + 1])}, overlap: "
             f"keep centres at least a = {shown(length)} apart"
         )
-    if isinstance(geometry := checked_geometry(geometry), Box):
+    if isinstance(geometry := checked_geometry(geometry), Ring) and (
+        (geometry.L - centres[-1] + centres[0] - length + allowed).is_negative
+    ):
+        raise ModelError(
+            f"rods {order[-1] + 1} and {order[0] + 1}, at {shown(centres[-1])} and {shown(centres[0])}, meet around "
+            f"{geometry}: keep all centres within L − a of each other"
+        )
+    if isinstance(geometry, Box):
         for k, gap in ((0, centres[0]), (-1, geometry.L - centres[-1])):
             if (gap - length / 2 + allowed).is_negative:
                 raise ModelError(
@@ -51,10 +58,17 @@ def ordered_rods(positions: Any, a: Any, geometry: Line | Box, slack: float = 0)
     return order, centres
 
 
-def rod_points(positions: Any, a: Any, geometry: Line | Box) -> list[Expr]:
+def rod_points(positions: Any, a: Any, geometry: Geometry) -> list[Expr]:
     """Each rod's point, in the order given."""
     (order, centres), length = ordered_rods(positions, a, geometry), non_negative(a, "a")
-    if isinstance(geometry, Box):
+    if isinstance(geometry, Ring):
+        for centre in (centres[0], centres[-1]):
+            if min(centre, geometry.L - centre) < length / 2 - 4e-16 * geometry.L:
+                raise ModelError(
+                    f"the rod at {shown(centre)} is not between a/2 and L − a/2, where those of {geometry} start: "
+                    "turn all rods so that none covers X = 0"
+                )
+    if not isinstance(geometry, Line):
         room = geometry.L - len(centres) * length
         points = [min(max(centre - (k + sp.S.Half) * length, 0), room) for k, centre in enumerate(centres)]
     else:
@@ -73,7 +87,7 @@ def gas_from_rods(
     velocity: Any,
     *,
     a: Any,
-    geometry: Line | Box = LINE,
+    geometry: Geometry = LINE,
     flight: Ballistic | Brownian = BALLISTIC,
     name: str | None = None,
 ) -> Gas:
@@ -136,14 +150,14 @@ def _is_endless(branch: list[Piece], *ends: Expr) -> bool:
     return not all(is_integrable(part) for piece in branch for half in halves for part in piece.cut(*half))
 
 
-def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Expr]:
+def points_density(profile: Any, a: Any, geometry: Geometry) -> tuple[Expr, Expr]:
     """The points' density in x whose Euler profile at t = 0 is ϱ(X), and the number of rods."""
     length, rho, geometry = non_negative(a, "a"), exact(profile, "profile"), checked_geometry(geometry)
     rho = rho.xreplace({symbol: u for symbol in rho.free_symbols if symbol.name in (X.name, x.name)})
     if unknowns(rho, length) - {u}:
         raise ModelError(f"the profile {profile} and a = {a} must be numeric, and in X alone: give the symbols values")
-    ends = (sp.S.Zero, geometry.L) if isinstance(geometry, Box) else (-sp.oo, sp.oo)
-    origin = sp.S.Zero if isinstance(geometry, Box) else geometry.anchor
+    ends = (-sp.oo, sp.oo) if isinstance(geometry, Line) else (sp.S.Zero, geometry.L)
+    origin = geometry.anchor if isinstance(geometry, Line) else sp.S.Zero
     pieces = split(rho, *ends)
     ranges = sorted({(piece.lo, piece.hi) for piece in pieces}, key=lambda ends: float(ends[0]))
     branches = [[piece for piece in pieces if (piece.lo, piece.hi) == ends] for ends in ranges]
@@ -179,22 +193,22 @@ def points_density(profile: Any, a: Any, geometry: Line | Box) -> tuple[Expr, Ex
 
 
 def profile_population(
-    profile: Any, velocity: Any, a: Any, geometry: Line | Box, ensemble: str | None, name: str | None
+    profile: Any, velocity: Any, a: Any, geometry: Geometry, ensemble: str | None, name: str | None
 ) -> Population:
     density, count = points_density(profile, a, geometry)
     kinds = ("annealed", "poisson")
     whole = count.is_finite and abs(count.n(30) - round(count.n(30))) < 1e-9
     if ensemble is not None and ensemble not in kinds:
         raise unknown("ensemble", ensemble, kinds)
-    if ensemble == "poisson" or (ensemble is None and not whole and not isinstance(geometry, Box)):
+    if ensemble == "poisson" or (ensemble is None and not whole and isinstance(geometry, Line)):
         return Poisson(density, velocity, name=name)
     if not whole:
         raise ModelError(
             f"the profile holds {count.n(12)} rods, not a whole number: scale it"
-            + ", or use ensemble='poisson'" * (not isinstance(geometry, Box))
+            + ", or use ensemble='poisson'" * isinstance(geometry, Line)
         )
     number = round(count.n(30))
-    ends = (0, geometry.L - number * exact(a, "a")) if isinstance(geometry, Box) else (-sp.oo, sp.oo)
+    ends = (-sp.oo, sp.oo) if isinstance(geometry, Line) else (0, geometry.L - number * exact(a, "a"))
     return Annealed(number, Law(density, (x, *ends)), velocity, name=name)
 
 
@@ -204,7 +218,7 @@ def gas_from_profile(
     velocity: Any,
     *,
     a: Any,
-    geometry: Line | Box = LINE,
+    geometry: Geometry = LINE,
     flight: Ballistic | Brownian = BALLISTIC,
     ensemble: str | None = None,
     name: str | None = None,

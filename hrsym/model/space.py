@@ -39,6 +39,30 @@ class Box(Shown):
 
 
 @dataclass(frozen=True, repr=False)
+class Ring(Shown):
+    """A circle of length L. The points start in [0, L − Na), and rod i at x_i + (i − ½)a.
+
+    Densities take X modulo L. A `Position` is not folded back: it grows by L with each turn.
+    """
+
+    L: Expr
+
+    def __post_init__(self) -> None:
+        self._set(L=constant(positive(self.L, "L"), "L"))
+
+    def latex(self) -> str:
+        return rf"\text{{on a ring of length}}\ {sp.latex(self.L)}"
+
+
+@dataclass(frozen=True, repr=False)
+class RingAtRod(Ring):
+    """The same with rod i at x_i + (i − 1)a, as on the line."""
+
+
+Geometry = Line | Box | Ring
+
+
+@dataclass(frozen=True, repr=False)
 class Ballistic(Shown):
     """Straight flight."""
 
@@ -59,9 +83,9 @@ class Brownian(Shown):
         return rf"\text{{Brownian}},\ D = {sp.latex(self.D)}"
 
 
-def checked_geometry(geometry: object) -> Line | Box:
-    if not isinstance(geometry, Line | Box):
-        raise ModelError(f"geometry = {geometry!r:.80} is not a geometry: give Line() or Box(L)")
+def checked_geometry(geometry: object) -> Geometry:
+    if not isinstance(geometry, Geometry):
+        raise ModelError(f"geometry = {geometry!r:.80} is not a geometry: give Line(), Box(L) or Ring(L)")
     return geometry
 
 

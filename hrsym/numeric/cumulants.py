@@ -72,7 +72,25 @@ def local_series(
 
 def count_spread(snapshot: Snapshot, at: Array) -> tuple[Array, Array, Array]:
     """The count's mean, the mean's slope and the variance."""
+    if snapshot.gas.on_ring:
+        return _spread_of_windings(snapshot, at.astype(float))
     return spread_of(snapshot, snapshot.steps(at, 0, snapshot.gas.select(None)), len(at))
+
+
+def _spread_of_windings(snapshot: Snapshot, at: Array) -> tuple[Array, Array, Array]:
+    """In floats."""
+    now, mean, slope, variance = snapshot.rough, *np.zeros((3, len(at)))
+    (turns, rest), steps = np.divmod(at, now.room), now.windings
+    images = (rest[:, None] - np.r_[steps[0] - 1, steps] * now.room).ravel()
+    for group in now.groups:
+        fields = now.fields(group, ABOVE, [Quantity("below"), Quantity("source")], images)
+        below, source = (field.value.reshape(len(at), len(steps) + 1, -1) for field in fields)
+        chances = -np.diff(below, axis=1)
+        own = np.einsum("k,ikp->ip", steps, chances)
+        mean += (own + turns[:, None]).sum(axis=1) * group.copies
+        slope += source.sum(axis=(1, 2)) * group.copies
+        variance += ((steps[:, None] - own[:, None]) ** 2 * chances).sum(axis=(1, 2)) * group.copies
+    return mean, slope, variance
 
 
 def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Array, Array, Array]:

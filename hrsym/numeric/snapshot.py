@@ -11,8 +11,9 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ROUGH, Arithmetic, Estimate
 from hrsym.kernels.types import Array, Expr
+from hrsym.limits import within
 from hrsym.machine.turns import exclusive
-from hrsym.model.gas import Gas
+from hrsym.model.gas import Gas, off_ring
 from hrsym.numeric.outline import Outline
 from hrsym.numeric.path_fields import PathFields, path_fields
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
@@ -23,6 +24,7 @@ from hrsym.symbols import V, z
 _Job = tuple[PathFields, dict[int, Quantity]]  # a path, and what it adds to each wanted quantity
 _QUADRATURE_EFFORT = 100
 _PEAK_SAMPLES = 60
+_RARE = 15  # e-folds below what matters, from which a winding is left out
 PLAIN_ERROR = 300  # eps: what a chance may be off by without a word
 
 
@@ -52,6 +54,8 @@ class Steps:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
+    """On a ring the fields are those of the unrolled line, and only its landmarks are repeated."""
+
     gas: Gas
     time: Expr
     anchor: Expr
@@ -88,7 +92,26 @@ class Snapshot:
         def most(side: int) -> float:
             return sum(math.inf if g.count is None else int(g.count) for g in self.groups if side in g.sides)
 
-        return -most(BELOW), most(ABOVE)
+        return (-math.inf, math.inf) if self.gas.on_ring else (-most(BELOW), most(ABOVE))
+
+    @cached_property
+    @exclusive()
+    def windings(self) -> Array:
+        """On a ring, what a point at y can add to the count at a z in [0, room): it is ceil((z − y)/room)."""
+        flown = [speed * one.tau for one in self.outlines for speed in one.speed_range(self.ar.depth + _RARE)]
+        behind, ahead = min(flown) / float(self.room), max(flown) / float(self.room)
+        within("windings", max(ahead, 0) - min(behind, 0), "ask for an earlier time, or truncate the velocities")
+        return np.arange(math.ceil(-1 - ahead - 1e-9), math.ceil(1 - behind + 1e-9) + 1)
+
+    @property
+    def turns(self) -> Array:
+        """The copies of the ring in which the points of rods 1 to N can be, and those of the rods a turn away."""
+        return np.arange(min(-self.windings[-1], 0) - 2, max(-self.windings[0], 0) + 3)
+
+    def _repeated(self, places: Array) -> Array:
+        if not self.gas.on_ring:
+            return np.unique(places)
+        return np.unique(np.add.outer(self.turns * float(self.room), places % float(self.room)))
 
     @cached_property
     def columns(self) -> int:
@@ -98,9 +121,9 @@ class Snapshot:
         return paths(self.gas, group, side, moment, self.time == 0)
 
     def of_path(self, group: Group, path: Path) -> PathFields:
-        walls = self.gas.in_box and self.time != 0
+        walls, room = self.gas.in_box and self.time != 0, self.gas.room if self.gas.in_box else sp.oo
         with exclusive():
-            return path_fields(path, clock(self.gas, self.time), self.gas.room, walls, group if group.members else None)
+            return path_fields(path, clock(self.gas, self.time), room, walls, group if group.members else None)
 
     @cached_property
     def _all_paths(self) -> list[PathFields]:
@@ -113,12 +136,12 @@ class Snapshot:
     @cached_property
     @exclusive()
     def kinks(self) -> Array:
-        return np.unique(np.concatenate([[], *(one.kinks for one in self._all_paths)]))
+        return self._repeated(np.concatenate([[], *(one.kinks for one in self._all_paths)]))
 
     @cached_property
     @exclusive()
     def landmarks(self) -> Array:
-        return np.unique(np.concatenate([[], *(one.folded(one.outline.landmarks) for one in self._all_paths)]))
+        return self._repeated(np.concatenate([[], *(one.folded(one.outline.landmarks) for one in self._all_paths)]))
 
     @cached_property
     @exclusive()
@@ -137,9 +160,10 @@ class Snapshot:
     @cached_property
     def effort(self) -> int:
         """Roughly how many closed forms one z costs at high precision."""
+        columns = self.columns * (len(self.windings) if self.gas.on_ring else 1)
         if self.is_closed:
-            return self.columns * (1 + 4 * self.gas.in_box)
-        return self.columns * _QUADRATURE_EFFORT * max(one.images for one in self._all_paths)
+            return columns * (1 + 4 * self.gas.in_box)
+        return columns * _QUADRATURE_EFFORT * max(one.images for one in self._all_paths)
 
     @cached_property
     def _known_jobs(self) -> dict[tuple[Group, int, tuple[Quantity, ...]], list[_Job]]:
@@ -180,6 +204,7 @@ class Snapshot:
     ) -> list[Steps]:
         """Every group's steps at these z, with the sources of a moment for the chosen populations."""
         found = []
+        off_ring(self.gas, "this")
         for group in self.groups:
             chances: dict[int, Array] = {}
             sources, estimates = {}, list[tuple[int, Estimate]]()

@@ -18,12 +18,13 @@ class Frame(NamedTuple):
     a: float
     offset: float
     anchor: float
-    room: float
+    room: float  # between walls
     reflects: bool  # whether a wall reverses the velocity
 
     @staticmethod
     def of(gas: Gas) -> "Frame":
-        return Frame._make([*map(FLOAT.number, (gas.a, gas.offset, gas.anchor, gas.room)), gas.is_ballistic])
+        room = FLOAT.number(gas.room) if gas.in_box else np.float64(np.inf)
+        return Frame._make([*map(FLOAT.number, (gas.a, gas.offset, gas.anchor)), room, gas.is_ballistic])
 
 
 @inline

@@ -12,6 +12,7 @@ from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.machine.turns import exclusive
+from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Listed
 from hrsym.model.populations import Annealed, Poisson, Quenched
@@ -21,6 +22,7 @@ from hrsym.simulation.sampling import LISTED, Sampler, cut_parts, sampler
 from hrsym.simulation.streams import Stream, aligned
 
 BATCH = 1 << 16  # points; a batch stays in the processor's cache
+_TINY = 1e-300
 
 
 class Batch(NamedTuple):
@@ -29,6 +31,12 @@ class Batch(NamedTuple):
     x: Array
     v: Array
     bounds: Array
+    shifts: Array = None  # in equilibrium, by how much each sample's rods are moved to the right
+
+    @property
+    def owner(self) -> Array:
+        """The sample of each point."""
+        return np.concatenate([np.repeat(np.arange(self.samples), np.diff(bounds)) for bounds in self.bounds])
 
     @property
     def samples(self) -> int:
@@ -135,6 +143,29 @@ class Source:
             yield k, walked, 1.0
 
 
+class EquilibriumSource(Source):
+    """On a ring, uniform points are turned by a uniform angle.
+
+    On the line the gaps between rods are independent and exponential. A place is covered with the chance aρ, and is
+    then anywhere along that rod, whose point is added just below it.
+    """
+
+    recipes = None
+
+    def batches(self, stream: Stream, samples: int, most: int = BATCH, points: int = BATCH) -> Iterator[Batch]:
+        a, (velocity,) = FLOAT.number(self.gas.a), self.velocities
+        assert isinstance(self.gas, Equilibrium) and velocity is not None
+        for batch in super().batches(stream, samples, most, points):
+            places = stream.uniform(batch.samples) / FLOAT.number(self.gas.density)  # within one mean spacing
+            if self.gas.on_ring:
+                yield batch._replace(shifts=places * self.means[0])
+                continue
+            (bounds,), is_covered = batch.bounds, places < a
+            velocity.draw(stream, speeds := np.empty(is_covered.sum()))
+            x, v = (np.insert(own, bounds[:-1][is_covered], new) for own, new in ((batch.x, -_TINY), (batch.v, speeds)))
+            yield Batch(x, v, batch.bounds + np.r_[0, np.cumsum(is_covered)], places * is_covered)
+
+
 def as_drawn(gas: Gas) -> Gas:
     """With quenched values as the floats that are drawn. Exact ones take seconds to send to another process."""
     light, populations = copy.copy(gas), list(map(copy.copy, gas.populations))
@@ -153,4 +184,4 @@ def _exactly(value: float) -> object:
 
 @lru_cache(maxsize=16)
 def source(gas: Gas, window: Window) -> Source:
-    return Source(gas, window)
+    return (EquilibriumSource if gas.is_equilibrium else Source)(gas, window)

@@ -11,14 +11,14 @@ from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inner
 from hrsym.machine.elementary import wide_vectors
 from hrsym.machine.turns import in_turn
-from hrsym.model.gas import Gas
+from hrsym.model.gas import Gas, off_ring
 from hrsym.model.populations import Tracer
 from hrsym.model.values import real
 from hrsym.simulation import cutoff
-from hrsym.simulation.flight import Frame, folded
+from hrsym.simulation.flight import folded
 from hrsym.simulation.initial import Batch, Source
-from hrsym.simulation.ranking import rods_of
 from hrsym.simulation.results import result
+from hrsym.simulation.rods import rods_at
 from hrsym.simulation.rounds import Round, draw_batch, rounds
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
@@ -55,14 +55,14 @@ def _count_jumps(round_: Round, tracers: Array, room: float, jumps: Array) -> No
                 _passed(round_.x, round_.u, round_.taus[k], bounds, tracers[row], room, out)
 
 
-def _rods_below(batch: Batch, u: Array, tau: float, frame: Frame, level: float) -> Array:
-    passed = np.r_[0, np.cumsum(rods_of(batch.x, batch.v, u, tau, batch.bounds, frame)[0] < level)]
+def _rods_below(source: Source, batch: Batch, u: Array, tau: float, level: float) -> Array:
+    passed = np.r_[0, np.cumsum(rods_at(source, batch, u, tau).steps_below(level), dtype=np.int64)]
     return np.diff(passed[batch.bounds]).sum(axis=0)
 
 
 def _histograms(source: Source, counts: Array) -> Array:
     """Rows of whole numbers as histograms, centred on zero and wide enough for every sample."""
-    reach = source.most_points(1)
+    reach = max(source.most_points(1), int(abs(counts).max()))  # on a ring, rods come by again and again
     found = np.zeros((len(counts), 2 * reach + 1), np.int64)
     np.add.at(found, (np.arange(len(counts))[:, None], counts + reach), 1)
     return found
@@ -100,7 +100,7 @@ def simulate_tracer(
     `covariance` is that of the jumps times a², between all the gas's tracers and times.
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
-    chosen, tracers = gas.select_tracer(species), _tracers(gas)
+    chosen, tracers = off_ring(gas, "a tracer's law", "use simulate").select_tracer(species), _tracers(gas)
     gas.require_finite_counts(gas.populations[chosen].points[0])
     own: list[Any] = [gas.populations[index] for index in tracers]
     wander = 10 * math.sqrt(2 * float(gas.diffusivity) * times.max())
@@ -125,12 +125,12 @@ def simulate_tracer(
 
 
 def _crossing_block(source: Source, stream: Stream, samples: int, times: Array, level: float) -> Tally:
-    frame, crossed, done = Frame.of(source.gas), np.empty((len(times), samples), np.int64), 0
+    crossed, done = np.empty((len(times), samples), np.int64), 0
     (level,) = source.lowered(np.array([level]))
     for batch in source.batches(stream, samples):
-        before = _rods_below(batch, batch.v, 0.0, frame, level)
+        before = _rods_below(source, batch, batch.v, 0.0, level)
         for k, u, tau in source.flights(stream, batch, times):
-            crossed[k, done : done + batch.samples] = before - _rods_below(batch, u, tau, frame, level)
+            crossed[k, done : done + batch.samples] = before - _rods_below(source, batch, u, tau, level)
         done += batch.samples
     return {"counts": _histograms(source, crossed)}
 

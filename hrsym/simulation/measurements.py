@@ -19,10 +19,9 @@ from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Observable, Position, combination
 from hrsym.model.values import unknowns, whole
 from hrsym.simulation import cutoff
-from hrsym.simulation.flight import Frame
 from hrsym.simulation.initial import Source, source
-from hrsym.simulation.ranking import rods_of
 from hrsym.simulation.results import result
+from hrsym.simulation.rods import rods_at
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import GROUPS, cumulants_and_errors, grouped_products
 from hrsym.simulation.streams import Stream
@@ -41,22 +40,21 @@ def _row(gas: Gas, one: Observable, times: list[float]) -> list[float]:
 
 def _sampled(source: Source, stream: Stream, samples: int, times: Array, table: Array) -> tuple[Array, Array]:
     """Each row's value in each sample, and the position of its rod. A rod that is missing gives NaN."""
-    frame, done, (values, places) = Frame.of(source.gas), 0, np.full((2, len(table), samples), np.nan)
+    done, (values, places) = 0, np.full((2, len(table), samples), np.nan)
     for batch in source.batches(stream, samples):
-        owner = np.concatenate([np.repeat(np.arange(batch.samples), np.diff(bounds)) for bounds in batch.bounds])
-        started_below = batch.x < frame.anchor
+        owner = batch.owner
         for k, u, tau in source.flights(stream, batch, times):
-            positions, velocities, counts = rods_of(batch.x, batch.v, u, tau, batch.bounds, frame)
+            rods = rods_at(source, batch, u, tau)
             for row in np.flatnonzero(table[:, 2] == k):
                 kind, place, _, moment, species = table[row]
                 if kind != BELOW:
-                    (rods,) = np.nonzero(counts == place - 1)
-                    places[row, done + owner[rods]] = positions[rods]
-                    values[row, done + owner[rods]] = (positions if kind == POSITION else velocities)[rods]
+                    tags, positions = rods.of_rank(int(place))
+                    places[row, done + owner[tags]] = positions
+                    values[row, done + owner[tags]] = positions if kind == POSITION else rods.velocities[tags]
                     continue
                 own = slice(None) if species < 0 else slice(*batch.bounds[int(species), [0, -1]])
-                steps = (positions[own] < source.lowered(np.array([place]))) * 1.0 - started_below[own]
-                weights = steps * velocities[own] ** int(moment) if moment else steps
+                steps = rods.steps_below(source.lowered(np.array([place])))[own]
+                weights = steps * rods.velocities[own] ** int(moment) if moment else steps
                 values[row, done : done + batch.samples] = np.bincount(owner[own], weights, batch.samples)
         done += batch.samples
     return values, places

@@ -12,24 +12,23 @@ from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.values import checked_edges, listed
 from hrsym.simulation import cutoff
-from hrsym.simulation.flight import Frame
 from hrsym.simulation.initial import Source
 from hrsym.simulation.profiles import bin_coords
-from hrsym.simulation.ranking import rods_of
 from hrsym.simulation.results import result
+from hrsym.simulation.rods import rods_at, within_one_turn
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
 from hrsym.simulation.streams import Stream
 
 
 def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
-    frame, bins, edges = Frame.of(source.gas), len(edges) - 1, source.lowered(edges)
+    bins, edges = len(edges) - 1, source.lowered(edges)
     products, same_bin = np.zeros((len(times), 3, 3, bins, bins)), np.zeros((len(times), 2, bins))
     for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
-        owner = np.concatenate([np.repeat(np.arange(batch.samples), np.diff(bounds)) for bounds in batch.bounds])
+        owner = batch.owner
         for k, u, tau in source.flights(stream, batch, times):
-            positions, velocities, _ = rods_of(batch.x, batch.v, u, tau, batch.bounds, frame)
-            cells = owner * (bins + 2) + np.searchsorted(edges, positions, "right")
+            rods = rods_at(source, batch, u, tau)
+            cells, velocities = owner * (bins + 2) + rods.bins(edges), rods.velocities
             first, second, own = (
                 np.bincount(cells, velocities**power, batch.samples * (bins + 2)).reshape(-1, bins + 2)[:, 1:-1]
                 for power in (*moments, sum(moments))
@@ -58,7 +57,7 @@ def simulate_pairs(
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
     cuts, powers = (
-        checked_edges(edges),
+        within_one_turn(gas, checked_edges(edges)),
         np.array([gas.checked_moment(k, gas.select(None)) for k in listed(moments, "moments").ravel()]),
     )
     if len(powers) != 2:

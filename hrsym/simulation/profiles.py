@@ -19,6 +19,7 @@ from hrsym.simulation.histogram import SPARE_BINS, Grid, add_round
 from hrsym.simulation.initial import Source
 from hrsym.simulation.ranking import scratch_for
 from hrsym.simulation.results import result
+from hrsym.simulation.rods import rods_at, within_one_turn
 from hrsym.simulation.rounds import rounds
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import mean_and_error
@@ -34,6 +35,23 @@ def _profile_block(source: Source, stream: Stream, samples: int, times: Array, e
         add_round(round_, frame, grid, scratch, sums)
     kept = sums.reshape(shape)[..., 1 : len(edges), moments]
     return {"total": kept[:, 0], "squares": kept[:, 1], "max_speed": scratch.fastest}
+
+
+def _plain_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
+    """The same tally from each rod's position, where the compiled map does not apply."""
+    bins, edges, fastest = len(edges) + 1, source.lowered(edges), np.zeros(len(source.gas.names))
+    sums = np.zeros((2, len(times), len(fastest), bins, len(moments)))
+    for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
+        owner = batch.owner
+        for k, u, tau in source.flights(stream, batch, times):
+            cells = owner * bins + rods_at(source, batch, u, tau).bins(edges)
+            for species, (first, last) in enumerate(batch.bounds[:, [0, -1]]):
+                speeds = batch.v[first:last]
+                fastest[species] = abs(speeds).max(initial=fastest[species])
+                for column, moment in enumerate(moments):
+                    own = np.bincount(cells[first:last], speeds**moment, batch.samples * bins).reshape(-1, bins)
+                    sums[:, k, species, :, column] += own.sum(axis=0), (own * own).sum(axis=0)
+    return {"total": sums[0, :, :, 1:-1], "squares": sums[1, :, :, 1:-1], "max_speed": fastest}
 
 
 def bin_coords(edges: Array, name: str = "X") -> dict[str, Any]:
@@ -63,7 +81,7 @@ def simulate(
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
-    cuts, everyone = checked_edges(edges), gas.select(None)
+    cuts, everyone = within_one_turn(gas, checked_edges(edges)), gas.select(None)
     if moments is None:
         moments = usual_moments(gas)
     powers = np.unique([gas.checked_moment(k, everyone) for k in listed(moments, "moments").ravel()])
@@ -71,7 +89,8 @@ def simulate(
         raise ModelError("moments is empty: give at least one")
     within("grid cells", size := len(gas.names) * len(powers) * len(cuts) * len(times), "use fewer bins or times")
     window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True, drawing=drawing_of(options))
-    job = Job(_profile_block, gas, window, times, (cuts, powers), samples, seed, size // len(times))
+    block = _plain_block if gas.on_ring or gas.is_equilibrium else _profile_block
+    job = Job(block, gas, window, times, (cuts, powers), samples, seed, size // len(times))
     tally = run(job, **options)
     q, error = (
         part.transpose(1, 3, 0, 2) / np.diff(cuts) for part in mean_and_error(tally["total"], tally["squares"], samples)

@@ -93,9 +93,16 @@ def _added(total: Tally, part: Tally) -> Tally:
     if not total:
         return part
     return {
-        name: np.maximum(total[name], new) if name.startswith("max") else total[name] + new
+        name: np.maximum(total[name], new) if name.startswith("max") else _centred_sum(total[name], new)
         for name, new in part.items()
     }
+
+
+def _centred_sum(one: Array, other: Array) -> Array:
+    """Histograms that are centred on zero may differ in their width."""
+    narrow, wide = sorted((one, other), key=np.size)
+    margin = (wide.shape[-1] - narrow.shape[-1]) // 2
+    return wide + (np.pad(narrow, [(0, 0), (margin, margin)]) if margin else narrow)
 
 
 def drawing_of(options: Options) -> int:

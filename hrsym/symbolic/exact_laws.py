@@ -41,6 +41,16 @@ class Standard(NamedTuple):
     def is_discrete(self) -> bool:
         return all(reading.kind == "count" for reading in self.readings)
 
+    @property
+    def push(self) -> Expr:
+        """How fast M grows when the gas is moved to the right, if it is made of positions."""
+        return sp.S.Zero if self.is_discrete else sp.Add(*self.multiples)
+
+    def moved_right(self, by: Expr) -> "Standard":
+        """The counts of a gas that has been moved, as those of the gas where it was."""
+        readings = (one._replace(place=one.place - by) if self.is_discrete else one for one in self.readings)
+        return self._replace(readings=tuple(readings))
+
 
 def standard(gas: Gas, own: Combination) -> Standard:
     terms = sorted(

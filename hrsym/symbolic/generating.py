@@ -5,8 +5,11 @@ from functools import partial
 
 import sympy as sp
 
+from hrsym.errors import ModelError
+from hrsym.kernels.nodes import Sum
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import inner
 from hrsym.model.gas import Gas
 from hrsym.model.laws import own_velocity
 from hrsym.model.populations import Tracer
@@ -100,6 +103,20 @@ def factors(gas: Gas, time: Expr, anchor: Expr, moment: int | None = None, *, mo
 
 def product(parts: list[Factor]) -> Expr:
     return sp.Mul(*(part.expr for part in parts))
+
+
+def wound(parts: list[Factor], room: Expr) -> Expr:
+    """G on a ring, from the factors of the unrolled line. A point at y adds k = ceil((z − y)/room) to the count."""
+    k = inner("k", integer=True)
+
+    def factor(below: Expr) -> Expr:
+        return Sum(
+            s**k * (below.xreplace({z: z - (k - 1) * room}) - below.xreplace({z: z - k * room})), (k, -sp.oo, sp.oo)
+        )
+
+    if any(part.spread for part in parts):
+        raise ModelError("G on a Ring needs the number of quenched points: give N")
+    return sp.Mul(*(factor(part.plus) ** part.count for part in parts))
 
 
 def observed_weight(parts: list[Factor], chosen: tuple[int, ...]) -> Expr:

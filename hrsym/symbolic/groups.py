@@ -12,10 +12,10 @@ from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
-from hrsym.model.gas import Gas
+from hrsym.model.gas import Gas, of_points
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import Piece, u
-from hrsym.model.populations import AtQuantiles, Poisson, Population
+from hrsym.model.populations import AtQuantiles, Covering, Poisson, Population
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import V, x
 
@@ -64,7 +64,7 @@ def each_point(columns: dict[Expr, tuple[Expr, ...]]) -> list[dict[Expr, Expr]]:
 
 @lru_cache(maxsize=256)
 def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
-    gas.require_finite_counts(anchor)
+    of_points(gas, "this").require_finite_counts(anchor)
     found = []
     for index, population in enumerate(gas.populations):
         if population.points:
@@ -95,6 +95,8 @@ def side_range(anchor: Expr, side: int) -> tuple[Expr, Expr]:
 def _below(population: Population, anchor: Expr) -> np.ndarray:
     if anchor == -sp.oo:
         return np.zeros(len(population.points), bool)
+    if isinstance(population, Covering):
+        return np.ones(len(population.points), bool)
     try:
         return np.array([bool(position < anchor) for position in population.points])
     except TypeError:

@@ -15,6 +15,7 @@ from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import spoken
 from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Combination, Observable, Position, Velocity
+from hrsym.model.populations import Covering
 
 Product = tuple[Observable, ...]  # the arguments of a cumulant
 
@@ -55,8 +56,25 @@ def products(arguments: Sequence[Combination]) -> dict[Product, Expr]:
     return {key: weight for key, weight in found.items() if weight != 0}
 
 
+def placed_point(gas: Gas, rank: Expr) -> Expr | None:
+    """The start of a rod's point, if it is given and the rank follows: it is on the anchor, or at an end of a ring."""
+    given, *others = gas.populations
+    if len(given.points) != 1 or any(p.points or any(s.kind == "atom" for s in p.starts) for p in others):
+        return None
+    ranks = {sp.S.Zero: 1, gas.room: gas.count} if gas.on_ring else {gas.anchor: int(not isinstance(given, Covering))}
+    return given.points[0] if ranks.get(given.points[0]) == rank else None
+
+
+def has_one_placed_point(gas: Gas) -> bool:
+    return any(placed_point(gas, rank) is not None for rank in (0, 1, gas.count))
+
+
 def initial_value(gas: Gas, one: Observable) -> Expr | None:
     """Of a count or a position at t = 0 among points at given places, if their order is known."""
+    if isinstance(one, Position) and one.time == 0 and (start := placed_point(gas, one.place)) is not None:
+        return start + gas.a * (one.place - 1) + gas.offset
+    if gas.on_ring and isinstance(one, Below) and not 0 <= one.place <= gas.room + gas.a * gas.count:
+        return None
     if one.time != 0 or reading_of(one).kind not in ("count", "position") or not all(p.points for p in gas.populations):
         return None
     try:

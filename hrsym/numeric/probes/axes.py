@@ -14,8 +14,9 @@ from hrsym.numeric import lattice
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.cells import Probes, probes, scaled
 from hrsym.numeric.probes.landscape import has_singular_ends, smooth_scale
-from hrsym.numeric.probes.nodes import Nodes, depth_of, weights
+from hrsym.numeric.probes.nodes import Nodes, depth_of
 from hrsym.numeric.probes.rules import Scale, Terms, Window
+from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
 
 NodesAt = Callable[[Array, Array], tuple[Nodes, Array]]  # at these places, for these owners; and a row of weights each

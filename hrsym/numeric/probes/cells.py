@@ -95,6 +95,12 @@ def scaled(found: Estimate, factor: Array) -> Estimate:
     return Estimate(found.value * factor, found.size * abs(factor))
 
 
+def multiplied(factors: Sequence[Estimate]) -> Estimate:
+    own = [factor.value for factor in factors]
+    moved = sum(abs(math.prod(own[:k] + own[k + 1 :]) * factor.size) for k, factor in enumerate(factors))
+    return Estimate(math.prod(own), moved + abs(math.prod(own)))
+
+
 def chosen(condition: Array, then: Estimate, otherwise: Estimate) -> Estimate:
     return Estimate(*(np.where(condition, *pair) for pair in zip(then, otherwise)))
 

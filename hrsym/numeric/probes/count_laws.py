@@ -14,10 +14,10 @@ from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.cells import added, chosen, complement, less, scaled
 from hrsym.numeric.probes.counts import Count, count_at
-from hrsym.numeric.probes.nodes import weights
 from hrsym.numeric.probes.pairs import Pair
 from hrsym.numeric.probes.rates import least_rate
 from hrsym.numeric.probes.rules import Scale, Terms, Window
+from hrsym.numeric.probes.weights import weights
 
 _WIDEST_START = 1000  # counts on either side of the likeliest, unless their bell is wider
 

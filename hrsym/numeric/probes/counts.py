@@ -14,13 +14,12 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.numeric import lattice
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import Axis, Bell, Lattice, Line, Spots, alone, lattice_at
-from hrsym.numeric.probes.cells import Cells, added, scaled
 from hrsym.numeric.probes.landscape import kinks, with_features
 from hrsym.numeric.probes.masses import has_density, point_masses
-from hrsym.numeric.probes.nodes import Nodes, Weighted, tail, weights
+from hrsym.numeric.probes.nodes import Nodes, Weighted, tail
 from hrsym.numeric.probes.rules import Scale, Window
+from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot, snapshot
-from hrsym.symbolic.cells import crossing
 
 _ASIDE = 0.6180339887  # of a rod length: a place that no rod is likely to have been put at
 
@@ -93,14 +92,7 @@ class Count:
         """
         now, ar, bell = self.now, self.now.ar, self._lattice[0]
         middle = self.z(np.array([self.median])) + now.a * _ASIDE
-        cells, mine = Cells(alone(now), [middle]), [group for group in now.groups if group.index in weight.chosen]
-        sums = [
-            scaled(cells(g, side, crossing(side, weight.moment)), (2 * side + 1) * g.copies)
-            for g in mine
-            for side in g.sides
-        ]
-        typical = added([Estimate(*ar.zeros((2, 1))), *(Estimate(*(part.sum(axis=1) for part in one)) for one in sums)])
-        linear = ar.array([0, 1])
+        typical, linear = weights(alone(now), Nodes(middle, -np.inf, np.inf, "sum", (weight,))), ar.array([0, 1])
 
         def of_sum(spots: Array, owner: Array) -> tuple[Nodes, Array]:
             return Nodes(middle[spots], -np.inf, np.inf, "sum", (weight,), -typical.value[spots]), np.tile(

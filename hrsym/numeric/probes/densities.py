@@ -18,6 +18,7 @@ from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.probes import Mark
 
 _MARGIN = 6  # counts by which a second rod may shift those that matter to the first
+_ACROSS_A_VOID = 24  # counts beyond the likely ones, which may be all that reach a place on a ring
 _AT_ONCE = 200  # pairs of positions
 
 
@@ -56,18 +57,34 @@ class Density(NamedTuple):
         return Lattice(now, nodes, self.bell, self.window) if now.a else Spots(now, nodes, self.bell, 1)
 
 
-def _density(now: Snapshot, positions: Array, mark: Mark) -> Density:
+def _around_ring(density: Density) -> tuple[Array, ...]:
+    """The value and its size, and the least and the greatest count that mattered."""
+    margin, window = min(int(density.now.gas.count), _ACROSS_A_VOID), density.window
+    axis = density._replace(window=window._replace(lo=window.lo - margin, hi=window.hi + margin)).axis()
+    return *(part[:, 0] for part in axis.mean), window.lo - margin + _MARGIN, window.hi + margin - _MARGIN
+
+
+def density_of(now: Snapshot, positions: Array, mark: Mark) -> Density:
     distinct, places = np.unique(positions, return_inverse=True)
     extended = lattice.extended(distinct, now.ar)
     bell, window = lattice_at(now, extended)
-    *mean, lo, hi = lattice.Sum(now, mark.moment, mark.chosen).with_counts(distinct)
+    weight = Weighted(mark.moment, mark.chosen)
+    if now.gas.on_ring:
+        *mean, lo, hi = _around_ring(Density(now, weight, extended, None, Estimate(None, None), bell, window))
+    else:
+        *mean, lo, hi = lattice.Sum(now, mark.moment, mark.chosen).with_counts(distinct)
     # A density that is made of rare counts, as in a void, needs them all.
     is_bell = (bell.variance > BULK_VARIANCE) & (hi - lo < 2 * (window.hi - window.lo))
     window = window._replace(
         lo=np.where(is_bell, window.lo, lo - _MARGIN), hi=np.where(is_bell, window.hi, hi + _MARGIN)
     )
-    weight = Weighted(mark.moment, mark.chosen)
     return Density(now, weight, extended, is_bell, Estimate(*mean), bell, window).rows(places)
+
+
+def mean_density(now: Snapshot, positions: Array, mark: Mark) -> Estimate:
+    if now.gas.on_ring:
+        return density_of(now, positions, mark).mean
+    return lattice.Sum(now, mark.moment, mark.chosen)(positions)
 
 
 def densities(
@@ -76,9 +93,9 @@ def densities(
     """At each of two probes. A sum of closed forms is mostly overhead, so one serves both where it can."""
     are_alike = snapshots[0] is snapshots[1] and marks[0] == marks[1] and positions[0].dtype == positions[1].dtype
     if not (are_alike and snapshots[0].is_closed):
-        first, second = map(_density, snapshots, positions, marks)
+        first, second = map(density_of, snapshots, positions, marks)
         return first, second
-    both, rows = _density(snapshots[0], np.concatenate(positions), marks[0]), np.arange(len(positions[0]))
+    both, rows = density_of(snapshots[0], np.concatenate(positions), marks[0]), np.arange(len(positions[0]))
     return both.rows(rows), both.rows(rows + len(rows))
 
 

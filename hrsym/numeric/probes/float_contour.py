@@ -23,8 +23,8 @@ from hrsym.numeric.probes.lanes import (
     times,
     turns,
 )
-from hrsym.numeric.probes.tilting import FIRST, MARKED, SECOND, Factors, move
-from hrsym.numeric.probes.torus import Counts, Request, Torus, dot, fill_nodes, most_nodes, torus
+from hrsym.numeric.probes.tilting import FIRST, MARKED, SECOND, Factors, moves
+from hrsym.numeric.probes.torus import Counts, Request, Torus, dot, fill_nodes, most_nodes, spare_room, torus
 
 _EPS = 2.0**-52
 _PLAIN_LOG = 60.0  # weights and tilts within this many e-folds of one are used as they are
@@ -32,6 +32,7 @@ _STEEPEST = 300.0  # a tilt whose exponential can still be squared
 BOTH = FIRST | SECOND
 # Fields of the work: one factor by its marks, from 0; G, and then its marks over G; and others.
 _PRODUCT, _POWER, _MIXING, _PHASE = 4, 8, 9, 11
+_FAR = 25  # the first slot of the phases that are not kept
 
 
 class _Tilted(NamedTuple):
@@ -48,7 +49,7 @@ class _Tilted(NamedTuple):
 class _Work(NamedTuple):
     fields: Array
     units: Array
-    turns: Array  # a field for each move from (−2, −2) to (2, 2)
+    turns: Array  # a field for each move from (−2, −2) to (2, 2), and then those of one column of longer moves
     known: Array
     table: Array  # the phases along one axis
     nodes: Array
@@ -63,8 +64,8 @@ def _marks(i: int, j: int) -> int:
 
 @inline
 def _relative(factors: Factors, tilted: _Tilted, factor: int, column: int, i: int, j: int) -> tuple[int, int]:
-    side = factors.sides[column]
-    return move(side, i) - tilted.likeliest[factor, 0], move(side, j) - tilted.likeliest[factor, 1]
+    one, other = moves(factors, column, i, j)
+    return one - tilted.likeliest[factor, 0], other - tilted.likeliest[factor, 1]
 
 
 @inner
@@ -78,7 +79,7 @@ def _log_scale(table: Array, logs: Array, factors: Factors, tilts: tuple[float, 
         for column in range(start, stop if copies > 0 else 0):
             for i in range(MARKED):
                 for j in range(MARKED):
-                    one, other = move(factors.sides[column], i), move(factors.sides[column], j)
+                    one, other = moves(factors, column, i, j)
                     height = logs[column, i, j] + one * tilts[0] + other * tilts[1]
                     if height > top:
                         top, tilted.likeliest[factor, 0], tilted.likeliest[factor, 1] = height, one, other
@@ -252,12 +253,16 @@ def _block(
             put(own, 0, k, 0j if marks else 1 + 0j)
     for factor in range(len(factors.copies)):
         for column in range(factors.starts[factor], factors.starts[factor + 1]):
-            for cell in range(4):
-                counts = _relative(factors, tilted, factor, column, cell // 2, cell % 2)
-                if not work.known[_slot(counts)]:
-                    turns(where, counts, first, second, work.units, work.turns[FIELD * _slot(counts) :], work.table)
-                    work.known[_slot(counts)] = True
-            own = work.turns[FIELD * _slot(_relative(factors, tilted, factor, column, 0, 0)) :]
+            one, other = _relative(factors, tilted, factor, column, 0, 0)
+            is_far = min(one, other) < -2 or max(one, other) > 1
+            corner = _FAR if is_far else _slot((one, other))
+            for cell in range(1 if is_far else 4):  # only a winding is far, and its points are never "below"
+                slot = corner + 5 * (cell // 2) + cell % 2
+                if is_far or not work.known[slot]:
+                    counts = one + cell // 2, other + cell % 2
+                    turns(where, counts, first, second, work.units, work.turns[FIELD * slot :], work.table)
+                    work.known[slot] = True
+            own = work.turns[FIELD * corner :]
             _add_column(tilted.table[column], own, column > factors.starts[factor], fields, count)
         _multiply(factors.copies[factor], request.mixed, fields, count)
 
@@ -357,8 +362,10 @@ def weights(
     count, logs, row, room = len(factors.copies), np.empty(tables.shape[1:]), np.int64(0), 4 * LANES
     likeliest = np.empty((count, 2), np.int64)
     tilted = _Tilted(np.empty(logs.shape), likeliest, np.empty(count), np.empty(4), np.empty(4), np.empty(2))
-    fields, units, phases = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.empty(25 * FIELD)
+    fields, units, phases = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.zeros(32 * FIELD)
     while row < len(tables):
         table, nodes = np.empty(2 * room, np.complex128), np.empty((2, 2 * room), np.int32)
-        work = _Work(fields, units, phases, np.empty(25, np.bool_), table, nodes, logs, np.empty(13))
+        work = _Work(
+            fields, units, phases, np.empty(_FAR + 1, np.bool_), table, nodes, logs, np.empty(spare_room(request))
+        )
         row, room = _rows(tables, errors, factors, boxes, plain, request, out, row, tilted, work)

@@ -17,6 +17,7 @@ from hrsym.symbolic.groups import Group, each_point, paths
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import x
 
+_ROUNDING = 1e-13  # of a ring: two images that are so close are one
 _EASILY_SEEN = 12  # a feature that is narrower than its panel by more than this might fall between the nodes
 
 
@@ -35,8 +36,23 @@ def moving(now: Snapshot) -> list[tuple[Group, int, Path]]:
     return [(g, side, path) for g in now.groups for side in g.sides for path, _ in paths(now.gas, g, side, 0, False)]
 
 
+def repeated(now: Snapshot, places: Array) -> Array:
+    """On a ring, with their images."""
+    if not now.gas.on_ring:
+        return places
+    rest = places - now.room * np.floor((places / now.room).astype(float) + _ROUNDING).astype(int)
+    rest = np.sort(rest)[np.diff(np.sort(rest).astype(float), prepend=-np.inf) > _ROUNDING * float(now.room)]
+    return (now.ar.array(now.turns)[:, None] * now.room + rest).ravel()
+
+
 @lru_cache(maxsize=64)
 def kinks(now: Snapshot) -> Array:
+    return repeated(now, own_kinks(now))
+
+
+@lru_cache(maxsize=64)
+def own_kinks(now: Snapshot) -> Array:
+    """Without their images around a ring."""
     found = [sp.S.Zero, now.gas.room] if now.gas.in_box else []
     for group, _, path in moving(now):
         for start in path.start.ends:
@@ -137,6 +153,12 @@ def plane(probes: Probes) -> Plane:
         if "atom" not in (start.kind, motion.kind):
             features.append((1.0, np.sort(float(lapse) * outline.speed_places)))
             features += [(float(ratio), np.sort(landmarks(start) * float(1 - ratio)))] * (ratio != 0)
+    if gas.on_ring:  # the lines of other slopes have too many images
+        room, turns = gas.room, [now.turns for now in probes.snapshots]
+        apart = range(turns[1][0] - turns[0][-1], turns[1][-1] - turns[0][0] + 1)
+        lines = [(slope, start + k * room) for slope, start in lines if slope == 1 for k in apart]
+        fine = [own for slope, own in features if slope == 1 and len(own) > 1 and spacing(own).min() < float(room)]
+        features, charted = [(1.0, marks + k * float(room)) for marks in fine for k in apart], False
     features = [(np.full(len(marks), slope), marks) for slope, marks in features if len(marks) > 1]
     slopes, marks = (np.concatenate([[], *(one[k] for one in features)]) for k in (0, 1))
     gaps = np.concatenate([[], *(spacing(marks) for _, marks in features)])

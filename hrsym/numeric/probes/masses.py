@@ -9,7 +9,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen
-from hrsym.numeric.probes.landscape import folded, for_each, moving
+from hrsym.numeric.probes.landscape import folded, for_each, moving, repeated
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.cells import Question, moving_paths
 from hrsym.symbolic.fields import Quantity
@@ -49,7 +49,8 @@ def point_masses(now: Snapshot, lo: Array, hi: Array) -> Array:
     owners: dict[object, set[tuple[int, int]]] = {}
     for group, _, path in moving(now):
         places = _certain(now, group, path)
-        for column, place in enumerate([] if places is None else places.value.tolist()):
+        images = [] if places is None else [repeated(now, one) for one in places.value[:, None]]
+        for column, place in ((k, place) for k, own in enumerate(images) for place in own.tolist()):
             own = [(group.index, group.members[column])] if group.members else [(group.index, 0)]
             own += [(group.index, 1)] * (not group.members and group.count != 1)
             owners.setdefault(place, set()).update(own if lo <= place <= hi else ())

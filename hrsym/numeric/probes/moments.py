@@ -9,7 +9,7 @@ import numpy as np
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.model.gas import Gas
 from hrsym.numeric.probes.axes import Axis
-from hrsym.numeric.probes.cells import added
+from hrsym.numeric.probes.cells import added, multiplied, scaled
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.nodes import Weighted
 from hrsym.numeric.probes.pairs import covariance, terms_of_a_pair
@@ -69,10 +69,9 @@ def values(gas: Gas, polynomials: Sequence[Polynomial], is_mean: Sequence[bool],
             factors = [known[moment] for moment in term]
             if is_mean[row] and term:
                 factors = [added([factors[0], Estimate(*(part[0] for part in read(gas, *term[0][0], ar)[0]))])]
-            own, weight = [factor.value for factor in factors], ar.number(coefficient)
-            moved = sum(abs(math.prod(own[:k] + own[k + 1 :]) * factor.size) for k, factor in enumerate(factors))
-            found.value[row] += math.prod(own) * weight
-            found.size[row] += (moved + abs(math.prod(own))) * abs(weight)
+            value, size = scaled(multiplied(factors), ar.number(coefficient))
+            found.value[row] += value
+            found.size[row] += size
     return found
 
 
@@ -85,8 +84,10 @@ def effort(gas: Gas, polynomial: Polynomial) -> float:
         sizes = [
             np.ptp(count_at(now, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT
             for now, one in zip(snapshots, readings)
+            if one.kind != "velocity" or not rod_at(now, int(one.place)).is_placed
         ]
-        terms = math.prod(sizes) * (_TWO_TIME_EFFORT if len(set(snapshots)) > 1 else 3)
+        are_apart = len(sizes) > 1 and len(set(snapshots)) > 1
+        terms = math.prod(sizes) * (_TWO_TIME_EFFORT if are_apart else 3)
         if [one.kind for one in readings] == ["count"] * 2:
             terms = max(terms, terms_of_a_pair(*snapshots, *(np.array([one.place], object) for one in readings)))
         total += each * terms

@@ -1,32 +1,24 @@
-"""The one operation on G: the weight of a box of counts, with a point marked at either probe or at both."""
+"""What is asked of G at some z, and the tables of chances that G is made of there."""
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
-from hrsym.machine.progress import tick
-from hrsym.machine.threads import thread_count, thread_map
-from hrsym.numeric.probes import float_contour, precise_contour
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, less, scaled
 from hrsym.numeric.probes.masses import CellsOnMasses
 from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
-from hrsym.numeric.probes.torus import Request
 from hrsym.numeric.snapshot import PLAIN_ERROR
 from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
 from hrsym.symbolic.groups import ABOVE, Group
 
 _STATES = {ABOVE_IT: ABOVE_Z, BELOW_IT: BELOW_Z}
-_CHUNK = 1 << 15  # columns of tables at a time
-_FEWEST_SHARED = 1000  # such columns, from which threads pay
 _MOST_CANCELLED = 30  # a chance that is smaller than its terms by more than this is found by its own formula
 _SCATTERED = 16
-_UNREACHED = -800.0, -1e15  # logs of a weight that counts as zero: in floats, and with digits
 
 
 class Weighted(NamedTuple):
@@ -41,7 +33,8 @@ class Nodes(NamedTuple):
     """Rows of one probe: its z, and the range of its count.
 
     A `mark` weights the points "at" z, a certain point's "mass" there, or the "sum" of those that count. With `plain`,
-    that multiple of the unmarked G, times θ/(s − 1), is added.
+    that multiple of the unmarked G, times θ/(s − 1), is added. `column` names one quenched point for each row, and
+    `velocity` the V of a phase-space density.
     """
 
     z: Array
@@ -50,13 +43,16 @@ class Nodes(NamedTuple):
     mark: Literal["at", "mass", "sum"] | None = None
     weights: tuple[Weighted, ...] = ()
     plain: Array = None
+    column: Array = None
+    velocity: Array = None
 
     def rows(self, index: Array) -> "Nodes":
         def taken(values: Array) -> Array:
             return values[index] if np.ndim(values) else values
 
         weights = tuple(one._replace(factor=taken(one.factor)) for one in self.weights)
-        return Nodes(self.z[index], taken(self.lo), taken(self.hi), self.mark, weights, taken(self.plain))
+        lo, hi, *others = map(taken, (self.lo, self.hi, self.plain, self.column, self.velocity))
+        return Nodes(self.z[index], lo, hi, self.mark, weights, *others)
 
 
 def tail(z: Array, least: Array, upper: Array) -> Nodes:
@@ -64,7 +60,7 @@ def tail(z: Array, least: Array, upper: Array) -> Nodes:
     return Nodes(z, np.where(upper, least, -np.inf), np.where(upper, np.inf, least - 1))
 
 
-Itself = Callable[[Array, Group, int], Estimate | None]  # for some rows, a group and a side
+Itself = Callable[[Sequence[Nodes], Group, int], Estimate | None]  # the weight of one point at both probes
 
 
 def depth_of(ar: Arithmetic) -> float:
@@ -79,7 +75,7 @@ def factors_of(probes: Probes) -> Factors:
         sides += [*group.sides] * (count := len(group.members) or 1)
         widths += [len(group.sides)] * count
         copies += [-1 if group.kind == "poisson" else group.copies] * count
-    return Factors(np.array(sides, np.int64), np.cumsum([0, *widths]), np.array(copies, float))
+    return Factors(np.array([sides, sides], np.int64).T.copy(), np.cumsum([0, *widths]), np.array(copies, float))
 
 
 def _chances(cells: Cells, group: Group, side: int) -> dict[tuple[int, int], Estimate]:
@@ -117,6 +113,9 @@ def _chances(cells: Cells, group: Group, side: int) -> dict[tuple[int, int], Est
 
 
 def _marked(cells: CellsOnMasses, group: Group, side: int, nodes: Sequence[Nodes], states: tuple[int, ...]) -> Estimate:
+    if nodes[0].velocity is not None and group.index in nodes[0].weights[0].chosen:
+        source = Quantity("source", nodes[0].weights[0].moment)
+        return cells.probes.snapshots[0].fields(group, side, [source], nodes[0].z, nodes[0].velocity)[0]
     choices: list[tuple[tuple[Quantity, ...], Array]] = [((), 1)]
     for own, state in zip(nodes, states):
         if state != MARKED:
@@ -140,9 +139,7 @@ def _marked(cells: CellsOnMasses, group: Group, side: int, nodes: Sequence[Nodes
     return Estimate(value, np.maximum(size / _SCATTERED, size - PLAIN_ERROR * abs(value)))
 
 
-def tables(
-    probes: Probes, nodes: Sequence[Nodes], itself: Callable[[Group, int], Estimate | None] | None = None
-) -> Estimate:
+def tables(probes: Probes, nodes: Sequence[Nodes], itself: Itself | None = None) -> Estimate:
     """Axes: row, column, and the state at each probe. The size of a chance is what it has beyond plain rounding."""
     leads, on_masses = nodes[0].lo <= nodes[-1].lo, [k for k, one in enumerate(nodes) if one.mark == "mass"]
     cells, ar, first = CellsOnMasses(probes, [one.z for one in nodes], leads, on_masses), probes.ar, 0
@@ -154,7 +151,7 @@ def tables(
                 for states, (value, size) in _chances(cells, group, side).items()
             }
             if itself:
-                entries[MARKED, MARKED] = itself(group, side) or cells.nothing(group)
+                entries[MARKED, MARKED] = itself(nodes, group, side) or cells.nothing(group)
             for i in range(MARKED + bool(nodes[0].mark)) if not itself else ():
                 for j in range(MARKED + bool(nodes[1].mark)) if len(nodes) > 1 else [-side]:
                     if MARKED in (i, j):
@@ -163,41 +160,3 @@ def tables(
             for (i, j), entry in entries.items():
                 found.value[:, columns, i, j], found.size[:, columns, i, j] = entry
     return found
-
-
-def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | None = None) -> Estimate:
-    """Row by row. `itself` gives the weight of one point that carries both marks, and then no other is marked.
-
-    In the `bulk` of the counts' law a rare box is found less precisely, since it will be added to likely ones.
-    """
-    ar, count, factors = probes.ar, len(nodes[0].z), factors_of(probes)
-    marks = sum(1 << k for k, one in enumerate(nodes) if one.mark)
-    mixed = sum(1 << k for k, one in enumerate(nodes) if one.plain is not None)
-    least, most = probes.snapshots[0].count_range
-    span, depth = (float(least), float(most)), depth_of(ar) + 6 * bool(ar.digits)
-    request = Request(marks, mixed, span, depth, _UNREACHED[bool(ar.digits)], bool(bulk) and not ar.digits)
-    boxes, plain = np.full((count, 2, 2), [-np.inf, np.inf]), ar.zeros((count, 2))
-    for k, one in enumerate(nodes):
-        boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = one.lo, one.hi, 0 if one.plain is None else one.plain
-    contour = precise_contour if ar.digits else float_contour
-
-    def work(rows: Array) -> Array:
-        tick()
-        with ar.working():
-            values, sizes = tables(probes, [one.rows(rows) for one in nodes], partial(itself, rows) if itself else None)
-
-        def integrate(part: slice) -> Array:
-            with ar.working():
-                out = ar.zeros((2, len(rows[part])))
-                contour.weights(values[part], sizes[part], factors, boxes[rows[part]], plain[rows[part]], request, out)
-            return out
-
-        step = len(rows) if ar.digits or parts > 1 else max(_FEWEST_SHARED // len(factors.sides), 8)
-        return np.hstack(thread_map(integrate, [slice(first, first + step) for first in range(0, len(rows), step)]))
-
-    # Tables of closed forms are mostly Python, which threads would only queue for. They then share the contours alone.
-    size, is_cheap = count * len(factors.sides), len(set(probes.times)) == 1 and probes.snapshots[0].is_closed
-    shared = thread_count() if size > _FEWEST_SHARED and not is_cheap else 1
-    parts = max(-(-size // (_CHUNK >> 6 * bool(ar.digits))), shared)
-    chunks = np.array_split(np.arange(count), min(parts, count)) if count else []
-    return Estimate(*np.hstack([ar.zeros((2, 0)), *(map(work, chunks) if ar.digits else thread_map(work, chunks))]))

@@ -1,5 +1,6 @@
 """The joint mean of two axes, or their covariance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,12 +11,13 @@ from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.numeric import lattice
-from hrsym.numeric.probes import rules
+from hrsym.numeric.probes import rules, windings
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Lattice, Line, Spots, alone, reach_of
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, complement, less, probes, scaled
 from hrsym.numeric.probes.landscape import Lines, Plane, Track, has_singular_ends, hidden, plane
-from hrsym.numeric.probes.nodes import Nodes, depth_of, weights
+from hrsym.numeric.probes.nodes import Nodes, depth_of
 from hrsym.numeric.probes.rules import Scale, Window
+from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import Quantity
@@ -51,6 +53,8 @@ class Pair:
     @cached_property
     def covariance(self) -> Array:
         """Of the two counts at the Euler roots."""
+        if self.probes.gas.on_ring:
+            return windings.covariance(self.probes.rough, [self.first.bell.root, self.second.bell.root])
         cells, total = Cells(self.probes.rough, [self.first.bell.root, self.second.bell.root]), 0
         for group in self.probes.groups:
             both: Array = sum(cells(group, side, crossing(side), crossing(side)).value for side in group.sides)
@@ -208,10 +212,10 @@ class Pair:
 
     @property
     def tracks(self) -> list[Track]:
-        if self.plane.tracks and self.probes.gas.in_box:
+        if self.plane.tracks and self.probes.gas.room.is_finite:
             raise ModelError(
-                "in a box, a rod with itself at two times needs a spread of both its start and its velocity: use "
-                "measure"
+                "in a box or on a ring, a rod with itself at two times needs a spread of both its start and its "
+                "velocity: use measure"
             )
         return self.plane.tracks
 
@@ -237,17 +241,18 @@ class Pair:
         now, ((first,), (second,)) = self.first.now, (one.weights, other.weights)
         source = Quantity("source", first.moment + second.moment)
 
-        def own(rows: Array, group: Group, side: int) -> Estimate | None:
+        def own(nodes: Sequence[Nodes], group: Group, side: int) -> Estimate | None:
             if group.index not in first.chosen or group.index not in second.chosen:
                 return None
             if track is None:
-                return now.fields(group, side, [source], one.z[rows])[0]
+                is_same_image = abs(nodes[0].z - nodes[1].z) < now.room / 2 if now.gas.on_ring else np.ones(1, bool)
+                return scaled(now.fields(group, side, [source], nodes[0].z)[0], is_same_image[:, None])
             if (group, side) != track[:2]:
                 return None
-            found = self.probes.of_path(group, track.path, (source, None), [one.z[rows], other.z[rows]])
-            return scaled(found, np.arange(found.value.shape[1]) == column[rows, None])
+            found = self.probes.of_path(group, track.path, (source, None), [own.z for own in nodes])
+            return scaled(found, np.arange(found.value.shape[1]) == nodes[0].column[:, None])
 
-        return weights(self.probes, one, other, itself=own)
+        return weights(self.probes, one._replace(column=column), other, itself=own)
 
 
 _FEWER = "use method='series', or measure"

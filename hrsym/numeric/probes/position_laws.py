@@ -16,11 +16,12 @@ from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.cells import added, chosen, complement, scaled
 from hrsym.numeric.probes.landscape import has_singular_ends, kinks
 from hrsym.numeric.probes.masses import point_masses
-from hrsym.numeric.probes.nodes import Nodes, weights
+from hrsym.numeric.probes.nodes import Nodes
 from hrsym.numeric.probes.pairs import Pair
 from hrsym.numeric.probes.ranks import Rod
 from hrsym.numeric.probes.rates import least_rate
 from hrsym.numeric.probes.rules import Scale
+from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
 
 _MOST_WIDENINGS, _RIM = 12, 100  # of an integral whose terms at its ends are above so many eps of it
@@ -120,7 +121,7 @@ class TwoPositions:
         (first, second), probes = self.rods, self.pair.probes
         found, has_atoms = (
             self._total(m, lambda at, owner: second.at(at)),
-            all(rod.now.has_point_masses for rod in self.rods),
+            all(rod.may_be_on_mass for rod in self.rods),
         )
         for mass in point_masses(second.now, -np.inf, np.inf):
             nodes = first.at((m - mass) / self.slope), second.at(0 * m + mass, 0, "mass")

@@ -13,7 +13,7 @@ from hrsym.kernels.arithmetic import to_mpf
 from hrsym.kernels.types import Array
 from hrsym.numeric.precise_contour import logarithms
 from hrsym.numeric.probes.tilting import BELOW_IT, FIRST, MARKED, SECOND, Factors
-from hrsym.numeric.probes.torus import Request, Torus, fill_nodes, most_nodes, torus
+from hrsym.numeric.probes.torus import Request, Torus, fill_nodes, most_nodes, spare_room, torus
 
 _exp, _middle = np.frompyfunc(acb.exp, 1, 1), np.frompyfunc(acb.mid, 1, 1)
 
@@ -43,9 +43,9 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
     for start, stop, copies in zip(factors.starts, factors.starts[1:], map(int, factors.copies)):
         own, own_sizes, total = [acb(0) * product] + [0] * 3, [arb(0)] * 4, arb(0)
         for column, i, j in zip(*np.nonzero(abs(table[start:stop]) + errors[start:stop])):
-            side, weight = int(factors.sides[start + column]), arb(table[start + column, i, j])
+            sides, weight = factors.sides[start + column].tolist(), arb(table[start + column, i, j])
             kind = FIRST * (i == MARKED) + SECOND * (j == MARKED)
-            term = monomial(side + int(i == BELOW_IT), side + int(j == BELOW_IT))
+            term = monomial(sides[0] + int(i == BELOW_IT), sides[1] + int(j == BELOW_IT))
             own[kind], total = own[kind] + term * weight, total + (0 if kind else weight)
             own_sizes[kind] += (arb(errors[start + column, i, j]) + abs(weight) * bool(kind)) * term[0].real
         step: Any = 1 if copies < 0 else _middle(own[0] / total)
@@ -92,7 +92,7 @@ def weights(
             tuple(map(tuple, boxes[row].tolist())),
             request,
             (0.0, 0.0),
-            np.empty(13),
+            np.empty(spare_room(request)),
         )
         if where.log_bound > request.floor:
             out[:, row] = _integral(table, error, factors, plain[row], request.marks, where)

@@ -19,8 +19,10 @@ from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Bell, Line, Spots
 from hrsym.numeric.probes.cells import probes
 from hrsym.numeric.probes.landscape import kinks, with_features
 from hrsym.numeric.probes.masses import has_density, point_masses
-from hrsym.numeric.probes.nodes import Nodes, Weighted, depth_of, tail, weights
+from hrsym.numeric.probes.nodes import Nodes, Weighted, depth_of, tail
+from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
+from hrsym.symbolic.readings import has_one_placed_point, placed_point
 
 Shares = tuple[float, float]  # of a rod's two tails: see Rod.shares
 ALONE = (0.0, 0.0)
@@ -37,6 +39,16 @@ class Rod:
     def shift(self) -> Expr:
         """From its point to its centre."""
         return self.now.gas.a * (self.rank - 1) + self.now.gas.offset
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether its point is known to be on the anchor."""
+        return self.now.time == 0 and placed_point(self.now.gas, self.rank) is not None
+
+    @property
+    def may_be_on_mass(self) -> bool:
+        is_another = self.now.time == 0 and has_one_placed_point(self.now.gas) and not self.is_placed
+        return self.now.has_point_masses and not is_another
 
     def below(self, at: Array, upper: Array = True) -> Nodes:
         """Its point is below z, where `upper`, and elsewhere it is not."""
@@ -171,7 +183,11 @@ class Rod:
         line = self.density(moment, power, beside)
         masses = point_masses(self.now, line.cuts[0], line.cuts[-1])
         spots = Spots(self.now, lambda k, _: self._weighted(masses[k], moment, power, "mass"), self.bell, len(masses))
-        return [axis for axis, matters in ((line, has_density(self.now)), (spots, masses.size)) if matters]
+        return [
+            axis
+            for axis, matters in ((line, has_density(self.now) and not self.is_placed), (spots, masses.size))
+            if matters
+        ]
 
 
 @lru_cache(maxsize=256)

@@ -24,7 +24,9 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         starts.append(centring(logs, factors, 0, box, _UNREACHED, (0.0, 0.0))[:3])
     reached = np.array(starts)[:, 2] > _UNREACHED
     tilts, ways = ar.array(np.array(starts)[:, :2].T * reached), ways[:, None]
-    moves = [factors.sides[:, None, None] + np.arange(MARKED).reshape(shape) for shape in ((-1, 1), (1, -1))]
+    moves = [
+        factors.sides[:, k, None, None] + np.arange(MARKED).reshape(shape) for k, shape in enumerate(((-1, 1), (1, -1)))
+    ]
     chances, is_poisson, copies = table[..., :MARKED, :MARKED], factors.copies < 0, abs(factors.copies).astype(int)
 
     def by_factor(values: Array) -> Array:

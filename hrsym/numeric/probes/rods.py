@@ -1,4 +1,4 @@
-"""Two results that need a second marker at a fixed place: one rod of given rank, and two rods that touch."""
+"""Densities that are no plain sum over counts: of one rod, in a ring's phase space, and of two rods that touch."""
 
 import numpy as np
 import sympy as sp
@@ -9,20 +9,23 @@ from hrsym.numeric import lattice
 from hrsym.numeric.counts import coefficients
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes import rules
-from hrsym.numeric.probes.axes import lattice_at
+from hrsym.numeric.probes.axes import alone, lattice_at
 from hrsym.numeric.probes.cells import added, probes, scaled
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.landscape import has_singular_ends, with_features
-from hrsym.numeric.probes.nodes import Nodes, Weighted, weights
+from hrsym.numeric.probes.nodes import Nodes, Weighted
 from hrsym.numeric.probes.rules import Scale, Window
+from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import transport
-from hrsym.symbolic.groups import started_below
+from hrsym.symbolic.groups import AT_VELOCITY, started_below
 
 
 def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
     """The law of the rod that has `rank` others below it."""
     ar, places, everyone = now.ar, lattice.extended(positions, now.ar), now.gas.select(None)
+    if now.gas.on_ring:
+        return _around_ring(now, rank, places)
     if (certain := started_below(now.groups)) is not None:
         n = np.full(len(places), rank - int(certain))
         return Estimate(*coefficients(now.steps(lattice.points_of(now, places, n), 0, everyone), n, ar)[:2])
@@ -42,6 +45,33 @@ def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
     )
     window = Window(*np.broadcast_arrays(*ends, 1, 0, min(-now.count_range[0], 2**52)))
     found = rules.summed(terms, window, ar, Scale(len(places)), np.arange(len(places))).total
+    return Estimate(*(part[:, 0] for part in found))
+
+
+def _around_ring(now: Snapshot, rank: int, places: Array) -> Estimate:
+    """The terms of the density whose count is the rank, but for whole turns."""
+    count, window = int(now.gas.count), lattice_at(now, places)[1]
+
+    def terms(turns: Array, owner: Array, weight: Array) -> Estimate:
+        n = rank + count * turns
+        rod = Nodes(lattice.points_of(now, places[owner], n), n, n, "at", (Weighted(0, now.gas.select(None)),))
+        return Estimate(*(part[:, None] for part in weights(alone(now), rod)))
+
+    turns = window._replace(lo=(window.lo - rank) // count - 1, hi=(window.hi - rank) // count + 2)
+    found = rules.summed(terms, turns, now.ar, Scale(len(places)), np.arange(len(places))).total
+    return Estimate(*(part[:, 0] for part in found))
+
+
+def at_velocities(now: Snapshot, positions: Array, velocities: Array, chosen: tuple[int, ...]) -> Estimate:
+    """The phase-space density on a ring: a source at the velocity takes the place of a moment's."""
+    places, (_, window) = (own := lattice.extended(positions, now.ar)), lattice_at(now, own)
+
+    def terms(n: Array, owner: Array, weight: Array) -> Estimate:
+        at = lattice.points_of(now, places[owner], n)
+        rod = Nodes(at, n, n, "at", (Weighted(AT_VELOCITY, chosen),), velocity=velocities[owner])
+        return Estimate(*(part[:, None] for part in weights(alone(now), rod)))
+
+    found = rules.summed(terms, window, now.ar, Scale(len(places)), np.arange(len(places))).total
     return Estimate(*(part[:, 0] for part in found))
 
 

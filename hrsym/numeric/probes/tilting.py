@@ -1,7 +1,8 @@
 """The moments of two counts under a tilt of their markers.
 
 Points come in columns. A column's table has a row for each state at the first probe, and a column for each at the
-second: above it, below it, or marked. A point adds its side of the anchor to a count, and one more if it is below.
+second: above it, below it, or marked. A point adds its side to a count, and one more if it is below. On the line a
+side is that of the anchor, and on a ring it is a winding number.
 Everything here works on logarithms, so that it serves every precision.
 """
 
@@ -20,14 +21,15 @@ _NOTHING: Moments = (-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 class Factors(NamedTuple):
     """Factor f of G holds the columns from starts[f] to starts[f + 1]. A Poisson one has negative copies."""
 
-    sides: Array
+    sides: Array  # axes: column, probe
     starts: Array
     copies: Array
 
 
 @inline
-def move(side: int, state: int) -> int:
-    return side + (state == BELOW_IT)
+def moves(factors: Factors, column: int, first: int, second: int) -> tuple[int, int]:
+    """What a point in these states adds to the two counts."""
+    return factors.sides[column, 0] + (first == BELOW_IT), factors.sides[column, 1] + (second == BELOW_IT)
 
 
 @inner
@@ -71,7 +73,7 @@ def _cells(logs: Array, factors: Factors, factor: int, marks: int, first: float,
         for column in range(factors.starts[factor], factors.starts[factor + 1]):
             for i in range(rows, MARKED + (marks & FIRST)):
                 for j in range(columns, MARKED + (marks >> 1)):
-                    one, other = move(factors.sides[column], i), move(factors.sides[column], j)
+                    one, other = moves(factors, column, i, j)
                     height = logs[column, i, j] + one * first + other * second
                     if not turn:
                         top = max(top, height)
@@ -88,7 +90,7 @@ def _cells(logs: Array, factors: Factors, factor: int, marks: int, first: float,
 
 
 @inner
-def _tilted(points: tuple[Array, Factors, int], first: float, second: float) -> Moments:
+def tilted(points: tuple[Array, Factors, int], first: float, second: float) -> Moments:
     """Of the coefficient of the marks in G."""
     logs, factors, marks = points
     total, marked_first, marked_second, pair = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), _NOTHING, _NOTHING, _NOTHING
@@ -122,4 +124,4 @@ def centring(
     logs: Array, factors: Factors, marks: int, box: Box, floor: float, guess: tuple[float, float]
 ) -> tuple[float, float, float, Moments]:
     """The `saddle` of the coefficient of the marks in G."""
-    return saddle(_tilted, (logs, factors, marks), box, floor, guess)
+    return saddle(tilted, (logs, factors, marks), box, floor, guess)

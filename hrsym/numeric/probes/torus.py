@@ -11,26 +11,30 @@ import numpy as np
 
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inline, inner
-from hrsym.numeric.probes.tilting import MARKED, Factors, centring, move
+from hrsym.numeric.probes.tilting import MARKED, Factors, centring, moves, tilted
 from hrsym.numeric.saddle import Box, Moments
 
 Counts = tuple[int, int]  # the coefficients of n₁ and n₂
 _COUNTS = (1, 0), (0, 1), (-1, 1), (1, 1)
+LINE_STEPS = -1, 1
 _BASES = (0, 1), (0, 2), (1, 2), (0, 3), (1, 3)
 _GENERIC = 0.0131, 0.0073  # in 1/σ: added to the tilts, so that no symmetry puts a zero of G on a node
 _LEAST_DEPTH = 4.0
+_MOST_HALVINGS = 12  # of a tilt that bounds a tail
 _FEW_BETWEEN = 8  # points between two probes, up to which a marked one among them changes a chance by much
 
 
 class Request(NamedTuple):
     """`marks` says which probes are marked. On those of `mixed`, a multiple of the unmarked G is added.
 
-    `span` holds the least and the greatest count. In the `bulk`, errors count against a chance of one.
+    `span` holds the least and the greatest count, and `steps` those that one point can add at each probe. In the
+    `bulk`, errors count against a chance of one.
     """
 
     marks: int
     mixed: int
     span: tuple[float, float]
+    steps: tuple[tuple[int, int], tuple[int, int]]
     depth: float
     floor: float
     bulk: bool
@@ -60,18 +64,58 @@ def dot(one: Counts, other: Counts) -> int:
 
 
 @inner
-def _support(at: Moments, count: Counts, span: tuple[float, float], depth: float) -> tuple[float, float]:
-    """Of a combination of the counts under the tilt, by Bernstein's inequality."""
-    i, j = count
-    mean, variance = i * at[1] + j * at[2], max(i * i * at[3] + 2 * i * j * at[4] + j * j * at[5], 0.0)
-    skew = depth / 3 * (1 + (span[0] < 0 and i == j))
+def _bernstein(variance: float, longest_step: int, depth: float) -> float:
+    """How far from its mean a sum of independent steps can be found."""
+    skew = depth / 3 * longest_step
     reach = skew + math.sqrt(skew * skew + 2 * depth * variance)
     if 0 < variance < depth and skew < depth / 2:  # a step of Newton's towards Bennett's bound, which is tighter
         reach = (depth + reach) / math.log1p(reach / variance) - variance
-    reach += 1
-    least = span[0] - span[1] if i < 0 else (i + j) * span[0]
-    most = span[1] - span[0] if i < 0 else (i + j) * span[1]
-    return max(least, np.ceil(mean - reach)), min(most, np.floor(mean + reach))
+    return reach
+
+
+@inner
+def _chernoff(
+    points: tuple[Array, Factors, int], tilts: tuple[float, float], level: float, count: Counts, tilt: float
+) -> float:
+    """The value of a combination of the counts beyond which G, under its tilts, has a weight below exp(level)."""
+    best = math.inf
+    for _ in range(_MOST_HALVINGS):
+        bound = (tilted(points, tilts[0] + tilt * count[0], tilts[1] + tilt * count[1])[0] - level) / tilt
+        if bound >= best:
+            break
+        best, tilt = bound, tilt / 2
+    return best
+
+
+@inner
+def _fill_supports(
+    points: tuple[Array, Factors, int],
+    tilts: tuple[float, float],
+    at: Moments,
+    request: Request,
+    depth: float,
+    found: Array,
+) -> None:
+    """The least and the greatest likely value of each of `_COUNTS`, under the tilt."""
+    span, steps = request.span, request.steps
+    for k in range(4):
+        i, j = _COUNTS[k]
+        mean, variance = i * at[1] + j * at[2], max(i * i * at[3] + 2 * i * j * at[4] + j * j * at[5], 0.0)
+        if steps[0] == steps[1] == LINE_STEPS:
+            reach = _bernstein(variance, 1 + (span[0] < 0 and i == j), depth) + 1
+            lo, hi = mean - reach, mean + reach
+        else:  # a long winding is too rare to be bounded by its length
+            tilt = 2 * math.sqrt(2 * depth / (variance + 1 / depth))
+            lo = -_chernoff(points, tilts, at[0] - depth, (-i, -j), tilt) - 2
+            hi = _chernoff(points, tilts, at[0] - depth, (i, j), tilt) + 2
+        least = span[0] - span[1] if i < 0 else (i + j) * span[0]
+        most = span[1] - span[0] if i < 0 else (i + j) * span[1]
+        found[2 * k], found[2 * k + 1] = max(least, np.ceil(lo)), min(most, np.floor(hi))
+
+
+@inline
+def _support(supports: Array, k: int) -> tuple[float, float]:
+    return supports[2 * k], supports[2 * k + 1]
 
 
 @inline
@@ -86,11 +130,11 @@ def _is_tight(box: Box) -> bool:
 
 
 @inner
-def _window(box: Box, at: Moments, span: tuple[float, float], depth: float, axis: int) -> tuple[float, float]:
+def _window(box: Box, at: Moments, supports: Array, axis: int) -> tuple[float, float]:
     if _is_free(box[axis]):
         return 0.0, 0.0
-    own, other = _support(at, _COUNTS[axis], span, depth), _support(at, _COUNTS[1 - axis], span, depth)
-    least, most = _support(at, _COUNTS[2], span, depth)
+    own, other = _support(supports, axis), _support(supports, 1 - axis)
+    least, most = _support(supports, 2)
     lo = max(own[0], box[axis][0], max(other[0], box[1 - axis][0]) + (least if axis else -most))
     hi = min(own[1], box[axis][1], min(other[1], box[1 - axis][1]) + (most if axis else -least))
     if lo > hi:
@@ -99,16 +143,21 @@ def _window(box: Box, at: Moments, span: tuple[float, float], depth: float, axis
 
 
 @inner
-def _size(window: Box, at: Moments, count: Counts, span: tuple[float, float], depth: float) -> int:
+def _size(window: Box, supports: Array, k: int) -> int:
     """The odd number of nodes with which no likely value of a count folds onto another that is in the window."""
-    (lo, hi), (i, j) = _support(at, count, span, depth), count
+    (lo, hi), (i, j) = _support(supports, k), _COUNTS[k]
     least, most = i * window[0][int(i < 0)] + j * window[1][0], i * window[0][int(i >= 0)] + j * window[1][1]
     return int(max(hi - least, most - lo, 0.0) + 1) | 1
 
 
 @inner
-def _pairs(logs: Array, factors: Factors, first: float, second: float, chances: Array, found: Array) -> None:
+def _pairs(
+    logs: Array, factors: Factors, request: Request, tilts: tuple[float, float], chances: Array, found: Array
+) -> None:
     """For each of `_COUNTS`, the tilted chance that two copies of a point step apart by it, over all points."""
+    (first, second), ((least, most), (lowest, highest)) = tilts, request.steps
+    height, width = most - least + 1, highest - lowest + 1
+    still = -least * width - lowest
     found[:] = 0.0
     for factor in range(len(factors.copies)):
         copies, top, total = factors.copies[factor], -1e300, 0.0
@@ -117,22 +166,25 @@ def _pairs(logs: Array, factors: Factors, first: float, second: float, chances: 
             for column in range(factors.starts[factor], factors.starts[factor + 1]):
                 for i in range(MARKED):
                     for j in range(MARKED):
-                        one, other = move(factors.sides[column], i), move(factors.sides[column], j)
-                        height = logs[column, i, j] + one * first + other * second
+                        one, other = moves(factors, column, i, j)
+                        log = logs[column, i, j] + one * first + other * second
                         if not turn:
-                            top = max(top, height)
-                        elif height > -math.inf:
-                            chance = math.exp(height - top) if height < top else 1.0
-                            chances[3 * one + other + 4], total = chances[3 * one + other + 4] + chance, total + chance
+                            top = max(top, log)
+                        elif log > -math.inf:
+                            chance = math.exp(log - top) if log < top else 1.0
+                            chances[still + width * one + other] += chance
+                            total += chance
         for k in range(4):
             down, right = _COUNTS[k]
             if copies < 0:
-                found[k] += math.exp(top) * (chances[4 + 3 * down + right] + chances[4 - 3 * down - right])
+                found[k] += math.exp(top) * (
+                    chances[still + width * down + right] + chances[still - width * down - right]
+                )
                 continue
             paired = 0.0
-            for i in range(max(0, -down), min(3, 3 - down)):
-                for j in range(3 - right):
-                    paired += chances[3 * i + j] * chances[3 * (i + down) + j + right]
+            for i in range(max(0, -down), min(height, height - down)):
+                for j in range(width - right):
+                    paired += chances[width * i + j] * chances[width * (i + down) + j + right]
             found[k] += paired * copies / (total * total)
 
 
@@ -153,9 +205,16 @@ def _limit(own: float, other: float, diagonal: float, size: int, depth: float) -
 
 
 @bare
+def spare_room(request: Request) -> int:
+    """For the supports, the pairs, and the chances of one point's steps."""
+    (least, most), (lowest, highest) = request.steps
+    return 12 + (most - least + 1) * (highest - lowest + 1)
+
+
+@bare
 def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tuple[float, float], spare: Array) -> Torus:
-    """If its bound is not above the request's floor, the box cannot be reached. `spare` has room for 13 floats."""
-    marks, span, depth = request.marks & ~request.mixed, request.span, request.depth
+    """If its bound is not above the request's floor, the box cannot be reached."""
+    marks, depth, supports, pairs = request.marks & ~request.mixed, request.depth, spare[:8], spare[8:12]
     is_bulk = request.bulk and not (marks and _is_tight(box))
     steering = 0 if is_bulk else marks
     first, second, log_bound, at = centring(logs, factors, steering, box, request.floor, guess)
@@ -165,21 +224,21 @@ def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tupl
         )
     if is_bulk:
         depth = max(depth + 0.95 * min(log_bound, 0.0), _LEAST_DEPTH)
-    window = _window(box, at, span, depth, 0), _window(box, at, span, depth, 1)
+    _fill_supports((logs, factors, steering), (first, second), at, request, depth, supports)
+    window = _window(box, at, supports, 0), _window(box, at, supports, 1)
     free, basis, sizes = (_is_free(box[0]), _is_free(box[1])), (_COUNTS[0], _COUNTS[1]), (0, 0)
     for k in range(1 if free[0] or free[1] or request.mixed else len(_BASES)):
         other = _COUNTS[_BASES[k][0]], _COUNTS[_BASES[k][1]]
         needed = (
-            1 if free[0] else _size(window, at, other[0], span, depth),
-            1 if free[1] else _size(window, at, other[1], span, depth),
+            1 if free[0] else _size(window, supports, _BASES[k][0]),
+            1 if free[1] else _size(window, supports, _BASES[k][1]),
         )
         if not k or needed[0] * needed[1] < sizes[0] * sizes[1]:
             basis, sizes = other, needed
     variance = abs(at[3]) + abs(at[5])
     first += 0 if free[0] else _GENERIC[0] / (1 + math.sqrt(variance))
     second += 0 if free[1] else _GENERIC[1] / (1 + math.sqrt(variance))
-    pairs = spare[9:]
-    _pairs(logs, factors, first, second, spare[:9], pairs)
+    _pairs(logs, factors, request, (first, second), spare[12:], pairs)
     decay = (
         _decay(pairs, basis, 1, 0),
         _decay(pairs, basis, 0, 1),

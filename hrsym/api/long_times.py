@@ -1,0 +1,100 @@
+"""The tagged rod at long times."""
+
+from collections import defaultdict
+from typing import Any
+
+import sympy as sp
+
+from hrsym.api.observables import has_symbols, in_symbols
+from hrsym.api.routes import settled
+from hrsym.errors import ModelError
+from hrsym.kernels.functions import values_of
+from hrsym.kernels.types import Expr
+from hrsym.kernels.variables import spoken
+from hrsym.limits import within
+from hrsym.machine.turns import in_turn
+from hrsym.model.equilibrium import equilibrium_of
+from hrsym.model.gas import Gas, checked_gas, off_ring
+from hrsym.model.observables import Observable, Position, Velocity
+from hrsym.model.values import checked_digits, whole
+from hrsym.symbolic.readings import Product, products
+from hrsym.symbolic.stationarity import reduced
+from hrsym.symbolic.tagged_series import LongTimes
+
+Powers = dict[Expr, Expr]  # the coefficient of each power of the time
+
+
+def _powers(series: LongTimes, rod: Observable, times: int, order: int, tilted: bool = False) -> Powers:
+    """Of a cumulant of the rod's position, down to the power −order, or only its first term if that is lower."""
+    state = series.state
+    unit = sp.S.One if state.is_ballistic else sp.S.Half  # τ = t^unit
+    count = max(int(1 + order / unit), 0)
+    within("order", count, "ask for fewer terms")
+    if count:
+        series.require_smooth()
+    terms = series.terms(rod.place, times, count, tilted)
+    if times == 1 and not tilted:
+        terms = [term + known for term, known in zip(terms, [series.drift, state.a * (rod.place - 1), *[0] * count])]
+    return {unit * (1 - k): term for k, term in enumerate(terms)}
+
+
+def _of_product(series: LongTimes, arguments: Product, order: int) -> tuple[Expr, Powers]:
+    """Its time, and its series in that."""
+    start, (*others, rod) = Velocity(1, 0), sorted(arguments, key=lambda one: one != Velocity(1, 0))
+    if isinstance(rod, Position) and set(others) <= {rod}:
+        if rod.time != 0:
+            return rod.time, _powers(series, rod, len(arguments), order)
+        # The gaps between the points are independent and exponential, or else equal.
+        k, gaps, spacing = len(arguments), rod.place - 1, 1 / series.state.point_density
+        spread = abs(gaps) * sp.sign(gaps) ** (k % 2) * sp.factorial(k - 1) * spacing**k * int(not series.quenched)
+        return sp.S.One, {sp.S.Zero: gaps / series.state.density if k == 1 else spread}
+    if others == [start] and isinstance(rod, Position | Velocity) and rod.time != 0 and series.state.is_ballistic:
+        if isinstance(rod, Position):
+            return rod.time, _powers(series, rod, 1, order, tilted=True)
+        return rod.time, {k - 1: k * term for k, term in _powers(series, rod, 1, order - 1, tilted=True).items()}
+    shown = ", ".join(str(spoken(one)) for one in arguments)
+    raise ModelError(
+        f"the cumulant of {shown} has no series at long times here: give one Position, the covariance of two whose "
+        "times have a known order, or in ballistic flight that of Velocity(1, 0) with one of either. Or use cumulant"
+    )
+
+
+def _tidied(coefficient: Expr) -> Expr:
+    return coefficient if coefficient.has(sp.Integral, sp.Piecewise) else sp.factor(sp.expand(coefficient))
+
+
+@in_turn
+def asymptotic(gas: Gas, *observables: Any, order: int = 1, quenched: bool = False, digits: int | None = None) -> Any:
+    """A joint cumulant in the `tagged` gas at long times, in powers of t down to t^−order.
+
+    With order=-1 only the leading term of a position is left. If `quenched`, the rods start evenly spaced.
+
+    >>> import hrsym as hr
+    >>> t = sp.Symbol("t", positive=True)
+    >>> gas = hr.Equilibrium(1, hr.Maxwell(1), a=0).tagged
+    >>> hr.asymptotic(gas, hr.Velocity(1, 0), hr.Velocity(1, t), order=3)
+    -sqrt(2)*(-5 + 2*pi)/(4*pi**(3/2)*t**3)
+    """
+    if checked_gas(gas).is_equilibrium or equilibrium_of(gas) is None:
+        raise ModelError(f"{gas!r:.80} is not the gas of a tagged rod: give Equilibrium(...).tagged")
+    off_ring(gas, "the series at long times", "use the Line").require_finite_counts(gas.anchor)
+    if not observables:
+        raise ModelError("a cumulant needs an observable: give one for the mean, and two for the covariance")
+    within("order", len(observables), "ask for a lower cumulant")
+    order, digits, is_formula = whole(order, "order", -1), checked_digits(digits), has_symbols(gas, observables)
+    if is_formula and digits:
+        raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
+    own, arguments = in_symbols(gas, observables)
+    series = LongTimes(equilibrium_of(own.gas), bool(quenched))  # type: ignore[arg-type]
+    terms = {tuple(one.expr for one in arguments): sp.S.One} if quenched else reduced(own.gas, arguments)
+    found: dict[Expr, Expr] = defaultdict(int, {sp.S.One: terms.pop((), sp.S.Zero)})
+    for term, weight in terms.items():
+        parts = [settled(own.gas, one) for one in term]
+        found[sp.S.One] += weight * parts[0].constant * int(len(parts) == 1)
+        for product, coefficient in products(parts).items():
+            time, powers = _of_product(series, product, order)
+            for power, value in powers.items():
+                found[time**power] += weight * coefficient * value
+    if is_formula:
+        return own.series({power: _tidied(value) for power, value in found.items()})
+    return values_of(sp.Add(*(power * value for power, value in found.items())), {}, 1, digits)[0]

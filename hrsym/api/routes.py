@@ -1,0 +1,155 @@
+"""From a cumulant of checked observables to the engine: by way of stationarity, and of equilibrium's mixture."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.evaluation import constant
+from hrsym.kernels.types import Array, Expr
+from hrsym.model.equilibrium import Equilibrium, equilibrium_of
+from hrsym.model.gas import Gas, off_ring
+from hrsym.model.observables import Combination, Observable, combination, in_first_turn
+from hrsym.numeric import series as density_series
+from hrsym.numeric.cumulants import euler_position
+from hrsym.numeric.probes import mixtures, moments, series
+from hrsym.numeric.probes.cells import added, probes, scaled
+from hrsym.numeric.snapshot import snapshot
+from hrsym.symbolic import exact_observables, fluctuation_formulas
+from hrsym.symbolic.equilibrium import mixed_cumulant
+from hrsym.symbolic.fluctuations import Expansion, has_hidden_deltas, sights_of
+from hrsym.symbolic.readings import initial_value, polynomial_of, products
+from hrsym.symbolic.stationarity import reduced
+
+Arguments = Sequence[Combination]
+_SERIES_EFFORT, _EACH_FURTHER_TIME = 100, 50  # closed forms at high precision, and a factor for each quadrature
+MIXTURE_EFFORT = 30  # places of the covering rod
+
+
+def settled(gas: Gas, expr: Expr) -> Combination:
+    """In its plainest form, with a number in place of what is given at t = 0."""
+    own = combination(gas, expr.xreplace({one: in_first_turn(gas, one) for one in expr.atoms(Observable)}))
+    return own.without({one: value for one, _ in own.terms if (value := initial_value(gas, one)) is not None})
+
+
+def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> None:
+    """A series is in derivatives of the cells, which δ functions do not have."""
+    if has_hidden_deltas(off_ring(gas, "the series in 1/N", "use 'exact'"), expansion, times):
+        raise ModelError(
+            "in ballistic flight a quenched point's places at two times fix each other, which leaves only the 'euler' "
+            "covariances of Below and Position with a series: use 'exact'"
+        )
+    for time in times:
+        is_still = time == 0 or all(p.kind == "atom" for one in gas.populations for p in one.velocity.pieces)
+        if all(one.points for one in gas.populations) and is_still and (time == 0 or gas.is_ballistic):
+            raise ModelError(f"at t = {time} every point's place is certain, so there is no series: use 'exact'")
+
+
+def warn_near_fronts(gas: Gas, expansion: Expansion, places: Sequence[Array], times: tuple[Expr, ...]) -> None:
+    with FLOAT.working():
+        own = probes(gas, times, gas.anchor, FLOAT)
+        for now, root in zip(own.snapshots, series.roots(own, expansion, places)) if expansion.order else ():
+            density_series.warn_near_fronts(now, euler_position(now, root), False, "'exact'")
+
+
+class Route(NamedTuple):
+    """The series of an order, its last term `alone`, or without an order the exact cumulant."""
+
+    order: int | None = None
+    alone: bool = False
+
+    def _constant(self, arguments: Arguments) -> Expr:
+        return arguments[0].constant if len(arguments) == 1 and not (self.alone and self.order) else sp.S.Zero
+
+    def _expansions(self, gas: Gas, arguments: Arguments) -> list[tuple[Expr, Expansion, list[Expr], Any]]:
+        found = []
+        for key, weight in products(arguments).items():
+            sights, places, times = sights_of(gas, key)
+            require_series(gas, expansion := Expansion(sights, self.order or 0, self.alone), times)
+            found.append((weight, expansion, places, times))
+        return found
+
+    def plan(self, gas: Gas, arguments: Arguments) -> tuple[Expr, list[tuple[Expr, list[Combination]]]]:
+        """A constant, and the weights and arguments of the cumulants that are left to compute."""
+        if equilibrium_of(gas) is None or (self.order is not None and not gas.is_equilibrium):
+            return sp.S.Zero, [(sp.S.One, list(arguments))]
+        if self.alone and self.order:
+            raise ModelError("equilibrium is a mixture, whose terms are not apart: subtract two orders of 'series'")
+        terms = reduced(gas, arguments)
+        return terms.pop((), sp.S.Zero), [(c, [settled(gas, one) for one in term]) for term, c in terms.items()]
+
+    def _is_mixed(self, gas: Gas) -> bool:
+        """At the Euler scale, a rod on the anchor makes no difference."""
+        return gas.is_equilibrium and self.order != 0
+
+    def _formula(self, gas: Gas, arguments: Arguments) -> Expr:
+        arguments = [settled(gas, own.expr) for own in arguments]
+        if self.order is None:
+            found = exact_observables.cumulant(gas, polynomial_of(arguments), len(arguments) == 1)
+            return self._constant(arguments) + found
+        terms = (c * fluctuation_formulas.series(gas, *own) for c, *own in self._expansions(gas, arguments))  # type: ignore[arg-type]
+        return sp.Add(self._constant(arguments), *terms)
+
+    def formula(self, gas: Gas, arguments: Arguments) -> Expr:
+        known, terms = self.plan(gas, arguments)
+        if isinstance(gas, Equilibrium) and self._is_mixed(gas):
+            return sp.Add(known, *(c * mixed_cumulant(gas, own, self._formula) for c, own in terms))
+        return sp.Add(known, *(c * self._formula(with_points(gas), own) for c, own in terms))
+
+    def _values(self, gas: Gas, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
+        if self.order is None:
+            polynomials = [polynomial_of(arguments) | {(): self._constant(arguments)} for arguments in requests]
+            return moments.values(gas, polynomials, [len(arguments) == 1 for arguments in requests], ar)
+        found = []
+        for arguments in requests:
+            terms = [Estimate(*[ar.array([self._constant(arguments)])] * 2)]
+            for weight, expansion, places, times in self._expansions(gas, arguments):
+                own = series.series(probes(gas, times, gas.anchor, ar), expansion, [ar.array([at]) for at in places])
+                terms.append(scaled(own, ar.number(weight)))
+            found.append(added(terms))
+        return Estimate(*map(np.concatenate, zip(*found)))
+
+    def _in_part(self, ar: Arithmetic, gas: Gas, requests: Sequence[Arguments]) -> Estimate:
+        known = {own: settled(gas, own.expr) for own in {own for arguments in requests for own in arguments}}
+        return self._values(gas, [[known[own] for own in arguments] for arguments in requests], ar)
+
+    def values(self, gas: Gas, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
+        """Several cumulants share their sums."""
+        if equilibrium_of(gas) is None:
+            return self._values(gas, requests, ar)
+        plans = [self.plan(gas, arguments) for arguments in requests]
+        left = list(dict.fromkeys(tuple(own) for _, terms in plans for _, own in terms))
+        if isinstance(gas, Equilibrium) and self._is_mixed(gas):
+            parts = mixtures.cumulants(gas, left, partial(self._in_part, ar), ar)
+        else:
+            parts = self._values(with_points(gas), left, ar) if left else Estimate((), ())
+        known, found = dict(zip(left, map(Estimate, *parts))), []
+        for given, terms in plans:
+            own = (scaled(known[tuple(own)], constant(weight, ar)) for weight, own in terms)
+            found.append(added([Estimate(*[constant(given, ar)] * 2), *own]))
+        return Estimate(*map(np.array, zip(*found)))
+
+    def effort(self, gas: Gas, arguments: Arguments) -> float:
+        """Roughly how many closed forms it costs at high precision."""
+        total, own = 1.0, with_points(gas)
+        for _, term in self.plan(gas, arguments)[1]:
+            if self.order is None:
+                total += moments.effort(own, polynomial_of(term))
+            for *_, times in self._expansions(own, term) if self.order is not None else ():
+                each = max(snapshot(own, time, own.anchor, FLOAT).columns for time in times)
+                total += each * _SERIES_EFFORT * _EACH_FURTHER_TIME ** (len(set(times)) - 1)
+        return total * (MIXTURE_EFFORT if self._is_mixed(gas) else 1)
+
+    def warn_near_fronts(self, gas: Gas, arguments: Arguments) -> None:
+        for _, term in self.plan(gas, arguments)[1] if self.order is not None else ():
+            for _, expansion, places, times in self._expansions(with_points(gas), term):
+                warn_near_fronts(with_points(gas), expansion, [FLOAT.array([at]) for at in places], times)
+
+
+def with_points(gas: Gas) -> Gas:
+    """A gas of independent points that is this one, or most like it."""
+    return gas.anchored if isinstance(gas, Equilibrium) else gas

@@ -1,0 +1,69 @@
+"""The one operation on G: the weight of a box of counts, with a point marked at either probe or at both."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.machine.progress import tick
+from hrsym.machine.threads import thread_count, thread_map
+from hrsym.numeric.probes import float_contour, precise_contour
+from hrsym.numeric.probes.cells import Probes
+from hrsym.numeric.probes.nodes import Itself, Nodes, depth_of, factors_of, tables
+from hrsym.numeric.probes.torus import LINE_STEPS, Request
+from hrsym.numeric.probes.windings import Windings
+
+_CHUNK = 1 << 15  # columns of tables at a time
+_FEWEST_SHARED = 1000  # such columns, from which threads pay
+_UNREACHED = -800.0, -1e15  # logs of a weight that counts as zero: in floats, and with digits
+
+
+def _request(probes: Probes, nodes: Sequence[Nodes], bulk: bool, ring: Windings | None) -> Request:
+    ar, (least, most) = probes.ar, ring.span if ring else probes.snapshots[0].count_range
+    return Request(
+        marks=sum(1 << k for k, one in enumerate(nodes) if one.mark),
+        mixed=sum(1 << k for k, one in enumerate(nodes) if one.plain is not None),
+        span=(float(least), float(most)),
+        steps=ring.steps if ring else (LINE_STEPS, LINE_STEPS),
+        depth=depth_of(ar) + 6 * bool(ar.digits),
+        floor=_UNREACHED[bool(ar.digits)],
+        bulk=bool(bulk) and not ar.digits,
+    )
+
+
+def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | None = None) -> Estimate:
+    """Row by row. `itself` gives the weight of one point that carries both marks, and then no other is marked.
+
+    In the `bulk` of the counts' law a rare box is found less precisely, since it will be added to likely ones.
+    """
+    ar, count, ring = probes.ar, len(nodes[0].z), Windings(probes) if probes.gas.on_ring else None
+    factors, request = ring.factors if ring else factors_of(probes), _request(probes, nodes, bulk, ring)
+    contour = precise_contour if ar.digits else float_contour
+
+    def work(rows: Array) -> Array:
+        tick()
+        with ar.working():
+            own = [one.rows(rows) for one in nodes]
+            own, (values, sizes), lost = ring.tables(own, itself) if ring else (own, tables(probes, own, itself), 0)
+            boxes, plain = np.full((len(rows), 2, 2), [-np.inf, np.inf]), ar.zeros((len(rows), 2))
+        for k, one in enumerate(own):
+            boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = one.lo, one.hi, 0 if one.plain is None else one.plain
+
+        def integrate(part: slice) -> Array:
+            with ar.working():
+                out = ar.zeros((2, len(rows[part])))
+                contour.weights(values[part], sizes[part], factors, boxes[part], plain[part], request, out)
+            return out
+
+        step = len(rows) if ar.digits or parts > 1 else max(_FEWEST_SHARED // len(factors.sides), 8)
+        found = np.hstack(thread_map(integrate, [slice(first, first + step) for first in range(0, len(rows), step)]))
+        found[1] += lost
+        return found
+
+    # Tables of closed forms are mostly Python, which threads would only queue for. They then share the contours alone.
+    size, is_cheap = count * len(factors.sides), len(set(probes.times)) == 1 and probes.snapshots[0].is_closed
+    shared = thread_count() if size > _FEWEST_SHARED and not is_cheap else 1
+    parts = max(-(-size // (_CHUNK >> 6 * bool(ar.digits))), shared)
+    chunks = np.array_split(np.arange(count), min(parts, count)) if count else []
+    return Estimate(*np.hstack([ar.zeros((2, 0)), *(map(work, chunks) if ar.digits else thread_map(work, chunks))]))

@@ -1,0 +1,164 @@
+"""The tables of G on a ring, where a point's step is its winding number.
+
+A point that has flown to y on the unrolled line adds k = ceil((z − y)/room) to the count at z. So the chance of k is
+that of lying between two images of z, and comes from the line's tables at all the images.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.numeric.probes.cells import Probes, added, chosen, scaled
+from hrsym.numeric.probes.landscape import own_kinks
+from hrsym.numeric.probes.nodes import Itself, Nodes, factors_of, tables
+from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
+from hrsym.numeric.snapshot import Snapshot
+
+_TIE = 8  # roundings of z, within which an image is taken to be on a kink
+_ROUNDINGS = 4  # of a chance on the line, which a difference of two keeps
+
+Form = tuple[int, tuple[tuple[int, int], ...]]  # a state on the line, and the images k + shift with their signs
+_BETWEEN: tuple[Form, ...] = (BELOW_IT, ((-1, 1), (0, -1))), (ABOVE_IT, ((0, 1), (-1, -1)))
+_PINNED: tuple[Form, ...] = ((MARKED, ((0, 1),)),)
+_SUMMED: tuple[Form, ...] = ((MARKED, ((-1, 1), (0, -1))),)
+_UNPROBED: tuple[Form, ...] = ((ABOVE_IT, ((0, 1),)),)
+
+
+def _snapped(at: Array, places: Array, margin: Array) -> Array:
+    """Rounding must not decide on which side of a jump an image lies."""
+    if not places.size:
+        return at
+    after = np.searchsorted(places, at).clip(0, len(places) - 1)
+    for near in (places[after], places[np.maximum(after - 1, 0)]):
+        at = np.where(abs(at - near) <= margin, near, at)
+    return at
+
+
+def _in_first_turn(now: Snapshot, nodes: Nodes) -> tuple[Nodes, Array]:
+    """With z in [0, room), and how many turns were taken off."""
+    margin = (abs(nodes.z) + now.room) * (_TIE * now.ar.eps)
+    turns = _floor((nodes.z + margin) / now.room)
+    rest, rods = nodes.z - turns * now.room, turns.astype(float) * int(now.gas.count)
+    rest = np.where(rest <= margin, now.ar.zeros(1), rest)
+    return nodes._replace(z=rest, lo=nodes.lo - rods, hi=nodes.hi - rods), turns
+
+
+def _floor(values: Array) -> Array:
+    whole = np.floor(values.astype(float)).astype(np.int64)
+    return whole - (values < whole)
+
+
+@dataclass(frozen=True, eq=False)
+class Windings:
+    probes: Probes
+
+    @cached_property
+    def _is_instant(self) -> bool:
+        return len(self.probes.times) == 2 and self.probes.times[0] == self.probes.times[1]
+
+    @cached_property
+    def cells(self) -> Array:
+        """The windings that a point can have. Axes: cell, probe. At one time they differ by one at most."""
+        first, second = [*(now.windings for now in self.probes.snapshots), np.zeros(1, int)][:2]
+        found = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
+        return found[abs(found[:, 0] - found[:, 1]) <= 1] if self._is_instant else found
+
+    @property
+    def steps(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        (least, lowest), (most, highest) = self.cells.min(axis=0).tolist(), self.cells.max(axis=0).tolist()
+        return (least, most), (lowest, highest)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return int(self.probes.gas.count * self.cells.min()), int(self.probes.gas.count * self.cells.max())
+
+    @cached_property
+    def factors(self) -> Factors:
+        """Each factor has a column for each cell."""
+        copies = factors_of(self.probes).copies
+        return Factors(np.tile(self.cells, (len(copies), 1)), np.arange(len(copies) + 1) * len(self.cells), copies)
+
+    @cached_property
+    def _corners(self) -> tuple[Array, dict[tuple[int, ...], Array]]:
+        """The images that bound the cells, and for each pair of shifts which of them each cell needs."""
+        shifts = list(product((0, -1), (0, -1)[: len(self.probes.times)]))
+        corners, places = np.unique(np.vstack([self.cells + shift for shift in shifts]), axis=0, return_inverse=True)
+        return corners, dict(zip(shifts, places.reshape(len(shifts), -1)))
+
+    def _on_line(self, nodes: Sequence[Nodes], turns: Sequence[Array], itself: Itself | None) -> Estimate:
+        """Axes: row, corner, factor, and the state at each probe."""
+        corners, count, images = self._corners[0], len(nodes[0].z), []
+        for now, one, own_turns, steps in zip(self.probes.snapshots, nodes, turns, corners.T):
+            distinct, places = np.unique(steps, return_inverse=True)
+            at = one.z[:, None] - now.ar.array(distinct) * now.room
+            margin = (abs(at) + (abs(own_turns[:, None]) + 1) * now.room) * (_TIE * now.ar.eps)
+            at = _snapped(at, own_kinks(now), margin)[:, places]
+            images.append(one.rows(np.repeat(np.arange(count), len(corners)))._replace(z=at.ravel()))
+        value, size = tables(self.probes, images, itself)
+        return Estimate(
+            *(part.reshape(count, len(corners), -1, 3, 3) for part in (value, size + _ROUNDINGS * abs(value)))
+        )
+
+    def _differences(self, line: Estimate, forms: Sequence[Sequence[Form]]) -> Iterator[Estimate]:
+        for (i, first), (j, second) in product(*forms):
+            terms = ((self._corners[1][one, other], sign * own) for (one, sign), (other, own) in product(first, second))
+            yield added([scaled(_taken(line, i, j, at), sign) for at, sign in terms])
+
+    def _possible(self, nodes: Sequence[Nodes]) -> Array:
+        """At one time, the higher z has the higher winding. Axes: row, cell."""
+        if not self._is_instant:
+            return np.ones((1, len(self.cells)), bool)
+        first, second = nodes
+        is_lower = (first.z < second.z) | ((first.z == second.z) & (first.lo <= second.lo))
+        return np.where(is_lower, 1, -1)[:, None] * (self.cells[:, 1] - self.cells[:, 0]) >= 0
+
+    def tables(self, given: Sequence[Nodes], itself: Itself | None = None) -> tuple[list[Nodes], Estimate, Array]:
+        """The nodes within the first turn, their tables, and the size that the windings which are left out add."""
+        ar = self.probes.ar
+        nodes, turns = map(list, zip(*map(_in_first_turn, self.probes.snapshots, given)))
+        line, possible = self._on_line(nodes, turns, itself), self._possible(nodes)
+        found = Estimate(*ar.zeros((2, len(nodes[0].z), len(self.factors.copies), len(self.cells), 3, 3)))
+        for states in product(*((ABOVE_IT, MARKED)[: 1 + bool(one.mark)] for one in nodes)):
+            sums = [k for k, (one, state) in enumerate(zip(nodes, states)) if state == MARKED and one.mark == "sum"]
+            forms = [_SUMMED if k in sums else _PINNED if own == MARKED else _BETWEEN for k, own in enumerate(states)]
+            best, *others = self._differences(line, [*forms, _UNPROBED][:2])
+            for other in others:
+                best = chosen(other.size < best.size, other, best)
+            best = scaled(best, possible[..., None])
+            for k in sums:  # a charge counts once for each winding
+                best = scaled(best, (turns[k][:, None] + self.cells[:, k])[..., None])
+            value = best.value if MARKED in states else np.maximum(best.value, 0)
+            for table, part in zip(found, (value, best.size)):
+                table[:, :, :, *(*states, ABOVE_IT)[:2]] = part.transpose(0, 2, 1)
+        found = Estimate(*(part.reshape(len(nodes[0].z), -1, 3, 3) for part in found))
+        return nodes, found, self._left_out(nodes, turns, line.value) / ar.eps
+
+    def _left_out(self, nodes: Sequence[Nodes], turns: Sequence[Array], line: Array) -> Array:
+        """About the weight of the samples in which a point is beyond the outermost images."""
+        corners, chance, marks = self._corners[0], 0, 1.0
+        for probe, (now, one) in enumerate(zip(self.probes.snapshots, nodes)):
+            for corner, state in ((corners[:, probe].argmax(), BELOW_IT), (corners[:, probe].argmin(), ABOVE_IT)):
+                beyond = np.take(line[:, corner, :, :MARKED, :MARKED], state, axis=2 + probe).sum(axis=2)
+                chance = chance + beyond @ self.factors.copies.astype(int)
+            for weight in one.weights[:1]:
+                fastest = max(abs(speed) for own in now.outlines for speed in own.speed_range(now.ar.depth))
+                each = float(now.gas.count / now.room) if one.mark == "at" else 1 + abs(turns[probe].astype(float))
+                marks = marks * each * (fastest ** max(weight.moment, 0) if now.gas.is_ballistic and now.time else 1)
+        return chance * marks
+
+
+def _taken(line: Estimate, first: int, second: int, corners: Array) -> Estimate:
+    return Estimate(*(part[..., first, second][:, corners] for part in line))
+
+
+def covariance(probes: Probes, at: Sequence[Array]) -> Array:
+    """Of the counts at two z, in floats."""
+    ring = Windings(probes)
+    table = ring.tables([Nodes(z, 0, 0) for z in at])[1].value[..., ABOVE_IT, ABOVE_IT]
+    chances, (first, second) = table.reshape(len(table), -1, len(ring.cells)), ring.cells.T
+    return (chances @ (first * second) - (chances @ first) * (chances @ second)) @ ring.factors.copies

@@ -1,0 +1,87 @@
+"""The rods of a batch at one time, in any geometry."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.types import Array
+from hrsym.model.gas import Gas
+from hrsym.model.space import Ring
+from hrsym.simulation.flight import Frame
+from hrsym.simulation.initial import Batch, Source
+from hrsym.simulation.ranking import rods_of
+
+
+class Rods(NamedTuple):
+    """The rod that carries each point's tag, laid out as the batch. Its count is its rank, less one."""
+
+    positions: Array
+    velocities: Array
+    counts: Array
+    started_below: Array
+
+    def steps_below(self, level: Array) -> Array:
+        """What each tag adds to `Below`."""
+        return (self.positions < level) * 1.0 - self.started_below
+
+    def bins(self, edges: Array) -> Array:
+        """From 1. A rod outside the edges is in bin 0, or in the one past the last."""
+        return np.searchsorted(edges, self.positions, "right")
+
+    def of_rank(self, rank: int) -> tuple[Array, Array]:
+        """The tags that a physical rod carries, and its positions."""
+        (tags,) = np.nonzero(self.counts == rank - 1)
+        return tags, self.positions[tags]
+
+
+class RingRods(NamedTuple):
+    """The same on the unrolled ring, where each rod has an image in every turn."""
+
+    positions: Array
+    velocities: Array
+    counts: Array
+    length: float
+    count: int
+
+    def steps_below(self, level: Array) -> Array:
+        return np.ceil((level - self.positions) / self.length)
+
+    def bins(self, edges: Array) -> Array:
+        return np.searchsorted(edges - edges[0], (self.positions - edges[0]) % self.length, "right")
+
+    def of_rank(self, rank: int) -> tuple[Array, Array]:
+        turns, rest = np.divmod(self.counts - (rank - 1), self.count)
+        (tags,) = np.nonzero(rest == 0)
+        return tags, self.positions[tags] - turns[tags] * self.length
+
+
+def _unrolled(gas: Gas, batch: Batch, places: Array) -> tuple[Array, Array]:
+    """Positions and counts. Each point that goes round once more lowers every count by one."""
+    frame, room = Frame.of(gas), FLOAT.number(gas.room)
+    windings, folded = np.divmod(places, room)
+    counts = rods_of(folded, batch.v, batch.v, 0.0, batch.bounds, frame)[2]
+    counts += windings * int(gas.count) - np.bincount(owner := batch.owner, windings)[owner]
+    return places + frame.a * counts + frame.offset, counts
+
+
+def rods_at(source: Source, batch: Batch, u: Array, tau: float) -> Rods | RingRods:
+    """When the points are at x + τu."""
+    gas, shifts = source.gas, 0.0 if batch.shifts is None else batch.shifts[batch.owner]
+    if not isinstance(gas.geometry, Ring):
+        positions, velocities, counts = rods_of(batch.x, batch.v, u, tau, batch.bounds, frame := Frame.of(gas))
+        return Rods(positions + shifts, velocities, counts, batch.x < frame.anchor)
+    length, count = FLOAT.number(gas.geometry.L), int(gas.count)
+    positions, counts = _unrolled(gas, batch, batch.x + tau * u)
+    if batch.shifts is not None:  # the rods that were turned past X = L come first
+        is_past = _unrolled(gas, batch, batch.x)[0] + shifts >= length
+        positions += shifts - length * is_past
+        counts += np.bincount(owner := batch.owner, is_past)[owner] - count * is_past
+    return RingRods(positions, batch.v, counts, length, count)
+
+
+def within_one_turn(gas: Gas, edges: Array) -> Array:
+    if isinstance(gas.geometry, Ring) and np.ptp(edges) > float(gas.geometry.L) * (1 + 1e-12):
+        raise ModelError(f"the bins span {np.ptp(edges):g}, more than once around {gas.geometry}: keep them within L")
+    return edges
