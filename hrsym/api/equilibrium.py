@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -18,19 +19,20 @@ from hrsym.kernels.functions import values_of
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import inner
 from hrsym.machine.turns import in_turn
-from hrsym.model.equilibrium import Equilibrium, checked_equilibrium, equilibrium_of
+from hrsym.model.equilibrium import Equilibrium, checked_equilibrium
 from hrsym.model.gas import Gas, off_ring
+from hrsym.model.space import Ring
 from hrsym.model.values import checked_digits, non_negative, shown
 from hrsym.numeric.probes import from_rod
 from hrsym.numeric.probes.cells import less, scaled
-from hrsym.numeric.probes.densities import density_of
+from hrsym.numeric.probes.densities import mean_density
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import equilibrium, exact
 from hrsym.symbolic.probes import Mark
 from hrsym.symbolic.structure import Structure
 
 _ROUNDING = 1e-12  # of a wavenumber that was typed as the float 2πj/L
-_RING_EFFORT = 2000  # closed forms at high precision, for each winding
+_INTEGRAL_EFFORT = 20_000  # closed forms at high precision
 
 
 def everywhere(
@@ -60,42 +62,65 @@ def _exact(named: dict[str, Any]) -> list[Array]:
     return [column.reshape(shape) for column in columns]
 
 
+def _at_one_time(state: Equilibrium, distance: Array, digits: Any, less_one: bool, unit: Callable[..., Expr]) -> Any:
+    """g(r), or g(r) − 1, in the `unit(state)`. It is the density of the rods beyond one rod, over ρ."""
+    length = state.geometry.L if isinstance(state.geometry, Ring) else sp.oo
+    gaps = np.frompyfunc(lambda r: (sp.Mod(r, length) if state.on_ring else abs(r)) - state.a, 1, 1)(distance)
+
+    def formula(own: Equilibrium, gap: Expr) -> Expr:
+        seen = exact.density(own.beyond_rod, gap, sp.S.Zero, 0, (0,)) if own.beyond_rod else 0
+        return unit(own) * (seen / own.density - int(less_one))
+
+    def numbers(now: Snapshot, positions: Array) -> Estimate:
+        seen = scaled(mean_density(now, positions, Mark(0, (0,))), now.ar.number(1 / state.density))
+        return scaled(less(seen, Estimate(*[int(less_one)] * 2)), constant(unit(state), now.ar))
+
+    if state.beyond_rod is None or state.unknowns or is_symbolic(gaps):
+        return everywhere(state, {"r": gaps}, {}, digits, formula)
+    return observe(state.beyond_rod, {"r": gaps}, {"t": 0}, digits, formula, numbers)
+
+
+def _at_two_times(state: Equilibrium, distance: Array, lapse: Array, moments: tuple[int, int], digits: Any) -> Any:
+    """The connected correlation: ρ times what the tagged rod sees."""
+    state.checked_moment(sum(moments), (0,))
+
+    def formula(own: Equilibrium, time: Expr, at: Expr) -> Expr:
+        return own.density * equilibrium.seen_from_rod(own.tagged, at, time, moments) - _apart(own, moments)
+
+    def before(now: Snapshot, positions: Array) -> None:
+        require_no_point_masses(now, now.gas.select(None), "cumulant of Below")
+
+    def numbers(now: Snapshot, positions: Array) -> Estimate:
+        seen = scaled(from_rod.density(now, positions, moments), now.ar.number(state.density))
+        return less(seen, Estimate(*[constant(_apart(state, moments), now.ar)] * 2))
+
+    places, times, terms = {"X": distance}, {"t": lapse}, 300 if min(moments) else 40
+    if state.unknowns or is_symbolic([distance, lapse]):
+        return formulas_at(off_ring(state, "this formula", "give numbers"), places, times, digits, formula)
+    return observe(state.tagged, places, times, digits, formula, numbers, before=before, terms=terms)
+
+
+def _apart(state: Equilibrium, moments: tuple[int, int]) -> Expr:
+    return sp.Mul(*(equilibrium.mean_density(state, moment) for moment in moments))
+
+
 def two_rods(state: Equilibrium, X: Any, Y: Any, t: Any, t2: Any, moments: Any, connected: bool, digits: Any) -> Any:
-    """⟨q_m(X, t) q_n(Y, t2)⟩ is ρ times what the tagged rod sees at Y − X. At one time the rods are distinct."""
+    """⟨q_m(X, t) q_n(Y, t2)⟩. At one time the rods are distinct, and their velocities independent."""
     orders, (first, second, early, late) = _moments(state, moments), _exact({"X": X, "Y": Y, "t": t, "t2": t2})
     for name, times in (("t", early), ("t2", late)):
         for time in set(times.flat):
             non_negative(time, name)
-    way = np.frompyfunc(lambda gap, lapse: abs(gap) if lapse == 0 else gap * sp.sign(lapse), 2, 1)
-    distance, lapse = np.asarray(way(second - first, late - early)), np.asarray(abs(late - early))
-    others = tuple(range(1, len(state.tagged.populations)))
-
-    def apart(tagged: Gas) -> tuple[Expr, Expr]:
-        own = equilibrium_of(tagged)
-        assert own is not None
-        return own.density, sp.Mul(*(equilibrium.velocity_moment(own, k) for k in orders))
-
-    def formula(tagged: Gas, time: Expr, at: Expr) -> Expr:
-        rho, means = apart(tagged)
-        if time == 0:
-            return rho * means * (exact.density(tagged, at, time, 0, others) - rho * int(connected))
-        return rho * (equilibrium.seen_from_rod(tagged, at, time, orders) - rho * means * int(connected))
-
-    def before(now: Snapshot, positions: Array) -> None:
-        if now.time != 0:
-            state.checked_moment(sum(orders), (0,))
-            require_no_point_masses(now, now.gas.select(None), "cumulant of Below")
-
-    def numbers(now: Snapshot, positions: Array) -> Estimate:
-        rho, means = (constant(value, now.ar) for value in apart(now.gas))
-        if now.time == 0:
-            seen = scaled(density_of(now, positions, Mark(0, others)).mean, means)
-        else:
-            seen = from_rod.density(now, positions, orders)
-        return scaled(less(seen, Estimate(*[rho * means * int(connected)] * 2)), rho)
-
-    terms = 300 if min(orders) else 40
-    return observe(state.tagged, {"X": distance}, {"t": lapse}, digits, formula, numbers, before=before, terms=terms)
+    distance, lapse = np.ravel(second - first), np.ravel(late - early)
+    is_formula = bool(state.unknowns) or is_symbolic([distance, lapse])
+    found, is_instant = np.zeros(len(lapse), object if digits or is_formula else float), lapse == 0
+    if is_instant.any():
+        found[is_instant] = _at_one_time(
+            state, distance[is_instant], digits, connected, partial(_apart, moments=orders)
+        )
+    if (rows := ~is_instant).any():
+        ways = np.frompyfunc(sp.sign, 1, 1)(lapse[rows])
+        found[rows] = _at_two_times(state, distance[rows] * ways, abs(lapse[rows]), orders, digits)
+    return found.reshape(first.shape)[()]
 
 
 @in_turn
@@ -111,7 +136,7 @@ def pressure(gas: Equilibrium, *, digits: int | None = None) -> Any:
     if not state.is_ballistic:
         raise ModelError(f"rods in {state.flight} flight carry no momentum: use Ballistic()")
     state.checked_moment(2, (0,))
-    return everywhere(state, {}, {}, digits, equilibrium.pressure)
+    return everywhere(state, {"X": 0}, {}, digits, lambda own, _: equilibrium.pressure(own))
 
 
 @in_turn
@@ -123,15 +148,7 @@ def pair_correlation(gas: Equilibrium, r: Any, *, digits: int | None = None) -> 
     [0.       2.272727 1.088864]
     """
     state, (distance,) = checked_equilibrium(gas, "pair_correlation"), _exact({"r": r})
-    others = tuple(range(1, len(state.tagged.populations)))
-
-    def formula(tagged: Gas, time: Expr, at: Expr) -> Expr:
-        return exact.density(tagged, at, time, 0, others) / equilibrium_of(tagged).density  # type: ignore[union-attr]
-
-    def numbers(now: Snapshot, positions: Array) -> Estimate:
-        return scaled(density_of(now, positions, Mark(0, others)).mean, now.ar.number(1 / state.density))
-
-    return observe(state.tagged, {"r": np.asarray(abs(distance))}, {"t": 0}, digits, formula, numbers)
+    return _at_one_time(state, distance, digits, False, lambda _: sp.S.One)
 
 
 def _as_complex(real: Array, imaginary: Array, digits: int | None) -> Array:
@@ -151,7 +168,9 @@ def _on_line(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
     ):
         for part, expr in enumerate(real_and_imaginary(formula()) if rows.any() else ()):
             if not structure.is_even or part == structure.is_imaginary:
-                found[part, rows] = values_of(expr, {k: waves[rows], time: times[rows]}, rows.sum(), digits)
+                found[part, rows] = values_of(
+                    expr, {k: waves[rows], time: times[rows]}, rows.sum(), digits, _INTEGRAL_EFFORT
+                )
     return found
 
 
@@ -160,8 +179,6 @@ def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
     turns = waves.astype(float) * float(length) / (2 * np.pi)
     for wave in waves[abs(turns - np.rint(turns)) > _ROUNDING * abs(turns)][:1]:
         raise ModelError(f"k = {wave} does not fit on {state.geometry}: give a whole multiple of 2π/{shown(length)}")
-    if any(piece.kind == "atom" for piece in state.velocity.pieces) and state.is_ballistic and times.any():
-        raise ModelError("on a Ring the structure factor needs a spread of velocities: give each beam a temperature")
     structure, modes = Structure(state, sp.S.One, moments), np.rint(turns).astype(int)
     alone = equilibrium.velocity_moment(state, sum(moments))
     apart = sp.Mul(*(equilibrium.velocity_moment(state, k) for k in moments))
@@ -178,10 +195,9 @@ def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
         ) -> Estimate:
             now = snapshot(state.tagged, non_negative(time, "t"), state.anchor, ar)
             own = ar.array(-modes[rows[some]]) * ar.number(2 * sp.pi / length)
-            value, size = from_rod.around_ring(now, own, parts[some], moments)
-            return Estimate(value + constant(alone, ar) * (time == 0) * (1 - parts[some]), size)
+            return from_rod.around_ring(now, own, parts[some], moments)
 
-        found[parts, rows] = accurately(compute, len(rows), digits, lambda: _RING_EFFORT * 10)
+        found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * _INTEGRAL_EFFORT)
     return found
 
 
@@ -220,7 +236,7 @@ def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, dig
 
     >>> import hrsym as hr
     >>> print(f"{hr.spectrum(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, 2):.6f}")
-    0.000000
+    0.137103
     """
     state = checked_equilibrium(off_ring(gas, "the spectrum", "use the Line"), "spectrum")
     orders, (waves,) = _moments(state, moments), _exact({"k": k})

@@ -13,16 +13,16 @@ from hrsym.kernels.evaluation import constant
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.equilibrium import Equilibrium, equilibrium_of
 from hrsym.model.gas import Gas, off_ring
-from hrsym.model.observables import Combination, Observable, combination, in_first_turn
+from hrsym.model.observables import Below, Combination, Observable, combination, in_first_turn
 from hrsym.numeric import series as density_series
 from hrsym.numeric.cumulants import euler_position
-from hrsym.numeric.probes import mixtures, moments, series
+from hrsym.numeric.probes import from_rod, mixtures, moments, series
 from hrsym.numeric.probes.cells import added, probes, scaled
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic import exact_observables, fluctuation_formulas
-from hrsym.symbolic.equilibrium import mixed_cumulant
+from hrsym.symbolic.equilibrium import mixed_cumulant, velocity_moment
 from hrsym.symbolic.fluctuations import Expansion, has_hidden_deltas, sights_of
-from hrsym.symbolic.readings import initial_value, polynomial_of, products
+from hrsym.symbolic.readings import initial_value, polynomial_of, probe_of, products
 from hrsym.symbolic.stationarity import reduced
 
 Arguments = Sequence[Combination]
@@ -117,6 +117,25 @@ class Route(NamedTuple):
         known = {own: settled(gas, own.expr) for own in {own for arguments in requests for own in arguments}}
         return self._values(gas, [[known[own] for own in arguments] for arguments in requests], ar)
 
+    def _mixed(self, state: Equilibrium, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
+        """Two charges at one probe would cost a double integral for each place of the covering rod.
+
+        But their covariance is ∫ (|X − y|·C(y, t) − |y|·C(y, 0)) dy, and all of it but the counts' part is one integral.
+        """
+        charges = [_two_charges(own) if self.order is None and not state.on_ring else None for own in requests]
+        counts = [
+            [Combination(sp.S.Zero, ((Below(*pair[0].args[:2]), sp.S.One),))] * 2 if pair else own
+            for pair, own in zip(charges, requests)
+        ]
+        found = mixtures.cumulants(state, counts, partial(self._in_part, ar), ar)
+        for row, (one, other) in ((row, pair) for row, pair in enumerate(charges) if pair):
+            apart = constant(velocity_moment(state, one.moment) * velocity_moment(state, other.moment), ar)
+            now = snapshot(state.tagged, one.time, state.anchor, ar)
+            rest = from_rod.mean_distance(now, one.place, (one.moment, other.moment), apart)
+            counted = Estimate(found.value[row], found.size[row])
+            found.value[row], found.size[row] = added([scaled(counted, apart), scaled(rest, ar.number(state.density))])
+        return found
+
     def values(self, gas: Gas, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
         """Several cumulants share their sums."""
         if equilibrium_of(gas) is None:
@@ -124,7 +143,7 @@ class Route(NamedTuple):
         plans = [self.plan(gas, arguments) for arguments in requests]
         left = list(dict.fromkeys(tuple(own) for _, terms in plans for _, own in terms))
         if isinstance(gas, Equilibrium) and self._is_mixed(gas):
-            parts = mixtures.cumulants(gas, left, partial(self._in_part, ar), ar)
+            parts = self._mixed(gas, left, ar)
         else:
             parts = self._values(with_points(gas), left, ar) if left else Estimate((), ())
         known, found = dict(zip(left, map(Estimate, *parts))), []
@@ -148,6 +167,15 @@ class Route(NamedTuple):
         for _, term in self.plan(gas, arguments)[1] if self.order is not None else ():
             for _, expansion, places, times in self._expansions(with_points(gas), term):
                 warn_near_fronts(with_points(gas), expansion, [FLOAT.array([at]) for at in places], times)
+
+
+def _two_charges(arguments: Arguments) -> tuple[Observable, Observable] | None:
+    """If the arguments are plain `Below` at one probe, and not both counts."""
+    if len(arguments) != 2 or any([c for _, c in own.terms] != [1] for own in arguments):
+        return None
+    one, other = (own.terms[0][0] for own in arguments)
+    is_pair = isinstance(one, Below) and probe_of(one) == probe_of(other) and one.moment + other.moment
+    return (one, other) if is_pair else None
 
 
 def with_points(gas: Gas) -> Gas:

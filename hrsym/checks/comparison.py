@@ -21,6 +21,7 @@ from hrsym.checks.cumulant_scores import Scores, cumulant_scores, pair_scores
 from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel, plain
 from hrsym.errors import ModelError
 from hrsym.io.results import CUMULANT_NAMES, checked_run
+from hrsym.kernels.accuracy import good_to
 from hrsym.kernels.types import Array
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, checked_gas
@@ -29,6 +30,7 @@ from hrsym.numeric.bins import ACCURACY
 from hrsym.simulation.statistics import GROUPS
 
 _PLOTTED_ROWS = 4  # of a table of pairs
+_ENOUGH = 1e-13  # of the likeliest value's chance
 
 
 @dataclass(frozen=True)
@@ -238,7 +240,8 @@ def _laws(gas: Gas, run: xr.Dataset) -> Scores:
     laws = [
         tracer(gas, t, species=name) if axis == "jumps" else crossings(gas, run["X"].item(), t) for t in run["t"].values
     ]
-    theory = np.array([law.pmf(values) for law in laws]).clip(0, 1)
+    with good_to(_ENOUGH):
+        theory = np.array([law.pmf(values) for law in laws]).clip(0, 1)
     tested = theory.copy()
     tested[:, 0] += (1 - theory.sum(axis=1) - 1e-10).clip(0)
     return (

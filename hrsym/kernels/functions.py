@@ -21,8 +21,11 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
 
 
-def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | None) -> Array:
-    """At `count` points. A variable that keeps one value is a scalar, so that integrals share their work."""
+def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | None, effort: float = 0) -> Array:
+    """At `count` points. A variable that keeps one value is a scalar, so that integrals share their work.
+
+    If the `effort` of one value is given, floats that have cancelled are mended only within the usual budget.
+    """
 
     def compute(ar: Arithmetic, rows: Array) -> Estimate:
         typed = {k: ar.typed(column[rows] if column.ndim else column) for k, column in given.items()}
@@ -32,10 +35,10 @@ def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | No
                 size = np.where((column != 0) & (abs(column) < 1e-100), np.inf, size)
         return Estimate(value, size)
 
-    return accurately(compute, count, digits, strict=True)
+    return accurately(compute, count, digits, lambda: effort, strict=not effort)
 
 
-def complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
+def _complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
     arrays = [np.asarray(value) for value in values]
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     given = {k: np.broadcast_to(one, shape).ravel() if one.ndim else one for k, one in zip(symbols, arrays)}
@@ -49,7 +52,7 @@ def complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], d
 @lru_cache(maxsize=1024)
 def _constant(expr: Expr, digits: int) -> Expr:
     with Arithmetic(digits + 3).working():
-        return sp.sympify(complex_values(expr, (), (), digits))
+        return sp.sympify(_complex_values(expr, (), (), digits))
 
 
 def value_to(bits: int, expr: Expr) -> Expr:
@@ -87,4 +90,4 @@ def _with_complex_put_in(expr: Expr, symbols: Sequence[Expr], values: Sequence[A
             expr, given = expr.xreplace({symbol: real + sp.I * imaginary}), given | {real: value.real}
             symbol, value = imaginary, value.imag
         given[symbol] = value
-    return complex_values(expr, [*given], [*given.values()], digits)
+    return _complex_values(expr, [*given], [*given.values()], digits)

@@ -107,6 +107,13 @@ class Equilibrium(Gas):
         last = Quenched([self.room], self.velocity) if self.on_ring else Covering([0], self.velocity)
         return self._from_origin(last, *self._others("background", 1))
 
+    @cached_property
+    def beyond_rod(self) -> Gas | None:
+        """At t = 0, the rods to the right of one that ends at X = 0, up to its image if there is one."""
+        if not self.on_ring:
+            return Gas(Poisson(sp.Piecewise((self.point_density, x >= 0), (0, True)), self.velocity), a=self.a)
+        return Gas(*others, a=self.a) if (others := self._others("others", 1)) else None
+
     @in_turn
     def quenched(self, rods: Any = None) -> Gas:
         """Evenly spaced rods of this density, with rod 1 at X = 0. On the line, so many `rods` lie on each side of it.

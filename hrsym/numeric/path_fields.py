@@ -19,7 +19,7 @@ from hrsym.kernels.tables import SPARE_DIGITS, Table
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.memory import Recent
 from hrsym.machine.turns import exclusive
-from hrsym.model.laws import own_velocity
+from hrsym.model.laws import is_integrable, own_velocity
 from hrsym.numeric.outline import Outline
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity, View, field, template
@@ -85,7 +85,9 @@ class PathFields:
 
     @cached_property
     def is_closed(self) -> bool:
-        return not self.kernel(FLOAT, Quantity("below"), Quantity("source")).has_quadrature
+        is_endless_below = self.path.start.lo.is_infinite and not is_integrable(self.path.start)
+        chance = Quantity("above" if is_endless_below else "below")
+        return not self.kernel(FLOAT, chance, Quantity("source")).has_quadrature
 
     @property
     def images(self) -> int:

@@ -34,16 +34,14 @@ _TAILS = ("F", BELOW_Z), ("U", ABOVE_Z)
 
 
 def _on_circle(expr: Expr) -> Expr:
-    """A rational function of s = exp(−ika), with a real denominator."""
-    top, bottom = (sp.expand(part.xreplace({s: 1 - versine - sp.I * sine})) for part in sp.fraction(sp.cancel(expr)))
-    circle = sine**2 - versine * (2 - versine)
-    top, bottom = (sp.rem(sp.expand(part * bottom.conjugate()), circle, sine) for part in (top, bottom))
-    return sp.factor(top / bottom)
+    """A polynomial in s = exp(−ika) and 1/s, in h and σ."""
+    powers = sp.expand(expr).xreplace({s**-k: (1 - versine + sp.I * sine) ** k for k in (1, 2, 3)})
+    return sp.rem(sp.expand(powers.xreplace({s: 1 - versine - sp.I * sine})), sine**2 - versine * (2 - versine), sine)
 
 
 @cache
 def general_terms() -> tuple[Expr, Expr]:
-    """For any law: what the total derivative adds to α, over f·M_m·M_n; and β.
+    """For any law: S(k) at t = 0, and β. The total derivative adds f·M_m·M_n·(S(k) − 1) to α.
 
     F and U are the chances that the tagged point is below z and above it. The weight of V^m below z is M_m·F + Δ_m.
     """
@@ -55,8 +53,15 @@ def general_terms() -> tuple[Expr, Expr]:
     low, high = ((beta / slope).subs({first_excess: 0, second_excess: 0}).subs(end) for end in ends)
     homogeneous = slope + sp.I * wave * (1 - below - above)
     rest = sp.Poly(beta - homogeneous * (low * above + high * below), below, above, first_excess, second_excess)
-    terms = (sp.prod(map(pow, rest.gens, powers)) * _on_circle(c) for powers, c in rest.terms())
-    return _on_circle((low - high) / (first_mean * second_mean)), sp.Add(*terms)
+    size = -slope.subs(ends[0]) * slope.subs(ends[1])  # |dψ/dξ|² far away
+
+    def real(term: Expr) -> Expr:
+        if (plain := sp.cancel(term)).is_polynomial(wave):
+            return sp.factor(_on_circle(plain))
+        return sp.factor(_on_circle(sp.cancel(term * size))) / ((wave + points * sine) ** 2 + (points * versine) ** 2)
+
+    terms = (sp.prod(map(pow, rest.gens, powers)) * real(c) for powers, c in rest.terms())
+    return real(1 + (low - high) / (first_mean * second_mean)), sp.Add(*terms)
 
 
 def _mirrored(piece: Piece) -> Piece:
@@ -131,7 +136,7 @@ class Structure:
 
     @property
     def _correlated(self) -> Expr:
-        return (first_mean * second_mean * general_terms()[0]).xreplace(self._values)
+        return (first_mean * second_mean * (general_terms()[0] - 1)).xreplace(self._values)
 
     def static(self) -> Expr:
         """At t = 0 only α is left, and ψ plays no part."""

@@ -14,6 +14,7 @@ from hrsym.kernels.arithmetic import FLOAT, ROUGH, Arithmetic
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.laws import tail_power
+from hrsym.model.observables import Position
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Bell, Line, Spots
 from hrsym.numeric.probes.cells import probes
@@ -22,7 +23,7 @@ from hrsym.numeric.probes.masses import has_density, point_masses
 from hrsym.numeric.probes.nodes import Nodes, Weighted, depth_of, tail
 from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
-from hrsym.symbolic.readings import has_one_placed_point, placed_point
+from hrsym.symbolic.readings import has_one_placed_point, initial_value
 
 Shares = tuple[float, float]  # of a rod's two tails: see Rod.shares
 ALONE = (0.0, 0.0)
@@ -40,10 +41,10 @@ class Rod:
         """From its point to its centre."""
         return self.now.gas.a * (self.rank - 1) + self.now.gas.offset
 
-    @property
+    @cached_property
     def is_placed(self) -> bool:
-        """Whether its point is known to be on the anchor."""
-        return self.now.time == 0 and placed_point(self.now.gas, self.rank) is not None
+        """Whether its position is given."""
+        return initial_value(self.now.gas, Position(self.rank, self.now.time)) is not None
 
     @property
     def may_be_on_mass(self) -> bool:
@@ -67,13 +68,18 @@ class Rod:
             "choose a rod that is certain, or count with Below"
         )
 
+    @property
+    def _span(self) -> float:
+        """A length of the gas."""
+        return float(np.ptp(self.now.landmarks) or self.now.a or 1.0)
+
     @cached_property
     def quantiles(self) -> Array:
         """Of its point, roughly: the median, between two that are a standard deviation away."""
         if self.now is not self.now.rough:
             return rod_at(self.now.rough, self.rank).quantiles
         marks = self.now.landmarks[:: 1 + len(self.now.landmarks) // 30]
-        grid, step = marks, np.ptp(marks) or float(self.now.a) or 1.0
+        grid, step = marks, self._span
         while (chances := self._chance(grid))[0] >= _LEVELS[0] or chances[-1] < _LEVELS[-1]:
             if step > _FARTHEST * (np.ptp(marks) + 1):
                 raise self._missing()
@@ -91,14 +97,14 @@ class Rod:
         """If the point is most likely at one place, it is that place exactly."""
         lo, middle, hi = self.quantiles
         own = kinks(self.now)
-        near = own[abs(own - middle) <= 1e-13 * abs(middle) + 1e-28 * np.ptp(self.now.landmarks) + 1e-9 * (hi - lo)]
+        near = own[abs(own - middle) <= 1e-13 * abs(middle) + 1e-28 * self._span + 1e-9 * (hi - lo)]
         return near[0] if near.size else self.now.ar.array([middle])[0]
 
     @cached_property
     def bell(self) -> Bell:
         root, width = self.quantiles[1:2], (self.quantiles[2] - self.quantiles[0]) / 2
-        if width <= 1e-13 * abs(root[0]) + 1e-28 * np.ptp(self.now.landmarks):
-            width = 1e-3 * (np.ptp(self.now.landmarks) or abs(root[0]) or 1.0)
+        if width <= 1e-13 * abs(root[0]) + 1e-28 * self._span:
+            width = 1e-3 * (np.ptp(self.now.landmarks) or abs(root[0]) or self._span)
         variance = np.maximum(count_spread(self.now.rough, root)[2], 1e-30)
         if variance > BULK_VARIANCE:  # the roots of two close rods must differ by their ranks
 
@@ -182,12 +188,15 @@ class Rod:
         """The same with them."""
         line = self.density(moment, power, beside)
         masses = point_masses(self.now, line.cuts[0], line.cuts[-1])
-        spots = Spots(self.now, lambda k, _: self._weighted(masses[k], moment, power, "mass"), self.bell, len(masses))
-        return [
-            axis
-            for axis, matters in ((line, has_density(self.now) and not self.is_placed), (spots, masses.size))
-            if matters
-        ]
+        if self.is_placed:  # its count is then certain, and needs no contour
+            masses = masses[[abs(masses - self.median).argmin()]]
+
+        def on_masses(k: Array, owner: Array) -> tuple[Nodes, Array]:
+            nodes, factors = self._weighted(masses[k], moment, power, "mass")
+            return nodes._replace(lo=-np.inf, hi=np.inf) if self.is_placed else nodes, factors
+
+        is_spread = has_density(self.now) and not self.is_placed
+        return [*[line] * is_spread, *[Spots(self.now, on_masses, self.bell, len(masses))] * bool(masses.size)]
 
 
 @lru_cache(maxsize=256)

@@ -5,7 +5,7 @@ that of lying between two images of z, and comes from the line's tables at all t
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
-from hrsym.numeric.probes.cells import Probes, added, chosen, scaled
+from hrsym.numeric.probes.cells import Probes, added, chosen, probes, scaled
 from hrsym.numeric.probes.landscape import own_kinks
 from hrsym.numeric.probes.nodes import Itself, Nodes, factors_of, tables
 from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
@@ -61,6 +61,12 @@ class Windings:
     def _is_instant(self) -> bool:
         return len(self.probes.times) == 2 and self.probes.times[0] == self.probes.times[1]
 
+    @property
+    def _unrescued(self) -> Probes:
+        """Most images are far out in a tail. If a closed form cancels there, its size says so."""
+        own = self.probes
+        return probes(own.gas, own.times, own.anchor, replace(own.ar, thorough=False))
+
     @cached_property
     def cells(self) -> Array:
         """The windings that a point can have. Axes: cell, probe. At one time they differ by one at most."""
@@ -99,7 +105,7 @@ class Windings:
             margin = (abs(at) + (abs(own_turns[:, None]) + 1) * now.room) * (_TIE * now.ar.eps)
             at = _snapped(at, own_kinks(now), margin)[:, places]
             images.append(one.rows(np.repeat(np.arange(count), len(corners)))._replace(z=at.ravel()))
-        value, size = tables(self.probes, images, itself)
+        value, size = tables(self._unrescued, images, itself)
         return Estimate(
             *(part.reshape(count, len(corners), -1, 3, 3) for part in (value, size + _ROUNDINGS * abs(value)))
         )
@@ -156,9 +162,9 @@ def _taken(line: Estimate, first: int, second: int, corners: Array) -> Estimate:
     return Estimate(*(part[..., first, second][:, corners] for part in line))
 
 
-def covariance(probes: Probes, at: Sequence[Array]) -> Array:
+def covariance(own: Probes, at: Sequence[Array]) -> Array:
     """Of the counts at two z, in floats."""
-    ring = Windings(probes)
+    ring = Windings(own)
     table = ring.tables([Nodes(z, 0, 0) for z in at])[1].value[..., ABOVE_IT, ABOVE_IT]
     chances, (first, second) = table.reshape(len(table), -1, len(ring.cells)), ring.cells.T
     return (chances @ (first * second) - (chances @ first) * (chances @ second)) @ ring.factors.copies
