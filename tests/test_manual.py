@@ -38,7 +38,7 @@ def test_example_scenarios_are_valid(tmp_path):
     for text in scenarios:
         (tmp_path / "gas.toml").write_text(text, encoding="utf-8")
         assert read_scenario(tmp_path / "gas.toml").gas.count > 0
-    assert len(scenarios) == 3
+    assert len(scenarios) == 4
 
 
 def test_the_manual_lists_every_public_name_and_limit():
@@ -59,6 +59,7 @@ def test_signatures_are_as_the_manual_gives_them():
         "crossings": hr.crossings(gas, 0, 1),
         "distribution": hr.distribution(gas, hr.Below(0, 1)),
         "front": hr.front(gas, 1, species="annealed"),
+        "Equilibrium": hr.Equilibrium(1, hr.Fixed(1), a=0.7),
         "Series": hr.series("poisson", 0),
         "navier_stokes": Flow.__new__(Flow),
         "convergence": Convergence((), ()),

@@ -30,7 +30,7 @@ from hrsym.numeric.bins import ACCURACY
 from hrsym.simulation.statistics import GROUPS
 
 _PLOTTED_ROWS = 4  # of a table of pairs
-_ENOUGH = 1e-13  # of the likeliest value's chance
+_ENOUGH = 1e-10  # of the likeliest value's chance
 
 
 @dataclass(frozen=True)

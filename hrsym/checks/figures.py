@@ -88,6 +88,10 @@ def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
         _legend(top, panel)
         top.set_title(panel.title, fontsize=10, y=1, pad=36, loc="left")
         top.set_ylabel(panel.ylabel)
+        if all(curve.z is None for curve in panel.curves):
+            bottom.remove()
+            top.set_xlabel(panel.xlabel)
+            continue
         top.tick_params(labelbottom=False)
         if any(curve.style == "marks" for curve in panel.curves):
             bottom.locator_params("x", integer=True, min_n_ticks=1)

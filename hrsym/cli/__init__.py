@@ -28,10 +28,16 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     reproduce = command("reproduce", "redo the figures of arXiv:2407.17067, check them and write a report", "report")
-    reproduce.add_argument(
+    chosen = reproduce.add_mutually_exclusive_group()
+    chosen.add_argument(
+        "--classics", action="store_true", help="the classic results instead, from Tonks to single-file diffusion"
+    )
+    chosen.add_argument(
         "--figure", type=int, choices=range(1, 10), action="append", metavar="N", help="only this one; may be repeated"
     )
-    reproduce.add_argument("--full", action="store_true", help="use the paper's sample counts")
+    reproduce.add_argument(
+        "--full", action="store_true", help="use the paper's sample counts, or more for the classics"
+    )
     reproduce.add_argument("--seed", type=int, default=1, help="default: %(default)s")
     run = command("run", "compute, simulate and compare a scenario, and write a report", "report")
     run.add_argument("scenario", type=Path)

@@ -43,11 +43,33 @@ def _finish(sections: list[Any], page: Any) -> bool:
     return passed
 
 
+def _classics(options: Namespace) -> bool:
+    from hrsym.checks.report import write_report
+    from hrsym.studies.classics.sections import SECTIONS
+    from hrsym.studies.reproduction import Reproduction
+
+    make_folder(options.out)
+    sections, start = [], time.monotonic()
+    # Deriving and compiling keep to one thread, so two processes share the sections.
+    with _executor(options.scheduler) as executor, multiprocessing.get_context("spawn").Pool(2) as helpers:
+        work = Reproduction(options.full, options.seed, {"executor": executor} if executor else {"progress": False})
+        results = [None if executor else helpers.apply_async(make, [work]) for make in SECTIONS]
+        for k, (make, result) in enumerate(zip(SECTIONS, results), 1):
+            sections.append(result.get() if result else make(replace(work)))
+            print(f"[{k}/{len(SECTIONS)}, {time.monotonic() - start:.0f} s] {sections[-1].title}")
+            _show(sections[-1])
+        helpers.close()
+        helpers.join()
+    return _finish(sections, write_report(options.out, "Hard rods: the classics", sections, name="classics.html"))
+
+
 def reproduce(options: Namespace) -> bool:
+    if options.classics:
+        return _classics(options)
     from hrsym.checks.report import write_report
     from hrsym.studies.paper.audit import all_findings
     from hrsym.studies.paper.figures import FIGURES
-    from hrsym.studies.paper.reproduction import Reproduction
+    from hrsym.studies.reproduction import Reproduction
 
     make_folder(options.out)
     numbers, sections, start = sorted(set(options.figure or FIGURES)), [], time.monotonic()

@@ -56,6 +56,10 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
     if snapshot.gas.in_box and snapshot.a:
         a, free = float(snapshot.a), _rounded(positions) - FLOAT.number(snapshot.gas.offset)
         lo, hi = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - 1e-6)), np.minimum(hi, free / a + 1e-6)
+    if snapshot.gas.on_ring:  # n = N·(z/room + winding), at z = X − a·n
+        gas, turns = snapshot.gas, snapshot.windings[[0, -1]] + np.array([-1, 0])
+        free = _rounded(positions) - FLOAT.number(gas.offset) + turns[:, None] * float(snapshot.room)
+        lo, hi = np.floor(free * FLOAT.number(gas.count / (gas.room + gas.count * gas.a))) + np.array([[-1], [1]])
     return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(
         np.int64
     )

@@ -108,10 +108,13 @@ class Snapshot:
         """The copies of the ring in which the points of rods 1 to N can be, and those of the rods a turn away."""
         return np.arange(min(-self.windings[-1], 0) - 2, max(-self.windings[0], 0) + 3)
 
-    def _repeated(self, places: Array) -> Array:
+    def _repeated(self, places: Array, grain: float = 0) -> Array:
+        """Around a ring. Of those that fold into one grain, one is kept."""
         if not self.gas.on_ring:
             return np.unique(places)
-        return np.unique(np.add.outer(self.turns * float(self.room), places % float(self.room)))
+        rest = places % float(self.room)
+        rest = rest[np.unique(rest // grain, return_index=True)[1]] if grain else rest
+        return np.unique(np.add.outer(self.turns * float(self.room), rest))
 
     @cached_property
     def columns(self) -> int:
@@ -141,7 +144,8 @@ class Snapshot:
     @cached_property
     @exclusive()
     def landmarks(self) -> Array:
-        return self._repeated(np.concatenate([[], *(one.folded(one.outline.landmarks) for one in self._all_paths)]))
+        places = np.concatenate([[], *(one.folded(one.outline.landmarks) for one in self._all_paths)])
+        return self._repeated(places, 2 * self.blur if self.gas.on_ring else 0)
 
     @cached_property
     @exclusive()

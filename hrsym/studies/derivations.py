@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from hrsym.machine.files import write
-from hrsym.studies.chapters import exact, fluctuations, limits, observables, tracers
+from hrsym.studies.chapters import classics, exact, fluctuations, limits, observables, tracers
 from hrsym.studies.chapters.notation import NOTATION
 from hrsym.studies.chapters.text import Chapter, Equation
 
@@ -24,6 +24,9 @@ CHAPTERS: tuple[Callable[[], Chapter], ...] = (
     fluctuations.transport_and_entropy,
     observables.any_observable,
     observables.charge_transfer,
+    classics.equilibrium,
+    classics.tagged_rod,
+    classics.steps,
 )
 _TITLE = "Hard rods from one generating function"
 _NOTICE = (

@@ -147,6 +147,12 @@ def _slot(counts: tuple[int, int]) -> int:
     return 5 * counts[0] + counts[1] + 12
 
 
+@inline
+def _is_empty(table: Array) -> bool:
+    """Of a winding."""
+    return not (table[0, 0] or table[MARKED, 0] or table[0, MARKED] or table[MARKED, MARKED])
+
+
 @inner
 def _add_column(table: Array, phases: Array, adding: bool, fields: Array, count: int) -> None:
     """To the factor, less one, and to its marks. The phases start with those of the first cell."""
@@ -255,6 +261,8 @@ def _block(
         for column in range(factors.starts[factor], factors.starts[factor + 1]):
             one, other = _relative(factors, tilted, factor, column, 0, 0)
             is_far = min(one, other) < -2 or max(one, other) > 1
+            if is_far and column > factors.starts[factor] and _is_empty(tilted.table[column]):
+                continue
             corner = _FAR if is_far else _slot((one, other))
             for cell in range(1 if is_far else 4):  # only a winding is far, and its points are never "below"
                 slot = corner + 5 * (cell // 2) + cell % 2

@@ -13,7 +13,7 @@ from hrsym.checks.running import derived_formula, measured
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
 from hrsym.studies.paper import gases
-from hrsym.studies.paper.reproduction import Reproduction
+from hrsym.studies.reproduction import Reproduction
 
 
 def _three_moments(

@@ -12,7 +12,7 @@ from hrsym.checks.panels import Curve, Panel
 from hrsym.checks.report import Check, Section
 from hrsym.model.gas import Gas
 from hrsym.studies.paper import gases
-from hrsym.studies.paper.reproduction import Reproduction
+from hrsym.studies.reproduction import Reproduction
 from hrsym.symbolic import diffusion
 from hrsym.symbolic.cumulants import minus, plus
 from hrsym.symbolic.generating import step

@@ -21,7 +21,7 @@ from hrsym.model.gas import Gas
 from hrsym.numeric.averages import averages
 from hrsym.studies.paper import gases
 from hrsym.studies.paper.construction import Construction, T, phi, v0
-from hrsym.studies.paper.reproduction import FALSE_ALARM, Reproduction
+from hrsym.studies.reproduction import FALSE_ALARM, Reproduction
 from hrsym.symbolic import hydrodynamics
 
 # Rods a side and half-length, with the times and the bins' edges. Bins are whole rod lengths, so hold whole teeth.

@@ -10,7 +10,7 @@ from hrsym.simulation.jumps import simulate_tracer
 from hrsym.simulation.profiles import simulate
 from hrsym.simulation.runner import Options
 
-FALSE_ALARM = 1e-4  # for each comparison; a whole reproduction has about fifteen
+FALSE_ALARM = 1e-4  # for each comparison; a whole report has some twenty
 
 
 @dataclass
@@ -19,6 +19,12 @@ class Reproduction:
     seed: int = 1
     options: Options = field(default_factory=Options)
     _done: dict[Any, tuple[Any, Comparison]] = field(default_factory=dict)
+    _runs: int = 0
+
+    def next_seed(self) -> int:
+        """For runs whose samples must be independent of each other."""
+        self._runs += 1
+        return 1000 * self.seed + self._runs
 
     def samples(self, paper: int, quick: int) -> int:
         return paper if self.full else quick
