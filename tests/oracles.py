@@ -43,19 +43,15 @@ def gauss_bins(edges, count=6):
     return edges[:-1, None] + np.diff(edges)[:, None] * (1 + nodes) / 2, weights / 2
 
 
-def ring_currents(rng, counts, length, a, time, draw):
-    """Σ v^α ΔX on a ring, for α = 0, 1, 2: one row a sample. `time` = 0 gives its rate, averaged over positions."""
-    rows = []
-    for count in counts:
-        room, v = length - a * count, draw(count)
-        if time:
-            x = rng.random(count) * room
-            passes = np.floor((x[:, None] - x + time * (v[:, None] - v)) / room) - np.floor((x[:, None] - x) / room)
-            moved = v * time + a * passes.sum(axis=1)
-        else:
-            moved = v + a * (count * v - v.sum()) / room
-        rows.append([moved @ v**k for k in range(3)])
-    return np.array(rows)
+def ring_rods(starts, speeds, a, length, time):
+    """Rods 1 to N of each sample, and their velocities: the middle of a long row of the ring's images."""
+    count, room = starts.shape[1], length - a * starts.shape[1]
+    turns = int(abs(speeds).max() * time / room) * 2 + 3
+    points = np.hstack([starts + k * room + speeds * time for k in range(-turns, turns + 1)])
+    order = np.argsort(points, axis=1)[:, turns * count : (turns + 1) * count]
+    return np.take_along_axis(points, order, 1) + a * (np.arange(count) + 0.5), np.take_along_axis(
+        speeds, order % count, 1
+    )
 
 
 def rods_in_flight(rng, starts, speeds, a, times, diffusivity=0, anchor=-np.inf):

@@ -46,6 +46,10 @@ def wall(p):
     return Gas(beam, Poisson(2 * sp.Heaviside(x), Maxwell(p.T), name="rest"), a=p.a, geometry=Line(0))
 
 
+def fluid(p):
+    return hr.Equilibrium(Q(6, 5), Maxwell(p.T), a=p.a)
+
+
 def own_law(p):
     return Gas(Annealed(p.N, Normal(0, 1), Law(sp.exp(-(v**4) / p.T))), a=p.a)
 
@@ -131,6 +135,11 @@ CALLS = {
     "variance of a position": Call(lambda p: hr.cumulant(cloud(p), *[hr.Position(2, p.t)] * 2, method="series")),
     "law of a count": Call(lambda p: hr.distribution(cloud(p), hr.Below(p.X, p.t)).pmf(2)),
     "law of a position": Call(lambda p: hr.distribution(cloud(p), hr.Position(2, p.t)).cdf(p.X)),
+    "pressure": Call(lambda p: hr.pressure(fluid(p))),
+    "pair_correlation": Call(lambda p: hr.pair_correlation(fluid(p), p.X)),
+    "structure_factor": Call(lambda p: hr.structure_factor(fluid(p), p.X, p.t)),
+    "spectrum": Call(lambda p: hr.spectrum(fluid(p), p.X, p.t)),
+    "tagged rod at long times": Call(lambda p: hr.asymptotic(fluid(p).tagged, *[hr.Position(2, p.t)] * 2)),
     "front: position": Call(lambda p: hr.front(wall(p), p.t, species="beam").position),
     "front: width": Call(lambda p: hr.front(wall(p), p.t, species="beam").width),
     "front: scaling": Call(lambda p: hr.front(wall(p), p.t, species="beam").scaling(p.X, species="rest")),

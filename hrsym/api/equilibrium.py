@@ -32,6 +32,7 @@ from hrsym.symbolic.probes import Mark
 from hrsym.symbolic.structure import Structure
 
 _ROUNDING = 1e-12  # of a wavenumber that was typed as the float 2πj/L
+_TAIL_TERMS = 2000  # of a sum whose mean is taken off. It cancels to many digits far away, which are costly to mend.
 _INTEGRAL_EFFORT = 20_000  # closed forms at high precision
 
 
@@ -77,7 +78,7 @@ def _at_one_time(state: Equilibrium, distance: Array, digits: Any, less_one: boo
 
     if state.beyond_rod is None or state.unknowns or is_symbolic(gaps):
         return everywhere(state, {"r": gaps}, {}, digits, formula)
-    return observe(state.beyond_rod, {"r": gaps}, {"t": 0}, digits, formula, numbers)
+    return observe(state.beyond_rod, {"r": gaps}, {"t": 0}, digits, formula, numbers, terms=_TAIL_TERMS)
 
 
 def _at_two_times(state: Equilibrium, distance: Array, lapse: Array, moments: tuple[int, int], digits: Any) -> Any:
@@ -94,7 +95,7 @@ def _at_two_times(state: Equilibrium, distance: Array, lapse: Array, moments: tu
         seen = scaled(from_rod.density(now, positions, moments), now.ar.number(state.density))
         return less(seen, Estimate(*[constant(_apart(state, moments), now.ar)] * 2))
 
-    places, times, terms = {"X": distance}, {"t": lapse}, 300 if min(moments) else 40
+    places, times, terms = {"X": distance}, {"t": lapse}, _TAIL_TERMS * (4 if min(moments) else 1)
     if state.unknowns or is_symbolic([distance, lapse]):
         return formulas_at(off_ring(state, "this formula", "give numbers"), places, times, digits, formula)
     return observe(state.tagged, places, times, digits, formula, numbers, before=before, terms=terms)

@@ -78,14 +78,16 @@ def generating_function(
             raise ModelError("probes have their own times, and observe no rod: give probes without t and observed")
         return _of_probes(off_ring(of_points(gas, "G"), "G of several probes"), probes)
     own, time = _in_z(gas, t, "generating_function", symbols.s, symbols.z)
-    line = Gas(*own.gas.populations, a=own.gas.a, flight=own.gas.flight) if gas.on_ring else own.gas
-    parts = generating.factors(line, time, line.anchor, modes=modes)
+    if gas.on_ring:
+        parts = generating.ring_factors(own.gas, time)
+    else:
+        parts = generating.factors(own.gas, time, own.gas.anchor, modes=modes)
     if observed is not None:
         chosen = [part for part in parts if part.index in gas.select(observed)]
         if len(chosen) > 1 or any(part.spread for part in chosen):
             raise ModelError(f"the points of {observed!r} differ, so no one rod stands for them: use observed_weight")
         parts = [replace(p, count=p.count - 1) if p in chosen and p.count is not None else p for p in parts]
-    return _with_marker(own, generating.wound(parts, own.gas.room) if gas.on_ring else generating.product(parts))
+    return _with_marker(own, generating.product(parts))
 
 
 @in_turn

@@ -24,7 +24,7 @@ from hrsym.symbols import V, z
 _Job = tuple[PathFields, dict[int, Quantity]]  # a path, and what it adds to each wanted quantity
 _QUADRATURE_EFFORT = 100
 _PEAK_SAMPLES = 60
-_RARE = 15  # e-folds below what matters, from which a winding is left out
+_RARE = 40  # e-folds below what matters, from which a winding is left out
 PLAIN_ERROR = 300  # eps: what a chance may be off by without a word
 
 

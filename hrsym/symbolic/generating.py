@@ -105,18 +105,26 @@ def product(parts: list[Factor]) -> Expr:
     return sp.Mul(*(part.expr for part in parts))
 
 
-def wound(parts: list[Factor], room: Expr) -> Expr:
-    """G on a ring, from the factors of the unrolled line. A point at y adds k = ceil((z − y)/room) to the count."""
-    k = inner("k", integer=True)
+def ring_factors(gas: Gas, time: Expr) -> list[Factor]:
+    """A point that has flown to y on the unrolled line adds its winding number ceil((z − y)/room) to the count.
 
-    def factor(below: Expr) -> Expr:
-        return Sum(
-            s**k * (below.xreplace({z: z - (k - 1) * room}) - below.xreplace({z: z - k * room})), (k, -sp.oo, sp.oo)
+    Its factor is that of a step, if each image of z that it has crossed counts with a further power of s or 1/s.
+    """
+    line, k, found = Gas(*gas.populations, a=gas.a, flight=gas.flight), inner("k", integer=True), []
+    for group in groups(line, line.anchor):
+        if group.kind == "continuum":
+            raise ModelError("G on a Ring needs the number of quenched points: give N")
+        below = _named_field(line, group, time, False, ABOVE, BELOW_Z)
+        above = formula(line, group, ABOVE, ABOVE_Z, time)
+        above = named(
+            field_name(line, group, BELOW, False), above, z, *(one for one in group.columns if above.has(one))
         )
-
-    if any(part.spread for part in parts):
-        raise ModelError("G on a Ring needs the number of quenched points: give N")
-    return sp.Mul(*(factor(part.plus) ** part.count for part in parts))
+        plus = Sum(s**k * below.xreplace({z: z - k * gas.room}), (k, 0, sp.oo))
+        minus = Sum(s**-k * above.xreplace({z: z + (k + 1) * gas.room}), (k, 0, sp.oo))
+        for at in each_point(group.columns) or [{}]:
+            count = sp.S.One if at else group.count
+            found.append(Factor(group.index, count, minus.xreplace(at), plus.xreplace(at), {}))
+    return found
 
 
 def observed_weight(parts: list[Factor], chosen: tuple[int, ...]) -> Expr:

@@ -148,11 +148,14 @@ class Structure:
         charges = {transport.charge(k): state.density * velocity_moment(state, k) for k in orders}
         return transport.susceptibility(*self.moments).xreplace(charges | {symbols.a: state.a}) / state.density
 
+    def _after(self, tau: Expr) -> Expr:
+        return self._integrated(sp.exp(tau * self.psi), tau * sp.exp(tau * self.psi))
+
     def in_time(self, time: Expr) -> Expr:
         if time == 0:
             return self.static()
-        tau = clock(self.state, time)
-        return self._integrated(sp.exp(tau * self.psi), tau * sp.exp(tau * self.psi))
+        found = self._after(clock(self.state, time))
+        return sp.I * re(-sp.I * found) if self.is_imaginary else re(found) if self.is_even else found
 
     def in_frequency(self, omega: Expr) -> Expr:
         """∫ dt exp(iωt) S(k, t) over all times. At −t it is the complex conjugate of that at t."""
@@ -160,7 +163,7 @@ class Structure:
             decay = -1 / (self.psi + sp.I * omega)
             return 2 * re(self._integrated(decay, decay**2))
         tau = inner("tau", positive=True)
-        return 4 * re(Integral(tau * sp.cos(omega * tau**2) * self.in_time(tau**2), (tau, 0, sp.oo)))
+        return 4 * re(Integral(tau * sp.cos(omega * tau**2) * self._after(tau), (tau, 0, sp.oo)))
 
     def ideal(self, omega: Expr) -> Expr:
         """The same for free points, whose ψ has no real part."""

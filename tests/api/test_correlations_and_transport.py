@@ -5,6 +5,10 @@ from scipy.special import gammaln
 
 import hrsym as hr
 from hrsym import Annealed, Box, Gas, Line, Maxwell, Normal, Poisson, Quenched, Uniform
+from hrsym.simulation.cutoff import Window
+from hrsym.simulation.initial import source
+from hrsym.simulation.rods import rods_at
+from hrsym.simulation.streams import Stream
 from hrsym.symbols import x
 
 import oracles
@@ -74,28 +78,38 @@ def test_the_euler_current_is_the_limit_of_the_exact_one():
 HOMOGENEOUS = Gas(Poisson(1.1, Maxwell(1.3, 0.4)), a=0.7)
 
 
+def currents(gas, time, samples, seed):
+    """Σ V^α ΔX over the tags of a simulated ring, for α = 0, 1, 2: one column a sample."""
+    drawn, columns = source(gas, Window()), []
+    for batch in drawn.batches(Stream(seed, 0), samples):
+        before, after = (rods_at(drawn, batch, batch.v, own).positions for own in (0, time))
+        columns.append([np.bincount(batch.owner, (after - before) * batch.v**k) for k in range(3)])
+    return np.hstack(columns)
+
+
 def test_drude_weights_are_the_variance_of_the_currents_on_a_ring():
     """Rods in equilibrium on a ring of fixed length: N has the weight (L − Na)^N z^N / N!, with z = φ exp(aφ)."""
-    rng, length, counts = np.random.default_rng(1), 600, np.arange(1, 800)
+    length, counts, time = 600, np.arange(1, 800), 1e5
     logs = counts * np.log((length - 0.7 * counts) * 1.1 * np.exp(0.77)) - gammaln(counts + 1)
     chances = np.exp(logs - logs.max())
-    currents = oracles.ring_currents(
-        rng,
-        rng.choice(counts, 40_000, p=chances / chances.sum()),
-        length,
-        0.7,
-        0,
-        lambda n: rng.normal(0.4, 1.3**0.5, n),
+    shares = np.random.default_rng(1).multinomial(40_000, chances / chances.sum())
+    rings = [
+        (hr.Equilibrium(count / length, Maxwell(1.3, 0.4), a=0.7, geometry=hr.Ring(length)), time, samples, count)
+        for count, samples in zip(counts[shares > 0].tolist(), shares[shares > 0].tolist())
+    ]
+    seen = np.cov(np.hstack([currents(*ring) for ring in rings])) / length / time**2
+    assert seen == pytest.approx(hr.drude_weights(HOMOGENEOUS), rel=0.05)
+    assert hr.drude_weights(hr.Equilibrium(sp.Rational(110, 177), Maxwell(1.3, 0.4), a=0.7)) == pytest.approx(
+        seen, rel=0.05
     )
-    assert np.cov(currents.T) / length == pytest.approx(hr.drude_weights(HOMOGENEOUS), rel=0.05)
 
 
 def test_the_onsager_matrix_is_the_spread_of_the_currents_at_fixed_velocities():
-    rng, count = np.random.default_rng(1), 120
-    length, speeds = count * (1 / 1.1 + 0.7), np.repeat([-1.2, 0.3, 0.3, 1.9], count // 4)
-    beams = Gas(Poisson(1.1, hr.Mixture(*map(hr.Fixed, speeds[:: count // 4]))), a=0.7)
-    currents = oracles.ring_currents(rng, [count] * 12_000, length, 0.7, 0.3, lambda n: speeds)
-    assert np.cov(currents.T) / length / 0.3 == pytest.approx(hr.onsager_matrix(beams), rel=0.05, abs=1e-9)
+    speeds, room = [-1.2, 0.3, 0.3, 1.9], sp.Rational(1200, 11)
+    beams = Gas(Poisson(1.1, hr.Mixture(*map(hr.Fixed, speeds))), a=0.7)
+    ring = Gas(*(Annealed(30, Uniform(0, room), hr.Fixed(one)) for one in speeds), a=0.7, geometry=hr.Ring(room + 84))
+    seen = np.cov(currents(ring, 0.3, 12_000, 1)) / float(room + 84) / 0.3
+    assert seen == pytest.approx(hr.onsager_matrix(beams), rel=0.05, abs=1e-9)
 
 
 def test_transport_coefficients_in_symbols():

@@ -16,15 +16,16 @@ from oracles import relative
 
 CASES = json.loads(Path(__file__).with_name("reference_values.json").read_text(encoding="utf-8"))
 
-CERTIFIED = [case for case in CASES if not re.search("euler|pair_density|cumulant", case["call"])]
+VERBS = "density", "rod_density", "pair_density", "tracer", "correlation", "cumulant", "structure_factor"
+CERTIFIED = [
+    case for case in CASES if not re.search("euler|pair_density|cumulant|equilibrium", case["call"] + case["topic"])
+]
 
 
 def answer(case, **options):
     names = {name: getattr(sp, name) for name in ("oo", "pi", "exp", "sqrt", "Abs")} | {"x": x, "v": v}
     names |= {name: getattr(hr, name) for name in hr.__all__ if name[0].isupper()}
-    names |= {
-        name: partial(getattr(hr, name), **options) for name in ("density", "rod_density", "pair_density", "tracer")
-    }
+    names |= {name: partial(getattr(hr, name), **options) for name in VERBS}
     return eval(case["call"], names | {"gas": eval(case["gas"], names)})
 
 
@@ -37,7 +38,12 @@ def test_reference_value_lies_in_its_certified_ball(case):
         assert ball.rad() < abs(ball) * flint.arb(10) ** (2 - case["digits"])
 
 
-@pytest.mark.parametrize("case", CASES, ids=[f"{k}-{case['topic']}" for k, case in enumerate(CASES)])
+def marked(number, case):
+    is_slow = "Velocity(1, 20)" in case["call"]
+    return pytest.param(case, id=f"{number}-{case['topic']}", marks=[pytest.mark.long] * is_slow)
+
+
+@pytest.mark.parametrize("case", [marked(*one) for one in enumerate(CASES)])
 @pytest.mark.parametrize("precise", [False, True])
 def test_reference_value(case, precise):
     digits = case["digits"] if precise else None

@@ -18,8 +18,35 @@ def test_reproduce_writes_a_page_that_opens_offline(tmp_path):
     assert {path.name for path in tmp_path.glob("figure7.*")} == {"figure7.png", "figure7.pdf", "figure7.csv"}
 
 
+@pytest.mark.long
+def test_the_classics_pass(tmp_path):
+    assert main(["reproduce", "--classics", "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "classics.html").read_text(encoding="utf-8")
+    assert all(name in page for name in ("Tonks", "Zernike", "Jepsen", "Sykes", "1506.00865", "Derrida", "Spohn"))
+    assert page.count("commonly quoted") == len(list(tmp_path.glob("*.png"))) == 6
+
+
+def test_the_classics_see_a_wrong_published_form(monkeypatch):
+    from hrsym.studies.classics import steps
+    from hrsym.studies.reproduction import Reproduction
+
+    right = steps._doyon_spohn
+    monkeypatch.setattr(steps, "_doyon_spohn", lambda ray: right(1.001 * ray))
+    assert [check.passed for check in steps.domain_wall(Reproduction()).checks] == [False, True]
+
+
+@pytest.mark.parametrize("geometry", ['{ kind = "line" }', '{ kind = "ring", L = 10 }'])
+def test_a_scenario_of_equilibrium_runs_and_checks(geometry, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    population = '[[population]]\nkind = "equilibrium"\ndensity = 0.8\nvelocity = "Maxwell(1.5)"'
+    observe = "[observe]\ntimes = 1\nrange = [0, 10]\nbins = 5\n[simulation]\nsamples = 5000"
+    Path("gas.toml").write_text(f"a = 0.7\ngeometry = {geometry}\n{population}\n{observe}", encoding="utf-8")
+    assert main(["run", "gas.toml"]) == main(["check", "gas.toml", "--digits", "15"]) == 0
+    assert hr.gas_of(hr.load("report/profiles.nc")).point_density * 11 == 20
+
+
 def test_a_failed_check_gives_a_failing_exit(tmp_path, monkeypatch):
-    from hrsym.studies.paper import reproduction
+    from hrsym.studies import reproduction
 
     monkeypatch.setattr(
         reproduction, "compare", lambda gas, run, **options: hr.compare(hr.Gas(*gas.populations, a=1.1), run, **options)

@@ -32,6 +32,7 @@ import sympy as sp
 
 import hrsym as hr
 
+import even
 from calls import CALLS
 from zoo import Frame, cases
 
@@ -146,9 +147,13 @@ def outcomes(case, calls, checks, rng):
                     break
 
 
+def calls_for(case):
+    return even.CALLS if isinstance(case, even.Even) else even.RING_CALLS if case.setting == "ring" else CALLS
+
+
 def _run_case(job):
     arguments, number, case = job
-    calls, found = [call for call in CALLS if re.search(arguments.call, call.name)], []
+    calls, found = [call for call in calls_for(case) if re.search(arguments.call, call.name)], []
     if not arguments.call:  # the gases take turns
         calls = np.random.default_rng([arguments.seed, number // arguments.turns]).permutation(calls)
         calls = calls[number % arguments.turns :: arguments.turns]
@@ -168,7 +173,7 @@ def main():
     parser.add_argument("--call", default="")
     parser.add_argument("--verbose", action="store_true")
     arguments = parser.parse_args()
-    zoo = enumerate(cases(np.random.default_rng(arguments.seed)))
+    zoo = enumerate([*cases(rng := np.random.default_rng(arguments.seed)), *even.cases(rng)])
     jobs = [(arguments, number, case) for number, case in zoo if not arguments.case or number in arguments.case]
     with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=1) as pool:
         counts = Counter(ending for endings in pool.imap_unordered(_run_case, jobs) for ending in endings)

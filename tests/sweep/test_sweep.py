@@ -10,6 +10,7 @@ from sympy import Rational as Q
 import hrsym as hr
 
 import calls
+import even
 import sweep
 import zoo
 
@@ -27,7 +28,7 @@ TAKE_NO_LAW = {
 
 
 def test_every_public_call_is_in_the_sweep():
-    text = inspect.getsource(calls) + inspect.getsource(zoo)
+    text = "".join(map(inspect.getsource, (calls, even, zoo)))
     functions = {name for name in hr.__all__ if inspect.isfunction(getattr(hr, name))} - TAKE_NO_LAW
     assert {name for name in functions if f"hr.{name}" not in text and f'"{name}"' not in text} == set()
 

@@ -117,6 +117,10 @@ class Case:
         return self.setting == "anchored" or self.start in (*DENSITIES, "step profile")
 
     @property
+    def is_bounded(self):
+        return self.setting in ("box", "ring")
+
+    @property
     def walls(self):
         return 3 + self.a * (self.count + self.tracer)
 
@@ -125,14 +129,14 @@ class Case:
 
     def _inner(self, frame):
         """In a box the points' frame is reflected about the middle."""
-        return replace(frame, shift=3 * frame.length) if self.setting == "box" and frame.mirror < 0 else frame
+        return replace(frame, shift=3 * frame.length) if self.is_bounded and frame.mirror < 0 else frame
 
     def gas(self, frame):
         f, count = self._inner(frame), self.count
         velocity, a = VELOCITIES[self.velocity](f, self.c), self.a * f.length
         geometry = (
-            hr.Box(self.walls * f.length)
-            if self.setting == "box"
+            (hr.Box if self.setting == "box" else hr.Ring)(self.walls * f.length)
+            if self.is_bounded
             else hr.Line(f.x(Q(2, 5)) if self.is_anchored else -oo)
         )
         flight = hr.Brownian(self.c * f.length * f.speed / 3) if self.setting == "brownian" else hr.Ballistic()
@@ -159,7 +163,7 @@ class Case:
         """Where a rod at this place is in the frame, at the time t. A reflection counts lengths from the other side."""
         if frame.mirror < 0:
             place = place - (
-                self.walls if self.setting == "box" else -self.a if self.is_anchored else self.a * (self.count - 1)
+                self.walls if self.is_bounded else -self.a if self.is_anchored else self.a * (self.count - 1)
             )
         return frame.x(place) + frame.boost * self.t * frame.time
 
@@ -172,9 +176,9 @@ class Case:
         if self.start not in PROFILES:
             found["split"] = Frame(split=True)
             found["reflection"] = Frame(mirror=-1)
-        if self.setting != "box":
+        if not self.is_bounded:
             found["shift"] = Frame(shift=sp.Integer(10**6))
-        if self.setting in ("line", "anchored"):
+        if self.setting in ("line", "anchored", "ring"):
             found["boost"] = Frame(boost=Q(37, 10))
         return found
 
