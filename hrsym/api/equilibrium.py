@@ -131,7 +131,7 @@ def pressure(gas: Equilibrium, *, digits: int | None = None) -> Any:
     >>> import hrsym as hr
     >>> rho, a, T = sp.symbols("rho a T", positive=True)
     >>> hr.pressure(hr.Equilibrium(rho, hr.Maxwell(T), a=a))
-    -T*rho/(a*rho - 1)
+    T*rho/(-a*rho + 1)
     """
     state = checked_equilibrium(gas, "pressure")
     if not state.is_ballistic:
@@ -248,7 +248,9 @@ def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, dig
     if (waves == 0).any() or (state.is_ballistic and has_beams and (is_free or len(pieces) == 1)):
         raise ModelError("this spectrum has δ functions, since S(k, t) does not decay: use structure_factor")
     if state.is_ballistic and is_free and any(sp.sin(wave * state.a / 2) != 0 for wave in waves.flat):
-        return np.vectorize(lambda *own: spectrum(gas, *own, orders, digits=digits))(*_exact({"k": k, "omega": omega}))
+        return np.vectorize(lambda wave, own: spectrum(gas, wave, own, orders, digits=digits))(
+            *_exact({"k": k, "omega": omega})
+        )
 
     def value(own: Equilibrium, wave: Expr, frequency: Expr) -> Expr:
         structure = Structure(own, wave, orders)

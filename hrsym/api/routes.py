@@ -120,7 +120,7 @@ class Route(NamedTuple):
     def _mixed(self, state: Equilibrium, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
         """Two charges at one probe would cost a double integral for each place of the covering rod.
 
-        But their covariance is ∫ (|X − y|·C(y, t) − |y|·C(y, 0)) dy, and all of it but the counts' part is one integral.
+        But their covariance is ∫ (|X − y|·C(y, t) − |y|·C(y, 0)) dy, which is one integral beside the counts' part.
         """
         charges = [_two_charges(own) if self.order is None and not state.on_ring else None for own in requests]
         counts = [

@@ -222,7 +222,7 @@ def read_scenario(path: Path) -> Scenario:
         top = _keys(table, "a", "population", "observe", "format?", "title?", "geometry?", "flight?", "simulation?")
         with _at("[geometry]"):
             kind, values = _of_kind(top.get("geometry", {"kind": "line"}), _GEOMETRIES)
-            geometry = {"line": Line, "box": Box, "ring": Ring}[kind](**values)
+            geometry = Line(**values) if kind == "line" else Box(**values) if kind == "box" else Ring(**values)
         with _at("[flight]"):
             kind, values = _of_kind(top.get("flight", {"kind": "ballistic"}), {"ballistic": (), "brownian": ("D",)})
             flight = Ballistic() if kind == "ballistic" else Brownian(**values)

@@ -12,7 +12,18 @@ from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.laws import BaseLaw, Uniform, as_law
 from hrsym.model.populations import Annealed, Covering, Poisson, Population, Quenched
-from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Line, Ring, RingAtRod, checked_geometry
+from hrsym.model.space import (
+    BALLISTIC,
+    LINE,
+    Ballistic,
+    Box,
+    Brownian,
+    Geometry,
+    Line,
+    Ring,
+    RingAtRod,
+    checked_geometry,
+)
 from hrsym.model.values import constant, non_negative, positive, shown, whole
 from hrsym.symbols import x
 
@@ -43,7 +54,7 @@ class Equilibrium(Gas):
         velocity: Any,
         *,
         a: Any,
-        geometry: Line | Ring = LINE,
+        geometry: Geometry = LINE,
         flight: Ballistic | Brownian = BALLISTIC,
     ) -> None:
         rho, length = constant(positive(density, "density"), "density"), non_negative(a, "a")

@@ -43,7 +43,7 @@ class RingRods(NamedTuple):
     velocities: Array
     counts: Array
     length: float
-    count: int
+    rods: int
 
     def steps_below(self, level: Array) -> Array:
         return np.ceil((level - self.positions) / self.length)
@@ -52,7 +52,7 @@ class RingRods(NamedTuple):
         return np.searchsorted(edges - edges[0], (self.positions - edges[0]) % self.length, "right")
 
     def of_rank(self, rank: int) -> tuple[Array, Array]:
-        turns, rest = np.divmod(self.counts - (rank - 1), self.count)
+        turns, rest = np.divmod(self.counts - (rank - 1), self.rods)
         (tags,) = np.nonzero(rest == 0)
         return tags, self.positions[tags] - turns[tags] * self.length
 

@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 import hrsym as hr
 from hrsym import Annealed, Below, Equilibrium, Gas, Maxwell, Position, Quenched, Ring, Uniform, Velocity
+from hrsym.kernels.accuracy import good_to
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import source
 from hrsym.simulation.rods import rods_at
@@ -64,7 +65,8 @@ def test_densities_are_sums_over_all_windings():
 def test_the_other_densities_add_up_to_it():
     density, speeds = hr.density(CLOUD, 0.5, 1.25), np.linspace(-5, 6, 2001)
     assert sum(hr.rod_density(CLOUD, rank, 0.5, 1.25) for rank in (1, 2, 3)) == pytest.approx(density, rel=1e-11)
-    assert integrate.trapezoid(hr.phase_space(CLOUD, 0.5, speeds, 1.25), speeds) == pytest.approx(density, rel=1e-2)
+    with good_to(1e-12):
+        assert integrate.trapezoid(hr.phase_space(CLOUD, 0.5, speeds, 1.25), speeds) == pytest.approx(density, rel=1e-2)
     assert hr.bin_average(CLOUD, [0.4999, 0.5001], 1.25) == pytest.approx(density, rel=1e-7)
     crossed = hr.cumulant(CLOUD, Below(0.5, 1.2499, moment=1) - Below(0.5, 1.2501, moment=1))
     assert hr.current(CLOUD, 0.5, 1.25, moment=1) == pytest.approx(crossed / 2e-4, rel=1e-6)

@@ -52,7 +52,7 @@ def equilibrium() -> Chapter:
             "The gaps between rods are independent and exponential. Seen from a typical rod, the points are therefore "
             "one point on the anchor and Poisson points on both sides. This tagged gas has",
             equation("G", step(0, g) * Factor(0, None, F_bar, F, {}).expr, "tagged"),
-            "A fixed place is free with the chance $1 - a q_0$, and the gas around it is then the Poisson points alone. "
+            "A fixed place is free with the chance $1 - a q_0$, and the gas around it is then the Poisson points. "
             "Otherwise it lies anywhere along a rod. Every mean in equilibrium is a mean over these cases.",
             "The rods carry momentum, and touching pairs pass it across a length $a$. For Maxwell velocities the two "
             "currents add up to the pressure of Tonks, Phys. Rev. 50 (1936) 955:",
@@ -62,9 +62,9 @@ def equilibrium() -> Chapter:
             equation(r"$\rho_{n + 2}$", term, "neighbours"),
             "for $Y > (n + 1) a$. The sum over $n$, divided by $q_0$, is the pair correlation of Salsburg, Zwanzig and "
             "Kirkwood, J. Chem. Phys. 21 (1953) 1098.",
-            r"A rod is at $z + a n$. So a Fourier transform in $X$ sums the coefficients of [[tagged]] with the weights "
-            r"$s^n$, at $s = e^{-i \lambda a}$, and leaves one integral over $z$. At $t = 0$ it gives the structure "
-            "factor of Zernike and Prins, Z. Phys. 41 (1927) 184:",
+            r"A rod is at $z + a n$. So a Fourier transform in $X$ sums the coefficients of [[tagged]] with the "
+            r"weights $s^n$, at $s = e^{-i \lambda a}$, and leaves one integral over $z$. At $t = 0$ it gives the "
+            "structure factor of Zernike and Prins, Z. Phys. 41 (1927) 184:",
             equation(r"$\mathcal{S}(\lambda, 0)$", _in_points(structure_factor(_state(), wave)), "static"),
             r"At any time, put $z = \tau \zeta$. Let $H$ be the chance that the tagged point is below $z$, and $h$ its "
             r"derivative in $\zeta$. The Poisson points enter through",
@@ -118,7 +118,7 @@ def tagged_rod() -> Chapter:
             "that vanish faster than any power. The cumulants of the count past the first then do not depend on $z$, "
             "and those of the position have just two terms:",
             _long(r"$\mathrm{Var}(X_1)$", variance, 2, brownian, quenched=True),
-            r"The leading one is smaller by $\sqrt{2}$. With $H$ as in the last chapter, the fourth cumulant starts with",
+            r"The leading one is smaller by $\sqrt{2}$. With $H$ as before, the fourth cumulant starts with",
             equation(r"$\kappa_4(X_1)$", sp.Symbol("tau") / phi**3 * sp.Integral(fourth, sp.Symbol("zeta"))),
             "Evenly spaced rods are not stationary, and in ballistic flight their autocorrelation decays more slowly:",
             _long(r"$\langle V_1(0) V_1(t) \rangle$", memory, 2, quenched=True),
@@ -136,9 +136,9 @@ def steps() -> Chapter:
         "Two gases that meet",
         r"The anchor is at $0$. The points have the density $\varphi_a$ on its left, and $\varphi_b$ on its right.",
         [
-            r"For $a = 0$, the number $\Theta$ that have crossed the anchor is minus the count there. So its generating "
-            r"function is $G$ at $z = 0$ and $s = e^{-\nu}$. For Poisson points in Brownian flight, at any time, the "
-            "odd cumulants are all equal, and so are the even ones:",
+            r"For $a = 0$, the number $\Theta$ that have crossed the anchor is minus the count there. So its "
+            r"generating function is $G$ at $z = 0$ and $s = e^{-\nu}$. For Poisson points in Brownian flight, at any "
+            "time, the odd cumulants are all equal, and so are the even ones:",
             equation(r"$\kappa_1(\Theta)$", odd),
             equation(r"$\kappa_2(\Theta)$", even),
             "For evenly spaced points, the sum over their starts tends to an integral:",

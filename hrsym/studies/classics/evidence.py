@@ -42,8 +42,8 @@ def corrected(section: Section, name: str, exact: Array, leading: Array, with_co
 
 
 def _as_comparison(theory: Array, seen: Array, error: Array, z: Array, samples: int) -> Comparison:
-    parts = (xr.DataArray(np.ravel(part), dims="cumulant") for part in (theory, seen, error, z))
-    return Comparison(*parts, samples=samples, false_alarm=FALSE_ALARM)  # type: ignore[misc]
+    theory, seen, error, z = (xr.DataArray(np.ravel(part), dims="cumulant") for part in (theory, seen, error, z))
+    return Comparison(theory, seen, error, z, samples, FALSE_ALARM)
 
 
 def against(theory: Array, seen: Array, error: Array, samples: int) -> Comparison:
@@ -58,7 +58,8 @@ def measured(work: Reproduction, requests: Sequence[tuple[Gas, list[Any]]], samp
         run = measure(gas, distinct, samples=samples, seed=work.next_seed(), order=order, **work.options)
         found, label = compare(gas, run), "; ".join(map(str, observables))
         rows.append([part.sel(cumulant=label).item() for part in (found.theory, found.simulated, found.error, found.z)])
-    return _as_comparison(*np.array(rows).T, samples)  # type: ignore[call-arg]
+    theory, seen, error, z = np.array(rows).T
+    return _as_comparison(theory, seen, error, z, samples)
 
 
 def add_points(section: Section, panel: Panel, label: str, x: Array, comparison: Comparison, scale: Array = 1) -> int:

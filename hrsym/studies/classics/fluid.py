@@ -7,7 +7,7 @@ import sympy as sp
 from scipy import integrate, special, stats
 
 from hrsym.api.equilibrium import pair_correlation, pressure, spectrum, structure_factor
-from hrsym.checks.comparison import Comparison, compare, compared
+from hrsym.checks.comparison import compare, compared
 from hrsym.checks.panels import Curve, Panel
 from hrsym.checks.report import Check, Section
 from hrsym.kernels.accuracy import good_to
@@ -31,13 +31,12 @@ def fluid(density: Any = DENSITY, **options: Any) -> Equilibrium:
     return Equilibrium(density, Maxwell(TEMPERATURE), a=LENGTH, **options)
 
 
-def _modes(work: Reproduction, turns: Array, times: Array, samples: int) -> tuple[Array, list[Comparison]]:
-    """The wavenumbers that fit so often on the ring, and for each a comparison over the times."""
+def _modes(work: Reproduction, turns: Array, times: Array, samples: int) -> tuple[Array, Array, Array, Array]:
+    """The wavenumbers that fit so often on the ring, the theory, the simulation and its error. Axes: k, time."""
     waves = 2 * np.pi * turns / _RING
     seen, error = simulate_modes(fluid(geometry=Ring(_RING)), waves, times, samples, work.next_seed(), **work.options)
     with good_to(1e-9):
-        theory = structure_factor(fluid(), waves[:, None], times)
-    return waves, [against(*own, samples) for own in zip(theory, seen, error)]  # type: ignore[call-arg]
+        return waves, structure_factor(fluid(), waves[:, None], times), seen, error
 
 
 def _pressure(work: Reproduction, section: Section, samples: int) -> None:
@@ -81,10 +80,9 @@ def statics(work: Reproduction) -> Section:
     published = 1 / (1 + 2 * p / k * sp.sin(k * a) + (2 * p / k * sp.sin(k * a / 2)) ** 2)
     derived = structure_factor(Equilibrium(p / (1 + a * p), Maxwell(T), a=a), k)
     same_formula(section, "S(k) of Zernike and Prins, Z. Phys. 41 (1927) 184", "S(k)", derived, published)
-    waves, each = _modes(work, np.arange(40, 1500, 70), np.zeros(1), few)
-    parts = (np.concatenate([getattr(one, name) for one in each]) for name in ("theory", "simulated", "error"))
+    waves, theory, seen, error = _modes(work, np.arange(40, 1500, 70), np.zeros(1), few)
     section.panels.append(panel := Panel("Structure factor", "$k$", "$S(k)$"))
-    add_points(section, panel, "", waves, against(*parts, few))  # type: ignore[call-arg]
+    add_points(section, panel, "", waves, against(theory, seen, error, few))
     panel.curves.append(Curve("", dense := np.linspace(0, 19, 200), structure_factor(fluid(), dense), "line"))
     return section
 
@@ -110,15 +108,16 @@ def dynamics(work: Reproduction) -> Section:
     )
     section = Section("dynamics", "The dynamic structure factor", caption, [fluid()], work.sampling(samples))
     section.panels += [Panel("In time", "$t$", "$S(k, t)$"), Panel("In frequency", r"$\omega$", r"$S(k, \omega)$")]
-    (waves, comparisons), omega = _modes(work, np.array([100, 300, 580]), times, samples), np.linspace(0, 20, 81)
-    for wave, comparison in zip(waves, comparisons):
+    waves, theory, seen, error = _modes(work, np.array([100, 300, 580]), times, samples)
+    for row, wave in enumerate(waves):
+        comparison, omega = against(theory[row], seen[row], error[row], samples), np.linspace(0, 20, 81)
         colour = add_points(section, section.panels[0], label := f"k = {wave:.3g}", times, comparison)
         with good_to(1e-9):
             section.panels[0].curves.append(Curve(label, dense, structure_factor(fluid(), wave, dense), "line", colour))
         section.panels[1].curves.append(Curve(label, omega, spectrum(fluid(), wave, omega), "line", colour))
     name = "S(k, t) of Lebowitz, Percus and Sykes, Phys. Rev. 171 (1968) 224"
     published = [[_lebowitz_percus_sykes(wave, time) for time in times[::3]] for wave in waves]
-    same_numbers(section, name, [one.theory.values[::3] for one in comparisons], np.array(published))
+    same_numbers(section, name, theory[:, ::3], np.array(published))
     formula = (
         r"S(k, t) = \frac{k^2}{\alpha^2 + \beta^2} \int dv \left[ h(v) + \frac{\alpha t}{2} \left(1 - \mu'(v)^2\right) "
         r"\right] e^{-\alpha \mu(v) t - i \beta v t}"

@@ -63,7 +63,8 @@ def current(work: Reproduction) -> Section:
     caption = (
         "Brownian points, with a = 0, start with the densities ρ_a and ρ_b on the two sides of X = 0: at random, or "
         "evenly spaced. These are the cumulants of the number that cross, after Derrida and Gerschenfeld, J. Stat. "
-        f"Phys. 137 (2009) 978. The simulation is judged by the exact value at each time. {QUOTED}"
+        f"Phys. 137 (2009) 978. The annealed first and third are equal. The simulation is judged by the exact "
+        f"value at each time. {QUOTED}"
     )
     gases = {"annealed": annealed_step(*_STEP.values()), "quenched": _quenched_step(_REACH)}
     section = Section("step", "The current from a step", caption, [*gases.values()], work.sampling(samples))
@@ -75,8 +76,8 @@ def current(work: Reproduction) -> Section:
         section, "Cumulants 1 to 4, quenched", derived, np.array([_quenched_published(k, 4) for k in range(1, 5)])
     )
     formula = (
-        r"\log \langle e^{\lambda Q} \rangle = \sqrt{D t} \int_0^\infty dy \left\{ \rho_a \log\left[1 + (e^\lambda - 1) E"
-        r"\right] + \rho_b \log\left[1 + (e^{-\lambda} - 1) E\right] \right\}"
+        r"\log \langle e^{\lambda Q} \rangle = \sqrt{D t} \int_0^\infty dy \left\{ \rho_a "
+        r"\log\left[1 + (e^\lambda - 1) E\right] + \rho_b \log\left[1 + (e^{-\lambda} - 1) E\right] \right\}"
     )
     section.formulas.append(("Quenched, with E = erfc(y/2)/2:", formula))
     for label, gas in gases.items():

@@ -125,5 +125,7 @@ def single_file(work: Reproduction) -> Section:
         near = state.quenched(_ROW // 10) if is_quenched else gas
         colour = _draw(work, section, panels[order], label, near, observables, np.array([0.25, 1, 2, 4]))
         dense = np.linspace(1e-3, 2, 50) ** 2
-        panels[order].curves.append(Curve(label, dense, _at(form, dense), "dashed", colour, method="published"))
+        panels[order].curves.append(
+            Curve(label, dense, _at(form, dense), "dashed", colour, method="published, for long times")
+        )
     return section
