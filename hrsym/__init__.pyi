@@ -10,12 +10,7 @@ from .api.densities import (
     stationary_density as stationary_density,
 )
 from .api.distributions import crossings as crossings, distribution as distribution
-from .api.equilibrium import (
-    pair_correlation as pair_correlation,
-    pressure as pressure,
-    spectrum as spectrum,
-    structure_factor as structure_factor,
-)
+from .api.equilibrium import pair_correlation as pair_correlation, pressure as pressure
 from .api.export import export as export
 from .api.flow import entropy as entropy, navier_stokes as navier_stokes
 from .api.formulas import (
@@ -30,6 +25,7 @@ from .api.formulas import (
 from .api.fronts import front as front
 from .api.long_times import asymptotic as asymptotic
 from .api.observables import cumulant as cumulant
+from .api.structure import spectrum as spectrum, structure_factor as structure_factor
 from .api.tracers import tracer as tracer, tracer_covariance as tracer_covariance
 from .api.transport import (
     current as current,

@@ -21,6 +21,7 @@ LIMITS = {
     "terms of a certificate": 10**5,
     "box images": 10**5,
     "windings": 3000,
+    "oscillations": 10**4,
     "expression length": 2000,
     "expression depth": 40,
     "exponent": 1000,

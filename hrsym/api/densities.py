@@ -222,7 +222,9 @@ def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: 
 def _between_edges(gas: Gas, edges: Array, time: Expr, requests: list[bins.Request]) -> Array:
     """From the mean of what lies below each edge."""
     names = [gas.names[chosen[0]] if len(chosen) < len(gas.names) else None for _, chosen in requests]
-    below = [Below(as_typed(edge), time, moment, name) for (moment, _), name in zip(requests, names) for edge in edges]
+    turns = as_typed(edges[0]) - as_typed(edges[0]) % (gas.room + gas.a * gas.count)
+    places = [as_typed(edge) - turns for edge in edges]
+    below = [Below(place, time, moment, name) for (moment, _), name in zip(requests, names) for place in places]
     with ABSOLUTE.working(), progress("hrsym"):
         means = Route().values(gas, [[settled(gas, one)] for one in below], ABSOLUTE).value
     return np.diff(means.reshape(len(requests), -1)) / np.diff(edges)

@@ -7,21 +7,24 @@ import sympy as sp
 
 from hrsym.api.observables import has_symbols, in_symbols
 from hrsym.api.routes import settled
-from hrsym.errors import ModelError
+from hrsym.errors import ModelError, warn
+from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.evaluation import constant
 from hrsym.kernels.functions import values_of
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import spoken
-from hrsym.limits import within
+from hrsym.limits import LIMITS, within
 from hrsym.machine.turns import in_turn
 from hrsym.model.equilibrium import equilibrium_of
 from hrsym.model.gas import Gas, checked_gas, off_ring
 from hrsym.model.observables import Observable, Position, Velocity
-from hrsym.model.values import checked_digits, whole
+from hrsym.model.values import checked_digits, shown, unknowns, whole
 from hrsym.symbolic.readings import Product, products
 from hrsym.symbolic.stationarity import reduced
 from hrsym.symbolic.tagged_series import LongTimes
 
 Powers = dict[Expr, Expr]  # the coefficient of each power of the time
+_FEWEST_CROSSED = 3  # points, from which a time is long
 
 
 def _powers(series: LongTimes, rod: Observable, times: int, order: int, tilted: bool = False) -> Powers:
@@ -29,7 +32,12 @@ def _powers(series: LongTimes, rod: Observable, times: int, order: int, tilted: 
     state = series.state
     unit = sp.S.One if state.is_ballistic else sp.S.Half  # τ = t^unit
     count = max(int(1 + order / unit), 0)
-    within("order", count, "ask for fewer terms")
+    if count > LIMITS["order"]:
+        raise ModelError(f"this order needs {count} corrections, and {LIMITS['order']} is the limit: give a lower one")
+    if not (state.unknowns or unknowns(rod.time)):
+        crossed = series.terms(sp.S.One, 2, 0)[0] * state.point_density**2 * rod.time**unit
+        if constant(crossed, FLOAT) < _FEWEST_CROSSED:
+            warn(f"t = {shown(rod.time)} is too short for the series at long times: use cumulant")
     if count:
         series.require_smooth()
     terms = series.terms(rod.place, times, count, tilted)
@@ -52,9 +60,9 @@ def _of_product(series: LongTimes, arguments: Product, order: int) -> tuple[Expr
         if isinstance(rod, Position):
             return rod.time, _powers(series, rod, 1, order, tilted=True)
         return rod.time, {k - 1: k * term for k, term in _powers(series, rod, 1, order - 1, tilted=True).items()}
-    shown = ", ".join(str(spoken(one)) for one in arguments)
+    listed = ", ".join(str(spoken(one)) for one in arguments)
     raise ModelError(
-        f"the cumulant of {shown} has no series at long times here: give one Position, the covariance of two whose "
+        f"the cumulant of {listed} has no series at long times here: give one Position, the covariance of two whose "
         "times have a known order, or in ballistic flight that of Velocity(1, 0) with one of either. Or use cumulant"
     )
 

@@ -17,6 +17,7 @@ from hrsym.limits import within
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas, of_points, off_ring
 from hrsym.model.origin import centred
+from hrsym.model.space import Ring
 from hrsym.model.values import checked_digits, exact, floats, non_negative, unknowns, unlabelled
 from hrsym.numeric.certificates import certified
 from hrsym.numeric.snapshot import Snapshot, snapshot
@@ -76,6 +77,13 @@ def from_origin(positions: Array, origin: Expr) -> Array:
     return np.array([as_typed(position) - origin for position in positions], object) if origin else positions
 
 
+def _in_first_turn(gas: Gas, positions: Array) -> Array:
+    """On a ring, exactly."""
+    if not isinstance(gas.geometry, Ring) or abs(positions.astype(float)).max(initial=0) <= 2 * float(gas.geometry.L):
+        return positions
+    return np.array([as_typed(position) % gas.geometry.L for position in positions], object)
+
+
 def formulas_at(
     gas: Gas, places: dict[str, Any], times: dict[str, Any], digits: Any, formula: Callable[..., Expr]
 ) -> Any:
@@ -122,6 +130,7 @@ def observe(
     found, clocks = np.zeros(math.prod(shape), object if digits else float), columns[len(places) :]
     gas, origin = centred(gas)
     columns = [column if name == "V" else from_origin(column, origin) for name, column in zip(places, columns)]
+    columns = [column if name == "V" else _in_first_turn(gas, column) for name, column in zip(places, columns)]
     for when in dict.fromkeys(zip(*(clock.tolist() for clock in clocks))):
         rows = np.flatnonzero(np.all([clock == time for clock, time in zip(clocks, when)], axis=0))
         rough = [snapshot(gas, exactly[time], gas.anchor, FLOAT) for time in when]

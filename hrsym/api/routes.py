@@ -22,7 +22,7 @@ from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic import exact_observables, fluctuation_formulas
 from hrsym.symbolic.equilibrium import mixed_cumulant, velocity_moment
 from hrsym.symbolic.fluctuations import Expansion, has_hidden_deltas, sights_of
-from hrsym.symbolic.readings import initial_value, polynomial_of, probe_of, products
+from hrsym.symbolic.readings import initial_value, polynomial_of, probe_of, products, reading_of
 from hrsym.symbolic.stationarity import reduced
 
 Arguments = Sequence[Combination]
@@ -118,7 +118,7 @@ class Route(NamedTuple):
         return self._values(gas, [[known[own] for own in arguments] for arguments in requests], ar)
 
     def _mixed(self, state: Equilibrium, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
-        """Two charges at one probe would cost a double integral for each place of the covering rod.
+        """The engine mixes counts itself. Two charges at one probe would cost a double integral for each w.
 
         But their covariance is ∫ (|X − y|·C(y, t) − |y|·C(y, 0)) dy, which is one integral beside the counts' part.
         """
@@ -127,7 +127,13 @@ class Route(NamedTuple):
             [Combination(sp.S.Zero, ((Below(*pair[0].args[:2]), sp.S.One),))] * 2 if pair else own
             for pair, own in zip(charges, requests)
         ]
-        found = mixtures.cumulants(state, counts, partial(self._in_part, ar), ar)
+        are_counts = [all(reading_of(one).kind == "count" for own in row for one, _ in own.terms) for row in counts]
+        is_direct, found = np.array(are_counts, bool) & (self.order is None), Estimate(*ar.zeros((2, len(counts))))
+        direct, others = ([counts[row] for row in np.flatnonzero(own)] for own in (is_direct, ~is_direct))
+        found.value[is_direct], found.size[is_direct] = self._values(state, direct, ar) if direct else ((), ())
+        found.value[~is_direct], found.size[~is_direct] = mixtures.cumulants(
+            state, others, partial(self._in_part, ar), ar
+        )
         for row, (one, other) in ((row, pair) for row, pair in enumerate(charges) if pair):
             apart = constant(velocity_moment(state, one.moment) * velocity_moment(state, other.moment), ar)
             now = snapshot(state.tagged, one.time, state.anchor, ar)

@@ -76,7 +76,7 @@ class Equilibrium(Gas):
 
     @cached_property
     def populations(self) -> tuple[Any, ...]:  # type: ignore[override]
-        return self._others("rods", 0)
+        return self._others("equilibrium", 0)
 
     def _others(self, name: str, placed: int) -> tuple[Population, ...]:
         """The random points, beside so many that are at given places."""
@@ -142,7 +142,7 @@ class Equilibrium(Gas):
             )
         ranks = range(int(self.count)) if self.on_ring else range(-whole(rods, "rods"), whole(rods, "rods") + 1)
         within("quenched points", len(ranks), "give fewer rods")
-        return self._from_origin(Quenched([rank / self.point_density for rank in ranks], self.velocity, name="rods"))
+        return self._from_origin(Quenched([rank / self.point_density for rank in ranks], self.velocity))
 
     def setting_latex(self) -> str:
         place = self.geometry.latex() if self.on_ring else r"\text{on the line}"

@@ -221,3 +221,8 @@ def off_ring(gas: Any, request: str, mend: str = "use the Line or a Box") -> Gas
     if checked_gas(gas).on_ring:
         raise ModelError(f"{request} is not derived on a Ring: {mend}")
     return gas  # type: ignore[no-any-return]
+
+
+def with_formulas(gas: Gas) -> Gas:
+    """The chances of one point on the line, or between walls, describe no other gas."""
+    return off_ring(of_points(gas, "this formula"), "this formula", "give numbers")

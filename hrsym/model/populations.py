@@ -205,7 +205,8 @@ class Quenched(Population):
             sp.latex(p if p.is_Integer or not p.is_number else p.n(6)) for p in self.points[:3] + self.points[-1:]
         ]
         listed = listed[: len(self.points)] if len(self.points) <= 4 else [*listed[:2], r"\dots", listed[-1]]
-        return rf"{self.count}\ \text{{points at}}\ {', '.join(listed)},\ v \sim {self.velocity.latex()}"
+        noun = "points" if len(self.points) > 1 else "point"
+        return rf"{self.count}\ \text{{{noun} at}}\ {', '.join(listed)},\ v \sim {self.velocity.latex()}"
 
 
 class Covering(Quenched):

@@ -59,7 +59,7 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
     if snapshot.gas.on_ring:  # n = N·(z/room + winding), at z = X − a·n
         gas, turns = snapshot.gas, snapshot.windings[[0, -1]] + np.array([-1, 0])
         free = _rounded(positions) - FLOAT.number(gas.offset) + turns[:, None] * float(snapshot.room)
-        lo, hi = np.floor(free * FLOAT.number(gas.count / (gas.room + gas.count * gas.a))) + np.array([[-1], [1]])
+        lo, hi = np.floor(free * FLOAT.number(gas.count / (gas.room + gas.count * gas.a))) + np.array([[-2], [2]])
     return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(
         np.int64
     )

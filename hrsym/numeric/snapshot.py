@@ -54,7 +54,10 @@ class Steps:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """On a ring the fields are those of the unrolled line, and only its landmarks are repeated."""
+    """On a ring the fields are those of the unrolled line, and only its landmarks are repeated.
+
+    In equilibrium they are those of the anchored gas, and serve only to find the counts that matter.
+    """
 
     gas: Gas
     time: Expr

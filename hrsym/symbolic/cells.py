@@ -14,7 +14,7 @@ from hrsym.kernels.closed_forms import Forms, closed, readable
 from hrsym.kernels.nodes import InverseFunction, Max, Min, Sum, integral_over, without_deltas
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
-from hrsym.model.gas import Gas, off_ring
+from hrsym.model.gas import Gas, with_formulas
 from hrsym.model.pieces import Piece, u
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity, View, field, formula, parameters_of, template
@@ -298,5 +298,5 @@ def cell_formula(gas: Gas, group: Group, side: int, question: Question, times: S
     if len(asked) == 1:
         ((probe, quantity),) = asked.items()
         return formula(gas, group, side, quantity, times[probe], modes=True).xreplace({z: place(probe)})
-    moving = moving_paths(off_ring(gas, "this formula", "give numbers"), group, side, question)
+    moving = moving_paths(with_formulas(gas), group, side, question)
     return sp.Add(*(readable(cell_of_path(gas, path, own, times)) for path, own in moving))

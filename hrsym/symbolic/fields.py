@@ -12,7 +12,7 @@ from hrsym.kernels.evaluation import constant
 from hrsym.kernels.nodes import without_deltas
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
-from hrsym.model.gas import Gas, off_ring
+from hrsym.model.gas import Gas, with_formulas
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import Piece
 from hrsym.model.values import unknowns
@@ -99,7 +99,7 @@ def has_modes(path: Path) -> bool:
 def formula(gas: Gas, group: Group, side: int, quantity: Quantity, time: Expr, *, modes: bool = False) -> Expr:
     """A quantity of one side of a group as plain SymPy, in z and, for quenched points, `point`."""
     total = sp.S.Zero
-    for path, power in paths(off_ring(gas, "this formula", "give numbers"), group, side, quantity.moment, time == 0):
+    for path, power in paths(with_formulas(gas), group, side, quantity.moment, time == 0):
         generic = template(path)[0]
         by_modes = modes and has_modes(path)
         view = View("none" if not gas.in_box or time == 0 else "modes" if by_modes else "images")

@@ -12,7 +12,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
-from hrsym.model.gas import Gas, of_points
+from hrsym.model.gas import Gas
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Covering, Poisson, Population
@@ -64,7 +64,7 @@ def each_point(columns: dict[Expr, tuple[Expr, ...]]) -> list[dict[Expr, Expr]]:
 
 @lru_cache(maxsize=256)
 def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
-    of_points(gas, "this").require_finite_counts(anchor)
+    gas.require_finite_counts(anchor)
     found = []
     for index, population in enumerate(gas.populations):
         if population.points:

@@ -166,7 +166,10 @@ class Structure:
         return 4 * re(Integral(tau * sp.cos(omega * tau**2) * self._after(tau), (tau, 0, sp.oo)))
 
     def ideal(self, omega: Expr) -> Expr:
-        """The same for free points, whose ψ has no real part."""
+        """The same for free points, whose ψ is −ikξ."""
+        if not self.state.is_ballistic:
+            rate = self.state.diffusivity * self.k**2
+            return 2 * self._means[2] * rate / (rate**2 + omega**2)
         speed = omega / self.k
         density = sp.Add(*(piece.cut_pdf(speed, speed ** sum(self.moments)) for piece in self.state.velocity.pieces))
         return 2 * sp.pi * density / abs(self.k)

@@ -10,7 +10,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import Spots, reach_of
-from hrsym.numeric.probes.cells import less, multiplied, probes, scaled
+from hrsym.numeric.probes.cells import added, less, multiplied, probes, scaled
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.densities import density_of
 from hrsym.numeric.probes.landscape import has_singular_ends, with_features
@@ -18,7 +18,9 @@ from hrsym.numeric.probes.masses import point_masses
 from hrsym.numeric.probes.nodes import Nodes, Weighted
 from hrsym.numeric.probes.pairs import Pair
 from hrsym.numeric.probes.rules import Scale, Window
+from hrsym.numeric.probes.tilting import ABOVE_IT, MARKED
 from hrsym.numeric.probes.weights import weights
+from hrsym.numeric.probes.windings import Windings
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic.probes import Mark
 
@@ -43,6 +45,15 @@ def density(now: Snapshot, positions: Array, moments: tuple[int, int]) -> Estima
     return Estimate(*(part[:, 0] for part in Pair(start, seen.axis(), in_bulk=False).total(connected=False)[0]))
 
 
+def _with_masses(now: Snapshot, cuts: Array, terms: Callable[..., Estimate]) -> Estimate:
+    """The integral over z of terms that are marked "at" z, and their sum over the point masses."""
+    parts = [rules.integrated(terms, cuts[None], now.ar, Scale(1), np.zeros(1, int), has_singular_ends(now))]
+    masses = point_masses(now, cuts[0], cuts[-1])
+    if (masses := masses[masses < cuts[-1]]).size:
+        parts.append(terms(masses, np.zeros(len(masses), int), now.ar.zeros(len(masses)) + 1, "mass"))
+    return Estimate(*(np.vstack(part).sum(axis=0) for part in zip(*parts)))
+
+
 def _over_rods(now: Snapshot, moments: tuple[int, int], cuts: Array, f: Callable[[Array], Estimate]) -> Estimate:
     """⟨V₁(0)^m Σ V^n f(X(t))⟩ over the rods whose points are between the cuts. For each X, f gives a row."""
     ar, both = now.ar, probes(now.gas, (sp.S.Zero, now.time), now.anchor, now.ar)
@@ -58,23 +69,44 @@ def _over_rods(now: Snapshot, moments: tuple[int, int], cuts: Array, f: Callable
         window = Window(*np.broadcast_arrays(np.floor(mean - reach), np.ceil(mean + reach), 1, -(2**52), 2**52))
         return rules.summed(terms, window, ar, Scale(1), 0 * owner).total
 
-    parts = [rules.integrated(over_counts, cuts[None], ar, Scale(1), np.zeros(1, int), has_singular_ends(now))]
-    masses = point_masses(now, cuts[0], cuts[-1])
-    if (masses := masses[masses < cuts[-1]]).size:
-        parts.append(over_counts(masses, np.zeros(len(masses), int), ar.zeros(len(masses)) + 1, "mass"))
-    return Estimate(*(np.vstack(part).sum(axis=0) for part in zip(*parts)))
+    return _with_masses(now, cuts, over_counts)
 
 
 def around_ring(now: Snapshot, waves: Array, is_sine: Array, moments: tuple[int, int]) -> Estimate:
-    """⟨V₁(0)^m Σ V^n cos kX(t)⟩ over all the rods, or the same with the sine."""
-    ar, panels = now.ar, 1 + int(float(abs(waves).max() * now.room) / np.pi)
+    """⟨V₁(0)^m Σ V^n cos kX(t)⟩, or the same with the sine: a part of ∫ dz exp(ikz)·W·G at s = exp(ika)."""
+    ar, others = now.ar, int(now.gas.count) - 1
+    ring = Windings(probes(now.gas, (sp.S.Zero, now.time), now.anchor, ar))
 
-    def phases(positions: Array) -> Estimate:
-        angles = positions[:, None] * waves
-        return Estimate(np.where(is_sine, ar.fn.sin(angles), ar.fn.cos(angles)), abs(angles))
+    def turned(angles: Array) -> Estimate:
+        return Estimate(ar.fn.cos(angles) + ar.fn.sin(angles) * 1j, 1 + abs(angles))
 
-    cuts = np.r_[ar.array(np.arange(panels)) * now.room / panels, now.room]
-    return _over_rods(now, moments, with_features(now, cuts), phases)
+    powers = turned(ar.array(ring.cells[:, 1:]) * now.a * waves)
+
+    def terms(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
+        rod = Nodes(at, 0, 0, mark, (Weighted(moments[1], now.gas.select(None)),))  # type: ignore[arg-type]
+        value, size = (
+            part.reshape(len(at), -1, len(ring.cells), 3, 3)
+            for part in ring.tables([_start(now, moments[0], len(at)), rod])[1]
+        )
+
+        def factor(population: int, first: int, second: int) -> Estimate:
+            own, error = (part[:, population, :, first, second] for part in (value, size))
+            return Estimate(own @ powers.value, abs(own) @ powers.size + error.sum(axis=1, keepdims=True))
+
+        found = factor(0, MARKED, MARKED)
+        if others:
+            step, rest = factor(1, ABOVE_IT, ABOVE_IT), others - 1
+            pair = scaled(multiplied([factor(0, MARKED, ABOVE_IT), factor(1, ABOVE_IT, MARKED)]), others)
+            power = Estimate(step.value**rest, rest * abs(step.value) ** max(rest - 1, 0) * step.size)
+            found = multiplied([added([multiplied([found, step]), pair]), power])
+        total, error = scaled(multiplied([found, turned(at[:, None] * waves)]), weight[:, None])
+        parts = np.frompyfunc(lambda one, sine: one.imag if sine else one.real, 2, 1)(total, is_sine)
+        return Estimate(parts.astype(error.dtype), error)
+
+    # A panel holds half a wave of the rods' positions, and a few points.
+    panels = 1 + max(int(float(abs(waves).max() * (now.room + now.a * others)) / np.pi), others // 4)
+    cuts = with_features(now, np.r_[ar.array(np.arange(panels)) * now.room / panels, now.room])
+    return _with_masses(now, cuts, terms)
 
 
 def mean_distance(now: Snapshot, position: Expr, moments: tuple[int, int], apart: Array) -> Estimate:

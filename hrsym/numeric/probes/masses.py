@@ -89,8 +89,8 @@ class CellsOnMasses(Cells):
     def of_masses(self, group: Group, side: int, question: Question, marked: Sequence[int]) -> Estimate:
         """Of the paths that are certain to be at these probes. Their question is asked beyond them, where it is met."""
         probes, found, at = self.probes, [self.nothing(group)], list(self.at)
-        for probe in marked:
-            at[probe] = 0 * at[probe] + _beyond(probes.snapshots[probe])
+        for probe in marked:  # and so far beyond that the other z do not round the distance away
+            at[probe] = _beyond(probes.snapshots[probe]) + sum(map(abs, self.at)) * (not probes.gas.in_box)
         for path, own in moving_paths(probes.gas, group, side, question):
             places = [_certain(probes.snapshots[probe], group, path) for probe in marked]
             if all(places):

@@ -3,9 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -18,33 +16,30 @@ from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Combination
 from hrsym.numeric.probes import rules
-from hrsym.numeric.probes.cells import added, chosen, less, multiplied, probes, scaled
-from hrsym.numeric.probes.landscape import has_singular_ends, kinks, plane
+from hrsym.numeric.probes.axes import alone
+from hrsym.numeric.probes.cells import added, chosen, less, multiplied, scaled
+from hrsym.numeric.probes.counts import count_at
+from hrsym.numeric.probes.covering import between_ends, ladder, shift_cuts
+from hrsym.numeric.probes.landscape import has_singular_ends, kinks
 from hrsym.numeric.probes.rules import Scale, Terms
+from hrsym.numeric.probes.weights import mixed
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic.equilibrium import Index, inverse_partitions, moved_right, partitions, repeated, up_to
 from hrsym.symbolic.exact_laws import Standard
 
 Cumulants = Callable[[Gas, list[list[Combination]]], Estimate]
-_MOST_CUTS = 40  # from one kink between two probes
 _SLIVER = 1e-13  # of a rod length
 
 
 def _count_cuts(gas: Gas, seen: set[tuple[Expr, Expr]], ar: Arithmetic) -> Array:
-    """The w at which the z of some count below these places, at these times, meets a kink."""
-    a, found = ar.number(gas.a), [ar.zeros(0)]
+    """One row for all the rods that may be near these places, at these times."""
+    found = [ar.zeros(0)]
     for place, time in seen:
-        found.append(ar.number(place) - kinks(snapshot(gas, time, gas.anchor, ar)))
-    for (first, early), (second, late) in combinations(sorted(seen), 2):
-        for slope, intercept in zip(*plane(probes(gas, (early, late), gas.anchor, ar)).kinks):
-            ratio = Fraction(float(slope)).limit_denominator(10**6)
-            if 0 < (count := abs(ratio.numerator - ratio.denominator)) <= _MOST_CUTS:
-                met = (slope * ar.number(first) + intercept - ar.number(second)) / (slope - 1)
-                found.append(met + ar.array(np.arange(count)) * a / count)
-    cuts = np.concatenate(found)
-    cuts = np.sort(cuts - a * np.floor((cuts / a).astype(float)).astype(int))
-    is_apart = (np.diff(cuts, prepend=0) > a * _SLIVER) & (cuts < a * (1 - _SLIVER))
-    return np.r_[ar.zeros(1), cuts[is_apart.astype(bool)], a]
+        count = count_at(snapshot(gas, time, gas.anchor, ar), place)
+        ranks = np.arange(count.likely[0] - 1, count.likely[1] + 3)
+        found.append(shift_cuts(alone(count.now), [count.at_least(ranks)]).ravel())
+    cuts = np.sort(np.concatenate(found))
+    return between_ends(cuts[None, np.diff(cuts, prepend=0) > ar.number(gas.a) * _SLIVER], ar.number(gas.a))
 
 
 def _mixed(
@@ -53,8 +48,7 @@ def _mixed(
     """`free` has a row for each row of cuts."""
     gas, rows = state.covered, np.arange(len(cuts))
     singular = any(has_singular_ends(snapshot(gas, time, gas.anchor, ar)) for time in times)
-    found = rules.integrated(covered, cuts, ar, Scale(len(cuts)), rows, singular)
-    return added([scaled(free, ar.number(1 - state.a * state.density)), scaled(found, ar.number(state.density))])
+    return mixed(state, free, rules.integrated(covered, cuts, ar, Scale(len(cuts)), rows, singular), ar)
 
 
 def _stacked(parts: Sequence[Estimate]) -> Estimate:
@@ -67,7 +61,7 @@ def _polynomial(terms: dict[tuple[Index, ...], int], known: dict[Index, Estimate
 
 def cumulants(state: Equilibrium, requests: Sequence[Sequence[Combination]], of: Cumulants, ar: Arithmetic) -> Estimate:
     """Moments mix linearly. They are taken about the anchored gas's means, near which the covered gas's lie too."""
-    if state.a == 0:
+    if state.a == 0 and requests:
         return of(state.anchored, list(map(list, requests)))
     groups: dict[frozenset[tuple[Expr, Expr]], list[int]] = {}
     for row, request in enumerate(requests):
@@ -113,10 +107,10 @@ def _with_same_cuts(
     def covered(shifts: Array, owner: Array, weight: Array) -> Estimate:
         return scaled(_stacked([moments(state.covered, by) for by in shifts]), weight[:, None])
 
-    cuts, times = _count_cuts(state.covered, seen, ar)[None], {time for _, time in seen}
+    cuts, times = _count_cuts(state.covered, seen, ar), {time for _, time in seen}
     total = _mixed(state, _stacked([moments(state.anchored, 0)]), covered, cuts, times, ar)
-    mixed = dict(zip(indices, map(Estimate, total.value[0], total.size[0])))
-    found = [_polynomial(inverse_partitions(index), mixed) for index in wanted]
+    means_of = dict(zip(indices, map(Estimate, total.value[0], total.size[0])))
+    found = [_polynomial(inverse_partitions(index), means_of) for index in wanted]
     return _stacked([Estimate(one.value + centres.get(index, 0), one.size) for one, index in zip(found, wanted)])
 
 
@@ -146,51 +140,45 @@ class MixedLaw:
         middle, width = self._free.typical
         return middle, width + float(self.state.a * abs(self.form.push))
 
-    def _mixture(self, value: Callable[[Any, Array], Estimate], m: Array) -> Estimate:
-        state, ar, times = self.state, self.ar, {reading.time for reading in self.form.readings}
-        free = Estimate(*(part[:, None] for part in value(self._free, m)))
-        if self.form.is_discrete:
-            cuts = _count_cuts(state.covered, {(one.place, one.time) for one in self.form.readings}, ar)
+    def _of_gap(self, value: Callable[[Any], Estimate]) -> Estimate:
+        """A difference of two positions does not depend on w."""
+        covered = scaled(value(self._covered()), self.ar.number(self.state.a))
+        return mixed(self.state, value(self._free), covered, self.ar)
 
-            def counted(shifts: Array, owner: Array, weight: Array) -> Estimate:
-                return scaled(_stacked([value(self._covered(by), m) for by in shifts]), weight[:, None])
+    def _of_two_positions(self, m: Array, upper: bool) -> Estimate:
+        law, ar, a = self._covered(), self.ar, float(self.state.a)
+        first, second = (kinks(rod.now) for rod in law.rods)
+        width = np.array([sum(rod.bell.width[0] * abs(float(k)) for rod, k in zip(law.rods, self.form.multiples))])
+        steps = ladder(np.array([float(law.typical[0])]), width, a * abs(float(self._push)))
+        corners = np.r_[(first[:, None] * law.slope + second).ravel(), ar.array(steps.ravel())]
+        cuts = between_ends((m[:, None] - corners) / self._push, ar.number(self.state.a))
 
-            total = _mixed(state, Estimate(*(part.T for part in free)), counted, cuts[None], times, ar)
-            return Estimate(*(part[0] for part in total))
-        if not self._push:
-            return self._weighted(value(self._free, m), scaled(value(self._covered(), m), ar.number(state.a)))
-        own = [kinks(snapshot(state.covered, one.time, state.covered.anchor, ar)) for one in self.form.readings]
-        corners = own[0] if len(own) == 1 else (own[0][:, None] * ar.number(self.form.multiples[0]) + own[1]).ravel()
-        ends = np.tile(ar.array([0, state.a]), (len(m), 1))
-        cuts = np.hstack([ends, np.minimum(np.maximum((m[:, None] - corners) / self._push, 0), ends[:, 1:])])
-
-        def placed(shifts: Array, owner: Array, weight: Array) -> Estimate:
-            found = scaled(value(self._covered(), m[owner] - shifts * self._push), weight)
+        def moved(shifts: Array, owner: Array, weight: Array) -> Estimate:
+            found = scaled(law.tail(m[owner] - shifts * self._push, upper), weight)
             return Estimate(*(part[:, None] for part in found))
 
-        return Estimate(*(part[:, 0] for part in _mixed(state, free, placed, np.sort(cuts, axis=1), times, ar)))
-
-    def _weighted(self, free: Estimate, integral: Estimate) -> Estimate:
-        rho, a = self.state.density, self.state.a
-        return added([scaled(free, self.ar.number(1 - a * rho)), scaled(integral, self.ar.number(rho))])
+        free = Estimate(*(part[:, None] for part in self._free.tail(m, upper)))
+        found = _mixed(self.state, free, moved, cuts, {one.time for one in self.form.readings}, ar)
+        return Estimate(*(part[:, 0] for part in found))
 
     def pmf(self, m: Array) -> Estimate:
-        return self._mixture(lambda law, at: law.pmf(at), m)
+        return self.law_of(self.state, self.form).pmf(m)  # type: ignore[no-any-return]
 
     def tail(self, m: Array, upper: bool) -> Estimate:
-        return self._mixture(lambda law, at: law.tail(at, upper), m)
+        if self.form.is_discrete or len(self.form.readings) == 1:  # tails of counts, which the engine mixes itself
+            return self.law_of(self.state, self.form).tail(m, upper)  # type: ignore[no-any-return]
+        return self._of_two_positions(m, upper) if self._push else self._of_gap(lambda law: law.tail(m, upper))
 
     def pdf(self, m: Array) -> Estimate:
         """Over w, the covered gas's density adds up to a difference of its tails. That includes its δ functions."""
         if not self._push:
-            return self._mixture(lambda law, at: law.pdf(at), m)
+            return self._of_gap(lambda law: law.pdf(m))
         law, other = self._covered(), m - self._push * self.ar.number(self.state.a)
         rising, falling = (
             less(*(law.tail(at, upper) for at in (m, other)[:: 1 - 2 * upper])) for upper in (False, True)
         )
-        return self._weighted(
-            self._free.pdf(m), scaled(chosen(rising.size < falling.size, rising, falling), 1 / self._push)
-        )
+        covered = scaled(chosen(rising.size < falling.size, rising, falling), 1 / self._push)
+        return mixed(self.state, self._free.pdf(m), covered, self.ar)
 
     def rate(self, m: Array) -> Estimate:
         """A tail is no likelier than in the part that favours it most, which is at an end of the range of w."""

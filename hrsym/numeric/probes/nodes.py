@@ -78,12 +78,20 @@ def factors_of(probes: Probes) -> Factors:
     return Factors(np.array([sides, sides], np.int64).T.copy(), np.cumsum([0, *widths]), np.array(copies, float))
 
 
-def _chances(cells: Cells, group: Group, side: int) -> dict[tuple[int, int], Estimate]:
+def free_probe(probes: Probes, nodes: Sequence[Nodes]) -> int | None:
+    """Of two at different times, one whose count may be anything. A point that it does not mark is not asked there."""
+    free = (k for k, one in enumerate(nodes) if np.all(np.isinf(one.lo) & np.isinf(one.hi)))
+    return next(free, None) if len(set(probes.times)) > 1 else None
+
+
+def _chances(cells: Cells, group: Group, side: int, free: int | None) -> dict[tuple[int, int], Estimate]:
     """Of the cells, but for the one in which Poisson points do not step: they may be infinitely many."""
     crossed, stays = (BELOW_IT, ABOVE_IT) if side == ABOVE else (ABOVE_IT, BELOW_IT)
     states = (crossed,) if group.kind == "poisson" else (crossed, stays)
-    if len(cells.at) == 1:
+    if len(cells.at) == 1 or free == 1:
         return {(state, stays): cells(group, side, _STATES[state]) for state in states}
+    if free == 0:
+        return {(stays, state): cells(group, side, None, _STATES[state]) for state in states}
     wanted = [(i, j) for i in _STATES for j in _STATES if i in states or j in states]
     if group.members or len(set(cells.probes.times)) == 1:
         return {(i, j): cells(group, side, _STATES[i], _STATES[j]) for i, j in wanted}
@@ -112,14 +120,17 @@ def _chances(cells: Cells, group: Group, side: int) -> dict[tuple[int, int], Est
     return found
 
 
-def _marked(cells: CellsOnMasses, group: Group, side: int, nodes: Sequence[Nodes], states: tuple[int, ...]) -> Estimate:
+def _marked(
+    cells: CellsOnMasses, group: Group, side: int, nodes: Sequence[Nodes], states: tuple[int | None, ...]
+) -> Estimate:
+    """A state of None asks nothing."""
     if nodes[0].velocity is not None and group.index in nodes[0].weights[0].chosen:
         source = Quantity("source", nodes[0].weights[0].moment)
         return cells.probes.snapshots[0].fields(group, side, [source], nodes[0].z, nodes[0].velocity)[0]
-    choices: list[tuple[tuple[Quantity, ...], Array]] = [((), 1)]
+    choices: list[tuple[tuple[Quantity | None, ...], Array]] = [((), 1)]
     for own, state in zip(nodes, states):
         if state != MARKED:
-            choices = [((*question, _STATES[state]), factor) for question, factor in choices]
+            choices = [((*question, None if state is None else _STATES[state]), factor) for question, factor in choices]
             continue
         kind = {"at": "source", "mass": "below", "sum": crossing(side).kind}[str(own.mark)]
         sign = -1 if own.mark == "sum" and side != ABOVE else 1
@@ -144,18 +155,20 @@ def tables(probes: Probes, nodes: Sequence[Nodes], itself: Itself | None = None)
     leads, on_masses = nodes[0].lo <= nodes[-1].lo, [k for k, one in enumerate(nodes) if one.mark == "mass"]
     cells, ar, first = CellsOnMasses(probes, [one.z for one in nodes], leads, on_masses), probes.ar, 0
     found = Estimate(*ar.zeros((2, len(nodes[0].z), sum(len(g.members) or len(g.sides) for g in probes.groups), 3, 3)))
+    free = free_probe(probes, nodes)
     for group in probes.groups:
         for side in group.sides:
             entries = {
                 states: Estimate(np.maximum(value, 0), np.maximum(size - PLAIN_ERROR * abs(value), 0))
-                for states, (value, size) in _chances(cells, group, side).items()
+                for states, (value, size) in _chances(cells, group, side, free).items()
             }
             if itself:
                 entries[MARKED, MARKED] = itself(nodes, group, side) or cells.nothing(group)
             for i in range(MARKED + bool(nodes[0].mark)) if not itself else ():
                 for j in range(MARKED + bool(nodes[1].mark)) if len(nodes) > 1 else [-side]:
-                    if MARKED in (i, j):
-                        entries[i, j] = _marked(cells, group, side, nodes, (i, j))
+                    asked = tuple(None if k == free and own != MARKED else own for k, own in enumerate((i, j)))
+                    if MARKED in (i, j) and (free is None or (i, j)[free] in (MARKED, -side)):
+                        entries[i, j] = _marked(cells, group, side, nodes, asked)
             columns = slice(first, first := first + (len(group.members) or 1))
             for (i, j), entry in entries.items():
                 found.value[:, columns, i, j], found.size[:, columns, i, j] = entry

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_count, thread_map
-from hrsym.numeric.probes import float_contour, precise_contour
-from hrsym.numeric.probes.cells import Probes
+from hrsym.model.equilibrium import Equilibrium
+from hrsym.numeric.probes import cells, float_contour, precise_contour, rules
+from hrsym.numeric.probes.cells import Probes, added, scaled
+from hrsym.numeric.probes.covering import shift_cuts
+from hrsym.numeric.probes.landscape import has_singular_ends
 from hrsym.numeric.probes.nodes import Itself, Nodes, depth_of, factors_of, tables
 from hrsym.numeric.probes.torus import LINE_STEPS, Request
 from hrsym.numeric.probes.windings import Windings
@@ -32,11 +35,37 @@ def _request(probes: Probes, nodes: Sequence[Nodes], bulk: bool, ring: Windings 
     )
 
 
+def mixed(state: Equilibrium, anchored: Estimate, covered: Estimate, ar: Arithmetic) -> Estimate:
+    """From the value in the anchored gas, and the integral over w of that in the covered gas."""
+    free, density = (ar.number(share) for share in (1 - state.a * state.density, state.density))
+    return added([scaled(anchored, free), scaled(covered, density)])
+
+
+def _in_equilibrium(state: Equilibrium, given: Probes, nodes: Sequence[Nodes], bulk: bool) -> Estimate:
+    """Of tails alone: the covering point is a δ function of w."""
+    assert not any(one.mark for one in nodes)
+    ar, rows = given.ar, np.arange(len(nodes[0].z))
+    anchored, covered = (cells.probes(gas, given.times, gas.anchor, ar) for gas in (state.anchored, state.covered))
+    free = weights(anchored, *nodes, bulk=bulk)
+    if state.a == 0 or not rows.size:
+        return free
+
+    def terms(shifts: Array, owner: Array, weight: Array) -> Estimate:
+        moved = (one.rows(owner)._replace(z=one.z[owner] - shifts) for one in nodes)
+        return Estimate(*(part[:, None] for part in scaled(weights(covered, *moved, bulk=bulk), weight)))
+
+    scale, singular = rules.Scale(len(rows)), any(map(has_singular_ends, covered.snapshots))
+    found = rules.integrated(terms, shift_cuts(covered, nodes), ar, scale, rows * (not bulk), singular)
+    return mixed(state, free, Estimate(*(part[:, 0] for part in found)), ar)
+
+
 def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | None = None) -> Estimate:
     """Row by row. `itself` gives the weight of one point that carries both marks, and then no other is marked.
 
     In the `bulk` of the counts' law a rare box is found less precisely, since it will be added to likely ones.
     """
+    if isinstance(probes.gas, Equilibrium):
+        return _in_equilibrium(probes.gas, probes, nodes, bulk)
     ar, count, ring = probes.ar, len(nodes[0].z), Windings(probes) if probes.gas.on_ring else None
     factors, request = ring.factors if ring else factors_of(probes), _request(probes, nodes, bulk, ring)
     contour = precise_contour if ar.digits else float_contour

@@ -15,7 +15,7 @@ from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric.probes.cells import Probes, added, chosen, probes, scaled
 from hrsym.numeric.probes.landscape import own_kinks
-from hrsym.numeric.probes.nodes import Itself, Nodes, factors_of, tables
+from hrsym.numeric.probes.nodes import Itself, Nodes, factors_of, free_probe, tables
 from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
 from hrsym.numeric.snapshot import Snapshot
 
@@ -128,14 +128,18 @@ class Windings:
         ar = self.probes.ar
         nodes, turns = map(list, zip(*map(_in_first_turn, self.probes.snapshots, given)))
         line, possible = self._on_line(nodes, turns, itself), self._possible(nodes)
+        free = free_probe(self.probes, nodes)
         found = Estimate(*ar.zeros((2, len(nodes[0].z), len(self.factors.copies), len(self.cells), 3, 3)))
         for states in product(*((ABOVE_IT, MARKED)[: 1 + bool(one.mark)] for one in nodes)):
             sums = [k for k, (one, state) in enumerate(zip(nodes, states)) if state == MARKED and one.mark == "sum"]
             forms = [_SUMMED if k in sums else _PINNED if own == MARKED else _BETWEEN for k, own in enumerate(states)]
+            is_unasked = free is not None and states[free] != MARKED  # then any one winding stands for them all
+            forms = [_UNPROBED if k == free and is_unasked else own for k, own in enumerate(forms)]
             best, *others = self._differences(line, [*forms, _UNPROBED][:2])
             for other in others:
                 best = chosen(other.size < best.size, other, best)
-            best = scaled(best, possible[..., None])
+            kept = possible & (self.cells[:, free] == self.cells[0, free]) if is_unasked else possible
+            best = scaled(best, kept[..., None])
             for k in sums:  # a charge counts once for each winding
                 best = scaled(best, (turns[k][:, None] + self.cells[:, k])[..., None])
             value = best.value if MARKED in states else np.maximum(best.value, 0)
@@ -148,7 +152,8 @@ class Windings:
         """About the weight of the samples in which a point is beyond the outermost images."""
         corners, chance, marks = self._corners[0], 0, 1.0
         for probe, (now, one) in enumerate(zip(self.probes.snapshots, nodes)):
-            for corner, state in ((corners[:, probe].argmax(), BELOW_IT), (corners[:, probe].argmin(), ABOVE_IT)):
+            ends = (corners[:, probe].argmax(), BELOW_IT), (corners[:, probe].argmin(), ABOVE_IT)
+            for corner, state in ends if probe != free_probe(self.probes, nodes) else ():
                 beyond = np.take(line[:, corner, :, :MARKED, :MARKED], state, axis=2 + probe).sum(axis=2)
                 chance = chance + beyond @ self.factors.copies.astype(int)
             for weight in one.weights[:1]:

@@ -4,8 +4,9 @@ from typing import Any
 
 import sympy as sp
 
-from hrsym.api.equilibrium import pair_correlation, pressure, structure_factor
+from hrsym.api.equilibrium import pair_correlation, pressure
 from hrsym.api.long_times import asymptotic
+from hrsym.api.structure import structure_factor
 from hrsym.kernels.types import Expr
 from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.laws import Maxwell

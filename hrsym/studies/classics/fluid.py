@@ -6,7 +6,8 @@ import numpy as np
 import sympy as sp
 from scipy import integrate, special, stats
 
-from hrsym.api.equilibrium import pair_correlation, pressure, spectrum, structure_factor
+from hrsym.api.equilibrium import pair_correlation, pressure
+from hrsym.api.structure import spectrum, structure_factor
 from hrsym.checks.comparison import compare, compared
 from hrsym.checks.panels import Curve, Panel
 from hrsym.checks.report import Check, Section

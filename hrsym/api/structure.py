@@ -1,0 +1,177 @@
+"""The structure factor in equilibrium, and its spectrum."""
+
+import math
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from hrsym.api.equilibrium import checked_moments
+from hrsym.api.request import as_arrays, formulas_at, is_symbolic
+from hrsym.errors import ModelError
+from hrsym.kernels.accuracy import accurately
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.complex_parts import real_and_imaginary
+from hrsym.kernels.decimals import as_typed
+from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.functions import values_of
+from hrsym.kernels.preparation import prepared
+from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import inner
+from hrsym.limits import within
+from hrsym.machine.turns import in_turn
+from hrsym.model.equilibrium import Equilibrium, checked_equilibrium
+from hrsym.model.gas import off_ring
+from hrsym.model.landmarks import width
+from hrsym.model.values import checked_digits, non_negative, shown
+from hrsym.numeric.probes import from_rod
+from hrsym.numeric.probes.spectra import cosine_transform
+from hrsym.numeric.snapshot import snapshot
+from hrsym.symbolic import equilibrium
+from hrsym.symbolic.structure import Structure
+
+_ROUNDING = 1e-12  # of a wavenumber that was typed as the float 2πj/L, or 2πj/a
+_INTEGRAL_EFFORT = 20_000  # closed forms at high precision
+_WIDTHS, _E_FOLDS = 20, 40  # of a law, and of a damping: the range in which oscillations are counted
+
+
+def _as_complex(real: Array, imaginary: Array, digits: int | None) -> Array:
+    with Arithmetic(digits and digits + 3).working():
+        return np.frompyfunc(mpmath.mpc, 2, 1)(real, imaginary) if digits else real + 1j * imaginary
+
+
+def _require_few_oscillations(state: Equilibrium, waves: Array, times: Array) -> None:
+    a, p, flying = float(state.a), float(state.point_density), state.is_ballistic
+    spread = max(map(width, state.velocity.pieces)) * times if flying else np.sqrt(2 * float(state.diffusivity) * times)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        damped = np.where(times > 0, 2 * spread + 2 * _E_FOLDS / (p * (1 - np.cos(waves * a))), 0)
+    phases = abs(waves + p * np.sin(waves * a)) * np.minimum(_WIDTHS * spread, damped)
+    within("oscillations", phases.max(initial=0) / (2 * np.pi), "ask for a smaller k or an earlier time")
+
+
+def _on_line(state: Equilibrium, waves: Array, times: Array, moments: tuple[int, int], digits: int | None) -> Array:
+    """The real and the imaginary parts."""
+    k, time, found = inner("k", 21), inner("t", 21, positive=True), Arithmetic(digits).zeros((2, len(waves)))
+    structure = Structure(state, k, moments)
+    _require_few_oscillations(state, waves.astype(float), times.astype(float))
+    is_conserved, is_static = waves == 0, (waves != 0) & (times == 0)
+    for rows, formula in (
+        (is_conserved, structure.conserved),
+        (is_static, structure.static),
+        (~is_conserved & ~is_static, lambda: structure.in_time(time)),
+    ):
+        for part, expr in enumerate(real_and_imaginary(formula()) if rows.any() else ()):
+            if not structure.is_even or part == structure.is_imaginary:
+                found[part, rows] = values_of(
+                    expr, {k: waves[rows], time: times[rows]}, rows.sum(), digits, _INTEGRAL_EFFORT
+                )
+    return found
+
+
+def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int, int], digits: int | None) -> Array:
+    length, found = state.geometry.L, Arithmetic(digits).zeros((2, len(waves)))  # type: ignore[union-attr]
+    turns = waves.astype(float) * float(length) / (2 * np.pi)
+    for wave in waves[abs(turns - np.rint(turns)) > _ROUNDING * abs(turns)][:1]:
+        raise ModelError(f"k = {wave} does not fit on {state.geometry}: give a whole multiple of 2π/{shown(length)}")
+    structure, modes = Structure(state, sp.S.One, moments), np.rint(turns).astype(int)
+    alone = equilibrium.velocity_moment(state, sum(moments))
+    apart = sp.Mul(*(equilibrium.velocity_moment(state, k) for k in moments))
+    for row in np.flatnonzero(modes == 0):
+        found[0, row] = values_of(alone - apart, {}, 1, digits)[0]
+    for time in dict.fromkeys(times[modes != 0].tolist()):
+        wanted = [
+            part for part in (0, 1) if (part == structure.is_imaginary if structure.is_even else time or not part)
+        ]
+        parts, rows = np.nonzero(np.isin([[0], [1]], wanted) & (times == time) & (modes != 0))
+
+        def compute(
+            ar: Arithmetic, some: Array, time: Any = time, parts: Array = parts, rows: Array = rows
+        ) -> Estimate:
+            now = snapshot(state.tagged, non_negative(time, "t"), state.anchor, ar)
+            own = ar.array(-modes[rows[some]]) * ar.number(2 * sp.pi / length)
+            return from_rod.around_ring(now, own, parts[some], moments)
+
+        found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * _INTEGRAL_EFFORT)
+    return found
+
+
+@in_turn
+def structure_factor(gas: Equilibrium, k: Any, t: Any = 0, moments: Any = (0, 0), *, digits: int | None = None) -> Any:
+    """⟨q_k(t) q_−k(0)⟩ per rod, connected, where q_k = Σ V^moment exp(−ikX).
+
+    It is real at t = 0, in Brownian flight, and for an even velocity law with an even sum of moments. Otherwise the
+    result is complex.
+
+    >>> import hrsym as hr
+    >>> print(hr.structure_factor(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, [0, 0.3]).round(8))
+    [0.21188708 0.13526398]
+    """
+    state, digits = checked_equilibrium(gas, "structure_factor"), checked_digits(digits)
+    orders = checked_moments(state, moments)
+    state.checked_moment(sum(orders), (0,))
+    if state.unknowns or is_symbolic([k, t]):
+
+        def formula(own: Equilibrium, time: Expr, wave: Expr) -> Expr:
+            structure = Structure(own, wave, orders)
+            return structure.conserved() if wave == 0 else structure.in_time(time)
+
+        return formulas_at(off_ring(state, "this formula", "give numbers"), {"k": k}, {"t": t}, digits, formula)
+    (waves, times), shape = as_arrays({"k": k, "t": t})
+    non_negative(times.min(initial=0), "t")
+    real, imaginary = (_on_ring if state.on_ring else _on_line)(state, waves, times, orders, digits)
+    structure = Structure(state, sp.S.One, orders)
+    is_real = not times.any() or (structure.is_even and not structure.is_imaginary)
+    return (real if is_real else _as_complex(real, imaginary, digits)).reshape(shape)[()]
+
+
+def _of_walks(state: Equilibrium, wave: Expr, omegas: Array, moments: tuple[int, int], digits: int | None) -> Array:
+    tau = inner("tau", 21, positive=True)
+    in_time = prepared(real_and_imaginary(Structure(state, wave, moments).in_time(tau**2))[0])
+    unit = 1 / (abs(float(wave)) * math.sqrt(float(state.diffusivity)) * float(1 + state.a * state.point_density))
+
+    def compute(ar: Arithmetic, rows: Array) -> Estimate:
+        return cosine_transform(lambda at: evaluate(in_time, {tau: at}, ar), unit, ar.typed(omegas[rows]), ar)
+
+    return accurately(compute, len(omegas), digits, lambda: 100 * _INTEGRAL_EFFORT)
+
+
+def _is_free(state: Equilibrium, wave: Expr) -> bool:
+    """Whether every jump is a whole number of wavelengths, so that the rods scatter like free points."""
+    turns = wave * state.a / (2 * sp.pi)
+    return bool(abs(turns - round(turns)) <= _ROUNDING * abs(turns)) if turns.is_number else bool(turns.is_integer)
+
+
+@in_turn
+def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, digits: int | None = None) -> Any:
+    """The dynamic structure factor S(k, ω) = ∫ dt exp(iωt) S(k, t), over all times. It is real.
+
+    >>> import hrsym as hr
+    >>> print(f"{hr.spectrum(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, 2):.6f}")
+    0.137103
+    """
+    state = checked_equilibrium(off_ring(gas, "the spectrum", "use the Line"), "spectrum")
+    orders, digits, pieces = checked_moments(state, moments), checked_digits(digits), state.velocity.pieces
+    state.checked_moment(sum(orders), (0,))
+
+    def formula(own: Equilibrium, wave: Expr, frequency: Expr) -> Expr:
+        is_free, has_beams = _is_free(own, wave), any(piece.kind == "atom" for piece in pieces)
+        if wave == 0 or (own.is_ballistic and has_beams and (is_free or len(pieces) == 1)):
+            raise ModelError("this spectrum has δ functions, since S(k, t) does not decay: use structure_factor")
+        structure = Structure(own, wave, orders)
+        return structure.ideal(frequency) if is_free else structure.in_frequency(frequency)
+
+    if state.unknowns or is_symbolic([k, omega]):
+        return formulas_at(state, {"k": k, "omega": omega}, {}, digits, formula)
+    (waves, omegas), shape = as_arrays({"k": k, "omega": omega})
+    found, variables = Arithmetic(digits).zeros(len(waves)), (inner("k", 21), inner("omega", 21))
+    for wave in dict.fromkeys(waves.tolist()):
+        rows, own = waves == wave, as_typed(wave)
+        if own == 0 or _is_free(state, own):
+            found[rows] = values_of(formula(state, own, variables[1]), {variables[1]: omegas[rows]}, rows.sum(), digits)
+        elif state.is_ballistic:
+            given = dict(zip(variables, (waves[rows][:1].reshape(()), omegas[rows])))
+            found[rows] = values_of(formula(state, *variables), given, rows.sum(), digits, _INTEGRAL_EFFORT)
+        else:
+            found[rows] = _of_walks(state, own, omegas[rows], orders, digits)
+    return found.reshape(shape)[()]
