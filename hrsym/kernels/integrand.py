@@ -58,6 +58,12 @@ class Integrand:
         self.chart, self.factors = cache(self._chart), cache(self._factors)
 
     @cached_property
+    def has_moving_wave(self) -> bool:
+        """Whether a parameter turns a phase. That changes the integral, though no bound on the integrand rises."""
+        waves = self.expr.atoms(sp.sin, sp.cos, sp.besselj, sp.sinc)
+        return any(symbols_of(wave) - {self.y} for wave in waves)
+
+    @cached_property
     def is_provable(self) -> bool:
         """Whether its enclosures are proofs. Those of an inner integral are, if only its limits move."""
         plain = self.chart(PLAIN, 1)

@@ -61,6 +61,8 @@ class Motion:
         moved = np.logaddexp(_excess(mass, most, self._summed(before)), swept)
         on_disc = _excess(mass, self._summed(thick[:, FARTHEST], counts), self._summed(thin[:, FARTHEST], smooth))
         on_disc = np.logaddexp(on_disc, np.maximum(swept_on_disc, moved if layout.has_hidden_kinks else -np.inf))
+        if self.integrand.has_moving_wave:  # the disc holds the box, and on it a wave does grow
+            moved = np.logaddexp(moved, np.fmin(on_disc, most + 1))
 
         positive, error = np.bincount(owner, thick[:, LO] < 0, layout.count) == 0, self.centre.size * EPS
         lo, hi = value - error - np.exp(moved), value + error + np.exp(moved)

@@ -1,4 +1,4 @@
-"""Inner integrals and sums whose jumps and kinks move with the outer variable. The expected values are geometry."""
+"""Inner integrals and sums whose jumps, kinks and phases move with the outer variable. The values are closed forms."""
 
 import mpmath as mp
 import pytest
@@ -17,6 +17,12 @@ CASES = {
     "disc": (Integral(step(100 * y**2 - u**2 - w**2), (w, -2, 2), (u, -2, 2)), 100 * pi * y**2),
     "small distant disc": (Integral(step(y**2 - (u - 7) ** 2 - (w - 3) ** 2), *PLANE), pi * y**2),
     "paraboloid": (Integral(Max(0, y**2 - u**2 - w**2), (w, -2, 2), (u, -2, 2)), pi * y**4 / 2),
+    "wave": (
+        Integral(
+            u * Integral(exp(-(w**2) / 2) * sp.cos(20 * y * u * w * (sp.erf(w) + sp.erfc(w))), (w, -oo, oo)), (u, 0, 8)
+        ),
+        sqrt(2 * pi) * (1 - exp(-12800 * y**2)) / (400 * y**2),
+    ),
     "corner": (Integral(step(u + w - 3 + y), (w, 0, 1), (u, 0, 2)), y**2 / 2),
     "corner of a cube": (Integral(step(y - u - w - q), (w, 0, 1), (u, 0, 1), (q, 0, 1)), y**3 / 6),
     "pyramid": (Integral(Max(0, y - abs(u - 5) - abs(w - 3)), *PLANE), 2 * y**3 / 3),
