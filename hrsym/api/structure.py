@@ -1,6 +1,7 @@
 """The structure factor in equilibrium, and its spectrum."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import mpmath
@@ -131,7 +132,11 @@ def _of_walks(state: Equilibrium, wave: Expr, omegas: Array, moments: tuple[int,
     unit = 1 / (abs(float(wave)) * math.sqrt(float(state.diffusivity)) * float(1 + state.a * state.point_density))
 
     def compute(ar: Arithmetic, rows: Array) -> Estimate:
-        return cosine_transform(lambda at: evaluate(in_time, {tau: at}, ar), unit, ar.typed(omegas[rows]), ar)
+        def sampled(at: Array) -> Estimate:
+            found = evaluate(in_time, {tau: at}, replace(ar, tabulating=False))
+            return Estimate(*(np.broadcast_to(part, at.shape) for part in found))
+
+        return cosine_transform(sampled, unit, ar.typed(omegas[rows]), ar)
 
     return accurately(compute, len(omegas), digits, lambda: 100 * _INTEGRAL_EFFORT)
 

@@ -128,6 +128,32 @@ def test_the_spectrum_is_the_transform_in_time(gas, moments):
     assert hr.spectrum(gas, 3.1, omega, moments) == pytest.approx(expected, rel=1e-7)
 
 
+def test_the_spectrum_of_walks_is_the_transform_in_time_and_has_a_formula():
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    roots, omega = (np.arange(8)[:, None] + (1 + nodes) / 2).ravel() / 2, np.array([0, 2, 9])
+    with good_to(1e-13):
+        terms = np.tile(weights, 8) * roots * hr.structure_factor(DIFFUSING, 4.1, roots**2)
+    expected = terms @ np.cos(np.outer(roots**2, omega))
+    assert hr.spectrum(DIFFUSING, 4.1, omega) == pytest.approx(expected, rel=1e-10)
+    assert hr.kernel(hr.spectrum(DIFFUSING, k, t), k, t)(4.1, 2) == pytest.approx(expected[1], rel=1e-10)
+    assert hr.spectrum(Equilibrium(0.8, Maxwell(1.5), a=0.7, flight=Brownian(0.3)), 4.1, 2, (0, 1)) == 0
+
+
+@pytest.mark.parametrize("density", [0.45, 0.7692])
+def test_at_first_the_chance_of_a_crossing_is_the_flux(density):
+    """The place is swept only by a rod that starts in a thin layer beside it."""
+    gas, time = Equilibrium(density, Maxwell(2.2), a=1.3), 1e-10
+    flux = density * np.sqrt(2.2 / (2 * np.pi))
+    assert hr.crossings(gas, 0, time).pmf([-1, 1]) == pytest.approx(flux * time, rel=1e-5, abs=0)
+
+
+def test_a_change_of_units_changes_no_digit():
+    unit = 10**6
+    large = Equilibrium(sp.Rational(4, 5 * unit), Maxwell(1.5 * unit**2), a=7 * unit // 10).tagged
+    pair = Velocity(1, 0), Velocity(1, 0.9)
+    assert hr.cumulant(large, *pair) == pytest.approx(unit**2 * hr.cumulant(GAS.tagged, *pair), rel=1e-11)
+
+
 def test_formulas_agree_with_the_textbook_and_with_numbers():
     general, values = Equilibrium(rho, Maxwell(T), a=a), (0.8, 0.7, 1.5, 1.3, 0.3)
     assert sp.simplify(hr.pressure(general) - rho * T / (1 - a * rho)) == 0
@@ -251,6 +277,7 @@ def test_it_is_stored_whole_and_resumes(gas, tmp_path):
         (lambda: hr.structure_factor(GAS.anchored, 1), "defined in equilibrium"),
         (lambda: hr.structure_factor(GAS, 1, -1), "negative"),
         (lambda: hr.spectrum(GAS, 0, 1), "δ functions"),
+        (lambda: hr.structure_factor(GAS, 1e7, 1), "oscillations"),
         (lambda: hr.generating_function(GAS), "mixture"),
         (lambda: hr.series(GAS, 1), "mixture"),
         (lambda: hr.entropy(GAS, 1), "mixture"),

@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
@@ -83,6 +84,7 @@ def test_before_any_rod_has_gone_round_it_is_the_line():
 def test_whole_turns():
     assert hr.cumulant(CLOUD, Position(8, 2) - Position(2, 2)) == 14
     assert hr.cumulant(CLOUD, Below(71, 2) - Below(1, 2)) == pytest.approx(30)
+    assert hr.density(CLOUD, 7e12 + 0.5, 2) == pytest.approx(hr.density(CLOUD, 0.5, 2), rel=1e-12)
     total = Below(71, 2, moment=1) - Below(1, 2, moment=1)
     assert hr.cumulant(CLOUD, total) == pytest.approx(18)
     assert hr.cumulant(CLOUD, sum(Position(i, 6) for i in (1, 2, 3))) == pytest.approx(3 * (1.75 + 3.6) + 3.6)
@@ -122,6 +124,14 @@ def test_pairs_and_crossings_meet_simulation():
 def test_equilibrium_has_one_rod_fewer_to_touch():
     assert hr.pressure(EVEN) == pytest.approx(5 / 7 * 1.2 * (1 + 0.8 * 4 / 3))
     assert hr.pair_correlation(EVEN, [0.5, 1, -1, 8]) == pytest.approx([0, *[4 / 3 * (1 - 0.2 / 3) ** 3 * 7 / 5] * 3])
+
+
+@pytest.mark.filterwarnings("ignore:.*good only to")
+def test_the_static_structure_factor_of_many_rods():
+    """The j-th neighbour is ja away, and a share of the free length that has a beta law."""
+    gas, waves = Equilibrium(0.4, Maxwell(1), a=0.9, geometry=Ring(500)), 2 * mp.pi / 10
+    terms = (mp.expj(waves * j * 0.9) * mp.hyp1f1(j, 200, 320j * waves) for j in range(1, 200))
+    assert hr.structure_factor(gas, float(waves)) == pytest.approx(float(1 + sum(terms).real), abs=1e-10)
 
 
 @pytest.mark.parametrize("moments", [(0, 0), (1, 2)])

@@ -1,8 +1,13 @@
-"""The Fourier transform in t of a function of τ = √t that falls off."""
+"""The Fourier transform in t of a costly function of τ = √t that falls off. It is sampled once, for all frequencies."""
 
+import math
 from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
+from numpy.polynomial.chebyshev import chebval
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
@@ -10,27 +15,60 @@ from hrsym.limits import within
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.cells import multiplied, scaled
 
-_RUNG, _MOST_RUNGS = 1.3, 60
+Function = Callable[[Array], Estimate]
+_RUNG, _MOST_RUNGS, _MOST_SPLITS = 1.3, 60, 8
 
 
-def cosine_transform(f: Callable[[Array], Estimate], unit: float, omegas: Array, ar: Arithmetic) -> Estimate:
+class _Panel(NamedTuple):
+    """A Chebyshev series, and the size of its error."""
+
+    lo: float
+    hi: float
+    series: Array
+    size: Any
+
+    def __call__(self, tau: Array) -> Estimate:
+        return Estimate(chebval(((tau - self.lo) - (self.hi - tau)) / (self.hi - self.lo), self.series), self.size)
+
+
+def _panels(f: Function, lo: float, hi: float, peak: Any, ar: Arithmetic, splits: int = _MOST_SPLITS) -> list[_Panel]:
+    count = math.ceil(0.7 * ar.depth)
+    angles = ar.array(np.arange(count) + 0.5) * ar.number(sp.pi / count)
+    value, size = f(lo + (hi - lo) * (1 + ar.fn.cos(angles)) / 2)
+    series = ar.fn.cos(np.outer(np.arange(count), angles)) @ value * 2 / count
+    series[0] /= 2
+    noise, left_out = 2 * size.max(), abs(series[-2:]).sum() / ar.eps
+    if left_out <= max(noise, peak) or not splits:
+        return [_Panel(lo, hi, series, noise + left_out)]
+    halves = pairwise((lo, (lo + hi) / 2, hi))
+    return [panel for half in halves for panel in _panels(f, *half, peak, ar, splits - 1)]
+
+
+def _over(panel: _Panel, omega: Any, scale: rules.Scale, ar: Arithmetic) -> Array:
+    """The value and the size of a panel's share. Each turn of the wave is an integral of its own."""
+
+    def terms(tau: Array, owner: Array, weight: Array) -> Estimate:
+        wave = Estimate(ar.fn.cos(omega * tau * tau), abs(omega) * tau * tau)
+        return Estimate(*(part[:, None] for part in scaled(multiplied([panel(tau), wave]), 4 * tau * weight)))
+
+    turns = math.floor(abs(omega) * (panel.hi**2 - panel.lo**2) / (2 * np.pi)) + 1
+    cuts = ar.array(np.r_[panel.lo, np.sqrt(np.linspace(panel.lo**2, panel.hi**2, turns + 1)[1:-1]), panel.hi])
+    parts = rules.integrated(terms, np.column_stack([cuts[:-1], cuts[1:]]), ar, scale, np.zeros(turns, int), False)
+    return np.sum(parts, axis=(1, 2))
+
+
+def cosine_transform(f: Function, unit: float, omegas: Array, ar: Arithmetic) -> Estimate:
     """∫ dt cos(ωt) f(√|t|) over all times. `unit` is about the τ over which f starts to fall."""
-    ends, peak = [0.0, unit / 2], abs(f(ar.array([unit / 100])).value[0])
+    ends, peak = [0.0, 2.0 ** round(math.log2(unit / 2))], abs(f(ar.array([unit / 100])).value[0])
     while len(ends) < _MOST_RUNGS:
         last, size = (abs(part[0]) for part in f(ar.array([ends[-1]])))
         if last <= max(peak, size) * ar.eps:
             break
-        ends.append(ends[-1] * _RUNG)
-    rest, found = 2 * last * ends[-1] ** 2 / ar.eps, Estimate(*ar.zeros((2, len(omegas))))
+        ends.append(float(np.float32(ends[-1] * _RUNG)))  # with few bits, widths and middles are exact
     within("oscillations", float(abs(omegas).max()) * ends[-1] ** 2 / (2 * np.pi), "ask for a lower frequency")
-    for row, omega in enumerate(omegas):
-        turns = np.sqrt(2 * np.pi * np.arange(1, abs(float(omega)) * ends[-1] ** 2 / (2 * np.pi)) / abs(float(omega)))
-
-        def terms(tau: Array, owner: Array, weight: Array, omega: Array = omega) -> Estimate:
-            wave = Estimate(ar.fn.cos(omega * tau * tau), abs(omega) * tau * tau)
-            return Estimate(*(part[:, None] for part in scaled(multiplied([f(tau), wave]), 4 * tau * weight)))
-
-        cuts = ar.array(np.unique(np.r_[ends, turns]))[None]
-        total = rules.integrated(terms, cuts, ar, rules.Scale(1), np.zeros(1, int), False)
-        found.value[row], found.size[row] = total.value[0, 0], total.size[0, 0] + rest
-    return found
+    panels, found = [panel for rung in pairwise(ends) for panel in _panels(f, *rung, peak, ar)], []
+    for omega in omegas:
+        scale = rules.Scale(1)
+        found.append(sum(_over(panel, omega, scale, ar) for panel in panels))
+    value, size = np.transpose(found)
+    return Estimate(value, size + 2 * last * ends[-1] ** 2 / ar.eps)
