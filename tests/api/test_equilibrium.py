@@ -130,9 +130,9 @@ def test_the_spectrum_is_the_transform_in_time(gas, moments):
 
 def test_the_spectrum_of_walks_is_the_transform_in_time_and_has_a_formula():
     nodes, weights = np.polynomial.legendre.leggauss(40)
-    roots, omega = (np.arange(8)[:, None] + (1 + nodes) / 2).ravel() / 2, np.array([0, 2, 9])
+    roots, omega = (np.arange(14)[:, None] + (1 + nodes) / 2).ravel() / 2, np.array([0, 2, 9])
     with good_to(1e-13):
-        terms = np.tile(weights, 8) * roots * hr.structure_factor(DIFFUSING, 4.1, roots**2)
+        terms = np.tile(weights, 14) * roots * hr.structure_factor(DIFFUSING, 4.1, roots**2)
     expected = terms @ np.cos(np.outer(roots**2, omega))
     assert hr.spectrum(DIFFUSING, 4.1, omega) == pytest.approx(expected, rel=1e-10)
     assert hr.kernel(hr.spectrum(DIFFUSING, k, t), k, t)(4.1, 2) == pytest.approx(expected[1], rel=1e-10)
