@@ -35,23 +35,27 @@ def mean_density(state: Equilibrium, moment: int) -> Expr:
     return state.density * velocity_moment(state, moment)
 
 
+def _if_algebraic(rewrite: Callable[[Expr], Expr], expr: Expr) -> Expr:
+    """Rewriting a law's own functions could split an exponential into factors that overflow."""
+    return expr if expr.has(sp.Function, sp.Integral) else rewrite(expr)
+
+
 def mean_current(state: Equilibrium, moment: int) -> Expr:
     """What the rods carry, and what touching pairs pass across their length. Brownian rods have none."""
     if not state.is_ballistic:
         return sp.S.Zero
     others = state.tagged.populations[1:]
     touching = state.density * sp.Add(*((own.count or 1) * own.starts[0].weight for own in others))
-    passed = (
+    passed = sum(
         weight * velocity_moment(state, first) * velocity_moment(state, second)
         for (first, second), weight in transport.contact_transfer(moment).items()
     )
-    return mean_density(state, moment + 1) + state.a * touching * sp.expand(sp.Add(*passed))
+    return mean_density(state, moment + 1) + state.a * touching * _if_algebraic(sp.expand, sp.sympify(passed))
 
 
 def pressure(state: Equilibrium) -> Expr:
     """The current of momentum in the gas's own frame."""
-    found = mean_current(state, 1) - mean_density(state, 1) * velocity_moment(state, 1)
-    return found if found.has(sp.Function, sp.Integral) else sp.factor(found)
+    return _if_algebraic(sp.factor, mean_current(state, 1) - mean_density(state, 1) * velocity_moment(state, 1))
 
 
 def seen_from_rod(tagged: Gas, distance: Expr, time: Expr, moments: tuple[int, int]) -> Expr:

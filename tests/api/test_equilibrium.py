@@ -147,6 +147,22 @@ def test_at_first_the_chance_of_a_crossing_is_the_flux(density):
     assert hr.crossings(gas, 0, time).pmf([-1, 1]) == pytest.approx(flux * time, rel=1e-5, abs=0)
 
 
+def test_the_pressure_of_a_cold_sea_is_sommerfelds():
+    gas = Equilibrium(0.8, hr.Law(1 / (1 + sp.exp(10**4 * ((v - 3) ** 2 - 1)))), a=0.7)
+    assert hr.pressure(gas) == pytest.approx(P / 3 * (1 + (np.pi / 10**4) ** 2 / 6), rel=1e-11)
+
+
+@pytest.mark.filterwarnings("ignore:.*good only to")
+@pytest.mark.parametrize(
+    "law", [hr.Law(sp.exp(-v) / sp.sqrt(v), (v, 0, sp.oo)), hr.Law(1 / sp.sqrt(4 - v**2), (v, -2, 2))], ids=str
+)
+def test_the_autocorrelation_of_a_singular_law_is_the_curvature_of_the_variance(law):
+    gas, times = Equilibrium(0.8, law, a=0.7).tagged, 0.6 + 0.01 * np.arange(-2, 3)
+    variances = [hr.cumulant(gas, *[Position(1, time)] * 2) for time in times.round(2)]
+    curvature = np.dot([-1, 16, -30, 16, -1], variances) / 12e-4
+    assert hr.cumulant(gas, Velocity(1, 0), Velocity(1, 0.6)) == pytest.approx(curvature / 2, rel=1e-6)
+
+
 def test_a_change_of_units_changes_no_digit():
     unit = 10**6
     large = Equilibrium(sp.Rational(4, 5 * unit), Maxwell(1.5 * unit**2), a=7 * unit // 10).tagged

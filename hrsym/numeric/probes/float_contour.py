@@ -355,8 +355,11 @@ def _rows(
         likely = _tilt(tables[row], errors[row], factors, where, tilted)
         corner = where.window[0][int(where.tilts[0] < 0)], where.window[1][int(where.tilts[1] < 0)]
         winding = likely[0] - int(corner[0]), likely[1] - int(corner[1])
-        value, size = _integral(factors, request, where, tilted, winding, plain[row], work)
         log_scale += winding[0] * where.tilts[0] + winding[1] * where.tilts[1] + tilted.units[request.marks]
+        if log_scale > 2 * _STEEPEST and where.log_bound < -2 * _STEEPEST:  # only errors of empty cells reach the box
+            out[1, row] = math.exp(where.log_bound) / _EPS
+            continue
+        value, size = _integral(factors, request, where, tilted, winding, plain[row], work)
         scale = math.exp(log_scale) / (where.sizes[0] * where.sizes[1])
         out[0, row], out[1, row] = value * scale, size * scale + abs(value * scale) * math.exp(-where.depth) / _EPS / 30
     return len(tables), 0

@@ -81,13 +81,18 @@ def hidden(marks: Array, gaps: Array, cuts: Array) -> Array:
     return gaps * _EASILY_SEEN < np.diff(ends)[np.searchsorted(ends[1:-1], marks)]
 
 
+def are_apart(marks: Array, gaps: Array) -> Array:
+    """Which landmarks may be cuts. Nodes that crowd closer to a singular place would read only its rounding."""
+    return gaps > 1e-9 * abs(marks)
+
+
 def with_features(now: Snapshot, cuts: Array) -> Array:
     """The cuts, the kinks between them, and enough landmarks to show every feature."""
     cuts = np.unique(np.r_[cuts, (own := kinks(now))[(own > cuts.min()) & (own < cuts.max())]])
     marks, gaps = now.landmarks, spacing(now.landmarks)
     rounding = 1e-13 * (abs(marks) + (float(now.room) if now.gas.in_box else 0))
     first, last = (np.searchsorted(cuts.astype(float), marks + side * rounding) for side in (-1, 1))
-    is_left = (gaps > 1e-9 * abs(marks)) & (first == last)  # one that is a cut but for rounding would leave a sliver
+    is_left = are_apart(marks, gaps) & (first == last)  # one that is a cut but for rounding would leave a sliver
     while (missed := np.flatnonzero(is_left & hidden(marks, gaps, cuts))).size:
         taken = missed[int(len(missed) > 1) :: 3]
         cuts, is_left[taken] = np.unique(np.r_[cuts, now.ar.array(marks[taken])]), False

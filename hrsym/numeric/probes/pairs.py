@@ -14,7 +14,7 @@ from hrsym.numeric import lattice
 from hrsym.numeric.probes import rules, windings
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Lattice, Line, Spots, alone, reach_of
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, complement, less, probes, scaled
-from hrsym.numeric.probes.landscape import Lines, Plane, Track, has_singular_ends, hidden, plane
+from hrsym.numeric.probes.landscape import Lines, Plane, Track, are_apart, has_singular_ends, hidden, plane
 from hrsym.numeric.probes.nodes import Nodes, depth_of
 from hrsym.numeric.probes.rules import Scale, Window
 from hrsym.numeric.probes.weights import weights
@@ -136,7 +136,7 @@ class Pair:
             rungs = 3.0 ** np.arange(1, max(np.log(3 * bell.width[0] / width) / np.log(3), 3))
             marks = np.hstack([marks, self._ridge(places, owner)[0][:, None] + width * np.r_[-rungs, 0, rungs]])
             gaps = np.r_[gaps, width * np.r_[rungs, 3, rungs]]
-        marks = np.where(hidden(marks, gaps, self.second.cuts), marks, -np.inf)
+        marks = np.where(hidden(marks, gaps, self.second.cuts) & are_apart(marks, gaps), marks, -np.inf)
         return np.hstack([self.plane.kinks.at(at), self.probes.ar.array(marks[:, np.isfinite(marks).any(axis=0)])])
 
     def _outer_cuts(self) -> Array:
