@@ -163,6 +163,13 @@ def test_the_autocorrelation_of_a_singular_law_is_the_curvature_of_the_variance(
     assert hr.cumulant(gas, Velocity(1, 0), Velocity(1, 0.6)) == pytest.approx(curvature / 2, rel=1e-6)
 
 
+def test_a_count_on_the_front_of_a_singular_law():
+    """The values are a Skellam sum, with a quadrature over the covering rod."""
+    still, moving = (Equilibrium(0.9, hr.Law(1 / sp.sqrt(v - lo), (v, lo, lo + 2)), a=0.65) for lo in (0, -sp.S.Half))
+    assert hr.crossings(still, 0, 1.7).pmf(1) == pytest.approx(0.5852896439298834, rel=1e-11)
+    assert hr.distribution(moving, Below(1.1, 1.7)).pmf(0) == pytest.approx(0.32897996665112816, rel=1e-11)
+
+
 def test_a_change_of_units_changes_no_digit():
     unit = 10**6
     large = Equilibrium(sp.Rational(4, 5 * unit), Maxwell(1.5 * unit**2), a=7 * unit // 10).tagged
