@@ -6,7 +6,7 @@ from hrsym.api import equilibrium
 from hrsym.api.observables import series_order
 from hrsym.api.request import observe, pair_of, require_no_point_masses
 from hrsym.api.routes import require_series, warn_near_fronts
-from hrsym.errors import ModelError, warn
+from hrsym.errors import warn
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
@@ -94,10 +94,8 @@ def correlation(
     marks, rank = _marks(gas, moments, None), series_order(method, order)
     times = {"t": (t := unlabelled(t, "t")), "t2": t if t2 is None else t2}
     if isinstance(gas, Equilibrium):
-        if rank is None:
-            return equilibrium.two_rods(gas, X, Y, t, times["t2"], moments, True, digits)
-        if rank:
-            raise ModelError("in equilibrium the correlation has no series past 'euler': use 'exact'")
+        if rank != 0:
+            return equilibrium.two_rods(gas, X, Y, t, times["t2"], moments, True, digits, rank)
         gas = gas.anchored
     expansion = Expansion(
         tuple(Sight((Charge(mark.moment, mark.chosen),), derivative="X") for mark in marks), rank or 0

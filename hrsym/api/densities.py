@@ -31,16 +31,19 @@ from hrsym.model.laws import Fixed, Uniform
 from hrsym.model.methods import checked_order
 from hrsym.model.observables import Below
 from hrsym.model.origin import centred
-from hrsym.model.populations import Annealed
+from hrsym.model.populations import Annealed, Poisson
+from hrsym.model.space import Line
 from hrsym.model.values import checked_edges, exact, non_negative, real, whole
 from hrsym.numeric import bins, lattice, series, substructure
 from hrsym.numeric.averages import averages
 from hrsym.numeric.certificates import Proof
 from hrsym.numeric.cumulants import euler_position
-from hrsym.numeric.probes import rods
+from hrsym.numeric.probes import rods, series as probe_series
+from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.densities import mean_density
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import approximations, equilibrium, exact as exact_sums
+from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
 from hrsym.symbolic.groups import AT_VELOCITY, started_below
 from hrsym.symbolic.probes import Mark
 
@@ -78,11 +81,12 @@ def density(
     if certified:
         if method != "exact":
             raise ModelError(f"method {method!r} is an approximation, which has no certificate: use 'exact'")
+        gas, X, t = _like_points(gas, X, t) if isinstance(gas, Equilibrium) else (gas, X, t)
         return certify(gas, X, t, digits, chosen, lambda now, at: Proof(now, moment, chosen).density(at), "bin_average")
     if isinstance(gas, Equilibrium):
         return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_density(own, moment))
-    if method != "exact":
-        off_ring(gas, f"method {method!r}", "use 'exact'")
+    if method in ("gaussian", "edgeworth", "small-a"):
+        off_ring(gas, f"method {method!r}", "use 'series' or 'exact'")
     if method == "navier-stokes":
         return _navier_stokes(gas, X, t, moment, species, digits)
     if gas.a == 0:
@@ -101,6 +105,9 @@ def density(
     def numbers(now: Snapshot, positions: Array) -> Estimate:
         if method == "exact":
             return mean_density(now, positions, Mark(moment, chosen))
+        if gas.on_ring:
+            expansion = Expansion((Sight((Charge(moment, chosen),), derivative="X"),), rank)
+            return probe_series.series(alone(now), expansion, [now.ar.typed(positions)])
         if method == "gaussian":
             return substructure.gaussian(now, now.ar.typed(positions), moment, chosen)
         route = {"edgeworth": substructure.edgeworth, "small-a": series.small_a}.get(method, series.large_n)
@@ -110,13 +117,23 @@ def density(
     return observe(gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=terms)
 
 
+def _like_points(state: Equilibrium, X: Any, t: Any) -> tuple[Gas, Any, Any]:
+    """Free points that have equilibrium's densities, with places and a time at which to ask for them."""
+    points = Gas(Poisson(state.density, state.velocity), a=0, geometry=Line(0))
+    if state.unknowns or is_symbolic([X, t]):
+        return state, X, t
+    (_, times), shape = as_arrays({"X": X, "t": t})
+    non_negative(times.min(initial=0), "t")
+    return points, np.ones(shape), 0
+
+
 def _flow(gas: Gas, places: Array, t: Any) -> Any:
     """The Navier–Stokes solution around these positions."""
     from hrsym.api.flow import navier_stokes  # on demand: importing it generates the solver's flux
 
     gas.require_numbers("the Navier–Stokes solver")
     margin = float(gas.a) or float(np.ptp(places)) / 1000 or abs(float(places[0])) / 1000 or 1.0
-    return navier_stokes(gas, t, domain=None if gas.in_box else (places.min() - margin, places.max() + margin))
+    return navier_stokes(gas, t, domain=(places.min() - margin, places.max() + margin) if gas.on_line else None)
 
 
 def _navier_stokes(gas: Gas, X: Any, t: Any, moment: int, species: str | None, digits: int | None) -> Any:
@@ -260,10 +277,10 @@ def bin_average(
     real(t, "t")
     if method == "exact" or gas.a == 0 or gas.is_equilibrium:
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
-    gas, origin = centred(off_ring(gas, f"method {method!r}", "use 'exact'"))
+    gas, origin = centred(gas)
     now, cuts = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE), from_origin(cuts, origin).astype(float)
     with ABSOLUTE.working(), progress("hrsym"):
-        if method == "euler" and not (moment and gas.in_box) and not now.has_point_masses:
+        if method == "euler" and not (gas.on_ring or (moment and gas.in_box) or now.has_point_masses):
             value, size = (part / np.diff(cuts) for part in series.euler_weights(now, cuts, moment, chosen))
             if size.max() * ABSOLUTE.eps <= _EULER_BINS * abs(value).max():  # else narrow bins have cancelled
                 return value

@@ -18,7 +18,7 @@ from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.equilibrium import Equilibrium, equilibrium_of
-from hrsym.model.gas import Gas, checked_gas, off_ring
+from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.observables import Below, Combination, combination
 from hrsym.model.values import checked_digits, constant, non_negative, whole
 from hrsym.numeric.probes import moments
@@ -175,7 +175,7 @@ class Distribution:
         m, shape = self._in_units(value)
         if not self._standard[1].readings:
             return np.where(m == 0, 0.0, np.inf).reshape(shape)[()]
-        gas, law = off_ring(with_points(self._standard[0]), "the rate function", "use cdf"), self._standard[1]
+        gas, law = with_points(self._standard[0]), self._standard[1]
         each = max(snapshot(gas, reading.time, gas.anchor, FLOAT).effort for reading in law.readings)
         effort = each * (_TWO_PROBE_RATE if law.readings[1:] else 3)
         return rates(lambda ar, rows: self._law(ar).rate(ar.array(m[rows])), shape, self.digits, effort)
@@ -223,7 +223,7 @@ def _require_kind(law: Standard, is_discrete: bool | None) -> None:
         raise ModelError(
             "this observable takes separate values, and has no density: use pmf"
             if law.is_discrete
-            else "a position takes any value, each with the chance zero: use pdf"
+            else "a position is no count: use pdf, or the jump of cdf at a place that has a chance of its own"
         )
 
 

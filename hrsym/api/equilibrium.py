@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.api.request import as_arrays, formulas_at, is_symbolic, observe, pair_of, require_no_point_masses
+from hrsym.api.routes import warn_near_fronts
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.evaluation import constant
@@ -20,11 +21,13 @@ from hrsym.model.equilibrium import Equilibrium, checked_equilibrium
 from hrsym.model.gas import Gas, off_ring
 from hrsym.model.space import Ring
 from hrsym.model.values import checked_digits, non_negative
-from hrsym.numeric.probes import from_rod
-from hrsym.numeric.probes.cells import less, scaled
+from hrsym.numeric.probes import from_rod, series
+from hrsym.numeric.probes.axes import alone
+from hrsym.numeric.probes.cells import added, less, probes, scaled
 from hrsym.numeric.probes.densities import mean_density
 from hrsym.numeric.snapshot import Snapshot
-from hrsym.symbolic import equilibrium, exact
+from hrsym.symbolic import equilibrium, exact, fluctuation_formulas
+from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
 from hrsym.symbolic.probes import Mark
 
 _TAIL_TERMS = 2000  # of a sum whose mean is taken off. It cancels to many digits far away, which are costly to mend.
@@ -60,7 +63,11 @@ def exactly(named: dict[str, Any]) -> list[Array]:
 def _at_one_time(state: Equilibrium, distance: Array, digits: Any, less_one: bool, unit: Callable[..., Expr]) -> Any:
     """g(r), or g(r) − 1, in the `unit(state)`. It is the density of the rods beyond one rod, over ρ."""
     length = state.geometry.L if isinstance(state.geometry, Ring) else sp.oo
-    gaps = np.frompyfunc(lambda r: (sp.Mod(r, length) if state.on_ring else abs(r)) - state.a, 1, 1)(distance)
+
+    def gap(r: Expr) -> Expr:
+        return (sp.Min(sp.Mod(r, length), sp.Mod(-r, length)) if state.on_ring else abs(r)) - state.a
+
+    gaps = np.frompyfunc(gap, 1, 1)(distance)
 
     def formula(own: Equilibrium, gap: Expr) -> Expr:
         seen = exact.density(own.beyond_rod, gap, sp.S.Zero, 0, (0,)) if own.beyond_rod else 0
@@ -95,17 +102,70 @@ def _at_two_times(state: Equilibrium, distance: Array, lapse: Array, moments: tu
     return observe(state.tagged, places, times, digits, formula, numbers, before=before, terms=terms)
 
 
+def _past_rod(state: Equilibrium) -> Expr:
+    """A place whose Euler root at t = 0 is above the tagged point, and below its image on any ring."""
+    return (state.a + 1 / state.density) / 2
+
+
+def _in_series(
+    state: Equilibrium, distance: Array, lapse: Array, moments: tuple[int, int], digits: Any, order: int
+) -> Any:
+    """ρ·(cov(V₁(0)^m, q_n) + M_m·(⟨q_n⟩ − ρM_n)) in the tagged gas. The last difference starts one order later."""
+    state.checked_moment(sum(moments), (0,))
+    seen = Sight((Charge(moments[1], state.tagged.select(None)),), derivative="X")
+    profile = Expansion((seen,), order + 1)
+    joint = Expansion((Sight((Charge(moments[0], (0,)),)), seen), order)  # V₁(0)^m is the charge of the tagged species
+
+    def formula(own: Equilibrium, time: Expr, at: Expr) -> Expr:
+        found = fluctuation_formulas.series(own.tagged, profile, [at], [time])
+        found *= equilibrium.velocity_moment(own, moments[0])
+        if moments[0]:
+            found += fluctuation_formulas.series(own.tagged, joint, [_past_rod(own), at], [sp.S.Zero, time])
+        return own.density * found - _apart(own, moments)
+
+    def numbers(now: Snapshot, positions: Array) -> Estimate:
+        ar, at = now.ar, now.ar.typed(positions)
+        mean = constant(equilibrium.velocity_moment(state, moments[0]), ar)
+        parts = [scaled(series.series(alone(now), profile, [at]), mean)]
+        if moments[0]:
+            both = probes(now.gas, (sp.S.Zero, now.time), now.anchor, ar)
+            parts.append(series.series(both, joint, [0 * at + ar.number(_past_rod(state)), at]))
+        found = scaled(added(parts), ar.number(state.density))
+        return less(found, Estimate(*[constant(_apart(state, moments), ar)] * 2))
+
+    def before(now: Snapshot, positions: Array) -> None:
+        warn_near_fronts(now.gas, profile, [positions], (now.time,))
+
+    places, times = {"X": distance}, {"t": lapse}
+    if state.unknowns or is_symbolic([distance, lapse]):
+        return formulas_at(off_ring(state, "this formula", "give numbers"), places, times, digits, formula)
+    return observe(state.tagged, places, times, digits, formula, numbers, before=before, terms=100)
+
+
 def _apart(state: Equilibrium, moments: tuple[int, int]) -> Expr:
     return sp.Mul(*(equilibrium.mean_density(state, moment) for moment in moments))
 
 
-def two_rods(state: Equilibrium, X: Any, Y: Any, t: Any, t2: Any, moments: Any, connected: bool, digits: Any) -> Any:
+def two_rods(
+    state: Equilibrium,
+    X: Any,
+    Y: Any,
+    t: Any,
+    t2: Any,
+    moments: Any,
+    connected: bool,
+    digits: Any,
+    order: int | None = None,
+) -> Any:
     """⟨q_m(X, t) q_n(Y, t2)⟩. At one time the rods are distinct, and their velocities independent."""
     orders, (first, second, early, late) = checked_moments(state, moments), exactly({"X": X, "Y": Y, "t": t, "t2": t2})
     for name, times in (("t", early), ("t2", late)):
         for time in set(times.flat):
             non_negative(time, name)
     distance, lapse = np.ravel(second - first), np.ravel(late - early)
+    if order is not None:
+        ways = np.frompyfunc(lambda one: sp.sign(one) or 1, 1, 1)(lapse)
+        return _in_series(state, distance * ways, abs(lapse), orders, digits, order).reshape(first.shape)[()]
     is_formula = bool(state.unknowns) or is_symbolic([distance, lapse])
     found, is_instant = np.zeros(len(lapse), object if digits or is_formula else float), lapse == 0
     if is_instant.any():

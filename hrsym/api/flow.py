@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hrsym import symbols
+from hrsym.api.routes import with_points
 from hrsym.errors import ModelError, unknown
 from hrsym.hydro import states
 from hrsym.hydro.entropy import boltzmann_entropy
@@ -18,9 +19,9 @@ from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
-from hrsym.model.gas import Gas, of_points, off_ring
+from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
-from hrsym.model.space import Box
+from hrsym.model.space import Line
 from hrsym.model.values import by_name, exact, floats, non_negative, positive, real, unknowns, unlabelled, whole
 
 __all__ = ["Flow", "entropy", "navier_stokes"]
@@ -95,14 +96,13 @@ def navier_stokes(
         raise unknown("boundary", boundary, BOUNDARIES)
     with FLOAT.working(), progress("hrsym"):
         if isinstance(initial, Gas):
-            off_ring(of_points(initial, "a flow"), "a flow", "give its f(X, V), with boundary='periodic'")
-            if (
-                a is not None
-                or velocities is not None
-                or beams
-                or (initial.in_box and (domain is not None or boundary))
-            ):
-                raise ModelError("a Gas brings its own a, velocities, beams and walls: leave those arguments out")
+            if initial.is_equilibrium:  # its Euler profile is exact
+                initial, start = with_points(initial), "euler"
+            is_bounded = not initial.on_line and (domain is not None or boundary)
+            if a is not None or velocities is not None or beams or is_bounded:
+                raise ModelError(
+                    "a Gas brings its own a, velocities, beams, and walls or ring: leave those arguments out"
+                )
             initial.require_numbers("the Navier–Stokes solver")
             if not initial.is_ballistic:
                 raise ModelError(
@@ -112,8 +112,8 @@ def navier_stokes(
             initial.checked_moment(1, initial.select(None))
             state = states.of_gas(initial, exact(0, "t"), start == "exact", 3 - math.log(min(allowed, 1e-2)))
             a, names = initial.a, initial.names
-            if isinstance(initial.geometry, Box):
-                domain, boundary = (0, initial.geometry.L), "walls"
+            if not isinstance(initial.geometry, Line):
+                domain, boundary = (0, initial.geometry.L), "periodic" if initial.on_ring else "walls"
             elif domain is None:
                 marks = states.of_gas(initial, exact(t, "t"), False, 1).landmarks
                 margin = float(a) or np.ptp(marks) / 100 or 1.0
@@ -128,7 +128,7 @@ def navier_stokes(
 @in_turn
 def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6) -> Any:
     """The Boltzmann entropy −∬ f log[f / (e(1 − aρ))] dX dV of the "exact", "euler" or "navier-stokes" solution."""
-    off_ring(of_points(gas, "the entropy"), "the entropy").require_numbers("the entropy")
+    checked_gas(gas).require_numbers("the entropy")
     if method not in ("exact", "euler", "navier-stokes"):
         raise unknown("method", method, ("exact", "euler", "navier-stokes"))
     if (times := unlabelled(t, "t")).ndim:
@@ -136,6 +136,8 @@ def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6) ->
     _number(t, "t")
     if any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations):
         raise ModelError("a gas of infinitely many rods has infinite entropy: give a density that decays")
+    if gas.is_equilibrium:  # its Euler profile is exact, and stays
+        gas, t, method = with_points(gas), 0, "euler"
     if method == "navier-stokes":
         return navier_stokes(gas, t, tolerance=10 * tolerance).entropy()
     # In free flight Euler's solution is the points' own, which by Liouville's theorem keeps its entropy.

@@ -19,12 +19,37 @@ from hrsym.model.equilibrium import equilibrium_of
 from hrsym.model.gas import Gas, checked_gas, off_ring
 from hrsym.model.observables import Observable, Position, Velocity
 from hrsym.model.values import checked_digits, shown, unknowns, whole
+from hrsym.symbolic.cumulants import from_moments
+from hrsym.symbolic.equilibrium import velocity_moment
+from hrsym.symbolic.groups import clock
 from hrsym.symbolic.readings import Product, products
 from hrsym.symbolic.stationarity import reduced
 from hrsym.symbolic.tagged_series import LongTimes
 
 Powers = dict[Expr, Expr]  # the coefficient of each power of the time
-_FEWEST_CROSSED = 3  # points, from which a time is long
+_FEWEST_CROSSED, _CROSSED_PER_RANK = 3, 2  # points, from which a time is long
+
+
+def _warn_if_short(series: LongTimes, rod: Observable) -> None:
+    """The series is in 1 over the points that cross a place meanwhile, and in the rod's rank over them."""
+    if series.state.unknowns or unknowns(rod.time):
+        return
+    crossed = series.terms(sp.S.One, 2, 0)[0] * series.state.point_density**2 * clock(series.state, rod.time)
+    between = 0 if series.quenched or unknowns(rod.place) else abs(int(rod.place) - 1)
+    if constant(crossed, FLOAT) < max(_FEWEST_CROSSED, _CROSSED_PER_RANK * between):
+        apart = f" of rods that are {between} apart" * (between > 1)
+        warn(f"t = {shown(rod.time)} is too short for the series at long times{apart}: use cumulant")
+
+
+def _in_row(series: LongTimes, early: Observable, late: Observable, order: int) -> Expr:
+    """The covariance of two positions among evenly spaced rods."""
+    if early.time == 0:
+        return sp.S.Zero
+    if order >= 0:
+        raise ModelError("among evenly spaced rods, two positions have only their leading term: give order=-1")
+    for time in {early.time, late.time - early.time} - {0}:
+        _warn_if_short(LongTimes(series.state, False), Position(1 + late.place - early.place, time))
+    return series.lattice_covariance(early.time, late.time)
 
 
 def _powers(series: LongTimes, rod: Observable, times: int, order: int, tilted: bool = False) -> Powers:
@@ -34,10 +59,7 @@ def _powers(series: LongTimes, rod: Observable, times: int, order: int, tilted: 
     count = max(int(1 + order / unit), 0)
     if count > LIMITS["order"]:
         raise ModelError(f"this order needs {count} corrections, and {LIMITS['order']} is the limit: give a lower one")
-    if not (state.unknowns or unknowns(rod.time)):
-        crossed = series.terms(sp.S.One, 2, 0)[0] * state.point_density**2 * rod.time**unit
-        if constant(crossed, FLOAT) < _FEWEST_CROSSED:
-            warn(f"t = {shown(rod.time)} is too short for the series at long times: use cumulant")
+    _warn_if_short(series, rod)
     if count:
         series.require_smooth()
     terms = series.terms(rod.place, times, count, tilted)
@@ -60,6 +82,13 @@ def _of_product(series: LongTimes, arguments: Product, order: int) -> tuple[Expr
         if isinstance(rod, Position):
             return rod.time, _powers(series, rod, 1, order, tilted=True)
         return rod.time, {k - 1: k * term for k, term in _powers(series, rod, 1, order - 1, tilted=True).items()}
+    if all(isinstance(one, Velocity) and one.time == 0 for one in arguments):  # these are independent
+        moments = [velocity_moment(series.state, k) for k in range(len(arguments) + 1)]
+        return sp.S.One, {sp.S.Zero: from_moments(moments)[-1] * int(len(set(arguments)) == 1)}
+    if series.quenched and len(arguments) == 2 and all(isinstance(one, Position) for one in arguments):
+        for early, late in (arguments, arguments[::-1]):
+            if (late.time - early.time).is_nonnegative:
+                return sp.S.One, {sp.S.Zero: _in_row(series, early, late, order)}
     listed = ", ".join(str(spoken(one)) for one in arguments)
     raise ModelError(
         f"the cumulant of {listed} has no series at long times here: give one Position, the covariance of two whose "

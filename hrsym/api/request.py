@@ -15,7 +15,7 @@ from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.aliases import Aliases
-from hrsym.model.gas import Gas, checked_gas, of_points, off_ring
+from hrsym.model.gas import Gas, checked_gas, off_ring
 from hrsym.model.origin import centred
 from hrsym.model.space import Ring
 from hrsym.model.values import checked_digits, exact, floats, non_negative, unknowns, unlabelled
@@ -148,8 +148,9 @@ def certify(
     instead: str | None,
 ) -> Any:
     """`ball(snapshot, position)` to these digits, in the shape of the input."""
-    if off_ring(of_points(gas, "a certificate"), "a certificate", "use digits=").unknowns or is_symbolic([X, t]):
+    if gas.unknowns or is_symbolic([X, t]):
         raise ModelError("certified=True asks for numbers, but the input holds symbols: give them values")
+    off_ring(gas, "a certificate", "use digits=")
     (positions, times), shape = as_arrays({"X": X, "t": t})
     gas.require_finite_counts(gas.anchor)
     (gas, origin), found = centred(gas), np.empty(len(times), object)

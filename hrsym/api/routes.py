@@ -12,8 +12,9 @@ from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.equilibrium import Equilibrium, equilibrium_of
-from hrsym.model.gas import Gas, off_ring
+from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Combination, Observable, combination, in_first_turn
+from hrsym.model.space import Ring
 from hrsym.numeric import series as density_series
 from hrsym.numeric.cumulants import euler_position
 from hrsym.numeric.probes import from_rod, mixtures, moments, series
@@ -38,7 +39,7 @@ def settled(gas: Gas, expr: Expr) -> Combination:
 
 def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> None:
     """A series is in derivatives of the cells, which δ functions do not have."""
-    if has_hidden_deltas(off_ring(gas, "the series in 1/N", "use 'exact'"), expansion, times):
+    if has_hidden_deltas(gas, expansion, times):
         raise ModelError(
             "in ballistic flight a quenched point's places at two times fix each other, which leaves only the 'euler' "
             "covariances of Below and Position with a series: use 'exact'"
@@ -47,6 +48,14 @@ def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> Non
         is_still = time == 0 or all(p.kind == "atom" for one in gas.populations for p in one.velocity.pieces)
         if all(one.points for one in gas.populations) and is_still and (time == 0 or gas.is_ballistic):
             raise ModelError(f"at t = {time} every point's place is certain, so there is no series: use 'exact'")
+
+
+def _require_distinct(gas: Gas, expansion: Expansion, places: Sequence[Expr], times: Sequence[Expr]) -> None:
+    """Two probes that are whole turns apart meet the same points, which a series in their distance cannot see."""
+    if isinstance(gas.geometry, Ring) and expansion.order:
+        seen = [(one.of_rod, at % gas.geometry.L, time) for one, at, time in zip(expansion.sights, places, times)]
+        if len({own for own in seen if not own[0]}) < sum(not own[0] for own in seen):
+            raise ModelError(f"two places are whole turns of {gas.geometry} apart, and have no series: use 'exact'")
 
 
 def warn_near_fronts(gas: Gas, expansion: Expansion, places: Sequence[Array], times: tuple[Expr, ...]) -> None:
@@ -70,6 +79,7 @@ class Route(NamedTuple):
         for key, weight in products(arguments).items():
             sights, places, times = sights_of(gas, key)
             require_series(gas, expansion := Expansion(sights, self.order or 0, self.alone), times)
+            _require_distinct(gas, expansion, places, times)
             found.append((weight, expansion, places, times))
         return found
 

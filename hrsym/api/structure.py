@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import mpmath
@@ -10,7 +11,7 @@ import sympy as sp
 
 from hrsym.api.equilibrium import checked_moments
 from hrsym.api.request import as_arrays, formulas_at, is_symbolic
-from hrsym.errors import ModelError
+from hrsym.errors import ModelError, warn
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.complex_parts import real_and_imaginary
@@ -27,7 +28,8 @@ from hrsym.model.gas import off_ring
 from hrsym.model.landmarks import width
 from hrsym.model.values import checked_digits, non_negative, shown
 from hrsym.numeric.probes import from_rod
-from hrsym.numeric.probes.spectra import cosine_transform
+from hrsym.numeric.probes.cells import added, scaled
+from hrsym.numeric.probes.spectra import transform
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic import equilibrium
 from hrsym.symbolic.structure import Structure
@@ -70,12 +72,26 @@ def _on_line(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
     return found
 
 
-def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int, int], digits: int | None) -> Array:
-    length, found = state.geometry.L, Arithmetic(digits).zeros((2, len(waves)))  # type: ignore[union-attr]
+def _modes(state: Equilibrium, waves: Array) -> Array:
+    """How often each wave fits on the ring."""
+    length = state.geometry.L  # type: ignore[union-attr]
     turns = waves.astype(float) * float(length) / (2 * np.pi)
     for wave in waves[abs(turns - np.rint(turns)) > _ROUNDING * abs(turns)][:1]:
         raise ModelError(f"k = {wave} does not fit on {state.geometry}: give a whole multiple of 2π/{shown(length)}")
-    structure, modes = Structure(state, sp.S.One, moments), np.rint(turns).astype(int)
+    return np.rint(turns).astype(int)
+
+
+def _of_modes(
+    state: Equilibrium, time: Any, modes: Array, is_imaginary: Array, moments: tuple[int, int], ar: Arithmetic
+) -> Estimate:
+    now = snapshot(state.tagged, non_negative(time, "t"), state.anchor, ar)
+    waves = ar.array(-modes) * ar.number(2 * sp.pi / state.geometry.L)  # type: ignore[union-attr]
+    return from_rod.around_ring(now, waves, is_imaginary, moments)
+
+
+def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int, int], digits: int | None) -> Array:
+    structure, modes = Structure(state, sp.S.One, moments), _modes(state, waves)
+    found = Arithmetic(digits).zeros((2, len(waves)))
     alone = equilibrium.velocity_moment(state, sum(moments))
     apart = sp.Mul(*(equilibrium.velocity_moment(state, k) for k in moments))
     for row in np.flatnonzero(modes == 0):
@@ -89,9 +105,7 @@ def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
         def compute(
             ar: Arithmetic, some: Array, time: Any = time, parts: Array = parts, rows: Array = rows
         ) -> Estimate:
-            now = snapshot(state.tagged, non_negative(time, "t"), state.anchor, ar)
-            own = ar.array(-modes[rows[some]]) * ar.number(2 * sp.pi / length)
-            return from_rod.around_ring(now, own, parts[some], moments)
+            return _of_modes(state, time, modes[rows[some]], parts[some], moments, ar)
 
         found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * _INTEGRAL_EFFORT)
     return found
@@ -119,24 +133,61 @@ def structure_factor(gas: Equilibrium, k: Any, t: Any = 0, moments: Any = (0, 0)
 
         return formulas_at(off_ring(state, "this formula", "give numbers"), {"k": k}, {"t": t}, digits, formula)
     (waves, times), shape = as_arrays({"k": k, "t": t})
-    non_negative(times.min(initial=0), "t")
+    waves, times = np.where(times < 0, -waves, waves), abs(times)  # reversing both is a symmetry
     real, imaginary = (_on_ring if state.on_ring else _on_line)(state, waves, times, orders, digits)
     structure = Structure(state, sp.S.One, orders)
+    has_vanished = (real == 0) & (imaginary == 0) & (waves != 0) & (times != 0)
+    if has_vanished.any() and not structure.vanishes:
+        warn(f"S(k, t) has cancelled to 0 at t = {times[has_vanished][0]}: if it has only decayed, ask for more digits")
     is_real = not times.any() or (structure.is_even and not structure.is_imaginary)
     return (real if is_real else _as_complex(real, imaginary, digits)).reshape(shape)[()]
+
+
+def _decay(state: Equilibrium, wave: Any) -> float:
+    """About the √t over which S(k, t) starts to fall."""
+    length = 1 / (abs(float(wave)) * float(1 + state.a * state.point_density))
+    if state.is_ballistic:
+        return math.sqrt(length / max(map(width, state.velocity.pieces)))
+    return length / math.sqrt(float(state.diffusivity))
+
+
+def _ring_spectrum(state: Equilibrium, wave: Any, omegas: Array, moments: tuple[int, int], digits: int | None) -> Array:
+    """2∫ dt (cos ωt·Re S − sin ωt·Im S) over t > 0."""
+    structure, mode = Structure(state, sp.S.One, moments), _modes(state, np.array([wave]))
+    if state.is_ballistic and any(piece.kind != "normal" or piece.ends for piece in state.velocity.pieces):
+        raise ModelError(
+            f"on a Ring, S(k, t) falls too slowly for a spectrum unless the velocities are Gaussian, and not "
+            f"{state.velocity}: use structure_factor, or the Line"
+        )
+
+    def compute(ar: Arithmetic, rows: Array) -> Estimate:
+        @cache
+        def at_time(tau: Any) -> Estimate:
+            windings = snapshot(state.tagged, time := as_typed(tau) ** 2, state.anchor, ar).windings
+            within("windings of a spectrum", len(windings), "use structure_factor, or the Line")
+            return _of_modes(state, time, mode.repeat(2), np.arange(2), moments, ar)
+
+        def share(part: int) -> Estimate:
+            def sampled(at: Array) -> Estimate:
+                return Estimate(*np.array([at_time(tau) for tau in at])[..., part].T)
+
+            return scaled(transform(sampled, _decay(state, wave), ar.typed(omegas[rows]), ar, bool(part)), 1 - 2 * part)
+
+        return added([share(part) for part in ([int(structure.is_imaginary)] if structure.is_even else [0, 1])])
+
+    return accurately(compute, len(omegas), digits, lambda: 1000 * _INTEGRAL_EFFORT)
 
 
 def _of_walks(state: Equilibrium, wave: Expr, omegas: Array, moments: tuple[int, int], digits: int | None) -> Array:
     tau = inner("tau", 21, positive=True)
     in_time = prepared(real_and_imaginary(Structure(state, wave, moments).in_time(tau**2))[0])
-    unit = 1 / (abs(float(wave)) * math.sqrt(float(state.diffusivity)) * float(1 + state.a * state.point_density))
 
     def compute(ar: Arithmetic, rows: Array) -> Estimate:
         def sampled(at: Array) -> Estimate:
             found = evaluate(in_time, {tau: at}, replace(ar, tabulating=False))
             return Estimate(*(np.broadcast_to(part, at.shape) for part in found))
 
-        return cosine_transform(sampled, unit, ar.typed(omegas[rows]), ar)
+        return transform(sampled, _decay(state, wave), ar.typed(omegas[rows]), ar)
 
     return accurately(compute, len(omegas), digits, lambda: 100 * _INTEGRAL_EFFORT)
 
@@ -155,7 +206,7 @@ def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, dig
     >>> print(f"{hr.spectrum(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, 2):.6f}")
     0.137103
     """
-    state = checked_equilibrium(off_ring(gas, "the spectrum", "use the Line"), "spectrum")
+    state = checked_equilibrium(gas, "spectrum")
     orders, digits, pieces = checked_moments(state, moments), checked_digits(digits), state.velocity.pieces
     state.checked_moment(sum(orders), (0,))
 
@@ -167,12 +218,16 @@ def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, dig
         return structure.ideal(frequency) if is_free else structure.in_frequency(frequency)
 
     if state.unknowns or is_symbolic([k, omega]):
-        return formulas_at(state, {"k": k, "omega": omega}, {}, digits, formula)
+        return formulas_at(
+            off_ring(state, "this formula", "give numbers"), {"k": k, "omega": omega}, {}, digits, formula
+        )
     (waves, omegas), shape = as_arrays({"k": k, "omega": omega})
     found, variables = Arithmetic(digits).zeros(len(waves)), (inner("k", 21), inner("omega", 21))
     for wave in dict.fromkeys(waves.tolist()):
         rows, own = waves == wave, as_typed(wave)
-        if own == 0 or _is_free(state, own):
+        if own != 0 and state.on_ring:
+            found[rows] = _ring_spectrum(state, wave, omegas[rows], orders, digits)
+        elif own == 0 or _is_free(state, own):
             found[rows] = values_of(formula(state, own, variables[1]), {variables[1]: omegas[rows]}, rows.sum(), digits)
         elif state.is_ballistic:
             given = dict(zip(variables, (waves[rows][:1].reshape(()), omegas[rows])))

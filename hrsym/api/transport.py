@@ -21,7 +21,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.equilibrium import Equilibrium
-from hrsym.model.gas import Gas, checked_gas, off_ring
+from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.populations import Tracer
 from hrsym.model.values import checked_digits, whole
 from hrsym.numeric.probes import rods, series
@@ -53,8 +53,6 @@ def current(
         )
     if isinstance(gas, Equilibrium):
         return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_current(own, moment))
-    if rank is not None:
-        off_ring(gas, f"method {method!r}", "use 'exact'")
     expansion = Expansion((Sight((Charge(moment, everyone),), derivative="t"),), rank or 0)
 
     def formula(gas: Gas, time: Expr, position: Expr) -> Expr:

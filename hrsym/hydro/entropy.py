@@ -50,7 +50,7 @@ class _Grid:
 
     def __init__(self, gas: Gas, time: Expr, exact: bool, count: float, tolerance: float) -> None:
         now = snapshot(gas, time, gas.anchor, ABSOLUTE)
-        if gas.in_box:
+        if not gas.on_line:
             self.bulk = self.ends = np.array([0, float(gas.room + gas.a * (gas.count or 0))])
         else:
             tails = count * np.array([_TAIL, _NEGLECTED * tolerance])

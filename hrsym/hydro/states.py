@@ -17,12 +17,20 @@ from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas
+from hrsym.model.populations import Annealed
+from hrsym.model.space import Ring
 from hrsym.numeric.counts import coefficients
 from hrsym.numeric.cumulants import count_spread, euler_position, euler_root
+from hrsym.numeric.images import images_of
 from hrsym.numeric.lattice import Sum, Window, extended, points_of, window
+from hrsym.numeric.probes.axes import alone
+from hrsym.numeric.probes.densities import mean_density
+from hrsym.numeric.probes.nodes import Nodes
+from hrsym.numeric.probes.weights import weights as count_weights
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic.fields import Quantity
-from hrsym.symbolic.groups import AT_VELOCITY, Group
+from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, Group
+from hrsym.symbolic.probes import Mark
 from hrsym.symbols import x
 
 _CELLS_AT_ONCE = 1 << 18
@@ -121,21 +129,55 @@ def _exact_table(now: Snapshot, index: int, positions: Array, speeds: Array) -> 
     return table
 
 
+def _exact_table_on_ring(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
+    """The observed point is at an image of z, and the others make up the rest of the count."""
+    gas, places, group = now.gas, extended(positions, now.ar), now.groups[index]
+    lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
+    owner, rank = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
+    images = images_of(now, at := points_of(now, places[owner], n := rank + lo[owner]))
+    rest, chances = (n[:, None] - images.steps).ravel(), 1
+    if now.a and gas.count == 1:
+        chances = rest == 0
+    elif now.a:
+        others = alone(snapshot(_less_one(gas, index), now.time, now.anchor, now.ar))
+        chances = count_weights(others, Nodes(np.repeat(at, images.at.shape[1]), rest, rest), bulk=True).value
+    owners, sources = np.repeat(owner, images.at.shape[1]), _at_speeds(now, group, ABOVE, images.at.ravel(), speeds)
+    return np.array([np.bincount(owners, chances * source, len(positions)) for source in sources]) * group.copies
+
+
+def _less_one(gas: Gas, index: int) -> Gas:
+    """Without one of a population's rods, on a ring of the same free length."""
+    kept = (
+        Annealed(count, one.position, one.velocity)
+        for k, one in enumerate(gas.populations)
+        if (count := one.count - int(k == index))
+    )
+    return Gas(*kept, a=gas.a, geometry=Ring(gas.room + gas.a * (gas.count - 1)), flight=gas.flight)
+
+
+def _of_points(now: Snapshot, index: int, at: Array, speeds: Array) -> Array:
+    """The phase-space density of a species' points. Axes: speed, z."""
+    images, found = images_of(now, at).at, np.zeros((len(speeds), len(at)))
+    for group in (group for group in now.groups if group.index == index):
+        for side in group.sides:
+            for row, source in zip(found, _at_speeds(now, group, side, images.ravel(), speeds)):
+                row += source.reshape(images.shape).sum(axis=1) * group.copies
+    return found
+
+
 def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Callable[..., Array]:
     """The density of a species' beam that has this share of its points, or else of its continuum."""
-    density = Sum(now, AT_VELOCITY if share is None else 0, (index,))
 
     def profile(positions: Array, speeds: Array = None) -> Array:
         if exact and share is None:
-            return _exact_table(now, index, positions, speeds)
+            return (_exact_table_on_ring if now.gas.on_ring else _exact_table)(now, index, positions, speeds)
         if exact:
-            return density(positions).value * float(closed(share))
+            return mean_density(now, positions, Mark(0, (index,))).value * float(closed(share))
         root, stretch = _euler_map(now, positions.tobytes())
-        if share is not None:
-            return density.of_points(root).value / stretch * evaluate(closed(share), {x: root}, now.ar).value
-        sides = [(group, side) for group in now.groups if group.index == index for side in group.sides]
-        free = (np.array([*_at_speeds(now, group, side, root, speeds)]) * group.copies for group, side in sides)
-        return sum(free, np.zeros((len(speeds), len(root)))) / stretch
+        if share is None:
+            return _of_points(now, index, root, speeds) / stretch
+        start = root % now.room if now.gas.on_ring else root
+        return Sum(now, 0, (index,)).of_points(root).value / stretch * evaluate(closed(share), {x: start}, now.ar).value
 
     return profile
 

@@ -81,7 +81,7 @@ def _worth_mending(poor: Array, lost: Array, error: Array, affordable: int) -> A
     """Of the poor results, the worst first. If some must stay poor, only those that are far worse are mended."""
     if len(poor) <= affordable:
         return poor
-    within_budget = (np.arange(len(poor)) < affordable) & (lost[poor] >= _FAR_WORSE * lost[poor[affordable]])
+    within_budget = (np.arange(len(poor)) < affordable) & (lost[poor] / _FAR_WORSE >= lost[poor[affordable]])
     return poor[within_budget | (error[poor] == np.inf)]
 
 

@@ -10,7 +10,7 @@ from hrsym.kernels.types import Expr
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
-from hrsym.model.laws import BaseLaw, Uniform, as_law
+from hrsym.model.laws import BaseLaw, Fixed, Uniform, as_law
 from hrsym.model.populations import Annealed, Covering, Poisson, Population, Quenched
 from hrsym.model.space import (
     BALLISTIC,
@@ -120,9 +120,9 @@ class Equilibrium(Gas):
 
     @cached_property
     def beyond_rod(self) -> Gas | None:
-        """At t = 0, the rods to the right of one that ends at X = 0, up to its image if there is one."""
+        """At t = 0, the places of the rods to the right of one that ends at X = 0, up to its image if there is one."""
         if not self.on_ring:
-            return Gas(Poisson(sp.Piecewise((self.point_density, x >= 0), (0, True)), self.velocity), a=self.a)
+            return Gas(Poisson(sp.Piecewise((self.point_density, x >= 0), (0, True)), Fixed(0)), a=self.a)
         return Gas(*others, a=self.a) if (others := self._others("others", 1)) else None
 
     @in_turn

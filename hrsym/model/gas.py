@@ -1,5 +1,6 @@
 """The gas: populations, a rod length, a geometry and a flight."""
 
+import inspect
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -94,6 +95,10 @@ class Gas(Shown):
         """The number of rods, or None if it is random."""
         counts = [population.count for population in self.populations]
         return None if None in counts else sp.Add(*counts)
+
+    @property
+    def on_line(self) -> bool:
+        return isinstance(self.geometry, Line)
 
     @property
     def in_box(self) -> bool:
@@ -206,7 +211,8 @@ def usual_moments(gas: Gas) -> tuple[int, ...]:
 
 def checked_gas(gas: Any) -> Gas:
     if not isinstance(gas, Gas):
-        raise ModelError(f"{gas!r:.80} is not a Gas: wrap the populations, as in Gas(population, a=1)")
+        mend = "call it" if inspect.ismethod(gas) else "wrap the populations, as in Gas(population, a=1)"
+        raise ModelError(f"{gas!r:.80} is not a Gas: {mend}")
     return gas
 
 

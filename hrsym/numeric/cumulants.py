@@ -7,8 +7,9 @@ import sympy as sp
 
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
+from hrsym.numeric.images import images_of
 from hrsym.numeric.jets import Jet, polynomial
-from hrsym.numeric.snapshot import Snapshot, Steps
+from hrsym.numeric.snapshot import PLAIN_ERROR, Snapshot, Steps, excess_error
 from hrsym.symbolic.cumulants import euler_map, minus, plus, point_cumulants, point_weights, stay, with_stay
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, BELOW, Group
@@ -73,24 +74,35 @@ def local_series(
 def count_spread(snapshot: Snapshot, at: Array) -> tuple[Array, Array, Array]:
     """The count's mean, the mean's slope and the variance."""
     if snapshot.gas.on_ring:
-        return _spread_of_windings(snapshot, at.astype(float))
+        return _spread_of_windings(snapshot, at)
     return spread_of(snapshot, snapshot.steps(at, 0, snapshot.gas.select(None)), len(at))
 
 
-def _spread_of_windings(snapshot: Snapshot, at: Array) -> tuple[Array, Array, Array]:
-    """In floats."""
-    now, mean, slope, variance = snapshot.rough, *np.zeros((3, len(at)))
-    (turns, rest), steps = np.divmod(at, now.room), now.windings
-    images = (rest[:, None] - np.r_[steps[0] - 1, steps] * now.room).ravel()
+def _spread_of_windings(now: Snapshot, at: Array) -> tuple[Array, Array, Array]:
+    images, (mean, slope, variance) = images_of(now, at), now.ar.zeros((3, len(at)))
+    middle = images.steps[:, images.middle]
+    steps = (images.steps[:, 1:] - middle[:, None])[..., None]
     for group in now.groups:
-        fields = now.fields(group, ABOVE, [Quantity("below"), Quantity("source")], images)
-        below, source = (field.value.reshape(len(at), len(steps) + 1, -1) for field in fields)
+        fields = now.fields(group, ABOVE, [Quantity("below"), Quantity("source")], images.at.ravel())
+        below, source = (field.value.reshape(*images.at.shape, field.value.shape[1]) for field in fields)
         chances = -np.diff(below, axis=1)
-        own = np.einsum("k,ikp->ip", steps, chances)
-        mean += (own + turns[:, None]).sum(axis=1) * group.copies
+        own = (chances * steps).sum(axis=1)
+        mean += (own + middle[:, None]).sum(axis=1) * group.copies
         slope += source.sum(axis=(1, 2)) * group.copies
-        variance += ((steps[:, None] - own[:, None]) ** 2 * chances).sum(axis=(1, 2)) * group.copies
+        variance += ((steps - own[:, None]) ** 2 * chances).sum(axis=(1, 2)) * group.copies
     return mean, slope, variance
+
+
+def mean_error(now: Snapshot, at: Array) -> Array:
+    """Of the count's mean, beyond plain rounding and in eps."""
+    if not now.gas.on_ring:
+        everyone = now.steps(at, 0, now.gas.select(None))
+        return 2 * excess_error(everyone) * spread_of(now, everyone, len(at))[2]
+    images, total = images_of(now, at).at, now.ar.zeros(len(at))
+    for group in now.groups:
+        ((value, size),) = now.fields(group, ABOVE, [Quantity("below")], images.ravel())
+        total += np.maximum(abs(size) - PLAIN_ERROR * value, 0).reshape(len(at), -1).sum(axis=1) * group.copies
+    return total
 
 
 def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Array, Array, Array]:

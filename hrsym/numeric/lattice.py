@@ -14,6 +14,7 @@ from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_count, thread_map
 from hrsym.numeric.counts import Terms, coefficients
 from hrsym.numeric.cumulants import count_spread, euler_root
+from hrsym.numeric.images import images_of
 from hrsym.numeric.power_sums import power_sums
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.fields import Quantity
@@ -122,12 +123,13 @@ class Sum:
 
     def of_points(self, at: Array, velocities: Array = None) -> Estimate:
         """The same density of the free points."""
-        value, size = self.ar.zeros(len(at)), self.ar.zeros(len(at))
+        (value, size), images = self.ar.zeros((2, len(at))), images_of(self.snapshot, at).at
+        speeds = None if velocities is None else np.repeat(velocities, images.shape[1])
         for group in (group for group in self.snapshot.groups if group.index in self.chosen):
             for side in group.sides:
-                (source,) = self.snapshot.fields(group, side, [Quantity("source", self.moment)], at, velocities)
-                value += source.value.sum(axis=1) * group.copies
-                size += abs(source.size).sum(axis=1) * group.copies
+                (source,) = self.snapshot.fields(group, side, [Quantity("source", self.moment)], images.ravel(), speeds)
+                value += source.value.sum(axis=1).reshape(images.shape).sum(axis=1) * group.copies
+                size += abs(source.size).sum(axis=1).reshape(images.shape).sum(axis=1) * group.copies
         return Estimate(value, size)
 
     def terms(self, at: Array, n: Array, velocities: Array = None) -> Terms:

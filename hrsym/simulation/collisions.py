@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from hrsym.errors import ModelError
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit
@@ -10,6 +12,8 @@ from hrsym.machine.turns import in_turn
 from hrsym.model.rods import ordered_rods
 from hrsym.model.space import LINE, Box, Geometry, Ring
 from hrsym.model.values import floats, listed, non_negative, real
+
+_ROUNDING = 1e-14  # of a length that was typed as a float
 
 
 @jit
@@ -54,5 +58,8 @@ def collide(X: Any, V: Any, t: Any, *, a: Any, geometry: Geometry | None = None)
     positions, velocities = positions[order], velocities[order]
     walls = (0.0, real(geometry.L, "L")) if isinstance(geometry, Box) else (-math.inf, math.inf)
     around = real(geometry.L, "L") if isinstance(geometry, Ring) else math.inf
+    is_full = len(positions) * real(a, "a") >= min(walls[1], around) * (1 - _ROUNDING)
+    if is_full and time and (np.ptp(velocities) if around < math.inf else velocities.any()):
+        raise ModelError(f"the rods are jammed in {geometry}, and would collide without end: make L > Na")
     _run(positions, velocities, real(a, "a"), *walls, around, time)
     return positions, velocities

@@ -15,8 +15,9 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import accumulate as running_sums, product
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ import numpy as np
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Velocity
-from hrsym.symbolic.cells import Question
+from hrsym.symbolic.cells import Question, crossing
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, Group
 from hrsym.symbolic.readings import Product, probe_of
@@ -52,6 +53,40 @@ class Sight(NamedTuple):
     of_rod: bool = False
     positions: int = 0
     derivative: str = ""
+
+
+class Power(NamedTuple):
+    """A term of a point's factor at one probe: its exponents of θ, η and each λ, and the power of V that they bring.
+
+    A step is counted from a `middle` for θ, which moves only the mean count, and from zero for a charge.
+    """
+
+    exponents: Exponents
+    moment: int
+    of_rod: bool
+
+    @property
+    def asks(self) -> bool:
+        return any(self.exponents)
+
+    @property
+    def is_at(self) -> bool:
+        return bool(self.exponents[ETA])
+
+    def of(self, step: Any, middle: Any = 0) -> Any:
+        """Its weight in a point that adds this step to the count."""
+        return (step - middle) ** self.exponents[THETA] * step ** sum(self.exponents[LAMBDA:])
+
+    def at(self, step: Any, middle: Any = 0) -> Any:
+        """The same for a point at z, whose step is about to rise by one."""
+        charges = sum(self.exponents[LAMBDA:])
+        return (step - middle) ** self.exponents[THETA] * (1 if self.of_rod else (step + 1) ** charges - step**charges)
+
+    def on_line(self, side: int) -> tuple[Quantity | None, int]:
+        """What it asks of a point that starts on this side of the anchor, and its weight."""
+        if self.is_at:
+            return Quantity("source", self.moment), self.at(side)
+        return (crossing(side, self.moment), self.of(1 if side == ABOVE else -1)) if self.asks else (None, 1)
 
 
 def sights_of(gas: Gas, arguments: Product) -> tuple[tuple[Sight, ...], list[Expr], tuple[Expr, ...]]:
@@ -123,23 +158,16 @@ class Expansion:
     def _needed_in_log(self, exponents: Exponents) -> int:
         return self.needed((self.order_of(exponents), *exponents[1:]))
 
-    def _terms(self, sight: Sight, side: int, group: Group) -> Iterator[tuple[Exponents, Quantity | None, int]]:
-        """Of a point's factor at one probe: the exponents, what it asks, and the sign. Factorials divide them."""
-        sign, crossed = (1, "below") if side == ABOVE else (-1, "above")
+    def _powers(self, sight: Sight, group: Group) -> Iterator[Power]:
         powers = [range(1 + charge.times * (group.index in charge.chosen)) for charge in sight.charges]
         for theta, *own in product(range(self.leading + self.order + 2), *powers):
             moment = sum(k * charge.moment for k, charge in zip(own, sight.charges))
             if not (sight.of_rod and any(own)):
-                asked = Quantity(crossed, moment) if theta or any(own) else None  # type: ignore[arg-type]
-                yield (theta, 0, *own), asked, sign ** (theta + sum(own))
-            if (sight.of_rod or any(own)) and side**theta:
-                yield (
-                    (theta, 1, *own),
-                    Quantity("source", moment),
-                    side**theta * sign ** ((sum(own) + 1) * (not sight.of_rod)),
-                )
+                yield Power((theta, 0, *own), moment, sight.of_rod)
+            if sight.of_rod or any(own):
+                yield Power((theta, 1, *own), moment, sight.of_rod)
 
-    def _taylor(self, cell: Cell, side: int, question: Question, degree: int) -> Taylor:
+    def taylor(self, cell: Callable[[Question], Array], question: Question, degree: int) -> Taylor:
         """The slope of a chance is a source. In ballistic flight ∂_t is −∂_z of the next moment."""
         terms: list[Any] = []
         for orders in exponents_up_to(degree, self.variables):
@@ -150,23 +178,33 @@ class Expansion:
                     own[probe] = Quantity("source", asked.moment + ticks, derivative)
                     sign *= (-1) ** (ticks + (asked.kind == "above"))
             is_zero = ticks > 1 or any(k and not asked for asked, k in zip(question, orders))
-            terms.append(
-                terms[0] * 0 if is_zero else cell(side, tuple(own)) * sign / math.prod(map(math.factorial, orders))
-            )
+            terms.append(terms[0] * 0 if is_zero else cell(tuple(own)) * sign / math.prod(map(math.factorial, orders)))
         return Taylor(np.array(terms), degree, self.variables)
 
-    def log_factor(self, group: Group, cell: Cell) -> Series:
-        """What one of a group's points adds to log G, or all of them if they are Poisson."""
-        factor: Series = {}
+    def _mean_on_line(self, group: Group, cell: Cell, powers: Sequence[Power], degree: int) -> Taylor | None:
+        terms = []
         for side in group.sides:
-            for choice in product(*(list(self._terms(sight, side, group)) for sight in self.sights)):
-                parts, question, signs = zip(*choice)
-                exponents = (0, *(k for own in parts for k in own))
-                if any(question) and (degree := self._needed_in_log(exponents)) >= 0:
-                    term = self._taylor(cell, side, question, degree)
-                    accumulate(
-                        factor, exponents, term.times(math.prod(signs), math.prod(map(math.factorial, exponents)))
-                    )
+            question, weights = zip(*(power.on_line(side) for power in powers))
+            if weight := math.prod(weights):
+                terms.append(self.taylor(partial(cell, side), question, degree).times(weight))
+        return reduce(add, terms) if terms else None
+
+    def log_factor(self, group: Group, cell: Cell) -> Series:
+        """On the line, or between walls."""
+        return self.log_of_mean(group, partial(self._mean_on_line, group, cell))
+
+    def log_of_mean(self, group: Group, mean: Callable[[Sequence[Power], int], Taylor | None]) -> Series:
+        """What one of a group's points adds to log G, or all of them if they are Poisson.
+
+        `mean(powers, degree)` is that of the product of a power at each probe, or None if no point has it.
+        """
+        factor: Series = {}
+        for powers in product(*(list(self._powers(sight, group)) for sight in self.sights)):
+            exponents = (0, *(k for power in powers for k in power.exponents))
+            if not any(exponents) or (degree := self._needed_in_log(exponents)) < 0:
+                continue
+            if (term := mean(powers, degree)) is not None:
+                factor[exponents] = term.times(1, math.prod(map(math.factorial, exponents)))
         found = factor if group.kind == "poisson" else log1p(factor, self._needed_in_log)
         return {(self.order_of(exponents), *exponents[1:]): term for exponents, term in found.items()}
 

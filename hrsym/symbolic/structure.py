@@ -85,6 +85,13 @@ class Structure:
     def is_imaginary(self) -> bool:
         return self.is_even and self.state.is_ballistic and sum(self.moments) % 2 == 1
 
+    @property
+    def vanishes(self) -> bool:
+        """At all k and t, since the velocities' moments do."""
+        first, second, both = self._means
+        is_still = all(piece.kind == "atom" and piece.loc == 0 for piece in self.state.velocity.pieces)
+        return both == first * second == 0 and (is_still or not self.state.is_ballistic)
+
     @cached_property
     def _means(self) -> tuple[Expr, Expr, Expr]:
         first, second, both = (velocity_moment(self.state, k) for k in (*self.moments, sum(self.moments)))

@@ -21,15 +21,13 @@ from hrsym.kernels.parts import unfolded
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import inner, spoken
 from hrsym.model.equilibrium import Equilibrium
-from hrsym.model.pieces import Piece
-from hrsym.symbolic import transport
+from hrsym.model.pieces import Piece, u
 from hrsym.symbolic.cells import Question
 from hrsym.symbolic.cumulants import plus, point_cumulants
 from hrsym.symbolic.equilibrium import velocity_moment
 from hrsym.symbolic.fields import BELOW_Z, Quantity, formula
 from hrsym.symbolic.fluctuations import THETA, Charge, Expansion, Sight
-from hrsym.symbolic.groups import ABOVE, Group, groups, paths
-from hrsym.symbolic.hydrodynamics import W
+from hrsym.symbolic.groups import ABOVE, Group, clock, groups, paths
 from hrsym.symbolic.truncated import Series, Taylor, accumulate
 from hrsym.symbols import V, z
 
@@ -81,12 +79,34 @@ class LongTimes:
             found += tilt * (self._field(group, side, quantity._replace(moment=1)) - self.drift * found)
         return readable(found.xreplace({z: self.drift}))
 
+    def _half_distance(self, early: Expr, late: Expr) -> Expr:
+        """Half the mean distance of two independent points from one start, at these τ and less their drifts."""
+        total = sp.S.Zero
+        for one, other in product(self._motions, repeat=2):
+            if one.kind == other.kind == "normal" and not (one.ends or other.ends):
+                loc = late * (one.loc - self.drift) - early * (other.loc - self.drift)
+                scale = sp.sqrt((late * one.scale) ** 2 + (early * other.scale) ** 2)
+                total += scale * Piece("normal", one.weight * other.weight, loc=loc / scale).integral(u, lo=sp.S.Zero)
+                continue
+            level = self.drift + (V - self.drift) * early / late  # the speed at which one is level with the other
+            ahead = one.integral(late * (u - level), lo=level)
+            total += other.integral(ahead.xreplace({V: u}))
+        return readable(total)
+
+    def lattice_covariance(self, early: Expr, late: Expr) -> Expr:
+        """The leading term for two rods of the evenly spaced row, at two times.
+
+        Each rod is off by its count over p. Summed over the starts, the counts' covariance is p/2 times the mean
+        distance of two independent points, less that of one point from itself.
+        """
+        clocks = [clock(self.state, time) if time != 0 else time for time in (early, late, late - early)]
+        own = self._half_distance(sp.S.Zero, sp.S.One) * clocks[2]
+        return (self._half_distance(*clocks[:2]) - own) / self.state.point_density
+
     def _lattice_rate(self, order: int) -> Expr:
         """∫ dξ of one point's cumulant. That of the second order is half the mean distance of two points."""
         if order == 2:
-            return sp.Add(
-                *(readable(transport.over_ordered(V - W, *pair)) for pair in product(self._motions, repeat=2))
-            )
+            return self._half_distance(sp.S.One, sp.S.One)
         if len(self._motions) == 1 and self._motions[0].kind == "normal" and not self._motions[0].ends and order % 2:
             return sp.S.Zero
         chance, ray = self._field(self._groups[0], ABOVE, BELOW_Z), inner("xi")

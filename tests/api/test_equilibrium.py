@@ -270,6 +270,62 @@ def test_evenly_spaced_rods_have_no_further_corrections():
         assert hr.cumulant(SKEWED.quenched(180), *observables) == pytest.approx(series, rel=1e-7)
 
 
+def test_two_times_among_evenly_spaced_rods():
+    """The Brownian form is the commonly quoted one. A waterbag's is held against the rods' counts, point by point."""
+    walking, p = Equilibrium(rho, Maxwell(T), a=a, flight=Brownian(D)).tagged, rho / (1 - a * rho)
+    found = hr.asymptotic(walking, Position(1, t), Position(3, t + k), order=-1, quenched=True)
+    assert sp.simplify(found - sp.sqrt(D / sp.pi) * (sp.sqrt(2 * t + k) - sp.sqrt(k)) / p) == 0
+
+    early, late = (stats.uniform.cdf(np.arange(-2000, 2001) / P, -1.5 * time, 3 * time) for time in (200, 450))
+    flying = Equilibrium(0.8, hr.Uniform(-1, 2), a=0.7).tagged
+    found = hr.asymptotic(flying, Position(1, 450), Position(1, 200), order=-1, quenched=True)
+    assert found == pytest.approx((np.minimum(early, late) - early * late).sum() / P**2, rel=1e-5)
+
+
+def test_the_series_at_long_times_warns_of_distant_rods_and_knows_a_velocitys_law():
+    with pytest.warns(hr.AccuracyWarning, match="59 apart"):
+        hr.asymptotic(GAS.tagged, Position(1, 10), Position(60, 10))
+    assert hr.asymptotic(DRIFTING.tagged, Velocity(2, t), Velocity(2, t)) == sp.Rational(3, 2)
+
+
+@pytest.mark.parametrize(("gas", "moments"), [(DRIFTING, (0, 0)), (DRIFTING, (1, 1)), (DIFFUSING, (1, 2))])
+def test_each_order_of_the_correlations_series_gains_a_power(gas, moments):
+    sizes = np.array([30, 60])
+    arguments = gas, 2, 2 + 1.3 * sizes, 1, 1 + sizes ** (1 if gas.is_ballistic else 2)
+    with good_to(1e-10):
+        exact = hr.correlation(*arguments, moments=moments)
+        for order in range(3):
+            early, late = hr.correlation(*arguments, moments=moments, method="series", order=order) / exact - 1
+            assert np.log2(early / late) == pytest.approx(order + 1, abs=0.1)
+
+
+def test_the_correlations_series_has_a_formula():
+    formula, number = (hr.correlation(GAS, 0, *at, moments=(1, 1), method="series") for at in ((k, 0, t), (8, 0, 10)))
+    assert hr.kernel(formula, k, t)(8, 10) == pytest.approx(number, rel=1e-10)
+    exact, euler = (hr.correlation(GAS, 0, 8, 0, 10, moments=(1, 1), method=own) for own in ("exact", "euler"))
+    assert abs(number - exact) < abs(euler - exact) / 5
+
+
+def test_it_has_certificates_and_a_flow():
+    for gas in (DRIFTING, Equilibrium(0.8, Maxwell(1.5, drift=0.4), a=0.7, geometry=Ring(5))):
+        (ball,) = hr.density(gas, [0], 2, moment=2, certified=True, digits=30)
+        assert (1000 * ball).contains(1328) and ball.rad() < 1e-29
+        assert hr.navier_stokes(gas, 0.3, start="exact").density([0, 0.4]) == pytest.approx(0.8, rel=1e-5)
+
+
+def test_the_structure_factor_at_negative_and_at_late_times():
+    before, after = hr.structure_factor(DRIFTING, 1.3, [-0.4, 0.4], (0, 1))
+    assert before == pytest.approx(after.conjugate()) and abs(after.imag) > 0.01
+    with pytest.warns(hr.AccuracyWarning, match="more digits"):
+        assert hr.structure_factor(Equilibrium(0.9, Maxwell(2), a=0.6), 1, 40) == 0
+    assert hr.structure_factor(Equilibrium(0.9, Maxwell(2), a=0.6, flight=Brownian(1)), 1, 0.4, (0, 1)) == 0
+
+
+def test_the_pair_correlation_needs_nothing_of_the_velocities():
+    gas = Equilibrium(0.8, hr.Law(1 / (1 + v**2)), a=0.7)
+    assert hr.pair_correlation(gas, 1.2) == pytest.approx(P / 0.8 * np.exp(-P / 2), rel=1e-11)
+
+
 def test_a_law_with_a_kink_at_its_mean_has_only_the_leading_term():
     gas = Equilibrium(0.8, hr.Law(sp.exp(-2 * abs(v))), a=0.7).tagged
     assert hr.asymptotic(gas, *[Position(1, 7)] * 2, order=-1, digits=20) == pytest.approx(mp.mpf("1.925"))
@@ -298,13 +354,14 @@ def test_it_is_stored_whole_and_resumes(gas, tmp_path):
         (lambda: GAS.quenched(), "how many rods"),
         (lambda: hr.pressure(DIFFUSING), "no momentum"),
         (lambda: hr.structure_factor(GAS.anchored, 1), "defined in equilibrium"),
-        (lambda: hr.structure_factor(GAS, 1, -1), "negative"),
         (lambda: hr.spectrum(GAS, 0, 1), "δ functions"),
         (lambda: hr.structure_factor(GAS, 1e7, 1), "oscillations"),
         (lambda: hr.generating_function(GAS), "mixture"),
         (lambda: hr.series(GAS, 1), "mixture"),
-        (lambda: hr.entropy(GAS, 1), "mixture"),
-        (lambda: hr.navier_stokes(GAS, 1), "mixture"),
+        (lambda: hr.entropy(GAS, 1), "infinite entropy"),
+        (lambda: hr.cumulant(GAS.quenched, Position(1, 1)), "call it"),
+        (lambda: hr.distribution(BEAMS.tagged, Position(1, 1)).pmf(1.1), "jump of cdf"),
+        (lambda: hr.asymptotic(GAS.tagged, Position(1, t), Position(2, t), quenched=True), "order=-1"),
         (lambda: hr.tracer(GAS, 1), "tagged"),
         (lambda: hr.rod_density(GAS, 1, 0, 1), "Position"),
         (lambda: hr.asymptotic(GAS, Position(1, t)), "tagged"),

@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import integrate, stats
+from scipy import integrate, optimize, special, stats
 
 import hrsym as hr
 from hrsym import Annealed, Below, Equilibrium, Gas, Maxwell, Position, Quenched, Ring, Uniform, Velocity
@@ -15,7 +15,7 @@ from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import source
 from hrsym.simulation.rods import rods_at
 from hrsym.simulation.streams import Stream
-from hrsym.symbols import s, t, z
+from hrsym.symbols import s, t, x, z
 
 import oracles
 
@@ -124,6 +124,7 @@ def test_pairs_and_crossings_meet_simulation():
 def test_equilibrium_has_one_rod_fewer_to_touch():
     assert hr.pressure(EVEN) == pytest.approx(5 / 7 * 1.2 * (1 + 0.8 * 4 / 3))
     assert hr.pair_correlation(EVEN, [0.5, 1, -1, 8]) == pytest.approx([0, *[4 / 3 * (1 - 0.2 / 3) ** 3 * 7 / 5] * 3])
+    assert hr.pair_correlation(EVEN, [0.8, -0.8]) == pytest.approx(4 / 3 * 7 / 5)
 
 
 @pytest.mark.filterwarnings("ignore:.*good only to")
@@ -153,6 +154,132 @@ def test_the_generating_function_sums_over_windings():
     assert found == pytest.approx(np.prod(-np.diff(below) @ 0.8**turns), rel=1e-11)
 
 
+def _outcomes(starts, speeds, length, time):
+    """Each equally likely way in which beams can fly: the rods 1 to N, with their velocities and owners."""
+    count, a = len(starts), sp.Rational(3, 5)
+    room = length - count * a
+    for chosen in product(speeds, repeat=count):
+        images = [
+            (x + v * time + k * room, v, j) for j, (x, v) in enumerate(zip(starts, chosen)) for k in range(-9, 10)
+        ]
+        yield [(z + a * rank, v, j) for rank, (z, v, j) in enumerate(sorted(images)[9 * count : 10 * count])]
+
+
+@pytest.mark.parametrize("time", ["0", "1.3", "2"])
+def test_a_rod_that_is_exactly_on_an_edge_counts_above_it_in_any_turn(time):
+    starts, speeds, time = [sp.Rational(k, 10) for k in (0, 13, 29)], (-1, 2), sp.Rational(time)
+    beams = hr.Mixture(*map(hr.Fixed, speeds))
+    points = Quenched(starts[:1], beams, name="first"), Quenched(starts[1:], beams)
+    gas, outcomes = Gas(*points, a=0.6, geometry=Ring(6)), list(_outcomes(starts, speeds, 6, time))
+    rods = [(X + sp.Rational(3, 10), V, owner) for outcome in outcomes for X, V, owner in outcome]
+    for first in (-47, -15, 0, 32):
+        edges = (first + np.arange(61)) / 10
+        bins = [int((10 * X - first) % 60) for X, _, _ in rods]
+        for options, weights in (
+            ({"moment": 1}, [V for _, V, _ in rods]),
+            ({"species": "first"}, [owner == 0 for *_, owner in rods]),
+        ):
+            expected = np.bincount(bins, weights, 60) * 10 / len(outcomes)
+            assert hr.bin_average(gas, edges, time, **options) == pytest.approx(expected, abs=1e-9)
+    for rank in range(3):
+        places = np.array([X for X, _, _ in rods[rank::3]])
+        expected = [np.mean([bool(other <= place) for other in places]) for place in places]
+        assert hr.distribution(gas, Position(rank + 1, time)).cdf(places) == pytest.approx(expected)
+        assert hr.distribution(gas, -Position(rank + 4, time)).cdf(-places - 6) == pytest.approx(
+            [np.mean([bool(other >= place) for other in places]) for place in places]
+        )
+
+
+def cloud(count):
+    return Gas(Annealed(count, Uniform(0.5, 2), Maxwell(1.3, 0.9)), a=sp.Rational(2, count), geometry=Ring(5))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda gas, **options: hr.density(gas, 1.3, 0.6, moment=1, **options),
+        lambda gas, **options: hr.current(gas, -3.7, 0.6, moment=1, **options),
+        lambda gas, **options: hr.cumulant(gas, *[Below(8.3, 0.6)] * 3, **options),
+        lambda gas, **options: hr.cumulant(gas, Velocity(gas.count / 4, 0.6), **options),
+        lambda gas, **options: hr.cumulant(gas, Below(1.3, 0.6), Below(8.1, 0.6), **options),
+    ],
+    ids=["density", "current", "third cumulant", "velocity", "two places"],
+)
+def test_each_order_of_the_series_gains_a_power_of_N(call):
+    exact = np.array([call(cloud(count)) for count in (60, 120)])
+    for order in range(3):
+        early, late = [call(cloud(count), method="series", order=order) for count in (60, 120)] - exact
+        assert np.log2(early / late * exact[1] / exact[0]) == pytest.approx(order + 1, abs=0.15)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:.*good only to .*e-1")
+def test_the_series_of_a_correlation_at_two_times():
+    """At this place the term of the second order is nearly zero, so the first order shows no slope of its own."""
+    exact = np.array([hr.correlation(cloud(count), 1.3, 3.6, 0.6, 0.9) for count in (160, 320)])
+    for order in (0, 2, 3):
+        found = [hr.correlation(cloud(count), 1.3, 3.6, 0.6, 0.9, method="series", order=order) for count in (160, 320)]
+        early, late = found / exact - 1
+        assert np.log2(early / late) == pytest.approx(order + 1, abs=0.1)
+
+
+def test_the_series_has_digits_and_bins():
+    series = hr.density(cloud(40), 1.3, 0.6, method="series", order=2)
+    assert float(hr.density(cloud(40), 1.3, 0.6, method="series", order=2, digits=20)) == pytest.approx(series, 1e-11)
+    assert hr.bin_average(cloud(40), [-1, 4], 0.6, moment=1, method="euler") == pytest.approx(40 * 0.9 / 5)
+
+
+def test_a_wave_in_a_large_gas_follows_the_periodic_flow():
+    wave = hr.Law(2 + sp.cos(2 * sp.pi * x / 3 + 1), (x, 0, 3))
+    gas, places = Gas(Annealed(4000, wave, Maxwell(1.3, 0.9)), a=0.0005, geometry=Ring(5)), [0.1, 1.3, 9.9]
+    exact = hr.density(gas, places, 0.3)
+    assert np.ptp(exact) > 200
+    assert hr.density(gas, places, 0.3, method="navier-stokes") == pytest.approx(exact, rel=3e-4)
+
+
+def test_entropy_is_that_of_the_exact_phase_space_density_and_in_equilibrium_that_of_tonks():
+    assert hr.entropy(EVEN, 3) == pytest.approx(5 * (1 - np.log(5 / 3) + np.log(2 * np.pi * np.e * 1.2) / 2), abs=1e-5)
+    law = hr.Truncated(hr.Normal(1.5, 0.2), 0, 3)
+    gas = Gas(Annealed(3, law, Maxwell(1.3, 0.9)), Annealed(1, law, Maxwell(0.7)), a=0.2, geometry=Ring(3.8))
+    places, speeds = np.arange(60) * 3.8 / 60, np.arange(-50, 68) / 10
+    with good_to(1e-9):
+        f = hr.phase_space(gas, places[:, None], speeds, 0.7)
+    free = 1 - 0.2 * f.sum(axis=1, keepdims=True) / 10
+    expected = -special.xlogy(f, f / (np.e * free)).sum() * 3.8 / 600
+    assert hr.entropy(gas, 0.7, tolerance=1e-5) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(("place", "count"), [(8, 1), (20, 1), (-40, 2), (150, 1)])
+def test_a_rods_rate_function_is_the_legendre_transform_over_all_windings(place, count):
+    """The last value needs windings that are too rare for a float."""
+    turns = np.arange(-60, 61)
+    edges = (place - 2.2 - np.array([[0.3], [1], [2.9]]) - 4.6 * np.r_[-61, turns]) / (2.5 * 1.3**0.5)
+    near, far = (special.log_ndtr(-own) for own in np.sort([abs(edges[:, 1:]), abs(edges[:, :-1])], axis=0))
+    across = np.log(-np.diff(special.ndtr(edges)), where=(spans := edges[:, 1:] * edges[:, :-1] < 0), out=0 * near)
+    logs = np.where(spans, across, near + np.log1p(-np.exp(far - near)))
+    best = optimize.minimize_scalar(lambda tilt: special.logsumexp(logs + tilt * turns, axis=1).sum() - tilt * count)
+    assert hr.distribution(POINTS, Position(2, 2.5)).rate(place) == pytest.approx(-best.fun, rel=1e-11)
+
+
+def test_rate_functions_bound_the_tails_and_end_with_the_velocities():
+    law = hr.distribution(Equilibrium(5 / 7, Uniform(-1, 2), a=0.8, geometry=Ring(7)).tagged, Position(1, 2.5))
+    assert 0.2 < law.cdf(-2.4) * np.exp(law.rate(-2.4)) < 1
+    assert law.rate([-2.6, 5.1]).tolist() == [np.inf] * 2
+    for crossed in (hr.crossings(CLOUD, 3, 2.5), hr.crossings(EVEN, 3, 2.5)):
+        assert 1e-3 < crossed.pmf(8) * np.exp(crossed.rate(8)) < 1
+
+
+@pytest.mark.filterwarnings("ignore:.*good only to .*e-1")
+@pytest.mark.parametrize(("drift", "moments"), [(0, (0, 1)), pytest.param(0.3, (0, 0), marks=pytest.mark.long)])
+def test_the_spectrum_is_the_transform_in_time(drift, moments):
+    gas, wave = Equilibrium(5 / 7, Maxwell(1.2, drift), a=0.8, geometry=Ring(7)), 2 * np.pi / 7
+    (nodes, weights), omega = np.polynomial.legendre.leggauss(40), np.array([-1.5, 0.4])
+    with good_to(1e-10):
+        in_time = weights * hr.structure_factor(gas, wave, times := 2 * (1 + nodes), moments)
+    expected = 4 * (in_time @ np.exp(1j * np.outer(times, omega))).real
+    assert hr.spectrum(gas, wave, omega, moments) == pytest.approx(expected, rel=1e-9)
+
+
 def test_rods_are_placed_as_given():
     gas = hr.gas_from_rods([0.4, 3, 6.6], Maxwell(1), a=0.8, geometry=Ring(7))
     assert [hr.cumulant(gas, Position(i, 0)) for i in range(4)] == pytest.approx([-0.4, 0.4, 3, 6.6])
@@ -169,21 +296,19 @@ def test_rods_are_placed_as_given():
         (lambda: hr.structure_factor(EVEN, 1.3), "multiple of 2π/7"),
         (lambda: hr.density(CLOUD, 1, 1e5), "windings"),
         (lambda: hr.density(CLOUD, sp.Symbol("X"), 1), "Ring"),
-        (lambda: hr.density(CLOUD, 1, 1, method="euler"), "Ring"),
+        (lambda: hr.density(CLOUD, 1, 1, method="edgeworth"), "Ring"),
         (lambda: hr.density(CLOUD, 1, 1, certified=True), "Ring"),
-        (lambda: hr.bin_average(CLOUD, [0, 1], 1, method="series"), "Ring"),
-        (lambda: hr.correlation(CLOUD, 1, 3, 1, method="euler"), "Ring"),
-        (lambda: hr.current(CLOUD, 1, 1, method="euler"), "Ring"),
-        (lambda: hr.cumulant(CLOUD, Below(1, 1), method="series"), "Ring"),
+        (lambda: hr.cumulant(CLOUD, Below(1, 1), Below(8, 1), method="series"), "whole turns"),
         (lambda: hr.cumulant(CLOUD, Below(1, t)), "Ring"),
-        (lambda: hr.crossings(CLOUD, 1, 1).rate(2), "Ring"),
+        (lambda: hr.spectrum(Equilibrium(1, Uniform(0, 1), a=0.5, geometry=Ring(4)), np.pi, 1), "Gaussian"),
+        (lambda: hr.collide([0, 0.6, 1.2], [1, 0, 0], 1, a=0.6, geometry=Ring(1.8)), "jammed"),
+        (lambda: hr.collide([0.25, 0.75], [1, 1], 1, a=0.5, geometry=hr.Box(1)), "jammed"),
         (lambda: hr.series(CLOUD, 1), "Ring"),
         (lambda: hr.observed_weight(CLOUD), "Ring"),
         (lambda: hr.tracer(MIXED, 1), "Ring"),
         (lambda: hr.tracer_covariance(MIXED, 1), "Ring"),
         (lambda: hr.simulate_tracer(MIXED, 1, samples=10, seed=1), "Ring"),
-        (lambda: hr.navier_stokes(CLOUD, 1), "periodic"),
-        (lambda: hr.entropy(CLOUD, 1), "Ring"),
+        (lambda: hr.navier_stokes(CLOUD, 1, boundary="open"), "its own"),
     ],
 )
 def test_what_is_not_derived_is_refused(call, message):

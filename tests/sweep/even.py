@@ -98,6 +98,21 @@ def displacement(case, f, **options):
     return hr.distribution(case.gas(f), rod(case, f), **options).pdf(places(case, f, "-0.71", "0")), 1 / f.length
 
 
+def rate(case, f, **options):
+    return hr.distribution(case.gas(f), rod(case, f), **options).rate(places(case, f, "-0.71")), 1
+
+
+def in_row(case, f, **options):
+    rods = rod(case, f, 1, 200), rod(case, f, 2, 450)
+    return hr.asymptotic(case.state(f).tagged, *rods, order=-1, quenched=True, **options), f.length**2
+
+
+def correlation_series(case, f, **options):
+    one, other = calls.two_times(case, f)
+    found = hr.correlation(case.gas(f), one.place, other.place, one.time, other.time, method="series", **options)
+    return found, f.length**-2
+
+
 def between_probes(case, f):
     return [f.mirror * (below(case, f, "-0.53") - below(case, f, "0.31", Q(4, 7)))] * 3
 
@@ -125,12 +140,14 @@ def on_line(case):
 
 UNMOVED = tuple(name for name in ALL_FRAMES if name != "shift")
 CALLS = [
-    Call("equilibrium: density", partial(calls.density, moment=2), (*BOTH, *AT_REST)),
+    Call("equilibrium: density", partial(calls.density, moment=2), (*BOTH, "certified", *AT_REST)),
     Call("equilibrium: pressure", pressure, ("digits", *UNMOVED), applies=calls.is_ballistic),
     Call("equilibrium: pair_correlation", pair_correlation, (*BOTH, *UNMOVED)),
     Call("equilibrium: correlation", calls.two_time_correlation, ALL_FRAMES),
     Call("equilibrium: structure_factor", structure_factor, ("digits", *UNMOVED)),
     Call("equilibrium: spectrum", spectrum, (*BOTH, *UNMOVED), applies=on_line),
+    Call("equilibrium: spectrum on a ring", spectrum, UNMOVED, applies=lambda case: not on_line(case)),
+    Call("equilibrium: correlation's series", correlation_series, ("digits", *calls.UNREFLECTED)),
     Call("equilibrium: interval", calls.interval, ("digits", *ALL_FRAMES)),
     Call("equilibrium: third cumulant", of(between_probes), ALL_FRAMES),
     Call("equilibrium: measure", simulated, UNMOVED),
@@ -146,6 +163,8 @@ CALLS = [
         partial(tagged, of(lambda *at: [rod(*at, 1, lapse, Velocity) for lapse in (0, 1)], lambda f: f.speed**2)),
         UNMOVED,
     ),
+    Call("tagged: rate", partial(tagged, rate), ("digits", *UNMOVED)),
+    Call("tagged: evenly spaced", in_row, ("digits", *UNMOVED), applies=on_line),
     Call("tagged: asymptotic", asymptotic, ("digits", *UNMOVED), applies=on_line),
 ]
 _SHARED = (
@@ -156,6 +175,11 @@ _SHARED = (
     "pair_density",
     "bin_average",
     "distribution: interval",
+    "density: euler",
+    "density: series",
+    "current: euler",
+    "cumulant: series",
+    "entropy",
 )
 RING_CALLS = [
     *(

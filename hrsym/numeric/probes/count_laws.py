@@ -8,14 +8,13 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import ROUGH, Estimate
 from hrsym.kernels.types import Array
-from hrsym.numeric import count_laws
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.cells import added, chosen, complement, less, scaled
 from hrsym.numeric.probes.counts import Count, count_at
 from hrsym.numeric.probes.pairs import Pair
-from hrsym.numeric.probes.rates import least_rate
+from hrsym.numeric.probes.rates import count_rate, least_rate
 from hrsym.numeric.probes.rules import Scale, Terms, Window
 from hrsym.numeric.probes.weights import weights
 
@@ -47,7 +46,7 @@ class OneCount:
         """Chernoff's exponent for the tail that starts at j."""
         now, start = self.count.now, self.count.z(np.zeros(1, int))
         upper, lower = (count_spread(now.rough, (start - now.a * (j - k)).astype(float))[0] for k in (1, 0))
-        found = count_laws.rate(now, start - now.a * np.where(j > upper, j - 1, j), j)
+        found = count_rate(now, start - now.a * np.where(j > upper, j - 1, j), j)
         return Estimate(*(np.where((j <= upper) & (j >= lower), 0, part) for part in found))
 
 

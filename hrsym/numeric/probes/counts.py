@@ -12,6 +12,7 @@ import sympy as sp
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.numeric import lattice
+from hrsym.numeric.images import rounding, snapped
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import Axis, Bell, Lattice, Line, Spots, alone, lattice_at
 from hrsym.numeric.probes.landscape import kinks, with_features
@@ -124,7 +125,8 @@ class Count:
             axes.append(Line(now, lambda at, owner: misplaced(at, beyond(at), "at"), line_bell, cuts, jumps))
         masses = point_masses(now, cuts[0], cuts[-1])
         if masses.size:
-            axes.append(Spots(now, lambda k, owner: misplaced(masses[k], beyond(masses[k]), "mass"), bell, len(masses)))
+            counts = beyond(snapped(masses, steps, rounding(now, masses)))
+            axes.append(Spots(now, lambda k, owner: misplaced(masses[k], counts[k], "mass"), bell, len(masses)))
         return typical, axes
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from hrsym.errors import warn
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
-from hrsym.numeric import count_laws
 from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.images import rounding
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.cells import added, chosen, complement, scaled
@@ -19,7 +19,7 @@ from hrsym.numeric.probes.masses import point_masses
 from hrsym.numeric.probes.nodes import Nodes
 from hrsym.numeric.probes.pairs import Pair
 from hrsym.numeric.probes.ranks import Rod
-from hrsym.numeric.probes.rates import least_rate
+from hrsym.numeric.probes.rates import count_rate, least_rate
 from hrsym.numeric.probes.rules import Scale
 from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
@@ -29,7 +29,7 @@ _MOST_WIDENINGS, _RIM = 12, 100  # of an integral whose terms at its ends are ab
 
 def _included(now: Snapshot, at: Array, way: Array) -> Array:
     """Just past z if `way` is true, so that a point which is certain to be there counts as below."""
-    return at + way * (abs(at) * (8 * now.ar.eps) + 1e-300) if now.has_point_masses else at
+    return at + way * (abs(at) * (8 * now.ar.eps) + 4 * rounding(now, at) + 1e-300) if now.has_point_masses else at
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class OnePosition:
         """Chernoff's exponent for the tail that starts at z."""
         rank, mean = self.rod.rank, count_spread(self.rod.now.rough, at.astype(float))[0]
         is_low = at < self.rod.median
-        found = count_laws.rate(self.rod.now, at, np.where(is_low, rank, rank - 1))
+        found = count_rate(self.rod.now, at, np.where(is_low, rank, rank - 1))
         return Estimate(*(np.where(np.where(is_low, mean >= rank, mean <= rank - 1), 0, part) for part in found))
 
 

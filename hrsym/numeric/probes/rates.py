@@ -1,4 +1,4 @@
-"""The rate function of a combination of two probes: the least exponent of Chernoff's along a line of joint tails."""
+"""Chernoff's exponents. The rate function of a combination of two probes is the least along a line of joint tails."""
 
 from collections.abc import Callable
 
@@ -6,19 +6,29 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
+from hrsym.numeric import count_laws
+from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.precise_contour import logarithms
+from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.cells import Probes
 from hrsym.numeric.probes.nodes import Nodes, depth_of, factors_of, tables
 from hrsym.numeric.probes.tilting import MARKED, centring
+from hrsym.numeric.probes.windings import tilted_to
+from hrsym.numeric.snapshot import Snapshot
 
 Places = Callable[[Array], tuple[list[Array], list[Array]]]  # along the line: each probe's z, and its count
 _GRID, _UNREACHED, _STEEPEST = 16, -1e15, 600
+_WIDENINGS, _TRUNCATED = (1, 4, 16), 1e5  # of the windings, while the error is above so many eps
 
 
-def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array) -> Estimate:
+def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array, widening: int = 1) -> Estimate:
     """sup (θ·n − log G) over the θ with these signs, row by row. It is infinite where the tail cannot be reached."""
-    ar, factors = probes.ar, factors_of(probes)
-    table, starts = tables(probes, [Nodes(z, 0, 0) for z in at]).value, []
+    if probes.gas.on_ring:
+        factors, (table, errors), counts = tilted_to(probes, at, counts, widening)
+    else:
+        factors, (table, errors) = factors_of(probes), tables(probes, [Nodes(z, 0, 0) for z in at])
+    ar, starts = probes.ar, []
+    counts, ways = [*counts, 0 * counts[0]][:2], np.r_[ways, 1][:2]  # without a second probe, its count is zero
     for logs, *row in zip(logarithms(table) if ar.digits else np.log(table), *counts):
         box = tuple((float(n), np.inf) if way > 0 else (-np.inf, float(n)) for n, way in zip(row, ways))
         starts.append(centring(logs, factors, 0, box, _UNREACHED, (0.0, 0.0))[:3])
@@ -32,13 +42,16 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
     def by_factor(values: Array) -> Array:
         return np.add.reduceat(values.sum(axis=(2, 3)), factors.starts[:-1], axis=1)
 
+    def by_column(values: Array) -> Array:
+        return np.repeat(values, np.diff(factors.starts), axis=1)[..., None, None]
+
     def raised() -> Array:
         return np.where(chances > 0, sum(tilt[:, None, None, None] * own for tilt, own in zip(tilts, moves)), 0)
 
     for _ in range(int(depth_of(ar)) + 20):  # at the rim of what can be reached, each step gains one e-fold
         tops = np.maximum.reduceat(raised().max(axis=(2, 3)), factors.starts[:-1], axis=1)
         excess = np.maximum(tops - _STEEPEST, 0) * ~is_poisson  # is taken out of each factor, lest it overflow
-        tilted = chances * ar.fn.exp(raised() - np.repeat(excess, np.diff(factors.starts), axis=1)[..., None, None])
+        tilted = chances * ar.fn.exp(raised() - by_column(excess))
         whole = np.where(is_poisson, 1, by_factor(tilted))
         means = [by_factor(tilted * own) / whole for own in moves]
         left, mixed, right = (
@@ -60,8 +73,24 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
     logs = np.where(
         is_poisson, change, logs if ar.digits else np.where(abs(logs) < 0.5, np.log1p(change / total), logs)
     )
+    weights = ar.fn.exp(raised() - by_column(excess))
+    shares = weights / by_column(whole) - 1 / by_column(total)  # what a chance's error does to the logarithm
+    size = size + by_factor(errors[..., :MARKED, :MARKED] * abs(shares) * (chances > 0)) @ copies
     value, size = (tilts * counts).sum(axis=0) - logs @ copies, size + 4 * abs(logs) @ copies + gain / ar.eps
     return Estimate(np.where(reached, value, np.inf), np.where(reached, size, 0))
+
+
+def count_rate(now: Snapshot, at: Array, n: Array) -> Estimate:
+    """sup (θn − log G) of the count at each z."""
+    if not now.gas.on_ring:
+        return count_laws.rate(now, at, n)
+    found, is_high = Estimate(*now.ar.zeros((2, len(n)))), n > count_spread(now.rough, at.astype(float))[0]
+    for way, rows in ((1, np.flatnonzero(is_high)), (-1, np.flatnonzero(~is_high))):
+        for widening in _WIDENINGS:  # an exponential tail of velocities gives a tilted point many windings
+            if rows.size:
+                found.value[rows], found.size[rows] = _exponents(alone(now), [at[rows]], [n[rows]], [way], widening)
+                rows = rows[found.size[rows] > _TRUNCATED * (1 + found.value[rows])]
+    return found
 
 
 def least_rate(probes: Probes, places: Places, ways: Array, lo: float, hi: float) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
 """The 1/N series of a joint cumulant, as numbers."""
 
+import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
-from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
+from hrsym.numeric.cumulants import count_spread, euler_root, mean_error
 from hrsym.numeric.probes.cells import Cells, Probes
 from hrsym.numeric.probes.ranks import rod_at
-from hrsym.numeric.snapshot import Snapshot, excess_error
+from hrsym.numeric.probes.ring_series import RingFactors
+from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.cells import Question
 from hrsym.symbolic.fluctuations import Expansion, Sight
 from hrsym.symbolic.groups import Group
@@ -45,28 +47,34 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
     """Its error is judged by running copies beside it, whose cells are moved at random by their own errors."""
     ar, cells, rng, log_g = probes.ar, Cells(probes, at), np.random.default_rng(0), Series()
     copies = 1 if ar.digits else _SHAKEN
+
+    def copied(found: Estimate) -> Array:
+        tick()
+        value, size = found
+        return np.concatenate(
+            [value, *(value + size * ar.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
+        )
+
+    @cache
+    def cell(group: Group, side: int, question: Question) -> Array:
+        return copied(cells(group, side, *question))
+
+    ring = RingFactors(probes, expansion, at, copied) if probes.gas.on_ring else None
     for group in probes.groups:
-
-        @cache
-        def cell(side: int, question: Question, group: Group = group) -> Array:
-            tick()
-            value, size = cells(group, side, *question)
-            return np.concatenate(
-                [value, *(value + size * ar.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
-            )
-
-        for markers, term in expansion.log_factor(group, cell).items():
+        factor = ring.log_factor(group) if ring else expansion.log_factor(group, partial(cell, group))
+        for markers, term in factor.items():
             accumulate(log_g, markers, term.mapped(lambda terms: terms.sum(axis=2)).times(group.copies))
     terms = expansion.terms(
-        log_g, probes.snapshots[0].a, probes.gas.in_box, lambda probe, stretch: ar.fn.inverse(stretch)
+        log_g, probes.snapshots[0].a, probes.gas.offset != 0, lambda probe, stretch: ar.fn.inverse(stretch)
     )
     value, *shaken = np.sum(terms, axis=0).reshape(1 + copies, -1)
     return Estimate(value, abs(np.array(shaken) - value).max(axis=0) * (_SAFETY / ar.eps) + 4 * abs(value))
 
 
 def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at: list[Array]) -> Estimate:
-    count = len(at[0])
-    chunks = np.array_split(np.arange(count), min(count, 1 + count * probes.snapshots[0].columns // _AT_ONCE))
+    count, columns = len(at[0]), probes.snapshots[0].columns
+    columns *= math.prod(len(now.windings) for now in probes.snapshots) if probes.gas.on_ring else 1
+    chunks = np.array_split(np.arange(count), min(count, 1 + count * columns // _AT_ONCE))
     value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
     if expansion.holds_root:
         shift = probes.snapshots[0].a * (places[0] - 1) + probes.ar.number(probes.gas.offset)
@@ -76,9 +84,7 @@ def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at
 
 def _root_error(now: Snapshot, sight: Sight, at: Array) -> Array:
     """How far the chances' errors may have moved a root, beyond plain rounding."""
-    everyone = now.steps(at, 0, now.gas.select(None))
-    _, slope, variance = spread_of(now, everyone, len(at))
-    error = excess_error(everyone) * variance * 2 * now.ar.eps
+    slope, error = count_spread(now, at)[1], mean_error(now, at) * now.ar.eps
     return error / slope if sight.of_rod else error * now.a / (slope * now.a + 1)
 
 

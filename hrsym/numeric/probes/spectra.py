@@ -17,6 +17,7 @@ from hrsym.numeric.probes.cells import multiplied, scaled
 
 Function = Callable[[Array], Estimate]
 _RUNG, _MOST_RUNGS, _MOST_SPLITS = 1.3, 60, 8
+_BESIDE = 0.96875  # a second look, lest a zero of f be taken for its end
 
 
 class _Panel(NamedTuple):
@@ -44,11 +45,11 @@ def _panels(f: Function, lo: float, hi: float, peak: Any, ar: Arithmetic, splits
     return [panel for half in halves for panel in _panels(f, *half, peak, ar, splits - 1)]
 
 
-def _over(panel: _Panel, omega: Any, scale: rules.Scale, ar: Arithmetic) -> Array:
+def _over(panel: _Panel, omega: Any, is_sine: bool, scale: rules.Scale, ar: Arithmetic) -> Array:
     """The value and the size of a panel's share. Each turn of the wave is an integral of its own."""
 
     def terms(tau: Array, owner: Array, weight: Array) -> Estimate:
-        wave = Estimate(ar.fn.cos(omega * tau * tau), abs(omega) * tau * tau)
+        wave = Estimate((ar.fn.sin if is_sine else ar.fn.cos)(omega * tau * tau), abs(omega) * tau * tau)
         return Estimate(*(part[:, None] for part in scaled(multiplied([panel(tau), wave]), 4 * tau * weight)))
 
     turns = math.floor(abs(omega) * (panel.hi**2 - panel.lo**2) / (2 * np.pi)) + 1
@@ -57,11 +58,11 @@ def _over(panel: _Panel, omega: Any, scale: rules.Scale, ar: Arithmetic) -> Arra
     return np.sum(parts, axis=(1, 2))
 
 
-def cosine_transform(f: Function, unit: float, omegas: Array, ar: Arithmetic) -> Estimate:
-    """∫ dt cos(ωt) f(√|t|) over all times. `unit` is about the τ over which f starts to fall."""
-    ends, peak = [0.0, 2.0 ** round(math.log2(unit / 2))], abs(f(ar.array([unit / 100])).value[0])
+def transform(f: Function, unit: float, omegas: Array, ar: Arithmetic, is_sine: bool = False) -> Estimate:
+    """2∫ dt cos(ωt) f(√t) over t > 0, or the same with the sine. `unit` is about the τ over which f starts to fall."""
+    ends, peak = [0.0, 2.0 ** round(math.log2(unit / 2))], abs(f(ar.array([unit / 100, unit / 2])).value).max()
     while len(ends) < _MOST_RUNGS:
-        last, size = (abs(part[0]) for part in f(ar.array([ends[-1]])))
+        last, size = (abs(part).max() for part in f(ar.array([ends[-1], ends[-1] * _BESIDE])))
         if last <= max(peak, size) * ar.eps:
             break
         ends.append(float(np.float32(ends[-1] * _RUNG)))  # with few bits, widths and middles are exact
@@ -69,6 +70,6 @@ def cosine_transform(f: Function, unit: float, omegas: Array, ar: Arithmetic) ->
     panels, found = [panel for rung in pairwise(ends) for panel in _panels(f, *rung, peak, ar)], []
     for omega in omegas:
         scale = rules.Scale(1)
-        found.append(sum(_over(panel, omega, scale, ar) for panel in panels))
+        found.append(sum(_over(panel, omega, is_sine, scale, ar) for panel in panels))
     value, size = np.transpose(found)
     return Estimate(value, size + 2 * last * ends[-1] ** 2 / ar.eps)

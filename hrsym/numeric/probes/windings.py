@@ -4,6 +4,7 @@ A point that has flown to y on the unrolled line adds k = ceil((z − y)/room) t
 that of lying between two images of z, and comes from the line's tables at all the images.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,13 +14,15 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
+from hrsym.limits import within
+from hrsym.numeric.images import TIE, floor, snapped
 from hrsym.numeric.probes.cells import Probes, added, chosen, probes, scaled
 from hrsym.numeric.probes.landscape import own_kinks
 from hrsym.numeric.probes.nodes import Itself, Nodes, factors_of, free_probe, tables
 from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
 from hrsym.numeric.snapshot import Snapshot
 
-_TIE = 8  # roundings of z, within which an image is taken to be on a kink
+_NEAR_UNDERFLOW = 1e-200  # a chance whose next winding may be too rare for a float
 _ROUNDINGS = 4  # of a chance on the line, which a difference of two keeps
 
 Form = tuple[int, tuple[tuple[int, int], ...]]  # a state on the line, and the images k + shift with their signs
@@ -29,33 +32,21 @@ _SUMMED: tuple[Form, ...] = ((MARKED, ((-1, 1), (0, -1))),)
 _UNPROBED: tuple[Form, ...] = ((ABOVE_IT, ((0, 1),)),)
 
 
-def _snapped(at: Array, places: Array, margin: Array) -> Array:
-    """Rounding must not decide on which side of a jump an image lies."""
-    if not places.size:
-        return at
-    after = np.searchsorted(places, at).clip(0, len(places) - 1)
-    for near in (places[after], places[np.maximum(after - 1, 0)]):
-        at = np.where(abs(at - near) <= margin, near, at)
-    return at
-
-
 def _in_first_turn(now: Snapshot, nodes: Nodes) -> tuple[Nodes, Array]:
     """With z in [0, room), and how many turns were taken off."""
-    margin = (abs(nodes.z) + now.room) * (_TIE * now.ar.eps)
-    turns = _floor((nodes.z + margin) / now.room)
+    margin = (abs(nodes.z) + now.room) * (TIE * now.ar.eps)
+    turns = floor((nodes.z + margin) / now.room)
     rest, rods = nodes.z - turns * now.room, turns.astype(float) * int(now.gas.count)
     rest = np.where(rest <= margin, now.ar.zeros(1), rest)
     return nodes._replace(z=rest, lo=nodes.lo - rods, hi=nodes.hi - rods), turns
 
 
-def _floor(values: Array) -> Array:
-    whole = np.floor(values.astype(float)).astype(np.int64)
-    return whole - (values < whole)
-
-
 @dataclass(frozen=True, eq=False)
 class Windings:
+    """Each probe has those that matter to its count's law, unless `ranges` gives others."""
+
     probes: Probes
+    ranges: tuple[Array, ...] = ()
 
     @cached_property
     def _is_instant(self) -> bool:
@@ -70,7 +61,7 @@ class Windings:
     @cached_property
     def cells(self) -> Array:
         """The windings that a point can have. Axes: cell, probe. At one time they differ by one at most."""
-        first, second = [*(now.windings for now in self.probes.snapshots), np.zeros(1, int)][:2]
+        first, second = [*(self.ranges or (now.windings for now in self.probes.snapshots)), np.zeros(1, int)][:2]
         found = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
         return found[abs(found[:, 0] - found[:, 1]) <= 1] if self._is_instant else found
 
@@ -102,8 +93,8 @@ class Windings:
         for now, one, own_turns, steps in zip(self.probes.snapshots, nodes, turns, corners.T):
             distinct, places = np.unique(steps, return_inverse=True)
             at = one.z[:, None] - now.ar.array(distinct) * now.room
-            margin = (abs(at) + (abs(own_turns[:, None]) + 1) * now.room) * (_TIE * now.ar.eps)
-            at = _snapped(at, own_kinks(now), margin)[:, places]
+            margin = (abs(at) + (abs(own_turns[:, None]) + 1) * now.room) * (TIE * now.ar.eps)
+            at = snapped(at, own_kinks(now), margin)[:, places]
             images.append(one.rows(np.repeat(np.arange(count), len(corners)))._replace(z=at.ravel()))
         value, size = tables(self._unrescued, images, itself)
         return Estimate(
@@ -161,6 +152,29 @@ class Windings:
                 each = float(now.gas.count / now.room) if one.mark == "at" else 1 + abs(turns[probe].astype(float))
                 marks = marks * each * (fastest ** max(weight.moment, 0) if now.gas.is_ballistic and now.time else 1)
         return chance * marks
+
+
+def tilted_to(
+    own: Probes, at: Sequence[Array], counts: Sequence[Array], widening: int
+) -> tuple[Factors, Estimate, list[Array]]:
+    """The factors and tables for a tilt that makes these counts typical, and the counts as the tables see them.
+
+    The outermost windings stand for those beyond, so their chances are all error. So are those near underflow.
+    """
+    ar, ranges = own.ar, []
+    nodes = [_in_first_turn(now, Nodes(z, n, n))[0] for now, z, n in zip(own.snapshots, at, counts)]
+    for now, one in zip(own.snapshots, nodes):
+        steps, margin = one.lo.astype(float) / int(own.gas.count), (len(now.windings) // 2 + 1) * widening
+        ranges.append((min(now.windings[0] - 1, steps.min() - margin), max(now.windings[-1] + 1, steps.max() + margin)))
+    if len(set(own.times)) == 1:
+        ranges = [(np.min(ranges), np.max(ranges))] * len(ranges)
+    within("windings", math.prod(hi - lo for lo, hi in ranges) ** (1 / len(ranges)), "ask for a less rare value")
+    ring = Windings(own, tuple(np.arange(math.floor(lo), math.ceil(hi) + 1) for lo, hi in ranges))
+    value, size = ring.tables([Nodes(one.z, *np.zeros((2, len(one.z)))) for one in nodes])[1]
+    sides = ring.factors.sides[:, : len(ranges)]
+    is_rim = ((sides == sides.min(axis=0)) | (sides == sides.max(axis=0))).any(axis=1)[:, None, None]
+    is_lost = is_rim | (value < (0 if ar.digits else _NEAR_UNDERFLOW))
+    return ring.factors, Estimate(value, size + value * is_lost * (len(ring.cells) / ar.eps)), [one.lo for one in nodes]
 
 
 def _taken(line: Estimate, first: int, second: int, corners: Array) -> Estimate:

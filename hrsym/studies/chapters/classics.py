@@ -96,6 +96,8 @@ def _long(left: str, observables: list[Any], order: int, flight: Any = None, **o
 def tagged_rod() -> Chapter:
     variance, memory, brownian = [Position(1, t)] * 2, [Velocity(1, 0), Velocity(1, t)], Brownian(D)
     fourth = sp.collect(sp.cancel(point_cumulants(False, (ABOVE,), 4)[-1] / plus).xreplace({plus: H}), H) * H
+    later = Position(1, t + sp.Symbol("Delta", positive=True))
+    aging = _in_points(asymptotic(_state(flight=brownian).tagged, Position(1, t), later, order=-1, quenched=True))
     return Chapter(
         "tagged-rod",
         "The tagged rod",
@@ -112,7 +114,7 @@ def tagged_rod() -> Chapter:
             "derivative in $t$, gives the autocorrelation:",
             _long(r"$\langle V_1(0) V_1(t) \rangle$", memory, 4),
             "In Brownian flight the same series is that of single-file diffusion. Its leading terms are those of "
-            "Krapivsky, Mallick and Sadhu, arXiv:1406.6191 and arXiv:1506.00865:",
+            "Hegde, Sabhapandit and Dhar, arXiv:1406.6191, and of Krapivsky, Mallick and Sadhu, arXiv:1506.00865:",
             _long(r"$\mathrm{Var}(X_1)$", variance, 0, brownian),
             _long(r"$\kappa_4(X_1)$", variance * 2, 0, brownian),
             r"Among evenly spaced points, Poisson's summation formula turns $\log G$ into an integral, but for terms "
@@ -121,7 +123,11 @@ def tagged_rod() -> Chapter:
             _long(r"$\mathrm{Var}(X_1)$", variance, 2, brownian, quenched=True),
             r"The leading one is smaller by $\sqrt{2}$. With $H$ as before, the fourth cumulant starts with",
             equation(r"$\kappa_4(X_1)$", sp.Symbol("tau") / phi**3 * sp.Integral(fourth, sp.Symbol("zeta"))),
-            "Evenly spaced rods are not stationary, and in ballistic flight their autocorrelation decays more slowly:",
+            "Evenly spaced rods are not stationary. Summed over the starts, the covariance of the counts at two times "
+            r"is $\varphi_0 / 2$ times the mean distance of two independent points, less that of one point from "
+            r"itself. For any two rods in Brownian flight, a time $\Delta$ apart, it starts with",
+            equation(r"$\mathrm{Cov}(X_i(t), X_j(t + \Delta))$", aging),
+            "In ballistic flight their autocorrelation decays more slowly than among random rods:",
             _long(r"$\langle V_1(0) V_1(t) \rangle$", memory, 2, quenched=True),
             r"The tagged gas is stationary: $X_i(t_1) - X_j(t_2)$ has the law of $X_{i - j + 1}(t_1 - t_2)$, for "
             r"$t_1 \ge t_2$. So the covariance of two rods at two times is half a sum of three variances of one.",

@@ -98,7 +98,8 @@ def jepsen(work: Reproduction) -> Section:
 def single_file(work: Reproduction) -> Section:
     caption = (
         "A Brownian rod among others that start at random, or evenly spaced, with p = ρ/(1 − aρ). The published forms "
-        f"are those of Krapivsky, Mallick and Sadhu, arXiv:1406.6191 and arXiv:1506.00865. {QUOTED}"
+        "are those of Hegde, Sabhapandit and Dhar, arXiv:1406.6191, and of Krapivsky, Mallick and Sadhu, "
+        f"arXiv:1506.00865. {QUOTED}"
     )
     state, flight = fluid(flight=Brownian(_DIFFUSIVITY)), {"flight": Brownian(D)}
     sampling = work.sampling(work.samples(10**7, 10**5))

@@ -1,0 +1,87 @@
+"""A point's factor in the 1/N series on a ring, where its step n is its winding number.
+
+The point is below the image k of z just if n > k. So for any function F of the step, and any middle m,
+
+    F(n) = F(m) + Σ_{k ≥ m} [F(k + 1) − F(k)]·[below image k] − Σ_{k < m} [F(k + 1) − F(k)]·[above image k]
+
+and the mean of a product of these is a sum of the line's cells. The line itself has the two terms k = 0 and k = −1.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial, reduce
+from itertools import product
+from operator import add
+
+import numpy as np
+
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.numeric.images import Images, images_of
+from hrsym.numeric.probes.cells import Cells, Probes
+from hrsym.symbolic.cells import Question
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.fluctuations import Expansion, Power
+from hrsym.symbolic.groups import ABOVE, Group
+from hrsym.symbolic.truncated import Series, Taylor
+
+Halves = tuple[str, ...]  # for each probe, whether it asks "below" of the images from m on, or "above" of those up to m
+
+
+def _half(images: Images, half: str) -> slice:
+    return slice(images.middle, None) if half == "below" else slice(images.middle + 1)
+
+
+def _weights(power: Power, images: Images, half: str) -> Array:
+    """Axes: z, image of the half. The middle image belongs to both halves."""
+    steps, middle = images.steps[:, _half(images, half)].astype(object), images.steps[:, [images.middle]].astype(object)
+    is_shared = (steps == middle) & (half == "above")
+    if power.is_at:
+        return np.where(is_shared, 0, power.at(steps, middle))
+    rise = np.where(is_shared, 0, power.of(steps + 1, middle) - power.of(steps, middle))
+    return (rise if half == "below" else -rise) + power.of(middle, middle) * (steps == middle)
+
+
+class RingFactors:
+    """At rows of z, one for each probe. `copied` turns a cell into the rows that the series runs on."""
+
+    def __init__(
+        self, probes: Probes, expansion: Expansion, at: Sequence[Array], copied: Callable[[Estimate], Array]
+    ) -> None:
+        self.probes, self.expansion, self.copied = probes, expansion, copied
+        self.images = list(map(images_of, probes.snapshots, at))
+        self._cells, self._cell = cache(self._cells_of), cache(self._cell_of)
+
+    def _places(self, halves: Halves) -> Sequence[Array]:
+        """Axes: z, and an image of each probe."""
+        own = [one.at[:, _half(one, half)] for one, half in zip(self.images, halves)]
+        axes = set(range(1, len(own) + 1))
+        return np.broadcast_arrays(*(np.expand_dims(z, tuple(axes - {k})) for k, z in enumerate(own, 1)))
+
+    def _cells_of(self, halves: Halves) -> Cells:
+        return Cells(self.probes, [z.ravel() for z in self._places(halves)])
+
+    def _cell_of(self, group: Group, halves: Halves, question: Question) -> Array:
+        """Axes: copy, z, an image of each probe, quenched point."""
+        found = self.copied(self._cells(halves)(group, ABOVE, *question))
+        return found.reshape(-1, *self._places(halves)[0].shape, found.shape[-1])
+
+    def _summed(self, group: Group, halves: Halves, weights: Sequence[Array], question: Question) -> Array:
+        found = self._cell(group, halves, question)
+        for own in weights:
+            found = (found * own.reshape(*own.shape, *[1] * (found.ndim - 3))).sum(axis=2)
+        return found.reshape(-1, found.shape[-1])
+
+    def _term(self, group: Group, powers: Sequence[Power], degree: int, halves: Halves) -> Taylor:
+        weights = [self.probes.ar.array(own) for own in map(_weights, powers, self.images, halves)]
+        question = tuple(
+            Quantity("source" if power.is_at else half, power.moment) if power.asks else None  # type: ignore[arg-type]
+            for power, half in zip(powers, halves)
+        )
+        return self.expansion.taylor(partial(self._summed, group, halves, weights), question, degree)
+
+    def _mean(self, group: Group, powers: Sequence[Power], degree: int) -> Taylor:
+        choices = product(*(("below", "above")[: 1 + power.asks] for power in powers))
+        return reduce(add, (self._term(group, powers, degree, halves) for halves in choices))
+
+    def log_factor(self, group: Group) -> Series:
+        return self.expansion.log_of_mean(group, partial(self._mean, group))
