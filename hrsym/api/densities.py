@@ -100,7 +100,8 @@ def density(
     def before(now: Snapshot, positions: Array) -> None:
         require_no_point_masses(now, chosen, "bin_average" if method == "exact" else "the exact bin_average")
         if rank and method in ("series", "small-a"):
-            series.warn_near_fronts(now, positions, method == "small-a")
+            mend = "'exact'" if gas.on_ring else "'edgeworth' or 'exact'"
+            series.warn_near_fronts(now, positions, method == "small-a", mend)
 
     def numbers(now: Snapshot, positions: Array) -> Estimate:
         if method == "exact":

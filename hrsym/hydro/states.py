@@ -34,6 +34,7 @@ from hrsym.symbolic.probes import Mark
 from hrsym.symbols import x
 
 _CELLS_AT_ONCE = 1 << 18
+_RAREST = 28  # e-folds: a flight or a count that is rarer is left out of a grid on a ring
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -135,14 +136,17 @@ def _exact_table_on_ring(now: Snapshot, index: int, positions: Array, speeds: Ar
     lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
     owner, rank = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
     images = images_of(now, at := points_of(now, places[owner], n := rank + lo[owner]))
-    rest, chances = (n[:, None] - images.steps).ravel(), 1
-    if now.a and gas.count == 1:
-        chances = rest == 0
-    elif now.a:
+    flown = [speed * one.tau for one in now.outlines for speed in one.speed_range(_RAREST)]
+    row, image = np.nonzero((images.at >= min(flown)) & (images.at <= now.room + max(flown)))
+    rest = n[row] - images.steps[row, image]
+    if now.a and gas.count > 1:
         others = alone(snapshot(_less_one(gas, index), now.time, now.anchor, now.ar))
-        chances = count_weights(others, Nodes(np.repeat(at, images.at.shape[1]), rest, rest), bulk=True).value
-    owners, sources = np.repeat(owner, images.at.shape[1]), _at_speeds(now, group, ABOVE, images.at.ravel(), speeds)
-    return np.array([np.bincount(owners, chances * source, len(positions)) for source in sources]) * group.copies
+        chances = count_weights(others, Nodes(at[row], rest, rest), bulk=True).value
+    else:
+        chances = 1.0 * ((rest == 0) | (not now.a))
+    row, image, chances = (column[chances > math.exp(-_RAREST)] for column in (row, image, chances))
+    sources = _at_speeds(now, group, ABOVE, images.at[row, image], speeds)
+    return np.array([np.bincount(owner[row], chances * source, len(positions)) for source in sources]) * group.copies
 
 
 def _less_one(gas: Gas, index: int) -> Gas:

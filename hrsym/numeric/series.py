@@ -77,9 +77,7 @@ def _summed(snapshot: Snapshot, terms: list[Jet], at: Array, size: Array) -> Est
     return Estimate(sum(term.value for term in terms), size + sum(errors))
 
 
-def warn_near_fronts(
-    snapshot: Snapshot, positions: Array, whole_shift: bool, mend: str = "'edgeworth' or 'exact'"
-) -> None:
+def warn_near_fronts(snapshot: Snapshot, positions: Array, whole_shift: bool, mend: str) -> None:
     """A series in derivatives fails where the fields vary within the spread of a·n (or within all of a·n)."""
     a, kinks = snapshot.a, snapshot.kinks
     if not a or not positions.size:

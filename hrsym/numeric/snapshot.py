@@ -24,7 +24,7 @@ from hrsym.symbols import V, z
 _Job = tuple[PathFields, dict[int, Quantity]]  # a path, and what it adds to each wanted quantity
 _QUADRATURE_EFFORT = 100
 _PEAK_SAMPLES = 60
-_RARE = 40  # e-folds below what matters, from which a winding is left out
+RARE_WINDING = 40  # e-folds below what matters, from which a winding is left out
 PLAIN_ERROR = 300  # eps: what a chance may be off by without a word
 
 
@@ -101,7 +101,7 @@ class Snapshot:
     @exclusive()
     def windings(self) -> Array:
         """On a ring, what a point at y can add to the count at a z in [0, room): it is ceil((z − y)/room)."""
-        flown = [speed * one.tau for one in self.outlines for speed in one.speed_range(self.ar.depth + _RARE)]
+        flown = [speed * one.tau for one in self.outlines for speed in one.speed_range(self.ar.depth + RARE_WINDING)]
         behind, ahead = min(flown) / float(self.room), max(flown) / float(self.room)
         within("windings", max(ahead, 0) - min(behind, 0), "ask for an earlier time, or truncate the velocities")
         return np.arange(math.ceil(-1 - ahead - 1e-9), math.ceil(1 - behind + 1e-9) + 1)

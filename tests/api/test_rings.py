@@ -15,7 +15,7 @@ from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import source
 from hrsym.simulation.rods import rods_at
 from hrsym.simulation.streams import Stream
-from hrsym.symbols import s, t, x, z
+from hrsym.symbols import s, t, v, x, z
 
 import oracles
 
@@ -227,6 +227,15 @@ def test_the_series_has_digits_and_bins():
     series = hr.density(cloud(40), 1.3, 0.6, method="series", order=2)
     assert float(hr.density(cloud(40), 1.3, 0.6, method="series", order=2, digits=20)) == pytest.approx(series, 1e-11)
     assert hr.bin_average(cloud(40), [-1, 4], 0.6, moment=1, method="euler") == pytest.approx(40 * 0.9 / 5)
+
+
+def test_the_series_keeps_its_digits_where_an_image_lies_far_out_in_a_laws_tail():
+    fermi = hr.Law(1 / (1 + sp.exp(7 * (v**2 - 1))))
+    gas = Gas(Quenched([0], fermi), Annealed(200, Uniform(0, 3), fermi), a=0.01, geometry=Ring(5.01))
+    series, euler, exact = (
+        hr.density(gas, 0.4, 0.5, **own) for own in ({"method": "series", "order": 2}, {"method": "euler"}, {})
+    )
+    assert abs(series - exact) < abs(euler - exact) / 30
 
 
 def test_a_wave_in_a_large_gas_follows_the_periodic_flow():

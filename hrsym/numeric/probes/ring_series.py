@@ -16,8 +16,10 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
+from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.images import Images, images_of
-from hrsym.numeric.probes.cells import Cells, Probes
+from hrsym.numeric.probes.cells import Cells, Probes, chosen
+from hrsym.numeric.snapshot import RARE_WINDING
 from hrsym.symbolic.cells import Question
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.fluctuations import Expansion, Power
@@ -49,6 +51,7 @@ class RingFactors:
     ) -> None:
         self.probes, self.expansion, self.copied = probes, expansion, copied
         self.images = list(map(images_of, probes.snapshots, at))
+        self._densities = [count_spread(now, z)[1] for now, z in zip(probes.snapshots, at)]
         self._cells, self._cell = cache(self._cells_of), cache(self._cell_of)
 
     def _places(self, halves: Halves) -> Sequence[Array]:
@@ -60,9 +63,21 @@ class RingFactors:
     def _cells_of(self, halves: Halves) -> Cells:
         return Cells(self.probes, [z.ravel() for z in self._places(halves)])
 
+    def _is_unreached(self, cells: Cells, group: Group, probe: int) -> Array:
+        """As rare as the windings that are left out. Such a tail's derivatives have bounds far above their values."""
+        below, above, source = (
+            cells(group, ABOVE, *[None] * probe, Quantity(kind)).value for kind in ("below", "above", "source")
+        )
+        rare = self.probes.ar.fn.exp(self.probes.ar.array([-self.probes.ar.depth - RARE_WINDING]))
+        density = np.repeat(self._densities[probe], len(source) // len(self._densities[probe]))[:, None]
+        return (np.minimum(below, above) < rare) & (source < density * rare)
+
     def _cell_of(self, group: Group, halves: Halves, question: Question) -> Array:
         """Axes: copy, z, an image of each probe, quenched point."""
-        found = self.copied(self._cells(halves)(group, ABOVE, *question))
+        cell = (cells := self._cells(halves))(group, ABOVE, *question)
+        for probe in (probe for probe, asked in enumerate(question) if asked and asked.derivative):
+            cell = chosen(self._is_unreached(cells, group, probe), cells.nothing(group), cell)
+        found = self.copied(cell)
         return found.reshape(-1, *self._places(halves)[0].shape, found.shape[-1])
 
     def _summed(self, group: Group, halves: Halves, weights: Sequence[Array], question: Question) -> Array:
