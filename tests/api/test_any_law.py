@@ -368,6 +368,7 @@ def test_a_steep_power_law_is_no_exponential():
     assert [float(hr.density(gas, 2.25, 1.5, digits=d)) for d in (None, 30)] == pytest.approx([right] * 2, rel=1e-11)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("density", "lo", "hi"),
     [
@@ -465,6 +466,7 @@ def test_euler_bins_hold_the_integral_of_the_euler_density(moment):
         assert hr.bin_average(gas, edges, 0.8, moment, method="euler") == pytest.approx(right / np.diff(edges))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shape", [sp.tanh, lambda y: exp(-(y**4))])
 def test_an_endless_profile_far_from_the_origin(shape):
     near, far = (

@@ -45,6 +45,7 @@ def test_the_long_range_part_is_the_limit_of_the_exact_correlation(moments):
     assert gaps[1] < 0.02
 
 
+@pytest.mark.long
 def test_the_long_range_part_of_an_anchored_quenched_mixture_meets_simulation():
     gas = Gas(
         Quenched(np.linspace(-15, 15, 50), Maxwell(1.3)),

@@ -152,6 +152,7 @@ def test_the_pressure_of_a_cold_sea_is_sommerfelds():
     assert hr.pressure(gas) == pytest.approx(P / 3 * (1 + (np.pi / 10**4) ** 2 / 6), rel=1e-11)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*good only to")
 @pytest.mark.parametrize(
     "law", [hr.Law(sp.exp(-v) / sp.sqrt(v), (v, 0, sp.oo)), hr.Law(1 / sp.sqrt(4 - v**2), (v, -2, 2))], ids=str
@@ -288,6 +289,7 @@ def test_the_series_at_long_times_warns_of_distant_rods_and_knows_a_velocitys_la
     assert hr.asymptotic(DRIFTING.tagged, Velocity(2, t), Velocity(2, t)) == sp.Rational(3, 2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("gas", "moments"), [(DRIFTING, (0, 0)), (DRIFTING, (1, 1)), (DIFFUSING, (1, 2))])
 def test_each_order_of_the_correlations_series_gains_a_power(gas, moments):
     sizes = np.array([30, 60])
@@ -299,10 +301,11 @@ def test_each_order_of_the_correlations_series_gains_a_power(gas, moments):
             assert np.log2(early / late) == pytest.approx(order + 1, abs=0.1)
 
 
+@pytest.mark.long
 def test_the_correlations_series_has_a_formula():
-    formula, number = (hr.correlation(GAS, 0, *at, moments=(1, 1), method="series") for at in ((k, 0, t), (8, 0, 10)))
-    assert hr.kernel(formula, k, t)(8, 10) == pytest.approx(number, rel=1e-10)
-    exact, euler = (hr.correlation(GAS, 0, 8, 0, 10, moments=(1, 1), method=own) for own in ("exact", "euler"))
+    formula, number = (hr.correlation(GAS, 0, *at, moments=(1, 1), method="series") for at in ((k, 0, t), (32, 0, 40)))
+    assert hr.kernel(formula, k, t)(32, 40) == pytest.approx(number, rel=1e-10)
+    exact, euler = (hr.correlation(GAS, 0, 32, 0, 40, moments=(1, 1), method=own) for own in ("exact", "euler"))
     assert abs(number - exact) < abs(euler - exact) / 5
 
 

@@ -119,6 +119,7 @@ def test_the_continuum_has_the_papers_variance():
     assert hr.kernel(variance, N, z, t)(7, 0.4, 1.3) == pytest.approx(7 * right, rel=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("law", "anchor", "sizes", "order"),
     [

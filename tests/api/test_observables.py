@@ -235,6 +235,7 @@ def test_the_rods_beside_a_rounded_edge_keep_their_energy():
     assert relative(squares, 2 * three_halves / half / 10**4) < 1e-11
 
 
+@pytest.mark.long
 def test_a_heavy_tail_is_followed_past_the_rounding_of_its_places():
     gas = Gas(Annealed(2, hr.Law(1 / (Q(17, 10) + x**2)), Maxwell(1.3)), a=0.7)
     rods = Velocity(1, 0.9), Velocity(2, 0.9)
@@ -371,6 +372,7 @@ def test_the_generating_function_of_three_probes():
     assert float(value) ** 0.2 == pytest.approx(factor.mean(), abs=4 * factor.std() / 1000)
 
 
+@pytest.mark.long
 def test_times_may_be_any_symbols():
     first, second = sp.symbols("t_1 t_2")
     formula = hr.kernel(hr.cumulant(CLOUD, Below(1, first), Below(X, second), method="euler"), first, second, X)

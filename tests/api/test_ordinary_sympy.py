@@ -137,6 +137,7 @@ print([sp.srepr(form) for form in forms()])
 """
 
 
+@pytest.mark.long
 def test_a_form_does_not_depend_on_what_ran_before(monkeypatch):
     runs = []
     for order, seed in (("1", "1"), ("-1", "2")):

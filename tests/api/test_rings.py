@@ -63,6 +63,7 @@ def test_densities_are_sums_over_all_windings():
     assert float(hr.density(POINTS, 5, 0.4, digits=20)) == pytest.approx(enumerated(5, 0.4), rel=1e-11)
 
 
+@pytest.mark.long
 def test_the_other_densities_add_up_to_it():
     density, speeds = hr.density(CLOUD, 0.5, 1.25), np.linspace(-5, 6, 2001)
     assert sum(hr.rod_density(CLOUD, rank, 0.5, 1.25) for rank in (1, 2, 3)) == pytest.approx(density, rel=1e-11)
@@ -165,6 +166,7 @@ def _outcomes(starts, speeds, length, time):
         yield [(z + a * rank, v, j) for rank, (z, v, j) in enumerate(sorted(images)[9 * count : 10 * count])]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("time", ["0", "1.3", "2"])
 def test_a_rod_that_is_exactly_on_an_edge_counts_above_it_in_any_turn(time):
     starts, speeds, time = [sp.Rational(k, 10) for k in (0, 13, 29)], (-1, 2), sp.Rational(time)
@@ -270,6 +272,7 @@ def test_a_rods_rate_function_is_the_legendre_transform_over_all_windings(place,
     assert hr.distribution(POINTS, Position(2, 2.5)).rate(place) == pytest.approx(-best.fun, rel=1e-11)
 
 
+@pytest.mark.long
 def test_rate_functions_bound_the_tails_and_end_with_the_velocities():
     law = hr.distribution(Equilibrium(5 / 7, Uniform(-1, 2), a=0.8, geometry=Ring(7)).tagged, Position(1, 2.5))
     assert 0.2 < law.cdf(-2.4) * np.exp(law.rate(-2.4)) < 1
@@ -278,8 +281,9 @@ def test_rate_functions_bound_the_tails_and_end_with_the_velocities():
         assert 1e-3 < crossed.pmf(8) * np.exp(crossed.rate(8)) < 1
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*good only to .*e-1")
-@pytest.mark.parametrize(("drift", "moments"), [(0, (0, 1)), pytest.param(0.3, (0, 0), marks=pytest.mark.long)])
+@pytest.mark.parametrize(("drift", "moments"), [(0, (0, 1)), (0.3, (0, 0))])
 def test_the_spectrum_is_the_transform_in_time(drift, moments):
     gas, wave = Equilibrium(5 / 7, Maxwell(1.2, drift), a=0.8, geometry=Ring(7)), 2 * np.pi / 7
     (nodes, weights), omega = np.polynomial.legendre.leggauss(40), np.array([-1.5, 0.4])

@@ -116,6 +116,7 @@ def test_a_process_pool_gives_the_same_bits(unbroken):
         assert run(samples=LONG, executor=pool).identical(unbroken)
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tmp_path):
     from distributed import Client, LocalCluster
 

@@ -66,6 +66,7 @@ def test_an_inner_limit_that_overflows_is_not_its_base():
     assert hr.kernel(sp.Integral(inner, (y, 0, sp.oo)))() == pytest.approx(float(right * unit), rel=1e-11, abs=0)
 
 
+@pytest.mark.long
 def test_a_threefold_endless_sum():
     """Three Poisson counts, each with a mean that is linear in the one before. One that underflows is not 0."""
     j, m = sp.symbols("j m", integer=True)

@@ -43,6 +43,7 @@ def test_an_arcsine_law_however_its_range_is_written(name, symbols):
         assert relative(hr.kernel(integral, *symbols, digits=digits)(*map(VALUES.get, symbols)), right) < allowed
 
 
+@pytest.mark.long
 def test_the_euler_formula_of_two_singular_laws_in_a_box():
     """The value is mpmath's, from the slope of the points' distribution function, with v = c sin θ."""
     x, v, X, c = hr.symbols.x, hr.symbols.v, hr.symbols.X, Q(1283, 997)

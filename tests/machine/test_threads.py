@@ -96,6 +96,7 @@ class Counting(ProcessPoolExecutor):
         return super().submit(*task)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.long)])
 def test_a_large_gas_travels_once_to_each_worker(workers):
     gas = hr.Gas(hr.Quenched(np.arange(20_000) / 7, hr.Maxwell(1.3)), a=0.5)

@@ -64,6 +64,7 @@ def test_new_values_in_a_new_process_compile_nothing():
     assert compiled(EVERY_ENGINE.format(0.73, 0.2)) == set()
 
 
+@pytest.mark.long
 def test_a_read_only_install_caches_at_home_until_a_callee_changes(read_only):
     home = {"HOME": read_only / "home"}
     assert {"loop", "exp"} <= compiled(SMALL, read_only, **home)

@@ -163,6 +163,7 @@ def claims():
     return list(audit.claims())
 
 
+@pytest.mark.long
 def test_the_verdicts_are_those_of_the_manual_and_a_second_route_confirms_each_witness():
     findings = [judge(claim, 12) for claim in claims()]
     page = (Path(__file__).parents[2] / "docs/audit.md").read_text(encoding="utf-8")

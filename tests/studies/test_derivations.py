@@ -10,6 +10,7 @@ from hrsym.studies.chapters.text import equation
 FOLDER = Path(__file__).parents[2] / "derivations"
 
 
+@pytest.mark.long
 def test_derivations_are_not_stale():
     stored = {path.name: path.read_text(encoding="utf-8") for path in FOLDER.iterdir()}
     assert stored == dict(derivations.documents()), "run `hrsym derive`"

@@ -1,4 +1,4 @@
-"""The quick part of the sweep. `python tests/sweep/sweep.py` runs the whole."""
+"""A part of the sweep. `python tests/sweep/sweep.py` runs the whole."""
 
 import inspect
 from dataclasses import replace
@@ -33,6 +33,7 @@ def test_every_public_call_is_in_the_sweep():
     assert {name for name in functions if f"hr.{name}" not in text and f'"{name}"' not in text} == set()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", QUICK, ids=lambda case: case.start)
 def test_a_few_gases_cross_a_third_of_the_calls(case):
     number = QUICK.index(case)
