@@ -20,6 +20,7 @@ LIMITS = {
     "solver updates": 2 * 10**11,
     "terms of a certificate": 10**5,
     "box images": 10**5,
+    "collisions": 10**12,
     "windings of a spectrum": 200,
     "windings": 3000,
     "oscillations": 10**4,

@@ -168,7 +168,7 @@ class Quenched(Population):
         if not given.ndim or not given.size:
             raise ModelError(f"positions = {self.positions!r:.80} holds no point: give a list of positions")
         positions = [exact(position, "a position") for position in given]
-        order = rising(given, positions) if all(p.is_number for p in positions) else range(len(positions))
+        order = rising(given) if all(p.is_number for p in positions) else range(len(positions))
         self._set(positions=tuple(positions[k] for k in order))
         if isinstance(self.velocity, Listed) or np.iterable(self.velocity):
             velocities = _one_each(self.velocity, len(positions))

@@ -26,41 +26,45 @@ from hrsym.symbols import X, x
 _DENSEST = 1 - sp.Rational(1, 10**9)  # aϱ; at 1 the points' density is infinite
 
 
-def ordered_rods(positions: Any, a: Any, geometry: Geometry, slack: float = 0) -> tuple[list[int], list[Expr]]:
-    """The order of the rods from the left, and their exact centres in it. Refuses rods that overlap or stick out."""
+def order_of_rods(positions: Any, a: Any, geometry: Geometry, slack: float = 0) -> list[int]:
+    """From the left. Refuses rods that overlap or stick out."""
     given = listed(positions, "positions", *MOST_QUENCHED)
     length, numbers = non_negative(a, "a"), floats(given, "the rods' positions")
     if numbers.ndim != 1 or not numbers.size:
         raise ModelError(f"positions = {positions!r:.80} are not a list of rods: give one centre a rod")
-    values = [constant(position, "a position") for position in given]
-    order = rising(given, values)
-    centres = [values[k] for k in order]
+    order = rising(given)
+
+    def centre(rank: int) -> Expr:
+        return constant(given[order[rank]], "a position")
+
     # Touching rods that were computed in floats may overlap in the last digit.
     allowed = slack + 4e-16 * abs(numbers).max()
     for k in np.flatnonzero(np.diff(numbers[order]) < real(length, "a") - allowed)[:1]:
         raise ModelError(
-            f"rods {order[k] + 1} and {order[k + 1] + 1}, at {shown(centres[k])} and {shown(centres[k + 1])}, overlap: "
+            f"rods {order[k] + 1} and {order[k + 1] + 1}, at {shown(centre(k))} and {shown(centre(k + 1))}, overlap: "
             f"keep centres at least a = {shown(length)} apart"
         )
     if isinstance(geometry := checked_geometry(geometry), Ring) and (
-        (geometry.L - centres[-1] + centres[0] - length + allowed).is_negative
+        (geometry.L - centre(-1) + centre(0) - length + allowed).is_negative
     ):
         raise ModelError(
-            f"rods {order[-1] + 1} and {order[0] + 1}, at {shown(centres[-1])} and {shown(centres[0])}, meet around "
+            f"rods {order[-1] + 1} and {order[0] + 1}, at {shown(centre(-1))} and {shown(centre(0))}, meet around "
             f"{geometry}: keep all centres within L − a of each other"
         )
     if isinstance(geometry, Box):
-        for k, gap in ((0, centres[0]), (-1, geometry.L - centres[-1])):
+        for k, gap in ((0, centre(0)), (-1, geometry.L - centre(-1))):
             if (gap - length / 2 + allowed).is_negative:
                 raise ModelError(
-                    f"rod {order[k] + 1}, at {shown(centres[k])}, is not inside {geometry}: keep it a/2 from the walls"
+                    f"rod {order[k] + 1}, at {shown(centre(k))}, is not inside {geometry}: keep it a/2 from the walls"
                 )
-    return order, centres
+    return order
 
 
 def rod_points(positions: Any, a: Any, geometry: Geometry) -> list[Expr]:
     """Each rod's point, in the order given."""
-    (order, centres), length = ordered_rods(positions, a, geometry), non_negative(a, "a")
+    given, length = listed(positions, "positions", *MOST_QUENCHED), non_negative(a, "a")
+    order = order_of_rods(given, a, geometry)
+    centres = [constant(given[k], "a position") for k in order]
     if isinstance(geometry, Ring):
         for centre in (centres[0], centres[-1]):
             if min(centre, geometry.L - centre) < length / 2 - 4e-16 * geometry.L:

@@ -161,11 +161,11 @@ def floats(values: Any, name: str) -> Array:
     return array
 
 
-def rising(given: Array, values: list[Expr]) -> list[int]:
+def rising(given: Array) -> list[int]:
     """The order of these numbers. Their exact values decide where floats tie."""
     rounded = floats(given, "positions")
     if given.dtype == object and len(np.unique(rounded)) < len(rounded):
-        return sorted(range(len(values)), key=lambda k: (rounded[k], values[k]))
+        return sorted(range(len(given)), key=lambda k: (rounded[k], as_typed(given[k])))
     return list(np.argsort(rounded, kind="stable").tolist())
 
 

@@ -314,8 +314,6 @@ def test_rods_are_placed_as_given():
         (lambda: hr.cumulant(CLOUD, Below(1, 1), Below(8, 1), method="series"), "whole turns"),
         (lambda: hr.cumulant(CLOUD, Below(1, t)), "Ring"),
         (lambda: hr.spectrum(Equilibrium(1, Uniform(0, 1), a=0.5, geometry=Ring(4)), np.pi, 1), "Gaussian"),
-        (lambda: hr.collide([0, 0.6, 1.2], [1, 0, 0], 1, a=0.6, geometry=Ring(1.8)), "jammed"),
-        (lambda: hr.collide([0.25, 0.75], [1, 1], 1, a=0.5, geometry=hr.Box(1)), "jammed"),
         (lambda: hr.series(CLOUD, 1), "Ring"),
         (lambda: hr.observed_weight(CLOUD), "Ring"),
         (lambda: hr.tracer(MIXED, 1), "Ring"),

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from time import perf_counter
 
 import mpmath
@@ -21,7 +22,7 @@ import hrsym as hr
 from hrsym.machine.threads import thread_count
 from hrsym.simulation.streams import Stream, aligned
 from hrsym.studies.paper import gases
-from hrsym.symbols import v, x
+from hrsym.symbols import X, v, x
 
 RNG = np.random.Generator(np.random.SFC64(1))
 warnings.filterwarnings("ignore", "the δ functions|.* good only to .*e-1[3-9] absolute", hr.AccuracyWarning)
@@ -197,6 +198,16 @@ def navier_stokes():
     )
 
 
+def collisions():
+    def each(count, time, **options):
+        places = np.sort(RNG.uniform(0, count, count)) + 0.5 * np.arange(count) + 0.25
+        rods = partial(hr.collide, places, RNG.standard_normal(count), time, a=0.5, geometry=hr.Box(1.5 * count))
+        return f"{1e9 * seconds(lambda call: rods(**options))[0] / rods(**options).collisions:.0f} ns"
+
+    trap = (X - 3072) ** 2 / 10**7
+    return f"4096 rods: {each(4096, 1000)}; 1e6 rods: {each(10**6, 10)}; in a trap: {each(4096, 1000, potential=trap)}"
+
+
 def random_numbers():
     def drawing(kinds, rods):
         def one_thread(number):
@@ -282,6 +293,7 @@ if __name__ == "__main__":
         digits,
         any_law,
         navier_stokes,
+        collisions,
         random_numbers,
         scaling,
         executors,
