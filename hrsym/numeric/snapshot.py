@@ -24,6 +24,7 @@ from hrsym.symbols import V, z
 _Job = tuple[PathFields, dict[int, Quantity]]  # a path, and what it adds to each wanted quantity
 _QUADRATURE_EFFORT = 100
 _PEAK_SAMPLES = 60
+_TWINS = 4e-15  # of a landmark's size: its rounding, once it is folded
 RARE_WINDING = 40  # e-folds below what matters, from which a winding is left out
 PLAIN_ERROR = 300  # eps: what a chance may be off by without a word
 
@@ -148,7 +149,10 @@ class Snapshot:
     @exclusive()
     def landmarks(self) -> Array:
         places = np.concatenate([[], *(one.folded(one.outline.landmarks) for one in self._all_paths)])
-        return self._repeated(places, 2 * self.blur if self.gas.on_ring else 0)
+        places = self._repeated(places, 2 * self.blur if self.gas.on_ring else 0)
+        # Twins that only rounding parts would pass for a crowd at a singular end, which no cut may enter.
+        size = abs(places) + (0 if self.gas.on_line else float(self.gas.room))
+        return places[np.diff(places, prepend=-np.inf) > _TWINS * size]
 
     @cached_property
     @exclusive()

@@ -62,6 +62,14 @@ def test_a_saddle_search_does_not_step_into_overflow():
 
 
 @pytest.mark.long
+def test_a_sharp_edge_is_seen_where_a_ring_folds_its_landmarks_onto_each_other():
+    case = even.Even("equilibrium", "cold sea", "ring", 5, Q(1539, 997), Q(424, 997), Q(870, 997), 1)
+    (call,) = (call for call in even.CALLS if call.name == "tagged: two rods")
+    plain, small = (sweep.ask(call, case, frame) for frame in (zoo.Frame(), case.frames()["small units"]))
+    assert sweep.judge(call, plain, small, "small units") == ("agreed", "")
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("case", "name", "check"),
     [
