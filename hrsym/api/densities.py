@@ -37,7 +37,7 @@ from hrsym.model.values import checked_edges, exact, non_negative, real, whole
 from hrsym.numeric import bins, lattice, series, substructure
 from hrsym.numeric.averages import averages
 from hrsym.numeric.certificates import Proof
-from hrsym.numeric.cumulants import euler_position
+from hrsym.numeric.cumulants import count_spread, euler_position
 from hrsym.numeric.probes import rods, series as probe_series
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.densities import mean_density
@@ -48,6 +48,7 @@ from hrsym.symbolic.groups import AT_VELOCITY, started_below
 from hrsym.symbolic.probes import Mark
 
 _EULER_BINS = 1e-7  # of the peak
+_TERMS = 40  # about how many z one density takes
 
 
 @in_turn
@@ -114,8 +115,13 @@ def density(
         route = {"edgeworth": substructure.edgeworth, "small-a": series.small_a}.get(method, series.large_n)
         return route(now, now.ar.typed(positions), rank, moment, chosen)
 
-    terms = 2000 if method in ("gaussian", "edgeworth") else 40
+    terms: Any = _terms_of_a_sum if method == "exact" else 2000 if method in ("gaussian", "edgeworth") else _TERMS
     return observe(gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=terms)
+
+
+def _terms_of_a_sum(now: Snapshot, positions: Array, *_: Array) -> float:
+    """On a ring no stride is taken, and both the window and the contour grow as the count's standard deviation."""
+    return _TERMS + (count_spread(now.rough, positions.astype(float))[2].max() if now.gas.on_ring else 0)
 
 
 def _like_points(state: Equilibrium, X: Any, t: Any) -> tuple[Gas, Any, Any]:
@@ -185,7 +191,7 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
             return rods.at_velocities(now, positions, now.ar.typed(velocities), chosen)
         return lattice.Sum(now, AT_VELOCITY, chosen)(positions, now.ar.typed(velocities))
 
-    return observe(gas, {"X": X, "V": V}, {"t": t}, digits, formula, numbers, before=before)
+    return observe(gas, {"X": X, "V": V}, {"t": t}, digits, formula, numbers, before=before, terms=_terms_of_a_sum)
 
 
 @in_turn

@@ -23,8 +23,11 @@ from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.origin import centred
 from hrsym.model.space import Line
 from hrsym.model.values import by_name, exact, floats, non_negative, positive, real, unknowns, unlabelled, whole
+from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.snapshot import snapshot
 
 __all__ = ["Flow", "entropy", "navier_stokes"]
+_BESIDE = 1e-9  # of a ring
 
 
 def _number(value: Any, name: str) -> float:
@@ -65,6 +68,13 @@ def _given_state(
     return states.State(tuple(components), breaks, np.ptp(breaks) / 11 if breaks.size else math.inf, domain), tuple(
         names
     )
+
+
+def _require_empty_seam(gas: Gas, tolerance: float) -> None:
+    """No rod starts across X = 0, so the exact profile has a hole there if it has rods beside it."""
+    now, ends = snapshot(gas, exact(0, "t"), gas.anchor, FLOAT), np.array([_BESIDE, 1 - _BESIDE])
+    if gas.a and count_spread(now, ends * now.room)[1].max() * now.room > tolerance * int(gas.count):
+        raise ModelError(f"the exact start on {gas.geometry} has a sharp hole at X = 0: use start='euler'")
 
 
 @in_turn
@@ -110,6 +120,8 @@ def navier_stokes(
                     "use method='exact' or 'euler', in density or entropy"
                 )
             initial.checked_moment(1, initial.select(None))
+            if start == "exact" and initial.on_ring:
+                _require_empty_seam(initial, allowed)
             state = states.of_gas(initial, exact(0, "t"), start == "exact", 3 - math.log(min(allowed, 1e-2)))
             a, names = initial.a, initial.names
             if not isinstance(initial.geometry, Line):

@@ -23,6 +23,7 @@ from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic.readings import reading_of
 
 METHODS = ("exact", "euler", "series")
+_EXACT = Route()
 
 
 def series_order(method: Any, order: Any, offered: tuple[str, ...] = METHODS) -> int | None:
@@ -50,12 +51,14 @@ def in_symbols(gas: Gas, observables: Sequence[Any], values: Sequence[Expr] = ()
     return own, [settled(own.gas, own(expr)) for expr in exprs]
 
 
-def in_numbers(gas: Gas, observables: Sequence[Any]) -> tuple[Gas, list[Combination]]:
+def in_numbers(gas: Gas, observables: Sequence[Any], route: Route = _EXACT) -> tuple[Gas, list[Combination]]:
     """Seen from the gas's own origin, and with a number in place of what is certain at t = 0."""
     gas.require_finite_counts(gas.anchor)
     exprs, (gas, origin), found = [combination(gas, one).expr for one in observables], centred(gas), []
     for expr in exprs:
-        own = settled(gas, expr.xreplace({one: moved(one, origin) for one in expr.atoms(Observable)}))
+        own = settled(
+            gas, expr.xreplace({one: moved(one, origin) for one in expr.atoms(Observable)}), route.order is None
+        )
         early = [one for one, _ in own.terms if one.time == 0 and reading_of(one).kind == "count"]
         with FLOAT.working():
             counts = {
@@ -91,7 +94,7 @@ def cumulant(
             raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
         own, arguments = in_symbols(gas, observables)
         return own.result(route.formula(own.gas, arguments))
-    gas, arguments = in_numbers(gas, observables)
+    gas, arguments = in_numbers(gas, observables, route)
     route.warn_near_fronts(gas, arguments)
     return accurately(
         lambda ar, rows: route.values(gas, [arguments], ar), 1, digits, lambda: route.effort(gas, arguments)

@@ -1,5 +1,6 @@
 """From a cumulant of checked observables to the engine: by way of stationarity, and of equilibrium's mixture."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -31,9 +32,13 @@ _SERIES_EFFORT, _EACH_FURTHER_TIME = 100, 50  # closed forms at high precision, 
 MIXTURE_EFFORT = 30  # places of the covering rod
 
 
-def settled(gas: Gas, expr: Expr) -> Combination:
-    """In its plainest form, with a number in place of what is given at t = 0."""
-    own = combination(gas, expr.xreplace({one: in_first_turn(gas, one) for one in expr.atoms(Observable)}))
+def settled(gas: Gas, expr: Expr, folding_charges: bool = True) -> Combination:
+    """In its plainest form, with a number in place of what is given at t = 0.
+
+    Folding a charge into a ring's first turn brings in a probe at the ring's seam, where a series does not hold.
+    """
+    folded = (one for one in expr.atoms(Observable) if folding_charges or reading_of(one).kind != "charge")
+    own = combination(gas, expr.xreplace({one: in_first_turn(gas, one) for one in folded}))
     return own.without({one: value for one, _ in own.terms if (value := initial_value(gas, one)) is not None})
 
 
@@ -62,6 +67,7 @@ def warn_near_fronts(gas: Gas, expansion: Expansion, places: Sequence[Array], ti
     with FLOAT.working():
         own = probes(gas, times, gas.anchor, FLOAT)
         for now, root in zip(own.snapshots, series.roots(own, expansion, places)) if expansion.order else ():
+            root = root % now.room if gas.on_ring and abs(root).max() > 2 * now.room else root
             density_series.warn_near_fronts(now, euler_position(now, root), False, "'exact'")
 
 
@@ -176,6 +182,7 @@ class Route(NamedTuple):
                 total += moments.effort(own, polynomial_of(term))
             for *_, times in self._expansions(own, term) if self.order is not None else ():
                 each = max(snapshot(own, time, own.anchor, FLOAT).columns for time in times)
+                each *= math.prod(len(snapshot(own, t, own.anchor, FLOAT).windings) for t in times if own.on_ring)
                 total += each * _SERIES_EFFORT * _EACH_FURTHER_TIME ** (len(set(times)) - 1)
         return total * (MIXTURE_EFFORT if self._is_mixed(gas) else 1)
 

@@ -96,18 +96,18 @@ def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
     apart = sp.Mul(*(equilibrium.velocity_moment(state, k) for k in moments))
     for row in np.flatnonzero(modes == 0):
         found[0, row] = values_of(alone - apart, {}, 1, digits)[0]
-    for time in dict.fromkeys(times[modes != 0].tolist()):
-        wanted = [
-            part for part in (0, 1) if (part == structure.is_imaginary if structure.is_even else time or not part)
-        ]
-        parts, rows = np.nonzero(np.isin([[0], [1]], wanted) & (times == time) & (modes != 0))
+    has_real = (modes != 0) & (not structure.is_imaginary)
+    has_imaginary = (modes != 0) & (times != 0) & (structure.is_imaginary or not structure.is_even)
+    parts, rows = np.nonzero([has_real, has_imaginary])
 
-        def compute(
-            ar: Arithmetic, some: Array, time: Any = time, parts: Array = parts, rows: Array = rows
-        ) -> Estimate:
-            return _of_modes(state, time, modes[rows[some]], parts[some], moments, ar)
+    def compute(ar: Arithmetic, some: Array) -> Estimate:
+        total, own_parts, own_rows = ar.zeros((2, len(some))), parts[some], rows[some]
+        for time in dict.fromkeys(times[own_rows].tolist()):
+            now = times[own_rows] == time
+            total[:, now] = _of_modes(state, time, modes[own_rows[now]], own_parts[now], moments, ar)
+        return Estimate(*total)
 
-        found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * _INTEGRAL_EFFORT)
+    found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * _INTEGRAL_EFFORT)
     return found
 
 

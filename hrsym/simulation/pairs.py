@@ -57,14 +57,14 @@ def simulate_pairs(
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
     cuts, powers = (
-        within_one_turn(gas, checked_edges(edges)),
+        checked_edges(edges),
         np.array([gas.checked_moment(k, gas.select(None)) for k in listed(moments, "moments").ravel()]),
     )
     if len(powers) != 2:
         raise ModelError(f"moments = {moments} is not a pair: give one for each rod")
     within("bins for pairs", len(cuts) - 1, "use wider bins")
     window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True, drawing=drawing_of(options))
-    job = Job(_pair_block, gas, window, times, (cuts, powers), samples, seed, 9 * len(cuts) ** 2)
+    job = Job(_pair_block, gas, window, times, (within_one_turn(gas, cuts), powers), samples, seed, 9 * len(cuts) ** 2)
     tally, diagonal = run(job, **options), np.arange(len(cuts) - 1)
     sums = np.stack([tally["products"][:, 1, 1], tally["products"][:, 2, 2]], axis=1)
     sums[..., diagonal, diagonal] = tally["same_bin"]

@@ -81,7 +81,7 @@ def simulate(
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
-    cuts, everyone = within_one_turn(gas, checked_edges(edges)), gas.select(None)
+    cuts, everyone = checked_edges(edges), gas.select(None)
     if moments is None:
         moments = usual_moments(gas)
     powers = np.unique([gas.checked_moment(k, everyone) for k in listed(moments, "moments").ravel()])
@@ -90,7 +90,7 @@ def simulate(
     within("grid cells", size := len(gas.names) * len(powers) * len(cuts) * len(times), "use fewer bins or times")
     window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True, drawing=drawing_of(options))
     block = _plain_block if gas.on_ring or gas.is_equilibrium else _profile_block
-    job = Job(block, gas, window, times, (cuts, powers), samples, seed, size // len(times))
+    job = Job(block, gas, window, times, (within_one_turn(gas, cuts), powers), samples, seed, size // len(times))
     tally = run(job, **options)
     q, error = (
         part.transpose(1, 3, 0, 2) / np.diff(cuts) for part in mean_and_error(tally["total"], tally["squares"], samples)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import FLOAT
+from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
 from hrsym.model.space import Ring
@@ -82,6 +83,10 @@ def rods_at(source: Source, batch: Batch, u: Array, tau: float) -> Rods | RingRo
 
 
 def within_one_turn(gas: Gas, edges: Array) -> Array:
-    if isinstance(gas.geometry, Ring) and np.ptp(edges) > float(gas.geometry.L) * (1 + 1e-12):
-        raise ModelError(f"the bins span {np.ptp(edges):g}, more than once around {gas.geometry}: keep them within L")
-    return edges
+    """On a ring, the same edges less whole turns. Those are taken off exactly, since a rod may be on an edge."""
+    if not isinstance(ring := gas.geometry, Ring):
+        return edges
+    if np.ptp(edges) > float(ring.L) * (1 + 1e-12) + 2 * np.spacing(abs(edges).max()):
+        raise ModelError(f"the bins span {np.ptp(edges):g}, more than once around {ring}: keep them within L")
+    turns = int(as_typed(edges[0]) / ring.L)
+    return np.array([float(as_typed(edge) - turns * ring.L) for edge in edges]) if turns else edges

@@ -192,6 +192,39 @@ def test_a_rod_that_is_exactly_on_an_edge_counts_above_it_in_any_turn(time):
         )
 
 
+@pytest.mark.parametrize("a", ["0", "0.6"])
+def test_a_certain_rod_is_not_below_its_own_place(a):
+    """In floats, 2.3 − 0.6 is less than 1.7."""
+    gas, place = Gas(Quenched([2.3], [-0.6]), a=sp.Rational(a), geometry=Ring(3.7)), round(1.7 + float(a) / 2, 1)
+    assert hr.cumulant(gas, Below(place, 1)) == 0
+    assert hr.distribution(gas, Below(place, 1)).pmf([0, 1]).tolist() == [1, 0]
+    assert hr.distribution(gas, Position(1, 1)).cdf([place - 1e-9, place]) == pytest.approx([0, 1], rel=1e-11)
+    assert hr.bin_average(gas, [1, place, place + 1], 1) == pytest.approx([0, 1])
+
+
+def test_paths_that_meet_after_whole_turns_are_one_place():
+    beams = hr.Mixture(hr.Fixed(-0.6), hr.Fixed(0.6))
+    row, edges = Equilibrium(2, beams, a=0.1, geometry=Ring(3)).quenched(), 0.013 + np.arange(6) / 10
+    assert hr.bin_average(row, edges, 2, moment=1) == pytest.approx(hr.bin_average(row, edges, 2.001, moment=1))
+    with pytest.raises(hr.ModelError, match="two points may both be"):
+        hr.bin_average(row, edges, 3, moment=1)
+    alone = Gas(Quenched([0.7], beams), a=0.1, geometry=Ring(2.5))
+    assert hr.bin_average(alone, [0.013, 1.013, 2.013], 2, moment=2).sum() == pytest.approx(0.36)
+
+
+def test_bins_may_span_the_ring_many_turns_away():
+    run = hr.simulate(CLOUD, [70000.1, 70007.1], 1, samples=10, seed=1, moments=[0])
+    assert run.q.item() == pytest.approx(3 / 7)
+    certain = Gas(Quenched([2.3], [-0.6]), a=0.6, geometry=Ring(3.7))
+    run = hr.simulate(certain, [-3699998.1, -3699998, -3699997.9], 1, samples=10, seed=1, moments=[0])
+    assert run.q.values.ravel() == pytest.approx([0, 10])
+
+
+@pytest.mark.filterwarnings("ignore:.*good only to .*e-")
+def test_many_rods_spread_evenly_after_many_windings():
+    assert hr.density(cloud(1000), 1, 10) == pytest.approx(200, rel=1e-11)
+
+
 def cloud(count):
     return Gas(Annealed(count, Uniform(0.5, 2), Maxwell(1.3, 0.9)), a=sp.Rational(2, count), geometry=Ring(5))
 
@@ -228,6 +261,8 @@ def test_the_series_of_a_correlation_at_two_times():
 def test_the_series_has_digits_and_bins():
     series = hr.density(cloud(40), 1.3, 0.6, method="series", order=2)
     assert float(hr.density(cloud(40), 1.3, 0.6, method="series", order=2, digits=20)) == pytest.approx(series, 1e-11)
+    near, far = (hr.cumulant(cloud(4000), Below(place, 1, moment=1), method="series") for place in (2, 52))
+    assert far - near == pytest.approx(10 * 4000 * 0.9, rel=1e-11)
     assert hr.bin_average(cloud(40), [-1, 4], 0.6, moment=1, method="euler") == pytest.approx(40 * 0.9 / 5)
 
 
@@ -319,6 +354,7 @@ def test_rods_are_placed_as_given():
         (lambda: hr.tracer(MIXED, 1), "Ring"),
         (lambda: hr.tracer_covariance(MIXED, 1), "Ring"),
         (lambda: hr.simulate_tracer(MIXED, 1, samples=10, seed=1), "Ring"),
+        (lambda: hr.navier_stokes(EVEN.anchored, 1, start="exact"), "hole"),
         (lambda: hr.navier_stokes(CLOUD, 1, boundary="open"), "its own"),
     ],
 )

@@ -8,8 +8,9 @@ import numpy as np
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
+from hrsym.numeric.images import rounding, snapped
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen
-from hrsym.numeric.probes.landscape import folded, for_each, moving, repeated
+from hrsym.numeric.probes.landscape import folded, for_each, kinks, moving, repeated
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.cells import Question, moving_paths
 from hrsym.symbolic.fields import Quantity
@@ -44,12 +45,18 @@ def _beyond(now: Snapshot) -> Array:
     return 2 * max(sizes) + 1
 
 
+def _known_images(now: Snapshot, place: Array) -> Array:
+    """Places that are whole turns apart must have the very same images, which the kinks hold once."""
+    images = repeated(now, place)
+    return snapped(images, kinks(now), rounding(now, images)) if now.gas.on_ring else images
+
+
 def point_masses(now: Snapshot, lo: Array, hi: Array) -> Array:
     """The places between lo and hi at which some point is with a chance above zero."""
     owners: dict[object, set[tuple[int, int]]] = {}
     for group, _, path in moving(now):
         places = _certain(now, group, path)
-        images = [] if places is None else [repeated(now, one) for one in places.value[:, None]]
+        images = [] if places is None else [_known_images(now, one) for one in places.value[:, None]]
         for column, place in ((k, place) for k, own in enumerate(images) for place in own.tolist()):
             own = [(group.index, group.members[column])] if group.members else [(group.index, 0)]
             own += [(group.index, 1)] * (not group.members and group.count != 1)
@@ -63,7 +70,7 @@ def point_masses(now: Snapshot, lo: Array, hi: Array) -> Array:
 
 
 class CellsOnMasses(Cells):
-    """The z of the probes `on_masses` are places of point masses. A mass is not below its own place.
+    """The z of the probes `on_masses` may be places of point masses. A mass is not below its own place.
 
     Its path is asked just below that, since rounding would decide a tie. Its chances are flat there.
     """
@@ -82,7 +89,8 @@ class CellsOnMasses(Cells):
 
     def _field(self, group: Group, side: int, probe: int, quantity: Quantity) -> Estimate:
         now = self.probes.snapshots[probe]
-        if probe in self.on_masses and any(own == group and _certain(now, own, path) for own, _, path in moving(now)):
+        is_asked = probe in self.on_masses and quantity.kind != "source"
+        if is_asked and any(own == group and _certain(now, own, path) for own, _, path in moving(now)):
             return self.by_formula(group, side, tuple(quantity if k == probe else None for k in range(len(self.at))))
         return super()._field(group, side, probe, quantity)
 

@@ -152,7 +152,9 @@ def _marked(
 
 def tables(probes: Probes, nodes: Sequence[Nodes], itself: Itself | None = None) -> Estimate:
     """Axes: row, column, and the state at each probe. The size of a chance is what it has beyond plain rounding."""
-    leads, on_masses = nodes[0].lo <= nodes[-1].lo, [k for k, one in enumerate(nodes) if one.mark == "mass"]
+    # On a ring any z may have been moved onto a mass, from within rounding of it.
+    on_masses = [k for k, one in enumerate(nodes) if one.mark == "mass" or probes.gas.on_ring]
+    leads = nodes[0].lo <= nodes[-1].lo
     cells, ar, first = CellsOnMasses(probes, [one.z for one in nodes], leads, on_masses), probes.ar, 0
     found = Estimate(*ar.zeros((2, len(nodes[0].z), sum(len(g.members) or len(g.sides) for g in probes.groups), 3, 3)))
     free = free_probe(probes, nodes)

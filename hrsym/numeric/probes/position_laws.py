@@ -24,12 +24,13 @@ from hrsym.numeric.probes.rules import Scale
 from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
 
+_CLEAR = 16  # roundings on a ring, beyond which a z is no longer taken to be on a mass
 _MOST_WIDENINGS, _RIM = 12, 100  # of an integral whose terms at its ends are above so many eps of it
 
 
 def _included(now: Snapshot, at: Array, way: Array) -> Array:
     """Just past z if `way` is true, so that a point which is certain to be there counts as below."""
-    return at + way * (abs(at) * (8 * now.ar.eps) + 4 * rounding(now, at) + 1e-300) if now.has_point_masses else at
+    return at + way * (abs(at) * (8 * now.ar.eps) + _CLEAR * rounding(now, at) + 1e-300) if now.has_point_masses else at
 
 
 @dataclass(frozen=True)
