@@ -25,7 +25,8 @@ from .api.formulas import (
 from .api.fronts import front as front
 from .api.long_times import asymptotic as asymptotic
 from .api.observables import cumulant as cumulant
-from .api.structure import spectrum as spectrum, structure_factor as structure_factor
+from .api.spectra import spectrum as spectrum
+from .api.structure import structure_factor as structure_factor
 from .api.tracers import tracer as tracer, tracer_covariance as tracer_covariance
 from .api.transport import (
     current as current,

@@ -1,8 +1,5 @@
-"""The structure factor in equilibrium, and its spectrum."""
+"""The structure factor in equilibrium."""
 
-import math
-from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import mpmath
@@ -15,10 +12,7 @@ from hrsym.errors import ModelError, warn
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.complex_parts import real_and_imaginary
-from hrsym.kernels.decimals import as_typed
-from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.functions import values_of
-from hrsym.kernels.preparation import prepared
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import inner
 from hrsym.limits import within
@@ -28,14 +22,12 @@ from hrsym.model.gas import off_ring
 from hrsym.model.landmarks import width
 from hrsym.model.values import checked_digits, non_negative, shown
 from hrsym.numeric.probes import from_rod
-from hrsym.numeric.probes.cells import added, scaled
-from hrsym.numeric.probes.spectra import transform
 from hrsym.numeric.snapshot import snapshot
 from hrsym.symbolic import equilibrium
 from hrsym.symbolic.structure import Structure
 
-_ROUNDING = 1e-12  # of a wavenumber that was typed as the float 2πj/L, or 2πj/a
-_INTEGRAL_EFFORT = 20_000  # closed forms at high precision
+WAVE_ROUNDING = 1e-12  # of a wavenumber that was typed as the float 2πj/L, or 2πj/a
+INTEGRAL_EFFORT = 20_000  # closed forms at high precision
 _WIDTHS, _E_FOLDS = 20, 40  # of a law, and of a damping: the range in which oscillations are counted
 
 
@@ -67,21 +59,21 @@ def _on_line(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
         for part, expr in enumerate(real_and_imaginary(formula()) if rows.any() else ()):
             if not structure.is_even or part == structure.is_imaginary:
                 found[part, rows] = values_of(
-                    expr, {k: waves[rows], time: times[rows]}, rows.sum(), digits, _INTEGRAL_EFFORT
+                    expr, {k: waves[rows], time: times[rows]}, rows.sum(), digits, INTEGRAL_EFFORT
                 )
     return found
 
 
-def _modes(state: Equilibrium, waves: Array) -> Array:
+def ring_modes(state: Equilibrium, waves: Array) -> Array:
     """How often each wave fits on the ring."""
     length = state.geometry.L  # type: ignore[union-attr]
     turns = waves.astype(float) * float(length) / (2 * np.pi)
-    for wave in waves[abs(turns - np.rint(turns)) > _ROUNDING * abs(turns)][:1]:
+    for wave in waves[abs(turns - np.rint(turns)) > WAVE_ROUNDING * abs(turns)][:1]:
         raise ModelError(f"k = {wave} does not fit on {state.geometry}: give a whole multiple of 2π/{shown(length)}")
     return np.rint(turns).astype(int)
 
 
-def _of_modes(
+def of_ring_modes(
     state: Equilibrium, time: Any, modes: Array, is_imaginary: Array, moments: tuple[int, int], ar: Arithmetic
 ) -> Estimate:
     now = snapshot(state.tagged, non_negative(time, "t"), state.anchor, ar)
@@ -90,7 +82,7 @@ def _of_modes(
 
 
 def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int, int], digits: int | None) -> Array:
-    structure, modes = Structure(state, sp.S.One, moments), _modes(state, waves)
+    structure, modes = Structure(state, sp.S.One, moments), ring_modes(state, waves)
     found = Arithmetic(digits).zeros((2, len(waves)))
     alone = equilibrium.velocity_moment(state, sum(moments))
     apart = sp.Mul(*(equilibrium.velocity_moment(state, k) for k in moments))
@@ -104,10 +96,10 @@ def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
         total, own_parts, own_rows = ar.zeros((2, len(some))), parts[some], rows[some]
         for time in dict.fromkeys(times[own_rows].tolist()):
             now = times[own_rows] == time
-            total[:, now] = _of_modes(state, time, modes[own_rows[now]], own_parts[now], moments, ar)
+            total[:, now] = of_ring_modes(state, time, modes[own_rows[now]], own_parts[now], moments, ar)
         return Estimate(*total)
 
-    found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * _INTEGRAL_EFFORT)
+    found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * INTEGRAL_EFFORT)
     return found
 
 
@@ -141,97 +133,3 @@ def structure_factor(gas: Equilibrium, k: Any, t: Any = 0, moments: Any = (0, 0)
         warn(f"S(k, t) has cancelled to 0 at t = {times[has_vanished][0]}: if it has only decayed, ask for more digits")
     is_real = not times.any() or (structure.is_even and not structure.is_imaginary)
     return (real if is_real else _as_complex(real, imaginary, digits)).reshape(shape)[()]
-
-
-def _decay(state: Equilibrium, wave: Any) -> float:
-    """About the √t over which S(k, t) starts to fall."""
-    length = 1 / (abs(float(wave)) * float(1 + state.a * state.point_density))
-    if state.is_ballistic:
-        return math.sqrt(length / max(map(width, state.velocity.pieces)))
-    return length / math.sqrt(float(state.diffusivity))
-
-
-def _ring_spectrum(state: Equilibrium, wave: Any, omegas: Array, moments: tuple[int, int], digits: int | None) -> Array:
-    """2∫ dt (cos ωt·Re S − sin ωt·Im S) over t > 0."""
-    structure, mode = Structure(state, sp.S.One, moments), _modes(state, np.array([wave]))
-    if state.is_ballistic and any(piece.kind != "normal" or piece.ends for piece in state.velocity.pieces):
-        raise ModelError(
-            f"on a Ring, S(k, t) falls too slowly for a spectrum unless the velocities are Gaussian, and not "
-            f"{state.velocity}: use structure_factor, or the Line"
-        )
-
-    def compute(ar: Arithmetic, rows: Array) -> Estimate:
-        @cache
-        def at_time(tau: Any) -> Estimate:
-            windings = snapshot(state.tagged, time := as_typed(tau) ** 2, state.anchor, ar).windings
-            within("windings of a spectrum", len(windings), "use structure_factor, or the Line")
-            return _of_modes(state, time, mode.repeat(2), np.arange(2), moments, ar)
-
-        def share(part: int) -> Estimate:
-            def sampled(at: Array) -> Estimate:
-                return Estimate(*np.array([at_time(tau) for tau in at])[..., part].T)
-
-            return scaled(transform(sampled, _decay(state, wave), ar.typed(omegas[rows]), ar, bool(part)), 1 - 2 * part)
-
-        return added([share(part) for part in ([int(structure.is_imaginary)] if structure.is_even else [0, 1])])
-
-    return accurately(compute, len(omegas), digits, lambda: 1000 * _INTEGRAL_EFFORT)
-
-
-def _of_walks(state: Equilibrium, wave: Expr, omegas: Array, moments: tuple[int, int], digits: int | None) -> Array:
-    tau = inner("tau", 21, positive=True)
-    in_time = prepared(real_and_imaginary(Structure(state, wave, moments).in_time(tau**2))[0])
-
-    def compute(ar: Arithmetic, rows: Array) -> Estimate:
-        def sampled(at: Array) -> Estimate:
-            found = evaluate(in_time, {tau: at}, replace(ar, tabulating=False))
-            return Estimate(*(np.broadcast_to(part, at.shape) for part in found))
-
-        return transform(sampled, _decay(state, wave), ar.typed(omegas[rows]), ar)
-
-    return accurately(compute, len(omegas), digits, lambda: 100 * _INTEGRAL_EFFORT)
-
-
-def _is_free(state: Equilibrium, wave: Expr) -> bool:
-    """Whether every jump is a whole number of wavelengths, so that the rods scatter like free points."""
-    turns = wave * state.a / (2 * sp.pi)
-    return bool(abs(turns - round(turns)) <= _ROUNDING * abs(turns)) if turns.is_number else bool(turns.is_integer)
-
-
-@in_turn
-def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, digits: int | None = None) -> Any:
-    """The dynamic structure factor S(k, ω) = ∫ dt exp(iωt) S(k, t), over all times. It is real.
-
-    >>> import hrsym as hr
-    >>> print(f"{hr.spectrum(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, 2):.6f}")
-    0.137103
-    """
-    state = checked_equilibrium(gas, "spectrum")
-    orders, digits, pieces = checked_moments(state, moments), checked_digits(digits), state.velocity.pieces
-    state.checked_moment(sum(orders), (0,))
-
-    def formula(own: Equilibrium, wave: Expr, frequency: Expr) -> Expr:
-        is_free, has_beams = _is_free(own, wave), any(piece.kind == "atom" for piece in pieces)
-        if wave == 0 or (own.is_ballistic and has_beams and (is_free or len(pieces) == 1)):
-            raise ModelError("this spectrum has δ functions, since S(k, t) does not decay: use structure_factor")
-        structure = Structure(own, wave, orders)
-        return structure.ideal(frequency) if is_free else structure.in_frequency(frequency)
-
-    if state.unknowns or is_symbolic([k, omega]):
-        return formulas_at(
-            off_ring(state, "this formula", "give numbers"), {"k": k, "omega": omega}, {}, digits, formula
-        )
-    (waves, omegas), shape = as_arrays({"k": k, "omega": omega})
-    found, variables = Arithmetic(digits).zeros(len(waves)), (inner("k", 21), inner("omega", 21))
-    for wave in dict.fromkeys(waves.tolist()):
-        rows, own = waves == wave, as_typed(wave)
-        if own != 0 and state.on_ring:
-            found[rows] = _ring_spectrum(state, wave, omegas[rows], orders, digits)
-        elif own == 0 or _is_free(state, own):
-            found[rows] = values_of(formula(state, own, variables[1]), {variables[1]: omegas[rows]}, rows.sum(), digits)
-        elif state.is_ballistic:
-            given = dict(zip(variables, (waves[rows][:1].reshape(()), omegas[rows])))
-            found[rows] = values_of(formula(state, *variables), given, rows.sum(), digits, _INTEGRAL_EFFORT)
-        else:
-            found[rows] = _of_walks(state, own, omegas[rows], orders, digits)
-    return found.reshape(shape)[()]

@@ -209,7 +209,7 @@ def test_paths_that_meet_after_whole_turns_are_one_place():
     with pytest.raises(hr.ModelError, match="two points may both be"):
         hr.bin_average(row, edges, 3, moment=1)
     alone = Gas(Quenched([0.7], beams), a=0.1, geometry=Ring(2.5))
-    assert hr.bin_average(alone, [0.013, 1.013, 2.013], 2, moment=2).sum() == pytest.approx(0.36)
+    assert hr.bin_average(alone, [1.9, 2, 2.1], 2, moment=2) == pytest.approx(0.36 / 2 / 0.1)
 
 
 def test_bins_may_span_the_ring_many_turns_away():

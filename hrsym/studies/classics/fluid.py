@@ -7,7 +7,8 @@ import sympy as sp
 from scipy import integrate, special, stats
 
 from hrsym.api.equilibrium import pair_correlation, pressure
-from hrsym.api.structure import spectrum, structure_factor
+from hrsym.api.spectra import spectrum
+from hrsym.api.structure import structure_factor
 from hrsym.checks.comparison import compare, compared
 from hrsym.checks.panels import Curve, Panel
 from hrsym.checks.report import Check, Section

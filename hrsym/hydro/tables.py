@@ -1,0 +1,98 @@
+"""A gas's phase-space density on a whole grid of positions and velocities."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hrsym.hydro.carried import carried_density, is_carried
+from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.types import Array
+from hrsym.model.gas import Gas
+from hrsym.model.populations import Annealed
+from hrsym.model.space import Ring
+from hrsym.numeric.counts import coefficients
+from hrsym.numeric.images import images_of
+from hrsym.numeric.lattice import Window, extended, points_of, window
+from hrsym.numeric.probes.axes import alone
+from hrsym.numeric.probes.nodes import Nodes
+from hrsym.numeric.probes.weights import weights
+from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, Group
+
+_CELLS_AT_ONCE = 1 << 18
+_RAREST = 28  # e-folds: a flight or a count that is rarer is left out of a grid on a ring
+
+
+def _at_speeds(now: Snapshot, group: Group, side: int, at: Array, speeds: Array) -> Iterator[Array]:
+    """For each speed, the phase-space density of one of the points that start on this side."""
+    paths = [now.of_path(group, path) for path, _ in now.paths(group, side, AT_VELOCITY)]
+    if paths and all(map(is_carried, paths)):
+        yield from np.sum([carried_density(fields, at, speeds) for fields in paths], axis=0)
+        return
+    for some in np.array_split(speeds, min(len(speeds), 1 + len(speeds) * len(at) // _CELLS_AT_ONCE)):
+        places, velocities = np.tile(at, len(some)), np.repeat(some, len(at))
+        (source,) = now.fields(group, side, [Quantity("source", AT_VELOCITY)], places, velocities)
+        yield from source.value.reshape(len(some), -1)
+
+
+def _exact_table_off_ring(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
+    """The count's law does not depend on the observed velocity, so it is found once."""
+    places, table = extended(positions, now.ar), np.zeros((len(speeds), len(positions)))
+    lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
+    owner, n = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
+    at = points_of(now, places[owner], n + lo[owner])
+    everyone = now.steps(at)
+    for steps in (steps for steps in everyone if steps.group.index == index):
+        for side in steps.group.sides:
+            steps.sources = {side: Estimate(*np.ones((2, len(at), 1)))}
+            chance = coefficients(everyone, n + lo[owner], now.ar).value if now.a else steps.copies
+            for row, source in zip(table, _at_speeds(now, steps.group, side, at, speeds)):
+                row += np.bincount(owner, chance * source, len(positions))
+        steps.sources = {}
+    return table
+
+
+def _exact_table_on_ring(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
+    """The observed point is at an image of z, and the others make up the rest of the count."""
+    gas, places, group = now.gas, extended(positions, now.ar), now.groups[index]
+    lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
+    owner, rank = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
+    images = images_of(now, at := points_of(now, places[owner], n := rank + lo[owner]))
+    flown = [speed * one.tau for one in now.outlines for speed in one.speed_range(_RAREST)]
+    row, image = np.nonzero((images.at >= min(flown)) & (images.at <= now.room + max(flown)))
+    rest = n[row] - images.steps[row, image]
+    if now.a and gas.count > 1:
+        others = alone(snapshot(_less_one(gas, index), now.time, now.anchor, now.ar))
+        chances = weights(others, Nodes(at[row], rest, rest), bulk=True).value
+    else:
+        chances = 1.0 * ((rest == 0) | (not now.a))
+    row, image, chances = (column[chances > math.exp(-_RAREST)] for column in (row, image, chances))
+    sources = _at_speeds(now, group, ABOVE, images.at[row, image], speeds)
+    return np.array([np.bincount(owner[row], chances * source, len(positions)) for source in sources]) * group.copies
+
+
+def _less_one(gas: Gas, index: int) -> Gas:
+    """Without one of a population's rods, on a ring of the same free length."""
+    kept = (
+        Annealed(count, one.position, one.velocity)
+        for k, one in enumerate(gas.populations)
+        if (count := one.count - int(k == index))
+    )
+    return Gas(*kept, a=gas.a, geometry=Ring(gas.room + gas.a * (gas.count - 1)), flight=gas.flight)
+
+
+def exact_table(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
+    """The exact f of a species. Axes: speed, position."""
+    return (_exact_table_on_ring if now.gas.on_ring else _exact_table_off_ring)(now, index, positions, speeds)
+
+
+def table_of_points(now: Snapshot, index: int, at: Array, speeds: Array) -> Array:
+    """The phase-space density of a species' points. Axes: speed, z."""
+    images, found = images_of(now, at).at, np.zeros((len(speeds), len(at)))
+    for group in (group for group in now.groups if group.index == index):
+        for side in group.sides:
+            for row, source in zip(found, _at_speeds(now, group, side, images.ravel(), speeds)):
+                row += source.reshape(images.shape).sum(axis=1) * group.copies
+    return found
