@@ -139,7 +139,7 @@ CALLS = {
     "pair_correlation": Call(lambda p: hr.pair_correlation(fluid(p), p.X)),
     "structure_factor": Call(lambda p: hr.structure_factor(fluid(p), p.X, p.t)),
     "spectrum": Call(lambda p: hr.spectrum(fluid(p), p.X, p.t)),
-    "tagged rod at long times": Call(lambda p: hr.asymptotic(fluid(p).tagged, *[hr.Position(2, p.t)] * 2)),
+    "tagged rod at long times": Call(lambda p: hr.asymptotic(fluid(p).tagged, *[hr.Position(2, 40 * p.t)] * 2)),
     "front: position": Call(lambda p: hr.front(wall(p), p.t, species="beam").position),
     "front: width": Call(lambda p: hr.front(wall(p), p.t, species="beam").width),
     "front: scaling": Call(lambda p: hr.front(wall(p), p.t, species="beam").scaling(p.X, species="rest")),

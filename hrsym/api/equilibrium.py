@@ -14,6 +14,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.functions import values_of
+from hrsym.kernels.nodes import Sum
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import inner
 from hrsym.machine.turns import in_turn
@@ -60,6 +61,19 @@ def exactly(named: dict[str, Any]) -> list[Array]:
     return [column.reshape(shape) for column in columns]
 
 
+def _as_one_sum(formula: Expr) -> Expr:
+    """With its factors and terms inside: `simplify` fails on anything around a sum that holds a Piecewise."""
+    sums = formula.atoms(Sum)
+    if len(sums) != 1 or not (formula.is_Add or formula.is_Mul):
+        return formula
+    (total,) = sums
+    rest, multiple = formula.as_independent(total, as_Add=True)
+    (index, first, _), factor = total.limits[0], multiple / total
+    if factor.has(total):
+        return formula
+    return Sum(factor * total.function + sp.Piecewise((rest, index <= first), (0, True)), *total.limits)
+
+
 def _at_one_time(state: Equilibrium, distance: Array, digits: Any, less_one: bool, unit: Callable[..., Expr]) -> Any:
     """g(r), or g(r) − 1, in the `unit(state)`. It is the density of the rods beyond one rod, over ρ."""
     length = state.geometry.L if isinstance(state.geometry, Ring) else sp.oo
@@ -77,7 +91,9 @@ def _at_one_time(state: Equilibrium, distance: Array, digits: Any, less_one: boo
         seen = scaled(mean_density(now, positions, Mark(0, (0,))), now.ar.number(1 / state.density))
         return scaled(less(seen, Estimate(*[int(less_one)] * 2)), constant(unit(state), now.ar))
 
-    if state.beyond_rod is None or state.unknowns or is_symbolic(gaps):
+    if state.unknowns or is_symbolic(gaps):
+        return np.frompyfunc(_as_one_sum, 1, 1)(np.array(everywhere(state, {"r": gaps}, {}, digits, formula), object))
+    if state.beyond_rod is None:
         return everywhere(state, {"r": gaps}, {}, digits, formula)
     return observe(state.beyond_rod, {"r": gaps}, {"t": 0}, digits, formula, numbers, terms=_TAIL_TERMS)
 

@@ -192,12 +192,15 @@ def test_formulas_agree_with_the_textbook_and_with_numbers():
         assert hr.kernel(formula, rho, a, T, k, t)(*values) == pytest.approx(number, rel=1e-11)
 
 
-@pytest.mark.long
 def test_formulas_with_endless_sums_agree_with_numbers():
+    """The last is an integral of double sums. Their terms fall as 1/j!, and are cut off here."""
     for formula, number in (
         (hr.correlation(GAS, 0, k, 0, t, moments=(1, 1)), hr.correlation(GAS, 0, 1.3, 0, 0.3, moments=(1, 1))),
         (hr.distribution(GAS, Position(1, t)).pdf(k), hr.distribution(GAS, Position(1, 0.3)).pdf(1.3)),
-        (hr.distribution(GAS, Below(k, t)).pmf(1), hr.distribution(GAS, Below(1.3, 0.3)).pmf(1)),
+        (
+            hr.distribution(GAS, Below(k, t)).pmf(1).xreplace({sp.oo: sp.Integer(30)}),
+            hr.distribution(GAS, Below(1.3, 0.3)).pmf(1),
+        ),
     ):
         assert hr.kernel(formula, k, t)(1.3, 0.3) == pytest.approx(number, rel=1e-10)
 
@@ -322,6 +325,11 @@ def test_the_structure_factor_at_negative_and_at_late_times():
     with pytest.warns(hr.AccuracyWarning, match="more digits"):
         assert hr.structure_factor(Equilibrium(0.9, Maxwell(2), a=0.6), 1, 40) == 0
     assert hr.structure_factor(Equilibrium(0.9, Maxwell(2), a=0.6, flight=Brownian(1)), 1, 0.4, (0, 1)) == 0
+
+
+def test_the_connected_correlations_formula_can_be_simplified():
+    formula = sp.simplify(hr.correlation(GAS, 0, k, 1))
+    assert hr.kernel(formula, k)(1.2) == pytest.approx(0.8 * P * np.exp(-P / 2) - 0.64, rel=1e-11)
 
 
 def test_the_pair_correlation_needs_nothing_of_the_velocities():

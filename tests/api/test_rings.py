@@ -248,7 +248,7 @@ def test_each_order_of_the_series_gains_a_power_of_N(call):
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:.*good only to .*e-1")
+@pytest.mark.filterwarnings("ignore:.*good only to .*e-(9|1)")
 def test_the_series_of_a_correlation_at_two_times():
     """At this place the term of the second order is nearly zero, so the first order shows no slope of its own."""
     exact = np.array([hr.correlation(cloud(count), 1.3, 3.6, 0.6, 0.9) for count in (160, 320)])

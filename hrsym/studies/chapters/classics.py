@@ -36,8 +36,8 @@ def _in_points(formula: Expr) -> Expr:
 
 
 def equilibrium() -> Chapter:
-    (total,) = _in_points(pair_correlation(_state(), distance)).atoms(sp.Sum)
-    term, (n, *_) = total.args
+    term, (n, *_) = _in_points(pair_correlation(_state(), distance)).args
+    term = _in_points(term * _state().density)
     gap = distance - a * (n + 1)
     term = sp.powsimp(term.replace(sp.Max, lambda *ends: gap).replace(sp.Piecewise, lambda *arms: arms[0][0]))
     static, beta = structure.general_terms()
