@@ -37,17 +37,23 @@ def _at_speeds(now: Snapshot, group: Group, side: int, at: Array, speeds: Array)
         yield from source.value.reshape(len(some), -1)
 
 
+def _terms(now: Snapshot, positions: Array) -> tuple[Array, Array, Array]:
+    """Of the sums over counts: each term's position, its count and its z."""
+    places = extended(positions, now.ar)
+    lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
+    owner, rank = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
+    n = rank + lo[owner]
+    return owner, n, points_of(now, places[owner], n)
+
+
 def _exact_table_off_ring(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
     """The count's law does not depend on the observed velocity, so it is found once."""
-    places, table = extended(positions, now.ar), np.zeros((len(speeds), len(positions)))
-    lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
-    owner, n = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
-    at = points_of(now, places[owner], n + lo[owner])
+    (owner, n, at), table = _terms(now, positions), np.zeros((len(speeds), len(positions)))
     everyone = now.steps(at)
     for steps in (steps for steps in everyone if steps.group.index == index):
         for side in steps.group.sides:
             steps.sources = {side: Estimate(*np.ones((2, len(at), 1)))}
-            chance = coefficients(everyone, n + lo[owner], now.ar).value if now.a else steps.copies
+            chance = coefficients(everyone, n, now.ar).value if now.a else steps.copies
             for row, source in zip(table, _at_speeds(now, steps.group, side, at, speeds)):
                 row += np.bincount(owner, chance * source, len(positions))
         steps.sources = {}
@@ -56,12 +62,9 @@ def _exact_table_off_ring(now: Snapshot, index: int, positions: Array, speeds: A
 
 def _exact_table_on_ring(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
     """The observed point is at an image of z, and the others make up the rest of the count."""
-    gas, places, group = now.gas, extended(positions, now.ar), now.groups[index]
-    lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
-    owner, rank = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
-    images = images_of(now, at := points_of(now, places[owner], n := rank + lo[owner]))
-    flown = [speed * one.tau for one in now.outlines for speed in one.speed_range(_RAREST)]
-    row, image = np.nonzero((images.at >= min(flown)) & (images.at <= now.room + max(flown)))
+    (owner, n, at), gas, group = _terms(now, positions), now.gas, now.groups[index]
+    images, (behind, ahead) = images_of(now, at), now.flown(_RAREST)
+    row, image = np.nonzero((images.at >= behind) & (images.at <= now.room + ahead))
     rest = n[row] - images.steps[row, image]
     if now.a and gas.count > 1:
         others = alone(snapshot(_less_one(gas, index), now.time, now.anchor, now.ar))

@@ -98,12 +98,16 @@ class Snapshot:
 
         return (-math.inf, math.inf) if self.gas.on_ring else (-most(BELOW), most(ABOVE))
 
+    def flown(self, depth: float) -> tuple[float, float]:
+        """The least and the greatest displacement of a point, but for those that are rarer than exp(−depth)."""
+        distances = [speed * one.tau for one in self.outlines for speed in one.speed_range(depth)]
+        return min(distances), max(distances)
+
     @cached_property
     @exclusive()
     def windings(self) -> Array:
         """On a ring, what a point at y can add to the count at a z in [0, room): it is ceil((z − y)/room)."""
-        flown = [speed * one.tau for one in self.outlines for speed in one.speed_range(self.ar.depth + RARE_WINDING)]
-        behind, ahead = min(flown) / float(self.room), max(flown) / float(self.room)
+        behind, ahead = (distance / float(self.room) for distance in self.flown(self.ar.depth + RARE_WINDING))
         within("windings", max(ahead, 0) - min(behind, 0), "ask for an earlier time, or truncate the velocities")
         return np.arange(math.ceil(-1 - ahead - 1e-9), math.ceil(1 - behind + 1e-9) + 1)
 

@@ -84,7 +84,9 @@ def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at
 
 def _root_error(now: Snapshot, sight: Sight, at: Array) -> Array:
     """How far the chances' errors may have moved a root, beyond plain rounding."""
-    slope, error = count_spread(now, at)[1], mean_error(now, at) * now.ar.eps
+    if not (error := mean_error(now, at) * now.ar.eps).any():
+        return error
+    slope = count_spread(now, at)[1]
     return error / slope if sight.of_rod else error * now.a / (slope * now.a + 1)
 
 
