@@ -39,7 +39,15 @@ from .errors import AccuracyWarning as AccuracyWarning, ModelError as ModelError
 from .io.positions import read_positions as read_positions, read_velocities as read_velocities
 from .io.results import gas_of as gas_of, load as load, save as save
 from .model.equilibrium import Equilibrium as Equilibrium
+from .model.flights import (
+    Ballistic as Ballistic,
+    Brownian as Brownian,
+    Flight as Flight,
+    Langevin as Langevin,
+    Tumbling as Tumbling,
+)
 from .model.gas import Gas as Gas
+from .model.gibbs import Gibbs as Gibbs
 from .model.laws import (
     Fixed as Fixed,
     Law as Law,
@@ -49,10 +57,11 @@ from .model.laws import (
     Truncated as Truncated,
     Uniform as Uniform,
 )
+from .model.legs import Leg as Leg
 from .model.observables import Below as Below, Position as Position, Velocity as Velocity
 from .model.populations import Annealed as Annealed, Poisson as Poisson, Quenched as Quenched, Tracer as Tracer
 from .model.rods import gas_from_profile as gas_from_profile, gas_from_rods as gas_from_rods
-from .model.space import Ballistic as Ballistic, Box as Box, Brownian as Brownian, Line as Line, Ring as Ring
+from .model.space import Box as Box, Line as Line, Ring as Ring
 from .simulation.collisions import collide as collide
 from .simulation.jumps import simulate_crossings as simulate_crossings, simulate_tracer as simulate_tracer
 from .simulation.measurements import measure as measure

@@ -5,6 +5,8 @@ from hrsym.errors import ModelError
 LIMITS = {
     "N": 10**9,
     "quenched points": 10**6,
+    "thermal rods": 2000,
+    "thermal cells": 4 * 10**7,
     "simulated rods": 10**7,
     "terms of a two-probe sum": 10**9,
     "samples": 10**13,

@@ -26,7 +26,8 @@ from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import certificates, count_laws
 from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
 from hrsym.numeric.substructure import edgeworth_density
-from hrsym.symbolic.groups import columns_of, each_point, point
+from hrsym.symbolic.groups import columns_of, each_point
+from hrsym.symbolic.templates import point
 from hrsym.symbolic.tracer_pairs import Covariance, Track, jump_covariances
 from hrsym.symbolic.tracers import Jumps
 

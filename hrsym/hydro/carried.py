@@ -18,8 +18,8 @@ from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.model.pieces import Piece
 from hrsym.numeric.path_fields import PathFields
-from hrsym.symbolic.groups import point
 from hrsym.symbolic.propagator import Path, tau
+from hrsym.symbolic.templates import point
 from hrsym.symbols import V, x, z
 
 _NODES, _WEIGHTS, _ = legendre_rule(8)

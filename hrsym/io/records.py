@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -9,17 +10,18 @@ from sympy.core.symbol import Str
 
 from hrsym.errors import ModelError
 from hrsym.kernels import nodes
-from hrsym.model import laws, observables, populations, space
+from hrsym.model import flights, laws, observables, populations, space
 from hrsym.model.display import Shown
 from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas
+from hrsym.model.gibbs import Gibbs
 
 _MODEL = {
     kind.__name__: kind
-    for module in (laws, populations, space)
+    for module in (flights, laws, populations, space)
     for kind in vars(module).values()
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and issubclass(kind, Shown)
-} | {"Gas": Gas, "Equilibrium": Equilibrium}
+} | {"Gas": Gas, "Equilibrium": Equilibrium, "Gibbs": Gibbs}
 _OF_FORMULAS_ALONE = ("normalised",)  # fields that a gas of numbers never sets
 _OWN = {
     "Inverse": nodes.InverseFunction,
@@ -29,6 +31,11 @@ _OWN = {
 
 
 def _written(value: Any) -> Any:
+    if isinstance(value, flights.Flight) and (
+        isinstance(value, flights.StoredFlight) or _MODEL.get(type(value).__name__) is not type(value)
+    ):
+        name = value.name if isinstance(value, flights.StoredFlight) else type(value).__name__
+        return {"flight": name, "fields": {k: _written(v) for k, v in value.parameters.items()}}
     if isinstance(value, Shown):
         fields = {k: _written(v) for k, v in value.__getstate__().items() if k not in _OF_FORMULAS_ALONE}
         return {"model": type(value).__name__, "fields": fields}
@@ -50,11 +57,20 @@ def _written(value: Any) -> Any:
     return {"call": name, "args": [_written(argument) for argument in value.args]}
 
 
+def _users_flight(name: str, values: dict[str, sp.Expr]) -> flights.Flight:
+    """Its code is not stored. The class of that name serves, if there is one with these fields."""
+    with suppress(KeyError, TypeError):
+        return flights.KNOWN[name](**values)
+    return flights.StoredFlight(name, tuple(values.items()))
+
+
 def _read(record: Any) -> Any:
     if isinstance(record, str):
         return sp.Rational(*map(int, record.split("/")))
     if isinstance(record, list):
         return tuple(map(_read, record))
+    if "flight" in record:
+        return _users_flight(record["flight"], {name: _read(field) for name, field in record["fields"].items()})
     if "model" in record:
         fields = {name: _read(field) for name, field in record["fields"].items()}
         listed = {"Gas": "populations", "Mixture": "laws"}.get(record["model"])

@@ -18,11 +18,12 @@ from hrsym.io.text import decoded, read_bytes
 from hrsym.kernels.types import Array
 from hrsym.machine.files import checked_path
 from hrsym.model.equilibrium import Equilibrium
+from hrsym.model.flights import Ballistic, Brownian, Flight
 from hrsym.model.gas import Gas
 from hrsym.model.methods import checked_order
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
 from hrsym.model.rods import profile_population, rod_points
-from hrsym.model.space import Ballistic, Box, Brownian, Geometry, Line, Ring
+from hrsym.model.space import Box, Geometry, Line, Ring
 from hrsym.model.values import checked_edges, floats, non_negative, whole
 
 SCENARIO_FORMAT = 1
@@ -177,7 +178,7 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _gas(tables: Any, a: Any, geometry: Geometry, flight: Ballistic | Brownian, folder: Path) -> Gas:
+def _gas(tables: Any, a: Any, geometry: Geometry, flight: Flight, folder: Path) -> Gas:
     described = []
     for k, table in enumerate(_listed(tables), 1):
         with _at(f"population {k}"):

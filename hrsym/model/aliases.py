@@ -15,16 +15,18 @@ from hrsym.kernels.parts import Where
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import stand_in
 from hrsym.model.display import Shown
+from hrsym.model.flights import Ballistic
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Law
 from hrsym.model.populations import Poisson
-from hrsym.symbols import x
+from hrsym.symbols import X, x
 
 _PLACES = ("positions", "x0")  # the only fields in which x is a parameter, and not a point's start
 
 
 def _implied(gas: Gas) -> Iterator[tuple[Expr, str]]:
-    yield from ((value, "positive") for value in (gas.a, gas.diffusivity, getattr(gas.geometry, "L", sp.S.One)))
+    yield from ((value, "positive") for value in (gas.a, getattr(gas.geometry, "L", sp.S.One)))
+    yield from ((gas.flight.parameters[name], "positive") for name in gas.flight.positives)
     yield getattr(gas, "density", sp.S.One), "positive"
     for population in gas.populations:
         laws = (population.velocity, *([population.position] if hasattr(population, "position") else []))
@@ -47,6 +49,8 @@ def _renamed(value: Any, names: dict[Expr, Expr]) -> Any:
         inside = {old: new for old, new in own.items() if old != variable}
         renamed._set(expr=value.expr.xreplace(inside), domain=(variable, *_renamed(tuple(ends), own)))
         return renamed
+    if isinstance(value, Ballistic):
+        own.pop(X, None)  # the potential's own variable
     for field, content in value.__getstate__().items():
         renamed._set(**{field: _renamed(content, names if field in (*_PLACES, "populations") else own)})
     return renamed

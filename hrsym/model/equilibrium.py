@@ -9,21 +9,11 @@ from hrsym.errors import ModelError
 from hrsym.kernels.types import Expr
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
+from hrsym.model.flights import BALLISTIC, Flight, checked_flight
 from hrsym.model.gas import Gas
 from hrsym.model.laws import BaseLaw, Fixed, Uniform, as_law
 from hrsym.model.populations import Annealed, Covering, Poisson, Population, Quenched
-from hrsym.model.space import (
-    BALLISTIC,
-    LINE,
-    Ballistic,
-    Box,
-    Brownian,
-    Geometry,
-    Line,
-    Ring,
-    RingAtRod,
-    checked_geometry,
-)
+from hrsym.model.space import LINE, Box, Geometry, Line, Ring, RingAtRod, checked_geometry
 from hrsym.model.values import constant, non_negative, positive, shown, whole
 from hrsym.symbols import x
 
@@ -55,13 +45,15 @@ class Equilibrium(Gas):
         *,
         a: Any,
         geometry: Geometry = LINE,
-        flight: Ballistic | Brownian = BALLISTIC,
+        flight: Flight = BALLISTIC,
     ) -> None:
         rho, length = constant(positive(density, "density"), "density"), non_negative(a, "a")
         if (1 - length * rho).is_positive is False:
             raise ModelError(f"rods of length {shown(length)} do not fit at the density {shown(rho)}: make aρ < 1")
         if (law := as_law(velocity, "velocity")).depends_on_x:
             raise ModelError(f"the velocity law {law} depends on x, and equilibrium does not: use Gas(Poisson(...))")
+        if not checked_flight(flight).keeps(law):
+            raise ModelError(f"{flight} changes the velocity law {law}, which is no equilibrium: use Gas(Poisson(...))")
         if isinstance(checked_geometry(geometry), Box):
             raise ModelError("walls are not the same everywhere: give Line() or Ring(L), or use stationary_density")
         if isinstance(geometry, Line) and geometry.anchor not in (-sp.oo, 0):
@@ -170,7 +162,7 @@ def equilibrium_of(gas: Gas) -> Equilibrium | None:
     if isinstance(gas, Equilibrium):
         return gas
     first, last = gas.populations[0], gas.populations[-1]
-    if first.points != (0,) or first.velocities or first.velocity.depends_on_x:
+    if first.points != (0,) or first.velocities or first.velocity.depends_on_x or not gas.flight.keeps(first.velocity):
         return None
     if isinstance(gas.geometry, RingAtRod):
         density, geometry = gas.count / gas.geometry.L, Ring(gas.geometry.L)

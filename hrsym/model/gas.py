@@ -10,23 +10,14 @@ import sympy as sp
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.types import Expr
 from hrsym.model.display import Shown, latex_text
+from hrsym.model.flights import BALLISTIC, Ballistic, Brownian, Flight, checked_flight, is_mirror_symmetric
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson, Population, Tracer
-from hrsym.model.space import (
-    BALLISTIC,
-    LINE,
-    Ballistic,
-    Box,
-    Brownian,
-    Geometry,
-    Line,
-    Ring,
-    RingAtRod,
-    checked_geometry,
-)
+from hrsym.model.potentials import require_periodic
+from hrsym.model.space import LINE, Box, Geometry, Line, Ring, RingAtRod, checked_geometry
 from hrsym.model.values import non_negative, shown, unknowns, whole
-from hrsym.symbols import x
+from hrsym.symbols import X, x
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -41,22 +32,22 @@ class Gas(Shown):
     populations: tuple[Any, ...]  # of the kinds of Population
     a: Expr
     geometry: Geometry
-    flight: Ballistic | Brownian
+    flight: Flight
     is_equilibrium: ClassVar[bool] = False
+    is_gibbs: ClassVar[bool] = False
 
-    def __init__(
-        self, *populations: Population, a: Any, geometry: Geometry = LINE, flight: Ballistic | Brownian = BALLISTIC
-    ) -> None:
+    def __init__(self, *populations: Population, a: Any, geometry: Geometry = LINE, flight: Flight = BALLISTIC) -> None:
         if not populations or not all(isinstance(population, Population) for population in populations):
             raise ModelError(f"{populations!r:.80} are not populations: give Annealed, Quenched, Poisson or Tracer")
-        if not isinstance(flight, Ballistic | Brownian):
-            raise ModelError(f"flight = {flight!r} is not a flight: give Ballistic() or Brownian(D)")
-        self._set(populations=populations, a=non_negative(a, "a"), geometry=checked_geometry(geometry), flight=flight)
+        self._set(populations=populations, a=non_negative(a, "a"), geometry=checked_geometry(geometry))
+        self._set(flight=checked_flight(flight))
         for name in self.names:
             if self.names.count(name) > 1:
                 raise ModelError(f"two populations are named {name!r}: give each its own name")
         if not isinstance(geometry, Line):
             self._validate_room()
+        if isinstance(geometry, Ring) and self.is_trapped and not self.unknowns:
+            require_periodic(self.potential_in_flight, geometry)
 
     def __hash__(self) -> int:
         return self._hash
@@ -110,7 +101,27 @@ class Gas(Shown):
 
     @property
     def is_ballistic(self) -> bool:
-        return isinstance(self.flight, Ballistic)
+        """Whether the points fly straight."""
+        return self.flight == BALLISTIC
+
+    @property
+    def is_brownian(self) -> bool:
+        return isinstance(self.flight, Brownian)
+
+    @property
+    def has_legs(self) -> bool:
+        """Whether its paths come from the flight's propagator. Straight and Brownian ones are known at all times."""
+        return not (self.is_ballistic or self.is_brownian)
+
+    @property
+    def potential_in_flight(self) -> Expr:
+        return self.flight.parameters.get("potential", sp.S.Zero) if isinstance(self.flight, Ballistic) else sp.S.Zero
+
+    @cached_property
+    def is_trapped(self) -> bool:
+        """Whether only real collisions give the motion: the force differs from rod to rod, or presses on a wall."""
+        force = self.flight.force if isinstance(self.flight, Ballistic) else sp.S.Zero
+        return bool(force.has(X) or (self.in_box and force != 0))
 
     @property
     def diffusivity(self) -> Expr:
@@ -133,12 +144,12 @@ class Gas(Shown):
     @cached_property
     def unknowns(self) -> frozenset[Expr]:
         """Its symbols and undefined functions. With any, results are formulas."""
-        parts, places = [self.a, self.anchor, self.room, self.diffusivity], list[Expr]()
+        parts, places = [self.a, self.anchor, self.room], list[Expr]()
         for population in self.populations:
             pieces = (*population.starts, *population.velocity.pieces)
             parts += [population.count or sp.S.One, *(piece.expressions for piece in pieces)]
             places += [place for place in population.points if not place.is_Rational]
-        return unknowns(*parts) - {x, u, own_velocity} | unknowns(*places)
+        return unknowns(*parts) - {x, u, own_velocity} | unknowns(*places) | self.flight.unknowns
 
     @property
     def free_symbols(self) -> frozenset[Expr]:
@@ -185,8 +196,21 @@ class Gas(Shown):
                         "give a finite anchor, as in geometry=Line(anchor=0)"
                     )
                 endless = population.is_endless(-1) or population.is_endless(1)
-                if endless and self.is_ballistic and not population.velocity.has_moment(1):
+                if endless and self.is_trapped:
+                    raise ModelError(f"a trap needs finitely many rods, and {name!r} has no end: let its density decay")
+                if endless and not self.is_brownian and not population.velocity.has_moment(1):
                     raise ModelError(f"infinitely many points of {name!r} arrive at once: truncate its velocity law")
+
+    def require_free_flight(self) -> None:
+        """For what follows the points after t = 0."""
+        if self.is_trapped:
+            place = "against a wall" if self.in_box else "in a curved potential"
+            raise ModelError(
+                f"{place} the rods are no free points, so {self.flight} has no exact theory at t > 0: "
+                "use method='euler' or 'navier-stokes' for densities, or simulate and measure"
+            )
+        if self.in_box and self.has_legs and not is_mirror_symmetric(self.flight):
+            raise ModelError(f"{self.flight} tells left from right, so a wall does not just fold it: use the Line")
 
     def setting_latex(self) -> str:
         return rf"a = {sp.latex(self.a)},\ {self.geometry.latex()},\ {self.flight.latex()}"
@@ -220,6 +244,12 @@ def of_points(gas: Any, request: str) -> Gas:
     """For what is defined by independent points, which equilibrium is a mixture of."""
     if checked_gas(gas).is_equilibrium:
         raise ModelError(f"{request} is not defined for an Equilibrium, which is a mixture: use .tagged or .anchored")
+    return gas  # type: ignore[no-any-return]
+
+
+def with_plain_flight(gas: Any, request: str, mend: str) -> Gas:
+    if checked_gas(gas).has_legs:
+        raise ModelError(f"{request} is derived for straight and Brownian flight, not for {gas.flight}: {mend}")
     return gas  # type: ignore[no-any-return]
 
 

@@ -76,7 +76,7 @@ def _moved(population: Population, origin: Expr) -> Population:
 @lru_cache(maxsize=32)
 def centred(gas: Gas) -> tuple[Gas, Expr]:
     """The gas as seen from a round number within it, and that number. It is zero unless the gas lies far away."""
-    if not isinstance(gas.geometry, Line) or gas.unknowns or gas.is_equilibrium:
+    if not isinstance(gas.geometry, Line) or gas.unknowns or gas.is_equilibrium or gas.is_gibbs or gas.is_trapped:
         return gas, sp.S.Zero
     places = [[float(gas.anchor)] if gas.anchor.is_finite else []]
     for population in gas.populations:

@@ -90,9 +90,30 @@ class Piece:
     def times(self, factor: Expr) -> "Piece":
         return replace(self, weight=self.weight * factor)
 
+    def moved(self, shift: Expr, slope: Expr) -> "Piece":
+        """The piece of the law of shift + slope·u."""
+        if slope == 1 and shift == 0:
+            return self
+        if self.kind == "atom":
+            return replace(self, loc=shift + slope * self.loc)
+        ends, size = [shift + slope * end for end in (self.lo, self.hi)], sp.Abs(slope)
+        if (sign := sp.sign(slope)).is_Integer:
+            lo, hi = [sign * end if end.is_infinite else new for end, new in zip((self.lo, self.hi), ends)][::sign]
+        elif len(self.ends) == 1:
+            raise ModelError(f"cannot tell which way {spoken(slope)} turns a law with one end: give it a sign")
+        else:
+            lo, hi = (Min(*ends), Max(*ends)) if self.ends else (self.lo, self.hi)
+        if self.kind == "normal":
+            return replace(self, lo=lo, hi=hi, loc=shift + slope * self.loc, scale=size * self.scale)
+        shape = self.shape.xreplace({u: (u - shift) / slope})
+        return replace(self, weight=self.weight / size, lo=lo, hi=hi, shape=shape)
+
     def at_start(self, start: Expr) -> "Piece":
         """The piece of a velocity law for a point that starts here."""
-        return Piece(self.kind, *self.expressions.xreplace({x: start}), singular=self.singular)  # type: ignore[misc]
+        return self.with_values({x: start})
+
+    def with_values(self, values: dict[Expr, Expr]) -> "Piece":
+        return Piece(self.kind, *self.expressions.xreplace(values), singular=self.singular)  # type: ignore[misc]
 
     def balanced(self) -> "Piece":
         """The same density, with a shape that neither overflows nor underflows. It must be integrable."""

@@ -14,12 +14,13 @@ from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
 from hrsym.machine.turns import in_turn
+from hrsym.model.flights import BALLISTIC, Flight
 from hrsym.model.gas import Gas
 from hrsym.model.landmarks import inner_places
 from hrsym.model.laws import Law, is_integrable
 from hrsym.model.pieces import Piece, split, u
 from hrsym.model.populations import MOST_QUENCHED, Annealed, Poisson, Population, Quenched
-from hrsym.model.space import BALLISTIC, LINE, Ballistic, Box, Brownian, Geometry, Line, Ring, checked_geometry
+from hrsym.model.space import LINE, Box, Geometry, Line, Ring, checked_geometry
 from hrsym.model.values import constant, exact, floats, listed, non_negative, real, rising, shown, unknowns
 from hrsym.symbols import X, x
 
@@ -92,7 +93,7 @@ def gas_from_rods(
     *,
     a: Any,
     geometry: Geometry = LINE,
-    flight: Ballistic | Brownian = BALLISTIC,
+    flight: Flight = BALLISTIC,
     name: str | None = None,
 ) -> Gas:
     """The quenched gas whose rods have their centres at these positions at t = 0.
@@ -223,7 +224,7 @@ def gas_from_profile(
     *,
     a: Any,
     geometry: Geometry = LINE,
-    flight: Ballistic | Brownian = BALLISTIC,
+    flight: Flight = BALLISTIC,
     ensemble: str | None = None,
     name: str | None = None,
 ) -> Gas:

@@ -1,4 +1,4 @@
-"""Where the rods live and how their points fly."""
+"""Where the rods live."""
 
 from dataclasses import dataclass
 
@@ -62,31 +62,10 @@ class RingAtRod(Ring):
 Geometry = Line | Box | Ring
 
 
-@dataclass(frozen=True, repr=False)
-class Ballistic(Shown):
-    """Straight flight."""
-
-    def latex(self) -> str:
-        return r"\text{ballistic}"
-
-
-@dataclass(frozen=True, repr=False)
-class Brownian(Shown):
-    """Diffusion with variance 2Dt. A velocity is then only a tag that the point carries."""
-
-    D: Expr
-
-    def __post_init__(self) -> None:
-        self._set(D=constant(positive(self.D, "D"), "D"))
-
-    def latex(self) -> str:
-        return rf"\text{{Brownian}},\ D = {sp.latex(self.D)}"
-
-
 def checked_geometry(geometry: object) -> Geometry:
     if not isinstance(geometry, Geometry):
         raise ModelError(f"geometry = {geometry!r:.80} is not a geometry: give Line(), Box(L) or Ring(L)")
     return geometry
 
 
-LINE, BALLISTIC = Line(), Ballistic()  # the defaults
+LINE = Line()  # the default

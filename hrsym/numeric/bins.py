@@ -20,7 +20,6 @@ from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
 from hrsym.numeric.point_masses import TIE, add_point_masses, count_reach
 from hrsym.numeric.snapshot import Snapshot, excess_error
 from hrsym.symbolic.fields import Quantity
-from hrsym.symbolic.groups import has_point_mass
 
 _NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(20)
 ACCURACY = 1e-9  # of the largest density
@@ -132,7 +131,7 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
     totals = np.zeros((len(requests), len(edges) - 1))
     observed = [group for group in snapshot.groups if any(group.index in chosen for _, chosen in requests)]
     paths = (path for group in observed for side in group.sides for path, _ in snapshot.paths(group, side))
-    panels, homes = np.zeros((2, 0)) if all(map(has_point_mass, paths)) else _first_panels(snapshot, edges)
+    panels, homes = np.zeros((2, 0)) if all(path.has_point_mass for path in paths) else _first_panels(snapshot, edges)
     highest = snapshot.peak_source(0, snapshot.gas.select(None))
     peaks = np.array([snapshot.peak_source(*request) for request in requests]) / (1 + snapshot.a * highest) + 1e-300
     unmet = np.zeros(len(requests))

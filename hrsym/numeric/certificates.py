@@ -268,6 +268,8 @@ class Proof:
     def _highest(self, path: Path, power: int, group: Group) -> Any:
         """A convolution is below the top of one law times the weight of the other. Walls fold two points onto one."""
         start, motion, bounds = path.start, path.motion, [arb("inf")]
+        if not path.is_plain:
+            return bounds[0]
         if start.kind != "atom" and not motion.depends_on_x:
             even = sp.Add(*(motion.integral(u**k) for k in {power - power % 2, power + power % 2}))
             bounds.append(

@@ -20,6 +20,7 @@ from hrsym.model.pieces import Piece
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import View, has_modes
 from hrsym.symbolic.propagator import Path
+from hrsym.symbolic.walks import SAMPLED_DEPTH, Walked
 from hrsym.symbols import x
 
 _MUCH_NARROWER = 0.01
@@ -81,7 +82,7 @@ class Outline:
         ends = self.start_ends
         if self._is_listed:
             return ends + self.tau * self.velocities
-        return np.concatenate([[], *(ends + self.tau * self.local(end, ends) for end in self.path.motion.ends)])
+        return np.concatenate([[], *(ends + self.tau * self.local(end, ends) for end in self.path.speed_ends)])
 
     def _speeds(self, starts: Array) -> Array:
         """Speeds that show the features of the law of u. Axes: start, speed."""
@@ -157,7 +158,7 @@ class Outline:
         if has_modes(self.path) and (decay := math.pi * float(motion.scale) * self.tau / room) > 2:
             return View("modes"), {box.first: 1, box.last: math.ceil(math.sqrt(4 + 2 * (ar.depth + 40) / decay**2))}
         period = 2 * room / self.tau  # in u
-        if tail_power(motion) > _STEEPEST_TAPERED:
+        if self.path.is_plain and tail_power(motion) > _STEEPEST_TAPERED:
             taper, widths = period * math.sqrt(ar.depth) / math.pi, math.sqrt(ar.depth)
             reach = self._last_fine_speed(period * ar.depth) + widths * taper
             last = math.ceil((reach + widths * taper) / period) + 1
@@ -188,6 +189,48 @@ class Outline:
             return self.velocities.min(), self.velocities.max()
         ranges = [pieces.reach(motion, depth) for motion in self._sampled_motions[1]]
         return float(np.nanmin(ranges)), float(np.nanmax(ranges))
+
+
+class MixedOutline(Outline):
+    """Of a path that is a mean of plain ones: what some of those have between them."""
+
+    @cached_property
+    def _samples(self) -> list[Outline]:
+        assert isinstance(self.path, Walked)
+        return [Outline(Path(self.path.start, motion), self.tau, self.points) for motion in self.path.samples]
+
+    @property
+    def speed_places(self) -> Array:
+        return _thinned([one.speed_places for one in self._samples])
+
+    @cached_property
+    def landmarks(self) -> Array:
+        return np.unique(np.r_[_thinned([one.landmarks for one in self._samples]), self.kinks])
+
+    @cached_property
+    def blur(self) -> float:
+        return min(one.blur for one in self._samples)
+
+    over_starts = None
+
+    def speed_range(self, depth: float) -> tuple[float, float]:
+        """The samples span the outer draws to a fixed depth, and a Gaussian among them reaches farther."""
+        ranges = np.array([one.speed_range(depth) for one in self._samples])
+        middle, half = (ranges.max() + ranges.min()) / 2, np.ptp(ranges) / 2 * max(1, depth / SAMPLED_DEPTH)
+        return middle - half, middle + half
+
+
+def _thinned(lists: list[Array]) -> Array:
+    """The places of all lists, less those that lie closer to another than their own list's spacing asks."""
+    places, grain = np.concatenate(lists), np.concatenate([spacing(own) for own in lists])
+    grain = 2 ** np.floor(np.log2(grain + 1e-300))
+    cells = np.where(grain > 1e-200, np.floor(places / np.maximum(grain, 1e-200)), places)
+    kept = np.unique(np.column_stack([grain, cells]), axis=0, return_index=True)[1]
+    return np.unique(np.r_[places[kept], places.min(), places.max()])
+
+
+def outline_of(path: Path, tau: float, points: Array, velocities: Array) -> Outline:
+    return (MixedOutline if isinstance(path, Walked) and path.is_mixed else Outline)(path, tau, points, velocities)
 
 
 def _at_and_beside(places: Array, ends: Iterable[Array], law: Piece) -> tuple[Array, Array]:

@@ -20,11 +20,12 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.machine.memory import Recent
 from hrsym.machine.turns import exclusive
 from hrsym.model.laws import is_integrable, own_velocity
-from hrsym.numeric.outline import Outline
+from hrsym.numeric.outline import outline_of
 from hrsym.symbolic import box
-from hrsym.symbolic.fields import Quantity, View, field, template
-from hrsym.symbolic.groups import AT_VELOCITY, Group, point
+from hrsym.symbolic.fields import Quantity, View, field
+from hrsym.symbolic.groups import AT_VELOCITY, Group
 from hrsym.symbolic.propagator import Path, tau
+from hrsym.symbolic.templates import point, template
 from hrsym.symbols import V, z
 
 _MOST_REMEMBERED = 16  # values of z in one request
@@ -42,7 +43,7 @@ class PathFields:
     def __init__(self, path: Path, clock: Expr, room: Expr, walls: bool, group: Group | None) -> None:
         self.path, self.clock, self.room, self.walls, self.group = path, clock, room, walls, group
         self._columns = _in_floats(group) if group else {point: np.zeros(0)}
-        self.outline = Outline(path, float(clock), self._columns[point], self._columns.get(own_velocity))
+        self.outline = outline_of(path, float(clock), self._columns[point], self._columns.get(own_velocity))
         self.generic, self.parameters = template(path)
         self._prepared, self._kernel = cache(self._prepare), cache(self._new_kernel)
         self._tables: dict[tuple[int, int | None], Table] = {}

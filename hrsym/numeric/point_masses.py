@@ -17,7 +17,7 @@ from hrsym.model.values import edge_rounding, shown
 from hrsym.numeric.counts import pack, whole_laws
 from hrsym.numeric.snapshot import Snapshot, Steps, excess_error, snapshot
 from hrsym.symbolic import box
-from hrsym.symbolic.groups import Group, has_point_mass, point_mass
+from hrsym.symbolic.groups import Group
 from hrsym.symbolic.propagator import tau
 
 TIE = 2e-15  # positions that differ by less than this share are the same but for rounding
@@ -39,9 +39,9 @@ def count_reach(now: Snapshot, variance: Array) -> Array:
 def _masses(now: Snapshot, moment: int) -> Iterator[_Mass]:
     for group, side in [(one, side) for one in now.groups for side in one.sides]:
         for path, power in now.paths(group, side, moment):
-            if has_point_mass(path):
+            if path.has_point_mass:
                 fields = now.of_path(group, path)
-                start, speed, weight = point_mass(fields.generic, power)
+                start, speed, weight = fields.generic.point_mass(power)
                 end = start + tau * speed
                 if now.gas.in_box and now.time:
                     end, weight = box.fold(end), weight * box.direction(end) ** power
@@ -53,7 +53,7 @@ def _masses(now: Snapshot, moment: int) -> Iterator[_Mass]:
 def _is_sure(now: Snapshot, group: Group) -> bool:
     """Whether each of its points has one path alone. Such points are counted by sorting them."""
     paths = [path for side in group.sides for path, _ in now.paths(group, side)]
-    return group.kind == "quenched" and len(paths) == 1 and has_point_mass(paths[0])
+    return group.kind == "quenched" and len(paths) == 1 and paths[0].has_point_mass
 
 
 def _require_order(now: Snapshot, masses: list[_Mass], seen: dict[tuple[Group, int, int], float]) -> None:

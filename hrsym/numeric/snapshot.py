@@ -1,6 +1,7 @@
 """A gas at one time, in one arithmetic: its one-point fields on arrays of z."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -17,7 +18,7 @@ from hrsym.model.gas import Gas, off_ring
 from hrsym.numeric.outline import Outline
 from hrsym.numeric.path_fields import PathFields, path_fields
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
-from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Group, clock, groups, has_point_mass, paths
+from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, BELOW, Band, Group, clock, groups, paths
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import V, z
 
@@ -128,8 +129,9 @@ class Snapshot:
     def columns(self) -> int:
         return max(1, sum(len(group.members) or 1 for group in self.groups))
 
+    @exclusive()
     def paths(self, group: Group, side: int, moment: int = 0) -> tuple[tuple[Path, int], ...]:
-        return paths(self.gas, group, side, moment, self.time == 0)
+        return paths(self.gas, group, side, moment, self.time)
 
     def of_path(self, group: Group, path: Path) -> PathFields:
         walls, room = self.gas.in_box and self.time != 0, self.gas.room if self.gas.in_box else sp.oo
@@ -170,7 +172,7 @@ class Snapshot:
 
     @property
     def has_point_masses(self) -> bool:
-        return any(has_point_mass(one.path) for one in self._all_paths)
+        return any(one.path.has_point_mass for one in self._all_paths)
 
     @cached_property
     def effort(self) -> int:
@@ -186,11 +188,14 @@ class Snapshot:
 
     def _jobs(self, group: Group, side: int, wanted: tuple[Quantity, ...]) -> list[_Job]:
         if (group, side, wanted) not in self._known_jobs:
-            jobs: dict[Path, dict[int, Quantity]] = {}
+            jobs: dict[tuple[Path, int], dict[int, Quantity]] = {}
             for k, quantity in enumerate(wanted):
+                seen = Counter[Path]()  # two legs, or two parts of a mixture, may be the same
                 for path, power in self.paths(group, side, quantity.moment):
-                    jobs.setdefault(path, {})[k] = quantity._replace(moment=power)
-            self._known_jobs[group, side, wanted] = [(self.of_path(group, path), job) for path, job in jobs.items()]
+                    seen[path] += 1
+                    jobs.setdefault((path, seen[path]), {})[k] = quantity._replace(moment=power)
+            found = [(self.of_path(group, path), job) for (path, _), job in jobs.items()]
+            self._known_jobs[group, side, wanted] = found
         return self._known_jobs[group, side, wanted]
 
     def fields(
@@ -257,7 +262,7 @@ class Snapshot:
         if (moment, chosen) not in self._peaks:
             marks = self.landmarks[:: max(1, len(self.landmarks) // _PEAK_SAMPLES)]
             marks = np.r_[marks, (marks[1:] + marks[:-1]) / 2]
-            order = 0 if moment == AT_VELOCITY else moment
+            order = 0 if moment == AT_VELOCITY or isinstance(moment, Band) else moment
             total, once = np.zeros(len(marks)), replace(self, ar=replace(ROUGH, tabulating=False))
             for group, side in ((g, side) for g in self.groups if g.index in chosen for side in g.sides):
                 # An odd moment's terms may cancel. The even ones beside it bound their sizes.
@@ -275,7 +280,7 @@ class Snapshot:
         """About the most that the source can be. Velocities that do not vary with x only flatten it after t = 0."""
         paths = [one.path for one in self._all_paths]
         flattens = not any(path.start.kind == "atom" or path.motion.depends_on_x for path in paths)
-        if flattens and not self.is_closed:
+        if flattens and not self.is_closed and not (moment and self.gas.has_legs):
             return snapshot(self.gas, sp.S.Zero, self.anchor, ROUGH, self.without).peak_source(moment, chosen)
         return self.peak_source(moment, chosen)
 

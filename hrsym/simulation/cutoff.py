@@ -1,6 +1,7 @@
 """Where an endless Poisson population is cut off, and a bound on the chance that the cut changes a sample."""
 
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,20 @@ import sympy as sp
 from scipy.special import ndtr
 
 from hrsym.errors import warn
+from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.survey import as_function, features
 from hrsym.kernels.types import Array
+from hrsym.model.flights import Flight, start_velocity, steps
 from hrsym.model.gas import Gas
 from hrsym.model.landmarks import landmarks
+from hrsym.model.legs import extent
 from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson
 from hrsym.simulation.sampling import DRAWING, sampler
 from hrsym.symbols import x
 
 _GOAL, _MOST_POINTS, _FIRST_POINTS = 1e-9, 1e6, 100
+_RAREST_NOISE = 40  # e-folds
 
 
 class Window(NamedTuple):
@@ -41,6 +46,19 @@ def _features(population: Poisson) -> Array:
     return np.concatenate([[], *places])
 
 
+def _speeds_short_of(flight: Flight, time: float, way: float, distances: Array) -> tuple[Array, Array]:
+    """For each distance, a range of velocities with which no point goes so far this way, but for the rarest noise."""
+    speeds = np.r_[0, np.geomspace(1e-30, 1e30, 2400)]
+    farthest = np.full((2, len(speeds)), -np.inf)
+    for step in steps(flight, as_typed(time)):
+        move = as_function(way * step.displacement, start_velocity, *(draw.symbol for draw in step.draws))
+        for noises in product(*(extent(draw.piece, _RAREST_NOISE) for draw in step.draws)):
+            farthest = np.maximum(farthest, move(np.outer([-1, 1], speeds), *noises))
+    short = [np.searchsorted(np.maximum.accumulate(row), distances) - 1 for row in farthest]
+    is_open = np.minimum(*short) >= 0
+    return np.where(is_open, -speeds[short[0]], np.inf), np.where(is_open, speeds[short[1]], np.inf)
+
+
 def _arrivals(
     gas: Gas, population: Poisson, time: float, edge: float, target: float, scale: float, drawing: int
 ) -> float:
@@ -52,7 +70,11 @@ def _arrivals(
     if drawing > 1:  # a distant hot spot or cloud sends more than its surroundings
         beyond = (places := _features(population))[(places - edge) * side > 0]
         starts = np.sort(np.r_[starts, beyond])
-    if gas.is_ballistic:
+    if gas.has_legs:
+        slow, fast = _speeds_short_of(gas.flight, time, -side, abs(target - starts))
+        law = sampler(population.velocity, normalised=True, drawing=drawing)
+        chance = np.minimum(law.mass(starts, below=slow) + law.mass(starts, above=fast), 1)
+    elif gas.is_ballistic:
         needed = {"below" if side > 0 else "above": (target - starts) / time}
         chance = sampler(population.velocity, normalised=True, drawing=drawing).mass(starts, **needed)
     else:

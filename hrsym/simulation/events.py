@@ -15,11 +15,15 @@ from hrsym.machine.elementary import bits_of, from_bits
 
 _ONE = np.uint64(1)  # an unsigned index needs no test for being negative
 _NEVER = 1e308  # unlike infinity, it stays a number when its last bits are set
+TURN = 1 << 32
 _HAIR = 1e-300  # keeps 0/0 from rods that touch and part
 
 
 class Chain(NamedTuple):
-    """`contact` is how far apart a gap's two centres are when they touch. On a ring, gap N ends at body 1."""
+    """`contact` is how far apart a gap's two centres are when they touch. On a ring, gap N ends at body 1.
+
+    Colliding rods exchange their `tags`. One that passes a ring's last gap gains a TURN, or loses one.
+    """
 
     X: Array
     V: Array
@@ -27,6 +31,7 @@ class Chain(NamedTuple):
     inverse_mass: Array
     pull: Array
     contact: Array
+    tags: Array
     stiffness: float
     is_ring: bool
     is_free: bool  # of any force
@@ -105,6 +110,8 @@ def _next_gap(calendar: Calendar) -> int:
 def _schedule(chain: Chain, calendar: Calendar) -> None:
     for gap in range(len(chain.contact)):
         _enter(chain, calendar, gap, 0.0)
+    for leaf in range(len(calendar.due) + len(chain.contact), len(calendar.keys)):
+        calendar.keys[leaf] = math.inf
     for node in range(len(calendar.due) - 1, 0, -1):
         calendar.keys[node] = _lesser(calendar.keys[2 * node], calendar.keys[2 * node + 1])
 
@@ -133,14 +140,16 @@ def _bounce(chain: Chain, left: int, right: int) -> None:
     """Elastically. Equal masses exchange their velocities to the last bit."""
     V, one, other = chain.V, chain.inverse_mass[left], chain.inverse_mass[right]
     if one == other:
+        turn = TURN if right < left else 0
         V[left], V[right] = V[right], V[left]
+        chain.tags[left], chain.tags[right] = chain.tags[right] - turn, chain.tags[left] + turn
         return
     closing = 2 * (V[left] - V[right])
     V[left], V[right] = V[left] - closing * (one / (one + other)), V[right] + closing * (other / (one + other))
 
 
-@bare
-def advance(chain: Chain, calendar: Calendar, time: float, most: int) -> tuple[float, int]:
+@inline
+def _advance(chain: Chain, calendar: Calendar, time: float, most: int) -> tuple[float, int]:
     """For so long, or for `most` collisions. Returns the time that has passed, and their number.
 
     All clocks are at zero before and after, so that their rounding does not grow with the length of a run.
@@ -164,3 +173,19 @@ def advance(chain: Chain, calendar: Calendar, time: float, most: int) -> tuple[f
         _bring(chain, body, now)
         chain.clock[body] = 0.0
     return now, count
+
+
+@bare
+def advance_each(chains: Chain, firsts: Array, calendar: Calendar, left: Array, most: int) -> int:
+    """Chains that lie end to end, each for the time that it has `left`. Stops after `most` collisions in all."""
+    count, c = 0, chains
+    for sample in range(len(left)):
+        if left[sample] > 0 and count < most:
+            lo, hi = firsts[sample], firsts[sample + 1]
+            chain = Chain(
+                c.X[lo:hi], c.V[lo:hi], c.clock[lo:hi], c.inverse_mass[lo:hi], c.pull[lo:hi], c.contact[lo : hi - 1],
+                c.tags[lo:hi], c.stiffness, c.is_ring, c.is_free,
+            )  # fmt: skip
+            lapse, own = _advance(chain, calendar, left[sample], most - count)
+            left[sample], count = left[sample] - lapse, count + own
+    return count

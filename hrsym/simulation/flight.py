@@ -24,7 +24,7 @@ class Frame(NamedTuple):
     @staticmethod
     def of(gas: Gas) -> "Frame":
         room = FLOAT.number(gas.room) if gas.in_box else np.float64(np.inf)
-        return Frame._make([*map(FLOAT.number, (gas.a, gas.offset, gas.anchor)), room, gas.is_ballistic])
+        return Frame._make([*map(FLOAT.number, (gas.a, gas.offset, gas.anchor)), room, not gas.is_brownian])
 
 
 @inline

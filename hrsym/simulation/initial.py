@@ -8,18 +8,22 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.machine.turns import exclusive
 from hrsym.model.equilibrium import Equilibrium
+from hrsym.model.flights import Flight
 from hrsym.model.gas import Gas
+from hrsym.model.gibbs import Gibbs
 from hrsym.model.laws import Listed
 from hrsym.model.populations import Annealed, Poisson, Quenched
 from hrsym.model.values import edge_rounding
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.sampling import LISTED, Sampler, cut_parts, sampler
 from hrsym.simulation.streams import Stream, aligned
+from hrsym.simulation.thermal import ThermalSampler
 
 BATCH = 1 << 16  # points; a batch stays in the processor's cache
 _TINY = 1e-300
@@ -43,21 +47,29 @@ class Batch(NamedTuple):
         return int(self.bounds.shape[1] - 1)
 
 
+class Flown(NamedTuple):
+    """At the k-th of some times, a batch's points are at x + τu on the unfolded line, with the velocities v."""
+
+    k: int
+    u: Array
+    tau: Array
+    v: Array
+
+
 class Source:
     """Draws a gas's points."""
 
     def __init__(self, gas: Gas, window: Window) -> None:
         self.gas, self.drawing, self.means = gas, window.drawing, []
-        self.positions: list[Sampler | None] = []
+        self.positions: list[Sampler | ThermalSampler | None] = []
         for population in gas.populations:
             if isinstance(population, Poisson):
                 parts = cut_parts(population.starts, _exactly(window.lo), _exactly(window.hi), window.drawing)
                 self.positions.append(inside := Sampler(parts))
                 self.means.append(float(inside.mass(None)))
             else:
-                self.positions.append(
-                    sampler(population.position, drawing=window.drawing) if isinstance(population, Annealed) else None
-                )
+                law = sampler(population.position, drawing=window.drawing) if isinstance(population, Annealed) else None
+                self.positions.append(ThermalSampler(gas) if isinstance(gas, Gibbs) else law)
                 self.means.append(float(population.count))
         self.velocities = [
             None if population.velocities else sampler(population.velocity, drawing=window.drawing)
@@ -131,16 +143,36 @@ class Source:
                 v[bounds[0] : bounds[-1]] = np.tile(population.velocity_array, batch.samples)
         return batch
 
-    def flights(self, stream: Stream, batch: Batch, times: Array) -> Iterator[tuple[int, Array, float]]:
-        """For each time, in rising order: its index, and u and τ such that the points are at x + τu."""
+    @cached_property
+    @exclusive()
+    def _flight(self) -> Flight:
+        return self.gas.flight.in_floats()
+
+    def _stepped(self, stream: Stream, v: Array, lapse: float) -> Array:
+        """The displacements and the new velocities."""
+        if self.gas.is_brownian:  # the block's own normal numbers are faster than NumPy's
+            stream.fill_normal(step := np.empty(len(v)), 0.0, np.sqrt(2 * self._flight.parameters["D"] * lapse))
+            return step, v
+        if not lapse:
+            return 0.0, v
+        found = self._flight.step(v.copy(), float(lapse), stream.generator)
+        try:
+            step, later = (np.broadcast_to(np.asarray(part, float), v.shape) for part in found)
+        except (TypeError, ValueError):
+            step = later = np.nan
+        if not isinstance(found, tuple | list) or not np.isfinite(step + later).all():
+            raise ModelError(f"the step of {self.gas.flight} must give two finite arrays: displacements and velocities")
+        return step, np.array(later)
+
+    def flights(self, stream: Stream, batch: Batch, times: Array) -> Iterator[Flown]:
         if self.gas.is_ballistic:
-            yield from ((k, batch.v, time) for k, time in enumerate(times))
+            yield from (Flown(k, batch.v, time, batch.v) for k, time in enumerate(times))
             return
-        walked, step, before = np.zeros(len(batch.x)), np.empty(len(batch.x)), 0.0
+        walked, v, before = np.zeros(len(batch.x)), batch.v, 0.0
         for k in np.argsort(times):
-            stream.fill_normal(step, 0.0, np.sqrt(2 * FLOAT.number(self.gas.diffusivity) * (times[k] - before)))
+            step, v = self._stepped(stream, v, times[k] - before)
             walked, before = walked + step, times[k]
-            yield k, walked, 1.0
+            yield Flown(k, walked, 1.0, v)
 
 
 class EquilibriumSource(Source):

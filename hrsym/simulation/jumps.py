@@ -11,14 +11,14 @@ from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inner
 from hrsym.machine.elementary import wide_vectors
 from hrsym.machine.turns import in_turn
-from hrsym.model.gas import Gas, off_ring
+from hrsym.model.gas import Gas, off_ring, with_plain_flight
 from hrsym.model.populations import Tracer
 from hrsym.model.values import real
 from hrsym.simulation import cutoff
 from hrsym.simulation.flight import folded
 from hrsym.simulation.initial import Batch, Source
 from hrsym.simulation.results import result
-from hrsym.simulation.rods import rods_at
+from hrsym.simulation.rods import RingRods, Rods, at_start, rods_in_time
 from hrsym.simulation.rounds import Round, draw_batch, rounds
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
@@ -55,8 +55,8 @@ def _count_jumps(round_: Round, tracers: Array, room: float, jumps: Array) -> No
                 _passed(round_.x, round_.u, round_.taus[k], bounds, tracers[row], room, out)
 
 
-def _rods_below(source: Source, batch: Batch, u: Array, tau: float, level: float) -> Array:
-    passed = np.r_[0, np.cumsum(rods_at(source, batch, u, tau).steps_below(level), dtype=np.int64)]
+def _rods_below(batch: Batch, rods: Rods | RingRods, level: float) -> Array:
+    passed = np.r_[0, np.cumsum(rods.steps_below(level), dtype=np.int64)]
     return np.diff(passed[batch.bounds]).sum(axis=0)
 
 
@@ -100,6 +100,7 @@ def simulate_tracer(
     `covariance` is that of the jumps times a², between all the gas's tracers and times.
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
+    with_plain_flight(gas, "a tracer's law", "use simulate")
     chosen, tracers = off_ring(gas, "a tracer's law", "use simulate").select_tracer(species), _tracers(gas)
     gas.require_finite_counts(gas.populations[chosen].points[0])
     own: list[Any] = [gas.populations[index] for index in tracers]
@@ -121,16 +122,16 @@ def simulate_tracer(
     for name, values in zip(("covariance", "covariance_err"), covariance_and_error(tally["products"], samples)):
         variables[name] = axes, float(gas.a) ** 2 * values.reshape((len(names), len(times)) * 2)
     coords |= {"tracer": names, "other": names, "t_other": times, "species": gas.names[chosen]}
-    return result(job, "tracer", variables, coords)
+    return result(job, tally, "tracer", variables, coords)
 
 
 def _crossing_block(source: Source, stream: Stream, samples: int, times: Array, level: float) -> Tally:
     crossed, done = np.empty((len(times), samples), np.int64), 0
     (level,) = source.lowered(np.array([level]))
     for batch in source.batches(stream, samples):
-        before = _rods_below(source, batch, batch.v, 0.0, level)
-        for k, u, tau in source.flights(stream, batch, times):
-            crossed[k, done : done + batch.samples] = before - _rods_below(source, batch, u, tau, level)
+        before = _rods_below(batch, at_start(source.gas, batch), level)
+        for k, rods in rods_in_time(source, stream, batch, times):
+            crossed[k, done : done + batch.samples] = before - _rods_below(batch, rods, level)
         done += batch.samples
     return {"counts": _histograms(source, crossed)}
 
@@ -150,5 +151,5 @@ def simulate_crossings(gas: Gas, X: Any, t: Any, *, samples: int, seed: int, **o
         samples,
         seed,
     )
-    variables, coords = _law(job, run(job, **options)["counts"], "crossed")
-    return result(job, "crossings", variables, coords | {"X": level})
+    variables, coords = _law(job, (tally := run(job, **options))["counts"], "crossed")
+    return result(job, tally, "crossings", variables, coords | {"X": level})

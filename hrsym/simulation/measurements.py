@@ -21,7 +21,7 @@ from hrsym.model.values import unknowns, whole
 from hrsym.simulation import cutoff
 from hrsym.simulation.initial import Source, source
 from hrsym.simulation.results import result
-from hrsym.simulation.rods import rods_at
+from hrsym.simulation.rods import rods_in_time
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import GROUPS, cumulants_and_errors, grouped_products
 from hrsym.simulation.streams import Stream
@@ -43,8 +43,7 @@ def _sampled(source: Source, stream: Stream, samples: int, times: Array, table: 
     done, (values, places) = 0, np.full((2, len(table), samples), np.nan)
     for batch in source.batches(stream, samples):
         owner = batch.owner
-        for k, u, tau in source.flights(stream, batch, times):
-            rods = rods_at(source, batch, u, tau)
+        for k, rods in rods_in_time(source, stream, batch, times):
             for row in np.flatnonzero(table[:, 2] == k):
                 kind, place, _, moment, species = table[row]
                 if kind != BELOW:
@@ -177,4 +176,4 @@ def measure(
         variables |= {name: (CUMULANT_AXES[:k], both[0]), f"{name}_err": (CUMULANT_AXES[:k], both[1])}
     variables["largest_deviation"] = CUMULANT_AXES[:1], tally["max_deviation"]
     coords = {axis: list(map(str, given)) for axis in CUMULANT_AXES[:order]}
-    return result(job, "cumulants", variables, coords).assign_attrs(observables=to_json(tuple(given)))
+    return result(job, tally, "cumulants", variables, coords).assign_attrs(observables=to_json(tuple(given)))

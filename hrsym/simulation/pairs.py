@@ -15,7 +15,7 @@ from hrsym.simulation import cutoff
 from hrsym.simulation.initial import Source
 from hrsym.simulation.profiles import bin_coords
 from hrsym.simulation.results import result
-from hrsym.simulation.rods import rods_at, within_one_turn
+from hrsym.simulation.rods import rods_in_time, within_one_turn
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
 from hrsym.simulation.streams import Stream
@@ -26,8 +26,7 @@ def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edge
     products, same_bin = np.zeros((len(times), 3, 3, bins, bins)), np.zeros((len(times), 2, bins))
     for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
         owner = batch.owner
-        for k, u, tau in source.flights(stream, batch, times):
-            rods = rods_at(source, batch, u, tau)
+        for k, rods in rods_in_time(source, stream, batch, times):
             cells, velocities = owner * (bins + 2) + rods.bins(edges), rods.velocities
             first, second, own = (
                 np.bincount(cells, velocities**power, batch.samples * (bins + 2)).reshape(-1, bins + 2)[:, 1:-1]
@@ -73,4 +72,4 @@ def simulate_pairs(
     areas = np.outer(np.diff(cuts), np.diff(cuts))
     names = ("pair", "pair_err", "covariance", "covariance_err")
     variables = {name: (("t", "X", "Y"), values / areas) for name, values in zip(names, estimates)}
-    return result(job, "pairs", variables, bin_coords(cuts) | bin_coords(cuts, "Y") | {"moments": powers})
+    return result(job, tally, "pairs", variables, bin_coords(cuts) | bin_coords(cuts, "Y") | {"moments": powers})

@@ -19,7 +19,7 @@ from hrsym.simulation.histogram import SPARE_BINS, Grid, add_round
 from hrsym.simulation.initial import Source
 from hrsym.simulation.ranking import scratch_for
 from hrsym.simulation.results import result
-from hrsym.simulation.rods import rods_at, within_one_turn
+from hrsym.simulation.rods import rods_in_time, within_one_turn
 from hrsym.simulation.rounds import rounds
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import mean_and_error
@@ -43,10 +43,10 @@ def _plain_block(source: Source, stream: Stream, samples: int, times: Array, edg
     sums = np.zeros((2, len(times), len(fastest), bins, len(moments)))
     for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
         owner = batch.owner
-        for k, u, tau in source.flights(stream, batch, times):
-            cells = owner * bins + rods_at(source, batch, u, tau).bins(edges)
+        for k, rods in rods_in_time(source, stream, batch, times):
+            cells = owner * bins + rods.bins(edges)
             for species, (first, last) in enumerate(batch.bounds[:, [0, -1]]):
-                speeds = batch.v[first:last]
+                speeds = rods.velocities[first:last]
                 fastest[species] = abs(speeds).max(initial=fastest[species])
                 for column, moment in enumerate(moments):
                     own = np.bincount(cells[first:last], speeds**moment, batch.samples * bins).reshape(-1, bins)
@@ -89,7 +89,7 @@ def simulate(
         raise ModelError("moments is empty: give at least one")
     within("grid cells", size := len(gas.names) * len(powers) * len(cuts) * len(times), "use fewer bins or times")
     window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True, drawing=drawing_of(options))
-    block = _plain_block if gas.on_ring or gas.is_equilibrium else _profile_block
+    block = _plain_block if gas.on_ring or gas.is_equilibrium or gas.is_trapped else _profile_block
     job = Job(block, gas, window, times, (within_one_turn(gas, cuts), powers), samples, seed, size // len(times))
     tally = run(job, **options)
     q, error = (
@@ -97,4 +97,4 @@ def simulate(
     )
     axes = ("species", "moment", "t", "X")
     variables = {"q": (axes, q), "q_err": (axes, error), "fastest": ("species", tally["max_speed"])}
-    return result(job, "profile", variables, {"species": list(gas.names), "moment": powers} | bin_coords(cuts))
+    return result(job, tally, "profile", variables, {"species": list(gas.names), "moment": powers} | bin_coords(cuts))

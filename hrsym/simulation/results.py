@@ -6,23 +6,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hrsym.errors import ModelError
+from hrsym.errors import ModelError, warn
 from hrsym.io.records import to_json
 from hrsym.io.results import RESULT_FORMAT, checked_run, gas_of
 from hrsym.machine.turns import in_turn
-from hrsym.simulation.runner import Job
+from hrsym.simulation.rods import STEPPING_DRIFT
+from hrsym.simulation.runner import Job, Tally
 from hrsym.simulation.statistics import mean_and_error
 from hrsym.version import __version__
 
+_BOUNDS = ("cutoff_error", "energy_drift")
 _MEANS = ("q", "pmf", "pair", "mean")  # the other estimates are higher cumulants
 
 
-def result(job: Job, kind: str, variables: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
+def result(job: Job, tally: Tally, kind: str, variables: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
     attrs = {
         "format_version": RESULT_FORMAT, "hrsym_version": __version__, "kind": kind, "gas": to_json(job.gas),
         "seed": job.seed if job.seed < 2**63 else str(job.seed), "seeds": json.dumps([job.seed]),
         "samples": job.samples, "cutoff_error": job.window.error,
     }  # fmt: skip
+    if "max_drift" in tally:
+        attrs["energy_drift"] = drift = float(tally["max_drift"])
+        if drift > STEPPING_DRIFT * len(job.times):
+            warn(f"the energy drifts by {drift:.1e} of the kinetic energy: ask for shorter times, or a smoother trap")
     return xr.Dataset(variables, coords | {"t": job.times}, attrs)
 
 
@@ -58,5 +64,5 @@ def merge(*runs: Any) -> xr.Dataset:
         merged[name].values, merged[f"{name}_err"].values = mean, error
     for name in {"fastest", "largest_deviation"} & set(merged):
         merged[name].values = np.max([run[name].values for run in given], axis=0)
-    cutoff = max(run.attrs["cutoff_error"] for run in given)
-    return merged.assign_attrs(samples=total, seeds=json.dumps(seeds), cutoff_error=cutoff)
+    bounds = {name: max(run.attrs[name] for run in given) for name in _BOUNDS if name in first.attrs}
+    return merged.assign_attrs(samples=total, seeds=json.dumps(seeds), **bounds)

@@ -1,5 +1,6 @@
 """The rods of a batch at one time, in any geometry."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,14 @@ from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
 from hrsym.model.space import Ring
+from hrsym.simulation.events import TURN
 from hrsym.simulation.flight import Frame
-from hrsym.simulation.initial import Batch, Source
+from hrsym.simulation.initial import Batch, Flown, Source
+from hrsym.simulation.motion import Samples, moved, trap_of
 from hrsym.simulation.ranking import rods_of
+from hrsym.simulation.streams import Stream
+
+STEPPING_DRIFT = 1e-4  # of the kinetic energy, from one time to the next
 
 
 class Rods(NamedTuple):
@@ -67,11 +73,10 @@ def _unrolled(gas: Gas, batch: Batch, places: Array) -> tuple[Array, Array]:
     return places + frame.a * counts + frame.offset, counts
 
 
-def rods_at(source: Source, batch: Batch, u: Array, tau: float) -> Rods | RingRods:
-    """When the points are at x + τu."""
-    gas, shifts = source.gas, 0.0 if batch.shifts is None else batch.shifts[batch.owner]
+def _of_points(gas: Gas, batch: Batch, flown: Flown) -> Rods | RingRods:
+    shifts, (_, u, tau, v) = 0.0 if batch.shifts is None else batch.shifts[batch.owner], flown
     if not isinstance(gas.geometry, Ring):
-        positions, velocities, counts = rods_of(batch.x, batch.v, u, tau, batch.bounds, frame := Frame.of(gas))
+        positions, velocities, counts = rods_of(batch.x, v, u, tau, batch.bounds, frame := Frame.of(gas))
         return Rods(positions + shifts, velocities, counts, batch.x < frame.anchor)
     length, count = FLOAT.number(gas.geometry.L), int(gas.count)
     positions, counts = _unrolled(gas, batch, batch.x + tau * u)
@@ -79,7 +84,38 @@ def rods_at(source: Source, batch: Batch, u: Array, tau: float) -> Rods | RingRo
         is_past = _unrolled(gas, batch, batch.x)[0] + shifts >= length
         positions += shifts - length * is_past
         counts += np.bincount(owner := batch.owner, is_past)[owner] - count * is_past
-    return RingRods(positions, batch.v, counts, length, count)
+    return RingRods(positions, v, counts, length, count)
+
+
+def at_start(gas: Gas, batch: Batch) -> Rods | RingRods:
+    return _of_points(gas, batch, Flown(0, batch.v, 0.0, batch.v))
+
+
+def _colliding(gas: Gas, stream: Stream, batch: Batch, times: Array) -> Iterator[tuple[int, Rods | RingRods]]:
+    """In a trap. Each rod keeps its count, and the tags pass from one to the next."""
+    start, owner, before, drift = at_start(gas, batch), batch.owner, 0.0, 0.0
+    order, trap = np.lexsort([start.counts, owner]), trap_of(gas.potential_in_flight)
+    counts, masses = np.bincount(owner, minlength=batch.samples), np.ones(len(order))
+    rods = Samples(start.positions[order], start.velocities[order], masses, order, counts, float(gas.a), gas.geometry)
+    for k in np.argsort(times):
+        if times[k] > before:
+            with np.errstate(all="ignore"):
+                motion = moved(rods, trap, times[k] - before, STEPPING_DRIFT)
+            rods, before, drift = motion.end, times[k], drift + motion.drift
+        turns, tags = np.divmod(rods.tags + TURN // 2, TURN)
+        found = np.empty((3, len(order)))
+        found[:, tags - TURN // 2] = rods.X, rods.V, start.counts[order]
+        if isinstance(start, RingRods):
+            found[::2, tags - TURN // 2] += np.outer([start.length, start.rods], turns)
+        stream.notes["max_drift"] = np.maximum(stream.notes.get("max_drift", 0.0), drift)
+        yield k, start._replace(positions=found[0], velocities=found[1], counts=found[2])
+
+
+def rods_in_time(source: Source, stream: Stream, batch: Batch, times: Array) -> Iterator[tuple[int, Rods | RingRods]]:
+    """For each time, its index and the batch's rods."""
+    if source.gas.is_trapped:
+        return _colliding(source.gas, stream, batch, times)
+    return ((flown.k, _of_points(source.gas, batch, flown)) for flown in source.flights(stream, batch, times))
 
 
 def within_one_turn(gas: Gas, edges: Array) -> Array:

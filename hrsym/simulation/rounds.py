@@ -7,7 +7,7 @@ import numpy as np
 
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import spliced
-from hrsym.simulation.initial import BATCH, Source
+from hrsym.simulation.initial import BATCH, Flown, Source
 from hrsym.simulation.sampling import ATOM, FLAT, NORMAL
 from hrsym.simulation.streams import Lanes, Stream, fill_normal, fill_uniform
 
@@ -36,9 +36,9 @@ def rounds(source: Source, stream: Stream, samples: int, times: Array, points: i
     if source.recipes is None or not source.gas.is_ballistic:
         drawn = np.empty((0, 2, 3)), np.empty(0), stream.lanes
         for batch in source.batches(stream, samples, points=points):
-            together = [(0, batch.v, times)] if source.gas.is_ballistic else source.flights(stream, batch, times)
-            for k, u, tau in together:
-                yield Round(batch.x, batch.v, u, np.array(tau, ndmin=1), int(k), done, 1, batch.bounds[None], *drawn)
+            together = [Flown(0, batch.v, times, batch.v)]
+            for k, u, tau, v in together if source.gas.is_ballistic else source.flights(stream, batch, times):
+                yield Round(batch.x, v, u, np.array(tau, ndmin=1), int(k), done, 1, batch.bounds[None], *drawn)
             done += batch.samples
         return
     size = source.batch_samples(points)

@@ -32,6 +32,7 @@ from hrsym.simulation.sampling import DRAWING
 from hrsym.simulation.streams import Stream
 
 _BLOCKS_AHEAD = 256  # on an executor, whose size is unknown
+_COLLISION_COST, _STEPS_COST = 30, 10  # in free flights, and in collisions: a pair meets about once
 
 
 class Options(TypedDict, total=False):
@@ -68,11 +69,14 @@ class Job:
     @property
     def block_samples(self) -> int:
         cost = (sum(self.source.means) + self.tally_size / 8 + 4) * len(self.times)
+        if self.gas.is_trapped:
+            cost += _COLLISION_COST * sum(self.source.means) * (sum(self.source.means) + _STEPS_COST)
         return math.ceil(np.clip(cost * self.samples / 256, 2**21, 2**26) / cost)
 
     def block(self, number: int) -> Tally:
         samples = min(self.block_samples, self.samples - number * self.block_samples)
-        return self.measure(self.source, Stream(self.seed, number), samples, self.times, *self.settings)
+        stream = Stream(self.seed, number)
+        return self.measure(self.source, stream, samples, self.times, *self.settings) | stream.notes
 
     @property
     def fingerprint(self) -> str:
@@ -83,6 +87,8 @@ class Job:
 
 def checked_request(gas: Gas, t: Any, samples: Any, seed: Any) -> tuple[Array, int, int]:
     checked_gas(gas).require_numbers("a simulation")
+    if not gas.is_trapped:
+        gas.require_free_flight()
     times = np.atleast_1d(floats(listed(t, "t"), "t"))
     if times.ndim != 1 or not times.size or times.min() < 0 or len(set(times)) < len(times):
         raise ModelError(f"t = {t!r:.80} is not a time or a list of distinct times: give each once, with t ≥ 0")

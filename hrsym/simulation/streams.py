@@ -111,6 +111,7 @@ class Stream:
         for _ in range(2):  # SFC64 prescribes a warm-up of twelve words or more
             fill_bits(self.lanes.state, self.lanes.words)
         self.generator = np.random.Generator(np.random.SFC64(rest))
+        self.notes: dict[str, Array] = {}  # what the block's tally holds beside its measurement
 
     def fill_uniform(self, out: Array, lo: float, width: float) -> None:
         fill_uniform(self.lanes, out, lo, width)

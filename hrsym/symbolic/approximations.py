@@ -12,8 +12,8 @@ from hrsym.model.gas import Gas
 from hrsym.symbolic import expansions
 from hrsym.symbolic.cumulants import cumulants
 from hrsym.symbolic.generating import factors, product, step
-from hrsym.symbolic.groups import point
 from hrsym.symbolic.series import of_gas
+from hrsym.symbolic.templates import point
 from hrsym.symbols import z
 
 LEAST_VARIANCE = sp.Rational(1, 100)

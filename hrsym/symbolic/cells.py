@@ -1,9 +1,11 @@
 """The chance of a cell: that one point is below, above or at each of several probes.
 
-In ballistic flight a cell is a polygon in the plane of x and u. In Brownian flight the probes are met in turn.
+In ballistic flight a cell is a polygon in the plane of x and u. In Brownian flight the probes are met in turn. In
+any other, it is a mean over the draws of a walk.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, reduce
 from itertools import product
 from typing import NamedTuple
@@ -11,15 +13,18 @@ from typing import NamedTuple
 import sympy as sp
 
 from hrsym.kernels.closed_forms import Forms, closed, readable
-from hrsym.kernels.nodes import InverseFunction, Max, Min, Sum, integral_over, without_deltas
+from hrsym.kernels.nodes import InverseFunction, Sum, integral_over, without_deltas
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
 from hrsym.model.gas import Gas, with_formulas
 from hrsym.model.pieces import Piece, u
 from hrsym.symbolic import box
-from hrsym.symbolic.fields import Quantity, View, field, formula, parameters_of, template
-from hrsym.symbolic.groups import ABOVE, Group, has_point_mass, paths, point_mass
+from hrsym.symbolic.draws import common_range
+from hrsym.symbolic.fields import Quantity, View, field, formula, parameters_of
+from hrsym.symbolic.groups import ABOVE, Group, paths, walks_of
 from hrsym.symbolic.propagator import Path, tau
+from hrsym.symbolic.templates import template
+from hrsym.symbolic.walks import Walked, path_of
 from hrsym.symbols import x, z
 
 Question = tuple[Quantity | None, ...]  # what each probe asks, if anything
@@ -89,13 +94,6 @@ def _span(stage: int, kind: str, at: Expr) -> _Span:
     return _Span(stage, *{"below": (-sp.oo, at), "above": (at, sp.oo), "source": (at, None)}[kind])
 
 
-def _common(ranges: Sequence[Sequence[Expr]]) -> tuple[Expr, Expr]:
-    """The intersection. An empty one has equal ends."""
-    lows, highs = ([end for end in ends if not end.is_infinite] for ends in zip((-sp.oo, sp.oo), *ranges))
-    lo, hi = reduce(Max, lows) if lows else -sp.oo, reduce(Min, highs) if highs else sp.oo
-    return lo, Max(lo, hi) if lows and highs else hi
-
-
 def _only_if(value: Expr, conditions: Sequence[Expr]) -> Expr:
     return sp.Piecewise((value, sp.And(*conditions)), (0, True))
 
@@ -107,15 +105,17 @@ def _speeds(spans: Sequence[_Span], position: Expr, time: Expr) -> tuple[Expr, E
         sign = 1 if (span.time - time).is_positive else -1
         ends = [sign * end if end.is_infinite else (end - position) / (span.time - time) for end in span[1:]]
         ranges.append(ends[::sign])
-    return _common(ranges)
+    return common_range(ranges)
 
 
 def _polygon(path: Path, spans: Sequence[_Span], power: int) -> Expr:
     """The weight of u**power on the straight paths that pass through all the spans."""
+    if isinstance(path, Walked):
+        return path.through(spans)
     start, motion = path.start, path.motion
     pins, ranges = ([span for span in spans if (span.hi is None) == pinned] for pinned in (True, False))
-    if has_point_mass(path):
-        origin, speed, weight = point_mass(path, power)
+    if path.has_point_mass:
+        origin, speed, weight = path.point_mass(power)
         deltas = sp.Mul(*(sp.DiracDelta(pin.lo - origin - pin.time * speed) for pin in pins))
         return _only_if(weight * deltas, [span.holds(origin + span.time * speed) for span in ranges])
     if len(pins) > 1:
@@ -144,14 +144,14 @@ def _area(path: Path, spans: Sequence[_Span], power: int) -> Expr:
     start, motion = path.start, path.motion
     first, *others = spans
     if first.stage and {span.stage for span in others} <= {first.stage}:
-        return path.between(*_common([span[1:] for span in spans]), power).xreplace({tau: first.time})
+        return path.between(*common_range([span[1:] for span in spans]), power).xreplace({tau: first.time})
     if path.is_gaussian and [span.stage != first.stage for span in others] == [True]:
         y = inner("y")
         return integral_over(y, readable(_polygon(path, [first._replace(lo=y, hi=None), *others], power)), *first[1:])
     over_speeds = motion.kind == "atom" or (motion.kind == "curve" and not path.prefers_starts)
     if over_speeds and start.kind != "atom" and not motion.depends_on_x:
         origins = [[end if end.is_infinite else end - span.time * u for end in span[1:]] for span in spans]
-        share = start.integral(sp.S.One, *_common(origins))
+        share = start.integral(sp.S.One, *common_range(origins))
         if start.shape.has(InverseFunction):  # no enclosure sees that two roots are the same, and the range empty
             lows, highs = ([end for end in ends if not end.is_infinite] for ends in zip((start.lo, start.hi), *origins))
             share = _only_if(share, [lo < hi for lo, hi in product(lows, highs)])
@@ -159,7 +159,7 @@ def _area(path: Path, spans: Sequence[_Span], power: int) -> Expr:
     later, total = [span for span in spans if span.stage], sp.S.Zero
     for starts, binding in _sectors(later) if start.kind != "atom" else [((-sp.oo, sp.oo), later)]:
         share = motion.integral(u**power, *_speeds(binding, x, sp.S.Zero))
-        lo, hi = _common([starts, *(span[1:] for span in spans if not span.stage)])
+        lo, hi = common_range([starts, *(span[1:] for span in spans if not span.stage)])
         if start.kind == "atom":
             total += start.integral(share.xreplace({x: start.loc}), lo, hi)
         else:
@@ -233,12 +233,12 @@ def _through(spans: Sequence[_Span], y: Expr, density: Expr, ends: tuple[Expr, E
     """A density in y, summed over what the spans of one stage have in common."""
     pins = [span.lo for span in spans if span.hi is None]
     if not pins:
-        return integral_over(y, density, *_common([ends, *(span[1:] for span in spans)]))
+        return integral_over(y, density, *common_range([ends, *(span[1:] for span in spans)]))
     deltas = sp.Mul(*(sp.DiracDelta(pin - pins[0]) for pin in pins[1:]))
     return _only_if(density.xreplace({y: pins[0]}) * deltas, [s.holds(pins[0]) for s in spans if s.hi is not None])
 
 
-def _walked(path: Path, asked: dict[int, Quantity], stages: Sequence[int], walls: bool) -> Expr:
+def _diffused(path: Path, asked: dict[int, Quantity], stages: Sequence[int], walls: bool) -> Expr:
     """From the last stage backwards: `onward` is the chance of all that is later, given the position y."""
     spans = [_span(stages[probe], quantity.kind, place(probe)) for probe, quantity in asked.items()]
     met = [[span for span in spans if span.stage == stage] for stage in sorted({span.stage for span in spans})]
@@ -265,31 +265,53 @@ def _walked(path: Path, asked: dict[int, Quantity], stages: Sequence[int], walls
 
 
 @lru_cache(maxsize=4096)
-def cell(path: Path, question: Question, stages: tuple[int, ...], ballistic: bool, walls: bool) -> Expr:
+def cell(path: Path, question: Question, stages: tuple[int, ...], flies: bool, walls: bool) -> Expr:
     """In the probes' places and the lapses. Derivatives are of sources, and are taken away from the jumps."""
     asked = {probe: quantity for probe, quantity in enumerate(question) if quantity}
     for probe, quantity in asked.items():
         if quantity.derivative:
             lower = (*question[:probe], quantity._replace(derivative=quantity.derivative - 1), *question[probe + 1 :])
-            return without_deltas(without_deltas(cell(path, lower, stages, ballistic, walls)).diff(place(probe)))
-    return closed((_flown if ballistic else _walked)(path, asked, stages, walls))
+            return without_deltas(without_deltas(cell(path, lower, stages, flies, walls)).diff(place(probe)))
+    return closed((_flown if flies else _diffused)(path, asked, stages, walls))
 
 
-def moving_paths(gas: Gas, group: Group, side: int, question: Question) -> list[tuple[Path, Question]]:
-    """Each path with its question. In Brownian flight a moment is a tag, which the path carries."""
+def _walked_paths(gas: Gas, group: Group, side: int, question: Question, order: Order) -> list[Path]:
+    """Up to a single time, a path that is plain flies straight, at its mean velocity."""
+    stages = tuple(sorted({0, *(stage for stage, asked in zip(order.stages, question) if asked)}))
+    times = tuple(_Span(stage, None, None).time.xreplace(order.lapses) for stage in stages)
+    powers = tuple(sum(one.moment for own, one in zip(order.stages, question) if one and own == k) for k in stages)
+    found = (path_of(start, walk, powers) for start in group.sides[side] for walk in walks_of(gas, group, times))
+    return [replace(path, stages=stages) if isinstance(path, Walked) else path for path in found]
+
+
+def moving_paths(gas: Gas, group: Group, side: int, question: Question, order: Order) -> list[tuple[Path, Question]]:
+    """Each path with its question. Where a velocity moves nothing, its moment is a tag, which the path carries."""
+    is_at_rest = gas.has_legs and not any(stage for stage, asked in zip(order.stages, question) if asked)
+    if gas.has_legs and not is_at_rest:
+        return [(path, question) for path in _walked_paths(gas, group, side, question, order)]
     moment = sum(quantity.moment for quantity in question if quantity)
     own = question if gas.is_ballistic else tuple(one and one._replace(moment=0) for one in question)
-    return [(path, own) for path, _ in paths(gas, group, side, moment, False)]
+    return [(path, own) for path, _ in paths(gas, group, side, moment, sp.S.Zero if is_at_rest else sp.S.One)]
+
+
+def _orders(question: Question, times: Sequence[Expr]) -> list[Order]:
+    return orders_of([time * int(bool(asked)) for time, asked in zip(times, question)])
+
+
+def _by_order(arms: Sequence[tuple[Expr, Expr]]) -> Expr:
+    return sp.Piecewise(*arms[:-1], (arms[-1][0], True))
+
+
+def _in_order(gas: Gas, path: Path, question: Question, order: Order, shown: bool = True) -> Expr:
+    """With the gas's own values, and all the images of a box. If it is `shown`, the laws' masses have names."""
+    generic, parameters = template(path)
+    values = (parameters_of(path) if shown else parameters) | {box.first: -sp.oo, box.last: sp.oo, box.room: gas.room}
+    return cell(generic, question, order.stages, not gas.is_brownian, gas.in_box).xreplace(values | order.lapses)
 
 
 def cell_of_path(gas: Gas, path: Path, question: Question, times: Sequence[Expr], shown: bool = True) -> Expr:
-    """With the gas's own values, and all the images of a box. If it is `shown`, the laws' masses have names."""
-    (generic, parameters), arms = template(path), []
-    values = (parameters_of(path) if shown else parameters) | {box.first: -sp.oo, box.last: sp.oo, box.room: gas.room}
-    for stages, lapses, condition in orders_of([time * int(bool(asked)) for time, asked in zip(times, question)]):
-        chance = cell(generic, question, stages, gas.is_ballistic, gas.in_box)
-        arms.append((chance.xreplace(values | lapses), condition))
-    return sp.Piecewise(*arms[:-1], (arms[-1][0], True))
+    """Of a path that is the same at all times."""
+    return _by_order([(_in_order(gas, path, question, own, shown), own.condition) for own in _orders(question, times)])
 
 
 def cell_formula(gas: Gas, group: Group, side: int, question: Question, times: Sequence[Expr]) -> Expr:
@@ -298,5 +320,12 @@ def cell_formula(gas: Gas, group: Group, side: int, question: Question, times: S
     if len(asked) == 1:
         ((probe, quantity),) = asked.items()
         return formula(gas, group, side, quantity, times[probe], modes=True).xreplace({z: place(probe)})
-    moving = moving_paths(with_formulas(gas), group, side, question)
-    return sp.Add(*(readable(cell_of_path(gas, path, own, times)) for path, own in moving))
+    orders, gas = _orders(question, times), with_formulas(gas)
+    if not gas.has_legs:
+        moving = moving_paths(gas, group, side, question, orders[0])
+        return sp.Add(*(readable(cell_of_path(gas, path, own, times)) for path, own in moving))
+    arms = []
+    for order in orders:
+        moving = moving_paths(gas, group, side, question, order)
+        arms.append((sp.Add(*(readable(_in_order(gas, *one, order)) for one in moving)), order.condition))
+    return _by_order(arms)

@@ -22,7 +22,7 @@ from hrsym.model.gas import Gas
 from hrsym.model.pieces import Piece
 from hrsym.model.populations import Population
 from hrsym.model.quantiles import mass_below, quantile
-from hrsym.symbolic.groups import point
+from hrsym.symbolic.templates import point
 
 _rank = inner("k", integer=True)
 
@@ -91,7 +91,7 @@ class Spread:
 
 def warn_of_rough_sums(gas: Gas, population: Population, spread: Spread, time: Expr, order: int) -> None:
     """Euler and Maclaurin need a term that is smooth in the quantile."""
-    if time == 0 or (gas.is_ballistic and any(piece.ends for piece in population.velocity.pieces)):
+    if time == 0 or (not gas.is_brownian and any(piece.ends for piece in population.velocity.pieces)):
         warn(
             "a chance has a jump or a kink in the start, at t = 0 or with such a velocity law. That adds terms from "
             "order 1/N on, which oscillate in z and are left out: give a number for N to have them"

@@ -1,24 +1,19 @@
 """The one-point quantities that all results are built from, derived once for each family of laws."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import sympy as sp
 
-from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.closed_forms import closed, readable
-from hrsym.kernels.evaluation import constant
 from hrsym.kernels.nodes import without_deltas
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas, with_formulas
-from hrsym.model.laws import own_velocity
-from hrsym.model.pieces import Piece
-from hrsym.model.values import unknowns
 from hrsym.symbolic import box
-from hrsym.symbolic.groups import AT_VELOCITY, Group, clock, has_point_mass, paths, point, point_mass
+from hrsym.symbolic.groups import AT_VELOCITY, Group, clock, paths
 from hrsym.symbolic.propagator import Path, tau
+from hrsym.symbolic.templates import template
 from hrsym.symbols import V, x, z
 
 
@@ -52,8 +47,10 @@ def field(path: Path, quantity: Quantity, view: View) -> Expr:
         if kind == "source":
             return closed(path.at_velocity(V) if power == AT_VELOCITY else path.source(power, view.over_starts))
         return closed(path.between(*((-sp.oo, z) if kind == "below" else (z, sp.oo)), power))
-    if power == AT_VELOCITY:
+    if power == AT_VELOCITY and path.is_plain:
         return closed(box.images_at_velocity(path))
+    if power == AT_VELOCITY:
+        return closed(box.kept_terms(box.image_density(path.at_velocity(V), path.at_velocity(-V))))
     if view.walls == "modes":
         return closed(
             box.mode_density(path, power) if kind == "source" else box.mode_weight(path, power, kind == "below")
@@ -67,46 +64,23 @@ def field(path: Path, quantity: Quantity, view: View) -> Expr:
     return sp.Piecewise((weight, length > 0), (0, True))
 
 
-@lru_cache(maxsize=4096)
-def template(path: Path) -> tuple[Path, dict[Expr, Expr]]:
-    """The path with symbols for its parameters, and their values. New values then need no new derivation."""
-    values: dict[Expr, Expr] = {}
-
-    def generic(piece: Piece, label: str) -> Piece:
-        used = {"atom": ("loc",), "normal": ("loc", "scale", "lo", "hi")}.get(piece.kind, ("lo", "hi"))
-        used = () if piece.singular else used  # a kernel must see that the shape is singular just at its ends
-        changes = {}
-        for name in ("weight", *used):
-            value = getattr(piece, name)
-            if not value.is_infinite and not value.has(x, V, point, own_velocity) and _fits_a_float(value):
-                symbol = sp.Symbol(f"{name}_{label}", real=True, positive=name == "scale" or None)
-                changes[name], values[symbol] = symbol, value
-        return replace(piece, **changes)
-
-    return Path(generic(path.start, "x"), generic(path.motion, "u")), values
-
-
-def _fits_a_float(value: Expr) -> bool:
-    """The weight of a law that is cut far out in its tail does not. It stays in the formula, where balls hold it."""
-    return value.is_Rational or bool(unknowns(value)) or abs(constant(value, FLOAT)) < 1e250
-
-
 def has_modes(path: Path) -> bool:
     motion = path.motion
-    return motion.kind == "normal" and not motion.ends and not sp.Tuple(motion.loc, motion.scale).has(x)
+    is_even = not sp.Tuple(motion.loc, motion.scale).has(x)
+    return path.is_plain and motion.kind == "normal" and not motion.ends and is_even
 
 
 def formula(gas: Gas, group: Group, side: int, quantity: Quantity, time: Expr, *, modes: bool = False) -> Expr:
     """A quantity of one side of a group as plain SymPy, in z and, for quenched points, `point`."""
     total = sp.S.Zero
-    for path, power in paths(with_formulas(gas), group, side, quantity.moment, time == 0):
+    for path, power in paths(with_formulas(gas), group, side, quantity.moment, time):
         generic = template(path)[0]
         by_modes = modes and has_modes(path)
         view = View("none" if not gas.in_box or time == 0 else "modes" if by_modes else "images")
         tail = path.start.tail or path.motion.tail or (-1 if quantity.kind == "below" else 1)
         term = readable(field(generic, quantity._replace(moment=power), view), tail)
-        if has_point_mass(path) and quantity.kind == "source" and power != AT_VELOCITY:
-            start, speed, weight = point_mass(generic, power)
+        if path.has_point_mass and quantity.kind == "source" and power != AT_VELOCITY:
+            start, speed, weight = generic.point_mass(power)
             term = weight * sp.DiracDelta(z - start - tau * speed)
             if view.walls != "none":
                 term = box.kept_terms(box.image_density(term, (-1) ** power * term))

@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hrsym.kernels.types import Array, Expr
+from hrsym.model.flights import Langevin
 from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Velocity
 from hrsym.symbolic.cells import Question, crossing
@@ -277,7 +278,7 @@ def has_hidden_deltas(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> 
     sharp = sum(bool(one.derivative or (one.of_rod and one.charges[0].times)) for one in expansion.sights)
     return (
         is_quenched
-        and gas.is_ballistic
+        and not (gas.is_brownian or isinstance(gas.flight, Langevin))
         and len(set(times) - {0}) > 1
         and (expansion.order + expansion.leading > 1 or sharp > 1)
     )

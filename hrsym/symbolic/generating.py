@@ -15,7 +15,8 @@ from hrsym.model.laws import own_velocity
 from hrsym.model.populations import Tracer
 from hrsym.symbolic.continuum import Spread
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity, formula
-from hrsym.symbolic.groups import ABOVE, BELOW, Group, each_point, groups, point, side_range
+from hrsym.symbolic.groups import ABOVE, BELOW, Group, each_point, groups, side_range
+from hrsym.symbolic.templates import point
 from hrsym.symbols import V, s, z
 
 _CHANCES = {"annealed": "p", "poisson": "F"}  # their names; from a given start, g

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
+from itertools import pairwise, product
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -11,17 +12,24 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.types import Expr
-from hrsym.kernels.variables import inner
 from hrsym.model.gas import Gas
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Covering, Poisson, Population
 from hrsym.symbolic.propagator import Path
-from hrsym.symbols import V, x
+from hrsym.symbolic.templates import point
+from hrsym.symbolic.walks import Walk, path_of, paths_within, require_whole_chance, walks
+from hrsym.symbols import V
 
 BELOW, ABOVE = -1, 0  # the side of the anchor, as what it adds to n while the point is not below z
-point = inner("x")  # the start of a quenched point
 AT_VELOCITY = -1  # in place of a moment: the phase-space density at V
+
+
+class Band(NamedTuple):
+    """In place of a moment: the number of rods whose velocity is in [lo, hi)."""
+
+    lo: Expr
+    hi: Expr
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,11 @@ class Group:
     kind: Literal["annealed", "poisson", "quenched", "continuum"]
     sides: dict[int, tuple[Piece, ...]]
     members: tuple[int, ...] = ()  # which of a quenched population's points
+    velocity: Expr = None  # that of all its members, if they are grouped by it
+
+    @property
+    def velocities(self) -> tuple[Piece, ...]:
+        return self.population.velocity.pieces if self.velocity is None else (Piece("atom", loc=self.velocity),)
 
     @property
     def count(self) -> Expr:
@@ -64,15 +77,20 @@ def each_point(columns: dict[Expr, tuple[Expr, ...]]) -> list[dict[Expr, Expr]]:
 
 @lru_cache(maxsize=256)
 def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
+    if gas.is_gibbs:
+        raise ModelError(
+            "the rods of a Gibbs gas are no independent points, and of their theory there are only density, "
+            "bin_average and rod_density, in numbers, and the hydrodynamics: use those, or measure"
+        )
     gas.require_finite_counts(anchor)
     found = []
     for index, population in enumerate(gas.populations):
         if population.points:
             below = _below(population, anchor)
             for side, members in ((BELOW, np.flatnonzero(below)), (ABOVE, np.flatnonzero(~below))):
-                if members.size:
+                for velocity, own in _by_velocity(gas, population, members.tolist()).items():
                     start = Piece("atom", loc=point)
-                    found.append(Group(index, population, "quenched", {side: (start,)}, tuple(members.tolist())))
+                    found.append(Group(index, population, "quenched", {side: (start,)}, tuple(own), velocity))
             continue
         ranges = {side: side_range(anchor, side) for side in ([ABOVE] if anchor == -sp.oo else [BELOW, ABOVE])}
         if isinstance(population, AtQuantiles):
@@ -86,6 +104,14 @@ def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
         sides = {side: starts for side, starts in sides.items() if starts}
         found.append(Group(index, population, "poisson" if random_count else "annealed", sides))
     return tuple(found)
+
+
+def _by_velocity(gas: Gas, population: Population, members: list[int]) -> dict[Expr, list[int]]:
+    """A listed velocity shapes the legs of a flight, so only points that share it share their paths."""
+    found: dict[Expr, list[int]] = {}
+    for k in members:
+        found.setdefault(population.velocities[k] if gas.has_legs and population.velocities else None, []).append(k)
+    return found
 
 
 def side_range(anchor: Expr, side: int) -> tuple[Expr, Expr]:
@@ -112,28 +138,48 @@ def started_below(everyone: tuple[Group, ...]) -> Expr:
 
 def clock(gas: Gas, time: Expr) -> Expr:
     """The propagator's τ. At t = 0 nothing moves, so any value serves."""
-    return sp.S.One if time == 0 else time if gas.is_ballistic else sp.sqrt(time)
+    return sp.S.One if time == 0 else sp.sqrt(time) if gas.is_brownian else time
 
 
-@lru_cache(maxsize=1024)
-def paths(gas: Gas, group: Group, side: int, moment: int, at_rest: bool) -> tuple[tuple[Path, int], ...]:
-    """The paths of one side's points, each with the power of u that gives the velocity moment."""
-    velocities = group.population.velocity.pieces
-    if gas.is_ballistic and not at_rest:
-        return tuple((Path(start, motion), moment) for start in group.sides[side] for motion in velocities)
+def _tag(velocities: Sequence[Piece], moment: Any) -> Expr:
+    """The weight of a velocity that does not move its point."""
+    if isinstance(moment, Band):
+        return readable(sp.Add(*(piece.integral(sp.S.One, *moment) for piece in velocities)))
     if moment == AT_VELOCITY:
-        tag = sp.Add(*(piece.cut_pdf(V) for piece in velocities))
-    else:
-        tag = readable(sp.Add(*(piece.integral(u**moment) for piece in velocities))) if moment else sp.S.One
-    motion = Piece("atom") if at_rest else Piece("normal", scale=sp.sqrt(2 * gas.diffusivity))
-    return tuple((Path(start, replace(motion, weight=tag)), 0) for start in group.sides[side] if tag != 0)
+        return sp.Add(*(piece.cut_pdf(V) for piece in velocities))
+    return readable(sp.Add(*(piece.integral(u**moment) for piece in velocities))) if moment else sp.S.One
 
 
-def has_point_mass(path: Path) -> bool:
-    return path.start.kind == path.motion.kind == "atom"
+def _in_band(gas: Gas, start: Piece, walk: Walk, band: Band) -> list[tuple[Path, int]]:
+    """Between walls, the band is half the sum of a weight that a wall keeps and one that it reverses."""
+    if not gas.in_box:
+        return [(path, 0) for path in paths_within(start, walk, *band, plain=True)]
+    found = []
+    for sign, parity in product((1, -1), (0, 1)):
+        half = walk._replace(weight=walk.weight * sign**parity / 2, velocities=(sp.S.Zero, sign * walk.velocities[1]))
+        found += [(path, parity) for path in paths_within(start, half, *band, plain=not parity)]
+    return found
 
 
-def point_mass(path: Path, power: int) -> tuple[Expr, Expr, Expr]:
-    """The start, speed and weight of a path that is certain."""
-    speed, weight = (part.xreplace({x: path.start.loc}) for part in (path.motion.loc, path.motion.weight))
-    return path.start.loc, speed, path.start.weight * weight * speed**power
+@lru_cache(maxsize=4096)
+def paths(gas: Gas, group: Group, side: int, moment: Any, time: Expr) -> tuple[tuple[Path, int], ...]:
+    """The paths of one side's points up to a time, each with the power of u that gives the velocity moment."""
+    starts, velocities = group.sides[side], group.velocities
+    if time == 0 or gas.is_brownian:
+        motion = Piece("atom") if time == 0 else Piece("normal", scale=sp.sqrt(2 * gas.diffusivity))
+        tag = _tag(velocities, moment)
+        return tuple((Path(start, replace(motion, weight=tag)), 0) for start in starts if tag != 0)
+    if gas.is_ballistic and not isinstance(moment, Band):
+        return tuple((Path(start, motion), moment) for start in starts for motion in velocities)
+    pairs = product(starts, walks_of(gas, group, (sp.S.Zero, time)))
+    if isinstance(moment, Band):
+        return tuple(one for start, walk in pairs for one in _in_band(gas, start, walk, moment))
+    powers, plain = (0, max(moment, 0)), moment != AT_VELOCITY
+    return tuple((path_of(start, walk, powers, plain=plain), moment) for start, walk in pairs)
+
+
+def walks_of(gas: Gas, group: Group, times: tuple[Expr, ...]) -> list[Walk]:
+    gas.require_free_flight()
+    for earlier, later in pairwise(times):
+        require_whole_chance(gas.flight, later - earlier)
+    return [walk for piece in group.velocities for walk in walks(gas.flight, piece, times)]

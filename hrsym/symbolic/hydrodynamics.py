@@ -1,12 +1,14 @@
 """The Euler equation of generalised hydrodynamics and its Navier–Stokes term."""
 
 from functools import cache
+from typing import Any
 
 import sympy as sp
 
 from hrsym.kernels.finish import finished
 from hrsym.kernels.types import Expr
 from hrsym.machine.turns import in_turn
+from hrsym.model.potentials import checked_potential, force_of
 from hrsym.symbols import V, X, a, t
 
 W = sp.Symbol("W", real=True)
@@ -14,6 +16,7 @@ f = sp.Function("f")
 rho, momentum = sp.symbols("rho j", real=True)  # ∫f dW and ∫W f dW
 value, slope = sp.symbols("f f_X", real=True)  # f and ∂f/∂X at V
 rate, rate_slope = sp.symbols("R R_X", real=True)  # ∫|V − W| f dW and its X-derivative
+force = sp.Symbol("F", real=True)  # −U′(X)
 
 
 @cache
@@ -33,6 +36,11 @@ def local_flux() -> Expr:
     return effective_velocity() * value - diffusive_flux()
 
 
+def push() -> Expr:
+    """The flux of f along V. A force acts on each rod's centre, and collisions only exchange velocities."""
+    return force * value
+
+
 def _local_values(density: Expr, velocity: Expr, beam: tuple[Expr, Expr] | None = None) -> dict[Expr, Expr]:
     """The local symbols for a density at a velocity, among f(X, W, t) and a beam (its velocity, its density)."""
 
@@ -45,22 +53,23 @@ def _local_values(density: Expr, velocity: Expr, beam: tuple[Expr, Expr] | None 
     return values | {V: velocity, value: density, slope: density.diff(X)}
 
 
-def _equation(density: Expr, values: dict[Expr, Expr], diffusive: bool) -> Expr:
+def _equation(density: Expr, values: dict[Expr, Expr], diffusive: bool, potential: Any = None) -> Expr:
     advection = sp.Derivative((effective_velocity() * value).xreplace(values), X)
+    pushed = push().xreplace(values | {force: force_of(checked_potential(potential))}).diff(V)
     diffusion = sp.Derivative(diffusive_flux().xreplace(values), X) if diffusive else 0
-    return finished(sp.Eq(density.diff(t) + advection, diffusion))
+    return finished(sp.Eq(density.diff(t) + advection + pushed, diffusion))
 
 
 @in_turn
-def euler_equation() -> Expr:
-    """∂_t f + ∂_X (V_eff f) = 0, for f(X, V, t)."""
-    return _equation(f(X, V, t), _local_values(f(X, V, t), V), False)
+def euler_equation(potential: Any = None) -> Expr:
+    """∂_t f + ∂_X (V_eff f) − U′ ∂_V f = 0, for f(X, V, t) in a potential U(X)."""
+    return _equation(f(X, V, t), _local_values(f(X, V, t), V), False, potential)
 
 
 @in_turn
-def navier_stokes_equation() -> Expr:
-    """∂_t f + ∂_X (V_eff f) = ∂_X 𝒩, for f(X, V, t)."""
-    return _equation(f(X, V, t), _local_values(f(X, V, t), V), True)
+def navier_stokes_equation(potential: Any = None) -> Expr:
+    """∂_t f + ∂_X (V_eff f) − U′ ∂_V f = ∂_X 𝒩, for f(X, V, t) in a potential U(X)."""
+    return _equation(f(X, V, t), _local_values(f(X, V, t), V), True, potential)
 
 
 @in_turn

@@ -20,7 +20,8 @@ from hrsym.model.laws import BaseLaw, is_integrable, with_same_tails
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Poisson, Population, Tracer
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants
-from hrsym.symbolic.groups import ABOVE, BELOW, each_point, groups, point, side_range
+from hrsym.symbolic.groups import ABOVE, BELOW, each_point, groups, side_range
+from hrsym.symbolic.templates import point
 from hrsym.symbols import x
 
 _small = inner("epsilon", positive=True)  # 1/t

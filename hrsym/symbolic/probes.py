@@ -16,7 +16,8 @@ from hrsym.symbolic.cells import Question, cell_formula, crossing, place
 from hrsym.symbolic.continuum import Spread
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.generating import field_name
-from hrsym.symbolic.groups import Group, each_point, groups, point, side_range
+from hrsym.symbolic.groups import Group, each_point, groups, side_range
+from hrsym.symbolic.templates import point
 
 
 def marker(probe: int) -> Expr:

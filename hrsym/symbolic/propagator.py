@@ -1,10 +1,12 @@
 """One free point on the line: it starts at x, and is at x + τu later.
 
-In ballistic flight u is its velocity and τ = t. In Brownian flight u is Gaussian and τ = √t.
+In ballistic flight u is its velocity and τ = t. In Brownian flight u is Gaussian and τ = √t. In any other, u is
+its mean velocity up to τ = t.
 """
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import sympy as sp
 
@@ -26,6 +28,7 @@ class Path:
 
     start: Piece
     motion: Piece
+    is_plain: ClassVar[bool] = True  # whether x + τu says all about it
 
     def source(self, power: int, over_starts: bool | None = None) -> Expr:
         """The density at z, weighted by u**power, as an integral over x or else over u.
@@ -79,6 +82,24 @@ class Path:
     def at_velocity(self, velocity: Expr) -> Expr:
         """The phase-space density f⁰(z, velocity) in ballistic flight."""
         return self.start.cut_pdf(x, self.motion.cut_pdf(velocity)).xreplace({x: z - tau * velocity})
+
+    def certain_move(self, time: Expr) -> Expr:
+        """Its displacement at a time t > 0, or None if that is random."""
+        return time * self.motion.loc if self.motion.kind == "atom" else None
+
+    @property
+    def has_point_mass(self) -> bool:
+        return self.start.kind == self.motion.kind == "atom"
+
+    def point_mass(self, power: int) -> tuple[Expr, Expr, Expr]:
+        """The start, speed and weight of a path that is certain."""
+        speed, weight = (part.xreplace({x: self.start.loc}) for part in (self.motion.loc, self.motion.weight))
+        return self.start.loc, speed, self.start.weight * weight * speed**power
+
+    @property
+    def speed_ends(self) -> tuple[Expr, ...]:
+        """The u at which its law is not smooth."""
+        return self.motion.ends
 
     @property
     def is_gaussian(self) -> bool:

@@ -132,10 +132,10 @@ class Structure:
         own = groups(gas, gas.anchor)[0]
 
         def over_law(moment: int) -> Expr:
-            moving = paths(gas, own, ABOVE, moment, False)
+            moving = paths(gas, own, ABOVE, moment, sp.S.One)
             return sp.Add(*(path.motion.integral(u**power * of_alpha.xreplace({z: u})) for path, power in moving))
 
-        motions = [path.motion for path, _ in paths(gas, own, ABOVE, 0, False)]
+        motions = [path.motion for path, _ in paths(gas, own, ABOVE, 0, sp.S.One)]
         lows, highs = zip(*(piece.ends * 2 if piece.kind == "atom" else (piece.lo, piece.hi) for piece in motions))
         others = Integral((self.beta * of_beta).xreplace({z: ray}), (ray, sp.Min(*lows), sp.Max(*highs)))
         alphas = over_law(sum(self.moments)) + self._correlated * over_law(0)

@@ -57,7 +57,7 @@ class LongTimes:
 
     @property
     def _motions(self) -> list[Piece]:
-        return [path.motion for path, _ in paths(self.state.tagged, self._groups[0], ABOVE, 0, False)]
+        return [path.motion for path, _ in paths(self.state.tagged, self._groups[0], ABOVE, 0, sp.S.One)]
 
     def require_smooth(self) -> None:
         """Corrections are made of the law's derivatives: at its mean, or everywhere among evenly spaced rods."""

@@ -12,8 +12,9 @@ from hrsym.model.pieces import Piece
 from hrsym.model.populations import AtQuantiles
 from hrsym.symbolic.cells import cell_of_path, crossing, place
 from hrsym.symbolic.continuum import Spread
-from hrsym.symbolic.groups import ABOVE, BELOW, point
+from hrsym.symbolic.groups import ABOVE, BELOW
 from hrsym.symbolic.propagator import Path
+from hrsym.symbolic.templates import point
 
 
 class Track(NamedTuple):

@@ -48,9 +48,18 @@ class Probes:
 
     @cached_property
     @exclusive()
-    def _stages(self) -> tuple[tuple[int, ...], Values]:
-        ((stages, lapses, _),) = cells.orders_of(self.times)
-        return stages, {symbol: self.ar.array([lapse])[0] for symbol, lapse in lapses.items()}
+    def order(self) -> cells.Order:
+        (order,) = cells.orders_of(self.times)
+        return order
+
+    @cached_property
+    @exclusive()
+    def _lapses(self) -> Values:
+        return {symbol: self.ar.array([lapse])[0] for symbol, lapse in self.order.lapses.items()}
+
+    def formula(self, group: Group, path: Path, question: Question) -> Expr:
+        generic = self.in_flight(group, path).generic
+        return cells.cell(generic, question, self.order.stages, not self.gas.is_brownian, self.gas.in_box)
 
     def in_flight(self, group: Group, path: Path) -> PathFields:
         """The path at the last time. Its parameters are those of any time."""
@@ -62,15 +71,15 @@ class Probes:
         slow, fast = speeds * fields.outline.tau / (2 * float(self.gas.room))
         slow, fast = (min(slow, 0.0), max(fast, 0.0))
         within("box images", (fast - slow) ** 2, "ask for an earlier time, or truncate the velocities")
-        ends = math.floor(slow) - (not self.gas.is_ballistic), math.ceil(fast) + 1
+        ends = math.floor(slow) - self.gas.is_brownian, math.ceil(fast) + 1
         return dict(zip((box.first, box.last), self.ar.array(ends)))
 
     def of_path(self, group: Group, path: Path, question: Question, at: Sequence[Array]) -> Estimate:
         """A cell of one path, by its own formula. Axes: z, quenched point."""
-        (stages, lapses), gas = self._stages, self.gas
+        lapses, gas = self._lapses, self.gas
         with exclusive():
             fields = self.in_flight(group, path)
-            kernel = kernel_of(cells.cell(fields.generic, question, stages, gas.is_ballistic, gas.in_box))
+            kernel = kernel_of(self.formula(group, path, question))
             given = fields.values(self.ar) | lapses | (self._images(fields) if gas.in_box else {})
         given |= {cells.place(k): z[:, None] if group.members and z.ndim == 1 else z for k, z in enumerate(at)}
         shape = (len(at[0]), len(group.members)) if group.members else (len(at[0]),)
@@ -144,7 +153,7 @@ class Cells:
                 inside &= (z >= 0) & (z < room)
             at = [np.minimum(np.maximum(z, 0), room) for z in at]
         with exclusive():
-            paths = cells.moving_paths(self.probes.gas, group, side, question)
+            paths = cells.moving_paths(self.probes.gas, group, side, question, self.probes.order)
         found = [self._of_path(group, path, own, at) for path, own in paths]
         total = added([Estimate(*(part[: len(firsts)] for part in self.nothing(group))), *found])
         return Estimate(*(np.where(inside[:, None], part, self.ar.zeros(1))[places] for part in total))

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.arithmetic import ROUGH
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.landmarks import LEVELS, landmarks
 from hrsym.numeric.outline import spacing
 from hrsym.numeric.probes.cells import Probes
-from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic import box
+from hrsym.symbolic.cells import moving_paths, place
+from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group, each_point, paths
 from hrsym.symbolic.propagator import Path
 from hrsym.symbols import x
@@ -33,7 +36,9 @@ def folded(now: Snapshot, places: list[Expr]) -> Array:
 
 
 def moving(now: Snapshot) -> list[tuple[Group, int, Path]]:
-    return [(g, side, path) for g in now.groups for side in g.sides for path, _ in paths(now.gas, g, side, 0, False)]
+    """The paths in flight. Straight and Brownian ones are the same at all times, and serve at t = 0 too."""
+    time = now.time if now.gas.has_legs else sp.S.One
+    return [(g, side, path) for g in now.groups for side in g.sides for path, _ in paths(now.gas, g, side, 0, time)]
 
 
 def repeated(now: Snapshot, places: Array) -> Array:
@@ -56,7 +61,7 @@ def own_kinks(now: Snapshot) -> Array:
     found = [sp.S.Zero, now.gas.room] if now.gas.in_box else []
     for group, _, path in moving(now):
         for start in path.start.ends:
-            speeds = [sp.S.Zero] if now.time == 0 else [end.xreplace({x: start}) for end in path.motion.ends]
+            speeds = [sp.S.Zero] if now.time == 0 else [end.xreplace({x: start}) for end in path.speed_ends]
             found += [place for speed in speeds for place in for_each(group, start + now.time * speed)]
     return np.unique(folded(now, found))
 
@@ -129,6 +134,16 @@ class Plane(NamedTuple):
     charted: bool
 
 
+def tied_species(probes: Probes) -> set[str]:
+    """Those with a walk whose place at one probe fixes that at the other, though neither is certain."""
+    found, question, places = set(), (Quantity("source"),) * 2, {place(0), place(1)}
+    for group, side in [(one, side) for one in probes.groups for side in one.sides]:
+        for path, own in moving_paths(probes.gas, group, side, question, probes.order):
+            if any(places <= delta.free_symbols for delta in probes.formula(group, path, own).atoms(sp.DiracDelta)):
+                found.add(probes.gas.names[group.index])
+    return found
+
+
 @lru_cache(maxsize=64)
 def plane(probes: Probes) -> Plane:
     (first, second), gas, ar = probes.times, probes.gas, probes.ar
@@ -139,7 +154,12 @@ def plane(probes: Probes) -> Plane:
     def as_numbers(exact: list[tuple[Expr, Expr]]) -> Lines:
         return Lines(*(ar.array([ar.number(line[k]) for line in exact]) for k in (0, 1)))
 
-    if lapse != 0 and not gas.is_ballistic:
+    if lapse != 0 and gas.has_legs:  # the moves of a flight that lasts the lapse show where the two places are tied
+        flown, sign, charted = snapshot(gas, abs(lapse), probes.anchor, ROUGH), sp.sign(lapse), False
+        ends = {end for _, _, path in moving(flown) for end in path.speed_ends if end.is_number}
+        lines += [(sp.S.One, lapse * end) for end in sorted(ends)]
+        features += [(1.0, np.sort(float(sign) * one.tau * one.speed_places)) for one in flown.outlines]
+    if lapse != 0 and gas.is_brownian:
         features.append((1.0, LEVELS * math.sqrt(2 * float(gas.diffusivity * abs(lapse)))))
     for group, side, path in moving(probes.snapshots[0]) if lapse != 0 and gas.is_ballistic else ():
         start, motion, outline = path.start, path.motion, probes.rough.in_flight(group, path).outline

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
@@ -24,9 +25,10 @@ _CLEARANCE = 64  # roundings of a place's terms, from which a kernel is sure on 
 @lru_cache(maxsize=256)
 def _certain(now: Snapshot, group: Group, path: Path) -> Estimate | None:
     """Where each of a group's points is on this path, and the size of that place's terms. None if it is random."""
-    if path.start.kind != "atom" or (now.time != 0 and path.motion.kind != "atom"):
+    move = sp.S.Zero if now.time == 0 else path.certain_move(now.time)
+    if path.start.kind != "atom" or move is None:
         return None
-    start, flown = path.start.loc, now.time * path.motion.loc.xreplace({x: path.start.loc})
+    start, flown = path.start.loc, move.xreplace({x: path.start.loc})
     terms = abs(start) + abs(flown) + (now.gas.room if now.gas.in_box and now.time != 0 else 0)
     sizes = now.ar.array([now.ar.number(size) for size in for_each(group, terms)])
     return Estimate(folded(now, for_each(group, start + flown)), sizes)
@@ -99,7 +101,7 @@ class CellsOnMasses(Cells):
         probes, found, at = self.probes, [self.nothing(group)], list(self.at)
         for probe in marked:  # and so far beyond that the other z do not round the distance away
             at[probe] = _beyond(probes.snapshots[probe]) + sum(map(abs, self.at)) * (not probes.gas.in_box)
-        for path, own in moving_paths(probes.gas, group, side, question):
+        for path, own in moving_paths(probes.gas, group, side, question, probes.order):
             places = [_certain(probes.snapshots[probe], group, path) for probe in marked]
             if all(places):
                 here = [self.at[probe][:, None] == place.value for probe, place in zip(marked, places) if place]

@@ -14,7 +14,16 @@ from hrsym.numeric import lattice
 from hrsym.numeric.probes import rules, windings
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Lattice, Line, Spots, alone, reach_of
 from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, complement, less, probes, scaled
-from hrsym.numeric.probes.landscape import Lines, Plane, Track, are_apart, has_singular_ends, hidden, plane
+from hrsym.numeric.probes.landscape import (
+    Lines,
+    Plane,
+    Track,
+    are_apart,
+    has_singular_ends,
+    hidden,
+    plane,
+    tied_species,
+)
 from hrsym.numeric.probes.nodes import Nodes, depth_of
 from hrsym.numeric.probes.rules import Scale, Window
 from hrsym.numeric.probes.weights import weights
@@ -212,6 +221,11 @@ class Pair:
 
     @property
     def tracks(self) -> list[Track]:
+        if self.probes.gas.has_legs and tied_species(self.probes):
+            raise ModelError(
+                f"in {self.probes.gas.flight}, a rod with itself at two times needs its two places to be spread "
+                "independently: use measure"
+            )
         if self.plane.tracks and self.probes.gas.room.is_finite:
             raise ModelError(
                 "in a box or on a ring, a rod with itself at two times needs a spread of both its start and its "

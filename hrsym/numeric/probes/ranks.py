@@ -157,7 +157,7 @@ class Rod:
     def _growth(self, power: int, moment: int) -> int:
         """Far out, a heavy-tailed velocity grows like the distance."""
         pieces = (piece for one in self.now.gas.populations for piece in one.velocity.pieces)
-        grows = moment and self.now.gas.is_ballistic and np.isfinite([*map(tail_power, pieces)]).any()
+        grows = moment and not self.now.gas.is_brownian and np.isfinite([*map(tail_power, pieces)]).any()
         return power + moment if grows else power
 
     def cuts(self, power: int, beside: Shares = ALONE) -> Array:

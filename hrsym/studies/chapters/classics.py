@@ -9,9 +9,9 @@ from hrsym.api.long_times import asymptotic
 from hrsym.api.structure import structure_factor
 from hrsym.kernels.types import Expr
 from hrsym.model.equilibrium import Equilibrium
+from hrsym.model.flights import Brownian
 from hrsym.model.laws import Maxwell
 from hrsym.model.observables import Position, Velocity
-from hrsym.model.space import Brownian
 from hrsym.studies.chapters.gases import T, phi
 from hrsym.studies.chapters.text import Chapter, Equation, by_powers, equation
 from hrsym.studies.classics.steps import annealed_step, transferred

@@ -6,10 +6,11 @@ from hrsym.api.densities import density, rod_density
 from hrsym.api.formulas import cumulants, generating_function, observed_weight
 from hrsym.kernels.parts import Part, outermost
 from hrsym.kernels.types import Expr
+from hrsym.model.flights import Brownian
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Maxwell
 from hrsym.model.populations import Quenched
-from hrsym.model.space import Box, Brownian
+from hrsym.model.space import Box
 from hrsym.studies.chapters.gases import ANNEALED, ANY_VELOCITY, CLOUD, POISSON, T, room
 from hrsym.studies.chapters.text import Chapter, equation
 from hrsym.symbolic.exact import observed_laws

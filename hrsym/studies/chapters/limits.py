@@ -14,7 +14,7 @@ from hrsym.studies.chapters.gases import ANNEALED, ANNEALED_FACTOR, QUENCHED, T,
 from hrsym.studies.chapters.text import Chapter, Equation, equation
 from hrsym.symbolic import expansions, hydrodynamics, residuals
 from hrsym.symbolic.continuum import Spread
-from hrsym.symbolic.groups import point
+from hrsym.symbolic.templates import point
 from hrsym.symbols import N, X, a, t, x
 
 _LOCAL = {"W": "U", "j": "q_1", "g": "b"}

@@ -12,11 +12,12 @@ from hrsym.checks.comparison import compare, compared
 from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel
 from hrsym.checks.report import Check, Section
 from hrsym.kernels.types import Array, Expr
+from hrsym.model.flights import Brownian
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Fixed, Maxwell, Uniform
 from hrsym.model.observables import Below
 from hrsym.model.populations import Poisson, Quenched
-from hrsym.model.space import Brownian, Line
+from hrsym.model.space import Line
 from hrsym.simulation.profiles import simulate
 from hrsym.studies.classics.evidence import QUOTED, add_points, measured, same_formula, same_numbers
 from hrsym.studies.classics.tagged import D, t

@@ -14,10 +14,10 @@ from hrsym.checks.report import Section
 from hrsym.kernels.accuracy import good_to
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.equilibrium import Equilibrium
+from hrsym.model.flights import Brownian
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Maxwell
 from hrsym.model.observables import Position, Velocity
-from hrsym.model.space import Brownian
 from hrsym.studies.classics.evidence import QUOTED, add_points, corrected, measured, same_formula, same_numbers
 from hrsym.studies.classics.fluid import DENSITY, LENGTH, TEMPERATURE, T, a, fluid, p
 from hrsym.studies.reproduction import Reproduction

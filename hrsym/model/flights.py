@@ -1,0 +1,309 @@
+"""How the points move between collisions."""
+
+import copy
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar, Self, dataclass_transform
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.variables import inner
+from hrsym.model.display import Shown, latex_text
+from hrsym.model.laws import BaseLaw, Maxwell, Normal
+from hrsym.model.legs import Leg, Step, canonical, mirrored, steps_of
+from hrsym.model.potentials import checked_potential, force_of
+from hrsym.model.values import constant, positive, shown, unknowns
+from hrsym.symbols import X
+
+start_velocity = inner("v")
+KNOWN: dict[str, type["Flight"]] = {}  # each kind of flight by its name, as it was last defined
+
+
+@dataclass_transform(frozen_default=True)
+class Flight(Shown):
+    """A motion that is the same everywhere, and whose future depends on a point's velocity alone.
+
+    A subclass lists its parameters as annotated fields. It gives the `propagator` for the theory and a `step` for the
+    simulator, which `compare` then holds against each other.
+
+    >>> import hrsym as hr
+    >>> class Drag(hr.Flight):
+    ...     friction: float
+    ...
+    ...     def propagator(self, v, t):
+    ...         left = sp.exp(-self.friction * t)
+    ...         return [hr.Leg(v * (1 - left) / self.friction, v * left)]
+    ...
+    ...     def step(self, v, t, random):
+    ...         return -v * np.expm1(-self.friction * t) / self.friction, v * np.exp(-self.friction * t)
+    >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7, flight=Drag(0.4))
+    >>> hr.compare(gas, hr.simulate(gas, range(-6, 9), t=2, samples=10**4, seed=1)).verdict
+    'pass'
+    """
+
+    positives: ClassVar[tuple[str, ...]] = ()  # the fields that must be positive
+    moves_at_its_velocity: ClassVar[bool] = False  # whether dx = v dt, as currents need
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            raise ModelError(f"{cls.__name__} has an __init__: list its parameters as fields, as in `rate: float`")
+        super().__init_subclass__()
+        KNOWN[cls.__name__] = cls
+
+    def __new__(cls, *arguments: Any, **named: Any) -> Self:
+        if "__dataclass_fields__" not in vars(cls):  # only now, so that the user may also write @dataclass
+            dataclass(frozen=True, repr=False)(cls)
+        if not cls.__dataclass_params__.frozen:  # type: ignore[attr-defined]
+            raise ModelError(f"{cls.__name__} can be changed: leave @dataclass out, or give it frozen=True")
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, value in self.parameters.items():
+            self._set(**{name: constant(positive(value, name) if name in self.positives else value, name)})
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @property
+    def unknowns(self) -> frozenset[Expr]:
+        return unknowns(*self.parameters.values())
+
+    def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
+        """The legs of a point that starts with the velocity v and flies for a time t > 0. Their chances add up to 1."""
+        raise ModelError(f"{self} has no propagator(self, v, t), so it has no theory: define it")
+
+    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+        """Draw the displacements and the new velocities after a time t > 0. The parameters are floats here."""
+        raise ModelError(f"{self} has no step(self, v, t, random), so it cannot be simulated: define it")
+
+    def keeps(self, law: BaseLaw) -> bool:
+        """Whether this law of velocities stays as it is, so that it makes an `Equilibrium`."""
+        return False
+
+    def in_floats(self) -> Self:
+        own = copy.copy(self)
+        own._set(**{name: float(value) for name, value in self.parameters.items()})
+        return own
+
+    def latex(self) -> str:
+        values = (rf"{sp.latex(sp.Symbol(name))} = {sp.latex(value)}" for name, value in self.parameters.items())
+        return r",\ ".join([latex_text(type(self).__name__), *values])
+
+
+@lru_cache(maxsize=256)
+def steps(flight: Flight, time: Expr) -> tuple[Step, ...]:
+    """The propagator, checked, in `start_velocity`."""
+    legs = flight.propagator(start_velocity, time)
+    found = tuple(step for leg in (legs if np.iterable(legs) else [legs]) for step in steps_of(leg, start_velocity))
+    for step in found:
+        parts = (*step[:3], *(draw.piece.pdf(draw.symbol) for draw in step.draws))
+        known = {start_velocity, *(draw.symbol for draw in step.draws), *flight.unknowns, *unknowns(time)}
+        if stray := unknowns(*parts) - known:
+            name = str(min(map(str, stray))).lstrip("_")
+            raise ModelError(f"the propagator of {flight} holds {name}: make it a field, or one of its leg's noises")
+    return found
+
+
+@lru_cache(maxsize=64)
+def is_mirror_symmetric(flight: Flight) -> bool:
+    """Whether each step has its mirror image among the steps. Only then does a wall just fold the line."""
+    own = steps(flight, inner("t", positive=True))
+    return any(
+        Counter(canonical(mirrored(step, start_velocity, flipping)) for step in own) == Counter(map(canonical, own))
+        for flipping in (False, True)
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Ballistic(Flight):
+    """Newton's motion: straight, or in a `potential`, which is an expression in X."""
+
+    potential: Expr = None
+    moves_at_its_velocity = True
+
+    def __post_init__(self) -> None:
+        potential = checked_potential(self.potential)
+        self._set(potential=potential if force_of(potential) != 0 else None)
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        return {} if self.potential is None else {"potential": self.potential}
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.parameters
+
+    @property
+    def unknowns(self) -> frozenset[Expr]:
+        return super().unknowns - {X}
+
+    @property
+    def force(self) -> Expr:
+        return sp.S.Zero if self.potential is None else sp.expand_mul(-self.potential.diff(X))
+
+    def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
+        return [Leg(v * t + self.force * t**2 / 2, v + self.force * t)]
+
+    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+        later = v + self._uniform_force * t
+        return (v + later) * (t / 2), later
+
+    _uniform_force = 0.0
+
+    def in_floats(self) -> Self:
+        own = copy.copy(self)
+        own._set(_uniform_force=float(self.force))
+        return own
+
+    def keeps(self, law: BaseLaw) -> bool:
+        return self.potential is None
+
+    def latex(self) -> str:
+        return r"\text{ballistic}" + ("" if self.potential is None else rf",\ U = {sp.latex(self.potential)}")
+
+
+@dataclass(frozen=True, repr=False)
+class Brownian(Flight):
+    """Diffusion with variance 2Dt. A velocity is then only a tag that the point carries."""
+
+    D: Expr
+    positives = ("D",)
+
+    def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
+        noise = inner("w")
+        return [Leg(sp.sqrt(2 * self.D * t) * noise, v, noises={noise: Normal(0, 1)})]
+
+    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+        return random.normal(0, np.sqrt(2 * self.D * t), len(v)), v
+
+    def keeps(self, law: BaseLaw) -> bool:
+        return True
+
+    def latex(self) -> str:
+        return rf"\text{{Brownian}},\ D = {sp.latex(self.D)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Tumbling(Flight):
+    """Each velocity reverses at this rate. The even moments are conserved, and the odd ones decay."""
+
+    rate: Expr
+    positives = ("rate",)
+    moves_at_its_velocity = True
+
+    def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
+        """The point has moved by v·t·w, where w is the share of the time that it ran forwards, less the rest.
+
+        The times of n reversals are uniform, so (1 + w)/2 has a beta law. Bessel's series sum over odd and even n.
+        """
+        w, mean = inner("w"), self.rate * t
+        root, none = sp.sqrt(1 - w**2), sp.exp(-mean)
+        odd, even = sp.besseli(0, mean * root), sp.besseli(0, mean * root) - sp.besseli(2, mean * root)
+        return [
+            Leg(v * t, v, none),
+            Leg(v * t * w, -v, none * mean / 2 * odd, {w: (-1, 1)}),
+            Leg(v * t * w, v, none * mean**2 / 4 * (1 + w) * even, {w: (-1, 1)}),
+        ]
+
+    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+        moved, v, left, going = np.zeros(len(v)), v.copy(), np.full(len(v), t), np.arange(len(v))
+        while going.size:
+            run = random.exponential(1 / self.rate, len(going))
+            moved[going] += v[going] * np.minimum(run, left)
+            going, left = going[run < left], (left - run)[run < left]
+            v[going] *= -1
+        return moved, v
+
+    def keeps(self, law: BaseLaw) -> bool:
+        return Counter(law.pieces) == Counter(piece.moved(0, -1) for piece in law.pieces)
+
+    def latex(self) -> str:
+        return rf"\text{{tumbling at the rate}}\ {sp.latex(self.rate)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Langevin(Flight):
+    """dv = −friction·v dt + √(2·friction·T) dW."""
+
+    friction: Expr
+    T: Expr
+    positives = ("friction", "T")
+    moves_at_its_velocity = True
+
+    def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
+        """A kick of some age has left exp(−friction·age) of itself in the velocity, and its integral in the place."""
+        covariance, first, second = _langevin_covariance(), inner("w_1"), inner("w_2")
+        (place, both), (_, velocity) = covariance.xreplace({_DECAY: self.friction * t}).tolist()
+        left, thermal = sp.exp(-self.friction * t), sp.sqrt(self.T)
+        displacement = (v * (1 - left) + thermal * sp.sqrt(place) * first) / self.friction
+        kick = both / sp.sqrt(place) * first + sp.sqrt(velocity - both**2 / place) * second
+        return [Leg(displacement, v * left + thermal * kick, noises=dict.fromkeys((first, second), Normal(0, 1)))]
+
+    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+        """The new velocity first. Given both velocities, the displacement is Gaussian about a multiple of their sum."""
+        half = self.friction * t / 2
+        later = v * np.exp(-2 * half) + random.normal(0, np.sqrt(-self.T * np.expm1(-4 * half)), len(v))
+        excess = half - np.tanh(half) if half > _SHORT_LAPSE else half**3 / 3 * (1 - 0.4 * half**2)
+        noise = random.normal(0, 2 * np.sqrt(self.T * excess), len(v))
+        return ((v + later) * np.tanh(half) + noise) / self.friction, later
+
+    def keeps(self, law: BaseLaw) -> bool:
+        return law.pieces == Maxwell(self.T).pieces
+
+    def latex(self) -> str:
+        return rf"\text{{Langevin}},\ \gamma = {sp.latex(self.friction)},\ T = {sp.latex(self.T)}"
+
+
+_DECAY = inner("decay", positive=True)  # friction·t
+_SHORT_LAPSE = 1e-3  # of 1/friction: below it, y − tanh y has cancelled
+
+
+@lru_cache
+def _langevin_covariance() -> Expr:
+    """Of friction·displacement and the velocity, over T."""
+    age = sp.Dummy(positive=True)
+    response = sp.Matrix([1 - sp.exp(-age), sp.exp(-age)])
+    return (2 * response * response.T).applyfunc(lambda entry: sp.integrate(sp.expand(entry), (age, 0, _DECAY)))
+
+
+@dataclass(frozen=True, repr=False)
+class StoredFlight(Flight):
+    """What is known of a user's flight from a stored result, while its class is not defined."""
+
+    name: str
+    values: tuple[tuple[str, Expr], ...]
+
+    def __post_init__(self) -> None:
+        pass
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        return dict(self.values)
+
+    def _undefined(self, *arguments: Any) -> Any:
+        raise ModelError(f"the flight {self} was read from a result: define the class {self.name}, and read it again")
+
+    propagator = step = in_floats = _undefined
+
+    def keeps(self, law: BaseLaw) -> bool:
+        return True
+
+    def __repr__(self) -> str:
+        return f"{self.name}({', '.join(f'{name}={shown(value)}' for name, value in self.values)})"
+
+
+def checked_flight(flight: object) -> Flight:
+    if not isinstance(flight, Flight):
+        raise ModelError(
+            f"flight = {flight!r:.80} is not a flight: give Ballistic(), Brownian(D), Tumbling(rate) or the like"
+        )
+    return flight
+
+
+BALLISTIC = Ballistic()  # the default

@@ -1,0 +1,49 @@
+"""Potentials: expressions in X, which act on each rod's centre."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hrsym.errors import ModelError
+from hrsym.kernels.survey import as_function
+from hrsym.kernels.types import Expr
+from hrsym.model.space import Ring
+from hrsym.model.values import by_name, exact, real
+from hrsym.symbols import X
+
+_PROBED_SHARES, _SAME_FORCE = np.arange(1, 100) * 0.6180339887 % 1, 1e-9  # of a ring, and of the largest force there
+
+
+def checked_potential(given: Any) -> Expr:
+    potential = by_name(exact(0 if given is None else given, "potential"), X)
+    if any(str(symbol) in ("x", "t") for symbol in potential.free_symbols):
+        raise ModelError(f"potential = {potential} holds x or t: write it in a rod's position X, constant in time")
+    if potential.has(sp.oo, -sp.oo):
+        raise ModelError(f"potential = {potential} is infinite somewhere: for a wall, use a Box")
+    return potential
+
+
+def force_of(potential: Expr) -> Expr:
+    """−U′(X). A potential that jumps has none."""
+    force = -potential.diff(X)
+    if force.has(sp.DiracDelta, sp.floor, sp.ceiling) or any(map(_is_unknown, force.atoms(sp.Derivative))):
+        raise ModelError(f"potential = {potential} has no finite force: smooth its jumps, or use a Box")
+    for switch in (one for part in potential.atoms(sp.Piecewise) for one in part.atoms(sp.core.relational.Relational)):
+        for place in sp.solve(switch.lhs - switch.rhs, X) if not potential.free_symbols - {X} else ():
+            below, above = (potential.subs(X, place + side * sp.Rational(1, 10**30)).n(40) for side in (-1, 1))
+            if abs(above - below) > 1e-12 * (abs(above) + abs(below)) + 1e-20:
+                raise ModelError(f"potential = {potential} has no finite force at {place}: smooth it, or use a Box")
+    return force
+
+
+def _is_unknown(derivative: Expr) -> bool:
+    """SymPy leaves the derivative of a staircase standing, as it does that of an undefined function."""
+    return not isinstance(derivative.expr, sp.core.function.AppliedUndef)
+
+
+def require_periodic(potential: Expr, ring: Ring) -> None:
+    length = real(ring.L, "L")
+    here, there = as_function(force_of(potential), X)(length * np.add.outer([0, 1], _PROBED_SHARES))
+    if abs(there - here).max() > _SAME_FORCE * abs(here).max():
+        raise ModelError(f"the force of the potential {potential} does not repeat around {ring}: give it the period L")

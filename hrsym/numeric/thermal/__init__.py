@@ -1,0 +1,1 @@
+"""The profiles of rods in thermal equilibrium in a potential."""

@@ -1,0 +1,225 @@
+"""The exact profile of N rods, by the transfer operator.
+
+In y = X − k·a, the rod with k others below it has the density w(X)·L_k(y)·R_k(y), up to a factor. L_k is the weight of
+the k rods below y, and L_(k+1)(y) = ∫ w(y′ + k·a) L_k(y′) dy′ up to y. R_k is the same from the right. They span
+thousands of e-folds, so they are kept as logarithms, on panels across which they change by few.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from hrsym.errors import ModelError
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.chebyshev import rule_of
+from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.meshes import graded, subdivided
+from hrsym.kernels.types import Array
+from hrsym.limits import within
+from hrsym.machine.progress import tick
+from hrsym.model.gibbs import Gibbs
+from hrsym.symbols import X
+
+_FLOAT_NODES = 22
+_NEVER = -1e250  # the logarithm of a weight that is nothing
+_STEEPEST = 6.0  # e-folds by which a weight may change across a panel: its small end keeps all but three digits
+_MOST_ROUNDS, _MOST_PARTS = 60, 8
+_NARROWEST = 1e-13  # of a panel's place
+
+
+def log_running_sum(logs: Array, ar: Arithmetic) -> Array:
+    """Of the terms before each one, and of all of them."""
+    if ar.digits:
+        return np.r_[ar.array([_NEVER]), np.maximum(ar.fn.log(np.cumsum(ar.fn.exp(logs))), _NEVER)]
+    return np.logaddexp.accumulate(np.r_[_NEVER, logs])
+
+
+class Transfer:
+    """On a mesh in y. `left` and `right` are log L and log R, over rod, panel and node."""
+
+    def __init__(self, gas: Gibbs, cuts: Array, ar: Arithmetic, homes: Array = None) -> None:
+        self.gas, self.cuts, self.ar, self.count = gas, cuts, ar, int(gas.N)
+        self.rule = rule_of(_FLOAT_NODES + max((ar.digits or 0) - 18, 0), Arithmetic(ar.digits))
+        self.half, self.shifts = np.diff(cuts)[:, None] / 2, ar.array([gas.a * k for k in range(self.count)])
+        self.places = cuts[:-1, None] + self.half * (1 + self.rule.nodes)
+        within("thermal cells", self.count * self.places.size, "give fewer rods")
+        self.homes = homes  # a panel for each rod, near its bulk
+        self.left = np.array(list(self._rows(range(self.count), slice(None))))
+        self.right = np.array(list(self._rows(range(self.count)[::-1], slice(None, None, -1))))[::-1]
+
+    def log_weight(self, positions: Array) -> Array:
+        logs = evaluate(-self.gas.potential / self.gas.T, {X: positions}, self.ar).value + 0 * positions
+        return np.where(logs > _NEVER, logs, _NEVER)
+
+    def of_rod(self, rod: int) -> Array:
+        return self.log_weight(self.places + self.shifts[rod])
+
+    def integrated(self, logs: Array, half: Array) -> Array:
+        """The logarithm of the integral up to each node."""
+        fn, top = self.ar.fn, logs.max(axis=1, keepdims=True)
+        running = self.rule.applied(fn.exp(logs - top), self.rule.running) * half
+        whole = np.maximum(running[:, -1:], half * self.ar.eps)
+        before = log_running_sum((fn.log(whole) + top)[:, 0], self.ar)[:-1, None]
+        scale = np.maximum(before, top)
+        inside = np.maximum(running[:, :-1], whole * self.ar.eps**2)  # on a panel that is too coarse, it can be negative
+        return scale + fn.log(fn.exp(before - scale) + inside * fn.exp(top - scale))
+
+    def _rows(self, rods: range, way: slice) -> Iterator[Array]:
+        """Each is zero near its rod's bulk, so that the logarithms stay small there."""
+        logs = 0 * self.places
+        for rod in rods:
+            tick()
+            logs = logs - (logs.max() if self.homes is None else logs[self.homes[rod]].max())
+            yield logs
+            if rod != rods[-1]:
+                logs = self.integrated((logs + self.of_rod(rod))[way, way], self.half[way])[way, way]
+
+    def _log_masses(self, logs: Array) -> Array:
+        top = logs.max(axis=1, keepdims=True)
+        masses = self.ar.fn.exp(logs - top) @ self.rule.running[:, -1:] * self.half
+        return (self.ar.fn.log(masses) + top)[:, 0]
+
+    @cached_property
+    def _survey(self) -> tuple[Array, Array, Array]:
+        """For each rod and panel: the log of its weight, the e-folds across it, and the share of its last terms."""
+        found = []
+        for rod in range(self.count):
+            own = self.of_rod(rod)
+            both = np.array([own + self.left[rod], own + self.right[rod]])
+            series = self.rule.applied(self.ar.fn.exp(both - both.max(axis=2, keepdims=True)), self.rule.to_series[:, -3:])
+            change = np.array([np.ptp(both.astype(float), axis=2).max(axis=0), abs(series).max(axis=(0, 2))])
+            found.append((self._log_masses(both[0] + self.right[rod]), change[0].astype(float), change[1]))
+        masses, change, tails = map(np.array, zip(*found))
+        return masses, change, tails
+
+    @cached_property
+    def log_totals(self) -> Array:
+        return np.array([log_running_sum(row, self.ar)[-1] for row in self._survey[0]])
+
+    @cached_property
+    def log_shares(self) -> Array:
+        """Of each rod in each panel, in floats."""
+        return (self._survey[0] - self.log_totals[:, None]).astype(float)
+
+    @cached_property
+    def rounding(self) -> float:
+        """In eps, for each rod: that of U/T at its place, whose rounding is the same for all that it presses on."""
+        homes = self.log_shares.argmax(axis=1)
+        places = self.places[homes].astype(float) + self.shifts.astype(float)[:, None]
+        logs = evaluate(-self.gas.potential / self.gas.T, {X: places}, FLOAT).value + 0 * places
+        slopes = np.ptp(logs, axis=1) / np.maximum(np.ptp(places, axis=1), 1e-300)
+        each = abs(logs).max(axis=1) + slopes * abs(places).max(axis=1)
+        return float(np.sqrt((each**2).sum() / self.rule.nodes.size) + each.max() + 30 * math.sqrt(self.count) + 100)
+
+    @cached_property
+    def error(self) -> Array:
+        """Relative, in eps: with what the polynomials leave out."""
+        left_out = (self.ar.fn.exp(self._survey[0] - self.log_totals[:, None]) * self._survey[2]).sum(axis=1)
+        return self.rounding + left_out.sum() / self.ar.eps / math.sqrt(self.count)
+
+    def parts(self, depth: float) -> Array:
+        """Into how many each panel should be split. A rare rod need not have all its digits."""
+        _, change, tails = self._survey
+        is_felt, floor = self.log_shares > -depth, 10 * self.ar.eps * (10 + self.rounding)
+        is_rough = (tails > floor) & (self.log_shares + self.ar.fn.log(tails + floor).astype(float) > -depth)
+        wanted = np.where(is_felt, np.ceil(change / _STEEPEST), 1).clip(1, _MOST_PARTS)
+        if self.gas.in_box:  # beside a wall the weights vanish as powers, which are steep at any scale
+            wanted[:, [0, -1]] = 1
+        wanted = np.maximum(wanted, 1 + is_rough).max(axis=0)
+        return np.where(self.half[:, 0].astype(float) > _NARROWEST * abs(self.cuts[1:].astype(float)), wanted, 1)
+
+    def hidden_marks(self, depth: float) -> list[tuple[int, int]]:
+        """The ranks and kinks that fall inside a panel in which that rod is felt."""
+        cuts, found = self.cuts.astype(float), []
+        for number, kink in enumerate(self.gas.kinks):
+            places = float(kink) - self.shifts.astype(float)
+            panels = (np.searchsorted(cuts, places) - 1).clip(0, len(cuts) - 2)
+            gap = np.minimum(places - cuts[panels], cuts[panels + 1] - places)
+            is_hidden = (gap > _NARROWEST * abs(places)) & (self.log_shares[np.arange(self.count), panels] > -depth)
+            found += [(int(rod), number) for rod in np.flatnonzero(is_hidden)]
+        return found
+
+    def crowded(self, depth: float) -> Array:
+        """Whether a panel holds so many of the potential's landmarks that its nodes might miss a feature."""
+        marks, cuts = self.gas.landmarks, self.cuts.astype(float)
+        held = np.diff(np.searchsorted(marks, cuts + self.shifts.astype(float)[:, None]))
+        return ((held > _MOST_PARTS) & (self.log_shares > -3 * depth)).any(axis=0)
+
+    def _located(self, y: Array) -> tuple[Array, Array]:
+        panels = (np.searchsorted(self.cuts, y, "right") - 1).clip(0, len(self.half) - 1)
+        local = (y - self.cuts[panels]) / self.half[panels, 0] - 1
+        return panels, np.minimum(np.maximum(local, -1), 1)
+
+    def rod_density(self, rod: int, positions: Array) -> Estimate:
+        """Beyond the mesh, L and R have their last values: no rod is there to change them."""
+        fn, y = self.ar.fn, positions - self.shifts[rod]
+        (panels, local), found = self._located(y), Estimate(*self.ar.zeros((2, len(y))))
+        tops = [own[rod].max(axis=1)[panels] for own in (self.left, self.right)]
+        bound = self.log_weight(positions) + sum(tops) - self.log_totals[rod]
+        is_inside = (y >= self.cuts[0]) & (y < self.cuts[-1]) if self.gas.in_box else True
+        rows = np.flatnonzero(is_inside & (bound > (_NEVER / 2 if self.ar.digits else -750)))
+        weights = self.rule.interpolation(local[rows])
+        values = [fn.exp(own[rod, panels[rows]] - top[rows, None]) for own, top in zip((self.left, self.right), tops)]
+        one, other = (np.maximum((weights * own).sum(axis=1), 0) for own in values)
+        tails = [abs(own @ self.rule.to_series[:, -2:]).sum(axis=1) / self.ar.eps + 4 for own in values]
+        found.value[rows] = fn.exp(bound[rows]) * one * other
+        error = one * other * (self.error + abs(bound[rows])) + one * tails[1] + other * tails[0]
+        found.size[rows] = fn.exp(bound[rows]) * error
+        return found
+
+    def density(self, positions: Array) -> Estimate:
+        value, size = self.ar.zeros((2, len(positions)))
+        for rod in range(self.count):
+            tick()
+            own = self.rod_density(rod, positions)
+            value, size = value + own.value, size + own.size
+        return Estimate(value, size)
+
+    def rods_below(self, edges: Array) -> Array:
+        """The mean number, in floats."""
+        total = np.zeros(len(edges))
+        for rod in range(self.count):
+            tick()
+            density = np.exp(self.of_rod(rod) + self.left[rod] + self.right[rod] - self.log_totals[rod])
+            panels, local = self._located(edges - self.shifts[rod])
+            before = np.r_[0, np.cumsum(np.exp(self.log_shares[rod]))]
+            running = density[panels] @ self.rule.running[:, :-1] * self.half[panels]
+            total += before[panels] + (self.rule.interpolation(local) * running).sum(axis=1)
+        return total
+
+
+def _refined(gas: Gibbs, cuts: Array, ar: Arithmetic, homes: Array = None) -> Transfer:
+    depth = ar.depth + 5
+    for _ in range(_MOST_ROUNDS):
+        found = Transfer(gas, cuts, ar, homes)
+        parts = np.maximum(found.parts(depth), 1 + 3 * found.crowded(depth))
+        kinks = ar.array([gas.kinks[number] - gas.a * rod for rod, number in found.hidden_marks(depth)])
+        if homes is not None and (parts == 1).all() and not kinks.size:
+            return found
+        bulk = found.places[found.log_shares.argmax(axis=1), 0]
+        cuts = np.unique(np.r_[subdivided(cuts, parts), kinks])
+        cuts = cuts if gas.kinks or ar.digits else graded(cuts, 1)
+        homes = np.searchsorted(cuts, bulk, "right") - 1
+        del found
+    raise ModelError(f"no mesh resolves the weight of {gas}: make its potential finite, and smoother")
+
+
+def _ends(gas: Gibbs, ar: Arithmetic) -> Array:
+    return ar.array([gas.offset, gas.offset + gas.room] if gas.in_box else gas.range_of_points(ar.depth + 10))
+
+
+@lru_cache(maxsize=3)
+def transfer(gas: Gibbs, ar: Arithmetic) -> Transfer:
+    """A mesh with digits starts from the one in floats."""
+    lo, hi = _ends(gas, ar)
+    if not ar.digits:
+        marks = np.r_[gas.landmarks[::4], gas.landmarks[::4] - float(gas.a * (gas.N - 1))]
+        return _refined(gas, np.unique(np.r_[np.linspace(lo, hi, 17), marks[(marks > lo) & (marks < hi)]]), ar)
+    with FLOAT.working():
+        rough = transfer(gas, FLOAT)
+    kinks = {float(kink - gas.a * rod): kink - gas.a * rod for kink in gas.kinks for rod in range(int(gas.N))}
+    inner = ar.array([kinks.get(cut, cut) for cut in rough.cuts[1:-1].tolist()])
+    cuts = np.unique(np.r_[ar.array([lo, hi]), inner])
+    return _refined(gas, cuts, ar, rough.log_shares.argmax(axis=1))
