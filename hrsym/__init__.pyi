@@ -10,9 +10,10 @@ from .api.densities import (
     stationary_density as stationary_density,
 )
 from .api.distributions import crossings as crossings, distribution as distribution
+from .api.entropies import entropy as entropy
 from .api.equilibrium import pair_correlation as pair_correlation, pressure as pressure
 from .api.export import export as export
-from .api.flow import entropy as entropy, navier_stokes as navier_stokes
+from .api.flow import euler as euler, navier_stokes as navier_stokes
 from .api.formulas import (
     convergence as convergence,
     cumulants as cumulants,

@@ -16,7 +16,7 @@ from hrsym.model.values import unlabelled
 from hrsym.numeric.probes import series
 from hrsym.numeric.probes.cells import probes
 from hrsym.numeric.probes.densities import densities, two_rods
-from hrsym.numeric.probes.landscape import moving
+from hrsym.numeric.probes.landscape import moving, tied_species
 from hrsym.numeric.probes.pairs import terms_of_a_pair
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import exact, fluctuation_formulas, pairs
@@ -55,12 +55,12 @@ def pair_density(
 
 def _warn_of_tracks(now: Snapshot, later: Snapshot) -> None:
     """A path with a certain start or a certain velocity meets itself only on a line."""
-    if now.time != later.time and now.gas.is_ballistic:
-        sharp = {
-            now.gas.names[g.index]
-            for g, _, path in moving(now)
-            if (path.start.kind == "atom") != (path.motion.kind == "atom")
-        }
+    if now.time != later.time and not now.gas.is_brownian:
+        if now.gas.has_legs:
+            sharp = tied_species(probes(now.gas, (now.time, later.time), now.anchor, now.ar))
+        else:
+            halves = ((g, [piece.kind == "atom" for piece in (path.start, path.motion)]) for g, _, path in moving(now))
+            sharp = {now.gas.names[group.index] for group, certain in halves if sum(certain) == 1}
         if sharp:
             warn(
                 f"the δ functions of a point of {', '.join(map(repr, sorted(sharp)))} with itself at two times are "

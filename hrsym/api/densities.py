@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym import symbols
+from hrsym.api import confined
 from hrsym.api.equilibrium import everywhere
 from hrsym.api.request import (
     as_arrays,
@@ -26,14 +27,16 @@ from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.equilibrium import Equilibrium
+from hrsym.model.flights import Langevin, Tumbling
 from hrsym.model.gas import Gas, checked_gas, off_ring
+from hrsym.model.gibbs import Gibbs
 from hrsym.model.laws import Fixed, Uniform
 from hrsym.model.methods import checked_order
 from hrsym.model.observables import Below
 from hrsym.model.origin import centred
 from hrsym.model.populations import Annealed, Poisson
 from hrsym.model.space import Line
-from hrsym.model.values import checked_edges, exact, non_negative, real, whole
+from hrsym.model.values import checked_edges, exact, non_negative, real, unlabelled, whole
 from hrsym.numeric import bins, lattice, series, substructure
 from hrsym.numeric.averages import averages
 from hrsym.numeric.certificates import Proof
@@ -84,12 +87,13 @@ def density(
             raise ModelError(f"method {method!r} is an approximation, which has no certificate: use 'exact'")
         gas, X, t = _like_points(gas, X, t) if isinstance(gas, Equilibrium) else (gas, X, t)
         return certify(gas, X, t, digits, chosen, lambda now, at: Proof(now, moment, chosen).density(at), "bin_average")
-    if isinstance(gas, Equilibrium):
+    if isinstance(gas, Equilibrium) and method not in ("percus", "lda"):
         return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_density(own, moment))
     if method in ("gaussian", "edgeworth", "small-a"):
         off_ring(gas, f"method {method!r}", "use 'series' or 'exact'")
-    if method == "navier-stokes":
-        return _navier_stokes(gas, X, t, moment, species, digits)
+    is_in_trap = gas.is_trapped and method == "euler" and np.any(unlabelled(t, "t") != 0)
+    if method in ("navier-stokes", "percus", "lda") or gas.is_gibbs or is_in_trap:
+        return _unmapped(gas, X, t, moment, species, method, digits)
     if gas.a == 0:
         method = "exact"
 
@@ -134,24 +138,28 @@ def _like_points(state: Equilibrium, X: Any, t: Any) -> tuple[Gas, Any, Any]:
     return points, np.ones(shape), 0
 
 
-def _flow(gas: Gas, places: Array, t: Any) -> Any:
-    """The Navier–Stokes solution around these positions."""
-    from hrsym.api.flow import navier_stokes  # on demand: importing it generates the solver's flux
+def _flow(gas: Gas, time: Expr, method: str, places: Array) -> Any:
+    from hrsym.api.flow import flow_of  # on demand: importing it generates the solver's flux
 
-    gas.require_numbers("the Navier–Stokes solver")
-    margin = float(gas.a) or float(np.ptp(places)) / 1000 or abs(float(places[0])) / 1000 or 1.0
-    return navier_stokes(gas, t, domain=(places.min() - margin, places.max() + margin) if gas.on_line else None)
+    return flow_of(gas, time, method, places)
 
 
-def _navier_stokes(gas: Gas, X: Any, t: Any, moment: int, species: str | None, digits: int | None) -> Any:
-    if digits or is_symbolic([X, t]):
+def _unmapped(gas: Gas, X: Any, t: Any, moment: int, species: str | None, method: str, digits: Any) -> Any:
+    """What no sum over free points gives: a solution on a grid, or a thermal profile."""
+
+    def values(time: Expr, positions: Array) -> Array:
+        if confined.is_on_grid(gas, time, method):
+            if digits:
+                raise ModelError(f"method {method!r} is solved on a grid, in float64: give numbers, and no digits")
+            places = positions.astype(float)
+            return _flow(gas, time, method, places).density(places, moment=moment, species=species)
+        if method == "euler" and not gas.is_gibbs:
+            return density(gas, positions, time, moment, species=species, method=method, digits=digits)
+        return confined.at_one_time(gas, time, positions, moment, method, digits)
+
+    if method == "navier-stokes" and is_symbolic([X, t]):
         raise ModelError("method 'navier-stokes' is solved on a grid, in float64: give numbers, and no digits")
-    (positions, times), shape = as_arrays({"X": X, "t": t})
-    found = np.zeros(len(positions))
-    for time in set(times.tolist()):
-        places = positions[times == time].astype(float)
-        found[times == time] = _flow(gas, places, time).density(places, moment=moment, species=species)
-    return found.reshape(shape)[()]
+    return confined.by_time(gas, X, t, digits, values)
 
 
 def _of_velocity(spread: bool, state: Equilibrium, position: Expr, velocity: Expr) -> Expr:
@@ -165,6 +173,9 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
     """The exact phase-space density f(X, V, t)."""
     chosen = checked_gas(gas).select(species)
 
+    if isinstance(gas, Gibbs):
+        law = Equilibrium(1, gas.populations[0].velocity, a=0)
+        return confined.phase_space(gas, X, V, t, digits, lambda at: phase_space(law, 0, at, 0, digits=digits))
     if isinstance(gas, Equilibrium):
         if spread := not gas.unknowns and not is_symbolic([X, V, t]):
             require_smooth(gas, chosen, lambda _: [p.kind == "atom" for p in gas.velocity.pieces], "pass symbols")
@@ -175,6 +186,10 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
 
     def before(now: Snapshot, *places: Array) -> None:
         def is_sharp(index: int) -> list[bool]:
+            if gas.has_legs and now.time != 0:
+                own = [(group, side) for group in now.groups if group.index == index for side in group.sides]
+                paths = (path for one in own for path, _ in now.paths(*one, AT_VELOCITY))
+                return [path.at_velocity(symbols.V).has(sp.DiracDelta) for path in paths]
             population = gas.populations[index]
             starts = [start.kind == "atom" for start in population.starts] or [bool(population.points)]
             traced = gas.is_ballistic or now.time == 0
@@ -221,6 +236,10 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
 
     if certified:
         return certify(gas, X, t, digits, gas.select(None), ball, None)
+    if gas.is_gibbs and not is_symbolic(i):
+        return confined.by_time(
+            gas, X, t, digits, lambda time, at: confined.at_one_time(gas, time, at, 0, "exact", digits, rank)
+        )
     if is_symbolic(i):
         own = Aliases(gas, [place := exact(X, "X")], [time := non_negative(t, "t")], [exact(i, "i")])
         return own.result(exact_sums.rod_density(own.gas, own(rank), own(place), own(time)))
@@ -233,11 +252,15 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
 @in_turn
 def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: int | None = None) -> Any:
     """The Tonks profile that the mass density in a box reaches at long times, when only the flat mode is left."""
-    if checked_gas(gas).is_equilibrium:
+    if checked_gas(gas).is_equilibrium or confined.is_thermal(gas, sp.oo):
         return density(gas, X, 0, species=species, digits=digits)
+    if gas.has_legs and not isinstance(gas.flight, Tumbling | Langevin):
+        raise ModelError(f"the profile that {gas.flight} leaves at long times is not known: use simulate, or Gibbs")
     if not gas.in_box or gas.count is None:
         raise ModelError(f"{gas.geometry} has no stationary profile of N rods: use a Box and a fixed count")
-    if gas.is_ballistic and any(piece.kind == "atom" for p in gas.populations for piece in p.velocity.pieces):
+    beams = [piece.loc for p in gas.populations for piece in p.velocity.pieces if piece.kind == "atom"]
+    speeds = [*beams, *(speed for p in gas.populations for speed in p.velocities)]
+    if (gas.is_ballistic and beams) or (isinstance(gas.flight, Tumbling) and 0 in speeds):
         raise ModelError("a beam of one velocity keeps its shape for ever: give it a temperature")
     flat = (Annealed(p.count, Uniform(0, gas.room), Fixed(0), name=name) for p, name in zip(gas.populations, gas.names))
     return density(Gas(*flat, a=gas.a, geometry=gas.geometry), X, 0, species=species, digits=digits)
@@ -257,6 +280,8 @@ def _between_edges(gas: Gas, edges: Array, time: Expr, requests: list[bins.Reque
 def exact_bin_averages(gas: Gas, edges: Array, t: Any, requests: list[bins.Request]) -> Array:
     if gas.is_equilibrium:
         return np.array([density(gas, edges[1:], t, moment) for moment, _ in requests])
+    if gas.is_gibbs:
+        return confined.bin_averages(gas, edges, non_negative(t, "t"), [moment for moment, _ in requests], "exact")
     if gas.on_ring:
         return _between_edges(gas, edges, non_negative(t, "t"), requests)
     gas, origin = centred(gas)
@@ -281,7 +306,12 @@ def bin_average(
     checked_order(method, order)
     moment = gas.checked_moment(moment, chosen)
     gas.require_numbers("a bin average")
-    real(t, "t")
+    real(time := non_negative(t, "t"), "t")
+    if (gas.is_gibbs or gas.has_legs) and confined.is_on_grid(gas, time, method):
+        flow = _flow(gas, time, method, cuts)
+        return averages(partial(flow.density, moment=moment, species=species), cuts, flow.X[::4])
+    if method in ("percus", "lda") or gas.is_gibbs:
+        return confined.bin_averages(gas, cuts, time, [moment], method)[0]
     if method == "exact" or gas.a == 0 or gas.is_equilibrium:
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
     gas, origin = centred(gas)
@@ -293,5 +323,5 @@ def bin_average(
                 return value
         marks = euler_position(now, np.r_[now.kinks, now.landmarks])
     if method == "navier-stokes":
-        return averages(partial(_flow(gas, cuts, t).density, moment=moment, species=species), cuts, marks)
+        return averages(partial(_flow(gas, time, method, cuts).density, moment=moment, species=species), cuts, marks)
     return averages(partial(density, gas, t=t, moment=moment, species=species, method=method, order=order), cuts, marks)

@@ -19,7 +19,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import inner
 from hrsym.machine.turns import in_turn
 from hrsym.model.equilibrium import Equilibrium, checked_equilibrium
-from hrsym.model.gas import Gas, off_ring
+from hrsym.model.gas import Gas, off_ring, with_plain_flight
 from hrsym.model.space import Ring
 from hrsym.model.values import checked_digits, non_negative
 from hrsym.numeric.probes import from_rod, series
@@ -179,6 +179,8 @@ def two_rods(
         for time in set(times.flat):
             non_negative(time, name)
     distance, lapse = np.ravel(second - first), np.ravel(late - early)
+    if any(orders) and (order is not None or lapse.any()):
+        with_plain_flight(state, "equilibrium's correlation of velocities at two times", "use .anchored, or Below")
     if order is not None:
         ways = np.frompyfunc(lambda one: sp.sign(one) or 1, 1, 1)(lapse)
         return _in_series(state, distance * ways, abs(lapse), orders, digits, order).reshape(first.shape)[()]
@@ -204,7 +206,7 @@ def pressure(gas: Equilibrium, *, digits: int | None = None) -> Any:
     T*rho/(-a*rho + 1)
     """
     state = checked_equilibrium(gas, "pressure")
-    if not state.is_ballistic:
+    if not state.flight.moves_at_its_velocity:
         raise ModelError(f"rods in {state.flight} flight carry no momentum: use Ballistic()")
     state.checked_moment(2, (0,))
     return everywhere(state, {"X": 0}, {}, digits, lambda own, _: equilibrium.pressure(own))

@@ -1,16 +1,17 @@
-"""The Navier–Stokes equation, solved from a gas or from any f(X, V), and the entropy of each kind of solution."""
+"""Euler's and the Navier–Stokes equation, solved on a grid from a gas or from any f(X, V)."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from hrsym import symbols
 from hrsym.api.routes import with_points
-from hrsym.errors import ModelError, unknown
+from hrsym.errors import AccuracyWarning, ModelError, unknown, warn
 from hrsym.hydro import states
-from hrsym.hydro.entropy import boltzmann_entropy
 from hrsym.hydro.problem import Problem
 from hrsym.hydro.solution import BOUNDARIES, Flow
 from hrsym.hydro.solver import solve
@@ -19,14 +20,16 @@ from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
-from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.origin import centred
+from hrsym.model.flights import Ballistic
+from hrsym.model.gas import Gas
+from hrsym.model.gibbs import Gibbs
+from hrsym.model.potentials import checked_potential, force_of
 from hrsym.model.space import Line
-from hrsym.model.values import by_name, exact, floats, non_negative, positive, real, unknowns, unlabelled, whole
+from hrsym.model.values import by_name, exact, floats, non_negative, positive, real, unknowns, whole
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.snapshot import snapshot
 
-__all__ = ["Flow", "entropy", "navier_stokes"]
+__all__ = ["Flow", "euler", "navier_stokes"]
 _BESIDE = 1e-9  # of a ring
 
 
@@ -77,28 +80,48 @@ def _require_empty_seam(gas: Gas, tolerance: float) -> None:
         raise ModelError(f"the exact start on {gas.geometry} has a sharp hole at X = 0: use start='euler'")
 
 
-@in_turn
-def navier_stokes(
+def _start_of(gas: Gas, is_exact: bool, tolerance: float) -> states.State:
+    gas.require_numbers("the solver")
+    if not isinstance(gas.flight, Ballistic):
+        mend = "simulate" if gas.is_gibbs else "use method='exact' or 'euler', in density or entropy"
+        raise ModelError(f"the equation on a grid is that of ballistic rods, not {gas.flight}: {mend}")
+    gas.checked_moment(1, gas.select(None))
+    depth = 3 - math.log(min(tolerance, 1e-2))
+    if isinstance(gas, Gibbs):
+        return states.of_gibbs(gas, is_exact, depth)
+    if (
+        gas.has_legs
+        and gas.on_line
+        and any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations)
+    ):
+        raise ModelError("under a force the solver needs finitely many rods: let the density decay")
+    if is_exact and gas.on_ring:
+        _require_empty_seam(gas, tolerance)
+    return states.of_gas(gas, exact(0, "t"), is_exact, depth)
+
+
+def _domain_of(gas: Gas, state: states.State, t: Any) -> tuple[float, float]:
+    """On the line: where the rods are at time t, or where they start if that alone is known."""
+    is_mapped = gas.is_ballistic and not gas.is_gibbs
+    marks = states.of_gas(gas, exact(t, "t"), False, 1).landmarks if is_mapped else state.landmarks
+    margin = float(gas.a) or np.ptp(marks) / 100 or 1.0
+    return marks.min() - margin, marks.max() + margin
+
+
+def _solved(
+    diffusive: bool,
     initial: Any,
     t: Any,
-    *,
-    a: Any = None,
-    domain: Any = None,
-    boundary: str | None = None,
-    velocities: Any = None,
-    beams: Mapping[Any, Any] | None = None,
-    start: str = "euler",
-    tolerance: float = 1e-4,
-    cells: int | None = None,
+    a: Any,
+    domain: Any,
+    boundary: str | None,
+    velocities: Any,
+    beams: Mapping[Any, Any] | None,
+    potential: Any,
+    start: str,
+    tolerance: float,
+    cells: int | None,
 ) -> Flow:
-    """Solve the Navier–Stokes equation of hard rods up to time t.
-
-    `initial` is a Gas, which starts from its "euler" or "exact" profile. Or it is f(X, V), a SymPy expression or a
-    NumPy function, over the range `velocities`; then `a` and `domain` are needed, and `beams` maps velocities to the
-    densities g(X) of δ components. `boundary` is "open", "walls" or "periodic".
-
-    The grid is refined until the estimated error is `tolerance` times the peak density, unless `cells` fixes it.
-    """
     time, allowed = _number(t, "t"), real(positive(tolerance, "tolerance"), "tolerance")
     if start not in ("euler", "exact"):
         raise unknown("start", start, ("euler", "exact"))
@@ -109,52 +132,92 @@ def navier_stokes(
             if initial.is_equilibrium:  # its Euler profile is exact
                 initial, start = with_points(initial), "euler"
             is_bounded = not initial.on_line and (domain is not None or boundary)
-            if a is not None or velocities is not None or beams or is_bounded:
+            if a is not None or velocities is not None or beams or potential is not None or is_bounded:
                 raise ModelError(
-                    "a Gas brings its own a, velocities, beams, and walls or ring: leave those arguments out"
+                    "a Gas brings its own a, velocities, beams, potential, and walls or ring: leave those arguments out"
                 )
-            initial.require_numbers("the Navier–Stokes solver")
-            if not initial.is_ballistic:
-                raise ModelError(
-                    f"the Navier–Stokes equation is that of ballistic rods, not {initial.flight}: "
-                    "use method='exact' or 'euler', in density or entropy"
-                )
-            initial.checked_moment(1, initial.select(None))
-            if start == "exact" and initial.on_ring:
-                _require_empty_seam(initial, allowed)
-            state = states.of_gas(initial, exact(0, "t"), start == "exact", 3 - math.log(min(allowed, 1e-2)))
+            state, potential = _start_of(initial, start == "exact", allowed), initial.potential_in_flight
             a, names = initial.a, initial.names
             if not isinstance(initial.geometry, Line):
                 domain, boundary = (0, initial.geometry.L), "periodic" if initial.on_ring else "walls"
-            elif domain is None:
-                marks = states.of_gas(initial, exact(t, "t"), False, 1).landmarks
-                margin = float(a) or np.ptp(marks) / 100 or 1.0
-                domain = (marks.min() - margin, marks.max() + margin)
+            elif domain is None or potential != 0:
+                domain = _domain_of(initial, state, t)
         else:
             state, names = _given_state(initial, velocities, beams or {}, _range(domain, "domain"))
-        lo, *_, hi = _range(domain, "domain")
-        problem = Problem(state, names, _number(a, "a"), time, (lo, hi), boundary or "open", allowed)
+        (lo, *_, hi), force = _range(domain, "domain"), force_of(checked_potential(potential))
+        pushing = _function(force, "the force", symbols.X) if force != 0 else None
+        problem = Problem(
+            state, names, _number(a, "a"), time, (lo, hi), boundary or "open", allowed, diffusive, pushing
+        )
         return solve(problem, None if cells is None else whole(cells, "cells", 12, "grid cells"))
 
 
 @in_turn
-def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6) -> Any:
-    """The Boltzmann entropy −∬ f log[f / (e(1 − aρ))] dX dV of the "exact", "euler" or "navier-stokes" solution."""
-    checked_gas(gas).require_numbers("the entropy")
-    if method not in ("exact", "euler", "navier-stokes"):
-        raise unknown("method", method, ("exact", "euler", "navier-stokes"))
-    if (times := unlabelled(t, "t")).ndim:
-        return np.array([entropy(gas, time, method=method, tolerance=tolerance) for time in times])
-    _number(t, "t")
-    if any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations):
-        raise ModelError("a gas of infinitely many rods has infinite entropy: give a density that decays")
-    if gas.is_equilibrium:  # its Euler profile is exact, and stays
-        gas, t, method = with_points(gas), 0, "euler"
-    if method == "navier-stokes":
-        return navier_stokes(gas, t, tolerance=10 * tolerance).entropy()
-    # In free flight Euler's solution is the points' own, which by Liouville's theorem keeps its entropy.
-    time = non_negative(t, "t") * int(method == "exact" or not gas.is_ballistic)
-    with FLOAT.working(), progress("hrsym"):
-        return boltzmann_entropy(
-            centred(gas)[0], time, method == "exact", real(positive(tolerance, "tolerance"), "tolerance")
-        )
+def navier_stokes(
+    initial: Any,
+    t: Any,
+    *,
+    a: Any = None,
+    domain: Any = None,
+    boundary: str | None = None,
+    velocities: Any = None,
+    beams: Mapping[Any, Any] | None = None,
+    potential: Any = None,
+    start: str = "euler",
+    tolerance: float = 1e-4,
+    cells: int | None = None,
+) -> Flow:
+    """Solve the Navier–Stokes equation of hard rods up to time t.
+
+    `initial` is a Gas, which starts from its "euler" or "exact" profile. Or it is f(X, V), a SymPy expression or a
+    NumPy function, over the range `velocities`; then `a` and `domain` are needed, `beams` maps velocities to the
+    densities g(X) of δ components, and a `potential` may act. `boundary` is "open", "walls" or "periodic".
+
+    The grid is refined until the estimated error is `tolerance` times the peak density, unless `cells` fixes it.
+    """
+    return _solved(True, initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells)
+
+
+@in_turn
+def euler(
+    initial: Any,
+    t: Any,
+    *,
+    a: Any = None,
+    domain: Any = None,
+    boundary: str | None = None,
+    velocities: Any = None,
+    beams: Mapping[Any, Any] | None = None,
+    potential: Any = None,
+    start: str = "euler",
+    tolerance: float = 1e-4,
+    cells: int | None = None,
+) -> Flow:
+    """Solve Euler's equation ∂_t f + ∂_X (V_eff f) − U′ ∂_V f = 0 on a grid. The arguments are `navier_stokes`'s.
+
+    >>> import hrsym as hr
+    >>> gas = hr.Gibbs(50, symbols.X**2 / 2, T=1, a=0.04, flight=hr.Ballistic(symbols.X**2))
+    >>> flow = hr.euler(gas, t=1, tolerance=1e-3)
+    >>> print(f"{flow.density(0.5):.1f}", flow.error < 0.02)
+    13.1 True
+    """
+    return _solved(False, initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells)
+
+
+@lru_cache(maxsize=8)
+def _whole_flow(gas: Gas, time: Any, method: str, tolerance: float) -> tuple[Flow, list[warnings.WarningMessage]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        return (euler if method == "euler" else navier_stokes)(gas, time, tolerance=tolerance), caught
+
+
+def flow_of(gas: Gas, time: Any, method: str, places: Array = None, tolerance: float = 1e-4) -> Flow:
+    """The solution that a method of `density` stands for. In free flight it need only hold around these places."""
+    gas.require_numbers("the solver")
+    if places is None or gas.has_legs or gas.is_gibbs or not gas.on_line:
+        flow, caught = _whole_flow(gas, time, method, tolerance)
+        for warning in caught:
+            warn(str(warning.message), warning.category)
+        return flow
+    margin = float(gas.a) or float(np.ptp(places)) / 1000 or abs(float(places[0])) / 1000 or 1.0
+    return navier_stokes(gas, time, domain=(places.min() - margin, places.max() + margin), tolerance=tolerance)

@@ -11,7 +11,7 @@ from hrsym.kernels.parts import unfolded
 from hrsym.kernels.types import Expr
 from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
-from hrsym.model.gas import Gas, checked_gas
+from hrsym.model.gas import Gas, with_plain_flight
 from hrsym.model.laws import Fixed
 from hrsym.model.space import Line
 from hrsym.model.values import non_negative
@@ -41,7 +41,7 @@ class Front(fronts.Edge):
 @in_turn
 def front(gas: Gas, t: Any, *, species: str) -> Front:
     """Where the Euler density of a beam jumps at its upper end, and the standard deviation that smears the jump."""
-    (index,) = checked_gas(gas).select(species or "")
+    (index,) = with_plain_flight(gas, "a front", "use density").select(species or "")
     beam, time = gas.populations[index], non_negative(t, "t")
     is_beam = isinstance(beam.velocity, Fixed) and not beam.velocity.depends_on_x and beam.starts
     if not is_beam or any(piece.hi.is_infinite for piece in beam.starts) or not isinstance(gas.geometry, Line):

@@ -16,7 +16,7 @@ from hrsym.kernels.variables import spoken
 from hrsym.limits import LIMITS, within
 from hrsym.machine.turns import in_turn
 from hrsym.model.equilibrium import equilibrium_of
-from hrsym.model.gas import Gas, checked_gas, off_ring
+from hrsym.model.gas import Gas, checked_gas, off_ring, with_plain_flight
 from hrsym.model.observables import Observable, Position, Velocity
 from hrsym.model.values import checked_digits, shown, unknowns, whole
 from hrsym.symbolic.cumulants import from_moments
@@ -114,6 +114,7 @@ def asymptotic(gas: Gas, *observables: Any, order: int = 1, quenched: bool = Fal
     """
     if checked_gas(gas).is_equilibrium or equilibrium_of(gas) is None:
         raise ModelError(f"{gas!r:.80} is not the gas of a tagged rod: give Equilibrium(...).tagged")
+    with_plain_flight(gas, "the series at long times", "use cumulant")
     off_ring(gas, "the series at long times", "use the Line").require_finite_counts(gas.anchor)
     if not observables:
         raise ModelError("a cumulant needs an observable: give one for the mean, and two for the covariance")

@@ -13,6 +13,7 @@ from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.equilibrium import Equilibrium, equilibrium_of
+from hrsym.model.flights import Ballistic
 from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Combination, Observable, combination, in_first_turn
 from hrsym.model.space import Ring
@@ -51,7 +52,7 @@ def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> Non
         )
     for time in times:
         is_still = time == 0 or all(p.kind == "atom" for one in gas.populations for p in one.velocity.pieces)
-        if all(one.points for one in gas.populations) and is_still and (time == 0 or gas.is_ballistic):
+        if all(one.points for one in gas.populations) and is_still and (time == 0 or isinstance(gas.flight, Ballistic)):
             raise ModelError(f"at t = {time} every point's place is certain, so there is no series: use 'exact'")
 
 
@@ -138,7 +139,8 @@ class Route(NamedTuple):
 
         But their covariance is ∫ (|X − y|·C(y, t) − |y|·C(y, 0)) dy, which is one integral beside the counts' part.
         """
-        charges = [_two_charges(own) if self.order is None and not state.on_ring else None for own in requests]
+        are_conserved = self.order is None and not (state.on_ring or state.has_legs)
+        charges = [_two_charges(own) if are_conserved else None for own in requests]
         counts = [
             [Combination(sp.S.Zero, ((Below(*pair[0].args[:2]), sp.S.One),))] * 2 if pair else own
             for pair, own in zip(charges, requests)

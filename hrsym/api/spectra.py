@@ -24,7 +24,7 @@ from hrsym.kernels.variables import inner
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
 from hrsym.model.equilibrium import Equilibrium, checked_equilibrium
-from hrsym.model.gas import off_ring
+from hrsym.model.gas import off_ring, with_plain_flight
 from hrsym.model.landmarks import width
 from hrsym.model.values import checked_digits
 from hrsym.numeric.probes.cells import added, scaled
@@ -96,7 +96,7 @@ def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, dig
     >>> print(f"{hr.spectrum(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, 2):.6f}")
     0.137103
     """
-    state = checked_equilibrium(gas, "spectrum")
+    state = checked_equilibrium(with_plain_flight(gas, "spectrum", "use correlation"), "spectrum")
     orders, digits, pieces = checked_moments(state, moments), checked_digits(digits), state.velocity.pieces
     state.checked_moment(sum(orders), (0,))
 

@@ -10,10 +10,12 @@ from hrsym.hydro import states
 from hrsym.hydro.solution import entropy_of
 from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT
 from hrsym.kernels.evaluation import constant
+from hrsym.kernels.meshes import subdivided
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import tick
 from hrsym.model.gas import Gas
+from hrsym.model.gibbs import Gibbs
 from hrsym.numeric.cumulants import count_spread, euler_position
 from hrsym.numeric.snapshot import Snapshot, snapshot
 from hrsym.symbolic.groups import groups
@@ -24,7 +26,9 @@ _NEGLECTED = 1e-3  # of the tolerance: the share beyond the grid. Each rod there
 _HOPELESS = 0.01  # a share of the rods: if the finest grid misses more, no error bound is worth giving
 
 
-def _mean_count(gas: Gas) -> float:
+def mean_count(gas: Gas) -> float:
+    if gas.count is not None:
+        return float(gas.count)
     poisson = (group for group in groups(gas, gas.anchor) if group.count is None)
     starts = (start.integral() for group in poisson for side in group.sides.values() for start in side)
     return float(constant(sp.Add(*starts, *(population.count or 0 for population in gas.populations)), FLOAT))
@@ -71,7 +75,7 @@ class _Grid:
 
 
 def boltzmann_entropy(gas: Gas, time: Expr, exact: bool, tolerance: float) -> float:
-    state, count = states.of_gas(gas, time, exact, 8 - math.log(tolerance)), _mean_count(gas)
+    state, count = states.of_gas(gas, time, exact, 8 - math.log(tolerance)), mean_count(gas)
     grid, history = _Grid(gas, time, exact, count, tolerance), [math.inf, math.inf]
     for fineness in 1.6 ** np.arange(14):
         tick()
@@ -92,4 +96,22 @@ def boltzmann_entropy(gas: Gas, time: Expr, exact: bool, tolerance: float) -> fl
             "the state is too fine, or its tails too long, for the entropy's grid: ask for an earlier time, or truncate"
         )
     warn(f"the entropy is good only to {error * 1.1:.1e}: the state is too fine in V, or not smooth")
+    return found
+
+
+def thermal_entropy(gas: Gibbs, exact: bool, tolerance: float) -> float:
+    """The exact profile has a jump or a kink for each rod at a wall, and is smooth between them."""
+    state, count, before = states.of_gibbs(gas, exact, 8 - math.log(tolerance)), float(gas.N), math.inf
+    layers = float(gas.a) * (np.arange(count) + 0.5) * exact * gas.in_box
+    marks = np.r_[state.landmarks, *([layers, float(gas.room + gas.a * gas.N) - layers] if gas.in_box else [])]
+    for fineness in 2.0 ** np.arange(6):
+        tick()
+        positions, widths = states.gauss_panels(
+            subdivided(cuts := np.unique(marks), [fineness] * (len(cuts) - 1)), 1e300
+        )
+        found = entropy_of(state.rows(positions, 2), widths, float(gas.a))
+        if (error := abs(found - before)) <= tolerance * count:
+            return found
+        before = found
+    warn(f"the entropy is good only to {3 * error:.1e}: the profile is too fine")
     return found

@@ -1,6 +1,7 @@
 """An initial state with its domain, and its solution on one grid."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,8 @@ from hrsym.symbolic import hydrodynamics as hydro
 from hrsym.symbols import V, a
 
 MOST_CELLS = 40_000
+_FORCED_CELLS = 100  # to start from, where each cell has many velocities
+_EDGE_READINGS = 32  # in one solution under a force
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Problem:
     domain: tuple[float, float]
     boundary: str
     tolerance: float
+    diffusive: bool = True
+    force: Callable[[Array], Array] | None = None
     easing: Easing | None = None
     valid: tuple[float, float] = EVERYWHERE
 
@@ -105,6 +110,7 @@ class Problem:
         marks = np.clip(self.state.landmarks, *self.domain)
         gaps = np.diff(np.unique(marks))
         count = int(np.clip((self.domain[1] - self.domain[0]) / np.median(gaps) if gaps.size else 0, 48, 2000))
+        count = min(count, _FORCED_CELLS) if self.force else count
         while (found := self.roughness(count))[0] > 3 * self.tolerance:
             count = int(count * np.clip((found[0] / 3 / self.tolerance) ** (1 / 6), 1.15, 4))
             if count > MOST_CELLS:
@@ -117,17 +123,32 @@ class Problem:
         within("grid cells", rows.masses.size, "loosen the tolerance, or smooth the initial data")
         state = np.pad(rows.masses, ((0, 0), (stepping.GHOSTS,) * 2), "edge")
         state += 1e-150 * state.max()  # keeps the far tails clear of subnormal numbers, which are slow
-        steps = self.time / stepping.stable_step(state, rows.speeds, self.a, dx)
+        force, species = (self.force(positions) if self.force else np.zeros(0)), len(self.state.components)
+        setting = stepping.Setting(rows.speeds, self.a, dx, float(self.diffusive), force, rows.weights[0], species)
+        steps = self.time / stepping.stable_step(state, setting)
         within("solver updates", 4 * steps * state.size, "truncate fast velocities, or loosen the tolerance")
-        left, rounds = self.time, 0
+        inner, left, rounds, spill = state[:, stepping.GHOSTS : -stepping.GHOSTS], self.time, 0, 0.0
+        burst = 1 + int(min(10**8 // state.size, steps / _EDGE_READINGS if self.force else math.inf))
         while left > 0:  # in short runs, so that Ctrl-C is heard
             tick()
-            burst = 1 + 10**8 // state.size
-            left = stepping.advance(state, rows.speeds, rows.mirror, BOUNDARIES[self.boundary], self.a, dx, left, burst)
+            left = stepping.advance(state, setting, rows.mirror, BOUNDARIES[self.boundary], left, burst)
             if left < 0 or (rounds := rounds + 1) * burst > 100 * steps + 2 * burst:
-                raise ModelError(f"the flow grew too sharp for {count} cells, and aρ reached 1: give more cells")
-        inner = state[:, stepping.GHOSTS : -stepping.GHOSTS]
-        return Flow(positions, self.time, self.a, self.boundary, self.names, rows._replace(masses=inner))
+                raise Breakdown(f"the flow grew too sharp for {count} cells, and aρ reached 1: give more cells")
+            spill = max(spill, self._at_edges(inner, setting))
+        flow = Flow(positions, self.time, self.a, self.boundary, self.names, rows._replace(masses=inner))
+        return replace(flow, _spill=spill, _updates=4 * steps * state.size)
+
+    def _at_edges(self, masses: Array, setting: stepping.Setting) -> float:
+        """Under a force: the density in the grid's last cells, or within a thermal width of its last velocities."""
+        if not self.force:
+            return 0.0
+        last = abs(masses[: setting.species]).sum(axis=0) + abs(masses[-setting.species :]).sum(axis=0)
+        ends = abs(masses[:, [0, -1]].sum(axis=0)).max() * (self.boundary == "open")
+        return float(max(last.max() * self.state.velocity_width / setting.dv, ends))
+
+
+class Breakdown(ModelError):
+    """Of one grid. A finer one may hold."""
 
 
 def too_sharp(place: float, cells: int) -> ModelError:

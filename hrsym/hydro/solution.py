@@ -2,21 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from hrsym.errors import ModelError, unknown, warn
 from hrsym.hydro import stepping
+from hrsym.hydro.cells import Cells, local_entropy
 from hrsym.hydro.states import Rows
-from hrsym.kernels.arithmetic import FLOAT
-from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array
 from hrsym.machine.turns import methods_in_turn
 from hrsym.model.values import floats, whole
-from hrsym.symbolic import hydrodynamics as hydro
-from hrsym.symbolic.transport import entropy_density
-from hrsym.symbols import a
 
 BOUNDARIES = {"open": stepping.OPEN, "walls": stepping.WALLS, "periodic": stepping.PERIODIC}
 EVERYWHERE = -math.inf, math.inf
@@ -27,21 +24,13 @@ def entropy_of(rows: Rows, widths: Array, length: float) -> float:
         raise ModelError("a beam of one velocity has entropy −∞: give it a small temperature")
     _, first = np.unique(rows.speeds, return_index=True)  # entropy does not tell species apart
     f, rho = np.add.reduceat(rows.masses, first) / rows.weights[first, None], rows.masses.sum(axis=0)
-    if length * rho.max() >= 1:
-        raise ModelError(
-            f"aρ reaches {length * rho.max():.3g}, where the coarse-grained entropy has no meaning: thin the gas"
-        )
-    return float(
-        rows.weights[first]
-        @ evaluate(entropy_density(), {hydro.value: f, hydro.rho: rho, a: length}, FLOAT).value
-        @ widths
-    )
+    return local_entropy(f, rho, length, rows.weights[first], widths)
 
 
 @methods_in_turn
 @dataclass(frozen=True)
 class Flow:
-    """A solution of the Navier–Stokes equation at one time.
+    """A solution of Euler's or the Navier–Stokes equation at one time.
 
     `masses[r, i]` is the mass density at velocity `V[r]` and position `X[i]`. `error` estimates the largest error of
     a species' mass density, in its own units.
@@ -55,6 +44,8 @@ class Flow:
     _rows: Rows
     error: float = math.nan
     _valid: tuple[float, float] = EVERYWHERE  # the cells beyond are only a buffer
+    _spill: float = 0.0  # the largest density that reached the ends of the grid
+    _updates: float = 0.0  # what it cost
 
     @property
     def V(self) -> Array:
@@ -72,21 +63,56 @@ class Flow:
         weights = chosen * self.V ** whole(moment, "moment", 0, "moment")
         if X is None:
             return weights @ self.masses
-        places, dx, ghosts = floats(X, "X"), self.X[1] - self.X[0], stepping.GHOSTS
+        places = floats(X, "X")
         if (beyond := places[(places < self._valid[0]) | (places > self._valid[1])]).size:
             warn(f"X = {beyond[0]:.6g} is outside the domain, where the grid holds only a buffer: widen the domain")
-        padded = np.pad(self.masses, ((0, 0), (ghosts, ghosts)), "edge")
-        stepping.fill_ghosts(padded, BOUNDARIES[self.boundary], self._rows.mirror)
-        spline = make_interp_spline(self.X[0] + dx * (np.arange(padded.shape[1]) - ghosts), weights @ padded, k=7)
-        lo, hi = self.X[0] - dx / 2, self.X[-1] + dx / 2
+        (lo, hi), spline = self._ends, self._in_space(weights)
         if self.boundary == "periodic":
             return spline(lo + (places - lo) % (hi - lo))[()]
         inside = (abs(places - (lo + hi) / 2) <= (hi - lo) / 2 * (1 + 1e-12)) | (self.boundary == "open")
         return np.where(inside, spline(np.clip(places, lo, hi)), 0.0)[()]
 
-    def entropy(self) -> float:
-        """The Boltzmann entropy of the cells."""
-        return entropy_of(self._rows, np.full(len(self.X), self.X[1] - self.X[0]), self.a)
+    @property
+    def _ends(self) -> tuple[float, float]:
+        half = (self.X[1] - self.X[0]) / 2
+        return self.X[0] - half, self.X[-1] + half
+
+    def _in_space(self, weights: Array) -> Any:
+        """The spline through sums of the rows. Axes of the weights: row, and perhaps sum."""
+        padded = np.pad(self.masses, ((0, 0), (stepping.GHOSTS,) * 2), "edge")
+        stepping.fill_ghosts(padded, BOUNDARIES[self.boundary], self._rows.mirror)
+        places = self.X[0] + (self.X[1] - self.X[0]) * (np.arange(padded.shape[1]) - stepping.GHOSTS)
+        return make_interp_spline(places, padded.T @ weights, k=7)
+
+    def _shares(self, edges: Array) -> Array:
+        """Of each row's mass in each band of velocities, by a spline through f. Axes: row, band."""
+        is_beam = np.isnan(self._rows.weights)
+        shares = 1.0 * (np.searchsorted(edges, self.V, "right")[:, None] == np.arange(1, len(edges)))
+        if not is_beam.all():
+            nodes, rows = np.unique(self.V[~is_beam], return_inverse=True)
+            below = make_interp_spline(nodes, np.eye(len(nodes)), k=5).antiderivative()(edges.clip(*nodes[[0, -1]]))
+            shares[~is_beam] = np.diff(below, axis=0).T[rows] / self._rows.weights[~is_beam, None]
+        return shares
+
+    def _in_cells(self, cells: Cells) -> Array:
+        (lo, hi), spline = self._ends, self._in_space(self._shares(cells.V))
+        primitive = spline.antiderivative()
+        if self.boundary == "periodic":
+            turns, rest = np.divmod(cells.X - lo, hi - lo)
+            below = primitive(lo + rest) + np.outer(turns, primitive(hi) - primitive(lo))
+        else:
+            inside = cells.X.clip(lo, hi)
+            below = primitive(inside) + spline(inside) * (cells.X - inside)[:, None] * (self.boundary == "open")
+        return np.diff(below, axis=0).T / np.diff(cells.X)
+
+    def entropy(self, *, cells: Any = None) -> float:
+        """The Boltzmann entropy of the grid, or of f averaged over `cells`: a pair of edges in X and in V."""
+        dx = self.X[1] - self.X[0]
+        if cells is None:
+            return entropy_of(self._rows, np.full(len(self.X), dx), self.a)
+        rho, densities = self.density(), self._in_cells(own := Cells.of(cells))
+        is_endless = self.boundary == "open" and rho[[0, -1]].max() > 1e-3 * rho.max()
+        return own.entropy(densities, self.a, densities.sum(axis=0) @ np.diff(own.X) if is_endless else rho.sum() * dx)
 
     def __repr__(self) -> str:
         return f"Flow(t={self.t:g}, {len(self.X)} cells, {len(self.V)} velocities, error={self.error:.1e})"

@@ -8,23 +8,30 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.hydro.tables import exact_table, table_of_points
-from hrsym.kernels.arithmetic import ABSOLUTE
+from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT
 from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.evaluation import evaluate
+from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.gas import Gas
+from hrsym.model.gibbs import Gibbs
+from hrsym.model.landmarks import reach
 from hrsym.numeric.cumulants import count_spread, euler_position, euler_root
 from hrsym.numeric.lattice import Sum
+from hrsym.numeric.outline import outline_of
 from hrsym.numeric.probes.densities import mean_density
 from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.thermal.canonical import transfer
+from hrsym.numeric.thermal.local import local_density
+from hrsym.symbolic.groups import velocity_paths
 from hrsym.symbolic.probes import Mark
-from hrsym.symbols import x
+from hrsym.symbols import V, x
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_EVEN_NODES = 2  # in a standard deviation of the velocities, on the coarsest grid
 
 
 class Component(NamedTuple):
@@ -59,11 +66,19 @@ class State:
     velocity_breaks: Array  # the range of the continuum, and the velocities at which it is not smooth
     velocity_width: float  # of its narrowest feature
     landmarks: Array  # positions that between them show its features
+    is_even: bool = False  # whether the velocities are evenly spaced, as a derivative in V needs
 
     def rows(self, positions: Array, fineness: float, walls: bool = False) -> Rows:
         beams = [c.velocity for c in self.components if c.velocity is not None]
         nodes = weights = np.zeros(0)
-        if self.velocity_breaks.size:  # |V − V₀| has a kink at each beam
+        if self.is_even:
+            span = np.ptp(self.velocity_breaks)
+            count = math.ceil(_EVEN_NODES * fineness * span / self.velocity_width)
+            nodes, weights = (
+                self.velocity_breaks[0] + span * (np.arange(count) + 0.5) / count,
+                np.full(count, span / count),
+            )
+        elif self.velocity_breaks.size:  # |V − V₀| has a kink at each beam
             breaks = np.r_[self.velocity_breaks, np.clip(beams, self.velocity_breaks[0], self.velocity_breaks[-1])]
             nodes, weights = gauss_panels(
                 np.unique(np.r_[breaks, -breaks] if walls else breaks), 2 * self.velocity_width / fineness
@@ -110,27 +125,36 @@ def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Call
 def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
     """The gas's exact or Euler state. Velocities rarer than exp(−depth) are left out. Beams are those of t = 0."""
     now = snapshot(gas, time, gas.anchor, ABSOLUTE)
-    components = []
+    components, outlines = [], []
     for index, population in enumerate(gas.populations):
         if population.points:
             raise ModelError(
                 f"the points of {gas.names[index]!r} are too sharp for a grid: give their law, as Annealed"
             )
-        for piece in population.velocity.pieces:
-            if piece.kind == "atom":
-                if piece.loc.has(x) or (exact and piece.weight.has(x)):
-                    raise ModelError(
-                        f"the beam Fixed({piece.loc}) varies with x, which a grid cannot hold: use Maxwell"
-                    )
-                components.append(Component(index, float(piece.loc), _profile(now, index, exact, piece.weight)))
-        if any(piece.kind != "atom" for piece in population.velocity.pieces):
+        paths = [path for group in now.groups if group.index == index for path in velocity_paths(gas, group, time)]
+        pieces = [path.motion for path in paths] if gas.has_legs and time != 0 else population.velocity.pieces
+        for piece in (piece for piece in pieces if piece.kind == "atom"):
+            if piece.loc.has(x) or (exact and piece.weight.has(x)):
+                raise ModelError(f"the beam Fixed({piece.loc}) varies with x, which a grid cannot hold: use Maxwell")
+            components.append(Component(index, float(piece.loc), _profile(now, index, exact, piece.weight)))
+        if any(piece.kind != "atom" for piece in pieces):
             components.append(Component(index, None, _profile(now, index, exact)))
-    flying = snapshot(Gas(*gas.populations, a=gas.a, geometry=gas.geometry), sp.S.One, gas.anchor, ABSOLUTE)
-    outlines = [outline for outline in flying.outlines if outline.path.motion.kind != "atom"]
+        outlines += [outline_of(path, 1.0, np.zeros(0), None) for path in paths if path.motion.kind != "atom"]
     ranges = np.array([outline.speed_range(depth) for outline in outlines]).reshape(-1, 2)
-    ends = [float(end) for outline in outlines for end in outline.path.motion.ends if end.is_number]
+    ends = [float(end) for outline in outlines for end in outline.path.speed_ends if end.is_number]
     breaks = np.unique(np.r_[ranges.min(), ranges.max(), ends]) if outlines else np.zeros(0)
     if gas.in_box and outlines:
         breaks = np.unique(np.r_[breaks, -breaks])
     marks = euler_position(now, now.landmarks)
     return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), marks)
+
+
+def of_gibbs(gas: Gibbs, exact: bool, depth: float) -> State:
+    """Its exact profile or the local one, times Maxwell's law."""
+    ((law,), local) = gas.populations[0].velocity.pieces, local_density(gas)
+    maxwell = as_function(law.pdf(V), V)
+
+    def profile(positions: Array, speeds: Array) -> Array:
+        return np.outer(maxwell(speeds), transfer(gas, FLOAT).density(positions).value if exact else local(positions))
+
+    return State((Component(0, None, profile),), np.array(reach(law, depth)), float(law.scale), local.landmarks)

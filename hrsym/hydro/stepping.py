@@ -3,7 +3,10 @@
 A state has one row for each velocity, in rising order, holding that velocity's mass density on the cells.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+import sympy as sp
 
 from hrsym.kernels.circuit import Circuit
 from hrsym.kernels.codegen import HEADER, Program
@@ -17,20 +20,37 @@ GHOSTS = 6  # three for the slope, and three for the flux's difference
 _WAVENUMBER = 1.586  # the largest that the stencil returns, times the cell's width
 _COURANT = 2.2  # Runge–Kutta is stable in the left half-disc of radius 2.6
 
-_flux = hydro.local_flux()
+_diffusive = sp.Symbol("diffusive", real=True)  # 1, or 0 for Euler's equation
+_flux = hydro.local_flux(_diffusive)
 _program = Program(
     Circuit([_flux, hydro.effective_velocity(), -_flux.diff(hydro.slope)]),
-    [a, V, hydro.value, hydro.slope, hydro.rho, hydro.momentum, hydro.rate, hydro.rate_slope],
+    [a, _diffusive, V, hydro.value, hydro.slope, hydro.rho, hydro.momentum, hydro.rate, hydro.rate_slope],
     with_errors=False,
 )
 _local = load_generated(f"{HEADER}\n@inline\n{_program.source}").formula
 _CONSTANTS = tuple(_program.constants)
+_forcing = Program(Circuit([hydro.push()]), [hydro.force, hydro.value], with_errors=False)
+_push = load_generated(f"{HEADER}\n@inline\n{_forcing.source}").formula
+_STENCIL = (0.75, -0.15, 1 / 60)  # the weights of the differences across one, two and three cells on either side
+
+
+class Setting(NamedTuple):
+    """Under a `force`, which is given on the cells, the velocities are `dv` apart and each has `species` rows."""
+
+    speeds: Array
+    a: float
+    dx: float
+    diffusive: float
+    force: Array
+    dv: float
+    species: int
 
 
 @inline
 def _difference(row: Array, i: int) -> float:
     """The derivative at i + 3, times the cell's width."""
-    return 0.75 * (row[i + 4] - row[i + 2]) - 0.15 * (row[i + 5] - row[i + 1]) + (row[i + 6] - row[i]) * (1 / 60)
+    near, middle, far = _STENCIL
+    return near * (row[i + 4] - row[i + 2]) + middle * (row[i + 5] - row[i + 1]) + far * (row[i + 6] - row[i])
 
 
 @jit
@@ -63,12 +83,22 @@ def _run_on(rate: Array, passed: Array, value: Array, gap: float) -> None:
         rate[i] += gap * passed[i]
 
 
+@inline
+def _add_force(state: Array, r: int, setting: Setting, change: Array) -> None:
+    """Beyond the last velocities there are no rods."""
+    for k in range(3):
+        for way in (-1, 1):
+            other, weight = r + way * (k + 1) * setting.species, -way * _STENCIL[k] / setting.dv
+            if 0 <= other < len(state):
+                row, force = state[other, GHOSTS:], setting.force
+                for i in range(len(force)):
+                    change[i] += weight * _push(force[i], row[i])[0]
+
+
 @jit
 def _stage(
     state: Array,
-    speeds: Array,
-    a: float,
-    dx: float,
+    setting: Setting,
     work: Array,
     base: Array,
     ahead: float,
@@ -77,7 +107,7 @@ def _stage(
     total: Array,
 ) -> None:
     """With k the state's rate of change: following = base + ahead·k, and total += share·k."""
-    width = state.shape[1] - 6
+    width, speeds, a, dx, viscous = state.shape[1] - 6, setting.speeds, setting.a, setting.dx, setting.diffusive
     rate, rate_slope, passed, passed_slope, flux, slope = work[0], work[1], work[2], work[3], work[4], work[5]
     all_rho, all_momentum = _totals(state, speeds)
     rho, momentum = all_rho[3:], all_momentum[3:]
@@ -91,51 +121,57 @@ def _stage(
         for i in range(width):
             slope[i] = _difference(row, i) * (1 / dx)
         for i in range(width):
-            flux[i] = _local(a, speed, value[i], slope[i], rho[i], momentum[i], rate[i], rate_slope[i], *_CONSTANTS)[0]
+            local = value[i], slope[i], rho[i], momentum[i], rate[i], rate_slope[i]
+            flux[i] = _local(a, viscous, speed, *(local + _CONSTANTS))[0]
         _run_on(rate, passed, value, gap)
         _run_on(rate_slope, passed_slope, slope, gap)
         old, new, summed = base[r, GHOSTS:], following[r, GHOSTS:], total[r, GHOSTS:]
+        change = slope  # which is no longer needed
         for i in range(width - 6):
-            change = _difference(flux, i) * (-1 / dx)
-            new[i] = old[i] + ahead * change
-            summed[i] += share * change
+            change[i] = _difference(flux, i) * (-1 / dx)
+        if len(setting.force):
+            _add_force(state, r, setting, change)
+        for i in range(width - 6):
+            new[i] = old[i] + ahead * change[i]
+            summed[i] += share * change[i]
 
 
 @jit
-def stable_step(state: Array, speeds: Array, a: float, dx: float) -> float:
+def stable_step(state: Array, setting: Setting) -> float:
     """The longest stable step, or zero if the state has left the range of the equation."""
+    speeds, a, dx, force = setting.speeds, setting.a, setting.dx, setting.force
     (rho, momentum), worst = _totals(state, speeds), 1e-300
     for i in range(len(rho)):
         if not a * rho[i] < 1:
             return 0.0
         for speed in (speeds[0], speeds[-1]):
             rate = abs(speed * rho[i] - momentum[i])
-            _, velocity, diffusivity = _local(a, speed, 0.0, 0.0, rho[i], momentum[i], rate, 0.0, *_CONSTANTS)
-            worst = max(worst, abs(velocity) * _WAVENUMBER / dx + diffusivity * (_WAVENUMBER / dx) ** 2)
+            local = 0.0, 0.0, rho[i], momentum[i], rate, 0.0
+            _, velocity, diffusivity = _local(a, setting.diffusive, speed, *(local + _CONSTANTS))
+            pushed = abs(force[i - GHOSTS]) / setting.dv if 0 <= i - GHOSTS < len(force) else 0.0
+            worst = max(worst, (abs(velocity) / dx + pushed) * _WAVENUMBER + diffusivity * (_WAVENUMBER / dx) ** 2)
     return _COURANT / worst
 
 
 @jit
-def advance(
-    state: Array, speeds: Array, mirror: Array, boundary: int, a: float, dx: float, time: float, most: int
-) -> float:
+def advance(state: Array, setting: Setting, mirror: Array, boundary: int, time: float, most: int) -> float:
     """Step the state for this long, or `most` steps. Returns the time left, or −1 if the state broke down."""
     one, other, total, work = state.copy(), state.copy(), state.copy(), np.empty((6, state.shape[1] - 6))
     for _ in range(most):
         fill_ghosts(state, boundary, mirror)
-        dt = stable_step(state, speeds, a, dx)
+        dt = stable_step(state, setting)
         if not dt > 0:
             return -1.0
         if time <= 0:
             break
         dt = time / np.ceil(time / dt)
-        _stage(state, speeds, a, dx, work, state, dt / 2, one, dt / 6, total)
+        _stage(state, setting, work, state, dt / 2, one, dt / 6, total)
         fill_ghosts(one, boundary, mirror)
-        _stage(one, speeds, a, dx, work, state, dt / 2, other, dt / 3, total)
+        _stage(one, setting, work, state, dt / 2, other, dt / 3, total)
         fill_ghosts(other, boundary, mirror)
-        _stage(other, speeds, a, dx, work, state, dt, one, dt / 3, total)
+        _stage(other, setting, work, state, dt, one, dt / 3, total)
         fill_ghosts(one, boundary, mirror)
-        _stage(one, speeds, a, dx, work, state, 0.0, other, dt / 6, total)
+        _stage(one, setting, work, state, 0.0, other, dt / 6, total)
         for r in range(len(state)):
             row, summed = state[r, GHOSTS:-GHOSTS], total[r, GHOSTS:]
             for i in range(len(row)):

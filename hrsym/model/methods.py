@@ -5,7 +5,7 @@ from typing import Any
 from hrsym.errors import ModelError, unknown
 from hrsym.model.values import whole
 
-METHODS = ("exact", "euler", "gaussian", "series", "edgeworth", "small-a", "navier-stokes")
+METHODS = ("exact", "euler", "gaussian", "series", "edgeworth", "small-a", "navier-stokes", "percus", "lda")
 _DEFAULT_ORDERS = {"series": 1, "edgeworth": 2, "small-a": 1}
 
 

@@ -42,7 +42,7 @@ def _if_algebraic(rewrite: Callable[[Expr], Expr], expr: Expr) -> Expr:
 
 def mean_current(state: Equilibrium, moment: int) -> Expr:
     """What the rods carry, and what touching pairs pass across their length. Brownian rods have none."""
-    if not state.is_ballistic:
+    if not state.flight.moves_at_its_velocity:
         return sp.S.Zero
     others = state.tagged.populations[1:]
     touching = state.density * sp.Add(*((own.count or 1) * own.starts[0].weight for own in others))

@@ -141,7 +141,7 @@ def clock(gas: Gas, time: Expr) -> Expr:
     return sp.S.One if time == 0 else sp.sqrt(time) if gas.is_brownian else time
 
 
-def _tag(velocities: Sequence[Piece], moment: Any) -> Expr:
+def velocity_weight(velocities: Sequence[Piece], moment: Any) -> Expr:
     """The weight of a velocity that does not move its point."""
     if isinstance(moment, Band):
         return readable(sp.Add(*(piece.integral(sp.S.One, *moment) for piece in velocities)))
@@ -167,7 +167,7 @@ def paths(gas: Gas, group: Group, side: int, moment: Any, time: Expr) -> tuple[t
     starts, velocities = group.sides[side], group.velocities
     if time == 0 or gas.is_brownian:
         motion = Piece("atom") if time == 0 else Piece("normal", scale=sp.sqrt(2 * gas.diffusivity))
-        tag = _tag(velocities, moment)
+        tag = velocity_weight(velocities, moment)
         return tuple((Path(start, replace(motion, weight=tag)), 0) for start in starts if tag != 0)
     if gas.is_ballistic and not isinstance(moment, Band):
         return tuple((Path(start, motion), moment) for start in starts for motion in velocities)
@@ -176,6 +176,15 @@ def paths(gas: Gas, group: Group, side: int, moment: Any, time: Expr) -> tuple[t
         return tuple(one for start, walk in pairs for one in _in_band(gas, start, walk, moment))
     powers, plain = (0, max(moment, 0)), moment != AT_VELOCITY
     return tuple((path_of(start, walk, powers, plain=plain), moment) for start, walk in pairs)
+
+
+def velocity_paths(gas: Gas, group: Group, time: Expr) -> list[Path]:
+    """Paths whose u is the velocity at this time."""
+    starts = [start for side in group.sides.values() for start in side]
+    if time == 0 or not gas.has_legs:
+        return [Path(start, motion) for start in starts for motion in group.velocities]
+    own = [walk._replace(moves=(0, walk.velocities[1] * time)) for walk in walks_of(gas, group, (sp.S.Zero, time))]
+    return [path_of(start, walk, ()) for start in starts for walk in own]
 
 
 def walks_of(gas: Gas, group: Group, times: tuple[Expr, ...]) -> list[Walk]:

@@ -31,9 +31,9 @@ def diffusive_flux() -> Expr:
     return a**2 * (rate * slope - value * rate_slope) / (2 * (1 - a * rho))
 
 
-def local_flux() -> Expr:
+def local_flux(diffusive: Expr = 1) -> Expr:
     """The flux of f at one velocity. The solver's kernel is generated from this."""
-    return effective_velocity() * value - diffusive_flux()
+    return effective_velocity() * value - diffusive * diffusive_flux()
 
 
 def push() -> Expr:

@@ -23,6 +23,8 @@ Reduced = dict[tuple[Expr, ...], Expr]  # the weight of each cumulant, by its ar
 def _is_stationary(gas: Gas, arguments: Sequence[Combination]) -> bool:
     if equilibrium_of(gas) is None:
         return False
+    if gas.has_legs and any(isinstance(one, Below) and one.moment for own in arguments for one, _ in own.terms):
+        return False  # such a charge is no height, since the flight may change it
     return all(isinstance(one, Below) == gas.is_equilibrium for own in arguments for one, _ in own.terms)
 
 

@@ -1,5 +1,7 @@
 """Densities that are no plain sum over counts: of one rod, in a ring's phase space, and of two rods that touch."""
 
+from typing import Any
+
 import numpy as np
 import sympy as sp
 
@@ -62,13 +64,15 @@ def _around_ring(now: Snapshot, rank: int, places: Array) -> Estimate:
     return Estimate(*(part[:, 0] for part in found))
 
 
-def at_velocities(now: Snapshot, positions: Array, velocities: Array, chosen: tuple[int, ...]) -> Estimate:
-    """The phase-space density on a ring: a source at the velocity takes the place of a moment's."""
+def at_velocities(
+    now: Snapshot, positions: Array, velocities: Array, chosen: tuple[int, ...], kind: Any = AT_VELOCITY
+) -> Estimate:
+    """The phase-space density on a ring: a source at the velocity, or of a band, takes the place of a moment's."""
     places, (_, window) = (own := lattice.extended(positions, now.ar)), lattice_at(now, own)
 
     def terms(n: Array, owner: Array, weight: Array) -> Estimate:
         at = lattice.points_of(now, places[owner], n)
-        rod = Nodes(at, n, n, "at", (Weighted(AT_VELOCITY, chosen),), velocity=velocities[owner])
+        rod = Nodes(at, n, n, "at", (Weighted(kind, chosen),), velocity=velocities[owner])
         return Estimate(*(part[:, None] for part in weights(alone(now), rod)))
 
     found = rules.summed(terms, window, now.ar, Scale(len(places)), np.arange(len(places))).total

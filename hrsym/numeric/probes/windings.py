@@ -150,7 +150,15 @@ class Windings:
             for weight in one.weights[:1]:
                 fastest = max(abs(speed) for own in now.outlines for speed in own.speed_range(now.ar.depth))
                 each = float(now.gas.count / now.room) if one.mark == "at" else 1 + abs(turns[probe].astype(float))
-                marks = marks * each * (fastest ** max(weight.moment, 0) if not now.gas.is_brownian and now.time else 1)
+                marks = (
+                    marks
+                    * each
+                    * (
+                        fastest ** (weight.moment if one.velocity is None else 0)
+                        if not now.gas.is_brownian and now.time
+                        else 1
+                    )
+                )
         return chance * marks
 
 

@@ -63,7 +63,9 @@ class Transfer:
         whole = np.maximum(running[:, -1:], half * self.ar.eps)
         before = log_running_sum((fn.log(whole) + top)[:, 0], self.ar)[:-1, None]
         scale = np.maximum(before, top)
-        inside = np.maximum(running[:, :-1], whole * self.ar.eps**2)  # on a panel that is too coarse, it can be negative
+        inside = np.maximum(
+            running[:, :-1], whole * self.ar.eps**2
+        )  # on a panel that is too coarse, it can be negative
         return scale + fn.log(fn.exp(before - scale) + inside * fn.exp(top - scale))
 
     def _rows(self, rods: range, way: slice) -> Iterator[Array]:
@@ -88,7 +90,9 @@ class Transfer:
         for rod in range(self.count):
             own = self.of_rod(rod)
             both = np.array([own + self.left[rod], own + self.right[rod]])
-            series = self.rule.applied(self.ar.fn.exp(both - both.max(axis=2, keepdims=True)), self.rule.to_series[:, -3:])
+            series = self.rule.applied(
+                self.ar.fn.exp(both - both.max(axis=2, keepdims=True)), self.rule.to_series[:, -3:]
+            )
             change = np.array([np.ptp(both.astype(float), axis=2).max(axis=0), abs(series).max(axis=(0, 2))])
             found.append((self._log_masses(both[0] + self.right[rod]), change[0].astype(float), change[1]))
         masses, change, tails = map(np.array, zip(*found))
@@ -152,7 +156,7 @@ class Transfer:
         local = (y - self.cuts[panels]) / self.half[panels, 0] - 1
         return panels, np.minimum(np.maximum(local, -1), 1)
 
-    def rod_density(self, rod: int, positions: Array) -> Estimate:
+    def _rod_density(self, rod: int, positions: Array) -> Estimate:
         """Beyond the mesh, L and R have their last values: no rod is there to change them."""
         fn, y = self.ar.fn, positions - self.shifts[rod]
         (panels, local), found = self._located(y), Estimate(*self.ar.zeros((2, len(y))))
@@ -169,11 +173,11 @@ class Transfer:
         found.size[rows] = fn.exp(bound[rows]) * error
         return found
 
-    def density(self, positions: Array) -> Estimate:
+    def density(self, positions: Array, only: int | None = None) -> Estimate:
         value, size = self.ar.zeros((2, len(positions)))
-        for rod in range(self.count):
+        for rod in range(self.count) if only is None else [only]:
             tick()
-            own = self.rod_density(rod, positions)
+            own = self._rod_density(rod, positions)
             value, size = value + own.value, size + own.size
         return Estimate(value, size)
 

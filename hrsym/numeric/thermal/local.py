@@ -75,11 +75,6 @@ class LocalDensity:
             inside = (positions >= self.ends[0]) & (positions <= self.ends[1]) if self.gas.in_box else True
             return self._at_levels(self.level + self.log_weight(positions)) * inside
 
-    def quantiles(self, counts: Array) -> Array:
-        """Roughly, the places with so many rods below them."""
-        cuts = subdivided(self._solved[1], np.full(len(self._solved[2]), 64))
-        return np.interp(counts, np.r_[0, np.cumsum(self((cuts[1:] + cuts[:-1]) / 2) * np.diff(cuts))], cuts)
-
     @property
     def landmarks(self) -> Array:
         """The ends of the panels that hold rods."""

@@ -128,6 +128,11 @@ class Percus:
             level = level if lo < level < hi else (lo + hi) / 2
         raise ModelError(f"no chemical potential gives {self.gas} its {goal:g} rods on average: use 'exact' or 'lda'")
 
+    @property
+    def landmarks(self) -> Array:
+        _, left, right = self._solved
+        return np.unique(np.r_[left.cuts, -right.cuts])
+
     def __call__(self, positions: Array) -> Array:
         with FLOAT.working():
             return self._density(*self._solved, positions)
