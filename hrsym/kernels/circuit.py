@@ -68,6 +68,7 @@ class Call(NamedTuple):
     template: Expr
     slots: tuple[Expr, ...]
     whole: tuple[bool, ...]  # which arguments are whole numbers
+    bessel: int = 0  # the b, if it is ₀F₁(; b; y): a Bessel function of √y, without the root's branch point
 
     @property
     def name(self) -> str:
@@ -173,4 +174,6 @@ class Circuit:
 
         template = sp.Basic.__new__(type(e), *map(slot, e.args))
         call = Call(template, sp.symbols(f"slot:{len(arguments)}"), tuple(bool(one.is_integer) for one in arguments))
+        if isinstance(e, sp.hyper) and not e.ap and len(e.bq) == 1 and e.bq[0].is_Integer and e.bq[0] > 0:
+            call = call._replace(bessel=int(e.bq[0]))
         return self._gate("special", *map(self._lower, arguments), detail=call, expr=e)

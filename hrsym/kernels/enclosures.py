@@ -292,7 +292,7 @@ def _sampled(call: Call, arguments: list[Array]) -> Array:
 
 
 def is_provable(circuit: Circuit) -> bool:
-    return all(gate.op != "special" or gate.detail.name == "gamma" for gate in circuit.gates)
+    return all(gate.op != "special" or gate.detail.name == "gamma" or gate.detail.bessel for gate in circuit.gates)
 
 
 def _shadow(gate: Gate, number: int, truth: Truth, inputs: list[Array]) -> Array:
@@ -362,6 +362,8 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
                 if negative.any() and not scope.ar.proving:
                     found[negative] = _sampled(gate.detail, [inputs[0][negative]])
                 return found
+            case "special" if gate.detail.bessel and (scope.ar.proving or (inputs[-1][:, HI] > -1).all()):
+                return apply(iv.BESSEL, inputs[-1], parameter=gate.detail.bessel)
             case "special":
                 return _sampled(gate.detail, list(inputs))
         return _elementary(gate.op, inputs[0], depth)

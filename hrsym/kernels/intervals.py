@@ -16,10 +16,11 @@ from hrsym.kernels.types import Array
 from hrsym.machine.compiled import careful
 
 LO, HI, LEAST, MOST, MID, RADIUS, NEAREST, FARTHEST = range(8)
-ADD, MULTIPLY, POWER, EXP, LOG, ERFC, SIN, COS, GAMMA, TIGHTEN = range(10)
+ADD, MULTIPLY, POWER, EXP, LOG, ERFC, SIN, COS, GAMMA, TIGHTEN, BESSEL = range(11)
 Row = tuple[float, float, float, float, float, float, float, float]
 _INF, _SLACK = math.inf, 2.0**-50  # four units in the last place cover the error of any elementary function
 _TINY, _HUGE, _LOG_TINY = 1e-300, 1e300, -690.0
+_BESSEL_SERIES_UP_TO = 1e4
 
 
 @careful
@@ -203,6 +204,41 @@ def _gamma(a: Row) -> Row:
 
 
 @careful
+def _log_bessel(y: float, b: float) -> tuple[float, float]:
+    """log ₀F₁(; b; y) for y ≥ −b/4, and a bound on its error. Far out, Hankel's series has its error below a term."""
+    if y > _BESSEL_SERIES_UP_TO * b**4:
+        x, order = 2 * math.sqrt(y), 4 * (b - 1) ** 2
+        lead = math.lgamma(b) + (1 - b) / 2 * math.log(y) + x - math.log(2 * math.pi * x) / 2 if y < _INF else _INF
+        return lead + math.log1p((1 - order) / (8 * x)), ((order + 9) / x) ** 2 / 32 + 4 * _SLACK * min(x, _HUGE)
+    total, term, shed, k = 1.0, 1.0, 0.0, 0
+    while abs(term) > 1e-18 * total or k * k < 4 * y:
+        k += 1
+        term *= y / (k * (b + k - 1))
+        total += term
+        if total > 1e200:
+            total, term, shed = total / 1e200, term / 1e200, shed + math.log(1e200)
+    return shed + math.log(total), 4 * _SLACK * (k + 1)
+
+
+@careful
+def _bessel(a: Row, b: float) -> Row:
+    """₀F₁(; b; y) for b ≥ 1. Its coefficients are positive, so its value at |y| bounds it in the whole plane."""
+    most, slack = _log_bessel(max(a[HI], -a[LO], 0.0), b)
+    lo, least = -_INF, -_INF
+    if a[LO] >= -b / 4:
+        least, other = _log_bessel(a[LO], b)
+        lo, least = 0.0, least - other
+    if not (a[MID] >= -b / 4 and a[MID] < _INF):
+        return _row(lo, _INF, least, most + slack, math.nan, _INF, -_INF, _INF)
+    centre, own = _log_bessel(a[MID], b)
+    if not a[RADIUS] < _INF:
+        return _row(lo, _INF, least, most + slack, math.exp(centre), _INF, -_INF, _INF)
+    (level, low), (far, high) = _log_bessel(abs(a[MID]), b), _log_bessel(abs(a[MID]) + a[RADIUS], b)
+    radius = math.exp(level) * (math.expm1(far + high - level + low) + 2 * own)
+    return _row(lo, _INF, least, most + slack, math.exp(centre), radius, -_INF, far + high)
+
+
+@careful
 def _read(rows: Array, k: int) -> Row:
     row = rows[min(k, len(rows) - 1)]
     return row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7]
@@ -226,6 +262,8 @@ def _apply(op: int, first: Array, second: Array, parameter: float, out: Array) -
             row = _erfc(a, parameter)
         elif op == GAMMA:
             row = _gamma(a)
+        elif op == BESSEL:
+            row = _bessel(a, parameter)
         elif op == TIGHTEN:
             row = _row(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7])
         else:

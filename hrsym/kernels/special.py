@@ -1,6 +1,7 @@
 """Special functions: by SciPy in float64 where it is reliable, by Arb where it has them, and else by SymPy."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import flint
@@ -59,9 +60,22 @@ _OTHERS: dict[tuple[str, int], Callable[..., Any]] = {
 }
 
 
+def _bessel_in_floats(b: int, _: Any, argument: tuple[Array, Array]) -> tuple[Array, Array]:
+    """₀F₁(; b; y) for y ≥ 0, whose logarithm has a slope below 1/√y and 1/b."""
+    y, error = argument
+    root = np.sqrt(y)
+    if b <= 2:
+        found = sc.i0(2 * root) if b == 1 else np.where(y > 1e-20, sc.i1(2 * root) / root, 1 + y)
+    else:
+        found = sc.hyp0f1(b, y) + 0 * root
+    return found, found * ((10 if b <= 2 else _SCIPY_ERROR) + 3 * root + error / np.maximum(root, b))
+
+
 def in_floats(call: Call) -> Callable[..., tuple[Array, Array]]:
     """A function of (value, error) pairs that gives such a pair. NaN leaves the work to the balls."""
     function = _SCIPY.get(call.name)
+    if call.bessel:
+        return partial(_bessel_in_floats, call.bessel)
 
     def evaluate(*arguments: tuple[Array, Array]) -> tuple[Array, Array]:
         if function is None:

@@ -134,9 +134,19 @@ def breakpoints(e: Expr, y: Expr) -> set[Expr]:
         if y not in symbols_of(critical) or not symbols_of(critical) <= visible:
             continue
         found |= {linear_root(branch, y) for branch in linear_branches(critical, y) or ()} - {None}
-        if symbols_of(critical) == {y} and critical.is_polynomial(y) and sp.degree(critical, y) == 2:
-            found |= {root for root in sp.roots(critical, y) if root.is_real}
+        if symbols_of(critical) == {y} and critical.is_polynomial(y):
+            found |= _roots_of_a_quadratic(critical, y)
     return found
+
+
+def _roots_of_a_quadratic(polynomial: Expr, y: Expr) -> set[Expr]:
+    """The real ones. SymPy's polynomials would take a coefficient exp(119/100) for the 119th power of another."""
+    if not polynomial.has(sp.exp):
+        return {root for root in sp.roots(polynomial, y) if root.is_real} if sp.degree(polynomial, y) == 2 else set()
+    level, slope, bend = (polynomial.diff(y, k).xreplace({y: sp.S.Zero}) for k in range(3))
+    if bend == 0 or polynomial.diff(y, 3) != 0 or not (square := slope**2 - 2 * bend * level).is_nonnegative:
+        return set()
+    return {(-slope + sign * sp.sqrt(square)) / bend for sign in (1, -1)}
 
 
 def factored(e: Expr) -> Expr:

@@ -200,11 +200,11 @@ class Tumbling(Flight):
     def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
         """The point has moved by v·t·w, where w is the share of the time that it ran forwards, less the rest.
 
-        The times of n reversals are uniform, so (1 + w)/2 has a beta law. Bessel's series sum over odd and even n.
+        The times of n reversals are uniform, so (1 + w)/2 has a beta law. The sums over odd and even n are
+        Bessel's I₀ and I₁, written as the entire function ₀F₁.
         """
         w, mean = inner("w"), self.rate * t
-        root, none = sp.sqrt(1 - w**2), sp.exp(-mean)
-        odd, even = sp.besseli(0, mean * root), sp.besseli(0, mean * root) - sp.besseli(2, mean * root)
+        none, (odd, even) = sp.exp(-mean), (sp.hyper([], [b], mean**2 * (1 - w**2) / 4) for b in (1, 2))
         return [
             Leg(v * t, v, none),
             Leg(v * t * w, -v, none * mean / 2 * odd, {w: (-1, 1)}),

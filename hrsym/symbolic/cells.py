@@ -111,7 +111,7 @@ def _speeds(spans: Sequence[_Span], position: Expr, time: Expr) -> tuple[Expr, E
 def _polygon(path: Path, spans: Sequence[_Span], power: int) -> Expr:
     """The weight of u**power on the straight paths that pass through all the spans."""
     if isinstance(path, Walked):
-        return path.through(spans)
+        return _of_walk(path, spans)
     start, motion = path.start, path.motion
     pins, ranges = ([span for span in spans if (span.hi is None) == pinned] for pinned in (True, False))
     if path.has_point_mass:
@@ -137,6 +137,24 @@ def _polygon(path: Path, spans: Sequence[_Span], power: int) -> Expr:
             density = sp.Add(*sources).xreplace({z: pin.lo, tau: pin.time})
         return _only_if(density, [span.holds(pin.lo) for span in ranges if span.stage == pin.stage])
     return _area(path, ranges, power)
+
+
+def _of_walk(path: Walked, spans: Sequence[_Span]) -> Expr:
+    """Up to a single time, it is a mean of polygons. Two pins may have a δ function, which a mean must not hide."""
+    places, plain = {}, []
+    for k, span in enumerate(spans):
+        ends = [
+            end if not span.stage or end is None or end.is_infinite else sp.Symbol(f"end_{k}_{j}", real=True)
+            for j, end in enumerate(span[1:])
+        ]
+        places |= {new: old for new, old in zip(ends, span[1:]) if new != old}
+        plain.append(_Span(min(span.stage, 1), *ends))
+
+    def polygon(own: Path, power: int) -> Expr:
+        return _polygon(own, plain, power).xreplace({lapse(1): tau})
+
+    found = path.averaged(polygon, places) if sum(span.hi is None for span in spans) < 2 else None
+    return path.through(spans) if found is None else found
 
 
 def _area(path: Path, spans: Sequence[_Span], power: int) -> Expr:

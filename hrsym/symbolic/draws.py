@@ -9,6 +9,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.nodes import Max, Min, substituted
+from hrsym.kernels.switches import factored
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner, spoken, symbols_of
 from hrsym.model.legs import Draw
@@ -47,7 +48,7 @@ def _tidy(value: Expr) -> Expr:
 
 
 def _vanishes(value: Expr) -> bool:
-    return bool(abs(value.n(30, maxn=200)) < 1e-150 if value.is_number else sp.cancel(value) == 0)
+    return bool(abs(value.n(30, maxn=200)) < 1e-150 if value.is_number else factored(value) == 0)
 
 
 def _gaussians(mean: Mean, forms: Sequence[Expr]) -> list[Draw]:
@@ -141,7 +142,7 @@ def _with_root(value: Expr, pin: Condition, symbol: Expr, root: Expr) -> Expr:
     slopes = slope_in(value, symbol), slope_in(pin.value, symbol)
     if None in slopes:
         return value.xreplace({symbol: root})
-    ratio = sp.cancel(slopes[0] / slopes[1]) if symbols_of(sp.Tuple(*slopes)) else slopes[0] / slopes[1]
+    ratio = factored(slopes[0] / slopes[1]) if symbols_of(sp.Tuple(*slopes)) else slopes[0] / slopes[1]
     return ratio * pin.lo + sp.expand_mul((value - ratio * pin.value).xreplace({symbol: sp.S.Zero}))
 
 

@@ -161,9 +161,9 @@ class Walked(Path):
         conditions = [one._replace(value=value) for one, value in zip(asked, mean.values)]
         return mean_where(in_closed_order(mean.draws), mean.weight, conditions)
 
-    def _averaged(self, of_plain: Callable[[Path, int], Expr], places: dict[Expr, Expr]) -> Expr:
+    def averaged(self, of_plain: Callable[[Path, int], Expr], places: dict[Expr, Expr]) -> Expr:
         """None if it is no mean of plain paths. `places` has the values of the symbols in a plain path's field."""
-        plain, total = [] if self.window else _plain_paths(self._mean, self.walk.times[-1]), sp.S.Zero
+        plain, total = [] if self.window or len(self.walk.times) > 2 else _plain_paths(self._mean, self.walk.times[-1]), sp.S.Zero
         for outer, motion, clock, shift, weights in plain:
             term = sp.S.Zero
             for power, weight in ((power, weight) for power, weight in enumerate(weights) if weight != 0):
@@ -177,13 +177,13 @@ class Walked(Path):
     def source(self, power: int, over_starts: bool | None = None) -> Expr:
         if self.has_point_mass:
             return sp.S.Zero
-        found = self._averaged(lambda path, k: path.source(k, over_starts), {z: z})
+        found = self.averaged(lambda path, k: path.source(k, over_starts), {z: z})
         return self.through([(self.stages[-1], z, None)]) if found is None else found
 
     def between(self, lo: Expr, hi: Expr, power: int = 0) -> Expr:
         ends = [end if end.is_infinite else sp.Symbol(f"end_{k}", real=True) for k, end in enumerate((lo, hi))]
         places = {symbol: end for symbol, end in zip(ends, (lo, hi)) if not end.is_infinite}
-        found = self._averaged(lambda path, k: path.between(ends[0], ends[1], k), places)
+        found = self.averaged(lambda path, k: path.between(ends[0], ends[1], k), places)
         return self.through([(self.stages[-1], lo, hi)]) if found is None else found
 
     def at_velocity(self, velocity: Expr) -> Expr:

@@ -70,6 +70,11 @@ class _Printer(SciPyPrinter):
     def _print_Min(self, e: Expr) -> str:
         return self._chained("minimum", e)
 
+    def _print_hyper(self, e: Expr) -> str:
+        if e.ap or len(e.bq) != 1:
+            return self._print_not_supported(e)
+        return f"{self._module_format('scipy.special.hyp0f1')}({self._print(e.bq[0])}, {self._print(e.argument)})"
+
     def _print_Call(self, e: Expr) -> str:
         return f"{e.args[0].name}({self.stringify(e.args[1:], ', ')})"
 
