@@ -38,6 +38,13 @@ def is_on_grid(gas: Gas, time: Expr, method: str) -> bool:
     return not is_thermal(gas, time) and (method == "navier-stokes" or (method == "euler" and not is_mapped))
 
 
+def require_exact_profile(gas: Gas, time: Expr) -> None:
+    if time != 0 and not is_thermal(gas, time):
+        gas.require_free_flight()
+        if isinstance(gas, Gibbs):
+            released(gas, time)
+
+
 def _weight(gas: Gas, moment: Any, ar: Arithmetic = FLOAT) -> Any:
     """In a Gibbs state, the velocities are independent of the positions."""
     return constant(velocity_weight(gas.populations[0].velocity.pieces, moment), ar)

@@ -308,8 +308,7 @@ def bin_average(
     gas.require_numbers("a bin average")
     real(time := non_negative(t, "t"), "t")
     if (gas.is_gibbs or gas.has_legs) and confined.is_on_grid(gas, time, method):
-        flow = _flow(gas, time, method, cuts)
-        return averages(partial(flow.density, moment=moment, species=species), cuts, flow.X[::4])
+        return _flow(gas, time, method, cuts).bin_average(cuts, moment=moment, species=species)
     if method in ("percus", "lda") or gas.is_gibbs:
         return confined.bin_averages(gas, cuts, time, [moment], method)[0]
     if method == "exact" or gas.a == 0 or gas.is_equilibrium:

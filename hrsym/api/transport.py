@@ -49,7 +49,7 @@ def current(
     moment, rank = gas.checked_moment(whole(moment, "moment") + 1, everyone) - 1, series_order(method, order)
     if not gas.flight.moves_at_its_velocity:
         raise ModelError(
-            f"currents are derived for rods that move at their velocity, not {gas.flight}: differentiate bin_average in time"
+            f"currents are for rods that move at their velocity, not {gas.flight}: differentiate bin_average in time"
         )
     if isinstance(gas, Equilibrium):
         return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_current(own, moment))

@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from hrsym.api.confined import is_thermal, require_exact_profile
 from hrsym.api.densities import bin_average, density
 from hrsym.api.routes import with_points
 from hrsym.checks.report import Check
@@ -15,17 +16,21 @@ from hrsym.errors import AccuracyWarning, ModelError
 from hrsym.io.scenario import Scenario
 from hrsym.kernels.arithmetic import ABSOLUTE, Arithmetic
 from hrsym.kernels.evaluation import constant
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Array, Expr
+from hrsym.model.flights import Tumbling
 from hrsym.model.gas import Gas, usual_moments
+from hrsym.model.gibbs import Gibbs
 from hrsym.model.laws import tail_power
 from hrsym.model.pieces import u
-from hrsym.model.space import Ring
+from hrsym.model.space import Line
 from hrsym.model.values import exact
 from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.thermal.released import released
 from hrsym.symbolic.groups import groups
 from hrsym.symbols import x
 
 KERNELS, SUM_RULES = 1e-11, 1e-7  # the relative errors allowed
+_DEPTH = 30  # e-folds of a thermal cloud that the sum rules take in
 _SHARES = np.array([0.2113, 0.4619, 0.7887])  # of the observed range; away from round numbers, where jumps lie
 
 
@@ -47,6 +52,8 @@ def _total(gas: Gas, index: int, moment: int) -> Expr:
     """A population's conserved quantity, from its laws alone."""
     population = gas.populations[index]
     each = sp.Add(*(piece.integral(u**moment) for piece in population.velocity.pieces))
+    if gas.is_gibbs:
+        return each * population.count
     if population.velocities:
         return sp.Add(*(velocity**moment for velocity in population.velocities))
     if population.points:
@@ -57,18 +64,35 @@ def _total(gas: Gas, index: int, moment: int) -> Expr:
     return (population.count or 1) * sp.Add(*(start.integral(each.xreplace({x: u})) for start in starts))
 
 
+def _conserved(gas: Gas, time: float, moments: tuple[int, ...]) -> list[int]:
+    """The moments whose totals are those of the start."""
+    if not time or gas.is_brownian or is_thermal(gas, exact(time, "t")):
+        return list(moments)
+    keeps_speeds = gas.is_ballistic or isinstance(gas.flight, Tumbling)
+    return [k for k in moments if k == 0 or (keeps_speeds and (k % 2 == 0 or (gas.is_ballistic and not gas.in_box)))]
+
+
+def _around_all_rods(gas: Gas, time: float, count: float) -> Array:
+    if not isinstance(gas.geometry, Line) and (gas.on_ring or gas.is_gibbs):
+        return np.linspace(0, float(gas.geometry.L), 8)
+    if isinstance(gas, Gibbs):
+        now = exact(time, "t")
+        flown = 0 if is_thermal(gas, now) else released(gas, now).now.flown(_DEPTH)
+        return np.linspace(*(np.array(gas.reach(_DEPTH)) + flown), 8)
+    marks = snapshot(with_points(gas), exact(time, "t"), gas.anchor, ABSOLUTE).landmarks
+    reach = float(gas.a) * (2 * count + 50) + 1 + np.ptp(marks)
+    return np.linspace(marks.min() - reach, marks.max() + reach, 201)
+
+
 def _sum_rules(gas: Gas, time: float, moments: tuple[int, ...], digits: int) -> Iterator[Check]:
     pieces = [piece for p in gas.populations for piece in (*p.starts, *p.velocity.pieces)]
     if any(tail_power(piece) > -12 for piece in pieces) and not gas.in_box:
         yield Check(f"sum rules, t = {time:g}", "not tested: the gas is endless, or has power-law tails", None)
         return
-    now, ar = snapshot(points := with_points(gas), exact(time, "t"), gas.anchor, ABSOLUTE), Arithmetic(digits)
+    points, ar = with_points(gas), Arithmetic(digits)
     totals = {k: [constant(_total(points, i, k), ar) for i in gas.select(None)] for k in {0, *moments}}
-    reach = float(gas.a) * (2 * float(sum(totals[0])) + 50) + 1 + np.ptp(now.landmarks)
-    edges = np.linspace(now.landmarks.min() - reach, now.landmarks.max() + reach, 201)
-    if isinstance(gas.geometry, Ring):
-        edges = np.linspace(0, float(gas.geometry.L), 8)
-    for moment in (k for k in moments if k % 2 == 0 or not (gas.in_box and gas.is_ballistic)):
+    edges = _around_all_rods(gas, time, float(sum(totals[0])))
+    for moment in _conserved(gas, time, moments):
         parts = bin_average(gas, edges, time, moment=moment) * np.diff(edges)
         error = abs(parts.sum() - float(sum(totals[moment]))) / max(abs(parts).sum(), 1e-4 * float(sum(totals[0])))
         detail = f"∫q = {parts.sum():.10g} against {mpmath.nstr(sum(totals[moment]), 12)}: relative error {error:.1e}"
@@ -79,6 +103,11 @@ def check_scenario(scenario: Scenario, digits: int) -> Iterator[Check]:
     gas, places = scenario.gas, np.round(scenario.edges[0] + _SHARES * np.ptp(scenario.edges), 12)
     moments = scenario.moments or usual_moments(gas)
     for time in scenario.times:
+        try:
+            require_exact_profile(gas, exact(time, "t"))
+        except ModelError as error:
+            yield Check(f"t = {time:g}", f"not tested: {error}", None)
+            continue
         exact_values = {}
         for moment in moments:
             check, exact_values[moment] = _against_digits(
@@ -87,7 +116,7 @@ def check_scenario(scenario: Scenario, digits: int) -> Iterator[Check]:
             yield check
         yield from _sum_rules(gas, time, moments, digits)
         truth = exact_values[moments[0]]
-        for order in range(3 if truth is not None else 0):
+        for order in range(3 if truth is not None and not gas.is_gibbs else 0):
             name = f"series of q_{moments[0]} to order {order}, t = {time:g}"
             check, values = _against_digits(
                 name, digits, gas, places, time, moment=moments[0], method="series", order=order

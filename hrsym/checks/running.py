@@ -1,23 +1,28 @@
 """A scenario computed, simulated and compared."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
 import numpy as np
+import xarray as xr
 
+from hrsym.api.confined import require_exact_profile
 from hrsym.api.densities import bin_average
 from hrsym.api.export import export
 from hrsym.api.formulas import generating_function
 from hrsym.checks.comparison import Comparison, compare, panels_of
 from hrsym.checks.panels import Curve
 from hrsym.checks.report import Check, Section
+from hrsym.checks.trapped import hydrodynamic_section
 from hrsym.errors import AccuracyWarning, ModelError
 from hrsym.io.results import save
 from hrsym.io.scenario import Scenario
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
+from hrsym.model.values import exact
 from hrsym.simulation.jumps import simulate_tracer
 from hrsym.simulation.profiles import simulate
 from hrsym.simulation.runner import Options
@@ -27,16 +32,17 @@ _LONGEST_FORMULA = 2500  # characters of LaTeX
 
 def derived_formula(gas: Gas) -> list[tuple[str, str]]:
     """The gas's generating function for the report, if it is short enough to read."""
-    if gas.is_equilibrium or sum(len(population.points) for population in gas.populations) > 6:
+    has_none = gas.is_equilibrium or gas.is_gibbs or gas.is_trapped
+    if has_none or sum(len(population.points) for population in gas.populations) > 6:
         return []
     latex = export(generating_function(gas), "latex")
     return [("The generating function G(s; z, t) of this gas:", latex)] * (len(latex) < _LONGEST_FORMULA)
 
 
-def measured(name: str, approximate: Array, exact: Array) -> Check:
-    gap = abs(approximate - exact).max()
+def measured(name: str, approximate: Array, truth: Array) -> Check:
+    gap = abs(approximate - truth).max()
     return Check(
-        name, f"largest distance from the exact density {gap:.2g} ({gap / abs(exact).max():.2%} of its peak)", None
+        name, f"largest distance from the exact density {gap:.2g} ({gap / abs(truth).max():.2%} of its peak)", None
     )
 
 
@@ -60,6 +66,29 @@ def _add_method(section: Section, scenario: Scenario, comparison: Comparison, me
             panel.curves.append(Curve(f"t = {t:g}", theory["X"].values, values, style, colour, method=method))
 
 
+def _without_theory(gas: Gas, times: Array) -> dict[float, str]:
+    """The times that have no exact profile, each with the reason."""
+    found = {}
+    for time in times.tolist():
+        try:
+            require_exact_profile(gas, exact(time, "t"))
+        except ModelError as error:
+            found[time] = str(error).partition(": ")[0]
+    return found
+
+
+def _exact_section(scenario: Scenario, run: xr.Dataset, sampling: str) -> Section:
+    gas, comparison = scenario.gas, compare(scenario.gas, run)
+    section = Section(
+        "profiles", "Conserved densities", "Simulated and exact densities, averaged over each bin.", [gas], sampling
+    )
+    section.formulas, section.panels = derived_formula(gas), panels_of(comparison)
+    section.checks.append(Check.of("exact theory against simulation", comparison))
+    for k, method in enumerate(scenario.methods):
+        _add_method(section, scenario, comparison, method, ("dashed", "dotted")[k % 2])
+    return section
+
+
 def run_scenario(scenario: Scenario, folder: Path, **options: Unpack[Options]) -> list[Section]:
     """The report's sections. Each simulation is saved in the folder before anything else is done with it."""
     gas, times = scenario.gas, np.array(scenario.times)
@@ -68,19 +97,18 @@ def run_scenario(scenario: Scenario, folder: Path, **options: Unpack[Options]) -
         gas, scenario.edges, times, samples=scenario.samples, seed=scenario.seed, moments=scenario.moments, **options
     )
     save(run, folder / "profiles.nc")
-    comparison = compare(gas, run)
     sampling += (
         f" The cut-off of the Poisson background changes at most {run.attrs['cutoff_error']:.0e} of them."
         * bool(run.attrs["cutoff_error"])
     )
-    section = Section(
-        "profiles", "Conserved densities", "Simulated and exact densities, averaged over each bin.", [gas], sampling
-    )
-    section.formulas, section.panels = derived_formula(gas), panels_of(comparison)
-    section.checks.append(Check.of("exact theory against simulation", comparison))
-    for k, method in enumerate(scenario.methods):
-        _add_method(section, scenario, comparison, method, ("dashed", "dotted")[k % 2])
-    sections = [section]
+    reasons, sections = _without_theory(gas, times), []
+    is_known = ~np.isin(times, list(reasons))
+    if is_known.any():
+        known = replace(scenario, times=tuple(times[is_known].tolist()))
+        sections.append(_exact_section(known, run.isel(t=is_known), sampling))
+    if reasons:
+        reason = next(iter(reasons.values()))
+        sections.append(hydrodynamic_section(gas, run.isel(t=~is_known), scenario.methods, reason, sampling))
     has_law = gas.is_ballistic and not gas.on_ring
     tracers = [name for name, p in zip(gas.names, gas.populations) if isinstance(p, Tracer) and has_law]
     for k, name in enumerate(tracers, 1):

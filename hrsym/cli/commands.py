@@ -97,7 +97,7 @@ def run(options: Namespace) -> bool:
     scenario = read_scenario(options.scenario)
     scenario = scenario if options.seed is None else replace(scenario, seed=options.seed)
     make_folder(options.out)
-    print(f"{scenario.title}: simulating {scenario.samples} samples, then the exact theory")
+    print(f"{scenario.title}: simulating {scenario.samples} samples, then the theory")
     with _executor(options.scheduler) as executor:
         sections = run_scenario(scenario, options.out, executor=executor, checkpoint=options.checkpoint)
     for section in sections:

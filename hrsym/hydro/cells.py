@@ -35,9 +35,7 @@ class Cells(NamedTuple):
         """From the density of each band of velocities, averaged over each bin. `count` is that of all rods."""
         widths, heights = np.diff(self.X), np.diff(self.V)
         if (missed := 1 - densities.sum(axis=0) @ widths / count) > _MISSED:
-            warn(
-                f"{missed:.1%} of the rods lie outside the cells, and add nothing to the entropy: widen the cells' range"
-            )
+            warn(f"{missed:.1%} of the rods lie outside the cells, and add nothing to the entropy: widen their range")
         return local_entropy(densities / heights[:, None], densities.sum(axis=0), length, heights, widths)
 
 

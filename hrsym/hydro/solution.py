@@ -13,7 +13,7 @@ from hrsym.hydro.cells import Cells, local_entropy
 from hrsym.hydro.states import Rows
 from hrsym.kernels.types import Array
 from hrsym.machine.turns import methods_in_turn
-from hrsym.model.values import floats, whole
+from hrsym.model.values import checked_edges, floats, whole
 
 BOUNDARIES = {"open": stepping.OPEN, "walls": stepping.WALLS, "periodic": stepping.PERIODIC}
 EVERYWHERE = -math.inf, math.inf
@@ -55,17 +55,23 @@ class Flow:
     def masses(self) -> Array:
         return self._rows.masses
 
-    def density(self, X: Array = None, *, moment: int = 0, species: str | None = None) -> Array:
-        """q_moment at these positions, or on the cells."""
+    def _weights(self, moment: int, species: str | None) -> Array:
         if species is not None and species not in self.names:
             raise unknown("species", species, self.names)
         chosen = True if species is None else self._rows.species == self.names.index(species)
-        weights = chosen * self.V ** whole(moment, "moment", 0, "moment")
-        if X is None:
-            return weights @ self.masses
-        places = floats(X, "X")
+        return chosen * self.V ** whole(moment, "moment", 0, "moment")
+
+    def _checked(self, places: Array) -> Array:
         if (beyond := places[(places < self._valid[0]) | (places > self._valid[1])]).size:
             warn(f"X = {beyond[0]:.6g} is outside the domain, where the grid holds only a buffer: widen the domain")
+        return places
+
+    def density(self, X: Array = None, *, moment: int = 0, species: str | None = None) -> Array:
+        """q_moment at these positions, or on the cells."""
+        weights = self._weights(moment, species)
+        if X is None:
+            return weights @ self.masses
+        places = self._checked(floats(X, "X"))
         (lo, hi), spline = self._ends, self._in_space(weights)
         if self.boundary == "periodic":
             return spline(lo + (places - lo) % (hi - lo))[()]
@@ -87,30 +93,36 @@ class Flow:
     def _shares(self, edges: Array) -> Array:
         """Of each row's mass in each band of velocities, by a spline through f. Axes: row, band."""
         is_beam = np.isnan(self._rows.weights)
-        shares = 1.0 * (np.searchsorted(edges, self.V, "right")[:, None] == np.arange(1, len(edges)))
+        shares = 1.0 * np.equal.outer(np.searchsorted(edges, self.V, "right"), np.arange(1, len(edges)))
         if not is_beam.all():
             nodes, rows = np.unique(self.V[~is_beam], return_inverse=True)
             below = make_interp_spline(nodes, np.eye(len(nodes)), k=5).antiderivative()(edges.clip(*nodes[[0, -1]]))
             shares[~is_beam] = np.diff(below, axis=0).T[rows] / self._rows.weights[~is_beam, None]
         return shares
 
-    def _in_cells(self, cells: Cells) -> Array:
-        (lo, hi), spline = self._ends, self._in_space(self._shares(cells.V))
+    def _averaged(self, weights: Array, edges: Array) -> Array:
+        """Axes: the weights' sum, and bin."""
+        (lo, hi), spline = self._ends, self._in_space(weights)
         primitive = spline.antiderivative()
         if self.boundary == "periodic":
-            turns, rest = np.divmod(cells.X - lo, hi - lo)
+            turns, rest = np.divmod(edges - lo, hi - lo)
             below = primitive(lo + rest) + np.outer(turns, primitive(hi) - primitive(lo))
         else:
-            inside = cells.X.clip(lo, hi)
-            below = primitive(inside) + spline(inside) * (cells.X - inside)[:, None] * (self.boundary == "open")
-        return np.diff(below, axis=0).T / np.diff(cells.X)
+            inside = edges.clip(lo, hi)
+            below = primitive(inside) + spline(inside) * (edges - inside)[:, None] * (self.boundary == "open")
+        return np.diff(below, axis=0).T / np.diff(edges)
+
+    def bin_average(self, edges: Array, *, moment: int = 0, species: str | None = None) -> Array:
+        """q_moment averaged over each bin."""
+        return self._averaged(self._weights(moment, species)[:, None], self._checked(checked_edges(edges)))[0]
 
     def entropy(self, *, cells: Any = None) -> float:
         """The Boltzmann entropy of the grid, or of f averaged over `cells`: a pair of edges in X and in V."""
         dx = self.X[1] - self.X[0]
         if cells is None:
             return entropy_of(self._rows, np.full(len(self.X), dx), self.a)
-        rho, densities = self.density(), self._in_cells(own := Cells.of(cells))
+        rho, own = self.density(), Cells.of(cells)
+        densities = self._averaged(self._shares(own.V), own.X)
         is_endless = self.boundary == "open" and rho[[0, -1]].max() > 1e-3 * rho.max()
         return own.entropy(densities, self.a, densities.sum(axis=0) @ np.diff(own.X) if is_endless else rho.sum() * dx)
 

@@ -18,8 +18,9 @@ from hrsym.io.text import decoded, read_bytes
 from hrsym.kernels.types import Array
 from hrsym.machine.files import checked_path
 from hrsym.model.equilibrium import Equilibrium
-from hrsym.model.flights import Ballistic, Brownian, Flight
+from hrsym.model.flights import Ballistic, Brownian, Flight, Langevin, Tumbling
 from hrsym.model.gas import Gas
+from hrsym.model.gibbs import Gibbs
 from hrsym.model.methods import checked_order
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
 from hrsym.model.rods import profile_population, rod_points
@@ -38,7 +39,9 @@ _POPULATIONS = {
     "rods": _PLACES,
     "profile": ("density", "velocity", "ensemble?"),
     "equilibrium": ("density", "velocity", "tagged?"),
+    "gibbs": ("N", "potential", "T"),
 }
+_FLIGHTS = {"ballistic": ("potential?",), "brownian": ("D",), "tumbling": ("rate",), "langevin": ("friction", "T")}
 _GEOMETRIES: dict[str, tuple[str, ...]] = {"line": ("anchor?",), "box": ("L",), "ring": ("L",)}
 _TEXT, _NAME_OR_NUMBER = (str, "text in quotes"), (str | int, "a whole number, or text in quotes")
 _UNPARSED: dict[str, tuple[Any, str]] = {
@@ -185,10 +188,12 @@ def _gas(tables: Any, a: Any, geometry: Geometry, flight: Flight, folder: Path) 
             kind, values = _of_kind(table, _POPULATIONS, "name?")
             described.append((kind, values, _places(values, folder) if kind in ("quenched", "rods") else []))
     kinds = [kind for kind, _, _ in described]
-    if "equilibrium" in kinds:
+    for whole_gas in {"equilibrium", "gibbs"} & set(kinds):
         values = described[0][1]
         if len(kinds) > 1 or "name" in values:
-            raise ModelError("equilibrium stands alone, and has no name: give one population")
+            raise ModelError(f"{whole_gas} stands alone, and has no name: give one population")
+        if whole_gas == "gibbs":
+            return Gibbs(**values, a=a, geometry=geometry, flight=flight)
         state = Equilibrium(values["density"], values["velocity"], a=a, geometry=geometry, flight=flight)
         return state.tagged if values.get("tagged") else state
     if ("rods" in kinds and set(kinds) != {"rods"}) or ("profile" in kinds and len(kinds) > 1):
@@ -225,8 +230,8 @@ def read_scenario(path: Path) -> Scenario:
             kind, values = _of_kind(top.get("geometry", {"kind": "line"}), _GEOMETRIES)
             geometry = Line(**values) if kind == "line" else Box(**values) if kind == "box" else Ring(**values)
         with _at("[flight]"):
-            kind, values = _of_kind(top.get("flight", {"kind": "ballistic"}), {"ballistic": (), "brownian": ("D",)})
-            flight = Ballistic() if kind == "ballistic" else Brownian(**values)
+            kind, values = _of_kind(top.get("flight", {"kind": "ballistic"}), _FLIGHTS)
+            flight = {one.__name__.lower(): one for one in (Ballistic, Brownian, Tumbling, Langevin)}[kind](**values)
         gas = _gas(top["population"], top["a"], geometry, flight, path.parent)
         gas.require_numbers("a scenario")
         with _at("[observe]"):

@@ -1,6 +1,7 @@
 """Integrals inside kernels, each to a relative accuracy with a bound on its error."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -113,4 +114,5 @@ class Integral:
         def work(layout: Layout, panels: Panels, rows: Array) -> Array:
             return Motion(layout, panels, picked(boxes, rows), scope).rows()
 
-        return np.vstack(self._in_batches(centres, len(distinct), FLOAT, goal, work))[places.ravel()]
+        ar = replace(FLOAT, thorough=scope.ar.thorough)
+        return np.vstack(self._in_batches(centres, len(distinct), ar, goal, work))[places.ravel()]

@@ -286,7 +286,7 @@ class StoredFlight(Flight):
     def parameters(self) -> dict[str, Expr]:
         return dict(self.values)
 
-    def _undefined(self, *arguments: Any) -> Any:
+    def _undefined(self, *arguments: Any, **named: Any) -> Any:
         raise ModelError(f"the flight {self} was read from a result: define the class {self.name}, and read it again")
 
     propagator = step = in_floats = _undefined

@@ -87,7 +87,8 @@ def _with_noise(step: Step, noise: Expr, piece: Piece, v: Expr) -> Iterator[Step
     own = sp.Mul(*(factor for factor in factors if factor.has(noise) and not factor.has(*others)))
     rest = sp.Mul(*(factor for factor in factors if not factor.has(noise) or factor.has(*others)))
     density = piece.unit_pdf(u) * own.xreplace({noise: u})
-    for part in (piece,) if own == 1 else (one.times(piece.weight) for one in split(density, piece.lo, piece.hi)):
+    parts = (piece,) if own == 1 else (one.times(piece.weight) for one in split(density, piece.lo, piece.hi))
+    for part in (one.balanced() for one in parts):
         yield step._replace(weight=rest, draws=(*step.draws, Draw(noise, part)))
 
 

@@ -55,7 +55,7 @@ def _speeds_short_of(flight: Flight, time: float, way: float, distances: Array) 
         for noises in product(*(extent(draw.piece, _RAREST_NOISE) for draw in step.draws)):
             farthest = np.maximum(farthest, move(np.outer([-1, 1], speeds), *noises))
     short = [np.searchsorted(np.maximum.accumulate(row), distances) - 1 for row in farthest]
-    is_open = np.minimum(*short) >= 0
+    is_open = np.min(short, axis=0) >= 0
     return np.where(is_open, -speeds[short[0]], np.inf), np.where(is_open, speeds[short[1]], np.inf)
 
 

@@ -159,7 +159,7 @@ class Source:
         try:
             step, later = (np.broadcast_to(np.asarray(part, float), v.shape) for part in found)
         except (TypeError, ValueError):
-            step = later = np.nan
+            step = later = np.full(1, np.nan)
         if not isinstance(found, tuple | list) or not np.isfinite(step + later).all():
             raise ModelError(f"the step of {self.gas.flight} must give two finite arrays: displacements and velocities")
         return step, np.array(later)

@@ -8,7 +8,7 @@ from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import Source
-from hrsym.simulation.rods import rods_at
+from hrsym.simulation.rods import rods_in_time
 from hrsym.simulation.runner import Job, Options, Tally, drawing_of, run
 from hrsym.simulation.statistics import mean_and_error
 from hrsym.simulation.streams import Stream
@@ -18,8 +18,8 @@ def _mode_block(source: Source, stream: Stream, samples: int, times: Array, wave
     sums, count = np.zeros((2, len(waves), len(times))), int(source.gas.count)
     for batch in source.batches(stream, samples):
         modes = np.zeros((len(waves), len(times), batch.samples), complex)
-        for k, u, tau in source.flights(stream, batch, times):
-            positions = rods_at(source, batch, u, tau).positions.reshape(batch.samples, count)
+        for k, rods in rods_in_time(source, stream, batch, times):
+            positions = rods.positions.reshape(batch.samples, count)
             modes[:, k] = [np.exp(-1j * wave * positions).sum(axis=1) for wave in waves]
         products = (modes * modes[:, :1].conj()).real / count
         sums += products.sum(axis=2), (products**2).sum(axis=2)

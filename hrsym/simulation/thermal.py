@@ -127,7 +127,7 @@ class ThermalSampler:
         within("thermal cells", self.count * (len(grid) + len(self.marks)), "give fewer rods")
         marks = (self.marks - self.shifts[:, None]).clip(*self.ends)
         cuts = np.sort(np.hstack([np.tile(grid, (self.count, 1)), marks]))
-        found = Guides(cuts, *np.zeros((2, self.count, cuts.shape[1] - 1)), np.zeros(cuts.shape))
+        found = Guides(cuts, np.zeros_like(cuts[:, 1:]), np.zeros_like(cuts[:, 1:]), np.zeros_like(cuts))
         for rod in reversed(range(self.count)):
             widths = np.diff(cuts[rod])
             places = cuts[rod, :-1, None] + widths[:, None] * _INSIDE

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from hrsym.machine.files import write
-from hrsym.studies.chapters import classics, exact, fluctuations, limits, observables, tracers
+from hrsym.studies.chapters import broken, classics, exact, fluctuations, limits, observables, tracers
 from hrsym.studies.chapters.notation import NOTATION
 from hrsym.studies.chapters.text import Chapter, Equation
 
@@ -27,6 +27,8 @@ CHAPTERS: tuple[Callable[[], Chapter], ...] = (
     classics.equilibrium,
     classics.tagged_rod,
     classics.steps,
+    broken.other_flights,
+    broken.traps,
 )
 _TITLE = "Hard rods from one generating function"
 _NOTICE = (

@@ -141,7 +141,7 @@ def _polygon(path: Path, spans: Sequence[_Span], power: int) -> Expr:
 
 def _of_walk(path: Walked, spans: Sequence[_Span]) -> Expr:
     """Up to a single time, it is a mean of polygons. Two pins may have a δ function, which a mean must not hide."""
-    places, plain = {}, []
+    places, plain = dict[Expr, Expr](), []
     for k, span in enumerate(spans):
         ends = [
             end if not span.stage or end is None or end.is_infinite else sp.Symbol(f"end_{k}_{j}", real=True)

@@ -1,5 +1,6 @@
 """Means over independent random variables, under conditions on them: the integrals behind any flight's cells."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
 from itertools import product
@@ -14,6 +15,7 @@ from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner, spoken, symbols_of
 from hrsym.model.legs import Draw
 from hrsym.model.pieces import Piece, u
+from hrsym.symbols import x
 
 
 class Condition(NamedTuple):
@@ -43,8 +45,13 @@ def slope_in(value: Expr, symbol: Expr) -> Expr:
 
 
 def _tidy(value: Expr) -> Expr:
-    """Multiplied out, so that the roots of a Cholesky factor square away, and what cancels is zero."""
-    return sp.factor_terms(sp.expand(value))
+    """Multiplied out, so that the roots of a Cholesky factor square away. What varies stays whole, to show its sign."""
+    varying = [symbol for symbol in value.free_symbols if isinstance(symbol, sp.Dummy)]
+    shares: dict[Expr, Expr] = defaultdict(lambda: sp.S.Zero)
+    for term in sp.Add.make_args(value):
+        fixed, rest = term.as_independent(*varying, x, as_Add=False)
+        shares[rest] += fixed
+    return sp.Add(*(sp.factor_terms(sp.expand(fixed)) * rest for rest, fixed in shares.items()))
 
 
 def _vanishes(value: Expr) -> bool:
@@ -158,6 +165,20 @@ def common_range(ranges: Sequence[Sequence[Expr]]) -> tuple[Expr, Expr]:
     return lo, Max(lo, hi) if lows and highs else hi
 
 
+def _over_ranges(draw: Draw, weight: Expr, ranges: Sequence[Sequence[Expr]]) -> Expr:
+    """What all ends share stays out of Min and Max, whose kinks do not move with it. An empty range cancels nothing."""
+    ends = [end for own in ranges for end in own if not end.is_infinite]
+    if len(ends) < 2:
+        return _over(draw, weight, *common_range(ranges))
+    shared = sp.Add(*set.intersection(*(set(sp.Add.make_args(sp.expand_mul(end))) for end in ends)))
+    rests = [[end if end.is_infinite else sp.expand_mul(end - shared) for end in own] for own in ranges]
+    lo, hi = common_range([(own[0], sp.oo) for own in rests])[0], common_range([(-sp.oo, own[1]) for own in rests])[1]
+    is_open = lo.is_infinite or hi.is_infinite or lo < hi
+    return sp.Piecewise(
+        (_over(draw, weight, *(end if end.is_infinite else end + shared for end in (lo, hi))), is_open), (0, True)
+    )
+
+
 def mean_where(draws: Sequence[Draw], weight: Expr, conditions: Sequence[Condition]) -> Expr:
     """The mean of the weight times the indicator of the conditions. A linear one becomes a limit of an integral."""
     if pins := [one for one in conditions if one.hi is None]:
@@ -172,8 +193,8 @@ def mean_where(draws: Sequence[Draw], weight: Expr, conditions: Sequence[Conditi
     for signs in product((1, -1), repeat=len(linear)):
         case = sp.And(*(sign * slope > 0 for sign, slope in zip(signs, linear.values())))
         if case != sp.false:
-            ends = common_range([_range(one, symbol, slope, sign) for (one, slope), sign in zip(linear.items(), signs)])
-            arms.append((_over(draw, weight, *ends), case))
+            ranges = [_range(one, symbol, slope, sign) for (one, slope), sign in zip(linear.items(), signs)]
+            arms.append((_over_ranges(draw, weight, ranges), case))
     total = sp.Piecewise(*arms[:-1], (arms[-1][0], True))
     return mean_where(outer, total, [one for one in conditions if one not in slopes])
 

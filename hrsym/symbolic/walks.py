@@ -163,7 +163,10 @@ class Walked(Path):
 
     def averaged(self, of_plain: Callable[[Path, int], Expr], places: dict[Expr, Expr]) -> Expr:
         """None if it is no mean of plain paths. `places` has the values of the symbols in a plain path's field."""
-        plain, total = [] if self.window or len(self.walk.times) > 2 else _plain_paths(self._mean, self.walk.times[-1]), sp.S.Zero
+        plain, total = (
+            [] if self.window or len(self.walk.times) > 2 else _plain_paths(self._mean, self.walk.times[-1]),
+            sp.S.Zero,
+        )
         for outer, motion, clock, shift, weights in plain:
             term = sp.S.Zero
             for power, weight in ((power, weight) for power, weight in enumerate(weights) if weight != 0):

@@ -40,7 +40,7 @@ def by_sorting(gas, edges, times, samples, moments):
     stream, frame, done = streams.Stream(1, 0), flight.Frame.of(gas), 0
     sums = np.zeros((len(gas.names), len(moments), len(times), len(edges) + 1, samples))
     for batch in drawn.batches(stream, samples):
-        for k, u, tau in drawn.flights(stream, batch, np.array(times, float)):
+        for k, u, tau, _ in drawn.flights(stream, batch, np.array(times, float)):
             for sample in range(batch.samples):
                 parts = [np.arange(*bounds[sample : sample + 2]) for bounds in batch.bounds]
                 own, species = np.concatenate(parts), np.repeat(range(len(parts)), list(map(len, parts)))

@@ -10,6 +10,7 @@ import sympy as sp
 
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ROUGH, Arithmetic, Estimate
+from hrsym.kernels.closed_forms import Forms
 from hrsym.kernels.evaluation import kernel_of
 from hrsym.kernels.kernel import Values
 from hrsym.kernels.types import Array, Expr
@@ -23,6 +24,15 @@ from hrsym.symbolic.cells import Question, crossing
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group
 from hrsym.symbolic.propagator import Path
+
+_DEEPEST = 2  # nested quadratures in a walk's cell
+
+
+@lru_cache(maxsize=4096)
+def _nesting(formula: Expr) -> int:
+    """Of the integrals that have no closed form."""
+    parts = formula.args[:1] if isinstance(formula, Forms) else formula.args
+    return max(map(_nesting, parts), default=0) + (len(formula.limits) if isinstance(formula, sp.Integral) else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +69,13 @@ class Probes:
 
     def formula(self, group: Group, path: Path, question: Question) -> Expr:
         generic = self.in_flight(group, path).generic
-        return cells.cell(generic, question, self.order.stages, not self.gas.is_brownian, self.gas.in_box)
+        found = cells.cell(generic, question, self.order.stages, not self.gas.is_brownian, self.gas.in_box)
+        if not path.is_plain and _nesting(found) > _DEEPEST:
+            raise ModelError(
+                f"at these times a point's chance in {self.gas.flight} is a {_nesting(found)}-fold integral, which "
+                "would take hours: use measure, let one time be 0, or give Fixed velocities"
+            )
+        return found
 
     def in_flight(self, group: Group, path: Path) -> PathFields:
         """The path at the last time. Its parameters are those of any time."""

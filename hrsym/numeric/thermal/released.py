@@ -6,6 +6,7 @@ below it, at X = z + a·n + offset. These terms are tabulated in z.
 """
 
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -111,14 +112,14 @@ class Released:
         if moment not in self._tables:
             felt = self.starts.cuts[[self._windows[0].start, self._windows[-1].stop]] - float(self.gas.offset)
             ends = (0, float(self.gas.room)) if self.gas.in_box else felt + self.now.flown(_DEPTH)
-            cuts, done, peak = np.linspace(*ends, 9), {}, 0.0
+            cuts, done, peak = np.linspace(ends[0], ends[1], 9), dict[tuple[float, float], Array](), 0.0
 
             def tabulated(panel: tuple[float, float]) -> Array:
                 with FLOAT.working():
                     return self._terms(panel[0] + (panel[1] - panel[0]) * (1 + self.rule.nodes) / 2, moment)
 
             for _ in range(_MOST_ROUNDS):
-                panels = list(zip(cuts, cuts[1:]))
+                panels = list(pairwise(cuts))
                 new = [panel for panel in panels if panel not in done]
                 done |= zip(new, [tabulated(new[0]), *thread_map(tabulated, new[1:])])
                 terms = np.array([done[panel] for panel in panels])

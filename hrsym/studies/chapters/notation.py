@@ -22,7 +22,7 @@ NOTATION = (
     (r"varphi(_0)?", r"\varphi, \varphi_0", "the density of the points, and a constant one"),
     ("T|ubar", r"T, \bar{u}", "the temperature and the drift of Maxwell velocities"),
     ("sigma", r"\sigma", "the width of a Gaussian cloud of starts"),
-    ("D", "D", "the diffusivity of Brownian flight"),
+    ("D", "D", "the diffusivity of a point"),
     ("n|m", "n, m", "the count of points below $z$, and that between two values of $z$"),
     ("", r"\alpha, \beta", "the powers of the velocity in a conserved density"),
     ("i|j|k", "i, j, k", "whole indices"),
@@ -59,7 +59,7 @@ NOTATION = (
     ("Scal", r"\mathcal{S}", "the structure factor"),
     ("Psi", r"\Psi", r"the exponent of $G e^{-i \lambda z}$ on a ray, over $\tau$"),
     ("varphi_[ab]", r"\varphi_a, \varphi_b", "the points' densities on the left and on the right of a step"),
-    ("Delta", r"\Delta", "a tracer's displacement"),
+    ("Delta", r"\Delta", "the displacement of a tracer or a point"),
     (
         r"epsilon_\d+",
         r"\epsilon_1, \epsilon_2, \epsilon_{12}",
@@ -86,6 +86,9 @@ NOTATION = (
         "the Drude matrix, the Onsager matrix and its weight",
     ),
     ("eta", r"\eta", "the entropy density"),
+    ("r(_[fV])?", "r, r_f, r_V", "the rate of tumbling, Langevin's friction, and the rate at which a velocity is lost"),
+    ("Ucal|mu_c", r"\mathcal{U}, \mu_c", "the potential of a trap, and the chemical potential"),
+    ("Xi(_k)?", r"\Xi_k, \Xi", "the thermal weight of $k$ rods below $X$, and that of any number"),
 )
 
 
