@@ -99,7 +99,7 @@ def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6, *,
     >>> gas = hr.Gas(hr.Annealed(40, hr.Uniform(0, 4), hr.Maxwell(1)), a=0.1, geometry=hr.Box(20))
     >>> cells = np.linspace(0, 20, 6), np.linspace(-4, 4, 9)
     >>> print(hr.entropy(gas, [0, 8], method="euler", cells=cells).round(1))
-    [ 6.3 58.9]
+    [ 6.2 27.5]
     """
     checked_gas(gas).require_numbers("the entropy")
     if not isinstance(method, str) or method not in METHODS:

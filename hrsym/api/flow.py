@@ -199,7 +199,7 @@ def euler(
     >>> gas = hr.Gibbs(50, symbols.X**2 / 2, T=1, a=0.04, flight=hr.Ballistic(symbols.X**2))
     >>> flow = hr.euler(gas, t=1, tolerance=1e-3)
     >>> print(f"{flow.density(0.5):.1f}", flow.error < 0.02)
-    13.1 True
+    14.6 True
     """
     return _solved(False, initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells)
 

@@ -27,6 +27,7 @@ from hrsym.model.pieces import u
 from hrsym.model.populations import Population
 from hrsym.numeric.probes.ranks import rod_at
 from hrsym.numeric.snapshot import snapshot
+from hrsym.symbolic.groups import groups, velocity_paths
 from hrsym.symbolic.readings import polynomial_of
 
 Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
@@ -71,6 +72,9 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     run = run.expand_dims([axis for axis in CUMULANT_AXES if axis in run.coords and axis not in run.dims])
     gas, own = in_numbers(gas, list(known.values()))
     combinations, samples = dict(zip(known, own)), int(run.attrs["samples"])
+    groups(with_points(gas), gas.anchor)  # these two refuse a gas without a theory, which is no matter of tails
+    if any(one.time for combination in own for one, _ in combination.terms):
+        gas.require_free_flight()
     entries: dict[tuple[str, ...], Any] = {}
     for k, name in enumerate(CUMULANT_NAMES, 1):
         axes = CUMULANT_AXES[:k]
@@ -108,7 +112,14 @@ def _step(gas: Gas, one: sp.Expr, power: int) -> float:
     """By how much one rod moves an observable, in a product that has this power of the velocity."""
     if isinstance(one, Position):
         return float(gas.a)
-    return max(_rare_speed(own, power) for own in gas.populations) ** one.moment if one.moment else 1.0
+    if not one.moment:
+        return 1.0
+    speeds = [_rare_speed(own, power) for own in gas.populations]
+    if gas.has_legs and one.time:  # the flight may speed a point up
+        points = with_points(gas)
+        paths = (path for group in groups(points, gas.anchor) for path in velocity_paths(points, group, one.time))
+        speeds += [_FAST * abs(bulk(path.motion)).max() for path in paths if path.is_plain and path.motion.is_numeric]
+    return float(max(speeds) ** one.moment)
 
 
 @lru_cache(maxsize=64)

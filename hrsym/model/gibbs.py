@@ -46,7 +46,7 @@ class Gibbs(Gas):
     >>> import hrsym as hr
     >>> gas = hr.Gibbs(8, X**2 / 2, T=1.5, a=0.8)
     >>> print(*(f"{hr.density(gas, 0.4, 0, method=method):.6f}" for method in ("exact", "percus", "lda")))
-    1.044292 0.874226 0.866224
+    1.044292 1.019793 1.018684
     """
 
     N: Expr

@@ -79,8 +79,8 @@ def each_point(columns: dict[Expr, tuple[Expr, ...]]) -> list[dict[Expr, Expr]]:
 def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
     if gas.is_gibbs:
         raise ModelError(
-            "the rods of a Gibbs gas are no independent points, and of their theory there are only density, "
-            "bin_average and rod_density, in numbers, and the hydrodynamics: use those, or measure"
+            "the rods of a Gibbs gas are no independent points, so this has no theory: use density, bin_average, "
+            "rod_density or entropy without a certificate, or read the arrays of measure"
         )
     gas.require_finite_counts(anchor)
     found = []

@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 
 import hrsym as hr
-from hrsym.symbols import v, x
+from hrsym.symbols import X, v, x
 
 from oracles import relative
 
@@ -23,7 +23,7 @@ CERTIFIED = [
 
 
 def answer(case, **options):
-    names = {name: getattr(sp, name) for name in ("oo", "pi", "exp", "sqrt", "Abs")} | {"x": x, "v": v}
+    names = {name: getattr(sp, name) for name in ("oo", "pi", "exp", "sqrt", "Abs")} | {"X": X, "x": x, "v": v}
     names |= {name: getattr(hr, name) for name in hr.__all__ if name[0].isupper()}
     names |= {name: partial(getattr(hr, name), **options) for name in VERBS}
     return eval(case["call"], names | {"gas": eval(case["gas"], names)})

@@ -201,6 +201,10 @@ def navier_stokes(case, f):
     return hr.density(case.gas(f), places(case, f), case.t * f.time / 3, method="navier-stokes"), 1 / f.length
 
 
+def euler(case, f):
+    return hr.euler(case.gas(f), case.t * f.time / 3).density(np.array(places(case, f), float)), 1 / f.length
+
+
 def simulated(kind, case, f):
     """1 if the theory passes against its simulation. The false-alarm rate suits the whole sweep."""
     gas, options = (case.with_tracer() if kind == "tracer" else case).gas(f), {"samples": 20_000, "seed": 1}
@@ -398,6 +402,7 @@ CALLS = [
     Call(
         "navier_stokes", navier_stokes, ("small units", "large units", "shift"), 1e-3, applies=is_smooth, of_peak=True
     ),
+    Call("euler", euler, ("small units", "large units"), 1e-3, applies=is_smooth, of_peak=True),
     Call("simulate, compare", partial(simulated, "profile"), ALL_FRAMES),
     Call("measure", partial(simulated, "observables"), ALL_FRAMES),
     Call("simulate_tracer", partial(simulated, "tracer"), ALL_FRAMES, applies=is_ballistic),

@@ -170,6 +170,8 @@ class Cells:
             at = [np.minimum(np.maximum(z, 0), room) for z in at]
         with exclusive():
             paths = cells.moving_paths(self.probes.gas, group, side, question, self.probes.order)
+            for path, own in paths if self.probes.gas.has_legs else ():
+                self.probes.formula(group, path, own)  # one that is refused should not wait for the others
         found = [self._of_path(group, path, own, at) for path, own in paths]
         total = added([Estimate(*(part[: len(firsts)] for part in self.nothing(group))), *found])
         return Estimate(*(np.where(inside[:, None], part, self.ar.zeros(1))[places] for part in total))

@@ -77,7 +77,7 @@ def _tagged_variance(flight: Langevin) -> sp.Expr:
 
 
 def traps() -> Chapter:
-    in_points = {thermal.log_points: sp.log(points := sp.Symbol("varphi", positive=True))}
+    in_points = {thermal.log_points: sp.log(sp.Symbol("varphi", positive=True))}
     carried, diffusive = thermal.thermal_residuals()
     potential = thermal.U(X)
     boltzmann, row = sp.exp(-potential / thermal.T), sp.Function("Xi_k")(X)
