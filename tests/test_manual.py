@@ -38,7 +38,7 @@ def test_example_scenarios_are_valid(tmp_path):
     for text in scenarios:
         (tmp_path / "gas.toml").write_text(text, encoding="utf-8")
         assert read_scenario(tmp_path / "gas.toml").gas.count > 0
-    assert len(scenarios) == 4
+    assert len(scenarios) == 5
 
 
 def test_the_manual_lists_every_public_name_and_limit():
@@ -74,7 +74,7 @@ def test_signatures_are_as_the_manual_gives_them():
         for owner, name, written in documented:
             assert parameters(attrgetter(name)(owner)) == parameters(eval(f"lambda {written}: 0", names)), name
             seen.add(name)
-    assert set(hr.__all__) - seen == {"symbols", "ModelError", "AccuracyWarning"}
+    assert set(hr.__all__) - seen == {"Flight", "symbols", "ModelError", "AccuracyWarning"}
 
 
 @pytest.mark.notebooks

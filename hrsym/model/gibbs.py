@@ -14,7 +14,7 @@ from hrsym.kernels.survey import as_function, place_of_fault, reach, resolved
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.flights import BALLISTIC, Ballistic, Flight
 from hrsym.model.gas import Gas
-from hrsym.model.laws import BaseLaw, Maxwell, is_integrable, require_local_integrability
+from hrsym.model.laws import Maxwell, is_integrable, require_local_integrability
 from hrsym.model.pieces import split, u
 from hrsym.model.populations import Population
 from hrsym.model.potentials import checked_potential
@@ -30,12 +30,16 @@ class Thermal(Population):
     """The points of a `Gibbs` gas. Their places are not independent, and have no law of their own."""
 
     N: Expr
-    velocity: BaseLaw
+    potential: Expr
+    velocity: Maxwell
     name = "gibbs"
 
     @property
     def count(self) -> Expr:
         return self.N
+
+    def latex(self) -> str:
+        return rf"{self.N}\ \text{{thermal rods in}}\ U = {sp.latex(self.potential)},\ T = {sp.latex(self.velocity.T)}"
 
 
 class Gibbs(Gas):
@@ -83,7 +87,7 @@ class Gibbs(Gas):
 
     @cached_property
     def populations(self) -> tuple[Any, ...]:  # type: ignore[override]
-        return (Thermal(self.N, Maxwell(self.T)),)
+        return (Thermal(self.N, self.potential, Maxwell(self.T)),)
 
     @cached_property
     def unknowns(self) -> frozenset[Expr]:
@@ -141,8 +145,7 @@ class Gibbs(Gas):
         return keeps and not sp.expand(self.potential - held).has(X)
 
     def latex(self) -> str:
-        state = rf"U = {sp.latex(self.potential)},\ T = {sp.latex(self.T)}"
-        return rf"{self.N}\ \text{{thermal rods in}}\ {state},\ {self.setting_latex()}"
+        return rf"{self.populations[0].latex()},\ {self.setting_latex()}"
 
     def __repr__(self) -> str:
         return f"Gibbs({', '.join([str(self.N), str(self.potential), f'T={shown(self.T)}', *self._settings()])})"

@@ -1,7 +1,7 @@
 """What a flight's propagator is made of."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ class Leg:
     displacement: Expr
     velocity: Expr
     weight: Expr = 1
-    noises: Mapping[Expr, Any] = field(default_factory=dict)
+    noises: Mapping[Expr, Any] | None = None
 
 
 class Draw(NamedTuple):
@@ -94,10 +94,10 @@ def _with_noise(step: Step, noise: Expr, piece: Piece, v: Expr) -> Iterator[Step
 
 def steps_of(leg: Any, v: Expr) -> list[Step]:
     """`v` is the symbol of the velocity at the start."""
-    if not isinstance(leg, Leg) or not isinstance(leg.noises, Mapping):
+    if not isinstance(leg, Leg) or not isinstance(noises := leg.noises or {}, Mapping):
         raise ModelError(f"a propagator gave {leg!r:.80}: return a list of Leg(displacement, velocity, weight, noises)")
     parts = (exact(getattr(leg, name), f"a leg's {name}") for name in ("displacement", "velocity", "weight"))
-    steps, laws = [Step(*parts, ())], {noise: _pieces(noise, law) for noise, law in leg.noises.items()}  # type: ignore[call-arg]
+    steps, laws = [Step(*parts, ())], {noise: _pieces(noise, law) for noise, law in noises.items()}  # type: ignore[call-arg]
     if any(piece.expressions.has(*laws) for pieces in laws.values() for piece in pieces):
         raise ModelError("the law of one noise holds another: make them independent, or put that into the weight")
     real = {noise: sp.Dummy(noise.name, real=True) for noise in laws}

@@ -60,6 +60,8 @@ def _numbers(chapters: list[Chapter]) -> dict[str | tuple[int, int], str]:
     for number, chapter in enumerate(chapters, 1):
         equations = [(place, part) for place, part in enumerate(chapter.parts) if isinstance(part, Equation)]
         for k, (place, equation) in enumerate(equations, 1):
+            if equation.label and equation.label in found:
+                raise LookupError(f"two equations have the label {equation.label!r}")
             found[number, place] = found[equation.label] = f"{number}.{k}"
     return found
 

@@ -45,6 +45,30 @@ def test_a_scenario_of_equilibrium_runs_and_checks(geometry, tmp_path, monkeypat
     assert hr.gas_of(hr.load("report/profiles.nc")).point_density * 11 == 20
 
 
+THERMAL = 'kind = "gibbs"\nN = 4\npotential = "X^2/2"\nT = 1.3'
+CLOUD = 'kind = "annealed"\nN = 4\nposition = "Normal(0, 1)"\nvelocity = "Maxwell(1.3, drift=0.4)"'
+
+
+@pytest.mark.parametrize(
+    ("flight", "population", "is_exact"),
+    [
+        ('kind = "ballistic", potential = "X^2"', THERMAL, False),
+        ('kind = "langevin", friction = 0.6, T = 0.9', CLOUD, True),
+        pytest.param('kind = "ballistic"', THERMAL, True, marks=pytest.mark.long),
+        pytest.param('kind = "ballistic", potential = "X^2"', CLOUD, False, marks=pytest.mark.long),
+        pytest.param('kind = "tumbling", rate = 0.8', CLOUD, True, marks=pytest.mark.long),
+    ],
+)
+def test_a_scenario_of_a_trap_or_a_flight_runs_and_checks(flight, population, is_exact, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    observe = "[observe]\ntimes = [0, 0.7]\nrange = [-4, 4]\nbins = 8\n[simulation]\nsamples = 5000"
+    Path("gas.toml").write_text(f"a = 0.3\nflight = {{ {flight} }}\n[[population]]\n{population}\n{observe}", "utf-8")
+    assert main(["run", "gas.toml"]) == main(["check", "gas.toml", "--digits", "15"]) == 0
+    printed = capsys.readouterr().out
+    assert "pass     exact theory against simulation" in printed and "pass     sum rule of q_2, t = 0:" in printed
+    assert ("sum rule of q_0, t = 0.7" in printed) == is_exact != ("distance from the simulation" in printed)
+
+
 def test_a_failed_check_gives_a_failing_exit(tmp_path, monkeypatch):
     from hrsym.studies import reproduction
 

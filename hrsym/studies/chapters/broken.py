@@ -60,7 +60,7 @@ def other_flights() -> Chapter:
             ),
             "This is the hydrodynamic equation of tumbling rods. Their Euler density solves it.",
             r"Long after $1 / r_V$ the points obey Fick's law. If all have one $D$, as Langevin points and tumbling "
-            "points of one speed do, the same map gives the rods the current",
+            "points of one speed do, the same map gives the rods this current, with a prime for $d/dX$:",
             equation("I_0", kinetics.diffusive_current(D, rho), silent=("X",)),
             r"That is $-D / T$ times the gradient of Tonks' pressure. Tumbling points of several speeds keep them, and "
             r"each speed has its own $D = u^2 / 2r$.",
@@ -90,14 +90,14 @@ def traps() -> Chapter:
             r"no longer independent, and there is no $G$ at $t > 0$. The thermal state can still be solved, because a "
             r"rod touches only its neighbours. Let $\Xi_k(X)$ be the weight of $k$ rods whose last centre is below "
             r"$X$. From $\Xi_0 = 1$, each rod adds one integral:",
-            equation(r"$\Xi_{k + 1}(X)$", thermal.transfer(boltzmann, row), "transfer", typed=True, names=_THERMAL),
+            equation(r"$\Xi_{k + 1}(X)$", thermal.transfer(boltzmann, row), "thermal row", typed=True, names=_THERMAL),
             r"With $\bar{\Xi}$ built in the same way from the right, the $i$-th of $N$ rods has the law",
             equation(
                 r"$\rho_i(X)$",
                 r"$e^{-\mathcal{U}(X) / T} \, \Xi_{i - 1}(X - a) \, \bar{\Xi}_{N - i}(X + a) / \Xi_N(\infty)$",
                 typed=True,
             ),
-            r"Sum [[transfer]] over $k$ with the weights $e^{k \mu_c / T}$. The result is the grand-canonical form of "
+            r"Sum [[thermal row]] over $k$ with the weights $e^{k \mu_c / T}$. The result is the grand-canonical form of "
             "Percus, J. Stat. Phys. 15 (1976) 505:",
             equation(r"$\partial_X \log \Xi$", thermal.percus_rate(), names=_THERMAL),
             r"Where the potential varies slowly, $\log \Xi$ grows at the rate $\varphi$, the density of the points. "
