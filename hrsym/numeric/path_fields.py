@@ -143,7 +143,7 @@ class PathFields:
         def enclose(at: Array) -> Array:
             kernel, values = self.kernel(FLOAT, source), self.values(FLOAT)
             boxes = {symbol: around(values[symbol]) for symbol in kernel.symbols if symbol != z}
-            return kernel.enclose(boxes | {z: at}, Scope(None, FLOAT))[0]
+            return kernel.enclose(boxes | {z: at}, Scope(None, replace(FLOAT, thorough=self.path.is_plain)))[0]
 
         with exclusive():
             for digits in range(ar.digits - SPARE_DIGITS, ar.digits + 1) if ar.digits else [None]:  # type: ignore[list-item]

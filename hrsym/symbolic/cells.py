@@ -24,7 +24,7 @@ from hrsym.symbolic.fields import Quantity, View, field, formula, parameters_of
 from hrsym.symbolic.groups import ABOVE, Group, paths, walks_of
 from hrsym.symbolic.propagator import Path, tau
 from hrsym.symbolic.templates import template
-from hrsym.symbolic.walks import Walked, path_of
+from hrsym.symbolic.walks import Walked, fewest_walks, path_of
 from hrsym.symbols import x, z
 
 Question = tuple[Quantity | None, ...]  # what each probe asks, if anything
@@ -298,7 +298,8 @@ def _walked_paths(gas: Gas, group: Group, side: int, question: Question, order: 
     stages = tuple(sorted({0, *(stage for stage, asked in zip(order.stages, question) if asked)}))
     times = tuple(_Span(stage, None, None).time.xreplace(order.lapses) for stage in stages)
     powers = tuple(sum(one.moment for own, one in zip(order.stages, question) if one and own == k) for k in stages)
-    found = (path_of(start, walk, powers) for start in group.sides[side] for walk in walks_of(gas, group, times))
+    pairs = product(group.sides[side], fewest_walks(walks_of(gas, group, times), powers))
+    found = (path_of(start, walk, powers) for start, walk in pairs)
     return [replace(path, stages=stages) if isinstance(path, Walked) else path for path in found]
 
 

@@ -18,7 +18,7 @@ from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Covering, Poisson, Population
 from hrsym.symbolic.propagator import Path
 from hrsym.symbolic.templates import point
-from hrsym.symbolic.walks import Walk, path_of, paths_within, require_whole_chance, walks
+from hrsym.symbolic.walks import Walk, fewest_walks, path_of, paths_within, require_whole_chance, walks
 from hrsym.symbols import V
 
 BELOW, ABOVE = -1, 0  # the side of the anchor, as what it adds to n while the point is not below z
@@ -171,10 +171,11 @@ def paths(gas: Gas, group: Group, side: int, moment: Any, time: Expr) -> tuple[t
         return tuple((Path(start, replace(motion, weight=tag)), 0) for start in starts if tag != 0)
     if gas.is_ballistic and not isinstance(moment, Band):
         return tuple((Path(start, motion), moment) for start in starts for motion in velocities)
-    pairs = product(starts, walks_of(gas, group, (sp.S.Zero, time)))
+    every = walks_of(gas, group, (sp.S.Zero, time))
     if isinstance(moment, Band):
-        return tuple(one for start, walk in pairs for one in _in_band(gas, start, walk, moment))
+        return tuple(one for start, walk in product(starts, every) for one in _in_band(gas, start, walk, moment))
     powers, plain = (0, max(moment, 0)), moment != AT_VELOCITY
+    pairs = product(starts, fewest_walks(every, powers) if plain else every)
     return tuple((path_of(start, walk, powers, plain=plain), moment) for start, walk in pairs)
 
 

@@ -60,6 +60,32 @@ def walks(flight: Flight, velocity: Piece, times: tuple[Expr, ...]) -> tuple[Wal
     return tuple(found)
 
 
+def _joined(one: Walk, other: Walk, powers: Sequence[int]) -> Walk | None:
+    """Their sum, if they move and weigh alike but for the curve of one draw."""
+    alike = one.moves == other.moves and [draw.symbol for draw in one.draws] == [draw.symbol for draw in other.draws]
+    if not alike or any(a**power != b**power for a, b, power in zip(one.velocities, other.velocities, powers)):
+        return None
+    differing = [pair for pair in zip(one.draws, other.draws) if pair[0] != pair[1]]
+    if len(differing) != 1 or sp.Tuple(one.weight, other.weight).has(x, *(draw.symbol for draw in one.draws)):
+        return None
+    ((symbol, first), (_, second)) = differing[0]
+    if {(piece.kind, piece.lo, piece.hi, piece.singular) for piece in (first, second)} != {("curve", *first.ends, False)}:
+        return None
+    shared = one.weight * first.weight
+    both = replace(first, weight=shared, shape=first.shape + other.weight * second.weight / shared * second.shape)
+    draws = tuple(Draw(symbol, both) if draw.symbol == symbol else draw for draw in one.draws)
+    return one._replace(draws=draws, weight=sp.S.One)
+
+
+def fewest_walks(given: Sequence[Walk], powers: Sequence[int]) -> list[Walk]:
+    """For these powers of the velocities. Each walk costs its own quadratures."""
+    found: list[Walk] = []
+    for walk in given:
+        both = _joined(found[-1], walk, powers) if found else None
+        found = [*found[:-1], both] if both else [*found, walk]
+    return found
+
+
 @lru_cache(maxsize=256)
 def require_whole_chance(flight: Flight, time: Expr) -> None:
     if type(flight).__module__ == Flight.__module__ or flight.unknowns or unknowns(time):

@@ -97,7 +97,7 @@ def traps() -> Chapter:
                 r"$e^{-\mathcal{U}(X) / T} \, \Xi_{i - 1}(X - a) \, \bar{\Xi}_{N - i}(X + a) / \Xi_N(\infty)$",
                 typed=True,
             ),
-            r"Sum [[thermal row]] over $k$ with the weights $e^{k \mu_c / T}$. The result is the grand-canonical form of "
+            r"Sum [[thermal row]] over $k$ with the weights $e^{k \mu_c / T}$. This gives the grand-canonical form of "
             "Percus, J. Stat. Phys. 15 (1976) 505:",
             equation(r"$\partial_X \log \Xi$", thermal.percus_rate(), names=_THERMAL),
             r"Where the potential varies slowly, $\log \Xi$ grows at the rate $\varphi$, the density of the points. "
