@@ -9,8 +9,11 @@ import sympy as sp
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.enclosures import Boxes, Scope, meet
+from hrsym.kernels.intervals import rows
 from hrsym.kernels.kernel import KernelOf, Values, patched, picked, shape_of
+from hrsym.kernels.nodes import NESTED
 from hrsym.kernels.numbers import BALLS, EPS, has_cancelled, numbers_of
+from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import exclusive
 
@@ -82,4 +85,16 @@ class BestForm:
             return found if ar.digits else BALLS.as_floats(found), settled
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
-        return reduce(meet, (self.kernel_of(form).enclose(boxes, scope)[0] for form in self.closed))
+        found = [self.kernel_of(form).enclose(boxes, scope)[0] for form in self.closed]
+        return reduce(meet, [*found, *self._by_mean_value(boxes, scope)])
+
+    def _by_mean_value(self, boxes: Boxes, scope: Scope) -> list[Array]:
+        """The range's length times the integrand on all of it. That is tight where the closed forms are 0/0."""
+        if not isinstance(whole := self.last_resort, sp.Integral) or whole.function.has(*NESTED, sp.Piecewise):
+            return []
+        ((y, *ends),) = whole.limits
+        if not all(end.is_Rational for end in ends) or switches(whole.function):
+            return []
+        lo, hi = np.sort(np.array(ends, float))[:, None] + np.spacing(abs(np.array(ends, float)).max()) * np.c_[[-1, 1]]
+        span = rows(lo, hi, mid=(lo + hi) / 2, radius=(hi - lo) / 2)
+        return self.kernel_of(whole.function * (ends[1] - ends[0])).enclose(boxes | {y: span}, scope)

@@ -16,7 +16,7 @@ from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_map
 from hrsym.numeric.counts import pack, whole_laws
-from hrsym.numeric.cumulants import count_spread, euler_root, spread_of
+from hrsym.numeric.cumulants import euler_root, spread_of
 from hrsym.numeric.point_masses import TIE, add_point_masses, count_reach
 from hrsym.numeric.snapshot import Snapshot, excess_error
 from hrsym.symbolic.fields import Quantity
@@ -35,12 +35,17 @@ def _grain(snapshot: Snapshot) -> float:
     return _FINEST * float(snapshot.room) if snapshot.gas.in_box and snapshot.time else 0.0
 
 
+def _mean_and_variance(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
+    """Of the count. It asks for no source, which may be infinite on a kink."""
+    return spread_of(snapshot, snapshot.steps(at), len(at))[::2]
+
+
 def _range(snapshot: Snapshot, edges: Array) -> Array:
     """The z from which a rod can land between the outer edges."""
     a, ends, outward = snapshot.a, edges[[0, -1]], np.array([-1, 1])
     found, step = euler_root(snapshot, ends, enough=0.1 * a), a
     while a:
-        mean, _, variance = count_spread(snapshot, found)
+        mean, variance = _mean_and_variance(snapshot, found)
         short = (found + a * mean - ends) * outward < a * count_reach(snapshot, variance)
         if not short.any():
             break
@@ -59,7 +64,7 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
     kinks = kinks[np.diff(kinks, prepend=-np.inf) > TIE * (abs(kinks) + hi - lo)]  # two images may differ by rounding
     near_kink = (abs(cuts[:, None] - kinks[:100]) < TIE * (abs(cuts[:, None]) + hi - lo) + _grain(snapshot)).any(axis=1)
     cuts = np.unique(np.r_[lo, hi, cuts[~near_kink], kinks])
-    mean, _, variance = count_spread(snapshot, cuts)
+    mean, variance = _mean_and_variance(snapshot, cuts)
     while True:
         tick()
         # The variance changes no faster than the mean.
@@ -72,7 +77,7 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
             inside = (first != last) | ((first > 0) & (first < len(edges)))
             return np.column_stack([cuts[:-1], cuts[1:]])[inside], np.where(first == last, first - 1, -1)[inside]
         middles, places = ((cuts[1:] + cuts[:-1]) / 2)[wide], np.flatnonzero(wide) + 1
-        new_mean, _, new_variance = count_spread(snapshot, middles)
+        new_mean, new_variance = _mean_and_variance(snapshot, middles)
         cuts, mean, variance = (
             np.insert(old, places, new) for old, new in ((cuts, middles), (mean, new_mean), (variance, new_variance))
         )

@@ -42,14 +42,22 @@ class PathFields:
 
     def __init__(self, path: Path, clock: Expr, room: Expr, walls: bool, group: Group | None) -> None:
         self.path, self.clock, self.room, self.walls, self.group = path, clock, room, walls, group
-        self._columns = _in_floats(group) if group else {point: np.zeros(0)}
+        self._columns = _in_floats(group) if group else {point: np.zeros(int(path.start.kind == "atom"))}
         self.outline = outline_of(path, float(clock), self._columns[point], self._columns.get(own_velocity))
         self.generic, self.parameters = template(path)
         self._prepared, self._kernel = cache(self._prepare), cache(self._new_kernel)
         self._tables: dict[tuple[int, int | None], Table] = {}
         self._recent: Recent[dict[Quantity, Estimate]] = Recent(16)
         self._primitive = cache(self._new_primitive)
-        self._is_spread = "atom" not in (path.start.kind, path.motion.kind)
+        self._is_spread = path.motion.kind != "atom" and (path.start.kind != "atom" or not group)
+
+    @cached_property
+    def _from_origin(self) -> "PathFields | None":
+        """If each quenched point has the same costly fields but for a shift, those of a point that starts at 0."""
+        if not self.group or self.walls or self.path.is_plain or self.path.motion.depends_on_x or self.is_closed:
+            return None
+        start = replace(self.path.start, loc=sp.S.Zero)
+        return path_fields(replace(self.path, start=start), self.clock, self.room, False, None)
 
     @cached_property
     def _untagged(self) -> "PathFields | None":
@@ -112,6 +120,10 @@ class PathFields:
                 self._untagged([Quantity("source")], given, ar),
             )
             return [Estimate(tag * plain.value, abs(tag_size * plain.value) + abs(tag * plain.size))]
+        if given[V] is None and not ar.digits and self._from_origin:
+            flown = given[z] - self._columns[point]
+            parts = self._from_origin(wanted, {z: flown.ravel(), V: None}, ar)
+            return [Estimate(*(np.reshape(part, flown.shape) for part in one)) for one in parts]
         tabled = [quantity for quantity in wanted if self._is_tabled(quantity, ar)]
         direct = [quantity for quantity in wanted if quantity not in tabled]
         found = dict(zip(direct, self.kernel(ar, *direct)(self.values(ar) | given, ar))) if direct else {}

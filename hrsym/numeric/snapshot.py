@@ -261,7 +261,8 @@ class Snapshot:
         """About the largest size that the source takes anywhere."""
         if (moment, chosen) not in self._peaks:
             marks = self.landmarks[:: max(1, len(self.landmarks) // _PEAK_SAMPLES)]
-            marks = np.r_[marks, (marks[1:] + marks[:-1]) / 2]
+            on_kinks = np.isin(marks, self.kinks if self.gas.has_legs else [])  # a walk's source may be infinite there
+            marks = np.r_[marks[~on_kinks], (marks[1:] + marks[:-1]) / 2]
             order = 0 if moment == AT_VELOCITY or isinstance(moment, Band) else moment
             total, once = np.zeros(len(marks)), replace(self, ar=replace(ROUGH, tabulating=False))
             for group, side in ((g, side) for g in self.groups if g.index in chosen for side in g.sides):

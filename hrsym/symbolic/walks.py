@@ -69,7 +69,9 @@ def _joined(one: Walk, other: Walk, powers: Sequence[int]) -> Walk | None:
     if len(differing) != 1 or sp.Tuple(one.weight, other.weight).has(x, *(draw.symbol for draw in one.draws)):
         return None
     ((symbol, first), (_, second)) = differing[0]
-    if {(piece.kind, piece.lo, piece.hi, piece.singular) for piece in (first, second)} != {("curve", *first.ends, False)}:
+    if {(piece.kind, piece.lo, piece.hi, piece.singular) for piece in (first, second)} != {
+        ("curve", *first.ends, False)
+    }:
         return None
     shared = one.weight * first.weight
     both = replace(first, weight=shared, shape=first.shape + other.weight * second.weight / shared * second.shape)

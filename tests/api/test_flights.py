@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import linalg, stats
+from scipy import integrate, linalg, special, stats
 from sympy import Rational as Q
 
 import hrsym as hr
@@ -12,7 +12,7 @@ from hrsym import Annealed, Below, Fixed, Gas, Langevin, Leg, Maxwell, Normal, P
 from hrsym.symbolic import kinetics
 from hrsym.symbols import V, X, t, x
 
-from oracles import annealed, relative
+from oracles import annealed, gauss_bins, relative
 
 A, START, SPEED, RATE, FRICTION, HEAT = 0.4, (0.3, 1.4), 1.2, 0.8, 0.6, 1.3
 
@@ -62,6 +62,39 @@ def telegraph(time, sign=1):
 def test_tumbling_rods_follow_the_telegraph_equation(time, moment):
     expected = annealed(5, A, 1.3, *telegraph(time, (-1) ** moment)) * SPEED**moment
     assert relative(hr.density(cloud(Tumbling(RATE)), 1.3, time, moment), expected) < 1e-10
+
+
+def over_runs(function):
+    """The mean over the time that a point has run forwards, less the rest, with Goldstein's weights."""
+
+    def weighted(run):
+        root = np.sqrt(1.7**2 - run**2)
+        return RATE / 2 * (special.i0(RATE * root) + (1.7 + run) / root * special.i1(RATE * root)) * function(run)
+
+    spread = integrate.quad(weighted, -1.7, 1.7, points=[0], epsabs=0, epsrel=1e-12)[0]
+    return np.exp(-RATE * 1.7) * (function(1.7) + spread)
+
+
+def test_tumbling_with_a_range_of_speeds():
+    speeds, weights = gauss_bins([-1, 2], 30)
+
+    def mixed(law):
+        return lambda z: over_runs(lambda run: law(z - speeds[0] * run, *START) @ weights)
+
+    expected = annealed(5, A, 1.3, mixed(stats.norm.cdf), mixed(stats.norm.pdf))
+    assert relative(hr.density(cloud(Tumbling(RATE), Uniform(-1, 2)), 1.3, 1.7), expected) < 1e-10
+
+
+def test_thermal_points_that_tumble_from_given_places():
+    def field(law, z, start):
+        return over_runs(lambda run: law(z, start + 0.3 * run, abs(run) * HEAT**0.5))
+
+    expected, places = 0, np.linspace(0.57, 0.9, 40)  # enough of them for a table
+    for one, other in ((-0.6, 0.3), (0.3, -0.6)):
+        expected += field(stats.norm.pdf, 0.9, one) * field(stats.norm.sf, 0.9, other)
+        expected += field(stats.norm.pdf, 0.9 - A, one) * field(stats.norm.cdf, 0.9 - A, other)
+    gas = Gas(hr.Quenched([-0.6, 0.3], Maxwell(HEAT, 0.3)), a=A, flight=Tumbling(RATE))
+    assert relative(hr.density(gas, places, 1.7)[-1], expected) < 1e-10
 
 
 def kramers(time):
@@ -153,11 +186,14 @@ SIMULATED = {
     "stopping in a box": Gas(Annealed(4, Uniform(0, 1), BEAMS), a=A, geometry=hr.Box(3.5), flight=Stopping(RATE)),
     "endless and pushed": Gas(hr.Poisson(1.3, BEAMS), a=A, geometry=hr.Line(0), flight=hr.Ballistic(-0.7 * X)),
     "heated unevenly": cloud(Langevin(FRICTION, HEAT), Maxwell(1 + x**2 / 4)),
+    "thermal tumbling from points": Gas(hr.Quenched([-1, 0.2, 0.9], Maxwell(HEAT)), a=A, flight=Tumbling(RATE)),
     "tumbling at all speeds": cloud(Tumbling(RATE), Maxwell(1.5, 0.3)),
 }
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.long] * (k > 3)) for k, n in enumerate(SIMULATED)])
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * (k not in (1, 2, 3))) for k, n in enumerate(SIMULATED)]
+)
 def test_the_propagator_agrees_with_the_step(name):
     run = hr.simulate(SIMULATED[name], np.linspace(0.03, 3.47, 9), [0.6, 1.7], samples=50_000, seed=1, moments=[0, 1])
     assert hr.compare(SIMULATED[name], run).passed
