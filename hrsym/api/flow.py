@@ -17,13 +17,14 @@ from hrsym.hydro.solution import BOUNDARIES, Flow
 from hrsym.hydro.solver import solve
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.survey import as_function
+from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
 from hrsym.model.flights import Ballistic
 from hrsym.model.gas import Gas
 from hrsym.model.gibbs import Gibbs
-from hrsym.model.potentials import checked_potential, force_of
+from hrsym.model.potentials import checked_potential, for_floats, force_of
 from hrsym.model.space import Line
 from hrsym.model.values import by_name, exact, floats, non_negative, positive, real, unknowns, whole
 from hrsym.numeric.cumulants import count_spread
@@ -144,11 +145,11 @@ def _solved(
                 domain = _domain_of(initial, state, t)
         else:
             state, names = _given_state(initial, velocities, beams or {}, _range(domain, "domain"))
-        (lo, *_, hi), force = _range(domain, "domain"), force_of(checked_potential(potential))
+        (lo, *_, hi), force = _range(domain, "domain"), force_of(for_floats(checked_potential(potential)))
         pushing = _function(force, "the force", symbols.X) if force != 0 else None
-        problem = Problem(
-            state, names, _number(a, "a"), time, (lo, hi), boundary or "open", allowed, diffusive, pushing
-        )
+        has_kinks = force != 0 and (boundary == "walls" or bool(switches(force)))
+        setting = _number(a, "a"), time, (lo, hi), boundary or "open", allowed
+        problem = Problem(state, names, *setting, diffusive, pushing, has_kinks)
         return solve(problem, None if cells is None else whole(cells, "cells", 12, "grid cells"))
 
 

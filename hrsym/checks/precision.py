@@ -78,7 +78,8 @@ def _around_all_rods(gas: Gas, time: float, count: float) -> Array:
     if isinstance(gas, Gibbs):
         now = exact(time, "t")
         flown = 0 if is_thermal(gas, now) else released(gas, now).now.flown(_DEPTH)
-        return np.linspace(*(np.array(gas.reach(_DEPTH)) + flown), 8)
+        lo, hi = np.array(gas.reach(_DEPTH)) + flown
+        return np.linspace(lo, hi, 8)
     marks = snapshot(with_points(gas), exact(time, "t"), gas.anchor, ABSOLUTE).landmarks
     reach = float(gas.a) * (2 * count + 50) + 1 + np.ptp(marks)
     return np.linspace(marks.min() - reach, marks.max() + reach, 201)

@@ -51,6 +51,7 @@ class Problem:
     tolerance: float
     diffusive: bool = True
     force: Callable[[Array], Array] | None = None
+    has_kinks: bool = False  # in the force, or where it presses on a wall: the scheme is then of first order
     easing: Easing | None = None
     valid: tuple[float, float] = EVERYWHERE
 

@@ -15,16 +15,14 @@ from hrsym.limits import LIMITS
 from hrsym.machine.threads import thread_map
 
 _REFINEMENT, _RETRIES = 1.5, 3
+_FIRST_ORDER_UPDATES = 10**9  # past these, a digit more would cost a thousand times as much
 _WIDENING = 0.2  # of a range, on either side
 
 
 def _gap(problem: Problem, fine: Flow, coarse: Flow) -> float:
-    """The finer solution's error, if the scheme were of third order: the velocity rule's, and its lowest.
-
-    A force that presses on a wall makes a kink there, and leaves only the first order.
-    """
+    """The finer solution's error, if the scheme were of third order: the velocity rule's, and its lowest."""
     gaps = (abs(fine.density(coarse.X, species=name) - coarse.density(species=name)).max() for name in fine.names)
-    return max(gaps) / (_REFINEMENT ** (1 if problem.force and problem.boundary == "walls" else 3) - 1)
+    return max(gaps) / (_REFINEMENT ** (1 if problem.has_kinks else 3) - 1)
 
 
 def _can_grow(flow: Flow, factor: float) -> bool:
@@ -74,7 +72,8 @@ def _refined_in_both(problem: Problem, cells: int | None) -> tuple[Flow, float]:
         fine = problem.solved(count, fineness)
         fine = replace(fine, error=_gap(problem, fine, coarse))
         is_spilling = fine._spill > max(allowed, 3 * fine.error) and fine._spill > coarse._spill / 2
-        if cells or is_spilling or fine.error <= allowed or not _can_grow(fine, _REFINEMENT**2):
+        is_hopeless = problem.has_kinks and fine._updates > _FIRST_ORDER_UPDATES
+        if cells or is_spilling or is_hopeless or fine.error <= allowed or not _can_grow(fine, _REFINEMENT**2):
             return fine, allowed
         coarse = fine
 
@@ -98,5 +97,8 @@ def solve(problem: Problem, cells: int | None = None) -> Flow:
     if not cells and flow.error > 2 * allowed:
         name = "Navier–Stokes" if problem.diffusive else "Euler"
         mend = "ask for an earlier time, or a looser tolerance" if problem.force else "smooth the initial data"
+        mend = (
+            "the force has a kink, or presses on a wall; smooth it, or give more cells" if problem.has_kinks else mend
+        )
         warn(f"the {name} solution is good only to {flow.error:.0e} on the finest grid: {mend}")
     return replace(flow, _valid=problem.valid)

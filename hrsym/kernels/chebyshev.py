@@ -19,7 +19,7 @@ class Rule:
             odd = 2 * np.arange(count)[::-1] + 1
             polynomials = cosines[np.outer(np.arange(count + 1), odd) % (4 * count)]  # axes: degree, node
             to_series = polynomials[:count].T * np.r_[1, [2] * (count - 1)] / count
-            ends = np.column_stack([polynomials, np.ones(count + 1, int)]) - (-1) ** np.arange(count + 1)[:, None]
+            ends = np.column_stack([polynomials, [cosines[0]] * (count + 1)]) - (-1) ** np.arange(count + 1)[:, None]
             primitives = [ends[1], ends[2] / 4]
             primitives += [ends[k + 1] / (2 * k + 2) - ends[k - 1] / (2 * k - 2) for k in range(2, count)]
             self.nodes, self.to_series = ar.array(polynomials[1]), ar.array(to_series)

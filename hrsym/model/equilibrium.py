@@ -52,7 +52,11 @@ class Equilibrium(Gas):
             raise ModelError(f"rods of length {shown(length)} do not fit at the density {shown(rho)}: make aρ < 1")
         if (law := as_law(velocity, "velocity")).depends_on_x:
             raise ModelError(f"the velocity law {law} depends on x, and equilibrium does not: use Gas(Poisson(...))")
-        if not checked_flight(flight).keeps(law):
+        if type(checked_flight(flight)).keeps is Flight.keeps:
+            raise ModelError(
+                f"{flight} does not say which velocity laws it leaves as they are: define keeps(self, law)"
+            )
+        if not flight.keeps(law):
             raise ModelError(f"{flight} changes the velocity law {law}, which is no equilibrium: use Gas(Poisson(...))")
         if isinstance(checked_geometry(geometry), Box):
             raise ModelError("walls are not the same everywhere: give Line() or Ring(L), or use stationary_density")

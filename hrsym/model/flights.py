@@ -100,7 +100,13 @@ class Flight(Shown):
 @lru_cache(maxsize=256)
 def steps(flight: Flight, time: Expr) -> tuple[Step, ...]:
     """The propagator, checked, in `start_velocity`."""
-    legs = flight.propagator(start_velocity, time)
+    try:
+        legs = flight.propagator(start_velocity, time)
+    except (TypeError, AttributeError) as error:
+        raise ModelError(
+            f"the propagator(self, v, t) of {flight} fails on symbols ({error}): "
+            "write it with SymPy's functions, and with Piecewise in place of `if`"
+        ) from error
     found = tuple(step for leg in (legs if np.iterable(legs) else [legs]) for step in steps_of(leg, start_velocity))
     for step in found:
         parts = (*step[:3], *(draw.piece.pdf(draw.symbol) for draw in step.draws))

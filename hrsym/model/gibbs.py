@@ -17,7 +17,7 @@ from hrsym.model.gas import Gas
 from hrsym.model.laws import Maxwell, is_integrable, require_local_integrability
 from hrsym.model.pieces import split, u
 from hrsym.model.populations import Population
-from hrsym.model.potentials import checked_potential
+from hrsym.model.potentials import checked_potential, for_floats
 from hrsym.model.space import LINE, Box, Geometry, Line, checked_geometry
 from hrsym.model.values import constant, positive, shown, unknowns, whole
 from hrsym.symbols import X
@@ -93,10 +93,15 @@ class Gibbs(Gas):
     def unknowns(self) -> frozenset[Expr]:
         return super().unknowns | (unknowns(self.potential) - {X})
 
+    @cached_property
+    def energy(self) -> Expr:
+        """The potential, but for a constant, in the form that rounds best."""
+        return for_floats(self.potential)
+
     @property
     def boltzmann(self) -> Expr:
         """exp(−U/T), in X."""
-        return sp.exp(-self.potential / self.T)
+        return sp.exp(-self.energy / self.T)
 
     @property
     def ends(self) -> tuple[Expr, Expr]:
@@ -106,11 +111,11 @@ class Gibbs(Gas):
     @cached_property
     def _surveyed_weights(self) -> tuple[Expr, ...]:
         """exp(−U/T) in u, and the same at a heat that shows all that a row of N rods can be pressed into."""
-        energy, weight = as_function(self.potential, X), self.boltzmann.xreplace({X: u})
+        energy, weight = as_function(self.energy, X), self.boltzmann.xreplace({X: u})
         marks = resolved(weight, u, *self.ends).landmarks
         row = marks[np.nanargmin(energy(marks))] + float(self.N * self.a) * np.linspace(-0.5, 0.5, 21)
         level = np.ptp(np.nan_to_num(energy(row.clip(*map(float, self.ends))), posinf=0))
-        hot = sp.exp(-self.potential.xreplace({X: u}) / (self.T + as_typed(float(f"{level / _LEVEL_IN_HEAT:.2g}"))))
+        hot = sp.exp(-self.energy.xreplace({X: u}) / (self.T + as_typed(float(f"{level / _LEVEL_IN_HEAT:.2g}"))))
         return (weight, hot) if all(map(is_integrable, split(hot, *self.ends))) else (weight,)
 
     @cached_property

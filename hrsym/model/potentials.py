@@ -24,6 +24,17 @@ def checked_potential(given: Any) -> Expr:
     return potential
 
 
+def for_floats(potential: Expr) -> Expr:
+    """Without its constant. A polynomial that was multiplied out far from X = 0 is written about its roots' centre."""
+    is_expanded = potential.is_polynomial(X) and not any(power.base.is_Add for power in potential.atoms(sp.Pow))
+    if is_expanded and potential.free_symbols == {X} and (whole := sp.Poly(potential, X)).degree() > 1:
+        shifted = whole.shift(centre := -whole.all_coeffs()[1] / whole.LC() / whole.degree())
+        powers = [(power, factor) for (power,), factor in shifted.terms() if power]
+        if all(abs(factor / whole.LC()) < abs(centre / 2) ** (whole.degree() - power) for power, factor in powers[1:]):
+            potential = sp.Add(*(factor * (X - centre) ** power for power, factor in powers))
+    return potential.as_independent(X, as_Add=True)[1]
+
+
 def force_of(potential: Expr) -> Expr:
     """−U′(X). A potential that jumps has none."""
     force = -potential.diff(X)

@@ -155,7 +155,12 @@ class Source:
             return step, v
         if not lapse:
             return 0.0, v
-        found = self._flight.step(v.copy(), float(lapse), stream.generator)
+        try:
+            found = self._flight.step(v.copy(), float(lapse), stream.generator)
+        except (TypeError, AttributeError) as error:
+            raise ModelError(
+                f"the step(self, v, t, random) of {self.gas.flight} fails on arrays ({error}): write it with NumPy"
+            ) from error
         try:
             step, later = (np.broadcast_to(np.asarray(part, float), v.shape) for part in found)
         except (TypeError, ValueError):

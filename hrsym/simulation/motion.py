@@ -13,7 +13,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.progress import tick
 from hrsym.machine.turns import exclusive
-from hrsym.model.potentials import force_of
+from hrsym.model.potentials import for_floats, force_of
 from hrsym.model.space import Box, Geometry, Ring
 from hrsym.simulation import events
 
@@ -29,8 +29,8 @@ class Trap:
     """A potential, in floats. `linear` is the force at X = 0 and the stiffness, if those say all."""
 
     def __init__(self, potential: Expr) -> None:
-        self.potential, force = potential, force_of(potential)
-        self.energy, self.force = (as_function(one, symbols.X) for one in (potential, force))
+        self.potential, force = potential, force_of(energy := for_floats(potential))
+        self.energy, self.force = (as_function(one, symbols.X) for one in (energy, force))
         stiffness = -force.diff(symbols.X).expand() if force.is_polynomial(symbols.X) else None
         is_linear = stiffness is not None and stiffness.is_number and stiffness >= 0
         self.linear = (float(force.subs(symbols.X, 0)), float(stiffness)) if is_linear else None  # type: ignore[arg-type]

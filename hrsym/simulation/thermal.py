@@ -117,7 +117,7 @@ class ThermalSampler:
     def __init__(self, gas: Gibbs) -> None:
         self.gas, self.count, self.offset = gas, int(gas.N), float(gas.offset)
         self.shifts, self.ends = float(gas.a) * np.arange(self.count), gas.range_of_points(_RAREST)
-        self.log_weight = as_function(-gas.potential / gas.T, symbols.X)
+        self.log_weight = as_function(-gas.energy / gas.T, symbols.X)
         self.marks = subdivided(gas.landmarks, np.full(len(gas.landmarks) - 1, 3))
         with np.errstate(all="ignore"):
             self.guides = self._fitted()

@@ -94,8 +94,10 @@ def require_whole_chance(flight: Flight, time: Expr) -> None:
         return
     for speed in _TRIAL_VELOCITIES:
         legs = walks(flight, Piece("atom", loc=speed), (sp.S.Zero, time))
-        total = float(constant(sp.Add(*(mean_where(walk.draws, walk.weight, []) for walk in legs)), FLOAT))
-        if not abs(total - 1) < _WHOLE:
+        chances = [float(constant(mean_where(walk.draws, walk.weight, []), FLOAT)) for walk in legs]
+        if min(chances, default=0) < -_WHOLE:
+            raise ModelError(f"a leg of {flight} has the chance {min(chances):.6g} at t = {time}: make it positive")
+        if not abs((total := sum(chances)) - 1) < _WHOLE:
             raise ModelError(
                 f"the legs of {flight} have the chance {total:.10g} together, at v = {float(speed)} and t = {time}: "
                 "make their weights add up to 1"
@@ -252,11 +254,14 @@ class Walked(Path):
             draw, (move,) = _inner_draw(mean), mean.values
             outer = [other for other in mean.draws if other != draw]
             for values in product(*(_spanning(self.start, piece) for _, piece in outer)):
-                own = move.xreplace({other.symbol: value for other, value in zip(outer, values)}) / time
-                if draw is None or not own.has(draw.symbol):
+                at = {other.symbol: value for other, value in zip(outer, values)}
+                own, piece = move.xreplace(at) / time, draw and draw.piece.with_values(at)
+                if draw is None or piece is None or not own.has(draw.symbol):
                     found.append(Piece("atom", loc=own))
+                elif piece.scale == 0:
+                    found.append(Piece("atom", loc=own.xreplace({draw.symbol: piece.loc})))
                 else:
-                    found.append(draw.piece.moved(own.xreplace({draw.symbol: sp.S.Zero}), own.diff(draw.symbol)))
+                    found.append(piece.moved(own.xreplace({draw.symbol: sp.S.Zero}), own.diff(draw.symbol)))
         return list(dict.fromkeys(found))
 
 

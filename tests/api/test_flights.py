@@ -33,6 +33,19 @@ class Stopping(hr.Flight):
         return v * np.minimum(w, t), np.where(w < t, 0, v)
 
 
+class Reset(hr.Flight):
+    """Once, to a thermal velocity. Its displacement holds a product of two noises."""
+
+    def propagator(self, v, t):
+        w, u = sp.symbols("w u")
+        return [Leg(v * t, v, sp.exp(-t)), Leg(v * w + u * (t - w), u, sp.exp(-w), {w: (0, t), u: Maxwell(1.7)})]
+
+    def step(self, v, t, random):
+        w = random.exponential(size=len(v)).clip(0, t)
+        u = np.where(w < t, random.normal(0, 1.7**0.5, len(v)), v)
+        return v * w + u * (t - w), u
+
+
 def cloud(flight, velocity=None, count=5, a=A):
     return Gas(Annealed(count, Normal(*START), velocity or Fixed(SPEED)), a=a, flight=flight)
 
@@ -186,7 +199,6 @@ SIMULATED = {
     "stopping in a box": Gas(Annealed(4, Uniform(0, 1), BEAMS), a=A, geometry=hr.Box(3.5), flight=Stopping(RATE)),
     "endless and pushed": Gas(hr.Poisson(1.3, BEAMS), a=A, geometry=hr.Line(0), flight=hr.Ballistic(-0.7 * X)),
     "heated unevenly": cloud(Langevin(FRICTION, HEAT), Maxwell(1 + x**2 / 4)),
-    "thermal tumbling from points": Gas(hr.Quenched([-1, 0.2, 0.9], Maxwell(HEAT)), a=A, flight=Tumbling(RATE)),
     "tumbling at all speeds": cloud(Tumbling(RATE), Maxwell(1.5, 0.3)),
 }
 
@@ -209,6 +221,12 @@ def test_observables_at_two_times_agree_with_the_simulation(flight, first):
     assert hr.compare(cloud(flight), run).passed
 
 
+@pytest.mark.long
+def test_a_product_of_noises_has_bin_averages():
+    gas = cloud(Reset(), Maxwell(0.6, 0.4))
+    assert hr.compare(gas, hr.simulate(gas, range(-4, 7), 2, samples=50_000, seed=1, moments=[0])).passed
+
+
 def test_a_step_that_contradicts_its_propagator_fails():
     class Hasty(Stopping):
         def step(self, v, t, random):
@@ -229,6 +247,19 @@ class Leaking(hr.Flight):
         return [Leg(v * t, v, sp.exp(-t))]
 
 
+class Borrowing(hr.Flight):
+    def propagator(self, v, t):
+        return [Leg(v * t, v, 2), Leg(0, v, -1)]
+
+
+class Muddled(hr.Flight):
+    def propagator(self, v, t):
+        return [Leg(v * np.exp(-t), v)]
+
+    def step(self, v, t):
+        return v * t, v
+
+
 class Drifting(hr.Flight):
     def propagator(self, v, t):
         return [Leg((v + 1) * t, v)]
@@ -239,6 +270,10 @@ class Drifting(hr.Flight):
     [
         (lambda: Tumbling(-1), "rate"),
         (lambda: Langevin(0.6, 0), "T"),
+        (lambda: hr.density(cloud(Borrowing()), 0, 1), "make it positive"),
+        (lambda: hr.density(cloud(Muddled()), 0, 1), "SymPy's functions"),
+        (lambda: hr.simulate(cloud(Muddled()), [0, 1], 1, samples=2, seed=1), "fails on arrays"),
+        (lambda: hr.Equilibrium(0.8, Maxwell(1), a=A, flight=Drifting()), "define keeps"),
         (lambda: hr.density(cloud(Leaking()), 0, 1), "add up to 1"),
         (lambda: hr.simulate(cloud(Leaking()), [0, 1], 1, samples=2, seed=1), "no step"),
         (

@@ -13,6 +13,7 @@ from scipy import integrate, optimize, special, stats
 import hrsym as hr
 from hrsym import Annealed, Ballistic, Gas, Gibbs, Maxwell, Normal, Uniform
 from hrsym.checks.trapped import distance
+from hrsym.hydro import solver
 from hrsym.symbolic.thermal import thermal_residuals
 from hrsym.symbols import V, X
 
@@ -55,6 +56,29 @@ def test_two_thermal_rods_to_thirty_digits():
         others = mp.ncdf(place - a, 0, width) + mp.ncdf(-place - a, 0, width)
         expected = mp.npdf(place, 0, width) * others / mp.ncdf(-a, 0, width * mp.sqrt(2))
     assert relative(hr.density(Gibbs(2, X**2, T, a=A), 0.45, 0, digits=30), expected) < 1e-29
+
+
+@pytest.mark.long
+def test_digits_between_walls_and_beside_a_kink():
+    with mp.workdps(40):
+        place, a, pull = mp.mpf("1.1"), mp.mpf("0.6"), mp.mpf("1.7") / mp.mpf("1.3")
+        falling = pull * mp.exp(-pull * place) / (mp.exp(-pull * a / 2) - mp.exp(-pull * (5 - a / 2)))
+        own = mp.exp(-pull * (place - mp.mpf("0.2")))
+        others = 2 - own * (mp.exp(pull * a) - mp.exp(-pull * a))
+        wedged = pull * own * others / (mp.exp(-pull * a) * (2 + pull * a))
+    assert relative(hr.density(Gibbs(1, 1.7 * X, T, a=A, geometry=hr.Box(5)), 1.1, 0, digits=25), falling) < 1e-24
+    assert relative(hr.density(Gibbs(2, WEDGE, T, a=A), 1.1, 0, digits=25), wedged) < 1e-24
+
+
+def test_the_spelling_of_a_potential_changes_nothing():
+    plain, far = X**4 / 5 - X**2, sp.expand((X - 300) ** 4 / 5 - (X - 300) ** 2) + 10**12
+    assert hr.density(Gibbs(4, far, T, a=A), 300.5, 0) == pytest.approx(
+        hr.density(Gibbs(4, plain, T, a=A), 0.5, 0), 1e-11
+    )
+    here, there = (
+        hr.collide(np.array([-2, 0.1]) + k, [1, -0.5], 1, a=A, potential=U) for k, U in ((0, plain), (300, far))
+    )
+    assert there[0] - 300 == pytest.approx(here[0], abs=1e-9)
 
 
 def tonks(count, length, place):
@@ -163,6 +187,15 @@ def test_the_thermal_profile_is_stationary():
     gas = Gibbs(40, WELLS, T, a=0.05, flight=Ballistic(WELLS))
     for flow in (solve(gas, 0.7, tolerance=1e-3) for solve in (hr.euler, hr.navier_stokes)):
         assert abs(flow.density() - hr.density(gas, flow.X, 0, method="lda")).max() < 1e-3 * flow.density().max()
+
+
+@pytest.mark.parametrize(("potential", "geometry"), [(WEDGE, hr.Line()), (0.8 * X, hr.Box(5))], ids=str)
+def test_at_a_kink_or_a_wall_the_solver_soon_stops_and_says_how_good_it_is(potential, geometry, monkeypatch):
+    monkeypatch.setattr(solver, "_FIRST_ORDER_UPDATES", 10**7)
+    gas = Gibbs(30, potential, T, a=0.06, geometry=geometry, flight=Ballistic(potential))
+    with pytest.warns(hr.AccuracyWarning, match="kink"):
+        flow = hr.euler(gas, 1, tolerance=1e-3)
+    assert abs(flow.density() - hr.density(gas, flow.X, 0, method="lda")).max() < flow.error < flow.density().max() / 10
 
 
 def test_points_turn_rigidly_in_phase_space_within_the_solvers_error():

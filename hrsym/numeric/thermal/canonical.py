@@ -16,7 +16,7 @@ from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.chebyshev import rule_of
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.meshes import graded, subdivided
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.progress import tick
 from hrsym.model.gibbs import Gibbs
@@ -26,6 +26,8 @@ _FLOAT_NODES = 22
 _NEVER = -1e250  # the logarithm of a weight that is nothing
 _STEEPEST = 6.0  # e-folds by which a weight may change across a panel: its small end keeps all but three digits
 _MOST_ROUNDS, _MOST_PARTS = 60, 8
+_WORST_CASE = 8  # by which a running error bound exceeds the usual rounding
+_SPARE_DEPTH = 5  # e-folds
 _NARROWEST = 1e-13  # of a panel's place
 
 
@@ -46,15 +48,17 @@ class Transfer:
         self.places = cuts[:-1, None] + self.half * (1 + self.rule.nodes)
         within("thermal cells", self.count * self.places.size, "give fewer rods")
         self.homes = homes  # a panel for each rod, near its bulk
+        self._weights: dict[int, Array] = {}
         self.left = np.array(list(self._rows(range(self.count), slice(None))))
         self.right = np.array(list(self._rows(range(self.count)[::-1], slice(None, None, -1))))[::-1]
 
     def log_weight(self, positions: Array) -> Array:
-        logs = evaluate(-self.gas.potential / self.gas.T, {X: positions}, self.ar).value + 0 * positions
+        logs = evaluate(-self.gas.energy / self.gas.T, {X: positions}, self.ar).value + 0 * positions
         return np.where(logs > _NEVER, logs, _NEVER)
 
     def of_rod(self, rod: int) -> Array:
-        return self.log_weight(self.places + self.shifts[rod])
+        found = self._weights[rod] if rod in self._weights else self.log_weight(self.places + self.shifts[rod])
+        return self._weights.setdefault(rod, found) if self.ar.digits else found  # floats would only fill the memory
 
     def integrated(self, logs: Array, half: Array) -> Array:
         """The logarithm of the integral up to each node."""
@@ -112,9 +116,11 @@ class Transfer:
         """In eps, for each rod: that of U/T at its place, whose rounding is the same for all that it presses on."""
         homes = self.log_shares.argmax(axis=1)
         places = self.places[homes].astype(float) + self.shifts.astype(float)[:, None]
-        logs = evaluate(-self.gas.potential / self.gas.T, {X: places}, FLOAT).value + 0 * places
+        logs, sizes = (part + 0 * places for part in evaluate(-self.gas.energy / self.gas.T, {X: places}, FLOAT))
         slopes = np.ptp(logs, axis=1) / np.maximum(np.ptp(places, axis=1), 1e-300)
-        each = abs(logs).max(axis=1) + slopes * abs(places).max(axis=1)
+        each = np.maximum(
+            abs(logs).max(axis=1) + slopes * abs(places).max(axis=1), abs(sizes).max(axis=1) / _WORST_CASE
+        )
         return float(np.sqrt((each**2).sum() / self.rule.nodes.size) + each.max() + 30 * math.sqrt(self.count) + 100)
 
     @cached_property
@@ -194,8 +200,7 @@ class Transfer:
         return total
 
 
-def _refined(gas: Gibbs, cuts: Array, ar: Arithmetic, homes: Array = None) -> Transfer:
-    depth = ar.depth + 5
+def _refined(gas: Gibbs, cuts: Array, ar: Arithmetic, depth: float, homes: Array = None) -> Transfer:
     for _ in range(_MOST_ROUNDS):
         found = Transfer(gas, cuts, ar, homes)
         parts = np.maximum(found.parts(depth), 1 + 3 * found.crowded(depth))
@@ -210,20 +215,25 @@ def _refined(gas: Gibbs, cuts: Array, ar: Arithmetic, homes: Array = None) -> Tr
     raise ModelError(f"no mesh resolves the weight of {gas}: make its potential finite, and smoother")
 
 
-def _ends(gas: Gibbs, ar: Arithmetic) -> Array:
-    return ar.array([gas.offset, gas.offset + gas.room] if gas.in_box else gas.range_of_points(ar.depth + 10))
+def _in_floats(gas: Gibbs, depth: float) -> Transfer:
+    lo, hi = map(float, _ends(gas, depth))
+    marks = np.r_[gas.landmarks[::4], gas.landmarks[::4] - float(gas.a * (gas.N - 1))]
+    with FLOAT.working():
+        cuts = np.unique(np.r_[np.linspace(lo, hi, 17), marks[(marks > lo) & (marks < hi)]])
+        return _refined(gas, cuts, FLOAT, depth)
+
+
+def _ends(gas: Gibbs, depth: float) -> tuple[Expr, Expr]:
+    return (gas.offset, gas.offset + gas.room) if gas.in_box else gas.range_of_points(depth + _SPARE_DEPTH)
 
 
 @lru_cache(maxsize=3)
 def transfer(gas: Gibbs, ar: Arithmetic) -> Transfer:
-    """A mesh with digits starts from the one in floats."""
-    lo, hi = _ends(gas, ar)
+    """A mesh with digits is laid out in floats, which is far quicker."""
+    rough = _in_floats(gas, depth := ar.depth + _SPARE_DEPTH)
     if not ar.digits:
-        marks = np.r_[gas.landmarks[::4], gas.landmarks[::4] - float(gas.a * (gas.N - 1))]
-        return _refined(gas, np.unique(np.r_[np.linspace(lo, hi, 17), marks[(marks > lo) & (marks < hi)]]), ar)
-    with FLOAT.working():
-        rough = transfer(gas, FLOAT)
+        return rough
     kinks = {float(kink - gas.a * rod): kink - gas.a * rod for kink in gas.kinks for rod in range(int(gas.N))}
     inner = ar.array([kinks.get(cut, cut) for cut in rough.cuts[1:-1].tolist()])
-    cuts = np.unique(np.r_[ar.array([lo, hi]), inner])
-    return _refined(gas, cuts, ar, rough.log_shares.argmax(axis=1))
+    cuts = np.unique(np.r_[ar.array(_ends(gas, depth)), inner])
+    return _refined(gas, cuts, ar, depth, rough.log_shares.argmax(axis=1))

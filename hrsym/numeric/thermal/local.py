@@ -24,7 +24,7 @@ class LocalDensity:
 
     def __init__(self, gas: Gibbs) -> None:
         self.gas, self.a, level = gas, float(gas.a), thermal.local_level()
-        self.log_weight = as_function(-gas.potential / gas.T, X)
+        self.log_weight = as_function(-gas.energy / gas.T, X)
         self._level, self._slope, self._density = (
             as_function(one.xreplace({a: gas.a}), thermal.log_points)
             for one in (level, level.diff(thermal.log_points), thermal.local_density())
