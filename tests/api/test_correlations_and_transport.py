@@ -7,7 +7,7 @@ import hrsym as hr
 from hrsym import Annealed, Box, Gas, Line, Maxwell, Normal, Poisson, Quenched, Uniform
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import source
-from hrsym.simulation.rods import rods_at
+from hrsym.simulation.rods import rods_in_time
 from hrsym.simulation.streams import Stream
 from hrsym.symbols import x
 
@@ -83,7 +83,7 @@ def currents(gas, time, samples, seed):
     """Σ V^α ΔX over the tags of a simulated ring, for α = 0, 1, 2: one column a sample."""
     drawn, columns = source(gas, Window()), []
     for batch in drawn.batches(Stream(seed, 0), samples):
-        before, after = (rods_at(drawn, batch, batch.v, own).positions for own in (0, time))
+        before, after = (rods.positions for _, rods in rods_in_time(drawn, None, batch, np.array([0, time])))
         columns.append([np.bincount(batch.owner, (after - before) * batch.v**k) for k in range(3)])
     return np.hstack(columns)
 

@@ -192,6 +192,7 @@ def test_formulas_agree_with_the_textbook_and_with_numbers():
         assert hr.kernel(formula, rho, a, T, k, t)(*values) == pytest.approx(number, rel=1e-11)
 
 
+@pytest.mark.long
 def test_formulas_with_endless_sums_agree_with_numbers():
     """The last is an integral of double sums. Their terms fall as 1/j!, and are cut off here."""
     for formula, number in (
@@ -224,6 +225,7 @@ def test_the_law_of_the_tagged_rod_is_a_sum_of_bessel_functions():
     assert hr.distribution(GAS.tagged, Position(1, 3)).cdf([-1.5, 0.2, 4]) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.long
 def test_two_rods_at_two_times_agree_with_the_double_integral():
     """Two halves of the background hide the gas's stationarity."""
     half = hr.Poisson(GAS.point_density / 2, Maxwell(1.5))

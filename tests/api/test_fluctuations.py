@@ -90,6 +90,7 @@ QUICK = ("two-time correlation", "covariance", "third cumulant", "current", "pos
 @pytest.mark.parametrize(
     "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.long) for name in SLOPES]
 )
+@pytest.mark.long
 def test_each_order_gains_a_power_of_the_size(name):
     family, call, highest = SLOPES[name]
     gases = [family(count) for count in (200, 400)]

@@ -60,6 +60,7 @@ SETTINGS = {
 
 
 @pytest.mark.parametrize("setting", ["box", "brownian", pytest.param("line", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_it_is_the_gas_of_one_tracer_for_each_point(setting):
     (options, questions), others = SETTINGS[setting], (BATH, hr.Tracer(0.2, 1.5, name="probe"))
     listed = hr.Gas(hr.Quenched(POINTS, SPEEDS), *others, a=0.7, **options)

@@ -92,6 +92,7 @@ def test_exported_c_compiles_and_runs(call, run_c):
         lambda: hr.series("poisson", 1).at(),
     ],
 )
+@pytest.mark.long
 def test_formulas_in_undefined_functions(make):
     formula, a = make(), hr.symbols.a
     prints_and_pickles(formula)

@@ -42,6 +42,7 @@ def test_tidy(clumsy, neat):
     assert tidy(clumsy) == neat
 
 
+@pytest.mark.long
 def test_a_large_result_shows_in_named_parts():
     starts, speeds = Mixture(Normal(-1, 1), Normal(2, y), Uniform(0, 1)), Mixture(Maxwell(T), Maxwell(2, 1))
     series = hr.series(Gas(Annealed(N, starts, speeds), a=a), 2)

@@ -13,7 +13,7 @@ from hrsym import Annealed, Below, Equilibrium, Gas, Maxwell, Position, Quenched
 from hrsym.kernels.accuracy import good_to
 from hrsym.simulation.cutoff import Window
 from hrsym.simulation.initial import source
-from hrsym.simulation.rods import rods_at
+from hrsym.simulation.rods import rods_in_time
 from hrsym.simulation.streams import Stream
 from hrsym.symbols import s, t, v, x, z
 
@@ -35,7 +35,7 @@ def test_the_fast_map_is_that_of_real_collisions(count, time):
         tags, positions = zip(*(rods.of_rank(rank + 1) for rank in range(count)))
         return np.transpose(positions), rods.velocities[np.transpose(tags)]
 
-    start, end = (by_rank(rods_at(drawn, batch, batch.v, own)) for own in (0, time))
+    start, end = (by_rank(rods) for _, rods in rods_in_time(drawn, None, batch, np.array([0, time])))
     collided = [hr.collide(*one, time, a=0.7, geometry=Ring(9)) for one in zip(*start)]
     assert np.transpose(collided, (1, 0, 2)) == pytest.approx(np.array(end), abs=1e-9)
     images = oracles.ring_rods(batch.x.reshape(20, -1), batch.v.reshape(20, -1), 0.7, 9, time)

@@ -238,6 +238,7 @@ def test_entropy_on_cells_is_that_of_the_averaged_phase_space():
     assert hr.entropy(gas, 1.7, cells=(edges, bands)) == pytest.approx(boltzmann(counts, edges, bands, 0.3), rel=1e-8)
 
 
+@pytest.mark.long
 def test_entropy_on_cells_grows_while_the_fine_one_stays():
     gas = Gas(Annealed(40, Normal(0, 0.5), Maxwell(T)), a=0.02)
     cells = np.linspace(-40, 40, 161), np.linspace(-6, 6, 25)

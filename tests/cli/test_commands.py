@@ -26,6 +26,7 @@ def test_the_classics_pass(tmp_path):
     assert page.count("commonly quoted") == len(list(tmp_path.glob("*.png"))) == 6
 
 
+@pytest.mark.long
 def test_the_classics_see_a_wrong_published_form(monkeypatch):
     from hrsym.studies.classics import steps
     from hrsym.studies.reproduction import Reproduction
