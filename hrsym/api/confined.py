@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hrsym.api.request import as_arrays, is_symbolic
+from hrsym.api.request import as_arrays, from_origin, is_symbolic
 from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
@@ -15,6 +15,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
 from hrsym.model.gas import Gas
 from hrsym.model.gibbs import Gibbs
+from hrsym.model.origin import centred_cloud
 from hrsym.model.values import checked_digits, non_negative
 from hrsym.numeric.averages import averages
 from hrsym.numeric.thermal.canonical import transfer
@@ -64,6 +65,8 @@ def _exact(gas: Gibbs, time: Expr, positions: Array, moment: int, rod: int | Non
         gas.require_free_flight()
         if digits:
             raise ModelError("after its release a Gibbs gas is solved in float64: leave digits out")
+    gas, origin = centred_cloud(gas)
+    positions = from_origin(positions, origin)
 
     def compute(ar: Arithmetic, rows: Array) -> Estimate:
         at = ar.typed(positions[rows])
@@ -103,12 +106,13 @@ def bin_averages(gas: Gas, edges: Array, time: Expr, moments: Sequence[Any], met
     with FLOAT.working(), progress("hrsym"):
         if not isinstance(gas, Gibbs) or method != "exact":
             profile = _approximation(gas, time, method)
-            means = averages(profile, edges, profile.landmarks)
-        elif is_thermal(gas, time):
-            means = np.diff(transfer(gas, FLOAT).rods_below(edges)) / np.diff(edges)
-        else:
-            gas.require_free_flight()
+            return np.outer([_weight(gas, moment) for moment in moments], averages(profile, edges, profile.landmarks))
+        require_exact_profile(gas, time)
+        gas, origin = centred_cloud(gas)
+        edges = from_origin(edges, origin).astype(float)
+        if not is_thermal(gas, time):
             return np.diff([*map(partial(released(gas, time).weight_below, edges), moments)]) / np.diff(edges)
+        means = np.diff(transfer(gas, FLOAT).rods_below(edges)) / np.diff(edges)
         return np.outer([_weight(gas, moment) for moment in moments], means)
 
 

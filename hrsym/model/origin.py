@@ -10,15 +10,19 @@ import sympy as sp
 
 from hrsym.kernels.nodes import InverseFunction, Quadrature
 from hrsym.kernels.types import Expr
+from hrsym.model.flights import Ballistic
 from hrsym.model.gas import Gas
+from hrsym.model.gibbs import Gibbs
 from hrsym.model.landmarks import bulk
 from hrsym.model.laws import BaseLaw, is_integrable
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
+from hrsym.model.potentials import for_floats
 from hrsym.model.space import Line
-from hrsym.symbols import x
+from hrsym.symbols import X, x
 
 _FAR = 10  # times the gas's extent
+_BULK = 5  # e-folds of a thermal cloud
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,3 +93,16 @@ def centred(gas: Gas) -> tuple[Gas, Expr]:
     origin = sp.Rational(f"{middle:.{digits}e}")
     populations = (_moved(population, origin) for population in gas.populations)
     return Gas(*populations, a=gas.a, geometry=Line(gas.anchor - origin), flight=gas.flight), origin
+
+
+@lru_cache(maxsize=16)
+def centred_cloud(gas: Gibbs) -> tuple[Gibbs, Expr]:
+    """The same for a thermal cloud, whose potentials move."""
+    lo, hi = gas.reach(_BULK)
+    if gas.in_box or abs(lo + hi) / 2 < _FAR * (hi - lo):
+        return gas, sp.S.Zero
+    unit = sp.Integer(10) ** math.floor(math.log10(hi - lo))
+    origin = unit * round((lo + hi) / 2 / float(unit))
+    held, flown = (for_floats(one).xreplace({X: X + origin}) for one in (gas.potential, gas.potential_in_flight))
+    flight = Ballistic(flown) if isinstance(gas.flight, Ballistic) else gas.flight
+    return Gibbs(gas.N, held, gas.T, a=gas.a, flight=flight), origin

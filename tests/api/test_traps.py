@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import integrate, optimize, special, stats
+from sympy import Rational as Q
 
 import hrsym as hr
 from hrsym import Annealed, Ballistic, Gas, Gibbs, Maxwell, Normal, Uniform
@@ -79,6 +80,20 @@ def test_the_spelling_of_a_potential_changes_nothing():
         hr.collide(np.array([-2, 0.1]) + k, [1, -0.5], 1, a=A, potential=U) for k, U in ((0, plain), (300, far))
     )
     assert there[0] - 300 == pytest.approx(here[0], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("length", "speed", "shift"), [(Q(1, 10**15), Q(1, 10**9), 0), (10**15, 10**6, 0), (1, 1, 10**6)], ids=str
+)
+@pytest.mark.parametrize("flight", [Ballistic, pytest.param(lambda U: Ballistic(), marks=pytest.mark.long)])
+def test_units_and_the_origin_change_nothing(length, speed, shift, flight):
+    def values(length, speed, shift):
+        potential, time = speed**2 * WELLS.subs(X, (X - shift) / length), Q(17, 10) * length / speed
+        gas = Gibbs(3, potential, Q(13, 10) * speed**2, a=Q(3, 5) * length, flight=flight(potential))
+        places = [shift + Q(k, 10) * length for k in (-3, 13)]
+        return np.r_[hr.density(gas, places, time), hr.bin_average(gas, places, time)] * float(length)
+
+    assert values(length, speed, shift) == pytest.approx(values(1, 1, 0), rel=1e-11)
 
 
 def tonks(count, length, place):

@@ -27,7 +27,7 @@ from hrsym.model.space import Box
 from hrsym.numeric.snapshot import snapshot
 from hrsym.numeric.thermal.canonical import Transfer, transfer
 from hrsym.symbolic.fields import BELOW_Z, Quantity
-from hrsym.symbolic.groups import ABOVE
+from hrsym.symbolic.groups import ABOVE, Band
 from hrsym.symbolic.templates import point
 from hrsym.symbols import z
 
@@ -112,7 +112,10 @@ class Released:
         if moment not in self._tables:
             felt = self.starts.cuts[[self._windows[0].start, self._windows[-1].stop]] - float(self.gas.offset)
             ends = (0, float(self.gas.room)) if self.gas.in_box else felt + self.now.flown(_DEPTH)
-            cuts, done, peak = np.linspace(ends[0], ends[1], 9), dict[tuple[float, float], Array](), 0.0
+            cuts, done = np.linspace(ends[0], ends[1], 9), dict[tuple[float, float], Array]()
+            # The terms of an odd moment, or of an empty band, may be nothing but rounding.
+            typical = float(self.gas.T) ** (0 if isinstance(moment, Band) else moment / 2) / np.ptp(cuts)
+            allowed = _SMOOTH * self.starts.count**0.5 + FLOAT.eps * abs(cuts).max() / self.now.blur
 
             def tabulated(panel: tuple[float, float]) -> Array:
                 with FLOAT.working():
@@ -124,7 +127,7 @@ class Released:
                 done |= zip(new, [tabulated(new[0]), *thread_map(tabulated, new[1:])])
                 terms = np.array([done[panel] for panel in panels])
                 peak, tails = abs(terms).max(), abs(terms @ self.rule.to_series[:, -3:]).max(axis=(1, 2))
-                if not (is_rough := tails > _SMOOTH * peak * self.starts.count**0.5 + 1e-15).any():
+                if not (is_rough := tails > allowed * max(peak, typical)).any():
                     break
                 cuts = subdivided(cuts, 1 + is_rough)
             self._tables[moment] = np.r_[[lo for lo, _ in panels], panels[-1][1]], terms
