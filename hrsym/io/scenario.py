@@ -41,7 +41,12 @@ _POPULATIONS = {
     "equilibrium": ("density", "velocity", "tagged?"),
     "gibbs": ("N", "potential", "T"),
 }
-_FLIGHTS = {"ballistic": ("potential?",), "brownian": ("D",), "tumbling": ("rate",), "langevin": ("friction", "T")}
+_FLIGHTS: dict[type[Flight], tuple[str, ...]] = {
+    Ballistic: ("potential?",),
+    Brownian: ("D",),
+    Tumbling: ("rate",),
+    Langevin: ("friction", "T"),
+}
 _GEOMETRIES: dict[str, tuple[str, ...]] = {"line": ("anchor?",), "box": ("L",), "ring": ("L",)}
 _TEXT, _NAME_OR_NUMBER = (str, "text in quotes"), (str | int, "a whole number, or text in quotes")
 _UNPARSED: dict[str, tuple[Any, str]] = {
@@ -181,6 +186,12 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def _flight(table: Any) -> Flight:
+    classes = {own.__name__.lower(): own for own in _FLIGHTS}
+    kind, values = _of_kind(table, {name: _FLIGHTS[own] for name, own in classes.items()})
+    return classes[kind](**values)
+
+
 def _gas(tables: Any, a: Any, geometry: Geometry, flight: Flight, folder: Path) -> Gas:
     described = []
     for k, table in enumerate(_listed(tables), 1):
@@ -230,8 +241,7 @@ def read_scenario(path: Path) -> Scenario:
             kind, values = _of_kind(top.get("geometry", {"kind": "line"}), _GEOMETRIES)
             geometry = Line(**values) if kind == "line" else Box(**values) if kind == "box" else Ring(**values)
         with _at("[flight]"):
-            kind, values = _of_kind(top.get("flight", {"kind": "ballistic"}), _FLIGHTS)
-            flight = {one.__name__.lower(): one for one in (Ballistic, Brownian, Tumbling, Langevin)}[kind](**values)
+            flight = _flight(top.get("flight", {"kind": "ballistic"}))
         gas = _gas(top["population"], top["a"], geometry, flight, path.parent)
         gas.require_numbers("a scenario")
         with _at("[observe]"):

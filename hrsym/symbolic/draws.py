@@ -141,7 +141,10 @@ def _pinned(draws: Sequence[Draw], weight: Expr, pin: Condition, others: Sequenc
         density = draw.piece.cut_pdf(root, substituted(weight / sp.Abs(pin.value.diff(symbol)), symbol, root))
         moved = [one._replace(value=_with_root(one.value, pin, symbol, root)) for one in others]
         return mean_where(rest, density, moved)
-    raise ModelError(f"cannot solve {spoken(pin.value)!s:.80} for a noise: make the displacement linear in one of them")
+    raise ModelError(
+        f"cannot solve the place {spoken(pin.value)!s:.80} for a random variable: "
+        "make the displacement linear in v or in a noise, and free of switches in it; or give Fixed velocities"
+    )
 
 
 def _with_root(value: Expr, pin: Condition, symbol: Expr, root: Expr) -> Expr:

@@ -132,7 +132,7 @@ def test_a_full_ring_may_turn_and_a_cradle_passes_its_blow_on():
         ([0, 1], [0, 0], {"potential": sp.Heaviside(X)}, "no finite force"),
         ([0, 1], [0, 0], {"potential": "X**2"}, "SymPy expression"),
         ([-1, 1], [0, 1], {"potential": sp.sqrt(X)}, "finite and smooth"),
-        pytest.param([-0.5, 1], [1, 0], {"potential": STEP}, "finite and smooth", marks=pytest.mark.long),
+        ([-0.5, 1], [1, 0], {"potential": STEP}, "no finite force at -1/5"),
         ([0, 1], [0, 0], {"masses": [1, 0]}, "positive mass"),
         ([0, 1], [0, 0], {"masses": [1, 2, 3]}, "positive mass"),
     ],
