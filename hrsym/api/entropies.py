@@ -79,13 +79,9 @@ def _coarse(gas: Gas, time: Expr, method: str, tolerance: float, cells: Cells) -
     if confined.is_on_grid(gas, time, method) and not gas.is_equilibrium:
         return flow_of(gas, time, method, tolerance=max(_OF_DENSITIES * tolerance, _COARSE_FLOW)).entropy(cells=cells)
     densities = _in_cells(gas, time, method, cells)
-    count = densities.sum(axis=0) @ np.diff(cells.X) if _is_endless(gas) else mean_count(with_points(gas))
+    count = densities.sum(axis=0) @ np.diff(cells.X) if gas.is_endless else mean_count(with_points(gas))
     with FLOAT.working():
         return cells.entropy(densities, float(gas.a), count)
-
-
-def _is_endless(gas: Gas) -> bool:
-    return not gas.in_box and any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations)
 
 
 @in_turn
@@ -110,7 +106,7 @@ def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6, *,
     real(time, "t")
     if cells is not None:
         return _coarse(gas, time, method, allowed, Cells.of(cells))
-    if _is_endless(gas):
+    if gas.is_endless:
         raise ModelError("a gas of infinitely many rods has infinite entropy: give a density that decays, or cells=")
     if gas.is_equilibrium:  # its Euler profile is exact, and stays
         gas, time, method = with_points(gas), 0 * time, "euler"

@@ -90,11 +90,7 @@ def _start_of(gas: Gas, is_exact: bool, tolerance: float) -> states.State:
     depth = 3 - math.log(min(tolerance, 1e-2))
     if isinstance(gas, Gibbs):
         return states.of_gibbs(gas, is_exact, depth)
-    if (
-        gas.has_legs
-        and gas.on_line
-        and any(p.count is None and (p.is_endless(-1) or p.is_endless(1)) for p in gas.populations)
-    ):
+    if gas.has_legs and gas.is_endless:
         raise ModelError("under a force the solver needs finitely many rods: let the density decay")
     if is_exact and gas.on_ring:
         _require_empty_seam(gas, tolerance)

@@ -114,10 +114,8 @@ def structure_factor(gas: Equilibrium, k: Any, t: Any = 0, moments: Any = (0, 0)
     >>> print(hr.structure_factor(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, [0, 0.3]).round(8))
     [0.21188708 0.13526398]
     """
-    state, digits = (
-        checked_equilibrium(with_plain_flight(gas, "structure_factor", "use correlation"), "structure_factor"),
-        checked_digits(digits),
-    )
+    with_plain_flight(gas, "structure_factor", "use correlation")
+    state, digits = checked_equilibrium(gas, "structure_factor"), checked_digits(digits)
     orders = checked_moments(state, moments)
     state.checked_moment(sum(orders), (0,))
     if state.unknowns or is_symbolic([k, t]):

@@ -100,6 +100,12 @@ class Gas(Shown):
         return isinstance(self.geometry, Ring)
 
     @property
+    def is_endless(self) -> bool:
+        """Whether it has infinitely many rods."""
+        poisson = (population for population in self.populations if population.count is None)
+        return not self.in_box and any(one.is_endless(-1) or one.is_endless(1) for one in poisson)
+
+    @property
     def is_ballistic(self) -> bool:
         """Whether the points fly straight."""
         return self.flight == BALLISTIC

@@ -61,7 +61,7 @@ def other_flights() -> Chapter:
             "This is the hydrodynamic equation of tumbling rods. Their Euler density solves it.",
             r"Long after $1 / r_V$ the points obey Fick's law. If all have one $D$, as Langevin points and tumbling "
             "points of one speed do, the same map gives the rods this current, with a prime for $d/dX$:",
-            equation("I_0", kinetics.diffusive_current(D, rho), silent=("X",)),
+            equation("I_0", kinetics.diffusive_current(D, rho), typed=True, silent=("X",)),
             r"That is $-D / T$ times the gradient of Tonks' pressure. Tumbling points of several speeds keep them, and "
             r"each speed has its own $D = u^2 / 2r$.",
             "A uniform force moves all points alike, and so moves every profile as it would move one free particle.",
