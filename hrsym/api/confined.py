@@ -46,9 +46,9 @@ def require_exact_profile(gas: Gas, time: Expr) -> None:
             released(gas, time)
 
 
-def _weight(gas: Gas, moment: Any, ar: Arithmetic = FLOAT) -> Any:
+def _weight(gas: Gas, moment: Any, arithmetic: Arithmetic = FLOAT) -> Any:
     """In a Gibbs state, the velocities are independent of the positions."""
-    return constant(velocity_weight(gas.populations[0].velocity.pieces, moment), ar)
+    return constant(velocity_weight(gas.populations[0].velocity.pieces, moment), arithmetic)
 
 
 def _approximation(gas: Gas, time: Expr, method: str) -> Any:
@@ -68,12 +68,12 @@ def _exact(gas: Gibbs, time: Expr, positions: Array, moment: int, rod: int | Non
     gas, origin = centred_cloud(gas)
     positions = from_origin(positions, origin)
 
-    def compute(ar: Arithmetic, rows: Array) -> Estimate:
-        at = ar.typed(positions[rows])
+    def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
+        at = arithmetic.typed(positions[rows])
         if not is_thermal(gas, time):
             return released(gas, time).density(at, moment, range(int(gas.N)) if rod is None else range(rod, rod + 1))
-        own = transfer(gas, ar)
-        return Estimate(*(part * _weight(gas, moment, ar) for part in own.density(at, rod)))
+        own = transfer(gas, arithmetic)
+        return Estimate(*(part * _weight(gas, moment, arithmetic) for part in own.density(at, rod)))
 
     return accurately(compute, len(positions), digits, lambda: _NO_MENDING)
 

@@ -57,7 +57,7 @@ def _warn_of_tracks(now: Snapshot, later: Snapshot) -> None:
     """A path with a certain start or a certain velocity meets itself only on a line."""
     if now.time != later.time and not now.gas.is_brownian:
         if now.gas.has_legs:
-            sharp = tied_species(probes(now.gas, (now.time, later.time), now.anchor, now.ar))
+            sharp = tied_species(probes(now.gas, (now.time, later.time), now.anchor, now.arithmetic))
         else:
             halves = ((g, [piece.kind == "atom" for piece in (path.start, path.motion)]) for g, _, path in moving(now))
             sharp = {now.gas.names[group.index] for group, certain in halves if sum(certain) == 1}
@@ -120,7 +120,9 @@ def correlation(
         if rank is None:
             return two_rods(*densities((now, later), positions, marks), connected=True)
         return series.series(
-            probes(now.gas, (now.time, later.time), now.anchor, now.ar), expansion, list(map(now.ar.typed, positions))
+            probes(now.gas, (now.time, later.time), now.anchor, now.arithmetic),
+            expansion,
+            list(map(now.arithmetic.typed, positions)),
         )
 
     terms = terms_of_a_pair if rank is None else 100

@@ -113,11 +113,11 @@ def density(
             return mean_density(now, positions, Mark(moment, chosen))
         if gas.on_ring:
             expansion = Expansion((Sight((Charge(moment, chosen),), derivative="X"),), rank)
-            return probe_series.series(alone(now), expansion, [now.ar.typed(positions)])
+            return probe_series.series(alone(now), expansion, [now.arithmetic.typed(positions)])
         if method == "gaussian":
-            return substructure.gaussian(now, now.ar.typed(positions), moment, chosen)
+            return substructure.gaussian(now, now.arithmetic.typed(positions), moment, chosen)
         route = {"edgeworth": substructure.edgeworth, "small-a": series.small_a}.get(method, series.large_n)
-        return route(now, now.ar.typed(positions), rank, moment, chosen)
+        return route(now, now.arithmetic.typed(positions), rank, moment, chosen)
 
     terms: Any = _terms_of_a_sum if method == "exact" else 2000 if method in ("gaussian", "edgeworth") else _TERMS
     return observe(gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=terms)
@@ -125,7 +125,7 @@ def density(
 
 def _terms_of_a_sum(now: Snapshot, positions: Array, *_: Array) -> float:
     """On a ring no stride is taken, and both the window and the contour grow as the count's standard deviation."""
-    return _TERMS + (count_spread(now.rough, positions.astype(float))[2].max() if now.gas.on_ring else 0)
+    return _TERMS + (count_spread(now.in_floats, positions.astype(float))[2].max() if now.gas.on_ring else 0)
 
 
 def _like_points(state: Equilibrium, X: Any, t: Any) -> tuple[Gas, Any, Any]:
@@ -203,8 +203,8 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
 
     def numbers(now: Snapshot, positions: Array, velocities: Array) -> Estimate:
         if gas.on_ring:
-            return rods.at_velocities(now, positions, now.ar.typed(velocities), chosen)
-        return lattice.Sum(now, AT_VELOCITY, chosen)(positions, now.ar.typed(velocities))
+            return rods.at_velocities(now, positions, now.arithmetic.typed(velocities), chosen)
+        return lattice.Sum(now, AT_VELOCITY, chosen)(positions, now.arithmetic.typed(velocities))
 
     return observe(gas, {"X": X, "V": V}, {"t": t}, digits, formula, numbers, before=before, terms=_terms_of_a_sum)
 

@@ -42,13 +42,13 @@ def _standard(gas: Gas, own: Combination) -> Standard:
     return standard(gas, settled(gas, *translated(gas, [own])) if equilibrium_of(gas) else own)
 
 
-def _law_in(ar: Arithmetic, gas: Gas, law: Standard) -> Any:
-    moments = [snapshot(gas, reading.time, gas.anchor, ar) for reading in law.readings]
+def _law_in(arithmetic: Arithmetic, gas: Gas, law: Standard) -> Any:
+    moments = [snapshot(gas, reading.time, gas.anchor, arithmetic) for reading in law.readings]
     if law.is_discrete:
         counts = tuple(count_at(now, reading.place) for now, reading in zip(moments, law.readings))
         return TwoCounts(counts, tuple(map(int, law.multiples))) if counts[1:] else OneCount(*counts)  # type: ignore[arg-type]
     rods = tuple(rod_at(now, int(reading.place)) for now, reading in zip(moments, law.readings))
-    return TwoPositions(rods, ar.number(law.multiples[0])) if rods[1:] else OnePosition(*rods)  # type: ignore[arg-type]
+    return TwoPositions(rods, arithmetic.number(law.multiples[0])) if rods[1:] else OnePosition(*rods)  # type: ignore[arg-type]
 
 
 @methods_in_turn
@@ -65,11 +65,11 @@ class Distribution:
         gas, (own,) = in_numbers(self.gas, [self.observable])
         return gas, _standard(gas, own)
 
-    def _law(self, ar: Arithmetic) -> Any:
+    def _law(self, arithmetic: Arithmetic) -> Any:
         gas, law = self._standard
         if isinstance(gas, Equilibrium) and gas.a != 0:
-            return MixedLaw(gas, law, partial(_law_in, ar), ar)
-        return _law_in(ar, with_points(gas), law)
+            return MixedLaw(gas, law, partial(_law_in, arithmetic), arithmetic)
+        return _law_in(arithmetic, with_points(gas), law)
 
     @cached_property
     def _effort(self) -> float:
@@ -95,9 +95,9 @@ class Distribution:
         """`compute(law, m)` where `kept`, and elsewhere zero."""
         rows, found = np.flatnonzero(np.ones(len(m)) if kept is None else kept), Arithmetic(self.digits).zeros(len(m))
 
-        def own(ar: Arithmetic, some: Array) -> Estimate:
+        def own(arithmetic: Arithmetic, some: Array) -> Estimate:
             asked = m[rows[some]]
-            return compute(self._law(ar), asked if asked.dtype != object else ar.array(asked))
+            return compute(self._law(arithmetic), asked if asked.dtype != object else arithmetic.array(asked))
 
         found[rows] = accurately(own, len(rows), self.digits, lambda: self._effort)
         found[found <= 0] = Arithmetic(self.digits).zeros(1)  # a chance that has cancelled to rounding
@@ -145,7 +145,7 @@ class Distribution:
         if not own.readings[1:] and (rod := _law_in(FLOAT, with_points(gas), own).rod).may_be_on_mass:
             require_no_point_masses(rod.now, gas.select(None), "cdf")
         return self._values(
-            lambda law, m: Estimate(*(part / law.ar.number(abs(own.unit)) for part in law.pdf(m))),
+            lambda law, m: Estimate(*(part / law.arithmetic.number(abs(own.unit)) for part in law.pdf(m))),
             *self._in_units(value),
         )
 
@@ -178,7 +178,9 @@ class Distribution:
         gas, law = with_points(self._standard[0]), self._standard[1]
         each = max(snapshot(gas, reading.time, gas.anchor, FLOAT).effort for reading in law.readings)
         effort = each * (_TWO_PROBE_RATE if law.readings[1:] else 3)
-        return rates(lambda ar, rows: self._law(ar).rate(ar.array(m[rows])), shape, self.digits, effort)
+        return rates(
+            lambda arithmetic, rows: self._law(arithmetic).rate(arithmetic.array(m[rows])), shape, self.digits, effort
+        )
 
     def _bulk(self) -> Array:
         """Values from one thin tail to the other, in rising order."""

@@ -88,8 +88,8 @@ def _at_one_time(state: Equilibrium, distance: Array, digits: Any, less_one: boo
         return unit(own) * (seen / own.density - int(less_one))
 
     def numbers(now: Snapshot, positions: Array) -> Estimate:
-        seen = scaled(mean_density(now, positions, Mark(0, (0,))), now.ar.number(1 / state.density))
-        return scaled(less(seen, Estimate(*[int(less_one)] * 2)), constant(unit(state), now.ar))
+        seen = scaled(mean_density(now, positions, Mark(0, (0,))), now.arithmetic.number(1 / state.density))
+        return scaled(less(seen, Estimate(*[int(less_one)] * 2)), constant(unit(state), now.arithmetic))
 
     if state.unknowns or is_symbolic(gaps):
         return np.frompyfunc(_as_one_sum, 1, 1)(np.array(everywhere(state, {"r": gaps}, {}, digits, formula), object))
@@ -109,8 +109,8 @@ def _at_two_times(state: Equilibrium, distance: Array, lapse: Array, moments: tu
         require_no_point_masses(now, now.gas.select(None), "cumulant of Below")
 
     def numbers(now: Snapshot, positions: Array) -> Estimate:
-        seen = scaled(from_rod.density(now, positions, moments), now.ar.number(state.density))
-        return less(seen, Estimate(*[constant(_apart(state, moments), now.ar)] * 2))
+        seen = scaled(from_rod.density(now, positions, moments), now.arithmetic.number(state.density))
+        return less(seen, Estimate(*[constant(_apart(state, moments), now.arithmetic)] * 2))
 
     places, times, terms = {"X": distance}, {"t": lapse}, _TAIL_TERMS * (4 if min(moments) else 1)
     if state.unknowns or is_symbolic([distance, lapse]):
@@ -140,14 +140,14 @@ def _in_series(
         return own.density * found - _apart(own, moments)
 
     def numbers(now: Snapshot, positions: Array) -> Estimate:
-        ar, at = now.ar, now.ar.typed(positions)
-        mean = constant(equilibrium.velocity_moment(state, moments[0]), ar)
+        arithmetic, at = now.arithmetic, now.arithmetic.typed(positions)
+        mean = constant(equilibrium.velocity_moment(state, moments[0]), arithmetic)
         parts = [scaled(series.series(alone(now), profile, [at]), mean)]
         if moments[0]:
-            both = probes(now.gas, (sp.S.Zero, now.time), now.anchor, ar)
-            parts.append(series.series(both, joint, [0 * at + ar.number(_past_rod(state)), at]))
-        found = scaled(added(parts), ar.number(state.density))
-        return less(found, Estimate(*[constant(_apart(state, moments), ar)] * 2))
+            both = probes(now.gas, (sp.S.Zero, now.time), now.anchor, arithmetic)
+            parts.append(series.series(both, joint, [0 * at + arithmetic.number(_past_rod(state)), at]))
+        found = scaled(added(parts), arithmetic.number(state.density))
+        return less(found, Estimate(*[constant(_apart(state, moments), arithmetic)] * 2))
 
     def before(now: Snapshot, positions: Array) -> None:
         warn_near_fronts(now.gas, profile, [positions], (now.time,))

@@ -97,5 +97,8 @@ def cumulant(
     gas, arguments = in_numbers(gas, observables, route)
     route.warn_near_fronts(gas, arguments)
     return accurately(
-        lambda ar, rows: route.values(gas, [arguments], ar), 1, digits, lambda: route.effort(gas, arguments)
+        lambda arithmetic, rows: route.values(gas, [arguments], arithmetic),
+        1,
+        digits,
+        lambda: route.effort(gas, arguments),
     )[0]

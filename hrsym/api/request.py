@@ -155,8 +155,8 @@ def certify(
     gas.require_finite_counts(gas.anchor)
     (gas, origin), found = centred(gas), np.empty(len(times), object)
 
-    def compute(position: Expr, time: Expr, ar: Arithmetic) -> Any:
-        return ball(snapshot(gas, time, gas.anchor, ar), position)
+    def compute(position: Expr, time: Expr, arithmetic: Arithmetic) -> Any:
+        return ball(snapshot(gas, time, gas.anchor, arithmetic), position)
 
     for row, (position, time) in enumerate(zip(positions, times)):
         require_no_point_masses(snapshot(gas, non_negative(time, "t"), gas.anchor, FLOAT), chosen, instead)
@@ -176,8 +176,8 @@ def _at_times(
     with FLOAT.working():
         before(*rough, *(column.astype(float) for column in columns))
 
-    def compute(ar: Any, rows: Array) -> Estimate:
-        snapshots = (snapshot(now.gas, now.time, now.anchor, ar) for now in rough)
+    def compute(arithmetic: Any, rows: Array) -> Estimate:
+        snapshots = (snapshot(now.gas, now.time, now.anchor, arithmetic) for now in rough)
         return numbers(*snapshots, *(column[rows] for column in columns))
 
     def effort() -> float:
@@ -193,10 +193,12 @@ def rates(compute: Compute, shape: tuple[int, ...], digits: int | None, effort: 
     with FLOAT.working():
         finite = np.isfinite(compute(FLOAT, np.arange(count)).value) if count else np.ones(0, bool)
     if not finite.all() and effort < _MOST_EFFORT_FOR_A_ZERO:
-        with (ar := Arithmetic(15)).working():
-            finite[~finite] = ar.finite(compute(ar, np.flatnonzero(~finite)).value)
+        with (arithmetic := Arithmetic(15)).working():
+            finite[~finite] = arithmetic.finite(compute(arithmetic, np.flatnonzero(~finite)).value)
     found, rows = np.full(count, np.inf, object if digits else float), np.flatnonzero(finite)
-    found[rows] = accurately(lambda ar, some: compute(ar, rows[some]), len(rows), digits, lambda: effort)
+    found[rows] = accurately(
+        lambda arithmetic, some: compute(arithmetic, rows[some]), len(rows), digits, lambda: effort
+    )
     return found.reshape(shape)[()]
 
 

@@ -117,24 +117,26 @@ class Route(NamedTuple):
             return sp.Add(known, *(c * mixed_cumulant(gas, own, self._formula) for c, own in terms))
         return sp.Add(known, *(c * self._formula(with_points(gas), own) for c, own in terms))
 
-    def _values(self, gas: Gas, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
+    def _values(self, gas: Gas, requests: Sequence[Arguments], arithmetic: Arithmetic) -> Estimate:
         if self.order is None:
             polynomials = [polynomial_of(arguments) | {(): self._constant(arguments)} for arguments in requests]
-            return moments.values(gas, polynomials, [len(arguments) == 1 for arguments in requests], ar)
+            return moments.values(gas, polynomials, [len(arguments) == 1 for arguments in requests], arithmetic)
         found = []
         for arguments in requests:
-            terms = [Estimate(*[ar.array([self._constant(arguments)])] * 2)]
+            terms = [Estimate(*[arithmetic.array([self._constant(arguments)])] * 2)]
             for weight, expansion, places, times in self._expansions(gas, arguments):
-                own = series.series(probes(gas, times, gas.anchor, ar), expansion, [ar.array([at]) for at in places])
-                terms.append(scaled(own, ar.number(weight)))
+                own = series.series(
+                    probes(gas, times, gas.anchor, arithmetic), expansion, [arithmetic.array([at]) for at in places]
+                )
+                terms.append(scaled(own, arithmetic.number(weight)))
             found.append(added(terms))
         return Estimate(*map(np.concatenate, zip(*found)))
 
-    def _in_part(self, ar: Arithmetic, gas: Gas, requests: Sequence[Arguments]) -> Estimate:
+    def _in_part(self, arithmetic: Arithmetic, gas: Gas, requests: Sequence[Arguments]) -> Estimate:
         known = {own: settled(gas, own.expr) for own in {own for arguments in requests for own in arguments}}
-        return self._values(gas, [[known[own] for own in arguments] for arguments in requests], ar)
+        return self._values(gas, [[known[own] for own in arguments] for arguments in requests], arithmetic)
 
-    def _mixed(self, state: Equilibrium, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
+    def _mixed(self, state: Equilibrium, requests: Sequence[Arguments], arithmetic: Arithmetic) -> Estimate:
         """The engine mixes counts itself. Two charges at one probe would cost a double integral for each w.
 
         But their covariance is ∫ (|X − y|·C(y, t) − |y|·C(y, 0)) dy, which is one integral beside the counts' part.
@@ -146,34 +148,41 @@ class Route(NamedTuple):
             for pair, own in zip(charges, requests)
         ]
         are_counts = [all(reading_of(one).kind == "count" for own in row for one, _ in own.terms) for row in counts]
-        is_direct, found = np.array(are_counts, bool) & (self.order is None), Estimate(*ar.zeros((2, len(counts))))
+        is_direct, found = (
+            np.array(are_counts, bool) & (self.order is None),
+            Estimate(*arithmetic.zeros((2, len(counts)))),
+        )
         direct, others = ([counts[row] for row in np.flatnonzero(own)] for own in (is_direct, ~is_direct))
-        found.value[is_direct], found.size[is_direct] = self._values(state, direct, ar) if direct else ((), ())
-        found.value[~is_direct], found.size[~is_direct] = mixtures.cumulants(
-            state, others, partial(self._in_part, ar), ar
+        found.value[is_direct], found.error_scale[is_direct] = (
+            self._values(state, direct, arithmetic) if direct else ((), ())
+        )
+        found.value[~is_direct], found.error_scale[~is_direct] = mixtures.cumulants(
+            state, others, partial(self._in_part, arithmetic), arithmetic
         )
         for row, (one, other) in ((row, pair) for row, pair in enumerate(charges) if pair):
-            apart = constant(velocity_moment(state, one.moment) * velocity_moment(state, other.moment), ar)
-            now = snapshot(state.tagged, one.time, state.anchor, ar)
+            apart = constant(velocity_moment(state, one.moment) * velocity_moment(state, other.moment), arithmetic)
+            now = snapshot(state.tagged, one.time, state.anchor, arithmetic)
             rest = from_rod.mean_distance(now, one.place, (one.moment, other.moment), apart)
-            counted = Estimate(found.value[row], found.size[row])
-            found.value[row], found.size[row] = added([scaled(counted, apart), scaled(rest, ar.number(state.density))])
+            counted = Estimate(found.value[row], found.error_scale[row])
+            found.value[row], found.error_scale[row] = added(
+                [scaled(counted, apart), scaled(rest, arithmetic.number(state.density))]
+            )
         return found
 
-    def values(self, gas: Gas, requests: Sequence[Arguments], ar: Arithmetic) -> Estimate:
+    def values(self, gas: Gas, requests: Sequence[Arguments], arithmetic: Arithmetic) -> Estimate:
         """Several cumulants share their sums."""
         if equilibrium_of(gas) is None:
-            return self._values(gas, requests, ar)
+            return self._values(gas, requests, arithmetic)
         plans = [self.plan(gas, arguments) for arguments in requests]
         left = list(dict.fromkeys(tuple(own) for _, terms in plans for _, own in terms))
         if isinstance(gas, Equilibrium) and self._is_mixed(gas):
-            parts = self._mixed(gas, left, ar)
+            parts = self._mixed(gas, left, arithmetic)
         else:
-            parts = self._values(with_points(gas), left, ar) if left else Estimate((), ())
+            parts = self._values(with_points(gas), left, arithmetic) if left else Estimate((), ())
         known, found = dict(zip(left, map(Estimate, *parts))), []
         for given, terms in plans:
-            own = (scaled(known[tuple(own)], constant(weight, ar)) for weight, own in terms)
-            found.append(added([Estimate(*[constant(given, ar)] * 2), *own]))
+            own = (scaled(known[tuple(own)], constant(weight, arithmetic)) for weight, own in terms)
+            found.append(added([Estimate(*[constant(given, arithmetic)] * 2), *own]))
         return Estimate(*map(np.array, zip(*found)))
 
     def effort(self, gas: Gas, arguments: Arguments) -> float:

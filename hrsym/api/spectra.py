@@ -50,18 +50,21 @@ def _ring_spectrum(state: Equilibrium, wave: Any, omegas: Array, moments: tuple[
             f"{state.velocity}: use structure_factor, or the Line"
         )
 
-    def compute(ar: Arithmetic, rows: Array) -> Estimate:
+    def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
         @cache
         def at_time(tau: Any) -> Estimate:
-            windings = snapshot(state.tagged, time := as_typed(tau) ** 2, state.anchor, ar).windings
+            windings = snapshot(state.tagged, time := as_typed(tau) ** 2, state.anchor, arithmetic).windings
             within("windings of a spectrum", len(windings), "use structure_factor, or the Line")
-            return of_ring_modes(state, time, mode.repeat(2), np.arange(2), moments, ar)
+            return of_ring_modes(state, time, mode.repeat(2), np.arange(2), moments, arithmetic)
 
         def share(part: int) -> Estimate:
             def sampled(at: Array) -> Estimate:
                 return Estimate(*np.array([at_time(tau) for tau in at])[..., part].T)
 
-            return scaled(transform(sampled, _decay(state, wave), ar.typed(omegas[rows]), ar, bool(part)), 1 - 2 * part)
+            return scaled(
+                transform(sampled, _decay(state, wave), arithmetic.typed(omegas[rows]), arithmetic, bool(part)),
+                1 - 2 * part,
+            )
 
         return added([share(part) for part in ([int(structure.is_imaginary)] if structure.is_even else [0, 1])])
 
@@ -72,12 +75,12 @@ def _of_walks(state: Equilibrium, wave: Expr, omegas: Array, moments: tuple[int,
     tau = inner("tau", 21, positive=True)
     in_time = prepared(real_and_imaginary(Structure(state, wave, moments).in_time(tau**2))[0])
 
-    def compute(ar: Arithmetic, rows: Array) -> Estimate:
+    def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
         def sampled(at: Array) -> Estimate:
-            found = evaluate(in_time, {tau: at}, replace(ar, tabulating=False))
+            found = evaluate(in_time, {tau: at}, replace(arithmetic, tabulating=False))
             return Estimate(*(np.broadcast_to(part, at.shape) for part in found))
 
-        return transform(sampled, _decay(state, wave), ar.typed(omegas[rows]), ar)
+        return transform(sampled, _decay(state, wave), arithmetic.typed(omegas[rows]), arithmetic)
 
     return accurately(compute, len(omegas), digits, lambda: 100 * INTEGRAL_EFFORT)
 

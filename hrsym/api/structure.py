@@ -74,10 +74,10 @@ def ring_modes(state: Equilibrium, waves: Array) -> Array:
 
 
 def of_ring_modes(
-    state: Equilibrium, time: Any, modes: Array, is_imaginary: Array, moments: tuple[int, int], ar: Arithmetic
+    state: Equilibrium, time: Any, modes: Array, is_imaginary: Array, moments: tuple[int, int], arithmetic: Arithmetic
 ) -> Estimate:
-    now = snapshot(state.tagged, non_negative(time, "t"), state.anchor, ar)
-    waves = ar.array(-modes) * ar.number(2 * sp.pi / state.geometry.L)  # type: ignore[union-attr]
+    now = snapshot(state.tagged, non_negative(time, "t"), state.anchor, arithmetic)
+    waves = arithmetic.array(-modes) * arithmetic.number(2 * sp.pi / state.geometry.L)  # type: ignore[union-attr]
     return from_rod.around_ring(now, waves, is_imaginary, moments)
 
 
@@ -92,11 +92,11 @@ def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
     has_imaginary = (modes != 0) & (times != 0) & (structure.is_imaginary or not structure.is_even)
     parts, rows = np.nonzero([has_real, has_imaginary])
 
-    def compute(ar: Arithmetic, some: Array) -> Estimate:
-        total, own_parts, own_rows = ar.zeros((2, len(some))), parts[some], rows[some]
+    def compute(arithmetic: Arithmetic, some: Array) -> Estimate:
+        total, own_parts, own_rows = arithmetic.zeros((2, len(some))), parts[some], rows[some]
         for time in dict.fromkeys(times[own_rows].tolist()):
             now = times[own_rows] == time
-            total[:, now] = of_ring_modes(state, time, modes[own_rows[now]], own_parts[now], moments, ar)
+            total[:, now] = of_ring_modes(state, time, modes[own_rows[now]], own_parts[now], moments, arithmetic)
         return Estimate(*total)
 
     found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * INTEGRAL_EFFORT)

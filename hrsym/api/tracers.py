@@ -58,16 +58,16 @@ class TracerLaw:
         own = Aliases(self.gas, values, [self.t], values if whole else ())
         return own.result(derive(Jumps(own.gas, own(self.t), self._index), *map(own, values)))
 
-    def _now(self, ar: Arithmetic) -> tuple[Snapshot, Array]:
+    def _now(self, arithmetic: Arithmetic) -> tuple[Snapshot, Array]:
         if self._is_symbolic:
             raise ModelError("this needs numbers, but the tracer's gas or time holds symbols: give them values")
         gas, origin = centred(self.gas)
-        return snapshot(gas, self.t, self._jumps.start - origin, ar, (self._index,)), ar.array(
+        return snapshot(gas, self.t, self._jumps.start - origin, arithmetic, (self._index,)), arithmetic.array(
             [self._jumps.end - origin]
         )
 
-    def _ball(self, count: int, ar: Arithmetic) -> Any:
-        return certificates.Proof(self._now(ar)[0]).chance(self._jumps.end - centred(self.gas)[1], count)
+    def _ball(self, count: int, arithmetic: Arithmetic) -> Any:
+        return certificates.Proof(self._now(arithmetic)[0]).chance(self._jumps.end - centred(self.gas)[1], count)
 
     def _refuse_certificate(self) -> None:
         if self.certified:
@@ -89,8 +89,10 @@ class TracerLaw:
         if self._is_symbolic or is_symbolic(n):
             return self._jumps.end - self._jumps.start + self.gas.a * n
         (counts,), shape = as_arrays({"n": n})
-        with (ar := Arithmetic(self.digits and self.digits + 3)).working():
-            found = ar.number(self._jumps.end - self._jumps.start) + ar.number(self.gas.a) * ar.typed(counts)
+        with (arithmetic := Arithmetic(self.digits and self.digits + 3)).working():
+            found = arithmetic.number(self._jumps.end - self._jumps.start) + arithmetic.number(
+                self.gas.a
+            ) * arithmetic.typed(counts)
         return found.reshape(shape)[()]
 
     def pmf(self, n: Any) -> Any:
@@ -104,7 +106,10 @@ class TracerLaw:
             found = np.array([certificates.certified(ball, self.digits or CERTIFIED_DIGITS) for ball in balls], object)
             return found.reshape(shape)[()]
         return self._accurately(
-            lambda ar, rows: count_laws.chances(*self._now(ar), 0 * rows, counts[rows] + self._jumps.tied), shape
+            lambda arithmetic, rows: count_laws.chances(
+                *self._now(arithmetic), 0 * rows, counts[rows] + self._jumps.tied
+            ),
+            shape,
         )
 
     def cumulant(self, k: int) -> Any:
@@ -114,9 +119,11 @@ class TracerLaw:
         if self._is_symbolic:
             return self._formula(partial(Jumps.cumulant, k=k))
 
-        def compute(ar: Arithmetic, rows: Array) -> Estimate:
-            value, size = (part * ar.number(self.gas.a**k) for part in count_laws.cumulant(*self._now(ar), k))
-            shift = ar.number(free - self.gas.a * self._jumps.tied * int(k == 1))
+        def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
+            value, size = (
+                part * arithmetic.number(self.gas.a**k) for part in count_laws.cumulant(*self._now(arithmetic), k)
+            )
+            shift = arithmetic.number(free - self.gas.a * self._jumps.tied * int(k == 1))
             return Estimate(value + shift, size + abs(shift))
 
         return self._accurately(compute, ())
@@ -148,11 +155,13 @@ class TracerLaw:
         (alphas,), shape = as_arrays({"alpha": alpha})
         self._refuse_certificate()
         # G − 1 and the phases cancel by as many digits as the count and the displacement have.
-        ar = Arithmetic((self.digits or 16) + _CHARACTERISTIC_DIGITS)
-        with ar.working(), progress("hrsym"):
-            angles = -1j * ar.typed(alphas)
-            log_g = count_laws.log_generating(*self._now(ar), angles * ar.number(self.gas.a))
-            found = np.frompyfunc(mpmath.exp, 1, 1)(log_g + angles * ar.number(free - self.gas.a * self._jumps.tied))
+        arithmetic = Arithmetic((self.digits or 16) + _CHARACTERISTIC_DIGITS)
+        with arithmetic.working(), progress("hrsym"):
+            angles = -1j * arithmetic.typed(alphas)
+            log_g = count_laws.log_generating(*self._now(arithmetic), angles * arithmetic.number(self.gas.a))
+            found = np.frompyfunc(mpmath.exp, 1, 1)(
+                log_g + angles * arithmetic.number(free - self.gas.a * self._jumps.tied)
+            )
         return (found if self.digits else found.astype(complex)).reshape(shape)[()]
 
     def edgeworth(self, n: Any, order: int = 2) -> Any:
@@ -162,10 +171,10 @@ class TracerLaw:
             return self._formula(partial(Jumps.edgeworth, order=order), exact(n, "n"))
         (counts,), shape = as_arrays({"n": n})
 
-        def compute(ar: Arithmetic, rows: Array) -> Estimate:
-            now, end = self._now(ar)
+        def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
+            now, end = self._now(arithmetic)
             mean, *others = (count_laws.cumulant(now, end, k).value for k in range(1, order + 3))
-            distance = ar.typed(counts[rows]) + self._jumps.tied - mean
+            distance = arithmetic.typed(counts[rows]) + self._jumps.tied - mean
             value, size = edgeworth_density(distance, others, order, now)
             return Estimate(value, abs(size) + abs(value) * (1 + abs(distance)) * excess_error(now.steps(end)))
 
@@ -184,9 +193,9 @@ class TracerLaw:
             return self._formula(Jumps.rate, exact(n, "n"))
         (counts,), shape = as_arrays({"n": n})
 
-        def compute(ar: Arithmetic, rows: Array) -> Estimate:
-            now, end = self._now(ar)
-            return count_laws.rate(now, np.repeat(end, len(rows)), ar.typed(counts[rows]) + self._jumps.tied)
+        def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
+            now, end = self._now(arithmetic)
+            return count_laws.rate(now, np.repeat(end, len(rows)), arithmetic.typed(counts[rows]) + self._jumps.tied)
 
         self._refuse_certificate()
         return rates(compute, shape, self.digits, self._now(FLOAT)[0].effort * 4)
@@ -242,13 +251,13 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
         )
         return own.result(gas.a**2 * sp.Add(*terms))
 
-    def compute(ar: Arithmetic, rows: Array) -> Estimate:
+    def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
         found = []
         for part in parts:
-            given = {symbol: ar.array(values) for symbol, values in columns(part).items()}
-            each = evaluate(closed(part.expr), given, ar)
+            given = {symbol: arithmetic.array(values) for symbol, values in columns(part).items()}
+            each = evaluate(closed(part.expr), given, arithmetic)
             found.append([np.broadcast_to(one, len(given[point])) for one in each] if part.between else each)
-        sums = (sum((np.sum(abs(e[k]) if k else e[k]) for e in found), ar.zeros(1)) for k in (0, 1))
-        return Estimate(*(total * ar.number(gas.a**2) for total in sums))
+        sums = (sum((np.sum(abs(e[k]) if k else e[k]) for e in found), arithmetic.zeros(1)) for k in (0, 1))
+        return Estimate(*(total * arithmetic.number(gas.a**2) for total in sums))
 
     return accurately(compute, 1, checked_digits(digits))[0]

@@ -67,11 +67,14 @@ def current(
 
     def numbers(now: Snapshot, positions: Array) -> Estimate:
         if rank is not None:
-            return series.series(alone(now), expansion, [now.ar.typed(positions)])
+            return series.series(alone(now), expansion, [now.arithmetic.typed(positions)])
         found = mean_density(now, positions, Mark(moment + 1, everyone))
         for row, position in enumerate(positions.tolist() if moment and now.a else ()):
             passed = rods.passed_along(now, as_typed(position), moment)
-            found.value[row], found.size[row] = found.value[row] + passed.value[0], found.size[row] + passed.size[0]
+            found.value[row], found.error_scale[row] = (
+                found.value[row] + passed.value[0],
+                found.error_scale[row] + passed.error_scale[0],
+            )
         return found
 
     return observe(
@@ -91,8 +94,8 @@ def _matrix(gas: Gas, derive: Callable[[Gas], Expr], digits: Any) -> Any:
     if gas.unknowns:
         return matrix.applyfunc(lambda entry: own.result(_rational(readable(entry))))
 
-    def compute(ar: Arithmetic, rows: Array) -> Estimate:
-        found = [evaluate(closed(matrix[int(row)]), {}, ar) for row in rows]
+    def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
+        found = [evaluate(closed(matrix[int(row)]), {}, arithmetic) for row in rows]
         return Estimate(*(np.array([part[()] for part in parts]) for parts in zip(*found)))
 
     return accurately(compute, len(matrix), checked_digits(digits)).reshape(matrix.shape)

@@ -90,8 +90,8 @@ def _sum_rules(gas: Gas, time: float, moments: tuple[int, ...], digits: int) -> 
     if any(tail_power(piece) > -12 for piece in pieces) and not gas.in_box:
         yield Check(f"sum rules, t = {time:g}", "not tested: the gas is endless, or has power-law tails", None)
         return
-    points, ar = with_points(gas), Arithmetic(digits)
-    totals = {k: [constant(_total(points, i, k), ar) for i in gas.select(None)] for k in {0, *moments}}
+    points, arithmetic = with_points(gas), Arithmetic(digits)
+    totals = {k: [constant(_total(points, i, k), arithmetic) for i in gas.select(None)] for k in {0, *moments}}
     edges = _around_all_rods(gas, time, float(sum(totals[0])))
     for moment in _conserved(gas, time, moments):
         parts = bin_average(gas, edges, time, moment=moment) * np.diff(edges)

@@ -46,7 +46,7 @@ def _between_tails(now: Snapshot, tails: Array) -> Array:
         return np.where(abs(mean - targets[rows]) < allowed[rows], 0, mean - targets[rows]), slope
 
     lo, hi = marks[after - 1], marks[after]
-    return solve_increasing(residual, (lo + hi) / 2, lo, hi, now.ar).reshape(-1, 2)
+    return solve_increasing(residual, (lo + hi) / 2, lo, hi, now.arithmetic).reshape(-1, 2)
 
 
 class _Grid:

@@ -117,7 +117,11 @@ def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Call
         if share is None:
             return table_of_points(now, index, root, speeds) / stretch
         start = root % now.room if now.gas.on_ring else root
-        return Sum(now, 0, (index,)).of_points(root).value / stretch * evaluate(closed(share), {x: start}, now.ar).value
+        return (
+            Sum(now, 0, (index,)).of_points(root).value
+            / stretch
+            * evaluate(closed(share), {x: start}, now.arithmetic).value
+        )
 
     return profile
 

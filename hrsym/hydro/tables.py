@@ -39,7 +39,7 @@ def _at_speeds(now: Snapshot, group: Group, side: int, at: Array, speeds: Array)
 
 def _terms(now: Snapshot, positions: Array) -> tuple[Array, Array, Array]:
     """Of the sums over counts: each term's position, its count and its z."""
-    places = extended(positions, now.ar)
+    places = extended(positions, now.arithmetic)
     lo, hi, _ = window(now, places, False) if now.a else Window(*np.zeros((3, len(positions)), int))
     owner, rank = np.nonzero(np.arange((hi - lo).max() + 1) <= (hi - lo)[:, None])
     n = rank + lo[owner]
@@ -53,7 +53,7 @@ def _exact_table_off_ring(now: Snapshot, index: int, positions: Array, speeds: A
     for steps in (steps for steps in everyone if steps.group.index == index):
         for side in steps.group.sides:
             steps.sources = {side: Estimate(*np.ones((2, len(at), 1)))}
-            chance = coefficients(everyone, n, now.ar).value if now.a else steps.copies
+            chance = coefficients(everyone, n, now.arithmetic).value if now.a else steps.copies
             for row, source in zip(table, _at_speeds(now, steps.group, side, at, speeds)):
                 row += np.bincount(owner, chance * source, len(positions))
         steps.sources = {}
@@ -67,7 +67,7 @@ def _exact_table_on_ring(now: Snapshot, index: int, positions: Array, speeds: Ar
     row, image = np.nonzero((images.at >= behind) & (images.at <= now.room + ahead))
     rest = n[row] - images.steps[row, image]
     if now.a and gas.count > 1:
-        others = alone(snapshot(_less_one(gas, index), now.time, now.anchor, now.ar))
+        others = alone(snapshot(_less_one(gas, index), now.time, now.anchor, now.arithmetic))
         chances = weights(others, Nodes(at[row], rest, rest), bulk=True).value
     else:
         chances = 1.0 * ((rest == 0) | (not now.a))

@@ -99,10 +99,13 @@ def _to_digits(compute: Compute, indices: Array, digits: int, strict: bool) -> _
     for run, working in enumerate(_working_digits(digits, strict)):
         if not going.size:
             break
-        with (ar := Arithmetic(working)).working():
-            value, size = map(ar.array, compute(ar, indices[going]))
-            finite = ar.finite(value) & ar.finite(size)
-            value, noise = np.where(finite, value, mpmath.mpf(0)), np.where(finite, abs(size) * ar.eps, mpmath.inf)
+        with (arithmetic := Arithmetic(working)).working():
+            value, size = map(arithmetic.array, compute(arithmetic, indices[going]))
+            finite = arithmetic.finite(value) & arithmetic.finite(size)
+            value, noise = (
+                np.where(finite, value, mpmath.mpf(0)),
+                np.where(finite, abs(size) * arithmetic.eps, mpmath.inf),
+            )
             allowed, change = (
                 abs(value) * mpmath.mpf(10) ** -(digits + 1),
                 abs(value - before) if run else noise + mpmath.inf,

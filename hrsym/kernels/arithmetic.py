@@ -18,10 +18,10 @@ from hrsym.machine.turns import exclusive
 
 
 class Estimate(NamedTuple):
-    """A value whose error is below |size|·eps. For a plain sum, the size is the sum of its terms' sizes."""
+    """A value whose error is below |error_scale|·eps. For a plain sum, the scale is Σ |terms|."""
 
     value: Array
-    size: Array
+    error_scale: Array
 
 
 @contextmanager
@@ -160,4 +160,4 @@ def _number(value: Expr, digits: int | None) -> Any:
 
 FLOAT = Arithmetic()
 ABSOLUTE = Arithmetic(thorough=False, noise=1e6)  # for results that are held against their largest value, not their own
-ROUGH = Arithmetic(thorough=False, noise=1e6, bounding=False)  # for decisions that need no digits
+QUICK_FLOAT = Arithmetic(thorough=False, noise=1e6, bounding=False)  # for decisions that need no digits

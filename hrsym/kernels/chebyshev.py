@@ -13,8 +13,8 @@ from hrsym.kernels.types import Array
 class Rule:
     """`values @ to_series` are the coefficients, `values @ running` the integrals up to each node and, last, to 1."""
 
-    def __init__(self, count: int, ar: Arithmetic) -> None:
-        with Arithmetic((ar.digits or 16) + 5).working():
+    def __init__(self, count: int, arithmetic: Arithmetic) -> None:
+        with Arithmetic((arithmetic.digits or 16) + 5).working():
             cosines = np.array([mpmath.cospi(mpmath.mpf(k) / (2 * count)) for k in range(4 * count)])
             odd = 2 * np.arange(count)[::-1] + 1
             polynomials = cosines[np.outer(np.arange(count + 1), odd) % (4 * count)]  # axes: degree, node
@@ -22,9 +22,9 @@ class Rule:
             ends = np.column_stack([polynomials, [cosines[0]] * (count + 1)]) - (-1) ** np.arange(count + 1)[:, None]
             primitives = [ends[1], ends[2] / 4]
             primitives += [ends[k + 1] / (2 * k + 2) - ends[k - 1] / (2 * k - 2) for k in range(2, count)]
-            self.nodes, self.to_series = ar.array(polynomials[1]), ar.array(to_series)
-            self.running = ar.array(to_series @ np.array(primitives))
-            self._barycentric = ar.array((-1) ** np.arange(count) * cosines[(odd - count) % (4 * count)])
+            self.nodes, self.to_series = arithmetic.array(polynomials[1]), arithmetic.array(to_series)
+            self.running = arithmetic.array(to_series @ np.array(primitives))
+            self._barycentric = arithmetic.array((-1) ** np.arange(count) * cosines[(odd - count) % (4 * count)])
 
     def applied(self, values: Array, matrix: Array) -> Array:
         """`values @ matrix`. With digits it goes through Arb, which is thirty times quicker than mpmath."""
@@ -43,5 +43,5 @@ class Rule:
 
 
 @lru_cache(maxsize=16)
-def rule_of(count: int, ar: Arithmetic) -> Rule:
-    return Rule(count, ar)
+def rule_of(count: int, arithmetic: Arithmetic) -> Rule:
+    return Rule(count, arithmetic)

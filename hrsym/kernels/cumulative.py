@@ -20,21 +20,21 @@ _BUDGET = 4096  # panels; a periodic function on the whole line would take any n
 class Cumulative:
     """Panels in the order of y. Each is accurate on its own, so both tails keep their digits."""
 
-    def __init__(self, integrand: Integrand, values: Values, ar: Arithmetic) -> None:
-        self.layout = layout = Layout(integrand, values, 1, ar)
-        self.ar, self.numbers, goal = ar, layout.numbers, Goal.of(ar)
-        tail_depth = 3 * goal.depth if ar.digits else 760.0
+    def __init__(self, integrand: Integrand, values: Values, arithmetic: Arithmetic) -> None:
+        self.layout = layout = Layout(integrand, values, 1, arithmetic)
+        self.arithmetic, self.numbers, goal = arithmetic, layout.numbers, Goal.of(arithmetic)
+        tail_depth = 3 * goal.depth if arithmetic.digits else 760.0
         panels = layout.cover(goal._replace(tail_depth=tail_depth, budget=_BUDGET, most_nodes=goal.most_nodes + 2))
         stretch, outer, beyond = layout.remainders(panels)
         panels, found = layout.integrals(panels, each_alone=True)
         for one, is_outer, value, size in zip(stretch, outer, *beyond):
             last = (panels.stretch == one) & ((panels.b == HORIZON) if is_outer else (panels.kind == pn.INNERMOST))
-            found.value[last], found.size[last] = found.value[last] + value, found.size[last] + size
+            found.value[last], found.error_scale[last] = found.value[last] + value, found.error_scale[last] + size
         anchors, signs = self.numbers.floats(layout.stretches.anchor), layout.stretches.sign
         self._starts = anchors + np.where(signs > 0, layout.near, -layout.far)
         rank = np.argsort(np.argsort(self._starts))
         order = np.lexsort([panels.a * signs[panels.stretch], rank[panels.stretch]])
-        self.panels, self.masses = panels.where(order), Estimate(found.value[order], found.size[order])
+        self.panels, self.masses = panels.where(order), Estimate(found.value[order], found.error_scale[order])
         self.signs, self.anchors = signs[self.panels.stretch], anchors[self.panels.stretch]
         self._ends = layout.ends(self.panels)
 
@@ -46,7 +46,7 @@ class Cumulative:
             value, size = (
                 np.cumsum(np.r_[zero, part[::-side][:-1]])[::-side] for zero, part in zip(nothing, self.masses)
             )
-            found[side] = Estimate(value, size + (0 if self.ar.digits else 4 * abs(value)))
+            found[side] = Estimate(value, size + (0 if self.arithmetic.digits else 4 * abs(value)))
         return found
 
     @cached_property
@@ -85,7 +85,7 @@ class Cumulative:
         smooth = np.flatnonzero(((kind == pn.SMOOTH) | (kind == pn.ROUGH)) & (share > 0))
         part = numbers.zeros(len(y))
         nodes = np.full(len(smooth), panels.nodes.max())
-        part.value[smooth], part.size[smooth] = self.layout.gauss(
+        part.value[smooth], part.error_scale[smooth] = self.layout.gauss(
             panels.stretch[panel[smooth]], start[smooth], stop[smooth], whole[smooth], nodes
         )
         # A short part lies deep inside its panel's disc, so the rule is far better on it.
@@ -94,14 +94,16 @@ class Cumulative:
             panels.log_error[panel] + np.log(share) + 2 * (panels.nodes[panel] - 1) * np.log(np.minimum(2 * share, 1))
         )
         error = np.where(kind == pn.SMOOTH, proved, np.fmax(error, -np.inf))
-        if not self.ar.digits:  # y itself was rounded
+        if not self.arithmetic.digits:  # y itself was rounded
             at_end = (share == 0) & (panel == (0 if side < 0 else len(panels.a) - 1)) | (w == 0) | (w == HORIZON)
             width = np.where(share > 0, b - a, (panels.b - panels.a)[panel])
             height = np.where(share > 0, abs(part.value), abs(self.masses.value[panel])) / width
             at_end |= (y == self._starts.min()) | (y == self.edges[-1]) | (w == hi) & (hi >= HORIZON)
             error = np.logaddexp(error, np.where(at_end, -math.inf, np.log(height * abs(y).clip(0, HORIZON) * EPS)))
         before = self._sums[side]
-        return numbers.widened(Estimate(before.value[panel] + part.value, before.size[panel] + part.size), error)
+        return numbers.widened(
+            Estimate(before.value[panel] + part.value, before.error_scale[panel] + part.error_scale), error
+        )
 
     @cached_property
     def edges(self) -> Array:

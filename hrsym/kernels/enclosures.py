@@ -33,7 +33,7 @@ class Scope(NamedTuple):
     """The variable whose panels are enclosed. They are cut where its linear switches vanish. None has no cuts."""
 
     variable: Expr
-    ar: Arithmetic
+    arithmetic: Arithmetic
     curved: bool = False  # whether they are cut at the zeros of the other switches too
     indices: frozenset[Expr] = frozenset()  # of the sums on the way in. No cut knows of them.
     continued: bool = False  # whether every switch keeps the branch of the panel's centre, cut or not
@@ -49,7 +49,7 @@ class Scope(NamedTuple):
     @property
     def depth(self) -> float:
         """A term this many e-folds below another on the real panel does not count."""
-        return self.ar.depth + _SPARE_DEPTH
+        return self.arithmetic.depth + _SPARE_DEPTH
 
 
 class Truth(NamedTuple):
@@ -359,10 +359,10 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
                 return _chosen(*inputs)
             case "special" if gate.detail.name == "gamma":
                 found, negative = apply(iv.GAMMA, inputs[0]), inputs[0][:, HI] < 0
-                if negative.any() and not scope.ar.proving:
+                if negative.any() and not scope.arithmetic.proving:
                     found[negative] = _sampled(gate.detail, [inputs[0][negative]])
                 return found
-            case "special" if gate.detail.bessel and (scope.ar.proving or (inputs[-1][:, HI] > -1).all()):
+            case "special" if gate.detail.bessel and (scope.arithmetic.proving or (inputs[-1][:, HI] > -1).all()):
                 return apply(iv.BESSEL, inputs[-1], parameter=gate.detail.bessel)
             case "special":
                 return _sampled(gate.detail, list(inputs))

@@ -29,22 +29,30 @@ def kernel_of(*exprs: Expr) -> Kernel:
     return Kernel(exprs, _nested_of)
 
 
-def evaluate(expr: Expr, values: Values, ar: Arithmetic) -> Estimate:
-    return kernel_of(expr)(values, ar)[0]
+def evaluate(expr: Expr, values: Values, arithmetic: Arithmetic) -> Estimate:
+    return kernel_of(expr)(values, arithmetic)[0]
 
 
 @lru_cache(maxsize=4096)
-def constant(expr: Expr, ar: Arithmetic) -> Array:
+def constant(expr: Expr, arithmetic: Arithmetic) -> Array:
     """The value of an expression without symbols, such as a law's normalisation, to the arithmetic's accuracy."""
     if not expr.has(*NESTED):
-        return ar.number(expr)
+        return arithmetic.number(expr)
     error = 0.0
-    for fine in (Arithmetic(ar.digits), Arithmetic((ar.digits or 16) + 12), Arithmetic(2 * (ar.digits or 16) + 40)):
+    for fine in (
+        Arithmetic(arithmetic.digits),
+        Arithmetic((arithmetic.digits or 16) + 12),
+        Arithmetic(2 * (arithmetic.digits or 16) + 40),
+    ):
         with fine.working():
             value, size = (part[()] for part in evaluate(closed(expr), {}, fine))
-            vanishes = fine.digits == 2 * (ar.digits or 16) + 40 and abs(value) < abs(size) * fine.eps < error * 1e-20
-            if (error := abs(size) * fine.eps) <= abs(value) * ar.eps * (1e4 if ar.digits else 200) or vanishes:
-                return value * int(not vanishes) if ar.digits else np.float64(value * int(not vanishes))
+            vanishes = (
+                fine.digits == 2 * (arithmetic.digits or 16) + 40 and abs(value) < abs(size) * fine.eps < error * 1e-20
+            )
+            if (error := abs(size) * fine.eps) <= abs(value) * arithmetic.eps * (
+                1e4 if arithmetic.digits else 200
+            ) or vanishes:
+                return value * int(not vanishes) if arithmetic.digits else np.float64(value * int(not vanishes))
     raise ModelError(f"{expr!s:.80} diverges, or cannot be bounded: make its integrand decay faster")
 
 
@@ -60,32 +68,36 @@ class _Remembered:
     def is_provable(self) -> bool:
         return self.part.is_provable
 
-    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
+    def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
         varying = [symbol for symbol, value in values.items() if np.ndim(value)]
         if not varying:
-            return self._values.get((key_of(values, ar), ar.thorough), lambda: self.part(values, ar))
-        if len(varying) > 1 or not ar.tabulating or ar.proving:
-            return self.part(values, ar)
+            return self._values.get(
+                (key_of(values, arithmetic), arithmetic.thorough), lambda: self.part(values, arithmetic)
+            )
+        if len(varying) > 1 or not arithmetic.tabulating or arithmetic.proving:
+            return self.part(values, arithmetic)
         (symbol,), fixed = varying, {k: value for k, value in values.items() if not np.ndim(value)}
-        points, key = values[symbol], (symbol, key_of(fixed, ar))
+        points, key = values[symbol], (symbol, key_of(fixed, arithmetic))
         if points.size < _TABLE_FROM and key not in self._tables:
-            return self.part(values, ar)
+            return self.part(values, arithmetic)
 
         def new() -> Table:
             boxes = {k: around(value) for k, value in fixed.items()}
             return Table(
                 lambda at, inner: self.part(fixed | {symbol: at}, inner),
-                lambda box: self.part.enclose(boxes | {symbol: box}, Scope(None, ar)),
-                ar,
+                lambda box: self.part.enclose(boxes | {symbol: box}, Scope(None, arithmetic)),
+                arithmetic,
                 density=2,
             )
 
-        return Estimate(*(part.reshape(points.shape) for part in self._tables.get(key, new)(points.ravel(), ar)))
+        return Estimate(
+            *(part.reshape(points.shape) for part in self._tables.get(key, new)(points.ravel(), arithmetic))
+        )
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         if boxes:
             return self.part.enclose(boxes, scope)
-        with (fine := replace(Arithmetic(_ENCLOSED_DIGITS), proving=scope.ar.proving)).working():
+        with (fine := replace(Arithmetic(_ENCLOSED_DIGITS), proving=scope.arithmetic.proving)).working():
             return around(self({}, fine).value)
 
 

@@ -17,10 +17,10 @@ class Factors(NamedTuple):
     common: Kernel
     own: Kernel
 
-    def weighted_sums(self, values: Values, y: Array, weights: Array, rule: Array, ar: Arithmetic) -> Array:
+    def weighted_sums(self, values: Values, y: Array, weights: Array, rule: Array, arithmetic: Arithmetic) -> Array:
         """Σ weights·f(y) for each row of `values`, by its row `rule` of y and of the weights."""
-        (common,) = self.common.run(values | {self.y: y}, ar)
-        (own,) = self.own.run(taken(values, np.arange(len(rule))[:, None]) | {self.y: y[rule]}, ar)
+        (common,) = self.common.run(values | {self.y: y}, arithmetic)
+        (own,) = self.own.run(taken(values, np.arange(len(rule))[:, None]) | {self.y: y[rule]}, arithmetic)
         return ((common.value * weights)[rule] * own.value).sum(axis=1)
 
 

@@ -44,45 +44,47 @@ class BestForm:
     def is_provable(self) -> bool:
         return all(self.kernel_of(form).is_provable for form in self.closed)
 
-    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
-        numbers, shape = numbers_of(ar), shape_of(values)
-        found = Estimate(*(np.broadcast_to(part, shape) for part in self.kernel_of(self.closed[0]).run(values, ar)[0]))
+    def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
+        numbers, shape = numbers_of(arithmetic), shape_of(values)
+        found = Estimate(
+            *(np.broadcast_to(part, shape) for part in self.kernel_of(self.closed[0]).run(values, arithmetic)[0])
+        )
 
         def improved(found: Estimate, poor: Array, new: Estimate) -> Estimate:
-            old = Estimate(found.value[poor], found.size[poor])
+            old = Estimate(found.value[poor], found.error_scale[poor])
             better = numbers.log_error(new) < numbers.log_error(old)
             return patched([found], poor, [Estimate(*(np.where(better, *pair) for pair in zip(new, old)))])[0]
 
-        poor = np.array(has_cancelled(found, ar))
+        poor = np.array(has_cancelled(found, arithmetic))
         for form in (*self.closed[1:], *(_far_out(self.closed[0]) if poor.any() else ())):
             if poor.any():
-                found = improved(found, poor, self.kernel_of(form).run(picked(values, poor), ar)[0])
-                poor = np.array(has_cancelled(found, ar))
-        finer = [factor * ar.digits for factor in (2, 4, 10)] if ar.digits else _POLISHING_DIGITS
-        for digits, form in product(finer if ar.thorough and not ar.proving else (), self.closed):
+                found = improved(found, poor, self.kernel_of(form).run(picked(values, poor), arithmetic)[0])
+                poor = np.array(has_cancelled(found, arithmetic))
+        finer = [factor * arithmetic.digits for factor in (2, 4, 10)] if arithmetic.digits else _POLISHING_DIGITS
+        for digits, form in product(finer if arithmetic.thorough and not arithmetic.proving else (), self.closed):
             if poor.any():
-                new, settled = self._polished(form, picked(values, poor), ar, digits)
+                new, settled = self._polished(form, picked(values, poor), arithmetic, digits)
                 found = improved(found, poor, new)
                 poor[poor] = ~settled
         if poor.any() and (poor := numbers.log_error(found) == np.inf).any():
-            found = improved(found, poor, self.kernel_of(self.last_resort).run(picked(values, poor), ar)[0])
+            found = improved(found, poor, self.kernel_of(self.last_resort).run(picked(values, poor), arithmetic)[0])
         return found
 
-    def _polished(self, form: Expr, values: Values, ar: Arithmetic, digits: int) -> tuple[Estimate, Array]:
+    def _polished(self, form: Expr, values: Values, arithmetic: Arithmetic, digits: int) -> tuple[Estimate, Array]:
         """The form on exact inputs, and whether those digits were enough.
 
         Moving each input by about its last place, by unequal shares, shows what their rounding does.
         """
-        with (fine := replace(ar, digits=digits)).working():
-            exact = {symbol: numbers_of(ar).as_balls(value) for symbol, value in values.items()}
-            unit = BALLS.exactly(10.0) ** -ar.digits if ar.digits else BALLS.exactly(EPS)
+        with (fine := replace(arithmetic, digits=digits)).working():
+            exact = {symbol: numbers_of(arithmetic).as_balls(value) for symbol, value in values.items()}
+            unit = BALLS.exactly(10.0) ** -arithmetic.digits if arithmetic.digits else BALLS.exactly(EPS)
             shares = {s: (-1) ** k / (1 + 0.13 * k) for k, s in enumerate(sorted(exact, key=sp.default_sort_key))}
             moved = {s: value if s.is_integer else value * (1 + unit * shares[s]) for s, value in exact.items()}
             found, other = (self.kernel_of(form).run(given, fine)[0] for given in (exact, moved))
             shift = BALLS.log_abs(2 * (other.value - found.value))
-            settled = BALLS.log_error(found) <= np.fmax(shift, -np.inf if ar.digits else -750)
+            settled = BALLS.log_error(found) <= np.fmax(shift, -np.inf if arithmetic.digits else -750)
             found = BALLS.widened(found, shift)
-            return found if ar.digits else BALLS.as_floats(found), settled
+            return found if arithmetic.digits else BALLS.as_floats(found), settled
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         found = [self.kernel_of(form).enclose(boxes, scope)[0] for form in self.closed]

@@ -27,10 +27,10 @@ def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | No
     If the `effort` of one value is given, floats that have cancelled are mended only within the usual budget.
     """
 
-    def compute(ar: Arithmetic, rows: Array) -> Estimate:
-        typed = {k: ar.typed(column[rows] if column.ndim else column) for k, column in given.items()}
-        value, size = (np.broadcast_to(part, len(rows)) for part in evaluate(prepared(expr), typed, ar))
-        if not ar.digits:  # products of such inputs can underflow unnoticed
+    def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
+        typed = {k: arithmetic.typed(column[rows] if column.ndim else column) for k, column in given.items()}
+        value, size = (np.broadcast_to(part, len(rows)) for part in evaluate(prepared(expr), typed, arithmetic))
+        if not arithmetic.digits:  # products of such inputs can underflow unnoticed
             for column in typed.values():
                 size = np.where((column != 0) & (abs(column) < 1e-100), np.inf, size)
         return Estimate(value, size)

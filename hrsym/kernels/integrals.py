@@ -39,29 +39,38 @@ class Integral:
     def is_provable(self) -> bool:
         return self.integrand.is_provable and self.primitives.is_possible
 
-    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
+    def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
         flat, count = flattened(values)
-        found, missing = self.primitives.known(flat, count, ar)
+        found, missing = self.primitives.known(flat, count, arithmetic)
         if missing.all():
-            found, missing = self.oscillating.known(flat, count, ar)
+            found, missing = self.oscillating.known(flat, count, arithmetic)
         if missing.any():
-            self.ties.fill(found, missing, flat, ar)
+            self.ties.fill(found, missing, flat, arithmetic)
         if (rows := np.flatnonzero(missing)).size:
-            found.value[rows], found.size[rows] = self.directly(taken(flat, rows), len(rows), ar, Goal.of(ar))
+            found.value[rows], found.error_scale[rows] = self.directly(
+                taken(flat, rows), len(rows), arithmetic, Goal.of(arithmetic)
+            )
         return Estimate(*(part.reshape(shape_of(values)) for part in found))
 
-    def directly(self, values: Values, count: int, ar: Arithmetic, goal: Goal) -> Estimate:
-        parts = self._in_batches(values, count, ar, goal, lambda layout, panels, rows: self._totals(layout, panels))
+    def directly(self, values: Values, count: int, arithmetic: Arithmetic, goal: Goal) -> Estimate:
+        parts = self._in_batches(
+            values, count, arithmetic, goal, lambda layout, panels, rows: self._totals(layout, panels)
+        )
         return Estimate(*map(np.concatenate, zip(*parts)))
 
     def _in_batches(
-        self, values: Values, count: int, ar: Arithmetic, goal: Goal, work: Callable[[Layout, Panels, Array], Any]
+        self,
+        values: Values,
+        count: int,
+        arithmetic: Arithmetic,
+        goal: Goal,
+        work: Callable[[Layout, Panels, Array], Any],
     ) -> list[Any]:
         parts, first, size = [], 0, _BATCH
         while first < count:
             rows = np.arange(first, min(first + size, count))
             try:
-                layout = Layout(self.integrand, taken(values, rows), len(rows), ar)
+                layout = Layout(self.integrand, taken(values, rows), len(rows), arithmetic)
                 parts.append(work(layout, self._cover(layout, taken(values, rows), goal), rows))
                 first += len(rows)
             except Crowded:
@@ -69,10 +78,10 @@ class Integral:
         return parts
 
     def _cover(self, layout: Layout, values: Values, goal: Goal) -> Panels:
-        if layout.count < 2 * _FOLLOWERS or layout.ar.digits:
+        if layout.count < 2 * _FOLLOWERS or layout.arithmetic.digits:
             return layout.cover(goal)
         chosen = np.arange(_FOLLOWERS // 2, layout.count + _FOLLOWERS // 2, _FOLLOWERS).clip(0, layout.count - 1)
-        pilots = Layout(self.integrand, taken(values, chosen), len(chosen), layout.ar)
+        pilots = Layout(self.integrand, taken(values, chosen), len(chosen), layout.arithmetic)
         known, families = pilots.cover(goal._replace(most_parts=2)), 2 * len(self.integrand.places) + 2
         if len(known.a) * _FOLLOWERS > 2 * pn.MOST_PANELS:
             raise Crowded
@@ -81,7 +90,7 @@ class Integral:
         return layout.cover(goal, cuts, layout.stretches.owner // _FOLLOWERS * families + layout.family)
 
     def _totals(self, layout: Layout, panels: Panels) -> Estimate:
-        if not layout.ar.digits or layout.count > 1 or layout.ar.proving:
+        if not layout.arithmetic.digits or layout.count > 1 or layout.arithmetic.proving:
             return layout.totals(panels)
         mass, unfinished = (
             logs.max(initial=-np.inf) for logs in (panels.mass, panels.most[panels.kind == pn.UNFINISHED])
@@ -100,19 +109,19 @@ class Integral:
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         if (found := self.primitives.enclose(boxes, scope)) is not None:
             return found
-        if scope.ar.proving:
+        if scope.arithmetic.proving:
             return iv.rows()
         count = max(map(len, boxes.values()), default=1)
         table = np.hstack([np.zeros((count, 1)), *(np.broadcast_to(box, (count, 8)) for box in boxes.values())])
         _, distinct, places = np.unique(np.nan_to_num(table), axis=0, return_index=True, return_inverse=True)
         boxes = picked(boxes, distinct)
         centres = {symbol: box[:, MID] if len(box) > 1 else box[0, MID] for symbol, box in boxes.items()}
-        goal = Goal.of(FLOAT)._replace(budget=_HASTY_BUDGET, floor=Goal.of(scope.ar).floor)
+        goal = Goal.of(FLOAT)._replace(budget=_HASTY_BUDGET, floor=Goal.of(scope.arithmetic).floor)
         if len(distinct) < _FOLLOWERS:  # what is negligible at a centre may count on its box, and must be resolved then
             goal = goal._replace(depth=2 * goal.depth, most_nodes=2 * goal.most_nodes)
 
         def work(layout: Layout, panels: Panels, rows: Array) -> Array:
             return Motion(layout, panels, picked(boxes, rows), scope).rows()
 
-        ar = replace(FLOAT, thorough=scope.ar.thorough)
-        return np.vstack(self._in_batches(centres, len(distinct), ar, goal, work))[places.ravel()]
+        arithmetic = replace(FLOAT, thorough=scope.arithmetic.thorough)
+        return np.vstack(self._in_batches(centres, len(distinct), arithmetic, goal, work))[places.ravel()]

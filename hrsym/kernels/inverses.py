@@ -33,16 +33,18 @@ class Composition:
     def is_provable(self) -> bool:
         return self.body.is_provable and self.place.is_provable
 
-    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
-        ((place, error),) = self.place.run(values, ar)
-        (found,) = self.body.run(values | {self.variable: place}, ar)
-        if not ar.digits and np.any(abs(error) > 100 * abs(place)):
-            (moved,) = self.body.run(values | {self.variable: place + error * (_NUDGE * EPS)}, ar)
-            found = Estimate(found.value, abs(found.size) + abs(moved.value - found.value) / (_NUDGE * EPS))
+    def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
+        ((place, error),) = self.place.run(values, arithmetic)
+        (found,) = self.body.run(values | {self.variable: place}, arithmetic)
+        if not arithmetic.digits and np.any(abs(error) > 100 * abs(place)):
+            (moved,) = self.body.run(values | {self.variable: place + error * (_NUDGE * EPS)}, arithmetic)
+            found = Estimate(found.value, abs(found.error_scale) + abs(moved.value - found.value) / (_NUDGE * EPS))
         return Estimate(*(np.broadcast_to(part, shape_of(values)) for part in found))
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
-        return self.body.enclose(boxes | {self.variable: self.place.enclose(boxes, scope)[0]}, Scope(None, scope.ar))[0]
+        return self.body.enclose(
+            boxes | {self.variable: self.place.enclose(boxes, scope)[0]}, Scope(None, scope.arithmetic)
+        )[0]
 
 
 class Root:
@@ -58,80 +60,82 @@ class Root:
         self._parameters = symbols_of(function).union(*map(symbols_of, self.limits))
         self._tables: Recent[Table] = Recent(8)
 
-    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
-        numbers, (flat, count) = numbers_of(ar), flattened(values)
-        if ar.proving:
+    def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
+        numbers, (flat, count) = numbers_of(arithmetic), flattened(values)
+        if arithmetic.proving:
             return numbers.widened(numbers.zeros(shape_of(values)), np.inf)
-        target, error = (np.broadcast_to(part, count) for part in self.target.run(flat, ar)[0])
-        root, size = self._roots({symbol: flat[symbol] for symbol in self._parameters}, target, ar)
-        if not ar.digits:  # the target may be far less accurate than a rounded number
-            size = size + abs(error / self.slope.run(flat | {self.variable: root}, ar)[0].value) * (
+        target, error = (np.broadcast_to(part, count) for part in self.target.run(flat, arithmetic)[0])
+        root, size = self._roots({symbol: flat[symbol] for symbol in self._parameters}, target, arithmetic)
+        if not arithmetic.digits:  # the target may be far less accurate than a rounded number
+            size = size + abs(error / self.slope.run(flat | {self.variable: root}, arithmetic)[0].value) * (
                 abs(error) > 4 * abs(target)
             )
         return Estimate(root.reshape(shape_of(values)), size.reshape(shape_of(values)))
 
-    def _roots(self, values: Values, target: Array, ar: Arithmetic) -> Estimate:
+    def _roots(self, values: Values, target: Array, arithmetic: Arithmetic) -> Estimate:
         """One function's roots are tabulated, if many are asked for."""
         if any(np.ndim(value) for value in values.values()) or (
-            len(target) < _TABLE_FROM and key_of(values, ar) not in self._tables
+            len(target) < _TABLE_FROM and key_of(values, arithmetic) not in self._tables
         ):
-            return self._solved(values, target, ar)
+            return self._solved(values, target, arithmetic)
 
         def new() -> Table:
-            floats = {symbol: numbers_of(ar).floats(value) for symbol, value in values.items()}
+            floats = {symbol: numbers_of(arithmetic).floats(value) for symbol, value in values.items()}
             return Table(
                 partial(self._solved, values),
                 partial(self._enclosed, floats, tabled=False),
-                ar,
+                arithmetic,
                 2,
                 pilot=partial(self._solved, floats),
             )
 
-        return self._tables.get(key_of(values, ar), new)(target, ar)
+        return self._tables.get(key_of(values, arithmetic), new)(target, arithmetic)
 
-    def _solved(self, values: Values, target: Array, ar: Arithmetic) -> Estimate:
-        numbers, count = numbers_of(ar), len(target)
+    def _solved(self, values: Values, target: Array, arithmetic: Arithmetic) -> Estimate:
+        numbers, count = numbers_of(arithmetic), len(target)
 
         def own(found: Array) -> Array:
             return np.array(
-                np.broadcast_to(numbers.given_out(Estimate(found, None), ar).value, np.shape(found) or count)
+                np.broadcast_to(numbers.given_out(Estimate(found, None), arithmetic).value, np.shape(found) or count)
             )
 
         def miss(at: Array, rows: Array) -> tuple[Estimate, Array]:
             value, slope = self.both.run(
-                taken(values, rows) | {self.variable: numbers.centres(numbers.taken_in(at))}, ar
+                taken(values, rows) | {self.variable: numbers.centres(numbers.taken_in(at))}, arithmetic
             )
-            rounding = 0 if ar.digits else abs(target[rows])
-            return Estimate(value.value - target[rows], abs(value.size) + rounding), np.broadcast_to(
+            rounding = 0 if arithmetic.digits else abs(target[rows])
+            return Estimate(value.value - target[rows], abs(value.error_scale) + rounding), np.broadcast_to(
                 slope.value, len(rows)
             )
 
         def residual(at: Array, rows: Array) -> tuple[Array, Array]:
             gap, slope = miss(at, rows)
-            error = numbers.log_error(gap) - (0 if ar.digits else 2)  # a float's bound is far above its usual error
+            error = numbers.log_error(gap) - (
+                0 if arithmetic.digits else 2
+            )  # a float's bound is far above its usual error
             is_rounding = (numbers.log_abs(gap.value) < error) & (error < np.inf)
             return own(np.where(is_rounding, numbers.exactly(0), gap.value)), own(slope)
 
         lo, hi = (
-            ar.array(np.full(count, float(end)))
+            arithmetic.array(np.full(count, float(end)))
             if end.is_infinite
-            else own(self.kernel_of(end).run(values, ar)[0].value)
+            else own(self.kernel_of(end).run(values, arithmetic)[0].value)
             for end in self.limits
         )
         guess = target
-        if ar.digits:
-            guess = ar.array(
+        if arithmetic.digits:
+            guess = arithmetic.array(
                 self._roots({k: numbers.floats(v) for k, v in values.items()}, numbers.floats(target), FLOAT).value
             )
-        root = solve_increasing(residual, np.minimum(np.maximum(guess, lo), hi), lo, hi, ar)
+        root = solve_increasing(residual, np.minimum(np.maximum(guess, lo), hi), lo, hi, arithmetic)
         gap, slope = miss(root, np.arange(count))
         error = np.logaddexp(numbers.log_abs(gap.value), numbers.log_error(gap)) - numbers.log_abs(slope)
-        at_end = np.minimum(abs(root - lo), abs(root - hi)) <= abs(root) * (8 * ar.eps)
+        at_end = np.minimum(abs(root - lo), abs(root - hi)) <= abs(root) * (8 * arithmetic.eps)
         # A value beyond the range gives its end, unless the function has cancelled there and tells nothing.
         at_end &= numbers.log_error(gap) <= np.maximum(
-            numbers.log_abs(gap.value), numbers.log_abs(target) - ar.depth + 5
+            numbers.log_abs(gap.value), numbers.log_abs(target) - arithmetic.depth + 5
         )
-        found = Estimate(numbers.taken_in(root), np.zeros(count) if ar.digits else abs(root))
+        found = Estimate(numbers.taken_in(root), np.zeros(count) if arithmetic.digits else abs(root))
         return numbers.widened(found, np.where(at_end, -np.inf, error))
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:

@@ -30,7 +30,7 @@ class Nested(Protocol):
     def is_provable(self) -> bool:
         """Whether its enclosures are proofs."""
 
-    def __call__(self, values: Values, ar: Arithmetic) -> Estimate: ...
+    def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate: ...
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array: ...
 
@@ -83,41 +83,48 @@ class Kernel:
     def sibling(self, *exprs: Expr) -> "Kernel":
         return Kernel(exprs, self.nested_of)
 
-    def __call__(self, values: Values, ar: Arithmetic) -> list[Estimate]:
+    def __call__(self, values: Values, arithmetic: Arithmetic) -> list[Estimate]:
         """On the arithmetic's own numbers: floats, or mpmath's."""
-        numbers = numbers_of(ar)
+        numbers = numbers_of(arithmetic)
         with np.errstate(all="ignore"):
-            found = self.run({symbol: numbers.taken_in(values[symbol]) for symbol in self.symbols}, ar)
-        return [numbers.given_out(estimate, ar) for estimate in found]
+            found = self.run({symbol: numbers.taken_in(values[symbol]) for symbol in self.symbols}, arithmetic)
+        return [numbers.given_out(estimate, arithmetic) for estimate in found]
 
-    def run(self, values: Values, ar: Arithmetic) -> list[Estimate]:
+    def run(self, values: Values, arithmetic: Arithmetic) -> list[Estimate]:
         """On floats, or on balls."""
         values = {symbol: values[symbol] for symbol in self.symbols}
-        if not (ar.thorough and self._has_forms):
-            return self._rescued(values, ar)
+        if not (arithmetic.thorough and self._has_forms):
+            return self._rescued(values, arithmetic)
         # Most cancellation is in parts too small to matter, so the slow routes are for results that show it.
-        found = self._rescued(values, replace(ar, thorough=False))
-        poor = np.any([has_cancelled(estimate, ar) for estimate in found], axis=0)
-        return patched(found, poor, self._rescued(picked(values, poor), ar)) if poor.any() else found
+        found = self._rescued(values, replace(arithmetic, thorough=False))
+        poor = np.any([has_cancelled(estimate, arithmetic) for estimate in found], axis=0)
+        return patched(found, poor, self._rescued(picked(values, poor), arithmetic)) if poor.any() else found
 
-    def _rescued(self, values: Values, ar: Arithmetic) -> list[Estimate]:
+    def _rescued(self, values: Values, arithmetic: Arithmetic) -> list[Estimate]:
         """What overflowed on the way, or has no float kernel, is done again on balls."""
-        nested = {node: self._where_needed(node, values, replace(ar, bounding=True)) for node in self.circuit.nested}
-        if ar.digits:
+        nested = {
+            node: self._where_needed(node, values, replace(arithmetic, bounding=True)) for node in self.circuit.nested
+        }
+        if arithmetic.digits:
             given = values | {node: found.value for node, found in nested.items()}
-            return list(map(BALLS.estimate, run_on_balls(self.circuit, given, ar.cautious or ar.proving, ar.proving)))
-        program = self._program if ar.bounding or nested else self._bare_program
-        found = program([*values.values(), *(part for pair in nested.values() for part in pair)], ar.compiled)
-        if all(math.isfinite(estimate.size.sum()) for estimate in found):
+            return list(
+                map(
+                    BALLS.estimate,
+                    run_on_balls(self.circuit, given, arithmetic.cautious or arithmetic.proving, arithmetic.proving),
+                )
+            )
+        program = self._program if arithmetic.bounding or nested else self._bare_program
+        found = program([*values.values(), *(part for pair in nested.values() for part in pair)], arithmetic.compiled)
+        if all(math.isfinite(estimate.error_scale.sum()) for estimate in found):
             return found
-        lost = ~np.all([np.isfinite(estimate.value + estimate.size) for estimate in found], axis=0)
+        lost = ~np.all([np.isfinite(estimate.value + estimate.error_scale) for estimate in found], axis=0)
         for value in values.values():
             lost = lost & ~np.isnan(value)
         for estimate in nested.values():  # an integral that cannot be bounded would only fail again
-            lost = lost & ~((estimate.size == np.inf) & (estimate.value == 0))
+            lost = lost & ~((estimate.error_scale == np.inf) & (estimate.value == 0))
         if not lost.any():
             return found
-        fine = Arithmetic(_RESCUE_DIGITS, thorough=ar.thorough, cautious=True)
+        fine = Arithmetic(_RESCUE_DIGITS, thorough=arithmetic.thorough, cautious=True)
         with fine.working():
             again = self.run({symbol: BALLS.around(value) for symbol, value in picked(values, lost).items()}, fine)
             return patched(found, lost, list(map(BALLS.as_floats, again)))
@@ -145,17 +152,19 @@ class Kernel:
             node: self.sibling(sp.Add(*(sp.Piecewise((1, one), (0, True)) for one in found[node]))) for node in costly
         }
 
-    def _where_needed(self, node: Expr, values: Values, ar: Arithmetic) -> Estimate:
+    def _where_needed(self, node: Expr, values: Values, arithmetic: Arithmetic) -> Estimate:
         own = {symbol: values[symbol] for symbol in symbols_of(node)}
         if node not in self._guards or not own:
-            return self.nested_of(node)(own, ar)
-        numbers, (taken,) = numbers_of(ar), self._guards[node].run(values, ar)
+            return self.nested_of(node)(own, arithmetic)
+        numbers, (taken,) = numbers_of(arithmetic), self._guards[node].run(values, arithmetic)
         needed = np.broadcast_to((numbers.floats(taken.value) != 0) | (numbers.log_error(taken) > -1), shape_of(values))
         if needed.all():
-            return self.nested_of(node)(own, ar)
+            return self.nested_of(node)(own, arithmetic)
         nothing = numbers.zeros(needed.shape)
         return (
-            patched([nothing], needed, [self.nested_of(node)(picked(own, needed), ar)])[0] if needed.any() else nothing
+            patched([nothing], needed, [self.nested_of(node)(picked(own, needed), arithmetic)])[0]
+            if needed.any()
+            else nothing
         )
 
     def enclose(self, boxes: Boxes, scope: Scope) -> list[Array]:
@@ -191,14 +200,15 @@ def taken(values: Values, index: Array) -> Values:
 def patched(found: list[Estimate], mask: Array, better: list[Estimate]) -> list[Estimate]:
     copies = [Estimate(*(np.array(np.broadcast_to(part, np.shape(mask))) for part in old)) for old in found]
     for copy, new in zip(copies, better):
-        copy.value[mask], copy.size[mask] = new
+        copy.value[mask], copy.error_scale[mask] = new
     return copies
 
 
-def key_of(values: Values, ar: Arithmetic) -> tuple[object, ...]:
+def key_of(values: Values, arithmetic: Arithmetic) -> tuple[object, ...]:
     """What identifies scalar values in a cache."""
     scalars: dict[Expr, Any] = {symbol: np.asarray(value)[()] for symbol, value in values.items()}
     named = frozenset(
-        (k, value.mid().str(ar.digits + 5) if ar.digits else float(value)) for k, value in scalars.items()
+        (k, value.mid().str(arithmetic.digits + 5) if arithmetic.digits else float(value))
+        for k, value in scalars.items()
     )
-    return ar.digits, ar.proving, named
+    return arithmetic.digits, arithmetic.proving, named

@@ -45,13 +45,13 @@ def may_share_a_zero(pair: Kernel, y: Expr, boxes: Boxes, lo: Array, hi: Array) 
 
 
 def zeros_of(
-    switch: Kernel, y: Expr, values: Values, boxes: Boxes, lo: Array, hi: Array, ar: Arithmetic
+    switch: Kernel, y: Expr, values: Values, boxes: Boxes, lo: Array, hi: Array, arithmetic: Arithmetic
 ) -> tuple[Array, Estimate] | None:
     """Every zero from lo to hi, after its owner, or None if they cannot be isolated. `switch` gives its slope too."""
     owner, left, right, failed = _brackets(switch, y, boxes, lo, hi)
     if failed.any():
         return None
-    numbers = numbers_of(ar)
+    numbers = numbers_of(arithmetic)
     floats = {symbol: numbers.floats(value) for symbol, value in values.items()}
     before, after = (switch.run(taken(floats, owner) | {y: end}, FLOAT)[0].value for end in (left, right))
     crossing = np.flatnonzero(np.sign(before) != np.sign(after))
@@ -60,15 +60,15 @@ def zeros_of(
 
     def residual(at: Array, rows: Array) -> tuple[Array, Array]:
         value, slope = switch.run(taken(floats, owner[rows]) | {y: at}, FLOAT)
-        return np.where(abs(value.value) < abs(value.size) * FLOAT.eps / 8, 0, value.value) * rising[
+        return np.where(abs(value.value) < abs(value.error_scale) * FLOAT.eps / 8, 0, value.value) * rising[
             rows
         ], slope.value * rising[rows]
 
     root = numbers.exactly(solve_increasing(residual, (left + right) / 2, left, right, FLOAT))
-    for _ in range(((ar.digits or 0) // 8).bit_length() + 1):  # each step doubles the digits
-        value, slope = switch.run(taken(values, owner) | {y: root}, ar)
+    for _ in range(((arithmetic.digits or 0) // 8).bit_length() + 1):  # each step doubles the digits
+        value, slope = switch.run(taken(values, owner) | {y: root}, arithmetic)
         root = numbers.centres(root - value.value / slope.value)
-    error = np.logaddexp(numbers.log_error(value), numbers.log_abs(value.value) - ar.depth) - numbers.log_abs(
+    error = np.logaddexp(numbers.log_error(value), numbers.log_abs(value.value) - arithmetic.depth) - numbers.log_abs(
         slope.value
     )
     return owner, numbers.widened(Estimate(root, np.zeros(len(root))), error)

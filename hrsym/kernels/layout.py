@@ -55,17 +55,17 @@ class Layout:
     A hoisted part that is among them is taken as exact.
     """
 
-    def __init__(self, integrand: Integrand, values: Values, count: int, ar: Arithmetic) -> None:
-        self.integrand, self.count, self.ar, self.numbers = integrand, count, ar, numbers_of(ar)
-        self.scope, self.values = Scope(integrand.y, ar), dict(values)
+    def __init__(self, integrand: Integrand, values: Values, count: int, arithmetic: Arithmetic) -> None:
+        self.integrand, self.count, self.arithmetic, self.numbers = integrand, count, arithmetic, numbers_of(arithmetic)
+        self.scope, self.values = Scope(integrand.y, arithmetic), dict(values)
         self._relative_error = np.zeros(count)  # of the hoisted parts, in floats
         self._cancelled: Values = {}  # the errors of parts near zero, whose relative error says nothing
         for symbol in (symbol for symbol in integrand.parts if symbol not in values):
-            ((value, size),) = integrand.kernel_of(integrand.parts[symbol]).run(values, ar)
+            ((value, size),) = integrand.kernel_of(integrand.parts[symbol]).run(values, arithmetic)
             self.values[symbol] = value
-            if not ar.digits:
-                cancelled = (abs(size) > ar.slack * abs(value)) & np.isfinite(size)
-                self._cancelled[symbol] = np.where(cancelled, np.maximum(abs(size), ar.tiny) * EPS, 0)
+            if not arithmetic.digits:
+                cancelled = (abs(size) > arithmetic.slack * abs(value)) & np.isfinite(size)
+                self._cancelled[symbol] = np.where(cancelled, np.maximum(abs(size), arithmetic.tiny) * EPS, 0)
                 self._relative_error += np.where((size == 0) | cancelled, 0, abs(size / value))
         self.boxes = {symbol: around(value) for symbol, value in self.values.items()}
         self.kinks: list[tuple[Kernel, Array, Array]] = []  # each curved switch, and the owners and places of its zeros
@@ -76,22 +76,22 @@ class Layout:
         """The limits, the places and the two ends of the line, with their errors. Axes: integral, place."""
         exprs = (*self.integrand.limits, *self.integrand.places, -sp.oo, sp.oo)
         finite = [expr for expr in exprs if not expr.is_infinite]
-        found = dict(zip(finite, self.integrand.kernel_of(*finite).run(self.values, self.ar)))
+        found = dict(zip(finite, self.integrand.kernel_of(*finite).run(self.values, self.arithmetic)))
         table = self.numbers.zeros((self.count, len(exprs)))
         for k, expr in enumerate(exprs):
-            table.value[:, k], table.size[:, k] = found.get(expr) or (self.numbers.exactly(float(expr)), 0)
+            table.value[:, k], table.error_scale[:, k] = found.get(expr) or (self.numbers.exactly(float(expr)), 0)
         table = self._with_kinks(table)
         floats = self.numbers.floats(table.value)
         self.invalid = np.isnan(floats[:, :2]).any(axis=1)
         usable = abs(floats) < 2 * HORIZON
         spare = self.numbers.exactly(np.nan_to_num(np.sign(floats)) * 2 * HORIZON)
-        return np.where(usable, table.value, spare), np.where(usable, table.size, 0)
+        return np.where(usable, table.value, spare), np.where(usable, table.error_scale, 0)
 
     def _with_kinks(self, table: Estimate) -> Estimate:
         """With the zeros of the curved switches as further places. If all are found, no panel holds a kink."""
         lo, hi = np.sort(np.nan_to_num(self.numbers.floats(table.value[:, :2])), axis=1).T
-        y, curved, self.range = self.integrand.y, () if self.ar.proving else self.integrand.curved, (lo, hi)
-        found = [zeros_of(switch, y, self.values, self.boxes, lo, hi, self.ar) for switch in curved]
+        y, curved, self.range = self.integrand.y, () if self.arithmetic.proving else self.integrand.curved, (lo, hi)
+        found = [zeros_of(switch, y, self.values, self.boxes, lo, hi, self.arithmetic) for switch in curved]
         located = [zeros for zeros in found if zeros is not None]
         self.has_hidden_kinks = self.integrand.has_hidden_kinks or len(located) < len(found)
         if not found or len(located) < len(found):
@@ -101,15 +101,15 @@ class Layout:
             self.kinks.append((switch, owner, self.numbers.floats(zeros.value)))
             rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
             more = self.numbers.zeros((self.count, rank.max(initial=-1) + 1))  # short rows repeat the place 0
-            more.value[owner, rank], more.size[owner, rank] = zeros
+            more.value[owner, rank], more.error_scale[owner, rank] = zeros
             table = Estimate(*map(np.hstack, zip(table, more)))
         return table
 
     def _first_alike(self, table: Array, errors: Array) -> Array:
         """For each column, the first place with its value. The integrand's own come first: it may be singular there."""
-        if self.ar.proving:
+        if self.arithmetic.proving:
             same = table[:, :, None] == table[:, None, 2:]
-        elif not self.ar.digits:
+        elif not self.arithmetic.digits:
             same = abs(table[:, :, None] - table[:, None, 2:]) <= _SNAP * (
                 abs(errors[:, :, None]) + abs(errors[:, None, 2:])
             )
@@ -122,7 +122,7 @@ class Layout:
         first_alike = self._first_alike(table, errors)
         self._snapped = (
             self.numbers.floats(abs(table - np.take_along_axis(table, first_alike, 1))).max(axis=1)
-            if self.ar.cautious or not self.ar.digits
+            if self.arithmetic.cautious or not self.arithmetic.digits
             else np.zeros(self.count)
         )
         table, errors = np.take_along_axis(table, first_alike, 1), abs(errors) + self._snapped[:, None] / EPS
@@ -140,7 +140,7 @@ class Layout:
         heights = self._heights_at_ends(owner, numbers.floats(left), numbers.floats(right))
         charts, anchors = np.array([chart[end] for end in ends]), np.array([left, right])
         singular = (heights == np.inf) & (charts < len(self.integrand.places))
-        if self.ar.digits:
+        if self.arithmetic.digits:
             self._borrow_charts(own[owner], charts, anchors, singular)
         # A singular end takes half of its segment, or all of an endless or a short one.
         endless = [abs(numbers.floats(end)) > HORIZON for end in (left, right)]
@@ -159,7 +159,7 @@ class Layout:
             kinds.append((Stretches(owner, charts[k], 0 * owner + inward, anchors[k], near, far), singular[k]))
         self.stretches = Stretches(*map(np.concatenate, zip(*([part[kept] for part in one] for one, kept in kinds))))
         self.near, self.far = (numbers.floats(end).clip(0, HORIZON) for end in self.stretches[-2:])
-        if not self.ar.proving:
+        if not self.arithmetic.proving:
             self._cut_blind_tails()
         # A limit or a jump that was rounded moves the integral by the integrand there.
         moved = np.log(abs(np.array([errors[end] for end in ends])) * EPS)
@@ -193,7 +193,7 @@ class Layout:
             w = self.near[stretch] + _LADDER
             logs = self.enclose_on(np.full(len(w), stretch), around(w), self.boxes)[:, iv.MOST] + np.log(_LADDER)
             seen = np.flatnonzero(logs < np.inf)
-            if seen.size > 2 and logs[seen[-2:]].max() < logs[seen].max() - 3 * self.ar.depth:
+            if seen.size > 2 and logs[seen[-2:]].max() < logs[seen].max() - 3 * self.arithmetic.depth:
                 self.far[stretch] = w[seen[-2]]
                 self.stretches.far[stretch] = self.numbers.exactly(w[seen[-2]])[()]
 
@@ -236,18 +236,18 @@ class Layout:
 
     def _enclose(self, stretch: Array, a: Array, b: Array) -> Array:
         found = self.enclose_on(stretch, pn.variable_on(a, b), self.boxes)
-        if self.ar.proving or not self.integrand.chart(PLAIN, 1).is_closed:
+        if self.arithmetic.proving or not self.integrand.chart(PLAIN, 1).is_closed:
             return found
         return without_cancellation(
-            found, a, b, pn.is_wide(a, b), self.ar,
+            found, a, b, pn.is_wide(a, b), self.arithmetic,
             lambda rows, w: self.enclose_on(stretch[rows], around(w), self.boxes),
-            lambda rows, w, ar: self._probe(stretch[rows], w, ar),
+            lambda rows, w, arithmetic: self._probe(stretch[rows], w, arithmetic),
         )  # fmt: skip
 
-    def _probe(self, stretch: Array, w: Array, ar: Arithmetic) -> Array:
+    def _probe(self, stretch: Array, w: Array, arithmetic: Arithmetic) -> Array:
         """Balls at these w (stretch, point), in a finer arithmetic, with the parameters taken as exact."""
         values = {symbol: self.numbers.as_balls(value) for symbol, value in self.values.items()}
-        return self.sample(stretch, numbers_of(ar).exactly(w), ar, values).value
+        return self.sample(stretch, numbers_of(arithmetic).exactly(w), arithmetic, values).value
 
     def cover(self, goal: Goal, cuts: Array = None, family: Array = None) -> Panels:
         """Panels for every stretch. They may start from the cuts of similar integrals."""
@@ -263,14 +263,16 @@ class Layout:
         start = pn.first_cuts(self.near, self.far, family, cuts)
         return pn.cover(self._enclose, start, self.stretches.owner, self.count, goal)
 
-    def sample(self, stretch: Array, w: Array, ar: Arithmetic, values: Values) -> Estimate:
+    def sample(self, stretch: Array, w: Array, arithmetic: Arithmetic, values: Values) -> Estimate:
         """The integrand at w. Axes: panel, node."""
-        found = numbers_of(ar).blank(w.shape)
+        found = numbers_of(arithmetic).blank(w.shape)
         for kernel, index, sign in self._by_chart(stretch):
             given = taken(values, self.stretches.owner[stretch[index], None])
             variable = w[index]
             variable[sign < 0] = -variable[sign < 0]
-            found.value[index], found.size[index] = kernel.run(given | {self.integrand.y: variable}, ar)[0]
+            found.value[index], found.error_scale[index] = kernel.run(given | {self.integrand.y: variable}, arithmetic)[
+                0
+            ]
         return found
 
     def ends(self, panels: Panels) -> tuple[Array, Array]:
@@ -294,9 +296,9 @@ class Layout:
     def density(self, stretch: Array, lo: Array, hi: Array, wide: Array, shares: Array) -> Estimate:
         """f·dw/dshare. Axes: panel, share."""
         w, slope = self.points(lo, hi, wide, shares)
-        inside = replace(self.ar, compiled=self.ar.compiled and self.count >= 2000, tabulating=True)
+        inside = replace(self.arithmetic, compiled=self.arithmetic.compiled and self.count >= 2000, tabulating=True)
         found = self.sample(stretch, w, inside, self.values)
-        if self.ar.digits and not self.unproved and self.integrand.chart(PLAIN, 1).is_closed:
+        if self.arithmetic.digits and not self.unproved and self.integrand.chart(PLAIN, 1).is_closed:
             self._mend(found.value, stretch, w)
         return self.numbers.weighted(found, slope)
 
@@ -309,10 +311,10 @@ class Layout:
     def gauss(self, stretch: Array, lo: Array, hi: Array, wide: Array, nodes: Array) -> Estimate:
         """The Gauss rule with so many nodes on each panel."""
         found = self.numbers.zeros(len(lo))
-        if not self.ar.digits and 0 < nodes.sum() < _FEW_NODES:
+        if not self.arithmetic.digits and 0 < nodes.sum() < _FEW_NODES:
             nodes = np.full(len(nodes), nodes.max())
         for count in np.unique(nodes).tolist():
-            (shares, weights), alike = gauss_rule(count, self.ar.digits), np.flatnonzero(nodes == count)
+            (shares, weights), alike = gauss_rule(count, self.arithmetic.digits), np.flatnonzero(nodes == count)
             for rows in np.array_split(alike, 1 + len(alike) * count // _NODES_AT_ONCE):
                 tick()
                 if self._factors and (plain := rows[self.stretches.chart[stretch[rows]] == PLAIN]).size:
@@ -321,22 +323,22 @@ class Layout:
                     rows = np.setdiff1d(rows, plain[np.asarray(each(arb.is_finite, found.value[plain]), bool)])
                 if rows.size:
                     value, size = self.density(stretch[rows], lo[rows], hi[rows], wide[rows], shares)
-                    found.value[rows], found.size[rows] = value @ weights, size @ self.numbers.floats(weights)
+                    found.value[rows], found.error_scale[rows] = value @ weights, size @ self.numbers.floats(weights)
         return found
 
     @cached_property
     def _factors(self) -> Factors | None:
-        if not self.ar.digits or self.count < _FEWEST_SHARING:
+        if not self.arithmetic.digits or self.count < _FEWEST_SHARING:
             return None
         return self.integrand.factors(frozenset(symbol for symbol, value in self.values.items() if np.ndim(value)))
 
     def _by_factors(self, factors: Factors, nodes: int, stretch: Array, lo: Array, hi: Array, wide: Array) -> Array:
         """The Gauss rule on plain stretches, with the common factor found once for each distinct panel."""
-        (shares, weights), sign = gauss_rule(nodes, self.ar.digits), self.stretches.sign[stretch]
+        (shares, weights), sign = gauss_rule(nodes, self.arithmetic.digits), self.stretches.sign[stretch]
         first, copies = distinct_panels(sign, lo, hi)
         w, slope = self.points(lo[first], hi[first], wide[first], shares)
         values, y = taken(self.values, self.stretches.owner[stretch]), w * self.numbers.exactly(sign[first, None])
-        return factors.weighted_sums(values, y, slope * weights, copies, replace(self.ar, tabulating=True))
+        return factors.weighted_sums(values, y, slope * weights, copies, replace(self.arithmetic, tabulating=True))
 
     def integrals(self, panels: Panels, each_alone: bool = False) -> tuple[Panels, Estimate]:
         """Each panel's integral, errors included. Panels that only samples can judge come back in pieces."""
@@ -345,14 +347,14 @@ class Layout:
         hopeless = np.bincount(owner, (panels.kind == pn.UNFINISHED) & (panels.most == np.inf), self.count)[owner] > 0
         hopeless &= not each_alone  # an unbounded panel spoils the total, but not its neighbours
         sampled = ((panels.kind == pn.ROUGH) | ((panels.kind == pn.SMOOTH) & self.unproved)) & ~hopeless
-        sampled &= not self.ar.proving
+        sampled &= not self.arithmetic.proving
         smooth = np.flatnonzero((panels.kind == pn.SMOOTH) & ~sampled & ~hopeless)
         found = numbers.zeros(len(lo))
-        found.value[smooth], found.size[smooth] = self.gauss(
+        found.value[smooth], found.error_scale[smooth] = self.gauss(
             *(part[smooth] for part in (panels.stretch, lo, hi, wide, panels.nodes))
         )
         found = numbers.widened(found, np.where(panels.kind == pn.INNERMOST, -np.inf, panels.log_error))
-        if self.ar.proving and self.unproved:
+        if self.arithmetic.proving and self.unproved:
             found = numbers.widened(found, np.inf)
         if not sampled.any():
             return panels, found
@@ -365,7 +367,7 @@ class Layout:
             return self.density(*(part[rows[row]] for part in (panels.stretch, lo, hi, wide)), shares)  # type: ignore[call-arg]
 
         pieces = refined(
-            density, np.arange(len(rows)) if each_alone else owner[rows], scale, replace(self.ar, noise=20)
+            density, np.arange(len(rows)) if each_alone else owner[rows], scale, replace(self.arithmetic, noise=20)
         )
         parents, shares = rows[pieces.row], np.column_stack([pieces.start, pieces.start + pieces.width])
         a, b = numbers.floats(self.points(lo[parents], hi[parents], wide[parents], shares)[0]).T
@@ -386,7 +388,7 @@ class Layout:
         innermost[panels.stretch[panels.kind == pn.INNERMOST]] = True
         last = panels.where((panels.b == HORIZON) | ((panels.a == 1 / HORIZON) & innermost[panels.stretch]))
         outer, found = last.b == HORIZON, self.numbers.zeros(len(last.a))
-        if self.ar.proving:
+        if self.arithmetic.proving:
             bounds = np.empty(len(outer))
             for kernel, index, sign in self._by_chart(last.stretch):
                 for row, direction in zip(index, sign):
@@ -396,8 +398,11 @@ class Layout:
             return last.stretch, outer, self.numbers.widened(found, bounds)
         if (rows := np.flatnonzero(last.kind != pn.NEGLIGIBLE)).size:
             closed = self.integrand.chart(PLAIN, 1).is_closed
-            found.value[rows], found.size[rows] = beyond_horizon(
-                lambda w, ar: self._probe(last.stretch[rows], w, ar), outer[rows], closed, self.ar
+            found.value[rows], found.error_scale[rows] = beyond_horizon(
+                lambda w, arithmetic: self._probe(last.stretch[rows], w, arithmetic),
+                outer[rows],
+                closed,
+                self.arithmetic,
             )
         return last.stretch, outer, found
 
@@ -427,8 +432,10 @@ class Layout:
             if (rows := np.flatnonzero(np.broadcast_to(error, self.count))).size:
                 changes = []
                 for end in (self.values[symbol] - error, self.values[symbol] + error):
-                    moved = Layout(self.integrand, taken(self.values | {symbol: end}, rows), len(rows), self.ar)
-                    value, size = moved.totals(panels if moved._fits(self, panels) else moved.cover(Goal.of(self.ar)))
+                    moved = Layout(self.integrand, taken(self.values | {symbol: end}, rows), len(rows), self.arithmetic)
+                    value, size = moved.totals(
+                        panels if moved._fits(self, panels) else moved.cover(Goal.of(self.arithmetic))
+                    )
                     changes.append(abs(value - total[rows]) + abs(size) * EPS)
                 found[rows] += np.maximum(*changes)
         return found
@@ -440,10 +447,10 @@ class Layout:
         pieces, found = self.integrals(panels)
         owner = self.stretches.owner[np.r_[pieces.stretch, stretch]]
         total = numbers.totals(Estimate(*map(np.concatenate, zip(found, beyond))), owner, self.count)
-        total = Estimate(total.value * numbers.exactly(self.orientation), total.size)
+        total = Estimate(total.value * numbers.exactly(self.orientation), total.error_scale)
         total = numbers.widened(total, self._snapping_error())
-        if self.ar.digits:
+        if self.arithmetic.digits:
             return numbers.widened(total, np.where(self.invalid, math.inf, -math.inf))
         error = np.exp(self._end_error) + self._cancellation_error(panels, total.value)
-        size = total.size + self._relative_error * abs(total.value) + error / EPS
+        size = total.error_scale + self._relative_error * abs(total.value) + error / EPS
         return Estimate(np.where(size == np.inf, 0, total.value), np.where(self.invalid, np.nan, size))

@@ -36,7 +36,7 @@ class Motion:
             symbol: self.integrand.kernel_of(node).enclose(boxes, scope)[0]
             for symbol, node in self.integrand.parts.items()
         }
-        self.uncut, self.continued = Scope(None, layout.ar), Scope(None, layout.ar, continued=True)
+        self.uncut, self.continued = Scope(None, layout.arithmetic), Scope(None, layout.arithmetic, continued=True)
 
     def _on_panels(self, boxes: Boxes, scope: Scope) -> Array:
         w = pn.variable_on(self.panels.a, self.panels.b, disc=1.0)
@@ -55,7 +55,9 @@ class Motion:
             before, heights = (np.minimum(f[:, MOST], f[:, FARTHEST]) for f in (thin, thick))
         most, mass = self._summed(heights), log_sums(panels.mass, owner, layout.count)
         mass = np.where(abs(value) > 1e-3 * np.exp(mass), np.log(abs(value)), mass)
-        counts = (heights + np.log(panels.b - panels.a) > most[owner] - layout.ar.depth) & (panels.kind != pn.ROUGH)
+        counts = (heights + np.log(panels.b - panels.a) > most[owner] - layout.arithmetic.depth) & (
+            panels.kind != pn.ROUGH
+        )
         smooth = counts & (thin[:, FARTHEST] < np.inf) & (panels.kind == pn.SMOOTH)
         swept, swept_on_disc, lost = self._swept()
         moved = np.logaddexp(_excess(mass, most, self._summed(before)), swept)
@@ -64,7 +66,7 @@ class Motion:
         if self.integrand.has_moving_wave:  # the disc holds the box, and on it a wave does grow
             moved = np.logaddexp(moved, np.fmin(on_disc, most + 1))
 
-        positive, error = np.bincount(owner, thick[:, LO] < 0, layout.count) == 0, self.centre.size * EPS
+        positive, error = np.bincount(owner, thick[:, LO] < 0, layout.count) == 0, self.centre.error_scale * EPS
         lo, hi = value - error - np.exp(moved), value + error + np.exp(moved)
         least = np.where(positive & (swept < mass - 1), self._summed(thick[:, LEAST]) - 1, -np.inf)
         found = iv.rows(

@@ -37,13 +37,15 @@ class Floats:
         return np.log(abs(values))
 
     def log_error(self, found: Estimate) -> Array:
-        return np.where(np.isfinite(found.value + found.size), np.log(abs(found.size)) + math.log(EPS), np.inf)
+        return np.where(
+            np.isfinite(found.value + found.error_scale), np.log(abs(found.error_scale)) + math.log(EPS), np.inf
+        )
 
     def widened(self, found: Estimate, log_error: Array) -> Estimate:
-        return Estimate(found.value, abs(found.size) + np.exp(log_error - math.log(EPS)))
+        return Estimate(found.value, abs(found.error_scale) + np.exp(log_error - math.log(EPS)))
 
     def weighted(self, found: Estimate, weights: Array) -> Estimate:
-        return Estimate(found.value * weights, (abs(found.size) + abs(found.value)) * abs(weights))
+        return Estimate(found.value * weights, (abs(found.error_scale) + abs(found.value)) * abs(weights))
 
     def zeros(self, shape: Any) -> Estimate:
         return Estimate(self.exactly(np.zeros(shape)), np.zeros(shape))
@@ -59,7 +61,7 @@ class Floats:
         """The numbers, taken as exact."""
         return BALLS.exactly(values)
 
-    def estimate_in(self, found: Estimate, ar: Arithmetic) -> Estimate:
+    def estimate_in(self, found: Estimate, arithmetic: Arithmetic) -> Estimate:
         return found
 
     def totals(self, found: Estimate, owner: Array, count: int) -> Estimate:
@@ -69,14 +71,14 @@ class Floats:
             order = np.argsort(owner, kind="stable")
             owners, firsts = np.unique(owner[order], return_index=True)
             total.value[owners] = np.add.reduceat(found.value[order], firsts)
-            total.size[owners] = np.add.reduceat(abs(found.size[order]), firsts)
+            total.error_scale[owners] = np.add.reduceat(abs(found.error_scale[order]), firsts)
         return total
 
     def taken_in(self, values: Array) -> Array:
         """From the arithmetic's own numbers."""
         return values
 
-    def given_out(self, found: Estimate, ar: Arithmetic) -> Estimate:
+    def given_out(self, found: Estimate, arithmetic: Arithmetic) -> Estimate:
         return found
 
 
@@ -138,7 +140,7 @@ class Balls(Floats):
         return np.asarray(each(_log_radius, found.value), float)
 
     def widened(self, found: Estimate, log_error: Array) -> Estimate:
-        return Estimate(np.asarray(each(_widened, found.value, log_error), object), found.size)
+        return Estimate(np.asarray(each(_widened, found.value, log_error), object), found.error_scale)
 
     def weighted(self, found: Estimate, weights: Array) -> Estimate:
         return self.estimate(found.value * weights)
@@ -152,8 +154,8 @@ class Balls(Floats):
     def as_balls(self, values: Array) -> Array:
         return self.centres(values)
 
-    def estimate_in(self, found: Estimate, ar: Arithmetic) -> Estimate:
-        errors = self.log_abs(self.taken_in(found.size)) - (ar.digits or 0) * math.log(10)
+    def estimate_in(self, found: Estimate, arithmetic: Arithmetic) -> Estimate:
+        errors = self.log_abs(self.taken_in(found.error_scale)) - (arithmetic.digits or 0) * math.log(10)
         return self.widened(self.estimate(self.taken_in(found.value)), errors)
 
     def estimate(self, balls: Array) -> Estimate:
@@ -162,11 +164,11 @@ class Balls(Floats):
     def taken_in(self, values: Array) -> Array:
         return np.asarray(each(_from_mpf, values), object)
 
-    def given_out(self, found: Estimate, ar: Arithmetic) -> Estimate:
+    def given_out(self, found: Estimate, arithmetic: Arithmetic) -> Estimate:
         """The size is the value itself, unless more than a few bits were lost."""
-        value, per_eps = np.asarray(each(_to_mpf, found.value), object), arb(10) ** ar.digits
+        value, per_eps = np.asarray(each(_to_mpf, found.value), object), arb(10) ** arithmetic.digits
         lost = np.asarray(each(arb.rel_accuracy_bits, found.value), float) < mpmath.mp.prec - _PLAIN_BITS
-        if found.size is None or not lost.any():
+        if found.error_scale is None or not lost.any():
             return Estimate(value, value)
         size = np.array(value)
         size[lost] = each(lambda ball: _to_mpf(ball.rad() * per_eps + abs(ball.mid())), np.asarray(found.value)[lost])
@@ -180,15 +182,17 @@ class Balls(Floats):
 FLOATS, BALLS = Floats(), Balls()
 
 
-def numbers_of(ar: Arithmetic) -> Floats:
-    return BALLS if ar.digits else FLOATS
+def numbers_of(arithmetic: Arithmetic) -> Floats:
+    return BALLS if arithmetic.digits else FLOATS
 
 
-def has_cancelled(found: Estimate, ar: Arithmetic, share: float = 1) -> Array:
+def has_cancelled(found: Estimate, arithmetic: Arithmetic, share: float = 1) -> Array:
     """Whether the error is far above the rounding of `share` times the value."""
-    if not ar.digits:
-        return ~(abs(found.size) <= abs(found.value) * (ar.slack * share) + ar.tiny) | np.isinf(found.value)
-    allowed = BALLS.log_abs(found.value) + math.log(ar.slack * share) - ar.digits * math.log(10)
+    if not arithmetic.digits:
+        return ~(abs(found.error_scale) <= abs(found.value) * (arithmetic.slack * share) + arithmetic.tiny) | np.isinf(
+            found.value
+        )
+    allowed = BALLS.log_abs(found.value) + math.log(arithmetic.slack * share) - arithmetic.digits * math.log(10)
     return ~(BALLS.log_error(found) <= allowed)
 
 

@@ -52,10 +52,12 @@ class Goal(NamedTuple):
     most_parts: int = 4  # of a split. More of them save rounds, and fewer save nodes.
 
     @staticmethod
-    def of(ar: Arithmetic) -> "Goal":
-        if ar.digits:
-            return Goal(ar.depth + 4, math.ceil((1.3 * ar.depth + 30) / GAIN_PER_NODE), -1e9, most_parts=2)
-        return Goal(ar.depth + 4, 20, -705.0)
+    def of(arithmetic: Arithmetic) -> "Goal":
+        if arithmetic.digits:
+            return Goal(
+                arithmetic.depth + 4, math.ceil((1.3 * arithmetic.depth + 30) / GAIN_PER_NODE), -1e9, most_parts=2
+            )
+        return Goal(arithmetic.depth + 4, 20, -705.0)
 
 
 class Panels(NamedTuple):

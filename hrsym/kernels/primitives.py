@@ -49,20 +49,29 @@ class Antiderivative:
     """∫ f from a base to w, for given values of the parameters. Each side of the base is resolved once."""
 
     def __init__(
-        self, sides: Callable[[int], Integrand], slope: Kernel, y: Expr, base: float, values: Values, ar: Arithmetic
+        self,
+        sides: Callable[[int], Integrand],
+        slope: Kernel,
+        y: Expr,
+        base: float,
+        values: Values,
+        arithmetic: Arithmetic,
     ) -> None:
         self.slope, self.y, self.base, self.values = slope, y, base, values
-        self.ar, self.numbers = Arithmetic(ar.digits, proving=ar.proving), numbers_of(ar)
-        self._side = cache(lambda side: Cumulative(sides(side), values, self.ar))
+        self.arithmetic, self.numbers = (
+            Arithmetic(arithmetic.digits, proving=arithmetic.proving),
+            numbers_of(arithmetic),
+        )
+        self._side = cache(lambda side: Cumulative(sides(side), values, self.arithmetic))
         self.table: Table | None = None
 
-    def __call__(self, w: Array, ar: Arithmetic = FLOAT) -> Estimate:
+    def __call__(self, w: Array, arithmetic: Arithmetic = FLOAT) -> Estimate:
         found, floats = self.numbers.zeros(len(w)), self.numbers.floats(w)
         for side, rows in ((1, floats > self.base), (-1, floats < self.base)):
             if rows.any():
-                value, found.size[rows] = self._side(side).beside(w[rows], -side)
+                value, found.error_scale[rows] = self._side(side).beside(w[rows], -side)
                 found.value[rows] = value * side
-        undecided = np.isnan(floats) | ((floats == self.base) & bool(self.ar.digits))
+        undecided = np.isnan(floats) | ((floats == self.base) & bool(self.arithmetic.digits))
         return self.numbers.widened(found, np.where(undecided, np.inf, -np.inf)) if undecided.any() else found
 
     def enclose(self, limit: Array, scope: Scope) -> Array:
@@ -70,10 +79,12 @@ class Antiderivative:
         boxes = {symbol: around(value) for symbol, value in self.values.items()}
 
         def slope_on(box: Array) -> Array:
-            return np.broadcast_to(self.slope.enclose(boxes | {self.y: box}, Scope(None, scope.ar))[0], box.shape)
+            return np.broadcast_to(
+                self.slope.enclose(boxes | {self.y: box}, Scope(None, scope.arithmetic))[0], box.shape
+            )
 
         value, size = self._at_ends(limit)
-        if not np.isfinite(size).all() and not scope.ar.proving:
+        if not np.isfinite(size).all() and not scope.arithmetic.proving:
             limit = self._where_real(limit, ~np.isfinite(size), slope_on)
             value, size = self._at_ends(limit)
         found = by_slope(limit, value, 4 * EPS * abs(size), slope_on, scope.depth)
@@ -85,7 +96,7 @@ class Antiderivative:
         )
         found[at_base] = around(np.zeros(1))
         deep = np.flatnonzero((found[:, MOST] < -600) & (found[:, MOST] > -np.inf) & np.isinf(self.base))
-        if deep.size and scope.ar.digits:
+        if deep.size and scope.arithmetic.digits:
             found[deep] = meet(found[deep], _in_tail(limit[deep], np.sign(self.base), slope_on))
         return found
 
@@ -155,31 +166,37 @@ class Primitives:
         bases = fixed or list(ends.values())
         return _Plan(bases, ends, self._parameters.union(*map(symbols_of, (*bases, *ends.values()))))
 
-    def _from(self, base: Expr, plan: _Plan, values: Values, ar: Arithmetic) -> Antiderivative:
+    def _from(self, base: Expr, plan: _Plan, values: Values, arithmetic: Arithmetic) -> Antiderivative:
         def new() -> Antiderivative:
-            place = base if base.is_infinite else numbers_of(ar).floats(self.kernel_of(base).run(values, ar)[0].value)
+            place = (
+                base
+                if base.is_infinite
+                else numbers_of(arithmetic).floats(self.kernel_of(base).run(values, arithmetic)[0].value)
+            )
 
             def sides(side: int) -> Integrand:
                 return self._integrand(*(base, plan.ends[side])[::side])
 
-            return Antiderivative(sides, self.kernel_of(self.expr), self.y, float(place), values, ar)
+            return Antiderivative(sides, self.kernel_of(self.expr), self.y, float(place), values, arithmetic)
 
-        return self._known.get((base, *plan.ends.values(), key_of(values, ar)), new)
+        return self._known.get((base, *plan.ends.values(), key_of(values, arithmetic)), new)
 
-    def known(self, values: Values, count: int, ar: Arithmetic) -> tuple[Estimate, Array]:
+    def known(self, values: Values, count: int, arithmetic: Arithmetic) -> tuple[Estimate, Array]:
         """The integrals that antiderivatives give accurately, and a mask of the others."""
         numbers, plan = (
-            numbers_of(ar),
+            numbers_of(arithmetic),
             self._plan(frozenset(symbol for symbol, value in values.items() if np.ndim(value))),
         )
         found, missing = numbers.zeros(count), np.ones(count, bool)
         if plan is None:
             return found, missing
         given = {symbol: values[symbol] for symbol in plan.symbols}
-        if count < _FEWEST and (plan.bases[0], *plan.ends.values(), key_of(given, ar)) not in self._known:
+        if count < _FEWEST and (plan.bases[0], *plan.ends.values(), key_of(given, arithmetic)) not in self._known:
             return found, missing
         limits = {
-            k: self.kernel_of(limit).run(values, ar)[0] for k, limit in enumerate(self.limits) if not limit.is_infinite
+            k: self.kernel_of(limit).run(values, arithmetic)[0]
+            for k, limit in enumerate(self.limits)
+            if not limit.is_infinite
         }
         if len(limits) == 2:
             missing = np.array(
@@ -188,24 +205,38 @@ class Primitives:
         for base in plan.bases:
             if not (rows := np.flatnonzero(missing)).size:
                 break
-            primitive, total = self._tabulated(base, plan, given, len(rows), ar), numbers.zeros(len(rows))
+            primitive, total = self._tabulated(base, plan, given, len(rows), arithmetic), numbers.zeros(len(rows))
             for k in (k for k in limits if self.limits[k] != base):
                 w, w_size = (np.broadcast_to(part, count)[rows] for part in limits[k])
-                value, size = primitive(w, ar)
-                if not ar.digits:  # the limit may be far less accurate than a rounded number
+                value, size = primitive(w, arithmetic)
+                if not arithmetic.digits:  # the limit may be far less accurate than a rounded number
                     size = size * np.fmax(abs(w_size / w), 1).clip(1, 1e300)
-                total = Estimate(total.value + (value if k else -value), total.size + size)
-            found.value[rows], found.size[rows] = total
+                total = Estimate(total.value + (value if k else -value), total.error_scale + size)
+            found.value[rows], found.error_scale[rows] = total
             # From a fixed limit there is no difference to cancel, and a direct integral would round alike.
-            missing[rows] = has_cancelled(total, ar, 1 if ar.thorough and (ar.digits or len(plan.bases) > 1) else 1e6)
+            missing[rows] = has_cancelled(
+                total, arithmetic, 1 if arithmetic.thorough and (arithmetic.digits or len(plan.bases) > 1) else 1e6
+            )
         return found, missing
 
-    def _tabulated(self, base: Expr, plan: _Plan, values: Values, count: int, ar: Arithmetic) -> Antiderivative | Table:
-        primitive = self._from(base, plan, values, ar)
-        if primitive.table is None and count >= (_PRECISE_TABLE_FROM if ar.digits else _TABLE_FROM) and not ar.proving:
-            rough = self._from(base, plan, {k: numbers_of(ar).floats(value) for k, value in values.items()}, FLOAT)
+    def _tabulated(
+        self, base: Expr, plan: _Plan, values: Values, count: int, arithmetic: Arithmetic
+    ) -> Antiderivative | Table:
+        primitive = self._from(base, plan, values, arithmetic)
+        if (
+            primitive.table is None
+            and count >= (_PRECISE_TABLE_FROM if arithmetic.digits else _TABLE_FROM)
+            and not arithmetic.proving
+        ):
+            rough = self._from(
+                base, plan, {k: numbers_of(arithmetic).floats(value) for k, value in values.items()}, FLOAT
+            )
             primitive.table = Table(
-                primitive, lambda box: rough.enclose(box, Scope(None, FLOAT)), ar, 0.5 if ar.digits else 4, pilot=rough
+                primitive,
+                lambda box: rough.enclose(box, Scope(None, FLOAT)),
+                arithmetic,
+                0.5 if arithmetic.digits else 4,
+                pilot=rough,
             )
         return primitive.table or primitive
 
@@ -221,7 +252,7 @@ class Primitives:
             if not limit.is_infinite
         }
         for base in plan.bases:
-            primitive = self._from(base, plan, values, Arithmetic(proving=scope.ar.proving))
+            primitive = self._from(base, plan, values, Arithmetic(proving=scope.arithmetic.proving))
             terms = {k: primitive.enclose(box, scope) for k, box in limits.items() if self.limits[k] != base}
             if all(np.isfinite(term[:, MOST]).any() or (term[:, MOST] < 0).all() for term in terms.values()):
                 signed = [term if k else iv.negated(term) for k, term in terms.items()]
@@ -239,7 +270,7 @@ class Primitives:
         )  # fmt: skip
         f = np.array(
             np.broadcast_to(
-                self.kernel_of(self.expr).enclose(boxes | {self.y: span}, Scope(None, scope.ar))[0], span.shape
+                self.kernel_of(self.expr).enclose(boxes | {self.y: span}, Scope(None, scope.arithmetic))[0], span.shape
             )
         )
         f[(f[:, LO] < 0) & (f[:, HI] > 0), LEAST] = f[:, iv.NEAREST] = -np.inf  # its mean may be smaller than itself

@@ -15,8 +15,8 @@ _DIGITS_AT_HORIZON = 700  # terms of the order of its square may cancel, and lea
 _SLOWEST_DECAY = 1e-9  # of w·f, as an exponent
 
 
-def finer(ar: Arithmetic, closed: bool = True) -> Arithmetic:
-    return Arithmetic((ar.digits or 16) + (_DIGITS_AT_HORIZON if closed else 10), thorough=False)
+def finer(arithmetic: Arithmetic, closed: bool = True) -> Arithmetic:
+    return Arithmetic((arithmetic.digits or 16) + (_DIGITS_AT_HORIZON if closed else 10), thorough=False)
 
 
 def log_sizes(balls: Array) -> Array:
@@ -28,7 +28,7 @@ def without_cancellation(
     a: Array,
     b: Array,
     eligible: Array,
-    ar: Arithmetic,
+    arithmetic: Arithmetic,
     enclose_at: Callable[[Array, Array], Array],
     probe: Callable[[Array, Array, Arithmetic], Array],
 ) -> Array:
@@ -42,7 +42,7 @@ def without_cancellation(
     at_ends = enclose_at(np.tile(index, 2), np.r_[a[index], b[index]]).reshape(2, -1, 8)
     flat = (at_ends[..., LEAST] == -np.inf).all(axis=0) & (found[index, MOST] < at_ends[..., MOST].max(axis=0) + 1)
     if (index := index[flat]).size:
-        with (fine := finer(ar)).working():
+        with (fine := finer(arithmetic)).working():
             points = np.column_stack([a, np.maximum(a, np.floor(np.sqrt(a * b))), b])[index]
             most = np.fmin(log_sizes(probe(index, points, fine)).max(axis=1) + 2, found[index, MOST])
         found[index] = rows(
@@ -51,10 +51,12 @@ def without_cancellation(
     return found
 
 
-def beyond_horizon(probe: Callable[[Array, Arithmetic], Array], outer: Array, closed: bool, ar: Arithmetic) -> Estimate:
+def beyond_horizon(
+    probe: Callable[[Array, Arithmetic], Array], outer: Array, closed: bool, arithmetic: Arithmetic
+) -> Estimate:
     """∫ f beyond the horizon or within its inverse, for f a power of w there. A drifting exponent is the error."""
     w = HORIZON ** (np.where(outer, 1, -1)[:, None] * np.array([0.5, 0.75, 1]))
-    with (fine := finer(ar, closed)).working():
+    with (fine := finer(arithmetic, closed)).working():
         weights = probe(w, fine) * BALLS.exactly(w)
         rates = BALLS.log(weights[:, :-1] / weights[:, 1:]) / BALLS.log(BALLS.exactly(HORIZON**0.25))
         remainder = weights[:, -1] / rates[:, -1]
@@ -62,11 +64,11 @@ def beyond_horizon(probe: Callable[[Array, Arithmetic], Array], outer: Array, cl
         decays = (BALLS.floats(rates) > _SLOWEST_DECAY).all(axis=1) & (error < np.inf)
         # With no steady exponent it must have died away, and its last value stands for the rest.
         sizes = log_sizes(weights)
-        faded = ~decays & (sizes[:, -1] < np.minimum(sizes[:, 0] - ar.depth, -2 * ar.depth))
+        faded = ~decays & (sizes[:, -1] < np.minimum(sizes[:, 0] - arithmetic.depth, -2 * arithmetic.depth))
         faded |= ~decays & (sizes.max(axis=1) < -700)
         error = np.where(decays, error, np.where(faded, sizes[:, -1] + 5, math.inf))
         found = BALLS.widened(BALLS.estimate(np.where(decays, remainder, BALLS.exactly(0))), error)
-        if ar.digits:
+        if arithmetic.digits:
             return found
         value, size = BALLS.as_floats(found)
         return Estimate(np.where(np.isfinite(size), value, 0), np.where(np.isfinite(size), size, np.inf))

@@ -31,17 +31,20 @@ def legendre_rule(count: int) -> tuple[Array, Array, Array]:
     return nodes, weights, (legendre.legvander(nodes, count - 1) * weights[:, None] * (np.arange(count) + 0.5)).T
 
 
-def sampled_nodes(ar: Arithmetic) -> int:
-    return 8 + ar.digits // 2 if ar.digits else 14 if ar.noise < 1e5 else 9
+def sampled_nodes(arithmetic: Arithmetic) -> int:
+    return 8 + arithmetic.digits // 2 if arithmetic.digits else 14 if arithmetic.noise < 1e5 else 9
 
 
-def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pieces:
+def refined(f: Integrand, owners: Array, log_scale: Array, arithmetic: Arithmetic) -> Pieces:
     """∫ f over [0, 1] in each row, to a share of its owner's ∫|f| or of exp(log_scale). It works on `numbers`."""
-    numbers, count = numbers_of(ar), sampled_nodes(ar)
-    (nodes, weights), (check_nodes, check_weights) = gauss_rule(count, ar.digits), lobatto_rule(count + 1, ar.digits)
-    nudge = numbers.exp(numbers.exactly(-0.9 * ar.depth))  # an end may be singular, or lie on a jump
+    numbers, count = numbers_of(arithmetic), sampled_nodes(arithmetic)
+    (nodes, weights), (check_nodes, check_weights) = (
+        gauss_rule(count, arithmetic.digits),
+        lobatto_rule(count + 1, arithmetic.digits),
+    )
+    nudge = numbers.exp(numbers.exactly(-0.9 * arithmetic.depth))  # an end may be singular, or lie on a jump
     nodes = np.r_[nodes, nudge, check_nodes[1:-1], 1 - nudge]
-    log_tolerance = -ar.depth if ar.digits else math.log(ar.eps * ar.noise)
+    log_tolerance = -arithmetic.depth if arithmetic.digits else math.log(arithmetic.eps * arithmetic.noise)
     row, start, width = np.arange(len(owners)), numbers.exactly(0 * owners), numbers.exactly(0 * owners + 1)
     parts, spent = [], np.zeros(len(log_scale))
     for level in range(10**6):
@@ -50,7 +53,7 @@ def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pi
         usable = numbers.log_error(samples) < np.inf
         usable[:, :count] = usable[:, count + 1 : -1] = True
         value: Array = np.where(usable, samples.value, numbers.exactly(0))
-        size: Array = np.where(usable, abs(samples.size), 0)
+        size: Array = np.where(usable, abs(samples.error_scale), 0)
         found = Estimate(
             value[:, :count] @ weights * width, size[:, :count] @ numbers.floats(weights) * numbers.floats(width)
         )
@@ -62,11 +65,11 @@ def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pi
         rounding = numbers.log_error(found)
         met = ~(error > np.maximum(total[owner] + log_tolerance, rounding))
         spent += np.bincount(owner, minlength=len(spent))
-        stuck = ~met & ((spent[owner] > _MOST_PANELS + 40 * ar.depth) | (level > 4 * ar.depth))
+        stuck = ~met & ((spent[owner] > _MOST_PANELS + 40 * arithmetic.depth) | (level > 4 * arithmetic.depth))
         done = met | stuck
         # Where the rules disagree, only the piece's whole weight bounds its error.
         found = numbers.widened(found, np.where(stuck, np.maximum(error, mass) + 1, error))
-        parts.append((row[done], start[done], width[done], found.value[done], found.size[done]))
+        parts.append((row[done], start[done], width[done], found.value[done], found.error_scale[done]))
         log_scale = np.logaddexp(
             log_scale, log_sums(np.nan_to_num(mass[done], nan=-np.inf, neginf=-np.inf), owner[done], len(log_scale))
         )
@@ -78,13 +81,13 @@ def refined(f: Integrand, owners: Array, log_scale: Array, ar: Arithmetic) -> Pi
     return Pieces(row, start, width, Estimate(value, size))
 
 
-def integrate(f: Integrand, lo: Array, hi: Array, cuts: Array, ar: Arithmetic) -> Estimate:
+def integrate(f: Integrand, lo: Array, hi: Array, cuts: Array, arithmetic: Arithmetic) -> Estimate:
     """∫ f from lo to a finite hi ≥ lo, in the arithmetic's own numbers. `cuts` (integral, cut) show its features."""
     parts = []
     for first in range(0, len(lo), _BATCH):
         batch = slice(first, first + _BATCH)
-        parts.append(_integrate(f, first, _segments(lo[batch], hi[batch], cuts[batch]), len(lo[batch]), ar))
-    return Estimate(*(np.concatenate([ar.zeros(0), *(part[k] for part in parts)]) for k in (0, 1)))
+        parts.append(_integrate(f, first, _segments(lo[batch], hi[batch], cuts[batch]), len(lo[batch]), arithmetic))
+    return Estimate(*(np.concatenate([arithmetic.zeros(0), *(part[k] for part in parts)]) for k in (0, 1)))
 
 
 def _segments(lo: Array, hi: Array, cuts: Array) -> tuple[Array, ...]:
@@ -97,17 +100,17 @@ def _segments(lo: Array, hi: Array, cuts: Array) -> tuple[Array, ...]:
     return owner, np.where(last, right, left), np.where(last, left - right, right - left), first | last
 
 
-def _integrate(f: Integrand, first: int, segments: tuple[Array, ...], count: int, ar: Arithmetic) -> Estimate:
-    numbers, (owners, origin, span, at_end) = numbers_of(ar), segments
+def _integrate(f: Integrand, first: int, segments: tuple[Array, ...], count: int, arithmetic: Arithmetic) -> Estimate:
+    numbers, (owners, origin, span, at_end) = numbers_of(arithmetic), segments
     origin, span = numbers.taken_in(origin)[:, None], numbers.taken_in(span)[:, None]
 
     def mapped(share: Array, row: Array) -> Estimate:
         y = np.where(at_end[row, None], share * share, share)  # squaring smooths a root at an end
         slope = np.where(at_end[row, None], 2 * share, 1) * abs(span[row])
-        points = numbers.given_out(Estimate(origin[row] + span[row] * y, None), ar).value
-        return numbers.weighted(numbers.estimate_in(f(points, owners[row] + first), ar), slope)
+        points = numbers.given_out(Estimate(origin[row] + span[row] * y, None), arithmetic).value
+        return numbers.weighted(numbers.estimate_in(f(points, owners[row] + first), arithmetic), slope)
 
     if not len(owners):
-        return Estimate(ar.zeros(count), ar.zeros(count))
-    pieces = refined(mapped, owners, np.full(count, -np.inf if ar.digits else -680.0), ar)
-    return numbers.given_out(numbers.totals(pieces.found, owners[pieces.row], count), ar)
+        return Estimate(arithmetic.zeros(count), arithmetic.zeros(count))
+    pieces = refined(mapped, owners, np.full(count, -np.inf if arithmetic.digits else -680.0), arithmetic)
+    return numbers.given_out(numbers.totals(pieces.found, owners[pieces.row], count), arithmetic)

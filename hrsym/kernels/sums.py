@@ -71,40 +71,45 @@ class Sum:
 
     is_provable = False
 
-    def _ends(self, values: Values, ar: Arithmetic) -> tuple[Array, Array, Array]:
+    def _ends(self, values: Values, arithmetic: Arithmetic) -> tuple[Array, Array, Array]:
         """The first and last index, and the sign: SymPy's sum from 5 to 1 is minus that from 2 to 4."""
         lo, hi = (
-            np.float64(end) if end.is_infinite else numbers_of(ar).floats(self.kernel_of(end).run(values, ar)[0].value)
+            np.float64(end)
+            if end.is_infinite
+            else numbers_of(arithmetic).floats(self.kernel_of(end).run(values, arithmetic)[0].value)
             for end in self.limits
         )
         lo, hi = (np.where(abs(end - np.rint(end)) > 1e-13 * abs(end), np.nan, np.rint(end)) for end in (lo, hi))
         backward = hi < lo - 1
         return np.where(backward, hi + 1, lo), np.where(backward, lo - 1, hi), np.where(backward, -1, 1)
 
-    def __call__(self, values: Values, ar: Arithmetic) -> Estimate:
-        numbers, shape, (lo, hi, sign) = numbers_of(ar), shape_of(values), self._ends(values, ar)
+    def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
+        numbers, shape, (lo, hi, sign) = numbers_of(arithmetic), shape_of(values), self._ends(values, arithmetic)
         invalid = np.isnan(lo) | np.isnan(hi)
         lo, hi = np.where(invalid, 1, lo), np.where(invalid, 0, hi)
         if not math.prod(shape):
             return numbers.zeros(shape)
         if self._is_nested and np.isinf(hi.max() - lo.min()):
-            lo, hi, reached = self._marched(values, lo, hi, ar)
+            lo, hi, reached = self._marched(values, lo, hi, arithmetic)
             invalid = invalid | ~reached
         length = hi.max() - lo.min() + 1
         if length <= (_MOST_MARCHED if self._is_nested else _SHORT) or (
-            self._is_cheap and not ar.digits and length * math.prod(shape) <= _MOST_TERMS * 30 and length < _MOST_TERMS
+            self._is_cheap
+            and not arithmetic.digits
+            and length * math.prod(shape) <= _MOST_TERMS * 30
+            and length < _MOST_TERMS
         ):
-            found = self._all_terms(values, lo, hi, ar)
+            found = self._all_terms(values, lo, hi, arithmetic)
         else:
             flat, count = flattened(values)
             lo, hi = (np.broadcast_to(end, shape).ravel() for end in (lo, hi))
             batches = np.array_split(np.arange(count), -(-count // _SUMS_AT_ONCE))
-            parts = [self._searched(taken(flat, rows), lo[rows], hi[rows], ar) for rows in batches]
+            parts = [self._searched(taken(flat, rows), lo[rows], hi[rows], arithmetic) for rows in batches]
             found = Estimate(*(np.concatenate(part).reshape(shape) for part in zip(*parts)))
-        found = Estimate(np.asarray(found.value * numbers.exactly(sign)), found.size)
+        found = Estimate(np.asarray(found.value * numbers.exactly(sign)), found.error_scale)
         return numbers.widened(found, np.where(invalid, np.inf, -np.inf)) if invalid.any() else found
 
-    def _marched(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> tuple[Array, Array, Array]:
+    def _marched(self, values: Values, lo: Array, hi: Array, arithmetic: Arithmetic) -> tuple[Array, Array, Array]:
         """Finite limits for an endless sum of sums, whose blocks have no useful enclosure, and whether they were found.
 
         Each side is followed past its largest term, until single terms are negligible and still falling.
@@ -117,45 +122,50 @@ class Sum:
             for distance in 2 ** np.arange(4, math.log2(_MOST_MARCHED)):
                 if rows.size:
                     index = start[rows, None] + side * np.rint(distance * np.linspace(0, 1, 9))
-                    logs = self._log_heights(taken(flat, rows), index, peak[rows], ar)
+                    logs = self._log_heights(taken(flat, rows), index, peak[rows], arithmetic)
                     peak[rows] = np.maximum(peak[rows], logs.max(axis=1))
-                    done = (logs[:, -2] < peak[rows] - pn.Goal.of(ar).depth - 3) & (logs[:, -1] <= logs[:, -2])
+                    done = (logs[:, -2] < peak[rows] - pn.Goal.of(arithmetic).depth - 3) & (logs[:, -1] <= logs[:, -2])
                     done |= (peak[rows] == -np.inf) & (2 * distance >= _MOST_MARCHED)
                     reach[rows[done]], rows = index[done, -1], rows[~done]
             found.append(reach.reshape(shape))
-        reached = np.isfinite(found[1] - found[0]) & (not ar.proving)
+        reached = np.isfinite(found[1] - found[0]) & (not arithmetic.proving)
         return np.where(reached, found[0], 1), np.where(reached, found[1], 0), reached
 
-    def _log_heights(self, values: Values, index: Array, peak: Array, ar: Arithmetic) -> Array:
+    def _log_heights(self, values: Values, index: Array, peak: Array, arithmetic: Arithmetic) -> Array:
         """Of single terms. Axes: sum, term.
 
         A double sum's value costs less than its enclosure, but tells nothing while all terms so far underflow.
         """
-        numbers, logs = numbers_of(ar), np.full(index.shape, -np.inf)
+        numbers, logs = numbers_of(arithmetic), np.full(index.shape, -np.inf)
         values = taken(values, np.indices(index.shape)[0]) | {self.index: numbers.exactly(index)}
         if self._is_threefold:
-            (found,) = self.kernel.run(values, replace(ar, thorough=False))
+            (found,) = self.kernel.run(values, replace(arithmetic, thorough=False))
             logs[:] = np.logaddexp(numbers.log_abs(found.value), numbers.log_error(found))
         if (unseen := (np.maximum(peak, logs.max(axis=1)) < _UNDERFLOW) | (not self._is_threefold)).any():
             boxes = {symbol: around(value) for symbol, value in taken(values, unseen).items()}
-            bounds = self.kernel.enclose(boxes, Scope(None, ar))[0][:, MOST]
+            bounds = self.kernel.enclose(boxes, Scope(None, arithmetic))[0][:, MOST]
             logs[unseen] = np.resize(bounds, logs[unseen].shape)
         return logs
 
-    def _terms(self, values: Values, ar: Arithmetic, totals: Callable[..., Array]) -> Estimate:
+    def _terms(self, values: Values, arithmetic: Arithmetic, totals: Callable[..., Array]) -> Estimate:
         """Terms that have cancelled take the slow routes only if they spoil their sum."""
-        numbers, shape = numbers_of(ar), shape_of(values)
-        (found,) = self.kernel.run(values, replace(ar, thorough=False))
+        numbers, shape = numbers_of(arithmetic), shape_of(values)
+        (found,) = self.kernel.run(values, replace(arithmetic, thorough=False))
         found = Estimate(*(np.broadcast_to(part, shape) for part in found))
-        if ar.thorough and self._has_forms:
-            allowed = totals(found) + math.log(ar.slack) - (ar.digits or 15.65) * math.log(10)
-            if (poor := ~(numbers.log_error(found) <= np.maximum(allowed, -np.inf if ar.digits else _UNDERFLOW))).any():
-                (found,) = patched([found], poor, self.kernel.run(under(values, poor), ar))
+        if arithmetic.thorough and self._has_forms:
+            allowed = totals(found) + math.log(arithmetic.slack) - (arithmetic.digits or 15.65) * math.log(10)
+            if (
+                poor := ~(numbers.log_error(found) <= np.maximum(allowed, -np.inf if arithmetic.digits else _UNDERFLOW))
+            ).any():
+                (found,) = patched([found], poor, self.kernel.run(under(values, poor), arithmetic))
         return found
 
-    def _all_terms(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> Estimate:
-        numbers, shape = numbers_of(ar), shape_of(values)
-        found, step = numbers.zeros(shape), max(1, _TERMS_AT_ONCE * (1 if ar.digits else 8) // max(1, math.prod(shape)))
+    def _all_terms(self, values: Values, lo: Array, hi: Array, arithmetic: Arithmetic) -> Estimate:
+        numbers, shape = numbers_of(arithmetic), shape_of(values)
+        found, step = (
+            numbers.zeros(shape),
+            max(1, _TERMS_AT_ONCE * (1 if arithmetic.digits else 8) // max(1, math.prod(shape))),
+        )
         for first in np.arange(lo.min(), hi.max() + 1, step):
             tick()
             indices = np.arange(first, min(first + step, hi.max() + 1)).reshape(-1, *(1,) * len(shape))
@@ -169,10 +179,12 @@ class Sum:
             given = numbers.exactly(indices if kept.all() else np.minimum(np.maximum(indices, lo), np.maximum(lo, hi)))
             value, size = (
                 part if kept.all() else np.where(kept, part, 0)
-                for part in self._terms(values | {self.index: given}, ar, share)
+                for part in self._terms(values | {self.index: given}, arithmetic, share)
             )
-            rounding = 0 if ar.digits else abs(value).sum(axis=0) * math.sqrt(len(value)) / 2
-            found = Estimate(np.asarray(found.value + value.sum(axis=0)), found.size + abs(size).sum(axis=0) + rounding)
+            rounding = 0 if arithmetic.digits else abs(value).sum(axis=0) * math.sqrt(len(value)) / 2
+            found = Estimate(
+                np.asarray(found.value + value.sum(axis=0)), found.error_scale + abs(size).sum(axis=0) + rounding
+            )
         return found
 
     def _measured(self, boxes: Boxes, scope: Scope, values: Values | None, *place: Array) -> Blocks:
@@ -188,15 +200,17 @@ class Sum:
             )
 
         def probe(rows: Array, k: Array, fine: Arithmetic) -> Array:
-            given = {s: numbers_of(scope.ar).as_balls(v) for s, v in taken(values or {}, owner[rows, None]).items()}
+            given = {
+                s: numbers_of(scope.arithmetic).as_balls(v) for s, v in taken(values or {}, owner[rows, None]).items()
+            }
             return np.broadcast_to(
                 self.kernel.run(given | {self.index: numbers_of(fine).exactly(k * sign[rows, None])}, fine)[0].value,
                 k.shape,
             )
 
         f = enclose(np.arange(len(a)), a, b)
-        if values is not None and self.kernel.is_closed and not scope.ar.proving:
-            f = without_cancellation(f, a, b, b > a + 8, scope.ar, lambda rows, k: enclose(rows, k, k), probe)
+        if values is not None and self.kernel.is_closed and not scope.arithmetic.proving:
+            f = without_cancellation(f, a, b, b > a + 8, scope.arithmetic, lambda rows, k: enclose(rows, k, k), probe)
         log_count = np.log(b - a + 1)
         mass = np.where((a == b) & (f[:, MOST] < np.inf), f[:, MOST], f[:, LEAST] + log_count)
         return Blocks(owner, sign, a, b, f[:, MOST] + log_count, mass, f[:, LEAST])
@@ -210,7 +224,7 @@ class Sum:
         self, boxes: Boxes, lo: Array, hi: Array, scope: Scope, budget: int, values: Values | None = None
     ) -> tuple[Blocks, Array]:
         """Blocks that cover each range, and a mask of those that are negligible."""
-        count, goal = len(lo), pn.Goal.of(scope.ar)
+        count, goal = len(lo), pn.Goal.of(scope.arithmetic)
         near, far = np.r_[np.maximum(lo, 0), np.maximum(-hi, 1)], np.minimum(np.r_[hi, -lo], _LAST_INDEX)
         sides = np.flatnonzero(far >= near)
         side, a, b = pn.first_cuts(near[sides], far[sides] + 1, 0 * sides, 1j * pn.OUTWARD)
@@ -239,49 +253,49 @@ class Sum:
             )
             pool = Blocks(*map(np.concatenate, zip(pool.where(~going), new)))
 
-    def _searched(self, values: Values, lo: Array, hi: Array, ar: Arithmetic) -> Estimate:
-        numbers, count, scope = numbers_of(ar), len(lo), Scope(None, ar)
+    def _searched(self, values: Values, lo: Array, hi: Array, arithmetic: Arithmetic) -> Estimate:
+        numbers, count, scope = numbers_of(arithmetic), len(lo), Scope(None, arithmetic)
         boxes = {symbol: around(value) for symbol, value in values.items()}
         if not (hi >= lo).any():
             return numbers.zeros(count)
         budget = _MOST_SPECIAL_BLOCKS if self.kernel.has_special else _MOST_BLOCKS
         blocks, negligible = self._blocks(boxes, lo, hi, scope, budget, values)
-        if ar.proving and not self.kernel.is_provable:
+        if arithmetic.proving and not self.kernel.is_provable:
             negligible[:] = False
         needed = np.bincount(blocks.owner, np.where(negligible, 0, blocks.b - blocks.a + 1), count)
         slow = needed > _most_terms(lo, hi)
         error = log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)
-        for row in np.flatnonzero(blocks.b == _LAST_INDEX) if ar.proving else ():
+        for row in np.flatnonzero(blocks.b == _LAST_INDEX) if arithmetic.proving else ():
             owner, edge = blocks.owner[row], blocks.sign[row] * _LAST_INDEX
-            rest = log_remainder(self.kernel, picked(boxes, [owner]), Scope(self.index, ar), edge)
+            rest = log_remainder(self.kernel, picked(boxes, [owner]), Scope(self.index, arithmetic), edge)
             error[owner] = np.logaddexp(error[owner], rest)
         found, (owners, indices) = numbers.zeros(count), blocks.where(~negligible & ~slow[blocks.owner]).terms()
         masses = log_sums(blocks.mass, blocks.owner, count) - np.log(needed + 1)
         for rows in np.array_split(
-            np.arange(len(owners)), 1 + len(owners) * (32 if ar.digits else 4) // _TERMS_AT_ONCE
+            np.arange(len(owners)), 1 + len(owners) * (32 if arithmetic.digits else 4) // _TERMS_AT_ONCE
         ):
             tick()
             given = taken(values, owners[rows]) | {self.index: numbers.exactly(indices[rows])}
             part = numbers.totals(
-                self._terms(given, ar, lambda terms, rows=rows: masses[owners[rows]]), owners[rows], count
+                self._terms(given, arithmetic, lambda terms, rows=rows: masses[owners[rows]]), owners[rows], count
             )
-            found = Estimate(found.value + part.value, found.size + part.size)
+            found = Estimate(found.value + part.value, found.error_scale + part.error_scale)
         found = numbers.widened(found, np.where(slow, np.inf, error))
-        for row in np.flatnonzero(slow & ~self._is_hopeless(blocks, count)) if not ar.proving else ():
+        for row in np.flatnonzero(slow & ~self._is_hopeless(blocks, count)) if not arithmetic.proving else ():
             parts = [
-                self._slowly(taken(values, row), sign, first, last, ar)
+                self._slowly(taken(values, row), sign, first, last, arithmetic)
                 for sign, first, last in ((1, max(lo[row], 0), hi[row]), (-1, max(-hi[row], 1), -lo[row]))
                 if last >= first
             ]
-            found.value[row], found.size[row] = (sum(part[k][()] for part in parts) for k in (0, 1))
+            found.value[row], found.error_scale[row] = (sum(part[k][()] for part in parts) for k in (0, 1))
         return found
 
-    def _slowly(self, values: Values, sign: int, first: float, last: float, ar: Arithmetic) -> Estimate:
+    def _slowly(self, values: Values, sign: int, first: float, last: float, arithmetic: Arithmetic) -> Estimate:
         """One side of a sum whose terms fall like a power."""
         if last - first < _MOST_ENDLESS_TERMS:
             lo, hi = np.sort([sign * first, sign * last])
-            return self._all_terms(values, lo, hi, ar)
-        return self._slow_sum(sign)(values, first, last, ar)
+            return self._all_terms(values, lo, hi, arithmetic)
+        return self._slow_sum(sign)(values, first, last, arithmetic)
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         count = max(map(len, boxes.values()), default=1)
@@ -292,7 +306,7 @@ class Sum:
         )
         if not (last >= first).any():
             return around(np.zeros(1))
-        blocks, negligible = self._blocks(boxes, first, last, Scope(None, scope.ar), _SHORT)
+        blocks, negligible = self._blocks(boxes, first, last, Scope(None, scope.arithmetic), _SHORT)
         scope = scope._replace(indices=scope.indices | {self.index})
         needed = np.bincount(blocks.owner, np.where(negligible, 0, blocks.b - blocks.a + 1), count)
         listed = fixed & (needed <= 8 * _SHORT)

@@ -18,14 +18,16 @@ _ROUNDS, _MOST_PANELS = 30, 20_000
 _LOOSENESS = 10.0  # e-folds by which the bound may exceed a value
 
 
-def supremum(expr: Expr, y: Expr, lo: Expr, hi: Expr, ranges: dict[Expr, tuple[Expr, Expr]], ar: Arithmetic) -> Any:
+def supremum(
+    expr: Expr, y: Expr, lo: Expr, hi: Expr, ranges: dict[Expr, tuple[Expr, Expr]], arithmetic: Arithmetic
+) -> Any:
     """A ball above |expr|, for y from lo to hi and each other symbol in its range. It is infinite if none is found."""
-    kernel, scope = kernel_of(closed(expr)), Scope(None, ar)
+    kernel, scope = kernel_of(closed(expr)), Scope(None, arithmetic)
     boxes = {symbol: iv.rows(float(ends[0]), float(ends[1])) for symbol, ends in ranges.items()}
     most = -math.inf if kernel.is_provable else math.inf
     for sign, near, far in ((1, float(lo), float(hi)), (-1, -float(hi), -float(lo))):
         if far == math.inf:
-            tail = envelope(kernel, boxes, Scope(y, ar), sign * pn.HORIZON)
+            tail = envelope(kernel, boxes, Scope(y, arithmetic), sign * pn.HORIZON)
             most = max(most, tail.most if tail.most_power <= 0 else math.inf)
         if far <= 0:
             continue

@@ -80,17 +80,17 @@ def once_at(kinks: Array, function: Function) -> Function:
     """The function, with its values at the kinks kept: no panel serves those, and clipped points pile up there."""
 
     @cache
-    def at_kink(kink: float, ar: Arithmetic) -> Estimate:
-        return function(np.array([kink]), ar)
+    def at_kink(kink: float, arithmetic: Arithmetic) -> Estimate:
+        return function(np.array([kink]), arithmetic)
 
-    def remembering(points: Array, ar: Arithmetic) -> Estimate:
-        if ar.digits or not (on_kink := np.isin(points, kinks)).any():
-            return function(points, ar)
+    def remembering(points: Array, arithmetic: Arithmetic) -> Estimate:
+        if arithmetic.digits or not (on_kink := np.isin(points, kinks)).any():
+            return function(points, arithmetic)
         found = Estimate(*np.empty((2, len(points))))
         if not on_kink.all():
-            found.value[~on_kink], found.size[~on_kink] = function(points[~on_kink], ar)
+            found.value[~on_kink], found.error_scale[~on_kink] = function(points[~on_kink], arithmetic)
         for kink in np.unique(points[on_kink]):
-            found.value[points == kink], found.size[points == kink] = at_kink(kink, ar)
+            found.value[points == kink], found.error_scale[points == kink] = at_kink(kink, arithmetic)
         return found
 
     return remembering
@@ -104,28 +104,33 @@ class Table:
         self,
         function: Function,
         enclose: Callable[[Array], Array],
-        ar: Arithmetic,
+        arithmetic: Arithmetic,
         density: float,
         kinks: Sequence[float] = (),
         pilot: Function | None = None,
     ) -> None:
         self.function, self.enclose, self.kinks = function, enclose, np.asarray(kinks, float)
         self._directly = once_at(self.kinks, function)
-        self.ar, self.numbers = replace(Arithmetic(ar.digits), tabulating=False, compiled=False), numbers_of(ar)
-        self.degree = math.ceil(1.75 * ar.digits) + 2 if ar.digits else 28
+        self.arithmetic, self.numbers = (
+            replace(Arithmetic(arithmetic.digits), tabulating=False, compiled=False),
+            numbers_of(arithmetic),
+        )
+        self.degree = math.ceil(1.75 * arithmetic.digits) + 2 if arithmetic.digits else 28
         # A panel that fails in floats would fail with digits, at a hundred times the cost.
-        self._pilot = Table(pilot, enclose, FLOAT, density) if pilot and ar.digits else None
+        self._pilot = Table(pilot, enclose, FLOAT, density) if pilot and arithmetic.digits else None
         self._fewest = density * self.degree
         self.panels: list[Panel] = []
         self._refused: list[Cell] = []
 
-    def __call__(self, points: Array, ar: Arithmetic) -> Estimate:
+    def __call__(self, points: Array, arithmetic: Arithmetic) -> Estimate:
         panels, index = self.lookup(points)
         found, inside = self.numbers.blank(len(points)), index >= 0
         if inside.any():
-            found.value[inside], found.size[inside] = self.interpolated(panels, index[inside], points[inside])
+            found.value[inside], found.error_scale[inside] = self.interpolated(panels, index[inside], points[inside])
         if not inside.all():
-            found.value[~inside], found.size[~inside] = self._directly(points[~inside], replace(ar, tabulating=False))
+            found.value[~inside], found.error_scale[~inside] = self._directly(
+                points[~inside], replace(arithmetic, tabulating=False)
+            )
         return found
 
     def lookup(self, points: Array) -> tuple[list[Panel], Array]:
@@ -133,7 +138,7 @@ class Table:
         with exclusive():
             index = self._index(floats)
             if (missing := np.unique(floats[(index < 0) & np.isfinite(floats)])).size >= max(self._fewest, 2):
-                with self.ar.working():
+                with self.arithmetic.working():
                     self._grow(missing)
                 index = self._index(floats)
             return self.panels, index
@@ -180,7 +185,7 @@ class Table:
         inside = points[np.searchsorted(points, lo) : np.searchsorted(points, hi, "right")]
         if len(inside) < max(self._fewest, 2) or (span := inside[-1] - inside[0]) < 1e4 * EPS * abs(inside[0]):
             return []
-        margin = span / (8 if self.ar.digits else 4)
+        margin = span / (8 if self.arithmetic.digits else 4)
         lo, hi = max(lo, inside[0] - margin), min(hi, inside[-1] + margin)
         if any(lo <= (a + b) / 2 <= hi and hi - lo > 0.6 * (b - a) for a, b in (*self._refused, *failing)):
             return self._cells(inside, lo, (lo + hi) / 2) + self._cells(inside, (lo + hi) / 2, hi)
@@ -188,7 +193,7 @@ class Table:
 
     def nodes(self, lo: Array, hi: Array) -> Array:
         lo, hi = self.numbers.exactly(lo)[:, None], self.numbers.exactly(hi)[:, None]
-        return lo + (hi - lo) * _chebyshev(self.degree, self.ar.digits)[0]
+        return lo + (hi - lo) * _chebyshev(self.degree, self.arithmetic.digits)[0]
 
     def _built(self, lo: Array, hi: Array) -> list[Panel]:
         if self._pilot:
@@ -197,17 +202,18 @@ class Table:
             return []
         nodes = self.nodes(lo, hi)
         value, size = (
-            np.broadcast_to(part, nodes.size).reshape(nodes.shape) for part in self.function(nodes.ravel(), self.ar)
+            np.broadcast_to(part, nodes.size).reshape(nodes.shape)
+            for part in self.function(nodes.ravel(), self.arithmetic)
         )
         fits = (self.fitted(*row) for row in zip(lo.tolist(), hi.tolist(), map(Estimate, value, size)))
         return [panel for panel in fits if panel]
 
     def fitted(self, lo: float, hi: float, found: Estimate, magnified: float = _LEBESGUE) -> Panel | None:
         """The panel through these values at its nodes, if they resolve it. Only rough errors are magnified."""
-        numbers, matrix = self.numbers, _chebyshev(self.degree, self.ar.digits)[1]
+        numbers, matrix = self.numbers, _chebyshev(self.degree, self.arithmetic.digits)[1]
         logs, errors, values = numbers.log_abs(found.value), numbers.log_error(found), numbers.centres(found.value)
-        one_sign = ((values > 0).all() or (values < 0).all()) and (errors < logs - self.ar.depth / 2).all()
-        tolerance = -self.ar.depth + (0 if self.ar.digits else 1.5)
+        one_sign = ((values > 0).all() or (values < 0).all()) and (errors < logs - self.arithmetic.depth / 2).all()
+        tolerance = -self.arithmetic.depth + (0 if self.arithmetic.digits else 1.5)
         # A function that changes sign keeps the accuracy of its largest values, so these must not dwarf the ends'.
         quarter = self.degree // 4
         level = min(logs[:quarter].max(), logs[-quarter:].max()) > logs.max() - _PLAIN_RANGE
@@ -225,7 +231,10 @@ class Table:
             if sizes[-4:].max() <= max(scale + tolerance, noise - 2):
                 error = np.logaddexp(
                     sizes[-4:].max(),
-                    max(noise, sizes.max() + math.log(EPS) * (not self.ar.digits) - 1e9 * bool(self.ar.digits)),
+                    max(
+                        noise,
+                        sizes.max() + math.log(EPS) * (not self.arithmetic.digits) - 1e9 * bool(self.arithmetic.digits),
+                    ),
                 )
                 slope = np.logaddexp.reduce(sizes[1:] + 2 * np.log(np.arange(1, self.degree + 1))) - math.log(
                     (hi - lo) / 2
@@ -234,14 +243,14 @@ class Table:
         return None
 
     def _kept(self, series: Array) -> Any:
-        if not self.ar.digits:
+        if not self.arithmetic.digits:
             return series
         with arb_bits(flint.ctx.prec + 2 * self.degree):  # the monomials cancel
             return sum((arb_poly(fmpz_poly.chebyshev_t(k)) * c.mid() for k, c in enumerate(series)), arb_poly([]))
 
     def interpolated(self, panels: list[Panel], index: Array, points: Array) -> Estimate:
         errors, slopes = np.array([(p.log_error, p.log_slope) for p in panels]).T
-        if self.ar.digits:
+        if self.arithmetic.digits:
             chosen = np.array(panels, object)[index]
             with arb_bits(flint.ctx.prec + 2 * self.degree):
                 series = each(

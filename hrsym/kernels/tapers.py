@@ -27,23 +27,23 @@ _UNDERFLOW = -600.0  # the log of a bound that tells only that a primitive has u
 _MOST_TERMS, _MOST_WAVES = 2 * 10**5, 10**5  # before the window
 
 
-def _far_logs(kernel: Kernel, y: Expr, values: Values, side: int, ar: Arithmetic) -> list[Array]:
+def _far_logs(kernel: Kernel, y: Expr, values: Values, side: int, arithmetic: Arithmetic) -> list[Array]:
     """Bounds on log|f| at the horizon's square root, and at the horizon."""
     boxes = {symbol: around(value) for symbol, value in values.items()}
     places = (around(np.array(side * pn.HORIZON**power)) for power in (0.5, 1))
-    before, last = (kernel.enclose(boxes | {y: place}, Scope(y, ar))[0][:, iv.MOST] for place in places)
+    before, last = (kernel.enclose(boxes | {y: place}, Scope(y, arithmetic))[0][:, iv.MOST] for place in places)
     return [before, np.where((before < pn.DEAD) & (last > before), 2 * before, last)]
 
 
 def _last_feature(
-    integrand: Integrand, values: Values, count: int, scale: Array, ar: Arithmetic, anywhere: bool
+    integrand: Integrand, values: Values, count: int, scale: Array, arithmetic: Arithmetic, anywhere: bool
 ) -> Array:
     """The greatest |y| at which the function is not analytic and tame over this scale.
 
     Unless `anywhere`, a place counts only if it matters to the function's integral.
     """
-    layout = Layout(integrand, values, count, ar)
-    panels = layout.cover(pn.Goal.of(ar)._replace(budget=_BUDGET, tail_depth=760 if anywhere else None))
+    layout = Layout(integrand, values, count, arithmetic)
+    panels = layout.cover(pn.Goal.of(arithmetic)._replace(budget=_BUDGET, tail_depth=760 if anywhere else None))
     owner, anchor = (
         layout.stretches.owner[panels.stretch],
         layout.numbers.floats(layout.stretches.anchor)[panels.stretch],
@@ -104,40 +104,45 @@ class OscillatingTail:
         ]
         return tails, self.kernel_of(near + far)
 
-    def known(self, values: Values, count: int, ar: Arithmetic) -> tuple[Estimate, Array]:
+    def known(self, values: Values, count: int, arithmetic: Arithmetic) -> tuple[Estimate, Array]:
         """The integrals that have such a tail, and a mask of the others."""
-        numbers = numbers_of(ar)
+        numbers = numbers_of(arithmetic)
         found, slow = numbers.zeros(count), np.zeros(count, bool)
-        for side in self.sides if self.waves and not ar.proving else ():
-            before, last = _far_logs(self.kernel_of(self.expr), self.y, values, side, ar)
+        for side in self.sides if self.waves and not arithmetic.proving else ():
+            before, last = _far_logs(self.kernel_of(self.expr), self.y, values, side, arithmetic)
             slow |= (last > -30 * math.log(pn.HORIZON)) & ((last > _UNDERFLOW) | (last < before - 10))
         if not slow.any() or not self._harmonics:
             return found, np.ones(count, bool)
         _, frequencies, amplitudes = self._harmonics
         rates = abs(
             np.array(
-                [np.broadcast_to(numbers.floats(f.value), count) for f in self.kernel_of(*frequencies).run(values, ar)]
+                [
+                    np.broadcast_to(numbers.floats(f.value), count)
+                    for f in self.kernel_of(*frequencies).run(values, arithmetic)
+                ]
             )
         )
         slow &= rates.min(axis=0) > 0
         for amplitude, side in ((a, s) for a in amplitudes for s in self.sides):
-            before, last = _far_logs(self.kernel_of(amplitude), self.y, values, side, ar)
+            before, last = _far_logs(self.kernel_of(amplitude), self.y, values, side, arithmetic)
             found = numbers.widened(
                 found, np.where(slow & ~(last < before - 0.1) & (last > _UNDERFLOW), np.inf, -np.inf)
             )
         if not (rows := np.flatnonzero(slow & (numbers.log_error(found) < np.inf))).size:
             return found, ~slow
-        (tails, kernel), depth, given = self._parts, pn.Goal.of(ar).depth, taken(values, rows)
+        (tails, kernel), depth, given = self._parts, pn.Goal.of(arithmetic).depth, taken(values, rows)
         scale = depth / rates.min(axis=0)[rows]
         ends = [
-            abs(numbers.floats(self.kernel_of(end).run(given, ar)[0].value))
+            abs(numbers.floats(self.kernel_of(end).run(given, arithmetic)[0].value))
             for end in self.limits
             if not end.is_infinite
         ]
         start = np.maximum(scale, ends[0]) if ends else scale
         edge = np.max(
             [
-                _last_feature(tail, given | {self.start: numbers.exactly(start)}, len(rows), scale / 2, ar, True)
+                _last_feature(
+                    tail, given | {self.start: numbers.exactly(start)}, len(rows), scale / 2, arithmetic, True
+                )
                 for tail in tails
             ],
             axis=0,
@@ -149,7 +154,9 @@ class OscillatingTail:
             self.width: numbers.exactly(2 * scale[fits] / math.sqrt(depth)),
         }
         if fits.any():
-            found.value[rows[fits]], found.size[rows[fits]] = kernel.run(taken(given, fits) | window, ar)[0]
+            found.value[rows[fits]], found.error_scale[rows[fits]] = kernel.run(
+                taken(given, fits) | window, arithmetic
+            )[0]
         slow[rows[~fits]] = False
         return found, ~slow
 
@@ -186,23 +193,27 @@ class SlowSum:
             total += Sum(self.pairs * erfc(fall.xreplace({y: j})) / 2, (j, last - self.span, last))
         return Integrand(smooth, y, sp.S.One, last, self.kernel_of), total
 
-    def __call__(self, values: Values, first: float, last: float, ar: Arithmetic) -> Estimate:
+    def __call__(self, values: Values, first: float, last: float, arithmetic: Arithmetic) -> Estimate:
         """Of scalar values."""
-        numbers, depth, (integrand, total) = numbers_of(ar), pn.Goal.of(ar).depth, self.formulas[math.isinf(last)]
+        numbers, depth, (integrand, total) = (
+            numbers_of(arithmetic),
+            pn.Goal.of(arithmetic).depth,
+            self.formulas[math.isinf(last)],
+        )
         count = 0 if math.isinf(last) else (last - first + 1) // 2
         values = values | {self.first: numbers.exactly(first), self.count: numbers.exactly(count)}
         smooth, width = (
-            math.ceil(_last_feature(integrand, values, 1, np.array([depth / 2]), ar, False)[0]),
+            math.ceil(_last_feature(integrand, values, 1, np.array([depth / 2]), arithmetic, False)[0]),
             math.ceil(math.sqrt(depth) / 2),
         )
-        before, far = _far_logs(self.term, self.index, values, self.sign, ar)
+        before, far = _far_logs(self.term, self.index, values, self.sign, arithmetic)
         if smooth > _MOST_TERMS or (math.isinf(last) and not far < before - 0.1):
             return numbers.widened(numbers.zeros(()), np.inf)
         window = {self.smooth: smooth, self.width: width, self.span: math.ceil(2 * width * math.sqrt(depth))}
         (found,) = self.kernel_of(total).run(
-            values | {symbol: numbers.exactly(value) for symbol, value in window.items()}, ar
+            values | {symbol: numbers.exactly(value) for symbol, value in window.items()}, arithmetic
         )
         if count and (last - first + 1) % 2:
-            (odd,) = self.term.run(values | {self.index: numbers.exactly(self.sign * last)}, ar)
-            return Estimate(np.asarray(found.value + odd.value), np.asarray(found.size + odd.size))
+            (odd,) = self.term.run(values | {self.index: numbers.exactly(self.sign * last)}, arithmetic)
+            return Estimate(np.asarray(found.value + odd.value), np.asarray(found.error_scale + odd.error_scale))
         return found

@@ -35,11 +35,13 @@ class Ties:
                 return None if tied.has(sp.zoo, sp.nan) else self.kernel_of(tied)
         return None
 
-    def fill(self, found: Estimate, missing: Array, values: Values, ar: Arithmetic) -> None:
+    def fill(self, found: Estimate, missing: Array, values: Values, arithmetic: Arithmetic) -> None:
         """Do the missing integrals that have a tie. With digits, what the precision cannot tell from one is one."""
-        for gap, (width, _) in zip(self.gaps, self.kernel_of(*self.gaps).run(values, ar) if self.gaps else ()):
-            is_zero = arb.is_zero if ar.cautious or ar.proving else lambda ball: ball.contains(0)
-            rows = np.flatnonzero(missing & (np.asarray(each(is_zero, width), bool) if ar.digits else width == 0))
+        for gap, (width, _) in zip(self.gaps, self.kernel_of(*self.gaps).run(values, arithmetic) if self.gaps else ()):
+            is_zero = arb.is_zero if arithmetic.cautious or arithmetic.proving else lambda ball: ball.contains(0)
+            rows = np.flatnonzero(
+                missing & (np.asarray(each(is_zero, width), bool) if arithmetic.digits else width == 0)
+            )
             if rows.size and (tied := self._tied(gap)):
-                found.value[rows], found.size[rows] = tied.run(taken(values, rows), ar)[0]
+                found.value[rows], found.error_scale[rows] = tied.run(taken(values, rows), arithmetic)[0]
                 missing[rows] = False

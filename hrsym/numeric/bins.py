@@ -105,11 +105,12 @@ def _expanded(
             steps.sources = {s: snapshot.fields(steps.group, s, [Quantity("source", moment)], at)[0] for s in sides}
             for value, size in steps.sources.values():
                 free = Estimate(
-                    free.value + value.sum(axis=1) * steps.copies, free.size + abs(size).sum(axis=1) * steps.copies
+                    free.value + value.sum(axis=1) * steps.copies,
+                    free.error_scale + abs(size).sum(axis=1) * steps.copies,
                 )
-        size = free.size + abs(free.value) * misplaced
-        errors[:, column] = size.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.ar.eps
-        packed = pack(everyone, len(at), snapshot.ar)
+        size = free.error_scale + abs(free.value) * misplaced
+        errors[:, column] = size.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.arithmetic.eps
+        packed = pack(everyone, len(at), snapshot.arithmetic)
         for k, (centre, reach) in enumerate(zip(centres, reaches)):
             rows = slice(k * len(_NODES), (k + 1) * len(_NODES))
             found[k].append(

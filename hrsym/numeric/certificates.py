@@ -44,8 +44,8 @@ def certified(compute: Callable[[Arithmetic], Any], digits: int) -> Any:
     before = arb(0)
     with progress("hrsym"):
         for working in (digits + 10, 2 * digits + 30, 4 * digits + 100):
-            with (ar := Arithmetic(working, proving=True)).working():
-                ball, allowed = compute(ar), arb(10) ** -digits / 2
+            with (arithmetic := Arithmetic(working, proving=True)).working():
+                ball, allowed = compute(arithmetic), arb(10) ** -digits / 2
                 if not ball.is_finite():
                     break
                 if ball.rad() * 10 <= abs(ball.mid()) * allowed:
@@ -159,10 +159,16 @@ class Proof:
     """The certified results of one snapshot, whose arithmetic is a proving one."""
 
     def __init__(self, snapshot: Snapshot, moment: int = 0, chosen: Sequence[int] = ()) -> None:
-        self.snapshot, self.gas, self.ar, self.moment, self.chosen = snapshot, snapshot.gas, snapshot.ar, moment, chosen
+        self.snapshot, self.gas, self.arithmetic, self.moment, self.chosen = (
+            snapshot,
+            snapshot.gas,
+            snapshot.arithmetic,
+            moment,
+            chosen,
+        )
 
     def _ball(self, number: Expr) -> Any:
-        return kernel_of(closed(number)).run({}, self.ar)[0].value[()]
+        return kernel_of(closed(number)).run({}, self.arithmetic)[0].value[()]
 
     def _field(self, group: Group, side: int, quantity: Quantity, at: Array) -> Array:
         total = BALLS.zeros((len(at), len(group.members) or 1)).value
@@ -178,7 +184,7 @@ class Proof:
             values = {symbol: self._ball(numbers[symbol]) for symbol in kernel.symbols if symbol in numbers}
             values |= {symbol: np.array([*map(self._ball, own)], object) for symbol, own in group.columns.items()}
             values[z] = at[:, None]
-            total = total + kernel.run(values, self.ar)[0].value
+            total = total + kernel.run(values, self.arithmetic)[0].value
         if not all(ball.is_finite() for ball in total.flat):
             raise ModelError(_NO_PROOF)
         return total
@@ -205,7 +211,7 @@ class Proof:
 
     def chance(self, place: Expr, n: int) -> Any:
         """That the count at z is n."""
-        return _coefficient(self._chances([place])[0], n, True, self.ar.depth)
+        return _coefficient(self._chances([place])[0], n, True, self.arithmetic.depth)
 
     def _point_of(self, position: Expr, n: int) -> Expr:
         return position - self.gas.offset - self.gas.a * n
@@ -218,7 +224,7 @@ class Proof:
             some = inside[first : first + _TERMS_AT_ONCE]
             for n, everyone in zip(some, self._chances([self._point_of(position, n) for n in some])):
                 tick()
-                total += _coefficient(everyone, n, False, self.ar.depth)
+                total += _coefficient(everyone, n, False, self.arithmetic.depth)
         return total
 
     def density(self, position: Expr) -> Any:
@@ -239,7 +245,7 @@ class Proof:
                 ),
                 arb(0),
             )
-            if left_out <= abs(total.mid()) * arb(-self.ar.depth).exp() + total.rad() or hi < lo:
+            if left_out <= abs(total.mid()) * arb(-self.arithmetic.depth).exp() + total.rad() or hi < lo:
                 return total + arb(0, 1) * left_out
             if most - least > 2**40 and (not left_out.is_finite() or hi - lo > 10**5):
                 return arb("nan")
@@ -273,7 +279,7 @@ class Proof:
         if start.kind != "atom" and not motion.depends_on_x:
             even = sp.Add(*(motion.integral(u**k) for k in {power - power % 2, power + power % 2}))
             bounds.append(
-                supremum(start.pdf(u), u, start.lo, start.hi, {}, self.ar)
+                supremum(start.pdf(u), u, start.lo, start.hi, {}, self.arithmetic)
                 * abs(self._ball(even))
                 * (1 + self.gas.in_box)
             )
@@ -290,7 +296,7 @@ class Proof:
                 if start.kind == "atom"
                 else (start.lo, start.hi)
             )
-            top = supremum(u**power * motion.pdf(u), u, motion.lo, motion.hi, {x: starts}, self.ar)
+            top = supremum(u**power * motion.pdf(u), u, motion.lo, motion.hi, {x: starts}, self.arithmetic)
             bounds.append(
                 top
                 * abs(

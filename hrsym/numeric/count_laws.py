@@ -24,48 +24,51 @@ def chances(snapshot: Snapshot, at: Array, rows: Array, n: Array) -> Estimate:
     everyone, parts = snapshot.steps(at), []
     for chunk in np.array_split(np.arange(len(n)), 1 + len(n) * snapshot.columns // 2**18):
         picked = [one.rows(rows[chunk]) for one in everyone]
-        parts.append(coefficients(picked, n[chunk], snapshot.ar, plain=True)[:2])
+        parts.append(coefficients(picked, n[chunk], snapshot.arithmetic, plain=True)[:2])
     return Estimate(*map(np.concatenate, zip(*parts)))
 
 
 def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
-    value, size = snapshot.ar.zeros(len(at)), snapshot.ar.zeros(len(at))
+    value, size = snapshot.arithmetic.zeros(len(at)), snapshot.arithmetic.zeros(len(at))
     for steps in (everyone := snapshot.steps(at)):
         form = point_cumulants(steps.group.kind == "poisson", tuple(steps.group.sides), order)[-1]
-        part = evaluate(group_form(form, steps.group), _chances(steps), snapshot.ar)
-        value, size = value + part.value.sum(axis=1) * steps.copies, size + abs(part.size).sum(axis=1) * steps.copies
+        part = evaluate(group_form(form, steps.group), _chances(steps), snapshot.arithmetic)
+        value, size = (
+            value + part.value.sum(axis=1) * steps.copies,
+            size + abs(part.error_scale).sum(axis=1) * steps.copies,
+        )
     return Estimate(value, size * (1 + excess_error(everyone) / 2))
 
 
 def support(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
     """The least and greatest count that has any chance, at each z."""
-    low, high, _, _, many, counts, shift = pack(snapshot.steps(at), len(at), snapshot.ar)
+    low, high, _, _, many, counts, shift = pack(snapshot.steps(at), len(at), snapshot.arithmetic)
     ends = np.array([contour.support(*row, counts) for row in zip(low, high, many)]) + shift
     return ends[:, 0], ends[:, 1]
 
 
 def rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     """sup_θ (θn − log G(exp θ)). At an end of the support it is −log of that end's chance, and ∞ beyond."""
-    ar, (lo, hi) = snapshot.ar, support(snapshot, at)
-    value, size = ar.zeros((2, len(n)))
+    arithmetic, (lo, hi) = snapshot.arithmetic, support(snapshot, at)
+    value, size = arithmetic.zeros((2, len(n)))
     value[(n < lo) | (n > hi)] = np.inf
     if (inside := (n > lo) & (n < hi)).any():
         value[inside], size[inside] = _transform(snapshot, at[inside], n[inside])
     if (ends := (n == lo) | (n == hi)).any():
         chance = chances(snapshot, at, np.flatnonzero(ends), n[ends].astype(np.int64))
-        value[ends] = -ar.fn.log(chance.value)
-        size[ends] = value[ends] + abs(chance.size) * ar.fn.inverse(chance.value)
+        value[ends] = -arithmetic.fn.log(chance.value)
+        size[ends] = value[ends] + abs(chance.error_scale) * arithmetic.fn.inverse(chance.value)
     return Estimate(value, size)
 
 
 def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
-    ar, everyone = snapshot.ar, snapshot.steps(at)
+    arithmetic, everyone = snapshot.arithmetic, snapshot.steps(at)
 
     def log_g(tilt: Array, rows: Array) -> list[Array]:
-        totals = [ar.zeros(len(rows))] * 3
+        totals = [arithmetic.zeros(len(rows))] * 3
         for steps in everyone:
             parts = kernel_of(*tilted(steps.group.kind == "poisson"))(
-                _chances(steps, rows) | {theta: tilt[:, None]}, ar
+                _chances(steps, rows) | {theta: tilt[:, None]}, arithmetic
             )
             totals = [total + part.value.sum(axis=1) * steps.copies for total, part in zip(totals, parts)]
         return totals
@@ -74,8 +77,8 @@ def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
         _, mean, variance = log_g(tilt, rows)
         return mean - n[rows], variance
 
-    widest = 1e9 if ar.digits else 300
-    tilt = solve_increasing(residual, ar.zeros(len(n)), -widest, widest, ar, enough=ar.eps**0.6)
+    widest = 1e9 if arithmetic.digits else 300
+    tilt = solve_increasing(residual, arithmetic.zeros(len(n)), -widest, widest, arithmetic, enough=arithmetic.eps**0.6)
     value = tilt * n - log_g(tilt, np.arange(len(n)))[0]
     size = np.where(abs(tilt) < widest - 1, (abs(tilt * n) + abs(value) + 1) * (1 + excess_error(everyone)), np.inf)
     return Estimate(value, size)
@@ -83,7 +86,11 @@ def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
 
 def log_generating(snapshot: Snapshot, at: Array, tilts: Array) -> Array:
     """log G at one z, for complex θ."""
-    names = {name: np.frompyfunc(getattr(mpmath, name), 1, 1) for name in ("exp", "log")} if snapshot.ar.digits else {}
+    names = (
+        {name: np.frompyfunc(getattr(mpmath, name), 1, 1) for name in ("exp", "log")}
+        if snapshot.arithmetic.digits
+        else {}
+    )
     total = 0 * tilts
     for steps in snapshot.steps(at):
         one = sp.lambdify([minus, stay, plus, theta], tilted(steps.group.kind == "poisson")[0], [names, "numpy"])

@@ -41,7 +41,7 @@ def chance_jets(snapshot: Snapshot, steps: Steps, at: Array, length: int) -> dic
 def unit_cumulants(snapshot: Snapshot, group: Group, chances: dict[Expr, Jet], order: int) -> list[Jet]:
     """What one of the group's points adds to each cumulant. Axes: z, quenched point."""
     forms = point_cumulants(group.kind == "poisson", tuple(group.sides), order)
-    return [polynomial(group_form(form, group), chances, snapshot.ar) for form in forms]
+    return [polynomial(group_form(form, group), chances, snapshot.arithmetic) for form in forms]
 
 
 def local_series(
@@ -54,7 +54,7 @@ def local_series(
     shift: Expr = sp.S.Zero,
 ) -> tuple[list[Jet], list[Jet]]:
     """κ₁ ... κ_order as jets of this length, and W₀ ... W_{order−1} of the chosen populations, one shorter."""
-    nothing = Jet([snapshot.ar.zeros(len(at))] * length)
+    nothing = Jet([snapshot.arithmetic.zeros(len(at))] * length)
     kappas, weights = [nothing] * order, [nothing] * order
     for steps in snapshot.steps(at):
         group, chances = steps.group, chance_jets(snapshot, steps, at, length)
@@ -66,7 +66,9 @@ def local_series(
                 point_weights(group.kind == "poisson", tuple(group.sides), side, shift, order - 1)
             ):
                 weights[j] += (
-                    (source * polynomial(group_form(form, group), chances, snapshot.ar)).summed().scaled(steps.copies)
+                    (source * polynomial(group_form(form, group), chances, snapshot.arithmetic))
+                    .summed()
+                    .scaled(steps.copies)
                 )
     return kappas, weights
 
@@ -79,7 +81,7 @@ def count_spread(snapshot: Snapshot, at: Array) -> tuple[Array, Array, Array]:
 
 
 def _spread_of_windings(now: Snapshot, at: Array) -> tuple[Array, Array, Array]:
-    images, (mean, slope, variance) = images_of(now, at), now.ar.zeros((3, len(at)))
+    images, (mean, slope, variance) = images_of(now, at), now.arithmetic.zeros((3, len(at)))
     middle = images.steps[:, images.middle]
     steps = (images.steps[:, 1:] - middle[:, None])[..., None]
     for group in now.groups:
@@ -98,7 +100,7 @@ def mean_error(now: Snapshot, at: Array) -> Array:
     if not now.gas.on_ring:
         everyone = now.steps(at, 0, now.gas.select(None))
         return 2 * excess_error(everyone) * spread_of(now, everyone, len(at))[2]
-    images, total = images_of(now, at).at, now.ar.zeros(len(at))
+    images, total = images_of(now, at).at, now.arithmetic.zeros(len(at))
     for group in now.groups:
         ((value, size),) = now.fields(group, ABOVE, [Quantity("below")], images.ravel())
         total += np.maximum(abs(size) - PLAIN_ERROR * value, 0).reshape(len(at), -1).sum(axis=1) * group.copies
@@ -106,7 +108,7 @@ def mean_error(now: Snapshot, at: Array) -> Array:
 
 
 def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Array, Array, Array]:
-    mean, slope, variance = (snapshot.ar.zeros(rows) for _ in range(3))
+    mean, slope, variance = (snapshot.arithmetic.zeros(rows) for _ in range(3))
     for steps in everyone:
         chances = {minus: Jet([steps.minus]), stay: Jet([steps.stay]), plus: Jet([steps.plus])}
         first, second = (
@@ -127,7 +129,7 @@ def _first_guess(snapshot: Snapshot, positions: Array) -> Array:
     least, most = snapshot.count_range
     if np.isinf(most - least) or snapshot.is_closed:
         return positions
-    middle = snapshot.ar.array([np.median(snapshot.landmarks)])
+    middle = snapshot.arithmetic.array([np.median(snapshot.landmarks)])
     return np.minimum(np.maximum(middle, positions - most * snapshot.a), positions - least * snapshot.a)
 
 
@@ -141,17 +143,17 @@ def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array
     if not snapshot.a:
         return positions
     # κ₁ rises, so any guess and its first correction bracket the root.
-    is_costly = bool(snapshot.ar.digits) and not snapshot.is_closed
+    is_costly = bool(snapshot.arithmetic.digits) and not snapshot.is_closed
     if is_costly:  # from the root in floats, two steps give the digits
-        with snapshot.rough.ar.working():
-            guess = snapshot.ar.array(euler_root(snapshot.rough, positions.astype(float)))
+        with snapshot.in_floats.arithmetic.working():
+            guess = snapshot.arithmetic.array(euler_root(snapshot.in_floats, positions.astype(float)))
     else:
         guess = _first_guess(snapshot, positions)
     other = positions - count_spread(snapshot, guess)[0] * snapshot.a
-    room = abs(other - guess) / 1000 + (abs(positions) + abs(guess)) * 4 * snapshot.ar.eps  # for rounding
+    room = abs(other - guess) / 1000 + (abs(positions) + abs(guess)) * 4 * snapshot.arithmetic.eps  # for rounding
     lo, hi = np.minimum(guess, other) - room, np.maximum(guess, other) + room
     start = guess if is_costly else (lo + hi) / 2
-    if len(positions) >= _CHART_FROM and snapshot.is_closed and not snapshot.ar.digits:
+    if len(positions) >= _CHART_FROM and snapshot.is_closed and not snapshot.arithmetic.digits:
         chart = np.linspace(lo.min(), hi.max(), _CHART_FROM)
         start = np.fmin(np.fmax(np.interp(positions, euler_position(snapshot, chart), chart), lo), hi)
-    return solve_increasing(residual, start, lo, hi, snapshot.ar, enough)
+    return solve_increasing(residual, start, lo, hi, snapshot.arithmetic, enough)

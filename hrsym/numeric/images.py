@@ -40,7 +40,7 @@ def snapped(at: Array, places: Array, margin: Array) -> Array:
 
 def rounding(now: Snapshot, at: Array) -> Array:
     """How far from its true place a z may be that was reached around the ring. Off a ring there is none."""
-    return (abs(at) + now.room * len(now.turns)) * (TIE * now.ar.eps) if now.gas.on_ring else 0 * at
+    return (abs(at) + now.room * len(now.turns)) * (TIE * now.arithmetic.eps) if now.gas.on_ring else 0 * at
 
 
 def images_of(now: Snapshot, at: Array) -> Images:
@@ -48,4 +48,4 @@ def images_of(now: Snapshot, at: Array) -> Images:
     if not now.gas.on_ring:
         return Images(at[:, None], np.zeros((len(at), 1), np.int64))
     steps = floor(at / now.room)[:, None] + np.r_[now.windings[0] - 1, now.windings]
-    return Images(at[:, None] - now.ar.array(steps) * now.room, steps)
+    return Images(at[:, None] - now.arithmetic.array(steps) * now.room, steps)

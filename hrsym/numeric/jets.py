@@ -83,12 +83,12 @@ def _monomials(expr: Expr) -> list[tuple[Expr, tuple[tuple[Expr, int], ...]]]:
     return [(c, tuple((b, int(e)) for b, e in rest.as_powers_dict().items() if b != 1)) for c, rest in terms]
 
 
-def polynomial(expr: Expr, jets: dict[Expr, Jet], ar: Arithmetic) -> Jet:
+def polynomial(expr: Expr, jets: dict[Expr, Jet], arithmetic: Arithmetic) -> Jet:
     """A SymPy polynomial, evaluated on jets."""
     first = next(iter(jets.values()))
     if len(first.terms) == 1:
         values = {symbol: jet.value for symbol, jet in jets.items()}
-        return Jet([np.broadcast_to(evaluate(expr, values, ar).value, first.value.shape)])
+        return Jet([np.broadcast_to(evaluate(expr, values, arithmetic).value, first.value.shape)])
     nothing = first.scaled(0)
     total, powers = nothing, {symbol: [jet] for symbol, jet in jets.items()}
     for coefficient, factors in _monomials(expr):
@@ -97,5 +97,9 @@ def polynomial(expr: Expr, jets: dict[Expr, Jet], ar: Arithmetic) -> Jet:
             while len(powers[symbol]) < exponent:
                 powers[symbol].append(powers[symbol][-1] * jets[symbol])
             term = powers[symbol][exponent - 1] if term is None else term * powers[symbol][exponent - 1]
-        total += nothing.scaled(1, ar.number(coefficient)) if term is None else term.scaled(ar.number(coefficient))
+        total += (
+            nothing.scaled(1, arithmetic.number(coefficient))
+            if term is None
+            else term.scaled(arithmetic.number(coefficient))
+        )
     return total

@@ -30,9 +30,9 @@ class Window(NamedTuple):
     stride: Array
 
 
-def extended(positions: Array, ar: Arithmetic) -> Array:
+def extended(positions: Array, arithmetic: Arithmetic) -> Array:
     """The user's positions with twice the digits, because X and a·n can nearly cancel."""
-    return Arithmetic(2 * ar.digits).typed(positions) if ar.digits else doubles.typed(positions)
+    return Arithmetic(2 * arithmetic.digits).typed(positions) if arithmetic.digits else doubles.typed(positions)
 
 
 def _rounded(positions: Array) -> Array:
@@ -41,10 +41,10 @@ def _rounded(positions: Array) -> Array:
 
 def points_of(snapshot: Snapshot, positions: Array, n: Array) -> Array:
     """z = X − a·n − offset, for rods at `extended` positions with these counts."""
-    gas, ar = snapshot.gas, snapshot.ar
-    if not ar.digits:
+    gas, arithmetic = snapshot.gas, snapshot.arithmetic
+    if not arithmetic.digits:
         return doubles.stepped_back(positions, gas.offset, gas.a, n)
-    fine = Arithmetic(2 * ar.digits)
+    fine = Arithmetic(2 * arithmetic.digits)
     with fine.working():
         z = positions - fine.number(gas.offset) - n.astype(object) * fine.number(gas.a)
         z = np.where(abs(z) > abs(positions) * (100 * fine.eps), z, mpmath.mpf(0))
@@ -78,7 +78,7 @@ def _centres(rough: Snapshot, places: bytes) -> tuple[Array, ...]:
 
 def centres(snapshot: Snapshot, positions: Array) -> tuple[Array, ...]:
     """In floats, for `extended` positions: the Euler roots, the count's variance there, its centre, and dX/dz."""
-    return _centres(snapshot.rough, (_rounded(positions) - FLOAT.number(snapshot.gas.offset)).tobytes())
+    return _centres(snapshot.in_floats, (_rounded(positions) - FLOAT.number(snapshot.gas.offset)).tobytes())
 
 
 def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
@@ -86,7 +86,11 @@ def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
     least, most = possible(snapshot, positions)
     if (most - least).max() <= _FEW:
         return Window(least, most, np.ones_like(least))
-    a, depth, (_, variance, centre, stretch) = float(snapshot.a), snapshot.ar.depth, centres(snapshot, positions)
+    a, depth, (_, variance, centre, stretch) = (
+        float(snapshot.a),
+        snapshot.arithmetic.depth,
+        centres(snapshot, positions),
+    )
     width, centre = np.sqrt(np.maximum(variance, 0)) / stretch, np.clip(np.rint(centre), least, most)
     reach = np.ceil((math.sqrt(2 * depth) + 1) * width + 3)
     lo, hi = np.maximum(centre - reach, least).astype(np.int64), np.minimum(centre + reach, most).astype(np.int64)
@@ -99,7 +103,7 @@ class Sum:
     """The density of a moment of the chosen populations, or their phase-space density at `velocities`."""
 
     def __init__(self, snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> None:
-        self.snapshot, self.moment, self.chosen, self.ar = snapshot, moment, chosen, snapshot.ar
+        self.snapshot, self.moment, self.chosen, self.arithmetic = snapshot, moment, chosen, snapshot.arithmetic
 
     def __call__(self, positions: Array, velocities: Array = None) -> Estimate:
         return Estimate(*self.with_counts(positions, velocities)[:2])
@@ -107,29 +111,29 @@ class Sum:
     def with_counts(self, positions: Array, velocities: Array = None) -> tuple[Array, ...]:
         """The value and its size, and the least and the greatest count that mattered."""
         if not self.snapshot.a:
-            return *self.of_points(self.ar.typed(positions), velocities), *np.zeros((2, len(positions)), int)
-        positions = extended(positions, self.ar)
+            return *self.of_points(self.arithmetic.typed(positions), velocities), *np.zeros((2, len(positions)), int)
+        positions = extended(positions, self.arithmetic)
         size = 1000 if self.snapshot.columns < 8 else max(1, 8000 // self.snapshot.columns * 4)
         if velocities is None and power_sums(self.snapshot, self.moment, self.chosen):
             size = max(1, min(-(-len(positions) // thread_count()), 4 * _CHUNK // self.snapshot.columns))
         blocks = [slice(start, start + size) for start in range(0, len(positions), size)]
 
         def work(rows: slice) -> tuple[Array, ...]:
-            with self.ar.working():
+            with self.arithmetic.working():
                 return self._block(positions[rows], None if velocities is None else velocities[rows], True)
 
-        parts = list(map(work, blocks)) if self.ar.digits else thread_map(work, blocks)
+        parts = list(map(work, blocks)) if self.arithmetic.digits else thread_map(work, blocks)
         return tuple(map(np.concatenate, zip(*parts)))
 
     def of_points(self, at: Array, velocities: Array = None) -> Estimate:
         """The same density of the free points."""
-        (value, size), images = self.ar.zeros((2, len(at))), images_of(self.snapshot, at).at
+        (value, size), images = self.arithmetic.zeros((2, len(at))), images_of(self.snapshot, at).at
         speeds = None if velocities is None else np.repeat(velocities, images.shape[1])
         for group in (group for group in self.snapshot.groups if group.index in self.chosen):
             for side in group.sides:
                 (source,) = self.snapshot.fields(group, side, [Quantity("source", self.moment)], images.ravel(), speeds)
                 value += source.value.sum(axis=1).reshape(images.shape).sum(axis=1) * group.copies
-                size += abs(source.size).sum(axis=1).reshape(images.shape).sum(axis=1) * group.copies
+                size += abs(source.error_scale).sum(axis=1).reshape(images.shape).sum(axis=1) * group.copies
         return Estimate(value, size)
 
     def terms(self, at: Array, n: Array, velocities: Array = None) -> Terms:
@@ -141,13 +145,15 @@ class Sum:
         return found
 
     def _products(self, at: Array, n: Array, velocities: Array = None) -> Terms:
-        rows = max(1, (_PRECISE_CHUNK if self.ar.digits else _CHUNK) // self.snapshot.columns)
+        rows = max(1, (_PRECISE_CHUNK if self.arithmetic.digits else _CHUNK) // self.snapshot.columns)
         parts = []
         for chunk in np.array_split(np.arange(len(n)), -(-len(n) // rows)):
             tick()
             speeds = None if velocities is None else velocities[chunk]
             parts.append(
-                coefficients(self.snapshot.steps(at[chunk], self.moment, self.chosen, speeds), n[chunk], self.ar)
+                coefficients(
+                    self.snapshot.steps(at[chunk], self.moment, self.chosen, speeds), n[chunk], self.arithmetic
+                )
             )
         return Terms(*map(np.concatenate, zip(*parts)))
 
@@ -165,10 +171,10 @@ class Sum:
         return *sums, bound[first], bound[first + count - 1]
 
     def _block(self, positions: Array, velocities: Array, may_stride: bool) -> tuple[Array, ...]:
-        ar, (least, most) = self.ar, possible(self.snapshot, positions)
+        arithmetic, (least, most) = self.arithmetic, possible(self.snapshot, positions)
         lo, hi, stride = window(self.snapshot, positions, may_stride and velocities is None)
-        value, size, alternating = (ar.zeros(len(positions)) for _ in range(3))
-        bounds = {-1: ar.zeros(len(positions)), 1: ar.zeros(len(positions))}
+        value, size, alternating = (arithmetic.zeros(len(positions)) for _ in range(3))
+        bounds = {-1: arithmetic.zeros(len(positions)), 1: arithmetic.zeros(len(positions))}
         edges = {-1: lo, 1: lo + (hi - lo) // stride * stride}
 
         def add(rows: Array, start: Array, count: Array, step: Array) -> tuple[Array, Array]:
@@ -180,14 +186,14 @@ class Sum:
         if (rows := np.flatnonzero(hi >= lo)).size:
             bounds[-1][rows], bounds[1][rows] = add(rows, lo[rows], ((hi - lo) // stride + 1)[rows], stride[rows])
         # The count below z rises with z, so no term beyond an edge has a chance above the bound at the edge.
-        negligible = ar.fn.exp(ar.array([-ar.depth]))[0] * 10
+        negligible = arithmetic.fn.exp(arithmetic.array([-arithmetic.depth]))[0] * 10
         for direction, limit in ((-1, least), (1, most)):
             for turn in range(64):
                 left = (limit - edges[direction]) * direction // stride
                 rows = np.flatnonzero((left > 0) & (bounds[direction] > 0))
                 if rows.size:
                     rest = bounds[direction][rows] * self.snapshot.source_ceiling(self.moment, self.chosen)
-                    floor = mpmath.mpf(10) ** -5000 if ar.digits else 0
+                    floor = mpmath.mpf(10) ** -5000 if arithmetic.digits else 0
                     rows = rows[rest > np.where(size[rows] > 0, size[rows] * negligible, floor)]
                 if not rows.size:
                     break

@@ -148,7 +148,7 @@ class Outline:
             return lighter is start
         return pieces.finest(start) < self.tau * pieces.finest(motion)
 
-    def view(self, room: float, ar: Arithmetic) -> tuple[View, dict[Expr, float]]:
+    def view(self, room: float, arithmetic: Arithmetic) -> tuple[View, dict[Expr, float]]:
         """The representation to use, and the terms of it to keep."""
         start, motion = self.path.start, self.path.motion
         if motion.kind == "atom" and start.kind != "atom" and abs(1 + self.tau * self._slope()) < 1e-14:
@@ -156,16 +156,19 @@ class Outline:
         if math.isinf(room):
             return View("none", self.over_starts), {}
         if has_modes(self.path) and (decay := math.pi * float(motion.scale) * self.tau / room) > 2:
-            return View("modes"), {box.first: 1, box.last: math.ceil(math.sqrt(4 + 2 * (ar.depth + 40) / decay**2))}
+            return View("modes"), {
+                box.first: 1,
+                box.last: math.ceil(math.sqrt(4 + 2 * (arithmetic.depth + 40) / decay**2)),
+            }
         period = 2 * room / self.tau  # in u
         if self.path.is_plain and tail_power(motion) > _STEEPEST_TAPERED:
-            taper, widths = period * math.sqrt(ar.depth) / math.pi, math.sqrt(ar.depth)
-            reach = self._last_fine_speed(period * ar.depth) + widths * taper
+            taper, widths = period * math.sqrt(arithmetic.depth) / math.pi, math.sqrt(arithmetic.depth)
+            reach = self._last_fine_speed(period * arithmetic.depth) + widths * taper
             last = math.ceil((reach + widths * taper) / period) + 1
             within("box images", 2 * last, "ask for an earlier time")
             kept = {box.first: -last, box.last: last, box.reach: reach, box.taper: taper}
             return View("tapered", self.over_starts), kept
-        slow, fast = self.speed_range(ar.depth + 15)
+        slow, fast = self.speed_range(arithmetic.depth + 15)
         within("box images", (fast - slow) / period, "ask for an earlier time")
         kept = {box.first: math.floor(slow / period) - 1, box.last: math.ceil(fast / period) + 1}
         return View("images", self.over_starts), kept

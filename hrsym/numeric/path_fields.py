@@ -73,20 +73,20 @@ class PathFields:
         )
 
     def _prepare(self, digits: int | None) -> tuple[View, Values]:
-        with exclusive(), (ar := Arithmetic(digits)).working():
-            view, kept = self.outline.view(float(self.room) if self.walls else math.inf, ar)
-            values = {symbol: constant(value, ar) for symbol, value in self.parameters.items()}
-            values |= {symbol: ar.array(value)[()] for symbol, value in kept.items()}
+        with exclusive(), (arithmetic := Arithmetic(digits)).working():
+            view, kept = self.outline.view(float(self.room) if self.walls else math.inf, arithmetic)
+            values = {symbol: constant(value, arithmetic) for symbol, value in self.parameters.items()}
+            values |= {symbol: arithmetic.array(value)[()] for symbol, value in kept.items()}
             columns = self.group.columns if digits and self.group else self._columns
-            values |= {symbol: ar.array(column) for symbol, column in columns.items()}
-            return view, values | {tau: ar.number(self.clock), box.room: ar.number(self.room)}
+            values |= {symbol: arithmetic.array(column) for symbol, column in columns.items()}
+            return view, values | {tau: arithmetic.number(self.clock), box.room: arithmetic.number(self.room)}
 
-    def values(self, ar: Arithmetic) -> Values:
+    def values(self, arithmetic: Arithmetic) -> Values:
         """Of all the symbols of its formulas but z."""
-        return self._prepared(ar.digits)[1]
+        return self._prepared(arithmetic.digits)[1]
 
-    def kernel(self, ar: Arithmetic, *wanted: Quantity) -> Kernel:
-        return self._kernel(ar.digits, wanted)
+    def kernel(self, arithmetic: Arithmetic, *wanted: Quantity) -> Kernel:
+        return self._kernel(arithmetic.digits, wanted)
 
     def _new_kernel(self, digits: int | None, wanted: tuple[Quantity, ...]) -> Kernel:
         with exclusive():
@@ -104,52 +104,58 @@ class PathFields:
         values = self.values(FLOAT)
         return 2 * int(values[box.last] - values[box.first] + 1) if self.walls else 1
 
-    def __call__(self, wanted: Sequence[Quantity], given: Values, ar: Arithmetic) -> list[Estimate]:
+    def __call__(self, wanted: Sequence[Quantity], given: Values, arithmetic: Arithmetic) -> list[Estimate]:
         """The quantities, whose moments are powers of u. Costly ones at a few z are kept: one result asks often."""
-        if given[z].size > _MOST_REMEMBERED or given[V] is not None or (self.is_closed and not ar.digits):
-            return self._evaluated(wanted, given, ar)
-        known = self._recent.get((ar, given[z].shape, *given[z].flat), dict)
+        if given[z].size > _MOST_REMEMBERED or given[V] is not None or (self.is_closed and not arithmetic.digits):
+            return self._evaluated(wanted, given, arithmetic)
+        known = self._recent.get((arithmetic, given[z].shape, *given[z].flat), dict)
         if new := [quantity for quantity in wanted if quantity not in known]:
-            known.update(zip(new, self._evaluated(new, given, ar)))
+            known.update(zip(new, self._evaluated(new, given, arithmetic)))
         return [Estimate(*map(np.array, known[quantity])) for quantity in wanted]
 
-    def _evaluated(self, wanted: Sequence[Quantity], given: Values, ar: Arithmetic) -> list[Estimate]:
+    def _evaluated(self, wanted: Sequence[Quantity], given: Values, arithmetic: Arithmetic) -> list[Estimate]:
         if self._untagged:
             ((tag, tag_size),), (plain,) = (
-                kernel_of(self.path.motion.weight)(given, ar),
-                self._untagged([Quantity("source")], given, ar),
+                kernel_of(self.path.motion.weight)(given, arithmetic),
+                self._untagged([Quantity("source")], given, arithmetic),
             )
-            return [Estimate(tag * plain.value, abs(tag_size * plain.value) + abs(tag * plain.size))]
-        if given[V] is None and not ar.digits and self._from_origin:
+            return [Estimate(tag * plain.value, abs(tag_size * plain.value) + abs(tag * plain.error_scale))]
+        if given[V] is None and not arithmetic.digits and self._from_origin:
             flown = given[z] - self._columns[point]
-            parts = self._from_origin(wanted, {z: flown.ravel(), V: None}, ar)
+            parts = self._from_origin(wanted, {z: flown.ravel(), V: None}, arithmetic)
             return [Estimate(*(np.reshape(part, flown.shape) for part in one)) for one in parts]
-        tabled = [quantity for quantity in wanted if self._is_tabled(quantity, ar)]
+        tabled = [quantity for quantity in wanted if self._is_tabled(quantity, arithmetic)]
         direct = [quantity for quantity in wanted if quantity not in tabled]
-        found = dict(zip(direct, self.kernel(ar, *direct)(self.values(ar) | given, ar))) if direct else {}
+        found = (
+            dict(zip(direct, self.kernel(arithmetic, *direct)(self.values(arithmetic) | given, arithmetic)))
+            if direct
+            else {}
+        )
         for quantity in tabled:
-            numbers, table = numbers_of(ar), self._table(quantity.moment, ar)
+            numbers, table = numbers_of(arithmetic), self._table(quantity.moment, arithmetic)
             route = table if quantity.kind == "source" else self._primitive(table, quantity)
             with np.errstate(all="ignore"):
-                found[quantity] = numbers.given_out(route(numbers.taken_in(given[z]), ar), ar)
+                found[quantity] = numbers.given_out(route(numbers.taken_in(given[z]), arithmetic), arithmetic)
         for quantity in (quantity for quantity in wanted if quantity.kind != "source"):
-            if self.kernel(ar, quantity).has_quadrature and not np.all(ar.finite(found[quantity].size)):
+            if self.kernel(arithmetic, quantity).has_quadrature and not np.all(
+                arithmetic.finite(found[quantity].error_scale)
+            ):
                 raise ModelError("the chance to end below a requested position diverges, or cannot be bounded")
         return [found[quantity] for quantity in wanted]
 
-    def _is_tabled(self, quantity: Quantity, ar: Arithmetic) -> bool:
+    def _is_tabled(self, quantity: Quantity, arithmetic: Arithmetic) -> bool:
         plain = not quantity.derivative and (
             quantity.moment != AT_VELOCITY if quantity.kind == "source" else not quantity.moment
         )
-        kernel = self.kernel(ar, quantity)
-        return ar.tabulating and self._is_spread and plain and kernel.has_quadrature and V not in kernel.symbols
+        kernel = self.kernel(arithmetic, quantity)
+        return arithmetic.tabulating and self._is_spread and plain and kernel.has_quadrature and V not in kernel.symbols
 
-    def _direct(self, quantity: Quantity, at: Array, ar: Arithmetic) -> Estimate:
-        kernel, values = self.kernel(ar, quantity), self.values(ar)
-        given = {symbol: numbers_of(ar).taken_in(values[symbol]) for symbol in kernel.symbols if symbol != z}
-        return Estimate(*(np.broadcast_to(part, at.shape) for part in kernel.run(given | {z: at}, ar)[0]))
+    def _direct(self, quantity: Quantity, at: Array, arithmetic: Arithmetic) -> Estimate:
+        kernel, values = self.kernel(arithmetic, quantity), self.values(arithmetic)
+        given = {symbol: numbers_of(arithmetic).taken_in(values[symbol]) for symbol in kernel.symbols if symbol != z}
+        return Estimate(*(np.broadcast_to(part, at.shape) for part in kernel.run(given | {z: at}, arithmetic)[0]))
 
-    def _table(self, power: int, ar: Arithmetic) -> Table:
+    def _table(self, power: int, arithmetic: Arithmetic) -> Table:
         source = Quantity("source", power)
 
         def enclose(at: Array) -> Array:
@@ -158,12 +164,14 @@ class PathFields:
             return kernel.enclose(boxes | {z: at}, Scope(None, replace(FLOAT, thorough=self.path.is_plain)))[0]
 
         with exclusive():
-            for digits in range(ar.digits - SPARE_DIGITS, ar.digits + 1) if ar.digits else [None]:  # type: ignore[list-item]
+            for digits in (
+                range(arithmetic.digits - SPARE_DIGITS, arithmetic.digits + 1) if arithmetic.digits else [None]
+            ):  # type: ignore[list-item]
                 if (power, digits) in self._tables:
                     return self._tables[power, digits]
             function = partial(self._direct, source)
-            table = Table(function, enclose, ar, _POINTS_PER_NODE, self.kinks, pilot=function)
-            return self._tables.setdefault((power, ar.digits), table)
+            table = Table(function, enclose, arithmetic, _POINTS_PER_NODE, self.kinks, pilot=function)
+            return self._tables.setdefault((power, arithmetic.digits), table)
 
     def _new_primitive(self, source: Table, chance: Quantity) -> TablePrimitive:
         return TablePrimitive(source, partial(self._direct, chance), 1 if chance.kind == "below" else -1)

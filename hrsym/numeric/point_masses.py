@@ -45,7 +45,10 @@ def _masses(now: Snapshot, moment: int) -> Iterator[_Mass]:
                 end = start + tau * speed
                 if now.gas.in_box and now.time:
                     end, weight = box.fold(end), weight * box.direction(end) ** power
-                found = (estimate.value for estimate in kernel_of(end, closed(weight))(fields.values(now.ar), now.ar))
+                found = (
+                    estimate.value
+                    for estimate in kernel_of(end, closed(weight))(fields.values(now.arithmetic), now.arithmetic)
+                )
                 places, weights, _ = np.broadcast_arrays(*found, np.zeros(len(group.members) or 1))
                 yield from (_Mass(group, side, k, *pair) for k, pair in enumerate(zip(places, weights)))
 
@@ -81,7 +84,7 @@ def _count_law(now: Snapshot, everyone: list[Steps], plain: bool) -> tuple[Array
     """The counts at one z, and their coefficients in W·G, or in G if `plain`."""
     mean = round(sum((steps.plus - steps.minus).sum() * steps.copies for steps in everyone))
     reach = math.ceil(count_reach(now, sum((steps.plus + steps.minus).sum() * steps.copies for steps in everyone)))
-    (law,) = whole_laws(pack(everyone, 1, now.ar), slice(1), mean, reach, plain=plain)
+    (law,) = whole_laws(pack(everyone, 1, now.arithmetic), slice(1), mean, reach, plain=plain)
     return mean + np.arange(-reach, reach + 1), law
 
 
@@ -98,7 +101,7 @@ def add_point_masses(now: Snapshot, totals: Array, edges: Array, moment: int, ch
         _require_order(now, masses, seen)
     places, weights = np.array([mass.at for mass in ranked]), np.array([seen[mass[:3]] for mass in ranked])
     counts = np.arange(len(ranked)) + sum(mass.side for mass in ranked)
-    misplaced, rest = 0.0, snapshot(now.gas, now.time, now.anchor, now.ar, tuple(sorted(sure)))
+    misplaced, rest = 0.0, snapshot(now.gas, now.time, now.anchor, now.arithmetic, tuple(sorted(sure)))
     if not rest.groups:
         _deposit(totals, edges, places, now.a * counts, weights)
         return misplaced
@@ -117,4 +120,4 @@ def add_point_masses(now: Snapshot, totals: Array, edges: Array, moment: int, ch
         _deposit(totals, edges, at, now.a * others, law)
         # Its own chance is on a jump, and is not used.
         misplaced += abs(weight) * np.sum(excess_error([steps for steps in everyone if steps is not own], 1))
-    return float(misplaced * now.ar.eps)
+    return float(misplaced * now.arithmetic.eps)

@@ -59,7 +59,7 @@ class PowerSums:
         """A whole number near the mean, and the sums' Chebyshev coefficients. None if these do not resolve them."""
         at = (number + (1 + chebyshev.chebpts1(_NODES)) / 2) * self.snapshot.blur
         steps = self.snapshot.steps(at, self.moment, self.chosen)
-        low, high, source, size, *_, shift = pack(steps, _NODES, self.snapshot.ar)
+        low, high, source, size, *_, shift = pack(steps, _NODES, self.snapshot.arithmetic)
         _summed(low, high, source, sums := np.empty((_NODES, 2 * _POWERS)))
         below = (high > low).sum(axis=1)
         sums[:, _MEAN] = below - below[0] + np.where(high > low, -low, high).sum(axis=1)
@@ -131,7 +131,9 @@ def _coefficients(sums: Array, n: Array, out: Array) -> None:
 @lru_cache(maxsize=16)
 def power_sums(snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> PowerSums | None:
     """None unless the gas is quenched and large, and its fields are smooth."""
-    is_plain = not (snapshot.ar.digits or snapshot.gas.in_box) and all(group.members for group in snapshot.groups)
+    is_plain = not (snapshot.arithmetic.digits or snapshot.gas.in_box) and all(
+        group.members for group in snapshot.groups
+    )
     return (
         PowerSums(snapshot, moment, chosen)
         if is_plain and snapshot.columns >= _FEWEST_POINTS and snapshot.blur

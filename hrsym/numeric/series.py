@@ -25,9 +25,9 @@ def local_jets(snapshot: Snapshot, at: Array, order: int, moment: int, chosen: t
 def applied(snapshot: Snapshot, operator: expansions.Operator, jets: dict[Expr, Jet], stretch: Jet) -> Jet:
     """Σ_m (−a ∂_X)^m [c_m / stretch], by Horner's rule."""
     top = max(operator)
-    total = polynomial(operator[top], jets, snapshot.ar) / stretch
+    total = polynomial(operator[top], jets, snapshot.arithmetic) / stretch
     for m in range(top - 1, -1, -1):
-        bracket = polynomial(operator[m], jets, snapshot.ar) if m in operator else stretch.scaled(0)
+        bracket = polynomial(operator[m], jets, snapshot.arithmetic) if m in operator else stretch.scaled(0)
         total = (bracket + total.slope().scaled(-snapshot.a)) / stretch
     return total
 
@@ -41,7 +41,7 @@ def large_n(snapshot: Snapshot, positions: Array, order: int, moment: int, chose
     jets = local_jets(snapshot, root, order, moment, chosen)
     stretch = stretch_of(snapshot, jets)
     terms = [applied(snapshot, operator, jets, stretch) for operator in expansions.large_n(order)]
-    size = Sum(snapshot, moment, chosen).of_points(root).size / stretch.value
+    size = Sum(snapshot, moment, chosen).of_points(root).error_scale / stretch.value
     return _summed(snapshot, terms, root, size)
 
 
@@ -53,7 +53,7 @@ def euler_weights(snapshot: Snapshot, edges: Array, moment: int, chosen: tuple[i
             wanted = [Quantity("below" if side == ABOVE else "above", moment)]
             (crossed,) = snapshot.fields(group, side, wanted, roots)
             value += crossed.value.sum(axis=1) * group.copies * (1 if side == ABOVE else -1)
-            size += abs(crossed.size).sum(axis=1) * group.copies
+            size += abs(crossed.error_scale).sum(axis=1) * group.copies
     size += abs(np.diff(value) / np.diff(edges)).max() * (abs(edges) + abs(roots))  # from the roots' rounding
     return Estimate(np.diff(value), size[1:] + size[:-1])
 
@@ -62,7 +62,7 @@ def small_a(snapshot: Snapshot, positions: Array, order: int, moment: int, chose
     jets = local_jets(snapshot, positions, order, moment, chosen)
     unit = jets[expansions.weight(0)].scaled(0, 1)
     terms = [applied(snapshot, operator, jets, unit) for operator in expansions.small_a(order)]
-    size = Sum(snapshot, moment, chosen).of_points(positions).size
+    size = Sum(snapshot, moment, chosen).of_points(positions).error_scale
     return _summed(snapshot, terms, positions, size)
 
 

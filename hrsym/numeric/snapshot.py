@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.arithmetic import ROUGH, Arithmetic, Estimate
+from hrsym.kernels.arithmetic import QUICK_FLOAT, Arithmetic, Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.turns import exclusive
@@ -64,7 +64,7 @@ class Snapshot:
     gas: Gas
     time: Expr
     anchor: Expr
-    ar: Arithmetic
+    arithmetic: Arithmetic
     without: tuple[int, ...] = ()  # populations that are left out
 
     @cached_property
@@ -75,20 +75,20 @@ class Snapshot:
 
     @cached_property
     def a(self) -> Array:
-        return self.ar.number(self.gas.a)
+        return self.arithmetic.number(self.gas.a)
 
     @cached_property
     def room(self) -> Array:
-        return self.ar.number(self.gas.room)
+        return self.arithmetic.number(self.gas.room)
 
     @cached_property
     def tau(self) -> Array:
-        return self.ar.number(clock(self.gas, self.time))
+        return self.arithmetic.number(clock(self.gas, self.time))
 
     @cached_property
-    def rough(self) -> "Snapshot":
+    def in_floats(self) -> "Snapshot":
         """The same in float64, for decisions that need no digits."""
-        return snapshot(self.gas, self.time, self.anchor, ROUGH, self.without)
+        return snapshot(self.gas, self.time, self.anchor, QUICK_FLOAT, self.without)
 
     @cached_property
     def count_range(self) -> tuple[float, float]:
@@ -108,7 +108,7 @@ class Snapshot:
     @exclusive()
     def windings(self) -> Array:
         """On a ring, what a point at y can add to the count at a z in [0, room): it is ceil((z − y)/room)."""
-        behind, ahead = (distance / float(self.room) for distance in self.flown(self.ar.depth + RARE_WINDING))
+        behind, ahead = (distance / float(self.room) for distance in self.flown(self.arithmetic.depth + RARE_WINDING))
         within("windings", max(ahead, 0) - min(behind, 0), "ask for an earlier time, or truncate the velocities")
         return np.arange(math.ceil(-1 - ahead - 1e-9), math.ceil(1 - behind + 1e-9) + 1)
 
@@ -209,14 +209,18 @@ class Snapshot:
         shape = (len(at), len(group.members) or 1)
         found: list[Estimate | None] = [None] * len(wanted)
         for fields, job in self._jobs(group, side, tuple(wanted)):
-            for k, new in zip(job, fields([*job.values()], given, self.ar)):
+            for k, new in zip(job, fields([*job.values()], given, self.arithmetic)):
                 new = _as_table(new, shape, bool(group.members))
                 old = found[k]
-                found[k] = new if old is None else Estimate(old.value + new.value, abs(old.size) + abs(new.size))
-        results = [Estimate(*[self.ar.zeros(shape)] * 2) if one is None else one for one in found]
+                found[k] = (
+                    new if old is None else Estimate(old.value + new.value, abs(old.error_scale) + abs(new.error_scale))
+                )
+        results = [Estimate(*[self.arithmetic.zeros(shape)] * 2) if one is None else one for one in found]
         for k, quantity in enumerate(wanted):
             if quantity.kind == "source" and inside is not None and not inside.all():
-                results[k] = Estimate(*(np.where(inside[:, None], part, self.ar.zeros(1)) for part in results[k]))
+                results[k] = Estimate(
+                    *(np.where(inside[:, None], part, self.arithmetic.zeros(1)) for part in results[k])
+                )
         return results
 
     def steps(
@@ -243,7 +247,7 @@ class Snapshot:
                 estimates += zip(ends, values)
                 if observed:
                     sources[side] = values[-1]
-            nothing = np.broadcast_to(self.ar.zeros(1), values[0].value.shape)
+            nothing = np.broadcast_to(self.arithmetic.zeros(1), values[0].value.shape)
             minus, stay, plus = (chances.get(step, nothing) for step in (-1, 0, 1))
             found.append(Steps(group, minus, stay, plus, sources, _doubt(estimates, group)))
         return found
@@ -264,7 +268,7 @@ class Snapshot:
             on_kinks = np.isin(marks, self.kinks if self.gas.has_legs else [])  # a walk's source may be infinite there
             marks = np.r_[marks[~on_kinks], (marks[1:] + marks[:-1]) / 2]
             order = 0 if moment == AT_VELOCITY or isinstance(moment, Band) else moment
-            total, once = np.zeros(len(marks)), replace(self, ar=replace(ROUGH, tabulating=False))
+            total, once = np.zeros(len(marks)), replace(self, arithmetic=replace(QUICK_FLOAT, tabulating=False))
             for group, side in ((g, side) for g in self.groups if g.index in chosen for side in g.sides):
                 # An odd moment's terms may cancel. The even ones beside it bound their sizes.
                 wanted = (
@@ -282,7 +286,7 @@ class Snapshot:
         paths = [one.path for one in self._all_paths]
         flattens = not any(path.start.kind == "atom" or path.motion.depends_on_x for path in paths)
         if flattens and not self.is_closed and not (moment and self.gas.has_legs):
-            return snapshot(self.gas, sp.S.Zero, self.anchor, ROUGH, self.without).peak_source(moment, chosen)
+            return snapshot(self.gas, sp.S.Zero, self.anchor, QUICK_FLOAT, self.without).peak_source(moment, chosen)
         return self.peak_source(moment, chosen)
 
     @staticmethod
@@ -290,14 +294,14 @@ class Snapshot:
         return not order or group.population.velocity.has_moment(order)
 
     def require_finite(self, values: Array) -> None:
-        if not self.ar.finite(values).all():
+        if not self.arithmetic.finite(values).all():
             raise ModelError(f"a density of {self.gas} is singular at a requested position: move the position a little")
 
 
 def _doubt(chances: list[tuple[int, Estimate]], group: Group) -> tuple[Array, Array]:
     """The chances' errors, each weighted by the chance of the other outcomes, and the same sum over the chances."""
     error = spread = np.zeros(len(chances[0][1].value), int)
-    if all(chance.size is chance.value for _, chance in chances):
+    if all(chance.error_scale is chance.value for _, chance in chances):
         return error, spread
     for step, (value, size) in chances:
         others = [other.value for own, other in chances if own != step]
@@ -327,9 +331,9 @@ def _as_table(estimate: Estimate, shape: tuple[int, int], has_columns: bool) -> 
         return values if values.shape == shape else np.broadcast_to(values if has_columns else values[..., None], shape)
 
     value = table(estimate.value)
-    return Estimate(value, value if estimate.size is estimate.value else table(estimate.size))
+    return Estimate(value, value if estimate.error_scale is estimate.value else table(estimate.error_scale))
 
 
 @lru_cache(maxsize=64)
-def snapshot(gas: Gas, time: Expr, anchor: Expr, ar: Arithmetic, without: tuple[int, ...] = ()) -> Snapshot:
-    return Snapshot(gas, time, anchor, ar, without)
+def snapshot(gas: Gas, time: Expr, anchor: Expr, arithmetic: Arithmetic, without: tuple[int, ...] = ()) -> Snapshot:
+    return Snapshot(gas, time, anchor, arithmetic, without)

@@ -43,12 +43,14 @@ def _over_z(
     gap: Array,
 ) -> Estimate:
     """∫ integrand(z, X) dz, leaving out a gap around the root."""
-    ar = snapshot.ar
-    each: Callable[..., Iterable[Estimate]] = map if ar.digits else thread_map
+    arithmetic = snapshot.arithmetic
+    each: Callable[..., Iterable[Estimate]] = map if arithmetic.digits else thread_map
     common = np.r_[snapshot.kinks, snapshot.landmarks[:: max(1, len(snapshot.landmarks) // 6)]]
-    marks = np.hstack([root[:, None] + width[:, None] * LEVELS, np.tile(ar.array(common), (len(root), 1))])
+    marks = np.hstack([root[:, None] + width[:, None] * LEVELS, np.tile(arithmetic.array(common), (len(root), 1))])
     lo, hi = (
-        ar.array(_reach(snapshot.rough, positions.astype(float), root.astype(float), side, ar.depth))
+        arithmetic.array(
+            _reach(snapshot.in_floats, positions.astype(float), root.astype(float), side, arithmetic.depth)
+        )
         for side in (-1, 1)
     )
     if snapshot.gas.in_box:
@@ -62,29 +64,29 @@ def _over_z(
         found = each(lambda chunk: integrand(at[chunk], places[chunk]), chunks)
         parts = (np.concatenate(part).reshape(points.shape) for part in zip(*found))
         inside = abs(points - root[owner, None]) >= gap[owner, None]
-        return Estimate(*(np.where(inside & ar.finite(part), part, 0) for part in parts))
+        return Estimate(*(np.where(inside & arithmetic.finite(part), part, 0) for part in parts))
 
-    return integrate(on_panels, lo, hi, marks, replace(ar, noise=300))
+    return integrate(on_panels, lo, hi, marks, replace(arithmetic, noise=300))
 
 
 def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:
     """The paper's form: the mean and variance of the whole G, with the observed rod left in."""
-    ar, a = snapshot.ar, snapshot.a
+    arithmetic, a = snapshot.arithmetic, snapshot.a
     root = euler_root(snapshot, positions)
     _, slope, variance = count_spread(snapshot, root)
-    width = ar.fn.sqrt(abs(variance)) * a / (slope * a + 1)
+    width = arithmetic.fn.sqrt(abs(variance)) * a / (slope * a + 1)
     # A Gaussian too narrow for the nodes' rounding is expanded in its variance instead.
-    narrow = width < (abs(positions) + abs(root) + a) * (ar.eps ** (1 / 6) if ar.digits else 1e-4)
+    narrow = width < (abs(positions) + abs(root) + a) * (arithmetic.eps ** (1 / 6) if arithmetic.digits else 1e-4)
     narrow &= np.all(abs(root[:, None] - snapshot.kinks) > 40 * width[:, None], axis=1) | (width == 0)
 
     def integrand(at: Array, places: Array) -> Estimate:
         everyone = snapshot.steps(at, moment, chosen)
         mean, _, variance = spread_of(snapshot, everyone, len(at))
         values = {expansions.distance: (places - at) / a - mean, expansions.variance: variance}
-        bell = evaluate(expansions.edgeworth_terms(0)[0], values, ar).value / a
+        bell = evaluate(expansions.edgeworth_terms(0)[0], values, arithmetic).value / a
         sources = [(source, steps.copies) for steps in everyone for source in steps.sources.values()]
         value = sum(source.value.sum(axis=1) * copies for source, copies in sources)
-        size = sum(abs(source.size).sum(axis=1) * copies for source, copies in sources)
+        size = sum(abs(source.error_scale).sum(axis=1) * copies for source, copies in sources)
         return Estimate(value * bell, (size + abs(value) * excess_error(everyone)) * bell)
 
     value, size = _over_z(snapshot, integrand, positions, root, width, np.where(narrow, 40 * width, 0))
@@ -98,8 +100,10 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
             jet = series.applied(snapshot, kept, jets, series.stretch_of(snapshot, jets))
             term = jet.value
             value[narrow], size[narrow] = value[narrow] + term, size[narrow] + abs(term) + jet.error
-        ratio = (abs(term) * ar.fn.inverse(size[narrow] + (size[narrow] == 0))) ** (1 / order)  # of successive terms
-        size[narrow] += 30 * abs(term) * ratio / ar.eps
+        ratio = (abs(term) * arithmetic.fn.inverse(size[narrow] + (size[narrow] == 0))) ** (
+            1 / order
+        )  # of successive terms
+        size[narrow] += 30 * abs(term) * ratio / arithmetic.eps
     return Estimate(value, size)
 
 
@@ -107,7 +111,7 @@ def edgeworth_density(distance: Array, kappas: list[Array], order: int, snapshot
     """The Edgeworth series of a count's law, given its cumulants from the second on."""
     names = [expansions.kappa(j) for j in range(2, len(kappas) + 2)]
     law = _edgeworth_law(order, *names)
-    return evaluate(law, dict(zip(names, kappas)) | {expansions.distance: distance}, snapshot.ar)
+    return evaluate(law, dict(zip(names, kappas)) | {expansions.distance: distance}, snapshot.arithmetic)
 
 
 @cache
@@ -117,11 +121,11 @@ def _edgeworth_law(order: int, *kappas: Expr) -> Expr:
 
 def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:
     """Each observed point gets the cumulants of the others, to κ_{order+2}."""
-    ar, a = snapshot.ar, snapshot.a
-    positions = positions - ar.number(snapshot.gas.offset)
+    arithmetic, a = snapshot.arithmetic, snapshot.a
+    positions = positions - arithmetic.number(snapshot.gas.offset)
     root = euler_root(snapshot, positions)
     _, slope, variance = count_spread(snapshot, root)
-    width = ar.fn.sqrt(abs(variance) + ar.number(LEAST_VARIANCE)) * a / (slope * a + 1)
+    width = arithmetic.fn.sqrt(abs(variance) + arithmetic.number(LEAST_VARIANCE)) * a / (slope * a + 1)
 
     def integrand(at: Array, places: Array) -> Estimate:
         everyone = snapshot.steps(at, moment, chosen)
@@ -133,13 +137,17 @@ def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, cho
             np.sum([u[j].sum(axis=1) * s.copies for u, s in zip(units, everyone)], axis=0)[:, None]
             for j in range(order + 2)
         ]
-        value, size = ar.zeros(len(at)), ar.zeros(len(at))
+        value, size = arithmetic.zeros(len(at)), arithmetic.zeros(len(at))
         for steps, own in zip(everyone, units):
             mean, *others = totals if steps.group.kind == "poisson" else [t - u for t, u in zip(totals, own)]
             for side, source in steps.sources.items():
                 law = edgeworth_density(((places - at) / a)[:, None] - mean - side, others, order, snapshot)
                 value += (law.value * source.value).sum(axis=1) * steps.copies / a
-                size += (abs(law.size * source.value) + abs(law.value * source.size)).sum(axis=1) * steps.copies / a
+                size += (
+                    (abs(law.error_scale * source.value) + abs(law.value * source.error_scale)).sum(axis=1)
+                    * steps.copies
+                    / a
+                )
         return Estimate(value, size + abs(value) * excess_error(everyone))
 
     return _over_z(snapshot, integrand, positions, root, width, 0 * width)

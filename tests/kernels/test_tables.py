@@ -17,9 +17,9 @@ y, w = sp.symbols("y w", real=True)
 def table_of(expr, calls, kinks=()):
     kernel = kernel_of(expr)
 
-    def function(points, ar):
+    def function(points, arithmetic):
         calls.append(len(points))
-        return kernel.run({y: points}, ar)[0]
+        return kernel.run({y: points}, arithmetic)[0]
 
     return Table(function, lambda box: kernel.enclose({y: box}, Scope(None, FLOAT))[0], FLOAT, 0.2, kinks)
 

@@ -48,12 +48,12 @@ CALLS = {
 def test_a_faulty_field_is_mended_or_reported(name, kinds, monkeypatch):
     right, sound = CALLS[name](), PathFields.__call__
 
-    def faulty(self, wanted, given, ar):
+    def faulty(self, wanted, given, arithmetic):
         return [
-            Estimate(value * (1 + FAULT), abs(size) + abs(value) * FAULT / ar.eps)
-            if quantity.kind in kinds and not ar.digits
+            Estimate(value * (1 + FAULT), abs(size) + abs(value) * FAULT / arithmetic.eps)
+            if quantity.kind in kinds and not arithmetic.digits
             else Estimate(value, size)
-            for quantity, (value, size) in zip(wanted, sound(self, wanted, given, ar))
+            for quantity, (value, size) in zip(wanted, sound(self, wanted, given, arithmetic))
         ]
 
     monkeypatch.setattr(PathFields, "__call__", faulty)

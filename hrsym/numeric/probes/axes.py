@@ -38,7 +38,7 @@ class Bell(NamedTuple):
 
 
 def alone(now: Snapshot) -> Probes:
-    return probes(now.gas, (now.time,), now.anchor, now.ar)
+    return probes(now.gas, (now.time,), now.anchor, now.arithmetic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Spots(Axis):
 
     def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
         spots, rows = np.tile(np.arange(self.count), len(owner)), np.repeat(np.arange(len(owner)), self.count)
-        found = f(spots, rows, self.now.ar.zeros(len(rows)) + 1)
+        found = f(spots, rows, self.now.arithmetic.zeros(len(rows)) + 1)
         return Estimate(*(part.reshape(len(owner), self.count, -1).sum(axis=1) for part in found))
 
 
@@ -88,7 +88,7 @@ class Line(Axis):
         cuts = np.tile(self.cuts, (len(owner), 1))
         if more is not None:
             cuts = np.sort(np.hstack([cuts, np.minimum(np.maximum(more, self.cuts[0]), self.cuts[-1])]), axis=1)
-        return rules.integrated(f, cuts, self.now.ar, scale, owner, has_singular_ends(self.now))
+        return rules.integrated(f, cuts, self.now.arithmetic, scale, owner, has_singular_ends(self.now))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Lattice(Axis):
     window: Window
 
     def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
-        return rules.summed(f, Window(*(part[owner] for part in self.window)), self.now.ar, scale, owner).total
+        return rules.summed(f, Window(*(part[owner] for part in self.window)), self.now.arithmetic, scale, owner).total
 
     @cached_property
     def z_range(self) -> tuple[Array, Array]:
@@ -111,14 +111,16 @@ class Lattice(Axis):
         bell, window, a = self.bell, self.window, float(self.now.a)
         reach = 1.1 * reach_of(bell.width, self.now)
         is_free = (bell.centre - reach > window.least) & (bell.centre + reach < window.most)
-        if not (is_free := is_free & (bell.variance > depth_of(self.now.ar))).any():
+        if not (is_free := is_free & (bell.variance > depth_of(self.now.arithmetic))).any():
             return np.zeros(len(is_free))
-        return is_free * np.minimum(bell.width, smooth_scale(self.now.rough, *self.z_range) / a / 4 if a else np.inf)
+        return is_free * np.minimum(
+            bell.width, smooth_scale(self.now.in_floats, *self.z_range) / a / 4 if a else np.inf
+        )
 
 
 def reach_of(width: Array, now: Snapshot, spent: Array = 0) -> Array:
     """How far a bell matters, if it has fallen by so many e-folds already."""
-    return np.sqrt(2 * np.maximum(depth_of(now.ar) - spent, 2)) * width + 3
+    return np.sqrt(2 * np.maximum(depth_of(now.arithmetic) - spent, 2)) * width + 3
 
 
 def lattice_at(now: Snapshot, positions: Array) -> tuple[Bell, Window]:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.arithmetic import ROUGH, Arithmetic, Estimate
+from hrsym.kernels.arithmetic import QUICK_FLOAT, Arithmetic, Estimate
 from hrsym.kernels.closed_forms import Forms
 from hrsym.kernels.evaluation import kernel_of
 from hrsym.kernels.kernel import Values
@@ -42,19 +42,19 @@ class Probes:
     gas: Gas
     times: tuple[Expr, ...]
     anchor: Expr
-    ar: Arithmetic
+    arithmetic: Arithmetic
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
-        return [snapshot(self.gas, time, self.anchor, self.ar) for time in self.times]
+        return [snapshot(self.gas, time, self.anchor, self.arithmetic) for time in self.times]
 
     @property
     def groups(self) -> tuple[Group, ...]:
         return self.snapshots[0].groups
 
     @property
-    def rough(self) -> "Probes":
-        return probes(self.gas, self.times, self.anchor, ROUGH)
+    def in_floats(self) -> "Probes":
+        return probes(self.gas, self.times, self.anchor, QUICK_FLOAT)
 
     @cached_property
     @exclusive()
@@ -65,7 +65,7 @@ class Probes:
     @cached_property
     @exclusive()
     def _lapses(self) -> Values:
-        return {symbol: self.ar.array([lapse])[0] for symbol, lapse in self.order.lapses.items()}
+        return {symbol: self.arithmetic.array([lapse])[0] for symbol, lapse in self.order.lapses.items()}
 
     def formula(self, group: Group, path: Path, question: Question) -> Expr:
         generic = self.in_flight(group, path).generic
@@ -79,16 +79,16 @@ class Probes:
 
     def in_flight(self, group: Group, path: Path) -> PathFields:
         """The path at the last time. Its parameters are those of any time."""
-        return snapshot(self.gas, max(self.times) or sp.S.One, self.anchor, self.ar).of_path(group, path)
+        return snapshot(self.gas, max(self.times) or sp.S.One, self.anchor, self.arithmetic).of_path(group, path)
 
     def _images(self, fields: PathFields) -> Values:
         """Enough of them for every point that matters."""
-        speeds = np.array(fields.outline.speed_range(self.ar.depth + 15))
+        speeds = np.array(fields.outline.speed_range(self.arithmetic.depth + 15))
         slow, fast = speeds * fields.outline.tau / (2 * float(self.gas.room))
         slow, fast = (min(slow, 0.0), max(fast, 0.0))
         within("box images", (fast - slow) ** 2, "ask for an earlier time, or truncate the velocities")
         ends = math.floor(slow) - self.gas.is_brownian, math.ceil(fast) + 1
-        return dict(zip((box.first, box.last), self.ar.array(ends)))
+        return dict(zip((box.first, box.last), self.arithmetic.array(ends)))
 
     def of_path(self, group: Group, path: Path, question: Question, at: Sequence[Array]) -> Estimate:
         """A cell of one path, by its own formula. Axes: z, quenched point."""
@@ -96,33 +96,35 @@ class Probes:
         with exclusive():
             fields = self.in_flight(group, path)
             kernel = kernel_of(self.formula(group, path, question))
-            given = fields.values(self.ar) | lapses | (self._images(fields) if gas.in_box else {})
+            given = fields.values(self.arithmetic) | lapses | (self._images(fields) if gas.in_box else {})
         given |= {cells.place(k): z[:, None] if group.members and z.ndim == 1 else z for k, z in enumerate(at)}
         shape = (len(at[0]), len(group.members)) if group.members else (len(at[0]),)
         # A cell that has cancelled is a sliver beside larger ones. Its size says so, and no slower route is needed.
-        (found,) = kernel(given, replace(self.ar, thorough=bool(self.ar.digits)))
+        (found,) = kernel(given, replace(self.arithmetic, thorough=bool(self.arithmetic.digits)))
         found = Estimate(*(np.broadcast_to(part, shape).reshape(shape[0], -1) for part in found))
-        if kernel.has_quadrature and not self.ar.finite(found.size).all():
+        if kernel.has_quadrature and not self.arithmetic.finite(found.error_scale).all():
             raise ModelError("the joint chance of two probes diverges, or cannot be bounded")
         return found
 
 
 @lru_cache(maxsize=64)
-def probes(gas: Gas, times: tuple[Expr, ...], anchor: Expr, ar: Arithmetic) -> Probes:
-    return Probes(gas, times, anchor, ar)
+def probes(gas: Gas, times: tuple[Expr, ...], anchor: Expr, arithmetic: Arithmetic) -> Probes:
+    return Probes(gas, times, anchor, arithmetic)
 
 
 def added(parts: Sequence[Estimate]) -> Estimate:
-    return reduce(lambda one, other: Estimate(one.value + other.value, abs(one.size) + abs(other.size)), parts)
+    return reduce(
+        lambda one, other: Estimate(one.value + other.value, abs(one.error_scale) + abs(other.error_scale)), parts
+    )
 
 
 def scaled(found: Estimate, factor: Array) -> Estimate:
-    return Estimate(found.value * factor, found.size * abs(factor))
+    return Estimate(found.value * factor, found.error_scale * abs(factor))
 
 
 def multiplied(factors: Sequence[Estimate]) -> Estimate:
     own = [factor.value for factor in factors]
-    moved = sum(abs(math.prod(own[:k] + own[k + 1 :]) * factor.size) for k, factor in enumerate(factors))
+    moved = sum(abs(math.prod(own[:k] + own[k + 1 :]) * factor.error_scale) for k, factor in enumerate(factors))
     return Estimate(math.prod(own), moved + abs(math.prod(own)))
 
 
@@ -131,23 +133,23 @@ def chosen(condition: Array, then: Estimate, otherwise: Estimate) -> Estimate:
 
 
 def less(larger: Estimate, smaller: Estimate) -> Estimate:
-    return Estimate(larger.value - smaller.value, abs(larger.size) + abs(smaller.size))
+    return Estimate(larger.value - smaller.value, abs(larger.error_scale) + abs(smaller.error_scale))
 
 
 def complement(chance: Estimate) -> Estimate:
-    return Estimate(1 - chance.value, 1 + abs(chance.size))
+    return Estimate(1 - chance.value, 1 + abs(chance.error_scale))
 
 
 class Cells:
     """At rows of z, one for each probe. Where the first two tie at one time, the first is below if it `leads`."""
 
     def __init__(self, probes: Probes, at: Sequence[Array], leads: Array = True) -> None:
-        self.probes, self.ar, self.at, self.leads = probes, probes.ar, at, leads
+        self.probes, self.arithmetic, self.at, self.leads = probes, probes.arithmetic, at, leads
         self._distinct = [np.unique(z, return_inverse=True) for z in at]
         self._known: dict[tuple[Group, int, Question], Estimate] = {}
 
     def nothing(self, group: Group) -> Estimate:
-        return Estimate(*[self.ar.zeros((len(self.at[0]), len(group.members) or 1))] * 2)
+        return Estimate(*[self.arithmetic.zeros((len(self.at[0]), len(group.members) or 1))] * 2)
 
     def __call__(self, group: Group, side: int, *question: Quantity | None) -> Estimate:
         """Axes: z, quenched point."""
@@ -174,7 +176,7 @@ class Cells:
                 self.probes.formula(group, path, own)  # one that is refused should not wait for the others
         found = [self._of_path(group, path, own, at) for path, own in paths]
         total = added([Estimate(*(part[: len(firsts)] for part in self.nothing(group))), *found])
-        return Estimate(*(np.where(inside[:, None], part, self.ar.zeros(1))[places] for part in total))
+        return Estimate(*(np.where(inside[:, None], part, self.arithmetic.zeros(1))[places] for part in total))
 
     def _of_path(self, group: Group, path: Path, question: Question, at: Sequence[Array]) -> Estimate:
         return self.probes.of_path(group, path, question, at)
@@ -185,7 +187,7 @@ class Cells:
         ) not in self._known:
             distinct, places = self._distinct[probe]
             (found,) = self.probes.snapshots[probe].fields(group, side, [quantity], distinct)
-            self._known[key] = Estimate(found.value[places], abs(found.size[places]))
+            self._known[key] = Estimate(found.value[places], abs(found.error_scale[places]))
         return self._known[key]
 
     def is_lower(self, probe: int, other: int) -> Array:
@@ -223,6 +225,6 @@ class Cells:
             less(*[at_end(ends, tail) for ends in (tops, bottoms)][:: 1 if tail.kind == "below" else -1])
             for tail in tails
         ]
-        best = chosen(forms[0].size <= forms[-1].size, forms[0], forms[-1])
+        best = chosen(forms[0].error_scale <= forms[-1].error_scale, forms[0], forms[-1])
         is_open = reduce(np.logical_and, [(self.at[low] < self.at[top])[:, None] for low in bottoms for top in tops])
         return chosen(is_open, best, self.nothing(group))

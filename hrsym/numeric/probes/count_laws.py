@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from hrsym.kernels.arithmetic import ROUGH, Estimate
+from hrsym.kernels.arithmetic import QUICK_FLOAT, Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes import rules
@@ -45,7 +45,7 @@ class OneCount:
     def rate(self, j: Array) -> Estimate:
         """Chernoff's exponent for the tail that starts at j."""
         now, start = self.count.now, self.count.z(np.zeros(1, int))
-        upper, lower = (count_spread(now.rough, (start - now.a * (j - k)).astype(float))[0] for k in (1, 0))
+        upper, lower = (count_spread(now.in_floats, (start - now.a * (j - k)).astype(float))[0] for k in (1, 0))
         found = count_rate(now, start - now.a * np.where(j > upper, j - 1, j), j)
         return Estimate(*(np.where((j <= upper) & (j >= lower), 0, part) for part in found))
 
@@ -63,7 +63,7 @@ class TwoCounts:
 
     @cached_property
     def _rough(self) -> "TwoCounts":
-        first, second = (count_at(count.now.rough, count.position) for count in self.counts)
+        first, second = (count_at(count.now.in_floats, count.position) for count in self.counts)
         return TwoCounts((first, second), self.multiples)
 
     @property
@@ -82,8 +82,8 @@ class TwoCounts:
 
     def _least_quadrant(self, first: Array, second: Array, choices: list[tuple[Array, Array]]) -> list[Array]:
         """Of those that hold a pair of values, the one in which a difference cancels least."""
-        if self.pair.probes.ar.digits:
-            with ROUGH.working():
+        if self.pair.probes.arithmetic.digits:
+            with QUICK_FLOAT.working():
                 return self._rough._least_quadrant(first, second, choices)
         if self.pair.is_close:  # the others are slow, and large
             choices = [own for own in choices if np.any(own[0] != own[1])]
@@ -101,13 +101,13 @@ class TwoCounts:
         middle, reach = np.median(ends, axis=1), max(_WIDEST_START, np.ptp(own) + abs(beta / alpha) * np.ptp(other))
         along, across = pair.smooth_widths
         width = (along if alpha == -beta else across / abs(alpha)) * (beta == 1) / 2**0.5
-        stride = np.maximum(rules.stride_for(width, pair.probes.ar), 1).astype(np.int64)
+        stride = np.maximum(rules.stride_for(width, pair.probes.arithmetic), 1).astype(np.int64)
         lo, hi = np.maximum(ends.min(axis=1), middle - reach), np.minimum(ends.max(axis=1), middle + reach)
         least, most = pair.first.window.least, pair.first.window.most + 1  # type: ignore[attr-defined]
         return Window(*np.broadcast_arrays(np.floor(lo), np.ceil(hi), stride, least, most))
 
     def _summed(self, terms: Terms, m: Array) -> Estimate:
-        found = rules.summed(terms, self._range(m), self.pair.probes.ar, Scale(len(m)), np.arange(len(m)))
+        found = rules.summed(terms, self._range(m), self.pair.probes.arithmetic, Scale(len(m)), np.arange(len(m)))
         return Estimate(*(part[:, 0] for part in found.total))
 
     def pmf(self, m: Array) -> Estimate:

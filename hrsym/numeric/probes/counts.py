@@ -32,7 +32,7 @@ class Count:
 
     @cached_property
     def _extended(self) -> Array:
-        return lattice.extended(np.array([self.position], object), self.now.ar)
+        return lattice.extended(np.array([self.position], object), self.now.arithmetic)
 
     def z(self, n: Array) -> Array:
         return lattice.points_of(self.now, self._extended, n)
@@ -47,9 +47,9 @@ class Count:
 
     @cached_property
     def median(self) -> int:
-        if self.now is not self.now.rough:
-            with self.now.rough.ar.working():
-                return count_at(self.now.rough, self.position).median
+        if self.now is not self.now.in_floats:
+            with self.now.in_floats.arithmetic.working():
+                return count_at(self.now.in_floats, self.position).median
         (bell, window), a = self._lattice, float(self.now.a)
         guess = (float(self.position - self.now.gas.offset) - bell.root) / a if a else bell.centre
         j = np.clip(np.rint(guess), window.least, window.most + 1).astype(np.int64) + np.arange(-4, 5)
@@ -59,19 +59,19 @@ class Count:
     def is_certain(self) -> bool:
         """A chance that only underflows in floats is no certainty."""
         j = np.array([self.median, self.median + 1])
-        for ar in (self.now.rough.ar, Arithmetic(15)):
-            with ar.working():
-                own = count_at(snapshot(self.now.gas, self.now.time, self.now.anchor, ar), self.position)
+        for arithmetic in (self.now.in_floats.arithmetic, Arithmetic(15)):
+            with arithmetic.working():
+                own = count_at(snapshot(self.now.gas, self.now.time, self.now.anchor, arithmetic), self.position)
                 if weights(alone(own.now), own.at_least(j, j > self.median)).value.any():
                     return False
         return True
 
     def axis(self, power: int) -> Lattice:
         """Of f = (B − median)^p up to a power: f is Σ_j (f(j) − f(j − 1))·[B ≥ j], less that sum at the median."""
-        (bell, window), median, ar = self._lattice, self.median, self.now.ar
+        (bell, window), median, arithmetic = self._lattice, self.median, self.now.arithmetic
 
         def nodes(n: Array, owner: Array) -> tuple[Nodes, Array]:
-            upper, distance = n >= median, ar.array(n - median)[:, None]
+            upper, distance = n >= median, arithmetic.array(n - median)[:, None]
             steps = (distance + 1) ** np.arange(power + 1) - distance ** np.arange(power + 1)
             return self.at_least(n + 1, upper), steps * np.where(upper, 1, -1)[:, None]
 
@@ -82,7 +82,7 @@ class Count:
     def likely(self) -> tuple[int, int]:
         """The n for which it is in doubt whether the rod n + 1 is below the place."""
         axis = self.axis(1)
-        found = rules.summed(axis.terms, axis.window, self.now.ar, Scale(1), axis.owners)
+        found = rules.summed(axis.terms, axis.window, self.now.arithmetic, Scale(1), axis.owners)
         return int(found.lo[0]), int(found.hi[0])
 
     def charge(self, weight: Weighted) -> tuple[Estimate, list[Axis]]:
@@ -91,9 +91,12 @@ class Count:
         The charge is that of the points below a typical z, plus those above it whose rods are below the place, less
         those below it whose rods are not.
         """
-        now, ar, bell = self.now, self.now.ar, self._lattice[0]
+        now, arithmetic, bell = self.now, self.now.arithmetic, self._lattice[0]
         middle = self.z(np.array([self.median])) + now.a * _ASIDE
-        typical, linear = weights(alone(now), Nodes(middle, -np.inf, np.inf, "sum", (weight,))), ar.array([0, 1])
+        typical, linear = (
+            weights(alone(now), Nodes(middle, -np.inf, np.inf, "sum", (weight,))),
+            arithmetic.array([0, 1]),
+        )
 
         def of_sum(spots: Array, owner: Array) -> tuple[Nodes, Array]:
             return Nodes(middle[spots], -np.inf, np.inf, "sum", (weight,), -typical.value[spots]), np.tile(

@@ -47,7 +47,7 @@ class Density(NamedTuple):
         now, positions, mean = self.now, self.positions, self.mean.value
 
         def nodes(n: Array, owner: Array) -> tuple[Nodes, Array]:
-            at, ones = lattice.points_of(now, positions[owner], n), now.ar.zeros((len(n), 1)) + 1
+            at, ones = lattice.points_of(now, positions[owner], n), now.arithmetic.zeros((len(n), 1)) + 1
             if not centred:
                 lo, hi = (n, n) if now.a else (-np.inf, np.inf)
                 return Nodes(at, lo, hi, "at", (self.weight,)), ones
@@ -66,7 +66,7 @@ def _around_ring(density: Density) -> tuple[Array, ...]:
 
 def density_of(now: Snapshot, positions: Array, mark: Mark) -> Density:
     distinct, places = np.unique(positions, return_inverse=True)
-    extended = lattice.extended(distinct, now.ar)
+    extended = lattice.extended(distinct, now.arithmetic)
     bell, window = lattice_at(now, extended)
     weight = Weighted(mark.moment, mark.chosen)
     if now.gas.on_ring:
@@ -105,21 +105,21 @@ def two_rods(first: Density, second: Density, connected: bool) -> Estimate:
     def pair(rows: Array, in_bulk: bool = True, centred: bool = False) -> Pair:
         return Pair(first.rows(rows).axis(centred), second.rows(rows).axis(centred), in_bulk)
 
-    ar, found = first.now.ar, Estimate(*first.now.ar.zeros((2, len(first.positions))))
+    arithmetic, found = first.now.arithmetic, Estimate(*first.now.arithmetic.zeros((2, len(first.positions))))
     is_bulk, missing = first.is_bell & second.is_bell, np.ones(len(first.positions), bool)
     if connected and (rows := np.flatnonzero(is_bulk)).size:
         whole = pair(rows, centred=True)
-        for part in _parts(rows[rules.stride_for(whole.smooth_widths[1], ar) >= 1]):
+        for part in _parts(rows[rules.stride_for(whole.smooth_widths[1], arithmetic) >= 1]):
             total, is_smooth = (whole if len(part) == len(rows) else pair(part, centred=True)).total(connected=False)
-            (found.value[part], found.size[part]), missing[part] = (one[:, 0] for one in total), ~is_smooth
+            (found.value[part], found.error_scale[part]), missing[part] = (one[:, 0] for one in total), ~is_smooth
     for bulk in (True, False):
         for part in _parts(np.flatnonzero(missing & (is_bulk == bulk))):
             total = Estimate(*(one[:, 0] for one in pair(part, bulk).total(connected=False)[0]))
             if connected:
                 one, other = first.rows(part).mean, second.rows(part).mean
-                size = abs(one.size * other.value) + abs(one.value * other.size)
+                size = abs(one.error_scale * other.value) + abs(one.value * other.error_scale)
                 total = less(total, Estimate(one.value * other.value, size / 2))
-            found.value[part], found.size[part] = total
+            found.value[part], found.error_scale[part] = total
     return found
 
 

@@ -29,7 +29,7 @@ _RARE = 10  # e-folds below what matters, where a flight ends
 
 
 def _start(now: Snapshot, moment: int, rows: int) -> Nodes:
-    return Nodes(now.ar.zeros(rows), -np.inf, np.inf, "mass", (Weighted(moment, _TAGGED),))
+    return Nodes(now.arithmetic.zeros(rows), -np.inf, np.inf, "mass", (Weighted(moment, _TAGGED),))
 
 
 def density(now: Snapshot, positions: Array, moments: tuple[int, int]) -> Estimate:
@@ -39,48 +39,48 @@ def density(now: Snapshot, positions: Array, moments: tuple[int, int]) -> Estima
         return seen.mean
 
     def nodes(spots: Array, owner: Array) -> tuple[Nodes, Array]:
-        return _start(now, min(moments), len(spots)), now.ar.zeros((len(spots), 1)) + 1
+        return _start(now, min(moments), len(spots)), now.arithmetic.zeros((len(spots), 1)) + 1
 
-    start = Spots(snapshot(now.gas, sp.S.Zero, now.anchor, now.ar), nodes, seen.bell, 1)
+    start = Spots(snapshot(now.gas, sp.S.Zero, now.anchor, now.arithmetic), nodes, seen.bell, 1)
     return Estimate(*(part[:, 0] for part in Pair(start, seen.axis(), in_bulk=False).total(connected=False)[0]))
 
 
 def _with_masses(now: Snapshot, cuts: Array, terms: Callable[..., Estimate]) -> Estimate:
     """The integral over z of terms that are marked "at" z, and their sum over the point masses."""
-    parts = [rules.integrated(terms, cuts[None], now.ar, Scale(1), np.zeros(1, int), has_singular_ends(now))]
+    parts = [rules.integrated(terms, cuts[None], now.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(now))]
     masses = point_masses(now, cuts[0], cuts[-1])
     if (masses := masses[masses < cuts[-1]]).size:
-        parts.append(terms(masses, np.zeros(len(masses), int), now.ar.zeros(len(masses)) + 1, "mass"))
+        parts.append(terms(masses, np.zeros(len(masses), int), now.arithmetic.zeros(len(masses)) + 1, "mass"))
     return Estimate(*(np.vstack(part).sum(axis=0) for part in zip(*parts)))
 
 
 def _over_rods(now: Snapshot, moments: tuple[int, int], cuts: Array, f: Callable[[Array], Estimate]) -> Estimate:
     """⟨V₁(0)^m Σ V^n f(X(t))⟩ over the rods whose points are between the cuts. For each X, f gives a row."""
-    ar, both = now.ar, probes(now.gas, (sp.S.Zero, now.time), now.anchor, now.ar)
+    arithmetic, both = now.arithmetic, probes(now.gas, (sp.S.Zero, now.time), now.anchor, now.arithmetic)
 
     def over_counts(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
         def terms(n: Array, row: Array, stride: Array) -> Estimate:
             rod = Nodes(at[row], n, n, mark, (Weighted(moments[1], now.gas.select(None)),))  # type: ignore[arg-type]
             found = scaled(weights(both, _start(now, moments[0], len(n)), rod), weight[row])
-            return multiplied([Estimate(*(part[:, None] for part in found)), f(at[row] + ar.array(n) * now.a)])
+            return multiplied([Estimate(*(part[:, None] for part in found)), f(at[row] + arithmetic.array(n) * now.a)])
 
-        mean, _, variance = count_spread(now.rough, at.astype(float))
+        mean, _, variance = count_spread(now.in_floats, at.astype(float))
         reach = reach_of(np.sqrt(variance), now)
         window = Window(*np.broadcast_arrays(np.floor(mean - reach), np.ceil(mean + reach), 1, -(2**52), 2**52))
-        return rules.summed(terms, window, ar, Scale(1), 0 * owner).total
+        return rules.summed(terms, window, arithmetic, Scale(1), 0 * owner).total
 
     return _with_masses(now, cuts, over_counts)
 
 
 def around_ring(now: Snapshot, waves: Array, is_sine: Array, moments: tuple[int, int]) -> Estimate:
     """⟨V₁(0)^m Σ V^n cos kX(t)⟩, or the same with the sine: a part of ∫ dz exp(ikz)·W·G at s = exp(ika)."""
-    ar, others = now.ar, int(now.gas.count) - 1
-    ring = Windings(probes(now.gas, (sp.S.Zero, now.time), now.anchor, ar))
+    arithmetic, others = now.arithmetic, int(now.gas.count) - 1
+    ring = Windings(probes(now.gas, (sp.S.Zero, now.time), now.anchor, arithmetic))
 
     def turned(angles: Array) -> Estimate:
-        return Estimate(ar.fn.cos(angles) + ar.fn.sin(angles) * 1j, 1 + abs(angles))
+        return Estimate(arithmetic.fn.cos(angles) + arithmetic.fn.sin(angles) * 1j, 1 + abs(angles))
 
-    powers = turned(ar.array(ring.cells[:, 1:]) * now.a * waves)
+    powers = turned(arithmetic.array(ring.cells[:, 1:]) * now.a * waves)
 
     def terms(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
         rod = Nodes(at, 0, 0, mark, (Weighted(moments[1], now.gas.select(None)),))  # type: ignore[arg-type]
@@ -91,13 +91,13 @@ def around_ring(now: Snapshot, waves: Array, is_sine: Array, moments: tuple[int,
 
         def factor(population: int, first: int, second: int) -> Estimate:
             own, error = (part[:, population, :, first, second] for part in (value, size))
-            return Estimate(own @ powers.value, abs(own) @ powers.size + error.sum(axis=1, keepdims=True))
+            return Estimate(own @ powers.value, abs(own) @ powers.error_scale + error.sum(axis=1, keepdims=True))
 
         found = factor(0, MARKED, MARKED)
         if others:
             step, rest = factor(1, ABOVE_IT, ABOVE_IT), others - 1
             pair = scaled(multiplied([factor(0, MARKED, ABOVE_IT), factor(1, ABOVE_IT, MARKED)]), others)
-            power = Estimate(step.value**rest, rest * abs(step.value) ** max(rest - 1, 0) * step.size)
+            power = Estimate(step.value**rest, rest * abs(step.value) ** max(rest - 1, 0) * step.error_scale)
             found = multiplied([added([multiplied([found, step]), pair]), power])
         total, error = scaled(multiplied([found, turned(at[:, None] * waves)]), weight[:, None])
         parts = np.frompyfunc(lambda one, sine: one.imag if sine else one.real, 2, 1)(total, is_sine)
@@ -105,7 +105,7 @@ def around_ring(now: Snapshot, waves: Array, is_sine: Array, moments: tuple[int,
 
     # A panel holds half a wave of the rods' positions, and a few points.
     panels = 1 + max(int(float(abs(waves).max() * (now.room + now.a * others)) / np.pi), others // 4)
-    cuts = with_features(now, np.r_[ar.array(np.arange(panels)) * now.room / panels, now.room])
+    cuts = with_features(now, np.r_[arithmetic.array(np.arange(panels)) * now.room / panels, now.room])
     return _with_masses(now, cuts, terms)
 
 
@@ -114,16 +114,16 @@ def mean_distance(now: Snapshot, position: Expr, moments: tuple[int, int], apart
 
     Beyond the reach of the tagged point, the two velocities are independent.
     """
-    ar, count = now.ar, count_at(now, position)
-    speeds = np.array([speed for one in now.outlines for speed in one.speed_range(ar.depth + _RARE)])
-    ends = ar.array(
+    arithmetic, count = now.arithmetic, count_at(now, position)
+    speeds = np.array([speed for one in now.outlines for speed in one.speed_range(arithmetic.depth + _RARE)])
+    ends = arithmetic.array(
         float(now.tau) * (np.array([speeds.min(), speeds.max()]) + np.array([-1, 1]) * 1e-3 * abs(speeds).max())
     )
     steps = count.z(np.arange(count.likely[0] - 3, count.likely[1] + 4))
     cuts = with_features(now, np.r_[ends, steps[(steps > ends[0]) & (steps < ends[1])]])
 
     def distances(positions: Array) -> Estimate:
-        return Estimate(abs(positions - ar.number(position))[:, None], abs(positions)[:, None])
+        return Estimate(abs(positions - arithmetic.number(position))[:, None], abs(positions)[:, None])
 
     found = _over_rods(now, moments, cuts, distances)
     found = less(found, scaled(_over_rods(now, (0, 0), cuts, distances), apart)) if apart else found

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels.arithmetic import ROUGH
+from hrsym.kernels.arithmetic import QUICK_FLOAT
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.landmarks import LEVELS, landmarks
 from hrsym.numeric.outline import spacing
@@ -32,7 +32,7 @@ def folded(now: Snapshot, places: list[Expr]) -> Array:
     """In the arithmetic's own numbers: a kink that is rounded to a float would cost digits."""
     if now.gas.in_box and now.time != 0:
         places = [box.fold(place).xreplace({box.room: now.gas.room}) for place in places]
-    return now.ar.array([now.ar.number(place) for place in places])
+    return now.arithmetic.array([now.arithmetic.number(place) for place in places])
 
 
 def moving(now: Snapshot) -> list[tuple[Group, int, Path]]:
@@ -47,7 +47,7 @@ def repeated(now: Snapshot, places: Array) -> Array:
         return places
     rest = places - now.room * np.floor((places / now.room).astype(float) + _ROUNDING).astype(int)
     rest = np.sort(rest)[np.diff(np.sort(rest).astype(float), prepend=-np.inf) > _ROUNDING * float(now.room)]
-    return (now.ar.array(now.turns)[:, None] * now.room + rest).ravel()
+    return (now.arithmetic.array(now.turns)[:, None] * now.room + rest).ravel()
 
 
 @lru_cache(maxsize=64)
@@ -100,7 +100,7 @@ def with_features(now: Snapshot, cuts: Array) -> Array:
     is_left = are_apart(marks, gaps) & (first == last)  # one that is a cut but for rounding would leave a sliver
     while (missed := np.flatnonzero(is_left & hidden(marks, gaps, cuts))).size:
         taken = missed[int(len(missed) > 1) :: 3]
-        cuts, is_left[taken] = np.unique(np.r_[cuts, now.ar.array(marks[taken])]), False
+        cuts, is_left[taken] = np.unique(np.r_[cuts, now.arithmetic.array(marks[taken])]), False
     return cuts
 
 
@@ -146,23 +146,23 @@ def tied_species(probes: Probes) -> set[str]:
 
 @lru_cache(maxsize=64)
 def plane(probes: Probes) -> Plane:
-    (first, second), gas, ar = probes.times, probes.gas, probes.ar
+    (first, second), gas, arithmetic = probes.times, probes.gas, probes.arithmetic
     lapse, ratio = second - first, second / first if first != 0 else sp.S.Zero
     lines, tracks, charted = [(sp.S.One, sp.S.Zero)] * (lapse == 0), [], True
     features: list[tuple[Array, Array]] = []
 
     def as_numbers(exact: list[tuple[Expr, Expr]]) -> Lines:
-        return Lines(*(ar.array([ar.number(line[k]) for line in exact]) for k in (0, 1)))
+        return Lines(*(arithmetic.array([arithmetic.number(line[k]) for line in exact]) for k in (0, 1)))
 
     if lapse != 0 and gas.has_legs:  # the moves of a flight that lasts the lapse show where the two places are tied
-        flown, sign, charted = snapshot(gas, abs(lapse), probes.anchor, ROUGH), sp.sign(lapse), False
+        flown, sign, charted = snapshot(gas, abs(lapse), probes.anchor, QUICK_FLOAT), sp.sign(lapse), False
         ends = {end for _, _, path in moving(flown) for end in path.speed_ends if end.is_number}
         lines += [(sp.S.One, lapse * end) for end in sorted(ends)]
         features += [(1.0, np.sort(float(sign) * one.tau * one.speed_places)) for one in flown.outlines]
     if lapse != 0 and gas.is_brownian:
         features.append((1.0, LEVELS * math.sqrt(2 * float(gas.diffusivity * abs(lapse)))))
     for group, side, path in moving(probes.snapshots[0]) if lapse != 0 and gas.is_ballistic else ():
-        start, motion, outline = path.start, path.motion, probes.rough.in_flight(group, path).outline
+        start, motion, outline = path.start, path.motion, probes.in_floats.in_flight(group, path).outline
         charted &= not (gas.in_box or any(end.diff(x).has(x) for end in motion.ends))
         through_starts, at_speeds = [], []
         for end in start.ends if ratio != 0 and motion.kind != "atom" else ():

@@ -30,7 +30,7 @@ def _certain(now: Snapshot, group: Group, path: Path) -> Estimate | None:
         return None
     start, flown = path.start.loc, move.xreplace({x: path.start.loc})
     terms = abs(start) + abs(flown) + (now.gas.room if now.gas.in_box and now.time != 0 else 0)
-    sizes = now.ar.array([now.ar.number(size) for size in for_each(group, terms)])
+    sizes = now.arithmetic.array([now.arithmetic.number(size) for size in for_each(group, terms)])
     return Estimate(folded(now, for_each(group, start + flown)), sizes)
 
 
@@ -43,7 +43,7 @@ def _beyond(now: Snapshot) -> Array:
     """A z that is above every mass."""
     if now.gas.in_box:
         return now.room
-    sizes = (places.size.max() for group, _, path in moving(now) if (places := _certain(now, group, path)))
+    sizes = (places.error_scale.max() for group, _, path in moving(now) if (places := _certain(now, group, path)))
     return 2 * max(sizes) + 1
 
 
@@ -68,7 +68,7 @@ def point_masses(now: Snapshot, lo: Array, hi: Array) -> Array:
             f"two points may both be at {float(shared[0]):.6g} at t = {now.time}, where their order is not defined: "  # type: ignore[arg-type]
             "move them apart, or ask for a slightly different time"
         )
-    return now.ar.array(sorted(place for place, own in owners.items() if own))  # type: ignore[type-var]
+    return now.arithmetic.array(sorted(place for place, own in owners.items() if own))  # type: ignore[type-var]
 
 
 class CellsOnMasses(Cells):
@@ -85,7 +85,7 @@ class CellsOnMasses(Cells):
         at = list(at)
         for probe in self.on_masses:
             if places := _certain(self.probes.snapshots[probe], group, path):
-                clearance = places.size * (_CLEARANCE * self.ar.eps)
+                clearance = places.error_scale * (_CLEARANCE * self.arithmetic.eps)
                 at[probe] = (at[probe][:, None] if group.members else at[probe]) - clearance
         return super()._of_path(group, path, question, at)
 

@@ -31,24 +31,26 @@ Cumulants = Callable[[Gas, list[list[Combination]]], Estimate]
 _SLIVER = 1e-13  # of a rod length
 
 
-def _count_cuts(gas: Gas, seen: set[tuple[Expr, Expr]], ar: Arithmetic) -> Array:
+def _count_cuts(gas: Gas, seen: set[tuple[Expr, Expr]], arithmetic: Arithmetic) -> Array:
     """One row for all the rods that may be near these places, at these times."""
-    found = [ar.zeros(0)]
+    found = [arithmetic.zeros(0)]
     for place, time in seen:
-        count = count_at(snapshot(gas, time, gas.anchor, ar), place)
+        count = count_at(snapshot(gas, time, gas.anchor, arithmetic), place)
         ranks = np.arange(count.likely[0] - 1, count.likely[1] + 3)
         found.append(shift_cuts(alone(count.now), [count.at_least(ranks)]).ravel())
     cuts = np.sort(np.concatenate(found))
-    return between_ends(cuts[None, np.diff(cuts, prepend=0) > ar.number(gas.a) * _SLIVER], ar.number(gas.a))
+    return between_ends(
+        cuts[None, np.diff(cuts, prepend=0) > arithmetic.number(gas.a) * _SLIVER], arithmetic.number(gas.a)
+    )
 
 
 def _mixed(
-    state: Equilibrium, free: Estimate, covered: Terms, cuts: Array, times: set[Expr], ar: Arithmetic
+    state: Equilibrium, free: Estimate, covered: Terms, cuts: Array, times: set[Expr], arithmetic: Arithmetic
 ) -> Estimate:
     """`free` has a row for each row of cuts."""
     gas, rows = state.covered, np.arange(len(cuts))
-    singular = any(has_singular_ends(snapshot(gas, time, gas.anchor, ar)) for time in times)
-    return mixed(state, free, rules.integrated(covered, cuts, ar, Scale(len(cuts)), rows, singular), ar)
+    singular = any(has_singular_ends(snapshot(gas, time, gas.anchor, arithmetic)) for time in times)
+    return mixed(state, free, rules.integrated(covered, cuts, arithmetic, Scale(len(cuts)), rows, singular), arithmetic)
 
 
 def _stacked(parts: Sequence[Estimate]) -> Estimate:
@@ -59,7 +61,9 @@ def _polynomial(terms: dict[tuple[Index, ...], int], known: dict[Index, Estimate
     return added([scaled(multiplied([known[index] for index in term]), weight) for term, weight in terms.items()])
 
 
-def cumulants(state: Equilibrium, requests: Sequence[Sequence[Combination]], of: Cumulants, ar: Arithmetic) -> Estimate:
+def cumulants(
+    state: Equilibrium, requests: Sequence[Sequence[Combination]], of: Cumulants, arithmetic: Arithmetic
+) -> Estimate:
     """Moments mix linearly. They are taken about the anchored gas's means, near which the covered gas's lie too."""
     if state.a == 0 and requests:
         return of(state.anchored, list(map(list, requests)))
@@ -67,9 +71,11 @@ def cumulants(state: Equilibrium, requests: Sequence[Sequence[Combination]], of:
     for row, request in enumerate(requests):
         seen = frozenset((one.place, one.time) for own in request for one, _ in own.terms if isinstance(one, Below))
         groups.setdefault(seen, []).append(row)
-    found = Estimate(*ar.zeros((2, len(requests))))
+    found = Estimate(*arithmetic.zeros((2, len(requests))))
     for seen, rows in groups.items():
-        found.value[rows], found.size[rows] = _with_same_cuts(state, [requests[k] for k in rows], set(seen), of, ar)
+        found.value[rows], found.error_scale[rows] = _with_same_cuts(
+            state, [requests[k] for k in rows], set(seen), of, arithmetic
+        )
     return found
 
 
@@ -78,14 +84,14 @@ def _with_same_cuts(
     requests: list[Sequence[Combination]],
     seen: set[tuple[Expr, Expr]],
     of: Cumulants,
-    ar: Arithmetic,
+    arithmetic: Arithmetic,
 ) -> Estimate:
     distinct = list(dict.fromkeys(own for request in requests for own in request))
     wanted = [tuple(Counter(request)[own] for own in distinct) for request in requests]
     indices = list(dict.fromkeys(part for index in wanted for part in up_to(index)))
     means = [index for index in indices if sum(index) == 1]
     pushes = {
-        index: ar.number(moved_right(own, sp.S.One).constant - own.constant)
+        index: arithmetic.number(moved_right(own, sp.S.One).constant - own.constant)
         for index in means
         for own in repeated(distinct, index)
     }
@@ -107,11 +113,11 @@ def _with_same_cuts(
     def covered(shifts: Array, owner: Array, weight: Array) -> Estimate:
         return scaled(_stacked([moments(state.covered, by) for by in shifts]), weight[:, None])
 
-    cuts, times = _count_cuts(state.covered, seen, ar), {time for _, time in seen}
-    total = _mixed(state, _stacked([moments(state.anchored, 0)]), covered, cuts, times, ar)
-    means_of = dict(zip(indices, map(Estimate, total.value[0], total.size[0])))
+    cuts, times = _count_cuts(state.covered, seen, arithmetic), {time for _, time in seen}
+    total = _mixed(state, _stacked([moments(state.anchored, 0)]), covered, cuts, times, arithmetic)
+    means_of = dict(zip(indices, map(Estimate, total.value[0], total.error_scale[0])))
     found = [_polynomial(inverse_partitions(index), means_of) for index in wanted]
-    return _stacked([Estimate(one.value + centres.get(index, 0), one.size) for one, index in zip(found, wanted)])
+    return _stacked([Estimate(one.value + centres.get(index, 0), one.error_scale) for one, index in zip(found, wanted)])
 
 
 @dataclass(frozen=True)
@@ -121,7 +127,7 @@ class MixedLaw:
     state: Equilibrium
     form: Standard
     law_of: Callable[[Gas, Standard], Any]
-    ar: Arithmetic
+    arithmetic: Arithmetic
 
     @property
     def _free(self) -> Any:
@@ -133,7 +139,7 @@ class MixedLaw:
 
     @property
     def _push(self) -> Array:
-        return self.ar.number(self.form.push)
+        return self.arithmetic.number(self.form.push)
 
     @property
     def typical(self) -> tuple[float, float]:
@@ -142,23 +148,23 @@ class MixedLaw:
 
     def _of_gap(self, value: Callable[[Any], Estimate]) -> Estimate:
         """A difference of two positions does not depend on w."""
-        covered = scaled(value(self._covered()), self.ar.number(self.state.a))
-        return mixed(self.state, value(self._free), covered, self.ar)
+        covered = scaled(value(self._covered()), self.arithmetic.number(self.state.a))
+        return mixed(self.state, value(self._free), covered, self.arithmetic)
 
     def _of_two_positions(self, m: Array, upper: bool) -> Estimate:
-        law, ar, a = self._covered(), self.ar, float(self.state.a)
+        law, arithmetic, a = self._covered(), self.arithmetic, float(self.state.a)
         first, second = (kinks(rod.now) for rod in law.rods)
         width = np.array([sum(rod.bell.width[0] * abs(float(k)) for rod, k in zip(law.rods, self.form.multiples))])
         steps = ladder(np.array([float(law.typical[0])]), width, a * abs(float(self._push)))
-        corners = np.r_[(first[:, None] * law.slope + second).ravel(), ar.array(steps.ravel())]
-        cuts = between_ends((m[:, None] - corners) / self._push, ar.number(self.state.a))
+        corners = np.r_[(first[:, None] * law.slope + second).ravel(), arithmetic.array(steps.ravel())]
+        cuts = between_ends((m[:, None] - corners) / self._push, arithmetic.number(self.state.a))
 
         def moved(shifts: Array, owner: Array, weight: Array) -> Estimate:
             found = scaled(law.tail(m[owner] - shifts * self._push, upper), weight)
             return Estimate(*(part[:, None] for part in found))
 
         free = Estimate(*(part[:, None] for part in self._free.tail(m, upper)))
-        found = _mixed(self.state, free, moved, cuts, {one.time for one in self.form.readings}, ar)
+        found = _mixed(self.state, free, moved, cuts, {one.time for one in self.form.readings}, arithmetic)
         return Estimate(*(part[:, 0] for part in found))
 
     def pmf(self, m: Array) -> Estimate:
@@ -173,17 +179,17 @@ class MixedLaw:
         """Over w, the covered gas's density adds up to a difference of its tails. That includes its δ functions."""
         if not self._push:
             return self._of_gap(lambda law: law.pdf(m))
-        law, other = self._covered(), m - self._push * self.ar.number(self.state.a)
+        law, other = self._covered(), m - self._push * self.arithmetic.number(self.state.a)
         rising, falling = (
             less(*(law.tail(at, upper) for at in (m, other)[:: 1 - 2 * upper])) for upper in (False, True)
         )
-        covered = scaled(chosen(rising.size < falling.size, rising, falling), 1 / self._push)
-        return mixed(self.state, self._free.pdf(m), covered, self.ar)
+        covered = scaled(chosen(rising.error_scale < falling.error_scale, rising, falling), 1 / self._push)
+        return mixed(self.state, self._free.pdf(m), covered, self.arithmetic)
 
     def rate(self, m: Array) -> Estimate:
         """A tail is no likelier than in the part that favours it most, which is at an end of the range of w."""
         a, best = self.state.a, self._free.rate(m)
         for by in (sp.S.Zero, a):
-            own = self._covered(by).rate(m - self._push * self.ar.number(by))
+            own = self._covered(by).rate(m - self._push * self.arithmetic.number(by))
             best = chosen(own.value < best.value, own, best)
         return best

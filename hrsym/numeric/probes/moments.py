@@ -20,27 +20,31 @@ from hrsym.symbolic.readings import Moment, Polynomial, Reading
 _ONE_PROBE_EFFORT, _TWO_TIME_EFFORT = 500, 50  # in closed forms: of a whole sum or integral, and of one cell
 
 
-def read(gas: Gas, reading: Reading, power: int, ar: Arithmetic, beside: Shares = ALONE) -> tuple[Estimate, list[Axis]]:
+def read(
+    gas: Gas, reading: Reading, power: int, arithmetic: Arithmetic, beside: Shares = ALONE
+) -> tuple[Estimate, list[Axis]]:
     """The centre that the powers are measured from, and the axes that add up to them."""
-    now, (kind, place, _, moment, species) = snapshot(gas, reading.time, gas.anchor, ar), reading
+    now, (kind, place, _, moment, species) = snapshot(gas, reading.time, gas.anchor, arithmetic), reading
     if kind == "charge":
         return count_at(now, place).charge(Weighted(moment, gas.select(species)))
     if kind == "count":
-        return Estimate(ar.array([(count := count_at(now, place)).median]), ar.zeros(1)), [count.axis(power)]
+        return Estimate(arithmetic.array([(count := count_at(now, place)).median]), arithmetic.zeros(1)), [
+            count.axis(power)
+        ]
     rod = rod_at(now, int(place))
     if kind == "velocity":
-        return Estimate(*ar.zeros((2, 1))), rod.velocity(moment, power, beside)
-    centre = ar.zeros(1) + rod.median + ar.number(rod.shift)
+        return Estimate(*arithmetic.zeros((2, 1))), rod.velocity(moment, power, beside)
+    centre = arithmetic.zeros(1) + rod.median + arithmetic.number(rod.shift)
     return Estimate(centre, abs(centre)), [rod.position(power, beside)]
 
 
-def _shares(gas: Gas, reading: Reading, power: int, ar: Arithmetic) -> Shares:
+def _shares(gas: Gas, reading: Reading, power: int, arithmetic: Arithmetic) -> Shares:
     if reading.kind in ("count", "charge"):
         return ALONE
-    return rod_at(snapshot(gas, reading.time, gas.anchor, ar), int(reading.place)).shares(power, reading.moment)
+    return rod_at(snapshot(gas, reading.time, gas.anchor, arithmetic), int(reading.place)).shares(power, reading.moment)
 
 
-def _moments(gas: Gas, wanted: set[Moment], ar: Arithmetic) -> dict[Moment, Estimate]:
+def _moments(gas: Gas, wanted: set[Moment], arithmetic: Arithmetic) -> dict[Moment, Estimate]:
     """All the powers of the same readings come from one sum."""
     highest: dict[tuple[Reading, ...], np.ndarray] = {}
     for moment in wanted:
@@ -49,8 +53,8 @@ def _moments(gas: Gas, wanted: set[Moment], ar: Arithmetic) -> dict[Moment, Esti
     tables = {}
     for readings, top in highest.items():
         own = list(zip(readings, map(int, top)))
-        shares = [_shares(gas, *one, ar) for one in own[::-1]] if own[1:] else [ALONE]
-        axes = [read(gas, *one, ar, beside)[1] for one, beside in zip(own, shares)]
+        shares = [_shares(gas, *one, arithmetic) for one in own[::-1]] if own[1:] else [ALONE]
+        axes = [read(gas, *one, arithmetic, beside)[1] for one, beside in zip(own, shares)]
         parts = [covariance(*pair) for pair in product(*axes)] if axes[1:] else [axis.mean for axis in axes[0]]
         tables[readings] = added(parts)
     found = {}
@@ -60,18 +64,18 @@ def _moments(gas: Gas, wanted: set[Moment], ar: Arithmetic) -> dict[Moment, Esti
     return found
 
 
-def values(gas: Gas, polynomials: Sequence[Polynomial], is_mean: Sequence[bool], ar: Arithmetic) -> Estimate:
+def values(gas: Gas, polynomials: Sequence[Polynomial], is_mean: Sequence[bool], arithmetic: Arithmetic) -> Estimate:
     """A cumulant past the first is the same about any centre. A mean gets its centre back."""
-    known = _moments(gas, {moment for polynomial in polynomials for term in polynomial for moment in term}, ar)
-    found = Estimate(*ar.zeros((2, len(polynomials))))
+    known = _moments(gas, {moment for polynomial in polynomials for term in polynomial for moment in term}, arithmetic)
+    found = Estimate(*arithmetic.zeros((2, len(polynomials))))
     for row, polynomial in enumerate(polynomials):
         for term, coefficient in polynomial.items():
             factors = [known[moment] for moment in term]
             if is_mean[row] and term:
-                factors = [added([factors[0], Estimate(*(part[0] for part in read(gas, *term[0][0], ar)[0]))])]
-            value, size = scaled(multiplied(factors), ar.number(coefficient))
+                factors = [added([factors[0], Estimate(*(part[0] for part in read(gas, *term[0][0], arithmetic)[0]))])]
+            value, size = scaled(multiplied(factors), arithmetic.number(coefficient))
             found.value[row] += value
-            found.size[row] += size
+            found.error_scale[row] += size
     return found
 
 

@@ -63,9 +63,9 @@ def tail(z: Array, least: Array, upper: Array) -> Nodes:
 Itself = Callable[[Sequence[Nodes], Group, int], Estimate | None]  # the weight of one point at both probes
 
 
-def depth_of(ar: Arithmetic) -> float:
+def depth_of(arithmetic: Arithmetic) -> float:
     """A term below exp(−depth) of its sum is left out."""
-    return ar.depth if ar.digits else 6 - math.log(ar.eps * ar.noise)
+    return arithmetic.depth if arithmetic.digits else 6 - math.log(arithmetic.eps * arithmetic.noise)
 
 
 def factors_of(probes: Probes) -> Factors:
@@ -98,12 +98,12 @@ def _chances(cells: Cells, group: Group, side: int, free: int | None) -> dict[tu
     # One quadrature gives the smaller of the two mixed cells, and the one-point fields the others.
     ends = {state: (cells(group, side, _STATES[state]), cells(group, side, None, _STATES[state])) for state in states}
     gaps = [less(*ends[state][:: -1 if state == BELOW_IT else 1]) for state in states]
-    gap = chosen(gaps[0].size <= gaps[-1].size, gaps[0], gaps[-1])
+    gap = chosen(gaps[0].error_scale <= gaps[-1].error_scale, gaps[0], gaps[-1])
     rising, small = gap.value >= 0, Estimate(*map(np.array, cells.nothing(group)))
     for rows, question in ((rising[:, 0], (BELOW_Z, ABOVE_Z)), (~rising[:, 0], (ABOVE_Z, BELOW_Z))):
         if rows.any():
-            small.value[rows], small.size[rows] = cells.by_formula(group, side, question, rows)
-    large = added([small, Estimate(abs(gap.value), gap.size)])
+            small.value[rows], small.error_scale[rows] = cells.by_formula(group, side, question, rows)
+    large = added([small, Estimate(abs(gap.value), gap.error_scale)])
     found = {(BELOW_IT, ABOVE_IT): chosen(rising, small, large), (ABOVE_IT, BELOW_IT): chosen(rising, large, small)}
     terms = {
         key: np.where(
@@ -155,8 +155,10 @@ def tables(probes: Probes, nodes: Sequence[Nodes], itself: Itself | None = None)
     # On a ring any z may have been moved onto a mass, from within rounding of it.
     on_masses = [k for k, one in enumerate(nodes) if one.mark == "mass" or probes.gas.on_ring]
     leads = nodes[0].lo <= nodes[-1].lo
-    cells, ar, first = CellsOnMasses(probes, [one.z for one in nodes], leads, on_masses), probes.ar, 0
-    found = Estimate(*ar.zeros((2, len(nodes[0].z), sum(len(g.members) or len(g.sides) for g in probes.groups), 3, 3)))
+    cells, arithmetic, first = CellsOnMasses(probes, [one.z for one in nodes], leads, on_masses), probes.arithmetic, 0
+    found = Estimate(
+        *arithmetic.zeros((2, len(nodes[0].z), sum(len(g.members) or len(g.sides) for g in probes.groups), 3, 3))
+    )
     free = free_probe(probes, nodes)
     for group in probes.groups:
         for side in group.sides:
@@ -173,5 +175,5 @@ def tables(probes: Probes, nodes: Sequence[Nodes], itself: Itself | None = None)
                         entries[i, j] = _marked(cells, group, side, nodes, asked)
             columns = slice(first, first := first + (len(group.members) or 1))
             for (i, j), entry in entries.items():
-                found.value[:, columns, i, j], found.size[:, columns, i, j] = entry
+                found.value[:, columns, i, j], found.error_scale[:, columns, i, j] = entry
     return found

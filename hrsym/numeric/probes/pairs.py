@@ -53,7 +53,7 @@ class Pair:
     @cached_property
     def probes(self) -> Probes:
         now = self.first.now
-        return probes(now.gas, (now.time, self.second.now.time), now.anchor, now.ar)
+        return probes(now.gas, (now.time, self.second.now.time), now.anchor, now.arithmetic)
 
     @property
     def plane(self) -> Plane:
@@ -63,8 +63,8 @@ class Pair:
     def covariance(self) -> Array:
         """Of the two counts at the Euler roots."""
         if self.probes.gas.on_ring:
-            return windings.covariance(self.probes.rough, [self.first.bell.root, self.second.bell.root])
-        cells, total = Cells(self.probes.rough, [self.first.bell.root, self.second.bell.root]), 0
+            return windings.covariance(self.probes.in_floats, [self.first.bell.root, self.second.bell.root])
+        cells, total = Cells(self.probes.in_floats, [self.first.bell.root, self.second.bell.root]), 0
         for group in self.probes.groups:
             both: Array = sum(cells(group, side, crossing(side), crossing(side)).value for side in group.sides)
             one, other = (
@@ -101,7 +101,9 @@ class Pair:
         along = np.minimum(first.smooth_width, second.smooth_width / np.maximum(drift, 0.5))
         narrowest = np.minimum(first.bell.width, second.bell.width) * np.sqrt(self.free_share)
         across = np.minimum(np.minimum(first.smooth_width, second.smooth_width), narrowest)
-        across *= np.minimum(first.bell.variance, second.bell.variance) * self.free_share > depth_of(first.now.ar)
+        across *= np.minimum(first.bell.variance, second.bell.variance) * self.free_share > depth_of(
+            first.now.arithmetic
+        )
         if a and self.plane.gaps.size:
             scale = (self.plane.gaps / np.maximum(self.plane.features.slope, 1)).min() / a / 12
             across, along = np.minimum(across, scale), np.where(scale < along, np.minimum(across, scale), along)
@@ -116,7 +118,7 @@ class Pair:
         return along * ~is_crossed, across * ~(is_crossed | is_followed)
 
     def _strides(self, direction: int) -> Array:
-        return np.maximum(rules.stride_for(self.smooth_widths[direction], self.probes.ar), 1).astype(np.int64)
+        return np.maximum(rules.stride_for(self.smooth_widths[direction], self.probes.arithmetic), 1).astype(np.int64)
 
     def _ridge(self, places: Array, owner: Array) -> tuple[Array, Array]:
         """Given the first axis's places: the second's likeliest, and the e-folds by which the first is unlikely."""
@@ -146,7 +148,9 @@ class Pair:
             marks = np.hstack([marks, self._ridge(places, owner)[0][:, None] + width * np.r_[-rungs, 0, rungs]])
             gaps = np.r_[gaps, width * np.r_[rungs, 3, rungs]]
         marks = np.where(hidden(marks, gaps, self.second.cuts) & are_apart(marks, gaps), marks, -np.inf)
-        return np.hstack([self.plane.kinks.at(at), self.probes.ar.array(marks[:, np.isfinite(marks).any(axis=0)])])
+        return np.hstack(
+            [self.plane.kinks.at(at), self.probes.arithmetic.array(marks[:, np.isfinite(marks).any(axis=0)])]
+        )
 
     def _outer_cuts(self) -> Array:
         """Where a kink of the plane meets a jump of the second axis."""
@@ -164,13 +168,13 @@ class Pair:
                 chosen(alike & rows, complement(own), own)
                 for rows, own in ((is_larger, mean), (~is_larger, other_mean))
             )
-        size = mean.size * abs(other_mean.value) + abs(mean.value) * other_mean.size
+        size = mean.error_scale * abs(other_mean.value) + abs(mean.value) * other_mean.error_scale
         both = weights(self.probes, one, other, bulk=self.is_bulk)
         return scaled(less(both, Estimate(mean.value * other_mean.value, size)), sign)
 
     def total(self, connected: bool) -> tuple[Estimate, Array]:
         """For each owner a row: the product of the two axes' weights, flattened. And whether the sums were smooth."""
-        first, second, ar, owners = self.first, self.second, self.probes.ar, self.first.owners
+        first, second, arithmetic, owners = self.first, self.second, self.probes.arithmetic, self.first.owners
         inner_scale, is_smooth = Scale(len(owners)), np.ones(len(owners), bool)
 
         def outer(places: Array, owner: Array, weight: Array) -> Estimate:
@@ -188,7 +192,9 @@ class Pair:
                 return _weighted(found, factors[row], own_factors, weight[row] * own_weight)
 
             if isinstance(second, Lattice):
-                found = rules.summed(inner, self._inner_window(places, owner, connected), ar, inner_scale, owner)
+                found = rules.summed(
+                    inner, self._inner_window(places, owner, connected), arithmetic, inner_scale, owner
+                )
                 is_smooth[owner[~found.is_smooth]] = False
                 return found.total
             if isinstance(second, Line):
@@ -196,14 +202,16 @@ class Pair:
                 panels = len(second.cuts) + cuts.shape[1]
                 within(
                     "terms of a two-probe sum",
-                    len(owner) * panels * rules.nodes_in(panels, ar) * first.now.columns,
+                    len(owner) * panels * rules.nodes_in(panels, arithmetic) * first.now.columns,
                     _FEWER,
                 )
                 return second.total(inner, owner, inner_scale, cuts)
             return second.total(inner, owner, inner_scale)
 
         if isinstance(first, Lattice):
-            found = rules.summed(outer, first.window._replace(stride=self._strides(0)), ar, Scale(len(owners)), owners)
+            found = rules.summed(
+                outer, first.window._replace(stride=self._strides(0)), arithmetic, Scale(len(owners)), owners
+            )
             return found.total, is_smooth & found.is_smooth
         if isinstance(first, Line):
             total = first.total(outer, owners, Scale(1), self._outer_cuts())
@@ -212,8 +220,8 @@ class Pair:
 
     def _with_itself(self) -> list[Estimate]:
         """A point that is marked at both probes lies on a line in their plane, if one place fixes the other."""
-        ar, none = self.probes.ar, np.zeros(0, int)
-        if not all(axis.nodes(ar.zeros(0), none)[0].mark for axis in (self.first, self.second)):
+        arithmetic, none = self.probes.arithmetic, np.zeros(0, int)
+        if not all(axis.nodes(arithmetic.zeros(0), none)[0].mark for axis in (self.first, self.second)):
             return []
         if len(set(self.probes.times)) == 1:
             return [self._along(self.plane.kinks, None)]
@@ -234,7 +242,7 @@ class Pair:
         return self.plane.tracks
 
     def _along(self, lines: Lines, track: Track | None) -> Estimate:
-        first, second, ar = self.first, self.second, self.probes.ar
+        first, second, arithmetic = self.first, self.second, self.probes.arithmetic
         assert isinstance(first, Line) and isinstance(second, Line)
 
         def terms(places: Array, line: Array, weight: Array) -> Estimate:
@@ -247,7 +255,7 @@ class Pair:
         cuts = np.sort(np.hstack([np.tile(first.cuts, (len(met), 1)), met]), axis=1)
         lo, hi = np.maximum(met[:, :1], first.cuts[0]), np.minimum(met[:, -1:], first.cuts[-1])
         cuts, family = np.minimum(np.maximum(cuts, lo), hi), np.zeros(len(met), int)
-        found = rules.integrated(terms, cuts, ar, Scale(1), family, has_singular_ends(first.now))
+        found = rules.integrated(terms, cuts, arithmetic, Scale(1), family, has_singular_ends(first.now))
         return Estimate(*(part.sum(axis=0, keepdims=True) for part in found))
 
     def itself(self, one: Nodes, other: Nodes, track: Track | None, column: Array) -> Estimate:
@@ -283,7 +291,7 @@ def terms_of_a_pair(now: Snapshot, later: Snapshot, one: Array, other: Array) ->
     Along each axis, both the window and the contour grow as the count's standard deviation.
     """
     first, second = (
-        1 + lattice.centres(own, lattice.extended(at, own.ar))[1].max() * bool(own.a)
+        1 + lattice.centres(own, lattice.extended(at, own.arithmetic))[1].max() * bool(own.a)
         for own, at in ((now, one), (later, other))
     )
     return max(300 * first * second, 2000) * (1 if now.time == later.time else 2.5)
@@ -294,6 +302,8 @@ def covariance(first: Axis, second: Axis) -> Estimate:
     order = [Spots, Lattice, Line]
     is_swapped = order.index(type(first)) > order.index(type(second))
     one, other = (second, first) if is_swapped else (first, second)
-    width = one.nodes(one.now.ar.zeros(0) if isinstance(one, Line) else np.zeros(0, int), np.zeros(0, int))[1].shape[1]
+    width = one.nodes(one.now.arithmetic.zeros(0) if isinstance(one, Line) else np.zeros(0, int), np.zeros(0, int))[
+        1
+    ].shape[1]
     found = (part.reshape(width, -1) for part in Pair(one, other).total(connected=True)[0])
     return Estimate(*(part.T if is_swapped else part for part in found))

@@ -30,7 +30,11 @@ _MOST_WIDENINGS, _RIM = 12, 100  # of an integral whose terms at its ends are ab
 
 def _included(now: Snapshot, at: Array, way: Array) -> Array:
     """Just past z if `way` is true, so that a point which is certain to be there counts as below."""
-    return at + way * (abs(at) * (8 * now.ar.eps) + _CLEAR * rounding(now, at) + 1e-300) if now.has_point_masses else at
+    return (
+        at + way * (abs(at) * (8 * now.arithmetic.eps) + _CLEAR * rounding(now, at) + 1e-300)
+        if now.has_point_masses
+        else at
+    )
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,8 @@ class OnePosition:
     rod: Rod
 
     @property
-    def ar(self) -> Arithmetic:
-        return self.rod.now.ar
+    def arithmetic(self) -> Arithmetic:
+        return self.rod.now.arithmetic
 
     @property
     def typical(self) -> tuple[float, float]:
@@ -55,7 +59,7 @@ class OnePosition:
 
     def rate(self, at: Array) -> Estimate:
         """Chernoff's exponent for the tail that starts at z."""
-        rank, mean = self.rod.rank, count_spread(self.rod.now.rough, at.astype(float))[0]
+        rank, mean = self.rod.rank, count_spread(self.rod.now.in_floats, at.astype(float))[0]
         is_low = at < self.rod.median
         found = count_rate(self.rod.now, at, np.where(is_low, rank, rank - 1))
         return Estimate(*(np.where(np.where(is_low, mean >= rank, mean <= rank - 1), 0, part) for part in found))
@@ -72,8 +76,8 @@ class TwoPositions:
         return Pair(first, second, in_bulk=False)
 
     @property
-    def ar(self) -> Arithmetic:
-        return self.rods[0].now.ar
+    def arithmetic(self) -> Arithmetic:
+        return self.rods[0].now.arithmetic
 
     @property
     def typical(self) -> tuple[float, float]:
@@ -102,18 +106,18 @@ class TwoPositions:
             return Estimate(*(part[:, None] for part in scaled(found, weight)))
 
         singular = any(has_singular_ends(rod.now) for rod in self.rods)
-        found, going = [Estimate(*probes.ar.zeros((2, len(m), 1)))], rows
+        found, going = [Estimate(*probes.arithmetic.zeros((2, len(m), 1)))], rows
         for widenings in range(_MOST_WIDENINGS):  # a rare value may need both points far from their bulk
             cuts, scale = self._cuts(m[going], widenings), Scale(len(m))
 
             def own(at: Array, owner: Array, weight: Array, going: Array = going) -> Estimate:
                 return terms(at, going[owner], weight)
 
-            inside = rules.integrated(own, cuts, probes.ar, scale, going, singular)
-            found[0].value[going], found[0].size[going] = inside
+            inside = rules.integrated(own, cuts, probes.arithmetic, scale, going, singular)
+            found[0].value[going], found[0].error_scale[going] = inside
             ends, beyond = cuts[:, [0, -1]].ravel(), np.repeat(np.arange(len(going)), 2)
             rim = own(ends, beyond, (cuts[:, -1] - cuts[:, 0])[beyond]).value.reshape(-1, 2).sum(axis=1)
-            if not (going := going[rim > inside.value[:, 0] * probes.ar.eps * _RIM]).size:
+            if not (going := going[rim > inside.value[:, 0] * probes.arithmetic.eps * _RIM]).size:
                 break
         found += [terms(0 * m + mass, rows, 1, "mass") for mass in point_masses(first.now, -np.inf, np.inf)]
         return [Estimate(*(part[:, 0] for part in one)) for one in found]
@@ -141,7 +145,7 @@ class TwoPositions:
 
     def _past_atoms(self, m: Array, way: int) -> Array:
         """A point with a certain velocity gives one value of M wherever it is. Rounding must not split that chance."""
-        margin = (abs(self._cuts(m)).max(axis=1) * (1 + abs(self.slope)) + abs(m)) * (16 * self.ar.eps)
+        margin = (abs(self._cuts(m)).max(axis=1) * (1 + abs(self.slope)) + abs(m)) * (16 * self.arithmetic.eps)
         for slope, intercept in (track.lines for track in self.pair.plane.tracks):
             for atom in intercept[slope + self.slope == 0]:
                 m = np.where(abs(m - atom) <= margin / 4, atom + way * margin, m)
@@ -157,12 +161,12 @@ class TwoPositions:
         return chosen(is_high == upper, smaller := added(self._total(m, beyond)), complement(smaller))
 
     def rate(self, m: Array) -> Estimate:
-        found, ar = [], self.pair.probes.ar
+        found, arithmetic = [], self.pair.probes.arithmetic
         for value, cuts in zip(m, self._cuts(m)):
             ways = np.array([1 if self.slope > 0 else -1, 1]) * (-1 if value > self.typical[0] else 1)
 
             def places(at: Array, value: Array = value, ways: Array = ways) -> tuple[list[Array], list[Array]]:
-                counts = [ar.zeros(len(at)) + rod.rank - int(way < 0) for rod, way in zip(self.rods, ways)]
+                counts = [arithmetic.zeros(len(at)) + rod.rank - int(way < 0) for rod, way in zip(self.rods, ways)]
                 return [at, -at * self.slope + value], counts
 
             found.append(least_rate(self.pair.probes, places, ways, cuts[0], cuts[-1]))

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from hrsym.errors import ModelError
-from hrsym.kernels.arithmetic import FLOAT, ROUGH, Arithmetic
+from hrsym.kernels.arithmetic import FLOAT, QUICK_FLOAT, Arithmetic
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.laws import tail_power
@@ -58,9 +58,11 @@ class Rod:
     def at(self, at: Array, moment: int = 0, mark: str = "at") -> Nodes:
         return Nodes(at, self.rank - 1, self.rank - 1, mark, (Weighted(moment, self.now.gas.select(None)),))  # type: ignore[arg-type]
 
-    def _chance(self, at: Array, upper: Array = True, ar: Arithmetic = ROUGH) -> Array:
-        with ar.working():
-            return weights(probes(self.now.gas, (self.now.time,), self.now.anchor, ar), self.below(at, upper)).value
+    def _chance(self, at: Array, upper: Array = True, arithmetic: Arithmetic = QUICK_FLOAT) -> Array:
+        with arithmetic.working():
+            return weights(
+                probes(self.now.gas, (self.now.time,), self.now.anchor, arithmetic), self.below(at, upper)
+            ).value
 
     def _missing(self) -> ModelError:
         return ModelError(
@@ -76,8 +78,8 @@ class Rod:
     @cached_property
     def quantiles(self) -> Array:
         """Of its point, roughly: the median, between two that are a standard deviation away."""
-        if self.now is not self.now.rough:
-            return rod_at(self.now.rough, self.rank).quantiles
+        if self.now is not self.now.in_floats:
+            return rod_at(self.now.in_floats, self.rank).quantiles
         marks = self.now.landmarks[:: 1 + len(self.now.landmarks) // 30]
         grid, step = marks, self._span
         while (chances := self._chance(grid))[0] >= _LEVELS[0] or chances[-1] < _LEVELS[-1]:
@@ -98,23 +100,23 @@ class Rod:
         lo, middle, hi = self.quantiles
         own = kinks(self.now)
         near = own[abs(own - middle) <= 1e-13 * abs(middle) + 1e-28 * self._span + 1e-9 * (hi - lo)]
-        return near[0] if near.size else self.now.ar.array([middle])[0]
+        return near[0] if near.size else self.now.arithmetic.array([middle])[0]
 
     @cached_property
     def bell(self) -> Bell:
         root, width = self.quantiles[1:2], (self.quantiles[2] - self.quantiles[0]) / 2
         if width <= 1e-13 * abs(root[0]) + 1e-28 * self._span:
             width = 1e-3 * (np.ptp(self.now.landmarks) or abs(root[0]) or self._span)
-        variance = np.maximum(count_spread(self.now.rough, root)[2], 1e-30)
+        variance = np.maximum(count_spread(self.now.in_floats, root)[2], 1e-30)
         if variance > BULK_VARIANCE:  # the roots of two close rods must differ by their ranks
 
             def residual(at: Array, rows: Array) -> tuple[Array, Array]:
-                mean, slope, _ = count_spread(self.now.rough, at)
+                mean, slope, _ = count_spread(self.now.in_floats, at)
                 return mean - (self.rank - 0.5), slope
 
-            with ROUGH.working():
+            with QUICK_FLOAT.working():
                 lo, hi = self.quantiles[::2]
-                root = solve_increasing(residual, root, lo, hi, ROUGH, width / variance[0] / 100)
+                root = solve_increasing(residual, root, lo, hi, QUICK_FLOAT, width / variance[0] / 100)
         return Bell(root, variance, root, -width / np.sqrt(variance))
 
     def _ladder(self, way: int, power: int, share: float = 0) -> Array:
@@ -125,7 +127,7 @@ class Rod:
             new = rung ** (len(distances) + np.arange(1, 25))
             more = self._chance(middle + way * width * new, way < 0, FLOAT)  # a rough heavy tail would cancel to zero
             distances, chances = np.r_[distances, new], np.r_[chances, more]
-            matters = (1 - share) * np.log(chances) + power * np.log(distances) > -depth_of(now.ar)
+            matters = (1 - share) * np.log(chances) + power * np.log(distances) > -depth_of(now.arithmetic)
             has_underflowed = matters[:-1] & (chances[1:] == 0) & (distances[:-1] * width > 1e3 * last_mark + width)
             if has_underflowed.any() or distances[-1] > _FARTHEST:
                 raise ModelError(
@@ -135,7 +137,7 @@ class Rod:
             if distances[-9] * width > last_mark and not matters[-8:].any():
                 break
             if distances[-24] * width > last_mark and chances[-1] > 0.999 * chances[-24]:
-                if chances[-1] > np.exp(-depth_of(now.ar)):
+                if chances[-1] > np.exp(-depth_of(now.arithmetic)):
                     raise self._missing()
                 chances = np.where(chances > 2 * chances[-1], chances, 0)
                 matters &= chances > 0
@@ -151,7 +153,7 @@ class Rod:
         power = self._growth(power, moment)
         ends = np.array([self._ladder(way, power)[-1] for way in (-1, 1)])
         logs = power * np.log(abs(ends - float(self.median)) / self.bell.width[0])
-        below, above = logs / (logs + depth_of(self.now.ar))
+        below, above = logs / (logs + depth_of(self.now.arithmetic))
         return below, above
 
     def _growth(self, power: int, moment: int) -> int:
@@ -162,7 +164,7 @@ class Rod:
 
     def cuts(self, power: int, beside: Shares = ALONE) -> Array:
         now = self.now
-        below, above = (now.ar.array(self._ladder(way, power, share)) for way, share in zip((-1, 1), beside))
+        below, above = (now.arithmetic.array(self._ladder(way, power, share)) for way, share in zip((-1, 1), beside))
         cuts = np.r_[below, self.median, above]
         return with_features(now, np.minimum(np.maximum(cuts, 0), now.room) if now.gas.in_box else cuts)
 

@@ -27,13 +27,13 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         factors, (table, errors), counts = tilted_to(probes, at, counts, widening)
     else:
         factors, (table, errors) = factors_of(probes), tables(probes, [Nodes(z, 0, 0) for z in at])
-    ar, starts = probes.ar, []
+    arithmetic, starts = probes.arithmetic, []
     counts, ways = [*counts, 0 * counts[0]][:2], np.r_[ways, 1][:2]  # without a second probe, its count is zero
-    for logs, *row in zip(logarithms(table) if ar.digits else np.log(table), *counts):
+    for logs, *row in zip(logarithms(table) if arithmetic.digits else np.log(table), *counts):
         box = tuple((float(n), np.inf) if way > 0 else (-np.inf, float(n)) for n, way in zip(row, ways))
         starts.append(centring(logs, factors, 0, box, _UNREACHED, (0.0, 0.0))[:3])
     reached = np.array(starts)[:, 2] > _UNREACHED
-    tilts, ways = ar.array(np.array(starts)[:, :2].T * reached), ways[:, None]
+    tilts, ways = arithmetic.array(np.array(starts)[:, :2].T * reached), ways[:, None]
     moves = [
         factors.sides[:, k, None, None] + np.arange(MARKED).reshape(shape) for k, shape in enumerate(((-1, 1), (1, -1)))
     ]
@@ -48,10 +48,10 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
     def raised() -> Array:
         return np.where(chances > 0, sum(tilt[:, None, None, None] * own for tilt, own in zip(tilts, moves)), 0)
 
-    for _ in range(int(depth_of(ar)) + 20):  # at the rim of what can be reached, each step gains one e-fold
+    for _ in range(int(depth_of(arithmetic)) + 20):  # at the rim of what can be reached, each step gains one e-fold
         tops = np.maximum.reduceat(raised().max(axis=(2, 3)), factors.starts[:-1], axis=1)
         excess = np.maximum(tops - _STEEPEST, 0) * ~is_poisson  # is taken out of each factor, lest it overflow
-        tilted = chances * ar.fn.exp(raised() - by_column(excess))
+        tilted = chances * arithmetic.fn.exp(raised() - by_column(excess))
         whole = np.where(is_poisson, 1, by_factor(tilted))
         means = [by_factor(tilted * own) / whole for own in moves]
         left, mixed, right = (
@@ -61,22 +61,22 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         misses = np.array([mean @ copies - n for mean, n in zip(means, counts)])
         is_free = ((tilts != 0) | (misses * ways < 0)) & reached
         (one, other), mixed = misses * is_free, mixed * is_free.all(axis=0)
-        left, right = (own + (abs(left) + abs(right) + 1) * (30 * ar.eps) for own in (left, right))
+        left, right = (own + (abs(left) + abs(right) + 1) * (30 * arithmetic.eps) for own in (left, right))
         steps = np.array([mixed * other - right * one, mixed * one - left * other]) / (left * right - mixed * mixed)
         gain, size = abs(steps[0] * one + steps[1] * other), 2 * abs(tilts * counts).sum(axis=0)
-        if not (gain > (size + abs(tilts).sum(axis=0)) * ar.eps).any():
+        if not (gain > (size + abs(tilts).sum(axis=0)) * arithmetic.eps).any():
             break
         tilts = np.maximum((tilts + steps / np.maximum(abs(steps).max(axis=0) / 2, 1)) * ways, 0) * ways
-    change = by_factor(chances * (ar.fn.exp(raised()) - 1 if ar.digits else np.expm1(raised())))
+    change = by_factor(chances * (arithmetic.fn.exp(raised()) - 1 if arithmetic.digits else np.expm1(raised())))
     total = np.where(is_poisson, 1, by_factor(chances))
-    logs = ar.fn.log(whole / total) + excess
+    logs = arithmetic.fn.log(whole / total) + excess
     logs = np.where(
-        is_poisson, change, logs if ar.digits else np.where(abs(logs) < 0.5, np.log1p(change / total), logs)
+        is_poisson, change, logs if arithmetic.digits else np.where(abs(logs) < 0.5, np.log1p(change / total), logs)
     )
-    weights = ar.fn.exp(raised() - by_column(excess))
+    weights = arithmetic.fn.exp(raised() - by_column(excess))
     shares = weights / by_column(whole) - 1 / by_column(total)  # what a chance's error does to the logarithm
     size = size + by_factor(errors[..., :MARKED, :MARKED] * abs(shares) * (chances > 0)) @ copies
-    value, size = (tilts * counts).sum(axis=0) - logs @ copies, size + 4 * abs(logs) @ copies + gain / ar.eps
+    value, size = (tilts * counts).sum(axis=0) - logs @ copies, size + 4 * abs(logs) @ copies + gain / arithmetic.eps
     return Estimate(np.where(reached, value, np.inf), np.where(reached, size, 0))
 
 
@@ -84,19 +84,21 @@ def count_rate(now: Snapshot, at: Array, n: Array) -> Estimate:
     """sup (θn − log G) of the count at each z."""
     if not now.gas.on_ring:
         return count_laws.rate(now, at, n)
-    found, is_high = Estimate(*now.ar.zeros((2, len(n)))), n > count_spread(now.rough, at.astype(float))[0]
+    found, is_high = Estimate(*now.arithmetic.zeros((2, len(n)))), n > count_spread(now.in_floats, at.astype(float))[0]
     for way, rows in ((1, np.flatnonzero(is_high)), (-1, np.flatnonzero(~is_high))):
         for widening in _WIDENINGS:  # an exponential tail of velocities gives a tilted point many windings
             if rows.size:
-                found.value[rows], found.size[rows] = _exponents(alone(now), [at[rows]], [n[rows]], [way], widening)
-                rows = rows[found.size[rows] > _TRUNCATED * (1 + found.value[rows])]
+                found.value[rows], found.error_scale[rows] = _exponents(
+                    alone(now), [at[rows]], [n[rows]], [way], widening
+                )
+                rows = rows[found.error_scale[rows] > _TRUNCATED * (1 + found.value[rows])]
     return found
 
 
 def least_rate(probes: Probes, places: Places, ways: Array, lo: float, hi: float) -> tuple[Array, Array]:
     """With its size. The grid starts between two places, widens until it holds its lowest node, and closes in."""
-    ar, ends, is_held = probes.ar, probes.ar.array([lo, hi]), False
-    for _ in range(int(depth_of(ar) / 2) + 12):
+    arithmetic, ends, is_held = probes.arithmetic, probes.arithmetic.array([lo, hi]), False
+    for _ in range(int(depth_of(arithmetic) / 2) + 12):
         grid = ends[0] + (ends[1] - ends[0]) * np.arange(_GRID + 1) / _GRID
         value, size = _exponents(probes, *places(grid), ways)
         best = int(np.argmin(value))
@@ -108,7 +110,9 @@ def least_rate(probes: Probes, places: Places, ways: Array, lo: float, hi: float
             True,
             max((one - value[best] for one in value[beside] if one < np.inf), default=0) * bool(value[best]),
         )
-        if not 0 < value[best] < np.inf or (not rise > 30 * size[best] * ar.eps and (value[beside] < np.inf).all()):
+        if not 0 < value[best] < np.inf or (
+            not rise > 30 * size[best] * arithmetic.eps and (value[beside] < np.inf).all()
+        ):
             break
         ends = grid[beside]
-    return value[best], size[best] + rise / ar.eps
+    return value[best], size[best] + rise / arithmetic.eps

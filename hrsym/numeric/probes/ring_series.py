@@ -68,7 +68,9 @@ class RingFactors:
         below, above, source = (
             cells(group, ABOVE, *[None] * probe, Quantity(kind)).value for kind in ("below", "above", "source")
         )
-        rare = self.probes.ar.fn.exp(self.probes.ar.array([-self.probes.ar.depth - RARE_WINDING]))
+        rare = self.probes.arithmetic.fn.exp(
+            self.probes.arithmetic.array([-self.probes.arithmetic.depth - RARE_WINDING])
+        )
         density = np.repeat(self._densities[probe], len(source) // len(self._densities[probe]))[:, None]
         return (np.minimum(below, above) < rare) & (source < density * rare)
 
@@ -87,7 +89,7 @@ class RingFactors:
         return found.reshape(-1, found.shape[-1])
 
     def _term(self, group: Group, powers: Sequence[Power], degree: int, halves: Halves) -> Taylor:
-        weights = [self.probes.ar.array(own) for own in map(_weights, powers, self.images, halves)]
+        weights = [self.probes.arithmetic.array(own) for own in map(_weights, powers, self.images, halves)]
         question = tuple(
             Quantity("source" if power.is_at else half, power.moment) if power.asks else None  # type: ignore[arg-type]
             for power, half in zip(powers, halves)

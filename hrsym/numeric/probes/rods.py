@@ -25,28 +25,28 @@ from hrsym.symbolic.groups import AT_VELOCITY, started_below
 
 def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
     """The law of the rod that has `rank` others below it."""
-    ar, places, everyone = now.ar, lattice.extended(positions, now.ar), now.gas.select(None)
+    arithmetic, places, everyone = now.arithmetic, lattice.extended(positions, now.arithmetic), now.gas.select(None)
     if now.gas.on_ring:
         return _around_ring(now, rank, places)
     if (certain := started_below(now.groups)) is not None:
         n = np.full(len(places), rank - int(certain))
-        return Estimate(*coefficients(now.steps(lattice.points_of(now, places, n), 0, everyone), n, ar)[:2])
+        return Estimate(*coefficients(now.steps(lattice.points_of(now, places, n), 0, everyone), n, arithmetic)[:2])
     # The number of points below the anchor is random, so the anchor is a probe of its own.
-    both, anchor = probes(now.gas, (sp.S.Zero, now.time), -sp.oo, ar), ar.array([now.anchor])
+    both, anchor = probes(now.gas, (sp.S.Zero, now.time), -sp.oo, arithmetic), arithmetic.array([now.anchor])
 
     def terms(started: Array, owner: Array, weight: Array) -> Estimate:
         rod = Nodes(lattice.points_of(now, places[owner], rank - started), rank, rank, "at", (Weighted(0, everyone),))
         return Estimate(*(part[:, None] for part in weights(both, Nodes(anchor[0 * owner], started, started), rod)))
 
-    mean, _, variance = count_spread(both.rough.snapshots[0], anchor.astype(float))
+    mean, _, variance = count_spread(both.in_floats.snapshots[0], anchor.astype(float))
     own = lattice_at(now, places)[1]
-    reach = np.sqrt(2 * ar.depth * variance) + ar.depth / 3
+    reach = np.sqrt(2 * arithmetic.depth * variance) + arithmetic.depth / 3
     ends = (
         np.minimum(mean - reach, rank - own.hi),
         np.maximum(mean + reach, np.minimum(rank - own.lo, mean + 10 * reach)),
     )
     window = Window(*np.broadcast_arrays(*ends, 1, 0, min(-now.count_range[0], 2**52)))
-    found = rules.summed(terms, window, ar, Scale(len(places)), np.arange(len(places))).total
+    found = rules.summed(terms, window, arithmetic, Scale(len(places)), np.arange(len(places))).total
     return Estimate(*(part[:, 0] for part in found))
 
 
@@ -60,7 +60,7 @@ def _around_ring(now: Snapshot, rank: int, places: Array) -> Estimate:
         return Estimate(*(part[:, None] for part in weights(alone(now), rod)))
 
     turns = window._replace(lo=(window.lo - rank) // count - 1, hi=(window.hi - rank) // count + 2)
-    found = rules.summed(terms, turns, now.ar, Scale(len(places)), np.arange(len(places))).total
+    found = rules.summed(terms, turns, now.arithmetic, Scale(len(places)), np.arange(len(places))).total
     return Estimate(*(part[:, 0] for part in found))
 
 
@@ -68,14 +68,14 @@ def at_velocities(
     now: Snapshot, positions: Array, velocities: Array, chosen: tuple[int, ...], kind: Any = AT_VELOCITY
 ) -> Estimate:
     """The phase-space density on a ring: a source at the velocity, or of a band, takes the place of a moment's."""
-    places, (_, window) = (own := lattice.extended(positions, now.ar)), lattice_at(now, own)
+    places, (_, window) = (own := lattice.extended(positions, now.arithmetic)), lattice_at(now, own)
 
     def terms(n: Array, owner: Array, weight: Array) -> Estimate:
         at = lattice.points_of(now, places[owner], n)
         rod = Nodes(at, n, n, "at", (Weighted(kind, chosen),), velocity=velocities[owner])
         return Estimate(*(part[:, None] for part in weights(alone(now), rod)))
 
-    found = rules.summed(terms, window, now.ar, Scale(len(places)), np.arange(len(places))).total
+    found = rules.summed(terms, window, now.arithmetic, Scale(len(places)), np.arange(len(places))).total
     return Estimate(*(part[:, 0] for part in found))
 
 
@@ -83,7 +83,7 @@ def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
     """The current of a moment that collisions carry across a position. Of a touching pair, n is the lower count."""
     count, both, everyone = (
         count_at(now, position),
-        probes(now.gas, (now.time,) * 2, now.anchor, now.ar),
+        probes(now.gas, (now.time,) * 2, now.anchor, now.arithmetic),
         now.gas.select(None),
     )
     n = np.arange(count.likely[0] - 3, count.likely[1] + 4)
@@ -95,9 +95,9 @@ def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
             pair = (
                 Nodes(at, lower + k, lower + k, "at", (Weighted(power, everyone),)) for k, power in enumerate(powers)
             )
-            found.append(scaled(weights(both, *pair), weight * now.ar.number(factor)))
+            found.append(scaled(weights(both, *pair), weight * now.arithmetic.number(factor)))
         return Estimate(*(part[:, None] for part in added(found)))
 
     cuts = with_features(now, steps)[None]
-    found = rules.integrated(terms, cuts, now.ar, Scale(1), np.zeros(1, int), has_singular_ends(now))
+    found = rules.integrated(terms, cuts, now.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(now))
     return Estimate(*(part[:, 0] for part in found))

@@ -41,9 +41,9 @@ class Window(NamedTuple):
     most: Array
 
 
-def stride_for(width: Array, ar: Arithmetic) -> Array:
+def stride_for(width: Array, arithmetic: Arithmetic) -> Array:
     """With which the sum of a bell of this width is still exact. Below one, even the sum differs from the integral."""
-    return 0.97 * math.pi * math.sqrt(2 / (depth_of(ar) + 1)) * width
+    return 0.97 * math.pi * math.sqrt(2 / (depth_of(arithmetic) + 1)) * width
 
 
 def _by_owner(values: Array, owner: Array, count: int) -> Array:
@@ -68,12 +68,12 @@ class Summed(NamedTuple):
     is_smooth: Array
 
 
-def summed(f: Terms, window: Window, ar: Arithmetic, scale: Scale, family: Array) -> Summed:
+def summed(f: Terms, window: Window, arithmetic: Arithmetic, scale: Scale, family: Array) -> Summed:
     """Each window grows until its outermost terms are negligible. Twice its stride must give a part of the digits."""
     lo, hi, stride, least, most = (np.array(part, np.int64) for part in window)
-    lo, count, depth = np.maximum(lo, least), len(lo), depth_of(ar)
+    lo, count, depth = np.maximum(lo, least), len(lo), depth_of(arithmetic)
     hi = lo + (np.minimum(hi, most) - lo) // stride * stride
-    negligible, rough = (ar.fn.exp(ar.array([-depth / share]))[0] for share in (1, 4.5))
+    negligible, rough = (arithmetic.fn.exp(arithmetic.array([-depth / share]))[0] for share in (1, 4.5))
 
     outermost = 1 + (stride == 1)  # terms that must be negligible: a single one may be so by chance
 
@@ -82,8 +82,8 @@ def summed(f: Terms, window: Window, ar: Arithmetic, scale: Scale, family: Array
         owner = np.repeat(np.arange(count), length)
         rank = np.arange(len(owner)) - (np.cumsum(length) - length)[owner]
         n = start[owner] + rank * stride[owner]
-        value, size = _in_parts(f, n, owner, ar.array(stride)[owner])
-        beyond_noise = np.maximum(abs(value) - size * ar.eps, 0)
+        value, size = _in_parts(f, n, owner, arithmetic.array(stride)[owner])
+        beyond_noise = np.maximum(abs(value) - size * arithmetic.eps, 0)
         signs, ends = 1 - 2 * (n // stride[owner] % 2), (rank < outermost[owner], rank >= (length - outermost)[owner])
         parts = value, size, abs(value), value * signs[:, None], *(beyond_noise * end[:, None] for end in ends)
         return [_by_owner(part, owner, count) for part in parts]
@@ -102,32 +102,34 @@ def summed(f: Terms, window: Window, ar: Arithmetic, scale: Scale, family: Array
                 value, size, mass, alternating = map(np.add, (value, size, mass, alternating), new)
                 edges[end] = (first, last)[end]
         lo, hi = lo - more[0] * stride, hi + more[1] * stride
-    is_smooth = ~(abs(alternating) > scale.of(family, mass) * rough + size * ar.eps).any(axis=1)
+    is_smooth = ~(abs(alternating) > scale.of(family, mass) * rough + size * arithmetic.eps).any(axis=1)
     if (rows := np.flatnonzero(~is_smooth & (stride > 1))).size:
         finer = Window(lo[rows], hi[rows], stride[rows] // 2, least[rows], most[rows])
-        again = summed(lambda n, owner, weight: f(n, rows[owner], weight), finer, ar, scale, family[rows])
+        again = summed(lambda n, owner, weight: f(n, rows[owner], weight), finer, arithmetic, scale, family[rows])
         (value[rows], size[rows]), lo[rows], hi[rows], is_smooth[rows] = again
-    return Summed(Estimate(value, size + mass * (negligible / ar.eps if not ar.digits else 0)), lo, hi, is_smooth)
+    return Summed(
+        Estimate(value, size + mass * (negligible / arithmetic.eps if not arithmetic.digits else 0)), lo, hi, is_smooth
+    )
 
 
 @cache
-def _rule(count: int, ar: Arithmetic) -> tuple[Array, Array, Array]:
+def _rule(count: int, arithmetic: Arithmetic) -> tuple[Array, Array, Array]:
     """Gauss's nodes and weights on [0, 1], and two middle and the two last orthonormal polynomials there."""
-    with ar.working():
-        nodes, weights = gauss_rule(count, ar.digits)
+    with arithmetic.working():
+        nodes, weights = gauss_rule(count, arithmetic.digits)
         degrees = (count // 2 - 1, count // 2, count - 2, count - 1)
         rows = np.array([[(2 * arb(y) - 1).legendre_p(k) * math.sqrt(2 * k + 1) for y in nodes] for k in degrees])
-        parts = nodes, weights, rows if ar.digits else rows.astype(float)
-        return tuple(numbers_of(ar).given_out(Estimate(part, None), ar).value for part in parts)
+        parts = nodes, weights, rows if arithmetic.digits else rows.astype(float)
+        return tuple(numbers_of(arithmetic).given_out(Estimate(part, None), arithmetic).value for part in parts)
 
 
-def nodes_in(panels: float, ar: Arithmetic) -> int:
+def nodes_in(panels: float, arithmetic: Arithmetic) -> int:
     """For each of so many panels: many panels are short ones."""
-    most = depth_of(ar) * 0.65
+    most = depth_of(arithmetic) * 0.65
     return 2 * math.ceil(max(most * min(1, (8 / panels) ** 0.35), most / 3.5, 6) / 2)
 
 
-def integrated(f: Terms, cuts: Array, ar: Arithmetic, scale: Scale, family: Array, singular: bool) -> Estimate:
+def integrated(f: Terms, cuts: Array, arithmetic: Arithmetic, scale: Scale, family: Array, singular: bool) -> Estimate:
     """From the first to the last of each row of rising cuts. If `singular`, the terms may have roots at the cuts.
 
     Gauss's rule errs by the Legendre coefficient of twice its length. The decay of those that its nodes show is
@@ -135,25 +137,28 @@ def integrated(f: Terms, cuts: Array, ar: Arithmetic, scale: Scale, family: Arra
     """
     count, (owner, column) = len(cuts), np.nonzero(cuts[:, 1:] > cuts[:, :-1])
     lo, hi = cuts[owner, column], cuts[owner, column + 1]
-    shares, weights, polynomials = _rule(nodes_in(max(len(owner) / count, 1), ar), ar)
+    shares, weights, polynomials = _rule(nodes_in(max(len(owner) / count, 1), arithmetic), arithmetic)
     slopes = 6 * shares * (1 - shares) if singular else 1
     shares = shares * shares * (3 - 2 * shares) if singular else shares
-    tolerance, spent = ar.fn.exp(ar.array([5 - depth_of(ar)]))[0], -np.bincount(owner, minlength=count)
+    tolerance, spent = (
+        arithmetic.fn.exp(arithmetic.array([5 - depth_of(arithmetic)]))[0],
+        -np.bincount(owner, minlength=count),
+    )
     value = size = mass = 0
     while True:
         places, widths = lo[:, None] + (hi - lo)[:, None] * shares, (hi - lo)[:, None] * (weights * slopes)
         terms = _in_parts(f, places.ravel(), np.repeat(owner, len(shares)), widths.ravel())
         terms = Estimate(*(part.reshape(len(owner), len(shares), part.shape[-1]) for part in terms))
         middle, last = (abs(pair @ terms.value).max(axis=1) for pair in (polynomials[:2], polynomials[2:]))
-        error, noise = last * (last / (np.maximum(middle, last) + (last == 0))), terms.size.sum(axis=1)
+        error, noise = last * (last / (np.maximum(middle, last) + (last == 0))), terms.error_scale.sum(axis=1)
         own = abs(terms.value).sum(axis=1)
         allowed = scale.of(family, mass + _by_owner(own, owner, count))[owner] * tolerance
         spent += np.bincount(owner, minlength=count)
-        going = ((error > allowed) & (last > noise * ar.eps)).any(axis=1)
-        going &= (hi - lo > abs(hi) * (1e4 * ar.eps)) & (spent[owner] < _MOST_PANELS + 4 * ar.depth)
+        going = ((error > allowed) & (last > noise * arithmetic.eps)).any(axis=1)
+        going &= (hi - lo > abs(hi) * (1e4 * arithmetic.eps)) & (spent[owner] < _MOST_PANELS + 4 * arithmetic.depth)
         value, size, mass = (
             total + _by_owner(part[~going], owner[~going], count)
-            for total, part in ((value, terms.value.sum(axis=1)), (size, noise + error / ar.eps), (mass, own))
+            for total, part in ((value, terms.value.sum(axis=1)), (size, noise + error / arithmetic.eps), (mass, own))
         )
         if not going.any():
             return Estimate(value, size)

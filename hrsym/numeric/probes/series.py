@@ -27,13 +27,13 @@ _AT_ONCE = 1 << 12  # rows times columns
 
 def _rank_root(now: Snapshot, ranks: Array) -> Array:
     """The z with κ₁(z) = i − ½, found from where the rod's point is."""
-    lo, middle, hi = now.ar.array(np.array([rod_at(now, int(rank)).quantiles for rank in ranks]).T)
+    lo, middle, hi = now.arithmetic.array(np.array([rod_at(now, int(rank)).quantiles for rank in ranks]).T)
 
     def residual(at: Array, rows: Array) -> tuple[Array, Array]:
         mean, slope, _ = count_spread(now, at)
         return mean - ranks[rows] + 0.5, slope
 
-    return solve_increasing(residual, middle, middle - 100 * (hi - lo), middle + 100 * (hi - lo), now.ar)
+    return solve_increasing(residual, middle, middle - 100 * (hi - lo), middle + 100 * (hi - lo), now.arithmetic)
 
 
 def roots(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> list[Array]:
@@ -45,14 +45,14 @@ def roots(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> list
 
 def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate:
     """Its error is judged by running copies beside it, whose cells are moved at random by their own errors."""
-    ar, cells, rng, log_g = probes.ar, Cells(probes, at), np.random.default_rng(0), Series()
-    copies = 1 if ar.digits else _SHAKEN
+    arithmetic, cells, rng, log_g = probes.arithmetic, Cells(probes, at), np.random.default_rng(0), Series()
+    copies = 1 if arithmetic.digits else _SHAKEN
 
     def copied(found: Estimate) -> Array:
         tick()
         value, size = found
         return np.concatenate(
-            [value, *(value + size * ar.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
+            [value, *(value + size * arithmetic.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
         )
 
     @cache
@@ -65,10 +65,10 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
         for markers, term in factor.items():
             accumulate(log_g, markers, term.mapped(lambda terms: terms.sum(axis=2)).times(group.copies))
     terms = expansion.terms(
-        log_g, probes.snapshots[0].a, probes.gas.offset != 0, lambda probe, stretch: ar.fn.inverse(stretch)
+        log_g, probes.snapshots[0].a, probes.gas.offset != 0, lambda probe, stretch: arithmetic.fn.inverse(stretch)
     )
     value, *shaken = np.sum(terms, axis=0).reshape(1 + copies, -1)
-    return Estimate(value, abs(np.array(shaken) - value).max(axis=0) * (_SAFETY / ar.eps) + 4 * abs(value))
+    return Estimate(value, abs(np.array(shaken) - value).max(axis=0) * (_SAFETY / arithmetic.eps) + 4 * abs(value))
 
 
 def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at: list[Array]) -> Estimate:
@@ -77,14 +77,14 @@ def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at
     chunks = np.array_split(np.arange(count), min(count, 1 + count * columns // _AT_ONCE))
     value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
     if expansion.holds_root:
-        shift = probes.snapshots[0].a * (places[0] - 1) + probes.ar.number(probes.gas.offset)
+        shift = probes.snapshots[0].a * (places[0] - 1) + probes.arithmetic.number(probes.gas.offset)
         value, size = value + at[0] + shift, size + 4 * (abs(at[0]) + abs(shift))
     return Estimate(value, size)
 
 
 def _root_error(now: Snapshot, sight: Sight, at: Array) -> Array:
     """How far the chances' errors may have moved a root, beyond plain rounding."""
-    if not (error := mean_error(now, at) * now.ar.eps).any():
+    if not (error := mean_error(now, at) * now.arithmetic.eps).any():
         return error
     slope = count_spread(now, at)[1]
     return error / slope if sight.of_rod else error * now.a / (slope * now.a + 1)
@@ -102,5 +102,7 @@ def series(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> Est
     for probe, (now, sight) in enumerate(zip(probes.snapshots, expansion.sights)):
         if (error := _root_error(now, sight, at[probe])).any():
             moved = [z + error * (k == probe) for k, z in enumerate(at)]
-            size = size + abs(_in_chunks(probes, expansion, places, moved).value - value) * _SAFETY / probes.ar.eps
+            size = (
+                size + abs(_in_chunks(probes, expansion, places, moved).value - value) * _SAFETY / probes.arithmetic.eps
+            )
     return Estimate(value, size)

@@ -32,44 +32,50 @@ class _Panel(NamedTuple):
         return Estimate(chebval(((tau - self.lo) - (self.hi - tau)) / (self.hi - self.lo), self.series), self.size)
 
 
-def _panels(f: Function, lo: float, hi: float, peak: Any, ar: Arithmetic, splits: int = _MOST_SPLITS) -> list[_Panel]:
-    count = math.ceil(0.7 * ar.depth)
-    angles = ar.array(np.arange(count) + 0.5) * ar.number(sp.pi / count)
-    value, size = f(lo + (hi - lo) * (1 + ar.fn.cos(angles)) / 2)
-    series = ar.fn.cos(np.outer(np.arange(count), angles)) @ value * 2 / count
+def _panels(
+    f: Function, lo: float, hi: float, peak: Any, arithmetic: Arithmetic, splits: int = _MOST_SPLITS
+) -> list[_Panel]:
+    count = math.ceil(0.7 * arithmetic.depth)
+    angles = arithmetic.array(np.arange(count) + 0.5) * arithmetic.number(sp.pi / count)
+    value, size = f(lo + (hi - lo) * (1 + arithmetic.fn.cos(angles)) / 2)
+    series = arithmetic.fn.cos(np.outer(np.arange(count), angles)) @ value * 2 / count
     series[0] /= 2
-    noise, left_out = 2 * size.max(), abs(series[-2:]).sum() / ar.eps
+    noise, left_out = 2 * size.max(), abs(series[-2:]).sum() / arithmetic.eps
     if left_out <= max(noise, peak) or not splits:
         return [_Panel(lo, hi, series, noise + left_out)]
     halves = pairwise((lo, (lo + hi) / 2, hi))
-    return [panel for half in halves for panel in _panels(f, *half, peak, ar, splits - 1)]
+    return [panel for half in halves for panel in _panels(f, *half, peak, arithmetic, splits - 1)]
 
 
-def _over(panel: _Panel, omega: Any, is_sine: bool, scale: rules.Scale, ar: Arithmetic) -> Array:
+def _over(panel: _Panel, omega: Any, is_sine: bool, scale: rules.Scale, arithmetic: Arithmetic) -> Array:
     """The value and the size of a panel's share. Each turn of the wave is an integral of its own."""
 
     def terms(tau: Array, owner: Array, weight: Array) -> Estimate:
-        wave = Estimate((ar.fn.sin if is_sine else ar.fn.cos)(omega * tau * tau), abs(omega) * tau * tau)
+        wave = Estimate(
+            (arithmetic.fn.sin if is_sine else arithmetic.fn.cos)(omega * tau * tau), abs(omega) * tau * tau
+        )
         return Estimate(*(part[:, None] for part in scaled(multiplied([panel(tau), wave]), 4 * tau * weight)))
 
     turns = math.floor(abs(omega) * (panel.hi**2 - panel.lo**2) / (2 * np.pi)) + 1
-    cuts = ar.array(np.r_[panel.lo, np.sqrt(np.linspace(panel.lo**2, panel.hi**2, turns + 1)[1:-1]), panel.hi])
-    parts = rules.integrated(terms, np.column_stack([cuts[:-1], cuts[1:]]), ar, scale, np.zeros(turns, int), False)
+    cuts = arithmetic.array(np.r_[panel.lo, np.sqrt(np.linspace(panel.lo**2, panel.hi**2, turns + 1)[1:-1]), panel.hi])
+    parts = rules.integrated(
+        terms, np.column_stack([cuts[:-1], cuts[1:]]), arithmetic, scale, np.zeros(turns, int), False
+    )
     return np.sum(parts, axis=(1, 2))
 
 
-def transform(f: Function, unit: float, omegas: Array, ar: Arithmetic, is_sine: bool = False) -> Estimate:
+def transform(f: Function, unit: float, omegas: Array, arithmetic: Arithmetic, is_sine: bool = False) -> Estimate:
     """2∫ dt cos(ωt) f(√t) over t > 0, or the same with the sine. `unit` is about the τ over which f starts to fall."""
-    ends, peak = [0.0, 2.0 ** round(math.log2(unit / 2))], abs(f(ar.array([unit / 100, unit / 2])).value).max()
+    ends, peak = [0.0, 2.0 ** round(math.log2(unit / 2))], abs(f(arithmetic.array([unit / 100, unit / 2])).value).max()
     while len(ends) < _MOST_RUNGS:
-        last, size = (abs(part).max() for part in f(ar.array([ends[-1], ends[-1] * _BESIDE])))
-        if last <= max(peak, size) * ar.eps:
+        last, size = (abs(part).max() for part in f(arithmetic.array([ends[-1], ends[-1] * _BESIDE])))
+        if last <= max(peak, size) * arithmetic.eps:
             break
         ends.append(float(np.float32(ends[-1] * _RUNG)))  # with few bits, widths and middles are exact
     within("oscillations", float(abs(omegas).max()) * ends[-1] ** 2 / (2 * np.pi), "ask for a lower frequency")
-    panels, found = [panel for rung in pairwise(ends) for panel in _panels(f, *rung, peak, ar)], []
+    panels, found = [panel for rung in pairwise(ends) for panel in _panels(f, *rung, peak, arithmetic)], []
     for omega in omegas:
         scale = rules.Scale(1)
-        found.append(sum(_over(panel, omega, is_sine, scale, ar) for panel in panels))
+        found.append(sum(_over(panel, omega, is_sine, scale, arithmetic) for panel in panels))
     value, size = np.transpose(found)
-    return Estimate(value, size + 2 * last * ends[-1] ** 2 / ar.eps)
+    return Estimate(value, size + 2 * last * ends[-1] ** 2 / arithmetic.eps)

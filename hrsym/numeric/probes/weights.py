@@ -23,29 +23,31 @@ _UNREACHED = -800.0, -1e15  # logs of a weight that counts as zero: in floats, a
 
 
 def _request(probes: Probes, nodes: Sequence[Nodes], bulk: bool, ring: Windings | None) -> Request:
-    ar, (least, most) = probes.ar, ring.span if ring else probes.snapshots[0].count_range
+    arithmetic, (least, most) = probes.arithmetic, ring.span if ring else probes.snapshots[0].count_range
     return Request(
         marks=sum(1 << k for k, one in enumerate(nodes) if one.mark),
         mixed=sum(1 << k for k, one in enumerate(nodes) if one.plain is not None),
         span=(float(least), float(most)),
         steps=ring.steps if ring else (LINE_STEPS, LINE_STEPS),
-        depth=depth_of(ar) + 6 * bool(ar.digits),
-        floor=_UNREACHED[bool(ar.digits)],
-        bulk=bool(bulk) and not ar.digits,
+        depth=depth_of(arithmetic) + 6 * bool(arithmetic.digits),
+        floor=_UNREACHED[bool(arithmetic.digits)],
+        bulk=bool(bulk) and not arithmetic.digits,
     )
 
 
-def mixed(state: Equilibrium, anchored: Estimate, covered: Estimate, ar: Arithmetic) -> Estimate:
+def mixed(state: Equilibrium, anchored: Estimate, covered: Estimate, arithmetic: Arithmetic) -> Estimate:
     """From the value in the anchored gas, and the integral over w of that in the covered gas."""
-    free, density = (ar.number(share) for share in (1 - state.a * state.density, state.density))
+    free, density = (arithmetic.number(share) for share in (1 - state.a * state.density, state.density))
     return added([scaled(anchored, free), scaled(covered, density)])
 
 
 def _in_equilibrium(state: Equilibrium, given: Probes, nodes: Sequence[Nodes], bulk: bool) -> Estimate:
     """Of tails alone: the covering point is a δ function of w."""
     assert not any(one.mark for one in nodes)
-    ar, rows = given.ar, np.arange(len(nodes[0].z))
-    anchored, covered = (cells.probes(gas, given.times, gas.anchor, ar) for gas in (state.anchored, state.covered))
+    arithmetic, rows = given.arithmetic, np.arange(len(nodes[0].z))
+    anchored, covered = (
+        cells.probes(gas, given.times, gas.anchor, arithmetic) for gas in (state.anchored, state.covered)
+    )
     free = weights(anchored, *nodes, bulk=bulk)
     if state.a == 0 or not rows.size:
         return free
@@ -55,8 +57,8 @@ def _in_equilibrium(state: Equilibrium, given: Probes, nodes: Sequence[Nodes], b
         return Estimate(*(part[:, None] for part in scaled(weights(covered, *moved, bulk=bulk), weight)))
 
     scale, singular = rules.Scale(len(rows)), any(map(has_singular_ends, covered.snapshots))
-    found = rules.integrated(terms, shift_cuts(covered, nodes), ar, scale, rows * (not bulk), singular)
-    return mixed(state, free, Estimate(*(part[:, 0] for part in found)), ar)
+    found = rules.integrated(terms, shift_cuts(covered, nodes), arithmetic, scale, rows * (not bulk), singular)
+    return mixed(state, free, Estimate(*(part[:, 0] for part in found)), arithmetic)
 
 
 def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | None = None) -> Estimate:
@@ -66,26 +68,26 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
     """
     if isinstance(probes.gas, Equilibrium):
         return _in_equilibrium(probes.gas, probes, nodes, bulk)
-    ar, count, ring = probes.ar, len(nodes[0].z), Windings(probes) if probes.gas.on_ring else None
+    arithmetic, count, ring = probes.arithmetic, len(nodes[0].z), Windings(probes) if probes.gas.on_ring else None
     factors, request = ring.factors if ring else factors_of(probes), _request(probes, nodes, bulk, ring)
-    contour = precise_contour if ar.digits else float_contour
+    contour = precise_contour if arithmetic.digits else float_contour
 
     def work(rows: Array) -> Array:
         tick()
-        with ar.working():
+        with arithmetic.working():
             own = [one.rows(rows) for one in nodes]
             own, (values, sizes), lost = ring.tables(own, itself) if ring else (own, tables(probes, own, itself), 0)
-            boxes, plain = np.full((len(rows), 2, 2), [-np.inf, np.inf]), ar.zeros((len(rows), 2))
+            boxes, plain = np.full((len(rows), 2, 2), [-np.inf, np.inf]), arithmetic.zeros((len(rows), 2))
         for k, one in enumerate(own):
             boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = one.lo, one.hi, 0 if one.plain is None else one.plain
 
         def integrate(part: slice) -> Array:
-            with ar.working():
-                out = ar.zeros((2, len(rows[part])))
+            with arithmetic.working():
+                out = arithmetic.zeros((2, len(rows[part])))
                 contour.weights(values[part], sizes[part], factors, boxes[part], plain[part], request, out)
             return out
 
-        step = len(rows) if ar.digits or parts > 1 else max(_FEWEST_SHARED // len(factors.sides), 8)
+        step = len(rows) if arithmetic.digits or parts > 1 else max(_FEWEST_SHARED // len(factors.sides), 8)
         found = np.hstack(thread_map(integrate, [slice(first, first + step) for first in range(0, len(rows), step)]))
         found[1] += lost
         return found
@@ -93,6 +95,8 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
     # Tables of closed forms are mostly Python, which threads would only queue for. They then share the contours alone.
     size, is_cheap = count * len(factors.sides), len(set(probes.times)) == 1 and probes.snapshots[0].is_closed
     shared = thread_count() if size > _FEWEST_SHARED and not is_cheap else 1
-    parts = max(-(-size // (_CHUNK >> 6 * bool(ar.digits))), shared)
+    parts = max(-(-size // (_CHUNK >> 6 * bool(arithmetic.digits))), shared)
     chunks = np.array_split(np.arange(count), min(parts, count)) if count else []
-    return Estimate(*np.hstack([ar.zeros((2, 0)), *(map(work, chunks) if ar.digits else thread_map(work, chunks))]))
+    return Estimate(
+        *np.hstack([arithmetic.zeros((2, 0)), *(map(work, chunks) if arithmetic.digits else thread_map(work, chunks))])
+    )

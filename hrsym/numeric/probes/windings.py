@@ -34,10 +34,10 @@ _UNPROBED: tuple[Form, ...] = ((ABOVE_IT, ((0, 1),)),)
 
 def _in_first_turn(now: Snapshot, nodes: Nodes) -> tuple[Nodes, Array]:
     """With z in [0, room), and how many turns were taken off."""
-    margin = (abs(nodes.z) + now.room) * (TIE * now.ar.eps)
+    margin = (abs(nodes.z) + now.room) * (TIE * now.arithmetic.eps)
     turns = floor((nodes.z + margin) / now.room)
     rest, rods = nodes.z - turns * now.room, turns.astype(float) * int(now.gas.count)
-    rest = np.where(rest <= margin, now.ar.zeros(1), rest)
+    rest = np.where(rest <= margin, now.arithmetic.zeros(1), rest)
     return nodes._replace(z=rest, lo=nodes.lo - rods, hi=nodes.hi - rods), turns
 
 
@@ -56,7 +56,7 @@ class Windings:
     def _unrescued(self) -> Probes:
         """Most images are far out in a tail. If a closed form cancels there, its size says so."""
         own = self.probes
-        return probes(own.gas, own.times, own.anchor, replace(own.ar, thorough=False))
+        return probes(own.gas, own.times, own.anchor, replace(own.arithmetic, thorough=False))
 
     @cached_property
     def cells(self) -> Array:
@@ -92,8 +92,8 @@ class Windings:
         corners, count, images = self._corners[0], len(nodes[0].z), []
         for now, one, own_turns, steps in zip(self.probes.snapshots, nodes, turns, corners.T):
             distinct, places = np.unique(steps, return_inverse=True)
-            at = one.z[:, None] - now.ar.array(distinct) * now.room
-            margin = (abs(at) + (abs(own_turns[:, None]) + 1) * now.room) * (TIE * now.ar.eps)
+            at = one.z[:, None] - now.arithmetic.array(distinct) * now.room
+            margin = (abs(at) + (abs(own_turns[:, None]) + 1) * now.room) * (TIE * now.arithmetic.eps)
             at = snapped(at, own_kinks(now), margin)[:, places]
             images.append(one.rows(np.repeat(np.arange(count), len(corners)))._replace(z=at.ravel()))
         value, size = tables(self._unrescued, images, itself)
@@ -116,11 +116,11 @@ class Windings:
 
     def tables(self, given: Sequence[Nodes], itself: Itself | None = None) -> tuple[list[Nodes], Estimate, Array]:
         """The nodes within the first turn, their tables, and the size that the windings which are left out add."""
-        ar = self.probes.ar
+        arithmetic = self.probes.arithmetic
         nodes, turns = map(list, zip(*map(_in_first_turn, self.probes.snapshots, given)))
         line, possible = self._on_line(nodes, turns, itself), self._possible(nodes)
         free = free_probe(self.probes, nodes)
-        found = Estimate(*ar.zeros((2, len(nodes[0].z), len(self.factors.copies), len(self.cells), 3, 3)))
+        found = Estimate(*arithmetic.zeros((2, len(nodes[0].z), len(self.factors.copies), len(self.cells), 3, 3)))
         for states in product(*((ABOVE_IT, MARKED)[: 1 + bool(one.mark)] for one in nodes)):
             sums = [k for k, (one, state) in enumerate(zip(nodes, states)) if state == MARKED and one.mark == "sum"]
             forms = [_SUMMED if k in sums else _PINNED if own == MARKED else _BETWEEN for k, own in enumerate(states)]
@@ -128,16 +128,16 @@ class Windings:
             forms = [_UNPROBED if k == free and is_unasked else own for k, own in enumerate(forms)]
             best, *others = self._differences(line, [*forms, _UNPROBED][:2])
             for other in others:
-                best = chosen(other.size < best.size, other, best)
+                best = chosen(other.error_scale < best.error_scale, other, best)
             kept = possible & (self.cells[:, free] == self.cells[0, free]) if is_unasked else possible
             best = scaled(best, kept[..., None])
             for k in sums:  # a charge counts once for each winding
                 best = scaled(best, (turns[k][:, None] + self.cells[:, k])[..., None])
             value = best.value if MARKED in states else np.maximum(best.value, 0)
-            for table, part in zip(found, (value, best.size)):
+            for table, part in zip(found, (value, best.error_scale)):
                 table[:, :, :, *(*states, ABOVE_IT)[:2]] = part.transpose(0, 2, 1)
         found = Estimate(*(part.reshape(len(nodes[0].z), -1, 3, 3) for part in found))
-        return nodes, found, self._left_out(nodes, turns, line.value) / ar.eps
+        return nodes, found, self._left_out(nodes, turns, line.value) / arithmetic.eps
 
     def _left_out(self, nodes: Sequence[Nodes], turns: Sequence[Array], line: Array) -> Array:
         """About the weight of the samples in which a point is beyond the outermost images."""
@@ -148,7 +148,7 @@ class Windings:
                 beyond = np.take(line[:, corner, :, :MARKED, :MARKED], state, axis=2 + probe).sum(axis=2)
                 chance = chance + beyond @ self.factors.copies.astype(int)
             for weight in one.weights[:1]:
-                fastest = max(abs(speed) for own in now.outlines for speed in own.speed_range(now.ar.depth))
+                fastest = max(abs(speed) for own in now.outlines for speed in own.speed_range(now.arithmetic.depth))
                 each = float(now.gas.count / now.room) if one.mark == "at" else 1 + abs(turns[probe].astype(float))
                 marks = (
                     marks
@@ -169,7 +169,7 @@ def tilted_to(
 
     The outermost windings stand for those beyond, so their chances are all error. So are those near underflow.
     """
-    ar, ranges = own.ar, []
+    arithmetic, ranges = own.arithmetic, []
     nodes = [_in_first_turn(now, Nodes(z, n, n))[0] for now, z, n in zip(own.snapshots, at, counts)]
     for now, one in zip(own.snapshots, nodes):
         steps, margin = one.lo.astype(float) / int(own.gas.count), (len(now.windings) // 2 + 1) * widening
@@ -181,8 +181,12 @@ def tilted_to(
     value, size = ring.tables([Nodes(one.z, *np.zeros((2, len(one.z)))) for one in nodes])[1]
     sides = ring.factors.sides[:, : len(ranges)]
     is_rim = ((sides == sides.min(axis=0)) | (sides == sides.max(axis=0))).any(axis=1)[:, None, None]
-    is_lost = is_rim | (value < (0 if ar.digits else _NEAR_UNDERFLOW))
-    return ring.factors, Estimate(value, size + value * is_lost * (len(ring.cells) / ar.eps)), [one.lo for one in nodes]
+    is_lost = is_rim | (value < (0 if arithmetic.digits else _NEAR_UNDERFLOW))
+    return (
+        ring.factors,
+        Estimate(value, size + value * is_lost * (len(ring.cells) / arithmetic.eps)),
+        [one.lo for one in nodes],
+    )
 
 
 def _taken(line: Estimate, first: int, second: int, corners: Array) -> Estimate:

@@ -31,20 +31,22 @@ _SPARE_DEPTH = 5  # e-folds
 _NARROWEST = 1e-13  # of a panel's place
 
 
-def log_running_sum(logs: Array, ar: Arithmetic) -> Array:
+def log_running_sum(logs: Array, arithmetic: Arithmetic) -> Array:
     """Of the terms before each one, and of all of them."""
-    if ar.digits:
-        return np.r_[ar.array([_NEVER]), np.maximum(ar.fn.log(np.cumsum(ar.fn.exp(logs))), _NEVER)]
+    if arithmetic.digits:
+        return np.r_[
+            arithmetic.array([_NEVER]), np.maximum(arithmetic.fn.log(np.cumsum(arithmetic.fn.exp(logs))), _NEVER)
+        ]
     return np.logaddexp.accumulate(np.r_[_NEVER, logs])
 
 
 class Transfer:
     """On a mesh in y. `left` and `right` are log L and log R, over rod, panel and node."""
 
-    def __init__(self, gas: Gibbs, cuts: Array, ar: Arithmetic, homes: Array = None) -> None:
-        self.gas, self.cuts, self.ar, self.count = gas, cuts, ar, int(gas.N)
-        self.rule = rule_of(_FLOAT_NODES + max((ar.digits or 0) - 18, 0), Arithmetic(ar.digits))
-        self.half, self.shifts = np.diff(cuts)[:, None] / 2, ar.array([gas.a * k for k in range(self.count)])
+    def __init__(self, gas: Gibbs, cuts: Array, arithmetic: Arithmetic, homes: Array = None) -> None:
+        self.gas, self.cuts, self.arithmetic, self.count = gas, cuts, arithmetic, int(gas.N)
+        self.rule = rule_of(_FLOAT_NODES + max((arithmetic.digits or 0) - 18, 0), Arithmetic(arithmetic.digits))
+        self.half, self.shifts = np.diff(cuts)[:, None] / 2, arithmetic.array([gas.a * k for k in range(self.count)])
         self.places = cuts[:-1, None] + self.half * (1 + self.rule.nodes)
         within("thermal cells", self.count * self.places.size, "give fewer rods")
         self.homes = homes  # a panel for each rod, near its bulk
@@ -53,22 +55,24 @@ class Transfer:
         self.right = np.array(list(self._rows(range(self.count)[::-1], slice(None, None, -1))))[::-1]
 
     def log_weight(self, positions: Array) -> Array:
-        logs = evaluate(-self.gas.energy / self.gas.T, {X: positions}, self.ar).value + 0 * positions
+        logs = evaluate(-self.gas.energy / self.gas.T, {X: positions}, self.arithmetic).value + 0 * positions
         return np.where(logs > _NEVER, logs, _NEVER)
 
     def of_rod(self, rod: int) -> Array:
         found = self._weights[rod] if rod in self._weights else self.log_weight(self.places + self.shifts[rod])
-        return self._weights.setdefault(rod, found) if self.ar.digits else found  # floats would only fill the memory
+        return (
+            self._weights.setdefault(rod, found) if self.arithmetic.digits else found
+        )  # floats would only fill the memory
 
     def integrated(self, logs: Array, half: Array) -> Array:
         """The logarithm of the integral up to each node."""
-        fn, top = self.ar.fn, logs.max(axis=1, keepdims=True)
+        fn, top = self.arithmetic.fn, logs.max(axis=1, keepdims=True)
         running = self.rule.applied(fn.exp(logs - top), self.rule.running) * half
-        whole = np.maximum(running[:, -1:], half * self.ar.eps)
-        before = log_running_sum((fn.log(whole) + top)[:, 0], self.ar)[:-1, None]
+        whole = np.maximum(running[:, -1:], half * self.arithmetic.eps)
+        before = log_running_sum((fn.log(whole) + top)[:, 0], self.arithmetic)[:-1, None]
         scale = np.maximum(before, top)
         inside = np.maximum(
-            running[:, :-1], whole * self.ar.eps**2
+            running[:, :-1], whole * self.arithmetic.eps**2
         )  # on a panel that is too coarse, it can be negative
         return scale + fn.log(fn.exp(before - scale) + inside * fn.exp(top - scale))
 
@@ -84,8 +88,8 @@ class Transfer:
 
     def _log_masses(self, logs: Array) -> Array:
         top = logs.max(axis=1, keepdims=True)
-        masses = self.ar.fn.exp(logs - top) @ self.rule.running[:, -1:] * self.half
-        return (self.ar.fn.log(masses) + top)[:, 0]
+        masses = self.arithmetic.fn.exp(logs - top) @ self.rule.running[:, -1:] * self.half
+        return (self.arithmetic.fn.log(masses) + top)[:, 0]
 
     @cached_property
     def _survey(self) -> tuple[Array, Array, Array]:
@@ -95,7 +99,7 @@ class Transfer:
             own = self.of_rod(rod)
             both = np.array([own + self.left[rod], own + self.right[rod]])
             series = self.rule.applied(
-                self.ar.fn.exp(both - both.max(axis=2, keepdims=True)), self.rule.to_series[:, -3:]
+                self.arithmetic.fn.exp(both - both.max(axis=2, keepdims=True)), self.rule.to_series[:, -3:]
             )
             change = np.array([np.ptp(both.astype(float), axis=2).max(axis=0), abs(series).max(axis=(0, 2))])
             found.append((self._log_masses(both[0] + self.right[rod]), change[0].astype(float), change[1]))
@@ -104,7 +108,7 @@ class Transfer:
 
     @cached_property
     def log_totals(self) -> Array:
-        return np.array([log_running_sum(row, self.ar)[-1] for row in self._survey[0]])
+        return np.array([log_running_sum(row, self.arithmetic)[-1] for row in self._survey[0]])
 
     @cached_property
     def log_shares(self) -> Array:
@@ -126,14 +130,14 @@ class Transfer:
     @cached_property
     def error(self) -> Array:
         """Relative, in eps: with what the polynomials leave out."""
-        left_out = (self.ar.fn.exp(self._survey[0] - self.log_totals[:, None]) * self._survey[2]).sum(axis=1)
-        return self.rounding + left_out.sum() / self.ar.eps / math.sqrt(self.count)
+        left_out = (self.arithmetic.fn.exp(self._survey[0] - self.log_totals[:, None]) * self._survey[2]).sum(axis=1)
+        return self.rounding + left_out.sum() / self.arithmetic.eps / math.sqrt(self.count)
 
     def parts(self, depth: float) -> Array:
         """Into how many each panel should be split. A rare rod need not have all its digits."""
         _, change, tails = self._survey
-        is_felt, floor = self.log_shares > -depth, 10 * self.ar.eps * (10 + self.rounding)
-        is_rough = (tails > floor) & (self.log_shares + self.ar.fn.log(tails + floor).astype(float) > -depth)
+        is_felt, floor = self.log_shares > -depth, 10 * self.arithmetic.eps * (10 + self.rounding)
+        is_rough = (tails > floor) & (self.log_shares + self.arithmetic.fn.log(tails + floor).astype(float) > -depth)
         wanted = np.where(is_felt, np.ceil(change / _STEEPEST), 1).clip(1, _MOST_PARTS)
         if self.gas.in_box:  # beside a wall the weights vanish as powers, which are steep at any scale
             wanted[:, [0, -1]] = 1
@@ -164,27 +168,27 @@ class Transfer:
 
     def _rod_density(self, rod: int, positions: Array) -> Estimate:
         """Beyond the mesh, L and R have their last values: no rod is there to change them."""
-        fn, y = self.ar.fn, positions - self.shifts[rod]
-        (panels, local), found = self._located(y), Estimate(*self.ar.zeros((2, len(y))))
+        fn, y = self.arithmetic.fn, positions - self.shifts[rod]
+        (panels, local), found = self._located(y), Estimate(*self.arithmetic.zeros((2, len(y))))
         tops = [own[rod].max(axis=1)[panels] for own in (self.left, self.right)]
         bound = self.log_weight(positions) + sum(tops) - self.log_totals[rod]
         is_inside = (y >= self.cuts[0]) & (y < self.cuts[-1]) if self.gas.in_box else True
-        rows = np.flatnonzero(is_inside & (bound > (_NEVER / 2 if self.ar.digits else -750)))
+        rows = np.flatnonzero(is_inside & (bound > (_NEVER / 2 if self.arithmetic.digits else -750)))
         weights = self.rule.interpolation(local[rows])
         values = [fn.exp(own[rod, panels[rows]] - top[rows, None]) for own, top in zip((self.left, self.right), tops)]
         one, other = (np.maximum((weights * own).sum(axis=1), 0) for own in values)
-        tails = [abs(own @ self.rule.to_series[:, -2:]).sum(axis=1) / self.ar.eps + 4 for own in values]
+        tails = [abs(own @ self.rule.to_series[:, -2:]).sum(axis=1) / self.arithmetic.eps + 4 for own in values]
         found.value[rows] = fn.exp(bound[rows]) * one * other
         error = one * other * (self.error + abs(bound[rows])) + one * tails[1] + other * tails[0]
-        found.size[rows] = fn.exp(bound[rows]) * error
+        found.error_scale[rows] = fn.exp(bound[rows]) * error
         return found
 
     def density(self, positions: Array, only: int | None = None) -> Estimate:
-        value, size = self.ar.zeros((2, len(positions)))
+        value, size = self.arithmetic.zeros((2, len(positions)))
         for rod in range(self.count) if only is None else [only]:
             tick()
             own = self._rod_density(rod, positions)
-            value, size = value + own.value, size + own.size
+            value, size = value + own.value, size + own.error_scale
         return Estimate(value, size)
 
     def rods_below(self, edges: Array) -> Array:
@@ -200,16 +204,16 @@ class Transfer:
         return total
 
 
-def _refined(gas: Gibbs, cuts: Array, ar: Arithmetic, depth: float, homes: Array = None) -> Transfer:
+def _refined(gas: Gibbs, cuts: Array, arithmetic: Arithmetic, depth: float, homes: Array = None) -> Transfer:
     for _ in range(_MOST_ROUNDS):
-        found = Transfer(gas, cuts, ar, homes)
+        found = Transfer(gas, cuts, arithmetic, homes)
         parts = np.maximum(found.parts(depth), 1 + 3 * found.crowded(depth))
-        kinks = ar.array([gas.kinks[number] - gas.a * rod for rod, number in found.hidden_marks(depth)])
+        kinks = arithmetic.array([gas.kinks[number] - gas.a * rod for rod, number in found.hidden_marks(depth)])
         if homes is not None and (parts == 1).all() and not kinks.size:
             return found
         bulk = found.places[found.log_shares.argmax(axis=1), 0]
         cuts = np.unique(np.r_[subdivided(cuts, parts), kinks])
-        cuts = cuts if gas.kinks or ar.digits else graded(cuts, 1)
+        cuts = cuts if gas.kinks or arithmetic.digits else graded(cuts, 1)
         homes = np.searchsorted(cuts, bulk, "right") - 1
         del found
     raise ModelError(f"no mesh resolves the weight of {gas}: make its potential finite, and smoother")
@@ -228,12 +232,12 @@ def _ends(gas: Gibbs, depth: float) -> tuple[Expr, Expr]:
 
 
 @lru_cache(maxsize=3)
-def transfer(gas: Gibbs, ar: Arithmetic) -> Transfer:
+def transfer(gas: Gibbs, arithmetic: Arithmetic) -> Transfer:
     """A mesh with digits is laid out in floats, which is far quicker."""
-    rough = _in_floats(gas, depth := ar.depth + _SPARE_DEPTH)
-    if not ar.digits:
+    rough = _in_floats(gas, depth := arithmetic.depth + _SPARE_DEPTH)
+    if not arithmetic.digits:
         return rough
     kinks = {float(kink - gas.a * rod): kink - gas.a * rod for kink in gas.kinks for rod in range(int(gas.N))}
-    inner = ar.array([kinks.get(cut, cut) for cut in rough.cuts[1:-1].tolist()])
-    cuts = np.unique(np.r_[ar.array(_ends(gas, depth)), inner])
-    return _refined(gas, cuts, ar, depth, rough.log_shares.argmax(axis=1))
+    inner = arithmetic.array([kinks.get(cut, cut) for cut in rough.cuts[1:-1].tolist()])
+    cuts = np.unique(np.r_[arithmetic.array(_ends(gas, depth)), inner])
+    return _refined(gas, cuts, arithmetic, depth, rough.log_shares.argmax(axis=1))
