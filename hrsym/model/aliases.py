@@ -42,17 +42,17 @@ def _renamed(value: Any, names: dict[Expr, Expr]) -> Any:
         return tuple(_renamed(item, names) for item in value)
     if not isinstance(value, Shown):
         return value.xreplace(names) if isinstance(value, sp.Basic) else value
-    own = {old: new for old, new in names.items() if old != x}
+    parameters = {old: new for old, new in names.items() if old != x}
     renamed = copy.copy(value)  # takes the fields, and not what was cached from them
     if isinstance(value, Law):
         variable, *ends = value.domain
-        inside = {old: new for old, new in own.items() if old != variable}
-        renamed._set(expr=value.expr.xreplace(inside), domain=(variable, *_renamed(tuple(ends), own)))
+        inside = {old: new for old, new in parameters.items() if old != variable}
+        renamed._set(expr=value.expr.xreplace(inside), domain=(variable, *_renamed(tuple(ends), parameters)))
         return renamed
     if isinstance(value, Ballistic):
-        own.pop(X, None)  # the potential's own variable
+        parameters.pop(X, None)  # the potential's own variable
     for field, content in value.__getstate__().items():
-        renamed._set(**{field: _renamed(content, names if field in (*_PLACES, "populations") else own)})
+        renamed._set(**{field: _renamed(content, names if field in (*_PLACES, "populations") else parameters)})
     return renamed
 
 
@@ -77,22 +77,24 @@ class Aliases:
         terms = (polished(factor, outward) * power.xreplace(outward) for power, factor in coefficients.items())
         return Where(with_distinct_names(sp.Add(*terms)))
 
-    def require_absent(self, call: str, *own: Expr) -> None:
+    def require_absent(self, call: str, *variables: Expr) -> None:
         """For a result that has variables of its own."""
-        if clash := [symbol for symbol in own if symbol in self.inward]:
+        if clash := [symbol for symbol in variables if symbol in self.inward]:
             raise ModelError(f"{call} is a function of {clash[0]}, which is also one of your symbols: rename yours")
 
 
 def _facts(implied: list[tuple[Expr, str]]) -> set[tuple[Expr, str]]:
     """Of single symbols. If N and N/φ are positive, so is φ."""
-    found = {(value, fact) for value, fact in implied if value.is_symbol}
+    facts = {(value, fact) for value, fact in implied if value.is_symbol}
     products = [sp.Mul.make_args(value) for value, fact in implied if fact == "positive"]
-    for factors in products * 2:
+    for factors in products * 2:  # twice, since one product may settle another
         powers = [factor.as_base_exp() for factor in factors]
-        unknown = [(base, n) for base, n in powers if not (base.is_positive or (base, "positive") in found)]
-        if len(unknown) == 1 and unknown[0][0].is_symbol and unknown[0][1].is_odd:
-            found.add((unknown[0][0], "positive"))
-    return {(symbol, fact) for symbol, fact in found if symbol != x}
+        unknown = [(base, n) for base, n in powers if not (base.is_positive or (base, "positive") in facts)]
+        if len(unknown) == 1:
+            ((base, exponent),) = unknown
+            if base.is_symbol and exponent.is_odd:
+                facts.add((base, "positive"))
+    return {(symbol, fact) for symbol, fact in facts if symbol != x}
 
 
 def _stand_in(symbol: Expr, number: int, facts: set[tuple[Expr, str]]) -> Expr:

@@ -180,10 +180,15 @@ def equilibrium_of(gas: Gas) -> Equilibrium | None:
 
 def _are_alike(one: Gas, other: Gas) -> bool:
     """But for their names, and the way in which their density is written."""
-    kinds = [[(type(own), own.velocity, own.points, own.count) for own in gas.populations] for gas in (one, other)]
-    starts = [[piece.expressions for own in gas.populations for piece in own.starts] for gas in (one, other)]
-    return kinds[0] == kinds[1] and all(
-        left == right or sp.cancel(left - right) == 0 for pair in zip(*starts) for left, right in zip(*pair)
+
+    def kinds(gas: Gas) -> list[tuple[Any, ...]]:
+        return [(type(p), p.velocity, p.points, p.count) for p in gas.populations]
+
+    def starts(gas: Gas) -> list[Expr]:
+        return [expr for population in gas.populations for piece in population.starts for expr in piece.expressions]
+
+    return kinds(one) == kinds(other) and all(
+        left == right or sp.cancel(left - right) == 0 for left, right in zip(starts(one), starts(other))
     )
 
 

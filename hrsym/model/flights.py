@@ -16,12 +16,11 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import inner
 from hrsym.model.display import Shown, latex_text
 from hrsym.model.laws import BaseLaw, Maxwell, Normal
-from hrsym.model.legs import Leg, Step, canonical, mirrored, steps_of
+from hrsym.model.legs import Leg
 from hrsym.model.potentials import checked_potential, force_of
 from hrsym.model.values import constant, positive, shown, unknowns
 from hrsym.symbols import X
 
-start_velocity = inner("v")
 KNOWN: dict[str, type["Flight"]] = {}  # each kind of flight by its name, as it was last defined
 
 
@@ -88,43 +87,13 @@ class Flight(Shown):
         return False
 
     def in_floats(self) -> Self:
-        own = copy.copy(self)
-        own._set(**{name: float(value) for name, value in self.parameters.items()})
-        return own
+        rounded = copy.copy(self)
+        rounded._set(**{name: float(value) for name, value in self.parameters.items()})
+        return rounded
 
     def latex(self) -> str:
         values = (rf"{sp.latex(sp.Symbol(name))} = {sp.latex(value)}" for name, value in self.parameters.items())
         return r",\ ".join([latex_text(type(self).__name__), *values])
-
-
-@lru_cache(maxsize=256)
-def steps(flight: Flight, time: Expr) -> tuple[Step, ...]:
-    """The propagator, checked, in `start_velocity`."""
-    try:
-        legs = flight.propagator(start_velocity, time)
-    except (TypeError, AttributeError) as error:
-        raise ModelError(
-            f"the propagator(self, v, t) of {flight} fails on symbols ({error}): "
-            "write it with SymPy's functions, and with Piecewise in place of `if`"
-        ) from error
-    found = tuple(step for leg in (legs if np.iterable(legs) else [legs]) for step in steps_of(leg, start_velocity))
-    for step in found:
-        parts = (*step[:3], *(draw.piece.pdf(draw.symbol) for draw in step.draws))
-        known = {start_velocity, *(draw.symbol for draw in step.draws), *flight.unknowns, *unknowns(time)}
-        if stray := unknowns(*parts) - known:
-            name = str(min(map(str, stray))).lstrip("_")
-            raise ModelError(f"the propagator of {flight} holds {name}: make it a field, or one of its leg's noises")
-    return found
-
-
-@lru_cache(maxsize=64)
-def is_mirror_symmetric(flight: Flight) -> bool:
-    """Whether each step has its mirror image among the steps. Only then does a wall just fold the line."""
-    own = steps(flight, inner("t", positive=True))
-    return any(
-        Counter(canonical(mirrored(step, start_velocity, flipping)) for step in own) == Counter(map(canonical, own))
-        for flipping in (False, True)
-    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -163,9 +132,9 @@ class Ballistic(Flight):
     _uniform_force = 0.0
 
     def in_floats(self) -> Self:
-        own = copy.copy(self)
-        own._set(_uniform_force=float(self.force))
-        return own
+        rounded = copy.copy(self)
+        rounded._set(_uniform_force=float(self.force))
+        return rounded
 
     def keeps(self, law: BaseLaw) -> bool:
         return self.potential is None
@@ -218,11 +187,11 @@ class Tumbling(Flight):
         ]
 
     def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
-        moved, v, left, going = np.zeros(len(v)), v.copy(), np.full(len(v), t), np.arange(len(v))
+        moved, v, time_left, going = np.zeros(len(v)), v.copy(), np.full(len(v), t), np.arange(len(v))
         while going.size:
             run = random.exponential(1 / self.rate, len(going))
-            moved[going] += v[going] * np.minimum(run, left)
-            going, left = going[run < left], (left - run)[run < left]
+            moved[going] += v[going] * np.minimum(run, time_left)
+            going, time_left = going[run < time_left], (time_left - run)[run < time_left]
             v[going] *= -1
         return moved, v
 

@@ -10,12 +10,13 @@ import sympy as sp
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.types import Expr
 from hrsym.model.display import Shown, latex_text
-from hrsym.model.flights import BALLISTIC, Ballistic, Brownian, Flight, checked_flight, is_mirror_symmetric
+from hrsym.model.flights import BALLISTIC, Ballistic, Brownian, Flight, checked_flight
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson, Population, Tracer
 from hrsym.model.potentials import require_periodic
 from hrsym.model.space import LINE, Box, Geometry, Line, Ring, RingAtRod, checked_geometry
+from hrsym.model.steps import is_mirror_symmetric
 from hrsym.model.values import non_negative, shown, unknowns, whole
 from hrsym.symbols import X, x
 
@@ -103,7 +104,7 @@ class Gas(Shown):
     def is_endless(self) -> bool:
         """Whether it has infinitely many rods."""
         poisson = (population for population in self.populations if population.count is None)
-        return not self.in_box and any(one.is_endless(-1) or one.is_endless(1) for one in poisson)
+        return not self.in_box and any(population.is_endless(side) for population in poisson for side in (-1, 1))
 
     @property
     def is_ballistic(self) -> bool:
@@ -150,16 +151,16 @@ class Gas(Shown):
     @cached_property
     def unknowns(self) -> frozenset[Expr]:
         """Its symbols and undefined functions. With any, results are formulas."""
-        parts, places = [self.a, self.anchor, self.room], list[Expr]()
+        expressions, places = [self.a, self.anchor, self.room], list[Expr]()
         for population in self.populations:
             pieces = (*population.starts, *population.velocity.pieces)
-            parts += [population.count or sp.S.One, *(piece.expressions for piece in pieces)]
+            expressions += [population.count or sp.S.One, *(piece.expressions for piece in pieces)]
             places += [place for place in population.points if not place.is_Rational]
-        return unknowns(*parts) - {x, u, own_velocity} | unknowns(*places) | self.flight.unknowns
+        return unknowns(*expressions) - {x, u, own_velocity} | unknowns(*places) | self.flight.unknowns
 
     @property
     def free_symbols(self) -> frozenset[Expr]:
-        return frozenset(one for one in self.unknowns if isinstance(one, sp.Expr))
+        return frozenset(symbol for symbol in self.unknowns if isinstance(symbol, sp.Expr))
 
     def select(self, species: str | None) -> tuple[int, ...]:
         """The indices of the populations that `species` stands for."""
@@ -170,15 +171,14 @@ class Gas(Shown):
         return (self.names.index(species),)
 
     def select_tracer(self, species: str | None) -> int:
-        found = [k for k in self.select(species) if isinstance(self.populations[k], Tracer)]
-        if len(found) != 1:
-            tracers = [repr(name) for name, one in zip(self.names, self.populations) if isinstance(one, Tracer)]
+        indices = [k for k in self.select(species) if isinstance(self.populations[k], Tracer)]
+        if len(indices) != 1:
+            tracers = [repr(name) for name, p in zip(self.names, self.populations) if isinstance(p, Tracer)]
             mend = f"choose {' or '.join(tracers)} with species=" if tracers else "add Tracer(v0) to the gas"
-            mend = (
-                "for a physical rod use .tagged, or add Tracer(v0) to Poisson points" if self.is_equilibrium else mend
-            )
-            raise ModelError(f"found {len(found)} tracers among {species or ', '.join(self.names)}: {mend}")
-        return found[0]
+            if self.is_equilibrium:
+                mend = "for a physical rod use .tagged, or add Tracer(v0) to Poisson points"
+            raise ModelError(f"found {len(indices)} tracers among {species or ', '.join(self.names)}: {mend}")
+        return indices[0]
 
     def checked_moment(self, moment: Any, chosen: tuple[int, ...]) -> int:
         order = whole(moment, "moment", 0, "moment")

@@ -14,15 +14,17 @@ from hrsym.kernels.survey import as_function, place_of_fault, reach, resolved
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.flights import BALLISTIC, Ballistic, Flight
 from hrsym.model.gas import Gas
-from hrsym.model.laws import Maxwell, is_integrable, require_local_integrability
+from hrsym.model.laws import Maxwell
 from hrsym.model.pieces import split, u
 from hrsym.model.populations import Population
 from hrsym.model.potentials import checked_potential, for_floats
 from hrsym.model.space import LINE, Box, Geometry, Line, checked_geometry
+from hrsym.model.tails import is_integrable, require_local_integrability
 from hrsym.model.values import constant, positive, shown, unknowns, whole
 from hrsym.symbols import X
 
 _LEVEL_IN_HEAT = 25  # a survey sees about 35 times its temperature above the floor
+_ALONG_ROW = np.linspace(-0.5, 0.5, 21)  # where the potential is read, along a row of touching rods about its floor
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,10 +114,11 @@ class Gibbs(Gas):
     def _surveyed_weights(self) -> tuple[Expr, ...]:
         """exp(−U/T) in u, and the same at a heat that shows all that a row of N rods can be pressed into."""
         energy, weight = as_function(self.energy, X), self.boltzmann.xreplace({X: u})
-        marks = resolved(weight, u, *self.ends).landmarks
-        row = marks[np.nanargmin(energy(marks))] + float(self.N * self.a) * np.linspace(-0.5, 0.5, 21)
+        places = resolved(weight, u, *self.ends).landmarks
+        row = places[np.nanargmin(energy(places))] + float(self.N * self.a) * _ALONG_ROW
         level = np.ptp(np.nan_to_num(energy(row.clip(*map(float, self.ends))), posinf=0))
-        hot = sp.exp(-self.energy.xreplace({X: u}) / (self.T + as_typed(float(f"{level / _LEVEL_IN_HEAT:.2g}"))))
+        heat = as_typed(float(f"{level / _LEVEL_IN_HEAT:.2g}"))
+        hot = sp.exp(-self.energy.xreplace({X: u}) / (self.T + heat))
         return (weight, hot) if all(map(is_integrable, split(hot, *self.ends))) else (weight,)
 
     @cached_property
@@ -127,8 +130,8 @@ class Gibbs(Gas):
     @cached_property
     def landmarks(self) -> Array:
         """Places that between them show every feature of the potential that the rods can feel."""
-        marks = [resolved(weight, u, *self.ends).landmarks for weight in self._surveyed_weights]
-        return np.unique(np.concatenate([*marks, [float(kink) for kink in self.kinks]]))
+        places = [resolved(weight, u, *self.ends).landmarks for weight in self._surveyed_weights]
+        return np.unique(np.concatenate([*places, [float(kink) for kink in self.kinks]]))
 
     def reach(self, depth: float) -> tuple[float, float]:
         """The range of X outside which rods are rarer than exp(−depth)."""

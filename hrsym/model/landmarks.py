@@ -6,17 +6,21 @@ import numpy as np
 
 from hrsym.kernels import survey
 from hrsym.kernels.types import Array
-from hrsym.model.laws import is_integrable
 from hrsym.model.pieces import Piece, u
+from hrsym.model.tails import is_integrable
 
 LEVELS = np.array([-40, -9, -3, 0, 3, 9, 40])  # places around a Gaussian, in its widths
+_GAUSSIAN_BULK = 3  # standard deviations. Further out, a Gaussian falls over a length that shrinks with the distance.
+_INNER_SHARES = np.linspace(0.3, 0.7, 5)  # of the way through the landmarks: clear of both tails
+_ONE_SIGMA = np.array([0.16, 0.84])  # the quantiles of a Gaussian at ±1 standard deviation
 
 
 def _gaussian(piece: Piece) -> tuple[float, float]:
     """The highest place of a Gaussian that may be cut, and the width there."""
     loc, scale = float(piece.loc), float(piece.scale)
     top = min(max(loc, float(piece.lo)), float(piece.hi))
-    return top, scale if abs(top - loc) <= 3 * scale else 3 * scale**2 / abs(top - loc)
+    distance = abs(top - loc)
+    return top, scale if distance <= _GAUSSIAN_BULK * scale else _GAUSSIAN_BULK * scale**2 / distance
 
 
 def landmarks(piece: Piece) -> Array:
@@ -37,8 +41,9 @@ def inner_places(piece: Piece) -> Array:
     """Places well inside the range, where points do start."""
     places = landmarks(piece)
     if len(places) > 1:
-        return np.interp(np.linspace(0.3, 0.7, 5), np.linspace(0, 1, len(places)), places)
-    return places + (np.isfinite(float(piece.lo)) - 1.0 * np.isfinite(float(piece.hi))) * (abs(places) or 1)
+        return np.interp(_INNER_SHARES, np.linspace(0, 1, len(places)), places)
+    inward = np.isfinite(float(piece.lo)) - 1.0 * np.isfinite(float(piece.hi))
+    return places + inward * (abs(places) or 1)
 
 
 def width(piece: Piece) -> float:
@@ -52,14 +57,14 @@ def width(piece: Piece) -> float:
 def bulk(piece: Piece) -> Array:
     """The ends of the stretch that holds most of an integrable piece's weight."""
     if piece.kind == "curve":
-        return survey.resolved(piece.shape, u, piece.lo, piece.hi).quantiles(np.array([0.16, 0.84]))
+        return survey.resolved(piece.shape, u, piece.lo, piece.hi).quantiles(_ONE_SIGMA)
     return np.array(reach(piece, 0.5))
 
 
 def finest(piece: Piece) -> float:
     """The distance over which the density is analytic, away from its ends."""
     if piece.kind != "curve":
-        return 3 * float(piece.scale) if piece.kind == "normal" else math.inf
+        return _GAUSSIAN_BULK * float(piece.scale) if piece.kind == "normal" else math.inf
     if is_integrable(piece):
         return survey.resolved(piece.shape, u, piece.lo, piece.hi).finest
     return survey.finest_feature(piece.shape, u, piece.lo, piece.hi)

@@ -2,27 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from hrsym.errors import ModelError
-from hrsym.kernels.nodes import InverseFunction
-from hrsym.kernels.survey import exponent_at
-from hrsym.kernels.switches import breakpoints
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
 from hrsym.model.display import Shown
 from hrsym.model.pieces import Piece, split, u
-from hrsym.model.values import by_name, interval, listed, local, positive, shown, unknowns
+from hrsym.model.tails import is_integrable, require_local_integrability, tail_power as tail_power
+from hrsym.model.values import by_name, interval, listed, local, positive, shown
 from hrsym.symbols import v, x
 
 own_velocity = inner("v_i")
-_EXPONENT_ERROR = 1e-6
-_TRIAL_STARTS = tuple(map(sp.Rational, ("0.37", "-1.3", "1e-40")))
 
 
 class BaseLaw(Shown):
@@ -44,47 +39,6 @@ class BaseLaw(Shown):
 
     def has_moment(self, order: int) -> bool:
         return all(is_integrable(piece, order) for piece in self.pieces)
-
-
-def with_same_tails(density: Expr) -> Expr:
-    """Without the map from points to rods, which changes neither the limit nor the power of a profile's tail."""
-    return density.replace(InverseFunction, lambda function, value, lo, hi: value)
-
-
-@lru_cache(maxsize=256)
-def tail_power(piece: Piece) -> float:
-    """The p with density ~ |u|^p in the piece's heavier tail."""
-    tails = [(end, inward) for end, inward in ((piece.lo, 1), (piece.hi, -1)) if end.is_infinite]
-    if piece.kind in ("atom", "normal") or not tails or unknowns(piece.shape) - {u, x}:
-        return -np.inf
-    shape = with_same_tails(piece.shape)
-    # Where the points start is not known here. A tail that fails only at some starts is refused by its integrals.
-    shapes = {shape.xreplace({x: start}) for start in _TRIAL_STARTS}
-    powers = [max(exponent_at(one, u, end, inward) for end, inward in tails) for one in shapes]
-    return min((power for power in powers if not np.isnan(power)), default=-np.inf)
-
-
-def is_integrable(piece: Piece, power: int = 0) -> bool:
-    """Whether |u|^power times the density falls fast enough."""
-    return tail_power(piece) + power < -1 - _EXPONENT_ERROR
-
-
-def require_local_integrability(pieces: Iterable[Piece], density: Expr) -> None:
-    for piece in pieces:
-        if piece.kind == "curve" and piece.is_numeric and not piece.shape.has(InverseFunction):
-            inside = (
-                place for place in {*_poles(piece.shape), *breakpoints(piece.shape, u)} if piece.lo < place < piece.hi
-            )
-            ends = [(piece.lo, 1), (piece.hi, -1)] * piece.singular
-            for end, inward in [*ends, *((pole, side) for pole in inside for side in (1, -1))]:
-                if end.is_finite and exponent_at(piece.shape, u, end, inward) < -1 + _EXPONENT_ERROR:
-                    raise ModelError(f"the density {density} is not integrable at {end}: soften it or narrow its range")
-
-
-def _poles(shape: Expr) -> list[Expr]:
-    bases = [power.base for power in shape.atoms(sp.Pow) if power.exp.is_negative and power.base.is_polynomial(u)]
-    polynomials = [sp.Poly(base, u) for base in bases if base.has(u)]
-    return [root for p in polynomials if p.degree() <= 12 and p.domain in (sp.ZZ, sp.QQ) for root in p.real_roots()]
 
 
 def _normalised(pieces: Iterable[Piece]) -> tuple[Piece, ...]:
@@ -211,7 +165,7 @@ class Truncated(BaseLaw):
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
-        return _normalised(part for piece in self.law.pieces for part in piece.cut(self.lo, self.hi))
+        return _normalised(inside for piece in self.law.pieces for inside in piece.cut(self.lo, self.hi))
 
     @property
     def positives(self) -> tuple[tuple[str, Expr], ...]:
@@ -233,22 +187,20 @@ class Mixture(BaseLaw):
     weights: tuple[Expr, ...]
 
     def __init__(self, *laws: Any, weights: Iterable[Any] | None = None) -> None:
-        parts = list(laws)
-        if len(parts) == 2 and all(isinstance(part, list) for part in parts):
-            parts, weights = parts if any(map(_is_law, parts[0])) else parts[::-1]
-        elif len(parts) == 1 and isinstance(parts[0], list | tuple) and not _is_pair(parts[0]):
-            parts = list(parts[0])
-        if weights is None and parts and all(map(_is_pair, parts)):
-            weights, parts = map(list, zip(*(pair[::-1] if _is_law(pair[0]) else pair for pair in parts)))
-        shares = [
-            local(weight, "weight")
-            for weight in ([1] * len(parts) if weights is None else listed(weights, "weights").ravel())
-        ]
-        if not parts or len(shares) != len(parts):
-            raise ModelError(f"a Mixture got {len(parts)} laws and {len(shares)} weights: give one weight a law")
+        given = list(laws)
+        if len(given) == 2 and all(isinstance(argument, list) for argument in given):
+            given, weights = given if any(map(_is_law, given[0])) else given[::-1]
+        elif len(given) == 1 and isinstance(given[0], list | tuple) and not _is_pair(given[0]):
+            given = list(given[0])
+        if weights is None and given and all(map(_is_pair, given)):
+            weights, given = map(list, zip(*(pair[::-1] if _is_law(pair[0]) else pair for pair in given)))
+        numbers = [1] * len(given) if weights is None else listed(weights, "weights").ravel()
+        shares = [local(weight, "weight") for weight in numbers]
+        if not given or len(shares) != len(given):
+            raise ModelError(f"a Mixture got {len(given)} laws and {len(shares)} weights: give one weight a law")
         if any(share.is_negative for share in shares) or sum(shares) == 0:
             raise ModelError(f"the weights {shares} are negative or all zero: give weights ≥ 0")
-        self._set(laws=tuple(as_law(law, "law") for law in parts), weights=tuple(w / sum(shares) for w in shares))
+        self._set(laws=tuple(as_law(law, "law") for law in given), weights=tuple(w / sum(shares) for w in shares))
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:

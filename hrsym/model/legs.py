@@ -49,8 +49,13 @@ class Step(NamedTuple):
     weight: Expr
     draws: tuple[Draw, ...]
 
+    @property
+    def expressions(self) -> tuple[Expr, Expr, Expr]:
+        return self.displacement, self.velocity, self.weight
+
     def with_values(self, values: dict[Expr, Expr]) -> "Step":
-        return Step(*(part.xreplace(values) for part in self[:3]), self.draws)  # type: ignore[call-arg]
+        displacement, velocity, weight = (expr.xreplace(values) for expr in self.expressions)
+        return Step(displacement, velocity, weight, self.draws)
 
 
 def _pieces(noise: Expr, law: Any) -> tuple[Piece, ...]:
@@ -84,24 +89,26 @@ def _with_noise(step: Step, noise: Expr, piece: Piece, v: Expr) -> Iterator[Step
         step = step._replace(weight=step.weight * weight)
     factors = sp.Mul.make_args(step.weight)
     others = {v, *(draw.symbol for draw in step.draws)}
-    own = sp.Mul(*(factor for factor in factors if factor.has(noise) and not factor.has(*others)))
+    of_noise = sp.Mul(*(factor for factor in factors if factor.has(noise) and not factor.has(*others)))
     rest = sp.Mul(*(factor for factor in factors if not factor.has(noise) or factor.has(*others)))
-    density = piece.unit_pdf(u) * own.xreplace({noise: u})
-    parts = (piece,) if own == 1 else (one.times(piece.weight) for one in split(density, piece.lo, piece.hi))
-    for part in (one.balanced() for one in parts):
-        yield step._replace(weight=rest, draws=(*step.draws, Draw(noise, part)))
+    density = piece.unit_pdf(u) * of_noise.xreplace({noise: u})
+    smooth = [piece] if of_noise == 1 else [cut.times(piece.weight) for cut in split(density, piece.lo, piece.hi)]
+    for law in smooth:
+        yield step._replace(weight=rest, draws=(*step.draws, Draw(noise, law.balanced())))
 
 
 def steps_of(leg: Any, v: Expr) -> list[Step]:
     """`v` is the symbol of the velocity at the start."""
     if not isinstance(leg, Leg) or not isinstance(noises := leg.noises or {}, Mapping):
         raise ModelError(f"a propagator gave {leg!r:.80}: return a list of Leg(displacement, velocity, weight, noises)")
-    parts = (exact(getattr(leg, name), f"a leg's {name}") for name in ("displacement", "velocity", "weight"))
-    steps, laws = [Step(*parts, ())], {noise: _pieces(noise, law) for noise, law in noises.items()}  # type: ignore[call-arg]
+    displacement, velocity, weight = (
+        exact(getattr(leg, name), f"a leg's {name}") for name in ("displacement", "velocity", "weight")
+    )
+    laws = {noise: _pieces(noise, law) for noise, law in noises.items()}
     if any(piece.expressions.has(*laws) for pieces in laws.values() for piece in pieces):
         raise ModelError("the law of one noise holds another: make them independent, or put that into the weight")
     real = {noise: sp.Dummy(noise.name, real=True) for noise in laws}
-    steps = [step.with_values(real) for step in steps]
+    steps = [Step(displacement, velocity, weight, ()).with_values(real)]
     for noise, pieces in laws.items():
         shared = [Draw(other, Piece("flat")) for other in real.values() if other != real[noise]]
         steps = [
@@ -128,5 +135,5 @@ def mirrored(step: Step, v: Expr, flipping: bool) -> Step:
 def canonical(step: Step) -> Step:
     """One spelling for steps that differ only in their noises' symbols."""
     names = {draw.symbol: sp.Symbol(f"noise_{k}", real=True) for k, draw in enumerate(step.draws)}
-    parts = (sp.expand(part.xreplace(names)) for part in step[:3])
-    return Step(*parts, tuple(Draw(names[symbol], piece) for symbol, piece in step.draws))  # type: ignore[call-arg]
+    displacement, velocity, weight = (sp.expand(expr.xreplace(names)) for expr in step.expressions)
+    return Step(displacement, velocity, weight, tuple(Draw(names[symbol], piece) for symbol, piece in step.draws))

@@ -95,11 +95,12 @@ class Combination(NamedTuple):
 
     @property
     def expr(self) -> Expr:
-        return self.constant + sp.Add(*(coefficient * one for one, coefficient in self.terms))
+        return self.constant + sp.Add(*(coefficient * observable for observable, coefficient in self.terms))
 
     def without(self, known: dict[Observable, Expr]) -> "Combination":
         """With these observables replaced by their values."""
-        constant = self.constant + sp.Add(*(known[one] * c for one, c in self.terms if one in known))
+        values = (known[observable] * c for observable, c in self.terms if observable in known)
+        constant = self.constant + sp.Add(*values)
         return Combination(constant, tuple(term for term in self.terms if term[0] not in known))
 
 
@@ -108,15 +109,15 @@ def combination(gas: Gas, value: Any) -> Combination:
     if not isinstance(value, sp.Expr):
         raise ModelError(f"{value!r:.80} is not an observable: give Below, Position or Velocity, or a sum of them")
     expr = exact(value, "an observable").replace(_binds_observable, _written_out)
-    slots = {one: sp.Dummy(real=True) for one in sorted(expr.atoms(Observable), key=sp.default_sort_key)}
+    slots = {observable: sp.Dummy(real=True) for observable in sorted(expr.atoms(Observable), key=sp.default_sort_key)}
     linear, terms = expr.xreplace(slots), dict[Observable, Expr]()
-    for one, slot in slots.items():
+    for observable, slot in slots.items():
         if (coefficient := linear.diff(slot)).has(*slots.values()) or linear.has(sp.Piecewise, sp.Derivative):
             raise ModelError(f"{expr!s:.80} is not linear in its observables: ask for a product as cumulant(gas, A, B)")
         if coefficient.is_extended_real is False:
             raise ModelError(f"{expr!s:.80} is not real: ask for its real and imaginary parts in turn")
-        if (own := _checked(gas, one)) is not None:
-            terms[own] = terms.get(own, 0) + coefficient
+        if (plainest := _checked(gas, observable)) is not None:
+            terms[plainest] = terms.get(plainest, 0) + coefficient
     constant = linear.xreplace(dict.fromkeys(slots.values(), sp.S.Zero))
     return Combination(exact(constant, "a constant"), tuple(term for term in terms.items() if term[1] != 0))
 
@@ -135,38 +136,39 @@ def _written_out(total: Expr) -> Expr:
     return terms.replace(_binds_observable, _written_out)
 
 
-def _checked(gas: Gas, one: Observable) -> Observable | None:
+def _checked(gas: Gas, observable: Observable) -> Observable | None:
     """The observable in its plainest form, or None if it vanishes by definition."""
-    chosen = gas.select(one.species)
-    gas.checked_moment(one.moment, chosen)
-    if isinstance(one, Below):
-        if one.place == (0 if gas.on_ring else gas.anchor) and one.time == 0:
+    chosen = gas.select(observable.species)
+    gas.checked_moment(observable.moment, chosen)
+    if isinstance(observable, Below):
+        if observable.place == (0 if gas.on_ring else gas.anchor) and observable.time == 0:
             return None
-        return Below(one.place, one.time, one.moment) if len(gas.populations) == 1 else one
+        return Below(observable.place, observable.time, observable.moment) if len(gas.populations) == 1 else observable
     if gas.on_ring:  # ranks go on around it
-        return one
+        return observable
     least, most = (1 if gas.anchor == -sp.oo else None), gas.count
-    if (least and (one.place - least).is_negative) or (most is not None and (one.place - most).is_positive):
+    rank = observable.place
+    if (least and (rank - least).is_negative) or (most is not None and (rank - most).is_positive):
         rods = f"rods 1 to {most or 'oo'}" if least else f"{most} rods"
-        raise ModelError(f"{one} asks for rod {one.place}, but the gas has {rods}: give one of those")
-    return one
+        raise ModelError(f"{observable} asks for rod {rank}, but the gas has {rods}: give one of those")
+    return observable
 
 
-def moved(one: Observable, origin: Expr) -> Expr:
+def moved(observable: Observable, origin: Expr) -> Expr:
     """The same observable, in terms of those of a gas that is seen from another origin."""
-    if isinstance(one, Below):
-        return Below(one.place - origin, *one.args[1:])
-    return one + origin * int(isinstance(one, Position))
+    if isinstance(observable, Below):
+        return Below(observable.place - origin, *observable.args[1:])
+    return observable + origin * int(isinstance(observable, Position))
 
 
-def in_first_turn(gas: Gas, one: Observable) -> Expr:
+def in_first_turn(gas: Gas, observable: Observable) -> Expr:
     """On a ring: the same observable, in terms of the rods 1 to N and of places within a turn of them."""
     if not isinstance(gas.geometry, Ring):
-        return one
+        return observable
     length = gas.geometry.L
-    if not isinstance(one, Below):
-        turns, rank = divmod(one.place - 1, gas.count)
-        return one.func(rank + 1, one.time) + turns * length * int(isinstance(one, Position))
-    turns = 0 if -length <= one.place <= 2 * length else sp.floor(one.place / length)
-    total = Below(length, 0, *one.args[2:]) if one.moment or one.species else gas.count
-    return Below(one.place - turns * length, *one.args[1:]) + turns * total
+    if not isinstance(observable, Below):
+        turns, rank = divmod(observable.place - 1, gas.count)
+        return observable.func(rank + 1, observable.time) + turns * length * int(isinstance(observable, Position))
+    turns = 0 if -length <= observable.place <= 2 * length else sp.floor(observable.place / length)
+    total = Below(length, 0, *observable.args[2:]) if observable.moment or observable.species else gas.count
+    return Below(observable.place - turns * length, *observable.args[1:]) + turns * total

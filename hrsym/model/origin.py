@@ -14,15 +14,17 @@ from hrsym.model.flights import Ballistic
 from hrsym.model.gas import Gas
 from hrsym.model.gibbs import Gibbs
 from hrsym.model.landmarks import bulk
-from hrsym.model.laws import BaseLaw, is_integrable
+from hrsym.model.laws import BaseLaw
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
 from hrsym.model.potentials import for_floats
 from hrsym.model.space import Line
+from hrsym.model.tails import is_integrable
 from hrsym.symbols import X, x
 
 _FAR = 10  # times the gas's extent
 _BULK = 5  # e-folds of a thermal cloud
+_DIGITS_OF_ONE_PLACE = 12  # of the origin, if the gas has no extent to round it to
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,7 +91,7 @@ def centred(gas: Gas) -> tuple[Gas, Expr]:
     known = np.concatenate(places)
     if not known.size or abs(middle := float(np.median(known))) <= _FAR * np.ptp(known):
         return gas, sp.S.Zero
-    digits = 12 if np.ptp(known) == 0 else math.ceil(math.log10(abs(middle) / np.ptp(known)))
+    digits = _DIGITS_OF_ONE_PLACE if np.ptp(known) == 0 else math.ceil(math.log10(abs(middle) / np.ptp(known)))
     origin = sp.Rational(f"{middle:.{digits}e}")
     populations = (_moved(population, origin) for population in gas.populations)
     return Gas(*populations, a=gas.a, geometry=Line(gas.anchor - origin), flight=gas.flight), origin
@@ -103,6 +105,8 @@ def centred_cloud(gas: Gibbs) -> tuple[Gibbs, Expr]:
         return gas, sp.S.Zero
     unit = sp.Integer(10) ** math.floor(math.log10(hi - lo))
     origin = unit * round((lo + hi) / 2 / float(unit))
-    held, flown = (for_floats(one).xreplace({X: X + origin}) for one in (gas.potential, gas.potential_in_flight))
+    held, flown = (
+        for_floats(potential).xreplace({X: X + origin}) for potential in (gas.potential, gas.potential_in_flight)
+    )
     flight = Ballistic(flown) if isinstance(gas.flight, Ballistic) else gas.flight
     return Gibbs(gas.N, held, gas.T, a=gas.a, flight=flight), origin

@@ -20,7 +20,7 @@ from hrsym.model.values import unknowns
 from hrsym.symbols import x
 
 u = inner("u")  # the variable of every law, whatever the user called it
-_LARGEST_LOG_MASS = 300
+_LARGEST_LOG_MASS = 300  # beyond it, either way, `balanced` rescales a shape
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Piece:
         return self.weight * integral_over(u, factor * self.unit_pdf(u), self.clip(lo), self.clip(hi))
 
     def cut(self, lo: Expr, hi: Expr) -> tuple["Piece", ...]:
-        """The part in [lo, hi): this piece narrowed, or nothing."""
+        """What lies in [lo, hi): this piece narrowed, or nothing."""
         if self.kind == "atom":
             weight = self.integral(lo=lo, hi=hi)
             return (replace(self, weight=weight),) if weight != 0 else ()
@@ -96,7 +96,7 @@ class Piece:
             return self
         if self.kind == "atom":
             return replace(self, loc=shift + slope * self.loc)
-        ends, size = [shift + slope * end for end in (self.lo, self.hi)], sp.Abs(slope)
+        ends, stretch = [shift + slope * end for end in (self.lo, self.hi)], sp.Abs(slope)
         if (sign := sp.sign(slope)).is_Integer:
             lo, hi = [sign * end if end.is_infinite else new for end, new in zip((self.lo, self.hi), ends)][::sign]
         elif len(self.ends) == 1:
@@ -104,9 +104,9 @@ class Piece:
         else:
             lo, hi = (Min(*ends), Max(*ends)) if self.ends else (self.lo, self.hi)
         if self.kind == "normal":
-            return replace(self, lo=lo, hi=hi, loc=shift + slope * self.loc, scale=size * self.scale)
+            return replace(self, lo=lo, hi=hi, loc=shift + slope * self.loc, scale=stretch * self.scale)
         shape = self.shape.xreplace({u: (u - shift) / slope})
-        return replace(self, weight=self.weight / size, lo=lo, hi=hi, shape=shape)
+        return replace(self, weight=self.weight / stretch, lo=lo, hi=hi, shape=shape)
 
     def at_start(self, start: Expr) -> "Piece":
         """The piece of a velocity law for a point that starts here."""
@@ -137,12 +137,12 @@ class Piece:
     @property
     def parts_in_x(self) -> set[Expr]:
         """The largest parts of a velocity law that depend on x alone."""
-        found, walk = set(), sp.preorder_traversal(self.expressions)
+        in_x, walk = set(), sp.preorder_traversal(self.expressions)
         for node in walk:
             if isinstance(node, sp.Expr) and not node.has(sp.Integral, u) and node.free_symbols == {x}:
-                found |= {node} - {x}
+                in_x |= {node} - {x}
                 walk.skip()
-        return found
+        return in_x
 
     @property
     def depends_on_x(self) -> bool:
@@ -164,22 +164,22 @@ def _kinks(density: Expr, lo: Expr, hi: Expr) -> tuple[list[Expr], set[Expr]]:
     """The kinks in order, and the switches whose roots SymPy cannot list. Those stay in the curve."""
     if lo.free_symbols or hi.free_symbols:
         lo, hi = -sp.oo if lo.free_symbols else lo, sp.oo if hi.free_symbols else hi
-    found, unsolved = set(), set()
+    kinks, unsolved = set(), set()
     for switch in (switch for switch in switches(density) if switch.has(u)):
         if (slope := switch.diff(u)).is_number:
             root = -switch.xreplace({u: sp.S.Zero}) / slope
-            found |= {root} if root.free_symbols or lo < root < hi else set()
+            kinks |= {root} if root.free_symbols or lo < root < hi else set()
             continue
         solve = partial(sp.solveset, switch, u, sp.Interval.open(lo, hi))
         roots = None if switch.has(InverseFunction, AppliedUndef) else quickly(solve)
         if roots == sp.EmptySet or isinstance(roots, sp.FiniteSet):
-            found |= set(roots)
+            kinks |= set(roots)
         else:
             unsolved.add(switch)
     try:
-        return sorted(found), unsolved
+        return sorted(kinks), unsolved
     except TypeError:
-        raise ModelError(f"cannot order the kinks {found} of a density: write it as a Mixture of laws") from None
+        raise ModelError(f"cannot order the kinks {kinks} of a density: write it as a Mixture of laws") from None
 
 
 def _between(left: Expr, right: Expr) -> Expr:

@@ -8,16 +8,16 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.survey import as_function, place_of_fault
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
 from hrsym.model.display import Shown
-from hrsym.model.landmarks import inner_places
-from hrsym.model.laws import BaseLaw, Fixed, Listed, as_law, is_integrable, require_local_integrability
-from hrsym.model.pieces import Piece, require_non_negative, split, u
+from hrsym.model.laws import BaseLaw, Fixed, Listed, as_law
+from hrsym.model.local_velocities import require_valid_at_starts
+from hrsym.model.pieces import Piece, split, u
 from hrsym.model.quantiles import mid_quantiles
-from hrsym.model.values import checked_digits, constant, exact, floats, listed, local, rising, unknowns, whole
+from hrsym.model.tails import is_integrable, require_local_integrability
+from hrsym.model.values import checked_digits, constant, exact, floats, listed, local, rising, whole
 from hrsym.symbols import x
 
 MOST_QUENCHED = "quenched points", "use an Annealed or Poisson population"  # the limit, and its mend
@@ -71,27 +71,7 @@ class Population(Shown):
         self._validate_name()
         self._set(velocity=as_law(self.velocity, "velocity"))
         if self.velocity.depends_on_x:
-            self._validate_local_velocities()
-
-    def _validate_local_velocities(self) -> None:
-        """Hold a velocity law that depends on x to its rules wherever a point can start."""
-        if unknowns(*self.points, *(end for piece in self.starts for end in piece.ends)):
-            return
-        fixed = [*self.points, *(piece.loc for piece in self.starts if piece.kind == "atom")]
-        spread = [piece for piece in self.starts if piece.kind != "atom"]
-        for name, value in self.velocity.positives:
-            if unknowns(value) == {x}:
-                doubtful = np.flatnonzero(~(as_function(value, x)(np.array(fixed, float)) > 0))
-                places = [float(fixed[k]) for k in doubtful[:20] if not value.subs(x, fixed[k]).is_positive]
-                for place in (*places, *(place_of_fault(value, x, piece.lo, piece.hi) for piece in spread)):
-                    if place is not None:
-                        raise ModelError(f"{name} = {value} is not positive at x = {place:.6g}: narrow the positions")
-        curves = [p for p in self.velocity.pieces if p.kind == "curve" and unknowns(p.expressions) == {u, x}]
-        if curves and all(piece.is_numeric for piece in spread):
-            starts = np.concatenate([np.array(fixed, float), *(inner_places(piece) for piece in spread)])
-            for place in np.unique(np.quantile(starts, np.linspace(0, 1, 5), method="nearest")):
-                for curve in curves:
-                    require_non_negative(curve.at_start(exact(place, "x")))
+            require_valid_at_starts(self.velocity, self.points, self.starts)
 
 
 @dataclass(frozen=True, repr=False)
@@ -201,12 +181,10 @@ class Quenched(Population):
         return tuple(self.positions)
 
     def latex(self) -> str:
-        listed = [
-            sp.latex(p if p.is_Integer or not p.is_number else p.n(6)) for p in self.points[:3] + self.points[-1:]
-        ]
-        listed = listed[: len(self.points)] if len(self.points) <= 4 else [*listed[:2], r"\dots", listed[-1]]
+        texts = [sp.latex(p if p.is_Integer or not p.is_number else p.n(6)) for p in self.points[:3] + self.points[-1:]]
+        texts = texts[: len(self.points)] if len(self.points) <= 4 else [*texts[:2], r"\dots", texts[-1]]
         noun = "points" if len(self.points) > 1 else "point"
-        return rf"{self.count}\ \text{{{noun} at}}\ {', '.join(listed)},\ v \sim {self.velocity.latex()}"
+        return rf"{self.count}\ \text{{{noun} at}}\ {', '.join(texts)},\ v \sim {self.velocity.latex()}"
 
 
 class Covering(Quenched):
@@ -242,7 +220,7 @@ class Poisson(Population):
     def is_endless(self, direction: int) -> bool:
         """Whether infinitely many points lie to the left (−1) or to the right (+1)."""
         half = (sp.S.Zero, sp.oo) if direction > 0 else (-sp.oo, sp.S.Zero)
-        return not all(is_integrable(part) for piece in self.starts for part in piece.cut(*half))
+        return not all(is_integrable(tail) for piece in self.starts for tail in piece.cut(*half))
 
     def latex(self) -> str:
         return rf"\text{{Poisson points of density}}\ {sp.latex(self.density)},\ v \sim {self.velocity.latex()}"

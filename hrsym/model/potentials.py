@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
 from hrsym.errors import ModelError
 from hrsym.kernels.survey import as_function
@@ -12,7 +13,10 @@ from hrsym.model.space import Ring
 from hrsym.model.values import by_name, exact, real
 from hrsym.symbols import X
 
-_PROBED_SHARES, _SAME_FORCE = np.arange(1, 100) * 0.6180339887 % 1, 1e-9  # of a ring, and of the largest force there
+_PROBED_SHARES = np.arange(1, 100) * 0.6180339887 % 1  # of a ring: steps of the golden ratio share no period with it
+_SAME_FORCE = 1e-9  # of the largest force there
+_BESIDE, _DIGITS = sp.Rational(1, 10**30), 40  # how near a switch the potential is read, on either side, and how finely
+_RELATIVE_JUMP, _ABSOLUTE_JUMP = 1e-12, 1e-20  # a greater difference between those two readings is a jump
 
 
 def checked_potential(given: Any) -> Expr:
@@ -27,10 +31,11 @@ def checked_potential(given: Any) -> Expr:
 def for_floats(potential: Expr) -> Expr:
     """Without its constant. A polynomial that was multiplied out far from X = 0 is written about its roots' centre."""
     is_expanded = potential.is_polynomial(X) and not any(power.base.is_Add for power in potential.atoms(sp.Pow))
-    if is_expanded and potential.free_symbols == {X} and (whole := sp.Poly(potential, X)).degree() > 1:
-        shifted = whole.shift(centre := -whole.all_coeffs()[1] / whole.LC() / whole.degree())
+    if is_expanded and potential.free_symbols == {X} and (polynomial := sp.Poly(potential, X)).degree() > 1:
+        shifted = polynomial.shift(centre := -polynomial.all_coeffs()[1] / polynomial.LC() / polynomial.degree())
         powers = [(power, factor) for (power,), factor in shifted.terms() if power]
-        if all(abs(factor / whole.LC()) < abs(centre / 2) ** (whole.degree() - power) for power, factor in powers[1:]):
+        leading, degree = polynomial.LC(), polynomial.degree()
+        if all(abs(factor / leading) < abs(centre / 2) ** (degree - power) for power, factor in powers[1:]):
             potential = sp.Add(*(factor * (X - centre) ** power for power, factor in powers))
     return potential.as_independent(X, as_Add=True)[1]
 
@@ -40,10 +45,10 @@ def force_of(potential: Expr) -> Expr:
     force = -potential.diff(X)
     if force.has(sp.DiracDelta, sp.floor, sp.ceiling) or any(map(_is_unknown, force.atoms(sp.Derivative))):
         raise ModelError(f"potential = {potential} has no finite force: smooth its jumps, or use a Box")
-    for switch in (one for part in potential.atoms(sp.Piecewise) for one in part.atoms(sp.core.relational.Relational)):
+    for switch in (test for cases in potential.atoms(sp.Piecewise) for test in cases.atoms(Relational)):
         for place in sp.solve(switch.lhs - switch.rhs, X) if not potential.free_symbols - {X} else ():
-            below, above = (potential.subs(X, place + side * sp.Rational(1, 10**30)).n(40) for side in (-1, 1))
-            if abs(above - below) > 1e-12 * (abs(above) + abs(below)) + 1e-20:
+            below, above = (potential.subs(X, place + side * _BESIDE).n(_DIGITS) for side in (-1, 1))
+            if abs(above - below) > _RELATIVE_JUMP * (abs(above) + abs(below)) + _ABSOLUTE_JUMP:
                 raise ModelError(f"potential = {potential} has no finite force at {place}: smooth it, or use a Box")
     return force
 

@@ -38,5 +38,5 @@ def mid_quantiles(pieces: Sequence[Piece], count: int, digits: int | None) -> li
         return [finished(formula.xreplace({_share: share})) for share in shares]
     if (slope := formula.diff(_share)).is_Rational and (start := formula.xreplace({_share: sp.S.Zero})).is_Rational:
         return [start + slope * share for share in shares]
-    found = values_of(formula, {_share: np.array(shares, object)}, count, digits)
-    return [sp.Rational(str(sp.Float(value, digits))) if digits else as_typed(value) for value in found]
+    places = values_of(formula, {_share: np.array(shares, object)}, count, digits)
+    return [sp.Rational(str(sp.Float(value, digits))) if digits else as_typed(value) for value in places]

@@ -17,6 +17,10 @@ from hrsym.kernels.decimals import as_typed, is_mpf
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import LIMITS, within
 
+EDGE_ROUNDING = 4e-15  # relative: what a few operations in floats may do to an edge, or to a rod's position
+_MOST_BINS_FROM_ZERO = 1e4  # caps that rounding, so that it stays a tiny share of the narrowest bin
+_SHOWN_ITEMS = 8  # of a long list
+
 
 def exact(value: Any, name: str, *, infinite: bool = False) -> Expr:
     """A real number or expression, with each float read as the decimal that was typed."""
@@ -24,19 +28,19 @@ def exact(value: Any, name: str, *, infinite: bool = False) -> Expr:
         value = unlabelled(value, name)[()]
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real | Decimal | sp.Expr | mpmath.mpf):
         raise ModelError(f"{name} = {value!r:.80} is not a real number: give a number or a SymPy expression")
-    result = as_typed(value)
-    if result.is_Rational:
-        return result
-    if result.has(sp.nan, sp.zoo) or (result.is_number and result.is_extended_real is False):
+    expr = as_typed(value)
+    if expr.is_Rational:
+        return expr
+    if expr.has(sp.nan, sp.zoo) or (expr.is_number and expr.is_extended_real is False):
         raise ModelError(f"{name} = {value} is not a real number: give a finite real value")
-    if result.is_infinite and not infinite:
+    if expr.is_infinite and not infinite:
         raise ModelError(f"{name} = {value} is infinite: give a finite value")
-    return result
+    return expr
 
 
-def by_name(expr: Expr, *own: Expr) -> Expr:
+def by_name(expr: Expr, *meant: Expr) -> Expr:
     """Where a symbol can only mean one of these, any symbol of that name does."""
-    names = {str(symbol): symbol for symbol in own}
+    names = {str(symbol): symbol for symbol in meant}
     return expr.xreplace({old: names[str(old)] for old in expr.free_symbols if str(old) in names})
 
 
@@ -50,8 +54,8 @@ def own_symbol(expr: Expr, ours: Expr) -> Expr:
 
 def local(value: Any, name: str, *, infinite: bool = False) -> Expr:
     """A value that may depend on a point's start x."""
-    result = exact(value, name, infinite=infinite)
-    return result if result.is_Rational else by_name(result, symbols.x)
+    expr = exact(value, name, infinite=infinite)
+    return expr if expr.is_Rational else by_name(expr, symbols.x)
 
 
 def unknowns(*exprs: Expr) -> frozenset[Expr]:
@@ -61,24 +65,24 @@ def unknowns(*exprs: Expr) -> frozenset[Expr]:
 
 
 def constant(value: Any, name: str, *, infinite: bool = False) -> Expr:
-    result = local(value, name, infinite=infinite)
-    if result.has(symbols.x):
-        raise ModelError(f"{name} = {result} depends on x: give a constant")
-    return result
+    expr = local(value, name, infinite=infinite)
+    if expr.has(symbols.x):
+        raise ModelError(f"{name} = {expr} depends on x: give a constant")
+    return expr
 
 
 def positive(value: Any, name: str) -> Expr:
-    result = local(value, name)
-    if result.is_positive is False:
+    expr = local(value, name)
+    if expr.is_positive is False:
         raise ModelError(f"{name} = {value} is not positive: give {name} > 0")
-    return result
+    return expr
 
 
 def non_negative(value: Any, name: str) -> Expr:
-    result = constant(value, name)
-    if result.is_negative:
+    expr = constant(value, name)
+    if expr.is_negative:
         raise ModelError(f"{name} = {value} is negative: give {name} ≥ 0")
-    return result
+    return expr
 
 
 def real(value: Any, name: str) -> float:
@@ -110,13 +114,13 @@ def interval(lo: Any, hi: Any, *, infinite: bool) -> tuple[Expr, Expr]:
     return ends
 
 
-def _size(values: Any) -> int:
+def _entries(values: Any) -> int:
     """How many numbers an array of these would hold. A range is counted, and not built."""
     if isinstance(values, range):
         return max(0, -((values.start - values.stop) // values.step))
     if isinstance(values, list | tuple):
         is_nested = bool(values) and isinstance(values[0], range | list | tuple)
-        return sum(map(_size, values)) if is_nested else len(values)
+        return sum(map(_entries, values)) if is_nested else len(values)
     return size if isinstance(size := getattr(values, "size", 1), int) else 1
 
 
@@ -126,7 +130,7 @@ def unlabelled(values: Any, name: str, limit: str = "positions", mend: str = "sp
         raise ModelError(f"{name} is a {type(values).__name__} of named entries: give one entry, or a list of them")
     if isinstance(values, Iterable) and not (isinstance(values, Sequence) or hasattr(values, "__array__")):
         values = list(islice(values, LIMITS[limit] + 1))
-    within(limit, _size(values), mend)
+    within(limit, _entries(values), mend)
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ModelError(f"{name} has masked entries: leave them out, with .compressed()")
     try:
@@ -134,7 +138,7 @@ def unlabelled(values: Any, name: str, limit: str = "positions", mend: str = "sp
     except (ValueError, TypeError):
         raise ModelError(f"{name} = {values!r:.80} is no array of numbers: give rows of one length") from None
     if array.dtype == object and any(map(is_mpf, array.flat)):  # now, while mpmath has the caller's precision
-        return np.asarray(np.frompyfunc(lambda one: as_typed(one) if is_mpf(one) else one, 1, 1)(array), object)
+        return np.asarray(np.frompyfunc(lambda entry: as_typed(entry) if is_mpf(entry) else entry, 1, 1)(array), object)
     return array
 
 
@@ -174,14 +178,14 @@ def shown(value: Any) -> str:
     if isinstance(value, sp.Rational) and not value.is_Integer and sp.Rational(repr(float(value))) == value:
         return repr(float(value))
     if isinstance(value, tuple):
-        items = [shown(item) for item in value[:8]] + ["..."] * (len(value) > 8)
+        items = [shown(item) for item in value[:_SHOWN_ITEMS]] + ["..."] * (len(value) > _SHOWN_ITEMS)
         return f"[{', '.join(items)}]"
     return repr(value)
 
 
 def edge_rounding(edges: Array) -> float:
     """How far the arithmetic that made these edges, as in linspace, may have moved one."""
-    return float(4e-15 * min(abs(edges).max(), 1e4 * np.diff(edges).min(initial=np.inf)))
+    return float(EDGE_ROUNDING * min(abs(edges).max(), _MOST_BINS_FROM_ZERO * np.diff(edges).min(initial=np.inf)))
 
 
 def checked_edges(edges: Any) -> Array:

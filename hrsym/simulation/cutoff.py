@@ -12,16 +12,25 @@ from hrsym.errors import warn
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.survey import as_function, features
 from hrsym.kernels.types import Array
-from hrsym.model.flights import Flight, start_velocity, steps
+from hrsym.model.flights import Flight
 from hrsym.model.gas import Gas
 from hrsym.model.landmarks import landmarks
 from hrsym.model.legs import extent
 from hrsym.model.pieces import u
 from hrsym.model.populations import Poisson
+from hrsym.model.steps import start_velocity, steps
 from hrsym.simulation.sampling import DRAWING, sampler
 from hrsym.symbols import x
 
-_GOAL, _MOST_POINTS, _FIRST_POINTS = 1e-9, 1e6, 100
+_GOAL = 1e-9  # for a window's `error`
+_MOST_POINTS = 1e6  # in a sample: the window stops growing there, even short of the goal
+_FIRST_SHARE, _LEAST_REACH = 1e-3, 1e-6  # the first reach is this share of the observed length and time, plus the least
+_FIRST_POINTS = 100  # the most that it may hold
+_NEARLY_THERE, _SLOW_GROWTH, _FAST_GROWTH = 1e-2, 1.15, 1.6  # the reach grows slowly once the error is below the first
+_NOTICEABLE = 0.01  # error²·samples: the bias is then a tenth of the standard error 1/√samples
+_DENSITY_READINGS = 101  # across the window, to estimate its points
+_TRIAL_SPEEDS = np.r_[0, np.geomspace(1e-30, 1e30, 2400)]  # at which a flight's farthest move is read
+_TRIAL_DISTANCES = np.r_[0, np.geomspace(1e-3, 1e15, 600)]  # of starts beyond the edge, in reaches
 _RAREST_NOISE = 40  # e-folds
 
 
@@ -39,24 +48,29 @@ def _density(population: Poisson, at: Array) -> Array:
     return np.nan_to_num(sum(values, 0 * at))
 
 
+def _mean_points(populations: list[Poisson], lo: float, hi: float) -> float:
+    places = np.linspace(lo, hi, _DENSITY_READINGS)
+    return sum(_density(population, places).mean() for population in populations) * np.ptp(places)
+
+
 @lru_cache(maxsize=16)
 def _features(population: Poisson) -> Array:
-    varying = {part for piece in population.velocity.pieces for part in piece.parts_in_x}
-    places = [*map(landmarks, population.starts), *(features(part, x, -sp.oo, sp.oo) for part in varying)]
+    varying = {in_x for piece in population.velocity.pieces for in_x in piece.parts_in_x}
+    places = [*map(landmarks, population.starts), *(features(in_x, x, -sp.oo, sp.oo) for in_x in varying)]
     return np.concatenate([[], *places])
 
 
 def _speeds_short_of(flight: Flight, time: float, way: float, distances: Array) -> tuple[Array, Array]:
     """For each distance, a range of velocities with which no point goes so far this way, but for the rarest noise."""
-    speeds = np.r_[0, np.geomspace(1e-30, 1e30, 2400)]
+    speeds = _TRIAL_SPEEDS
     farthest = np.full((2, len(speeds)), -np.inf)
     for step in steps(flight, as_typed(time)):
         move = as_function(way * step.displacement, start_velocity, *(draw.symbol for draw in step.draws))
         for noises in product(*(extent(draw.piece, _RAREST_NOISE) for draw in step.draws)):
             farthest = np.maximum(farthest, move(np.outer([-1, 1], speeds), *noises))
-    short = [np.searchsorted(np.maximum.accumulate(row), distances) - 1 for row in farthest]
-    is_open = np.min(short, axis=0) >= 0
-    return np.where(is_open, -speeds[short[0]], np.inf), np.where(is_open, speeds[short[1]], np.inf)
+    backwards, forwards = (np.searchsorted(np.maximum.accumulate(row), distances) - 1 for row in farthest)
+    is_open = np.minimum(backwards, forwards) >= 0
+    return np.where(is_open, -speeds[backwards], np.inf), np.where(is_open, speeds[forwards], np.inf)
 
 
 def _arrivals(
@@ -64,7 +78,7 @@ def _arrivals(
 ) -> float:
     """About how many points start beyond the edge and pass the target, rounded up."""
     side = np.sign(edge - target)
-    starts = edge + side * np.r_[0, np.geomspace(1e-3, 1e15, 600)] * scale
+    starts = edge + side * _TRIAL_DISTANCES * scale
     if not time:
         return 0.0
     if drawing > 1:  # a distant hot spot or cloud sends more than its surroundings
@@ -102,7 +116,7 @@ def window(
     if of_rods:
         pushed = float(gas.a) * (1 + sum(float(population.count or 0) for population in gas.populations))
         lo, hi = min(lo, anchor if anchor > -np.inf else lo) - pushed, max(hi, anchor) + pushed
-    reach = 1e-3 * (hi - lo + time) + 1e-6
+    reach = _FIRST_SHARE * (hi - lo + time) + _LEAST_REACH
     # That first guess knows no units, so it is cut down to a number of points.
     while (
         drawing > 1
@@ -111,21 +125,15 @@ def window(
         reach /= 10
     while True:
         margin = reach * of_rods
-        ends = [(lo - margin - reach, lo - margin)] * left + [(hi + margin + reach, hi + margin)] * right
+        first, last = lo - margin - reach, hi + margin + reach
+        ends = [(first, lo - margin)] * left + [(last, hi + margin)] * right
         passes = ends + [(anchor, inner) for _, inner in ends if of_rods and anchor > -np.inf]
         error = sum(
             _arrivals(gas, population, time, *edges, reach, drawing) for population in random for edges in passes
         )
-        found = Window(
-            lo - margin - reach if left else -np.inf, hi + margin + reach if right else np.inf, error, drawing
-        )
-        span = np.linspace(lo - margin - reach, hi + margin + reach, 101)
-        if (
-            error <= _GOAL
-            or sum(_density(population, span).mean() for population in random) * np.ptp(span) > _MOST_POINTS
-        ):
+        if error <= _GOAL or _mean_points(random, first, last) > _MOST_POINTS:
             break
-        reach *= 1.15 if error < 1e-2 else 1.6
-    if error**2 * samples > 0.01:
+        reach *= _SLOW_GROWTH if error < _NEARLY_THERE else _FAST_GROWTH
+    if error**2 * samples > _NOTICEABLE:
         warn(f"cutting off the Poisson background may change up to {error:.0e} of the samples: truncate its velocities")
-    return found
+    return Window(first if left else -np.inf, last if right else np.inf, error, drawing)

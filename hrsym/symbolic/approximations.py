@@ -16,7 +16,7 @@ from hrsym.symbolic.series import of_gas
 from hrsym.symbolic.templates import point
 from hrsym.symbols import z
 
-LEAST_VARIANCE = sp.Rational(1, 100)
+LEAST_VARIANCE = sp.Rational(1, 100)  # of the Gaussian in `edgeworth_law`
 
 
 def edgeworth_law(
@@ -46,19 +46,19 @@ def density(
 ) -> Expr:
     y, ends = sp.Dummy("z", real=True), (0, gas.room) if gas.in_box else (-sp.oo, sp.oo)
     if method == "edgeworth":
-        parts, total = factors(gas, time, gas.anchor, moment, modes=True), sp.S.Zero
-        everyone = [named(f"kappa_{j}", k, z) for j, k in enumerate(cumulants(product(parts), order + 2), 1)]
-        for part in (part for part in parts if part.index in chosen):
-            own = [0] * (order + 2) if part.count is None else cumulants(step(part.minus, part.plus), order + 2)
-            mean, *others = (total_kappa - kappa for total_kappa, kappa in zip(everyone, own))
-            for side, source in part.sources.items():
+        all_factors, total = factors(gas, time, gas.anchor, moment, modes=True), sp.S.Zero
+        everyone = [named(f"kappa_{j}", k, z) for j, k in enumerate(cumulants(product(all_factors), order + 2), 1)]
+        for factor in (factor for factor in all_factors if factor.index in chosen):
+            if factor.count is None:  # a Poisson point leaves the others' law as it is
+                own_kappas = [0] * (order + 2)
+            else:
+                own_kappas = cumulants(step(factor.minus, factor.plus), order + 2)
+            mean, *others = (total_kappa - kappa for total_kappa, kappa in zip(everyone, own_kappas))
+            for side, source in factor.sources.items():
                 distance = (position - gas.offset - z) / gas.a - mean - side
-                term = (
-                    source
-                    * edgeworth_law(distance, [_named(f"K_{j}", K) for j, K in enumerate(others, 2)], order, _named)
-                    / gas.a
-                )
-                total += part.spread.total(term) if part.spread else (part.count or 1) * term
+                kappas = [_named(f"K_{j}", K) for j, K in enumerate(others, 2)]
+                term = source * edgeworth_law(distance, kappas, order, _named) / gas.a
+                total += factor.spread.total(term) if factor.spread else (factor.count or 1) * term
         return Integral(total.xreplace({z: y}), (y, *ends))
     series = of_gas(gas, time, max(order, int(method == "gaussian")), moment, chosen, lattice=method == "series")
     if method == "gaussian":

@@ -43,7 +43,8 @@ def image_weight(path: Path, power: int, below: bool) -> Expr:
     """What the k-th image adds to the weight below z, or above it."""
     ends = sp.symbols("y_lo y_hi", real=True)
     weight = path.between(*ends, power)  # type: ignore[call-arg]
-    return sp.Add(*(sign * weight.xreplace(dict(zip(ends, own))) for sign, *own in stretches(k, z, power, below)))
+    folded = stretches(k, z, power, below)
+    return sp.Add(*(sign * weight.xreplace(dict(zip(ends, stretch))) for sign, *stretch in folded))
 
 
 def images_at_velocity(path: Path) -> Expr:
@@ -81,7 +82,7 @@ def modes(path: Path, power: int) -> tuple[Expr, Expr, Expr]:
     transform = sp.exp(sp.I * kappa * loc - scale**2 * kappa**2 / 2)
     factor = sp.expand((-sp.I) ** power * transform.diff(kappa, power) / transform)
     values = {loc: motion.loc, scale: motion.scale, kappa: wavenumber * tau}
-    real, imaginary = (part.xreplace(values) for part in factor.as_real_imag())
+    real, imaginary = (component.xreplace(values) for component in factor.as_real_imag())
 
     def mean(weight: Expr) -> Expr:
         return path.start.integral((motion.weight * weight).xreplace({x: u}))

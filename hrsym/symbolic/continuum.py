@@ -39,7 +39,7 @@ class Spread:
 
     @property
     def pieces(self) -> list[Piece]:
-        return [part for piece in self.law for part in piece.cut(self.lo, self.hi)]
+        return [inside for piece in self.law for inside in piece.cut(self.lo, self.hi)]
 
     def _share_below(self, place: Expr) -> Expr:
         if all((place - piece.hi).is_extended_nonnegative or place == piece.hi for piece in self.law):
@@ -52,8 +52,10 @@ class Spread:
             first, after = (sp.ceiling(self.count * self._share_below(end) - sp.S.Half) for end in (self.lo, self.hi))
             place = quantile(self.law, (_rank + sp.S.Half) / self.count)
             return Sum(term.xreplace({point: place}), (_rank, first, after - 1))
-        parts = (readable(p.weight) * integral_over(point, p.unit_pdf(point) * term, p.lo, p.hi) for p in self.pieces)
-        return self.count * sp.Add(*parts)
+        integrals = (
+            readable(p.weight) * integral_over(point, p.unit_pdf(point) * term, p.lo, p.hi) for p in self.pieces
+        )
+        return self.count * sp.Add(*integrals)
 
     def _ends(self) -> Iterator[tuple[Expr, int, Expr, bool]]:
         """Of the smooth stretches: the place, +1 for an upper end, the density, and whether it is regular there."""
@@ -64,7 +66,9 @@ class Spread:
             if len(self.pieces) > 1:
                 raise ModelError("cannot order the ends of a law of positions: give their symbols a sign") from None
             stretches = [(piece.lo, piece.hi, [piece]) for piece in self.pieces]
-        for lo, hi, covering in (stretch for stretch in stretches if stretch[2]):
+        for lo, hi, covering in stretches:
+            if not covering:
+                continue
             density = readable(sp.Add(*(piece.pdf(point) for piece in covering)))
             for end, sign in ((lo, -1), (hi, 1)):
                 height = sp.S.Zero if end.is_infinite else density.xreplace({point: end})

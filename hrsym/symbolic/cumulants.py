@@ -10,6 +10,7 @@ from hrsym.kernels.parts import Part, outermost
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import rebuilt, stand_in
 from hrsym.symbolic.generating import Factor
+from hrsym.symbolic.groups import ABOVE, BELOW
 from hrsym.symbols import s
 
 minus, stay, plus = sp.symbols("p_- p_0 p_+", nonnegative=True)
@@ -75,23 +76,26 @@ def _tidy(expr: Expr) -> Expr:
 
 
 def from_moments(raw: list[Expr]) -> list[Expr]:
-    found: list[Expr] = []
+    """κ_k = m_k − Σ_{j<k} C(k − 1, j − 1) κ_j m_(k−j), from m₀ = 1, m₁, ..."""
+    kappas: list[Expr] = []
     for k in range(1, len(raw)):
-        found.append(_tidy(raw[k] - sp.Add(*(sp.binomial(k - 1, j) * found[j] * raw[k - 1 - j] for j in range(k - 1)))))
-    return found
+        disconnected = sp.Add(*(sp.binomial(k - 1, j) * kappas[j] * raw[k - 1 - j] for j in range(k - 1)))
+        kappas.append(_tidy(raw[k] - disconnected))
+    return kappas
 
 
 def from_cumulants(kappas: list[Expr]) -> list[Expr]:
-    found = [sp.S.One]
+    """m_k = Σ_{j≤k} C(k − 1, j − 1) κ_j m_(k−j), from κ₁, κ₂, ..."""
+    raw = [sp.S.One]
     for k in range(len(kappas)):
-        found.append(_tidy(sp.Add(*(sp.binomial(k, j) * kappas[j] * found[k - j] for j in range(k + 1)))))
-    return found
+        raw.append(_tidy(sp.Add(*(sp.binomial(k, j) * kappas[j] * raw[k - j] for j in range(k + 1)))))
+    return raw
 
 
 def _unit(poisson: bool, sides: tuple[int, ...], sources: dict[int, Expr]) -> Factor:
     zero = sp.S.Zero
     return Factor(
-        0, None if poisson else sp.S.One, minus if -1 in sides else zero, plus if 0 in sides else zero, sources
+        0, None if poisson else sp.S.One, minus if BELOW in sides else zero, plus if ABOVE in sides else zero, sources
     )
 
 
@@ -104,9 +108,9 @@ def point_cumulants(poisson: bool, sides: tuple[int, ...], order: int) -> tuple[
 @cache
 def with_stay(polynomial: Expr, sides: tuple[int, ...]) -> Expr:
     """The polynomial with each 1 written as a sum of the three chances, so that 1 − p never has to be rounded."""
-    one = stay + (minus if -1 in sides else 0) + (plus if 0 in sides else 0)
+    unity = stay + (minus if BELOW in sides else 0) + (plus if ABOVE in sides else 0)
     homogeneous = sp.Poly(polynomial, minus, plus).homogenize(stay).as_expr()
-    return sp.expand(homogeneous.xreplace({stay: one}))
+    return sp.expand(homogeneous.xreplace({stay: unity}))
 
 
 @cache
@@ -121,9 +125,7 @@ theta = sp.Symbol("theta", real=True)
 @cache
 def tilted(poisson: bool) -> tuple[Expr, ...]:
     """One factor's log G at s = exp θ, and its first two θ-derivatives: what the Legendre transform needs."""
-    factor = _unit(poisson, (-1, 0), {}).expr
-    log_g = (factor.args[0] if poisson else sp.log(with_stay(factor.xreplace({s: theta}), (-1, 0)))).xreplace(
-        {s: theta}
-    )
-    log_g = log_g.xreplace({theta: sp.exp(theta)})
+    factor = _unit(poisson, (BELOW, ABOVE), {}).expr
+    log_g = factor.args[0] if poisson else sp.log(with_stay(factor.xreplace({s: theta}), (BELOW, ABOVE)))
+    log_g = log_g.xreplace({s: theta}).xreplace({theta: sp.exp(theta)})
     return log_g, log_g.diff(theta), log_g.diff(theta, 2)

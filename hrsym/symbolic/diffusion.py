@@ -8,6 +8,7 @@ from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
 from hrsym.model.laws import BaseLaw
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, with_stay
+from hrsym.symbolic.groups import ABOVE, BELOW
 from hrsym.symbolic.hydrodynamics import W
 from hrsym.symbolic.transport import over_ordered
 from hrsym.symbols import V
@@ -23,12 +24,12 @@ def rate(below: Expr, above: Expr, v0: Expr, kind: str, order: int) -> Expr:
     """
     total = sp.S.Zero
     for side, chances, ends in (
-        (0, {plus: below, stay: above}, (-sp.oo, v0)),
-        (-1, {minus: above, stay: below}, (v0, sp.oo)),
+        (ABOVE, {plus: below, stay: above}, (-sp.oo, v0)),
+        (BELOW, {minus: above, stay: below}, (v0, sp.oo)),
     ):
-        one = point_cumulants(kind == "poisson", (side,), order)[-1]
-        one = one if kind == "poisson" else with_stay(one, (side,))
-        total += integral_over(speed, one.xreplace(chances), *ends)
+        of_point = point_cumulants(kind == "poisson", (side,), order)[-1]
+        of_point = of_point if kind == "poisson" else with_stay(of_point, (side,))
+        total += integral_over(speed, of_point.xreplace(chances), *ends)
     return total
 
 

@@ -17,6 +17,8 @@ from hrsym.model.legs import Draw
 from hrsym.model.pieces import Piece, u
 from hrsym.symbols import x
 
+_WORKING_DIGITS, _ZERO = 200, 1e-150  # a number that cancels to less than this, with so many digits, counts as zero
+
 
 class Condition(NamedTuple):
     """The value lies in [lo, hi). Without a `hi` it is pinned to lo, and the mean is a density."""
@@ -55,19 +57,19 @@ def _tidy(value: Expr) -> Expr:
 
 
 def _vanishes(value: Expr) -> bool:
-    return bool(abs(value.n(30, maxn=200)) < 1e-150 if value.is_number else factored(value) == 0)
+    return bool(abs(value.n(30, maxn=_WORKING_DIGITS)) < _ZERO if value.is_number else factored(value) == 0)
 
 
 def _gaussians(mean: Mean, forms: Sequence[Expr]) -> list[Draw]:
     """The uncut Gaussians that enter all forms linearly, and enter nothing else."""
-    found: list[Draw] = []
+    gaussians: list[Draw] = []
     for symbol, piece in mean.draws:
         is_free = not mean.weight.has(symbol) and not any(other.expressions.has(symbol) for _, other in mean.draws)
         slopes = [slope_in(form, symbol) for form in forms if form.has(symbol)]
-        is_linear = all(slope is not None and not slope.has(*(draw.symbol for draw in found)) for slope in slopes)
+        is_linear = all(slope is not None and not slope.has(*(draw.symbol for draw in gaussians)) for slope in slopes)
         if piece.kind == "normal" and not piece.ends and is_free and is_linear:
-            found.append(Draw(symbol, piece))
-    return found
+            gaussians.append(Draw(symbol, piece))
+    return gaussians
 
 
 def _gaussian_moment(means: Sequence[Expr], covariance: Expr, powers: Sequence[int]) -> Expr:
@@ -88,7 +90,7 @@ def with_fewest_draws(mean: Mean, factors: Sequence[tuple[Expr, int]] = ()) -> M
     factors, distinct = [factor for factor in factors if factor[1]], list(dict.fromkeys(mean.values))
     gaussians = _gaussians(mean, forms := [*distinct, *(base for base, _ in factors)])
     if len(gaussians) <= sum(value.has(*(draw.symbol for draw in gaussians)) for value in distinct):
-        return _without_idle_draws(mean._replace(weight=mean.weight * sp.Mul(*(sp.Pow(*own) for own in factors))))
+        return _without_idle_draws(mean._replace(weight=mean.weight * sp.Mul(*(sp.Pow(*factor) for factor in factors))))
     spread = sp.Matrix([[form.diff(symbol) * piece.scale for symbol, piece in gaussians] for form in forms])
     covariance, merged = (spread * spread.T).applyfunc(_tidy), list[Draw]()
     means = sp.Matrix([form.xreplace({symbol: piece.loc for symbol, piece in gaussians}) for form in forms])
@@ -135,11 +137,11 @@ def _pinned(draws: Sequence[Draw], weight: Expr, pin: Condition, others: Sequenc
     for draw in held:
         symbol, root = draw.symbol, _root(pin, draw.symbol)
         rest = [other for other in draws if other != draw]
-        if root is None or any(piece.expressions.has(symbol) and root.has(own) for own, piece in rest):
+        if root is None or any(other.piece.expressions.has(symbol) and root.has(other.symbol) for other in rest):
             continue
-        rest = [Draw(own, piece.with_values({symbol: root})) for own, piece in rest]
+        rest = [Draw(other.symbol, other.piece.with_values({symbol: root})) for other in rest]
         density = draw.piece.cut_pdf(root, substituted(weight / sp.Abs(pin.value.diff(symbol)), symbol, root))
-        moved = [one._replace(value=_with_root(one.value, pin, symbol, root)) for one in others]
+        moved = [condition._replace(value=_with_root(condition.value, pin, symbol, root)) for condition in others]
         return mean_where(rest, density, moved)
     raise ModelError(
         f"cannot solve the place {spoken(pin.value)!s:.80} for a random variable: "
@@ -158,7 +160,7 @@ def _with_root(value: Expr, pin: Condition, symbol: Expr, root: Expr) -> Expr:
 
 def _range(condition: Condition, symbol: Expr, slope: Expr, sign: int) -> list[Expr]:
     rest = condition.value.xreplace({symbol: sp.S.Zero})
-    return [sign * end if end.is_infinite else (end - rest) / slope for end in condition[1:]][::sign]
+    return [sign * end if end.is_infinite else (end - rest) / slope for end in (condition.lo, condition.hi)][::sign]
 
 
 def common_range(ranges: Sequence[Sequence[Expr]]) -> tuple[Expr, Expr]:
@@ -170,36 +172,36 @@ def common_range(ranges: Sequence[Sequence[Expr]]) -> tuple[Expr, Expr]:
 
 def _over_ranges(draw: Draw, weight: Expr, ranges: Sequence[Sequence[Expr]]) -> Expr:
     """What all ends share stays out of Min and Max, whose kinks do not move with it. An empty range cancels nothing."""
-    ends = [end for own in ranges for end in own if not end.is_infinite]
+    ends = [end for bounds in ranges for end in bounds if not end.is_infinite]
     if len(ends) < 2:
         return _over(draw, weight, *common_range(ranges))
     shared = sp.Add(*set.intersection(*(set(sp.Add.make_args(sp.expand_mul(end))) for end in ends)))
-    rests = [[end if end.is_infinite else sp.expand_mul(end - shared) for end in own] for own in ranges]
-    lo, hi = common_range([(own[0], sp.oo) for own in rests])[0], common_range([(-sp.oo, own[1]) for own in rests])[1]
+    rests = [[end if end.is_infinite else sp.expand_mul(end - shared) for end in bounds] for bounds in ranges]
+    lo, _ = common_range([(low, sp.oo) for low, _ in rests])
+    _, hi = common_range([(-sp.oo, high) for _, high in rests])
     is_open = lo.is_infinite or hi.is_infinite or lo < hi
-    return sp.Piecewise(
-        (_over(draw, weight, *(end if end.is_infinite else end + shared for end in (lo, hi))), is_open), (0, True)
-    )
+    integral = _over(draw, weight, *(end if end.is_infinite else end + shared for end in (lo, hi)))
+    return sp.Piecewise((integral, is_open), (0, True))
 
 
 def mean_where(draws: Sequence[Draw], weight: Expr, conditions: Sequence[Condition]) -> Expr:
     """The mean of the weight times the indicator of the conditions. A linear one becomes a limit of an integral."""
-    if pins := [one for one in conditions if one.hi is None]:
-        return _pinned(draws, weight, pins[0], [one for one in conditions if one is not pins[0]])
+    if pins := [condition for condition in conditions if condition.hi is None]:
+        return _pinned(draws, weight, pins[0], [condition for condition in conditions if condition is not pins[0]])
     if not draws:
-        return sp.Piecewise((weight, sp.And(*(one.holds for one in conditions))), (0, True))
+        return sp.Piecewise((weight, sp.And(*(condition.holds for condition in conditions))), (0, True))
     (draw, *outer), symbol = draws, draws[0].symbol
-    slopes = {one: slope_in(one.value, symbol) for one in conditions if one.value.has(symbol)}
-    curved = [one.holds for one, slope in slopes.items() if slope is None]
+    slopes = {condition: slope_in(condition.value, symbol) for condition in conditions if condition.value.has(symbol)}
+    curved = [condition.holds for condition, slope in slopes.items() if slope is None]
     weight, arms = sp.Piecewise((weight, sp.And(*curved)), (0, True)), []
-    linear = {one: slope for one, slope in slopes.items() if slope is not None}
+    linear = {condition: slope for condition, slope in slopes.items() if slope is not None}
     for signs in product((1, -1), repeat=len(linear)):
         case = sp.And(*(sign * slope > 0 for sign, slope in zip(signs, linear.values())))
         if case != sp.false:
-            ranges = [_range(one, symbol, slope, sign) for (one, slope), sign in zip(linear.items(), signs)]
+            ranges = [_range(condition, symbol, slope, sign) for (condition, slope), sign in zip(linear.items(), signs)]
             arms.append((_over_ranges(draw, weight, ranges), case))
     total = sp.Piecewise(*arms[:-1], (arms[-1][0], True))
-    return mean_where(outer, total, [one for one in conditions if one not in slopes])
+    return mean_where(outer, total, [condition for condition in conditions if condition not in slopes])
 
 
 def in_closed_order(draws: Sequence[Draw]) -> tuple[Draw, ...]:

@@ -45,7 +45,7 @@ def mean_current(state: Equilibrium, moment: int) -> Expr:
     if not state.flight.moves_at_its_velocity:
         return sp.S.Zero
     others = state.tagged.populations[1:]
-    touching = state.density * sp.Add(*((own.count or 1) * own.starts[0].weight for own in others))
+    touching = state.density * sp.Add(*((population.count or 1) * population.starts[0].weight for population in others))
     passed = sum(
         weight * velocity_moment(state, first) * velocity_moment(state, second)
         for (first, second), weight in transport.contact_transfer(moment).items()
@@ -63,8 +63,8 @@ def seen_from_rod(tagged: Gas, distance: Expr, time: Expr, moments: tuple[int, i
     others, first = factors(tagged, time, tagged.anchor, moments[1])[1], groups(tagged, tagged.anchor)[0]
 
     def field(name: str, kind: str, moment: int) -> Expr:
-        found = formula(tagged, first, ABOVE, Quantity(kind, moment), time)  # type: ignore[arg-type]
-        return named(name, found.xreplace(dict.fromkeys(first.columns, sp.S.Zero)), z)
+        of_point = formula(tagged, first, ABOVE, Quantity(kind, moment), time)  # type: ignore[arg-type]
+        return named(name, of_point.xreplace(dict.fromkeys(first.columns, sp.S.Zero)), z)
 
     law, steps = exact.count_law([others]), (field("h", "above", moments[0]), field("g", "below", moments[0]))
     pairs = (w * chance * law(n - side - k) for side, w in others.sources.items() for k, chance in enumerate(steps))
@@ -72,14 +72,18 @@ def seen_from_rod(tagged: Gas, distance: Expr, time: Expr, moments: tuple[int, i
     return Sum(exact.rod_term(tagged, term, n, distance), (n, -sp.oo, sp.oo))
 
 
-def moved_right(own: Combination, by: Expr) -> Combination:
+def moved_right(combination: Combination, by: Expr) -> Combination:
     """An observable of a gas that has been moved, in terms of the gas where it was."""
-    terms = tuple((Below(one.place - by, *one.args[1:]) if isinstance(one, Below) else one, c) for one, c in own.terms)
-    return Combination(own.constant + by * sum(c for one, c in own.terms if isinstance(one, Position)), terms)
+    terms = tuple(
+        (Below(observable.place - by, *observable.args[1:]) if isinstance(observable, Below) else observable, c)
+        for observable, c in combination.terms
+    )
+    push = sum(c for observable, c in combination.terms if isinstance(observable, Position))
+    return Combination(combination.constant + by * push, terms)
 
 
 def up_to(index: Index) -> Iterator[Index]:
-    return (part for part in product(*(range(k + 1) for k in index)) if any(part))
+    return (lower for lower in product(*(range(k + 1) for k in index)) if any(lower))
 
 
 @cache
@@ -87,21 +91,24 @@ def partitions(index: Index) -> dict[tuple[Index, ...], int]:
     """A moment is the sum of the products of these cumulants, each so many times."""
     if not any(index):
         return {(): 1}
-    first, found = next(k for k, order in enumerate(index) if order), Counter[tuple[Index, ...]]()
-    for part in (part for part in up_to(index) if part[first]):
-        ways = math.prod(math.comb(i - (k == first), j - (k == first)) for k, (i, j) in enumerate(zip(index, part)))
-        for rest, count in partitions(tuple(map(int.__sub__, index, part))).items():
-            found[tuple(sorted((part, *rest)))] += ways * count
-    return dict(found)
+    first, counts = next(k for k, order in enumerate(index) if order), Counter[tuple[Index, ...]]()
+    for block in (block for block in up_to(index) if block[first]):
+        ways = math.prod(math.comb(i - (k == first), j - (k == first)) for k, (i, j) in enumerate(zip(index, block)))
+        for rest, count in partitions(tuple(map(int.__sub__, index, block))).items():
+            counts[tuple(sorted((block, *rest)))] += ways * count
+    return dict(counts)
 
 
 def inverse_partitions(index: Index) -> dict[tuple[Index, ...], int]:
     """The same for a cumulant in moments."""
-    return {own: k * (-1) ** (len(own) - 1) * math.factorial(len(own) - 1) for own, k in partitions(index).items()}
+    return {
+        blocks: k * (-1) ** (len(blocks) - 1) * math.factorial(len(blocks) - 1)
+        for blocks, k in partitions(index).items()
+    }
 
 
 def repeated(distinct: Sequence[Combination], index: Index) -> list[Combination]:
-    return [own for own, times in zip(distinct, index) for _ in range(times)]
+    return [argument for argument, times in zip(distinct, index) for _ in range(times)]
 
 
 def mixed(state: Equilibrium, mean: Callable[[Gas, Expr], Expr]) -> Expr:
@@ -120,14 +127,14 @@ def mixed_cumulant(
     counts = Counter(arguments)
 
     @cache
-    def part(gas: Gas, by: Expr, index: Index) -> Expr:
-        return cumulant(gas, repeated([moved_right(own, by) for own in counts], index))
+    def cumulant_in(gas: Gas, by: Expr, index: Index) -> Expr:
+        return cumulant(gas, repeated([moved_right(argument, by) for argument in counts], index))
 
     def polynomial(terms: dict[tuple[Index, ...], int], factor: Callable[[Index], Expr]) -> Expr:
         return sp.Add(*(weight * sp.Mul(*map(factor, term)) for term, weight in terms.items()))
 
     @cache
     def moment(index: Index) -> Expr:
-        return mixed(state, lambda gas, by: polynomial(partitions(index), lambda own: part(gas, by, own)))
+        return mixed(state, lambda gas, by: polynomial(partitions(index), lambda block: cumulant_in(gas, by, block)))
 
     return polynomial(inverse_partitions(tuple(counts.values())), moment)

@@ -11,7 +11,7 @@ from hrsym.kernels.nodes import Sum, re
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
 from hrsym.symbolic.generating import Factor, factors, observed_weight, product
-from hrsym.symbolic.groups import groups, started_below
+from hrsym.symbolic.groups import BELOW, groups, started_below
 from hrsym.symbols import n, s, z
 
 _WRITTEN_OUT = 8  # more distinct points than this are summed over roots of unity
@@ -71,7 +71,7 @@ _ONE = Coefficients(lambda power: sp.S.One, sp.S.Zero, sp.S.Zero)
 def _of_factor(factor: Factor) -> Coefficients:
     steps = [(chance, sign) for chance, sign in ((factor.plus, 1), (factor.minus, -1)) if chance != 0]
     if factor.count is None:
-        return reduce(Coefficients.__mul__, (_poisson(*one) for one in steps), _ONE)
+        return reduce(Coefficients.__mul__, (_poisson(*step) for step in steps), _ONE)
     if len(steps) < 2:
         return _binomial(factor.count, *steps[0]) if steps else _ONE
 
@@ -85,28 +85,32 @@ def _of_factor(factor: Factor) -> Coefficients:
     return Coefficients(inside, -factor.count, factor.count)
 
 
-def discrete(parts: list[Factor]) -> list[Factor]:
+def discrete(all_factors: list[Factor]) -> list[Factor]:
     """With sums over points at quantiles left as sums."""
-    return [replace(one, spread=replace(one.spread, discrete=True)) if one.spread else one for one in parts]
+    return [
+        replace(factor, spread=replace(factor.spread, discrete=True)) if factor.spread else factor
+        for factor in all_factors
+    ]
 
 
 def _of_singles(singles: list[Factor], chosen: tuple[int, ...] | None) -> Coefficients:
     """The coefficients of the singles' product, times their observed weight if any are chosen."""
-    lo = -sp.Add(*(one.count for one in singles if one.minus != 0 or -1 in one.sources))
-    hi = sp.Add(*(one.count for one in singles if one.plus != 0))
-    if len(singles) > _WRITTEN_OUT or any(one.spread for one in singles):
+    lo = -sp.Add(*(single.count for single in singles if single.minus != 0 or BELOW in single.sources))
+    hi = sp.Add(*(single.count for single in singles if single.plus != 0))
+    if len(singles) > _WRITTEN_OUT or any(single.spread for single in singles):
         singles = discrete(singles)
         series = product(singles) * (1 if chosen is None else observed_weight(singles, chosen))
         # Their number is odd, so that no step vanishes at s = −1.
-        j, size = sp.Dummy("j", integer=True), int(hi - lo + 1) | 1 if (hi - lo).is_Integer else 2 * (hi - lo) + 1
-        root = sp.exp(2 * sp.pi * sp.I * j / size)
+        nodes = int(hi - lo + 1) | 1 if (hi - lo).is_Integer else 2 * (hi - lo) + 1
+        j = sp.Dummy("j", integer=True)
+        root = sp.exp(2 * sp.pi * sp.I * j / nodes)
         on_circle = series.xreplace({s: root})
-        return Coefficients(lambda power: Sum(re(on_circle / root**power), (j, 1, size)) / size, lo, hi)
+        return Coefficients(lambda power: Sum(re(on_circle / root**power), (j, 1, nodes)) / nodes, lo, hi)
     plain: dict[int, Expr] = {0: sp.S.One}
     marked: dict[int, Expr] = {}
-    for one in singles:
-        steps = {-1: one.minus, 0: 1 - one.minus - one.plus, 1: one.plus}
-        sources = one.sources if one.index in (chosen or ()) else {}
+    for single in singles:
+        steps = {-1: single.minus, 0: 1 - single.minus - single.plus, 1: single.plus}
+        sources = single.sources if single.index in (chosen or ()) else {}
         marked, plain = _sum_of_products((marked, steps), (plain, sources)), _sum_of_products((plain, steps))
     table = plain if chosen is None else marked
     return Coefficients(
@@ -115,35 +119,37 @@ def _of_singles(singles: list[Factor], chosen: tuple[int, ...] | None) -> Coeffi
 
 
 def _sum_of_products(*pairs: tuple[dict[int, Expr], dict[int, Expr]]) -> dict[int, Expr]:
-    result: dict[int, Expr] = {}
+    coefficients: dict[int, Expr] = {}
     for left, right in pairs:
         for i, first in left.items():
             for j, second in right.items():
-                result[i + j] = result.get(i + j, 0) + first * second
-    return result
+                coefficients[i + j] = coefficients.get(i + j, 0) + first * second
+    return coefficients
 
 
-def _singles_and_others(parts: list[Factor]) -> tuple[list[Factor], list[Factor]]:
+def _singles_and_others(all_factors: list[Factor]) -> tuple[list[Factor], list[Factor]]:
     """Points that each have a factor of their own, and those that share one."""
-    flags = [part.count == 1 or bool(part.spread) for part in parts]
-    return [p for p, single in zip(parts, flags) if single], [p for p, single in zip(parts, flags) if not single]
+    singles, shared = list[Factor](), list[Factor]()
+    for factor in all_factors:
+        (singles if factor.count == 1 or factor.spread else shared).append(factor)
+    return singles, shared
 
 
-def count_law(parts: list[Factor]) -> Coefficients:
+def count_law(all_factors: list[Factor]) -> Coefficients:
     """The coefficients of G."""
-    singles, many = _singles_and_others(parts)
+    singles, many = _singles_and_others(all_factors)
     return reduce(Coefficients.__mul__, map(_of_factor, many), _of_singles(singles, None))
 
 
-def observed_laws(parts: list[Factor], chosen: tuple[int, ...]) -> list[Coefficients]:
+def observed_laws(all_factors: list[Factor], chosen: tuple[int, ...]) -> list[Coefficients]:
     """Series whose coefficients add up to those of W·G."""
-    singles, many = _singles_and_others(parts)
-    found = [_of_singles(singles, chosen) * count_law(many)] if any(one.index in chosen for one in singles) else []
-    for part in (part for part in many if part.index in chosen):
-        fewer = part if part.count is None else replace(part, count=part.count - 1)
-        others = count_law([other for other in parts if other is not part]) * _of_factor(fewer)
-        found += [others.shifted(side, (part.count or 1) * source) for side, source in part.sources.items()]
-    return found
+    singles, many = _singles_and_others(all_factors)
+    laws = [_of_singles(singles, chosen) * count_law(many)] if any(single.index in chosen for single in singles) else []
+    for factor in (factor for factor in many if factor.index in chosen):
+        fewer = factor if factor.count is None else replace(factor, count=factor.count - 1)
+        others = count_law([other for other in all_factors if other is not factor]) * _of_factor(fewer)
+        laws += [others.shifted(side, (factor.count or 1) * source) for side, source in factor.sources.items()]
+    return laws
 
 
 def rod_term(gas: Gas, weight: Expr, count: Expr, position: Expr) -> Expr:
@@ -154,14 +160,16 @@ def rod_term(gas: Gas, weight: Expr, count: Expr, position: Expr) -> Expr:
 
 
 def density(gas: Gas, position: Expr, time: Expr, moment: int, chosen: tuple[int, ...]) -> Expr:
-    parts = factors(gas, time, gas.anchor, moment, modes=True)
-    has_deltas = any(source.has(sp.DiracDelta) for part in parts for source in part.sources.values())
-    written_out = sp.oo if has_deltas else _WRITTEN_OUT * any(population.points for population in gas.populations) or 1
+    """Σ_n [sⁿ] W(s)·G(s), at z = X − a·n − offset."""
+    all_factors = factors(gas, time, gas.anchor, moment, modes=True)
+    has_deltas = any(source.has(sp.DiracDelta) for factor in all_factors for source in factor.sources.values())
+    has_given_points = any(population.points for population in gas.populations)
+    written_out = sp.oo if has_deltas else _WRITTEN_OUT if has_given_points else 1
 
     def summed(law: Coefficients) -> Expr:
         return total(lambda count: rod_term(gas, law.inside(count), count, position), n, law.lo, law.hi, written_out)
 
-    return sp.Add(*map(summed, observed_laws(parts, chosen)))
+    return sp.Add(*map(summed, observed_laws(all_factors, chosen)))
 
 
 def rod_density(gas: Gas, rank: Expr, position: Expr, time: Expr) -> Expr:

@@ -51,12 +51,10 @@ def on_circles(gas: Gas, term: Expr, markers: list[Expr]) -> Expr:
     nodes = None if gas.count is None else 2 * gas.count + 2
     variables = [inner(f"phi_{k + 1}") if nodes is None else whole_index("k", k) for k in range(len(markers))]
     angles = [y if nodes is None else sp.pi * (2 * y + 1) / nodes for y in variables]
-    found = re(term.xreplace({one: sp.exp(sp.I * angle) for one, angle in zip(markers, angles)}))
+    mean = re(term.xreplace({variable: sp.exp(sp.I * angle) for variable, angle in zip(markers, angles)}))
     for y in variables:
-        found = (
-            Integral(found, (y, -sp.pi, sp.pi)) / (2 * sp.pi) if nodes is None else Sum(found, (y, 1, nodes)) / nodes
-        )
-    return found
+        mean = Integral(mean, (y, -sp.pi, sp.pi)) / (2 * sp.pi) if nodes is None else Sum(mean, (y, 1, nodes)) / nodes
+    return mean
 
 
 class Node(NamedTuple):
@@ -97,27 +95,15 @@ def _nodes(gas: Gas, reading: Reading, power: int, probe: int) -> list[Node]:
     (lo, hi), n, y = count_range(gas), whole_index("n", probe), inner(f"y_{probe + 1}")
     if reading.kind == "count":
         rise = sp.expand((n + 1) ** power - n**power)
-        return [
-            Node(
-                point_of(gas, reading.place, n),
-                at_least(probe, n + 1),
-                None,
-                lambda term: Sum(rise * term, (n, lo, hi - 1)),
-            )
-        ]
+        at = point_of(gas, reading.place, n)
+        return [Node(at, at_least(probe, n + 1), None, lambda term: Sum(rise * term, (n, lo, hi - 1)))]
     if reading.kind == "position":
         slope = (y**power).diff(y)
         return [Node(y, at_least(probe, reading.place), None, lambda term: -Integral(slope * term, (y, *z_range(gas))))]
     mark = Mark(reading.moment, gas.select(reading.species))
     if reading.kind == "velocity":
-        return [
-            Node(
-                y,
-                marker(probe) ** (1 - reading.place),
-                mark,
-                lambda term: Integral(y**power * term, (y, *z_range(gas))),
-            )
-        ]
+        of_rank = marker(probe) ** (1 - reading.place)
+        return [Node(y, of_rank, mark, lambda term: Integral(y**power * term, (y, *z_range(gas))))]
 
     def of_side(side: int) -> Node:
         limits = _charge_range(gas, reading, side, n)
@@ -134,21 +120,21 @@ def _nodes(gas: Gas, reading: Reading, power: int, probe: int) -> list[Node]:
 def count_tail(gas: Gas, time: Expr, at: Expr, least: Expr, upper: bool = True) -> Expr:
     """The chance that the count at a z is at least so much, or else that it is less."""
     law, m = exact.count_law(factors(gas, time, gas.anchor, modes=True)), inner("m", integer=True)
-    ends = (
-        (Max(least, law.lo) if law.lo.is_finite else least, law.hi)
-        if upper
-        else (law.lo, Min(least - 1, law.hi) if law.hi.is_finite else least - 1)
-    )
+    if upper:
+        ends = Max(least, law.lo) if law.lo.is_finite else least, law.hi
+    else:
+        ends = law.lo, Min(least - 1, law.hi) if law.hi.is_finite else least - 1
     return Sum(rebound(law(m), {z: at}), (m, *ends))
 
 
 def marked_point(gas: Gas, time: Expr, at: Expr, count: Expr, mark: Mark) -> Expr:
     """The weight of a point at a z with this count."""
-    parts = factors(gas, time, gas.anchor, mark.moment, modes=True)
-    parts = [
-        replace(part, sources={side: w for side, w in part.sources.items() if side in mark.sides}) for part in parts
+    all_factors = factors(gas, time, gas.anchor, mark.moment, modes=True)
+    all_factors = [
+        replace(factor, sources={side: w for side, w in factor.sources.items() if side in mark.sides})
+        for factor in all_factors
     ]
-    return rebound(sp.Add(*(law(count) for law in exact.observed_laws(parts, mark.chosen))), {z: at})
+    return rebound(sp.Add(*(law(count) for law in exact.observed_laws(all_factors, mark.chosen))), {z: at})
 
 
 def _mean(gas: Gas, reading: Reading, power: int) -> Expr:
@@ -161,8 +147,10 @@ def _mean(gas: Gas, reading: Reading, power: int) -> Expr:
     if reading.kind != "charge":
         return Integral(y**power * marked_point(gas, reading.time, y, reading.place - 1, mark), (y, *z_range(gas)))
     terms = {side: marked_point(gas, reading.time, y, n, mark._replace(sides=(side,))) for side in (BELOW, ABOVE)}
-    parts = (Integral(term, (y, *_charge_range(gas, reading, side, n))) for side, term in terms.items() if term != 0)
-    return Sum(sp.Add(*parts), (n, lo, hi - 1))
+    integrals = (
+        Integral(term, (y, *_charge_range(gas, reading, side, n))) for side, term in terms.items() if term != 0
+    )
+    return Sum(sp.Add(*integrals), (n, lo, hi - 1))
 
 
 def moment(gas: Gas, wanted: Moment) -> Expr:
@@ -170,15 +158,17 @@ def moment(gas: Gas, wanted: Moment) -> Expr:
     if len(wanted) == 1:
         return _mean(gas, *wanted[0])
     first, second = (_nodes(gas, reading, power, probe) for probe, (reading, power) in enumerate(wanted))
-    times = wanted[0][0].time, wanted[1][0].time
+    (first_reading, _), (second_reading, _) = wanted
+    times = first_reading.time, second_reading.time
     return sp.Add(*(joint(gas, times, one, other, connected=True) for one in first for other in second))
 
 
 def cumulant(gas: Gas, polynomial: Polynomial, is_mean: bool) -> Expr:
-    known = {one: moment(gas, one) for term in polynomial for one in term}
-    for one in known if is_mean else ():
-        known[one] += (gas.a * (one[0][0].place - 1) + gas.offset) * int(one[0][0].kind == "position")
-    return sp.Add(*(weight * sp.Mul(*(known[one] for one in term)) for term, weight in polynomial.items()))
+    known = {wanted: moment(gas, wanted) for term in polynomial for wanted in term}
+    for wanted in known if is_mean else ():
+        reading, _ = wanted[0]
+        known[wanted] += (gas.a * (reading.place - 1) + gas.offset) * int(reading.kind == "position")
+    return sp.Add(*(weight * sp.Mul(*(known[wanted] for wanted in term)) for term, weight in polynomial.items()))
 
 
 def passed_along(gas: Gas, position: Expr, time: Expr, order: int) -> Expr:
@@ -186,14 +176,12 @@ def passed_along(gas: Gas, position: Expr, time: Expr, order: int) -> Expr:
     (lo, hi), n, y, term = count_range(gas), inner("n", 9, integer=True), inner("y", 9), sp.S.Zero
     for moments, weight in transport.contact_transfer(order).items():
         first, second = (exact.discrete(factors(gas, time, gas.anchor, power, modes=True)) for power in moments)
-        pairs = sp.Mul(*(observed_weight(parts, gas.select(None)) for parts in (first, second)))
-        for one, other in ((one, other) for one, other in zip(first, second) if one.count is not None):
-            own = one.marked * other.marked / step(one.minus, one.plus) ** 2
-            pairs -= one.spread.total(own) if one.spread else one.count * own
+        pairs = sp.Mul(*(observed_weight(of_moment, gas.select(None)) for of_moment in (first, second)))
+        for factor, other in ((factor, other) for factor, other in zip(first, second) if factor.count is not None):
+            with_itself = factor.marked * other.marked / step(factor.minus, factor.plus) ** 2
+            pairs -= factor.spread.total(with_itself) if factor.spread else factor.count * with_itself
         term += weight * pairs * product(first)
+    if term == 0:
+        return term
     ends = (point_of(gas, position, count) for count in (n + 1, n))
-    return (
-        Sum(Integral(on_circles(gas, rebound(term, {z: y}) / s**n, [s]), (y, *ends)), (n, lo, hi - 2))
-        if term != 0
-        else term
-    )
+    return Sum(Integral(on_circles(gas, rebound(term, {z: y}) / s**n, [s]), (y, *ends)), (n, lo, hi - 2))

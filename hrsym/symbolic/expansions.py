@@ -32,17 +32,18 @@ def _expand(order: int, kappa_orders: dict[int, int], weights: int, corrected: b
     in_front = [(weight(j), j, j) for j in range(weights + 1)] + [(weight(j, m), j, j + m) for j, m in corrections]
     names = [name for name, _, _ in (*in_exponent, *in_front)]
     ring, small, shift, *generators = sp.ring([sp.Dummy(), sp.Dummy(), *names], sp.QQ)
-    of = dict(zip(names, generators))
+    generator_of = dict(zip(names, generators))
     taylor = [shift**j / int(sp.factorial(j)) for j in range(order + 3)]
     exponent, observed = (
-        sum((of[name] * taylor[j] * small**k for name, j, k in terms), ring.zero) for terms in (in_exponent, in_front)
+        sum((generator_of[name] * taylor[j] * small**k for name, j, k in terms), ring.zero)
+        for terms in (in_exponent, in_front)
     )
     series = rs_mul(observed, rs_exp(exponent, small, order + 1) if exponent else ring.one, small, order + 1)
     terms: list[dict[int, list[Expr]]] = [{} for _ in range(order + 1)]
     for (k, power, *exponents), coefficient in series.terms():
         monomial = sp.Mul(*(name**exponent for name, exponent in zip(names, exponents)))
         terms[k].setdefault(power, []).append(sp.QQ.to_sympy(coefficient) * monomial)
-    return tuple({power: sp.Add(*parts) for power, parts in sorted(term.items())} for term in terms)
+    return tuple({power: sp.Add(*monomials) for power, monomials in sorted(term.items())} for term in terms)
 
 
 @cache

@@ -19,9 +19,10 @@ from hrsym.symbolic.cumulants import euler_map
 from hrsym.symbolic.fluctuations import ETA, THETA, Expansion
 from hrsym.symbolic.groups import Group, groups
 from hrsym.symbolic.probes import named_cell, over_points, spread_of
-from hrsym.symbolic.truncated import Exponents, Taylor, exponents_up_to
+from hrsym.symbolic.truncated import Exponents, Taylor, boxed, exponents_up_to
 
-_LONGEST_FACTORED = 40  # terms
+# Only sums of fewer terms than these are factored: one point's share of a derivative, and a term of the series.
+_LONGEST_FACTORED_SHARE, _LONGEST_FACTORED = 8, 40
 
 
 class _Derivative(NamedTuple):
@@ -29,12 +30,6 @@ class _Derivative(NamedTuple):
 
     markers: Exponents
     orders: Exponents
-
-
-def _boxed(element: Any) -> Array:
-    found = np.empty(1, object)
-    found[0] = element
-    return found
 
 
 def _of_group(gas: Gas, group: Group, expansion: Expansion, times: Sequence[Expr]) -> dict[_Derivative, Expr]:
@@ -47,30 +42,32 @@ def _of_group(gas: Gas, group: Group, expansion: Expansion, times: Sequence[Expr
 
     expansion.log_factor(group, noted)
     ring, *generators = sp.ring([sp.Dummy() for _ in asked], sp.QQ)
-    cells = {key: _boxed(one if asked[key] != 0 else ring.zero) for key, one in zip(asked, generators)}
-    found, spread = {}, spread_of(gas, group)
+    cells = {key: boxed(generator if asked[key] != 0 else ring.zero) for key, generator in zip(asked, generators)}
+    derivatives, spread = {}, spread_of(gas, group)
     for markers, series in expansion.log_factor(group, lambda side, question: cells[side, question]).items():
         for orders, (term,) in zip(exponents_up_to(series.degree, series.variables), series.terms):
             if not term:
                 continue
-            own = (term * math.prod(map(math.factorial, markers[1:] + orders))).as_expr(*ring.symbols)
-            own = (sp.factor(own) if len(term) < 8 else own).xreplace(dict(zip(ring.symbols, asked.values())))
-            found[_Derivative(markers, orders)] = over_points(gas, group, own)
+            share = (term * math.prod(map(math.factorial, markers[1:] + orders))).as_expr(*ring.symbols)
+            share = sp.factor(share) if len(term) < _LONGEST_FACTORED_SHARE else share
+            share = share.xreplace(dict(zip(ring.symbols, asked.values())))
+            derivatives[_Derivative(markers, orders)] = over_points(gas, group, share)
             for m in range(1, expansion.order + 1) if spread else ():
                 if expansion.needed(later := (markers[0] + m, *markers[1:])) >= sum(orders):
-                    found[_Derivative(later, orders)] = spread.correction(own, m)  # type: ignore[union-attr]
+                    derivatives[_Derivative(later, orders)] = spread.correction(share, m)  # type: ignore[union-attr]
     if spread and expansion.order:
         for time in set(times):
             warn_of_rough_sums(gas, group.population, spread, time, expansion.order)
-    return found
+    return derivatives
 
 
 def _name(expansion: Expansion, derivative: _Derivative, number: int) -> str:
     """κ is a cumulant of the counts, M one with charges, and W one with a point at a probe."""
-    parts, orders = expansion.parts(derivative.markers), "".join(map(str, derivative.orders))
-    if not any(any(own[ETA:]) for own in parts) and derivative.markers[0] == expansion.order_of(derivative.markers):
-        return "kappa_" + "".join(str(own[THETA]) for own in parts) + f"^({orders})" * any(derivative.orders)
-    return f"{'W' if any(own[ETA] for own in parts) else 'M'}_{number}"
+    by_probe, orders = expansion.by_probe(derivative.markers), "".join(map(str, derivative.orders))
+    is_correction = derivative.markers[0] != expansion.order_of(derivative.markers)
+    if not is_correction and not any(any(powers[ETA:]) for powers in by_probe):
+        return "kappa_" + "".join(str(powers[THETA]) for powers in by_probe) + f"^({orders})" * any(derivative.orders)
+    return f"{'W' if any(powers[ETA] for powers in by_probe) else 'M'}_{number}"
 
 
 def _as_part(name: str, value: Expr, probes: int) -> Expr:
@@ -84,44 +81,48 @@ def local_terms(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> tuple[
         for derivative, value in _of_group(gas, group, expansion, times).items():
             totals[derivative] = totals.get(derivative, 0) + value
     count, parts = len(expansion.sights), dict[Expr, Expr]()  # equal derivatives share a name
-    for derivative in sorted(totals, key=lambda d: (sum(sum(own[ETA:]) for own in expansion.parts(d.markers)), d)):
+
+    def counts_first(derivative: _Derivative) -> tuple[int, _Derivative]:
+        return sum(sum(powers[ETA:]) for powers in expansion.by_probe(derivative.markers)), derivative
+
+    for derivative in sorted(totals, key=counts_first):
         if (value := totals[derivative]) != 0 and value not in parts and -value not in parts:
             parts[value] = _as_part(_name(expansion, derivative, len(parts)), value, count)
     ring, length, *generators = sp.ring([sp.Dummy() for _ in range(1 + count + len(parts))], sp.QQ)
-    elements = {sign * value: sign * one for value, one in zip(parts, generators[count:]) for sign in (1, -1)}
+    inverse_stretches, of_parts = generators[:count], generators[count:]
+    elements = {sign * value: sign * generator for value, generator in zip(parts, of_parts) for sign in (1, -1)}
 
     def taylor(markers: Exponents) -> Taylor:
         rows = []
         for orders in exponents_up_to(degree := expansion.needed(markers), expansion.variables):
             element = elements.get(totals.get(_Derivative(markers, orders)), ring.zero)
-            rows.append(_boxed(element / math.prod(map(math.factorial, markers[1:] + orders))))
+            rows.append(boxed(element / math.prod(map(math.factorial, markers[1:] + orders))))
         return Taylor(np.array(rows), degree, expansion.variables)
 
     firsts = [expansion.single(probe, THETA) for probe in range(count)]
     log_g = {markers: taylor(markers) for markers in {*firsts, *(derivative.markers for derivative in totals)}}
-    terms = expansion.terms(log_g, _boxed(length), gas.in_box, lambda probe, stretch: _boxed(generators[probe]))
+    terms = expansion.terms(log_g, boxed(length), gas.in_box, lambda probe, stretch: boxed(inverse_stretches[probe]))
     values = dict(zip(ring.symbols, [gas.a, *[None] * count, *parts.values()]))
     tidied = partial(_with_stretches, expansion, [log_g[first] for first in firsts], ring, values)
-    return [tidied(ring(term[0])) for term in terms], [
-        ring(log_g[one].terms[0, 0]).as_expr().xreplace(values) for one in firsts
-    ]
+    formulas = [tidied(ring(term[0])) for term in terms]
+    return formulas, [ring(log_g[first].terms[0, 0]).as_expr().xreplace(values) for first in firsts]
 
 
 def _with_stretches(expansion: Expansion, means: list[Taylor], ring: Any, values: dict[Expr, Expr], term: Any) -> Expr:
     """With each 1/J put in, and the mean's slope written by J wherever that is shorter."""
-    found, values, length = term.as_expr(), dict(values), ring.symbols[0]
+    formula, values, length = term.as_expr(), dict(values), ring.symbols[0]
     for probe, (sight, mean) in enumerate(zip(expansion.sights, means)):
         slope = ring(mean.slope(probe).terms[0, 0]).as_expr() if mean.degree else sp.S.Zero
         if sight.of_rod:
-            found = found.xreplace({ring.symbols[1 + probe]: 1 / slope})
+            formula = formula.xreplace({ring.symbols[1 + probe]: 1 / slope})
             continue
         stretch = sp.Dummy()
         name = "J" + f"_{probe + 1}" * (len(means) > 1)
         values[stretch] = _as_part(name, (1 + length * slope).xreplace(values), len(means))
-        found = found.xreplace({ring.symbols[1 + probe]: 1 / stretch})
+        formula = formula.xreplace({ring.symbols[1 + probe]: 1 / stretch})
         if slope.is_Symbol:
-            found = min(found, sp.expand(found.xreplace({slope: (stretch - 1) / length})), key=size)
-    return (sp.factor_terms(found) if len(found.args) < _LONGEST_FACTORED else found).xreplace(values)
+            formula = min(formula, sp.expand(formula.xreplace({slope: (stretch - 1) / length})), key=size)
+    return (sp.factor_terms(formula) if len(formula.args) < _LONGEST_FACTORED else formula).xreplace(values)
 
 
 def series(gas: Gas, expansion: Expansion, places: Sequence[Expr], times: Sequence[Expr]) -> Expr:

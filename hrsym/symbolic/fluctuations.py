@@ -25,7 +25,7 @@ import numpy as np
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.flights import Langevin
 from hrsym.model.gas import Gas
-from hrsym.model.observables import Below, Velocity
+from hrsym.model.observables import Velocity
 from hrsym.symbolic.cells import Question, crossing
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, Group
@@ -94,13 +94,14 @@ def sights_of(gas: Gas, arguments: Product) -> tuple[tuple[Sight, ...], list[Exp
     """With their places and times."""
     probes, sights = list(dict.fromkeys(map(probe_of, arguments))), []
     for probe in probes:
-        own = Counter(one for one in arguments if probe_of(one) == probe)
-        if isinstance(next(iter(own)), Below):
-            sights.append(Sight(tuple(Charge(one.moment, gas.select(one.species), k) for one, k in own.items())))
+        counts = Counter(observable for observable in arguments if probe_of(observable) == probe)
+        if probe.is_place:
+            charges = (Charge(below.moment, gas.select(below.species), k) for below, k in counts.items())
+            sights.append(Sight(tuple(charges)))
         else:
-            velocities = own[Velocity(*probe[1:])]
-            sights.append(Sight((Charge(1, gas.select(None), velocities),), True, own.total() - velocities))
-    return tuple(sights), [probe[1] for probe in probes], tuple(probe[2] for probe in probes)
+            velocities = counts[Velocity(probe.place, probe.time)]
+            sights.append(Sight((Charge(1, gas.select(None), velocities),), True, counts.total() - velocities))
+    return tuple(sights), [probe.place for probe in probes], tuple(probe.time for probe in probes)
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class Expansion:
     def leading(self) -> int:
         """The order of the first term. A rod's velocities do not average out, so together they count once."""
         charges = (sum(charge.times for charge in sight.charges) for sight in self.sights)
-        return sum(one.positions + bool(k) if one.of_rod else k for one, k in zip(self.sights, charges)) - 1
+        return sum(sight.positions + bool(k) if sight.of_rod else k for sight, k in zip(self.sights, charges)) - 1
 
     @property
     def variables(self) -> int:
@@ -131,7 +132,8 @@ class Expansion:
         """Of each probe's exponents. The first exponent is the order."""
         return list(running_sums((LAMBDA + len(sight.charges) for sight in self.sights), initial=1))
 
-    def parts(self, exponents: Exponents) -> list[Exponents]:
+    def by_probe(self, exponents: Exponents) -> list[Exponents]:
+        """Each probe's exponents of θ, η and the λ."""
         return [exponents[lo:hi] for lo, hi in zip(self.starts, self.starts[1:])]
 
     def single(self, probe: int, marker: int, order: int = 0) -> Exponents:
@@ -139,19 +141,21 @@ class Expansion:
 
     def order_of(self, exponents: Exponents) -> int:
         """Of a term of log G. It has one factor N, and each θ, each λ of a place and each η of a rod is 1/N."""
-        pairs = zip(self.sights, self.parts(exponents))
-        return sum(own[THETA] + (own[ETA] if sight.of_rod else sum(own[LAMBDA:])) for sight, own in pairs) - 1
+        pairs = zip(self.sights, self.by_probe(exponents))
+        small = (powers[THETA] + (powers[ETA] if sight.of_rod else sum(powers[LAMBDA:])) for sight, powers in pairs)
+        return sum(small) - 1
 
     def _degree(self, exponents: Exponents, spare_orders: int) -> int:
         """Each θ brings a derivative, and each further order two θ."""
-        derivatives = sum(own[THETA] for own in self.parts(exponents)) + 2 * spare_orders
+        derivatives = sum(powers[THETA] for powers in self.by_probe(exponents)) + 2 * spare_orders
         integrated = bool(derivatives) and not any(sight.of_rod for sight in self.sights)
         return derivatives - integrated + sum(bool(sight.derivative) for sight in self.sights)
 
     def needed(self, exponents: Exponents) -> int:
-        for sight, own in zip(self.sights, self.parts(exponents)):
-            left = [charge.times - k for charge, k in zip(sight.charges, own[LAMBDA:])]
-            if own[ETA] > 1 or min(left) < 0 or (own[THETA] and not (sight.of_rod or own[ETA] or any(left))):
+        """The degree in z to which a term is needed, or −1 if it cannot reach the cumulant at this order."""
+        for sight, powers in zip(self.sights, self.by_probe(exponents)):
+            left = [charge.times - k for charge, k in zip(sight.charges, powers[LAMBDA:])]
+            if powers[ETA] > 1 or min(left) < 0 or (powers[THETA] and not (sight.of_rod or powers[ETA] or any(left))):
                 return -1
         spare = self.leading + self.order - exponents[0]
         return self._degree(exponents, spare) if spare >= 0 else -1
@@ -161,25 +165,27 @@ class Expansion:
 
     def _powers(self, sight: Sight, group: Group) -> Iterator[Power]:
         powers = [range(1 + charge.times * (group.index in charge.chosen)) for charge in sight.charges]
-        for theta, *own in product(range(self.leading + self.order + 2), *powers):
-            moment = sum(k * charge.moment for k, charge in zip(own, sight.charges))
-            if not (sight.of_rod and any(own)):
-                yield Power((theta, 0, *own), moment, sight.of_rod)
-            if sight.of_rod or any(own):
-                yield Power((theta, 1, *own), moment, sight.of_rod)
+        for theta, *lambdas in product(range(self.leading + self.order + 2), *powers):
+            moment = sum(k * charge.moment for k, charge in zip(lambdas, sight.charges))
+            if not (sight.of_rod and any(lambdas)):
+                yield Power((theta, 0, *lambdas), moment, sight.of_rod)
+            if sight.of_rod or any(lambdas):
+                yield Power((theta, 1, *lambdas), moment, sight.of_rod)
 
     def taylor(self, cell: Callable[[Question], Array], question: Question, degree: int) -> Taylor:
         """The slope of a chance is a source. In ballistic flight ∂_t is −∂_z of the next moment."""
         terms: list[Any] = []
         for orders in exponents_up_to(degree, self.variables):
-            ticks, sign, own = sum(orders[len(question) :]), 1, list(question)
+            in_time, sign, differentiated = sum(orders[len(question) :]), 1, list(question)
             for probe, (asked, k) in enumerate(zip(question, orders)):
-                if asked and k + ticks:
-                    derivative = k + ticks - (asked.kind != "source")
-                    own[probe] = Quantity("source", asked.moment + ticks, derivative)
-                    sign *= (-1) ** (ticks + (asked.kind == "above"))
-            is_zero = ticks > 1 or any(k and not asked for asked, k in zip(question, orders))
-            terms.append(terms[0] * 0 if is_zero else cell(tuple(own)) * sign / math.prod(map(math.factorial, orders)))
+                if asked and k + in_time:
+                    derivative = k + in_time - (asked.kind != "source")
+                    differentiated[probe] = Quantity("source", asked.moment + in_time, derivative)
+                    sign *= (-1) ** (in_time + (asked.kind == "above"))
+            if in_time > 1 or any(k and not asked for asked, k in zip(question, orders)):
+                terms.append(terms[0] * 0)
+            else:
+                terms.append(cell(tuple(differentiated)) * sign / math.prod(map(math.factorial, orders)))
         return Taylor(np.array(terms), degree, self.variables)
 
     def _mean_on_line(self, group: Group, cell: Cell, powers: Sequence[Power], degree: int) -> Taylor | None:
@@ -206,76 +212,99 @@ class Expansion:
                 continue
             if (term := mean(powers, degree)) is not None:
                 factor[exponents] = term.times(1, math.prod(map(math.factorial, exponents)))
-        found = factor if group.kind == "poisson" else log1p(factor, self._needed_in_log)
-        return {(self.order_of(exponents), *exponents[1:]): term for exponents, term in found.items()}
+        logarithm = factor if group.kind == "poisson" else log1p(factor, self._needed_in_log)
+        return {(self.order_of(exponents), *exponents[1:]): term for exponents, term in logarithm.items()}
 
     def terms(self, log_g: Series, a: Any, centred: bool, inverse: Callable[[int, Array], Any]) -> list[Array]:
         """The cumulant, order by order. A mean position lacks its root.
 
         X is the centre of a rod if `centred`. `inverse(probe, J)` gives 1/J.
         """
-        log_g, steps, means = dict(log_g), [], []
+        log_g, means, inverse_stretches = dict(log_g), [], []
         for probe, sight in enumerate(self.sights):
-            means.append(log_g.pop(self.single(probe, THETA)))
-            stretch = means[-1].slope(probe) if sight.of_rod or means[-1].degree else means[-1]
+            mean = log_g.pop(self.single(probe, THETA))  # κ₁, so that θ now marks δn = n − κ₁
+            stretch = mean.slope(probe) if sight.of_rod or mean.degree else mean
             stretch = stretch if sight.of_rod else stretch.times(a).plus(1)
-            steps.append(stretch.inverse(inverse(probe, stretch.terms[:1])))
-            if (sight.of_rod or centred) and (degree := self.needed(half := self.single(probe, THETA, 1))) >= 0:
-                accumulate(log_g, half, means[-1].up_to(degree).times(0).plus(1).times(1, 2))
-            for k in range(len(sight.charges) * bool(self.leading) * (not sight.of_rod)):
-                if (own := self.single(probe, LAMBDA + k)) in log_g:  # a constant shifts only the mean
-                    log_g[own] = log_g[own].plus(-log_g[own].terms[:1])
-        moments = {own: term.up_to(self._degree(own, 0)) for own, term in expm1(log_g, self.needed).items()}
-        for probe, step in enumerate(steps):
-            moments = self._read(moments, probe, step, a)
-        wanted = [k for one in self.sights for k in (one.positions, 0, *(charge.times for charge in one.charges))]
-        most = (self.leading + self.order, *wanted)
-        cumulants = log1p(moments, lambda own: self.variables if all(map(int.__le__, own, most)) else -1)
-        found = []
-        for order in range(most[0] if self.alone else self.leading, most[0] + 1):
-            term = cumulants.get((order, *wanted), steps[0].up_to(0).times(0))
-            for probe, sight in enumerate(self.sights if (order, *wanted) in cumulants else ()):
-                if sight.derivative == "t":  # at a fixed X, the root moves
-                    term = (term.slope(probe) * means[probe].slope(self.variables - 1) * steps[probe]).times(
-                        a
-                    ) + term.slope(self.variables - 1).times(-1)
-                term = term.slope(probe) * steps[probe] if sight.derivative == "X" else term
-            found.append(term.terms[0] * math.prod(map(math.factorial, wanted)))
-        return found
+            means.append(mean)
+            inverse_stretches.append(stretch.inverse(inverse(probe, stretch.terms[:1])))
+            if sight.of_rod or centred:
+                self._add_half_step(log_g, probe, mean)
+            if self.leading and not sight.of_rod:
+                self._centre_charges(log_g, probe)
+        moments = expm1(log_g, self.needed)
+        moments = {exponents: term.up_to(self._degree(exponents, 0)) for exponents, term in moments.items()}
+        for probe, inverse_stretch in enumerate(inverse_stretches):
+            moments = self._read(moments, probe, inverse_stretch, a)
 
-    def _read(self, series: Series, probe: int, step: Taylor, a: Any) -> Series:
+        wanted = [k for sight in self.sights for k in (sight.positions, 0, *(charge.times for charge in sight.charges))]
+        last = self.leading + self.order
+        most = (last, *wanted)
+        cumulants = log1p(moments, lambda exponents: self.variables if all(map(int.__le__, exponents, most)) else -1)
+        by_order = []
+        for order in range(last if self.alone else self.leading, last + 1):
+            if (order, *wanted) in cumulants:
+                term = self._differentiated(cumulants[order, *wanted], means, inverse_stretches, a)
+            else:
+                term = inverse_stretches[0].up_to(0).times(0)
+            by_order.append(term.terms[0] * math.prod(map(math.factorial, wanted)))
+        return by_order
+
+    def _add_half_step(self, log_g: Series, probe: int, mean: Taylor) -> None:
+        """n + ½ in place of n adds θ/2 to log G, one order after the mean."""
+        half = self.single(probe, THETA, 1)
+        if (degree := self.needed(half)) >= 0:
+            accumulate(log_g, half, mean.up_to(degree).times(0).plus(1).times(1, 2))
+
+    def _centre_charges(self, log_g: Series, probe: int) -> None:
+        """Take each charge's value at the root off it. A constant shifts only the mean."""
+        for k in range(len(self.sights[probe].charges)):
+            if (exponents := self.single(probe, LAMBDA + k)) in log_g:
+                log_g[exponents] = log_g[exponents].plus(-log_g[exponents].terms[:1])
+
+    def _differentiated(self, term: Taylor, means: list[Taylor], inverse_stretches: list[Taylor], a: Any) -> Taylor:
+        """A density is ∂_X = ∂_z/J. A current is −∂_t at a fixed X, where the root moves: a·(∂_t κ₁)·∂_z/J − ∂_t."""
+        time = self.variables - 1
+        for probe, sight in enumerate(self.sights):
+            if sight.derivative == "t":
+                by_root = term.slope(probe) * means[probe].slope(time) * inverse_stretches[probe]
+                term = by_root.times(a) + term.slope(time).times(-1)
+            elif sight.derivative == "X":
+                term = term.slope(probe) * inverse_stretches[probe]
+        return term
+
+    def _read(self, series: Series, probe: int, inverse_stretch: Taylor, a: Any) -> Series:
         """Carry out one probe's sum over r, by Horner's rule. A position's power then takes the place of θ."""
-        sight, at, found = self.sights[probe], self.starts[probe], Series()
+        sight, at, read = self.sights[probe], self.starts[probe], Series()
         brackets: dict[Exponents, dict[int, Taylor]] = {}
-        for own, term in series.items():
-            if own[at + ETA]:
-                brackets.setdefault((*own[:at], 0, 0, *own[at + LAMBDA :]), {})[own[at + THETA]] = term
-            elif not own[at + THETA]:
-                accumulate(found, own, term)
+        for exponents, term in series.items():
+            if exponents[at + ETA]:
+                others = (*exponents[:at], 0, 0, *exponents[at + LAMBDA :])
+                brackets.setdefault(others, {})[exponents[at + THETA]] = term
+            elif not exponents[at + THETA]:
+                accumulate(read, exponents, term)
 
         def summed(terms: dict[int, Taylor], lowest: int, unit: Any) -> Taylor:
             def lowered(total: Taylor, r: int) -> Taylor:
                 moved = total.slope(probe).times(unit)
-                return (moved + terms[r] if r in terms else moved) * step
+                return (moved + terms[r] if r in terms else moved) * inverse_stretch
 
-            return reduce(lowered, range(max(terms) - 1, lowest - 1, -1), terms[max(terms)] * step)
+            return reduce(lowered, range(max(terms) - 1, lowest - 1, -1), terms[max(terms)] * inverse_stretch)
 
-        for own, terms in brackets.items():
+        for exponents, terms in brackets.items():
             if not sight.of_rod and max(terms):
-                accumulate(found, own, summed(terms, 1, -a).times(-a))
+                accumulate(read, exponents, summed(terms, 1, -a).times(-a))
             for power in range(sight.positions + 1) if sight.of_rod else ():
-                if power or own[at + LAMBDA]:
-                    accumulate(
-                        found, (*own[:at], power, *own[at + 1 :]), summed(terms, 0, -1).times(1, math.factorial(power))
-                    )
+                if power or exponents[at + LAMBDA]:
+                    term = summed(terms, 0, -1).times(1, math.factorial(power))
+                    accumulate(read, (*exponents[:at], power, *exponents[at + 1 :]), term)
                 terms = {r: term.times_variable(probe) for r, term in terms.items()}
-        return found
+        return read
 
 
 def has_hidden_deltas(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> bool:
     """Whether it needs a quenched point's density at two times at once, which is a δ function in ballistic flight."""
     is_quenched = any(population.kind == "quenched" for population in gas.populations)
-    sharp = sum(bool(one.derivative or (one.of_rod and one.charges[0].times)) for one in expansion.sights)
+    sharp = sum(bool(sight.derivative or (sight.of_rod and sight.charges[0].times)) for sight in expansion.sights)
     return (
         is_quenched
         and not (gas.is_brownian or isinstance(gas.flight, Langevin))

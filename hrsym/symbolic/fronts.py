@@ -44,12 +44,12 @@ def _beside(expr: Expr, place: Expr, side: int) -> Expr:
 
 def scaling_function(gas: Gas, index: int, time: Expr, y: Expr, moment: int, chosen: tuple[int, ...]) -> Expr:
     """The density at y widths from the front. The whole Euler profile is shifted by a Gaussian amount."""
-    own, everyone = (
+    observed, everyone = (
         moments(observed_weight(factors(gas, time, gas.anchor, power), group), 0)[0]
         for power, group in ((moment, chosen), (0, gas.select(None)))
     )
     end, total = beam_end(gas, index, time), sp.S.Zero
     for side, name in ((-1, "q_behind"), (1, "q_ahead")):
-        euler = _beside(own, end, side) / (1 + gas.a * _beside(everyone, end, side))
+        euler = _beside(observed, end, side) / (1 + gas.a * _beside(everyone, end, side))
         total += named(name, euler) * erfc(-side * y / sp.sqrt(2)) / 2
     return total

@@ -43,10 +43,10 @@ class Factor:
 
     @property
     def log(self) -> Expr:
-        one = step(self.minus, self.plus)
+        of_point = step(self.minus, self.plus)
         if self.spread:
-            return self.spread.total(sp.log(one))
-        return one - 1 if self.count is None else self.count * sp.log(one)
+            return self.spread.total(sp.log(of_point))
+        return of_point - 1 if self.count is None else self.count * sp.log(of_point)
 
     @property
     def expr(self) -> Expr:
@@ -76,13 +76,13 @@ def field_name(gas: Gas, group: Group, side: int, is_source: bool) -> str:
 
 def _named_field(gas: Gas, group: Group, time: Expr, modes: bool, side: int, quantity: Quantity) -> Expr:
     name = field_name(gas, group, side, quantity.kind == "source")
-    found = formula(gas, group, side, quantity, time, modes=modes)
-    return named(name, found, z, *(variable for variable in (point, own_velocity, V) if found.has(variable)))
+    field = formula(gas, group, side, quantity, time, modes=modes)
+    return named(name, field, z, *(variable for variable in (point, own_velocity, V) if field.has(variable)))
 
 
 def factors(gas: Gas, time: Expr, anchor: Expr, moment: int | None = None, *, modes: bool = False) -> list[Factor]:
     """The gas's factors, with the sources of a moment if one is given."""
-    found = []
+    all_factors = []
     for group in groups(gas, anchor):
         field = partial(_named_field, gas, group, time, modes)
         minus, plus = (
@@ -93,17 +93,17 @@ def factors(gas: Gas, time: Expr, anchor: Expr, moment: int | None = None, *, mo
         if group.kind == "continuum":
             (side,) = group.sides
             spread = Spread(group.count, group.population.starts, *side_range(anchor, side))
-            found.append(Factor(group.index, group.count, minus, plus, sources, spread))
+            all_factors.append(Factor(group.index, group.count, minus, plus, sources, spread))
         elif group.kind != "quenched":
-            found.append(Factor(group.index, group.count, minus, plus, sources))
+            all_factors.append(Factor(group.index, group.count, minus, plus, sources))
         for at in each_point(group.columns):
-            own = {side: source.xreplace(at) for side, source in sources.items()}
-            found.append(Factor(group.index, sp.S.One, minus.xreplace(at), plus.xreplace(at), own))
-    return found
+            sources_at = {side: source.xreplace(at) for side, source in sources.items()}
+            all_factors.append(Factor(group.index, sp.S.One, minus.xreplace(at), plus.xreplace(at), sources_at))
+    return all_factors
 
 
-def product(parts: list[Factor]) -> Expr:
-    return sp.Mul(*(part.expr for part in parts))
+def product(all_factors: list[Factor]) -> Expr:
+    return sp.Mul(*(factor.expr for factor in all_factors))
 
 
 def ring_factors(gas: Gas, time: Expr) -> list[Factor]:
@@ -111,23 +111,23 @@ def ring_factors(gas: Gas, time: Expr) -> list[Factor]:
 
     Its factor is that of a step, if each image of z that it has crossed counts with a further power of s or 1/s.
     """
-    line, k, found = Gas(*gas.populations, a=gas.a, flight=gas.flight), inner("k", integer=True), []
+    line, k, all_factors = Gas(*gas.populations, a=gas.a, flight=gas.flight), inner("k", integer=True), []
     for group in groups(line, line.anchor):
         if group.kind == "continuum":
             raise ModelError("G on a Ring needs the number of quenched points: give N")
         below = _named_field(line, group, time, False, ABOVE, BELOW_Z)
         above = formula(line, group, ABOVE, ABOVE_Z, time)
         above = named(
-            field_name(line, group, BELOW, False), above, z, *(one for one in group.columns if above.has(one))
+            field_name(line, group, BELOW, False), above, z, *(symbol for symbol in group.columns if above.has(symbol))
         )
         plus = Sum(s**k * below.xreplace({z: z - k * gas.room}), (k, 0, sp.oo))
         minus = Sum(s**-k * above.xreplace({z: z + (k + 1) * gas.room}), (k, 0, sp.oo))
         for at in each_point(group.columns) or [{}]:
             count = sp.S.One if at else group.count
-            found.append(Factor(group.index, count, minus.xreplace(at), plus.xreplace(at), {}))
-    return found
+            all_factors.append(Factor(group.index, count, minus.xreplace(at), plus.xreplace(at), {}))
+    return all_factors
 
 
-def observed_weight(parts: list[Factor], chosen: tuple[int, ...]) -> Expr:
+def observed_weight(all_factors: list[Factor], chosen: tuple[int, ...]) -> Expr:
     """W(s): the coefficient of s^n in W·G is the weight of a chosen rod at z with count n."""
-    return sp.Add(*(part.observed for part in parts if part.index in chosen))
+    return sp.Add(*(factor.observed for factor in all_factors if factor.index in chosen))

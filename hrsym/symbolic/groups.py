@@ -16,9 +16,10 @@ from hrsym.model.gas import Gas
 from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Covering, Poisson, Population
+from hrsym.symbolic.chaining import Walk, fewest_walks, require_whole_chance, walks
 from hrsym.symbolic.propagator import Path
 from hrsym.symbolic.templates import point
-from hrsym.symbolic.walks import Walk, fewest_walks, path_of, paths_within, require_whole_chance, walks
+from hrsym.symbolic.walks import path_of, paths_within
 from hrsym.symbols import V
 
 BELOW, ABOVE = -1, 0  # the side of the anchor, as what it adds to n while the point is not below z
@@ -83,35 +84,36 @@ def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
             "rod_density or entropy without a certificate, or read the arrays of measure"
         )
     gas.require_finite_counts(anchor)
-    found = []
+    everyone = []
     for index, population in enumerate(gas.populations):
         if population.points:
             below = _below(population, anchor)
             for side, members in ((BELOW, np.flatnonzero(below)), (ABOVE, np.flatnonzero(~below))):
-                for velocity, own in _by_velocity(gas, population, members.tolist()).items():
+                for velocity, alike in _by_velocity(gas, population, members.tolist()).items():
                     start = Piece("atom", loc=point)
-                    found.append(Group(index, population, "quenched", {side: (start,)}, tuple(own), velocity))
+                    everyone.append(Group(index, population, "quenched", {side: (start,)}, tuple(alike), velocity))
             continue
         ranges = {side: side_range(anchor, side) for side in ([ABOVE] if anchor == -sp.oo else [BELOW, ABOVE])}
         if isinstance(population, AtQuantiles):
             on_side = (side for side, ends in ranges.items() if any(p.cut(*ends) for p in population.starts))
-            found += [Group(index, population, "continuum", {side: (Piece("atom", loc=point),)}) for side in on_side]
+            everyone += [Group(index, population, "continuum", {side: (Piece("atom", loc=point),)}) for side in on_side]
             continue
         random_count = isinstance(population, Poisson)
         if random_count and gas.in_box:
             ranges = {ABOVE: (sp.S.Zero, gas.room)}
         sides = {side: tuple(c for p in population.starts for c in p.cut(*ends)) for side, ends in ranges.items()}
         sides = {side: starts for side, starts in sides.items() if starts}
-        found.append(Group(index, population, "poisson" if random_count else "annealed", sides))
-    return tuple(found)
+        everyone.append(Group(index, population, "poisson" if random_count else "annealed", sides))
+    return tuple(everyone)
 
 
 def _by_velocity(gas: Gas, population: Population, members: list[int]) -> dict[Expr, list[int]]:
     """A listed velocity shapes the legs of a flight, so only points that share it share their paths."""
-    found: dict[Expr, list[int]] = {}
+    members_of: dict[Expr, list[int]] = {}
     for k in members:
-        found.setdefault(population.velocities[k] if gas.has_legs and population.velocities else None, []).append(k)
-    return found
+        velocity = population.velocities[k] if gas.has_legs and population.velocities else None
+        members_of.setdefault(velocity, []).append(k)
+    return members_of
 
 
 def side_range(anchor: Expr, side: int) -> tuple[Expr, Expr]:
@@ -154,11 +156,11 @@ def _in_band(gas: Gas, start: Piece, walk: Walk, band: Band) -> list[tuple[Path,
     """Between walls, the band is half the sum of a weight that a wall keeps and one that it reverses."""
     if not gas.in_box:
         return [(path, 0) for path in paths_within(start, walk, *band, plain=True)]
-    found = []
+    halves = []
     for sign, parity in product((1, -1), (0, 1)):
         half = walk._replace(weight=walk.weight * sign**parity / 2, velocities=(sp.S.Zero, sign * walk.velocities[1]))
-        found += [(path, parity) for path in paths_within(start, half, *band, plain=not parity)]
-    return found
+        halves += [(path, parity) for path in paths_within(start, half, *band, plain=not parity)]
+    return halves
 
 
 @lru_cache(maxsize=4096)
@@ -173,7 +175,7 @@ def paths(gas: Gas, group: Group, side: int, moment: Any, time: Expr) -> tuple[t
         return tuple((Path(start, motion), moment) for start in starts for motion in velocities)
     every = walks_of(gas, group, (sp.S.Zero, time))
     if isinstance(moment, Band):
-        return tuple(one for start, walk in product(starts, every) for one in _in_band(gas, start, walk, moment))
+        return tuple(pair for start, walk in product(starts, every) for pair in _in_band(gas, start, walk, moment))
     powers, plain = (0, max(moment, 0)), moment != AT_VELOCITY
     pairs = product(starts, fewest_walks(every, powers) if plain else every)
     return tuple((path_of(start, walk, powers, plain=plain), moment) for start, walk in pairs)
@@ -184,8 +186,8 @@ def velocity_paths(gas: Gas, group: Group, time: Expr) -> list[Path]:
     starts = [start for side in group.sides.values() for start in side]
     if time == 0 or not gas.has_legs:
         return [Path(start, motion) for start in starts for motion in group.velocities]
-    own = [walk._replace(moves=(0, walk.velocities[1] * time)) for walk in walks_of(gas, group, (sp.S.Zero, time))]
-    return [path_of(start, walk, ()) for start in starts for walk in own]
+    straight = [walk._replace(moves=(0, walk.velocities[1] * time)) for walk in walks_of(gas, group, (sp.S.Zero, time))]
+    return [path_of(start, walk, ()) for start in starts for walk in straight]
 
 
 def walks_of(gas: Gas, group: Group, times: tuple[Expr, ...]) -> list[Walk]:

@@ -6,8 +6,9 @@ import sympy as sp
 
 from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.types import Expr
-from hrsym.model.flights import Flight, Tumbling, start_velocity, steps
+from hrsym.model.flights import Flight, Tumbling
 from hrsym.model.pieces import u
+from hrsym.model.steps import start_velocity, steps
 from hrsym.symbolic import hydrodynamics as hydro
 from hrsym.symbols import V, X, a, t, v, x, z
 
@@ -18,7 +19,7 @@ def generator(flight: Flight, observable: Callable[[Expr, Expr], Expr]) -> Expr:
     Gaussian noises are averaged first, since each alone grows as √t.
     """
     total = sp.S.Zero
-    for step in (one.with_values({start_velocity: v}) for one in steps(flight, t)):
+    for step in (step.with_values({start_velocity: v}) for step in steps(flight, t)):
         gaussians = [draw for draw in step.draws if draw.piece.kind == "normal"]
         others = [draw for draw in step.draws if draw not in gaussians]
         mean = sp.expand(step.weight * observable(x + step.displacement, step.velocity))
@@ -49,10 +50,10 @@ def tumbling_source(flight: Tumbling) -> Expr:
     """
     points, total, flux = sp.Function("phi"), sp.Function("n")(z), sp.Function("j")(z)
     backward = generator(flight, points).xreplace({x: z, v: V})
-    own, stretch = points(z, V), 1 + a * total
-    change = backward - 2 * backward.coeff(own.diff(z)) * own.diff(z)
-    f = own / stretch
-    at_fixed_z = f.diff(own) * change - f.diff(total) * flux.diff(z)
+    phi, stretch = points(z, V), 1 + a * total
+    change = backward - 2 * backward.coeff(phi.diff(z)) * phi.diff(z)
+    f = phi / stretch
+    at_fixed_z = f.diff(phi) * change - f.diff(total) * flux.diff(z)
     speed = hydro.effective_velocity().xreplace({hydro.rho: total / stretch, hydro.momentum: flux / stretch})
     source = at_fixed_z + (a * flux * f.diff(z) + (speed * f).diff(z)) / stretch  # a fixed X drifts in z at a·j/J
     return sp.factor(sp.cancel(source).replace(points, lambda _, velocity: stretch * hydro.f(X, velocity, t)))

@@ -16,9 +16,10 @@ from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner, spoken
 from hrsym.model.gas import Gas
-from hrsym.model.laws import BaseLaw, is_integrable, with_same_tails
+from hrsym.model.laws import BaseLaw
 from hrsym.model.pieces import Piece, u
 from hrsym.model.populations import AtQuantiles, Poisson, Population, Tracer
+from hrsym.model.tails import is_integrable, with_same_tails
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants
 from hrsym.symbolic.groups import ABOVE, BELOW, each_point, groups, side_range
 from hrsym.symbolic.templates import point
@@ -30,20 +31,21 @@ _small = inner("epsilon", positive=True)  # 1/t
 def _crossing(velocity: BaseLaw, tracer: Tracer, side: int, order: int) -> list[Expr]:
     """The Taylor coefficients of the chance to cross from x."""
     v0, direction = tracer.v0, 1 if side == ABOVE else -1
-    found = [sp.S.Zero] * (order + 1)
+    coefficients = [sp.S.Zero] * (order + 1)
     for piece in velocity.pieces:
         if any(end.has(x) for end in piece.ends):
             raise ModelError(f"the ends of {velocity} move with x, which has no series in 1/t: use cumulant")
         if piece.kind == "atom":
-            found[0] += sp.Piecewise((piece.weight, direction * (v0 - piece.loc) > 0), (0, True))
+            coefficients[0] += sp.Piecewise((piece.weight, direction * (v0 - piece.loc) > 0), (0, True))
             continue
-        found[0] += readable(piece.integral(**{"hi" if side == ABOVE else "lo": v0}), -direction)
+        coefficients[0] += readable(piece.integral(**{"hi" if side == ABOVE else "lo": v0}), -direction)
         inside = (piece.lo < v0) & (v0 <= piece.hi) if side == ABOVE else (piece.lo <= v0) & (v0 < piece.hi)
         for m in range(1, order + 1) if inside != sp.false else ():
             if (slope := readable(piece.pdf(u).diff(u, m - 1).subs(u, v0))).has(sp.zoo, sp.nan):
                 raise ModelError(f"{velocity} is singular at v0 = {v0}, which has no series in 1/t: lower the order")
-            found[m] += direction * sp.Piecewise((slope, inside), (0, True)) * (tracer.x0 - x) ** m / sp.factorial(m)
-    return found
+            slope = sp.Piecewise((slope, inside), (0, True))
+            coefficients[m] += direction * slope * (tracer.x0 - x) ** m / sp.factorial(m)
+    return coefficients
 
 
 def _over(piece: Piece, term: Expr, power: int) -> Expr:
@@ -75,7 +77,7 @@ def _poisson_rate(population: Poisson, piece: Piece, tracer: Tracer, side: int, 
     if population.velocity.depends_on_x:
         raise ModelError(f"{population.velocity} varies along an endless gas, which has no series in 1/t: use cumulant")
     slower = {"hi" if side == ABOVE else "lo": tracer.v0}
-    flux = sum(part.integral(direction * (tracer.v0 - u), **slower) for part in population.velocity.pieces)
+    flux = sum(motion.integral(direction * (tracer.v0 - u), **slower) for motion in population.velocity.pieces)
     excess = Piece("curve", lo=piece.lo, hi=piece.hi, shape=sp.expand_mul(piece.pdf(u) - level))
     total = level * readable(flux, -direction) / _small
     for m, term in enumerate(chance):
@@ -87,7 +89,7 @@ def _poisson_rate(population: Poisson, piece: Piece, tracer: Tracer, side: int, 
 def _truncated(polynomial: Expr, chances: dict[Expr, list[Expr]], order: int) -> list[Expr]:
     """The coefficients of a polynomial in chances that are series."""
     slots = {name: [inner(f"{name}{m}") for m in range(order + 1)] for name in chances}
-    series = {name: sum(slot * _small**m for m, slot in enumerate(one)) for name, one in slots.items()}
+    series = {name: sum(slot * _small**m for m, slot in enumerate(row)) for name, row in slots.items()}
     values = {slot: value for name in chances for slot, value in zip(slots[name], chances[name])}
     expanded = sp.expand(polynomial.xreplace(series))
     return [expanded.coeff(_small, m).xreplace(values) for m in range(order + 1)]
@@ -115,19 +117,19 @@ def _of_population(gas: Gas, index: int, tracer: Tracer, k: int, order: int) -> 
         return population.count * sum(term * _small**m for m, term in enumerate(terms))
     for side in names:
         terms = _truncated(point_cumulants(False, (side,), k)[-1], {names[side]: chances[side]}, order)
-        own = (group for group in groups(gas, tracer.x0) if group.index == index and side in group.sides)
-        points = [at | {x: at[point]} for group in own for at in each_point(group.columns)]
+        on_side = (group for group in groups(gas, tracer.x0) if group.index == index and side in group.sides)
+        points = [at | {x: at[point]} for group in on_side for at in each_point(group.columns)]
         for m, term in enumerate(terms):
             spread = population.count * sum(_over(piece, term, m) for piece in pieces[side])
             total += (spread + sum(term.xreplace(at) for at in points)) * _small**m
     return total
 
 
-def _coefficient(e: Expr, power: int) -> Expr:
+def _coefficient(expr: Expr, power: int) -> Expr:
     """Of a sum of terms that each show their power, perhaps under a common factor."""
-    if e.is_Add:
-        return sp.Add(*(_coefficient(term, power) for term in e.args))
-    factor, rest = e.as_independent(_small, as_Add=False)
+    if expr.is_Add:
+        return sp.Add(*(_coefficient(term, power) for term in expr.args))
+    factor, rest = expr.as_independent(_small, as_Add=False)
     return factor * (_coefficient(rest, power) if rest.is_Add else int(rest == _small**power))
 
 

@@ -27,22 +27,23 @@ def pair_weight(count: Expr, below_first: Expr, below_second: Expr) -> Expr:
 
 def density(gas: Gas, positions: tuple[Expr, ...], times: tuple[Expr, Expr], marks: tuple[Mark, Mark]) -> Expr:
     """At one time the rods are distinct. For one population the coefficients of G are then multinomial."""
-    parts = [factors(gas, times[0], gas.anchor, mark.moment, modes=True) for mark in marks]
-    if times[0] != times[1] or gas.anchor != -sp.oo or len(parts[0]) != 1 or parts[0][0].spread:
+    by_mark = [factors(gas, times[0], gas.anchor, mark.moment, modes=True) for mark in marks]
+    if times[0] != times[1] or gas.anchor != -sp.oo or len(by_mark[0]) != 1 or by_mark[0][0].spread:
         first, second = (_node(gas, probe, positions[probe], marks[probe]) for probe in (0, 1))
         return joint(gas, times, first, second, distinct=True)
-    (one,), (other,) = parts
-    tops = (sp.oo, sp.oo) if one.count is None else (one.count - 2 - n, one.count - 2)
+    (factor,), (other,) = by_mark
+    tops = (sp.oo, sp.oo) if factor.count is None else (factor.count - 2 - n, factor.count - 2)
 
     def ordered(left: Expr, right: Expr, sources: list[Expr]) -> Expr:
         rods = (left, n), (right, n + 1 + gap)
-        weight = pair_weight(one.count, *(one.plus.xreplace({z: rod_term(gas, z, count, at)}) for at, count in rods))
+        below = (factor.plus.xreplace({z: rod_term(gas, z, count, at)}) for at, count in rods)
+        weight = pair_weight(factor.count, *below)
         weight *= sp.Mul(*(rod_term(gas, source, count, at) for source, (at, count) in zip(sources, rods)))
         return Sum(
             sp.Piecewise((weight, right - left >= gas.a * (1 + gap)), (0, True)), (gap, 0, tops[0]), (n, 0, tops[1])
         )
 
-    sources = [one.sources[ABOVE], other.sources[ABOVE]]
+    sources = [factor.sources[ABOVE], other.sources[ABOVE]]
     return ordered(*positions, sources) + ordered(*positions[::-1], sources[::-1])  # type: ignore[call-arg]
 
 

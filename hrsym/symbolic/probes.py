@@ -16,7 +16,7 @@ from hrsym.symbolic.cells import Question, cell_formula, crossing, place
 from hrsym.symbolic.continuum import Spread
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.generating import field_name
-from hrsym.symbolic.groups import Group, each_point, groups, side_range
+from hrsym.symbolic.groups import ABOVE, BELOW, Group, each_point, groups, side_range
 from hrsym.symbolic.templates import point
 
 
@@ -32,12 +32,12 @@ def named_cell(gas: Gas, group: Group, side: int, question: Question, times: Seq
         if asked
     ]
     is_source = any(asked and asked.kind == "source" for asked in question)
-    name = field_name(gas, group, side, is_source) + f"^({','.join(labels)})" * (
-        labels not in (["1"], ["1d"]) or len(question) > 1
-    )
-    found = cell_formula(gas, group, side, question, times)
+    name = field_name(gas, group, side, is_source)
+    if labels not in (["1"], ["1d"]) or len(question) > 1:
+        name += f"^({','.join(labels)})"
+    chance = cell_formula(gas, group, side, question, times)
     variables = (*map(place, range(len(question))), point, own_velocity)
-    return named(name, found, *(variable for variable in variables if variable in symbols_of(found)))
+    return named(name, chance, *(variable for variable in variables if variable in symbols_of(chance)))
 
 
 def spread_of(gas: Gas, group: Group, discrete: bool = False) -> Spread | None:
@@ -50,9 +50,9 @@ def over_points(gas: Gas, group: Group, term: Expr, discrete: bool = False) -> E
     """The sum of one point's term. That of Poisson points is their sum already."""
     if spread := spread_of(gas, group, discrete):
         return spread.total(term)
-    return (
-        sp.Add(*(term.xreplace(at) for at in each_point(group.columns))) if group.members else (group.count or 1) * term
-    )
+    if group.members:
+        return sp.Add(*(term.xreplace(at) for at in each_point(group.columns)))
+    return (group.count or 1) * term
 
 
 class Mark(NamedTuple):
@@ -60,7 +60,7 @@ class Mark(NamedTuple):
 
     moment: int
     chosen: tuple[int, ...]
-    sides: tuple[int, ...] = (-1, 0)
+    sides: tuple[int, ...] = (BELOW, ABOVE)
 
 
 @dataclass(frozen=True)
@@ -89,24 +89,27 @@ class Generating:
         return total
 
     def __call__(self, probes: Sequence[int], marks: dict[int, Mark] | None = None) -> Expr:
-        """G of some of the probes, times the weight of the marks."""
-        marks, plain, singles, joint = marks or {}, sp.S.One, dict.fromkeys(marks or (), sp.S.Zero), sp.S.Zero
+        """G of some of the probes, times the weight of the marks.
+
+        With a point's factor g, and w₁, w₂ and w₁₂ for that of a marked one, two marks give
+        G·[Σ w₁/g · Σ w₂/g + Σ (w₁₂/g − w₁w₂/g²)]. For Poisson points g is 1 there, and the last term is absent.
+        """
+        marks = marks or {}
+        plain, singles, joint = sp.S.One, dict.fromkeys(marks, sp.S.Zero), sp.S.Zero
         for group in groups(self.gas, self.gas.anchor):
             change = self._one_point(group, probes, {})
             step = sp.S.One if group.kind == "poisson" else 1 + change
             if group.kind in ("poisson", "continuum"):
                 plain *= sp.exp(self._total(group, change if group.kind == "poisson" else sp.log(step)))
+            elif group.members:
+                plain *= sp.Mul(*(step.xreplace(at) for at in each_point(group.columns)))
             else:
-                plain *= (
-                    sp.Mul(*(step.xreplace(at) for at in each_point(group.columns)))
-                    if group.members
-                    else step**group.count
-                )
-            own = {probe: self._one_point(group, probes, {probe: mark}) / step for probe, mark in marks.items()}
-            singles = {probe: singles[probe] + self._total(group, own[probe]) for probe in marks}
+                plain *= step**group.count
+            once = {probe: self._one_point(group, probes, {probe: mark}) / step for probe, mark in marks.items()}
+            singles = {probe: singles[probe] + self._total(group, once[probe]) for probe in marks}
             if len(marks) > 1:
                 twice = self._one_point(group, probes, marks) / step
-                joint += self._total(group, twice - sp.Mul(*own.values()) * int(group.kind != "poisson"))
+                joint += self._total(group, twice - sp.Mul(*once.values()) * int(group.kind != "poisson"))
         return plain * (sp.Mul(*singles.values()) + joint)
 
     def _total(self, group: Group, term: Expr) -> Expr:

@@ -14,8 +14,8 @@ from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import Forms, closed, closed_forms, readable
 from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
-from hrsym.model.laws import is_integrable, tail_power
 from hrsym.model.pieces import Piece, u
+from hrsym.model.tails import is_integrable, tail_power
 from hrsym.symbols import x, z
 
 tau = sp.Symbol("tau", positive=True)
@@ -93,7 +93,7 @@ class Path:
 
     def point_mass(self, power: int) -> tuple[Expr, Expr, Expr]:
         """The start, speed and weight of a path that is certain."""
-        speed, weight = (part.xreplace({x: self.start.loc}) for part in (self.motion.loc, self.motion.weight))
+        speed, weight = (value.xreplace({x: self.start.loc}) for value in (self.motion.loc, self.motion.weight))
         return self.start.loc, speed, self.start.weight * weight * speed**power
 
     @property
@@ -129,12 +129,12 @@ class Path:
         """The weight that ends above (side 1) or below (side −1): from some starts all speeds do, or a part."""
         start, motion, speed = self.start, self.motion, _reaching(end, x)
         first, last = (-limit if limit.is_infinite else end - tau * limit for limit in (motion.hi, motion.lo))
-        part = motion.weight * integral_over(
+        share = motion.weight * integral_over(
             u, u**power * motion.unit_pdf(u), *((speed, motion.hi) if side > 0 else (motion.lo, speed))
         )
         whole = start.integral(sp.S.One, *((last, sp.oo) if side > 0 else (-sp.oo, first)))
         total = motion.integral(u**power) * whole if whole != 0 else sp.S.Zero
-        return total + integral_over(x, start.pdf(x) * part, start.clip(first), start.clip(last))
+        return total + integral_over(x, start.pdf(x) * share, start.clip(first), start.clip(last))
 
     def _over_speeds(self, end: Expr, power: int, side: int) -> Expr:
         """The weight that ends above (side 1) or below (side −1): at some speeds all starts do, at others a part."""
@@ -142,12 +142,12 @@ class Path:
         slow, fast = _reaching(end, start.hi), _reaching(end, start.lo)
         origin = end - tau * u
         lo, hi = (origin, start.hi) if side > 0 else (start.lo, origin)
-        part = start.weight * (
+        share = start.weight * (
             hi - lo if start.kind == "flat" else integral_over(u, start.unit_pdf(u), x, z).xreplace({x: lo, z: hi})
         )
         whole = motion.integral(u**power, *((fast, sp.oo) if side > 0 else (-sp.oo, slow)))
         total = start.integral() * whole if whole != 0 else sp.S.Zero
-        return total + motion.integral(u**power * part, slow, fast)
+        return total + motion.integral(u**power * share, slow, fast)
 
     @property
     def _stretch(self) -> Expr:

@@ -17,6 +17,7 @@ from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Combination, Observable, Position, Velocity
 from hrsym.model.populations import Covering
 
+_MEND = "use method='series', or measure"
 Product = tuple[Observable, ...]  # the arguments of a cumulant
 
 
@@ -34,26 +35,42 @@ Moment = tuple[tuple[Reading, int], ...]  # of one reading to a power, or the co
 Polynomial = dict[tuple[Moment, ...], Expr]
 
 
-def reading_of(one: Observable) -> Reading:
-    if isinstance(one, Below):
-        return Reading("charge" if one.moment or one.species else "count", one.place, one.time, one.moment, one.species)
-    return Reading("velocity" if one.moment else "position", one.place, one.time, one.moment)
+def reading_of(observable: Observable) -> Reading:
+    if isinstance(observable, Below):
+        return Reading(
+            "charge" if observable.moment or observable.species else "count",
+            observable.place,
+            observable.time,
+            observable.moment,
+            observable.species,
+        )
+    return Reading(
+        "velocity" if observable.moment else "position", observable.place, observable.time, observable.moment
+    )
 
 
-def probe_of(one: Observable) -> tuple[bool, Expr, Expr]:
-    return isinstance(one, Below), one.place, one.time
+class Probe(NamedTuple):
+    """Where and when an observable looks. Its `place` is a position if `is_place`, and else a rod's rank."""
+
+    is_place: bool
+    place: Expr
+    time: Expr
+
+
+def probe_of(observable: Observable) -> Probe:
+    return Probe(isinstance(observable, Below), observable.place, observable.time)
 
 
 def products(arguments: Sequence[Combination]) -> dict[Product, Expr]:
     """A cumulant is linear in each argument. Its constants count only in a mean."""
-    found: dict[Product, Expr] = {(): sp.S.One}
+    weights: dict[Product, Expr] = {(): sp.S.One}
     for argument in arguments:
         longer: dict[Product, Expr] = {}
-        for (before, weight), (one, coefficient) in product(found.items(), argument.terms):
-            key = tuple(sorted((*before, one), key=sp.default_sort_key))
+        for (before, weight), (observable, coefficient) in product(weights.items(), argument.terms):
+            key = tuple(sorted((*before, observable), key=sp.default_sort_key))
             longer[key] = longer.get(key, 0) + weight * coefficient
-        found = longer
-    return {key: weight for key, weight in found.items() if weight != 0}
+        weights = longer
+    return {key: weight for key, weight in weights.items() if weight != 0}
 
 
 def placed_point(gas: Gas, rank: Expr) -> Expr | None:
@@ -69,28 +86,38 @@ def has_one_placed_point(gas: Gas) -> bool:
     return any(placed_point(gas, rank) is not None for rank in (0, 1, gas.count))
 
 
-def initial_value(gas: Gas, one: Observable) -> Expr | None:
+def initial_value(gas: Gas, observable: Observable) -> Expr | None:
     """Of a count or a position at t = 0 among points at given places, if their order is known."""
-    if isinstance(one, Position) and one.time == 0 and (start := placed_point(gas, one.place)) is not None:
-        return start + gas.a * (one.place - 1) + gas.offset
-    if gas.on_ring and isinstance(one, Below) and not 0 <= one.place <= gas.room + gas.a * gas.count:
+    if (
+        isinstance(observable, Position)
+        and observable.time == 0
+        and (start := placed_point(gas, observable.place)) is not None
+    ):
+        return start + gas.a * (observable.place - 1) + gas.offset
+    if gas.on_ring and isinstance(observable, Below) and not 0 <= observable.place <= gas.room + gas.a * gas.count:
         return None
-    if one.time != 0 or reading_of(one).kind not in ("count", "position") or not all(p.points for p in gas.populations):
+    if (
+        observable.time != 0
+        or reading_of(observable).kind not in ("count", "position")
+        or not all(p.points for p in gas.populations)
+    ):
         return None
     try:
         points = sorted(point for population in gas.populations for point in population.points)
         below = 0 if gas.anchor == -sp.oo else bisect_left(points, gas.anchor)
-        if isinstance(one, Below):
+        if isinstance(observable, Below):
             rods = bisect_left(
-                range(len(points)), one.place, key=lambda k: points[k] + gas.a * (k - below) + gas.offset
+                range(len(points)), observable.place, key=lambda k: points[k] + gas.a * (k - below) + gas.offset
             )
             return sp.Integer(rods - below)
-        index = below + int(one.place) - 1
+        index = below + int(observable.place) - 1
     except TypeError:
         return None
     if not 0 <= index < len(points):
-        raise ModelError(f"{one} asks for rod {one.place}, but the rods are {1 - below} to {len(points) - below}")
-    return points[index] + gas.a * (one.place - 1) + gas.offset
+        raise ModelError(
+            f"{observable} asks for rod {observable.place}, but the rods are {1 - below} to {len(points) - below}"
+        )
+    return points[index] + gas.a * (observable.place - 1) + gas.offset
 
 
 @cache
@@ -102,59 +129,59 @@ def _in_moments(orders: tuple[int, ...]) -> dict[tuple[tuple[int, ...], ...], in
         apart = ((*index[:2], 0, 0), (0, 0, *index[2:]))
         return [(index,), apart] if all(map(any, apart)) else [(index,)]
 
-    found = Counter(tuple(sorted(term)) for term in moment(orders))
-    for part in product(*(range(k == first, order + 1) for k, order in enumerate(orders))):
-        if part != orders:
+    weights = Counter(tuple(sorted(term)) for term in moment(orders))
+    for block in product(*(range(k == first, order + 1) for k, order in enumerate(orders))):
+        if block != orders:
             ways = math.prod(
-                math.comb(n - (k == first), m - (k == first)) for k, (n, m) in enumerate(zip(orders, part))
+                math.comb(n - (k == first), m - (k == first)) for k, (n, m) in enumerate(zip(orders, block))
             )
-            for (term, weight), rest in product(
-                _in_moments(part).items(), moment(tuple(map(int.__sub__, orders, part)))
-            ):
-                found[tuple(sorted(term + rest))] -= ways * weight
-    return {term: weight for term, weight in found.items() if weight}
+            others = tuple(map(int.__sub__, orders, block))
+            for (term, weight), rest in product(_in_moments(block).items(), moment(others)):
+                weights[tuple(sorted(term + rest))] -= ways * weight
+    return {term: weight for term, weight in weights.items() if weight}
 
 
 def in_moments(arguments: Product) -> Polynomial:
     """The cumulant as a polynomial. The products that cancel between independent probes are gone from it."""
     readings = list(map(reading_of, arguments))
     shown = ", ".join(map(str, map(spoken, dict.fromkeys(arguments))))
-    if any(one.kind == "charge" for one in readings):
+    if any(reading.kind == "charge" for reading in readings):
         if len(arguments) > 2:
             raise ModelError(
                 f"of a weighted Below, as in {shown}, only the mean and the covariances are exact: {_MEND}"
             )
-        probes = [[one] for one in arguments]
+        probes = [[argument] for argument in arguments]
     else:
-        probes = [[one for one in arguments if probe_of(one) == key] for key in dict.fromkeys(map(probe_of, arguments))]
+        probes = [
+            [argument for argument in arguments if probe_of(argument) == key]
+            for key in dict.fromkeys(map(probe_of, arguments))
+        ]
     if len(probes) > 2:
         raise ModelError(
             f"a joint cumulant of {shown} needs {len(probes)} probes, and two is the most that is exact: {_MEND}"
         )
 
-    def read(own: list[Observable], power: int, velocities: int) -> tuple[Reading, int]:
-        if isinstance(own[0], Below):
-            return reading_of(own[0]), power
-        return reading_of((Velocity if velocities else Position)(*own[0].args))._replace(moment=velocities), power
+    def read(at_probe: list[Observable], power: int, velocities: int) -> tuple[Reading, int]:
+        if isinstance(at_probe[0], Below):
+            return reading_of(at_probe[0]), power
+        return reading_of((Velocity if velocities else Position)(*at_probe[0].args))._replace(moment=velocities), power
 
     orders = [
-        sum(isinstance(one, Velocity) == kind for one in own) for own in [*probes, []][:2] for kind in (False, True)
+        sum(isinstance(argument, Velocity) == kind for argument in at_probe)
+        for at_probe in [*probes, []][:2]
+        for kind in (False, True)
     ]
-    return {
-        tuple(
-            tuple(read(own, *index[2 * k : 2 * k + 2]) for k, own in enumerate(probes) if any(index[2 * k : 2 * k + 2]))
-            for index in term
-        ): weight
-        for term, weight in _in_moments(tuple(orders)).items()
-    }
 
+    def moment(index: tuple[int, ...]) -> Moment:
+        halves = index[:2], index[2:]
+        return tuple(read(at_probe, *half) for at_probe, half in zip(probes, halves) if any(half))
 
-_MEND = "use method='series', or measure"
+    return {tuple(map(moment, term)): weight for term, weight in _in_moments(tuple(orders)).items()}
 
 
 def polynomial_of(arguments: Sequence[Combination]) -> Polynomial:
-    found: Polynomial = {}
+    polynomial: Polynomial = {}
     for key, coefficient in products(arguments).items():
         for term, weight in in_moments(key).items():
-            found[term] = found.get(term, 0) + weight * coefficient
-    return found
+            polynomial[term] = polynomial.get(term, 0) + weight * coefficient
+    return polynomial

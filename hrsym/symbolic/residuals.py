@@ -13,7 +13,7 @@ from hrsym.symbols import N, V, a, z
 # Counts of free points below z: of those with velocity V, of all, and of all weighted by velocity. The next are
 # weighted by |V − W| and by V − W. Each is a list of z-derivatives, so that the algebra is on rational functions.
 own, below, carried, colliding, relative = (sp.Function(name)(z) for name in ("Phi", "F^0", "P^0", "R^0", "K^0"))
-_DEPTH = 5
+_DEPTH = 5  # a count and its first four derivatives
 _NAMES = [count.diff(z, k) for count in (own, below, carried, colliding) for k in range(_DEPTH)]
 _SYMBOLS = [sp.Dummy() for _ in _NAMES]
 _FIELD = sp.field([a, N, V, *_SYMBOLS], sp.QQ)[0]

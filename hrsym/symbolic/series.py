@@ -26,6 +26,7 @@ from hrsym.symbolic import expansions
 from hrsym.symbolic.continuum import warn_of_rough_sums
 from hrsym.symbolic.cumulants import cumulants, euler_map, moments, plus, point_cumulants, point_weights
 from hrsym.symbolic.generating import factors, observed_weight, product, step
+from hrsym.symbolic.groups import ABOVE
 from hrsym.symbols import N, X, a, s, z
 
 z_star = sp.Function("z")(X)  # the root of X = z + a κ₁(z)
@@ -100,8 +101,8 @@ class Series:
         if whole(k, "order") > self.order:
             raise ModelError(f"order {k} is past this series' order {self.order}: ask for a longer series")
         operator = expansions.large_n(self.order, bool(self._corrections))[k]
-        found = {m: c.xreplace(self._values) for m, c in operator.items()}
-        return {m: c for m, c in found.items() if c != 0}
+        brackets = {m: c.xreplace(self._values) for m, c in operator.items()}
+        return {m: c for m, c in brackets.items() if c != 0}
 
     def brackets(self, k: int) -> dict[int, Expr]:
         """The c_m(z) with which the term of order k is Σ_m (−a ∂_X)^m [c_m / stretch]."""
@@ -132,8 +133,8 @@ class Series:
     def _in_z(self, orders: Sequence[int]) -> Expr:
         """By Horner's rule: B_m = (c_m − a B′_{m+1}) / stretch."""
         brackets, total = [self._brackets(k) for k in orders], sp.S.Zero
-        for m in range(max((m for one in brackets for m in one), default=0), -1, -1):
-            bracket = sp.Add(*(one.get(m, 0) for one in brackets))
+        for m in range(max((m for of_order in brackets for m in of_order), default=0), -1, -1):
+            bracket = sp.Add(*(of_order.get(m, 0) for of_order in brackets))
             total = (bracket - self.a * self._named(f"B_{m + 1}", total).diff(self._z)) / self._stretch
         return without_deltas(total)
 
@@ -193,20 +194,22 @@ def _between_walls(density: Expr, place: Expr, length: Expr) -> Expr:
 
 def of_gas(gas: Gas, time: Expr, order: int, moment: int, chosen: tuple[int, ...], lattice: bool = True) -> Series:
     """With `lattice`, points at quantiles get their Euler–Maclaurin corrections."""
-    parts, shift = factors(gas, time, gas.anchor, moment, modes=True), s ** centre_shift(gas)
-    kappas = [named(f"kappa_{j}", one, z) for j, one in enumerate(cumulants(product(parts), order + 1), 1)]
-    weights = [named(f"W_{j}", one, z) for j, one in enumerate(moments(observed_weight(parts, chosen) * shift, order))]
+    all_factors, shift = factors(gas, time, gas.anchor, moment, modes=True), s ** centre_shift(gas)
+    kappas = [named(f"kappa_{j}", kappa, z) for j, kappa in enumerate(cumulants(product(all_factors), order + 1), 1)]
+    observed_moments = moments(observed_weight(all_factors, chosen) * shift, order)
+    weights = [named(f"W_{j}", weight, z) for j, weight in enumerate(observed_moments)]
     corrections: dict[Expr, Expr] = {}
-    for part in parts if lattice and order else ():
-        if not part.spread:
+    for factor in all_factors if lattice and order else ():
+        if not factor.spread:
             continue
-        warn_of_rough_sums(gas, gas.populations[part.index], part.spread, time, order)
-        one = step(part.minus, part.plus)
-        observed = sp.Add(*(source * s**side for side, source in part.sources.items())) * int(part.index in chosen)
-        for j, (kappa, weight) in enumerate(zip(cumulants(one, order), moments(observed / one * shift, order))):
+        warn_of_rough_sums(gas, gas.populations[factor.index], factor.spread, time, order)
+        of_point = step(factor.minus, factor.plus)
+        observed = factor.marked * int(factor.index in chosen)
+        of_orders = zip(cumulants(of_point, order), moments(observed / of_point * shift, order))
+        for j, (kappa, weight) in enumerate(of_orders):
             for m in range(1, order - j + 1):
                 for name, term in ((expansions.kappa(j + 1, m), kappa), (expansions.weight(j, m), weight)):
-                    corrections[name] = corrections.get(name, 0) + part.spread.correction(term, m)
+                    corrections[name] = corrections.get(name, 0) + factor.spread.correction(term, m)
     room, length = (gas.room, gas.geometry.L) if isinstance(gas.geometry, Box) else (None, None)
     return Series(kappas, weights, gas.a, room, _corrections=corrections, _length=length)
 
@@ -229,10 +232,10 @@ def abstract(kinds: Any, order: int) -> Series:
             raise unknown("kind of population", kind, KINDS)
         label = f"_{number}" if len(kinds) > 1 else ""
         count = sp.Symbol(f"N{label}", integer=True, positive=True) if label else N
-        for j, one in enumerate(point_cumulants(kind == "poisson", (0,), order + 1)):
-            kappas[j] += _over_points(one, kind, label, count, False)
-        for j, one in enumerate(point_weights(kind == "poisson", (0,), 0, sp.S.Zero, order)):
-            weights[j] += _over_points(one, kind, label, count, True)
+        for j, polynomial in enumerate(point_cumulants(kind == "poisson", (ABOVE,), order + 1)):
+            kappas[j] += _over_points(polynomial, kind, label, count, with_source=False)
+        for j, polynomial in enumerate(point_weights(kind == "poisson", (ABOVE,), ABOVE, sp.S.Zero, order)):
+            weights[j] += _over_points(polynomial, kind, label, count, with_source=True)
     return Series(kappas, weights, a)
 
 

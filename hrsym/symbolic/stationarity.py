@@ -23,48 +23,54 @@ Reduced = dict[tuple[Expr, ...], Expr]  # the weight of each cumulant, by its ar
 def _is_stationary(gas: Gas, arguments: Sequence[Combination]) -> bool:
     if equilibrium_of(gas) is None:
         return False
-    if gas.has_legs and any(isinstance(one, Below) and one.moment for own in arguments for one, _ in own.terms):
+    observables = [observable for argument in arguments for observable, _ in argument.terms]
+    if gas.has_legs and any(isinstance(observable, Below) and observable.moment for observable in observables):
         return False  # such a charge is no height, since the flight may change it
-    return all(isinstance(one, Below) == gas.is_equilibrium for own in arguments for one, _ in own.terms)
+    return all(isinstance(observable, Below) == gas.is_equilibrium for observable in observables)
 
 
-def _at(one: Observable, distance: Expr, time: Expr) -> Observable:
+def _at(observable: Observable, distance: Expr, time: Expr) -> Observable:
     """The same kind of observable, so far from the origin."""
-    return one.func(distance + int(not isinstance(one, Below)), time, *one.args[2:])  # type: ignore[no-any-return]
+    return observable.func(distance + int(not isinstance(observable, Below)), time, *observable.args[2:])  # type: ignore[no-any-return]
 
 
-def _with_origin(own: Combination) -> dict[Observable, Expr]:
+def _with_origin(argument: Combination) -> dict[Observable, Expr]:
     """The coefficients of each kind of height then add up to zero."""
-    terms: dict[Observable, Expr] = defaultdict(int, own.terms)
-    for one, coefficient in own.terms:
-        terms[_at(one, sp.S.Zero, sp.S.Zero)] -= 0 if isinstance(one, Velocity) else coefficient
-    return {one: coefficient for one, coefficient in terms.items() if coefficient != 0}
+    terms: dict[Observable, Expr] = defaultdict(int, argument.terms)
+    for observable, coefficient in argument.terms:
+        terms[_at(observable, sp.S.Zero, sp.S.Zero)] -= 0 if isinstance(observable, Velocity) else coefficient
+    return {observable: coefficient for observable, coefficient in terms.items() if coefficient != 0}
 
 
 def _earliest(observables: Sequence[Observable]) -> Observable | None:
     """None if the order of the times is not known."""
-    first = (one for one in observables if all((other.time - one.time).is_nonnegative for other in observables))
-    return min(first, key=lambda one: sp.default_sort_key(one.place), default=None)
+    first = (early for early in observables if all((other.time - early.time).is_nonnegative for other in observables))
+    return min(first, key=lambda observable: sp.default_sort_key(observable.place), default=None)
 
 
 def translated(gas: Gas, arguments: Sequence[Combination]) -> list[Expr]:
     """The same joint law, with the earliest probe at the origin."""
     terms = list(map(_with_origin, arguments)) if _is_stationary(gas, arguments) else []
-    observables = [one for own in terms for one in own]
+    observables = [observable for heights in terms for observable in heights]
     first = _earliest(observables)
-    if first is None or any(one == _at(one, sp.S.Zero, sp.S.Zero) for one in observables):
-        return [own.expr for own in arguments]
+    if first is None or any(observable == _at(observable, sp.S.Zero, sp.S.Zero) for observable in observables):
+        return [argument.expr for argument in arguments]
+
+    def moved(height: Observable) -> Observable:
+        return _at(height, height.place - first.place, height.time - first.time)
+
     return [
-        sum((c * _at(one, one.place - first.place, one.time - first.time) for one, c in own.items()), given.constant)
-        for own, given in zip(terms, arguments)
+        sum((c * moved(height) for height, c in heights.items()), given.constant)
+        for heights, given in zip(terms, arguments)
     ]
 
 
-def _mean(state: Equilibrium, one: Observable) -> Expr:
-    if isinstance(one, Below):
-        return mean_density(state, one.moment) * one.place - mean_current(state, one.moment) * one.time
-    if isinstance(one, Position):
-        return (one.place - 1 + mean_current(state, 0) * one.time) / state.density
+def _mean(state: Equilibrium, observable: Observable) -> Expr:
+    if isinstance(observable, Below):
+        density, current = mean_density(state, observable.moment), mean_current(state, observable.moment)
+        return density * observable.place - current * observable.time
+    if isinstance(observable, Position):
+        return (observable.place - 1 + mean_current(state, 0) * observable.time) / state.density
     return velocity_moment(state, 1)
 
 
@@ -73,7 +79,8 @@ def _across(state: Equilibrium, one: Observable, other: Observable) -> Reduced:
     early, late = (one, other) if _earliest([one, other]) is one else (other, one)
     distance, time = late.place - early.place, late.time - early.time
     if time != 0:
-        return {tuple(sorted((_at(own, distance, time) for own in (one, other)), key=sp.default_sort_key)): sp.S.One}
+        differences = (_at(height, distance, time) for height in (one, other))
+        return {tuple(sorted(differences, key=sp.default_sort_key)): sp.S.One}
     if distance == 0:
         return {}
     if not isinstance(one, Below):
@@ -91,17 +98,17 @@ def reduced(gas: Gas, arguments: Sequence[Combination]) -> Reduced:
     since reversing both space and time exchanges them.
     """
     if not _is_stationary(gas, arguments) or (state := equilibrium_of(gas)) is None:
-        return {tuple(own.expr for own in arguments): sp.S.One}
+        return {tuple(argument.expr for argument in arguments): sp.S.One}
     if len(arguments) == 1:
-        return {(): sum((c * _mean(state, one) for one, c in arguments[0].terms), arguments[0].constant)}
-    pairs = list(product(*(_with_origin(own).items() for own in arguments[:2])))
+        return {(): sum((c * _mean(state, observable) for observable, c in arguments[0].terms), arguments[0].constant)}
+    pairs = list(product(*(_with_origin(argument).items() for argument in arguments[:2])))
     if len(arguments) > 2 or any(
         isinstance(one, Velocity) or isinstance(other, Velocity) or _earliest([one, other]) is None
         for (one, _), (other, _) in pairs
     ):
         return {tuple(translated(gas, arguments)): sp.S.One}
-    found: Reduced = defaultdict(int)
+    weights: Reduced = defaultdict(int)
     for (one, first), (other, second) in pairs:
         for term, weight in _across(state, one, other).items():
-            found[term] -= first * second * weight / 2
-    return {term: weight for term, weight in found.items() if weight != 0}
+            weights[term] -= first * second * weight / 2
+    return {term: weight for term, weight in weights.items() if weight != 0}

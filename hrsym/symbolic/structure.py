@@ -53,12 +53,13 @@ def general_terms() -> tuple[Expr, Expr]:
     low, high = ((beta / slope).subs({first_excess: 0, second_excess: 0}).subs(end) for end in ends)
     homogeneous = slope + sp.I * wave * (1 - below - above)
     rest = sp.Poly(beta - homogeneous * (low * above + high * below), below, above, first_excess, second_excess)
-    size = -slope.subs(ends[0]) * slope.subs(ends[1])  # |dψ/dξ|² far away
+    squared_slope = -slope.subs(ends[0]) * slope.subs(ends[1])  # |dψ/dξ|² far away
 
     def real(term: Expr) -> Expr:
         if (plain := sp.cancel(term)).is_polynomial(wave):
             return sp.factor(_on_circle(plain))
-        return sp.factor(_on_circle(sp.cancel(term * size))) / ((wave + points * sine) ** 2 + (points * versine) ** 2)
+        numerator = sp.factor(_on_circle(sp.cancel(term * squared_slope)))
+        return numerator / ((wave + points * sine) ** 2 + (points * versine) ** 2)
 
     terms = (sp.prod(map(pow, rest.gens, powers)) * real(c) for powers, c in rest.terms())
     return real(1 + (low - high) / (first_mean * second_mean)), sp.Add(*terms)
@@ -108,8 +109,8 @@ class Structure:
         """At τ = 1."""
         gas = self.state.tagged
         group = groups(gas, gas.anchor)[population]
-        found = formula(gas, group, side, quantity, sp.S.One).xreplace(dict.fromkeys(group.columns, sp.S.Zero))
-        return named(name, found, z)
+        field = formula(gas, group, side, quantity, sp.S.One).xreplace(dict.fromkeys(group.columns, sp.S.Zero))
+        return named(name, field, z)
 
     @cached_property
     def psi(self) -> Expr:
@@ -119,23 +120,26 @@ class Structure:
 
     @cached_property
     def beta(self) -> Expr:
-        lower, upper = (self._field(name, 0, ABOVE, one) for name, one in _TAILS)
+        lower, upper = (self._field(name, 0, ABOVE, quantity) for name, quantity in _TAILS)
         values = {below: lower, above: upper}
         for excess, moment in zip((first_excess, second_excess), self.moments):
-            own = [self._field(f"{name}_{moment}", 0, ABOVE, one._replace(moment=moment)) for name, one in _TAILS]
-            values[excess] = own[0] * upper - own[1] * lower if moment and self.state.is_ballistic else sp.S.Zero
+            weight_below, weight_above = (
+                self._field(f"{name}_{moment}", 0, ABOVE, quantity._replace(moment=moment)) for name, quantity in _TAILS
+            )
+            is_correlated = moment and self.state.is_ballistic
+            values[excess] = weight_below * upper - weight_above * lower if is_correlated else sp.S.Zero
         return general_terms()[1].xreplace(self._values | values)
 
     def _integrated(self, of_alpha: Expr, of_beta: Expr) -> Expr:
         """∫ dξ (α·of_alpha + β·of_beta), for functions of z."""
         gas, ray = self.state.tagged, inner("xi")
-        own = groups(gas, gas.anchor)[0]
+        tagged_point = groups(gas, gas.anchor)[0]
 
         def over_law(moment: int) -> Expr:
-            moving = paths(gas, own, ABOVE, moment, sp.S.One)
+            moving = paths(gas, tagged_point, ABOVE, moment, sp.S.One)
             return sp.Add(*(path.motion.integral(u**power * of_alpha.xreplace({z: u})) for path, power in moving))
 
-        motions = [path.motion for path, _ in paths(gas, own, ABOVE, 0, sp.S.One)]
+        motions = [path.motion for path, _ in paths(gas, tagged_point, ABOVE, 0, sp.S.One)]
         lows, highs = zip(*(piece.ends * 2 if piece.kind == "atom" else (piece.lo, piece.hi) for piece in motions))
         others = Integral((self.beta * of_beta).xreplace({z: ray}), (ray, sp.Min(*lows), sp.Max(*highs)))
         alphas = over_law(sum(self.moments)) + self._correlated * over_law(0)
@@ -161,8 +165,8 @@ class Structure:
     def in_time(self, time: Expr) -> Expr:
         if time == 0:
             return self.static()
-        found = self._after(clock(self.state, time))
-        return sp.I * re(-sp.I * found) if self.is_imaginary else re(found) if self.is_even else found
+        correlation = self._after(clock(self.state, time))
+        return sp.I * re(-sp.I * correlation) if self.is_imaginary else re(correlation) if self.is_even else correlation
 
     def in_frequency(self, omega: Expr) -> Expr:
         """∫ dt exp(iωt) S(k, t) over all times. At −t it is the complex conjugate of that at t."""

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -28,16 +28,19 @@ from hrsym.symbolic.equilibrium import velocity_moment
 from hrsym.symbolic.fields import BELOW_Z, Quantity, formula
 from hrsym.symbolic.fluctuations import THETA, Charge, Expansion, Sight
 from hrsym.symbolic.groups import ABOVE, Group, clock, groups, paths
-from hrsym.symbolic.truncated import Series, Taylor, accumulate
+from hrsym.symbolic.truncated import Series, Taylor, accumulate, boxed
 from hrsym.symbols import V, z
 
 tilt = inner("lambda")  # the tagged point's law is f(v)·(1 + λ(v − ⟨v⟩))
 
 
-def _boxed(element: Any) -> Array:
-    found = np.empty(1, object)
-    found[0] = element
-    return found
+class _Factor(NamedTuple):
+    """A group's factor in G."""
+
+    group: Group
+    sign: int  # in log G
+    is_tilted: bool
+    later: int  # by so many orders
 
 
 @dataclass(frozen=True)
@@ -70,14 +73,14 @@ class LongTimes:
 
     def _field(self, group: Group, side: int, quantity: Quantity) -> Expr:
         """In z, at τ = 1."""
-        found = formula(self.state.tagged, group, side, quantity, sp.S.One)
-        return without_deltas(unfolded(found.xreplace(dict.fromkeys(group.columns, sp.S.Zero))))
+        field = formula(self.state.tagged, group, side, quantity, sp.S.One)
+        return without_deltas(unfolded(field.xreplace(dict.fromkeys(group.columns, sp.S.Zero))))
 
     def _cell(self, group: Group, side: int, quantity: Quantity, tilted: bool) -> Expr:
-        found = self._field(group, side, quantity)
+        chance = self._field(group, side, quantity)
         if tilted:
-            found += tilt * (self._field(group, side, quantity._replace(moment=1)) - self.drift * found)
-        return readable(found.xreplace({z: self.drift}))
+            chance += tilt * (self._field(group, side, quantity._replace(moment=1)) - self.drift * chance)
+        return readable(chance.xreplace({z: self.drift}))
 
     def _half_distance(self, early: Expr, late: Expr) -> Expr:
         """Half the mean distance of two independent points from one start, at these τ and less their drifts."""
@@ -100,8 +103,8 @@ class LongTimes:
         distance of two independent points, less that of one point from itself.
         """
         clocks = [clock(self.state, time) if time != 0 else time for time in (early, late, late - early)]
-        own = self._half_distance(sp.S.Zero, sp.S.One) * clocks[2]
-        return (self._half_distance(*clocks[:2]) - own) / self.state.point_density
+        from_itself = self._half_distance(sp.S.Zero, sp.S.One) * clocks[2]
+        return (self._half_distance(*clocks[:2]) - from_itself) / self.state.point_density
 
     def _lattice_rate(self, order: int) -> Expr:
         """∫ dξ of one point's cumulant. That of the second order is half the mean distance of two points."""
@@ -130,15 +133,18 @@ class LongTimes:
     def terms(self, rank: Expr, power: int, order: int, tilted: bool = False) -> list[Expr]:
         """The coefficients of τ, 1, 1/τ, ... in this cumulant. If `tilted`, the mean's covariance with V₁(0)."""
         expansion = Expansion((Sight((Charge(1, (0, 1), 0),), True, power),), order)
-        own, others = self._groups
+        tagged_point, others = self._groups
         slots: dict[Expr, Expr] = {}
 
         def slot(value: Expr) -> Expr:
             return value if value.is_Rational else slots.setdefault(value, sp.Dummy())
 
-        # Each factor is the group, its sign in log G, whether it is tilted, and by how many orders it comes later.
-        factors = [(own, 1, tilted, 1), (own, -1, False, 1) if self.quenched else (others, 1, False, 0)]
-        factors = factors if tilted or not self.quenched else []
+        if not self.quenched:
+            factors = [_Factor(tagged_point, 1, tilted, later=1), _Factor(others, 1, False, later=0)]
+        elif tilted:  # the row already holds the point, untilted
+            factors = [_Factor(tagged_point, 1, True, later=1), _Factor(tagged_point, -1, False, later=1)]
+        else:
+            factors = []
         cells: dict[tuple[Group, bool, int, Question], Expr] = {}
         for group, _, is_tilted, _ in factors:
 
@@ -149,7 +155,7 @@ class LongTimes:
             expansion.log_factor(group, noted)
         cells = {key: slot(c.xreplace({tilt: 0})) + tilt * slot(c.diff(tilt)) for key, c in cells.items()}
         given = [*self._lattice(expansion.leading + order + 1)] if self.quenched else []
-        given = [(markers, list(map(slot, own))) for markers, own in [*given, ((1, 1, 0), [sp.S.Half - rank])]]
+        given = [(markers, list(map(slot, row))) for markers, row in [*given, ((1, 1, 0), [sp.S.Half - rank])]]
         ring, _, spacing, *_ = sp.ring([tilt, sp.Dummy(), *slots.values()], sp.QQ)
         log_g = Series()
 
@@ -158,13 +164,14 @@ class LongTimes:
                 accumulate(log_g, markers, term.up_to(degree))
 
         for group, sign, is_tilted, later in factors:
-            known = {key[2:]: _boxed(ring(value)) for key, value in cells.items() if key[:2] == (group, is_tilted)}
+            known = {key[2:]: boxed(ring(value)) for key, value in cells.items() if key[:2] == (group, is_tilted)}
             for markers, term in expansion.log_factor(group, lambda *key, known=known: known[key]).items():  # type: ignore[misc]
                 add((markers[0] + later, *markers[1:]), term.times(sign))
         degree = expansion.needed(expansion.single(0, THETA))
         for markers, row in given:
-            add((*markers, 0), Taylor(np.array([_boxed(ring(one)) for one in [*row, *[0] * degree]]), degree, 1))
-        found = expansion.terms(log_g, None, False, lambda probe, stretch: _boxed(spacing))
+            padded = [boxed(ring(coefficient)) for coefficient in [*row, *[0] * degree]]
+            add((*markers, 0), Taylor(np.array(padded), degree, 1))
+        by_order = expansion.terms(log_g, None, False, lambda probe, stretch: boxed(spacing))
         values = {symbol: value for value, symbol in slots.items()} | {ring.symbols[1]: 1 / self.state.point_density}
-        terms = [ring(term[0]).as_expr() for term in found]
+        terms = [ring(term[0]).as_expr() for term in by_order]
         return [(sp.expand(term).coeff(tilt) if tilted else term).xreplace(values) for term in terms]

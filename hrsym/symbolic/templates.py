@@ -16,6 +16,7 @@ from hrsym.symbolic.propagator import Path
 from hrsym.symbols import V, x
 
 point = inner("x")  # the start of a quenched point
+_LARGEST_PARAMETER = 1e250  # well short of a float's overflow
 
 
 @lru_cache(maxsize=4096)
@@ -39,4 +40,4 @@ def template(path: Path) -> tuple[Path, dict[Expr, Expr]]:
 
 def _fits_a_float(value: Expr) -> bool:
     """The weight of a law that is cut far out in its tail does not. It stays in the formula, where balls hold it."""
-    return value.is_Rational or bool(unknowns(value)) or abs(constant(value, FLOAT)) < 1e250
+    return value.is_Rational or bool(unknowns(value)) or abs(constant(value, FLOAT)) < _LARGEST_PARAMETER

@@ -12,7 +12,7 @@ from hrsym.kernels.finish import polished
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.model.gas import Gas
-from hrsym.model.laws import tail_power
+from hrsym.model.tails import tail_power
 from hrsym.symbolic import box, expansions, long_times, rates
 from hrsym.symbolic.continuum import warn_of_rough_sums
 from hrsym.symbolic.cumulants import cumulants
@@ -45,7 +45,7 @@ class Jumps:
 
     @cached_property
     def _factors(self) -> list[Factor]:
-        return [part for part in factors(self.gas, self.t, self.start, modes=True) if part.index != self.index]
+        return [factor for factor in factors(self.gas, self.t, self.start, modes=True) if factor.index != self.index]
 
     def generating_function(self) -> Expr:
         return product(self._factors).xreplace({z: self.end}) / s**self.tied
@@ -69,11 +69,11 @@ class Jumps:
         return sp.Add(*expansions.edgeworth_terms(order)).xreplace(values)
 
     def rate(self, count: Expr) -> Expr:
-        left, right = (
-            sp.Add(*(sp.oo if part.count is None else part.count for part in self._factors if getattr(part, way) != 0))
-            for way in ("minus", "plus")
-        )
-        lo, hi = -left - self.tied, right - self.tied
+        def most_steps(way: str) -> Expr:
+            counts = (factor.count for factor in self._factors if getattr(factor, way) != 0)
+            return sp.Add(*(sp.oo if points is None else points for points in counts))
+
+        lo, hi = -most_steps("minus") - self.tied, most_steps("plus") - self.tied
         if count in (lo, hi):
             return -sp.log(self.pmf(count))
         if lo == hi or (count - lo).is_negative or (count - hi).is_positive:
@@ -88,12 +88,12 @@ class Jumps:
             return {power: self.gas.a**k * term + free.get(power, 0) for power, term in terms.items()}
         velocities = (piece for population in self.gas.populations for piece in population.velocity.pieces)
         light_tails, total = all(tail_power(piece) == -math.inf for piece in velocities), self.cumulant(k)
-        for part in self._factors:
-            if not part.spread or large not in part.count.free_symbols:
+        for factor in self._factors:
+            if not factor.spread or large not in factor.count.free_symbols:
                 continue
-            warn_of_rough_sums(self.gas, self.gas.populations[part.index], part.spread, self.t, order + 1)
-            one = self.gas.a**k * cumulants(step(part.minus, part.plus), k)[-1].xreplace({z: self.end})
-            *kept, next_one, next_but_one = (part.spread.correction(one, m) for m in range(1, order + 4))
+            warn_of_rough_sums(self.gas, self.gas.populations[factor.index], factor.spread, self.t, order + 1)
+            of_point = self.gas.a**k * cumulants(step(factor.minus, factor.plus), k)[-1].xreplace({z: self.end})
+            *kept, next_one, next_but_one = (factor.spread.correction(of_point, m) for m in range(1, order + 4))
             left_out = asymptotics.coefficients(next_one + next_but_one, large, order, light_tails)
             if any(term != 0 for term in left_out.values()):
                 raise ModelError(

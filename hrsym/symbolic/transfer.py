@@ -6,9 +6,10 @@ from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.nodes import integral_over
 from hrsym.kernels.types import Expr
 from hrsym.model.pieces import Piece
-from hrsym.symbolic.cells import cell, crossing, lapse, place
+from hrsym.symbolic.cells import cell, crossing, place
 from hrsym.symbolic.groups import ABOVE, BELOW, side_range
 from hrsym.symbolic.propagator import Path
+from hrsym.symbolic.spans import lapse
 
 theta, tilt, ray, speed = sp.symbols("theta lambda zeta u", real=True)
 
@@ -23,7 +24,8 @@ def exponent(density: Expr, charge: Expr, length: Expr) -> Expr:
     for side, ends in ((ABOVE, (-sp.oo, ray)), (BELOW, (ray, sp.oo))):
         way, (lo, hi) = 2 * side + 1, side_range(sp.S.Zero, side)
         path = Path(Piece("flat", lo=lo, hi=hi), Piece("atom", loc=ray - way * distance))
-        crossed = cell(path, (crossing(side),), (1,), True, False).xreplace({lapse(1): sp.S.One, place(0): ray})
+        crossed = cell(path, (crossing(side),), (1,), flies=True, walls=False)
+        crossed = crossed.xreplace({lapse(1): sp.S.One, place(0): ray})
         crossed = sp.simplify(readable(crossed)).xreplace({distance: way * (ray - speed)})
         total += integral_over(speed, crossed * density * (sp.exp(way * (theta - tilt * charge)) - 1), *ends)
     return total

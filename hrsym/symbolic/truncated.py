@@ -15,6 +15,13 @@ from hrsym.kernels.types import Array
 Exponents = tuple[int, ...]
 
 
+def boxed(element: Any) -> Array:
+    """An array of one polynomial. NumPy would take the polynomial itself for a container."""
+    box = np.empty(1, object)
+    box[0] = element
+    return box
+
+
 @cache
 def exponents_up_to(degree: int, variables: int) -> tuple[Exponents, ...]:
     """In rising degree, so that a shorter series is the start of a longer one."""
@@ -24,10 +31,13 @@ def exponents_up_to(degree: int, variables: int) -> tuple[Exponents, ...]:
 @cache
 def _products(degree: int, variables: int) -> tuple[Array, Array, Array]:
     """The indices of the factors of each term of a product, and where each coefficient's terms begin."""
-    index = {own: k for k, own in enumerate(exponents_up_to(degree, variables))}
+    index = {exponents: k for k, exponents in enumerate(exponents_up_to(degree, variables))}
     splits = [
-        [(index[part], index[tuple(np.subtract(own, part))]) for part in product(*(range(n + 1) for n in own))]
-        for own in index
+        [
+            (index[left], index[tuple(np.subtract(exponents, left))])
+            for left in product(*(range(n + 1) for n in exponents))
+        ]
+        for exponents in index
     ]
     first, second = np.concatenate(splits).T
     return first, second, np.cumsum([0, *map(len, splits[:-1])])
@@ -37,8 +47,12 @@ def _products(degree: int, variables: int) -> tuple[Array, Array, Array]:
 def _raised(degree: int, variables: int, variable: int) -> tuple[Array, Array]:
     """For each term below this degree: its index once it is multiplied by a variable, and that variable's power."""
     everything = exponents_up_to(degree, variables)
-    raised = [tuple(n + (k == variable) for k, n in enumerate(own)) for own in exponents_up_to(degree - 1, variables)]
-    return np.array(list(map(everything.index, raised)), int), np.array([own[variable] for own in raised], int)
+    raised = [
+        tuple(n + (k == variable) for k, n in enumerate(exponents))
+        for exponents in exponents_up_to(degree - 1, variables)
+    ]
+    powers = [exponents[variable] for exponents in raised]
+    return np.array(list(map(everything.index, raised)), int), np.array(powers, int)
 
 
 @dataclass(frozen=True)
@@ -80,11 +94,11 @@ class Taylor:
         return Taylor(terms, self.degree, self.variables)
 
     def inverse(self, of_value: Any) -> "Taylor":
-        """Given the inverse of its constant term."""
-        rest, found = self.plus(-self.terms[:1]).times(-of_value), self.times(0).plus(1)
+        """1/(c + h) = (1/c) Σ (−h/c)^k, given the inverse of the constant term c."""
+        rest, geometric = self.plus(-self.terms[:1]).times(-of_value), self.times(0).plus(1)
         for _ in range(self.degree):
-            found = (found * rest).plus(1)
-        return found.times(of_value)
+            geometric = (geometric * rest).plus(1)
+        return geometric.times(of_value)
 
 
 Series = dict[Exponents, Taylor]  # in markers. The first exponent is an order, and the others give a term its degree.
@@ -103,8 +117,8 @@ def _by_degree(levels: dict[int, Series]) -> Iterator[tuple[int, Exponents, Tayl
 
 
 def _spread(levels: dict[int, Series], exponents: Exponents, term: Taylor, factors: Series, needed: Needed) -> None:
-    for own, factor in factors.items():
-        if (degree := needed(both := tuple(map(add, exponents, own)))) >= 0:
+    for of_factor, factor in factors.items():
+        if (degree := needed(both := tuple(map(add, exponents, of_factor)))) >= 0:
             accumulate(levels[sum(both[1:])], both, term.up_to(degree) * factor)
 
 
@@ -117,18 +131,18 @@ def _weighted(series: Series) -> dict[int, Series]:
 
 def expm1(series: Series, needed: Needed) -> Series:
     """F = exp(K) − 1, from E F = (1 + F)·E K, where E multiplies each term by its degree."""
-    levels, found = _weighted(series), {}
+    levels, exponential = _weighted(series), {}
     factors = {exponents: term for level in levels.values() for exponents, term in level.items()}
     for degree, exponents, term in _by_degree(levels):
-        found[exponents] = term.times(1, degree)
-        _spread(levels, exponents, found[exponents], factors, needed)
-    return found
+        exponential[exponents] = term.times(1, degree)
+        _spread(levels, exponents, exponential[exponents], factors, needed)
+    return exponential
 
 
 def log1p(series: Series, needed: Needed) -> Series:
     """K = log(1 + F), from the same equation."""
-    levels, found = _weighted(series), {}
+    levels, logarithm = _weighted(series), {}
     for degree, exponents, term in _by_degree(levels):
-        found[exponents] = term.times(1, degree)
+        logarithm[exponents] = term.times(1, degree)
         _spread(levels, exponents, term.times(-1), series, needed)
-    return found
+    return logarithm
