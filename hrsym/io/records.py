@@ -23,7 +23,7 @@ _MODEL = {
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and issubclass(kind, Shown)
 } | {"Gas": Gas, "Equilibrium": Equilibrium, "Gibbs": Gibbs}
 _OF_FORMULAS_ALONE = ("normalised",)  # fields that a gas of numbers never sets
-_OWN = {
+_OUR_CALLS = {
     "Inverse": nodes.InverseFunction,
     "Quadrature": nodes.Quadrature,
     "ExprCondPair": sp.functions.elementary.piecewise.ExprCondPair,
@@ -83,8 +83,9 @@ def _read(record: Any) -> Any:
         return getattr(sp.S, record["constant"])
     if "text" in record:
         return record["text"]
-    kind, arguments = _OWN.get(record["call"]) or getattr(sp, record["call"]), [_read(one) for one in record["args"]]
-    if not issubclass(kind, sp.Basic) or not all(isinstance(one, sp.Basic) for one in arguments):
+    kind = _OUR_CALLS.get(record["call"]) or getattr(sp, record["call"])
+    arguments = [_read(argument) for argument in record["args"]]
+    if not issubclass(kind, sp.Basic) or not all(isinstance(argument, sp.Basic) for argument in arguments):
         raise TypeError(record["call"])  # SymPy would evaluate a string
     return kind(*arguments)
 
@@ -95,12 +96,12 @@ def to_json(subject: Gas | tuple[sp.Expr, ...]) -> str:
 
 def _restored(text: str, kind: type, name: str) -> Any:
     try:
-        found = _read(json.loads(text))
+        restored = _read(json.loads(text))
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
         raise ModelError(f"the stored {name} cannot be read ({error}): the file is damaged") from None
-    if not isinstance(found, kind):
+    if not isinstance(restored, kind):
         raise ModelError(f"the stored record is not a {name}: the file is damaged")
-    return found
+    return restored
 
 
 def from_json(text: str) -> Gas:

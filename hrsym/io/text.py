@@ -10,7 +10,7 @@ from hrsym.errors import ModelError
 from hrsym.limits import LIMITS, within
 from hrsym.machine.files import explained
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -34,7 +34,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decoded(raw: bytes, path: Path) -> str:
     """The text, in whichever encoding it is marked with or shows, with plain line ends and spaces."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) / 4:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     text = raw.decode(encoding, errors="replace")  # numbers read the same in every code page, so none is guessed

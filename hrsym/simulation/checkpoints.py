@@ -22,8 +22,14 @@ class Progress(NamedTuple):
     tally: Tally
 
 
-def _read(path: Path) -> tuple[int, str, Progress] | None:
-    """A checkpoint's format, job and progress, if there is one."""
+class _Stored(NamedTuple):
+    drawing: int  # the format
+    fingerprint: str  # of the job
+    progress: Progress
+
+
+def _read(path: Path) -> _Stored | None:
+    """None if there is no checkpoint yet."""
     with explained("read", path):
         if not path.exists():
             return None
@@ -38,11 +44,11 @@ def _read(path: Path) -> tuple[int, str, Progress] | None:
         ) from None
     if version > DRAWING:
         raise ModelError(f"{path} has checkpoint format {version}, newer than this hrsym reads: upgrade hrsym")
-    return version, fingerprint, Progress(done, tally)
+    return _Stored(version, fingerprint, Progress(done, tally))
 
 
 def stored_drawing(path: Path) -> int:
-    return stored[0] if (stored := _read(path)) else DRAWING
+    return stored.drawing if (stored := _read(path)) else DRAWING
 
 
 @dataclass

@@ -15,6 +15,8 @@ from hrsym.model.space import LINE, Geometry, Ring, checked_geometry
 from hrsym.model.values import floats, listed, non_negative, positive, real, unknowns
 from hrsym.simulation.motion import MOST_STEPS, Samples, moved, trap_of
 
+_SLACK = 1e-12  # by which the given rods may overlap
+
 
 class Collided(tuple[Array, Array]):
     """The rods' centres and velocities, as a pair.
@@ -27,10 +29,10 @@ class Collided(tuple[Array, Array]):
 
 
 def _checked_masses(masses: Any, count: int) -> Array:
-    found = floats(listed(1 if masses is None else masses, "masses"), "masses")
-    if found.shape not in ((), (count,)) or not (found > 0).all():
+    given = floats(listed(1 if masses is None else masses, "masses"), "masses")
+    if given.shape not in ((), (count,)) or not (given > 0).all():
         raise ModelError(f"masses = {masses!r:.80} are not those of {count} rods: give each a positive mass")
-    return np.broadcast_to(found, count)
+    return np.broadcast_to(given, count)
 
 
 @in_turn
@@ -60,7 +62,7 @@ def collide(
     if positions.ndim != 1 or positions.shape != velocities.shape:
         raise ModelError(f"X has shape {positions.shape} and V has {velocities.shape}: give one velocity a rod")
     time, geometry = real(non_negative(t, "t"), "t"), checked_geometry(LINE if geometry is None else geometry)
-    order, energy = order_of_rods(positions, a, geometry, slack=1e-12), checked_potential(potential)
+    order, energy = order_of_rods(positions, a, geometry, slack=_SLACK), checked_potential(potential)
     if unknowns(energy) - {symbols.X}:
         raise ModelError(f"potential = {energy} holds other symbols than X: give them values")
     allowed, weights = real(positive(tolerance, "tolerance"), "tolerance"), _checked_masses(masses, len(positions))
@@ -71,11 +73,11 @@ def collide(
         require_periodic(energy, geometry)
     with progress("hrsym"), np.errstate(all="ignore"):
         motion = moved(rods, trap, time, allowed)
-        found = Collided((motion.X, motion.V))
-        found.collisions, found.energy_drift = motion.collisions, motion.drift
-    if len(motion.energies) > 2 and found.energy_drift > allowed:
+        collided = Collided((motion.X, motion.V))
+        collided.collisions, collided.energy_drift = motion.collisions, motion.drift
+    if len(motion.energies) > 2 and collided.energy_drift > allowed:
         warn(
-            f"the energy drifts by {found.energy_drift:.1e} of the kinetic energy, in {MOST_STEPS} steps: "
+            f"the energy drifts by {collided.energy_drift:.1e} of the kinetic energy, in {MOST_STEPS} steps: "
             "ask for a shorter time"
         )
-    return found
+    return collided

@@ -22,7 +22,7 @@ from hrsym.symbols import x
 _CELLS = 4096  # of equal weight, each with a polynomial of degree five
 _FIT, _CHECK = (1 + chebyshev.chebpts2(6)) / 2, (1 + chebyshev.chebpts1(5)) / 2
 _CELL_ERROR = 1e-8  # of a cell's width, and so 2e-12 of the weight
-_LOCAL_BATCH = 1024
+_LOCAL_BATCH = 1024  # starts whose laws are inverted at once
 
 
 def local(value: Expr, starts: Array) -> Array:
@@ -31,7 +31,7 @@ def local(value: Expr, starts: Array) -> Array:
 
 
 @bare
-def _from_cells(cells: Array, out: Array, left: Array, shares: Array) -> int:
+def _from_cells(cells: Array, out: Array, missed: Array, shares: Array) -> int:
     """Turn uniform numbers into draws. Lists those whose cell has no polynomial, with their numbers."""
     count = 0
     for k in range(len(out)):
@@ -40,7 +40,7 @@ def _from_cells(cells: Array, out: Array, left: Array, shares: Array) -> int:
         c, y = cells[cell], share * _CELLS - cell
         out[k] = draw = c[0] + y * c[1] + y * y * (c[2] + y * c[3] + y * y * (c[4] + y * c[5]))
         if draw != draw:
-            left[count], shares[count] = k, share
+            missed[count], shares[count] = k, share
             count += 1
     return count
 
@@ -63,8 +63,8 @@ class Curve:
             sp.sympify(float(np.min(end))) if np.isinf(end).all() else symbol for end, symbol in zip((lo, hi), symbols)
         ]
         # A rounded singular end would lose its weight, so the piece's own end takes its place.
-        for k, (end, own) in enumerate(((lo, self.piece.lo), (hi, self.piece.hi))):
-            ends[k] = own if np.all(end == local(own, starts)) else self.piece.clip(ends[k])
+        for k, (end, exact_end) in enumerate(((lo, self.piece.lo), (hi, self.piece.hi))):
+            ends[k] = exact_end if np.all(end == local(exact_end, starts)) else self.piece.clip(ends[k])
         given = (0.0 if starts is None or not self._varies else starts, lo, hi)
         return as_function(Integral(self.piece.shape, (u, *ends)), x, *symbols)(*given)
 
@@ -77,12 +77,9 @@ class Curve:
         return float(self._integral(None, *self._range))
 
     def _quantiles_at(self, starts: Array | None) -> Quantiles:
+        values, rows = ({}, 1) if starts is None else ({x: starts}, len(starts))
         with FLOAT.working():
-            return quantiles_of(
-                Layout(
-                    self._integrand, {} if starts is None else {x: starts}, 1 if starts is None else len(starts), FLOAT
-                )
-            )
+            return quantiles_of(Layout(self._integrand, values, rows, FLOAT))
 
     @cached_property
     def _tables(self) -> tuple[Quantiles, Array]:
@@ -104,7 +101,7 @@ class Curve:
                 distinct, which = np.unique(starts[first : first + _LOCAL_BATCH], return_inverse=True)
                 invert(self._quantiles_at(distinct), which, out[first : first + _LOCAL_BATCH])
             return
-        (exact, cells), left, shares = self._tables, np.empty(len(out), int), np.empty(len(out))
-        count = _from_cells(cells, out, left, shares)
+        (exact, cells), missed, shares = self._tables, np.empty(len(out), int), np.empty(len(out))
+        count = _from_cells(cells, out, missed, shares)
         invert(exact, np.zeros(count, int), shares[:count])
-        out[left[:count]] = shares[:count]
+        out[missed[:count]] = shares[:count]

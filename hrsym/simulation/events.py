@@ -74,11 +74,12 @@ def _right_of(chain: Chain, gap: int) -> int:
 @inline
 def _due(chain: Chain, gap: int, now: float) -> float:
     """When a gap g closes. In s = (2/ω)·tan(ωt/2), which is t without stiffness, (g″/2 + gω²/4)s² + g′s + g = 0."""
-    left, right = _state(chain, gap, now), _state(chain, _right_of(chain, gap), now)
-    width, rate = max(right[0] - left[0] - chain.contact[gap], 0.0), right[1] - left[1]
+    left_X, left_V, left_acceleration = _state(chain, gap, now)
+    right_X, right_V, right_acceleration = _state(chain, _right_of(chain, gap), now)
+    width, rate = max(right_X - left_X - chain.contact[gap], 0.0), right_V - left_V
     if chain.is_free:
         return now + 2 * (width + _HAIR) / (abs(rate) - rate)
-    bend = (right[2] - left[2]) / 2 + width * chain.stiffness / 4
+    bend = (right_acceleration - left_acceleration) / 2 + width * chain.stiffness / 4
     discriminant = rate * rate - 4 * bend * width
     if width == math.inf or discriminant < 0 or (discriminant == 0 and bend >= 0):
         return math.inf
@@ -176,16 +177,16 @@ def _advance(chain: Chain, calendar: Calendar, time: float, most: int) -> tuple[
 
 
 @bare
-def advance_each(chains: Chain, firsts: Array, calendar: Calendar, left: Array, most: int) -> int:
-    """Chains that lie end to end, each for the time that it has `left`. Stops after `most` collisions in all."""
+def advance_each(chains: Chain, firsts: Array, calendar: Calendar, time_left: Array, most: int) -> int:
+    """Chains that lie end to end, each for the time that it has left. Stops after `most` collisions in all."""
     count, c = 0, chains
-    for sample in range(len(left)):
-        if left[sample] > 0 and count < most:
+    for sample in range(len(time_left)):
+        if time_left[sample] > 0 and count < most:
             lo, hi = firsts[sample], firsts[sample + 1]
             chain = Chain(
                 c.X[lo:hi], c.V[lo:hi], c.clock[lo:hi], c.inverse_mass[lo:hi], c.pull[lo:hi], c.contact[lo : hi - 1],
                 c.tags[lo:hi], c.stiffness, c.is_ring, c.is_free,
             )  # fmt: skip
-            lapse, own = _advance(chain, calendar, left[sample], most - count)
-            left[sample], count = left[sample] - lapse, count + own
+            lapse, collisions = _advance(chain, calendar, time_left[sample], most - count)
+            time_left[sample], count = time_left[sample] - lapse, count + collisions
     return count

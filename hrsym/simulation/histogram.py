@@ -16,7 +16,11 @@ from hrsym.simulation.rounds import Round, draw_batch
 # cells outside the edges, and for open cells. They are many, so that additions to them do not wait for each other.
 _SPARE = 16
 SPARE_BINS = 2 + 2 * _SPARE
+TOTAL, SQUARES, WORKSPACE = range(3)  # the second axis of the sums
 _F, _I = np.float32, np.int32
+_EVEN = 2e-15  # of the farthest edge: by so much the edges of an even grid may miss their places
+_BIN_ROUNDING = 2e-14  # of the same: that, and the rounding in finding a rod's bin
+_SINGLE_ROUNDING = 1e-6  # relative, of a few operations in float32
 
 
 class Grid(NamedTuple):
@@ -28,9 +32,9 @@ class Grid(NamedTuple):
 
     @staticmethod
     def of(edges: Array, moment: int) -> "Grid":
-        size, scale = abs(edges).max(), (len(edges) - 1) / (edges[-1] - edges[0])
-        even = abs(edges - np.linspace(edges[0], edges[-1], len(edges))).max() <= 2e-15 * size
-        return Grid(np.array(edges), bool(even), scale, 2e-14 * size * scale, max(POWERS, int(moment) + 1))
+        farthest, scale = abs(edges).max(), (len(edges) - 1) / (edges[-1] - edges[0])
+        even = abs(edges - np.linspace(edges[0], edges[-1], len(edges))).max() <= _EVEN * farthest
+        return Grid(np.array(edges), bool(even), scale, _BIN_ROUNDING * farthest * scale, max(POWERS, int(moment) + 1))
 
 
 @inner
@@ -42,7 +46,7 @@ def _rows_of_cells(count: int, lowest: float, width: float, a: float, grid: Grid
     wide_vectors()
     counts, starts, row, depth, top = s.counts, s.starts, s.row, _I(0), _I(len(grid.edges))
     origin, per_cell, per_rod = (lowest - grid.edges[0]) * grid.scale + 1, width * grid.scale, a * grid.scale
-    margin = 1e-6 * (abs(origin) + count * (per_cell + per_rod)) + grid.rounding
+    margin = _SINGLE_ROUNDING * (abs(origin) + count * (per_cell + per_rod)) + grid.rounding
     low, high = _F(origin - margin), _F(origin + per_cell - per_rod + margin)
     for c in range(count):
         base, held = _F(_I(c)) * _F(per_cell) + _F(starts[c]) * _F(per_rod), counts[c]
@@ -57,40 +61,41 @@ def _rows_of_cells(count: int, lowest: float, width: float, a: float, grid: Grid
 
 
 @inline
-def _add_high_powers(own: Array, at: int, powers: int, velocity: float) -> None:
+def _add_high_powers(of_sample: Array, at: int, powers: int, velocity: float) -> None:
     power = velocity * velocity * velocity
     for k in range(POWERS, powers):
         power *= velocity
-        own[at + k] += power
+        of_sample[at + k] += power
 
 
 @inner
-def _add_by_cell(first: int, last: int, powers: int, s: Scratch, own: Array, listed: Array) -> np.int64:
+def _add_by_cell(first: int, last: int, powers: int, s: Scratch, of_sample: Array, listed: Array) -> np.int64:
     """Lists the points of open cells, and returns their number."""
-    cell, speed, row, found, open_rows = s.cell, s.speed, s.row, np.uint64(0), np.uint32(len(own) - _SPARE * powers)
+    cell, speed, row = s.cell, s.speed, s.row
+    count, open_rows = np.uint64(0), np.uint32(len(of_sample) - _SPARE * powers)
     for k in range(np.uint64(first), np.uint64(last)):
         at = row[cell[k]]
-        add_powers(own, at, speed[k])
-        listed[found] = k
-        found += np.uint64(at >= open_rows)
+        add_powers(of_sample, at, speed[k])
+        listed[count] = k
+        count += np.uint64(at >= open_rows)
     for k in range(first, last if powers > POWERS else first):
-        _add_high_powers(own, np.int64(row[cell[k]]), powers, speed[k])
-    return np.int64(found)
+        _add_high_powers(of_sample, np.int64(row[cell[k]]), powers, speed[k])
+    return np.int64(count)
 
 
 @inner
 def _find_bins(count: int, below: int, frame: Frame, grid: Grid, s: Scratch) -> None:
     """Turn the ranked points into rods, and find their bins. A rod exactly on an edge belongs to the bin above it."""
     wide_vectors()
-    rods, rank, bins, edges, doubts = s.ordered[CROWD:], s.rank, s.bin, grid.edges, 0
+    rods, rank, bins, edges, near_edges = s.ordered[CROWD:], s.rank, s.bin, grid.edges, 0
     origin, top = edges[0], len(edges)
     for k in range(count):
         rods[k] = rods[k] + frame.a * _I(rank[k] - below) + frame.offset
         guess = clipped((rods[k] - origin) * grid.scale + 1, 0.5, top + 0.5)
         bins[k] = _I(guess)
-        doubts += abs(guess - _I(guess) - 0.5) >= 0.5 - grid.rounding
+        near_edges += abs(guess - _I(guess) - 0.5) >= 0.5 - grid.rounding
     here = 0
-    for k in range(count if doubts or not grid.even else 0):  # the rods are nearly in order, so each walk is short
+    for k in range(count if near_edges or not grid.even else 0):  # the rods are nearly in order, so each walk is short
         while here < top and edges[here] <= rods[k]:
             here += 1
         while here > 0 and edges[here - 1] > rods[k]:
@@ -99,21 +104,21 @@ def _find_bins(count: int, below: int, frame: Frame, grid: Grid, s: Scratch) -> 
 
 
 @inner
-def _add_by_rod(first: int, last: int, powers: int, s: Scratch, own: Array) -> None:
+def _add_by_rod(first: int, last: int, powers: int, s: Scratch, of_sample: Array) -> None:
     speed, listed, place, bins = s.speed, s.listed, s.place, s.bin
     for i in range(np.uint64(first), np.uint64(last)):
-        add_powers(own, bins[place[i]] * powers, speed[listed[i]])
+        add_powers(of_sample, bins[place[i]] * powers, speed[listed[i]])
     for i in range(first, last if powers > POWERS else first):
-        _add_high_powers(own, bins[place[i]] * powers, powers, speed[listed[i]])
+        _add_high_powers(of_sample, bins[place[i]] * powers, powers, speed[listed[i]])
 
 
 @inner
-def _close_sample(own: Array, total: Array, squares: Array) -> None:
+def _close_sample(of_sample: Array, total: Array, squares: Array) -> None:
     wide_vectors()
-    for k in range(len(own)):
-        total[k] += own[k]
-        squares[k] += own[k] * own[k]
-        own[k] = 0.0
+    for k in range(len(of_sample)):
+        total[k] += of_sample[k]
+        squares[k] += of_sample[k] * of_sample[k]
+        of_sample[k] = 0.0
 
 
 @spliced
@@ -121,7 +126,7 @@ def _add_sample(
     round_: Round, tau: float, bounds: Array, sample: int, frame: Frame, grid: Grid, s: Scratch, sums: Array
 ) -> None:
     count, below, lo, hi = move(round_.x, round_.v, round_.u, tau, bounds, sample, frame, s.z, s.speed, s.fastest)
-    own, ends, shift, step = sums[2], s.ends, frame.offset - frame.a * below, 1 / grid.scale
+    of_sample, ends, shift, step = sums[WORKSPACE], s.ends, frame.offset - frame.a * below, 1 / grid.scale
     # Cells need not follow points whose rods are surely outside the edges. Heavy tails would crowd the rest.
     lo, hi = max(lo, grid.edges[0] - step - shift - frame.a * count), min(hi, grid.edges[-1] + step - shift)
     if lo > hi:
@@ -130,22 +135,24 @@ def _add_sample(
     by_cell = grid.even and 2 * (width + frame.a) < step
     depth = _rows_of_cells(count, lo + shift, width, frame.a, grid, s) if by_cell else open_every_cell(count, s)
     for species in range(len(bounds)):
-        found = size = bounds[species, sample + 1] - bounds[species, sample]
+        opened = points = bounds[species, sample + 1] - bounds[species, sample]
         if by_cell:
-            found = _add_by_cell(first, first + size, grid.powers, s, own[species], s.listed[ends[species] :])
-        first, ends[species + 1] = first + size, ends[species] + found
+            opened = _add_by_cell(first, first + points, grid.powers, s, of_sample[species], s.listed[ends[species] :])
+        first, ends[species + 1] = first + points, ends[species] + opened
     rank_listed(ends[-1], depth, s)
     _find_bins(ends[-1], below, frame, grid, s)
     for species in range(len(bounds)):
-        _add_by_rod(ends[species], ends[species + 1], grid.powers, s, own[species])
-        _close_sample(own[species, : (len(grid.edges) + 1) * grid.powers], sums[0, species], sums[1, species])
+        _add_by_rod(ends[species], ends[species + 1], grid.powers, s, of_sample[species])
+        _close_sample(
+            of_sample[species, : (len(grid.edges) + 1) * grid.powers], sums[TOTAL, species], sums[SQUARES, species]
+        )
 
 
 @bare
 def add_round(round_: Round, frame: Frame, grid: Grid, s: Scratch, sums: Array) -> None:
-    """Add each sample's sums of the powers of v to sums[:, 0], and their squares to sums[:, 1].
+    """Add each sample's sums of the powers of v to sums[:, TOTAL], and their squares to sums[:, SQUARES].
 
-    sums[:, 2] is a zero workspace. The other axes are time, species, then bin and power flattened.
+    sums[:, WORKSPACE] starts and ends as zero. The other axes are time, species, then bin and power flattened.
     """
     for number in range(round_.batches):
         bounds = round_.layouts[draw_batch(round_, number)]

@@ -19,14 +19,15 @@ from hrsym.model.gas import Gas
 from hrsym.model.gibbs import Gibbs
 from hrsym.model.laws import Listed
 from hrsym.model.populations import Annealed, Poisson, Quenched
-from hrsym.model.values import edge_rounding
+from hrsym.model.values import EDGE_ROUNDING, edge_rounding
 from hrsym.simulation.cutoff import Window
-from hrsym.simulation.sampling import LISTED, Sampler, cut_parts, sampler
+from hrsym.simulation.sampling import LISTED, Sampler, cut_components, sampler
 from hrsym.simulation.streams import Stream, aligned
 from hrsym.simulation.thermal import ThermalSampler
 
 BATCH = 1 << 16  # points; a batch stays in the processor's cache
-_TINY = 1e-300
+_TINY = 1e-300  # a length that only breaks a tie with zero
+_POISSON_SIGMAS, _POISSON_SPARE = 15, 60  # room beyond a random count's mean: standard deviations, and points on top
 
 
 class Batch(NamedTuple):
@@ -64,8 +65,8 @@ class Source:
         self.positions: list[Sampler | ThermalSampler | None] = []
         for population in gas.populations:
             if isinstance(population, Poisson):
-                parts = cut_parts(population.starts, _exactly(window.lo), _exactly(window.hi), window.drawing)
-                self.positions.append(inside := Sampler(parts))
+                components = cut_components(population.starts, _exactly(window.lo), _exactly(window.hi), window.drawing)
+                self.positions.append(inside := Sampler(components))
                 self.means.append(float(inside.mass(None)))
             else:
                 law = sampler(population.position, drawing=window.drawing) if isinstance(population, Annealed) else None
@@ -81,22 +82,25 @@ class Source:
     def recipes(self) -> Array | None:
         """For each population, of x and of v. None unless compiled code can draw them all."""
         pairs = [
-            [(LISTED, 0.0, 0.0) if one is None else one.recipe for one in pair]
+            [(LISTED, 0.0, 0.0) if law is None else law.recipe for law in pair]
             for pair in zip(self.positions, self.velocities)
         ]
         return None if any(None in pair for pair in pairs) else np.array(pairs, float)
 
     def lowered(self, edges: Array) -> Array:
         """A rod that is certain to be on an edge belongs to the bin above, however its position has rounded."""
-        return edges - (edge_rounding(edges) + 4e-15 * self._extent) if self._extent and self.drawing > 1 else edges
+        if not self._extent or self.drawing <= 1:
+            return edges
+        return edges - (edge_rounding(edges) + EDGE_ROUNDING * self._extent)
 
     @cached_property
     @exclusive()
     def _extent(self) -> float:
         """Of the terms in a certain rod's position, or zero if no rod is certain."""
-        atoms = [float(p.loc) for one in self.gas.populations for p in one.starts if p.kind == "atom"]
-        places = np.concatenate([atoms, *(one.point_array for one in self.gas.populations)])
-        return float(abs(places).max() + float(self.gas.a) * sum(self.means) + 1e-300) if places.size else 0.0
+        starts = (piece for population in self.gas.populations for piece in population.starts)
+        atoms = [float(piece.loc) for piece in starts if piece.kind == "atom"]
+        places = np.concatenate([atoms, *(population.point_array for population in self.gas.populations)])
+        return float(abs(places).max() + float(self.gas.a) * sum(self.means) + _TINY) if places.size else 0.0
 
     def batch_samples(self, points: int) -> int:
         return int(max(1, points // (1 + sum(self.means))))
@@ -104,7 +108,7 @@ class Source:
     def most_points(self, samples: int) -> int:
         """A bound that no Poisson count passes in practice."""
         expected = samples * sum(self.means)
-        return int(expected + (self.gas.count is None) * (15 * expected**0.5 + 60))
+        return int(expected + (self.gas.count is None) * (_POISSON_SIGMAS * expected**0.5 + _POISSON_SPARE))
 
     def room(self, samples: int) -> tuple[Array, Array]:
         return aligned(self.most_points(samples)), aligned(self.most_points(samples))
@@ -120,10 +124,10 @@ class Source:
 
     def batches(self, stream: Stream, samples: int, most: int = BATCH, points: int = BATCH) -> Iterator[Batch]:
         """Batches of about so many points, and at `most` so many samples. Each reuses the arrays of the last."""
-        size, batch = min(most, self.batch_samples(points)), None
-        room = self.room(size)
-        for start in range(0, samples, size):
-            count = min(size, samples - start)
+        per_batch, batch = min(most, self.batch_samples(points)), None
+        room = self.room(per_batch)
+        for start in range(0, samples, per_batch):
+            count = min(per_batch, samples - start)
             if batch is None or batch.samples != count or self.gas.count is None:
                 batch = self._laid_out(self.layout(stream, count), *room)
             for bounds, position, velocity in zip(batch.bounds, self.positions, self.velocities):
@@ -156,16 +160,16 @@ class Source:
         if not lapse:
             return 0.0, v
         try:
-            found = self._flight.step(v.copy(), float(lapse), stream.generator)
+            stepped = self._flight.step(v.copy(), float(lapse), stream.generator)
         except (TypeError, AttributeError) as error:
             raise ModelError(
                 f"the step(self, v, t, random) of {self.gas.flight} fails on arrays ({error}): write it with NumPy"
             ) from error
         try:
-            step, later = (np.broadcast_to(np.asarray(part, float), v.shape) for part in found)
+            step, later = (np.broadcast_to(np.asarray(array, float), v.shape) for array in stepped)
         except (TypeError, ValueError):
             step = later = np.full(1, np.nan)
-        if not isinstance(found, tuple | list) or not np.isfinite(step + later).all():
+        if not isinstance(stepped, tuple | list) or not np.isfinite(step + later).all():
             raise ModelError(f"the step of {self.gas.flight} must give two finite arrays: displacements and velocities")
         return step, np.array(later)
 
@@ -199,18 +203,18 @@ class EquilibriumSource(Source):
                 continue
             (bounds,), is_covered = batch.bounds, places < a
             velocity.draw(stream, speeds := np.empty(is_covered.sum()))
-            x, v = (np.insert(own, bounds[:-1][is_covered], new) for own, new in ((batch.x, -_TINY), (batch.v, speeds)))
+            x, v = (np.insert(old, bounds[:-1][is_covered], new) for old, new in ((batch.x, -_TINY), (batch.v, speeds)))
             yield Batch(x, v, batch.bounds + np.r_[0, np.cumsum(is_covered)], places * is_covered)
 
 
 def as_drawn(gas: Gas) -> Gas:
     """With quenched values as the floats that are drawn. Exact ones take seconds to send to another process."""
     light, populations = copy.copy(gas), list(map(copy.copy, gas.populations))
-    for population, own in zip(gas.populations, populations):
+    for population, rounded in zip(gas.populations, populations):
         if isinstance(population, Quenched):
-            own._set(positions=tuple(population.point_array.tolist()))
+            rounded._set(positions=tuple(population.point_array.tolist()))
         if population.velocities:
-            own._set(velocity=Listed(tuple(population.velocity_array.tolist())))
+            rounded._set(velocity=Listed(tuple(population.velocity_array.tolist())))
     light._set(populations=tuple(populations))
     return light
 

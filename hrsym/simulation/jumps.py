@@ -24,18 +24,21 @@ from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawin
 from hrsym.simulation.statistics import covariance_and_error, mean_and_error, product_sums
 from hrsym.simulation.streams import Stream
 
+_TRACER_BATCH = 1 << 17  # points. The random numbers depend on it, so checkpoints do too.
+_WANDER = 10  # standard deviations: the farthest that a Brownian tracer is taken to go
+
 
 @inner
-def _passed(x: Array, u: Array, tau: float, bounds: Array, own: int, room: float, out: Array) -> None:
+def _passed(x: Array, u: Array, tau: float, bounds: Array, tracer: int, room: float, out: Array) -> None:
     """For each sample, how many more points are below the tracer than were at the start. No sort is needed."""
     wide_vectors()
     for sample in range(bounds.shape[1] - 1):
-        at = bounds[own, sample]
+        at = bounds[tracer, sample]
         start, end, count = x[at], x[at] + tau * u[at], np.int64(0)
         end = folded(end, room)[0] if room < math.inf else end
         for population in range(len(bounds)):
             first = bounds[population, sample]
-            last = first if population == own else bounds[population, sample + 1]
+            last = first if population == tracer else bounds[population, sample + 1]
             starts, steps = x[first:last], u[first:last]
             for k in range(len(starts) if room == math.inf else 0):
                 count += np.int64(starts[k] + tau * steps[k] < end) - np.int64(starts[k] < start)
@@ -63,9 +66,9 @@ def _rods_below(batch: Batch, rods: Rods | RingRods, level: float) -> Array:
 def _histograms(source: Source, counts: Array) -> Array:
     """Rows of whole numbers as histograms, centred on zero and wide enough for every sample."""
     reach = max(source.most_points(1), int(abs(counts).max()))  # on a ring, rods come by again and again
-    found = np.zeros((len(counts), 2 * reach + 1), np.int64)
-    np.add.at(found, (np.arange(len(counts))[:, None], counts + reach), 1)
-    return found
+    histograms = np.zeros((len(counts), 2 * reach + 1), np.int64)
+    np.add.at(histograms, (np.arange(len(counts))[:, None], counts + reach), 1)
+    return histograms
 
 
 def _law(job: Job, histograms: Array, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -82,9 +85,9 @@ def _tracers(gas: Gas) -> list[int]:
 def _tracer_block(source: Source, stream: Stream, samples: int, times: Array, chosen: int) -> Tally:
     gas, tracers = source.gas, _tracers(source.gas)
     jumps, room = np.empty((len(tracers), len(times), samples), np.int64), FLOAT.number(gas.room)
-    for round_ in rounds(source, stream, samples, times, points=1 << 17):
+    for round_ in rounds(source, stream, samples, times, points=_TRACER_BATCH):
         _count_jumps(round_, np.array(tracers), room, jumps)
-    starts = [gas.populations[own].points[0] for own in tracers]
+    starts = [gas.populations[index].points[0] for index in tracers]
     for row, start in enumerate(starts):  # tracers that share a start are ordered as they were listed
         jumps[row][times > 0] -= starts[:row].count(start)
     columns = jumps.reshape(-1, samples).T.astype(float)
@@ -103,18 +106,13 @@ def simulate_tracer(
     with_plain_flight(gas, "a tracer's law", "use simulate")
     chosen, tracers = off_ring(gas, "a tracer's law", "use simulate").select_tracer(species), _tracers(gas)
     gas.require_finite_counts(gas.populations[chosen].points[0])
-    own: list[Any] = [gas.populations[index] for index in tracers]
-    wander = 10 * math.sqrt(2 * float(gas.diffusivity) * times.max())
-    places = [float(one.x0) + float(one.v0) * time * gas.is_ballistic for one in own for time in (0, times.max())]
-    window = cutoff.window(
-        gas,
-        min(places) - wander,
-        max(places) + wander,
-        times.max(),
-        samples,
-        of_rods=False,
-        drawing=drawing_of(options),
-    )
+    tagged: list[Any] = [gas.populations[index] for index in tracers]
+    wander = _WANDER * math.sqrt(2 * float(gas.diffusivity) * times.max())
+    places = [
+        float(tracer.x0) + float(tracer.v0) * time * gas.is_ballistic for tracer in tagged for time in (0, times.max())
+    ]
+    lo, hi = min(places) - wander, max(places) + wander
+    window = cutoff.window(gas, lo, hi, times.max(), samples, of_rods=False, drawing=drawing_of(options))
     job = Job(_tracer_block, gas, window, times, (chosen,), samples, seed)
     tally = run(job, **options)
     variables, coords = _law(job, tally["counts"], "jumps")
@@ -142,14 +140,8 @@ def simulate_crossings(gas: Gas, X: Any, t: Any, *, samples: int, seed: int, **o
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
     level = real(X, "X")
-    job = Job(
-        _crossing_block,
-        gas,
-        cutoff.window(gas, level, level, times.max(), samples, of_rods=True, drawing=drawing_of(options)),
-        times,
-        (level,),
-        samples,
-        seed,
-    )
-    variables, coords = _law(job, (tally := run(job, **options))["counts"], "crossed")
+    window = cutoff.window(gas, level, level, times.max(), samples, of_rods=True, drawing=drawing_of(options))
+    job = Job(_crossing_block, gas, window, times, (level,), samples, seed)
+    tally = run(job, **options)
+    variables, coords = _law(job, tally["counts"], "crossed")
     return result(job, tally, "crossings", variables, coords | {"X": level})

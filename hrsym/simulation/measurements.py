@@ -26,16 +26,18 @@ from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawin
 from hrsym.simulation.statistics import GROUPS, cumulants_and_errors, grouped_products
 from hrsym.simulation.streams import Stream
 
-BELOW, POSITION, VELOCITY = range(3)
+KIND, PLACE, TIME = range(3)  # the first columns of the table, which has a `_row` for each observable
+BELOW, POSITION, VELOCITY = range(3)  # the kinds
 _PILOT_SAMPLES, _PILOT_BLOCK = 64, 2**31 - 1  # of a block that no run reaches
 _PILOT_MARGIN = 6  # times the range that the pilot saw, on either side
+_MOST_PILOTS, _MOST_SEARCHES = 60, 40  # in all, and until a rod that is still missing is taken not to exist
 
 
-def _row(gas: Gas, one: Observable, times: list[float]) -> list[float]:
+def _row(gas: Gas, observable: Observable, times: list[float]) -> list[float]:
     """Its kind, its place, the index of its time, its moment, and its population or −1."""
-    kind = BELOW if isinstance(one, Below) else POSITION if isinstance(one, Position) else VELOCITY
-    species = gas.select(one.species)[0] if one.species else -1
-    return [kind, float(one.place), times.index(float(one.time)), one.moment, species]
+    kind = BELOW if isinstance(observable, Below) else POSITION if isinstance(observable, Position) else VELOCITY
+    species = gas.select(observable.species)[0] if observable.species else -1
+    return [kind, float(observable.place), times.index(float(observable.time)), observable.moment, species]
 
 
 def _sampled(source: Source, stream: Stream, samples: int, times: Array, table: Array) -> tuple[Array, Array]:
@@ -44,17 +46,17 @@ def _sampled(source: Source, stream: Stream, samples: int, times: Array, table: 
     for batch in source.batches(stream, samples):
         owner = batch.owner
         for k, rods in rods_in_time(source, stream, batch, times):
-            for row in np.flatnonzero(table[:, 2] == k):
+            for row in np.flatnonzero(table[:, TIME] == k):
                 kind, place, _, moment, species = table[row]
                 if kind != BELOW:
                     tags, positions = rods.of_rank(int(place))
                     places[row, done + owner[tags]] = positions
                     values[row, done + owner[tags]] = positions if kind == POSITION else rods.velocities[tags]
                     continue
-                own = slice(None) if species < 0 else slice(*batch.bounds[int(species), [0, -1]])
-                steps = rods.steps_below(source.lowered(np.array([place])))[own]
-                weights = steps * rods.velocities[own] ** int(moment) if moment else steps
-                values[row, done : done + batch.samples] = np.bincount(owner[own], weights, batch.samples)
+                points = slice(None) if species < 0 else slice(*batch.bounds[int(species), [0, -1]])
+                steps = rods.steps_below(source.lowered(np.array([place])))[points]
+                weights = steps * rods.velocities[points] ** int(moment) if moment else steps
+                values[row, done : done + batch.samples] = np.bincount(owner[points], weights, batch.samples)
         done += batch.samples
     return values, places
 
@@ -83,7 +85,7 @@ def _measured_block(
 
 
 def _require_rods(table: Array, values: Array) -> None:
-    for rank in table[np.isnan(values).any(axis=1), 1][:1]:
+    for rank in table[np.isnan(values).any(axis=1), PLACE][:1]:
         raise ModelError(
             f"rod {rank:.0f} does not exist in every sample: choose a rod that is certain, or count with Below"
         )
@@ -91,11 +93,11 @@ def _require_rods(table: Array, values: Array) -> None:
 
 def _window(gas: Gas, table: Array, times: Array, samples: int, drawing: int) -> tuple[cutoff.Window, Array, Array]:
     """The starts to simulate, the positions that they are good for, and a few samples, which show where rods are."""
-    places, is_rod = table[table[:, 0] == BELOW, 1], table[:, 0] != BELOW
+    places, is_rod = table[table[:, KIND] == BELOW, PLACE], table[:, KIND] != BELOW
     if is_rod.any():
         places = np.r_[places, [float(gas.anchor)] if gas.anchor.is_finite else [0.0]]
     lo, hi = places.min(initial=np.inf), places.max(initial=-np.inf)
-    for attempt in range(60):
+    for attempt in range(_MOST_PILOTS):
         window = cutoff.window(gas, lo, hi, times.max(), samples, of_rods=True, drawing=drawing)
         values, rods = _sampled(source(gas, window), Stream(0, _PILOT_BLOCK), _PILOT_SAMPLES, times, table)
         if gas.in_box or not is_rod.any() or (window.lo, window.hi) == (-np.inf, np.inf):
@@ -104,10 +106,10 @@ def _window(gas: Gas, table: Array, times: Array, samples: int, drawing: int) ->
         missing = np.isnan(rods).any(axis=1) & is_rod
         if missing.any():
             step = min(window.hi - lo, hi - window.lo) / 2
-            wanted = lo - step * (table[missing, 1] < 1).any(), hi + step * (table[missing, 1] > 0).any()
-            if (
-                (wanted[0] < lo) <= (window.lo == -np.inf) and (wanted[1] > hi) <= (window.hi == np.inf)
-            ) or attempt > 40:
+            ranks = table[missing, PLACE]
+            wanted = lo - step * (ranks < 1).any(), hi + step * (ranks > 0).any()
+            can_grow = (wanted[0] < lo and window.lo != -np.inf) or (wanted[1] > hi and window.hi != np.inf)
+            if not can_grow or attempt > _MOST_SEARCHES:
                 break
         else:
             least, most = rods[is_rod].min(axis=1), rods[is_rod].max(axis=1)
@@ -122,9 +124,9 @@ def _window(gas: Gas, table: Array, times: Array, samples: int, drawing: int) ->
 
 def _checked(gas: Gas, observables: Any) -> list[sp.Expr]:
     given = [observables] if isinstance(observables, sp.Basic) or not np.iterable(observables) else list(observables)
-    for one in given:
-        if unknowns(combination(gas, one).expr):
-            raise ModelError(f"a simulation needs numbers, but {one} holds symbols: give them values")
+    for observable in given:
+        if unknowns(combination(gas, observable).expr):
+            raise ModelError(f"a simulation needs numbers, but {observable} holds symbols: give them values")
     if not given or len(set(map(as_typed, given))) < len(given):
         raise ModelError(f"observables = {given!s:.80} is not a list of distinct observables: give each once")
     return list(map(as_typed, given))
@@ -149,31 +151,30 @@ def measure(
     given, order = _checked(gas, observables), whole(order, "order", 1)
     if order > len(CUMULANT_NAMES):
         raise ModelError(f"order = {order} is past the fourth cumulant, the last that is measured: give 1 to 4")
-    within(
-        "measured cumulants", size := math.comb(len(given) + order, order), "give a lower order=, or fewer observables"
-    )
-    combinations = [combination(gas, one) for one in given]
-    atoms = list(dict.fromkeys(one for own in combinations for one, _ in own.terms))
+    products = math.comb(len(given) + order, order)
+    within("measured cumulants", products, "give a lower order=, or fewer observables")
+    combinations = [combination(gas, observable) for observable in given]
+    atoms = list(dict.fromkeys(atom for linear in combinations for atom, _ in linear.terms))
     if not atoms:
         raise ModelError(f"{given!s:.80} is constant, and leaves nothing to measure: give Below, Position or Velocity")
-    times = sorted({float(one.time) for one in atoms})
-    table = np.array([_row(gas, one, times) for one in atoms])
-    matrix = np.array([[float(dict(own.terms).get(one, 0)) for one in atoms] for own in combinations])
+    times = sorted({float(atom.time) for atom in atoms})
+    table = np.array([_row(gas, atom, times) for atom in atoms])
+    matrix = np.array([[float(dict(linear.terms).get(atom, 0)) for atom in atoms] for linear in combinations])
     window, safe, pilot = _window(gas, table, np.array(times), samples, drawing_of(options))
     centres = np.median(np.einsum("ij,jk->ik", matrix, pilot), axis=1)
-    job = Job(
-        _measured_block, gas, window, np.array(times), (table, matrix, centres, order, safe), samples, seed, 8 * size
-    )
+    settings = table, matrix, centres, order, safe
+    job = Job(_measured_block, gas, window, np.array(times), settings, samples, seed, tally_size=8 * products)
     tally = run(job, **options)
-    found = cumulants_and_errors(tally["sums"], len(given), order)
+    estimates = cumulants_and_errors(tally["sums"], len(given), order)
     variables: dict[str, tuple[Any, Array]] = {}
     for k, name in enumerate(CUMULANT_NAMES[:order], 1):
-        both: Array = np.empty((2, *[len(given)] * k))
+        with_errors: Array = np.empty((2, *[len(given)] * k))
         for index in combinations_with_replacement(range(len(given)), k):
             for arranged in set(permutations(index)):
-                both[:, *arranged] = found[index]
-        both[0] += centres + [float(own.constant) for own in combinations] if k == 1 else 0
-        variables |= {name: (CUMULANT_AXES[:k], both[0]), f"{name}_err": (CUMULANT_AXES[:k], both[1])}
+                with_errors[:, *arranged] = estimates[index]
+        values, errors = with_errors
+        values += centres + [float(linear.constant) for linear in combinations] if k == 1 else 0
+        variables |= {name: (CUMULANT_AXES[:k], values), f"{name}_err": (CUMULANT_AXES[:k], errors)}
     variables["largest_deviation"] = CUMULANT_AXES[:1], tally["max_deviation"]
     coords = {axis: list(map(str, given)) for axis in CUMULANT_AXES[:order]}
     return result(job, tally, "cumulants", variables, coords).assign_attrs(observables=to_json(tuple(given)))

@@ -18,6 +18,7 @@ from hrsym.model.space import Box, Geometry, Ring
 from hrsym.simulation import events
 
 _BURST = 1 << 21  # collisions, between which Ctrl-C is heard
+_BURST_PER_ROD = 8  # more, since each burst begins by scheduling every gap
 _FEWEST_STEPS, MOST_STEPS = 1 << 6, 1 << 18
 _MOST_GAIN = 256  # in the drift, that one refinement aims at
 _HOPELESS = 0.1  # a drift with which the motion means nothing
@@ -30,7 +31,7 @@ class Trap:
 
     def __init__(self, potential: Expr) -> None:
         self.potential, force = potential, force_of(energy := for_floats(potential))
-        self.energy, self.force = (as_function(one, symbols.X) for one in (energy, force))
+        self.energy, self.force = (as_function(expr, symbols.X) for expr in (energy, force))
         stiffness = -force.diff(symbols.X).expand() if force.is_polynomial(symbols.X) else None
         is_linear = stiffness is not None and stiffness.is_number and stiffness >= 0
         self.linear = (float(force.subs(symbols.X, 0)), float(stiffness)) if is_linear else None  # type: ignore[arg-type]
@@ -94,8 +95,8 @@ class Motion:
         return replace(self.start, X=self.X, V=self.V, tags=self.chain.tags[self.bodies])
 
     def read_energy(self) -> None:
-        parts = self.start.masses * self.V**2 / 2, self.trap.energy(self.X)
-        kinetic, potential = (np.bincount(self.owner, part, len(self.start.counts)) for part in parts)
+        of_rods = self.start.masses * self.V**2 / 2, self.trap.energy(self.X)
+        kinetic, potential = (np.bincount(self.owner, energy, len(self.start.counts)) for energy in of_rods)
         self.energies.append((kinetic, potential))
 
     @property
@@ -114,14 +115,14 @@ class Motion:
 
     @property
     def _burst(self) -> int:
-        return _BURST + 8 * len(self.bodies)
+        return _BURST + _BURST_PER_ROD * len(self.bodies)
 
     def fly(self, time: float) -> None:
-        left, before = np.full(len(self.start.counts), time), self.passed
-        while left.any():
-            self.collisions += events.advance_each(self.chain, self.firsts, self.calendar, left, self._burst)
-            self.passed = before + time - left.mean()
-            if left.any():
+        time_left, before = np.full(len(self.start.counts), time), self.passed
+        while time_left.any():
+            self.collisions += events.advance_each(self.chain, self.firsts, self.calendar, time_left, self._burst)
+            self.passed = before + time - time_left.mean()
+            if time_left.any():
                 tick()
             if self.collisions > _BURST + self.start.counts @ self.start.counts:  # rods that touch may have N² at once
                 within("collisions", self.collisions * self.time / self.passed if self.passed else math.inf, _ENDLESS)
@@ -159,8 +160,9 @@ def _in_steps(start: Samples, trap: Trap, time: float, steps: int) -> Motion | N
 
 def moved(start: Samples, trap: Trap, time: float, tolerance: float) -> Motion:
     """Collisions have a closed form if all rods have one frequency. Otherwise the drift falls as the step's square."""
-    if not start.X.size or (trap.linear and not (trap.linear[1] and np.ptp(start.masses))):
-        return _exactly(start, trap, time, *trap.linear or (0, 0))
+    force, stiffness = trap.linear or (0, 0)
+    if not start.X.size or (trap.linear and not (stiffness and np.ptp(start.masses))):
+        return _exactly(start, trap, time, force, stiffness)
     steps = _FEWEST_STEPS
     while True:
         motion = _in_steps(start, trap, time, steps)

@@ -13,7 +13,7 @@ from hrsym.model.gas import Gas
 from hrsym.model.values import checked_edges, listed
 from hrsym.simulation import cutoff
 from hrsym.simulation.initial import Source
-from hrsym.simulation.profiles import bin_coords
+from hrsym.simulation.profiles import BINS_IN_BATCH, bin_coords
 from hrsym.simulation.results import result
 from hrsym.simulation.rods import rods_in_time, within_one_turn
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
@@ -24,16 +24,16 @@ from hrsym.simulation.streams import Stream
 def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
     bins, edges = len(edges) - 1, source.lowered(edges)
     products, same_bin = np.zeros((len(times), 3, 3, bins, bins)), np.zeros((len(times), 2, bins))
-    for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
+    for batch in source.batches(stream, samples, most=1 + BINS_IN_BATCH // bins):
         owner = batch.owner
         for k, rods in rods_in_time(source, stream, batch, times):
             cells, velocities = owner * (bins + 2) + rods.bins(edges), rods.velocities
-            first, second, own = (
+            first, second, with_itself = (
                 np.bincount(cells, velocities**power, batch.samples * (bins + 2)).reshape(-1, bins + 2)[:, 1:-1]
                 for power in (*moments, sum(moments))
             )
             products[k] += product_sums(first, second)
-            distinct = first * second - own
+            distinct = first * second - with_itself
             same_bin[k] += distinct.sum(axis=0), (distinct**2).sum(axis=0)
     return {"products": products, "same_bin": same_bin}
 
@@ -55,15 +55,14 @@ def simulate_pairs(
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
-    cuts, powers = (
-        checked_edges(edges),
-        np.array([gas.checked_moment(k, gas.select(None)) for k in listed(moments, "moments").ravel()]),
-    )
+    cuts = checked_edges(edges)
+    powers = np.array([gas.checked_moment(k, gas.select(None)) for k in listed(moments, "moments").ravel()])
     if len(powers) != 2:
         raise ModelError(f"moments = {moments} is not a pair: give one for each rod")
     within("bins for pairs", len(cuts) - 1, "use wider bins")
     window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True, drawing=drawing_of(options))
-    job = Job(_pair_block, gas, window, times, (within_one_turn(gas, cuts), powers), samples, seed, 9 * len(cuts) ** 2)
+    settings = within_one_turn(gas, cuts), powers
+    job = Job(_pair_block, gas, window, times, settings, samples, seed, tally_size=9 * len(cuts) ** 2)
     tally, diagonal = run(job, **options), np.arange(len(cuts) - 1)
     sums = np.stack([tally["products"][:, 1, 1], tally["products"][:, 2, 2]], axis=1)
     sums[..., diagonal, diagonal] = tally["same_bin"]

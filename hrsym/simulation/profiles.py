@@ -15,7 +15,7 @@ from hrsym.model.gas import Gas, usual_moments
 from hrsym.model.values import checked_edges, listed
 from hrsym.simulation import cutoff
 from hrsym.simulation.flight import Frame
-from hrsym.simulation.histogram import SPARE_BINS, Grid, add_round
+from hrsym.simulation.histogram import SPARE_BINS, SQUARES, TOTAL, Grid, add_round
 from hrsym.simulation.initial import Source
 from hrsym.simulation.ranking import scratch_for
 from hrsym.simulation.results import result
@@ -24,6 +24,8 @@ from hrsym.simulation.rounds import rounds
 from hrsym.simulation.runner import Job, Options, Tally, checked_request, drawing_of, run
 from hrsym.simulation.statistics import mean_and_error
 from hrsym.simulation.streams import Stream, aligned
+
+BINS_IN_BATCH = 2**18  # over all its samples, each of which has a histogram of its own
 
 
 def _profile_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
@@ -34,14 +36,14 @@ def _profile_block(source: Source, stream: Stream, samples: int, times: Array, e
     for round_ in rounds(source, stream, samples, times):
         add_round(round_, frame, grid, scratch, sums)
     kept = sums.reshape(shape)[..., 1 : len(edges), moments]
-    return {"total": kept[:, 0], "squares": kept[:, 1], "max_speed": scratch.fastest}
+    return {"total": kept[:, TOTAL], "squares": kept[:, SQUARES], "max_speed": scratch.fastest}
 
 
 def _plain_block(source: Source, stream: Stream, samples: int, times: Array, edges: Array, moments: Array) -> Tally:
     """The same tally from each rod's position, where the compiled map does not apply."""
     bins, edges, fastest = len(edges) + 1, source.lowered(edges), np.zeros(len(source.gas.names))
     sums = np.zeros((2, len(times), len(fastest), bins, len(moments)))
-    for batch in source.batches(stream, samples, most=1 + 2**18 // bins):
+    for batch in source.batches(stream, samples, most=1 + BINS_IN_BATCH // bins):
         owner = batch.owner
         for k, rods in rods_in_time(source, stream, batch, times):
             cells = owner * bins + rods.bins(edges)
@@ -49,8 +51,8 @@ def _plain_block(source: Source, stream: Stream, samples: int, times: Array, edg
                 speeds = rods.velocities[first:last]
                 fastest[species] = abs(speeds).max(initial=fastest[species])
                 for column, moment in enumerate(moments):
-                    own = np.bincount(cells[first:last], speeds**moment, batch.samples * bins).reshape(-1, bins)
-                    sums[:, k, species, :, column] += own.sum(axis=0), (own * own).sum(axis=0)
+                    binned = np.bincount(cells[first:last], speeds**moment, batch.samples * bins).reshape(-1, bins)
+                    sums[:, k, species, :, column] += binned.sum(axis=0), (binned * binned).sum(axis=0)
     return {"total": sums[0, :, :, 1:-1], "squares": sums[1, :, :, 1:-1], "max_speed": fastest}
 
 
@@ -87,14 +89,14 @@ def simulate(
     powers = np.unique([gas.checked_moment(k, everyone) for k in listed(moments, "moments").ravel()])
     if not powers.size:
         raise ModelError("moments is empty: give at least one")
-    within("grid cells", size := len(gas.names) * len(powers) * len(cuts) * len(times), "use fewer bins or times")
+    cells = len(gas.names) * len(powers) * len(cuts)
+    within("grid cells", cells * len(times), "use fewer bins or times")
     window = cutoff.window(gas, cuts[0], cuts[-1], times.max(), samples, of_rods=True, drawing=drawing_of(options))
     block = _plain_block if gas.on_ring or gas.is_equilibrium or gas.is_trapped else _profile_block
-    job = Job(block, gas, window, times, (within_one_turn(gas, cuts), powers), samples, seed, size // len(times))
+    job = Job(block, gas, window, times, (within_one_turn(gas, cuts), powers), samples, seed, tally_size=cells)
     tally = run(job, **options)
-    q, error = (
-        part.transpose(1, 3, 0, 2) / np.diff(cuts) for part in mean_and_error(tally["total"], tally["squares"], samples)
-    )
+    estimates = mean_and_error(tally["total"], tally["squares"], samples)
+    q, error = (per_bin.transpose(1, 3, 0, 2) / np.diff(cuts) for per_bin in estimates)
     axes = ("species", "moment", "t", "X")
     variables = {"q": (axes, q), "q_err": (axes, error), "fastest": ("species", tally["max_speed"])}
     return result(job, tally, "profile", variables, {"species": list(gas.names), "moment": powers} | bin_coords(cuts))

@@ -14,6 +14,7 @@ from hrsym.simulation.streams import aligned
 
 CROWD = 256  # with more points than this in one cell, a comparison sort is faster
 _STRETCH = 1024  # points that are compared while they are in the fastest cache
+_NARROWEST = 1e-290  # of a range that is cut into cells: the cells in a unit of length must not overflow
 
 
 class Scratch(NamedTuple):
@@ -36,9 +37,9 @@ class Scratch(NamedTuple):
 
 
 def scratch_for(points: int, populations: int) -> Scratch:
-    size = (points + 2 * CROWD + RUN) // RUN * RUN
-    z, speed, ordered = aligned(3 * size).reshape(3, size)
-    cell, row, listed, place, bins, *signed = aligned(9 * size, np.uint32).reshape(9, size)
+    length = (points + 2 * CROWD + RUN) // RUN * RUN
+    z, speed, ordered = aligned(3 * length).reshape(3, length)
+    cell, row, listed, place, bins, *signed = aligned(9 * length, np.uint32).reshape(9, length)
     counts, starts, skipped, rank = (array.view(np.int32) for array in signed)
     ordered[:CROWD] = -np.inf
     fastest, ends = np.zeros(populations), np.zeros(populations + 1, np.int64)
@@ -58,7 +59,7 @@ def count_cells(count: int, lo: float, hi: float, s: Scratch) -> float:
     """Cut [lo, hi] into one cell for each point, and return their width. The end cells take what is beyond."""
     wide_vectors()
     z, cell, counts, last = s.z, s.cell, s.counts, float(count - 1)
-    scale = last / (hi - lo) if 1e-290 < hi - lo < math.inf else 0.0
+    scale = last / (hi - lo) if _NARROWEST < hi - lo < math.inf else 0.0
     for k in range(count):
         cell[k], counts[k] = np.int32(clipped((z[k] - lo) * scale, 0.0, last)), 0
     for k in range(count):
@@ -83,11 +84,11 @@ def _compare_neighbours(ordered: Array, rank: Array, count: int, depth: int) -> 
     wide_vectors()
     ordered[CROWD + count : CROWD + count + depth] = math.inf
     for first in range(0, count, _STRETCH):
-        ranks, own = rank[first : min(count, first + _STRETCH)], ordered[CROWD + first :]
+        ranks, here = rank[first : min(count, first + _STRETCH)], ordered[CROWD + first :]
         for distance in range(1, depth):
-            earlier, later = ordered[CROWD + first - distance :], own[distance:]
+            earlier, later = ordered[CROWD + first - distance :], here[distance:]
             for k in range(len(ranks)):
-                ranks[k] += np.int32(later[k] < own[k]) - np.int32(earlier[k] > own[k])
+                ranks[k] += np.int32(later[k] < here[k]) - np.int32(earlier[k] > here[k])
 
 
 @inner

@@ -19,6 +19,7 @@ from hrsym.simulation.ranking import rods_of
 from hrsym.simulation.streams import Stream
 
 STEPPING_DRIFT = 1e-4  # of the kinetic energy, from one time to the next
+_TURN_ROUNDING = 1e-12  # of a ring's length, by which the bins may span more than it
 
 
 class Rods(NamedTuple):
@@ -68,7 +69,7 @@ def _unrolled(gas: Gas, batch: Batch, places: Array) -> tuple[Array, Array]:
     """Positions and counts. Each point that goes round once more lowers every count by one."""
     frame, room = Frame.of(gas), FLOAT.number(gas.room)
     windings, folded = np.divmod(places, room)
-    counts = rods_of(folded, batch.v, batch.v, 0.0, batch.bounds, frame)[2]
+    _, _, counts = rods_of(folded, batch.v, batch.v, 0.0, batch.bounds, frame)
     counts += windings * int(gas.count) - np.bincount(owner := batch.owner, windings)[owner]
     return places + frame.a * counts + frame.offset, counts
 
@@ -103,12 +104,14 @@ def _colliding(gas: Gas, stream: Stream, batch: Batch, times: Array) -> Iterator
                 motion = moved(rods, trap, times[k] - before, STEPPING_DRIFT)
             rods, before, drift = motion.end, times[k], drift + motion.drift
         turns, tags = np.divmod(rods.tags + TURN // 2, TURN)
-        found = np.empty((3, len(order)))
-        found[:, tags - TURN // 2] = rods.X, rods.V, start.counts[order]
+        tags -= TURN // 2
+        positions, velocities, tag_counts = np.empty((3, len(order)))
+        positions[tags], velocities[tags], tag_counts[tags] = rods.X, rods.V, start.counts[order]
         if isinstance(start, RingRods):
-            found[::2, tags - TURN // 2] += np.outer([start.length, start.rods], turns)
+            positions[tags] += start.length * turns
+            tag_counts[tags] += start.rods * turns
         stream.notes["max_drift"] = np.maximum(stream.notes.get("max_drift", 0.0), drift)
-        yield k, start._replace(positions=found[0], velocities=found[1], counts=found[2])
+        yield k, start._replace(positions=positions, velocities=velocities, counts=tag_counts)
 
 
 def rods_in_time(source: Source, stream: Stream, batch: Batch, times: Array) -> Iterator[tuple[int, Rods | RingRods]]:
@@ -122,7 +125,7 @@ def within_one_turn(gas: Gas, edges: Array) -> Array:
     """On a ring, the same edges less whole turns. Those are taken off exactly, since a rod may be on an edge."""
     if not isinstance(ring := gas.geometry, Ring):
         return edges
-    if np.ptp(edges) > float(ring.L) * (1 + 1e-12) + 2 * np.spacing(abs(edges).max()):
+    if np.ptp(edges) > float(ring.L) * (1 + _TURN_ROUNDING) + 2 * np.spacing(abs(edges).max()):
         raise ModelError(f"the bins span {np.ptp(edges):g}, more than once around {ring}: keep them within L")
     turns = int(as_typed(edges[0]) / ring.L)
     return np.array([float(as_typed(edge) - turns * ring.L) for edge in edges]) if turns else edges

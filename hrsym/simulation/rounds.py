@@ -11,7 +11,8 @@ from hrsym.simulation.initial import BATCH, Flown, Source
 from hrsym.simulation.sampling import ATOM, FLAT, NORMAL
 from hrsym.simulation.streams import Lanes, Stream, fill_normal, fill_uniform
 
-_BATCHES = 32
+_BATCHES = 32  # in one round
+KIND, SHIFT, SCALE = range(3)  # the columns of a recipe
 
 
 class Round(NamedTuple):
@@ -41,15 +42,15 @@ def rounds(source: Source, stream: Stream, samples: int, times: Array, points: i
                 yield Round(batch.x, v, u, np.array(tau, ndmin=1), int(k), done, 1, batch.bounds[None], *drawn)
             done += batch.samples
         return
-    size = source.batch_samples(points)
-    x, v = source.room(size)
-    listed = np.concatenate([part for one in source.gas.populations for part in (one.point_array, one.velocity_array)])
+    per_batch = source.batch_samples(points)
+    x, v = source.room(per_batch)
+    listed = np.concatenate([values for p in source.gas.populations for values in (p.point_array, p.velocity_array)])
     while done < samples:
-        size = min(size, samples - done)
-        batches = min(_BATCHES, (samples - done) // size)
-        layouts = np.array([source.layout(stream, size) for _ in range(1 if fixed else batches)])
+        per_batch = min(per_batch, samples - done)
+        batches = min(_BATCHES, (samples - done) // per_batch)
+        layouts = np.array([source.layout(stream, per_batch) for _ in range(1 if fixed else batches)])
         yield Round(x, v, v, np.array(times), 0, done, batches, layouts, source.recipes, listed, stream.lanes)
-        done += batches * size
+        done += batches * per_batch
 
 
 @spliced
@@ -61,14 +62,14 @@ def draw_batch(round_: Round, number: int) -> int:
         first, last = bounds[population, 0], bounds[population, -1]
         for quantity in range(2):
             out, recipe = (round_.v if quantity else round_.x)[first:last], round_.recipes[population, quantity]
-            if recipe[0] == NORMAL:
-                fill_normal(round_.lanes, out, recipe[1], recipe[2])
-            elif recipe[0] == FLAT:
-                fill_uniform(round_.lanes, out, recipe[1], recipe[2])
+            if recipe[KIND] == NORMAL:
+                fill_normal(round_.lanes, out, recipe[SHIFT], recipe[SCALE])
+            elif recipe[KIND] == FLAT:
+                fill_uniform(round_.lanes, out, recipe[SHIFT], recipe[SCALE])
             elif number != layout:  # what is not random changes only with the layout
                 continue
-            elif recipe[0] == ATOM:
-                out[:] = recipe[1]
+            elif recipe[KIND] == ATOM:
+                out[:] = recipe[SHIFT]
             else:
                 count = bounds[population, 1] - first
                 for start in range(0, len(out), count):

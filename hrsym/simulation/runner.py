@@ -33,6 +33,10 @@ from hrsym.simulation.streams import Stream
 
 _BLOCKS_AHEAD = 256  # on an executor, whose size is unknown
 _COLLISION_COST, _STEPS_COST = 30, 10  # in free flights, and in collisions: a pair meets about once
+# The split into blocks fixes the random numbers, so checkpoints depend on all of these.
+_TALLIED_PER_FLIGHT, _SAMPLE_COST = 8, 4  # numbers added up for the cost of one free flight, and a sample's own cost
+_BLOCKS = 256  # that a run is split into, as far as the cost of one stays within these bounds:
+_LEAST_BLOCK_COST, _MOST_BLOCK_COST = 2**21, 2**26
 
 
 class Options(TypedDict, total=False):
@@ -68,10 +72,11 @@ class Job:
 
     @property
     def block_samples(self) -> int:
-        cost = (sum(self.source.means) + self.tally_size / 8 + 4) * len(self.times)
+        points = sum(self.source.means)
+        cost = (points + self.tally_size / _TALLIED_PER_FLIGHT + _SAMPLE_COST) * len(self.times)
         if self.gas.is_trapped:
-            cost += _COLLISION_COST * sum(self.source.means) * (sum(self.source.means) + _STEPS_COST)
-        return math.ceil(np.clip(cost * self.samples / 256, 2**21, 2**26) / cost)
+            cost += _COLLISION_COST * points * (points + _STEPS_COST)
+        return math.ceil(np.clip(cost * self.samples / _BLOCKS, _LEAST_BLOCK_COST, _MOST_BLOCK_COST) / cost)
 
     def block(self, number: int) -> Tally:
         samples = min(self.block_samples, self.samples - number * self.block_samples)
@@ -95,12 +100,12 @@ def checked_request(gas: Gas, t: Any, samples: Any, seed: Any) -> tuple[Array, i
     return times, whole(samples, "samples", 1, "samples"), whole(seed, "seed")
 
 
-def _added(total: Tally, part: Tally) -> Tally:
+def _added(total: Tally, block: Tally) -> Tally:
     if not total:
-        return part
+        return block
     return {
         name: np.maximum(total[name], new) if name.startswith("max") else _centred_sum(total[name], new)
-        for name, new in part.items()
+        for name, new in block.items()
     }
 
 
@@ -138,7 +143,7 @@ def run(
 ) -> Tally:
     """The job's tally. `progress=None` shows a bar in a terminal or notebook, after two seconds."""
     interval = float(exact(checkpoint_seconds, "checkpoint_seconds", infinite=True))
-    size, state, kept = job.block_samples, Progress(0, {}), None
+    per_block, state, kept = job.block_samples, Progress(0, {}), None
     with turn_given_up(), ExitStack() as stack:
         if executor is None:
             executor, ahead = stack.enter_context(ThreadPoolExecutor(thread_count())), 2 * thread_count()
@@ -150,11 +155,11 @@ def run(
             stack.callback(lambda: kept.store(state))
         hidden = not (is_watched() if progress is None else progress)
         looks = {"unit": " samples", "unit_scale": True, "delay": DELAY, "disable": hidden, "leave": False}
-        bar = stack.enter_context(tqdm(total=job.samples, initial=state.blocks * size, **looks))
-        numbers, stored = range(state.blocks, -(-job.samples // size)), time.monotonic()
-        for part in stack.enter_context(closing(in_order(job.block, numbers, executor, ahead))):
-            state = Progress(state.blocks + 1, _added(state.tally, part))
-            bar.update(min(size, job.samples - bar.n))
+        bar = stack.enter_context(tqdm(total=job.samples, initial=state.blocks * per_block, **looks))
+        numbers, stored = range(state.blocks, -(-job.samples // per_block)), time.monotonic()
+        for tally in stack.enter_context(closing(in_order(job.block, numbers, executor, ahead))):
+            state = Progress(state.blocks + 1, _added(state.tally, tally))
+            bar.update(min(per_block, job.samples - bar.n))
             if kept and time.monotonic() - stored >= interval:
                 kept.store(state)
                 stored = time.monotonic()

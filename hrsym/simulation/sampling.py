@@ -22,7 +22,7 @@ Recipe = tuple[int, float, float]  # one of those kinds, a shift and a scale
 
 
 @dataclass(frozen=True)
-class Part:
+class Component:
     """A piece of a law, with the factor that normalises it at given starts.
 
     `uncut` is the piece before any truncation, if it is to be drawn as in checkpoint format 1.
@@ -36,10 +36,15 @@ class Part:
     def _curve(self) -> Curve | Staircase:
         return Staircase(self.piece, self.uncut) if self.uncut else Curve(self.piece)
 
+    @property
+    def _formulas(self) -> tuple[Expr, ...]:
+        weight, lo, hi, loc, scale, _ = self.piece.expressions
+        return weight, lo, hi, loc, scale
+
     def _parameters(self, starts: Array) -> tuple[Array, ...]:
         if not self.varies:
             return self._constants
-        return tuple(local(value, starts) for value in self.piece.expressions[:5])
+        return tuple(local(value, starts) for value in self._formulas)
 
     @cached_property
     def varies(self) -> bool:
@@ -47,11 +52,11 @@ class Part:
 
     @cached_property
     def _constants(self) -> tuple[float, ...]:
-        return tuple(map(FLOAT.number, self.piece.expressions[:5]))
+        return tuple(map(FLOAT.number, self._formulas))
 
     @property
     def recipe(self) -> Recipe | None:
-        """What compiled code needs to draw from this part, if it can."""
+        """What compiled code needs to draw from this component, if it can."""
         if self.varies or self.piece.kind == "curve":
             return None
         _, lo, hi, loc, scale = self._constants
@@ -85,9 +90,8 @@ class Part:
             if self.piece.ends and (self.varies or not all_within(out, lo, hi)):
                 beyond = np.flatnonzero((out < lo) | (out >= hi))
                 lo, hi, loc, scale = (np.broadcast_to(value, len(out))[beyond] for value in (lo, hi, loc, scale))
-                out[beyond] = loc + scale * _cut_normal(
-                    stream.uniform(len(beyond)), (lo - loc) / scale, (hi - loc) / scale
-                )
+                shares = stream.uniform(len(beyond))
+                out[beyond] = loc + scale * _cut_normal(shares, (lo - loc) / scale, (hi - loc) / scale)
 
 
 def _fill(fill: Callable[..., None], out: Array, shift: Array, scale: Array) -> None:
@@ -107,65 +111,69 @@ def _cut_normal(shares: Array, lo: Array, hi: Array) -> Array:
 
 @dataclass(frozen=True)
 class Sampler:
-    parts: Sequence[Part]
+    components: Sequence[Component]
 
     @property
     def recipe(self) -> Recipe | None:
-        return self.parts[0].recipe if len(self.parts) == 1 else None
+        return self.components[0].recipe if len(self.components) == 1 else None
 
     def mass(self, starts: Array, above: Array = -np.inf, below: Array = np.inf) -> Array:
-        return sum(part.mass(starts, above, below) for part in self.parts)
+        return sum(component.mass(starts, above, below) for component in self.components)
 
     def draw(self, stream: Stream, out: Array, starts: Array = None) -> None:
         """Fill `out`. A velocity law takes the starts."""
-        if len(self.parts) == 1:
-            return self.parts[0].draw(stream, out, starts)
-        if not self.parts:
+        if len(self.components) == 1:
+            return self.components[0].draw(stream, out, starts)
+        if not self.components:
             return None
-        ends = list(accumulate(part.mass(starts) for part in self.parts))
+        ends = list(accumulate(component.mass(starts) for component in self.components))
         shares = stream.uniform(len(out)) * ends[-1]
-        for part, (lo, hi) in zip(self.parts, pairwise([-np.inf, *ends[:-1], np.inf])):
+        for component, (lo, hi) in zip(self.components, pairwise([-np.inf, *ends[:-1], np.inf])):
             rows = np.flatnonzero((shares >= lo) & (shares < hi))
-            part.draw(stream, values := np.empty(len(rows)), starts[rows] if part.varies else None)
+            component.draw(stream, values := np.empty(len(rows)), starts[rows] if component.varies else None)
             out[rows] = values
         return None
 
 
-def _scaled(parts: Sequence[Part], by: Callable[[Array], Array]) -> list[Part]:
-    def scaled(part: Part) -> Part:
-        return Part(part.piece, part.uncut, lambda starts: part.factor(starts) * by(starts))
+def _scaled(components: Sequence[Component], by: Callable[[Array], Array]) -> list[Component]:
+    def scaled(component: Component) -> Component:
+        return Component(component.piece, component.uncut, lambda starts: component.factor(starts) * by(starts))
 
-    return list(map(scaled, parts))
-
-
-def cut_parts(pieces: Iterable[Piece], lo: Expr, hi: Expr, drawing: int) -> list[Part]:
-    return [Part(cut, piece if drawing == 1 else None) for piece in pieces for cut in piece.cut(lo, hi)]
+    return list(map(scaled, components))
 
 
-def _balanced(parts: list[Part]) -> list[Part]:
-    """The parts in the same ratios, with weights and shapes that floats can hold."""
-    pieces = [part.piece if part.uncut else part.piece.balanced() for part in parts]
-    units = [new.weight / part.piece.weight for new, part in zip(pieces, parts)]
-    return [replace(part, piece=piece.times(1 / max(units))) for part, piece in zip(parts, pieces)]
+def cut_components(pieces: Iterable[Piece], lo: Expr, hi: Expr, drawing: int) -> list[Component]:
+    return [Component(cut, piece if drawing == 1 else None) for piece in pieces for cut in piece.cut(lo, hi)]
 
 
-def _parts(law: BaseLaw, drawing: int, normalised: bool = True) -> list[Part]:
+def _balanced(components: list[Component]) -> list[Component]:
+    """The components in the same ratios, with weights and shapes that floats can hold."""
+    pieces = [component.piece if component.uncut else component.piece.balanced() for component in components]
+    units = [new.weight / component.piece.weight for new, component in zip(pieces, components)]
+    return [replace(component, piece=piece.times(1 / max(units))) for component, piece in zip(components, pieces)]
+
+
+def _components(law: BaseLaw, drawing: int, normalised: bool = True) -> list[Component]:
     if isinstance(law, Mixture):
         shares = zip(law.laws, law.weights)
-        return [part for one, w in shares for part in _scaled(_parts(one, drawing), partial(local, w))]
+        return [
+            component for member, w in shares for component in _scaled(_components(member, drawing), partial(local, w))
+        ]
     if isinstance(law, Truncated):
-        parts = [
-            replace(part, piece=cut) for part in _parts(law.law, drawing) for cut in part.piece.cut(law.lo, law.hi)
+        components = [
+            replace(component, piece=cut)
+            for component in _components(law.law, drawing)
+            for cut in component.piece.cut(law.lo, law.hi)
         ]
     elif isinstance(law, Law):
-        parts = [Part(piece, piece if drawing == 1 else None) for piece in law.unnormalised]
+        components = [Component(piece, piece if drawing == 1 else None) for piece in law.unnormalised]
     else:
-        return [Part(piece, None) for piece in law.pieces]
-    parts = _balanced(parts)
-    return _scaled(parts, lambda starts: 1 / Sampler(parts).mass(starts)) if normalised else parts
+        return [Component(piece, None) for piece in law.pieces]
+    components = _balanced(components)
+    return _scaled(components, lambda starts: 1 / Sampler(components).mass(starts)) if normalised else components
 
 
 @lru_cache(maxsize=128)
 def sampler(law: BaseLaw, normalised: bool = False, drawing: int = DRAWING) -> Sampler:
-    """Drawing needs only the parts' ratios. Masses need the law `normalised`."""
-    return Sampler(_parts(law, drawing, normalised))
+    """Drawing needs only the components' ratios. Masses need the law `normalised`."""
+    return Sampler(_components(law, drawing, normalised))

@@ -43,13 +43,14 @@ def grouped_products(values: Array, order: int, first_group: int) -> Array:
     indices = multi_indices(len(values), order)
     sums, step = np.zeros((len(indices), GROUPS)), GROUPS * max(1, _CHUNK // GROUPS // len(indices))
     for start in range(0, values.shape[1], step):
-        part = values[:, start : start + step]
-        part = np.pad(np.vstack([part, np.ones(part.shape[1])]), ((0, 0), (0, -part.shape[1] % GROUPS)))
-        products: dict[tuple[int, ...], Array] = {(): part[-1]}
+        chunk = values[:, start : start + step]
+        chunk = np.vstack([chunk, np.ones(chunk.shape[1])])  # a last row that counts the samples
+        chunk = np.pad(chunk, ((0, 0), (0, -chunk.shape[1] % GROUPS)))
+        products: dict[tuple[int, ...], Array] = {(): chunk[-1]}
         for row, index in enumerate(indices):
-            own = products[index[:-1]] * part[index[-1]] if index else part[-1]
-            sums[row] += own.reshape(-1, GROUPS).sum(axis=0)
-            products |= {index: own} if len(index) < order else {}
+            term = products[index[:-1]] * chunk[index[-1]] if index else chunk[-1]
+            sums[row] += term.reshape(-1, GROUPS).sum(axis=0)
+            products |= {index: term} if len(index) < order else {}
     return np.roll(sums, first_group, axis=1)
 
 
@@ -60,7 +61,7 @@ def cumulants_and_errors(sums: Array, count: int, order: int) -> dict[tuple[int,
     """
     sums = sums[:, sums[0] > 0]
     kept = np.column_stack([sums.sum(axis=1), sums.sum(axis=1, keepdims=True) - sums])
-    cumulants, found, shares = dict[tuple[int, ...], Array](), {}, sums[0] / kept[0, 0]
+    cumulants, estimates, shares = dict[tuple[int, ...], Array](), {}, sums[0] / kept[0, 0]
     with np.errstate(all="ignore"):
         moments = dict(zip(multi_indices(count, order), kept / kept[0]))
         for index in list(moments)[1:]:
@@ -73,5 +74,5 @@ def cumulants_and_errors(sums: Array, count: int, order: int) -> dict[tuple[int,
             whole, changes = cumulants[index][0], cumulants[index][0] - cumulants[index][1:]
             bias = ((1 - shares) * changes).sum() if len(shares) > 1 else 0.0
             scatter = (changes * (1 / shares - 1) - bias) ** 2 / (1 / shares - 1)
-            found[index] = whole + bias, np.sqrt(scatter.mean())
-    return found
+            estimates[index] = whole + bias, np.sqrt(scatter.mean())
+    return estimates

@@ -53,9 +53,9 @@ def fill_uniform(lanes: Lanes, out: Array, lo: float, width: float) -> None:
     state, words, _ = lanes
     for start in range(0, len(out), _CHUNK):
         fill_bits(state, words)
-        part = out[start : start + _CHUNK]
-        for k in range(len(part)):
-            part[k] = lo + width * _unit(words[k])
+        chunk = out[start : start + _CHUNK]
+        for k in range(len(chunk)):
+            chunk[k] = lo + width * _unit(words[k])
 
 
 @inner
@@ -80,10 +80,10 @@ def fill_normal(lanes: Lanes, out: Array, mean: float, std: float) -> None:
     state, words, spare = lanes
     for start in range(0, len(out), _CHUNK):
         fill_bits(state, words)
-        part = out[start : start + _CHUNK]
-        _box_muller(words, part if len(part) == _CHUNK else spare, mean, std)
-        for k in range(len(part) % _CHUNK):
-            part[k] = spare[k]
+        chunk = out[start : start + _CHUNK]
+        _box_muller(words, chunk if len(chunk) == _CHUNK else spare, mean, std)
+        for k in range(len(chunk) % _CHUNK):
+            chunk[k] = spare[k]
 
 
 @bare

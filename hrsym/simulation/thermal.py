@@ -24,11 +24,16 @@ from hrsym.simulation.streams import Stream
 _INSIDE = np.array([1e-9, 1 - 1e-9])  # of a cell: where the weight is read, clear of a jump at its ends
 _RAREST = 45  # e-folds: a rod is not drawn where it is rarer
 _PILOT_SAMPLES, _PILOT_BLOCK, _MOST_ROUNDS = 48, 2**31 - 2, 60
-_MOST_PARTS = 6  # of a cell, in one round
+_MOST_SPLITS = 6  # of a cell, in one round
 _GROWTH = 0.08  # of the cells, with their distance from those that the pilot has visited
 _CLOSE = 0.15  # e-folds by which the guides may miss a typical proposal
 _HEADROOM = 1.2  # e-folds: the chance to be kept is 1 for a proposal that they have missed by so much
-_MOST_COPIES = 100
+_MOST_COPIES = 100  # of one proposal: more would mean that the guides have missed a feature
+_FIRST_CUTS, _LANDMARK_SPLITS = 33, 3  # of the common grid, and of each cell between the potential's landmarks
+_WALL_CELL = 1e-8  # the width of the last cell before the upper wall, in lengths per rod
+_PILOT_POINTS = 20_000  # that the pilot draws beyond its least number of samples
+_LARGEST_LOG, _LARGEST_MISS = 1e200, 1e3  # stand in for infinite ones, so that differences and sums stay numbers
+_FLAT = 1e-8  # e-folds: a guide that falls by less across a cell is drawn as flat
 
 
 class Guides(NamedTuple):
@@ -82,8 +87,8 @@ def _add_log_above(e: Guides, rod: int, places: Array, out: Array) -> None:
 def _sum_from_the_right(e: Guides, rod: int) -> None:
     e.above[rod, -1] = -math.inf
     for cell in range(e.height.shape[1] - 1, -1, -1):
-        own = _log_mass(e.height[rod, cell], e.slope[rod, cell], e.cuts[rod, cell + 1] - e.cuts[rod, cell])
-        e.above[rod, cell] = _log_sum(e.above[rod, cell + 1], own)
+        in_cell = _log_mass(e.height[rod, cell], e.slope[rod, cell], e.cuts[rod, cell + 1] - e.cuts[rod, cell])
+        e.above[rod, cell] = _log_sum(e.above[rod, cell + 1], in_cell)
 
 
 @bare
@@ -100,7 +105,7 @@ def _propose(e: Guides, shares: Array, points: Array, logs: Array) -> None:
             share = min(math.exp(inside - _log_mass(e.height[rod, cell], slope, width)), 1.0)  # of the cell, above y
             if rise > 0:
                 new = right + math.log1p(share * math.expm1(-rise)) / slope
-            elif rise < -1e-8:
+            elif rise < -_FLAT:
                 new = left + math.log(share + (1 - share) * math.exp(rise)) / slope
             else:
                 new = right - share * width
@@ -118,25 +123,26 @@ class ThermalSampler:
         self.gas, self.count, self.offset = gas, int(gas.N), float(gas.offset)
         self.shifts, self.ends = float(gas.a) * np.arange(self.count), gas.range_of_points(_RAREST)
         self.log_weight = as_function(-gas.energy / gas.T, symbols.X)
-        self.marks = subdivided(gas.landmarks, np.full(len(gas.landmarks) - 1, 3))
+        self.landmarks = subdivided(gas.landmarks, np.full(len(gas.landmarks) - 1, _LANDMARK_SPLITS))
         with np.errstate(all="ignore"):
             self.guides = self._fitted()
 
     def _built(self, grid: Array) -> Guides:
         """Each rod has the common grid, and the potential's landmarks."""
-        within("thermal cells", self.count * (len(grid) + len(self.marks)), "give fewer rods")
-        marks = (self.marks - self.shifts[:, None]).clip(*self.ends)
-        cuts = np.sort(np.hstack([np.tile(grid, (self.count, 1)), marks]))
-        found = Guides(cuts, np.zeros_like(cuts[:, 1:]), np.zeros_like(cuts[:, 1:]), np.zeros_like(cuts))
+        within("thermal cells", self.count * (len(grid) + len(self.landmarks)), "give fewer rods")
+        landmarks = (self.landmarks - self.shifts[:, None]).clip(*self.ends)
+        cuts = np.sort(np.hstack([np.tile(grid, (self.count, 1)), landmarks]))
+        guides = Guides(cuts, np.zeros_like(cuts[:, 1:]), np.zeros_like(cuts[:, 1:]), np.zeros_like(cuts))
         for rod in reversed(range(self.count)):
             widths = np.diff(cuts[rod])
             places = cuts[rod, :-1, None] + widths[:, None] * _INSIDE
-            logs = np.nan_to_num(self.log_weight(places + self.shifts[rod]), nan=-1e200).clip(-1e200, 1e200)
-            _add_log_above(found, rod + 1, places.ravel(), logs.reshape(-1))
-            left, right = logs.clip(-1e200).T
-            found.height[rod], found.slope[rod] = left, np.where(widths > 0, (right - left) / widths, 0)
-            _sum_from_the_right(found, rod)
-        return found
+            logs = self.log_weight(places + self.shifts[rod])
+            logs = np.nan_to_num(logs, nan=-_LARGEST_LOG).clip(-_LARGEST_LOG, _LARGEST_LOG)
+            _add_log_above(guides, rod + 1, places.ravel(), logs.reshape(-1))
+            left, right = logs.clip(-_LARGEST_LOG).T
+            guides.height[rod], guides.slope[rod] = left, np.where(widths > 0, (right - left) / widths, 0)
+            _sum_from_the_right(guides, rod)
+        return guides
 
     def _proposed(self, guides: Guides, stream: Stream, samples: int) -> tuple[Array, Array]:
         """Points, and log(w·H_(k+1)/e_k) at each. Axes: sample, rod."""
@@ -146,19 +152,20 @@ class ThermalSampler:
 
     def _fitted(self) -> Guides:
         """Cells are split where the guides miss most. The pilot's draws are always the same."""
-        grid, pilot = np.linspace(*self.ends, 33), Stream(0, _PILOT_BLOCK)
+        grid, pilot = np.linspace(*self.ends, _FIRST_CUTS), Stream(0, _PILOT_BLOCK)
         if self.gas.in_box:  # H vanishes at the upper wall
-            grid = graded(np.insert(grid, -1, grid[-1] - 1e-8 * np.ptp(grid) / self.count), 2 * _GROWTH)
+            grid = graded(np.insert(grid, -1, grid[-1] - _WALL_CELL * np.ptp(grid) / self.count), 2 * _GROWTH)
         for _ in range(_MOST_ROUNDS):
             tick()
-            points, logs = self._proposed(found := self._built(grid), pilot, _PILOT_SAMPLES + 20_000 // self.count)
-            misses = np.nan_to_num(abs(logs), nan=1e3).clip(0, 1e3)
+            guides = self._built(grid)
+            points, logs = self._proposed(guides, pilot, _PILOT_SAMPLES + _PILOT_POINTS // self.count)
+            misses = np.nan_to_num(abs(logs), nan=_LARGEST_MISS).clip(0, _LARGEST_MISS)
             if misses.sum(axis=1).mean() < _CLOSE and misses.sum(axis=1).max() < _HEADROOM / 2:
-                return found
+                return guides
             cells = np.searchsorted(grid, points.ravel(), "right").clip(1, len(grid) - 1) - 1
-            visits, missed = (np.bincount(cells, own, len(grid) - 1) for own in (None, misses.ravel()))
-            parts = np.sqrt(missed / np.maximum(visits, 1) * self.count * 2 / _CLOSE)
-            grid = graded(subdivided(grid, np.ceil(parts).clip(1, _MOST_PARTS)), _GROWTH)
+            visits, missed = (np.bincount(cells, weights, len(grid) - 1) for weights in (None, misses.ravel()))
+            splits = np.sqrt(missed / np.maximum(visits, 1) * self.count * 2 / _CLOSE)
+            grid = graded(subdivided(grid, np.ceil(splits).clip(1, _MOST_SPLITS)), _GROWTH)
         raise self._too_sharp()
 
     def _too_sharp(self) -> ModelError:

@@ -42,13 +42,16 @@ def by_sorting(gas, edges, times, samples, moments):
     for batch in drawn.batches(stream, samples):
         for k, u, tau, _ in drawn.flights(stream, batch, np.array(times, float)):
             for sample in range(batch.samples):
-                parts = [np.arange(*bounds[sample : sample + 2]) for bounds in batch.bounds]
-                own, species = np.concatenate(parts), np.repeat(range(len(parts)), list(map(len, parts)))
-                z, speeds = batch.x[own] + tau * u[own], batch.v[own]
+                by_species = [np.arange(*bounds[sample : sample + 2]) for bounds in batch.bounds]
+                points, species = (
+                    np.concatenate(by_species),
+                    np.repeat(range(len(by_species)), list(map(len, by_species))),
+                )
+                z, speeds = batch.x[points] + tau * u[points], batch.v[points]
                 if gas.in_box:
                     turns, rest = np.divmod(z, frame.room)
                     z, speeds = np.where(turns % 2, frame.room - rest, rest), speeds * (-1) ** turns
-                ranks = z.argsort(kind="stable").argsort() - (batch.x[own] < frame.anchor).sum()
+                ranks = z.argsort(kind="stable").argsort() - (batch.x[points] < frame.anchor).sum()
                 bins = np.searchsorted(edges, z + frame.a * ranks + frame.offset, "right")
                 for row, moment in enumerate(moments):
                     np.add.at(sums[:, row, k, :, done + sample], (species, bins), speeds**moment)

@@ -30,14 +30,18 @@ def integrated(potential, masses, geometry, time):
         stop.terminal, stop.direction = True, -1
     now, state, collisions = 0, np.r_[STARTS, SPEEDS], 0
     while True:
-        found = solve_ivp(
+        solution = solve_ivp(
             lambda t, y: np.r_[y[count:], force(y[:count]) / masses], (now, time), state, "DOP853",
             events=stops, rtol=1e-13, atol=1e-13, max_step=0.02,
         )  # fmt: skip
-        now, state = found.t[-1], found.y[:, -1].copy()
-        if not found.status:
+        now, state = solution.t[-1], solution.y[:, -1].copy()
+        if not solution.status:
             return state.reshape(2, -1), collisions
-        (i, j, _), V, collisions = contacts[np.argmax([len(t) for t in found.t_events])], state[count:], collisions + 1
+        (i, j, _), V, collisions = (
+            contacts[np.argmax([len(t) for t in solution.t_events])],
+            state[count:],
+            collisions + 1,
+        )
         pair = [i] if j is None else [i, j]
         V[pair] = (0 if j is None else 2 * np.average(V[pair], weights=masses[pair])) - V[pair]
 
@@ -58,12 +62,12 @@ def integrated(potential, masses, geometry, time):
 )
 def test_linear_forces_are_exact(potential, masses, geometry):
     expected, collisions = integrated(sp.sympify(potential), masses, geometry, 4.3)
-    found = hr.collide(
+    collided = hr.collide(
         STARTS[::-1], SPEEDS[::-1], 4.3, a=A, geometry=geometry, potential=potential, masses=masses[::-1]
     )
-    assert np.array(found) == pytest.approx(expected, abs=1e-9)
-    assert found.collisions == collisions > 3
-    assert found.energy_drift < 1e-13
+    assert np.array(collided) == pytest.approx(expected, abs=1e-9)
+    assert collided.collisions == collisions > 3
+    assert collided.energy_drift < 1e-13
 
 
 @pytest.mark.parametrize(
@@ -76,11 +80,11 @@ def test_linear_forces_are_exact(potential, masses, geometry):
     ids=str,
 )
 def test_other_forces_are_followed_in_steps(potential, masses, geometry):
-    found = hr.collide(STARTS, SPEEDS, 2.1, a=A, geometry=geometry, potential=potential, masses=masses)
-    assert np.array(found) == pytest.approx(integrated(potential, masses, geometry, 2.1)[0], abs=1e-4)
+    collided = hr.collide(STARTS, SPEEDS, 2.1, a=A, geometry=geometry, potential=potential, masses=masses)
+    assert np.array(collided) == pytest.approx(integrated(potential, masses, geometry, 2.1)[0], abs=1e-4)
     energy = sp.lambdify(X, potential)
-    before, after = (masses @ V**2 / 2 + energy(own).sum() for own, V in ((STARTS, SPEEDS), found))
-    assert 0 < found.energy_drift < 1e-6 and abs(after - before) < 1e-6 * 20
+    before, after = (masses @ V**2 / 2 + energy(centres).sum() for centres, V in ((STARTS, SPEEDS), collided))
+    assert 0 < collided.energy_drift < 1e-6 and abs(after - before) < 1e-6 * 20
 
 
 def test_two_rods_in_a_trap_keep_to_their_closed_form():
@@ -92,22 +96,22 @@ def test_two_rods_in_a_trap_keep_to_their_closed_form():
         turns, rest = int((omega * time + phase + arc) / (2 * arc)), (omega * time + phase + arc) % (2 * arc)
         centre = mp.mpf("0.55") * mp.cos(omega * time) + mp.mpf("0.2") * mp.sin(omega * time) / omega
         expected = [float(centre + way * reach * mp.cos(rest - arc) / 2) for way in (-1, 1)]
-    found = hr.collide([-0.5, 1.6], [0.9, -0.5], time, a=A, potential=0.65 * X**2)
-    assert found[0] == pytest.approx(expected, abs=1e-10)
-    assert found.collisions == turns > 800
+    collided = hr.collide([-0.5, 1.6], [0.9, -0.5], time, a=A, potential=0.65 * X**2)
+    assert collided[0] == pytest.approx(expected, abs=1e-10)
+    assert collided.collisions == turns > 800
 
 
 def test_many_rods_in_a_trap_keep_their_energy_and_their_centre_oscillates():
     starts, speeds = np.linspace(-90, 110, 200), np.random.default_rng(1).normal(0.5, 30, 200)
-    (places, velocities), omega = (found := hr.collide(starts, speeds, 300, a=A, potential=0.65 * X**2)), 1.3**0.5
-    assert found.collisions > 2**21 and np.diff(places).min() > A - 1e-12
+    (places, velocities), omega = (collided := hr.collide(starts, speeds, 300, a=A, potential=0.65 * X**2)), 1.3**0.5
+    assert collided.collisions > 2**21 and np.diff(places).min() > A - 1e-12
     assert places.mean() == pytest.approx(10 * np.cos(300 * omega) + speeds.mean() * np.sin(300 * omega) / omega, 1e-10)
     assert (velocities**2 + 1.3 * places**2).sum() == pytest.approx((speeds**2 + 1.3 * starts**2).sum(), rel=1e-10)
 
 
 def test_a_heavy_rod_and_a_wall_count_out_the_digits_of_pi():
-    found = hr.collide([1, 3], [0, -1], 1e3, a=A, geometry=hr.Box(1e9), masses=[1, 100**4])
-    assert found.collisions == pickle.loads(pickle.dumps(found)).collisions == 31415
+    collided = hr.collide([1, 3], [0, -1], 1e3, a=A, geometry=hr.Box(1e9), masses=[1, 100**4])
+    assert collided.collisions == pickle.loads(pickle.dumps(collided)).collisions == 31415
 
 
 def test_units_change_nothing():

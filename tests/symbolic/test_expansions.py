@@ -55,11 +55,11 @@ def test_order_k_leaves_an_error_of_the_next_order(family, sizes, moment, order)
 
 
 def test_the_papers_gaussian_form_is_of_first_order_only():
-    found = hr.convergence(
+    study = hr.convergence(
         cloud, 1.9, 0.8, (100, 1000), approximation=lambda n: hr.density(cloud(n), 1.9, 0.8, method="gaussian")
     )
-    assert found.slope == pytest.approx(-1, abs=0.1)
-    assert found.errors[0] * hr.density(cloud(100), 1.9, 0.8) / 100 == pytest.approx(3.4e-4, rel=0.02)
+    assert study.slope == pytest.approx(-1, abs=0.1)
+    assert study.errors[0] * hr.density(cloud(100), 1.9, 0.8) / 100 == pytest.approx(3.4e-4, rel=0.02)
 
 
 @pytest.mark.parametrize("place", [-7, -3.3, 1.9])
@@ -87,10 +87,10 @@ def test_abstract_series_reach_order_six():
 
 def test_the_steps_compose():
     gas = cloud(50)
-    own = hr.Series(
+    series = hr.Series(
         hr.cumulants(hr.generating_function(gas, 0.8), 3), hr.moments(hr.observed_weight(gas, 0.8), 2), gas.a
     )
-    assert hr.kernel(own.at(X), X)(PLACES) == pytest.approx(
+    assert hr.kernel(series.at(X), X)(PLACES) == pytest.approx(
         hr.density(gas, PLACES, 0.8, method="series", order=2), rel=1e-11
     )
     others = hr.generating_function(gas, 0.8, observed="annealed")
@@ -105,8 +105,8 @@ def test_each_method_has_a_formula_with_its_value(method):
 
 @pytest.mark.parametrize("order", [1, 3])
 def test_small_a(order):
-    def family(size):
-        return Gas(Annealed(4, Normal(0, 1.5), Maxwell(1.3)), Quenched([0.3], Maxwell(1)), a=sp.Rational(1, size))
+    def family(scale):
+        return Gas(Annealed(4, Normal(0, 1.5), Maxwell(1.3)), Quenched([0.3], Maxwell(1)), a=sp.Rational(1, scale))
 
     assert hr.convergence(family, PLACES, 0.8, (200, 400), method="small-a", order=order).slope == pytest.approx(
         -order - 1, abs=0.1

@@ -75,7 +75,7 @@ def _frames(path: Path, decimal: str | None, header: bool | None, wants_frame: b
 
 def _chosen(path: Path, frames: list[Frame], frame: int | str | None) -> Table:
     if isinstance(frame, str):
-        first, *others = (one.read() for one in frames)
+        first, *others = (each.read() for each in frames)
         if unlike := [table for table in others if table.names != first.names]:
             raise first.error(unlike[0].rows[0].line, "this frame has other columns than the first: choose one frame")
         return replace(first, rows=[row for table in (first, *others) for row in table.rows])

@@ -29,8 +29,8 @@ class _List(NamedTuple):
 
 def of_npy(path: Path, raw: bytes) -> list[Frame]:
     """numpy.save may have written several arrays, one after another."""
-    file, found = io.BytesIO(raw), list[Frame]()
-    while not found or file.tell() < len(raw):
+    file, frames = io.BytesIO(raw), list[Frame]()
+    while not frames or file.tell() < len(raw):
         try:
             array = np.atleast_1d(np.lib.format.read_array(file, allow_pickle=False))
         except Exception:  # a damaged header fails in many ways
@@ -38,9 +38,9 @@ def of_npy(path: Path, raw: bytes) -> list[Frame]:
         depth = array.ndim + bool(array.dtype.names)
         if not array.size or depth > _DEEPEST:
             raise ModelError(f"{path} has shape {array.shape}: save a list, a table, or a table for each frame")
-        readers = [partial(_of_array, path, part) for part in (array if depth == _DEEPEST else [array])]
-        found += _by_columns(readers[0]()) if depth < _DEEPEST else [Frame(0, read) for read in readers]
-    return found
+        readers = [partial(_of_array, path, table) for table in (array if depth == _DEEPEST else [array])]
+        frames += _by_columns(readers[0]()) if depth < _DEEPEST else [Frame(0, read) for read in readers]
+    return frames
 
 
 def _of_array(path: Path, array: Any) -> Table:

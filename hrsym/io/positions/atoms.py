@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from hrsym.io.positions.cells import Line, Row, error_at, number_in
 from hrsym.io.positions.names import names_a_quantity, words
@@ -19,6 +20,12 @@ _COUNT = re.compile(r"\s*\d{1,12}\s*")
 _PREAMBLE = 20  # lines, within which a format shows
 
 
+class _XyzFrame(NamedTuple):
+    count_line: Line
+    comment: str
+    atoms: list[Line]
+
+
 def _table(path: Path, lines: list[Line], names: list[str], decimal: str | None) -> Table:
     rows = [Row(number, text.split()) for number, text in lines]
     for line, fields, _ in rows:
@@ -30,8 +37,8 @@ def _table(path: Path, lines: list[Line], names: list[str], decimal: str | None)
 
 def _require_count(path: Path, count: Line, atoms: list[Line]) -> None:
     if not atoms or not _COUNT.fullmatch(count.text) or int(count.text) != len(atoms):
-        found = f"the count is {count.text.strip():.20}, but {len(atoms)} atoms follow"
-        raise error_at(path, count.number, f"{found}: mend the count, or complete the frame")
+        mismatch = f"the count is {count.text.strip():.20}, but {len(atoms)} atoms follow"
+        raise error_at(path, count.number, f"{mismatch}: mend the count, or complete the frame")
 
 
 def _with_column(table: Table, name: str, values: Array) -> Table:
@@ -55,7 +62,9 @@ def of_lammps(path: Path, lines: list[Line], decimal: str | None) -> list[Frame]
         if "ATOMS" in frames[-1]:
             frames.append({})
         frames[-1][_ITEM.findall(lines[start].text)[0][0]] = lines[start:stop]
-    return [Frame(min(item[0].number for item in one.values()), partial(_dump, path, one, decimal)) for one in frames]
+    return [
+        Frame(min(item[0].number for item in items.values()), partial(_dump, path, items, decimal)) for items in frames
+    ]
 
 
 def _dump(path: Path, items: dict[str, list[Line]], decimal: str | None) -> Table:
@@ -100,35 +109,35 @@ def of_xyz(path: Path, lines: list[Line], decimal: str | None) -> list[Frame]:
     if not (atoms and (_PROPERTIES.search(comment) or _is_atom(atoms[0], decimal))):
         return []
     fields, names = atoms[0].text.split(), words(comment.lstrip("# "))
-    has_types = "Timestep" in comment or ("=" in comment and len({one.text.split()[0] for one in atoms}) < len(atoms))
+    has_types = "Timestep" in comment or ("=" in comment and len({atom.text.split()[0] for atom in atoms}) < len(atoms))
     is_marked = "xyz" in "".join(path.suffixes).lower() or has_types or number_in(fields[0]) is None
     is_header = len(names) == len(fields) and any(name.lower() in ("x", "v", "vx") for name in names)
     if not _PROPERTIES.search(comment) and (not is_marked or (is_header and names_a_quantity(names[:1] + names[2:4]))):
         return []
-    return [Frame(frame[0].number, partial(_xyz, path, *frame, decimal)) for frame in frames]
+    return [Frame(frame.count_line.number, partial(_xyz, path, *frame, decimal)) for frame in frames]
 
 
-def _xyz_frames(lines: list[Line], decimal: str | None) -> list[tuple[Line, str, list[Line]]]:
-    """Each frame's count, comment and atoms. A comment may be blank, or a number."""
-    frames: list[tuple[Line, str, list[Line]]] = []
+def _xyz_frames(lines: list[Line], decimal: str | None) -> list[_XyzFrame]:
+    """A comment may be blank, or a number."""
+    frames: list[_XyzFrame] = []
     for line in lines:
-        if frames and line.number == frames[-1][0].number + 1:
-            frames[-1] = frames[-1][0], line.text, []
+        if frames and line.number == frames[-1].count_line.number + 1:
+            frames[-1] = _XyzFrame(frames[-1].count_line, line.text, [])
         elif _COUNT.fullmatch(line.text):
-            frames.append((line, "", []))
+            frames.append(_XyzFrame(line, "", []))
         elif line.text.strip() and not line.text.lstrip().startswith("#"):
             count, comment, atoms = frames[-1]
             if atoms or comment.strip() or _is_atom(line, decimal):
                 atoms.append(line)
             else:  # blank lines have come between
-                frames[-1] = count, line.text, atoms
+                frames[-1] = _XyzFrame(count, line.text, atoms)
     return frames
 
 
 def _xyz(path: Path, count: Line, comment: str, atoms: list[Line], decimal: str | None) -> Table:
     _require_count(path, count, atoms)
     if properties := _PROPERTIES.search(comment):
-        names = [name for one in re.findall(r"(\w+):\w:(\d+)", properties[1]) for name in _components(*one)]
+        names = [name for entry in re.findall(r"(\w+):\w:(\d+)", properties[1]) for name in _components(*entry)]
     else:
         names, width = ["element", "x", "y", "z"], len(atoms[0].text.split())
         stated = words(comment.lstrip("# "))
@@ -145,7 +154,7 @@ def _xyz(path: Path, count: Line, comment: str, atoms: list[Line], decimal: str 
     return table
 
 
-def _components(name: str, size: str) -> list[str]:
-    if size == "3":
+def _components(name: str, columns: str) -> list[str]:
+    if columns == "3":
         return [_VECTORS.get(name.lower(), f"{name}_") + axis for axis in "xyz"]
-    return [name] if size == "1" else [f"{name}_{k + 1}" for k in range(int(size))]
+    return [name] if columns == "1" else [f"{name}_{k + 1}" for k in range(int(columns))]

@@ -38,15 +38,15 @@ def by_columns(table: Table) -> list[list[Row]]:
             frames.setdefault(time, []).append(row)
         return list(frames.values())
     for cells in identities:
-        size = len(set(cells))
-        if 1 < size < len(cells) and cells == cells[:size] * (len(cells) // size):
-            return [rods[start : start + size] for start in range(0, len(rods), size)]
+        period = len(set(cells))
+        if 1 < period < len(cells) and cells == cells[:period] * (len(cells) // period):
+            return [rods[start : start + period] for start in range(0, len(rods), period)]
     return []
 
 
 def by_gaps(rows: list[Row], lines: list[Line], is_wanted: bool) -> list[list[Row]]:
     """The frames, from the lines between the rows. If the user has asked for a frame, any such line parts two."""
-    gaps = [[line.text.strip() for line in lines[one.line : other.line - 1]] for one, other in pairwise(rows)]
+    gaps = [[line.text.strip() for line in lines[row.line : following.line - 1]] for row, following in pairwise(rows)]
     top = {_pattern(line.text) for line in lines[: rows[0].line - 1]} - {""}
     renamed = [any(is_header(COMMENT.sub("", text, 1)) and len(text.split()) < 3 for text in gap) for gap in gaps]
     if any(renamed):  # as "# velocities"

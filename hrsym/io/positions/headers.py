@@ -21,6 +21,7 @@ from hrsym.io.positions.names import (
 from hrsym.io.positions.table import Table
 
 _UNNAMED = re.compile(r"|unnamed: \d+")  # pandas' index
+_SPACING_DECIMALS = 9  # to which even spacings agree
 
 
 class DoubtfulFirstLine(ModelError):
@@ -37,17 +38,17 @@ class _Heading(NamedTuple):
 def named(table: Table, comments: list[Line], above: list[Line], dialect: Dialect) -> Table:
     """With the names of the nearest line that has one for each column, unless that is a remark or a row of units."""
     lines = sorted([*comments, *above])[-SAMPLE:]
-    found = [heading for line in lines if (heading := _heading(table, line, line in comments, dialect))]
-    if any(names_a_quantity(one.names) for one in found):
-        found = [
-            one
-            for one in found
-            if names_a_quantity(one.names)
-            or (one.is_sure and table.width > 1 and not one.is_comment and not are_units(one.names))
+    headings = [heading for line in lines if (heading := _heading(table, line, line in comments, dialect))]
+    if any(names_a_quantity(heading.names) for heading in headings):
+        headings = [
+            heading
+            for heading in headings
+            if names_a_quantity(heading.names)
+            or (heading.is_sure and table.width > 1 and not heading.is_comment and not are_units(heading.names))
         ]
-    if not found or not (found[-1].is_sure or len(table.rows) > 1):
+    if not headings or not (headings[-1].is_sure or len(table.rows) > 1):
         return replace(table, labels=int(table.width > 2 and bool(lines) and _begins_with_time(lines[-1].text)))
-    line, names, is_sure, _ = found[-1]
+    line, names, is_sure, _ = headings[-1]
     labels = next((k for k, name in enumerate(names) if not _UNNAMED.fullmatch(name.lower())), 0)
     are_labels = all(re.fullmatch(r"\d*|\D.*", row.cell(0)) for row in table.rows[:SAMPLE])
     title = line if not is_sure and names_a_quantity(names) else None
@@ -90,18 +91,20 @@ def _begins_with_time(text: str) -> bool:
 
 def _splits(text: str, dialect: Dialect) -> list[tuple[list[str], bool]]:
     """The ways to part a line into names, and for each whether more than a blank keeps them apart."""
-    marks = [mark for mark in dialect.separator + ";\t,|" if mark != " " and mark in text.strip(" ")]
-    if marks:
-        wide = Dialect(marks[0], ".").row(Line(0, text)).fields
+    separators = [
+        separator for separator in dialect.separator + ";\t,|" if separator != " " and separator in text.strip(" ")
+    ]
+    if separators:
+        wide = Dialect(separators[0], ".").row(Line(0, text)).fields
     else:
         wide = [name.strip("\"'") for name in re.split(r" {2,}(?![(\[])", text.strip())]
     return [(wide, len(wide) > 1)] + [(words(text), False)] * (not re.search("[;,]", text))
 
 
-def _decided(table: Table, row: Row, header: bool | None, doubt: str) -> bool:
+def _decided(table: Table, row: Row, header: bool | None, alternative: str) -> bool:
     if header is None:
         choice = "say header = True to skip it, or header = False"
-        error = table.error(row.line, f"{' '.join(row.fields)!r:.60} may be {doubt}, or a rod: {choice}")
+        error = table.error(row.line, f"{' '.join(row.fields)!r:.60} may be {alternative}, or a rod: {choice}")
         raise DoubtfulFirstLine(*error.args)
     return header
 
@@ -111,7 +114,7 @@ def begins_with_count(table: Table, rows: list[Row], header: bool | None) -> boo
     if names_a_quantity(table.names) and not any(name.lower().endswith("s") for name in table.names):
         return False
     values = [number_in(row.cell(0), table.decimal) or 0.0 for row in rows[:SAMPLE]]
-    is_even = len({round(second - first, 9) for first, second in pairwise(values)}) == 1
+    is_even = len({round(second - first, _SPACING_DECIMALS) for first, second in pairwise(values)}) == 1
     return bool(header) if is_even else _decided(table, rows[0], header, "the number of rods")
 
 
@@ -122,14 +125,14 @@ def without_numeric_header(table: Table, has_text_above: bool, header: bool | No
     is_numbering = first.fields == [str(k) for k in range(len(first.fields))]
     if is_numbering and len(first.fields) + 1 == table.width and are_numbered(others):
         return replace(table, rows=others, names=["", *first.fields], labels=1)
-    doubt = _doubt(table, first, others, is_numbering and not has_text_above)
-    if not (_decided(table, first, header, doubt) if doubt else header and not has_text_above):
+    alternative = _other_reading(table, first, others, is_numbering and not has_text_above)
+    if not (_decided(table, first, header, alternative) if alternative else header and not has_text_above):
         return table
     table = replace(table, rows=others, title=None)
     return replace(table, names=first.fields if is_numbering and len(first.fields) == table.width else [])
 
 
-def _doubt(table: Table, first: Row, others: list[Row], may_be_pandas: bool) -> str:
+def _other_reading(table: Table, first: Row, others: list[Row], may_be_pandas: bool) -> str:
     """What else than a rod the first row may be. pandas calls its columns 0, 1, ... and gives each float a point."""
     whole = [k for k, cell in enumerate(first.fields) if cell.isdigit() and are_floats([row.cell(k) for row in others])]
     if may_be_pandas and (whole or first.fields == others[0].fields == ["0"]):

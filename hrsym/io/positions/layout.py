@@ -25,24 +25,24 @@ class Dialect(NamedTuple):
     def row(self, line: Line) -> Row:
         if '"' in (text := line.text):
             text = re.sub(r"\s+", " ", text.strip()) if self.separator == " " else text
-            found = next(csv.reader([text[: csv.field_size_limit()]], delimiter=self.separator, skipinitialspace=True))
+            cells = next(csv.reader([text[: csv.field_size_limit()]], delimiter=self.separator, skipinitialspace=True))
         else:
-            found = text.split(None if self.separator == " " else self.separator)
-        fields = [field.strip(" \t\"'") for field in found]
+            cells = text.split(None if self.separator == " " else self.separator)
+        fields = [field.strip(" \t\"'") for field in cells]
         while fields and not fields[-1]:
             fields.pop()
-        return Row(line.number, fields, len(found) - len(fields))
+        return Row(line.number, fields, len(cells) - len(fields))
 
 
 def content(lines: list[Line]) -> list[Line]:
     """Without blank lines and comments."""
-    found = []
+    kept = []
     for number, text in lines:
         text = "nan" if text == '""' else text  # as pandas writes it in a lone column
         if text.strip(' \t,;"') and not COMMENT.match(text):
             has_remark = ("#" in text or "!" in text) and not SPREADSHEET_ERROR.search(text) and "1.#" not in text
-            found.append(Line(number, _REMARK.sub("", text) if has_remark else text))
-    return found
+            kept.append(Line(number, _REMARK.sub("", text) if has_remark else text))
+    return kept
 
 
 def comments(lines: list[Line]) -> list[Line]:
@@ -71,16 +71,18 @@ def is_header(text: str) -> bool:
 
 def _belongs(text: str, earlier: list[Line], following: str) -> bool:
     """Whether a line above the rows is one of them: it has a number, and follows the header or has their shape."""
-    own, theirs = _cells(text), _cells(following)
-    follows_header = any(is_header(line.text) and len(_cells(line.text)) == len(theirs) for line in earlier)
-    if follows_header and all(re.fullmatch(r"\*+", cell) for cell in own):  # Fortran's overflow
+    cells, cells_below = _cells(text), _cells(following)
+    follows_header = any(is_header(line.text) and len(_cells(line.text)) == len(cells_below) for line in earlier)
+    if follows_header and all(re.fullmatch(r"\*+", cell) for cell in cells):  # Fortran's overflow
         return True
     has_number = any(re.fullmatch(NUMBER, word) for word in re.split(r"""[;,|\s"']+""", text))
     if not has_number or ("=" in text and "=" not in following):
         return False
     if _DELIMITER.search(text):
-        return follows_header or (len(own) == len(theirs) and any(_numeric(text)) and not names_a_quantity(own))
-    is_damaged = len(own) == len(theirs) and all(_is_data(cell) or set(cell) == {"*"} for cell in own)
+        return follows_header or (
+            len(cells) == len(cells_below) and any(_numeric(text)) and not names_a_quantity(cells)
+        )
+    is_damaged = len(cells) == len(cells_below) and all(_is_data(cell) or set(cell) == {"*"} for cell in cells)
     is_alike = _numeric(text) == _numeric(following) and not _DELIMITER.search(following)
     return follows_header or is_damaged or is_alike
 
@@ -139,7 +141,7 @@ def dialect_of(path: Path, heading: str, body: list[Line], decimal: str | None) 
             decimal = ","
         else:
             number, line = with_comma[0]
-            doubt = f"the comma in {line.strip()!r:.80} may be a decimal mark or a separator"
-            raise error_at(path, number, f'{doubt}: say decimal = "," or "."')
+            ambiguity = f"the comma in {line.strip()!r:.80} may be a decimal mark or a separator"
+            raise error_at(path, number, f'{ambiguity}: say decimal = "," or "."')
     commas_separate = "," in text and (decimal != "," or quoted)
     return Dialect(separator or ("," if commas_separate else " "), decimal or ".")

@@ -28,8 +28,10 @@ class Quantity(NamedTuple):
         if len(numbered := set(self.numbered(names))) > 1:  # x0 is then the first of many
             names = ["" if k in numbered else name for k, name in enumerate(names)]
         bare = list(map(without_unit, names))
-        found = ([k for k, name in enumerate(bare) if pattern.fullmatch(name)] for pattern in (self.plain, self.longer))
-        return next(filter(None, found), [])
+        matches = (
+            [k for k, name in enumerate(bare) if pattern.fullmatch(name)] for pattern in (self.plain, self.longer)
+        )
+        return next(filter(None, matches), [])
 
     def numbered(self, names: Sequence[str]) -> list[int]:
         """The columns x1, x2, ..., of one rod each."""

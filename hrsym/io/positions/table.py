@@ -13,7 +13,7 @@ import numpy as np
 from hrsym.errors import ModelError, unknown
 from hrsym.io.positions.cells import Line, Row, error_at, number_in
 from hrsym.io.positions.names import POSITIONS, TIME, VELOCITIES, Quantity, names_a_quantity, without_unit
-from hrsym.io.positions.summaries import doubt_about_last
+from hrsym.io.positions.summaries import why_last_is_summary
 from hrsym.kernels.types import Array
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -52,8 +52,8 @@ class Table:
         if not self.names:
             return list(range(self.labels, self.width))
         after_time = TIME.fullmatch(without_unit(self.names[0])) and all(map(str.isdigit, self.names[1:]))
-        found = list(range(1, len(self.names))) if after_time else quantity.numbered(self.names)
-        return found if len(found) > 1 else []
+        columns = list(range(1, len(self.names))) if after_time else quantity.numbered(self.names)
+        return columns if len(columns) > 1 else []
 
     @property
     def is_matrix(self) -> bool:
@@ -74,13 +74,13 @@ class Table:
         if self.ragged:
             mend = "mend the line" + ', or say column = "all" if every number is a rod' * (not self.names)
             raise self.error(self.ragged.line, f"{len(self.ragged.fields)} fields do not fit the other rows: {mend}")
-        index = self._found(quantity) if column is None else self._given(column)
-        found = self.column(index)
+        index = self._column_of(quantity) if column is None else self._column_called(column)
+        numbers = self.column(index)
         # Both readers judge by the positions, so that they agree on the rods.
         judged = [index] if quantity is POSITIONS else POSITIONS.columns(self.names)[:1]
-        if judged and not self.in_space and (doubt := doubt_about_last(self.rows, judged[0], self.decimal)):
-            raise self.error(self.rows[-1].line, doubt)
-        return found
+        if judged and not self.in_space and (reason := why_last_is_summary(self.rows, judged[0], self.decimal)):
+            raise self.error(self.rows[-1].line, reason)
+        return numbers
 
     def column(self, index: int) -> Array:
         return np.array([self.number(row.line, row.cell(index)) for row in self.rows])
@@ -92,19 +92,19 @@ class Table:
             raise self.error(line, f"{cell!r:.60} is not a number with the decimal mark {self.decimal!r}: mend it")
         return value
 
-    def _given(self, column: str | int) -> int:
+    def _column_called(self, column: str | int) -> int:
         if isinstance(column, int):
             if column > self.width:
                 raise self.error(self.rows[0].line, f"there is no column {column}: give 1 to {self.width}")
             return column - 1
         for spelling in (str, without_unit):
-            if len(found := [k for k, name in enumerate(self.names) if spelling(name) == spelling(column)]) == 1:
-                return found[0]
-        if not self.names or found:
+            if len(matches := [k for k, name in enumerate(self.names) if spelling(name) == spelling(column)]) == 1:
+                return matches[0]
+        if not self.names or matches:
             raise self.error(self.rows[0].line, f"no one column is called {column!r}: give its number, from 1")
         raise unknown(f"column of {self.path}", column, [*filter(None, self.names), "all"])
 
-    def _found(self, quantity: Quantity) -> int:
+    def _column_of(self, quantity: Quantity) -> int:
         filled = [k for k in range(self.labels, self.width) if any(row.cell(k) for row in self.rows)]
         named, line = [] if self.title else quantity.columns(self.names), self.rows[0].line
         if len(named) == 1:
@@ -113,15 +113,15 @@ class Table:
         other = (VELOCITIES if quantity is POSITIONS else POSITIONS).columns(self.names)
         if len(filled) == 1 and filled != other:
             return filled[0]
-        doubt = f"there are {self.width} columns"
+        ambiguity = f"there are {self.width} columns"
         choice = f"say which holds the {quantity.plural}, with column = a number from 1"
         if self.title:
-            line, doubt = self.title.number, f"{self.title.text.strip()!r:.80} may be a title, or name the columns"
+            line, ambiguity = self.title.number, f"{self.title.text.strip()!r:.80} may be a title, or name the columns"
         elif self.names:
-            doubt += f", {', '.join(self.names):.200}, and {'several are' if named else 'none is'} named for them"
+            ambiguity += f", {', '.join(self.names):.200}, and {'several are' if named else 'none is'} named for them"
         choice += " or a name" if self.names else ' or "all"'
         choice += ". If a row holds them, say which with frame = 1" * self.is_matrix
-        raise self.error(line, f"{doubt}: {choice}{self.hint}")
+        raise self.error(line, f"{ambiguity}: {choice}{self.hint}")
 
     def _require_rods_along_x(self, quantity: Quantity) -> None:
         axes = {name[0]: k for k, name in enumerate(self.names) if self.in_space and re.fullmatch("[xyz]u?", name)}
