@@ -9,20 +9,22 @@ import mpmath
 import numpy as np
 
 from hrsym.errors import ModelError, warn
-from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.arithmetic import FLOAT, UNDERFLOW, Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress
 
 Compute = Callable[[Arithmetic, Array], Estimate]  # the results with these indices, in this arithmetic
 PROMISE = 1e-11  # the relative error of a float64 result
 _SUSPECT = 4e4  # eps: a larger bound is mended, which leaves room for what the bounds leave out
-_UNDERFLOW = 1e-280  # an absolute error below this is the floats' own limit
 _FAR_WORSE = 10.0  # the least gain in the stated bound that is worth a run with digits
 _BUDGET = 40_000  # closed forms at high precision that a float64 call may spend on results that cancelled
-_FLOAT_DIGITS = 13
+_MENDING_DIGITS = 13  # asked of a float that is done again
 _SAFETY = 30  # on a precise result's bound. The second run checks the rounding that the bound leaves out.
 _NOISE = 1e4  # times that bound: a value below this is nothing but rounding
-_BELOW_FLOATS = 340  # digits
+_BELOW_FLOATS = 340  # digits, which reach below the least float
+_STRICT_UNDERFLOW = 1e-25  # of UNDERFLOW: a strict call passes over only the errors below this
+_LEAST_SHRINKING = 1e-4  # the factor by which a bound must fall from one run to the next
+_ROUNDED_UP = 1.1  # so that the two digits of a stated bound are still a bound
 _enough = ContextVar("enough", default=0.0)
 
 
@@ -33,7 +35,7 @@ class _Settled(NamedTuple):
 
 @contextmanager
 def good_to(share: float) -> Iterator[None]:
-    """For floats that only feed a rougher result: they need be good only to this share of the largest."""
+    """For floats that only feed a coarser result: they need be good only to this share of the largest."""
     token = _enough.set(share)
     try:
         yield
@@ -63,25 +65,29 @@ def accurately(
 
 def _in_floats(compute: Compute, count: int, effort: Callable[[], float], strict: bool) -> _Settled:
     with FLOAT.working():
-        value, size = (np.array(part, float) for part in compute(FLOAT, np.arange(count)))
-        error = np.where(np.isfinite(value + size), abs(size) * FLOAT.eps, np.inf)
-        lost = np.where(error < _UNDERFLOW * (1e-25 if strict else 1), 0, np.nan_to_num(error / abs(value), nan=np.inf))
-        lost[error < _enough.get() * abs(value[error < abs(value)]).max(initial=0)] = 0
-    poor = np.flatnonzero(lost > _SUSPECT * FLOAT.eps)
+        value, error_scale = (np.array(array, float) for array in compute(FLOAT, np.arange(count)))
+        error = np.where(np.isfinite(value + error_scale), abs(error_scale) * FLOAT.eps, np.inf)
+        is_underflow = error < UNDERFLOW * (_STRICT_UNDERFLOW if strict else 1)
+        relative_error = np.where(is_underflow, 0, np.nan_to_num(error / abs(value), nan=np.inf))
+        largest = abs(value[error < abs(value)]).max(initial=0)
+        relative_error[error < _enough.get() * largest] = 0
+    poor = np.flatnonzero(relative_error > _SUSPECT * FLOAT.eps)
     if poor.size:
-        poor = poor[np.argsort(-lost[poor], kind="stable")]
-        mended = poor if strict else _worth_mending(poor, lost, error, int(_BUDGET / effort()))
-        precise = _to_digits(compute, mended, _FLOAT_DIGITS, strict)
+        poor = poor[np.argsort(-relative_error[poor], kind="stable")]
+        mended = poor if strict else _worth_mending(poor, relative_error, error, int(_BUDGET / effort()))
+        precise = _to_digits(compute, mended, _MENDING_DIGITS, strict)
         better = precise.error.astype(float) < error[mended]
-        value[mended[better]], error[mended[better]] = (part[better].astype(float) for part in precise)
-    return _Settled(value, np.where((lost == 0) | (error <= PROMISE * abs(value)), 0, error))
+        value[mended[better]], error[mended[better]] = (array[better].astype(float) for array in precise)
+    return _Settled(value, np.where((relative_error == 0) | (error <= PROMISE * abs(value)), 0, error))
 
 
-def _worth_mending(poor: Array, lost: Array, error: Array, affordable: int) -> Array:
+def _worth_mending(poor: Array, relative_error: Array, error: Array, affordable: int) -> Array:
     """Of the poor results, the worst first. If some must stay poor, only those that are far worse are mended."""
     if len(poor) <= affordable:
         return poor
-    within_budget = (np.arange(len(poor)) < affordable) & (lost[poor] / _FAR_WORSE >= lost[poor[affordable]])
+    within_budget = (np.arange(len(poor)) < affordable) & (
+        relative_error[poor] / _FAR_WORSE >= relative_error[poor[affordable]]
+    )
     return poor[within_budget | (error[poor] == np.inf)]
 
 
@@ -100,26 +106,20 @@ def _to_digits(compute: Compute, indices: Array, digits: int, strict: bool) -> _
         if not going.size:
             break
         with (arithmetic := Arithmetic(working)).working():
-            value, size = map(arithmetic.array, compute(arithmetic, indices[going]))
-            finite = arithmetic.finite(value) & arithmetic.finite(size)
-            value, noise = (
-                np.where(finite, value, mpmath.mpf(0)),
-                np.where(finite, abs(size) * arithmetic.eps, mpmath.inf),
-            )
-            allowed, change = (
-                abs(value) * mpmath.mpf(10) ** -(digits + 1),
-                abs(value - before) if run else noise + mpmath.inf,
-            )
+            value, error_scale = map(arithmetic.array, compute(arithmetic, indices[going]))
+            finite = arithmetic.finite(value) & arithmetic.finite(error_scale)
+            value = np.where(finite, value, mpmath.mpf(0))
+            noise = np.where(finite, abs(error_scale) * arithmetic.eps, mpmath.inf)
+            allowed = abs(value) * mpmath.mpf(10) ** -(digits + 1)
+            change = abs(value - before) if run else noise + mpmath.inf
             met = (change <= allowed) & (noise * _SAFETY <= allowed)
             # An error that more digits do not reduce is one of truncation, and will stay.
-            shrinks = (
-                finite & (noise <= noise_before * 1e-4) if run > 1 else finite | (run == 0) | (strict and run == 1)
-            )
+            if run > 1:
+                shrinks = finite & (noise <= noise_before * _LEAST_SHRINKING)
+            else:
+                shrinks = finite | (run == 0) | (strict and run == 1)
             vanishes = (
-                shrinks
-                & (working >= zero_from)
-                & (abs(value) <= noise * _NOISE)
-                & ((noise < _UNDERFLOW) | (not strict))
+                shrinks & (working >= zero_from) & (abs(value) <= noise * _NOISE) & ((noise < UNDERFLOW) | (not strict))
             )
             result.value[going] = np.where(vanishes, mpmath.mpf(0), value)
             result.error[going] = np.where(met | vanishes, 0, np.maximum(noise, change))
@@ -135,7 +135,7 @@ def _report(value: Array, error: Array, count: int, digits: int | None, strict: 
             "the result is not a finite real number at a requested point, or cannot be bounded: "
             "is it singular, divergent or complex there?"
         )
-    bound = mpmath.nstr(mpmath.mpf(error.max()) * 1.1, 2)
+    bound = mpmath.nstr(mpmath.mpf(error.max()) * _ROUNDED_UP, 2)
     if strict:
         raise ModelError(
             f"the result, about {mpmath.nstr(mpmath.mpf(value[error.argmax()]), 6)}, cannot be bounded better than to "

@@ -28,15 +28,16 @@ _TABLE = {
 
 @lru_cache(maxsize=512)
 def antiderivative(integrand: Expr, u: Expr) -> Expr:
-    """Or None. The integrand holds no other symbol."""
+    """∫ integrand du, or None if no rule applies. The integrand holds no other symbol."""
     total = sp.S.Zero
     for term in sp.Add.make_args(sp.expand_mul(integrand, deep=False)):
         scale, shape = term.as_independent(u, as_Add=False)
         rules = (_rational, _tabled, _waves, _by_chain_rule, _root_of_quadratic)
-        found = next((one for rule in rules if (one := rule(shape, u)) is not None), None)
-        if found is None:
+        primitives = (rule(shape, u) for rule in rules)
+        primitive = next((primitive for primitive in primitives if primitive is not None), None)
+        if primitive is None:
             return None
-        total += scale * found
+        total += scale * primitive
     return total
 
 
@@ -87,10 +88,9 @@ def _by_chain_rule(shape: Expr, u: Expr) -> Expr:
         inside = factor.args[0] if isinstance(factor, sp.exp | sp.Pow) else sp.S.One
         if not inside.has(u) or (factor.is_Pow and factor.exp.has(u)):
             continue
-        if not (
-            ratio := sp.factor_terms(sp.Mul(*(one for one in sp.Mul.make_args(shape) if one != factor)))
-            / sp.factor_terms(inside.diff(u))
-        ).has(u):
+        cofactor = sp.Mul(*(other for other in sp.Mul.make_args(shape) if other != factor))
+        ratio = sp.factor_terms(cofactor) / sp.factor_terms(inside.diff(u))
+        if not ratio.has(u):
             if isinstance(factor, sp.exp):
                 return ratio * factor
             return ratio * (sp.log(inside) if factor.exp == -1 else factor * inside / (factor.exp + 1))

@@ -16,12 +16,33 @@ from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import exclusive
 
+EPS = 2.0**-52  # the spacing of float64 at 1
+FLOAT_DIGITS = 16  # that float64 holds
+UNDERFLOW = 1e-280  # below this a float may have lost digits to underflow
+TINY, HUGE = 1e-300, 1e300  # magnitudes just inside the range of the normal floats
+LOG_UNDERFLOW = -700.0  # the log of a value that floats may lose altogether
+LOG_DEEP = -600.0  # the log of a bound that tells only that a primitive has underflowed
+MOST_CANCELLED_DIGITS = 400  # an exact number whose terms cancel to more places is taken for zero
+_EVALF_DIGITS = 20  # of an exact number, before it is rounded to a float
+_SPARE_DIGITS = 5  # the same, beyond the working digits
+_SPARE_ARB_BITS = 16  # beyond mpmath's precision
+_LARGEST_EXPONENT = 1e18
+
 
 class Estimate(NamedTuple):
     """A value whose error is below |error_scale|·eps. For a plain sum, the scale is Σ |terms|."""
 
     value: Array
     error_scale: Array
+
+    def at(self, index: Array) -> "Estimate":
+        return Estimate(self.value[index], self.error_scale[index])
+
+    def reshaped(self, shape: tuple[int, ...]) -> "Estimate":
+        return Estimate(self.value.reshape(shape), self.error_scale.reshape(shape))
+
+    def broadcast(self, shape: int | tuple[int, ...]) -> "Estimate":
+        return Estimate(np.broadcast_to(self.value, shape), np.broadcast_to(self.error_scale, shape))
 
 
 @contextmanager
@@ -35,6 +56,7 @@ def arb_bits(bits: int) -> Iterator[None]:
 
 
 def to_mpf(ball: Any) -> Any:
+    """The ball's centre, rounded to mpmath's precision. NaN if that is not finite."""
     if not ball.mid().is_finite():
         return mpmath.nan
     mantissa, exponent = ball.mid().man_exp()
@@ -43,7 +65,7 @@ def to_mpf(ball: Any) -> Any:
 
 def _exp(y: Any) -> Any:
     """mpmath would run out of memory on the exponent of a Gaussian that has lost all its width."""
-    return mpmath.exp(y) if not abs(y) > 1e18 else mpmath.mpf(0) if y < 0 else mpmath.inf
+    return mpmath.exp(y) if not abs(y) > _LARGEST_EXPONENT else mpmath.mpf(0) if y < 0 else mpmath.inf
 
 
 def _elementwise(function: Callable[..., Any]) -> Callable[..., Array]:
@@ -90,7 +112,7 @@ class Arithmetic:
 
     @property
     def eps(self) -> Any:
-        return mpmath.mpf(10) ** -self.digits if self.digits else 2.0**-52
+        return mpmath.mpf(10) ** -self.digits if self.digits else EPS
 
     @property
     def depth(self) -> float:
@@ -100,7 +122,7 @@ class Arithmetic:
     @property
     def tiny(self) -> Any:
         """Below this a float has lost digits to underflow."""
-        return 0 if self.digits else 1e-280
+        return 0 if self.digits else UNDERFLOW
 
     @property
     def fn(self) -> SimpleNamespace:
@@ -113,7 +135,7 @@ class Arithmetic:
             if not self.digits:
                 yield
                 return
-            with exclusive(), mpmath.workdps(self.digits), arb_bits(mpmath.mp.prec + 16):
+            with exclusive(), mpmath.workdps(self.digits), arb_bits(mpmath.mp.prec + _SPARE_ARB_BITS):
                 yield
 
     def number(self, value: Expr) -> Any:
@@ -141,21 +163,23 @@ class Arithmetic:
 
 
 def _vanishes(value: Expr) -> bool:
-    """Whether its terms cancel to 400 places. SymPy then returns their rounding, with one significant bit."""
-    return not value.is_Atom and getattr(value.evalf(20, maxn=400), "_prec", 2) < 2
+    """Whether its terms cancel entirely. SymPy then returns their rounding, with one significant bit."""
+    return not value.is_Atom and getattr(value.evalf(_EVALF_DIGITS, maxn=MOST_CANCELLED_DIGITS), "_prec", 2) < 2
 
 
 @lru_cache(maxsize=1 << 16)
 def _number(value: Expr, digits: int | None) -> Any:
     if not digits:
         with exclusive():
-            return np.float64(value.evalf(20, maxn=400) if not _vanishes(value) else 0)
+            return np.float64(value.evalf(_EVALF_DIGITS, maxn=MOST_CANCELLED_DIGITS) if not _vanishes(value) else 0)
     with exclusive(), mpmath.workdps(digits):
         if value.is_Rational:
             return mpmath.mp.make_mpf(mpmath.libmp.from_rational(int(value.p), int(value.q), mpmath.mp.prec, "n"))
         if _vanishes(value):
             return mpmath.mpf(0)
-        return mpmath.mpf(float(value)) if value.is_infinite else mpmath.mpf(value.evalf(digits + 5, maxn=10 * digits))
+        if value.is_infinite:
+            return mpmath.mpf(float(value))
+        return mpmath.mpf(value.evalf(digits + _SPARE_DIGITS, maxn=10 * digits))
 
 
 FLOAT = Arithmetic()

@@ -18,18 +18,18 @@ def coefficients(expr: Expr, large: Expr, order: int, light_tails: bool) -> dict
     """By power of the symbol, down to −order. `light_tails` says that integrands decay faster than any power."""
     ripples = {node: stand_in("ripple", k, real=True) for k, node in enumerate(outermost(expr, (sp.frac,)))}
     e = rebound(unfolded(expr).xreplace(ripples), {large: 1 / _small})
-    found = _by_power(_Limit(large, order + _SPARE_POWERS, light_tails).settled(e), order)
-    return {-k: c.xreplace({slot: node for node, slot in ripples.items()}) for k, c in found.items()}
+    by_power = _by_power(_Limit(large, order + _SPARE_POWERS, light_tails).settled(e), order)
+    return {-k: c.xreplace({slot: node for node, slot in ripples.items()}) for k, c in by_power.items()}
 
 
 def _by_power(e: Expr, order: int) -> dict[int, Expr]:
     constant = (node for node in outermost(e, (sp.Function, *NESTED, sp.Min, sp.Max)) if _small not in symbols_of(node))
     slots = {node: stand_in("slot", k, real=True) for k, node in enumerate(constant)}
-    found: dict[int, Expr] = {}
+    by_power: dict[int, Expr] = {}
     for term in sp.Add.make_args(sp.expand_mul(sp.series(e.xreplace(slots), _small, 0, order + 1).removeO())):
         coefficient, power = term.as_coeff_exponent(_small)
-        found[power] = found.get(power, 0) + coefficient.xreplace({slot: node for node, slot in slots.items()})
-    return found
+        by_power[power] = by_power.get(power, 0) + coefficient.xreplace({slot: node for node, slot in slots.items()})
+    return by_power
 
 
 class _Limit:

@@ -17,7 +17,7 @@ from hrsym.kernels.special import on_balls
 from hrsym.kernels.types import Array, Expr
 
 NAN = arb("nan")
-_NO, _UNDECIDED, _YES = 0.0, 0.5, 1.0
+NO, UNDECIDED, YES = 0.0, 0.5, 1.0  # the truth of a condition
 _RELATIONS = {
     ">": operator.gt,
     ">=": operator.ge,
@@ -28,6 +28,7 @@ _RELATIONS = {
 }
 _NAMED = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler, sp.Catalan: arb.const_catalan}
 _MOST_BITS = 1 << 13  # spent on a number whose terms cancel
+FLOAT_BALL_BITS = 64  # of a ball that is then rounded to a float
 
 
 def each(function: Callable[..., Any], *arrays: Array) -> Array:
@@ -36,12 +37,12 @@ def each(function: Callable[..., Any], *arrays: Array) -> Array:
 
 def _raised(base: Any, exponent: Any) -> Any:
     """Arb has no power of a ball around zero."""
-    found = base**exponent
-    if found.is_finite() or not (base.is_finite() and base.contains(0)):
-        return found
+    power = base**exponent
+    if power.is_finite() or not (base.is_finite() and base.contains(0)):
+        return power
     if exponent.is_zero():
         return arb(1)
-    return arb(0, (base.abs_upper() ** exponent.real).abs_upper()) if exponent.real > 0 else found
+    return arb(0, (base.abs_upper() ** exponent.real).abs_upper()) if exponent.real > 0 else power
 
 
 def _power(base: Array, exponent: Expr) -> Array:
@@ -64,12 +65,12 @@ def _decided(gap: Any, relation: str, cautious: bool) -> float:
     gap = _real(gap)
     sign = 1 if gap > 0 else -1 if gap < 0 else 0
     if not sign and (not gap.is_finite() or (cautious and not gap.is_zero())):
-        return _UNDECIDED
+        return UNDECIDED
     return float(_RELATIONS[relation](sign, 0))
 
 
 def _chosen(truth: float, then: Any, otherwise: Any) -> Any:
-    return then if truth == _YES else otherwise if truth == _NO else then.union(otherwise)
+    return then if truth == YES else otherwise if truth == NO else then.union(otherwise)
 
 
 def _floor(ball: Any, cautious: bool) -> Any:
@@ -100,16 +101,16 @@ def number_ball(number: Expr, bits: int, proving: bool = False) -> Any:
     circuit, working = Circuit([number], folded=False), bits + 10
     while True:
         with arb_bits(working):
-            found = _outputs(circuit, {}, _leaf, arb, proving, proving)[0]
-            if not found.is_finite() and not number.is_infinite:
-                found = _outputs(circuit, {}, _leaf, acb, proving, proving)[0]
-        if found.rel_accuracy_bits() >= bits or working > _MOST_BITS + bits or not number.args:
-            return found.real if found.imag.is_zero() else found
+            ball = _outputs(circuit, {}, _leaf, arb, proving, proving)[0]
+            if not ball.is_finite() and not number.is_infinite:
+                ball = _outputs(circuit, {}, _leaf, acb, proving, proving)[0]
+        if ball.rel_accuracy_bits() >= bits or working > _MOST_BITS + bits or not number.args:
+            return ball.real if ball.imag.is_zero() else ball
         working *= 3
 
 
 def nearest_float(number: Expr) -> float:
-    return math.nan if number.has(sp.I) else float(_real(number_ball(number, 64)))
+    return math.nan if number.has(sp.I) else float(_real(number_ball(number, FLOAT_BALL_BITS)))
 
 
 def _outputs(
@@ -144,7 +145,7 @@ def _outputs(
             case "floor":
                 return complexified(each(_floor, inputs[0], cautious))
             case "min" | "max":
-                return complexified(each(getattr(arb, gate.op), *(each(_real, one) for one in inputs)))
+                return complexified(each(getattr(arb, gate.op), *(each(_real, argument) for argument in inputs)))
             case "truth":
                 return float(gate.detail)
             case "compare":
@@ -152,13 +153,13 @@ def _outputs(
             case "and" | "or":
                 return (np.minimum if gate.op == "and" else np.maximum)(*inputs)
             case "not":
-                return _YES - inputs[0]
+                return YES - inputs[0]
             case "choose":
                 return each(_chosen, *inputs)
             case op if op in ELEMENTARY:
                 return each(getattr(kind, op), inputs[0])
-        found = each(lambda *arguments: on_balls(gate.detail, arguments, proving), *inputs)
-        return found if kind is acb else each(lambda ball: ball.real if ball.imag.is_zero() else NAN, found)
+        balls = each(lambda *arguments: on_balls(gate.detail, arguments, proving), *inputs)
+        return balls if kind is acb else each(lambda ball: ball.real if ball.imag.is_zero() else NAN, balls)
 
     values: list[Array] = []
     for gate in circuit.gates:
@@ -171,8 +172,11 @@ def run_on_balls(circuit: Circuit, given: Mapping[Expr, Array], cautious: bool, 
     shape = np.broadcast_shapes(*map(np.shape, given.values()))
 
     def run(values: Mapping[Expr, Array], kind: type, shape: tuple[int, ...]) -> list[Array]:
-        found = _outputs(circuit, values, lambda n: number_ball(n, flint.ctx.prec, proving), kind, cautious, proving)
-        return [np.array(np.broadcast_to(each(_real, one) if kind is acb else one, shape), object) for one in found]
+        outputs = _outputs(circuit, values, lambda n: number_ball(n, flint.ctx.prec, proving), kind, cautious, proving)
+        return [
+            np.array(np.broadcast_to(each(_real, output) if kind is acb else output, shape), object)
+            for output in outputs
+        ]
 
     results = run(given, acb if circuit.is_complex else arb, shape)
     if not circuit.is_complex and any(gate.op in ("power", "raise", "log", "special") for gate in circuit.gates):

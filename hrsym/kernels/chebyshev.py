@@ -1,4 +1,7 @@
-"""Polynomials on [−1, 1] by their values at Chebyshev's inner nodes, in either arithmetic."""
+"""Polynomials on [−1, 1] by their values at Chebyshev's inner nodes, in either arithmetic.
+
+These are the zeros of Tₙ. The panels of `tables.py` take its extrema, since they need the values at the ends.
+"""
 
 from functools import lru_cache
 
@@ -6,7 +9,7 @@ import flint
 import mpmath
 import numpy as np
 
-from hrsym.kernels.arithmetic import Arithmetic, to_mpf
+from hrsym.kernels.arithmetic import FLOAT_DIGITS, Arithmetic, to_mpf
 from hrsym.kernels.types import Array
 
 
@@ -14,7 +17,7 @@ class Rule:
     """`values @ to_series` are the coefficients, `values @ running` the integrals up to each node and, last, to 1."""
 
     def __init__(self, count: int, arithmetic: Arithmetic) -> None:
-        with Arithmetic((arithmetic.digits or 16) + 5).working():
+        with Arithmetic((arithmetic.digits or FLOAT_DIGITS) + 5).working():
             cosines = np.array([mpmath.cospi(mpmath.mpf(k) / (2 * count)) for k in range(4 * count)])
             odd = 2 * np.arange(count)[::-1] + 1
             polynomials = cosines[np.outer(np.arange(count + 1), odd) % (4 * count)]  # axes: degree, node
@@ -30,8 +33,8 @@ class Rule:
         """`values @ matrix`. With digits it goes through Arb, which is thirty times quicker than mpmath."""
         if values.dtype != object or not values.size:
             return values @ matrix
-        one, other = (flint.arb_mat(own.reshape(-1, own.shape[-1]).tolist()) for own in (values, matrix))
-        return np.array([*map(to_mpf, (one * other).entries())]).reshape(*values.shape[:-1], -1)
+        left, right = (flint.arb_mat(factor.reshape(-1, factor.shape[-1]).tolist()) for factor in (values, matrix))
+        return np.array([*map(to_mpf, (left * right).entries())]).reshape(*values.shape[:-1], -1)
 
     def interpolation(self, at: Array) -> Array:
         """The weights of the values, for each place. Axes: place, node."""

@@ -99,8 +99,8 @@ class Circuit:
             self.gates.append(Gate(op, inputs, detail, expr))
         return self._shared[key]
 
-    def _chain(self, op: str, parts: Sequence[Expr]) -> int:
-        return reduce(lambda left, right: self._gate(op, left, right), map(self._lower, parts))
+    def _chain(self, op: str, operands: Sequence[Expr]) -> int:
+        return reduce(lambda left, right: self._gate(op, left, right), map(self._lower, operands))
 
     def _lower(self, expr: Expr) -> int:
         if expr not in self._known:
@@ -158,10 +158,10 @@ class Circuit:
         return self._chain("multiply", [sp.Mul(*numbers)] * bool(numbers) + [f for f in factors if f not in numbers])
 
     def _choice(self, arms: Sequence[Expr]) -> int:
-        found = self._lower(arms[-1].expr if arms[-1].cond == sp.true else sp.nan)
+        rest = self._lower(arms[-1].expr if arms[-1].cond == sp.true else sp.nan)
         for arm in reversed([arm for arm in arms if arm.cond != sp.true]):
-            found = self._gate("choose", self._lower(arm.cond), self._lower(arm.expr), found)
-        return found
+            rest = self._gate("choose", self._lower(arm.cond), self._lower(arm.expr), rest)
+        return rest
 
     def _special(self, e: Expr) -> int:
         arguments: list[Expr] = []
@@ -173,7 +173,9 @@ class Circuit:
             return sp.Symbol(f"slot{len(arguments) - 1}")
 
         template = sp.Basic.__new__(type(e), *map(slot, e.args))
-        call = Call(template, sp.symbols(f"slot:{len(arguments)}"), tuple(bool(one.is_integer) for one in arguments))
+        call = Call(
+            template, sp.symbols(f"slot:{len(arguments)}"), tuple(bool(argument.is_integer) for argument in arguments)
+        )
         if isinstance(e, sp.hyper) and not e.ap and len(e.bq) == 1 and e.bq[0].is_Integer and e.bq[0] > 0:
             call = call._replace(bessel=int(e.bq[0]))
         return self._gate("special", *map(self._lower, arguments), detail=call, expr=e)

@@ -12,7 +12,7 @@ from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import holds, inner, symbols_of
 
 u = inner("primitive")
-_ROUGH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.sign, sp.floor, *NESTED)
+_NOT_SMOOTH = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.Abs, sp.sign, sp.floor, *NESTED)
 _ANALYTIC = (sp.exp, sp.log, sp.atan, sp.asinh, sp.erf, sp.erfc, sp.tanh, sp.cosh, sp.sinh, sp.sin, sp.cos)
 _LARGEST_INNER_NUMBER = 100  # SymPy takes exp(1000·u) for a polynomial of degree 1000 in exp(u)
 
@@ -103,7 +103,7 @@ def closed_forms(integral: Expr) -> tuple[Expr, ...]:
     factors = sp.Mul.make_args(integral.function)
     polynomial = sp.Mul(*(factor for factor in factors if not factor.has(y) or factor.is_polynomial(y)))
     rest = [factor for factor in factors if factor.has(y) and not factor.is_polynomial(y)]
-    if any(node.has(y) for factor in rest for node in factor.atoms(*_ROUGH, Forms)):
+    if any(node.has(y) for factor in rest for node in factor.atoms(*_NOT_SMOOTH, Forms)):
         return ()
     if not rest:
         if lo.is_infinite or hi.is_infinite:
@@ -122,18 +122,20 @@ def closed_forms(integral: Expr) -> tuple[Expr, ...]:
 
 
 def _derivatives(polynomial: Expr, y: Expr) -> list[Expr]:
-    found = [polynomial]
-    while found[-1].has(y):
-        found.append(found[-1].diff(y))
-    return found
+    derivatives = [polynomial]
+    while derivatives[-1].has(y):
+        derivatives.append(derivatives[-1].diff(y))
+    return derivatives
 
 
 def _of_polynomial(polynomial: Expr, y: Expr, lo: Expr, hi: Expr) -> Expr:
+    """∫ p dy = Σₖ p⁽ᵏ⁻¹⁾(lo) (hi − lo)ᵏ / k!"""
     terms = enumerate(_derivatives(polynomial, y), 1)
     return sp.Add(*(term.xreplace({y: lo}) * (hi - lo) ** k / sp.factorial(k) for k, term in terms))
 
 
 def _of_exponential(polynomial: Expr, exponent: Expr, y: Expr, lo: Expr, hi: Expr) -> Expr:
+    """∫ p exp(ry + c) dy = exp(ry + c) Σₖ (−1)ᵏ p⁽ᵏ⁾ / rᵏ⁺¹, unless the rate r vanishes."""
     rate = exponent.diff(y)
     primitive = sp.exp(exponent) * sp.Add(*(p / rate / (-rate) ** k for k, p in enumerate(_derivatives(polynomial, y))))
     form = sp.Add(*(sign * primitive.xreplace({y: end}) for sign, end in ((1, hi), (-1, lo)) if not end.is_infinite))
@@ -213,7 +215,9 @@ def _primitive(integrand: Expr) -> Expr:
         *(power.exp for power in integrand.atoms(sp.Pow)),
     ]
     if any(
-        max(abs(number.p), number.q) > _LARGEST_INNER_NUMBER for part in inside for number in part.atoms(sp.Rational)
+        max(abs(number.p), number.q) > _LARGEST_INNER_NUMBER
+        for argument in inside
+        for number in argument.atoms(sp.Rational)
     ):
         return None
     return antiderivative(integrand, u) if _is_analytic(integrand) else None

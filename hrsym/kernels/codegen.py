@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.special
 
-from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.arithmetic import EPS, TINY, Estimate
 from hrsym.kernels.balls import nearest_float
 from hrsym.kernels.circuit import ELEMENTARY, Circuit, Gate
 from hrsym.kernels.special import in_floats
@@ -21,10 +21,13 @@ from hrsym.machine.compiled import load_generated
 
 COMPILE_FROM = 30_000  # values; fewer are done by NumPy before numba could start
 _SHORT_LOOP = 32  # values; a shorter loop gains little from vectors
-_BLOCK = 256
+_BLOCK = 256  # values that the compiled loop computes before it stores them
 _MOST_COMPILED_GATES = 400
-_ROUNDING = 0.5
-_EPS, _TINY = repr(2.0**-52), "1e-295"  # eps·tiny bounds an underflow, and keeps clear of the slow subnormal numbers
+_ROUNDING = 0.5  # eps, of one operation
+_ELEMENTARY_ERROR = 2.0  # eps, of exp, log and the like
+_NEGLIGIBLE_ERROR = 4  # eps: an output with no more than this is its own error scale
+_HIGHEST_WRITTEN_POWER = 64  # a higher one calls `power`
+_EPS, _TINY = repr(EPS), "1e-295"  # eps·tiny bounds an underflow, and keeps clear of the slow subnormal numbers
 HEADER = """\
 from math import atan, cos, cosh, erf, expm1, log, log1p, sin, sinh, sqrt, tanh
 from numpy import floor, maximum, minimum, power
@@ -70,7 +73,7 @@ _ERRORS = {
 
 
 class _Term(NamedTuple):
-    """The names of a value and of its absolute error, if it has one. A condition's error says that it is in doubt."""
+    """The names of a value and of its absolute error, if it has one. A condition's error says that it is undecided."""
 
     value: str
     relative: float = 0.0
@@ -90,8 +93,10 @@ class Program:
         for gate in circuit.gates:
             terms.append(self._write(gate, *(terms[k] for k in gate.inputs)))
         outputs = [terms[k] for k in circuit.outputs]
-        self._sized = [k for k, term in enumerate(outputs) if term.absolute or term.relative > 4] * with_errors
-        results = [term.value for term in outputs] + [self._error(outputs[k]) for k in self._sized]
+        self._with_error_scale = [
+            k for k, term in enumerate(outputs) if term.absolute or term.relative > _NEGLIGIBLE_ERROR
+        ] * with_errors
+        results = [term.value for term in outputs] + [self._error(outputs[k]) for k in self._with_error_scale]
         arguments = [f"a{k}" for k in range(len(symbols))]
         arguments += [f"{name}{k}" for k in range(len(circuit.nested)) for name in ("n", "m")]
         arguments += [f"c{k}" for k in range(len(self.constants))]
@@ -104,8 +109,8 @@ class Program:
     def _let(self, text: str) -> str:
         return self._lines.setdefault(text, f"t{len(self._lines)}")
 
-    def _let_error(self, *parts: str | None) -> str | None:
-        given = [part for part in parts if part]
+    def _let_error(self, *terms: str | None) -> str | None:
+        given = [term for term in terms if term]
         return self._let(" + ".join(given)) if given and self._with_errors else None
 
     def _error(self, term: _Term) -> str:
@@ -138,7 +143,7 @@ class Program:
             value = self._let(f"{op}({names[0]})")
             return _Term(
                 value,
-                2.0,
+                _ELEMENTARY_ERROR,
                 self._let_error(_ERRORS[op].format(v=value, a=names[0], e=self._error(inputs[0]))),
                 op in ("exp", "expm1", "cosh", "sinh"),
             )
@@ -149,15 +154,15 @@ class Program:
             return _Term("0.0")
         self.constants.append(value := nearest_float(number))
         exact = number.is_infinite or (number.is_Rational and number.q in (1, 2, 4) and abs(number.p) < 2**53)
-        return _Term(f"c{len(self.constants) - 1}", 0.0 if exact else _ROUNDING, _TINY if abs(value) < 1e-300 else None)
+        return _Term(f"c{len(self.constants) - 1}", 0.0 if exact else _ROUNDING, _TINY if abs(value) < TINY else None)
 
     def _condition(self, gate: Gate, *inputs: _Term) -> _Term:
         if gate.op == "truth":
             return _Term(str(gate.detail))
         if gate.op == "compare":  # an exact tie is taken as meant
             gap = inputs[0].value
-            doubt = f"({gap} != 0) & ((abs({gap}) > {self._error(inputs[0])} * {_EPS}) == False)"
-            return _Term(self._let(f"{gap} {gate.detail} 0"), 0.0, self._let_error(doubt))
+            undecided = f"({gap} != 0) & ((abs({gap}) > {self._error(inputs[0])} * {_EPS}) == False)"
+            return _Term(self._let(f"{gap} {gate.detail} 0"), 0.0, self._let_error(undecided))
         if gate.op == "not":
             return inputs[0]._replace(value=self._let(f"{inputs[0].value} == False"))
         value = self._let((" & " if gate.op == "and" else " | ").join(term.value for term in inputs))
@@ -179,8 +184,8 @@ class Program:
     def _floor(self, gate: Gate, a: _Term) -> _Term:
         value = self._let(f"floor({a.value})")
         gap = f"minimum({a.value} - {value}, {value} + 1 - {a.value})"
-        doubt = f"({a.value} != {value}) & ({gap} <= {self._error(a)} * {_EPS})"
-        return _Term(value, _ROUNDING, self._let_error(f"where({doubt}, 1 / {_EPS}, 0.0)"))
+        near_a_jump = f"({a.value} != {value}) & ({gap} <= {self._error(a)} * {_EPS})"
+        return _Term(value, _ROUNDING, self._let_error(f"where({near_a_jump}, 1 / {_EPS}, 0.0)"))
 
     def _multiply(self, gate: Gate, a: _Term, b: _Term) -> _Term:
         from_a = a.absolute and f"abs({b.value}) * {a.absolute}"
@@ -194,17 +199,17 @@ class Program:
     def _power(self, gate: Gate, a: _Term) -> _Term:
         exponent, p = gate.detail, float(gate.detail)
         value, relative = self._let(_power_text(a.value, exponent)), abs(p) * (a.relative + 1) + _ROUNDING
-        parts: list[str | None] = [_TINY] * (abs(p) > 2)
+        error_terms: list[str | None] = [_TINY] * (abs(p) > 2)
         if exponent.q > 2:  # the exponent is rounded too
-            parts.append(f"{abs(p)} * {value} * abs(log({a.value} + {_TINY}))")
+            error_terms.append(f"{abs(p)} * {value} * abs(log({a.value} + {_TINY}))")
         if a.absolute and p < 0:
-            parts.append(
+            error_terms.append(
                 f"{-p} * abs({value}) * {a.absolute} * inverse(maximum(abs({a.value}) - {a.absolute} * {_EPS}, 0.0))"
             )
         elif a.absolute:
             reach = self._let_error(f"abs({a.value}) + {a.absolute} * {_EPS} + {_TINY}")
-            parts.append(f"{max(p, 1.0)} * {a.absolute} * {_power_text(str(reach), exponent - 1)}")
-        error = self._let_error(*parts)
+            error_terms.append(f"{max(p, 1.0)} * {a.absolute} * {_power_text(str(reach), exponent - 1)}")
+        error = self._let_error(*error_terms)
         if a.saturates and p <= -1:  # as in a Fermi function's tail
             error = self._let_error(f"where(abs({a.value}) > 1e300, {_TINY}, {error})")
         return _Term(value, relative, error, a.saturates and p >= 1)
@@ -234,11 +239,13 @@ class Program:
             results = self._compiled(arguments, shape)
         else:
             with np.errstate(all="ignore"):
-                found = self._interpreted(*(np.asarray(argument, float)[()] for argument in arguments))
-            results = [r if np.shape(r) == shape != () else np.broadcast_to(np.asarray(r, float), shape) for r in found]
-        count = len(results) - len(self._sized)
-        sizes = dict(zip(self._sized, results[count:]))
-        return [Estimate(value, sizes.get(k, value)) for k, value in enumerate(results[:count])]
+                outputs = self._interpreted(*(np.asarray(argument, float)[()] for argument in arguments))
+            results = [
+                r if np.shape(r) == shape != () else np.broadcast_to(np.asarray(r, float), shape) for r in outputs
+            ]
+        count = len(results) - len(self._with_error_scale)
+        error_scales = dict(zip(self._with_error_scale, results[count:]))
+        return [Estimate(value, error_scales.get(k, value)) for k, value in enumerate(results[:count])]
 
     def _compiled(self, arguments: list[Array], shape: tuple[int, ...]) -> list[Array]:
         """Loop over rows and columns, reading each argument along the axes on which it varies."""
@@ -267,14 +274,13 @@ class Program:
             reads=", ".join(reads),
             block=_BLOCK,
         )
-        load_generated(f"{HEADER}\n@inline\n{self.source}\n{loop}").loop(
-            *arrays, np.empty(_BLOCK * self._results), results
-        )
+        module = load_generated(f"{HEADER}\n@inline\n{self.source}\n{loop}")
+        module.loop(*arrays, np.empty(_BLOCK * self._results), results)
         return [result.reshape(shape) for result in results]
 
 
 def _power_text(base: str, exponent: Expr) -> str:
-    if exponent.q > 2 or abs(exponent.p) > 64:
+    if exponent.q > 2 or abs(exponent.p) > _HIGHEST_WRITTEN_POWER:
         return f"power({base}, {float(exponent)})"
     text = base if exponent.q == 1 else f"sqrt({base})"
     text = f"inverse({text})" if exponent < 0 else text

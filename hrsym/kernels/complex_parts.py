@@ -18,21 +18,23 @@ _ALWAYS_REAL = (
 
 
 def _holds_complex_sum(node: Expr) -> bool:
-    return any(one.has(sp.I) for one in node.atoms(sp.Sum, sp.Integral))
+    return any(inner.has(sp.I) for inner in node.atoms(sp.Sum, sp.Integral))
 
 
-def _times(one: Parts, other: Parts) -> Parts:
-    return one[0] * other[0] - one[1] * other[1], one[0] * other[1] + one[1] * other[0]
+def _times(left: Parts, right: Parts) -> Parts:
+    (p, q), (r, s) = left, right
+    return p * r - q * s, p * s + q * r
 
 
 def _power(base: Parts, exponent: Expr) -> Parts:
     """A small whole power is multiplied out, since the polar form has a cut."""
-    (p, q), size = base, base[0] ** 2 + base[1] ** 2
+    p, q = base
+    modulus_squared = p**2 + q**2
     if not (exponent.is_Integer and abs(exponent) <= _MOST_MULTIPLIED_OUT):
-        length, angle = size ** (exponent / 2), 2 * exponent * sp.atan(q / (sp.sqrt(size) + p))
+        length, angle = modulus_squared ** (exponent / 2), 2 * exponent * sp.atan(q / (sp.sqrt(modulus_squared) + p))
         return length * sp.cos(angle), length * sp.sin(angle)
     if exponent < 0:
-        return _power((p / size, -q / size), -exponent)
+        return _power((p / modulus_squared, -q / modulus_squared), -exponent)
     if exponent == 1:
         return base
     even = _power((p**2 - q**2, 2 * p * q), exponent // 2)
@@ -57,7 +59,8 @@ def _in_real_terms(expr: Expr, integrated: bool = False) -> Parts:
         real, imaginary = (sp.Piecewise(*((parts[k], condition) for parts, condition in arms)) for k in (0, 1))
         return real, imaginary
     parts = [_in_real_terms(argument, integrated) for argument in expr.args]
-    (p, q), size = parts[0], parts[0][0] ** 2 + parts[0][1] ** 2
+    p, q = parts[0]
+    modulus_squared = p**2 + q**2
     if expr.is_Add:
         return sp.Add(*(real for real, _ in parts)), sp.Add(*(imaginary for _, imaginary in parts))
     if expr.is_Mul:
@@ -67,7 +70,7 @@ def _in_real_terms(expr: Expr, integrated: bool = False) -> Parts:
     if isinstance(expr, sp.exp):
         return sp.exp(p) * sp.cos(q), sp.exp(p) * sp.sin(q)
     if isinstance(expr, sp.log):
-        return sp.log(size) / 2, sp.atan2(q, p, evaluate=False)
+        return sp.log(modulus_squared) / 2, sp.atan2(q, p, evaluate=False)
     if expr.is_Pow and (expr.exp == -1 or (integrated and not expr.exp.has(sp.I))):
         return _power(parts[0], expr.exp)
     return re(expr), re(-sp.I * expr)

@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from hrsym.kernels import panels as pn
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.arithmetic import EPS, Arithmetic, Estimate
 from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.kernel import Values
 from hrsym.kernels.layout import Layout
-from hrsym.kernels.numbers import EPS
-from hrsym.kernels.panels import HORIZON, Goal
+from hrsym.kernels.panels import FLOAT_TAIL_DEPTH, HORIZON, INNERMOST, SMOOTH, UNSPLITTABLE, Goal, is_wide
 from hrsym.kernels.types import Array
 
 _BUDGET = 4096  # panels; a periodic function on the whole line would take any number
@@ -23,31 +21,34 @@ class Cumulative:
     def __init__(self, integrand: Integrand, values: Values, arithmetic: Arithmetic) -> None:
         self.layout = layout = Layout(integrand, values, 1, arithmetic)
         self.arithmetic, self.numbers, goal = arithmetic, layout.numbers, Goal.of(arithmetic)
-        tail_depth = 3 * goal.depth if arithmetic.digits else 760.0
+        tail_depth = 3 * goal.depth if arithmetic.digits else FLOAT_TAIL_DEPTH
         panels = layout.cover(goal._replace(tail_depth=tail_depth, budget=_BUDGET, most_nodes=goal.most_nodes + 2))
         stretch, outer, beyond = layout.remainders(panels)
-        panels, found = layout.integrals(panels, each_alone=True)
-        for one, is_outer, value, size in zip(stretch, outer, *beyond):
-            last = (panels.stretch == one) & ((panels.b == HORIZON) if is_outer else (panels.kind == pn.INNERMOST))
-            found.value[last], found.error_scale[last] = found.value[last] + value, found.error_scale[last] + size
+        panels, masses = layout.integrals(panels, each_alone=True)
+        for index, is_outer, value, error_scale in zip(stretch, outer, *beyond):
+            last = (panels.stretch == index) & ((panels.b == HORIZON) if is_outer else (panels.kind == INNERMOST))
+            masses.value[last], masses.error_scale[last] = (
+                masses.value[last] + value,
+                masses.error_scale[last] + error_scale,
+            )
         anchors, signs = self.numbers.floats(layout.stretches.anchor), layout.stretches.sign
         self._starts = anchors + np.where(signs > 0, layout.near, -layout.far)
         rank = np.argsort(np.argsort(self._starts))
         order = np.lexsort([panels.a * signs[panels.stretch], rank[panels.stretch]])
-        self.panels, self.masses = panels.where(order), Estimate(found.value[order], found.error_scale[order])
+        self.panels, self.masses = panels.where(order), masses.at(order)
         self.signs, self.anchors = signs[self.panels.stretch], anchors[self.panels.stretch]
         self._ends = layout.ends(self.panels)
 
     @cached_property
     def _sums(self) -> dict[int, Estimate]:
         """Of the panels below (−1) and above (+1) each."""
-        nothing, found = self.numbers.zeros(1), {}
+        nothing, sums = self.numbers.zeros(1), {}
         for side in (-1, 1):
-            value, size = (
-                np.cumsum(np.r_[zero, part[::-side][:-1]])[::-side] for zero, part in zip(nothing, self.masses)
+            value, error_scale = (
+                np.cumsum(np.r_[zero, array[::-side][:-1]])[::-side] for zero, array in zip(nothing, self.masses)
             )
-            found[side] = Estimate(value, size + (0 if self.arithmetic.digits else 4 * abs(value)))
-        return found
+            sums[side] = Estimate(value, error_scale + (0 if self.arithmetic.digits else 4 * abs(value)))
+        return sums
 
     @cached_property
     def _orders(self) -> tuple[Array, Array, Array]:
@@ -70,39 +71,37 @@ class Cumulative:
             return numbers.zeros(len(y))
         panel, w = self._locate(y)
         lo, hi = (end[panel] for end in self._ends)
-        w = np.where(
-            numbers.centres(w) < numbers.centres(lo), lo, np.where(numbers.centres(w) > numbers.centres(hi), hi, w)
-        )
+        centre = numbers.centres(w)
+        w = np.where(centre < numbers.centres(lo), lo, np.where(centre > numbers.centres(hi), hi, w))
         outward = self.signs[panel] == side
         start, stop = np.where(outward, w, lo), np.where(outward, hi, w)
-        whole, a, b = pn.is_wide(panels.a, panels.b)[panel], numbers.floats(start), numbers.floats(stop)
+        wide, a, b = is_wide(panels.a, panels.b)[panel], numbers.floats(start), numbers.floats(stop)
         share = np.where(
-            whole,
+            wide,
             np.log(b / a) / np.log(panels.b / panels.a)[panel],
             numbers.floats(stop - start) / (panels.b - panels.a)[panel],
         )
         share, kind = np.fmin(np.fmax(share, 0), 1), panels.kind[panel]
-        smooth = np.flatnonzero(((kind == pn.SMOOTH) | (kind == pn.ROUGH)) & (share > 0))
-        part = numbers.zeros(len(y))
+        smooth = np.flatnonzero(((kind == SMOOTH) | (kind == UNSPLITTABLE)) & (share > 0))
+        partial = numbers.zeros(len(y))
         nodes = np.full(len(smooth), panels.nodes.max())
-        part.value[smooth], part.error_scale[smooth] = self.layout.gauss(
-            panels.stretch[panel[smooth]], start[smooth], stop[smooth], whole[smooth], nodes
+        partial.value[smooth], partial.error_scale[smooth] = self.layout.gauss(
+            panels.stretch[panel[smooth]], start[smooth], stop[smooth], wide[smooth], nodes
         )
-        # A short part lies deep inside its panel's disc, so the rule is far better on it.
+        # A short piece lies deep inside its panel's disc, so the rule is far better on it.
         error = numbers.log_error(self.masses)[panel] + np.where(share > 0, 0, -np.inf)
-        proved = (
-            panels.log_error[panel] + np.log(share) + 2 * (panels.nodes[panel] - 1) * np.log(np.minimum(2 * share, 1))
-        )
-        error = np.where(kind == pn.SMOOTH, proved, np.fmax(error, -np.inf))
+        log_gain = 2 * (panels.nodes[panel] - 1) * np.log(np.minimum(2 * share, 1))
+        proved = panels.log_error[panel] + np.log(share) + log_gain
+        error = np.where(kind == SMOOTH, proved, np.fmax(error, -np.inf))
         if not self.arithmetic.digits:  # y itself was rounded
             at_end = (share == 0) & (panel == (0 if side < 0 else len(panels.a) - 1)) | (w == 0) | (w == HORIZON)
             width = np.where(share > 0, b - a, (panels.b - panels.a)[panel])
-            height = np.where(share > 0, abs(part.value), abs(self.masses.value[panel])) / width
+            height = np.where(share > 0, abs(partial.value), abs(self.masses.value[panel])) / width
             at_end |= (y == self._starts.min()) | (y == self.edges[-1]) | (w == hi) & (hi >= HORIZON)
             error = np.logaddexp(error, np.where(at_end, -math.inf, np.log(height * abs(y).clip(0, HORIZON) * EPS)))
         before = self._sums[side]
         return numbers.widened(
-            Estimate(before.value[panel] + part.value, before.error_scale[panel] + part.error_scale), error
+            Estimate(before.value[panel] + partial.value, before.error_scale[panel] + partial.error_scale), error
         )
 
     @cached_property

@@ -17,6 +17,7 @@ from hrsym.kernels.variables import replaced
 _FLOAT_BITS = 53
 _FULL_MANTISSA = 41  # bits: a rounded number has fewer once in thousands of times, and 1 + 2⁻⁴⁰ is meant exactly
 _LARGEST_EXPONENT = 10**6  # binary
+_LEAST_SHORT_DIGITS = 15  # a decimal of so many digits always counts as short
 
 
 def as_typed(value: Any) -> Expr:
@@ -55,7 +56,7 @@ def _of_binary(raw: Any, ambient_bits: int) -> Expr:
     if bits > _FULL_MANTISSA:
         if precision == _FLOAT_BITS and _fits_a_float(raw):
             return as_typed(libmp.to_float(raw))
-        short = libmp.to_str(raw, max(15, libmp.prec_to_dps(precision) // 2))
+        short = libmp.to_str(raw, max(_LEAST_SHORT_DIGITS, libmp.prec_to_dps(precision) // 2))
         if libmp.from_str(short, precision, "n") == raw:
             return sp.Rational(short)
     return sp.Rational(*map(int, libmp.to_rational(raw)))

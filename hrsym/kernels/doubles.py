@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.arithmetic import MOST_CANCELLED_DIGITS
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.compiled import careful
@@ -18,13 +19,15 @@ PAIR = np.dtype([("rounded", float), ("rest", float)])
 _ROUNDING = 2.0**-100  # of the terms: a smaller difference is zero
 _DECIMALS = decimal.Context(prec=20, traps=[])
 _TENS = np.array([float(10**power) for power in range(23)])  # those that floats hold exactly
+_PAIR_DIGITS = 40  # of an exact number, before it is rounded to a pair
+_NEARLY_HALF = 0.499  # of the last decimal place: a float further from its decimal may be a tie
 
 
 @lru_cache(maxsize=256)
 def _of_exact(value: Expr) -> tuple[float, float]:
     if not value.is_Rational:
         with exclusive():
-            value = sp.Rational(value.evalf(40, maxn=400))
+            value = sp.Rational(value.evalf(_PAIR_DIGITS, maxn=MOST_CANCELLED_DIGITS))
     rounded = int(value.p) / int(value.q)
     rest = value - sp.Rational(rounded)
     return rounded, int(rest.p) / int(rest.q)
@@ -47,19 +50,19 @@ def _decimal_rests(values: Array, out: Array) -> None:
             excess = (scaled - np.rint(scaled)) + fused_multiply_add(value, ten, -scaled)
             excess -= np.rint(excess)
             if value - excess / ten == value:
-                out[k] = -excess / ten if abs(excess) < 0.499 else math.nan
+                out[k] = -excess / ten if abs(excess) < _NEARLY_HALF else math.nan
                 break
 
 
 def typed(values: Array) -> Array:
     """The user's numbers as pairs: a float means its decimal."""
-    found = np.full(len(values), math.nan, PAIR)
+    pairs = np.full(len(values), math.nan, PAIR)
     if values.dtype == float:
         _decimal_rests(np.array(values), rests := np.full(len(values), math.nan))
-        found["rounded"], found["rest"] = values, rests
-    left = np.isnan(found["rest"])
-    found[left] = np.array(list(map(_of_typed, values[left].tolist())), PAIR)
-    return found
+        pairs["rounded"], pairs["rest"] = values, rests
+    left = np.isnan(pairs["rest"])
+    pairs[left] = np.array(list(map(_of_typed, values[left].tolist())), PAIR)
+    return pairs
 
 
 @careful
@@ -77,8 +80,8 @@ def _step_back(rounded: Array, rest: Array, offset: Any, step: Any, counts: Arra
         product_rest = fused_multiply_add(step[0], counts[k], -product) + step[1] * counts[k]
         near, first_loss = _two_sum(rounded[k], -product)
         nearer, second_loss = _two_sum(near, -offset[0])
-        found = nearer + ((first_loss + second_loss) + (rest[k] - product_rest - offset[1]))
-        out[k] = 0.0 if abs(found) < _ROUNDING * (abs(rounded[k]) + abs(product)) else found
+        difference = nearer + ((first_loss + second_loss) + (rest[k] - product_rest - offset[1]))
+        out[k] = 0.0 if abs(difference) < _ROUNDING * (abs(rounded[k]) + abs(product)) else difference
 
 
 def stepped_back(pairs: Array, offset: Expr, step: Expr, counts: Array) -> Array:

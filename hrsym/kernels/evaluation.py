@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.arithmetic import FLOAT_DIGITS, Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.enclosures import Boxes, Scope, around
 from hrsym.kernels.forms import BestForm
@@ -16,12 +16,14 @@ from hrsym.kernels.inverses import Composition, Root
 from hrsym.kernels.kernel import Kernel, Nested, Values, key_of
 from hrsym.kernels.nodes import NESTED, At, Forms, InverseFunction, Quadrature
 from hrsym.kernels.sums import Sum
-from hrsym.kernels.tables import Table
+from hrsym.kernels.tables import TABLE_FROM, Table
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.memory import Recent
 
-_TABLE_FROM = 300  # values of one symbol in one call
-_ENCLOSED_DIGITS = 20
+_ENCLOSED_DIGITS = 20  # of a constant that an enclosure takes
+_FLOAT_SLACK, _PRECISE_SLACK = 200, 1e4  # eps: the error allowed to a constant
+_VANISHING = 1e-20  # a constant is zero if it stays within its error while that falls by this factor
+_KEPT = 8  # values and tables of each node
 
 
 @lru_cache(maxsize=4096)
@@ -38,65 +40,61 @@ def constant(expr: Expr, arithmetic: Arithmetic) -> Array:
     """The value of an expression without symbols, such as a law's normalisation, to the arithmetic's accuracy."""
     if not expr.has(*NESTED):
         return arithmetic.number(expr)
-    error = 0.0
-    for fine in (
-        Arithmetic(arithmetic.digits),
-        Arithmetic((arithmetic.digits or 16) + 12),
-        Arithmetic(2 * (arithmetic.digits or 16) + 40),
-    ):
+    digits = arithmetic.digits or FLOAT_DIGITS
+    slack = _PRECISE_SLACK if arithmetic.digits else _FLOAT_SLACK
+    most_digits, error_before = 2 * digits + 40, 0.0
+    for fine in map(Arithmetic, (arithmetic.digits, digits + 12, most_digits)):
         with fine.working():
-            value, size = (part[()] for part in evaluate(closed(expr), {}, fine))
-            vanishes = (
-                fine.digits == 2 * (arithmetic.digits or 16) + 40 and abs(value) < abs(size) * fine.eps < error * 1e-20
-            )
-            if (error := abs(size) * fine.eps) <= abs(value) * arithmetic.eps * (
-                1e4 if arithmetic.digits else 200
-            ) or vanishes:
-                return value * int(not vanishes) if arithmetic.digits else np.float64(value * int(not vanishes))
+            value, error_scale = evaluate(closed(expr), {}, fine).at(())
+            error = abs(error_scale) * fine.eps
+            vanishes = fine.digits == most_digits and abs(value) < error < error_before * _VANISHING
+            if error <= abs(value) * arithmetic.eps * slack or vanishes:
+                value = value * int(not vanishes)
+                return value if arithmetic.digits else np.float64(value)
+            error_before = error
     raise ModelError(f"{expr!s:.80} diverges, or cannot be bounded: make its integrand decay faster")
 
 
 class _Remembered:
     """A costly part. It is computed once if it has no symbols, and tabulated if one symbol takes many values."""
 
-    def __init__(self, part: Nested) -> None:
-        self.part = part
-        self._values: Recent[Estimate] = Recent(8)
-        self._tables: Recent[Table] = Recent(8)
+    def __init__(self, evaluator: Nested) -> None:
+        self.evaluator = evaluator
+        self._values: Recent[Estimate] = Recent(_KEPT)
+        self._tables: Recent[Table] = Recent(_KEPT)
 
     @property
     def is_provable(self) -> bool:
-        return self.part.is_provable
+        return self.evaluator.is_provable
 
     def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
         varying = [symbol for symbol, value in values.items() if np.ndim(value)]
         if not varying:
             return self._values.get(
-                (key_of(values, arithmetic), arithmetic.thorough), lambda: self.part(values, arithmetic)
+                (key_of(values, arithmetic), arithmetic.thorough), lambda: self.evaluator(values, arithmetic)
             )
         if len(varying) > 1 or not arithmetic.tabulating or arithmetic.proving:
-            return self.part(values, arithmetic)
+            return self.evaluator(values, arithmetic)
         (symbol,), fixed = varying, {k: value for k, value in values.items() if not np.ndim(value)}
         points, key = values[symbol], (symbol, key_of(fixed, arithmetic))
-        if points.size < _TABLE_FROM and key not in self._tables:
-            return self.part(values, arithmetic)
+        if points.size < TABLE_FROM and key not in self._tables:
+            return self.evaluator(values, arithmetic)
 
         def new() -> Table:
             boxes = {k: around(value) for k, value in fixed.items()}
             return Table(
-                lambda at, inner: self.part(fixed | {symbol: at}, inner),
-                lambda box: self.part.enclose(boxes | {symbol: box}, Scope(None, arithmetic)),
+                lambda at, inner: self.evaluator(fixed | {symbol: at}, inner),
+                lambda box: self.evaluator.enclose(boxes | {symbol: box}, Scope(None, arithmetic)),
                 arithmetic,
                 density=2,
             )
 
-        return Estimate(
-            *(part.reshape(points.shape) for part in self._tables.get(key, new)(points.ravel(), arithmetic))
-        )
+        table = self._tables.get(key, new)
+        return table(points.ravel(), arithmetic).reshaped(points.shape)
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         if boxes:
-            return self.part.enclose(boxes, scope)
+            return self.evaluator.enclose(boxes, scope)
         with (fine := replace(Arithmetic(_ENCLOSED_DIGITS), proving=scope.arithmetic.proving)).working():
             return around(self({}, fine).value)
 

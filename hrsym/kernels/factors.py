@@ -11,17 +11,17 @@ from hrsym.kernels.types import Array, Expr
 
 
 class Factors(NamedTuple):
-    """An integrand in y, as the factor that all integrals of a batch have in common, times each one's own."""
+    """An integrand in y, as the factor that all integrals of a batch have in common, times the one that varies."""
 
     y: Expr
     common: Kernel
-    own: Kernel
+    varying: Kernel
 
     def weighted_sums(self, values: Values, y: Array, weights: Array, rule: Array, arithmetic: Arithmetic) -> Array:
         """Σ weights·f(y) for each row of `values`, by its row `rule` of y and of the weights."""
         (common,) = self.common.run(values | {self.y: y}, arithmetic)
-        (own,) = self.own.run(taken(values, np.arange(len(rule))[:, None]) | {self.y: y[rule]}, arithmetic)
-        return ((common.value * weights)[rule] * own.value).sum(axis=1)
+        (varying,) = self.varying.run(taken(values, np.arange(len(rule))[:, None]) | {self.y: y[rule]}, arithmetic)
+        return ((common.value * weights)[rule] * varying.value).sum(axis=1)
 
 
 def distinct_panels(sign: Array, lo: Array, hi: Array) -> tuple[Array, Array]:

@@ -39,7 +39,7 @@ def _tidied(expr: Expr) -> Expr:
         if isinstance(e, Part):
             variables, body = e.definition.args
             return Part(e.args[0], sp.Lambda(variables, whole(body)), e.order, *map(whole, e.places))
-        return rebuilt(e, [visit(one) for one in e.args]) if e.args and e.has(Part) else e
+        return rebuilt(e, [visit(argument) for argument in e.args]) if e.args and e.has(Part) else e
 
     def whole(e: Expr) -> Expr:
         return tidy(visit(e)) if size(e) <= _LONGEST_TIDIED else visit(e)
@@ -62,14 +62,14 @@ def _in_shortest_form(expr: Expr) -> Expr:
 
 def with_distinct_names(expr: Expr) -> Expr:
     """No two parts, and no part and symbol, then print alike."""
-    taken = {str(one) for one in symbols_of(expr)} | {one.name for one in expr.atoms(AppliedUndef)}
+    taken = {str(symbol) for symbol in symbols_of(expr)} | {function.name for function in expr.atoms(AppliedUndef)}
     names: dict[Expr, str] = {}
 
     @cache
     def visit(e: Expr) -> Expr:
         if not e.args or not e.has(Part):
             return e
-        arguments = [visit(one) for one in e.args]
+        arguments = [visit(argument) for argument in e.args]
         if isinstance(e, Part):
             if (key := e.args[:2]) not in names:
                 numbered = (f"{e.name}_{k}" for k in count(2))
@@ -88,7 +88,7 @@ def _in_sympys_classes(expr: Expr) -> Expr:
             return e
         if isinstance(e, Part):
             return Part(*e.args[:3], *map(visit, e.places))
-        arguments = [visit(one) for one in e.args]
+        arguments = [visit(argument) for argument in e.args]
         if isinstance(e, nodes.Max | nodes.Min):
             return (sp.Max if isinstance(e, sp.Max) else sp.Min)(*arguments)
         if isinstance(e, sp.erfc):
@@ -106,5 +106,5 @@ def polished(expr: Expr, replacements: dict[Expr, Expr] | None = None) -> Expr:
 
 def finished(expr: Expr, replacements: dict[Expr, Expr] | None = None) -> Expr:
     """With these free symbols replaced at the end, so that their assumptions serve until then."""
-    found = polished(expr, replacements)
-    return found if isinstance(found, InverseFunction) and not found.has(Part) else Where(found)
+    formula = polished(expr, replacements)
+    return formula if isinstance(formula, InverseFunction) and not formula.has(Part) else Where(formula)

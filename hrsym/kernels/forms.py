@@ -7,17 +7,19 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.arithmetic import EPS, Arithmetic, Estimate
 from hrsym.kernels.enclosures import Boxes, Scope, meet
 from hrsym.kernels.intervals import rows
 from hrsym.kernels.kernel import KernelOf, Values, patched, picked, shape_of
 from hrsym.kernels.nodes import NESTED
-from hrsym.kernels.numbers import BALLS, EPS, has_cancelled, numbers_of
+from hrsym.kernels.numbers import BALLS, has_cancelled, numbers_of
 from hrsym.kernels.switches import switches
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import exclusive
 
-_POLISHING_DIGITS = (40, 120, 400)
+_POLISHING_DIGITS = (40, 120, 400)  # tried in turn on a float that has cancelled
+_POLISHING_FACTORS = (2, 4, 10)  # the same with digits, as multiples of them
+_LOG_BELOW_FLOATS = -750  # the log of an error that is less than any float
 
 
 @lru_cache(maxsize=256)
@@ -29,7 +31,7 @@ def _far_out(form: Expr) -> tuple[Expr, ...]:
 
     def turned(side: int) -> Expr:
         far = sp.expand_mul(form.xreplace({angle: side * sp.pi / 2 - rest for angle, rest in angles.items()}))
-        return sp.Piecewise((far.xreplace(back), sp.And(*(side * one.args[0] > 0 for one in angles))), (form, True))
+        return sp.Piecewise((far.xreplace(back), sp.And(*(side * angle.args[0] > 0 for angle in angles))), (form, True))
 
     return (turned(1), turned(-1)) if angles else ()
 
@@ -46,29 +48,29 @@ class BestForm:
 
     def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
         numbers, shape = numbers_of(arithmetic), shape_of(values)
-        found = Estimate(
-            *(np.broadcast_to(part, shape) for part in self.kernel_of(self.closed[0]).run(values, arithmetic)[0])
-        )
+        best = self.kernel_of(self.closed[0]).run(values, arithmetic)[0].broadcast(shape)
 
-        def improved(found: Estimate, poor: Array, new: Estimate) -> Estimate:
-            old = Estimate(found.value[poor], found.error_scale[poor])
+        def improved(best: Estimate, poor: Array, new: Estimate) -> Estimate:
+            old = best.at(poor)
             better = numbers.log_error(new) < numbers.log_error(old)
-            return patched([found], poor, [Estimate(*(np.where(better, *pair) for pair in zip(new, old)))])[0]
+            return patched([best], poor, [Estimate(*(np.where(better, *pair) for pair in zip(new, old)))])[0]
 
-        poor = np.array(has_cancelled(found, arithmetic))
+        poor = np.array(has_cancelled(best, arithmetic))
         for form in (*self.closed[1:], *(_far_out(self.closed[0]) if poor.any() else ())):
             if poor.any():
-                found = improved(found, poor, self.kernel_of(form).run(picked(values, poor), arithmetic)[0])
-                poor = np.array(has_cancelled(found, arithmetic))
-        finer = [factor * arithmetic.digits for factor in (2, 4, 10)] if arithmetic.digits else _POLISHING_DIGITS
+                best = improved(best, poor, self.kernel_of(form).run(picked(values, poor), arithmetic)[0])
+                poor = np.array(has_cancelled(best, arithmetic))
+        finer = (
+            [factor * arithmetic.digits for factor in _POLISHING_FACTORS] if arithmetic.digits else _POLISHING_DIGITS
+        )
         for digits, form in product(finer if arithmetic.thorough and not arithmetic.proving else (), self.closed):
             if poor.any():
                 new, settled = self._polished(form, picked(values, poor), arithmetic, digits)
-                found = improved(found, poor, new)
+                best = improved(best, poor, new)
                 poor[poor] = ~settled
-        if poor.any() and (poor := numbers.log_error(found) == np.inf).any():
-            found = improved(found, poor, self.kernel_of(self.last_resort).run(picked(values, poor), arithmetic)[0])
-        return found
+        if poor.any() and (poor := numbers.log_error(best) == np.inf).any():
+            best = improved(best, poor, self.kernel_of(self.last_resort).run(picked(values, poor), arithmetic)[0])
+        return best
 
     def _polished(self, form: Expr, values: Values, arithmetic: Arithmetic, digits: int) -> tuple[Estimate, Array]:
         """The form on exact inputs, and whether those digits were enough.
@@ -80,15 +82,15 @@ class BestForm:
             unit = BALLS.exactly(10.0) ** -arithmetic.digits if arithmetic.digits else BALLS.exactly(EPS)
             shares = {s: (-1) ** k / (1 + 0.13 * k) for k, s in enumerate(sorted(exact, key=sp.default_sort_key))}
             moved = {s: value if s.is_integer else value * (1 + unit * shares[s]) for s, value in exact.items()}
-            found, other = (self.kernel_of(form).run(given, fine)[0] for given in (exact, moved))
-            shift = BALLS.log_abs(2 * (other.value - found.value))
-            settled = BALLS.log_error(found) <= np.fmax(shift, -np.inf if arithmetic.digits else -750)
-            found = BALLS.widened(found, shift)
-            return found if arithmetic.digits else BALLS.as_floats(found), settled
+            estimate, shifted = (self.kernel_of(form).run(given, fine)[0] for given in (exact, moved))
+            shift = BALLS.log_abs(2 * (shifted.value - estimate.value))
+            settled = BALLS.log_error(estimate) <= np.fmax(shift, -np.inf if arithmetic.digits else _LOG_BELOW_FLOATS)
+            estimate = BALLS.widened(estimate, shift)
+            return estimate if arithmetic.digits else BALLS.as_floats(estimate), settled
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
-        found = [self.kernel_of(form).enclose(boxes, scope)[0] for form in self.closed]
-        return reduce(meet, [*found, *self._by_mean_value(boxes, scope)])
+        enclosures = [self.kernel_of(form).enclose(boxes, scope)[0] for form in self.closed]
+        return reduce(meet, [*enclosures, *self._by_mean_value(boxes, scope)])
 
     def _by_mean_value(self, boxes: Boxes, scope: Scope) -> list[Array]:
         """The range's length times the integrand on all of it. That is tight where the closed forms are 0/0."""

@@ -20,6 +20,8 @@ from hrsym.kernels.preparation import prepared
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.turns import in_turn
 
+_LEAST_SAFE_INPUT = 1e-100  # products of smaller inputs can underflow unnoticed
+
 
 def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | None, effort: float = 0) -> Array:
     """At `count` points. A variable that keeps one value is a scalar, so that integrals share their work.
@@ -29,11 +31,11 @@ def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | No
 
     def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
         typed = {k: arithmetic.typed(column[rows] if column.ndim else column) for k, column in given.items()}
-        value, size = (np.broadcast_to(part, len(rows)) for part in evaluate(prepared(expr), typed, arithmetic))
-        if not arithmetic.digits:  # products of such inputs can underflow unnoticed
+        value, error_scale = evaluate(prepared(expr), typed, arithmetic).broadcast(len(rows))
+        if not arithmetic.digits:
             for column in typed.values():
-                size = np.where((column != 0) & (abs(column) < 1e-100), np.inf, size)
-        return Estimate(value, size)
+                error_scale = np.where((column != 0) & (abs(column) < _LEAST_SAFE_INPUT), np.inf, error_scale)
+        return Estimate(value, error_scale)
 
     return accurately(compute, count, digits, lambda: effort, strict=not effort)
 
@@ -41,12 +43,12 @@ def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | No
 def _complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
     arrays = [np.asarray(value) for value in values]
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
-    given = {k: np.broadcast_to(one, shape).ravel() if one.ndim else one for k, one in zip(symbols, arrays)}
+    given = {k: np.broadcast_to(array, shape).ravel() if array.ndim else array for k, array in zip(symbols, arrays)}
     real, imaginary = real_and_imaginary(expr)
-    found = values_of(real, given, math.prod(shape), digits)
+    results = values_of(real, given, math.prod(shape), digits)
     if imaginary != 0:
-        found = found + 1j * values_of(imaginary, given, math.prod(shape), digits)
-    return found.reshape(shape)[()]
+        results = results + 1j * values_of(imaginary, given, math.prod(shape), digits)
+    return results.reshape(shape)[()]
 
 
 @lru_cache(maxsize=1024)

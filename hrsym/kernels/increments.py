@@ -24,6 +24,7 @@ _INCREMENTS = {
     sp.sinh: lambda a, d: 2 * sp.cosh(a + d / 2) * sp.sinh(d / 2),
     sp.cosh: lambda a, d: 2 * sp.sinh(a + d / 2) * sp.sinh(d / 2),
 }
+_HIGHEST_SUMMED_POWER = 12  # below it, bⁿ − aⁿ is written as (b − a) Σ bᵏ aⁿ⁻¹⁻ᵏ
 
 
 def _cancels_over_a_denominator(total: Expr) -> bool:
@@ -52,7 +53,7 @@ def beside(expr: Expr, y: Expr, point: Expr, step: Expr) -> Expr:
 
     def compared(relation: type, gap: Expr) -> Expr:
         if hides_a_zero(gap):
-            return sp.Or(*(moved(when) & compared(relation, one) for one, when in cases_of_a_clip(gap, y)))
+            return sp.Or(*(moved(when) & compared(relation, case) for case, when in cases_of_a_clip(gap, y)))
         return relation(moved(gap), 0)
 
     @cache
@@ -81,12 +82,12 @@ def beside(expr: Expr, y: Expr, point: Expr, step: Expr) -> Expr:
             return increment(first) * moved(rest) + at_point(first) * increment(rest)
         if e.is_Pow and y not in symbols_of(e.exp) and at_point(e.base) != 0:
             start, change = at_point(e.base), increment(e.base)
-            if e.exp.is_Integer and 0 < e.exp < 12:
+            if e.exp.is_Integer and 0 < e.exp < _HIGHEST_SUMMED_POWER:
                 return change * sp.Add(*(moved(e.base) ** k * start ** (e.exp - 1 - k) for k in range(e.exp)))
             return start**e.exp * expm1(e.exp * log1p(change / start))
         if type(e) in _INCREMENTS:
             return _INCREMENTS[type(e)](at_point(e.args[0]), increment(e.args[0]))
         return e.func(*map(moved, e.args)) - at_point(e)
 
-    found = moved(expr)
-    return expr.xreplace({y: point + step}) if found.has(sp.zoo, sp.nan) else found
+    rewritten = moved(expr)
+    return expr.xreplace({y: point + step}) if rewritten.has(sp.zoo, sp.nan) else rewritten

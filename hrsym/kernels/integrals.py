@@ -7,24 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from hrsym.kernels import intervals as iv, panels as pn
+from hrsym.kernels import intervals
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.enclosures import Boxes, Scope, picked
 from hrsym.kernels.integrand import Integrand
-from hrsym.kernels.intervals import MID
+from hrsym.kernels.intervals import COLUMNS, MID
 from hrsym.kernels.kernel import KernelOf, Values, flattened, shape_of, taken
 from hrsym.kernels.layout import Layout
 from hrsym.kernels.motion import Motion
 from hrsym.kernels.numbers import BALLS, FLOATS
-from hrsym.kernels.panels import Crowded, Goal, Panels
+from hrsym.kernels.panels import MOST_PANELS, UNFINISHED, Crowded, Goal, Panels, without_dead_tails
 from hrsym.kernels.primitives import Primitives
 from hrsym.kernels.tapers import OscillatingTail
 from hrsym.kernels.ties import Ties
 from hrsym.kernels.types import Array, Expr
 
-_BATCH = 2048
+_BATCH = 2048  # integrals at once
+_BATCH_SHRINKING = 8  # the factor by which a crowded batch is cut
 _FOLLOWERS = 32  # integrals that start from the panels of one pilot among them
 _HASTY_BUDGET = 2000  # panels, for an integral that only guides an outer one
+_LARGEST_LOG_IN_FLOATS = 600  # of an integral that is first tried in floats
+_LOG_HOPELESS = 5  # e-folds: a float's error this close to the integral will not yield to digits
 
 
 class Integral:
@@ -41,22 +44,22 @@ class Integral:
 
     def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
         flat, count = flattened(values)
-        found, missing = self.primitives.known(flat, count, arithmetic)
+        integrals, missing = self.primitives.known(flat, count, arithmetic)
         if missing.all():
-            found, missing = self.oscillating.known(flat, count, arithmetic)
+            integrals, missing = self.oscillating.known(flat, count, arithmetic)
         if missing.any():
-            self.ties.fill(found, missing, flat, arithmetic)
+            self.ties.fill(integrals, missing, flat, arithmetic)
         if (rows := np.flatnonzero(missing)).size:
-            found.value[rows], found.error_scale[rows] = self.directly(
+            integrals.value[rows], integrals.error_scale[rows] = self.directly(
                 taken(flat, rows), len(rows), arithmetic, Goal.of(arithmetic)
             )
-        return Estimate(*(part.reshape(shape_of(values)) for part in found))
+        return integrals.reshaped(shape_of(values))
 
     def directly(self, values: Values, count: int, arithmetic: Arithmetic, goal: Goal) -> Estimate:
-        parts = self._in_batches(
+        batches = self._in_batches(
             values, count, arithmetic, goal, lambda layout, panels, rows: self._totals(layout, panels)
         )
-        return Estimate(*map(np.concatenate, zip(*parts)))
+        return Estimate(*map(np.concatenate, zip(*batches)))
 
     def _in_batches(
         self,
@@ -66,53 +69,54 @@ class Integral:
         goal: Goal,
         work: Callable[[Layout, Panels, Array], Any],
     ) -> list[Any]:
-        parts, first, size = [], 0, _BATCH
+        batches, first, batch_size = [], 0, _BATCH
         while first < count:
-            rows = np.arange(first, min(first + size, count))
+            rows = np.arange(first, min(first + batch_size, count))
             try:
                 layout = Layout(self.integrand, taken(values, rows), len(rows), arithmetic)
-                parts.append(work(layout, self._cover(layout, taken(values, rows), goal), rows))
+                batches.append(work(layout, self._cover(layout, taken(values, rows), goal), rows))
                 first += len(rows)
             except Crowded:
-                size = max(1, len(rows) // 8)
-        return parts
+                batch_size = max(1, len(rows) // _BATCH_SHRINKING)
+        return batches
 
     def _cover(self, layout: Layout, values: Values, goal: Goal) -> Panels:
+        """In a large batch, a few pilots are covered first, and their neighbours start from their cuts."""
         if layout.count < 2 * _FOLLOWERS or layout.arithmetic.digits:
             return layout.cover(goal)
         chosen = np.arange(_FOLLOWERS // 2, layout.count + _FOLLOWERS // 2, _FOLLOWERS).clip(0, layout.count - 1)
         pilots = Layout(self.integrand, taken(values, chosen), len(chosen), layout.arithmetic)
-        known, families = pilots.cover(goal._replace(most_parts=2)), 2 * len(self.integrand.places) + 2
-        if len(known.a) * _FOLLOWERS > 2 * pn.MOST_PANELS:
+        known = pilots.cover(goal._replace(most_parts=2))
+        families = 2 * len(self.integrand.breakpoints) + 2
+        if len(known.a) * _FOLLOWERS > 2 * MOST_PANELS:
             raise Crowded
-        known = pn.without_dead_tails(known)
+        known = without_dead_tails(known)
         cuts = np.unique((pilots.stretches.owner * families + pilots.family)[known.stretch] + 1j * known.b)
         return layout.cover(goal, cuts, layout.stretches.owner // _FOLLOWERS * families + layout.family)
 
     def _totals(self, layout: Layout, panels: Panels) -> Estimate:
         if not layout.arithmetic.digits or layout.count > 1 or layout.arithmetic.proving:
             return layout.totals(panels)
-        mass, unfinished = (
-            logs.max(initial=-np.inf) for logs in (panels.mass, panels.most[panels.kind == pn.UNFINISHED])
-        )
-        ran_out = mass - FLOAT.depth < unfinished < np.inf
-        if ran_out or (layout.unproved and abs(mass) < 600):
-            given = layout.values.keys() - self.integrand.parts.keys()
+        log_mass = panels.log_mass.max(initial=-np.inf)
+        log_unfinished = panels.log_bound[panels.kind == UNFINISHED].max(initial=-np.inf)
+        ran_out = log_mass - FLOAT.depth < log_unfinished < np.inf
+        if ran_out or (layout.unproved and abs(log_mass) < _LARGEST_LOG_IN_FLOATS):
+            given = layout.values.keys() - self.integrand.hoisted.keys()
             values = {symbol: BALLS.floats(layout.values[symbol]) for symbol in given}
-            found = self.directly(values, 1, FLOAT, Goal.of(FLOAT))
-            if (
-                ran_out or mass - 5 < FLOATS.log_error(found)[0] < np.inf
-            ):  # no rounding is to blame, so digits are wasted
-                return BALLS.widened(BALLS.estimate(BALLS.exactly(found.value)), FLOATS.log_error(found))
+            in_floats = self.directly(values, 1, FLOAT, Goal.of(FLOAT))
+            log_error = FLOATS.log_error(in_floats)
+            if ran_out or log_mass - _LOG_HOPELESS < log_error[0] < np.inf:
+                # No rounding is to blame, so digits are wasted.
+                return BALLS.widened(BALLS.estimate(BALLS.exactly(in_floats.value)), log_error)
         return layout.totals(panels)
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
-        if (found := self.primitives.enclose(boxes, scope)) is not None:
-            return found
+        if (by_primitives := self.primitives.enclose(boxes, scope)) is not None:
+            return by_primitives
         if scope.arithmetic.proving:
-            return iv.rows()
+            return intervals.rows()
         count = max(map(len, boxes.values()), default=1)
-        table = np.hstack([np.zeros((count, 1)), *(np.broadcast_to(box, (count, 8)) for box in boxes.values())])
+        table = np.hstack([np.zeros((count, 1)), *(np.broadcast_to(box, (count, COLUMNS)) for box in boxes.values())])
         _, distinct, places = np.unique(np.nan_to_num(table), axis=0, return_index=True, return_inverse=True)
         boxes = picked(boxes, distinct)
         centres = {symbol: box[:, MID] if len(box) > 1 else box[0, MID] for symbol, box in boxes.items()}

@@ -1,10 +1,11 @@
-"""The formulas of an integral: its breakpoints, its parts that do not vary, and its form beside a singular end."""
+"""The formulas of an integral: its breakpoints, its switches, and its form beside a singular end."""
 
 from functools import cache, cached_property
 
 import sympy as sp
 
 from hrsym.kernels.factors import Factors
+from hrsym.kernels.hoisting import hoist
 from hrsym.kernels.increments import beside
 from hrsym.kernels.kernel import Kernel, KernelOf
 from hrsym.kernels.nodes import NESTED
@@ -24,32 +25,21 @@ from hrsym.kernels.variables import symbols_of
 PLAIN = -1  # the chart of a stretch whose anchor is zero
 
 
-def hoisted(expr: Expr, variable: Expr) -> tuple[Expr, dict[Expr, Expr]]:
-    """The expression with a symbol for each nested part that is free of the variable, and those parts."""
-    outer, found = symbols_of(expr) - {variable}, dict[Expr, Expr]()
-    walk = sp.preorder_traversal(expr)
-    for node in walk:
-        if isinstance(node, NESTED) and symbols_of(node) <= outer:
-            found[node] = found.get(node, sp.Dummy("part", real=True))
-            walk.skip()
-    return expr.xreplace(found), {symbol: node for node, symbol in found.items()}
-
-
 class Integrand:
     """The formulas of ∫ expr dy from lo to hi."""
 
     def __init__(self, expr: Expr, y: Expr, lo: Expr, hi: Expr, kernel_of: KernelOf) -> None:
         self.y, self.limits, self.kernel_of = y, (lo, hi), kernel_of
-        self.expr, self.parts = hoisted(collected(expr, y), y)
+        self.expr, self.hoisted = hoist(collected(expr, y), y)
         if any(
             not linear_branches(base, y) and base.xreplace({y: sp.S.Zero}) == 0 for base in singular_bases(self.expr)
         ):
             self.expr = beside(self.expr, y, sp.S.Zero, y)
-        own = sorted(breakpoints(self.expr, y) | {sp.S.Zero}, key=sp.default_sort_key)
-        self.own_places = [place for place in own if not place.is_infinite]
-        places = [*own, *sorted(alternatives(lo) | alternatives(hi), key=sp.default_sort_key)]
+        inherent = sorted(breakpoints(self.expr, y) | {sp.S.Zero}, key=sp.default_sort_key)
+        self.inner_breakpoints = [place for place in inherent if not place.is_infinite]  # those not due to a limit
+        places = [*inherent, *sorted(alternatives(lo) | alternatives(hi), key=sp.default_sort_key)]
         self.meetings = meetings(expr, y, lo, hi)
-        self.places = [place for place in dict.fromkeys(places) if not place.is_infinite]
+        self.breakpoints = [place for place in dict.fromkeys(places) if not place.is_infinite]
         powers = (power for power in self.expr.atoms(sp.Pow) if power.exp.is_negative and y in symbols_of(power.base))
         self.has_denominator = any(power.base.has(sp.Function, *NESTED) for power in powers)
         curved = curved_switches(self.expr, y)
@@ -70,16 +60,16 @@ class Integrand:
         inner = (node for node in plain.circuit.nested if isinstance(node, sp.Integral))
         return plain.is_provable and not any(self.y in symbols_of(node.function) or node.limits[1:] for node in inner)
 
-    def _factors(self, varying: frozenset[Expr]) -> Factors | None:
+    def _factors(self, symbols: frozenset[Expr]) -> Factors | None:
         """None unless a function of the variable is a factor that is free of these symbols."""
-        own = [factor for factor in sp.Mul.make_args(self.expr) if symbols_of(factor) & varying]
-        common = sp.Mul(*(factor for factor in sp.Mul.make_args(self.expr) if factor not in own))
-        if not own or self.y not in symbols_of(common):
+        varying = [factor for factor in sp.Mul.make_args(self.expr) if symbols_of(factor) & symbols]
+        common = sp.Mul(*(factor for factor in sp.Mul.make_args(self.expr) if factor not in varying))
+        if not varying or self.y not in symbols_of(common):
             return None
-        return Factors(self.y, self.kernel_of(common), self.kernel_of(sp.Mul(*own)))
+        return Factors(self.y, self.kernel_of(common), self.kernel_of(sp.Mul(*varying)))
 
     def _chart(self, place: int, sign: int) -> Kernel:
         """The integrand in w. It takes the variable's own name."""
         if place == PLAIN:
             return self.kernel_of(self.expr)
-        return self.kernel_of(beside(self.expr, self.y, self.places[place], sign * self.y))
+        return self.kernel_of(beside(self.expr, self.y, self.breakpoints[place], sign * self.y))

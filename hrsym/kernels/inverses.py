@@ -5,24 +5,27 @@ from functools import partial
 import numpy as np
 
 from hrsym.errors import ModelError
-from hrsym.kernels import intervals as iv
-from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels import intervals
+from hrsym.kernels.arithmetic import EPS, FLOAT, Arithmetic, Estimate
 from hrsym.kernels.enclosures import Boxes, Scope, around, is_thin
 from hrsym.kernels.intervals import HI, LO, MID, RADIUS
 from hrsym.kernels.kernel import KernelOf, Values, flattened, key_of, shape_of, taken
 from hrsym.kernels.nodes import without_deltas
-from hrsym.kernels.numbers import EPS, numbers_of
+from hrsym.kernels.numbers import numbers_of
 from hrsym.kernels.panels import HORIZON
 from hrsym.kernels.ramps import with_slope
 from hrsym.kernels.roots import solve_increasing
-from hrsym.kernels.tables import Table
+from hrsym.kernels.tables import TABLE_FROM, Table
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import symbols_of
 from hrsym.machine.memory import Recent
 
-_TABLE_FROM = 300
 _FARTHEST_TARGET = HORIZON * 2.0**-40  # a root beyond the horizon, where integrals end, would be sought in vain
 _NUDGE = 64.0  # an error is magnified by this, so that its effect shows above rounding
+_NOISY_PLACE, _NOISY_TARGET = 100, 4  # eps: a larger relative error is carried through to the result
+_LOG_OVERSTATED = 2  # e-folds: a float's bound is far above its usual error
+_AT_END = 8  # eps: a root this close to an end of its range is that end
+_KEPT_TABLES = 8
 
 
 class Composition:
@@ -35,11 +38,13 @@ class Composition:
 
     def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
         ((place, error),) = self.place.run(values, arithmetic)
-        (found,) = self.body.run(values | {self.variable: place}, arithmetic)
-        if not arithmetic.digits and np.any(abs(error) > 100 * abs(place)):
+        (estimate,) = self.body.run(values | {self.variable: place}, arithmetic)
+        if not arithmetic.digits and np.any(abs(error) > _NOISY_PLACE * abs(place)):
             (moved,) = self.body.run(values | {self.variable: place + error * (_NUDGE * EPS)}, arithmetic)
-            found = Estimate(found.value, abs(found.error_scale) + abs(moved.value - found.value) / (_NUDGE * EPS))
-        return Estimate(*(np.broadcast_to(part, shape_of(values)) for part in found))
+            estimate = Estimate(
+                estimate.value, abs(estimate.error_scale) + abs(moved.value - estimate.value) / (_NUDGE * EPS)
+            )
+        return estimate.broadcast(shape_of(values))
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         return self.body.enclose(
@@ -58,24 +63,23 @@ class Root:
         body, slope = map(without_deltas, with_slope(function.expr, self.variable))
         self.both, self.slope, self.target = kernel_of(body, slope), kernel_of(slope), kernel_of(target)
         self._parameters = symbols_of(function).union(*map(symbols_of, self.limits))
-        self._tables: Recent[Table] = Recent(8)
+        self._tables: Recent[Table] = Recent(_KEPT_TABLES)
 
     def __call__(self, values: Values, arithmetic: Arithmetic) -> Estimate:
         numbers, (flat, count) = numbers_of(arithmetic), flattened(values)
         if arithmetic.proving:
             return numbers.widened(numbers.zeros(shape_of(values)), np.inf)
-        target, error = (np.broadcast_to(part, count) for part in self.target.run(flat, arithmetic)[0])
-        root, size = self._roots({symbol: flat[symbol] for symbol in self._parameters}, target, arithmetic)
+        target, error = self.target.run(flat, arithmetic)[0].broadcast(count)
+        root, error_scale = self._roots({symbol: flat[symbol] for symbol in self._parameters}, target, arithmetic)
         if not arithmetic.digits:  # the target may be far less accurate than a rounded number
-            size = size + abs(error / self.slope.run(flat | {self.variable: root}, arithmetic)[0].value) * (
-                abs(error) > 4 * abs(target)
-            )
-        return Estimate(root.reshape(shape_of(values)), size.reshape(shape_of(values)))
+            (slope,) = self.slope.run(flat | {self.variable: root}, arithmetic)
+            error_scale = error_scale + abs(error / slope.value) * (abs(error) > _NOISY_TARGET * abs(target))
+        return Estimate(root, error_scale).reshaped(shape_of(values))
 
     def _roots(self, values: Values, target: Array, arithmetic: Arithmetic) -> Estimate:
         """One function's roots are tabulated, if many are asked for."""
         if any(np.ndim(value) for value in values.values()) or (
-            len(target) < _TABLE_FROM and key_of(values, arithmetic) not in self._tables
+            len(target) < TABLE_FROM and key_of(values, arithmetic) not in self._tables
         ):
             return self._solved(values, target, arithmetic)
 
@@ -85,7 +89,7 @@ class Root:
                 partial(self._solved, values),
                 partial(self._enclosed, floats, tabled=False),
                 arithmetic,
-                2,
+                density=2,
                 pilot=partial(self._solved, floats),
             )
 
@@ -94,53 +98,48 @@ class Root:
     def _solved(self, values: Values, target: Array, arithmetic: Arithmetic) -> Estimate:
         numbers, count = numbers_of(arithmetic), len(target)
 
-        def own(found: Array) -> Array:
-            return np.array(
-                np.broadcast_to(numbers.given_out(Estimate(found, None), arithmetic).value, np.shape(found) or count)
-            )
+        def given_out(array: Array) -> Array:
+            """In the arithmetic's own numbers, one for each target."""
+            converted = numbers.given_out(Estimate(array, None), arithmetic).value
+            return np.array(np.broadcast_to(converted, np.shape(array) or count))
 
         def miss(at: Array, rows: Array) -> tuple[Estimate, Array]:
-            value, slope = self.both.run(
-                taken(values, rows) | {self.variable: numbers.centres(numbers.taken_in(at))}, arithmetic
-            )
+            given = taken(values, rows) | {self.variable: numbers.centres(numbers.taken_in(at))}
+            value, slope = self.both.run(given, arithmetic)
             rounding = 0 if arithmetic.digits else abs(target[rows])
-            return Estimate(value.value - target[rows], abs(value.error_scale) + rounding), np.broadcast_to(
-                slope.value, len(rows)
-            )
+            gap = Estimate(value.value - target[rows], abs(value.error_scale) + rounding)
+            return gap, np.broadcast_to(slope.value, len(rows))
 
         def residual(at: Array, rows: Array) -> tuple[Array, Array]:
             gap, slope = miss(at, rows)
-            error = numbers.log_error(gap) - (
-                0 if arithmetic.digits else 2
-            )  # a float's bound is far above its usual error
+            error = numbers.log_error(gap) - (0 if arithmetic.digits else _LOG_OVERSTATED)
             is_rounding = (numbers.log_abs(gap.value) < error) & (error < np.inf)
-            return own(np.where(is_rounding, numbers.exactly(0), gap.value)), own(slope)
+            return given_out(np.where(is_rounding, numbers.exactly(0), gap.value)), given_out(slope)
 
         lo, hi = (
             arithmetic.array(np.full(count, float(end)))
             if end.is_infinite
-            else own(self.kernel_of(end).run(values, arithmetic)[0].value)
+            else given_out(self.kernel_of(end).run(values, arithmetic)[0].value)
             for end in self.limits
         )
         guess = target
         if arithmetic.digits:
-            guess = arithmetic.array(
-                self._roots({k: numbers.floats(v) for k, v in values.items()}, numbers.floats(target), FLOAT).value
-            )
+            floats = {symbol: numbers.floats(value) for symbol, value in values.items()}
+            guess = arithmetic.array(self._roots(floats, numbers.floats(target), FLOAT).value)
         root = solve_increasing(residual, np.minimum(np.maximum(guess, lo), hi), lo, hi, arithmetic)
         gap, slope = miss(root, np.arange(count))
         error = np.logaddexp(numbers.log_abs(gap.value), numbers.log_error(gap)) - numbers.log_abs(slope)
-        at_end = np.minimum(abs(root - lo), abs(root - hi)) <= abs(root) * (8 * arithmetic.eps)
+        at_end = np.minimum(abs(root - lo), abs(root - hi)) <= abs(root) * (_AT_END * arithmetic.eps)
         # A value beyond the range gives its end, unless the function has cancelled there and tells nothing.
         at_end &= numbers.log_error(gap) <= np.maximum(
             numbers.log_abs(gap.value), numbers.log_abs(target) - arithmetic.depth + 5
         )
-        found = Estimate(numbers.taken_in(root), np.zeros(count) if arithmetic.digits else abs(root))
-        return numbers.widened(found, np.where(at_end, -np.inf, error))
+        estimate = Estimate(numbers.taken_in(root), np.zeros(count) if arithmetic.digits else abs(root))
+        return numbers.widened(estimate, np.where(at_end, -np.inf, error))
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         if not all(len(boxes[symbol]) == 1 and is_thin(boxes[symbol]) for symbol in self._parameters):
-            return iv.rows()
+            return intervals.rows()
         return self._enclosed(
             {symbol: boxes[symbol][0, MID] for symbol in self._parameters}, self.target.enclose(boxes, scope)[0]
         )
@@ -150,19 +149,17 @@ class Root:
         ends = np.nan_to_num(target[:, [LO, MID, HI]].T)
         points, places = np.unique(ends.clip(-_FARTHEST_TARGET, _FARTHEST_TARGET), return_inverse=True)
         try:
-            root, size = (
-                part[places].reshape(3, -1) for part in (self._roots if tabled else self._solved)(values, points, FLOAT)
-            )
+            roots = (self._roots if tabled else self._solved)(values, points, FLOAT).at(places).reshaped((3, -1))
         except ModelError:
-            return iv.rows()
-        error, slope = size * EPS, self.slope.run(values | {self.variable: root[1]}, FLOAT)[0].value
-        lo = np.where(ends[0] < -_FARTHEST_TARGET, -np.inf, root[0] - error[0])
-        hi = np.where(ends[2] > _FARTHEST_TARGET, np.inf, root[2] + error[2])
-        radius, boxes = (
-            np.where(abs(ends[1]) > _FARTHEST_TARGET, np.inf, 2 * target[:, RADIUS] / slope + error[1]),
-            {symbol: around(value) for symbol, value in values.items()},
-        )
-        (nearby,) = self.slope.enclose(
-            boxes | {self.variable: iv.rows(lo, hi, mid=root[1], radius=radius)}, Scope(None, FLOAT)
-        )
-        return iv.rows(lo, hi, mid=root[1], radius=np.where(nearby[:, RADIUS] < slope / 2, radius, np.inf))
+            return intervals.rows()
+        target_lo, target_mid, target_hi = ends
+        root_lo, root_mid, root_hi = roots.value
+        error_lo, error_mid, error_hi = roots.error_scale * EPS
+        slope = self.slope.run(values | {self.variable: root_mid}, FLOAT)[0].value
+        lo = np.where(target_lo < -_FARTHEST_TARGET, -np.inf, root_lo - error_lo)
+        hi = np.where(target_hi > _FARTHEST_TARGET, np.inf, root_hi + error_hi)
+        radius = np.where(abs(target_mid) > _FARTHEST_TARGET, np.inf, 2 * target[:, RADIUS] / slope + error_mid)
+        boxes = {symbol: around(value) for symbol, value in values.items()}
+        boxes[self.variable] = intervals.rows(lo, hi, mid=root_mid, radius=radius)
+        (nearby,) = self.slope.enclose(boxes, Scope(None, FLOAT))
+        return intervals.rows(lo, hi, mid=root_mid, radius=np.where(nearby[:, RADIUS] < slope / 2, radius, np.inf))

@@ -13,14 +13,15 @@ from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.balls import run_on_balls
 from hrsym.kernels.circuit import Circuit
 from hrsym.kernels.codegen import Program
-from hrsym.kernels.enclosures import ENCLOSED_SPELLINGS, Boxes, Scope, enclose_gates, is_provable
+from hrsym.kernels.enclosed_gates import ENCLOSED_SPELLINGS, enclose_gates, is_provable
+from hrsym.kernels.enclosures import Boxes, Scope
 from hrsym.kernels.nodes import NESTED, Forms, Quadrature
 from hrsym.kernels.numbers import BALLS, has_cancelled, numbers_of
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import holds, symbols_of
 
 Values = dict[Expr, Array]
-_RESCUE_DIGITS = 22
+_RESCUE_DIGITS = 22  # for a float that overflowed on the way
 
 
 class Nested(Protocol):
@@ -72,13 +73,13 @@ class Kernel:
     @cached_property
     def has_quadrature(self) -> bool:
         """Whether it takes an integral that has no closed form."""
-        parts = (
+        insides = (
             node.args[:-1] if isinstance(node, Forms) else node.args[:1]
             for node in self.circuit.nested
             if isinstance(node, Forms | sp.Sum)
         )
         integrals = (isinstance(node, sp.Integral | Quadrature) for node in self.circuit.nested)
-        return any(integrals) or any(self.sibling(*part).has_quadrature for part in parts)
+        return any(integrals) or any(self.sibling(*inside).has_quadrature for inside in insides)
 
     def sibling(self, *exprs: Expr) -> "Kernel":
         return Kernel(exprs, self.nested_of)
@@ -87,8 +88,8 @@ class Kernel:
         """On the arithmetic's own numbers: floats, or mpmath's."""
         numbers = numbers_of(arithmetic)
         with np.errstate(all="ignore"):
-            found = self.run({symbol: numbers.taken_in(values[symbol]) for symbol in self.symbols}, arithmetic)
-        return [numbers.given_out(estimate, arithmetic) for estimate in found]
+            estimates = self.run({symbol: numbers.taken_in(values[symbol]) for symbol in self.symbols}, arithmetic)
+        return [numbers.given_out(estimate, arithmetic) for estimate in estimates]
 
     def run(self, values: Values, arithmetic: Arithmetic) -> list[Estimate]:
         """On floats, or on balls."""
@@ -96,9 +97,9 @@ class Kernel:
         if not (arithmetic.thorough and self._has_forms):
             return self._rescued(values, arithmetic)
         # Most cancellation is in parts too small to matter, so the slow routes are for results that show it.
-        found = self._rescued(values, replace(arithmetic, thorough=False))
-        poor = np.any([has_cancelled(estimate, arithmetic) for estimate in found], axis=0)
-        return patched(found, poor, self._rescued(picked(values, poor), arithmetic)) if poor.any() else found
+        estimates = self._rescued(values, replace(arithmetic, thorough=False))
+        poor = np.any([has_cancelled(estimate, arithmetic) for estimate in estimates], axis=0)
+        return patched(estimates, poor, self._rescued(picked(values, poor), arithmetic)) if poor.any() else estimates
 
     def _rescued(self, values: Values, arithmetic: Arithmetic) -> list[Estimate]:
         """What overflowed on the way, or has no float kernel, is done again on balls."""
@@ -106,37 +107,35 @@ class Kernel:
             node: self._where_needed(node, values, replace(arithmetic, bounding=True)) for node in self.circuit.nested
         }
         if arithmetic.digits:
-            given = values | {node: found.value for node, found in nested.items()}
-            return list(
-                map(
-                    BALLS.estimate,
-                    run_on_balls(self.circuit, given, arithmetic.cautious or arithmetic.proving, arithmetic.proving),
-                )
-            )
+            given = values | {node: estimate.value for node, estimate in nested.items()}
+            balls = run_on_balls(self.circuit, given, arithmetic.cautious or arithmetic.proving, arithmetic.proving)
+            return list(map(BALLS.estimate, balls))
         program = self._program if arithmetic.bounding or nested else self._bare_program
-        found = program([*values.values(), *(part for pair in nested.values() for part in pair)], arithmetic.compiled)
-        if all(math.isfinite(estimate.error_scale.sum()) for estimate in found):
-            return found
-        lost = ~np.all([np.isfinite(estimate.value + estimate.error_scale) for estimate in found], axis=0)
+        estimates = program(
+            [*values.values(), *(array for pair in nested.values() for array in pair)], arithmetic.compiled
+        )
+        if all(math.isfinite(estimate.error_scale.sum()) for estimate in estimates):
+            return estimates
+        lost = ~np.all([np.isfinite(estimate.value + estimate.error_scale) for estimate in estimates], axis=0)
         for value in values.values():
             lost = lost & ~np.isnan(value)
         for estimate in nested.values():  # an integral that cannot be bounded would only fail again
             lost = lost & ~((estimate.error_scale == np.inf) & (estimate.value == 0))
         if not lost.any():
-            return found
+            return estimates
         fine = Arithmetic(_RESCUE_DIGITS, thorough=arithmetic.thorough, cautious=True)
         with fine.working():
             again = self.run({symbol: BALLS.around(value) for symbol, value in picked(values, lost).items()}, fine)
-            return patched(found, lost, list(map(BALLS.as_floats, again)))
+            return patched(estimates, lost, list(map(BALLS.as_floats, again)))
 
     @cached_property
     def _guards(self) -> dict[Expr, "Kernel"]:
         """For a costly part that stands in one arm of a Piecewise alone: 1 where that arm is taken, and else 0."""
-        found: dict[Expr, set[Expr]] = {}
+        guards: dict[Expr, set[Expr]] = {}
 
         def visit(e: Expr, condition: Expr) -> None:
             if isinstance(e, NESTED):
-                found.setdefault(e, set()).add(condition)
+                guards.setdefault(e, set()).add(condition)
             elif isinstance(e, sp.Piecewise) and not e.args[0].cond.has(*NESTED) and condition is sp.true:
                 visit(e.args[0].expr, e.args[0].cond)
                 visit(sp.Tuple(*e.args[1:]), condition)
@@ -146,26 +145,29 @@ class Kernel:
 
         visit(sp.Tuple(*self.exprs), sp.true)
         costly = (
-            node for node, conditions in found.items() if sp.true not in conditions and not self.sibling(node).is_closed
+            node
+            for node, conditions in guards.items()
+            if sp.true not in conditions and not self.sibling(node).is_closed
         )
         return {
-            node: self.sibling(sp.Add(*(sp.Piecewise((1, one), (0, True)) for one in found[node]))) for node in costly
+            node: self.sibling(sp.Add(*(sp.Piecewise((1, when), (0, True)) for when in guards[node])))
+            for node in costly
         }
 
     def _where_needed(self, node: Expr, values: Values, arithmetic: Arithmetic) -> Estimate:
-        own = {symbol: values[symbol] for symbol in symbols_of(node)}
-        if node not in self._guards or not own:
-            return self.nested_of(node)(own, arithmetic)
-        numbers, (taken,) = numbers_of(arithmetic), self._guards[node].run(values, arithmetic)
-        needed = np.broadcast_to((numbers.floats(taken.value) != 0) | (numbers.log_error(taken) > -1), shape_of(values))
-        if needed.all():
-            return self.nested_of(node)(own, arithmetic)
-        nothing = numbers.zeros(needed.shape)
-        return (
-            patched([nothing], needed, [self.nested_of(node)(picked(own, needed), arithmetic)])[0]
-            if needed.any()
-            else nothing
+        given = {symbol: values[symbol] for symbol in symbols_of(node)}
+        if node not in self._guards or not given:
+            return self.nested_of(node)(given, arithmetic)
+        numbers, (is_taken,) = numbers_of(arithmetic), self._guards[node].run(values, arithmetic)
+        needed = np.broadcast_to(
+            (numbers.floats(is_taken.value) != 0) | (numbers.log_error(is_taken) > -1), shape_of(values)
         )
+        if needed.all():
+            return self.nested_of(node)(given, arithmetic)
+        nothing = numbers.zeros(needed.shape)
+        if not needed.any():
+            return nothing
+        return patched([nothing], needed, [self.nested_of(node)(picked(given, needed), arithmetic)])[0]
 
     def enclose(self, boxes: Boxes, scope: Scope) -> list[Array]:
         given = dict(boxes)
@@ -197,8 +199,9 @@ def taken(values: Values, index: Array) -> Values:
     return {k: v if np.ndim(v) == 0 else v[index] for k, v in values.items()}
 
 
-def patched(found: list[Estimate], mask: Array, better: list[Estimate]) -> list[Estimate]:
-    copies = [Estimate(*(np.array(np.broadcast_to(part, np.shape(mask))) for part in old)) for old in found]
+def patched(estimates: list[Estimate], mask: Array, better: list[Estimate]) -> list[Estimate]:
+    """Copies of the estimates, with the better ones under the mask."""
+    copies = [Estimate(*map(np.array, old.broadcast(np.shape(mask)))) for old in estimates]
     for copy, new in zip(copies, better):
         copy.value[mask], copy.error_scale[mask] = new
     return copies

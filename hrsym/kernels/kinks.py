@@ -1,47 +1,56 @@
 """The zeros of switches that are not linear. Enclosures isolate them all, and Newton's method finds each."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hrsym.kernels import intervals as iv, panels as pn
+from hrsym.kernels import intervals
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.enclosures import Boxes, Scope, picked
+from hrsym.kernels.intervals import LEAST
 from hrsym.kernels.kernel import Kernel, Values, taken
 from hrsym.kernels.numbers import numbers_of
+from hrsym.kernels.panels import HORIZON, OUTWARD_CUTS, SPLIT_INTO, first_cuts, is_wide, split
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
 
 _MOST_PANELS, _MOST_ROUNDS = 400, 40  # for one integral. A periodic switch on a half-line would take any number.
+_OVERSTATED = 8  # times: a float's bound is far above its usual error
 
 
-def _brackets(pair: Kernel, y: Expr, boxes: Boxes, lo: Array, hi: Array) -> tuple[Array, Array, Array, Array]:
-    """Panels that hold the first function's zeros and none of the second's: their owners and ends.
+class _Brackets(NamedTuple):
+    owner: Array
+    left: Array
+    right: Array
+    failed: Array  # for each integral: whether the zeros of the two functions could not be parted
 
-    Last come the owners for which the two could not be parted.
-    """
+
+def _brackets(pair: Kernel, y: Expr, boxes: Boxes, lo: Array, hi: Array) -> _Brackets:
+    """Panels that hold the first function's zeros and none of the second's."""
     count = len(lo)
-    near, far = np.r_[np.maximum(lo, 0), np.maximum(-hi, 0)], np.minimum(np.r_[hi, -lo], pn.HORIZON)
+    near, far = np.r_[np.maximum(lo, 0), np.maximum(-hi, 0)], np.minimum(np.r_[hi, -lo], HORIZON)
     sides = np.flatnonzero(far > near)
-    side, a, b = pn.first_cuts(near[sides], far[sides], 0 * sides, 1j * pn.OUTWARD[::3])
-    side, found, failed = sides[side], [], np.zeros(count, bool)
+    side, a, b = first_cuts(near[sides], far[sides], 0 * sides, 1j * OUTWARD_CUTS[::3])
+    side, rounds, failed = sides[side], [], np.zeros(count, bool)
     for _ in range(_MOST_ROUNDS):
         left, right = np.where(side < count, [a, b], [-b, -a])
-        given = picked(boxes, side % count) | {y: iv.rows(left, right, mid=(left + right) / 2)}
-        first, second = (np.broadcast_to(rows[:, iv.LEAST], len(a)) for rows in pair.enclose(given, Scope(None, FLOAT)))
-        isolated = (first == -np.inf) & (second > -np.inf) & ~pn.is_wide(a, b)
-        found.append((side[isolated] % count, left[isolated], right[isolated]))
+        given = picked(boxes, side % count) | {y: intervals.rows(left, right, mid=(left + right) / 2)}
+        first, second = (np.broadcast_to(rows[:, LEAST], len(a)) for rows in pair.enclose(given, Scope(None, FLOAT)))
+        isolated = (first == -np.inf) & (second > -np.inf) & ~is_wide(a, b)
+        rounds.append((side[isolated] % count, left[isolated], right[isolated]))
         going = (first == -np.inf) & ~isolated
         failed |= np.bincount(side % count, going, count) > _MOST_PANELS
         going &= ~failed[side % count]
-        side, a, b = pn.split(side[going], a[going], b[going], np.full(going.sum(), 4))
+        side, a, b = split(side[going], a[going], b[going], np.full(going.sum(), SPLIT_INTO))
         if not going.any():
             break
     failed[side % count] = True
-    owner, left, right = map(np.concatenate, zip(*found))
-    return owner, left, right, failed
+    owner, left, right = map(np.concatenate, zip(*rounds))
+    return _Brackets(owner, left, right, failed)
 
 
 def may_share_a_zero(pair: Kernel, y: Expr, boxes: Boxes, lo: Array, hi: Array) -> Array:
-    return _brackets(pair, y, boxes, lo, hi)[-1]
+    return _brackets(pair, y, boxes, lo, hi).failed
 
 
 def zeros_of(
@@ -56,19 +65,17 @@ def zeros_of(
     before, after = (switch.run(taken(floats, owner) | {y: end}, FLOAT)[0].value for end in (left, right))
     crossing = np.flatnonzero(np.sign(before) != np.sign(after))
     crossing = crossing[np.argsort(owner[crossing], kind="stable")]
-    owner, left, right, rising = (part[crossing] for part in (owner, left, right, np.sign(after - before)))
+    owner, left, right, rising = (column[crossing] for column in (owner, left, right, np.sign(after - before)))
 
     def residual(at: Array, rows: Array) -> tuple[Array, Array]:
         value, slope = switch.run(taken(floats, owner[rows]) | {y: at}, FLOAT)
-        return np.where(abs(value.value) < abs(value.error_scale) * FLOAT.eps / 8, 0, value.value) * rising[
-            rows
-        ], slope.value * rising[rows]
+        is_rounding = abs(value.value) < abs(value.error_scale) * FLOAT.eps / _OVERSTATED
+        return np.where(is_rounding, 0, value.value) * rising[rows], slope.value * rising[rows]
 
     root = numbers.exactly(solve_increasing(residual, (left + right) / 2, left, right, FLOAT))
     for _ in range(((arithmetic.digits or 0) // 8).bit_length() + 1):  # each step doubles the digits
         value, slope = switch.run(taken(values, owner) | {y: root}, arithmetic)
         root = numbers.centres(root - value.value / slope.value)
-    error = np.logaddexp(numbers.log_error(value), numbers.log_abs(value.value) - arithmetic.depth) - numbers.log_abs(
-        slope.value
-    )
+    log_miss = np.logaddexp(numbers.log_error(value), numbers.log_abs(value.value) - arithmetic.depth)
+    error = log_miss - numbers.log_abs(slope.value)
     return owner, numbers.widened(Estimate(root, np.zeros(len(root))), error)

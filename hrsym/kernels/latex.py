@@ -19,6 +19,11 @@ _WIDTHS = {
     **dict.fromkeys(("+", "-", "=", r"\int", r"\sum", r"\sqrt"), 2.0),
     **dict.fromkeys((r"\exp", r"\log", r"\sin", r"\cos", r"\min", r"\max"), 3.0),
 }
+_SCRIPT_WIDTH = 0.7  # of a sign in an index or an exponent
+_LONGEST_EXPONENT = 14  # signs: from here on e^y is written exp(y)
+_LONG_SUM = 20  # signs: a longer bracket follows the other factors
+_LEAD_WIDTH = 5  # signs, left for the Σ, ∫ or exp before a bracket
+_OPEN_RANK = 4  # in a product, of what reaches to the right
 
 
 def _is_negative(term: Expr) -> bool:
@@ -47,7 +52,7 @@ def width(latex: str) -> float:
         if token in (r"\frac", r"\binom"):
             return 1 + max(of(next(tokens)), of(next(tokens)))
         if token in "^_":
-            return 0.7 * of(next(tokens))
+            return _SCRIPT_WIDTH * of(next(tokens))
         return _WIDTHS.get(token, 1.0)
 
     return sum(map(of, tokens))
@@ -111,9 +116,9 @@ class Printer(LatexPrinter):
     def _print_Derivative(self, e: Expr) -> str:
         if primed := self._primed(e):
             return self.applied(*primed)
-        marks = (rf"\partial_{{{self._print(y)}}}" + (f"^{{{k}}}" if k != 1 else "") for y, k in e.variable_count)
+        partials = (rf"\partial_{{{self._print(y)}}}" + (f"^{{{k}}}" if k != 1 else "") for y, k in e.variable_count)
         inside = self._print(e.expr)
-        return " ".join([*marks, inside if isinstance(e.expr, AppliedUndef) else rf"\left[{inside}\right]"])
+        return " ".join([*partials, inside if isinstance(e.expr, AppliedUndef) else rf"\left[{inside}\right]"])
 
     def _print_Subs(self, e: Expr) -> str:
         return self.applied(*primed) if (primed := self._primed(e)) else str(super()._print_Subs(e))
@@ -131,7 +136,7 @@ class Printer(LatexPrinter):
     def _print_ExpBase(self, e: Expr, exp: str | None = None) -> str:
         """A long exponent, or one with a fraction, is too small to read as one."""
         exponent = self._print(e.args[0])
-        if r"\frac" not in exponent and width(exponent) < 14:
+        if r"\frac" not in exponent and width(exponent) < _LONGEST_EXPONENT:
             return str(super()._print_ExpBase(e, exp))
         return rf"\exp{{\left({exponent}\right)}}" + (f"^{{{exp}}}" if exp else "")
 
@@ -143,12 +148,12 @@ class Printer(LatexPrinter):
 
     def terms(self, total: Expr) -> list[str]:
         """Each with its sign."""
-        found: list[str] = []
+        texts: list[str] = []
         for term in _in_order(total.as_ordered_terms()):
             text = self._print(-term if _is_negative(term) else term)
             text = rf"\left({text}\right)" if term.is_Add or (-term).is_Add else text
-            found.append(f"- {text}" if _is_negative(term) else f"+ {text}" if found else text)
-        return found
+            texts.append(f"- {text}" if _is_negative(term) else f"+ {text}" if texts else text)
+        return texts
 
     def _print_Mul(self, e: Expr) -> str:
         """Roots are gathered, as in 1/√(2πT). Sums, integrals and tall factors follow the fraction."""
@@ -182,7 +187,7 @@ class Printer(LatexPrinter):
             """Symbols, with the time last; then roots, brackets and functions; then what reaches to the right."""
             if (base := factor.as_base_exp()[0]).is_Atom and base is not sp.E:
                 return 0.5 * (str(base) == "t")
-            return 4 if isinstance(factor, _OPEN) else 2 + (factor.is_Add and self.width(factor) > 20)
+            return _OPEN_RANK if isinstance(factor, _OPEN) else 2 + (factor.is_Add and self.width(factor) > _LONG_SUM)
 
         texts = [(-1.0, str(number))] * (number != 1)
         if radicands:
@@ -192,7 +197,7 @@ class Printer(LatexPrinter):
         for k, factor in enumerate(factors):
             is_last, text = k == len(factors) - 1, self._print(factor)
             is_single = alone and len(factors) == 1 and not texts
-            needs_brackets = (factor.is_Add and not is_single) or (rank(factor) == 4 and not is_last)
+            needs_brackets = (factor.is_Add and not is_single) or (rank(factor) == _OPEN_RANK and not is_last)
             texts.append((rank(factor), rf"\left({text}\right)" if needs_brackets else text))
         words = [text for _, text in sorted(texts, key=lambda pair: pair[0])]
         spaced = (w + r"\," if w.startswith(r"\sqrt") or w.endswith("!") else w for w in words[:-1])
@@ -203,7 +208,7 @@ class Printer(LatexPrinter):
         """As physicists write it, with the differential first."""
         signs = []
         for variable, *ends in reversed(e.limits):
-            limits = "".join(f"{mark}{{{self._print(end)}}}" for mark, end in zip("_^"[-len(ends) :], ends))
+            limits = "".join(f"{script}{{{self._print(end)}}}" for script, end in zip("_^"[-len(ends) :], ends))
             signs.append(rf"\int{limits} d{self._print(variable)}")
         inside = self._print(e.function)
         return " ".join(signs) + (rf" \left({inside}\right)" if e.function.is_Add else rf"\, {inside}")
@@ -212,22 +217,34 @@ class Printer(LatexPrinter):
         """A value that is zero otherwise goes with an indicator."""
         if len(e.args) == 2 and e.args[1] == (0, True):
             value, condition = e.args[0]
-            mark = rf"\mathbf{{1}}{{\left[{self._print(condition)}\right]}}"
+            indicator = rf"\mathbf{{1}}{{\left[{self._print(condition)}\right]}}"
             text = self._print(value)
             bracketed = value.is_Add or _is_negative(value)
-            return mark if value == 1 else rf"{mark} \left({text}\right)" if bracketed else rf"{mark}\, {text}"
+            return (
+                indicator
+                if value == 1
+                else rf"{indicator} \left({text}\right)"
+                if bracketed
+                else rf"{indicator}\, {text}"
+            )
         return str(super()._print_Piecewise(e))
 
     def lines(self, e: Expr, room: float = _LINE) -> list[str]:
         """The expression, broken between terms if it is long. A common factor opens a bracket over the lines."""
         if self.width(e) <= room:
             return [self.doprint(e)]
-        if isinstance(e, sp.Sum) and len(e.limits) == 1 and len(inside := self.lines(e.function, room - 5)) > 1:
+        if (
+            isinstance(e, sp.Sum)
+            and len(e.limits) == 1
+            and len(inside := self.lines(e.function, room - _LEAD_WIDTH)) > 1
+        ):
             index, lo, hi = map(self.doprint, e.limits[0])
             return _bracketed(rf"\sum_{{{index}={lo}}}^{{{hi}}}", inside)
-        if isinstance(e, sp.Integral) and len(inside := self.lines(e.function, room - 5)) > 1:
+        if isinstance(e, sp.Integral) and len(inside := self.lines(e.function, room - _LEAD_WIDTH)) > 1:
             return _bracketed(self.doprint(e.func(1, *e.limits)).removesuffix(r"\, 1"), inside)
-        if (lead := _BROKEN_FUNCTIONS.get(type(e).__name__)) and len(inside := self.lines(e.args[0], room - 5)) > 1:
+        if (lead := _BROKEN_FUNCTIONS.get(type(e).__name__)) and len(
+            inside := self.lines(e.args[0], room - _LEAD_WIDTH)
+        ) > 1:
             return _bracketed(lead, inside)
         if e.is_Add and (common := math.gcd(*(term.as_coeff_Mul(rational=True)[0].q for term in e.args))) > 1:
             return _bracketed(rf"\frac{{1}}{{{common}}}", self.lines(e * common, room - 3))
@@ -241,21 +258,21 @@ class Printer(LatexPrinter):
                     return [*before, *_bracketed("-" if others == -1 else last, inside)]
         if not e.is_Add:
             return self._product_lines(e, room)
-        found, used = list[str](), room
+        lines, used = list[str](), room
         for k, term in enumerate(_in_order(e.as_ordered_terms())):
             first, *more = self.lines(-term if _is_negative(term) else term, room)
             signed = f"- {first}" if _is_negative(term) else f"+ {first}" if k else first
             if more or used + width(signed) > room:
-                found, used = [*found, signed, *more], room if more else width(signed)
+                lines, used = [*lines, signed, *more], room if more else width(signed)
             else:
-                found[-1], used = f"{found[-1]} {signed}", used + width(signed)
-        return found
+                lines[-1], used = f"{lines[-1]} {signed}", used + width(signed)
+        return lines
 
     def _product_lines(self, e: Expr, room: float) -> list[str]:
         """The first line has the numbers, the symbols and the denominator. A sum or an integral comes last."""
         if isinstance(e, sp.Piecewise) and len(e.args) == 2 and e.args[1] == (0, True) and e.args[0].expr != 1:
-            mark = self.doprint(sp.Piecewise((1, e.args[0].cond), (0, True)))
-            return [mark, *_bracketed(r"\times", self.lines(e.args[0].expr, room - 5))]
+            indicator = self.doprint(sp.Piecewise((1, e.args[0].cond), (0, True)))
+            return [indicator, *_bracketed(r"\times", self.lines(e.args[0].expr, room - _LEAD_WIDTH))]
         late = [f for f in sp.Mul.make_args(e) if f.args and not f.is_number and not (f.is_Pow and f.exp.is_negative)]
         if not e.is_Mul or not late:
             return [self.doprint(e)]
@@ -264,15 +281,15 @@ class Printer(LatexPrinter):
             if sum(map(self.width, [*groups[-1], factor])) > room:
                 groups.append([])
             groups[-1].append(factor)
-        found: list[str] = []
+        rows: list[str] = []
         groups = [group for group in groups if group]
         for k, factors in enumerate(groups):
             group = factors[0] if len(factors) == 1 else sp.Mul(*factors, evaluate=False)
             lines = self.lines(group, room) if len(factors) == 1 else [self.doprint(group)]
             is_open = group.is_Add or (isinstance(group, _OPEN) and k + 1 < len(groups))
             first, *more = _bracketed("", lines) if is_open else lines
-            found += [r"\times " * bool(k) + first, *more]
-        return found
+            rows += [r"\times " * bool(k) + first, *more]
+        return rows
 
 
 def _bracketed(lead: str, lines: list[str]) -> list[str]:
@@ -293,7 +310,7 @@ def rows_of(printer: Printer, left: str, right: Expr, room: float = _LINE) -> li
 
 def where_rows(printer: Printer, definitions: Sequence[Expr]) -> list[str]:
     """Flush left, since the equation of a root may have a long left side."""
-    rows = [row for one in definitions for row in rows_of(printer, printer.doprint(one.lhs), one.rhs)]
+    rows = [row for equation in definitions for row in rows_of(printer, printer.doprint(equation.lhs), equation.rhs)]
     rows = [r"&\quad " + (row.replace(" &= ", " = ") if " &= " in row else rf"\quad {row[1:]}") for row in rows]
     return [r"& \text{where}", *rows] if rows else []
 
@@ -305,7 +322,9 @@ def typeset(formula: Expr, definitions: Sequence[Expr] = ()) -> str:
         left, right = printer.lines(formula.lhs), printer.lines(formula.rhs)
         is_short = len(left + right) == 2 and width(left[0] + right[0]) < _LINE
         rows = (
-            [f"& {left[0]} = {right[0]}"] if is_short else [f"& {one}" for one in (*left, f"= {right[0]}", *right[1:])]
+            [f"& {left[0]} = {right[0]}"]
+            if is_short
+            else [f"& {line}" for line in (*left, f"= {right[0]}", *right[1:])]
         )
     else:
         rows = rows_of(printer, "", formula)

@@ -4,6 +4,8 @@ import numpy as np
 
 from hrsym.kernels.types import Array
 
+_TOLERANCE = 1.01  # times the allowed width: only a wider panel is halved
+
 
 def subdivided(cuts: Array, parts: Array) -> Array:
     """With each panel in so many equal parts."""
@@ -20,7 +22,7 @@ def graded(cuts: Array, growth: float) -> Array:
         from_left = np.minimum.accumulate(2 * widths - growth * cuts[1:]) + growth * cuts[:-1]
         from_right = np.minimum.accumulate((2 * widths + growth * cuts[:-1])[::-1])[::-1] - growth * cuts[1:]
         allowed = np.minimum(np.r_[np.inf, from_left[1:]], np.r_[from_right[:-1], np.inf])
-        finer = subdivided(cuts, 1 + (widths > 1.01 * allowed))
+        finer = subdivided(cuts, 1 + (widths > _TOLERANCE * allowed))
         if len(finer) == len(cuts):
             return cuts
         cuts = finer

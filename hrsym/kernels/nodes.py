@@ -94,11 +94,11 @@ class _AsWritten(Ordinary):
 
     def _by_sympy(self: Expr) -> Expr:
         """SymPy's result, unless it finds none, or none soon."""
-        found = quickly(lambda: self.sympys_own(*self.args).doit(deep=False), _EFFORT_OF_DOIT)
-        return self if found is None or found.has(self.sympys_own, sp.nan, sp.zoo) else found
+        done = quickly(lambda: self.sympys_own(*self.args).doit(deep=False), _EFFORT_OF_DOIT)
+        return self if done is None or done.has(self.sympys_own, sp.nan, sp.zoo) else done
 
     def _with_inside_done(self: Expr, **hints: Any) -> Expr:
-        return self.func(*(one.doit(**hints) for one in self.args)) if hints.get("deep", True) else self
+        return self.func(*(argument.doit(**hints) for argument in self.args)) if hints.get("deep", True) else self
 
     def _eval_simplify(self: Expr, **options: Any) -> Expr:
         return self.func(sp.simplify(self.function, **options | {"doit": False}), *self.limits)
@@ -118,9 +118,9 @@ class Integral(_AsWritten, sp.Integral):
     def doit(self, **hints: Any) -> Expr:
         """The kernels' own closed form if there is one. Their module is built on this one."""
         integral = self._with_inside_done(**hints)
-        found = importlib.import_module("hrsym.kernels.closed_forms").readable(integral)
-        is_simple = isinstance(found, Integral) and not found.function.has(*NESTED, sp.core.function.AppliedUndef)
-        return found._by_sympy() if is_simple else found
+        form = importlib.import_module("hrsym.kernels.closed_forms").readable(integral)
+        is_simple = isinstance(form, Integral) and not form.function.has(*NESTED, sp.core.function.AppliedUndef)
+        return form._by_sympy() if is_simple else form
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         """Leibniz's rule. A limit that is clipped adds nothing, even if the integrand is singular there."""

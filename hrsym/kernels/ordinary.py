@@ -14,6 +14,7 @@ from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import holds, replaced, symbols_of
 
 _FUNCTIONS = "hrsym.kernels.functions"  # imported on use: it is built from these nodes
+_HIGHEST_LEADING_ORDER = 7  # of the series in which a leading term is sought
 
 
 class Ordinary:
@@ -64,7 +65,7 @@ class Ordinary:
         return self._taylor(symbol, sp.S.Zero, n)
 
     def _eval_as_leading_term(self: Expr, symbol: Expr, logx: Expr = None, cdir: int = 0) -> Expr:
-        for n in range(1, 8):
+        for n in range(1, _HIGHEST_LEADING_ORDER + 1):
             if (term := self._eval_nseries(symbol, n).removeO()) != 0:
                 return term
         raise PoleError(f"{self!s:.60} has no leading term there")

@@ -11,16 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hrsym.kernels.arithmetic import Arithmetic
-from hrsym.kernels.intervals import FARTHEST, LEAST, MID, MOST, rows
-from hrsym.kernels.numbers import EPS, log_sums
+from hrsym.kernels.arithmetic import EPS, Arithmetic
+from hrsym.kernels.intervals import COLUMNS, FARTHEST, LEAST, MID, MOST, rows
+from hrsym.kernels.numbers import log_sums
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 
 HORIZON = 2.0**500  # beyond it, and within its inverse of a singular end, a function is taken to follow its exponent
-NEGLIGIBLE, SMOOTH, ROUGH, UNFINISHED, INNERMOST = range(5)
+# The kinds of panel. An unsplittable one is too narrow for floats, and an innermost one is within 1/HORIZON of w = 0.
+NEGLIGIBLE, SMOOTH, UNSPLITTABLE, UNFINISHED, INNERMOST = range(5)
 MOST_PANELS = 1 << 18
-DEAD = -1e15  # the log of a tail that is over, whatever an overflow further out may say
+LOG_DEAD = -1e15  # the log of a tail that is over, whatever an overflow further out may say
 _RHO = 4.0
 _DISC, GAIN_PER_NODE = (_RHO + 1 / _RHO) / 2, 2 * math.log(_RHO)
 _GAUSS_FACTOR = math.log(64 / (15 * (_RHO**2 - 1)))
@@ -33,10 +34,21 @@ _OVERFLOW = 710.0  # the log of a bound that is only loose
 _LARGEST_LOG = 1e12  # an integral above its exponential has diverged
 _MOST_UNREAL, _MOST_UNBOUNDED = 200, 5000
 # First cuts. They only save rounds: any scale is found from them.
-OUTWARD = 2.0 ** np.array([0, 1, 2, 3, 4, 8, 16, 32, 64, 128, 256])
-INWARD = 2.0 ** -np.array([500, 256, 128, 64, 32, 16, 8, 4, 2])
+OUTWARD_CUTS = 2.0 ** np.array([0, 1, 2, 3, 4, 8, 16, 32, 64, 128, 256])
+INWARD_CUTS = 2.0 ** -np.array([500, 256, 128, 64, 32, 16, 8, 4, 2])
 
 Enclose = Callable[[Array, Array, Array], Array]  # the rows of f on these stretches, from a to b
+SPLIT_INTO = 4  # parts, of a panel that is far from its goal
+FLOAT_TAIL_DEPTH = 760.0  # e-folds: a tail is followed until floats have underflowed
+_SPARE_DEPTH = 4  # e-folds by which each panel is better than its arithmetic asks
+_FLOAT_NODES = 20  # the longest Gauss rule in floats
+_FLOAT_FLOOR, _PRECISE_FLOOR = -705.0, -1e9  # the logs of errors that are always small enough
+_FULL_SHARES = 64  # panels: more of them divide the allowed error among themselves
+_NEARLY_DONE = 12  # nodes: a panel that lacks fewer is only halved
+_NARROW = 1e-3  # the relative width below which `most_parts` does not limit a split
+_CUT_MARGIN = 1e-6  # of an end: a first cut this close to it is left out
+_LOG_SAFE = 680  # a centre's value counts only if its log is smaller than this in size
+_LOG_UNKNOWN = 700.0  # stands for log w on a disc that its radius bounds better
 
 
 class Crowded(Exception):
@@ -49,46 +61,48 @@ class Goal(NamedTuple):
     floor: float  # the log of an error that is always small enough
     tail_depth: float | None = None  # if given, each panel is accurate on its own, down to this depth
     budget: int = MOST_PANELS
-    most_parts: int = 4  # of a split. More of them save rounds, and fewer save nodes.
+    most_parts: int = SPLIT_INTO  # of a split. More of them save rounds, and fewer save nodes.
 
     @staticmethod
     def of(arithmetic: Arithmetic) -> "Goal":
+        depth = arithmetic.depth + _SPARE_DEPTH
         if arithmetic.digits:
-            return Goal(
-                arithmetic.depth + 4, math.ceil((1.3 * arithmetic.depth + 30) / GAIN_PER_NODE), -1e9, most_parts=2
-            )
-        return Goal(arithmetic.depth + 4, 20, -705.0)
+            most_nodes = math.ceil((1.3 * arithmetic.depth + 30) / GAIN_PER_NODE)
+            return Goal(depth, most_nodes, _PRECISE_FLOOR, most_parts=2)
+        return Goal(depth, _FLOAT_NODES, _FLOAT_FLOOR)
 
 
 class Panels(NamedTuple):
-    """`most` is the log of a bound on ∫|f|, `mass` of an estimate of it, and `disc` of the one-point rule's error."""
+    """Each reaches from w = a to w = b on its stretch."""
 
     stretch: Array
     a: Array
     b: Array
-    most: Array
-    disc: Array
-    mass: Array
+    log_bound: Array  # on ∫|f|
+    log_midpoint_error: Array  # a bound on the error of the one-point rule
+    log_mass: Array  # an estimate of ∫|f|
     kind: Array
-    nodes: Array
+    nodes: Array  # of the Gauss rule that meets the goal
 
     def where(self, index: Array) -> "Panels":
         return Panels(*(column[index] for column in self))
 
     @property
     def log_error(self) -> Array:
-        return np.where(self.kind == SMOOTH, self.disc - GAIN_PER_NODE * (self.nodes - 1), self.most)
+        return np.where(self.kind == SMOOTH, self.log_midpoint_error - GAIN_PER_NODE * (self.nodes - 1), self.log_bound)
 
 
-def joined(*parts: Panels) -> Panels:
-    return Panels(*map(np.concatenate, zip(*parts)))
+def joined(*groups: Panels) -> Panels:
+    return Panels(*map(np.concatenate, zip(*groups)))
 
 
 def without_dead_tails(panels: Panels) -> Panels:
     """Without the panels that lie so low that they would be negligible even if they reached the horizon."""
     tops = np.full(panels.stretch.max(initial=0) + 1, -np.inf)
-    np.maximum.at(tops, panels.stretch, panels.mass)
-    return panels.where((panels.kind != NEGLIGIBLE) | (panels.most > tops[panels.stretch] - 1.5 * math.log(HORIZON)))
+    np.maximum.at(tops, panels.stretch, panels.log_mass)
+    return panels.where(
+        (panels.kind != NEGLIGIBLE) | (panels.log_bound > tops[panels.stretch] - 1.5 * math.log(HORIZON))
+    )
 
 
 def is_wide(a: Array, b: Array) -> Array:
@@ -100,28 +114,28 @@ def variable_on(a: Array, b: Array, disc: float = _DISC) -> Array:
     wide = is_wide(a, b)
     mid, reach = np.where(wide, np.sqrt(a * b), (a + b) / 2), disc * np.log(b / a) / 2 + 4 * EPS
     radius = np.where(wide, mid * np.expm1(reach), disc * (b - a) / 2 + 2 * EPS * b)
-    nearest, farthest = np.where(wide, np.log(mid) - reach, -np.inf), np.where(wide, np.log(mid) + reach, 700.0)
+    nearest, farthest = np.where(wide, np.log(mid) - reach, -np.inf), np.where(wide, np.log(mid) + reach, _LOG_UNKNOWN)
     return rows(a, b, -np.inf, np.inf, mid, radius, nearest, farthest)
 
 
 def measured(stretch: Array, a: Array, b: Array, f: Array) -> Panels:
     """Panels, from the rows of f on them."""
-    f, wide, log_ratio = np.broadcast_to(f, (len(a), 8)), is_wide(a, b), np.log(b / a)
+    f, wide, log_ratio = np.broadcast_to(f, (len(a), COLUMNS)), is_wide(a, b), np.log(b / a)
     log_width = np.log(b - a + 4 * EPS * b)
     log_measure = np.where(wide, np.log(a * b) / 2 + np.log(log_ratio), log_width)
     top = np.minimum(f[:, MOST], f[:, FARTHEST])
     centre = np.log(abs(f[:, MID]))
-    typical = np.minimum(np.fmax(np.where(abs(centre) < 680, centre, -np.inf), f[:, LEAST]), top)
-    disc = f[:, FARTHEST] + log_measure + np.where(wide, _DISC * log_ratio / 2, 0) + _GAUSS_FACTOR - math.log(2)
-    disc = np.where(np.isnan(f[:, MID]) & (top == np.inf), np.nan, disc)
+    typical = np.minimum(np.fmax(np.where(abs(centre) < _LOG_SAFE, centre, -np.inf), f[:, LEAST]), top)
+    log_error = f[:, FARTHEST] + log_measure + np.where(wide, _DISC * log_ratio / 2, 0) + _GAUSS_FACTOR - math.log(2)
+    log_error = np.where(np.isnan(f[:, MID]) & (top == np.inf), np.nan, log_error)
     nothing = np.zeros(len(a), int)
-    return Panels(stretch, a, b, top + log_width, disc, typical + log_measure, nothing, nothing)
+    return Panels(stretch, a, b, top + log_width, log_error, typical + log_measure, nothing, nothing)
 
 
 def first_cuts(near: Array, far: Array, family: Array, cuts: Array) -> tuple[Array, Array, Array]:
     """Each stretch, cut at those of `cuts` in its family. A cut is family + i·w, and they are sorted."""
-    first = np.searchsorted(cuts, family + 1j * near * (1 + 1e-6), "right")
-    count = np.maximum(np.searchsorted(cuts, family + 1j * far * (1 - 1e-6)) - first, 0) + 1
+    first = np.searchsorted(cuts, family + 1j * near * (1 + _CUT_MARGIN), "right")
+    count = np.maximum(np.searchsorted(cuts, family + 1j * far * (1 - _CUT_MARGIN)) - first, 0) + 1
     stretch = np.repeat(np.arange(len(near)), count)
     rank = np.arange(len(stretch)) - (np.cumsum(count) - count)[stretch]
     places = np.r_[cuts.imag, 0.0]
@@ -141,49 +155,53 @@ def split(stretch: Array, a: Array, b: Array, parts: Array) -> tuple[Array, Arra
     return stretch[parent], left, np.where(rank == parts[parent] - 1, hi, np.roll(left, -1))
 
 
+def log_shares(panel_counts: Array) -> Array:
+    """The log of the number of shares into which each integral's allowed error is divided."""
+    return np.log(np.maximum(panel_counts / _FULL_SHARES, 1))
+
+
 def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, count: int, goal: Goal) -> Panels:
     """Split the first panels until each meets the goal for the integral that owns its stretch."""
     pool = measured(*start, enclose(*start))
     while True:
         tick()
         owner = owners[pool.stretch]
-        sizes, total = np.bincount(owner, minlength=count), log_sums(pool.mass, owner, count)
-        if sizes.max() > _CROWD:  # values far below their bounds, however fine the panels, have cancelled
-            bound = log_sums(pool.most, owner, count)
-            total = np.where((sizes > _CROWD) & (bound < _OVERFLOW) & (total < bound - _CANCELLED), bound, total)
-        if goal.floor > -1e3 and (unseen := (total == -np.inf) & (sizes > _FEW)).any():
+        panel_counts, total = np.bincount(owner, minlength=count), log_sums(pool.log_mass, owner, count)
+        if panel_counts.max() > _CROWD:  # values far below their bounds, however fine the panels, have cancelled
+            bound = log_sums(pool.log_bound, owner, count)
+            total = np.where((panel_counts > _CROWD) & (bound < _OVERFLOW) & (total < bound - _CANCELLED), bound, total)
+        if goal.floor > -1e3 and (unseen := (total == -np.inf) & (panel_counts > _FEW)).any():
             # An inner integral that has underflowed keeps its bound of 1e-300, however fine the panels.
-            bound = log_sums(pool.most, owner, count)
+            bound = log_sums(pool.log_bound, owner, count)
             total = np.where(unseen & (bound < _FAINT), bound + 2 * goal.depth, total)
-        aim = threshold = np.maximum(total - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor)[owner]
+        aim = threshold = np.maximum(total - goal.depth - log_shares(panel_counts), goal.floor)[owner]
         if goal.tail_depth:
             threshold = np.maximum(total - goal.tail_depth, goal.floor)[owner]
-            aim = np.maximum(pool.mass - goal.depth - 4, threshold)
-        needed = 1 + (pool.disc - aim) / GAIN_PER_NODE
-        kind = np.where(pool.most <= threshold, NEGLIGIBLE, np.where(needed <= goal.most_nodes, SMOOTH, UNFINISHED))
-        kind[(kind == UNFINISHED) & (pool.b - pool.a < _FINEST * pool.b)] = ROUGH
+            aim = np.maximum(pool.log_mass - goal.depth - _SPARE_DEPTH, threshold)
+        needed = 1 + (pool.log_midpoint_error - aim) / GAIN_PER_NODE
+        kind = np.where(
+            pool.log_bound <= threshold, NEGLIGIBLE, np.where(needed <= goal.most_nodes, SMOOTH, UNFINISHED)
+        )
+        kind[(kind == UNFINISHED) & (pool.b - pool.a < _FINEST * pool.b)] = UNSPLITTABLE
         kind[(kind == UNFINISHED) & (pool.b <= 1 / HORIZON)] = INNERMOST
-        going = (kind == UNFINISHED) & ((sizes < goal.budget) & (total < _LARGEST_LOG))[owner]
+        going = (kind == UNFINISHED) & ((panel_counts < goal.budget) & (total < _LARGEST_LOG))[owner]
         # Where the function is not real, or has no bound, no split helps, and the panels would only multiply.
-        for hopeless, most in (
-            (going & np.isnan(pool.disc), _MOST_UNREAL),
-            (going & (pool.most == np.inf), _MOST_UNBOUNDED),
+        for hopeless, limit in (
+            (going & np.isnan(pool.log_midpoint_error), _MOST_UNREAL),
+            (going & (pool.log_bound == np.inf), _MOST_UNBOUNDED),
         ):
-            going &= ~hopeless | (np.bincount(owner, hopeless, count) < most)[owner]
+            going &= ~hopeless | (np.bincount(owner, hopeless, count) < limit)[owner]
         if not going.any():
+            # A few lengths of rule serve all panels, so that each is one call.
             classes = np.ceil(goal.most_nodes * np.linspace(0, 1, 4 if goal.most_parts > 2 else 9)[1:]).astype(int)
             return pool._replace(kind=kind, nodes=classes[np.searchsorted(classes, needed).clip(0, len(classes) - 1)])
         if len(owner) > 2 * MOST_PANELS and count > 1:
             raise Crowded
         if np.bincount(owner, going).max() > _CROWD:
-            height = pool.most - np.log(pool.b - pool.a)
+            height = pool.log_bound - np.log(pool.b - pool.a)
             going &= height >= np.quantile(height[going], 0.5, method="lower")
-        parts = np.where(needed[going] < goal.most_nodes + 12, 2, 4)
-        parts[
-            ~is_wide(pool.a, pool.b)[going]
-            & (pool.a[going] > 0)
-            & (pool.b - pool.a > 1e-3 * pool.b)[going]
-            & (parts > goal.most_parts)
-        ] = goal.most_parts
+        parts = np.where(needed[going] < goal.most_nodes + _NEARLY_DONE, 2, SPLIT_INTO)
+        is_ordinary = ~is_wide(pool.a, pool.b) & (pool.a > 0) & (pool.b - pool.a > _NARROW * pool.b)
+        parts[is_ordinary[going] & (parts > goal.most_parts)] = goal.most_parts
         children = split(pool.stretch[going], pool.a[going], pool.b[going], parts)
         pool = joined(pool.where(~going), measured(*children, enclose(*children)))

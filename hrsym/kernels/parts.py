@@ -103,8 +103,8 @@ class Part(_Folded):
         return printer._print(self._shown())
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        own = printer if isinstance(printer, Printer) else Printer()
-        return str(own.applied(self.name, self.order, self.places, exp))
+        ours = printer if isinstance(printer, Printer) else Printer()
+        return str(ours.applied(self.name, self.order, self.places, exp))
 
 
 @lru_cache(maxsize=4096)
@@ -151,15 +151,15 @@ class Where(_Folded):
 
     @property
     def opened(self) -> Expr:
-        found = self.formula
+        formula = self.formula
         for name, meaning in self.args[1:]:
-            found = found.replace(sp.Function(name.name), meaning)
-        return found.replace(sp.Derivative, sp.diff).replace(sp.Subs, _at_point) if self.args[1:] else found
+            formula = formula.replace(sp.Function(name.name), meaning)
+        return formula.replace(sp.Derivative, sp.diff).replace(sp.Subs, _at_point) if self.args[1:] else formula
 
     def _has_values(self) -> bool:
         meant = {name.name for name, _ in self.args[1:]}
         undefined = self.atoms(AppliedUndef) if holds(self, AppliedUndef) else ()
-        return not holds(self, sp.DiracDelta) and all(one.name in meant for one in undefined)
+        return not holds(self, sp.DiracDelta) and all(function.name in meant for function in undefined)
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return Where(self.opened.diff(symbol))
@@ -184,12 +184,12 @@ class Where(_Folded):
     def _sympystr(self, printer: Any) -> str:
         formula, definitions = self.listed()
         plain = _StrPrinter(printer._settings)
-        lines = (f"{plain.doprint(one.lhs)} = {plain.doprint(one.rhs)}" for one in definitions)
+        lines = (f"{plain.doprint(equation.lhs)} = {plain.doprint(equation.rhs)}" for equation in definitions)
         return f"Where({', '.join([plain.doprint(formula), *lines])})"
 
     def _pretty(self, printer: Any) -> Any:
         formula, definitions = self.listed()
-        blocks = [str(printer._print(formula)), "where", *(str(printer._print(one)) for one in definitions)]
+        blocks = [str(printer._print(formula)), "where", *(str(printer._print(equation)) for equation in definitions)]
         lines = "\n\n".join(blocks).splitlines()
         block = stringPict("\n".join(line.ljust(max(map(len, lines))) for line in lines), len(lines) // 2)
         return prettyForm(*block.parens())
@@ -210,19 +210,19 @@ def _at_point(expr: Expr, variables: Expr, point: Expr) -> Expr:
 
 def outermost(expr: Expr, kinds: tuple[type, ...]) -> list[Expr]:
     """The distinct nodes of these kinds that lie in no other, in a fixed order."""
-    found: dict[Expr, None] = {}
+    nodes: dict[Expr, None] = {}
     seen = set()
 
     def visit(e: Expr) -> None:
         if isinstance(e, kinds):
-            found[e] = None
+            nodes[e] = None
         elif e not in seen:
             seen.add(e)
             for argument in e.args:
                 visit(argument)
 
     visit(expr)
-    return list(found)
+    return list(nodes)
 
 
 def with_definitions(formula: Expr) -> tuple[Expr, list[Expr]]:
@@ -253,7 +253,7 @@ def with_definitions(formula: Expr) -> tuple[Expr, list[Expr]]:
             return symbol_for(e, shown(e.args[1]))
         if isinstance(e, sp.Equality):
             return sp.Eq(*map(shown, e.args), evaluate=False)
-        return rebuilt(e, [shown(one) for one in e.args]) if e.args and holds(e, Part, InverseFunction) else e
+        return rebuilt(e, [shown(argument) for argument in e.args]) if e.args and holds(e, Part, InverseFunction) else e
 
     def equations(node: Expr) -> Iterator[tuple[tuple[Expr, ...], Expr, Expr]]:
         if isinstance(node, Part) and (key := node.args[:2]) not in definitions:

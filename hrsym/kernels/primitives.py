@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels import intervals as iv
-from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels import intervals
+from hrsym.kernels.arithmetic import EPS, FLOAT, HUGE, LOG_DEEP, TINY, Arithmetic, Estimate
 from hrsym.kernels.cumulative import Cumulative
-from hrsym.kernels.enclosures import Boxes, Scope, around, by_slope, is_thin, meet, times
+from hrsym.kernels.enclosures import LEAST_WIDTH, Boxes, Scope, around, by_slope, is_thin, meet, times
 from hrsym.kernels.integrand import Integrand
-from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, RADIUS
+from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, NEAREST, ON_DISC, RADIUS, negated
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, key_of
 from hrsym.kernels.nodes import InverseFunction, Max, Min
-from hrsym.kernels.numbers import EPS, has_cancelled, numbers_of
+from hrsym.kernels.numbers import has_cancelled, numbers_of
 from hrsym.kernels.panels import HORIZON
 from hrsym.kernels.switches import tidied
 from hrsym.kernels.tables import Table
@@ -24,8 +24,12 @@ from hrsym.kernels.variables import symbols_of
 from hrsym.machine.memory import Recent
 
 _FEWEST = 24  # values, from which resolving the whole range pays
-_TABLE_FROM, _PRECISE_TABLE_FROM = 4000, 300
+_TABLE_FROM, _PRECISE_TABLE_FROM = 4000, 300  # values in one call
+_NODE_DENSITY, _PRECISE_NODE_DENSITY = 4, 0.5  # the `density` of those tables
 _LADDER = np.r_[0, 2.0 ** np.arange(-40, 10, 0.5), np.inf]  # distances into a tail, as shares of |y|
+_STILL = 1e-13  # of a limit: one that ranges over less stays put
+_LOOSE_SLACK = 1e6  # times the usual slack, where a direct integral would do no better
+_KEPT = 32  # antiderivatives of one integrand
 
 
 def _bound(limit: Expr, side: int, varying: frozenset[Expr]) -> Expr:
@@ -36,7 +40,9 @@ def _bound(limit: Expr, side: int, varying: frozenset[Expr]) -> Expr:
         return _bound(limit.args[2 + (side > 0)], side, varying)
     if not isinstance(limit, sp.Min | sp.Max):
         return side * sp.oo
-    return _extreme([_bound(part, side, varying) for part in limit.args], 1 if isinstance(limit, sp.Max) else -1)
+    return _extreme(
+        [_bound(argument, side, varying) for argument in limit.args], 1 if isinstance(limit, sp.Max) else -1
+    )
 
 
 def _extreme(ends: list[Expr], side: int) -> Expr:
@@ -58,21 +64,19 @@ class Antiderivative:
         arithmetic: Arithmetic,
     ) -> None:
         self.slope, self.y, self.base, self.values = slope, y, base, values
-        self.arithmetic, self.numbers = (
-            Arithmetic(arithmetic.digits, proving=arithmetic.proving),
-            numbers_of(arithmetic),
-        )
+        self.arithmetic = Arithmetic(arithmetic.digits, proving=arithmetic.proving)
+        self.numbers = numbers_of(arithmetic)
         self._side = cache(lambda side: Cumulative(sides(side), values, self.arithmetic))
         self.table: Table | None = None
 
     def __call__(self, w: Array, arithmetic: Arithmetic = FLOAT) -> Estimate:
-        found, floats = self.numbers.zeros(len(w)), self.numbers.floats(w)
+        integrals, floats = self.numbers.zeros(len(w)), self.numbers.floats(w)
         for side, rows in ((1, floats > self.base), (-1, floats < self.base)):
             if rows.any():
-                value, found.error_scale[rows] = self._side(side).beside(w[rows], -side)
-                found.value[rows] = value * side
+                value, integrals.error_scale[rows] = self._side(side).beside(w[rows], -side)
+                integrals.value[rows] = value * side
         undecided = np.isnan(floats) | ((floats == self.base) & bool(self.arithmetic.digits))
-        return self.numbers.widened(found, np.where(undecided, np.inf, -np.inf)) if undecided.any() else found
+        return self.numbers.widened(integrals, np.where(undecided, np.inf, -np.inf)) if undecided.any() else integrals
 
     def enclose(self, limit: Array, scope: Scope) -> Array:
         """Of one in floats."""
@@ -83,26 +87,28 @@ class Antiderivative:
                 self.slope.enclose(boxes | {self.y: box}, Scope(None, scope.arithmetic))[0], box.shape
             )
 
-        value, size = self._at_ends(limit)
-        if not np.isfinite(size).all() and not scope.arithmetic.proving:
-            limit = self._where_real(limit, ~np.isfinite(size), slope_on)
-            value, size = self._at_ends(limit)
-        found = by_slope(limit, value, 4 * EPS * abs(size), slope_on, scope.depth)
+        value, error_scale = self._at_ends(limit)
+        if not np.isfinite(error_scale).all() and not scope.arithmetic.proving:
+            limit = self._where_real(limit, ~np.isfinite(error_scale), slope_on)
+            value, error_scale = self._at_ends(limit)
+        enclosure = by_slope(limit, value, 4 * EPS * abs(error_scale), slope_on, scope.depth)
         # A limit that is clipped stays put, even at a singular end.
-        still = (limit[:, RADIUS] <= 1e-13 * abs(limit[:, MID]) + 1e-290) & np.isfinite(size[1] + limit[:, MID])
-        found[still, MID:] = iv.rows(mid=value[1, still], radius=4 * EPS * abs(size[1, still]) + 1e-300)[:, MID:]
-        at_base = (
-            still & (limit[:, MID] == self.base) & (limit[:, HI] - limit[:, LO] <= 1e-13 * abs(self.base) + 1e-290)
-        )
-        found[at_base] = around(np.zeros(1))
-        deep = np.flatnonzero((found[:, MOST] < -600) & (found[:, MOST] > -np.inf) & np.isinf(self.base))
+        centre, centre_error = value[1], error_scale[1]
+        still = limit[:, RADIUS] <= _STILL * abs(limit[:, MID]) + LEAST_WIDTH
+        still &= np.isfinite(centre_error + limit[:, MID])
+        point = intervals.rows(mid=centre[still], radius=4 * EPS * abs(centre_error[still]) + TINY)
+        enclosure[still, ON_DISC] = point[:, ON_DISC]
+        is_narrow = limit[:, HI] - limit[:, LO] <= _STILL * abs(self.base) + LEAST_WIDTH
+        at_base = still & (limit[:, MID] == self.base) & is_narrow
+        enclosure[at_base] = around(np.zeros(1))
+        deep = np.flatnonzero((enclosure[:, MOST] < LOG_DEEP) & (enclosure[:, MOST] > -np.inf) & np.isinf(self.base))
         if deep.size and scope.arithmetic.digits:
-            found[deep] = meet(found[deep], _in_tail(limit[deep], np.sign(self.base), slope_on))
-        return found
+            enclosure[deep] = meet(enclosure[deep], _in_tail(limit[deep], np.sign(self.base), slope_on))
+        return enclosure
 
     def _at_ends(self, limit: Array) -> Estimate:
-        found = self(limit[:, [LO, MID, HI]].T.ravel().clip(-HORIZON, HORIZON))
-        return Estimate(*(part.reshape(3, -1) for part in found))
+        """Axes: the limit's LO, MID and HI, then the rows."""
+        return self(limit[:, [LO, MID, HI]].T.ravel().clip(-HORIZON, HORIZON)).reshaped((3, -1))
 
     def _where_real(self, limit: Array, unbounded: Array, slope_on: Callable[[Array], Array]) -> Array:
         """A limit that straddles a branch point, less the side on which the integrand is not real, as for a root."""
@@ -126,14 +132,14 @@ def _in_tail(limit: Array, side: float, slope_on: Callable[[Array], Array]) -> A
     for end, column in zip((HI, LO) if side < 0 else (LO, HI), (MOST, LEAST)):
         steps = (limit[:, [end]] + side * abs(limit[:, [end]]) * _LADDER).clip(-HORIZON, HORIZON)
         a, b = np.sort([steps[:, :-1], steps[:, 1:]], axis=0)
-        f = slope_on(iv.rows(a.ravel(), b.ravel(), mid=(a + b).ravel() / 2))
-        logs.append(
-            np.logaddexp.reduce(np.where(b > a, f[:, column].reshape(a.shape) + np.log(b - a), -np.inf), axis=1)
-        )
+        f = slope_on(intervals.rows(a.ravel(), b.ravel(), mid=(a + b).ravel() / 2))
+        log_pieces = np.where(b > a, f[:, column].reshape(a.shape) + np.log(b - a), -np.inf)
+        logs.append(np.logaddexp.reduce(log_pieces, axis=1))
+    most, least = logs
     disc = limit.copy()
-    disc[:, iv.NEAREST] = -np.inf
+    disc[:, NEAREST] = -np.inf
     moved = slope_on(disc)[:, FARTHEST] + np.log(limit[:, RADIUS])
-    return iv.rows(least=logs[1], most=logs[0], mid=0.0, farthest=np.logaddexp(logs[0], moved))
+    return intervals.rows(least=least, most=most, mid=0.0, farthest=np.logaddexp(most, moved))
 
 
 class _Plan(NamedTuple):
@@ -150,7 +156,7 @@ class Primitives:
     def __init__(self, expr: Expr, y: Expr, lo: Expr, hi: Expr, kernel_of: KernelOf) -> None:
         self.expr, self.y, self.limits, self.kernel_of = expr, y, (lo, hi), kernel_of
         self._parameters = symbols_of(expr) - {y}
-        self._known: Recent[Antiderivative] = Recent(32)
+        self._known: Recent[Antiderivative] = Recent(_KEPT)
         self._plan = cache(self._new_plan)
         self._integrand = cache(lambda lo, hi: Integrand(expr, y, lo, hi, kernel_of))
 
@@ -183,16 +189,14 @@ class Primitives:
 
     def known(self, values: Values, count: int, arithmetic: Arithmetic) -> tuple[Estimate, Array]:
         """The integrals that antiderivatives give accurately, and a mask of the others."""
-        numbers, plan = (
-            numbers_of(arithmetic),
-            self._plan(frozenset(symbol for symbol, value in values.items() if np.ndim(value))),
-        )
-        found, missing = numbers.zeros(count), np.ones(count, bool)
+        numbers = numbers_of(arithmetic)
+        plan = self._plan(frozenset(symbol for symbol, value in values.items() if np.ndim(value)))
+        integrals, missing = numbers.zeros(count), np.ones(count, bool)
         if plan is None:
-            return found, missing
+            return integrals, missing
         given = {symbol: values[symbol] for symbol in plan.symbols}
         if count < _FEWEST and (plan.bases[0], *plan.ends.values(), key_of(given, arithmetic)) not in self._known:
-            return found, missing
+            return integrals, missing
         limits = {
             k: self.kernel_of(limit).run(values, arithmetic)[0]
             for k, limit in enumerate(self.limits)
@@ -207,17 +211,16 @@ class Primitives:
                 break
             primitive, total = self._tabulated(base, plan, given, len(rows), arithmetic), numbers.zeros(len(rows))
             for k in (k for k in limits if self.limits[k] != base):
-                w, w_size = (np.broadcast_to(part, count)[rows] for part in limits[k])
-                value, size = primitive(w, arithmetic)
+                w, w_error_scale = limits[k].broadcast(count).at(rows)
+                value, error_scale = primitive(w, arithmetic)
                 if not arithmetic.digits:  # the limit may be far less accurate than a rounded number
-                    size = size * np.fmax(abs(w_size / w), 1).clip(1, 1e300)
-                total = Estimate(total.value + (value if k else -value), total.error_scale + size)
-            found.value[rows], found.error_scale[rows] = total
+                    error_scale = error_scale * np.fmax(abs(w_error_scale / w), 1).clip(1, HUGE)
+                total = Estimate(total.value + (value if k else -value), total.error_scale + error_scale)
+            integrals.value[rows], integrals.error_scale[rows] = total
             # From a fixed limit there is no difference to cancel, and a direct integral would round alike.
-            missing[rows] = has_cancelled(
-                total, arithmetic, 1 if arithmetic.thorough and (arithmetic.digits or len(plan.bases) > 1) else 1e6
-            )
-        return found, missing
+            is_strict = arithmetic.thorough and (arithmetic.digits or len(plan.bases) > 1)
+            missing[rows] = has_cancelled(total, arithmetic, 1 if is_strict else _LOOSE_SLACK)
+        return integrals, missing
 
     def _tabulated(
         self, base: Expr, plan: _Plan, values: Values, count: int, arithmetic: Arithmetic
@@ -228,15 +231,15 @@ class Primitives:
             and count >= (_PRECISE_TABLE_FROM if arithmetic.digits else _TABLE_FROM)
             and not arithmetic.proving
         ):
-            rough = self._from(
+            in_floats = self._from(
                 base, plan, {k: numbers_of(arithmetic).floats(value) for k, value in values.items()}, FLOAT
             )
             primitive.table = Table(
                 primitive,
-                lambda box: rough.enclose(box, Scope(None, FLOAT)),
+                lambda box: in_floats.enclose(box, Scope(None, FLOAT)),
                 arithmetic,
-                0.5 if arithmetic.digits else 4,
-                pilot=rough,
+                _PRECISE_NODE_DENSITY if arithmetic.digits else _NODE_DENSITY,
+                pilot=in_floats,
             )
         return primitive.table or primitive
 
@@ -245,7 +248,7 @@ class Primitives:
         plan = self._plan(frozenset(symbol for symbol, box in boxes.items() if len(box) > 1 or not is_thin(box)))
         if plan is None:
             return None
-        values, found = {symbol: boxes[symbol][0, MID] for symbol in plan.symbols}, []
+        values, enclosures = {symbol: boxes[symbol][0, MID] for symbol in plan.symbols}, []
         limits = {
             k: self.kernel_of(limit).enclose(boxes, scope)[0]
             for k, limit in enumerate(self.limits)
@@ -255,25 +258,24 @@ class Primitives:
             primitive = self._from(base, plan, values, Arithmetic(proving=scope.arithmetic.proving))
             terms = {k: primitive.enclose(box, scope) for k, box in limits.items() if self.limits[k] != base}
             if all(np.isfinite(term[:, MOST]).any() or (term[:, MOST] < 0).all() for term in terms.values()):
-                signed = [term if k else iv.negated(term) for k, term in terms.items()]
-                found.append(reduce(lambda left, right: iv.apply(iv.ADD, left, right, scope.depth), signed))
-        if len(limits) == 2 and found:
-            found.append(self._by_length(*limits.values(), boxes, scope))  # type: ignore[call-arg]
-        return reduce(meet, found) if found else None
+                signed = [term if k else negated(term) for k, term in terms.items()]
+                enclosures.append(
+                    reduce(lambda left, right: intervals.apply(intervals.ADD, left, right, scope.depth), signed)
+                )
+        if len(limits) == 2 and enclosures:
+            enclosures.append(self._by_length(*limits.values(), boxes, scope))  # type: ignore[call-arg]
+        return reduce(meet, enclosures) if enclosures else None
 
     def _by_length(self, lo: Array, hi: Array, boxes: Boxes, scope: Scope) -> Array:
         """The length of the range times the integrand on it, which is the tighter bound for a short one."""
         apart = abs(hi[:, MID] - lo[:, MID]) / 2
-        span = iv.rows(
+        span = intervals.rows(
             np.minimum(lo[:, LO], hi[:, LO]), np.maximum(lo[:, HI], hi[:, HI]),
             mid=(lo[:, MID] + hi[:, MID]) / 2, radius=apart + np.maximum(lo[:, RADIUS], hi[:, RADIUS]),
         )  # fmt: skip
-        f = np.array(
-            np.broadcast_to(
-                self.kernel_of(self.expr).enclose(boxes | {self.y: span}, Scope(None, scope.arithmetic))[0], span.shape
-            )
-        )
-        f[(f[:, LO] < 0) & (f[:, HI] > 0), LEAST] = f[:, iv.NEAREST] = -np.inf  # its mean may be smaller than itself
+        (f,) = self.kernel_of(self.expr).enclose(boxes | {self.y: span}, Scope(None, scope.arithmetic))
+        f = np.array(np.broadcast_to(f, span.shape))
+        f[(f[:, LO] < 0) & (f[:, HI] > 0), LEAST] = f[:, NEAREST] = -np.inf  # its mean may be smaller than itself
         return times(self._length.enclose(boxes, scope)[0], f)
 
     @cached_property

@@ -43,8 +43,8 @@ def from_both_sides(*terms: Expr) -> Expr:
 
     Far out on its own side, each form has all its straight parts in one term. Intervals would add up their widths.
     """
-    parts = (term.as_coeff_Mul()[1] for term in terms)
-    if not (ramps := [part for part in parts if isinstance(part, sp.log) and isinstance(part.args[0], sp.cosh)]):
+    shapes = (term.as_coeff_Mul()[1] for term in terms)
+    if not (ramps := [shape for shape in shapes if isinstance(shape, sp.log) and isinstance(shape.args[0], sp.cosh)]):
         return None
 
     def seen_from(side: int) -> Expr:
@@ -59,9 +59,9 @@ def spelled_logarithm(argument: Expr) -> Expr:
     """log cosh without overflow, or None for any other logarithm."""
     if not isinstance(argument, sp.cosh):
         return None
-    size = sp.Abs(argument.args[0], evaluate=False)
+    magnitude = sp.Abs(argument.args[0], evaluate=False)
     return sp.Piecewise(
-        (size + log1p(sp.exp(-2 * size)) - sp.log(2), size > 1),
-        (log1p(2 * sp.sinh(size / 2) ** 2), True),
+        (magnitude + log1p(sp.exp(-2 * magnitude)) - sp.log(2), magnitude > 1),
+        (log1p(2 * sp.sinh(magnitude / 2) ** 2), True),
         evaluate=False,
     )

@@ -11,6 +11,8 @@ from hrsym.machine.progress import tick
 
 Residual = Callable[[Array, Array], tuple[Array, Array]]  # value and slope at points, for these problems
 _MOST_DOUBLINGS = 2100  # the range of the floats
+_LEAST_PROGRESS = 0.75  # of the last step: a longer Newton step gives way to bisection
+_BESIDE_ZERO = 1e-6  # of the rounding of the problem's extent: the tolerance for a root at zero
 
 
 def solve_increasing(
@@ -31,10 +33,10 @@ def solve_increasing(
         newton = at - value * arithmetic.fn.inverse(slope)
         closed = arithmetic.finite(right - left)
         trusted = (newton >= left) & (newton <= right) & arithmetic.finite(newton)
-        trusted &= ~closed | (abs(newton - at) < last_step[going] * 0.75)
+        trusted &= ~closed | (abs(newton - at) < last_step[going] * _LEAST_PROGRESS)
         outward = at + np.where(value < 0, 1, -1) * np.where(at == 0, abs(value), 3 * abs(at))
         moved = np.where(value == 0, at, np.where(trusted, newton, np.where(closed, (left + right) / 2, outward)))
         step = abs(moved - at)
         root[going], lo[going], hi[going], last_step[going] = moved, left, right, step
-        going = going[step > abs(moved) * arithmetic.eps * 2 + enough + extent[going] * arithmetic.eps * 1e-6]
+        going = going[step > abs(moved) * arithmetic.eps * 2 + enough + extent[going] * arithmetic.eps * _BESIDE_ZERO]
     raise ModelError(f"no root was found near {float(root[going[0]]):.6g}: is the function increasing and in range?")

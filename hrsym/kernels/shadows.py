@@ -13,6 +13,7 @@ from hrsym.kernels.circuit import Gate
 from hrsym.kernels.types import Array
 
 _PRIME = 2**31 - 1  # products of two residues fit an int64
+_HIGHEST_POWER = 16  # from here on a power is an arbitrary function of its base
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -40,15 +41,15 @@ def shadow(gate: Gate, number: int, inputs: list[Array]) -> Array:
             return -inputs[0] % _PRIME
         case "multiply":
             return inputs[0] * inputs[1] % _PRIME
-        case "power" if gate.detail.is_Integer and 0 < gate.detail < 16:
-            found = inputs[0]
+        case "power" if gate.detail.is_Integer and 0 < gate.detail < _HIGHEST_POWER:
+            residue = inputs[0]
             for _ in range(gate.detail - 1):
-                found = found * inputs[0] % _PRIME
-            return found
-    found = arbitrary((gate.op, gate.detail) if inputs else number)
+                residue = residue * inputs[0] % _PRIME
+            return residue
+    residue = arbitrary((gate.op, gate.detail) if inputs else number)
     for value in inputs:
-        found = _scrambled(value, found)
-    return found
+        residue = _scrambled(value, residue)
+    return residue
 
 
 def chosen(truth: Array, then: Array, otherwise: Array, number: int) -> Array:

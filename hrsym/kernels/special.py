@@ -11,7 +11,7 @@ import scipy.special as sc
 import sympy as sp
 from flint import acb, arb
 
-from hrsym.kernels.arithmetic import arb_bits, to_mpf
+from hrsym.kernels.arithmetic import EPS, UNDERFLOW, arb_bits, to_mpf
 from hrsym.kernels.circuit import Call
 from hrsym.kernels.types import Array, Expr
 
@@ -23,7 +23,9 @@ _SCIPY: dict[str, Callable[..., Array]] = {
     "binomial": lambda n, k: np.where((n >= k) & (k >= 0), sc.binom(n, k), np.nan),
 }  # fmt: skip
 _SCIPY_ERROR = 500.0  # in eps: its Bessel functions and binomials reach a few hundred
-_SPARE_BITS = 20
+_I0_I1_ERROR = 10  # in eps, of SciPy's routines for these two orders
+_SPARE_BITS = 20  # that a function of Arb's may lose before it is done again
+_LONGEST_PRODUCT = 50  # factors, of a binomial that could also be three gamma functions
 _NUDGE = 2.0**10  # errors are magnified by this, so that their effect shows above rounding
 
 
@@ -31,7 +33,7 @@ def _binomial(n: Any, k: Any) -> Any:
     if k.real.is_integer() and k.imag.is_zero():
         if k.real < 0:
             return acb(0)
-        if k.real < 50 or not n.real > k.real:
+        if k.real < _LONGEST_PRODUCT or not n.real > k.real:
             return (n - k + 1).rising(k) * (k + 1).rgamma()
     return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
 
@@ -65,10 +67,10 @@ def _bessel_in_floats(b: int, _: Any, argument: tuple[Array, Array]) -> tuple[Ar
     y, error = argument
     root = np.sqrt(y)
     if b <= 2:
-        found = sc.i0(2 * root) if b == 1 else np.where(y > 1e-20, sc.i1(2 * root) / root, 1 + y)
+        value = sc.i0(2 * root) if b == 1 else np.where(y > 1e-20, sc.i1(2 * root) / root, 1 + y)
     else:
-        found = sc.hyp0f1(b, y) + 0 * root
-    return found, found * ((10 if b <= 2 else _SCIPY_ERROR) + 3 * root + error / np.maximum(root, b))
+        value = sc.hyp0f1(b, y) + 0 * root
+    return value, value * ((_I0_I1_ERROR if b <= 2 else _SCIPY_ERROR) + 3 * root + error / np.maximum(root, b))
 
 
 def in_floats(call: Call) -> Callable[..., tuple[Array, Array]]:
@@ -81,13 +83,13 @@ def in_floats(call: Call) -> Callable[..., tuple[Array, Array]]:
         if function is None:
             return np.float64(np.nan), np.float64(np.nan)
         values = [value for value, _ in arguments]
-        found = function(*values)
-        error = np.where(abs(found) > 1e-280, _SCIPY_ERROR * abs(found), np.nan)  # SciPy gives up before underflow
-        for k, (value, own_error) in enumerate(arguments):
-            if np.any(own_error):
-                moved = function(*values[:k], value + own_error * (_NUDGE * 2.0**-52), *values[k + 1 :])
-                error = error + abs(moved - found) * (4 * 2.0**52 / _NUDGE)
-        return found, error
+        result = function(*values)
+        error = np.where(abs(result) > UNDERFLOW, _SCIPY_ERROR * abs(result), np.nan)  # SciPy gives up before underflow
+        for k, (value, argument_error) in enumerate(arguments):
+            if np.any(argument_error):
+                moved = function(*values[:k], value + argument_error * (_NUDGE * EPS), *values[k + 1 :])
+                error = error + abs(moved - result) * (4 / EPS / _NUDGE)
+        return result, error
 
     return evaluate
 
@@ -109,18 +111,18 @@ def on_balls(call: Call, arguments: tuple[Any, ...], proving: bool) -> Any:
     balls, function = [acb(argument) for argument in arguments], in_arb(call)
     if not all(ball.is_finite() for ball in balls):
         return acb("nan")
-    found = acb(function(*balls)) if function else acb("nan")
+    value = acb(function(*balls)) if function else acb("nan")
     if (
         proving
-        or found.rel_accuracy_bits() > min(ball.rel_accuracy_bits() for ball in [*balls, acb.pi()]) - _SPARE_BITS
+        or value.rel_accuracy_bits() > min(ball.rel_accuracy_bits() for ball in [*balls, acb.pi()]) - _SPARE_BITS
     ):
-        return found
-    found = _at_point(call, [ball.mid() for ball in balls])
+        return value
+    value = _at_point(call, [ball.mid() for ball in balls])
     for k, ball in enumerate(balls):
         if not ball.is_exact():
             moved = [(other + other.rad() * (j == k)).mid() for j, other in enumerate(balls)]
-            found += arb(0, 1) * (2 * abs(_at_point(call, moved) - found))
-    return found
+            value += arb(0, 1) * (2 * abs(_at_point(call, moved) - value))
+    return value
 
 
 def _at_point(call: Call, point: list[Any]) -> Any:
@@ -128,9 +130,9 @@ def _at_point(call: Call, point: list[Any]) -> Any:
     function, bits = in_arb(call), flint.ctx.prec
     for working in (2 * bits, 4 * bits + 500, 8 * bits + 4000) if function else ():
         with arb_bits(working):
-            found = acb(function(*point))  # type: ignore[misc]
-        if found.rel_accuracy_bits() >= bits or (found.is_finite() and working > 4000):
-            return found
+            value = acb(function(*point))  # type: ignore[misc]
+        if value.rel_accuracy_bits() >= bits or (value.is_finite() and working > 4000):
+            return value
     return _by_sympy(call, point)
 
 

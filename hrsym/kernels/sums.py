@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels import intervals as iv, nodes, panels as pn
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels import intervals, nodes
+from hrsym.kernels.arithmetic import LOG_UNDERFLOW, Arithmetic, Estimate
 from hrsym.kernels.enclosures import Boxes, Scope, around, picked, total
-from hrsym.kernels.intervals import HI, LEAST, LO, MOST
-from hrsym.kernels.kernel import KernelOf, Values, flattened, patched, picked as under, shape_of, taken
+from hrsym.kernels.intervals import COLUMNS, HI, LEAST, LO, MID, MOST, negated
+from hrsym.kernels.kernel import KernelOf, Values, flattened, patched, picked as values_under, shape_of, taken
 from hrsym.kernels.numbers import log_sums, numbers_of
+from hrsym.kernels.panels import OUTWARD_CUTS, SPLIT_INTO, Goal, first_cuts, log_shares, split
 from hrsym.kernels.probes import without_cancellation
 from hrsym.kernels.tails import log_remainder
 from hrsym.kernels.tapers import SlowSum
@@ -27,20 +28,26 @@ _MOST_TERMS, _MOST_ENDLESS_TERMS, _MOST_BLOCKS = 3 * 10**6, 2 * 10**5, 30_000  #
 _MOST_SPECIAL_BLOCKS = 1000
 _MOST_HOPELESS_BLOCKS = 200
 _MOST_MARCHED = 1 << 13  # terms that are sums themselves
-_UNDERFLOW = -700.0  # the log of a term that floats may lose
 _TERMS_AT_ONCE, _SUMS_AT_ONCE = 1 << 18, 256
+_MOST_CHEAP_TERMS = 30 * _MOST_TERMS  # of a batch in floats, for which a search would save nothing
+_MOST_LISTED = 8 * _SHORT  # terms that an enclosure takes one by one
+_WHOLE = 1e-13  # of a limit: it must be this close to a whole number
+_LOG_UNEVEN = 10  # e-folds: a block whose least term is so far below what matters is split
+_LOG_MARCH_MARGIN = 3  # e-folds beyond the goal's depth at which a march ends
+_EPS_DIGITS = 15.65  # −log₁₀ eps
+_SHORTEST_PROBED = 8  # terms, of a block that precise values may judge
 
 
 class Blocks(NamedTuple):
-    """The indices sign·a to sign·b of a sum, with the log of a bound on their terms together."""
+    """The indices sign·a to sign·b of a sum."""
 
     owner: Array
     sign: Array
     a: Array
     b: Array
-    most: Array
-    mass: Array
-    even: Array  # the log of the least term
+    log_bound: Array  # on Σ|terms|
+    log_mass: Array  # an estimate of it
+    log_least_term: Array
 
     def where(self, index: Array) -> "Blocks":
         return Blocks(*(column[index] for column in self))
@@ -49,9 +56,8 @@ class Blocks(NamedTuple):
         """The owner and index of each term."""
         count = (self.b - self.a + 1).astype(int)
         block = np.repeat(np.arange(len(count)), count)
-        return self.owner[block], self.sign[block] * (
-            self.a[block] + np.arange(len(block)) - (np.cumsum(count) - count)[block]
-        )
+        indices = self.a[block] + np.arange(len(block)) - (np.cumsum(count) - count)[block]
+        return self.owner[block], self.sign[block] * indices
 
 
 def _most_terms(lo: Array, hi: Array) -> Array:
@@ -79,7 +85,7 @@ class Sum:
             else numbers_of(arithmetic).floats(self.kernel_of(end).run(values, arithmetic)[0].value)
             for end in self.limits
         )
-        lo, hi = (np.where(abs(end - np.rint(end)) > 1e-13 * abs(end), np.nan, np.rint(end)) for end in (lo, hi))
+        lo, hi = (np.where(abs(end - np.rint(end)) > _WHOLE * abs(end), np.nan, np.rint(end)) for end in (lo, hi))
         backward = hi < lo - 1
         return np.where(backward, hi + 1, lo), np.where(backward, lo - 1, hi), np.where(backward, -1, 1)
 
@@ -93,28 +99,25 @@ class Sum:
             lo, hi, reached = self._marched(values, lo, hi, arithmetic)
             invalid = invalid | ~reached
         length = hi.max() - lo.min() + 1
-        if length <= (_MOST_MARCHED if self._is_nested else _SHORT) or (
-            self._is_cheap
-            and not arithmetic.digits
-            and length * math.prod(shape) <= _MOST_TERMS * 30
-            and length < _MOST_TERMS
-        ):
-            found = self._all_terms(values, lo, hi, arithmetic)
+        is_short = length <= (_MOST_MARCHED if self._is_nested else _SHORT)
+        is_affordable = length < _MOST_TERMS and length * math.prod(shape) <= _MOST_CHEAP_TERMS
+        if is_short or (self._is_cheap and not arithmetic.digits and is_affordable):
+            sums = self._all_terms(values, lo, hi, arithmetic)
         else:
             flat, count = flattened(values)
             lo, hi = (np.broadcast_to(end, shape).ravel() for end in (lo, hi))
             batches = np.array_split(np.arange(count), -(-count // _SUMS_AT_ONCE))
-            parts = [self._searched(taken(flat, rows), lo[rows], hi[rows], arithmetic) for rows in batches]
-            found = Estimate(*(np.concatenate(part).reshape(shape) for part in zip(*parts)))
-        found = Estimate(np.asarray(found.value * numbers.exactly(sign)), found.error_scale)
-        return numbers.widened(found, np.where(invalid, np.inf, -np.inf)) if invalid.any() else found
+            searched = [self._searched(taken(flat, rows), lo[rows], hi[rows], arithmetic) for rows in batches]
+            sums = Estimate(*map(np.concatenate, zip(*searched))).reshaped(shape)
+        sums = Estimate(np.asarray(sums.value * numbers.exactly(sign)), sums.error_scale)
+        return numbers.widened(sums, np.where(invalid, np.inf, -np.inf)) if invalid.any() else sums
 
     def _marched(self, values: Values, lo: Array, hi: Array, arithmetic: Arithmetic) -> tuple[Array, Array, Array]:
         """Finite limits for an endless sum of sums, whose blocks have no useful enclosure, and whether they were found.
 
         Each side is followed past its largest term, until single terms are negligible and still falling.
         """
-        (flat, count), shape, found = flattened(values), shape_of(values), []
+        (flat, count), shape, ends = flattened(values), shape_of(values), []
         lo, hi = (np.broadcast_to(end, shape).ravel() for end in (lo, hi))
         peak, start = np.full(count, -np.inf), np.minimum(np.maximum(lo, 0), hi)
         for side, limit in ((-1, lo), (1, hi)):
@@ -124,12 +127,15 @@ class Sum:
                     index = start[rows, None] + side * np.rint(distance * np.linspace(0, 1, 9))
                     logs = self._log_heights(taken(flat, rows), index, peak[rows], arithmetic)
                     peak[rows] = np.maximum(peak[rows], logs.max(axis=1))
-                    done = (logs[:, -2] < peak[rows] - pn.Goal.of(arithmetic).depth - 3) & (logs[:, -1] <= logs[:, -2])
+                    done = (logs[:, -2] < peak[rows] - Goal.of(arithmetic).depth - _LOG_MARCH_MARGIN) & (
+                        logs[:, -1] <= logs[:, -2]
+                    )
                     done |= (peak[rows] == -np.inf) & (2 * distance >= _MOST_MARCHED)
                     reach[rows[done]], rows = index[done, -1], rows[~done]
-            found.append(reach.reshape(shape))
-        reached = np.isfinite(found[1] - found[0]) & (not arithmetic.proving)
-        return np.where(reached, found[0], 1), np.where(reached, found[1], 0), reached
+            ends.append(reach.reshape(shape))
+        first, last = ends
+        reached = np.isfinite(last - first) & (not arithmetic.proving)
+        return np.where(reached, first, 1), np.where(reached, last, 0), reached
 
     def _log_heights(self, values: Values, index: Array, peak: Array, arithmetic: Arithmetic) -> Array:
         """Of single terms. Axes: sum, term.
@@ -139,9 +145,9 @@ class Sum:
         numbers, logs = numbers_of(arithmetic), np.full(index.shape, -np.inf)
         values = taken(values, np.indices(index.shape)[0]) | {self.index: numbers.exactly(index)}
         if self._is_threefold:
-            (found,) = self.kernel.run(values, replace(arithmetic, thorough=False))
-            logs[:] = np.logaddexp(numbers.log_abs(found.value), numbers.log_error(found))
-        if (unseen := (np.maximum(peak, logs.max(axis=1)) < _UNDERFLOW) | (not self._is_threefold)).any():
+            (terms,) = self.kernel.run(values, replace(arithmetic, thorough=False))
+            logs[:] = np.logaddexp(numbers.log_abs(terms.value), numbers.log_error(terms))
+        if (unseen := (np.maximum(peak, logs.max(axis=1)) < LOG_UNDERFLOW) | (not self._is_threefold)).any():
             boxes = {symbol: around(value) for symbol, value in taken(values, unseen).items()}
             bounds = self.kernel.enclose(boxes, Scope(None, arithmetic))[0][:, MOST]
             logs[unseen] = np.resize(bounds, logs[unseen].shape)
@@ -150,106 +156,102 @@ class Sum:
     def _terms(self, values: Values, arithmetic: Arithmetic, totals: Callable[..., Array]) -> Estimate:
         """Terms that have cancelled take the slow routes only if they spoil their sum."""
         numbers, shape = numbers_of(arithmetic), shape_of(values)
-        (found,) = self.kernel.run(values, replace(arithmetic, thorough=False))
-        found = Estimate(*(np.broadcast_to(part, shape) for part in found))
+        (terms,) = self.kernel.run(values, replace(arithmetic, thorough=False))
+        terms = terms.broadcast(shape)
         if arithmetic.thorough and self._has_forms:
-            allowed = totals(found) + math.log(arithmetic.slack) - (arithmetic.digits or 15.65) * math.log(10)
-            if (
-                poor := ~(numbers.log_error(found) <= np.maximum(allowed, -np.inf if arithmetic.digits else _UNDERFLOW))
-            ).any():
-                (found,) = patched([found], poor, self.kernel.run(under(values, poor), arithmetic))
-        return found
+            allowed = totals(terms) + math.log(arithmetic.slack) - (arithmetic.digits or _EPS_DIGITS) * math.log(10)
+            allowed = np.maximum(allowed, -np.inf if arithmetic.digits else LOG_UNDERFLOW)
+            if (poor := ~(numbers.log_error(terms) <= allowed)).any():
+                (terms,) = patched([terms], poor, self.kernel.run(values_under(values, poor), arithmetic))
+        return terms
 
     def _all_terms(self, values: Values, lo: Array, hi: Array, arithmetic: Arithmetic) -> Estimate:
         numbers, shape = numbers_of(arithmetic), shape_of(values)
-        found, step = (
-            numbers.zeros(shape),
-            max(1, _TERMS_AT_ONCE * (1 if arithmetic.digits else 8) // max(1, math.prod(shape))),
-        )
+        sums = numbers.zeros(shape)
+        step = max(1, _TERMS_AT_ONCE * (1 if arithmetic.digits else 8) // max(1, math.prod(shape)))
         for first in np.arange(lo.min(), hi.max() + 1, step):
             tick()
             indices = np.arange(first, min(first + step, hi.max() + 1)).reshape(-1, *(1,) * len(shape))
             kept = (indices >= lo) & (indices <= hi)
 
-            def share(terms: Estimate, kept: Array = kept, before: Array = found.value) -> Array:
-                return numbers.log_abs(
-                    before + np.where(kept, terms.value, 0).sum(axis=0) + numbers.exactly(0)
-                ) - math.log(2 * len(kept))
+            def share(terms: Estimate, kept: Array = kept, before: Array = sums.value) -> Array:
+                partial_sum = before + np.where(kept, terms.value, 0).sum(axis=0) + numbers.exactly(0)
+                return numbers.log_abs(partial_sum) - math.log(2 * len(kept))
 
             given = numbers.exactly(indices if kept.all() else np.minimum(np.maximum(indices, lo), np.maximum(lo, hi)))
-            value, size = (
-                part if kept.all() else np.where(kept, part, 0)
-                for part in self._terms(values | {self.index: given}, arithmetic, share)
+            value, error_scale = (
+                array if kept.all() else np.where(kept, array, 0)
+                for array in self._terms(values | {self.index: given}, arithmetic, share)
             )
             rounding = 0 if arithmetic.digits else abs(value).sum(axis=0) * math.sqrt(len(value)) / 2
-            found = Estimate(
-                np.asarray(found.value + value.sum(axis=0)), found.error_scale + abs(size).sum(axis=0) + rounding
+            sums = Estimate(
+                np.asarray(sums.value + value.sum(axis=0)), sums.error_scale + abs(error_scale).sum(axis=0) + rounding
             )
-        return found
+        return sums
 
     def _measured(self, boxes: Boxes, scope: Scope, values: Values | None, *place: Array) -> Blocks:
         owner, sign, a, b = place
 
         def enclose(rows: Array, a: Array, b: Array) -> Array:
-            index = iv.rows(a, b, -np.inf, np.where(b == 0, -np.inf, np.inf), (a + b) / 2, np.where(a == b, 0, np.inf))
-            index[sign[rows] < 0] = iv.negated(index[sign[rows] < 0])
-            return np.array(
-                np.broadcast_to(
-                    self.kernel.enclose(picked(boxes, owner[rows]) | {self.index: index}, scope)[0], index.shape
-                )
+            index = intervals.rows(
+                a, b, -np.inf, np.where(b == 0, -np.inf, np.inf), (a + b) / 2, np.where(a == b, 0, np.inf)
             )
+            index[sign[rows] < 0] = negated(index[sign[rows] < 0])
+            (f,) = self.kernel.enclose(picked(boxes, owner[rows]) | {self.index: index}, scope)
+            return np.array(np.broadcast_to(f, index.shape))
 
         def probe(rows: Array, k: Array, fine: Arithmetic) -> Array:
-            given = {
-                s: numbers_of(scope.arithmetic).as_balls(v) for s, v in taken(values or {}, owner[rows, None]).items()
-            }
-            return np.broadcast_to(
-                self.kernel.run(given | {self.index: numbers_of(fine).exactly(k * sign[rows, None])}, fine)[0].value,
-                k.shape,
-            )
+            as_balls = numbers_of(scope.arithmetic).as_balls
+            given = {symbol: as_balls(value) for symbol, value in taken(values or {}, owner[rows, None]).items()}
+            (terms,) = self.kernel.run(given | {self.index: numbers_of(fine).exactly(k * sign[rows, None])}, fine)
+            return np.broadcast_to(terms.value, k.shape)
 
         f = enclose(np.arange(len(a)), a, b)
         if values is not None and self.kernel.is_closed and not scope.arithmetic.proving:
-            f = without_cancellation(f, a, b, b > a + 8, scope.arithmetic, lambda rows, k: enclose(rows, k, k), probe)
+            is_long = b > a + _SHORTEST_PROBED
+            f = without_cancellation(f, a, b, is_long, scope.arithmetic, lambda rows, k: enclose(rows, k, k), probe)
         log_count = np.log(b - a + 1)
         mass = np.where((a == b) & (f[:, MOST] < np.inf), f[:, MOST], f[:, LEAST] + log_count)
         return Blocks(owner, sign, a, b, f[:, MOST] + log_count, mass, f[:, LEAST])
 
     def _is_hopeless(self, blocks: Blocks, count: int) -> Array:
         """Whether the outermost block has no bound at all, and each further one would cost a quadrature."""
-        unbounded = (blocks.b >= _LAST_INDEX) & (blocks.most == np.inf) & self.kernel.has_quadrature
+        unbounded = (blocks.b >= _LAST_INDEX) & (blocks.log_bound == np.inf) & self.kernel.has_quadrature
         return np.bincount(blocks.owner, unbounded, count) > 0
 
     def _blocks(
         self, boxes: Boxes, lo: Array, hi: Array, scope: Scope, budget: int, values: Values | None = None
     ) -> tuple[Blocks, Array]:
         """Blocks that cover each range, and a mask of those that are negligible."""
-        count, goal = len(lo), pn.Goal.of(scope.arithmetic)
+        count, goal = len(lo), Goal.of(scope.arithmetic)
         near, far = np.r_[np.maximum(lo, 0), np.maximum(-hi, 1)], np.minimum(np.r_[hi, -lo], _LAST_INDEX)
         sides = np.flatnonzero(far >= near)
-        side, a, b = pn.first_cuts(near[sides], far[sides] + 1, 0 * sides, 1j * pn.OUTWARD)
+        side, a, b = first_cuts(near[sides], far[sides] + 1, 0 * sides, 1j * OUTWARD_CUTS)
         pool = self._measured(boxes, scope, values, sides[side] % count, 1 - 2 * (sides[side] // count), a, b - 1)
         while True:
             tick()
-            sizes = np.bincount(pool.owner, minlength=count)
-            threshold = np.maximum(
-                log_sums(pool.mass, pool.owner, count) - goal.depth - np.log(np.maximum(sizes / 64, 1)), goal.floor
-            )[pool.owner]
-            negligible = pool.most <= threshold
-            undecided = (
-                ~negligible & (pool.b > pool.a) & ((pool.even < threshold - 10) | (pool.b > 2 * pool.a + _SHORT))
-            )
+            block_counts = np.bincount(pool.owner, minlength=count)
+            log_total = log_sums(pool.log_mass, pool.owner, count)
+            threshold = np.maximum(log_total - goal.depth - log_shares(block_counts), goal.floor)[pool.owner]
+            negligible = pool.log_bound <= threshold
+            is_coarse = (pool.log_least_term < threshold - _LOG_UNEVEN) | (pool.b > 2 * pool.a + _SHORT)
+            undecided = ~negligible & (pool.b > pool.a) & is_coarse
             # Once too many terms are sure to matter, finer blocks would tell nothing more.
-            matter = pool.even > (log_sums(pool.most, pool.owner, count) - goal.depth)[pool.owner]
+            matter = pool.log_least_term > (log_sums(pool.log_bound, pool.owner, count) - goal.depth)[pool.owner]
             is_open = np.bincount(pool.owner, np.where(matter, pool.b - pool.a + 1, 0), count) <= _most_terms(lo, hi)
-            is_open &= (sizes < _MOST_HOPELESS_BLOCKS) | ~self._is_hopeless(pool, count)
-            if not (going := undecided & ((sizes < budget) & is_open)[pool.owner]).any():
+            is_open &= (block_counts < _MOST_HOPELESS_BLOCKS) | ~self._is_hopeless(pool, count)
+            if not (going := undecided & ((block_counts < budget) & is_open)[pool.owner]).any():
                 return pool, negligible
             parents = pool.where(going)
-            parent, a, b = pn.split(np.arange(len(parents.a)), parents.a + 1, parents.b + 2, np.full(len(parents.a), 4))
+            parent, a, b = split(
+                np.arange(len(parents.a)), parents.a + 1, parents.b + 2, np.full(len(parents.a), SPLIT_INTO)
+            )
             a, b = np.rint(a) - 1, np.rint(b) - 2
             new = self._measured(
-                boxes, scope, values, *(part[b >= a] for part in (parents.owner[parent], parents.sign[parent], a, b))
+                boxes,
+                scope,
+                values,
+                *(column[b >= a] for column in (parents.owner[parent], parents.sign[parent], a, b)),
             )
             pool = Blocks(*map(np.concatenate, zip(pool.where(~going), new)))
 
@@ -264,31 +266,31 @@ class Sum:
             negligible[:] = False
         needed = np.bincount(blocks.owner, np.where(negligible, 0, blocks.b - blocks.a + 1), count)
         slow = needed > _most_terms(lo, hi)
-        error = log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)
+        error = log_sums(np.where(negligible, blocks.log_bound, -np.inf), blocks.owner, count)
         for row in np.flatnonzero(blocks.b == _LAST_INDEX) if arithmetic.proving else ():
             owner, edge = blocks.owner[row], blocks.sign[row] * _LAST_INDEX
             rest = log_remainder(self.kernel, picked(boxes, [owner]), Scope(self.index, arithmetic), edge)
             error[owner] = np.logaddexp(error[owner], rest)
-        found, (owners, indices) = numbers.zeros(count), blocks.where(~negligible & ~slow[blocks.owner]).terms()
-        masses = log_sums(blocks.mass, blocks.owner, count) - np.log(needed + 1)
+        sums, (owners, indices) = numbers.zeros(count), blocks.where(~negligible & ~slow[blocks.owner]).terms()
+        masses = log_sums(blocks.log_mass, blocks.owner, count) - np.log(needed + 1)
         for rows in np.array_split(
             np.arange(len(owners)), 1 + len(owners) * (32 if arithmetic.digits else 4) // _TERMS_AT_ONCE
         ):
             tick()
             given = taken(values, owners[rows]) | {self.index: numbers.exactly(indices[rows])}
-            part = numbers.totals(
-                self._terms(given, arithmetic, lambda terms, rows=rows: masses[owners[rows]]), owners[rows], count
-            )
-            found = Estimate(found.value + part.value, found.error_scale + part.error_scale)
-        found = numbers.widened(found, np.where(slow, np.inf, error))
+            terms = self._terms(given, arithmetic, lambda terms, rows=rows: masses[owners[rows]])
+            more = numbers.totals(terms, owners[rows], count)
+            sums = Estimate(sums.value + more.value, sums.error_scale + more.error_scale)
+        sums = numbers.widened(sums, np.where(slow, np.inf, error))
         for row in np.flatnonzero(slow & ~self._is_hopeless(blocks, count)) if not arithmetic.proving else ():
-            parts = [
+            sides = [
                 self._slowly(taken(values, row), sign, first, last, arithmetic)
                 for sign, first, last in ((1, max(lo[row], 0), hi[row]), (-1, max(-hi[row], 1), -lo[row]))
                 if last >= first
             ]
-            found.value[row], found.error_scale[row] = (sum(part[k][()] for part in parts) for k in (0, 1))
-        return found
+            sums.value[row] = sum(side.value[()] for side in sides)
+            sums.error_scale[row] = sum(side.error_scale[()] for side in sides)
+        return sums
 
     def _slowly(self, values: Values, sign: int, first: float, last: float, arithmetic: Arithmetic) -> Estimate:
         """One side of a sum whose terms fall like a power."""
@@ -299,28 +301,23 @@ class Sum:
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
         count = max(map(len, boxes.values()), default=1)
-        lo, hi = (np.broadcast_to(box, (count, 8)) for box in self.kernel_of(*self.limits).enclose(boxes, scope))
+        lo, hi = (np.broadcast_to(box, (count, COLUMNS)) for box in self.kernel_of(*self.limits).enclose(boxes, scope))
         first, last = np.ceil(lo[:, LO]), np.floor(hi[:, HI])
-        fixed = (np.isinf(lo[:, iv.MID]) | (np.floor(lo[:, HI]) <= first)) & (
-            np.isinf(hi[:, iv.MID]) | (np.ceil(hi[:, LO]) >= last)
+        fixed = (np.isinf(lo[:, MID]) | (np.floor(lo[:, HI]) <= first)) & (
+            np.isinf(hi[:, MID]) | (np.ceil(hi[:, LO]) >= last)
         )
         if not (last >= first).any():
             return around(np.zeros(1))
         blocks, negligible = self._blocks(boxes, first, last, Scope(None, scope.arithmetic), _SHORT)
         scope = scope._replace(indices=scope.indices | {self.index})
         needed = np.bincount(blocks.owner, np.where(negligible, 0, blocks.b - blocks.a + 1), count)
-        listed = fixed & (needed <= 8 * _SHORT)
-        bound = iv.rows(most=log_sums(blocks.most, blocks.owner, count))
+        listed = fixed & (needed <= _MOST_LISTED)
+        bound = intervals.rows(most=log_sums(blocks.log_bound, blocks.owner, count))
         owner, index = blocks.where(~negligible & listed[blocks.owner]).terms()
-        terms = (
-            self.kernel.enclose(picked(boxes, owner) | {self.index: around(index)}, scope)[0]
-            if len(owner)
-            else np.empty((0, 8))
-        )
-        found = total(np.broadcast_to(terms, (len(owner), 8)), owner, count)
-        rest = iv.rows(
-            most=(most := log_sums(np.where(negligible, blocks.most, -np.inf), blocks.owner, count)),
-            mid=0.0,
-            farthest=most,
-        )
-        return np.where(listed[:, None], iv.apply(iv.ADD, found, rest), bound)
+        terms = np.empty((0, COLUMNS))
+        if len(owner):
+            (terms,) = self.kernel.enclose(picked(boxes, owner) | {self.index: around(index)}, scope)
+        listed_sum = total(np.broadcast_to(terms, (len(owner), COLUMNS)), owner, count)
+        log_rest = log_sums(np.where(negligible, blocks.log_bound, -np.inf), blocks.owner, count)
+        rest = intervals.rows(most=log_rest, mid=0.0, farthest=log_rest)
+        return np.where(listed[:, None], intervals.apply(intervals.ADD, listed_sum, rest), bound)

@@ -23,23 +23,23 @@ def linear_branches(e: Expr, y: Expr) -> frozenset[Expr] | None:
         return None
     if e.is_Mul and sum(y in symbols_of(factor) for factor in e.args) > 1:
         return None
-    parts = [part for argument in e.args if (part := linear_branches(argument, y))]
-    if len(parts) < len(e.args):
+    operands = [lines for argument in e.args if (lines := linear_branches(argument, y))]
+    if len(operands) < len(e.args):
         return None
     if isinstance(e, sp.Abs):
-        return parts[0] | {-branch for branch in parts[0]}
+        return operands[0] | {-branch for branch in operands[0]}
     if isinstance(e, sp.Min | sp.Max):
-        return frozenset().union(*parts)
-    found = frozenset(e.func(*choice) for choice in product(*parts))
-    return found if len(found) <= _MOST_BRANCHES else None
+        return frozenset().union(*operands)
+    branches = frozenset(e.func(*choice) for choice in product(*operands))
+    return branches if len(branches) <= _MOST_BRANCHES else None
 
 
 def switches(e: Expr) -> set[Expr]:
     """Expressions whose sign chooses a branch."""
-    found = {node.args[0] for node in e.atoms(sp.Abs, sp.sign, sp.Heaviside)}
-    found |= {node.lhs - node.rhs for node in e.atoms(sp.core.relational.Relational)}
-    found |= {left - right for node in e.atoms(sp.Min, sp.Max) for left, right in combinations(node.args, 2)}
-    return found.union(*(meetings(*parts) for parts in _integrals(e)))
+    gaps = {node.args[0] for node in e.atoms(sp.Abs, sp.sign, sp.Heaviside)}
+    gaps |= {node.lhs - node.rhs for node in e.atoms(sp.core.relational.Relational)}
+    gaps |= {left - right for node in e.atoms(sp.Min, sp.Max) for left, right in combinations(node.args, 2)}
+    return gaps.union(*(meetings(*integral) for integral in _integrals(e)))
 
 
 def _integrals(e: Expr) -> Iterator[tuple[Expr, Expr, Expr, Expr]]:
@@ -53,9 +53,9 @@ def _integrals(e: Expr) -> Iterator[tuple[Expr, Expr, Expr, Expr]]:
 @lru_cache(maxsize=4096)
 def meetings(e: Expr, y: Expr, lo: Expr, hi: Expr) -> frozenset[Expr]:
     """The switches of ∫ e dy from lo to hi. Each vanishes where a breakpoint of e reaches another, or a limit."""
-    own, outer = breakpoints(e, y), symbols_of(e) - {y}
-    places = [place for place in own | alternatives(lo) | alternatives(hi) if not place.is_infinite]
-    gaps = {tidied(one - other) for one in own for other in places}
+    inner, outer = breakpoints(e, y), symbols_of(e) - {y}
+    places = [place for place in inner | alternatives(lo) | alternatives(hi) if not place.is_infinite]
+    gaps = {tidied(point - other) for point in inner for other in places}
     gaps |= {tidied(switch.xreplace({y: place})) for switch in curved_switches(e, y) or () for place in places}
     gaps |= {switch for switch in switches(e) if symbols_of(switch) <= outer}
     return frozenset(_signless(gap) for gap in gaps if symbols_of(gap) and not gap.has(sp.zoo, sp.nan, sp.I))
@@ -69,7 +69,9 @@ def has_inner_kinks(e: Expr) -> bool:
     """Whether a staircase, a sum or an integral in it can change its formula at places that no switch shows."""
     if e.has(sp.floor, sp.ceiling, sp.frac, sp.Mod):
         return True
-    in_sums = any(symbols_of(one) - symbols_of(node) for node in e.atoms(sp.Sum) for one in switches(node.function))
+    in_sums = any(
+        symbols_of(switch) - symbols_of(node) for node in e.atoms(sp.Sum) for switch in switches(node.function)
+    )
     return in_sums or any(curved_switches(inner, y) != set() for inner, y, _, _ in _integrals(e))
 
 
@@ -77,8 +79,8 @@ def curved_switches(e: Expr, y: Expr) -> set[Expr] | None:
     """The switches that are not linear in y, each smooth. None if some cannot be written so."""
     gaps = {gap.as_content_primitive()[1] for switch in switches(e) for gap in unclipped(switch)}
     curved = {gap for gap in gaps if symbols_of(gap) <= symbols_of(e) | {y} and not linear_branches(gap, y)}
-    rough = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.Integral, sp.Sum)
-    if any(gap.has(*rough) for gap in curved):
+    not_smooth = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.Integral, sp.Sum)
+    if any(gap.has(*not_smooth) for gap in curved):
         return None
     return set(map(_signless, curved))
 
@@ -129,14 +131,14 @@ def _factors(switch: Expr, y: Expr) -> list[Expr]:
 
 def breakpoints(e: Expr, y: Expr) -> set[Expr]:
     """The y at which a linear switch, or the base of a root, a pole or a logarithm, vanishes."""
-    found, visible = set(), symbols_of(e) | {y}
+    points, visible = set(), symbols_of(e) | {y}
     for critical in {factor for switch in switches(e) for factor in _factors(switch, y)} | singular_bases(e):
         if y not in symbols_of(critical) or not symbols_of(critical) <= visible:
             continue
-        found |= {linear_root(branch, y) for branch in linear_branches(critical, y) or ()} - {None}
+        points |= {linear_root(branch, y) for branch in linear_branches(critical, y) or ()} - {None}
         if symbols_of(critical) == {y} and critical.is_polynomial(y):
-            found |= _roots_of_a_quadratic(critical, y)
-    return found
+            points |= _roots_of_a_quadratic(critical, y)
+    return points
 
 
 def _roots_of_a_quadratic(polynomial: Expr, y: Expr) -> set[Expr]:

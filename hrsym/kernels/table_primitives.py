@@ -10,6 +10,9 @@ from hrsym.kernels.tables import Function, Panel, Table, once_at
 from hrsym.kernels.types import Array
 from hrsym.machine.turns import exclusive
 
+_FLOAT_NODES = 7  # of the Gauss rule between two nodes of a panel
+_MAGNIFIED = 1.5  # the factor on the nodes' errors, which are smooth here
+
 
 class _Known(NamedTuple):
     """The primitive on one of the table's panels. Beside a zero it has no series of its own."""
@@ -31,7 +34,7 @@ class TablePrimitive:
 
     def __call__(self, points: Array, arithmetic: Arithmetic) -> Estimate:
         panels, index = self.slope.lookup(points)
-        found, used = self.slope.numbers.blank(len(points)), np.flatnonzero(np.bincount(index + 1)[1:])
+        primitive, used = self.slope.numbers.blank(len(points)), np.flatnonzero(np.bincount(index + 1)[1:])
         with exclusive(), self.slope.arithmetic.working():
             self._extend([panels[k] for k in used if panels[k] not in self._known])
         series = {k: fit for k in used if (fit := self._known[panels[k]].series)}
@@ -39,54 +42,53 @@ class TablePrimitive:
         ranks[list(series)] = np.arange(len(series))
         if (fitted := (rank := ranks[index]) >= 0).any():
             both = self.slope.interpolated([*series.values()], rank[fitted], points[fitted])
-            found.value[fitted], found.error_scale[fitted] = both
+            primitive.value[fitted], primitive.error_scale[fitted] = both
         for k in (k for k in used if k not in series):
-            found.value[index == k], found.error_scale[index == k] = self._from_nodes(panels[k], points[index == k])
+            primitive.value[index == k], primitive.error_scale[index == k] = self._from_nodes(
+                panels[k], points[index == k]
+            )
         if (outside := index < 0).any():
-            found.value[outside], found.error_scale[outside] = self.function(points[outside], arithmetic)
-        return found
+            primitive.value[outside], primitive.error_scale[outside] = self.function(points[outside], arithmetic)
+        return primitive
 
     def _from_nodes(self, panel: Panel, points: Array) -> Estimate:
         nodes, values, _ = self._known[panel]
         floats = self.slope.numbers.floats
-        node = (
-            np.searchsorted(floats(nodes), floats(points), "right" if self.sign > 0 else "left") - (self.sign > 0)
-        ).clip(0, len(nodes) - 1)
+        following = np.searchsorted(floats(nodes), floats(points), "right" if self.sign > 0 else "left")
+        node = (following - (self.sign > 0)).clip(0, len(nodes) - 1)
         step = self._between(panel, nodes[node], points)
         return Estimate(values.value[node] + step.value, values.error_scale[node] + step.error_scale)
 
     def _between(self, panel: Panel, start: Array, stop: Array) -> Estimate:
         """sign·∫ f between neighbouring nodes, where a short rule is exact."""
         digits, numbers = self.slope.arithmetic.digits, self.slope.numbers
-        shares, weights = gauss_rule(digits // 4 + 5 if digits else 7, digits)
+        shares, weights = gauss_rule(digits // 4 + 5 if digits else _FLOAT_NODES, digits)
         points = start[:, None] + (stop - start)[:, None] * shares
-        value, size = (
-            part.reshape(points.shape)
-            for part in self.slope.interpolated([panel], np.zeros(points.size, int), points.ravel())
+        slopes = self.slope.interpolated([panel], np.zeros(points.size, int), points.ravel())
+        value, error_scale = slopes.reshaped(points.shape)
+        return numbers.weighted(
+            Estimate(value @ weights, error_scale @ numbers.floats(weights)), (stop - start) * self.sign
         )
-        return numbers.weighted(Estimate(value @ weights, size @ numbers.floats(weights)), (stop - start) * self.sign)
 
     def _extend(self, new: list[Panel]) -> None:
-        def ends(panel: Panel) -> tuple[float, float]:
-            return (panel.lo, panel.hi) if self.sign > 0 else (panel.hi, panel.lo)
+        """Integrate across the new panels, in the direction in which F rises."""
+
+        def start(panel: Panel) -> float:
+            return panel.lo if self.sign > 0 else panel.hi
+
+        def stop(panel: Panel) -> float:
+            return panel.hi if self.sign > 0 else panel.lo
 
         last = -1 if self.sign > 0 else 0
-        reached = {
-            ends(panel)[1]: Estimate(*(part[last] for part in known.values)) for panel, known in self._known.items()
-        }
-        if fresh := sorted({ends(panel)[0] for panel in new} - {ends(panel)[1] for panel in new} - set(reached)):
-            reached |= zip(
-                fresh, map(Estimate, *self.function(self.slope.numbers.exactly(fresh), self.slope.arithmetic))
-            )
+        reached = {stop(panel): known.values.at(last) for panel, known in self._known.items()}
+        if fresh := sorted(set(map(start, new)) - set(map(stop, new)) - set(reached)):
+            at_fresh = self.function(self.slope.numbers.exactly(fresh), self.slope.arithmetic)
+            reached |= zip(fresh, map(Estimate, *at_fresh))
         for panel in new[:: self.sign]:
             nodes = self.slope.nodes(np.array([panel.lo]), np.array([panel.hi]))[0]
             steps = self._between(panel, nodes[:: self.sign][:-1], nodes[:: self.sign][1:])
-            values = Estimate(
-                *(np.cumsum(np.r_[[start], part])[:: self.sign] for start, part in zip(reached[ends(panel)[0]], steps))
-            )
-            reached[ends(panel)[1]] = Estimate(values.value[last], values.error_scale[last])
-            self._known[panel] = _Known(
-                nodes,
-                values,
-                None if self.slope.arithmetic.digits else self.slope.fitted(panel.lo, panel.hi, values, magnified=1.5),
-            )
+            running = (np.cumsum(np.r_[[first], rest]) for first, rest in zip(reached[start(panel)], steps))
+            values = Estimate(*(array[:: self.sign] for array in running))
+            reached[stop(panel)] = values.at(last)
+            series = None if self.slope.arithmetic.digits else self.slope.fitted(panel.lo, panel.hi, values, _MAGNIFIED)
+            self._known[panel] = _Known(nodes, values, series)

@@ -14,10 +14,10 @@ import flint
 import numpy as np
 from flint import arb, arb_poly, fmpz_poly
 
-from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate, arb_bits
+from hrsym.kernels.arithmetic import EPS, FLOAT, Arithmetic, Estimate, arb_bits
 from hrsym.kernels.balls import each
 from hrsym.kernels.intervals import FARTHEST, MOST, rows
-from hrsym.kernels.numbers import BALLS, EPS, numbers_of
+from hrsym.kernels.numbers import BALLS, bits_for_rules, numbers_of
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit
 from hrsym.machine.progress import tick
@@ -32,6 +32,12 @@ _NOISY = 2.5  # e-folds
 _LEBESGUE = 3.5  # the most by which interpolation magnifies the nodes' errors
 _MOST_ROUNDS, _LEVELS_AHEAD, _BLOCK = 14, 2, 64
 SPARE_DIGITS = 8  # a table also serves this many more working digits than its own, with its own error
+TABLE_FROM = 300  # values of one symbol in one call, from which a costly function is tabulated
+_FLOAT_DEGREE, _DEGREE_PER_DIGIT = 28, 1.75
+_LAST_COEFFICIENTS = 4  # whose size is taken for the error of the series
+_NARROWEST = 1e4 * EPS  # the relative width of the points below which no panel is tried
+_LARGEST_RETRY = 0.6  # of a cell that has failed: a wider one in its place is halved first
+_LOG_NO_ROUNDING = -1e9  # in place of log eps: balls carry their own rounding
 
 
 @dataclass(eq=False)
@@ -47,7 +53,7 @@ class Panel:
 @cache
 def _chebyshev(degree: int, digits: int | None) -> tuple[Array, Array]:
     """The extrema on [0, 1], rising, and the matrix from values there to coefficients."""
-    with arb_bits(4 * (digits or 16) + 32):
+    with arb_bits(bits_for_rules(digits)):
         cosines = np.array([(arb(k) / degree).cos_pi() for k in range(2 * degree)], object)
         index = np.arange(degree + 1)
         halves = np.where(index % degree == 0, 1, 2).astype(object)
@@ -62,17 +68,17 @@ def _clenshaw(points: Array, panel: Array, edges: Array, series: Array, out: Arr
     y, later, last = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     first = 0
     while first < len(points):
-        own, count = panel[first], 0
-        lo, hi = edges[own, 0], edges[own, 1]
-        while count < _BLOCK and first + count < len(points) and panel[first + count] == own:
+        current, count = panel[first], 0
+        lo, hi = edges[current, 0], edges[current, 1]
+        while count < _BLOCK and first + count < len(points) and panel[first + count] == current:
             point = points[first + count]
             y[count], later[count], last[count] = ((point - lo) - (hi - point)) / (hi - lo), 0.0, 0.0
             count += 1
         for j in range(series.shape[1] - 1, 0, -1):
             for k in range(count):
-                later[k], last[k] = last[k], (series[own, j] - later[k]) + 2 * y[k] * last[k]
+                later[k], last[k] = last[k], (series[current, j] - later[k]) + 2 * y[k] * last[k]
         for k in range(count):
-            out[first + k] = series[own, 0] + y[k] * last[k] - later[k]
+            out[first + k] = series[current, 0] + y[k] * last[k] - later[k]
         first += count
 
 
@@ -86,12 +92,12 @@ def once_at(kinks: Array, function: Function) -> Function:
     def remembering(points: Array, arithmetic: Arithmetic) -> Estimate:
         if arithmetic.digits or not (on_kink := np.isin(points, kinks)).any():
             return function(points, arithmetic)
-        found = Estimate(*np.empty((2, len(points))))
+        values = Estimate(*np.empty((2, len(points))))
         if not on_kink.all():
-            found.value[~on_kink], found.error_scale[~on_kink] = function(points[~on_kink], arithmetic)
+            values.value[~on_kink], values.error_scale[~on_kink] = function(points[~on_kink], arithmetic)
         for kink in np.unique(points[on_kink]):
-            found.value[points == kink], found.error_scale[points == kink] = at_kink(kink, arithmetic)
-        return found
+            values.value[points == kink], values.error_scale[points == kink] = at_kink(kink, arithmetic)
+        return values
 
     return remembering
 
@@ -111,11 +117,9 @@ class Table:
     ) -> None:
         self.function, self.enclose, self.kinks = function, enclose, np.asarray(kinks, float)
         self._directly = once_at(self.kinks, function)
-        self.arithmetic, self.numbers = (
-            replace(Arithmetic(arithmetic.digits), tabulating=False, compiled=False),
-            numbers_of(arithmetic),
-        )
-        self.degree = math.ceil(1.75 * arithmetic.digits) + 2 if arithmetic.digits else 28
+        self.arithmetic = replace(Arithmetic(arithmetic.digits), tabulating=False, compiled=False)
+        self.numbers = numbers_of(arithmetic)
+        self.degree = math.ceil(_DEGREE_PER_DIGIT * arithmetic.digits) + 2 if arithmetic.digits else _FLOAT_DEGREE
         # A panel that fails in floats would fail with digits, at a hundred times the cost.
         self._pilot = Table(pilot, enclose, FLOAT, density) if pilot and arithmetic.digits else None
         self._fewest = density * self.degree
@@ -124,14 +128,14 @@ class Table:
 
     def __call__(self, points: Array, arithmetic: Arithmetic) -> Estimate:
         panels, index = self.lookup(points)
-        found, inside = self.numbers.blank(len(points)), index >= 0
+        values, inside = self.numbers.blank(len(points)), index >= 0
         if inside.any():
-            found.value[inside], found.error_scale[inside] = self.interpolated(panels, index[inside], points[inside])
+            values.value[inside], values.error_scale[inside] = self.interpolated(panels, index[inside], points[inside])
         if not inside.all():
-            found.value[~inside], found.error_scale[~inside] = self._directly(
+            values.value[~inside], values.error_scale[~inside] = self._directly(
                 points[~inside], replace(arithmetic, tabulating=False)
             )
-        return found
+        return values
 
     def lookup(self, points: Array) -> tuple[list[Panel], Array]:
         floats = self.numbers.floats(points)
@@ -157,7 +161,7 @@ class Table:
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             tick()
             if new := [cell for cell in cells if cell not in boxes]:
-                boxes |= self._enclosed(self._with_parts(points, new, _LEVELS_AHEAD if not boxes else 0))
+                boxes |= self._enclosed(self._with_subcells(points, new, _LEVELS_AHEAD if not boxes else 0))
             cells = [cell for cell in cells if boxes[cell][MOST] > -np.inf]  # else there is nothing to tabulate
             tame += [cell for cell in cells if boxes[cell][FARTHEST] < boxes[cell][MOST] + _TAME < np.inf]
             failed = sorted(set(cells) - set(tame))
@@ -166,28 +170,28 @@ class Table:
                 self.panels = sorted(self.panels + built, key=lambda panel: panel.lo)
                 failed, tame = sorted({*failed, *tame} - {(panel.lo, panel.hi) for panel in built}), []
             self._refused += failed
-            cells = [part for cell in failed for part in self._cells(points, *cell)]
+            cells = [smaller for cell in failed for smaller in self._cells(points, *cell)]
             if not (cells or tame):
                 break
 
-    def _with_parts(self, points: Array, cells: list[Cell], levels: int) -> list[Cell]:
+    def _with_subcells(self, points: Array, cells: list[Cell], levels: int) -> list[Cell]:
         """The cells, and those that would be tried if they failed. One call encloses many almost as fast as one."""
-        parts = [part for cell in cells for part in self._cells(points, *cell, [cell])] if levels else []
-        return cells + self._with_parts(points, parts, levels - 1) if parts else cells
+        smaller = [piece for cell in cells for piece in self._cells(points, *cell, [cell])] if levels else []
+        return cells + self._with_subcells(points, smaller, levels - 1) if smaller else cells
 
     def _enclosed(self, cells: list[Cell]) -> dict[Cell, Array]:
         lo, hi = np.array(cells).T
-        found = self.enclose(rows(lo, hi, mid=(lo + hi) / 2, radius=_GUARD_DISC * (hi - lo) / 2))
-        return dict(zip(cells, np.broadcast_to(found, (len(cells), found.shape[1]))))
+        f = self.enclose(rows(lo, hi, mid=(lo + hi) / 2, radius=_GUARD_DISC * (hi - lo) / 2))
+        return dict(zip(cells, np.broadcast_to(f, (len(cells), f.shape[1]))))
 
     def _cells(self, points: Array, lo: float, hi: float, failing: Sequence[Cell] = ()) -> list[Cell]:
         """Panels to try between lo and hi: around the points, and no larger than one that has failed there."""
         inside = points[np.searchsorted(points, lo) : np.searchsorted(points, hi, "right")]
-        if len(inside) < max(self._fewest, 2) or (span := inside[-1] - inside[0]) < 1e4 * EPS * abs(inside[0]):
+        if len(inside) < max(self._fewest, 2) or (span := inside[-1] - inside[0]) < _NARROWEST * abs(inside[0]):
             return []
         margin = span / (8 if self.arithmetic.digits else 4)
         lo, hi = max(lo, inside[0] - margin), min(hi, inside[-1] + margin)
-        if any(lo <= (a + b) / 2 <= hi and hi - lo > 0.6 * (b - a) for a, b in (*self._refused, *failing)):
+        if any(lo <= (a + b) / 2 <= hi and hi - lo > _LARGEST_RETRY * (b - a) for a, b in (*self._refused, *failing)):
             return self._cells(inside, lo, (lo + hi) / 2) + self._cells(inside, (lo + hi) / 2, hi)
         return [(float(lo), float(hi))]
 
@@ -201,46 +205,51 @@ class Table:
         if not len(lo):
             return []
         nodes = self.nodes(lo, hi)
-        value, size = (
-            np.broadcast_to(part, nodes.size).reshape(nodes.shape)
-            for part in self.function(nodes.ravel(), self.arithmetic)
+        value, error_scale = (
+            np.broadcast_to(array, nodes.size).reshape(nodes.shape)
+            for array in self.function(nodes.ravel(), self.arithmetic)
         )
-        fits = (self.fitted(*row) for row in zip(lo.tolist(), hi.tolist(), map(Estimate, value, size)))
+        fits = (self.fitted(*row) for row in zip(lo.tolist(), hi.tolist(), map(Estimate, value, error_scale)))
         return [panel for panel in fits if panel]
 
-    def fitted(self, lo: float, hi: float, found: Estimate, magnified: float = _LEBESGUE) -> Panel | None:
-        """The panel through these values at its nodes, if they resolve it. Only rough errors are magnified."""
-        numbers, matrix = self.numbers, _chebyshev(self.degree, self.arithmetic.digits)[1]
-        logs, errors, values = numbers.log_abs(found.value), numbers.log_error(found), numbers.centres(found.value)
+    def fitted(self, lo: float, hi: float, at_nodes: Estimate, magnified: float = _LEBESGUE) -> Panel | None:
+        """The panel through these values at its nodes, if they resolve it. Only irregular errors are magnified."""
+        numbers, digits, middle = self.numbers, self.arithmetic.digits, self.degree // 2
+        _, matrix = _chebyshev(self.degree, digits)
+        logs, errors = numbers.log_abs(at_nodes.value), numbers.log_error(at_nodes)
+        values = numbers.centres(at_nodes.value)
+        tolerance = -self.arithmetic.depth + (0 if digits else 1.5)
+        for unit in self._units(values, logs, errors):
+            if unit != 0:
+                series, node_errors, scale = numbers.log(values / unit) @ matrix, errors - logs, 0.0
+            else:
+                series, node_errors, scale = values @ matrix, errors, logs.max()
+            noise, usual = node_errors.max(), np.sort(node_errors)[middle]
+            if noise > max(usual + _NOISY, scale + tolerance + _NOISY):  # one poor node would spoil the whole panel
+                return None
+            log_coefficients = numbers.log_abs(series)
+            truncation = log_coefficients[-_LAST_COEFFICIENTS:].max()
+            if truncation <= max(scale + tolerance, noise - 2):
+                rounding = log_coefficients.max() + (_LOG_NO_ROUNDING if digits else math.log(EPS))
+                error = np.logaddexp(truncation, max(noise, rounding))
+                # |Tₖ′| ≤ k² on [−1, 1].
+                slope = np.logaddexp.reduce(log_coefficients[1:] + 2 * np.log(np.arange(1, self.degree + 1)))
+                slope -= math.log((hi - lo) / 2)
+                return Panel(lo, hi, self._kept(series), unit, error + math.log(magnified), slope)
+        return None
+
+    def _units(self, values: Array, logs: Array, errors: Array) -> list[Any]:
+        """The `Panel.unit`s to try: the middle value for a series of log f, and zero for one of f itself."""
         one_sign = ((values > 0).all() or (values < 0).all()) and (errors < logs - self.arithmetic.depth / 2).all()
-        tolerance = -self.arithmetic.depth + (0 if self.arithmetic.digits else 1.5)
         # A function that changes sign keeps the accuracy of its largest values, so these must not dwarf the ends'.
         quarter = self.degree // 4
         level = min(logs[:quarter].max(), logs[-quarter:].max()) > logs.max() - _PLAIN_RANGE
-        routes = [(values / values[self.degree // 2], values[self.degree // 2])] * bool(
-            one_sign and np.ptp(logs) < _LOG_RANGE
-        )
-        routes += [(values, 0)] * bool((np.ptp(logs) < _PLAIN_RANGE if one_sign else level) and errors.max() < np.inf)
-        for data, unit in routes:
-            series = (numbers.log(data) if unit != 0 else data) @ matrix
-            noise, scale = ((errors - logs).max(), 0.0) if unit != 0 else (errors.max(), logs.max())
-            usual = np.sort(errors - logs if unit != 0 else errors)[self.degree // 2]
-            if noise > max(usual + _NOISY, scale + tolerance + _NOISY):  # one poor node would spoil the whole panel
-                return None
-            sizes = numbers.log_abs(series)
-            if sizes[-4:].max() <= max(scale + tolerance, noise - 2):
-                error = np.logaddexp(
-                    sizes[-4:].max(),
-                    max(
-                        noise,
-                        sizes.max() + math.log(EPS) * (not self.arithmetic.digits) - 1e9 * bool(self.arithmetic.digits),
-                    ),
-                )
-                slope = np.logaddexp.reduce(sizes[1:] + 2 * np.log(np.arange(1, self.degree + 1))) - math.log(
-                    (hi - lo) / 2
-                )
-                return Panel(lo, hi, self._kept(series), unit, error + math.log(magnified), slope)
-        return None
+        units = []
+        if one_sign and np.ptp(logs) < _LOG_RANGE:
+            units.append(values[self.degree // 2])
+        if (np.ptp(logs) < _PLAIN_RANGE if one_sign else level) and errors.max() < np.inf:
+            units.append(0)
+        return units
 
     def _kept(self, series: Array) -> Any:
         if not self.arithmetic.digits:
@@ -264,5 +273,5 @@ class Table:
         edges = np.array([(p.lo, p.hi) for p in panels])
         _clenshaw(np.ascontiguousarray(points, float), index, edges, np.array([p.series for p in panels]), series)
         value = np.where(units == 0, series, units * np.exp(series))
-        size = (np.exp(errors) / EPS)[index] + (np.exp(slopes) / 2)[index] * abs(points)
-        return Estimate(value, size * np.where(units == 0, 1, abs(value)))
+        error_scale = (np.exp(errors) / EPS)[index] + (np.exp(slopes) / 2)[index] * abs(points)
+        return Estimate(value, error_scale * np.where(units == 0, 1, abs(value)))

@@ -7,17 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.balls import UNDECIDED
 from hrsym.kernels.circuit import Gate
-from hrsym.kernels.enclosures import Boxes, Scope, around, enclose_gates
+from hrsym.kernels.enclosed_gates import enclose_gates
+from hrsym.kernels.enclosures import Boxes, Scope, around
 from hrsym.kernels.intervals import HI, LEAST, LO, MOST, rows
 from hrsym.kernels.kernel import Kernel
 from hrsym.kernels.nodes import Forms
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array
 from hrsym.kernels.variables import symbols_of
 
 _INF = math.inf
 _MARGIN = 1e-9  # added to each logarithm, for its rounding
 _STEEPEST = 1e300  # a power that overflowed still bounds the tail by this one
+_LARGEST_LOG = 600  # whose exponential is taken
 
 
 class Envelope(NamedTuple):
@@ -28,6 +31,14 @@ class Envelope(NamedTuple):
     least_power: float = 0.0
     most: float = _INF
     most_power: float = 0.0
+
+    @property
+    def lower(self) -> tuple[float, float]:
+        return self.least, self.least_power
+
+    @property
+    def upper(self) -> tuple[float, float]:
+        return self.most, self.most_power
 
 
 def _constant(row: Array) -> Envelope:
@@ -42,7 +53,7 @@ def _add(a: Envelope, b: Envelope) -> Envelope:
         if larger.least > smaller.most + 1 and larger.least_power >= smaller.most_power:
             return Envelope(larger.sign, larger.least - 0.5, larger.least_power, *upper)
     if a.sign == b.sign != 0:
-        larger = max(a, b, key=lambda one: one.least)
+        larger = max(a, b, key=lambda bound: bound.least)
         return Envelope(a.sign, larger.least, larger.least_power, *upper)
     return Envelope(0, -_INF, 0.0, *upper)
 
@@ -50,24 +61,24 @@ def _add(a: Envelope, b: Envelope) -> Envelope:
 def _multiply(a: Envelope, b: Envelope) -> Envelope:
     if _INF in (-a.most, -b.most):
         return Envelope(most=-_INF)
-    return Envelope(a.sign * b.sign, *(p + q for p, q in zip(a[1:], b[1:])))
+    return Envelope(a.sign * b.sign, *(p + q for p, q in zip(a.lower + a.upper, b.lower + b.upper)))
 
 
 def _power(a: Envelope, p: float) -> Envelope:
-    lower, upper = (a[1:3], a[3:]) if p > 0 else (a[3:], a[1:3])
-    return Envelope(a.sign if p % 2 == 1 else 1, *(p * part for part in (*lower, *upper)))
+    lower, upper = (a.lower, a.upper) if p > 0 else (a.upper, a.lower)
+    return Envelope(a.sign if p % 2 == 1 else 1, *(p * coefficient for coefficient in (*lower, *upper)))
 
 
 def _exp(a: Envelope) -> Envelope:
     """exp(kλ) ≥ 1 + kλ turns a growing exponent into a power."""
     if a.sign and a.least > 0 and a.least_power >= 0:
-        size = math.exp(min(a.least, 600))
+        exponent = math.exp(min(a.least, _LARGEST_LOG))
         return (
-            Envelope(1, size, size * a.least_power)
+            Envelope(1, exponent, exponent * a.least_power)
             if a.sign > 0
-            else Envelope(1, -_INF, 0.0, -size, -size * a.least_power)
+            else Envelope(1, -_INF, 0.0, -exponent, -exponent * a.least_power)
         )
-    reach = math.exp(a.most) if a.most_power <= 0 and a.most < 600 else _INF
+    reach = math.exp(a.most) if a.most_power <= 0 and a.most < _LARGEST_LOG else _INF
     return Envelope(1, 0.0 if a.sign > 0 else -reach, 0.0, 0.0 if a.sign < 0 else reach, 0.0)
 
 
@@ -92,7 +103,7 @@ def _step(gate: Gate, *inputs: Any) -> Any:
             return a._replace(sign=1)
         case "power":
             return _power(a, float(gate.detail))
-        case "raise" if inputs[1].most < 600 and inputs[1].most_power == 0 and a.most <= 0 >= a.most_power:
+        case "raise" if inputs[1].most < _LARGEST_LOG and inputs[1].most_power == 0 and a.most <= 0 >= a.most_power:
             return Envelope(most=0.0) if inputs[1].sign > 0 else Envelope()
         case "exp":
             return _exp(a)
@@ -111,7 +122,7 @@ def _step(gate: Gate, *inputs: Any) -> Any:
             return a if gap > 0 else inputs[1] if gap < 0 else _hull(*inputs)
         case "compare":
             holds = gate.detail in ((">", ">=", "!=") if a.sign > 0 else ("<", "<=", "!="))
-            return float(holds) if a.sign and a.least > -_INF else 0.5
+            return float(holds) if a.sign and a.least > -_INF else UNDECIDED
         case "and" | "or":
             return (min if gate.op == "and" else max)(inputs)
         case "not":
@@ -130,23 +141,23 @@ def envelope(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> Envelop
         node: kernel.nested_of(node).enclose({k: given[k] for k in symbols_of(node)}, scope) for node in circuit.nested
     }
     values: list[Any] = []
-    found: Any
+    bound: Any
     for gate, row in zip(circuit.gates, enclose_gates(circuit, given, scope)):
         if gate.op == "symbol" and gate.detail == y:
-            own, power = _constant(around(np.array(edge))[0]), 1.0 if abs(edge) > 1 else -1.0
-            found = own._replace(least_power=power, most_power=power)
+            at_edge, power = _constant(around(np.array(edge))[0]), 1.0 if abs(edge) > 1 else -1.0
+            bound = at_edge._replace(least_power=power, most_power=power)
         elif gate.op == "nested" and isinstance(gate.detail, Forms):
             forms = [form for form in gate.detail.args if not isinstance(form, sp.Integral)]
             envelopes = (envelope(kernel.sibling(form), boxes, scope, edge) for form in forms)
-            found = reduce(_tighter, envelopes, _constant(row[0]))
+            bound = reduce(_tighter, envelopes, _constant(row[0]))
         elif gate.op == "truth":
-            found = float(gate.detail)
+            bound = float(gate.detail)
         else:
-            found = _step(gate, *(values[k] for k in gate.inputs)) if gate.inputs else _constant(row[0])
-        if isinstance(found, Envelope):
-            found = found if gate.op == "symbol" else _tighter(found, _constant(row[0]))
-            found = found._replace(least=_lower(found.least), most=-_lower(-found.most))
-        values.append(found)
+            bound = _step(gate, *(values[k] for k in gate.inputs)) if gate.inputs else _constant(row[0])
+        if isinstance(bound, Envelope):
+            bound = bound if gate.op == "symbol" else _tighter(bound, _constant(row[0]))
+            bound = bound._replace(least=_lower(bound.least), most=-_lower(-bound.most))
+        values.append(bound)
     return values[circuit.outputs[0]]  # type: ignore[no-any-return]
 
 
@@ -155,15 +166,15 @@ def _lower(log: float) -> float:
 
 
 def _tighter(a: Envelope, b: Envelope) -> Envelope:
-    upper = min(a, b, key=lambda one: (one.most > -_INF, not one.most < _INF, one.most_power, one.most))
-    lower = max(a, b, key=lambda one: (one.least > -_INF, one.least_power, one.least))
-    return Envelope(a.sign or b.sign, *lower[1:3], *upper[3:])
+    from_above = min(a, b, key=lambda bound: (bound.most > -_INF, not bound.most < _INF, bound.most_power, bound.most))
+    from_below = max(a, b, key=lambda bound: (bound.least > -_INF, bound.least_power, bound.least))
+    return Envelope(a.sign or b.sign, *from_below.lower, *from_above.upper)
 
 
 def log_remainder(kernel: Kernel, boxes: Boxes, scope: Scope, edge: float) -> float:
     """The log of a bound on ∫|f| from the edge outwards, or from zero to a tiny edge. Infinite if there is no proof."""
-    found: Expr = envelope(kernel, boxes, scope, edge)
-    decay = -found.most_power - (1 if abs(edge) > 1 else -1)
-    if found.most == -_INF:
+    bound = envelope(kernel, boxes, scope, edge)
+    decay = -bound.most_power - (1 if abs(edge) > 1 else -1)
+    if bound.most == -_INF:
         return -_INF
-    return float(found.most + math.log(abs(edge)) - math.log(min(decay, _STEEPEST))) if decay > 0 else _INF
+    return float(bound.most + math.log(abs(edge)) - math.log(min(decay, _STEEPEST))) if decay > 0 else _INF

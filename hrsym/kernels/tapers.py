@@ -11,28 +11,30 @@ import numpy as np
 import sympy as sp
 from sympy.simplify.fu import TR8
 
-from hrsym.kernels import intervals as iv, panels as pn
-from hrsym.kernels.arithmetic import Arithmetic, Estimate
+from hrsym.kernels.arithmetic import LOG_DEEP, Arithmetic, Estimate
 from hrsym.kernels.enclosures import Scope, around
 from hrsym.kernels.integrand import Integrand
+from hrsym.kernels.intervals import MOST
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, taken
 from hrsym.kernels.layout import Layout
 from hrsym.kernels.nodes import Integral, Sum, erfc, substituted
 from hrsym.kernels.numbers import numbers_of
+from hrsym.kernels.panels import FLOAT_TAIL_DEPTH, HORIZON, LOG_DEAD, NEGLIGIBLE, SMOOTH, Goal
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import symbols_of
 
 _BUDGET = 4000  # panels, for an amplitude that should be smooth
-_UNDERFLOW = -600.0  # the log of a bound that tells only that a primitive has underflowed
 _MOST_TERMS, _MOST_WAVES = 2 * 10**5, 10**5  # before the window
+_STEEPEST_SLOW = 30  # a tail that falls faster than this power is left to the panels
+_LOG_FALLS, _LOG_PLAINLY_FALLS = 0.1, 10  # e-folds, between the horizon's square root and the horizon
 
 
 def _far_logs(kernel: Kernel, y: Expr, values: Values, side: int, arithmetic: Arithmetic) -> list[Array]:
     """Bounds on log|f| at the horizon's square root, and at the horizon."""
     boxes = {symbol: around(value) for symbol, value in values.items()}
-    places = (around(np.array(side * pn.HORIZON**power)) for power in (0.5, 1))
-    before, last = (kernel.enclose(boxes | {y: place}, Scope(y, arithmetic))[0][:, iv.MOST] for place in places)
-    return [before, np.where((before < pn.DEAD) & (last > before), 2 * before, last)]
+    places = (around(np.array(side * HORIZON**power)) for power in (0.5, 1))
+    before, last = (kernel.enclose(boxes | {y: place}, Scope(y, arithmetic))[0][:, MOST] for place in places)
+    return [before, np.where((before < LOG_DEAD) & (last > before), 2 * before, last)]
 
 
 def _last_feature(
@@ -43,16 +45,16 @@ def _last_feature(
     Unless `anywhere`, a place counts only if it matters to the function's integral.
     """
     layout = Layout(integrand, values, count, arithmetic)
-    panels = layout.cover(pn.Goal.of(arithmetic)._replace(budget=_BUDGET, tail_depth=760 if anywhere else None))
-    owner, anchor = (
-        layout.stretches.owner[panels.stretch],
-        layout.numbers.floats(layout.stretches.anchor)[panels.stretch],
+    panels = layout.cover(
+        Goal.of(arithmetic)._replace(budget=_BUDGET, tail_depth=FLOAT_TAIL_DEPTH if anywhere else None)
     )
-    narrow = (panels.kind != pn.NEGLIGIBLE) & ((panels.b - panels.a < scale[owner]) | (panels.kind != pn.SMOOTH))
-    found = np.array(scale)
-    np.maximum.at(found, owner[narrow], (abs(anchor) + panels.b)[narrow])
-    np.maximum.at(found, owner, abs(anchor) + layout.near[panels.stretch])
-    return found
+    owner = layout.stretches.owner[panels.stretch]
+    anchor = layout.numbers.floats(layout.stretches.anchor)[panels.stretch]
+    narrow = (panels.kind != NEGLIGIBLE) & ((panels.b - panels.a < scale[owner]) | (panels.kind != SMOOTH))
+    farthest = np.array(scale)
+    np.maximum.at(farthest, owner[narrow], (abs(anchor) + panels.b)[narrow])
+    np.maximum.at(farthest, owner, abs(anchor) + layout.near[panels.stretch])
+    return farthest
 
 
 class OscillatingTail:
@@ -83,13 +85,13 @@ class OscillatingTail:
             while (linear := sp.expand_mul(TR8(monomial))) != monomial:
                 monomial = linear
             for term in sp.Add.make_args(monomial):
-                own = [sp.expand(wave.args[0].diff(y)) for wave in term.atoms(sp.sin, sp.cos)]
-                frequencies |= set(own) - {0}
-                mean += 0 if any(own) else amplitude * term
+                rates = [sp.expand(wave.args[0].diff(y)) for wave in term.atoms(sp.sin, sp.cos)]
+                frequencies |= set(rates) - {0}
+                mean += 0 if any(rates) else amplitude * term
         return mean, list(frequencies), amplitudes
 
     @cached_property
-    def _parts(self) -> tuple[list[Integrand], Kernel]:
+    def _windowed(self) -> tuple[list[Integrand], Kernel]:
         y, (lo, hi), (mean, _, amplitudes) = self.y, self.limits, self._harmonics or (sp.S.Zero, [], [])
         steps = [(side * y - self.edge) / self.width for side in self.sides]
         near = Integral(self.expr * sp.Mul(*(erfc(step) / 2 for step in steps)), (y, lo, hi))
@@ -107,30 +109,25 @@ class OscillatingTail:
     def known(self, values: Values, count: int, arithmetic: Arithmetic) -> tuple[Estimate, Array]:
         """The integrals that have such a tail, and a mask of the others."""
         numbers = numbers_of(arithmetic)
-        found, slow = numbers.zeros(count), np.zeros(count, bool)
+        integrals, slow = numbers.zeros(count), np.zeros(count, bool)
         for side in self.sides if self.waves and not arithmetic.proving else ():
             before, last = _far_logs(self.kernel_of(self.expr), self.y, values, side, arithmetic)
-            slow |= (last > -30 * math.log(pn.HORIZON)) & ((last > _UNDERFLOW) | (last < before - 10))
-        if not slow.any() or not self._harmonics:
-            return found, np.ones(count, bool)
-        _, frequencies, amplitudes = self._harmonics
-        rates = abs(
-            np.array(
-                [
-                    np.broadcast_to(numbers.floats(f.value), count)
-                    for f in self.kernel_of(*frequencies).run(values, arithmetic)
-                ]
+            slow |= (last > -_STEEPEST_SLOW * math.log(HORIZON)) & (
+                (last > LOG_DEEP) | (last < before - _LOG_PLAINLY_FALLS)
             )
-        )
+        if not slow.any() or not self._harmonics:
+            return integrals, np.ones(count, bool)
+        _, frequencies, amplitudes = self._harmonics
+        estimates = self.kernel_of(*frequencies).run(values, arithmetic)
+        rates = abs(np.array([np.broadcast_to(numbers.floats(rate.value), count) for rate in estimates]))
         slow &= rates.min(axis=0) > 0
         for amplitude, side in ((a, s) for a in amplitudes for s in self.sides):
             before, last = _far_logs(self.kernel_of(amplitude), self.y, values, side, arithmetic)
-            found = numbers.widened(
-                found, np.where(slow & ~(last < before - 0.1) & (last > _UNDERFLOW), np.inf, -np.inf)
-            )
-        if not (rows := np.flatnonzero(slow & (numbers.log_error(found) < np.inf))).size:
-            return found, ~slow
-        (tails, kernel), depth, given = self._parts, pn.Goal.of(arithmetic).depth, taken(values, rows)
+            stays = slow & ~(last < before - _LOG_FALLS) & (last > LOG_DEEP)
+            integrals = numbers.widened(integrals, np.where(stays, np.inf, -np.inf))
+        if not (rows := np.flatnonzero(slow & (numbers.log_error(integrals) < np.inf))).size:
+            return integrals, ~slow
+        (tails, kernel), depth, given = self._windowed, Goal.of(arithmetic).depth, taken(values, rows)
         scale = depth / rates.min(axis=0)[rows]
         ends = [
             abs(numbers.floats(self.kernel_of(end).run(given, arithmetic)[0].value))
@@ -138,15 +135,9 @@ class OscillatingTail:
             if not end.is_infinite
         ]
         start = np.maximum(scale, ends[0]) if ends else scale
-        edge = np.max(
-            [
-                _last_feature(
-                    tail, given | {self.start: numbers.exactly(start)}, len(rows), scale / 2, arithmetic, True
-                )
-                for tail in tails
-            ],
-            axis=0,
-        )
+        from_start = given | {self.start: numbers.exactly(start)}
+        features = [_last_feature(tail, from_start, len(rows), scale / 2, arithmetic, anywhere=True) for tail in tails]
+        edge = np.max(features, axis=0)
         fits = edge * rates.max(axis=0)[rows] < _MOST_WAVES
         window = {
             self.start: numbers.exactly(edge[fits]),
@@ -154,11 +145,10 @@ class OscillatingTail:
             self.width: numbers.exactly(2 * scale[fits] / math.sqrt(depth)),
         }
         if fits.any():
-            found.value[rows[fits]], found.error_scale[rows[fits]] = kernel.run(
-                taken(given, fits) | window, arithmetic
-            )[0]
+            (windowed,) = kernel.run(taken(given, fits) | window, arithmetic)
+            integrals.value[rows[fits]], integrals.error_scale[rows[fits]] = windowed
         slow[rows[~fits]] = False
-        return found, ~slow
+        return integrals, ~slow
 
 
 def _degree(polynomial: Expr, slot: Expr) -> int:
@@ -195,25 +185,20 @@ class SlowSum:
 
     def __call__(self, values: Values, first: float, last: float, arithmetic: Arithmetic) -> Estimate:
         """Of scalar values."""
-        numbers, depth, (integrand, total) = (
-            numbers_of(arithmetic),
-            pn.Goal.of(arithmetic).depth,
-            self.formulas[math.isinf(last)],
-        )
+        numbers, depth = numbers_of(arithmetic), Goal.of(arithmetic).depth
+        integrand, total = self.formulas[math.isinf(last)]
         count = 0 if math.isinf(last) else (last - first + 1) // 2
         values = values | {self.first: numbers.exactly(first), self.count: numbers.exactly(count)}
-        smooth, width = (
-            math.ceil(_last_feature(integrand, values, 1, np.array([depth / 2]), arithmetic, False)[0]),
-            math.ceil(math.sqrt(depth) / 2),
-        )
+        smooth = math.ceil(_last_feature(integrand, values, 1, np.array([depth / 2]), arithmetic, anywhere=False)[0])
+        width = math.ceil(math.sqrt(depth) / 2)
         before, far = _far_logs(self.term, self.index, values, self.sign, arithmetic)
-        if smooth > _MOST_TERMS or (math.isinf(last) and not far < before - 0.1):
+        if smooth > _MOST_TERMS or (math.isinf(last) and not far < before - _LOG_FALLS):
             return numbers.widened(numbers.zeros(()), np.inf)
         window = {self.smooth: smooth, self.width: width, self.span: math.ceil(2 * width * math.sqrt(depth))}
-        (found,) = self.kernel_of(total).run(
+        (paired,) = self.kernel_of(total).run(
             values | {symbol: numbers.exactly(value) for symbol, value in window.items()}, arithmetic
         )
         if count and (last - first + 1) % 2:
             (odd,) = self.term.run(values | {self.index: numbers.exactly(self.sign * last)}, arithmetic)
-            return Estimate(np.asarray(found.value + odd.value), np.asarray(found.error_scale + odd.error_scale))
-        return found
+            return Estimate(np.asarray(paired.value + odd.value), np.asarray(paired.error_scale + odd.error_scale))
+        return paired

@@ -21,6 +21,7 @@ _MOST_TURNED = 5  # sums in one product, whose signs are tried in all combinatio
 _LONGEST_SIGNED = 30  # nodes, of a sum whose sign is asked for
 _LARGEST_FACTORED_NUMBER = 10**12
 _LARGEST_OPENED_SHIFT = 10
+_SIGN_IN_FRONT, _NEGATIVE_NUMBER, _NEVER_POSITIVE = 1.5, 0.4, 3  # how awkward each is, in minus signs within a sum
 
 
 @lru_cache(maxsize=1 << 14)
@@ -40,12 +41,12 @@ def tidy(e: Expr) -> Expr:
         return -sp.Derivative(-arguments[0], *arguments[1:])
     if isinstance(e, sp.Min | sp.Max) and len(arguments) == 2 and (sign := _sign_of(arguments[0] - arguments[1])):
         return arguments[(sign > 0) == isinstance(e, sp.Min)]
-    found = rebuilt(e, arguments)
-    if found.is_Add:
-        found = min(
-            map(_signed, _equal_sums(_with_ranges_joined(found))), key=lambda form: (_length(form), form.is_Add)
+    tidied = rebuilt(e, arguments)
+    if tidied.is_Add:
+        tidied = min(
+            map(_signed, _equal_sums(_with_ranges_joined(tidied))), key=lambda form: (_length(form), form.is_Add)
         )
-    return _signed(found)
+    return _signed(tidied)
 
 
 def _runs_backwards(limit: Expr) -> bool:
@@ -55,11 +56,13 @@ def _runs_backwards(limit: Expr) -> bool:
 def _with_ranges_joined(total: Expr) -> Expr:
     """Two integrals of one integrand, the second starting where the first ends, are one."""
     terms = [(term, *term.as_independent(sp.Integral, as_Add=False)) for term in total.args]
-    single = [(term, scale, one) for term, scale, one in terms if isinstance(one, sp.Integral) and len(one.limits) == 1]
+    single = [
+        (term, scale, rest) for term, scale, rest in terms if isinstance(rest, sp.Integral) and len(rest.limits) == 1
+    ]
     for (term, scale, lower), (other, factor, upper) in permutations(single, 2):
         if (scale, lower.function, lower.limits[0][::2]) == (factor, upper.function, upper.limits[0][:2]):
             joined = rebuilt(lower, [lower.function, sp.Tuple(*lower.limits[0][:2], upper.limits[0][2])])
-            return sp.Add(*(one for one in total.args if one not in (term, other)), scale * joined)
+            return sp.Add(*(kept for kept in total.args if kept not in (term, other)), scale * joined)
     return total
 
 
@@ -67,7 +70,11 @@ def _length(e: Expr) -> int:
     """A number counts for nothing as a factor."""
     if isinstance(e, Part | InverseFunction) or not e.args:
         return size(e)
-    return 1 + sum(_length(one) for one in e.args if not (e.is_Mul and one.is_Rational)) - (e.is_Mul or e.is_Pow)
+    return (
+        1
+        + sum(_length(argument) for argument in e.args if not (e.is_Mul and argument.is_Rational))
+        - (e.is_Mul or e.is_Pow)
+    )
 
 
 def _is_shifted_power(e: Expr) -> bool:
@@ -107,7 +114,12 @@ def _spellings(leaves: list[Expr]) -> Iterator[dict[Expr, Expr]]:
     if any(len({sign for _, sign in alike}) > 1 for alike in steps.values()):
         ways.append(lambda y, sign: 1 - sign * sp.erf(y))
     for way in ways if steps else ():
-        yield {leaf: way(_signed(one[0][1] * one[0][0].args[0]), sign) for one in steps.values() for leaf, sign in one}
+        spelling: dict[Expr, Expr] = {}
+        for alike in steps.values():
+            first, first_sign = alike[0]
+            y = _signed(first_sign * first.args[0])
+            spelling |= {leaf: way(y, sign) for leaf, sign in alike}
+        yield spelling
 
 
 def _equal_sums(total: Expr) -> Iterator[Expr]:
@@ -131,7 +143,7 @@ def _equal_polynomials(total: Expr, slots: list[Expr]) -> Iterator[Expr]:
         coefficient, functions = term.as_independent(*slots, as_Add=False)
         groups[functions] = groups.get(functions, 0) + coefficient
     if groups:
-        yield sp.factor_terms(sp.Add(*(functions * _factored(one) for functions, one in groups.items())))
+        yield sp.factor_terms(sp.Add(*(functions * _factored(factor) for functions, factor in groups.items())))
 
 
 def _multiplied_out(e: Expr) -> Expr:
@@ -141,7 +153,7 @@ def _multiplied_out(e: Expr) -> Expr:
     if not (e.is_Mul or (e.is_Pow and e.exp.is_Integer and e.exp > 0)):
         return e
     factors = e.args if e.is_Mul else [e.base] * int(e.exp)
-    return sp.Add(*(sp.Mul(*one) for one in product(*(sp.Add.make_args(_multiplied_out(f)) for f in factors))))
+    return sp.Add(*(sp.Mul(*choice) for choice in product(*(sp.Add.make_args(_multiplied_out(f)) for f in factors))))
 
 
 def _factored(e: Expr) -> Expr:
@@ -157,7 +169,11 @@ def _factored(e: Expr) -> Expr:
 
 def _awkwardness(total: Expr) -> float:
     negatives = [term.could_extract_minus_sign() for term in total.args]
-    return sum(negatives) + 0.4 * bool(total.as_coeff_Add()[0].is_negative) + 3 * _is_never_positive(total)
+    return (
+        sum(negatives)
+        + _NEGATIVE_NUMBER * bool(total.as_coeff_Add()[0].is_negative)
+        + _NEVER_POSITIVE * _is_never_positive(total)
+    )
 
 
 def _sign_of(gap: Expr) -> int:
@@ -194,7 +210,7 @@ def _signed(e: Expr) -> Expr:
     def with_signs(signs: tuple[int, ...]) -> tuple[float, Expr, list[Expr]]:
         scale = rest * math.prod(sign ** abs(int(power)) for sign, (_, power) in zip(signs, sums))
         bases = [sign * base for sign, (base, _) in zip(signs, sums)]
-        return 1.5 * scale.could_extract_minus_sign() + sum(map(_awkwardness, bases)), scale, bases
+        return _SIGN_IN_FRONT * scale.could_extract_minus_sign() + sum(map(_awkwardness, bases)), scale, bases
 
-    _, scale, bases = min(map(with_signs, product((1, -1), repeat=len(sums))), key=lambda found: found[0])
+    _, scale, bases = min(map(with_signs, product((1, -1), repeat=len(sums))), key=lambda trial: trial[0])
     return sp.Mul(scale, *(base**power for base, (_, power) in zip(bases, sums)))

@@ -24,7 +24,9 @@ class Ties:
         self.integral, self.kernel_of, self._tied = Integral(expr, (y, lo, hi)), kernel_of, cache(self._new_tied)
         is_singular = any(y in symbols_of(base) for base in singular_bases(expr))
         places = sorted(breakpoints(expr, y), key=sp.default_sort_key) if is_singular else []
-        gaps = (one - other for one, other in combinations(places, 2) if not (one.is_infinite or other.is_infinite))
+        gaps = (
+            first - second for first, second in combinations(places, 2) if not (first.is_infinite or second.is_infinite)
+        )
         self.gaps = [gap for gap in gaps if symbols_of(gap) and not gap.has(*NESTED)]
 
     def _new_tied(self, gap: Expr) -> Kernel | None:
@@ -35,7 +37,7 @@ class Ties:
                 return None if tied.has(sp.zoo, sp.nan) else self.kernel_of(tied)
         return None
 
-    def fill(self, found: Estimate, missing: Array, values: Values, arithmetic: Arithmetic) -> None:
+    def fill(self, integrals: Estimate, missing: Array, values: Values, arithmetic: Arithmetic) -> None:
         """Do the missing integrals that have a tie. With digits, what the precision cannot tell from one is one."""
         for gap, (width, _) in zip(self.gaps, self.kernel_of(*self.gaps).run(values, arithmetic) if self.gaps else ()):
             is_zero = arb.is_zero if arithmetic.cautious or arithmetic.proving else lambda ball: ball.contains(0)
@@ -43,5 +45,5 @@ class Ties:
                 missing & (np.asarray(each(is_zero, width), bool) if arithmetic.digits else width == 0)
             )
             if rows.size and (tied := self._tied(gap)):
-                found.value[rows], found.error_scale[rows] = tied.run(taken(values, rows), arithmetic)[0]
+                integrals.value[rows], integrals.error_scale[rows] = tied.run(taken(values, rows), arithmetic)[0]
                 missing[rows] = False

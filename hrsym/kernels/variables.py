@@ -24,7 +24,7 @@ def stand_in(name: str, number: int, **assumptions: bool) -> Expr:
 
 def fresh(name: str, *exprs: Expr) -> Expr:
     """A real variable that is neither free nor bound in these expressions."""
-    levels = (one.dummy_index - _FIRST_INDEX for one in sp.Tuple(*exprs).atoms(sp.Dummy) if one.name == name)
+    levels = (dummy.dummy_index - _FIRST_INDEX for dummy in sp.Tuple(*exprs).atoms(sp.Dummy) if dummy.name == name)
     return inner(name, 1 + max((level for level in levels if level < _FIRST_STAND_IN - _FIRST_INDEX), default=0))
 
 
@@ -70,7 +70,7 @@ def _shared(node: Expr) -> Expr:
 
 def spoken(expr: Expr) -> Expr:
     """For a message: a Dummy prints with an underscore."""
-    return expr.xreplace({one: sp.Symbol(one.name) for one in expr.atoms(sp.Dummy)})
+    return expr.xreplace({dummy: sp.Symbol(dummy.name) for dummy in expr.atoms(sp.Dummy)})
 
 
 def rebuilt(node: Expr, arguments: list[Expr]) -> Expr:
@@ -85,8 +85,8 @@ def rebuilt(node: Expr, arguments: list[Expr]) -> Expr:
 @lru_cache(maxsize=1 << 14)
 def _depth(expr: Expr) -> int:
     """How many bound variables lie within each other."""
-    own = len(expr.variables) if isinstance(expr, (*_OVER_RANGES, sp.Lambda)) else 0
-    return own + max(map(_depth, expr.args), default=0)
+    bound_here = len(expr.variables) if isinstance(expr, (*_OVER_RANGES, sp.Lambda)) else 0
+    return bound_here + max(map(_depth, expr.args), default=0)
 
 
 def _renamed(variable: Expr, level: int, taken: set[str]) -> Expr:
@@ -118,7 +118,7 @@ def rebound(expr: Expr, replacements: dict[Expr, Expr] | None = None) -> Expr:
             return sp.Subs(visit(e.expr, names), e.variables, visit(e.point, names))
         if not isinstance(e, (*_OVER_RANGES, sp.Lambda)):
             return rebuilt(e, [visit(argument, names) for argument in e.args])
-        taken, level = {str(names.get(one, one)).lstrip("_") for one in symbols_of(e)}, _depth(e)
+        taken, level = {str(names.get(symbol, symbol)).lstrip("_") for symbol in symbols_of(e)}, _depth(e)
         if isinstance(e, sp.Lambda):
             for k, variable in enumerate(e.variables):
                 names[variable] = _renamed(variable, level - k, taken)

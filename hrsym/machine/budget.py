@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from functools import cache
+from inspect import CO_GENERATOR
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -33,7 +34,7 @@ def quickly(attempt: Callable[[], Result], calls: int = 1_500_000) -> Result | N
     def count(frame: Any, event: str, argument: Any) -> None:
         nonlocal calls
         calls -= 1
-        if calls < 0 and not frame.f_code.co_flags & 0x20:  # a closing generator would swallow the signal
+        if calls < 0 and not frame.f_code.co_flags & CO_GENERATOR:  # a closing generator would swallow the signal
             raise _Spent
 
     previous = sys.gettrace()

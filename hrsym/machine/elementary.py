@@ -11,12 +11,15 @@ from hrsym.machine.compiled import inline
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_EXP_CLIP, _ERFC_CLIP = 800.0, 28.0  # beyond them exp and erfc have left the range of the floats
+_BIAS, _MANTISSA_BITS = 1023, 52  # of a float64
 _EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ATANH = tuple(2 / (2 * k + 1) for k in range(9, -1, -1))
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 # mpmath.chebyfit of (1 + 2x) exp(x²) erfc(x) in y = (x − 3.75)/(x + 3.75) on [−1, 0.77].
 # The variable is that of Shepherd and Laframboise, Math. Comp. 36, 249 (1981).
+_PIVOT = 3.75
 _ERFCX = (
     -2.4673305173398474e-09,
     -1.0426946325267042e-09,
@@ -93,29 +96,30 @@ def _polynomial(coefficients: tuple[float, ...], y: float) -> float:
 
 @inline
 def exp(y: float) -> float:
-    y = -800.0 if y < -800.0 else y
-    y = 800.0 if y > 800.0 else y
+    """exp y = 2ᵏ exp(y − k log 2), with k the whole number nearest to y / log 2."""
+    y = -_EXP_CLIP if y < -_EXP_CLIP else y
+    y = _EXP_CLIP if y > _EXP_CLIP else y
     shifted = y * (1 / math.log(2)) + _ROUNDER
     power, whole = bits_of(shifted) - bits_of(_ROUNDER), shifted - _ROUNDER
     half = power >> 1  # two factors reach the subnormal numbers
     mantissa = _polynomial(_EXP, y - whole * _LN2_HIGH - whole * _LN2_LOW)
-    return mantissa * from_bits((half + 1023) << 52) * from_bits((power - half + 1023) << 52)
+    return mantissa * from_bits((half + _BIAS) << _MANTISSA_BITS) * from_bits((power - half + _BIAS) << _MANTISSA_BITS)
 
 
 @inline
 def erfc(y: float) -> float:
-    size = 28.0 if abs(y) > 28.0 else abs(y)
-    inverse = 1 / ((size + 3.75) * (1 + 2 * size))
-    scaled = _polynomial(_ERFCX, (size - 3.75) * (1 + 2 * size) * inverse) * (size + 3.75) * inverse
-    tail = scaled * exp(-size * size)
+    magnitude = _ERFC_CLIP if abs(y) > _ERFC_CLIP else abs(y)
+    inverse = 1 / ((magnitude + _PIVOT) * (1 + 2 * magnitude))
+    scaled = _polynomial(_ERFCX, (magnitude - _PIVOT) * (1 + 2 * magnitude) * inverse) * (magnitude + _PIVOT) * inverse
+    tail = scaled * exp(-magnitude * magnitude)
     return 2 - tail if y < 0 else tail
 
 
 @inline
 def log_parts(y: float) -> tuple[float, float]:
     """The first half of a logarithm: k and r, with y = 2^k (1 + r)/(1 − r). For positive normal numbers only."""
-    power = (bits_of(y) - bits_of(math.sqrt(0.5))) >> 52
-    mantissa = from_bits(bits_of(y) - (power << 52))
+    power = (bits_of(y) - bits_of(math.sqrt(0.5))) >> _MANTISSA_BITS
+    mantissa = from_bits(bits_of(y) - (power << _MANTISSA_BITS))
     return float(np.int32(power)), (mantissa - 1) / (mantissa + 1)
 
 

@@ -9,15 +9,15 @@ Value = TypeVar("Value")
 class Recent(Generic[Value]):
     """Keeps the values that were used last. Two threads may both make a missing one."""
 
-    def __init__(self, size: int) -> None:
-        self._size, self._values = size, dict[Hashable, Value]()
+    def __init__(self, capacity: int) -> None:
+        self._capacity, self._values = capacity, dict[Hashable, Value]()
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._values
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        found = self._values.pop(key, None)
-        self._values[key] = value = make() if found is None else found
-        for old in list(self._values)[: -self._size]:
+        kept = self._values.pop(key, None)
+        self._values[key] = value = make() if kept is None else kept
+        for old in list(self._values)[: -self._capacity]:
             self._values.pop(old, None)
         return value

@@ -47,13 +47,13 @@ def running_totals(typing_context: Any, counts: Any, totals: Any, at: Any, befor
         source, target = (
             _vector_at(context, builder, signature.args[k], arguments[k], arguments[2], RUN) for k in (0, 1)
         )
-        own = total = builder.load(source, align=4)
-        zeros = ir.Constant(own.type, None)
+        values = total = builder.load(source, align=4)
+        zeros = ir.Constant(values.type, None)
         for shift in (1, 2, 4, 8):
-            lanes = ir.Constant(own.type, list(range(RUN - shift, 2 * RUN - shift)))
+            lanes = ir.Constant(values.type, list(range(RUN - shift, 2 * RUN - shift)))
             total = builder.add(total, builder.shuffle_vector(zeros, total, lanes))
         start = _in_every_lane(builder, arguments[3], RUN)
-        builder.store(builder.add(builder.sub(total, own), start), target, align=4)
+        builder.store(builder.add(builder.sub(total, values), start), target, align=4)
         return builder.add(builder.extract_element(total, ir.IntType(32)(RUN - 1)), arguments[3])
 
     return types.int32(counts, totals, types.uint64, types.int32), emit

@@ -152,8 +152,8 @@ def test_a_table_does_not_miss_a_narrow_bump():
     """The bump is far narrower than the nodes of a panel that spans the request."""
     places = np.r_[np.linspace(-40, 40, 3000), 17.3]
     bump = sp.Integral((1 + exp(-(10**6) * (y - Q(173, 10)) ** 2 * (1 + w**2))) * exp(-(w**4)), (w, -oo, oo))
-    found = hr.kernel(bump, y)(places)
-    assert found[[0, -1]] == pytest.approx(np.array([1, 2]) * float(QUARTIC), rel=1e-11)
+    computed = hr.kernel(bump, y)(places)
+    assert computed[[0, -1]] == pytest.approx(np.array([1, 2]) * float(QUARTIC), rel=1e-11)
 
 
 def test_a_kernel_is_pickled():
@@ -164,9 +164,11 @@ def test_a_kernel_is_pickled():
 def test_a_logarithm_that_meets_a_singular_end(digits):
     """The potential of the arcsine law is constant on its support."""
     y, w = sp.symbols("y w", real=True)
-    found = hr.kernel(sp.Integral(sp.log(abs(w - y)) / sp.sqrt(9 - w**2), (w, -3, 3)), y, digits=digits)([-3, 0.7, 3])
+    computed = hr.kernel(sp.Integral(sp.log(abs(w - y)) / sp.sqrt(9 - w**2), (w, -3, 3)), y, digits=digits)(
+        [-3, 0.7, 3]
+    )
     with mp.workdps(30):
-        assert max(abs(value / (mp.pi * mp.log(1.5)) - 1) for value in found) < 10.0 ** -(digits or 11)
+        assert max(abs(value / (mp.pi * mp.log(1.5)) - 1) for value in computed) < 10.0 ** -(digits or 11)
 
 
 @pytest.mark.long
@@ -181,13 +183,13 @@ def test_an_endless_sum_of_integrals_that_cannot_be_bounded_is_given_up():
 def test_the_error_of_an_inner_integral_that_has_cancelled_is_carried():
     """The inner one is 3e-13, from halves of 0.3. Floats know it to three digits, which would show in the outer one."""
     inner = integral(sin(w) * exp(-(w**4)), -1, q)
-    found = hr.kernel(sp.Integral(exp(-((y + 10**12 * inner) ** 4)), (y, 0, 1)), q)(1.000000000001)
+    computed = hr.kernel(sp.Integral(exp(-((y + 10**12 * inner) ** 4)), (y, 0, 1)), q)(1.000000000001)
     with mp.workdps(30):
         shift = 10**12 * mp.quad(lambda w: mp.sin(w) * mp.exp(-(w**4)), [1, mp.mpf("1.000000000001")])
-        assert found == pytest.approx(float(mp.quad(lambda y: mp.exp(-(y**4)), [shift, shift + 1])), rel=1e-12)
+        assert computed == pytest.approx(float(mp.quad(lambda y: mp.exp(-(y**4)), [shift, shift + 1])), rel=1e-12)
 
 
 def test_an_inner_integral_that_floats_take_for_zero_is_not_dropped():
     inner = integral(sin(w) * exp(-(w**4)), -q, q + Q(1, 10**20))
-    found = hr.kernel(sp.Integral(sp.atan(inner * y), (y, 0, 2)), q)(1.3)
-    assert found == pytest.approx(2e-20 * np.sin(1.3) * np.exp(-(1.3**4)), rel=1e-12, abs=0)
+    computed = hr.kernel(sp.Integral(sp.atan(inner * y), (y, 0, 2)), q)(1.3)
+    assert computed == pytest.approx(2e-20 * np.sin(1.3) * np.exp(-(1.3**4)), rel=1e-12, abs=0)

@@ -13,6 +13,6 @@ def test_the_rest_of_a_float_leads_to_its_shortest_decimal():
     edges = [np.nextafter(np.r_[tens, twos], towards) for towards in (0, np.inf)]
     values = np.concatenate([drawn, short, tens, twos, ties, *edges, [0.0]])
     right = [float(Fraction(repr(value)) - Fraction(value)) for value in values.tolist()]
-    found = doubles.typed(values)
-    assert (found["rounded"] == values).all()
-    assert (abs(found["rest"] - right) <= 1e-31 * abs(values)).all()
+    pairs = doubles.typed(values)
+    assert (pairs["rounded"] == values).all()
+    assert (abs(pairs["rest"] - right) <= 1e-31 * abs(values)).all()

@@ -7,10 +7,11 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 import hrsym as hr
-from hrsym.kernels import intervals as iv, panels
+from hrsym.kernels import panels
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.enclosures import Scope
 from hrsym.kernels.evaluation import evaluate, kernel_of
+from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, NEAREST, RADIUS
 
 y = sp.Symbol("y", real=True)
 EXPRESSIONS = [
@@ -38,27 +39,29 @@ def test_an_enclosure_holds_the_function(expr):
     with FLOAT.working():
         variable = panels.variable_on(a, b)
         rows = kernel_of(expr).enclose({y: variable}, Scope(y, FLOAT))[0]
-    assert (rows[:, iv.FARTHEST] < np.inf).mean() > 0.5
+    assert (rows[:, FARTHEST] < np.inf).mean() > 0.5
     with mp.workdps(40):
-        for lo, hi, own, row in zip(a, b, variable, rows.tolist()):
+        for lo, hi, disc, row in zip(a, b, variable, rows.tolist()):
             for value in (f(mp.mpf(at)) for at in (lo, hi, *rng.uniform(lo, hi, 3))):
-                assert row[iv.LO] - 1e-299 <= value <= row[iv.HI] + 1e-299
-                assert row[iv.LEAST] <= mp.log(abs(value)) <= row[iv.MOST]
+                assert row[LO] - 1e-299 <= value <= row[HI] + 1e-299
+                assert row[LEAST] <= mp.log(abs(value)) <= row[MOST]
             # A wide panel's disc is in log y. Where a term was dropped as negligible, the disc is that of the rest.
-            if row[iv.RADIUS] < np.inf and not panels.is_wide(lo, hi) and hi < 2:
+            if row[RADIUS] < np.inf and not panels.is_wide(lo, hi) and hi < 2:
                 for angle in rng.uniform(0, 2 * np.pi, 4):
-                    value = f(mp.mpf(own[iv.MID]) + own[iv.RADIUS] * 0.999 * mp.expj(angle))
-                    assert abs(value - row[iv.MID]) <= row[iv.RADIUS] + 1e-299
-                    assert row[iv.NEAREST] <= mp.log(abs(value)) <= row[iv.FARTHEST]
+                    value = f(mp.mpf(disc[MID]) + disc[RADIUS] * 0.999 * mp.expj(angle))
+                    assert abs(value - row[MID]) <= row[RADIUS] + 1e-299
+                    assert row[NEAREST] <= mp.log(abs(value)) <= row[FARTHEST]
 
 
 @pytest.mark.parametrize("expr", EXPRESSIONS, ids=range(len(EXPRESSIONS)))
 def test_a_float_lies_within_its_error_bound(expr):
     places, f = random_panels()[0], sp.lambdify(y, expr, "mpmath")
-    value, size = evaluate(expr, {y: places}, FLOAT)
+    value, error_scale = evaluate(expr, {y: places}, FLOAT)
     with mp.workdps(60):
-        assert all(abs(f(mp.mpf(repr(at))) - v) <= s * FLOAT.eps for at, v, s in zip(places.tolist(), value, abs(size)))
-    assert np.median(abs(size[value != 0] / value[value != 0])) < 1000
+        assert all(
+            abs(f(mp.mpf(repr(at))) - v) <= s * FLOAT.eps for at, v, s in zip(places.tolist(), value, abs(error_scale))
+        )
+    assert np.median(abs(error_scale[value != 0] / value[value != 0])) < 1000
 
 
 def test_a_branch_is_chosen_by_the_value_at_the_centre():

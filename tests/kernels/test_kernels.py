@@ -36,22 +36,24 @@ def test_vectorised_elementary_functions():
 )
 def test_a_program_broadcasts_as_numpy_does(shapes):
     first, second = (np.random.default_rng(1).uniform(0, 2, shape[::-1]).T for shape in shapes)
-    found = [part.value for part in kernel_of(sp.exp(-(X**4)) * sp.erfc(X - V), V)({X: first, V: second}, FLOAT)]
-    np.testing.assert_allclose(found[0], np.exp(-(first**4)) * special.erfc(first - second), rtol=1e-13)
-    assert (found[1] == second).all()
+    computed = [
+        estimate.value for estimate in kernel_of(sp.exp(-(X**4)) * sp.erfc(X - V), V)({X: first, V: second}, FLOAT)
+    ]
+    np.testing.assert_allclose(computed[0], np.exp(-(first**4)) * special.erfc(first - second), rtol=1e-13)
+    assert (computed[1] == second).all()
 
 
 def test_many_integrals_at_once():
     places = np.linspace(-7, 9, 2500)
-    found = hr.kernel(sp.Integral(sp.exp(-(v**4) + X * v), (v, -sp.oo, sp.oo)), X)(places)
+    computed = hr.kernel(sp.Integral(sp.exp(-(v**4) + X * v), (v, -sp.oo, sp.oo)), X)(places)
     for k in (0, 1111, 2499):
-        assert relative(found[k], mp.quad(lambda y, k=k: mp.exp(-(y**4) + places[k] * y), range(-6, 7))) < 1e-13
+        assert relative(computed[k], mp.quad(lambda y, k=k: mp.exp(-(y**4) + places[k] * y), range(-6, 7))) < 1e-13
 
 
 def test_a_sum_with_limits_that_vary():
     k, ends = sp.Symbol("k", integer=True), np.array([[0], [3], [7]])
-    found = hr.kernel(sp.Sum(x**k, (k, -2, X)), X, x)(ends, rates := np.array([0.3, 1.7]))
-    assert found == pytest.approx((rates ** (ends + 1) - rates**-2) / (rates - 1), rel=1e-13)
+    computed = hr.kernel(sp.Sum(x**k, (k, -2, X)), X, x)(ends, rates := np.array([0.3, 1.7]))
+    assert computed == pytest.approx((rates ** (ends + 1) - rates**-2) / (rates - 1), rel=1e-13)
 
 
 @pytest.mark.parametrize("time", [40, 300, 430])

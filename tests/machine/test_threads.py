@@ -41,7 +41,7 @@ def test_threads_get_their_own_digits_and_leave_the_precision():
     assert mp.mp.prec == before
     with mp.workdps(90):
         right = [mp.npdf(0.25, 0, mp.sqrt(k**2 + 9 * mp.mpf("1.3"))) for k in range(2, 60, 3)]
-        assert max(abs(found / value - 1) for found, value in zip(answers[2::3], right)) < 1e-80
+        assert max(abs(answer / value - 1) for answer, value in zip(answers[2::3], right)) < 1e-80
 
 
 ERF = sp.erf(1)  # SymPy changes mpmath's precision to evaluate it
@@ -73,13 +73,13 @@ def test_a_simulation_lets_other_threads_compute():
     class Waiting(ThreadPoolExecutor):
         def submit(self, *task):
             with ThreadPoolExecutor(1) as other:
-                found.append(other.submit(hr.density, cloud(2), 0, 0, digits=20).result(60))
+                densities.append(other.submit(hr.density, cloud(2), 0, 0, digits=20).result(60))
             return super().submit(*task)
 
-    found = []
+    densities = []
     with Waiting(1) as executor:
         assert run(executor=executor).identical(run())
-    assert float(found[0]) == pytest.approx(0.5 / np.sqrt(2 * np.pi))
+    assert float(densities[0]) == pytest.approx(0.5 / np.sqrt(2 * np.pi))
 
 
 def test_calls_and_their_results_can_be_sent_to_processes():

@@ -73,12 +73,12 @@ class _Printer(C99CodePrinter):
 
 
 def _function(routine: Routine, printer: _Printer, is_last: bool, is_array: bool) -> str:
-    complex_ones = set[Expr]()
+    complex_symbols = set[Expr]()
 
     def kind(e: Expr) -> str:
         if isinstance(e, sp.logic.boolalg.Boolean) and not e.is_Symbol:
             return "int"
-        return "double complex" if is_complex(e, complex_ones) else "double"
+        return "double complex" if is_complex(e, complex_symbols) else "double"
 
     names, lines = list(map(printer._print, routine.parameters)), []
     parameters = [f"double {name}" for name in names[: 1 if routine.looped else None]]
@@ -87,7 +87,7 @@ def _function(routine: Routine, printer: _Printer, is_last: bool, is_array: bool
         lines += [f"const double {name} = given[{k}];" for k, name in enumerate(names[1:])]
     for symbol, value in routine.steps:
         lines.append(f"const {kind(value)} {printer._print(symbol)} = {printer._print(value)};")
-        complex_ones |= {symbol} if "complex" in kind(value) else set()
+        complex_symbols |= {symbol} if "complex" in kind(value) else set()
     result = max(map(kind, routine.results), key=len)
     if is_last and is_array:
         lines += [f"out[{k}] = {printer._print(value)};" for k, value in enumerate(routine.results)]
@@ -102,8 +102,12 @@ def c_source(results: Sequence[Expr], shape: tuple[int, ...], variables: Sequenc
     program = Program(results, variables, name, Names(_RESERVED, "_"))
     printer = _Printer(program)
     _, *sections = files(__package__).joinpath("helpers.c").read_text(encoding="utf-8").split("//: ")
-    helpers = [text.strip() for title, text in (one.split("\n", 1) for one in sections) if title in program.helpers]
-    functions = [_function(one, printer, one is program.routines[-1], bool(shape)) for one in program.routines]
+    helpers = [
+        text.strip() for title, text in (section.split("\n", 1) for section in sections) if title in program.helpers
+    ]
+    functions = [
+        _function(routine, printer, routine is program.routines[-1], bool(shape)) for routine in program.routines
+    ]
     externals = [
         f"double {name}({', '.join(['double'] * count)});" for name, count in sorted(program.externals.items())
     ]

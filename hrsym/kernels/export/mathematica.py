@@ -42,7 +42,8 @@ class _Printer(MCodePrinter):
         self.definitions: dict[Any, str] = {}
 
     def _call(self, name: str, arguments: Sequence[Any]) -> str:
-        return f"{name}[{', '.join(one if isinstance(one, str) else self._print(one) for one in arguments)}]"
+        texts = (argument if isinstance(argument, str) else self._print(argument) for argument in arguments)
+        return f"{name}[{', '.join(texts)}]"
 
     def _list(self, items: Sequence[Expr]) -> str:
         return f"{{{', '.join(map(self._print, items))}}}"
@@ -51,7 +52,7 @@ class _Printer(MCodePrinter):
         return self._call(f"Derivative[{', '.join(map(str, orders))}][{name}]" if any(orders) else name, arguments)
 
     def defined(self, name: str, variables: Sequence[Expr], body: str) -> str:
-        return f"{self._call(name, [self._print(one) + '_' for one in variables])} := {body};"
+        return f"{self._call(name, [self._print(variable) + '_' for variable in variables])} := {body};"
 
     def _print_Symbol(self, symbol: Expr) -> str:
         return self.names(symbol, getattr(symbol, "name", str(symbol)))
@@ -64,8 +65,8 @@ class _Printer(MCodePrinter):
 
     def _given(self, definition: Expr) -> list[Expr]:
         """Its symbols that are not global."""
-        bound = sorted((one for one in symbols_of(definition) if one.is_Dummy), key=sp.default_sort_key)
-        return [*dict.fromkeys([*(one for one in self.variables if one in symbols_of(definition)), *bound])]
+        bound = sorted((symbol for symbol in symbols_of(definition) if symbol.is_Dummy), key=sp.default_sort_key)
+        return [*dict.fromkeys([*(symbol for symbol in self.variables if symbol in symbols_of(definition)), *bound])]
 
     def _print_Part(self, e: Expr) -> str:
         name = self.names(key := e.args[:2], e.name)
@@ -77,14 +78,15 @@ class _Printer(MCodePrinter):
         return self._derived(name, [e.order, *[0] * (len(e.places) + len(given) - 1)], [*e.places, *given])
 
     def _print_Pow(self, e: Expr) -> str:
-        if any(one.is_Dummy for one in symbols_of(e.exp)) and not e.base.is_number:
+        if any(symbol.is_Dummy for symbol in symbols_of(e.exp)) and not e.base.is_number:
             self.definitions["power"] = _POWER
             return self._call("power", e.args)
         return self._call("Sqrt", [e.base]) if e.exp is sp.S.Half else str(super()._print_Pow(e))
 
     def _print_Function(self, e: Expr) -> str:
-        if found := undefined_derivative(e):
-            return self._derived(self.names(("function", found[0]), found[0]), *found[1:])
+        if undefined := undefined_derivative(e):
+            name, orders, arguments = undefined
+            return self._derived(self.names(("function", name), name), orders, arguments)
         if type(e).__name__ not in self.known_functions:
             raise ModelError(f"no Mathematica name is known for {type(e).__name__}: rewrite it first")
         return str(super()._print_Function(e))
@@ -153,8 +155,8 @@ def mathematica_source(results: Sequence[Expr], shape: tuple[int, ...], variable
     names, everything = Names(_BUILT_IN.split(), ""), rebound(without_wrappers(sp.Tuple(*results)))
     printer, name = _Printer(names, variables), names("result", name)
     symbols = [*variables, *sorted(symbols_of(everything) - set(variables), key=sp.default_sort_key)]
-    renamed = [f"{one} is {new}" for one in symbols if (new := printer._print(one)) != str(one)]
-    body = _nested(np.array([printer._print(one) for one in everything], object).reshape(shape).tolist())
+    renamed = [f"{symbol} is {new}" for symbol in symbols if (new := printer._print(symbol)) != str(symbol)]
+    body = _nested(np.array([printer._print(result) for result in everything], object).reshape(shape).tolist())
     head = f"(* Written by hrsym.{' Here ' + ', '.join(renamed).replace('*)', '* )') + '.' if renamed else ''} *)"
     main = printer.defined(name, variables, body) if variables else f"{name} = {body};"
     return "\n".join([head, *printer.definitions.values(), main]) + "\n"

@@ -101,13 +101,14 @@ def numpy_source(results: Sequence[Expr], shape: tuple[int, ...], variables: Seq
         body = [*_body(routine, printer), f"return {printer._print(routine.results[0])}"]
         lines += [*_defined(routine.name, list(map(printer._print, routine.parameters)), body), ""]
     names, values = list(map(printer._print, variables)), ", ".join(map(printer._print, outer.results))
-    lines += [*(f"{one} = numpy.asarray({one}) + 0.0" for one in names), *_body(outer, printer)]
+    lines += [*(f"{variable} = numpy.asarray({variable}) + 0.0" for variable in names), *_body(outer, printer)]
     lines.append(f"found = numpy.array(numpy.broadcast_arrays({', '.join([values, *names])})[:{len(outer.results)}])")
     lines.append(f"return found.reshape({shape} + found.shape[1:])" if shape else "return found[0]")
     parameters = [*names, *["*"] * bool(program.externals), *sorted(program.externals)]
     main = "\n".join(['@numpy.errstate(all="ignore")', *_defined(outer.name, parameters, lines)])
     used = [
-        re.sub(r"  # noqa.*", "", inspect.getsource(getattr(helpers, one))).strip() for one in sorted(program.helpers)
+        re.sub(r"  # noqa.*", "", inspect.getsource(getattr(helpers, helper))).strip()
+        for helper in sorted(program.helpers)
     ]
     typing = "from collections.abc import Callable\nfrom typing import Any\n\n" * bool(used)
     head = f'"""Written by hrsym."""\n\n{typing}import numpy\nimport scipy'

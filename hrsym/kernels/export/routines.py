@@ -19,6 +19,7 @@ from hrsym.kernels.variables import fresh, holds, rebound, rebuilt, stand_in, sy
 
 _ERFC_UNDERFLOWS_FROM = 25
 _MOST_BITS, _HIGHEST_PLAIN_POWER = 100, 8  # of factors that stay outside a product's logarithm
+_ERFC_TERMS = 6  # of its asymptotic series
 
 
 class Call(sp.Function):
@@ -73,7 +74,8 @@ def undefined_derivative(e: Expr) -> tuple[str, tuple[int, ...], Sequence[Expr]]
 
 
 def _log_erfc(y: Expr) -> Expr:
-    series = sum(sp.factorial2(2 * k - 1) * (-2 * y**2) ** -k for k in range(6))
+    """Where erfc underflows, erfc y = exp(−y²) / (y√π) · Σₖ (2k − 1)!! / (−2y²)ᵏ."""
+    series = sum(sp.factorial2(2 * k - 1) * (-2 * y**2) ** -k for k in range(_ERFC_TERMS))
     far = sp.log(series / (y * sp.sqrt(sp.pi)), evaluate=False) - y**2
     return sp.Piecewise((sp.log(nodes.erfc(y)), y < _ERFC_UNDERFLOWS_FROM), (far, True))
 
@@ -127,7 +129,7 @@ def _hoisted(e: Expr, known: frozenset[Expr], slot: Callable[[Expr], Expr]) -> E
         return slot(e)
     if isinstance(e, Part):
         return Part(*e.args[:3], *(_hoisted(place, known, slot) for place in e.places))
-    return e if isinstance(e, nodes.NESTED) else rebuilt(e, [_hoisted(one, known, slot) for one in e.args])
+    return e if isinstance(e, nodes.NESTED) else rebuilt(e, [_hoisted(argument, known, slot) for argument in e.args])
 
 
 class Program:
@@ -163,10 +165,10 @@ class Program:
         return slot
 
     def _over(self, helper: str, stem: str, variable: Expr, body: Expr, *bounds: Expr) -> Expr:
-        def real(part: Expr) -> Expr:
-            hoisted = _hoisted(part, symbols_of(part) - {variable}, self._slot)
+        def real(real_body: Expr) -> Expr:
+            hoisted = _hoisted(real_body, symbols_of(real_body) - {variable}, self._slot)
             name, parameters = self._routine(stem, (variable,), hoisted, True)
-            given = (one if one in symbols_of(part) else self._constants[one] for one in parameters)
+            given = (symbol if symbol in symbols_of(real_body) else self._constants[symbol] for symbol in parameters)
             return Over(Str(helper), name, len(bounds), *map(self._lowered, (*bounds, *given)))
 
         self.helpers.add(helper)
@@ -191,9 +193,9 @@ class Program:
             return self._over(helper, stem, variable, e.func(e.function, *inner) if inner else e.function, *ends)
         if isinstance(e, InverseFunction):
             return self._over("root", "equation", e.args[0].variables[0], e.args[0].expr, *e.args[1:])
-        if found := undefined_derivative(e):
-            function, orders, arguments = found
-            name = self.names(found[:2], function + f"_d{''.join(map(str, orders))}" * any(orders))
+        if undefined := undefined_derivative(e):
+            function, orders, arguments = undefined
+            name = self.names((function, orders), function + f"_d{''.join(map(str, orders))}" * any(orders))
             self.externals[name] = len(arguments)
             return Call(Str(name), *map(self._lowered, arguments))
         if (spelled := _spelled(e)) != e:
