@@ -85,13 +85,13 @@ def _worth_mending(poor: Array, relative_error: Array, error: Array, affordable:
     """Of the poor results, the worst first. If some must stay poor, only those that are far worse are mended."""
     if len(poor) <= affordable:
         return poor
-    within_budget = (np.arange(len(poor)) < affordable) & (
-        relative_error[poor] / _FAR_WORSE >= relative_error[poor[affordable]]
-    )
+    is_far_worse = relative_error[poor] / _FAR_WORSE >= relative_error[poor[affordable]]
+    within_budget = (np.arange(len(poor)) < affordable) & is_far_worse
     return poor[within_budget | (error[poor] == np.inf)]
 
 
 def _working_digits(digits: int, strict: bool) -> Iterator[int]:
+    """Of each run in turn: two that are close, to be compared, and then ever more for what has cancelled."""
     yield from (digits + 8, digits + 14, 2 * digits + 50, 4 * digits + 150, 8 * digits + 400)
     yield from (16 * digits + 1200,) * strict
 

@@ -26,7 +26,9 @@ MOST_CANCELLED_DIGITS = 400  # an exact number whose terms cancel to more places
 _EVALF_DIGITS = 20  # of an exact number, before it is rounded to a float
 _SPARE_DIGITS = 5  # the same, beyond the working digits
 _SPARE_ARB_BITS = 16  # beyond mpmath's precision
-_LARGEST_EXPONENT = 1e18
+_LARGEST_EXPONENT = 1e18  # beyond it, exp gives zero or infinity
+_FLOAT_SLACK, _PRECISE_SLACK = 2e3, 1e4  # eps
+_FLOAT_SUM_DIGITS, _UNSUMMED_DIGITS = 14.5, 4  # to which a sum is taken: in floats, and short of the working digits
 
 
 class Estimate(NamedTuple):
@@ -108,7 +110,7 @@ class Arithmetic:
     @property
     def slack(self) -> float:
         """An error above this many eps of a value shows that its terms have cancelled."""
-        return 1e4 if self.digits else 2e3
+        return _PRECISE_SLACK if self.digits else _FLOAT_SLACK
 
     @property
     def eps(self) -> Any:
@@ -117,7 +119,7 @@ class Arithmetic:
     @property
     def depth(self) -> float:
         """A term below exp(−depth) of its sum is left out."""
-        return (self.digits - 4 if self.digits else 14.5) * math.log(10)
+        return (self.digits - _UNSUMMED_DIGITS if self.digits else _FLOAT_SUM_DIGITS) * math.log(10)
 
     @property
     def tiny(self) -> Any:

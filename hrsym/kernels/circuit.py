@@ -173,9 +173,8 @@ class Circuit:
             return sp.Symbol(f"slot{len(arguments) - 1}")
 
         template = sp.Basic.__new__(type(e), *map(slot, e.args))
-        call = Call(
-            template, sp.symbols(f"slot:{len(arguments)}"), tuple(bool(argument.is_integer) for argument in arguments)
-        )
+        whole = tuple(bool(argument.is_integer) for argument in arguments)
+        call = Call(template, sp.symbols(f"slot:{len(arguments)}"), whole)
         if isinstance(e, sp.hyper) and not e.ap and len(e.bq) == 1 and e.bq[0].is_Integer and e.bq[0] > 0:
             call = call._replace(bessel=int(e.bq[0]))
         return self._gate("special", *map(self._lower, arguments), detail=call, expr=e)

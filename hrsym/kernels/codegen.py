@@ -93,9 +93,8 @@ class Program:
         for gate in circuit.gates:
             terms.append(self._write(gate, *(terms[k] for k in gate.inputs)))
         outputs = [terms[k] for k in circuit.outputs]
-        self._with_error_scale = [
-            k for k, term in enumerate(outputs) if term.absolute or term.relative > _NEGLIGIBLE_ERROR
-        ] * with_errors
+        inexact = [k for k, term in enumerate(outputs) if term.absolute or term.relative > _NEGLIGIBLE_ERROR]
+        self._with_error_scale = inexact if with_errors else []
         results = [term.value for term in outputs] + [self._error(outputs[k]) for k in self._with_error_scale]
         arguments = [f"a{k}" for k in range(len(symbols))]
         arguments += [f"{name}{k}" for k in range(len(circuit.nested)) for name in ("n", "m")]

@@ -27,10 +27,8 @@ class Cumulative:
         panels, masses = layout.integrals(panels, each_alone=True)
         for index, is_outer, value, error_scale in zip(stretch, outer, *beyond):
             last = (panels.stretch == index) & ((panels.b == HORIZON) if is_outer else (panels.kind == INNERMOST))
-            masses.value[last], masses.error_scale[last] = (
-                masses.value[last] + value,
-                masses.error_scale[last] + error_scale,
-            )
+            masses.value[last] += value
+            masses.error_scale[last] += error_scale
         anchors, signs = self.numbers.floats(layout.stretches.anchor), layout.stretches.sign
         self._starts = anchors + np.where(signs > 0, layout.near, -layout.far)
         rank = np.argsort(np.argsort(self._starts))

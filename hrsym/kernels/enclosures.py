@@ -20,8 +20,8 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import symbols_of
 
 Boxes = dict[Expr, Array]  # the rows of `intervals` for each symbol: one for all panels, or one each
-_SPARE_DEPTH = 60.0  # e-folds
-_SMALL_POWER = 64
+_SPARE_DEPTH = 60.0  # e-folds beyond the arithmetic's depth, before a term is dropped
+_SMALL_POWER = 64  # up to it, a whole power of a base near zero is not taken through the logarithm
 _POINT_WIDTH = 1e-12  # of its centre: a narrower range is a point, but for rounding
 LEAST_WIDTH = 1e-290  # the same for a range around zero
 _LOG_LEVEL = -1e4  # the log of a slope that moves nothing, however wide the range
@@ -206,11 +206,10 @@ def _through_logarithm(base: Array, exponent: Array, gate: Gate) -> Array:
     if positive.all() or not gate.detail:
         return apply(intervals.EXP, times(exponent, apply(intervals.LOG, base)))
     magnitude = rows(0.0, least=base[:, LEAST], most=base[:, MOST], mid=abs(base[:, MID]), radius=base[:, RADIUS])
-    magnitude = (
-        of_number(sp.S.One)
-        if gate.expr == -1
-        else apply(intervals.EXP, times(exponent, apply(intervals.LOG, magnitude)))
-    )
+    if gate.expr == -1:
+        magnitude = of_number(sp.S.One)
+    else:
+        magnitude = apply(intervals.EXP, times(exponent, apply(intervals.LOG, magnitude)))
     signed = np.where(~positive & (exponent[:, [MID]] % 2 == 1), negated(magnitude), magnitude)
     known = positive | ((base[:, [HI]] <= 0) & (exponent[:, [HI]] - exponent[:, [LO]] < 0.5))
     return np.where(known, signed, rows(least=magnitude[:, LEAST], most=magnitude[:, MOST], mid=magnitude[:, MID]))

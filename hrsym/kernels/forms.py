@@ -20,6 +20,7 @@ from hrsym.machine.turns import exclusive
 _POLISHING_DIGITS = (40, 120, 400)  # tried in turn on a float that has cancelled
 _POLISHING_FACTORS = (2, 4, 10)  # the same with digits, as multiples of them
 _LOG_BELOW_FLOATS = -750  # the log of an error that is less than any float
+_UNEVEN = 0.13  # makes the inputs move by unequal shares, so that their effects do not cancel
 
 
 @lru_cache(maxsize=256)
@@ -60,9 +61,9 @@ class BestForm:
             if poor.any():
                 best = improved(best, poor, self.kernel_of(form).run(picked(values, poor), arithmetic)[0])
                 poor = np.array(has_cancelled(best, arithmetic))
-        finer = (
-            [factor * arithmetic.digits for factor in _POLISHING_FACTORS] if arithmetic.digits else _POLISHING_DIGITS
-        )
+        finer = list(_POLISHING_DIGITS)
+        if arithmetic.digits:
+            finer = [factor * arithmetic.digits for factor in _POLISHING_FACTORS]
         for digits, form in product(finer if arithmetic.thorough and not arithmetic.proving else (), self.closed):
             if poor.any():
                 new, settled = self._polished(form, picked(values, poor), arithmetic, digits)
@@ -80,7 +81,7 @@ class BestForm:
         with (fine := replace(arithmetic, digits=digits)).working():
             exact = {symbol: numbers_of(arithmetic).as_balls(value) for symbol, value in values.items()}
             unit = BALLS.exactly(10.0) ** -arithmetic.digits if arithmetic.digits else BALLS.exactly(EPS)
-            shares = {s: (-1) ** k / (1 + 0.13 * k) for k, s in enumerate(sorted(exact, key=sp.default_sort_key))}
+            shares = {s: (-1) ** k / (1 + _UNEVEN * k) for k, s in enumerate(sorted(exact, key=sp.default_sort_key))}
             moved = {s: value if s.is_integer else value * (1 + unit * shares[s]) for s, value in exact.items()}
             estimate, shifted = (self.kernel_of(form).run(given, fine)[0] for given in (exact, moved))
             shift = BALLS.log_abs(2 * (shifted.value - estimate.value))

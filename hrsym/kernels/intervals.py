@@ -25,7 +25,8 @@ _INF, _SLACK = math.inf, 2.0**-50  # four units in the last place cover the erro
 _LOG_TINY, _LOG_HUGE = -690.0, 690.0  # just within the logs of TINY and HUGE
 _BESSEL_SERIES_UP_TO = 1e4
 _LOG_APART = 1e-3  # e-folds by which two magnitudes must differ for their difference to be bounded from below
-_ERFC_ASYMPTOTIC_FROM = 25
+_ERFC_ASYMPTOTIC_FROM, _ERFC_SHARE = 25, 1e-3  # the second is above 1/2y² from there on
+_LOG_SINC = 0.03  # a bound on |log(sin y / y)| for |y| < 1/e
 _LARGEST_ANGLE = 1e14  # beyond it a wave is only known to lie between −1 and 1
 _GAMMA_MINIMUM = 1.4616321449683623  # the place at which Γ is least
 _LOG_GAMMA_ERROR = 1e-13  # allowed to lgamma
@@ -166,12 +167,10 @@ def _log(a: Row) -> Row:
 
 @careful
 def _log_erfc(y: float, side: float) -> float:
-    """Beyond 25 it is exp(−y²) / y√π, less a share below 1/2y²."""
-    return (
-        math.log(math.erfc(y))
-        if y < _ERFC_ASYMPTOTIC_FROM
-        else -y * y - math.log(y * math.sqrt(math.pi)) + (side - 1) * 1e-3
-    )
+    """Far out, erfc is exp(−y²) / y√π, less a share below 1/2y². `side` is 1 for an upper bound, and −1 for a lower."""
+    if y < _ERFC_ASYMPTOTIC_FROM:
+        return math.log(math.erfc(y))
+    return -y * y - math.log(y * math.sqrt(math.pi)) + (side - 1) * _ERFC_SHARE
 
 
 @careful
@@ -198,7 +197,7 @@ def _wave(a: Row, is_sine: bool) -> Row:
     mid, slope = (sine, cosine) if is_sine else (cosine, sine)
     radius = abs(slope) * math.sinh(r) + abs(mid) * 2 * math.sinh(r / 2) ** 2
     small = is_sine and a[FARTHEST] < -1
-    near, far = (a[NEAREST] - 0.03, a[FARTHEST] + 0.03) if small else (-_INF, r)
+    near, far = (a[NEAREST] - _LOG_SINC, a[FARTHEST] + _LOG_SINC) if small else (-_INF, r)
     return _row(lo, hi, -_INF, min(a[MOST], 0.0) if is_sine else 0.0, mid, radius, near, far)
 
 
@@ -211,11 +210,8 @@ def _gamma(a: Row) -> Row:
     least, most = math.lgamma(min(max(_GAMMA_MINIMUM, a[LO]), a[HI])), max(math.lgamma(a[LO]), math.lgamma(a[HI]))
     near, far, radius, mid = -_INF, _INF, _INF, math.exp(math.lgamma(a[MID]))
     if left > 0:
-        near = (
-            math.lgamma(min(max(_GAMMA_MINIMUM, left), right))
-            - a[RADIUS] ** 2 * (1 + 1 / left) / (2 * left)
-            - _LOG_GAMMA_ERROR
-        )
+        loss = a[RADIUS] ** 2 * (1 + 1 / left) / (2 * left)  # of log|Γ|, off the real axis
+        near = math.lgamma(min(max(_GAMMA_MINIMUM, left), right)) - loss - _LOG_GAMMA_ERROR
         far = max(math.lgamma(left), math.lgamma(right)) + _LOG_GAMMA_ERROR
         radius = mid * (math.expm1(a[RADIUS] * (abs(math.log(right)) + 2 / left + 2)) + 1e-12)
     return _row(0.0, _INF, least - _LOG_GAMMA_ERROR, most + _LOG_GAMMA_ERROR, mid, radius, near, far)

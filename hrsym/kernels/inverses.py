@@ -26,6 +26,7 @@ _NOISY_PLACE, _NOISY_TARGET = 100, 4  # eps: a larger relative error is carried 
 _LOG_OVERSTATED = 2  # e-folds: a float's bound is far above its usual error
 _AT_END = 8  # eps: a root this close to an end of its range is that end
 _KEPT_TABLES = 8
+_LOG_MARGIN = 5  # e-folds above the target's rounding, up to which the function has not cancelled
 
 
 class Composition:
@@ -41,9 +42,8 @@ class Composition:
         (estimate,) = self.body.run(values | {self.variable: place}, arithmetic)
         if not arithmetic.digits and np.any(abs(error) > _NOISY_PLACE * abs(place)):
             (moved,) = self.body.run(values | {self.variable: place + error * (_NUDGE * EPS)}, arithmetic)
-            estimate = Estimate(
-                estimate.value, abs(estimate.error_scale) + abs(moved.value - estimate.value) / (_NUDGE * EPS)
-            )
+            from_place = abs(moved.value - estimate.value) / (_NUDGE * EPS)
+            estimate = Estimate(estimate.value, abs(estimate.error_scale) + from_place)
         return estimate.broadcast(shape_of(values))
 
     def enclose(self, boxes: Boxes, scope: Scope) -> Array:
@@ -131,9 +131,8 @@ class Root:
         error = np.logaddexp(numbers.log_abs(gap.value), numbers.log_error(gap)) - numbers.log_abs(slope)
         at_end = np.minimum(abs(root - lo), abs(root - hi)) <= abs(root) * (_AT_END * arithmetic.eps)
         # A value beyond the range gives its end, unless the function has cancelled there and tells nothing.
-        at_end &= numbers.log_error(gap) <= np.maximum(
-            numbers.log_abs(gap.value), numbers.log_abs(target) - arithmetic.depth + 5
-        )
+        log_rounding = numbers.log_abs(target) - arithmetic.depth + _LOG_MARGIN
+        at_end &= numbers.log_error(gap) <= np.maximum(numbers.log_abs(gap.value), log_rounding)
         estimate = Estimate(numbers.taken_in(root), np.zeros(count) if arithmetic.digits else abs(root))
         return numbers.widened(estimate, np.where(at_end, -np.inf, error))
 

@@ -111,9 +111,8 @@ class Kernel:
             balls = run_on_balls(self.circuit, given, arithmetic.cautious or arithmetic.proving, arithmetic.proving)
             return list(map(BALLS.estimate, balls))
         program = self._program if arithmetic.bounding or nested else self._bare_program
-        estimates = program(
-            [*values.values(), *(array for pair in nested.values() for array in pair)], arithmetic.compiled
-        )
+        nested_arrays = (array for estimate in nested.values() for array in estimate)
+        estimates = program([*values.values(), *nested_arrays], arithmetic.compiled)
         if all(math.isfinite(estimate.error_scale.sum()) for estimate in estimates):
             return estimates
         lost = ~np.all([np.isfinite(estimate.value + estimate.error_scale) for estimate in estimates], axis=0)
@@ -131,11 +130,11 @@ class Kernel:
     @cached_property
     def _guards(self) -> dict[Expr, "Kernel"]:
         """For a costly part that stands in one arm of a Piecewise alone: 1 where that arm is taken, and else 0."""
-        guards: dict[Expr, set[Expr]] = {}
+        conditions_of: dict[Expr, set[Expr]] = {}
 
         def visit(e: Expr, condition: Expr) -> None:
             if isinstance(e, NESTED):
-                guards.setdefault(e, set()).add(condition)
+                conditions_of.setdefault(e, set()).add(condition)
             elif isinstance(e, sp.Piecewise) and not e.args[0].cond.has(*NESTED) and condition is sp.true:
                 visit(e.args[0].expr, e.args[0].cond)
                 visit(sp.Tuple(*e.args[1:]), condition)
@@ -146,11 +145,11 @@ class Kernel:
         visit(sp.Tuple(*self.exprs), sp.true)
         costly = (
             node
-            for node, conditions in guards.items()
+            for node, conditions in conditions_of.items()
             if sp.true not in conditions and not self.sibling(node).is_closed
         )
         return {
-            node: self.sibling(sp.Add(*(sp.Piecewise((1, when), (0, True)) for when in guards[node])))
+            node: self.sibling(sp.Add(*(sp.Piecewise((1, when), (0, True)) for when in conditions_of[node])))
             for node in costly
         }
 
@@ -159,9 +158,8 @@ class Kernel:
         if node not in self._guards or not given:
             return self.nested_of(node)(given, arithmetic)
         numbers, (is_taken,) = numbers_of(arithmetic), self._guards[node].run(values, arithmetic)
-        needed = np.broadcast_to(
-            (numbers.floats(is_taken.value) != 0) | (numbers.log_error(is_taken) > -1), shape_of(values)
-        )
+        may_be_taken = (numbers.floats(is_taken.value) != 0) | (numbers.log_error(is_taken) > -1)
+        needed = np.broadcast_to(may_be_taken, shape_of(values))
         if needed.all():
             return self.nested_of(node)(given, arithmetic)
         nothing = numbers.zeros(needed.shape)

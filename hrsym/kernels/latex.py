@@ -219,32 +219,23 @@ class Printer(LatexPrinter):
             value, condition = e.args[0]
             indicator = rf"\mathbf{{1}}{{\left[{self._print(condition)}\right]}}"
             text = self._print(value)
+            if value == 1:
+                return indicator
             bracketed = value.is_Add or _is_negative(value)
-            return (
-                indicator
-                if value == 1
-                else rf"{indicator} \left({text}\right)"
-                if bracketed
-                else rf"{indicator}\, {text}"
-            )
+            return rf"{indicator} \left({text}\right)" if bracketed else rf"{indicator}\, {text}"
         return str(super()._print_Piecewise(e))
 
     def lines(self, e: Expr, room: float = _LINE) -> list[str]:
         """The expression, broken between terms if it is long. A common factor opens a bracket over the lines."""
         if self.width(e) <= room:
             return [self.doprint(e)]
-        if (
-            isinstance(e, sp.Sum)
-            and len(e.limits) == 1
-            and len(inside := self.lines(e.function, room - _LEAD_WIDTH)) > 1
-        ):
+        inner_room = room - _LEAD_WIDTH
+        if isinstance(e, sp.Sum) and len(e.limits) == 1 and len(inside := self.lines(e.function, inner_room)) > 1:
             index, lo, hi = map(self.doprint, e.limits[0])
             return _bracketed(rf"\sum_{{{index}={lo}}}^{{{hi}}}", inside)
-        if isinstance(e, sp.Integral) and len(inside := self.lines(e.function, room - _LEAD_WIDTH)) > 1:
+        if isinstance(e, sp.Integral) and len(inside := self.lines(e.function, inner_room)) > 1:
             return _bracketed(self.doprint(e.func(1, *e.limits)).removesuffix(r"\, 1"), inside)
-        if (lead := _BROKEN_FUNCTIONS.get(type(e).__name__)) and len(
-            inside := self.lines(e.args[0], room - _LEAD_WIDTH)
-        ) > 1:
+        if (lead := _BROKEN_FUNCTIONS.get(type(e).__name__)) and len(inside := self.lines(e.args[0], inner_room)) > 1:
             return _bracketed(lead, inside)
         if e.is_Add and (common := math.gcd(*(term.as_coeff_Mul(rational=True)[0].q for term in e.args))) > 1:
             return _bracketed(rf"\frac{{1}}{{{common}}}", self.lines(e * common, room - 3))

@@ -63,6 +63,14 @@ class Chart(NamedTuple):
     sign: Array  # of its variable in each of them
 
 
+class Remainders(NamedTuple):
+    """What lies beyond the horizon, or within its inverse of a singular end."""
+
+    stretch: Array
+    is_outer: Array
+    integrals: Estimate
+
+
 class Layout:
     """The integrals of one batch. `values` are flat, and `count` long unless they are scalars."""
 
@@ -182,9 +190,8 @@ class Layout:
     def density(self, stretch: Array, lo: Array, hi: Array, wide: Array, shares: Array) -> Estimate:
         """f·dw/dshare. Axes: panel, share."""
         w, slope = self.points(lo, hi, wide, shares)
-        inside = replace(
-            self.arithmetic, compiled=self.arithmetic.compiled and self.count >= _COMPILE_FROM, tabulating=True
-        )
+        compiled = self.arithmetic.compiled and self.count >= _COMPILE_FROM
+        inside = replace(self.arithmetic, compiled=compiled, tabulating=True)
         samples = self.sample(stretch, w, inside, self.values)
         if self.arithmetic.digits and not self.unproved and self.integrand.chart(PLAIN, 1).is_closed:
             self._mend(samples.value, stretch, w)
@@ -211,10 +218,8 @@ class Layout:
                     rows = np.setdiff1d(rows, plain[np.asarray(each(arb.is_finite, integrals.value[plain]), bool)])
                 if rows.size:
                     value, error_scale = self.density(stretch[rows], lo[rows], hi[rows], wide[rows], shares)
-                    integrals.value[rows], integrals.error_scale[rows] = (
-                        value @ weights,
-                        error_scale @ self.numbers.floats(weights),
-                    )
+                    integrals.value[rows] = value @ weights
+                    integrals.error_scale[rows] = error_scale @ self.numbers.floats(weights)
         return integrals
 
     @cached_property
@@ -267,9 +272,8 @@ class Layout:
         def density(shares: Array, row: Array) -> Estimate:
             return self.density(panels.stretch[row], lo[row], hi[row], wide[row], shares)
 
-        row, start, width, integrals = refined(
-            density, owners, log_scale, replace(self.arithmetic, noise=_SAMPLED_NOISE)
-        )
+        sampling = replace(self.arithmetic, noise=_SAMPLED_NOISE)
+        row, start, width, integrals = refined(density, owners, log_scale, sampling)
         shares, parents = np.column_stack([start, start + width]), panels.where(row)
         w, _ = self.points(lo[row], hi[row], wide[row], shares)
         a, b = numbers.floats(w).T
@@ -281,8 +285,7 @@ class Layout:
         )
         return pieces, integrals
 
-    def remainders(self, panels: Panels) -> tuple[Array, Array, Estimate]:
-        """What lies beyond the horizon, or within it of a singular end: stretch, whether it is outer, and integral."""
+    def remainders(self, panels: Panels) -> Remainders:
         innermost = np.zeros(len(self.near), bool)
         innermost[panels.stretch[panels.kind == INNERMOST]] = True
         last = panels.where((panels.b == HORIZON) | ((panels.a == 1 / HORIZON) & innermost[panels.stretch]))
@@ -294,7 +297,7 @@ class Layout:
                     boxes = picked(self.boxes, self.stretches.owner[last.stretch[[row]]])
                     edge = HORIZON if outer[row] else 1 / HORIZON
                     bounds[row] = log_remainder(kernel, boxes, self.scope, direction * edge)
-            return last.stretch, outer, self.numbers.widened(beyond, bounds)
+            return Remainders(last.stretch, outer, self.numbers.widened(beyond, bounds))
         if (rows := np.flatnonzero(last.kind != NEGLIGIBLE)).size:
             closed = self.integrand.chart(PLAIN, 1).is_closed
             beyond.value[rows], beyond.error_scale[rows] = beyond_horizon(
@@ -303,7 +306,7 @@ class Layout:
                 closed,
                 self.arithmetic,
             )
-        return last.stretch, outer, beyond
+        return Remainders(last.stretch, outer, beyond)
 
     def _snapping_error(self) -> Array:
         """A limit that is within rounding of a singular place was moved onto it. This bounds the sliver's integral."""
@@ -341,6 +344,5 @@ class Layout:
         error = np.exp(self.partition.log_end_error) + self._hoisted.cancellation_error(total.value, integrate)
         relative_error = self._hoisted.relative_error + self.partition.relative_error
         error_scale = total.error_scale + relative_error * abs(total.value) + error / EPS
-        return Estimate(
-            np.where(error_scale == np.inf, 0, total.value), np.where(self.partition.invalid, np.nan, error_scale)
-        )
+        value = np.where(error_scale == np.inf, 0, total.value)
+        return Estimate(value, np.where(self.partition.invalid, np.nan, error_scale))

@@ -11,7 +11,7 @@ import numpy as np
 
 from hrsym.kernels import intervals
 from hrsym.kernels.arithmetic import EPS
-from hrsym.kernels.enclosures import Boxes, Scope, around, is_thin, picked, point_width, times
+from hrsym.kernels.enclosures import Boxes, Scope, add, around, is_thin, picked, point_width, raised_to, times
 from hrsym.kernels.integrand import PLAIN
 from hrsym.kernels.intervals import COLUMNS, FARTHEST, HI, LEAST, LO, MID, MOST, RADIUS, negated
 from hrsym.kernels.kernel import Kernel
@@ -33,7 +33,7 @@ class Motion:
     """`layout` holds the integrals at the centres, and `scope` is that of the boxes."""
 
     def __init__(self, layout: Layout, panels: Panels, boxes: Boxes, scope: Scope) -> None:
-        self.layout, self.integrand, self.scope = layout, layout.integrand, scope
+        self.layout, self.integrand, self.partition, self.scope = layout, layout.integrand, layout.partition, scope
         self.centre, self.panels = layout.totals(panels), panels.where(panels.kind != INNERMOST)
         self.owner = layout.stretches.owner[self.panels.stretch]
         self.boxes = boxes | {
@@ -54,7 +54,7 @@ class Motion:
         """The enclosure of each integral. `thin` is the integrand at the boxes' centres, and `thick` on all of them."""
         layout, panels, owner, value = self.layout, self.panels, self.owner, self.centre.value
         thin, thick = (self._on_panels(boxes, self.continued) for boxes in (layout.boxes, self.boxes))
-        if layout.partition.has_hidden_kinks:
+        if self.partition.has_hidden_kinks:
             before, heights = (self._on_panels(boxes, self.uncut)[:, MOST] for boxes in (layout.boxes, self.boxes))
         else:
             before, heights = (np.minimum(f[:, MOST], f[:, FARTHEST]) for f in (thin, thick))
@@ -66,9 +66,8 @@ class Motion:
         swept, swept_on_disc, lost = self._swept()
         moved = np.logaddexp(_excess(mass, most, self._summed(before)), swept)
         on_disc = _excess(mass, self._summed(thick[:, FARTHEST], counts), self._summed(thin[:, FARTHEST], smooth))
-        on_disc = np.logaddexp(
-            on_disc, np.maximum(swept_on_disc, moved if layout.partition.has_hidden_kinks else -np.inf)
-        )
+        by_hidden_kinks = moved if self.partition.has_hidden_kinks else -np.inf
+        on_disc = np.logaddexp(on_disc, np.maximum(swept_on_disc, by_hidden_kinks))
         if self.integrand.has_moving_wave:  # the disc holds the box, and on it a wave does grow
             moved = np.logaddexp(moved, np.fmin(on_disc, most + 1))
 
@@ -76,7 +75,7 @@ class Motion:
         lo, hi = value - error - np.exp(moved), value + error + np.exp(moved)
         least = np.where(positive & (swept < mass - 1), self._summed(thick[:, LEAST]) - 1, -np.inf)
         enclosure = intervals.rows(
-            lo=np.where(positive & (layout.partition.orientation > 0), np.maximum(lo, 0), lo),
+            lo=np.where(positive & (self.partition.orientation > 0), np.maximum(lo, 0), lo),
             hi=hi,
             least=np.where(moved < mass - 1, mass - 1, least),
             most=np.minimum(np.logaddexp(most, swept), np.logaddexp(mass + 1, moved)),
@@ -86,7 +85,7 @@ class Motion:
         )
         if not self.scope.continued and (changing := lost | self._places_meet() | self._kinks_meet()).any():
             bound = np.logaddexp(self._summed(self._on_panels(self.boxes, self.uncut)[:, MOST]), swept)
-            lo = np.where(positive & (layout.partition.orientation > 0), 0, -np.inf)
+            lo = np.where(positive & (self.partition.orientation > 0), 0, -np.inf)
             enclosure[changing] = intervals.rows(lo=lo, most=bound, mid=value)[changing]
         return enclosure
 
@@ -105,15 +104,15 @@ class Motion:
         crossings = [
             self.integrand.kernel_of(first.exprs[0], second.exprs[0]) for first, second in combinations(curved, 2)
         ]
-        for pair in [] if layout.partition.has_hidden_kinks else [*curved, *crossings]:
+        for pair in [] if self.partition.has_hidden_kinks else [*curved, *crossings]:
             if not all(is_thin(self.boxes[symbol]) for symbol in pair.symbols if symbol != self.integrand.y):
-                meet |= may_share_a_zero(pair, self.integrand.y, self.boxes, *layout.partition.range)
+                meet |= may_share_a_zero(pair, self.integrand.y, self.boxes, *self.partition.range)
         return meet
 
     def _swept(self) -> tuple[Array, Array, Array]:
         """The logs of what the places sweep, on the panel and on the disc, and whether a kink has gone out of sight."""
         layout, integrand = self.layout, self.integrand
-        everyone, (lo, hi), lost = np.arange(layout.count), layout.partition.range, np.zeros(layout.count, bool)
+        everyone, (lo, hi), lost = np.arange(layout.count), self.partition.range, np.zeros(layout.count, bool)
         sweeps = []
         for place in (place for place in (*integrand.limits, *integrand.inner_breakpoints) if symbols_of(place)):
             (box,) = integrand.kernel_of(place).enclose(self.boxes, self.scope)
@@ -123,7 +122,7 @@ class Motion:
             else:
                 inside = np.flatnonzero((box[:, MID] >= lo) & (box[:, MID] <= hi))
                 sweeps.append(self._sweep(inside, box[inside], (-1, 1)))
-        for switch, owner, zeros in layout.partition.kinks:
+        for switch, owner, zeros in self.partition.kinks:
             box = self._zeros_on_boxes(switch, owner, zeros)
             lost[owner[~(known := box[:, HI] - box[:, LO] < np.inf)]] = True
             sweeps.append(self._sweep(owner[known], box[known], (-1, 1)))
@@ -137,9 +136,7 @@ class Motion:
         value, slope = switch.enclose(boxes | {y: at}, self.uncut)
 
         def step(slope: Array) -> Array:
-            return intervals.apply(
-                intervals.ADD, at, negated(times(value, intervals.apply(intervals.POWER, slope, None, -1.0))), np.inf
-            )
+            return add(at, negated(times(value, raised_to(slope, -1))))
 
         first = step(slope)
         reach = 2 * np.maximum(first[:, HI] - zeros, zeros - first[:, LO])

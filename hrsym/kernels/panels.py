@@ -33,11 +33,6 @@ _CANCELLED = 12.0  # e-folds
 _OVERFLOW = 710.0  # the log of a bound that is only loose
 _LARGEST_LOG = 1e12  # an integral above its exponential has diverged
 _MOST_UNREAL, _MOST_UNBOUNDED = 200, 5000
-# First cuts. They only save rounds: any scale is found from them.
-OUTWARD_CUTS = 2.0 ** np.array([0, 1, 2, 3, 4, 8, 16, 32, 64, 128, 256])
-INWARD_CUTS = 2.0 ** -np.array([500, 256, 128, 64, 32, 16, 8, 4, 2])
-
-Enclose = Callable[[Array, Array, Array], Array]  # the rows of f on these stretches, from a to b
 SPLIT_INTO = 4  # parts, of a panel that is far from its goal
 FLOAT_TAIL_DEPTH = 760.0  # e-folds: a tail is followed until floats have underflowed
 _SPARE_DEPTH = 4  # e-folds by which each panel is better than its arithmetic asks
@@ -49,6 +44,13 @@ _NARROW = 1e-3  # the relative width below which `most_parts` does not limit a s
 _CUT_MARGIN = 1e-6  # of an end: a first cut this close to it is left out
 _LOG_SAFE = 680  # a centre's value counts only if its log is smaller than this in size
 _LOG_UNKNOWN = 700.0  # stands for log w on a disc that its radius bounds better
+_SHRINK_FROM, _SHRINKING = 1 / 16, 1.5  # a panel from 0 to a smaller b is cut at this power of b
+_FLOAT_FLOORS_FROM = -1e3  # a higher floor is that of floats
+# First cuts. They only save rounds: any scale is found from them.
+OUTWARD_CUTS = 2.0 ** np.array([0, 1, 2, 3, 4, 8, 16, 32, 64, 128, 256])
+INWARD_CUTS = 2.0 ** -np.array([500, 256, 128, 64, 32, 16, 8, 4, 2])
+
+Enclose = Callable[[Array, Array, Array], Array]  # the rows of f on these stretches, from a to b
 
 
 class Crowded(Exception):
@@ -100,9 +102,8 @@ def without_dead_tails(panels: Panels) -> Panels:
     """Without the panels that lie so low that they would be negligible even if they reached the horizon."""
     tops = np.full(panels.stretch.max(initial=0) + 1, -np.inf)
     np.maximum.at(tops, panels.stretch, panels.log_mass)
-    return panels.where(
-        (panels.kind != NEGLIGIBLE) | (panels.log_bound > tops[panels.stretch] - 1.5 * math.log(HORIZON))
-    )
+    may_count = panels.log_bound > tops[panels.stretch] - 1.5 * math.log(HORIZON)
+    return panels.where((panels.kind != NEGLIGIBLE) | may_count)
 
 
 def is_wide(a: Array, b: Array) -> Array:
@@ -145,13 +146,13 @@ def first_cuts(near: Array, far: Array, family: Array, cuts: Array) -> tuple[Arr
 
 def split(stretch: Array, a: Array, b: Array, parts: Array) -> tuple[Array, Array, Array]:
     """Into equal parts, of log w if the panel is wide. A panel at zero shrinks ever faster if it is far from done."""
-    from_zero = (a == 0) & (parts > 2) & (b < 1 / 16)
+    from_zero = (a == 0) & (parts > 2) & (b < _SHRINK_FROM)
     parts = np.where(from_zero, 2, parts)
     parent = np.repeat(np.arange(len(a)), parts)
     rank = np.arange(len(parent)) - (np.cumsum(parts) - parts)[parent]
     lo, hi, share = a[parent], b[parent], rank / parts[parent]
     left = np.where(is_wide(lo, hi), lo * (hi / lo) ** share, lo + (hi - lo) * share)
-    left = np.where(from_zero[parent] & (rank == 1), np.maximum(hi**1.5, 1 / HORIZON), left)
+    left = np.where(from_zero[parent] & (rank == 1), np.maximum(hi**_SHRINKING, 1 / HORIZON), left)
     return stretch[parent], left, np.where(rank == parts[parent] - 1, hi, np.roll(left, -1))
 
 
@@ -160,28 +161,35 @@ def log_shares(panel_counts: Array) -> Array:
     return np.log(np.maximum(panel_counts / _FULL_SHARES, 1))
 
 
+def _log_totals(pool: Panels, owner: Array, panel_counts: Array, goal: Goal) -> Array:
+    """The log of each integral's ∫|f|, against which its errors are held."""
+    count = len(panel_counts)
+    total = log_sums(pool.log_mass, owner, count)
+    if panel_counts.max() > _CROWD:  # values far below their bounds, however fine the panels, have cancelled
+        bound = log_sums(pool.log_bound, owner, count)
+        total = np.where((panel_counts > _CROWD) & (bound < _OVERFLOW) & (total < bound - _CANCELLED), bound, total)
+    if goal.floor > _FLOAT_FLOORS_FROM and (unseen := (total == -np.inf) & (panel_counts > _FEW)).any():
+        # An inner integral that has underflowed keeps its bound of 1e-300, however fine the panels.
+        bound = log_sums(pool.log_bound, owner, count)
+        total = np.where(unseen & (bound < _FAINT), bound + 2 * goal.depth, total)
+    return total
+
+
 def cover(enclose: Enclose, start: tuple[Array, Array, Array], owners: Array, count: int, goal: Goal) -> Panels:
     """Split the first panels until each meets the goal for the integral that owns its stretch."""
     pool = measured(*start, enclose(*start))
     while True:
         tick()
         owner = owners[pool.stretch]
-        panel_counts, total = np.bincount(owner, minlength=count), log_sums(pool.log_mass, owner, count)
-        if panel_counts.max() > _CROWD:  # values far below their bounds, however fine the panels, have cancelled
-            bound = log_sums(pool.log_bound, owner, count)
-            total = np.where((panel_counts > _CROWD) & (bound < _OVERFLOW) & (total < bound - _CANCELLED), bound, total)
-        if goal.floor > -1e3 and (unseen := (total == -np.inf) & (panel_counts > _FEW)).any():
-            # An inner integral that has underflowed keeps its bound of 1e-300, however fine the panels.
-            bound = log_sums(pool.log_bound, owner, count)
-            total = np.where(unseen & (bound < _FAINT), bound + 2 * goal.depth, total)
+        panel_counts = np.bincount(owner, minlength=count)
+        total = _log_totals(pool, owner, panel_counts, goal)
         aim = threshold = np.maximum(total - goal.depth - log_shares(panel_counts), goal.floor)[owner]
         if goal.tail_depth:
             threshold = np.maximum(total - goal.tail_depth, goal.floor)[owner]
             aim = np.maximum(pool.log_mass - goal.depth - _SPARE_DEPTH, threshold)
-        needed = 1 + (pool.log_midpoint_error - aim) / GAIN_PER_NODE
-        kind = np.where(
-            pool.log_bound <= threshold, NEGLIGIBLE, np.where(needed <= goal.most_nodes, SMOOTH, UNFINISHED)
-        )
+        needed = 1 + (pool.log_midpoint_error - aim) / GAIN_PER_NODE  # nodes
+        kind = np.where(needed <= goal.most_nodes, SMOOTH, UNFINISHED)
+        kind[pool.log_bound <= threshold] = NEGLIGIBLE
         kind[(kind == UNFINISHED) & (pool.b - pool.a < _FINEST * pool.b)] = UNSPLITTABLE
         kind[(kind == UNFINISHED) & (pool.b <= 1 / HORIZON)] = INNERMOST
         going = (kind == UNFINISHED) & ((panel_counts < goal.budget) & (total < _LARGEST_LOG))[owner]

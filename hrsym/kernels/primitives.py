@@ -10,7 +10,7 @@ import sympy as sp
 from hrsym.kernels import intervals
 from hrsym.kernels.arithmetic import EPS, FLOAT, HUGE, LOG_DEEP, TINY, Arithmetic, Estimate
 from hrsym.kernels.cumulative import Cumulative
-from hrsym.kernels.enclosures import LEAST_WIDTH, Boxes, Scope, around, by_slope, is_thin, meet, times
+from hrsym.kernels.enclosures import LEAST_WIDTH, Boxes, Scope, add, around, by_slope, is_thin, meet, times
 from hrsym.kernels.integrand import Integrand
 from hrsym.kernels.intervals import FARTHEST, HI, LEAST, LO, MID, MOST, NEAREST, ON_DISC, RADIUS, negated
 from hrsym.kernels.kernel import Kernel, KernelOf, Values, key_of
@@ -40,9 +40,8 @@ def _bound(limit: Expr, side: int, varying: frozenset[Expr]) -> Expr:
         return _bound(limit.args[2 + (side > 0)], side, varying)
     if not isinstance(limit, sp.Min | sp.Max):
         return side * sp.oo
-    return _extreme(
-        [_bound(argument, side, varying) for argument in limit.args], 1 if isinstance(limit, sp.Max) else -1
-    )
+    ends = [_bound(argument, side, varying) for argument in limit.args]
+    return _extreme(ends, 1 if isinstance(limit, sp.Max) else -1)
 
 
 def _extreme(ends: list[Expr], side: int) -> Expr:
@@ -259,9 +258,7 @@ class Primitives:
             terms = {k: primitive.enclose(box, scope) for k, box in limits.items() if self.limits[k] != base}
             if all(np.isfinite(term[:, MOST]).any() or (term[:, MOST] < 0).all() for term in terms.values()):
                 signed = [term if k else negated(term) for k, term in terms.items()]
-                enclosures.append(
-                    reduce(lambda left, right: intervals.apply(intervals.ADD, left, right, scope.depth), signed)
-                )
+                enclosures.append(reduce(lambda left, right: add(left, right, scope.depth), signed))
         if len(limits) == 2 and enclosures:
             enclosures.append(self._by_length(*limits.values(), boxes, scope))  # type: ignore[call-arg]
         return reduce(meet, enclosures) if enclosures else None

@@ -26,9 +26,8 @@ _LARGEST_ORDER = 1e4  # beyond it a special function can take minutes
 
 
 def finer(arithmetic: Arithmetic, closed: bool = True) -> Arithmetic:
-    return Arithmetic(
-        (arithmetic.digits or FLOAT_DIGITS) + (_DIGITS_AT_HORIZON if closed else _SPARE_DIGITS), thorough=False
-    )
+    more = _DIGITS_AT_HORIZON if closed else _SPARE_DIGITS
+    return Arithmetic((arithmetic.digits or FLOAT_DIGITS) + more, thorough=False)
 
 
 def log_upper_bounds(balls: Array) -> Array:
@@ -69,7 +68,10 @@ def without_cancellation(
 def beyond_horizon(
     probe: Callable[[Array, Arithmetic], Array], outer: Array, closed: bool, arithmetic: Arithmetic
 ) -> Estimate:
-    """∫ f beyond the horizon or within its inverse, for f a power of w there. A drifting exponent is the error."""
+    """∫ f beyond the horizon or within its inverse, for f a power of w there. A drifting exponent is the error.
+
+    If w·f falls like exp(−p·|log w|), what is left beyond w is w·f / p. Three values give p twice.
+    """
     w = HORIZON ** (np.where(outer, 1, -1)[:, None] * np.array([0.5, 0.75, 1]))
     with (fine := finer(arithmetic, closed)).working():
         weights = probe(w, fine) * BALLS.exactly(w)

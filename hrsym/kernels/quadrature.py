@@ -18,6 +18,7 @@ _PANELS_PER_DEPTH, _LEVELS_PER_DEPTH = 40, 4  # further panels, and halvings, fo
 _NODES, _FEWER_NODES = 14, 9  # in floats: the second serves an arithmetic that allows much noise
 _MUCH_NOISE = 1e5  # eps
 _FLOAT_FLOOR = -680.0  # the log of an integral below which floats seek no relative accuracy
+_INSIDE = 0.9  # of the depth: an end is sampled exp(−this·depth) inside its piece
 
 
 class Pieces(NamedTuple):
@@ -46,7 +47,7 @@ def refined(f: Integrand, owners: Array, log_scale: Array, arithmetic: Arithmeti
     numbers, count = numbers_of(arithmetic), sampled_nodes(arithmetic)
     nodes, weights = gauss_rule(count, arithmetic.digits)
     check_nodes, check_weights = lobatto_rule(count + 1, arithmetic.digits)
-    nudge = numbers.exp(numbers.exactly(-0.9 * arithmetic.depth))  # an end may be singular, or lie on a jump
+    nudge = numbers.exp(numbers.exactly(-_INSIDE * arithmetic.depth))  # an end may be singular, or lie on a jump
     nodes = np.r_[nodes, nudge, check_nodes[1:-1], 1 - nudge]
     log_tolerance = -arithmetic.depth if arithmetic.digits else math.log(arithmetic.eps * arithmetic.noise)
     row, start, width = np.arange(len(owners)), numbers.exactly(0 * owners), numbers.exactly(0 * owners + 1)

@@ -27,6 +27,7 @@ _I0_I1_ERROR = 10  # in eps, of SciPy's routines for these two orders
 _SPARE_BITS = 20  # that a function of Arb's may lose before it is done again
 _LONGEST_PRODUCT = 50  # factors, of a binomial that could also be three gamma functions
 _NUDGE = 2.0**10  # errors are magnified by this, so that their effect shows above rounding
+_MOST_BITS = 4000  # beyond them, any finite value is taken
 
 
 def _binomial(n: Any, k: Any) -> Any:
@@ -128,10 +129,10 @@ def on_balls(call: Call, arguments: tuple[Any, ...], proving: bool) -> Any:
 def _at_point(call: Call, point: list[Any]) -> Any:
     """Arb's series cancel, which more bits mend."""
     function, bits = in_arb(call), flint.ctx.prec
-    for working in (2 * bits, 4 * bits + 500, 8 * bits + 4000) if function else ():
+    for working in (2 * bits, 4 * bits + 500, 8 * bits + _MOST_BITS) if function else ():
         with arb_bits(working):
             value = acb(function(*point))  # type: ignore[misc]
-        if value.rel_accuracy_bits() >= bits or (value.is_finite() and working > 4000):
+        if value.rel_accuracy_bits() >= bits or (value.is_finite() and working > _MOST_BITS):
             return value
     return _by_sympy(call, point)
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 from hrsym.kernels import intervals, nodes
 from hrsym.kernels.arithmetic import LOG_UNDERFLOW, Arithmetic, Estimate
-from hrsym.kernels.enclosures import Boxes, Scope, around, picked, total
+from hrsym.kernels.enclosures import Boxes, Scope, add, around, picked, total
 from hrsym.kernels.intervals import COLUMNS, HI, LEAST, LO, MID, MOST, negated
 from hrsym.kernels.kernel import KernelOf, Values, flattened, patched, picked as values_under, shape_of, taken
 from hrsym.kernels.numbers import log_sums, numbers_of
@@ -36,6 +36,8 @@ _LOG_UNEVEN = 10  # e-folds: a block whose least term is so far below what matte
 _LOG_MARCH_MARGIN = 3  # e-folds beyond the goal's depth at which a march ends
 _EPS_DIGITS = 15.65  # −log₁₀ eps
 _SHORTEST_PROBED = 8  # terms, of a block that precise values may judge
+_FLOAT_BATCHES = 8  # floats take this many times more terms at once than balls
+_MARCH_SAMPLES = 9  # terms that show each leg of a march
 
 
 class Blocks(NamedTuple):
@@ -124,7 +126,7 @@ class Sum:
             reach, rows = np.array(limit), np.flatnonzero(np.isinf(limit))
             for distance in 2 ** np.arange(4, math.log2(_MOST_MARCHED)):
                 if rows.size:
-                    index = start[rows, None] + side * np.rint(distance * np.linspace(0, 1, 9))
+                    index = start[rows, None] + side * np.rint(distance * np.linspace(0, 1, _MARCH_SAMPLES))
                     logs = self._log_heights(taken(flat, rows), index, peak[rows], arithmetic)
                     peak[rows] = np.maximum(peak[rows], logs.max(axis=1))
                     done = (logs[:, -2] < peak[rows] - Goal.of(arithmetic).depth - _LOG_MARCH_MARGIN) & (
@@ -168,7 +170,7 @@ class Sum:
     def _all_terms(self, values: Values, lo: Array, hi: Array, arithmetic: Arithmetic) -> Estimate:
         numbers, shape = numbers_of(arithmetic), shape_of(values)
         sums = numbers.zeros(shape)
-        step = max(1, _TERMS_AT_ONCE * (1 if arithmetic.digits else 8) // max(1, math.prod(shape)))
+        step = max(1, _TERMS_AT_ONCE * (1 if arithmetic.digits else _FLOAT_BATCHES) // max(1, math.prod(shape)))
         for first in np.arange(lo.min(), hi.max() + 1, step):
             tick()
             indices = np.arange(first, min(first + step, hi.max() + 1)).reshape(-1, *(1,) * len(shape))
@@ -273,9 +275,8 @@ class Sum:
             error[owner] = np.logaddexp(error[owner], rest)
         sums, (owners, indices) = numbers.zeros(count), blocks.where(~negligible & ~slow[blocks.owner]).terms()
         masses = log_sums(blocks.log_mass, blocks.owner, count) - np.log(needed + 1)
-        for rows in np.array_split(
-            np.arange(len(owners)), 1 + len(owners) * (32 if arithmetic.digits else 4) // _TERMS_AT_ONCE
-        ):
+        cost = 4 * (_FLOAT_BATCHES if arithmetic.digits else 1)
+        for rows in np.array_split(np.arange(len(owners)), 1 + len(owners) * cost // _TERMS_AT_ONCE):
             tick()
             given = taken(values, owners[rows]) | {self.index: numbers.exactly(indices[rows])}
             terms = self._terms(given, arithmetic, lambda terms, rows=rows: masses[owners[rows]])
@@ -320,4 +321,4 @@ class Sum:
         listed_sum = total(np.broadcast_to(terms, (len(owner), COLUMNS)), owner, count)
         log_rest = log_sums(np.where(negligible, blocks.log_bound, -np.inf), blocks.owner, count)
         rest = intervals.rows(most=log_rest, mid=0.0, farthest=log_rest)
-        return np.where(listed[:, None], intervals.apply(intervals.ADD, listed_sum, rest), bound)
+        return np.where(listed[:, None], add(listed_sum, rest), bound)

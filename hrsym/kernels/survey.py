@@ -201,7 +201,7 @@ class Resolved:
     @property
     def width(self) -> float:
         """Of the bulk. For a Gaussian it is about the standard deviation."""
-        return float(np.ptp(self.quantiles(np.array([0.16, 0.84]))) / 2)
+        return float(np.ptp(self.quantiles(np.array([0.16, 0.84]))) / 2)  # its quantiles at ±σ
 
     @cached_property
     def landmarks(self) -> Array:

@@ -21,6 +21,7 @@ _INF = math.inf
 _MARGIN = 1e-9  # added to each logarithm, for its rounding
 _STEEPEST = 1e300  # a power that overflowed still bounds the tail by this one
 _LARGEST_LOG = 600  # whose exponential is taken
+_LOG_TWO = 0.7  # rounded up
 
 
 class Envelope(NamedTuple):
@@ -108,11 +109,12 @@ def _step(gate: Gate, *inputs: Any) -> Any:
         case "exp":
             return _exp(a)
         case "erfc":
-            return _exp(_negated(_power(a, 2))) if a.sign > 0 and a.least > 0 else Envelope(1, most=0.7)
+            return _exp(_negated(_power(a, 2))) if a.sign > 0 and a.least > 0 else Envelope(1, most=_LOG_TWO)
         case "cosh":
-            return _exp(a._replace(sign=1))._replace(least=max(_exp(a._replace(sign=1)).least - 0.7, -0.7))
+            upper = _exp(a._replace(sign=1))  # exp|y| / 2 ≤ cosh y ≤ exp|y|
+            return upper._replace(least=max(upper.least - _LOG_TWO, -_LOG_TWO))
         case "sin" | "expm1" | "log1p" | "sinh" | "tanh" | "erf" | "atan" if a.most < -2 and a.most_power <= 0:
-            return a._replace(least=a.least - 0.3, most=a.most + 0.3)
+            return a._replace(least=a.least - 0.3, most=a.most + 0.3)  # near zero, each is about its argument
         case "sin" | "cos" | "tanh" | "erf" | "atan":
             return Envelope(most=0.5)
         case "expm1":

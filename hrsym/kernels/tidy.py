@@ -22,6 +22,7 @@ _LONGEST_SIGNED = 30  # nodes, of a sum whose sign is asked for
 _LARGEST_FACTORED_NUMBER = 10**12
 _LARGEST_OPENED_SHIFT = 10
 _SIGN_IN_FRONT, _NEGATIVE_NUMBER, _NEVER_POSITIVE = 1.5, 0.4, 3  # how awkward each is, in minus signs within a sum
+_HIGHEST_COUNTED_POWER = 30  # a higher one has too many terms anyway
 
 
 @lru_cache(maxsize=1 << 14)
@@ -99,7 +100,7 @@ def _term_count(e: Expr) -> float:
     """Of its expansion, at most."""
     if e.is_Add or e.is_Mul:
         return (sum if e.is_Add else math.prod)(map(_term_count, e.args))
-    return _term_count(e.base) ** min(abs(int(e.exp)), 30) if e.is_Pow and e.exp.is_Integer else 1
+    return _term_count(e.base) ** min(abs(int(e.exp)), _HIGHEST_COUNTED_POWER) if e.is_Pow and e.exp.is_Integer else 1
 
 
 def _spellings(leaves: list[Expr]) -> Iterator[dict[Expr, Expr]]:
