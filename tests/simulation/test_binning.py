@@ -43,10 +43,8 @@ def by_sorting(gas, edges, times, samples, moments):
         for k, u, tau, _ in drawn.flights(stream, batch, np.array(times, float)):
             for sample in range(batch.samples):
                 by_species = [np.arange(*bounds[sample : sample + 2]) for bounds in batch.bounds]
-                points, species = (
-                    np.concatenate(by_species),
-                    np.repeat(range(len(by_species)), list(map(len, by_species))),
-                )
+                points = np.concatenate(by_species)
+                species = np.repeat(range(len(by_species)), list(map(len, by_species)))
                 z, speeds = batch.x[points] + tau * u[points], batch.v[points]
                 if gas.in_box:
                     turns, rest = np.divmod(z, frame.room)

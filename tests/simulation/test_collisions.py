@@ -37,11 +37,8 @@ def integrated(potential, masses, geometry, time):
         now, state = solution.t[-1], solution.y[:, -1].copy()
         if not solution.status:
             return state.reshape(2, -1), collisions
-        (i, j, _), V, collisions = (
-            contacts[np.argmax([len(t) for t in solution.t_events])],
-            state[count:],
-            collisions + 1,
-        )
+        i, j, _ = contacts[np.argmax([len(t) for t in solution.t_events])]
+        V, collisions = state[count:], collisions + 1
         pair = [i] if j is None else [i, j]
         V[pair] = (0 if j is None else 2 * np.average(V[pair], weights=masses[pair])) - V[pair]
 

@@ -59,20 +59,18 @@ def test_each_kind_passes_and_a_wrong_length_fails(name, kind, flight):
 
 def test_observables_mean_what_the_manual_says():
     """Against rods that are sorted by plain NumPy."""
-    rng, gas = (
-        np.random.default_rng(1),
-        Gas(Annealed(3, Uniform(-3, -1), WARM, name="left"), Annealed(2, Uniform(1, 2), WARM), a=0.7, geometry=Line(0)),
+    gas = Gas(
+        Annealed(3, Uniform(-3, -1), WARM, name="left"), Annealed(2, Uniform(1, 2), WARM), a=0.7, geometry=Line(0)
     )
-    starts, speeds = (
-        np.hstack([rng.uniform(-3, -1, (10**5, 3)), rng.uniform(1, 2, (10**5, 2))]),
-        rng.normal(0.2, 1.3**0.5, (10**5, 5)),
-    )
+    rng = np.random.default_rng(1)
+    starts = np.hstack([rng.uniform(-3, -1, (10**5, 3)), rng.uniform(1, 2, (10**5, 2))])
+    speeds = rng.normal(0.2, 1.3**0.5, (10**5, 5))
     ((places, velocities),), _ = oracles.rods_in_flight(rng, starts, speeds, 0.7, [1.5], anchor=0)
     charge = ((places < 0.4) * velocities**2).sum(axis=1) - (speeds[:, :3] ** 2).sum(axis=1)
-    mine = np.array([places[:, 2], velocities[:, 3], charge])
+    by_numpy = np.array([places[:, 2], velocities[:, 3], charge])
     run = hr.measure(gas, [Position(0, 1.5), Velocity(1, 1.5), Below(0.4, 1.5, 2)], samples=10**5, seed=1, order=2)
-    assert (abs(run["mean"] - mine.mean(axis=1)) < 6 * run.mean_err).all()
-    assert (abs(run.covariance - np.cov(mine)) < 6 * run.covariance_err).all()
+    assert (abs(run["mean"] - by_numpy.mean(axis=1)) < 6 * run.mean_err).all()
+    assert (abs(run.covariance - np.cov(by_numpy)) < 6 * run.covariance_err).all()
 
 
 def test_a_species_is_counted_alone():
