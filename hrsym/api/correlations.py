@@ -1,10 +1,13 @@
 """Two-rod densities and correlations."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from hrsym.api import equilibrium
 from hrsym.api.observables import series_order
-from hrsym.api.request import observe, pair_of, require_no_point_masses
+from hrsym.api.observing import SERIES_TERMS, LocalQuantity, observe
+from hrsym.api.request import pair_of, require_no_point_masses
 from hrsym.api.routes import require_series, warn_near_fronts
 from hrsym.errors import warn
 from hrsym.kernels.arithmetic import Estimate
@@ -30,6 +33,86 @@ def _marks(gas: Gas, moments: Any, species: Any) -> tuple[Mark, Mark]:
     return first, second
 
 
+@dataclass(frozen=True)
+class _PairDensity(LocalQuantity):
+    """Of two distinct rods at one time."""
+
+    marks: tuple[Mark, Mark]
+
+    def formula(self, gas: Gas, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        (time,) = times
+        return pairs.density(gas, tuple(place), (time, time), self.marks)
+
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        first, second = self.marks
+        require_no_point_masses(snapshots[0], first.chosen + second.chosen, "simulate_pairs")
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        (snapshot,) = snapshots
+        return two_rods(*densities((snapshot, snapshot), places, self.marks), connected=False)
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        (snapshot,) = snapshots
+        return terms_of_a_pair(snapshot, snapshot, *places)
+
+
+@dataclass(frozen=True)
+class _Correlation(LocalQuantity):
+    """⟨q(X, t) q(Y, t2)⟩ − ⟨q(X, t)⟩⟨q(Y, t2)⟩, exactly."""
+
+    marks: tuple[Mark, Mark]
+
+    def formula(self, gas: Gas, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        first, second = (
+            exact.density(gas, position, time, mark.moment, mark.chosen)
+            for position, time, mark in zip(place, times, self.marks)
+        )
+        return pairs.density(gas, tuple(place), tuple(times), self.marks) - first * second
+
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        first, second = snapshots
+        instead = "simulate_pairs" if first is second else "cumulant of Below"
+        for snapshot in dict.fromkeys(snapshots):
+            require_no_point_masses(snapshot, self.marks[0].chosen, instead)
+        _warn_of_tracks(first, second)
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        return two_rods(*densities(snapshots, places, self.marks), connected=True)
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        return terms_of_a_pair(*snapshots, *places)
+
+
+@dataclass(frozen=True)
+class _CorrelationSeries(_Correlation):
+    """The same in powers of 1/N, up to an order."""
+
+    order: int
+
+    @property
+    def expansion(self) -> Expansion:
+        sights = (Sight((Charge(mark.moment, mark.chosen),), derivative="X") for mark in self.marks)
+        return Expansion(tuple(sights), self.order)
+
+    def formula(self, gas: Gas, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        require_series(gas, self.expansion, times)
+        return fluctuation_formulas.series(gas, self.expansion, place, times)
+
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        first, second = snapshots
+        require_series(first.gas, self.expansion, (first.time, second.time))
+        warn_near_fronts(first.gas, self.expansion, places, (first.time, second.time))
+        super().check(snapshots, places)
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        first, second = snapshots
+        both = probes(first.gas, (first.time, second.time), first.anchor, first.arithmetic)
+        return series.series(both, self.expansion, list(map(first.arithmetic.typed, places)))
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        return SERIES_TERMS
+
+
 @in_turn
 def pair_density(
     gas: Gas, X: Any, Y: Any, t: Any, moments: Any = (0, 0), *, species: Any = None, digits: int | None = None
@@ -44,13 +127,7 @@ def pair_density(
     marks = _marks(gas, moments, species)
     if isinstance(gas, Equilibrium):
         return equilibrium.two_rods(gas, X, Y, t := unlabelled(t, "t"), t, moments, False, digits)
-    return observe(
-        gas, {"X": X, "Y": Y}, {"t": t}, digits,
-        lambda gas, time, *positions: pairs.density(gas, positions, (time, time), marks),
-        lambda now, *positions: two_rods(*densities((now, now), positions, marks), connected=False),
-        before=lambda now, *_: require_no_point_masses(now, marks[0].chosen + marks[1].chosen, "simulate_pairs"),
-        terms=lambda now, *positions: terms_of_a_pair(now, now, *positions),
-    )  # fmt: skip
+    return observe(_PairDensity(marks), gas, {"X": X, "Y": Y}, {"t": t}, digits)
 
 
 def _warn_of_tracks(now: Snapshot, later: Snapshot) -> None:
@@ -97,33 +174,5 @@ def correlation(
         if rank != 0:
             return equilibrium.two_rods(gas, X, Y, t, times["t2"], moments, True, digits, rank)
         gas = gas.anchored
-    expansion = Expansion(
-        tuple(Sight((Charge(mark.moment, mark.chosen),), derivative="X") for mark in marks), rank or 0
-    )
-
-    def formula(gas: Gas, time: Expr, later: Expr, *positions: Expr) -> Expr:
-        if rank is not None:
-            require_series(gas, expansion, (time, later))
-            return fluctuation_formulas.series(gas, expansion, positions, (time, later))
-        one, other = (exact.density(gas, at, own, *mark[:2]) for at, own, mark in zip(positions, (time, later), marks))
-        return pairs.density(gas, positions, (time, later), marks) - one * other
-
-    def before(now: Snapshot, later: Snapshot, *positions: Array) -> None:
-        if rank is not None:
-            require_series(now.gas, expansion, (now.time, later.time))
-            warn_near_fronts(now.gas, expansion, positions, (now.time, later.time))
-        for own in dict.fromkeys((now, later)):
-            require_no_point_masses(own, marks[0].chosen, "simulate_pairs" if now is later else "cumulant of Below")
-        _warn_of_tracks(now, later)
-
-    def numbers(now: Snapshot, later: Snapshot, *positions: Array) -> Estimate:
-        if rank is None:
-            return two_rods(*densities((now, later), positions, marks), connected=True)
-        return series.series(
-            probes(now.gas, (now.time, later.time), now.anchor, now.arithmetic),
-            expansion,
-            list(map(now.arithmetic.typed, positions)),
-        )
-
-    terms = terms_of_a_pair if rank is None else 100
-    return observe(gas, {"X": X, "Y": Y}, times, digits, formula, numbers, before=before, terms=terms)
+    quantity = _Correlation(marks) if rank is None else _CorrelationSeries(marks, rank)
+    return observe(quantity, gas, {"X": X, "Y": Y}, times, digits)

@@ -1,5 +1,7 @@
 """One-rod densities."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,15 +11,8 @@ import sympy as sp
 from hrsym import symbols
 from hrsym.api import confined
 from hrsym.api.equilibrium import everywhere
-from hrsym.api.request import (
-    as_arrays,
-    certify,
-    from_origin,
-    is_symbolic,
-    observe,
-    require_no_point_masses,
-    require_smooth,
-)
+from hrsym.api.observing import LocalQuantity, observe
+from hrsym.api.request import as_arrays, certify, from_origin, is_symbolic, require_no_point_masses, require_smooth
 from hrsym.api.routes import Route, settled
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
@@ -44,7 +39,7 @@ from hrsym.numeric.cumulants import count_spread, euler_position
 from hrsym.numeric.probes import rods, series as probe_series
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.densities import mean_density
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.symbolic import approximations, equilibrium, exact as exact_sums
 from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
 from hrsym.symbolic.groups import AT_VELOCITY, started_below
@@ -52,6 +47,113 @@ from hrsym.symbolic.probes import Mark
 
 _EULER_BINS = 1e-7  # of the peak
 _TERMS = 40  # about how many z one density takes
+_QUADRATURE_TERMS = 2000  # and one that is an integral over z
+
+
+def _terms_of_a_sum(snapshot: Snapshot, positions: Array) -> float:
+    """On a ring no stride is taken, and both the window and the contour grow as the count's standard deviation."""
+    if not snapshot.gas.on_ring:
+        return _TERMS
+    return _TERMS + count_spread(snapshot.in_floats, positions.astype(float)).variance.max()
+
+
+@dataclass(frozen=True)
+class _Density(LocalQuantity):
+    """q(X, t) = Σ_n [sⁿ] W·G at z = X − a·n − offset, or an approximation of this order to it."""
+
+    moment: int
+    chosen: tuple[int, ...]
+    method: str
+    order: int
+
+    def formula(self, gas: Gas, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        (time,), (position,) = times, place
+        if self.method == "exact":
+            return exact_sums.density(gas, position, time, self.moment, self.chosen)
+        return approximations.density(gas, position, time, self.method, self.order, self.moment, self.chosen)
+
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        (snapshot,), (positions,) = snapshots, places
+        instead = "bin_average" if self.method == "exact" else "the exact bin_average"
+        require_no_point_masses(snapshot, self.chosen, instead)
+        if self.order and self.method in ("series", "small-a"):
+            mend = "'exact'" if snapshot.gas.on_ring else "'edgeworth' or 'exact'"
+            series.warn_near_fronts(snapshot, positions, self.method == "small-a", mend)
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        (snapshot,), (positions,) = snapshots, places
+        if self.method == "exact":
+            return mean_density(snapshot, positions, Mark(self.moment, self.chosen))
+        positions = snapshot.arithmetic.typed(positions)
+        if snapshot.gas.on_ring:
+            expansion = Expansion((Sight((Charge(self.moment, self.chosen),), derivative="X"),), self.order)
+            return probe_series.series(alone(snapshot), expansion, [positions])
+        if self.method == "gaussian":
+            return substructure.gaussian(snapshot, positions, self.moment, self.chosen)
+        route = {"edgeworth": substructure.edgeworth, "small-a": series.small_a}.get(self.method, series.large_n)
+        return route(snapshot, positions, self.order, self.moment, self.chosen)
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        if self.method == "exact":
+            return _terms_of_a_sum(snapshots[0], places[0])
+        return _QUADRATURE_TERMS if self.method in ("gaussian", "edgeworth") else _TERMS
+
+
+def _deltas_in_phase_space(snapshot: Snapshot, index: int) -> list[bool]:
+    """For each kind of path of a population, whether it is a δ function in X and V."""
+    gas, population = snapshot.gas, snapshot.gas.populations[index]
+    if gas.has_legs and snapshot.time != 0:
+        sides = [(group, side) for group in snapshot.groups if group.index == index for side in group.sides]
+        paths = (path for group, side in sides for path, _ in snapshot.paths(group, side, AT_VELOCITY))
+        return [path.at_velocity(symbols.V).has(sp.DiracDelta) for path in paths]
+    starts = [start.kind == "atom" for start in population.starts] or [bool(population.points)]
+    traced = gas.is_ballistic or snapshot.time == 0
+    return [piece.kind == "atom" or (certain and traced) for piece in population.velocity.pieces for certain in starts]
+
+
+@dataclass(frozen=True)
+class _PhaseSpaceDensity(LocalQuantity):
+    """f(X, V, t): the same sum, with the source at one velocity in W."""
+
+    chosen: tuple[int, ...]
+
+    def formula(self, gas: Gas, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        (time,), (position, velocity) = times, place
+        return exact_sums.density(gas, position, time, AT_VELOCITY, self.chosen).xreplace({symbols.V: velocity})
+
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        (snapshot,), mend = snapshots, "use bin_average, or pass symbols for the formula"
+        require_smooth(snapshot.gas, self.chosen, partial(_deltas_in_phase_space, snapshot), mend)
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        (snapshot,), (positions, velocities) = snapshots, places
+        velocities = snapshot.arithmetic.typed(velocities)
+        if snapshot.gas.on_ring:
+            return rods.at_velocities(snapshot, positions, velocities, self.chosen)
+        return lattice.Sum(snapshot, AT_VELOCITY, self.chosen)(positions, velocities)
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        return _terms_of_a_sum(snapshots[0], places[0])
+
+
+@dataclass(frozen=True)
+class _RodDensity(LocalQuantity):
+    """The one term of that sum in which the rod has `rank` others below it."""
+
+    rank: int
+
+    def formula(self, gas: Gas, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        return exact_sums.rod_density(gas, sp.sympify(self.rank), place[0], times[0])
+
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        (snapshot,) = snapshots
+        require_no_point_masses(snapshot, snapshot.gas.select(None), None)
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        return rods.rod_density(snapshots[0], self.rank, places[0])
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        return 1
 
 
 @in_turn
@@ -97,35 +199,7 @@ def density(
     if gas.a == 0:
         method = "exact"
 
-    def formula(gas: Gas, time: Expr, position: Expr) -> Expr:
-        if method == "exact":
-            return exact_sums.density(gas, position, time, moment, chosen)
-        return approximations.density(gas, position, time, method, rank, moment, chosen)
-
-    def before(now: Snapshot, positions: Array) -> None:
-        require_no_point_masses(now, chosen, "bin_average" if method == "exact" else "the exact bin_average")
-        if rank and method in ("series", "small-a"):
-            mend = "'exact'" if gas.on_ring else "'edgeworth' or 'exact'"
-            series.warn_near_fronts(now, positions, method == "small-a", mend)
-
-    def numbers(now: Snapshot, positions: Array) -> Estimate:
-        if method == "exact":
-            return mean_density(now, positions, Mark(moment, chosen))
-        if gas.on_ring:
-            expansion = Expansion((Sight((Charge(moment, chosen),), derivative="X"),), rank)
-            return probe_series.series(alone(now), expansion, [now.arithmetic.typed(positions)])
-        if method == "gaussian":
-            return substructure.gaussian(now, now.arithmetic.typed(positions), moment, chosen)
-        route = {"edgeworth": substructure.edgeworth, "small-a": series.small_a}.get(method, series.large_n)
-        return route(now, now.arithmetic.typed(positions), rank, moment, chosen)
-
-    terms: Any = _terms_of_a_sum if method == "exact" else 2000 if method in ("gaussian", "edgeworth") else _TERMS
-    return observe(gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=terms)
-
-
-def _terms_of_a_sum(now: Snapshot, positions: Array, *_: Array) -> float:
-    """On a ring no stride is taken, and both the window and the contour grow as the count's standard deviation."""
-    return _TERMS + (count_spread(now.in_floats, positions.astype(float))[2].max() if now.gas.on_ring else 0)
+    return observe(_Density(moment, chosen, method, rank), gas, {"X": X}, {"t": t}, digits)
 
 
 def _like_points(state: Equilibrium, X: Any, t: Any) -> tuple[Gas, Any, Any]:
@@ -181,32 +255,7 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
             require_smooth(gas, chosen, lambda _: [p.kind == "atom" for p in gas.velocity.pieces], "pass symbols")
         return everywhere(gas, {"X": X, "V": V}, {"t": t}, digits, partial(_of_velocity, spread))
 
-    def formula(gas: Gas, time: Expr, position: Expr, velocity: Expr) -> Expr:
-        return exact_sums.density(gas, position, time, AT_VELOCITY, chosen).xreplace({symbols.V: velocity})
-
-    def before(now: Snapshot, *places: Array) -> None:
-        def is_sharp(index: int) -> list[bool]:
-            if gas.has_legs and now.time != 0:
-                own = [(group, side) for group in now.groups if group.index == index for side in group.sides]
-                paths = (path for one in own for path, _ in now.paths(*one, AT_VELOCITY))
-                return [path.at_velocity(symbols.V).has(sp.DiracDelta) for path in paths]
-            population = gas.populations[index]
-            starts = [start.kind == "atom" for start in population.starts] or [bool(population.points)]
-            traced = gas.is_ballistic or now.time == 0
-            return [
-                piece.kind == "atom" or (certain and traced)
-                for piece in population.velocity.pieces
-                for certain in starts
-            ]
-
-        require_smooth(gas, chosen, is_sharp, "use bin_average, or pass symbols for the formula")
-
-    def numbers(now: Snapshot, positions: Array, velocities: Array) -> Estimate:
-        if gas.on_ring:
-            return rods.at_velocities(now, positions, now.arithmetic.typed(velocities), chosen)
-        return lattice.Sum(now, AT_VELOCITY, chosen)(positions, now.arithmetic.typed(velocities))
-
-    return observe(gas, {"X": X, "V": V}, {"t": t}, digits, formula, numbers, before=before, terms=_terms_of_a_sum)
+    return observe(_PhaseSpaceDensity(chosen), gas, {"X": X, "V": V}, {"t": t}, digits)
 
 
 @in_turn
@@ -224,9 +273,6 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
     if gas.count is not None and (gas.count - rank).is_positive is False:
         raise ModelError(f"i = {i} is past the last of {gas.count} rods: give 1 ≤ i ≤ N")
 
-    def formula(gas: Gas, time: Expr, position: Expr) -> Expr:
-        return exact_sums.rod_density(gas, sp.sympify(rank), position, time)
-
     def ball(now: Snapshot, position: Expr) -> Any:
         if is_symbolic(i) or (started := started_below(now.groups)) is None:
             raise ModelError(
@@ -243,10 +289,7 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
     if is_symbolic(i):
         own = Aliases(gas, [place := exact(X, "X")], [time := non_negative(t, "t")], [exact(i, "i")])
         return own.result(exact_sums.rod_density(own.gas, own(rank), own(place), own(time)))
-    return observe(
-        gas, {"X": X}, {"t": t}, digits, formula, lambda now, positions: rods.rod_density(now, rank, positions),
-        before=lambda now, positions: require_no_point_masses(now, gas.select(None), None), terms=1,
-    )  # fmt: skip
+    return observe(_RodDensity(rank), gas, {"X": X}, {"t": t}, digits)
 
 
 @in_turn
@@ -286,7 +329,7 @@ def exact_bin_averages(gas: Gas, edges: Array, t: Any, requests: list[bins.Reque
         return _between_edges(gas, edges, non_negative(t, "t"), requests)
     gas, origin = centred(gas)
     with ABSOLUTE.working(), progress("hrsym"):
-        now = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
+        now = snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
         return bins.bin_averages(now, from_origin(edges, origin).astype(float), requests)
 
 
@@ -314,13 +357,13 @@ def bin_average(
     if method == "exact" or gas.a == 0 or gas.is_equilibrium:
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
     gas, origin = centred(gas)
-    now, cuts = snapshot(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE), from_origin(cuts, origin).astype(float)
+    now, cuts = snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE), from_origin(cuts, origin).astype(float)
     with ABSOLUTE.working(), progress("hrsym"):
         if method == "euler" and not (gas.on_ring or (moment and gas.in_box) or now.has_point_masses):
             value, size = (part / np.diff(cuts) for part in series.euler_weights(now, cuts, moment, chosen))
             if size.max() * ABSOLUTE.eps <= _EULER_BINS * abs(value).max():  # else narrow bins have cancelled
                 return value
-        marks = euler_position(now, np.r_[now.kinks, now.landmarks])
+        marks = euler_position(now, np.r_[now.features.kinks, now.features.landmarks])
     if method == "navier-stokes":
         return averages(partial(_flow(gas, time, method, cuts).density, moment=moment, species=species), cuts, marks)
     return averages(partial(density, gas, t=t, moment=moment, species=species, method=method, order=order), cuts, marks)

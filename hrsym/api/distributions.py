@@ -27,7 +27,7 @@ from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.mixtures import MixedLaw
 from hrsym.numeric.probes.position_laws import OnePosition, TwoPositions
 from hrsym.numeric.probes.ranks import rod_at
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.symbolic import exact_laws
 from hrsym.symbolic.equilibrium import mixed
 from hrsym.symbolic.exact_laws import Standard, standard
@@ -43,7 +43,7 @@ def _standard(gas: Gas, own: Combination) -> Standard:
 
 
 def _law_in(arithmetic: Arithmetic, gas: Gas, law: Standard) -> Any:
-    moments = [snapshot(gas, reading.time, gas.anchor, arithmetic) for reading in law.readings]
+    moments = [snapshot_of(gas, reading.time, gas.anchor, arithmetic) for reading in law.readings]
     if law.is_discrete:
         counts = tuple(count_at(now, reading.place) for now, reading in zip(moments, law.readings))
         return TwoCounts(counts, tuple(map(int, law.multiples))) if counts[1:] else OneCount(*counts)  # type: ignore[arg-type]
@@ -176,7 +176,7 @@ class Distribution:
         if not self._standard[1].readings:
             return np.where(m == 0, 0.0, np.inf).reshape(shape)[()]
         gas, law = with_points(self._standard[0]), self._standard[1]
-        each = max(snapshot(gas, reading.time, gas.anchor, FLOAT).effort for reading in law.readings)
+        each = max(snapshot_of(gas, reading.time, gas.anchor, FLOAT).effort for reading in law.readings)
         effort = each * (_TWO_PROBE_RATE if law.readings[1:] else 3)
         return rates(
             lambda arithmetic, rows: self._law(arithmetic).rate(arithmetic.array(m[rows])), shape, self.digits, effort

@@ -31,7 +31,7 @@ from hrsym.numeric.averages import averages
 from hrsym.numeric.cumulants import count_spread, euler_position, euler_root
 from hrsym.numeric.lattice import Sum
 from hrsym.numeric.probes import rods
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.symbolic.groups import Band, velocity_weight
 
 METHODS = ("exact", "euler", "navier-stokes")
@@ -44,7 +44,7 @@ def _on_ring(now: Snapshot, band: Band, exact: bool, positions: Array) -> Array:
     if exact:
         return rods.at_velocities(now, at, 0 * at, everyone, band).value.reshape(positions.shape)
     root = euler_root(now, at)
-    found = Sum(now, band, everyone).of_points(root).value / (1 + now.a * count_spread(now, root)[1])  # type: ignore[arg-type]
+    found = Sum(now, band, everyone).of_points(root).value / (1 + now.a * count_spread(now, root).slope)  # type: ignore[arg-type]
     return found.reshape(positions.shape)
 
 
@@ -59,12 +59,12 @@ def _in_cells(gas: Gas, time: Expr, method: str, cells: Cells) -> Array:
     if method == "exact" and not gas.on_ring:
         return exact_bin_averages(gas, cells.X, time, [(band, gas.select(None)) for band in bands])
     gas, origin = centred(gas)
-    now, edges = snapshot(gas, time, gas.anchor, ABSOLUTE), from_origin(cells.X, origin).astype(float)
+    now, edges = snapshot_of(gas, time, gas.anchor, ABSOLUTE), from_origin(cells.X, origin).astype(float)
     if now.has_point_masses:
         raise ModelError("some points' places are certain, which these cells cannot hold: spread their starts")
     with ABSOLUTE.working(), progress("hrsym"):
         if gas.on_ring:
-            marks = euler_position(now, np.r_[now.kinks, now.landmarks])
+            marks = euler_position(now, np.r_[now.features.kinks, now.features.landmarks])
             return np.array([averages(partial(_on_ring, now, band, method == "exact"), edges, marks) for band in bands])
         return np.array([series.euler_weights(now, edges, band, gas.select(None)).value for band in bands]) / np.diff(
             edges

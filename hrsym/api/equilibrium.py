@@ -1,17 +1,19 @@
 """Equilibrium: its closed forms, and its correlations in space."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from hrsym.api.request import as_arrays, formulas_at, is_symbolic, observe, pair_of, require_no_point_masses
+from hrsym.api.observing import SERIES_TERMS, LocalQuantity, formulas_of, observe
+from hrsym.api.request import as_arrays, formulas_at, is_symbolic, pair_of, require_no_point_masses
 from hrsym.api.routes import warn_near_fronts
 from hrsym.errors import ModelError
-from hrsym.kernels.arithmetic import Estimate
+from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.functions import values_of
 from hrsym.kernels.nodes import Sum
@@ -19,12 +21,13 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import inner
 from hrsym.machine.turns import in_turn
 from hrsym.model.equilibrium import Equilibrium, checked_equilibrium
-from hrsym.model.gas import Gas, off_ring, with_plain_flight
+from hrsym.model.gas import Gas, with_plain_flight
 from hrsym.model.space import Ring
 from hrsym.model.values import checked_digits, non_negative
+from hrsym.numeric.estimates import added, less, rounded_once, scaled
 from hrsym.numeric.probes import from_rod, series
 from hrsym.numeric.probes.axes import alone
-from hrsym.numeric.probes.cells import added, less, probes, scaled
+from hrsym.numeric.probes.cells import probes
 from hrsym.numeric.probes.densities import mean_density
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic import equilibrium, exact, fluctuation_formulas
@@ -74,6 +77,30 @@ def _as_one_sum(formula: Expr) -> Expr:
     return Sum(factor * total.function + sp.Piecewise((rest, index <= first), (0, True)), *total.limits)
 
 
+@dataclass(frozen=True)
+class _BeyondRod(LocalQuantity):
+    """unit·(g − 1), or unit·g, where ρ·g is the density at the gap r − a in the gas beyond one rod."""
+
+    state: Equilibrium
+    less_one: bool
+    unit: Callable[[Equilibrium], Expr]
+
+    def at_gap(self, state: Equilibrium, gap: Expr) -> Expr:
+        seen = exact.density(state.beyond_rod, gap, sp.S.Zero, 0, (0,)) if state.beyond_rod else 0
+        return self.unit(state) * (seen / state.density - int(self.less_one))
+
+    def formula(self, gas: Equilibrium, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        return self.at_gap(gas, place[0])
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        (snapshot,), (gaps,) = snapshots, places
+        g = scaled(mean_density(snapshot, gaps, Mark(0, (0,))), snapshot.arithmetic.number(1 / self.state.density))
+        return scaled(less(g, rounded_once(int(self.less_one))), constant(self.unit(self.state), snapshot.arithmetic))
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        return _TAIL_TERMS
+
+
 def _at_one_time(state: Equilibrium, distance: Array, digits: Any, less_one: bool, unit: Callable[..., Expr]) -> Any:
     """g(r), or g(r) − 1, in the `unit(state)`. It is the density of the rods beyond one rod, over ρ."""
     length = state.geometry.L if isinstance(state.geometry, Ring) else sp.oo
@@ -83,39 +110,43 @@ def _at_one_time(state: Equilibrium, distance: Array, digits: Any, less_one: boo
 
     gaps = np.frompyfunc(gap, 1, 1)(distance)
 
-    def formula(own: Equilibrium, gap: Expr) -> Expr:
-        seen = exact.density(own.beyond_rod, gap, sp.S.Zero, 0, (0,)) if own.beyond_rod else 0
-        return unit(own) * (seen / own.density - int(less_one))
-
-    def numbers(now: Snapshot, positions: Array) -> Estimate:
-        seen = scaled(mean_density(now, positions, Mark(0, (0,))), now.arithmetic.number(1 / state.density))
-        return scaled(less(seen, Estimate(*[int(less_one)] * 2)), constant(unit(state), now.arithmetic))
-
+    quantity = _BeyondRod(state, less_one, unit)
     if state.unknowns or is_symbolic(gaps):
-        return np.frompyfunc(_as_one_sum, 1, 1)(np.array(everywhere(state, {"r": gaps}, {}, digits, formula), object))
+        formulas = everywhere(state, {"r": gaps}, {}, digits, quantity.at_gap)
+        return np.frompyfunc(_as_one_sum, 1, 1)(np.array(formulas, object))
     if state.beyond_rod is None:
-        return everywhere(state, {"r": gaps}, {}, digits, formula)
-    return observe(state.beyond_rod, {"r": gaps}, {"t": 0}, digits, formula, numbers, terms=_TAIL_TERMS)
+        return everywhere(state, {"r": gaps}, {}, digits, quantity.at_gap)
+    return observe(quantity, state.beyond_rod, {"r": gaps}, {"t": 0}, digits)
 
 
-def _at_two_times(state: Equilibrium, distance: Array, lapse: Array, moments: tuple[int, int], digits: Any) -> Any:
-    """The connected correlation: ρ times what the tagged rod sees."""
-    state.checked_moment(sum(moments), (0,))
+@dataclass(frozen=True)
+class _SeenFromRod(LocalQuantity):
+    """The connected correlation at two times: ρ·⟨V₁(0)^m q_n(X, t)⟩ in the tagged gas, less ⟨q_m⟩⟨q_n⟩."""
 
-    def formula(own: Equilibrium, time: Expr, at: Expr) -> Expr:
-        return own.density * equilibrium.seen_from_rod(own.tagged, at, time, moments) - _apart(own, moments)
+    state: Equilibrium
+    moments: tuple[int, int]
 
-    def before(now: Snapshot, positions: Array) -> None:
-        require_no_point_masses(now, now.gas.select(None), "cumulant of Below")
+    def formula(self, gas: Equilibrium, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        seen = equilibrium.seen_from_rod(gas.tagged, place[0], times[0], self.moments)
+        return gas.density * seen - _apart(gas, self.moments)
 
-    def numbers(now: Snapshot, positions: Array) -> Estimate:
-        seen = scaled(from_rod.density(now, positions, moments), now.arithmetic.number(state.density))
-        return less(seen, Estimate(*[constant(_apart(state, moments), now.arithmetic)] * 2))
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        (snapshot,) = snapshots
+        require_no_point_masses(snapshot, snapshot.gas.select(None), "cumulant of Below")
 
-    places, times, terms = {"X": distance}, {"t": lapse}, _TAIL_TERMS * (4 if min(moments) else 1)
-    if state.unknowns or is_symbolic([distance, lapse]):
-        return formulas_at(off_ring(state, "this formula", "give numbers"), places, times, digits, formula)
-    return observe(state.tagged, places, times, digits, formula, numbers, before=before, terms=terms)
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        (snapshot,), (positions,) = snapshots, places
+        seen = from_rod.density(snapshot, positions, self.moments)
+        return _connected(self.state, seen, self.moments, snapshot.arithmetic)
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        return _TAIL_TERMS * (4 if min(self.moments) else 1)
+
+
+def _connected(state: Equilibrium, seen: Estimate, moments: tuple[int, int], arithmetic: Arithmetic) -> Estimate:
+    """ρ·seen − ⟨q_m⟩⟨q_n⟩."""
+    both = scaled(seen, arithmetic.number(state.density))
+    return less(both, rounded_once(constant(_apart(state, moments), arithmetic)))
 
 
 def _past_rod(state: Equilibrium) -> Expr:
@@ -123,39 +154,60 @@ def _past_rod(state: Equilibrium) -> Expr:
     return (state.a + 1 / state.density) / 2
 
 
-def _in_series(
-    state: Equilibrium, distance: Array, lapse: Array, moments: tuple[int, int], digits: Any, order: int
-) -> Any:
+@dataclass(frozen=True)
+class _SeenInSeries(LocalQuantity):
     """ρ·(cov(V₁(0)^m, q_n) + M_m·(⟨q_n⟩ − ρM_n)) in the tagged gas. The last difference starts one order later."""
-    state.checked_moment(sum(moments), (0,))
-    seen = Sight((Charge(moments[1], state.tagged.select(None)),), derivative="X")
-    profile = Expansion((seen,), order + 1)
-    joint = Expansion((Sight((Charge(moments[0], (0,)),)), seen), order)  # V₁(0)^m is the charge of the tagged species
 
-    def formula(own: Equilibrium, time: Expr, at: Expr) -> Expr:
-        found = fluctuation_formulas.series(own.tagged, profile, [at], [time])
-        found *= equilibrium.velocity_moment(own, moments[0])
-        if moments[0]:
-            found += fluctuation_formulas.series(own.tagged, joint, [_past_rod(own), at], [sp.S.Zero, time])
-        return own.density * found - _apart(own, moments)
+    state: Equilibrium
+    moments: tuple[int, int]
+    order: int
 
-    def numbers(now: Snapshot, positions: Array) -> Estimate:
-        arithmetic, at = now.arithmetic, now.arithmetic.typed(positions)
-        mean = constant(equilibrium.velocity_moment(state, moments[0]), arithmetic)
-        parts = [scaled(series.series(alone(now), profile, [at]), mean)]
-        if moments[0]:
-            both = probes(now.gas, (sp.S.Zero, now.time), now.anchor, arithmetic)
-            parts.append(series.series(both, joint, [0 * at + arithmetic.number(_past_rod(state)), at]))
-        found = scaled(added(parts), arithmetic.number(state.density))
-        return less(found, Estimate(*[constant(_apart(state, moments), arithmetic)] * 2))
+    @property
+    def _seen(self) -> Sight:
+        return Sight((Charge(self.moments[1], self.state.tagged.select(None)),), derivative="X")
 
-    def before(now: Snapshot, positions: Array) -> None:
-        warn_near_fronts(now.gas, profile, [positions], (now.time,))
+    @property
+    def profile(self) -> Expansion:
+        """Of ⟨q_n⟩."""
+        return Expansion((self._seen,), self.order + 1)
 
-    places, times = {"X": distance}, {"t": lapse}
+    @property
+    def joint(self) -> Expansion:
+        """Of the covariance. V₁(0)^m is the charge of the tagged species."""
+        return Expansion((Sight((Charge(self.moments[0], (0,)),)), self._seen), self.order)
+
+    def formula(self, gas: Equilibrium, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        (time,), (position,) = times, place
+        seen = fluctuation_formulas.series(gas.tagged, self.profile, [position], [time])
+        seen *= equilibrium.velocity_moment(gas, self.moments[0])
+        if self.moments[0]:
+            seen += fluctuation_formulas.series(gas.tagged, self.joint, [_past_rod(gas), position], [sp.S.Zero, time])
+        return gas.density * seen - _apart(gas, self.moments)
+
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        (snapshot,) = snapshots
+        warn_near_fronts(snapshot.gas, self.profile, places, (snapshot.time,))
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        (snapshot,), (positions,) = snapshots, places
+        arithmetic, at = snapshot.arithmetic, snapshot.arithmetic.typed(positions)
+        mean = constant(equilibrium.velocity_moment(self.state, self.moments[0]), arithmetic)
+        terms = [scaled(series.series(alone(snapshot), self.profile, [at]), mean)]
+        if self.moments[0]:
+            both = probes(snapshot.gas, (sp.S.Zero, snapshot.time), snapshot.anchor, arithmetic)
+            terms.append(series.series(both, self.joint, [0 * at + arithmetic.number(_past_rod(self.state)), at]))
+        return _connected(self.state, added(terms), self.moments, arithmetic)
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        return SERIES_TERMS
+
+
+def _from_rod(quantity: _SeenFromRod | _SeenInSeries, distance: Array, lapse: Array, digits: Any) -> Any:
+    state, places, times = quantity.state, {"X": distance}, {"t": lapse}
+    state.checked_moment(sum(quantity.moments), (0,))
     if state.unknowns or is_symbolic([distance, lapse]):
-        return formulas_at(off_ring(state, "this formula", "give numbers"), places, times, digits, formula)
-    return observe(state.tagged, places, times, digits, formula, numbers, before=before, terms=100)
+        return formulas_of(quantity, state, places, times, digits)
+    return observe(quantity, state.tagged, places, times, digits)
 
 
 def _apart(state: Equilibrium, moments: tuple[int, int]) -> Expr:
@@ -183,17 +235,18 @@ def two_rods(
         with_plain_flight(state, "equilibrium's correlation of velocities at two times", "use .anchored, or Below")
     if order is not None:
         ways = np.frompyfunc(lambda one: sp.sign(one) or 1, 1, 1)(lapse)
-        return _in_series(state, distance * ways, abs(lapse), orders, digits, order).reshape(first.shape)[()]
+        values = _from_rod(_SeenInSeries(state, orders, order), distance * ways, abs(lapse), digits)
+        return values.reshape(first.shape)[()]
     is_formula = bool(state.unknowns) or is_symbolic([distance, lapse])
-    found, is_instant = np.zeros(len(lapse), object if digits or is_formula else float), lapse == 0
+    values, is_instant = np.zeros(len(lapse), object if digits or is_formula else float), lapse == 0
     if is_instant.any():
-        found[is_instant] = _at_one_time(
+        values[is_instant] = _at_one_time(
             state, distance[is_instant], digits, connected, partial(_apart, moments=orders)
         )
     if (rows := ~is_instant).any():
         ways = np.frompyfunc(sp.sign, 1, 1)(lapse[rows])
-        found[rows] = _at_two_times(state, distance[rows] * ways, abs(lapse[rows]), orders, digits)
-    return found.reshape(first.shape)[()]
+        values[rows] = _from_rod(_SeenFromRod(state, orders), distance[rows] * ways, abs(lapse[rows]), digits)
+    return values.reshape(first.shape)[()]
 
 
 @in_turn

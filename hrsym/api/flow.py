@@ -28,7 +28,7 @@ from hrsym.model.potentials import checked_potential, for_floats, force_of
 from hrsym.model.space import Line
 from hrsym.model.values import by_name, exact, floats, non_negative, positive, real, unknowns, whole
 from hrsym.numeric.cumulants import count_spread
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 
 __all__ = ["Flow", "euler", "navier_stokes"]
 _BESIDE = 1e-9  # of a ring
@@ -76,8 +76,8 @@ def _given_state(
 
 def _require_empty_seam(gas: Gas, tolerance: float) -> None:
     """No rod starts across X = 0, so the exact profile has a hole there if it has rods beside it."""
-    now, ends = snapshot(gas, exact(0, "t"), gas.anchor, FLOAT), np.array([_BESIDE, 1 - _BESIDE])
-    if gas.a and count_spread(now, ends * now.room)[1].max() * now.room > tolerance * int(gas.count):
+    now, ends = snapshot_of(gas, exact(0, "t"), gas.anchor, FLOAT), np.array([_BESIDE, 1 - _BESIDE])
+    if gas.a and count_spread(now, ends * now.room).slope.max() * now.room > tolerance * int(gas.count):
         raise ModelError(f"the exact start on {gas.geometry} has a sharp hole at X = 0: use start='euler'")
 
 

@@ -19,7 +19,7 @@ from hrsym.model.observables import Below, Combination, Observable, combination,
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, unknowns
 from hrsym.numeric.probes.counts import count_at
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.symbolic.readings import reading_of
 
 METHODS = ("exact", "euler", "series")
@@ -62,7 +62,7 @@ def in_numbers(gas: Gas, observables: Sequence[Any], route: Route = _EXACT) -> t
         early = [one for one, _ in own.terms if one.time == 0 and reading_of(one).kind == "count"]
         with FLOAT.working():
             counts = {
-                one: count_at(snapshot(gas, one.time, gas.anchor, FLOAT), one.place)
+                one: count_at(snapshot_of(gas, one.time, gas.anchor, FLOAT), one.place)
                 for one in ([] if gas.is_equilibrium else early)
             }
             found.append(

@@ -1,7 +1,7 @@
 """What all public calls share: reading positions and times, and giving results the shape of the input."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,17 +10,16 @@ import sympy as sp
 
 from hrsym.errors import ModelError, warn
 from hrsym.kernels.accuracy import Compute, accurately
-from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
+from hrsym.kernels.arithmetic import FLOAT, Arithmetic
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.model.aliases import Aliases
-from hrsym.model.gas import Gas, checked_gas, off_ring
+from hrsym.model.gas import Gas, off_ring
 from hrsym.model.origin import centred
-from hrsym.model.space import Ring
 from hrsym.model.values import checked_digits, exact, floats, non_negative, unknowns, unlabelled
 from hrsym.numeric.certificates import certified
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 
 CERTIFIED_DIGITS = 16  # unless others are asked for
 _MOST_EFFORT_FOR_A_ZERO = 12_000  # closed forms at high precision
@@ -77,13 +76,6 @@ def from_origin(positions: Array, origin: Expr) -> Array:
     return np.array([as_typed(position) - origin for position in positions], object) if origin else positions
 
 
-def _in_first_turn(gas: Gas, positions: Array) -> Array:
-    """On a ring, exactly."""
-    if not isinstance(gas.geometry, Ring) or abs(positions.astype(float)).max(initial=0) <= 2 * float(gas.geometry.L):
-        return positions
-    return np.array([as_typed(position) % gas.geometry.L for position in positions], object)
-
-
 def formulas_at(
     gas: Gas, places: dict[str, Any], times: dict[str, Any], digits: Any, formula: Callable[..., Expr]
 ) -> Any:
@@ -98,43 +90,6 @@ def formulas_at(
     for row, values in enumerate(zip(*columns)):
         own = Aliases(gas, place := values[: len(places)], when := values[len(places) :])
         found[row] = own.result(formula(own.gas, *map(own, when), *map(own, place)))
-    return found.reshape(shape)[()]
-
-
-def observe(
-    gas: Gas,
-    places: dict[str, Any],
-    times: dict[str, Any],
-    digits: Any,
-    formula: Callable[..., Expr],
-    numbers: Callable[..., Estimate],
-    *,
-    before: Callable[..., None] = lambda *arguments: None,
-    terms: float | Callable[..., float] = 40,
-) -> Any:
-    """`formula(gas, *times, *place)` for symbols, or `numbers(*snapshots, *places)` made accurate, shaped as the input.
-
-    `before(*snapshots, *places)` sees each request in floats. `terms` is about how many z one result takes, or a
-    function that finds it from the same arguments.
-    """
-    digits, times = checked_digits(digits), {name: unlabelled(given, name) for name, given in times.items()}
-    if checked_gas(gas).unknowns or is_symbolic([*places.values(), *times.values()]):
-        return formulas_at(off_ring(gas, "this formula", "give numbers"), places, times, digits, formula)
-    columns, shape = as_arrays(places | times)
-    exactly = {
-        time: non_negative(time, name)
-        for name, given in times.items()
-        for time in dict.fromkeys(as_arrays({name: given})[0][0].tolist())
-    }
-    gas.require_finite_counts(gas.anchor)
-    found, clocks = np.zeros(math.prod(shape), object if digits else float), columns[len(places) :]
-    gas, origin = centred(gas)
-    columns = [column if name == "V" else from_origin(column, origin) for name, column in zip(places, columns)]
-    columns = [column if name == "V" else _in_first_turn(gas, column) for name, column in zip(places, columns)]
-    for when in dict.fromkeys(zip(*(clock.tolist() for clock in clocks))):
-        rows = np.flatnonzero(np.all([clock == time for clock, time in zip(clocks, when)], axis=0))
-        rough = [snapshot(gas, exactly[time], gas.anchor, FLOAT) for time in when]
-        found[rows] = _at_times(rough, [column[rows] for column in columns], digits, numbers, before, terms)
     return found.reshape(shape)[()]
 
 
@@ -156,35 +111,13 @@ def certify(
     (gas, origin), found = centred(gas), np.empty(len(times), object)
 
     def compute(position: Expr, time: Expr, arithmetic: Arithmetic) -> Any:
-        return ball(snapshot(gas, time, gas.anchor, arithmetic), position)
+        return ball(snapshot_of(gas, time, gas.anchor, arithmetic), position)
 
     for row, (position, time) in enumerate(zip(positions, times)):
-        require_no_point_masses(snapshot(gas, non_negative(time, "t"), gas.anchor, FLOAT), chosen, instead)
+        require_no_point_masses(snapshot_of(gas, non_negative(time, "t"), gas.anchor, FLOAT), chosen, instead)
         request = partial(compute, exact(position, "X") - origin, non_negative(time, "t"))
         found[row] = certified(request, checked_digits(digits) or CERTIFIED_DIGITS)
     return found.reshape(shape)[()]
-
-
-def _at_times(
-    rough: list[Snapshot],
-    columns: Sequence[Array],
-    digits: int | None,
-    numbers: Callable[..., Estimate],
-    before: Callable[..., None],
-    terms: float | Callable[..., float],
-) -> Array:
-    with FLOAT.working():
-        before(*rough, *(column.astype(float) for column in columns))
-
-    def compute(arithmetic: Any, rows: Array) -> Estimate:
-        snapshots = (snapshot(now.gas, now.time, now.anchor, arithmetic) for now in rough)
-        return numbers(*snapshots, *(column[rows] for column in columns))
-
-    def effort() -> float:
-        with FLOAT.working():
-            return max(now.effort for now in rough) * (terms(*rough, *columns) if callable(terms) else terms)
-
-    return accurately(compute, len(columns[0]), digits, effort)
 
 
 def rates(compute: Compute, shape: tuple[int, ...], digits: int | None, effort: float) -> Any:

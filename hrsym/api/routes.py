@@ -19,9 +19,10 @@ from hrsym.model.observables import Below, Combination, Observable, combination,
 from hrsym.model.space import Ring
 from hrsym.numeric import series as density_series
 from hrsym.numeric.cumulants import euler_position
+from hrsym.numeric.estimates import added, concatenated, rounded_once, scaled, stacked
 from hrsym.numeric.probes import from_rod, mixtures, moments, series
-from hrsym.numeric.probes.cells import added, probes, scaled
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.probes.cells import probes
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.symbolic import exact_observables, fluctuation_formulas
 from hrsym.symbolic.equilibrium import mixed_cumulant, velocity_moment
 from hrsym.symbolic.fluctuations import Expansion, has_hidden_deltas, sights_of
@@ -123,14 +124,14 @@ class Route(NamedTuple):
             return moments.values(gas, polynomials, [len(arguments) == 1 for arguments in requests], arithmetic)
         found = []
         for arguments in requests:
-            terms = [Estimate(*[arithmetic.array([self._constant(arguments)])] * 2)]
+            terms = [rounded_once(arithmetic.array([self._constant(arguments)]))]
             for weight, expansion, places, times in self._expansions(gas, arguments):
                 own = series.series(
                     probes(gas, times, gas.anchor, arithmetic), expansion, [arithmetic.array([at]) for at in places]
                 )
                 terms.append(scaled(own, arithmetic.number(weight)))
             found.append(added(terms))
-        return Estimate(*map(np.concatenate, zip(*found)))
+        return concatenated(found)
 
     def _in_part(self, arithmetic: Arithmetic, gas: Gas, requests: Sequence[Arguments]) -> Estimate:
         known = {own: settled(gas, own.expr) for own in {own for arguments in requests for own in arguments}}
@@ -161,7 +162,7 @@ class Route(NamedTuple):
         )
         for row, (one, other) in ((row, pair) for row, pair in enumerate(charges) if pair):
             apart = constant(velocity_moment(state, one.moment) * velocity_moment(state, other.moment), arithmetic)
-            now = snapshot(state.tagged, one.time, state.anchor, arithmetic)
+            now = snapshot_of(state.tagged, one.time, state.anchor, arithmetic)
             rest = from_rod.mean_distance(now, one.place, (one.moment, other.moment), apart)
             counted = Estimate(found.value[row], found.error_scale[row])
             found.value[row], found.error_scale[row] = added(
@@ -182,8 +183,8 @@ class Route(NamedTuple):
         known, found = dict(zip(left, map(Estimate, *parts))), []
         for given, terms in plans:
             own = (scaled(known[tuple(own)], constant(weight, arithmetic)) for weight, own in terms)
-            found.append(added([Estimate(*[constant(given, arithmetic)] * 2), *own]))
-        return Estimate(*map(np.array, zip(*found)))
+            found.append(added([rounded_once(constant(given, arithmetic)), *own]))
+        return stacked(found)
 
     def effort(self, gas: Gas, arguments: Arguments) -> float:
         """Roughly how many closed forms it costs at high precision."""
@@ -192,8 +193,10 @@ class Route(NamedTuple):
             if self.order is None:
                 total += moments.effort(own, polynomial_of(term))
             for *_, times in self._expansions(own, term) if self.order is not None else ():
-                each = max(snapshot(own, time, own.anchor, FLOAT).columns for time in times)
-                each *= math.prod(len(snapshot(own, t, own.anchor, FLOAT).windings) for t in times if own.on_ring)
+                each = max(snapshot_of(own, time, own.anchor, FLOAT).columns for time in times)
+                each *= math.prod(
+                    len(snapshot_of(own, t, own.anchor, FLOAT).features.windings) for t in times if own.on_ring
+                )
                 total += each * _SERIES_EFFORT * _EACH_FURTHER_TIME ** (len(set(times)) - 1)
         return total * (MIXTURE_EFFORT if self._is_mixed(gas) else 1)
 

@@ -27,9 +27,9 @@ from hrsym.model.equilibrium import Equilibrium, checked_equilibrium
 from hrsym.model.gas import off_ring, with_plain_flight
 from hrsym.model.landmarks import width
 from hrsym.model.values import checked_digits
-from hrsym.numeric.probes.cells import added, scaled
+from hrsym.numeric.estimates import added, scaled
 from hrsym.numeric.probes.spectra import transform
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.symbolic.structure import Structure
 
 
@@ -53,7 +53,7 @@ def _ring_spectrum(state: Equilibrium, wave: Any, omegas: Array, moments: tuple[
     def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
         @cache
         def at_time(tau: Any) -> Estimate:
-            windings = snapshot(state.tagged, time := as_typed(tau) ** 2, state.anchor, arithmetic).windings
+            windings = snapshot_of(state.tagged, time := as_typed(tau) ** 2, state.anchor, arithmetic).features.windings
             within("windings of a spectrum", len(windings), "use structure_factor, or the Line")
             return of_ring_modes(state, time, mode.repeat(2), np.arange(2), moments, arithmetic)
 

@@ -22,7 +22,7 @@ from hrsym.model.gas import off_ring, with_plain_flight
 from hrsym.model.landmarks import width
 from hrsym.model.values import checked_digits, non_negative, shown
 from hrsym.numeric.probes import from_rod
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.symbolic import equilibrium
 from hrsym.symbolic.structure import Structure
 
@@ -76,7 +76,7 @@ def ring_modes(state: Equilibrium, waves: Array) -> Array:
 def of_ring_modes(
     state: Equilibrium, time: Any, modes: Array, is_imaginary: Array, moments: tuple[int, int], arithmetic: Arithmetic
 ) -> Estimate:
-    now = snapshot(state.tagged, non_negative(time, "t"), state.anchor, arithmetic)
+    now = snapshot_of(state.tagged, non_negative(time, "t"), state.anchor, arithmetic)
     waves = arithmetic.array(-modes) * arithmetic.number(2 * sp.pi / state.geometry.L)  # type: ignore[union-attr]
     return from_rod.around_ring(now, waves, is_imaginary, moments)
 

@@ -24,7 +24,8 @@ from hrsym.model.gas import Gas, checked_gas, off_ring
 from hrsym.model.origin import centred
 from hrsym.model.values import checked_digits, exact, non_negative, whole
 from hrsym.numeric import certificates, count_laws
-from hrsym.numeric.snapshot import Snapshot, excess_error, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
+from hrsym.numeric.steps import excess_error, steps_at
 from hrsym.numeric.substructure import edgeworth_density
 from hrsym.symbolic.groups import columns_of, each_point
 from hrsym.symbolic.templates import point
@@ -62,7 +63,7 @@ class TracerLaw:
         if self._is_symbolic:
             raise ModelError("this needs numbers, but the tracer's gas or time holds symbols: give them values")
         gas, origin = centred(self.gas)
-        return snapshot(gas, self.t, self._jumps.start - origin, arithmetic, (self._index,)), arithmetic.array(
+        return snapshot_of(gas, self.t, self._jumps.start - origin, arithmetic, (self._index,)), arithmetic.array(
             [self._jumps.end - origin]
         )
 
@@ -176,7 +177,7 @@ class TracerLaw:
             mean, *others = (count_laws.cumulant(now, end, k).value for k in range(1, order + 3))
             distance = arithmetic.typed(counts[rows]) + self._jumps.tied - mean
             value, size = edgeworth_density(distance, others, order, now)
-            return Estimate(value, abs(size) + abs(value) * (1 + abs(distance)) * excess_error(now.steps(end)))
+            return Estimate(value, abs(size) + abs(value) * (1 + abs(distance)) * excess_error(steps_at(now, end)))
 
         return self._accurately(compute, shape)
 

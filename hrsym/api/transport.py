@@ -1,6 +1,7 @@
 """Currents and transport coefficients."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,7 +10,8 @@ import sympy as sp
 
 from hrsym.api.equilibrium import everywhere
 from hrsym.api.observables import series_order
-from hrsym.api.request import observe, require_no_point_masses
+from hrsym.api.observing import SERIES_TERMS, LocalQuantity, observe
+from hrsym.api.request import require_no_point_masses
 from hrsym.api.routes import warn_near_fronts
 from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import accurately
@@ -32,6 +34,47 @@ from hrsym.symbolic import diffusion, equilibrium, exact, exact_observables, flu
 from hrsym.symbolic.fluctuations import Charge, Expansion, Sight
 from hrsym.symbolic.probes import Mark
 
+_EXACT_CURRENT_TERMS = 5000  # about how many z one value takes
+
+
+@dataclass(frozen=True)
+class _Current(LocalQuantity):
+    """j_m = q_(m+1) + what collisions pass along. With an order, it is the series of −∂_t Below(X, t, m)."""
+
+    moment: int
+    everyone: tuple[int, ...]
+    order: int | None
+
+    @property
+    def expansion(self) -> Expansion:
+        return Expansion((Sight((Charge(self.moment, self.everyone),), derivative="t"),), self.order or 0)
+
+    def formula(self, gas: Gas, times: Sequence[Expr], place: Sequence[Expr]) -> Expr:
+        (time,), (position,) = times, place
+        if self.order is not None:
+            return fluctuation_formulas.series(gas, self.expansion, [position], [time])
+        carried = exact.density(gas, position, time, self.moment + 1, self.everyone)
+        return carried + exact_observables.passed_along(gas, position, time, self.moment)
+
+    def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
+        (snapshot,) = snapshots
+        require_no_point_masses(snapshot, self.everyone, "simulate_crossings")
+        warn_near_fronts(snapshot.gas, self.expansion, places, (snapshot.time,))
+
+    def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:
+        (snapshot,), (positions,) = snapshots, places
+        if self.order is not None:
+            return series.series(alone(snapshot), self.expansion, [snapshot.arithmetic.typed(positions)])
+        total = mean_density(snapshot, positions, Mark(self.moment + 1, self.everyone))
+        for row, position in enumerate(positions.tolist() if self.moment and snapshot.a else ()):
+            passed = rods.passed_along(snapshot, as_typed(position), self.moment)
+            total.value[row] += passed.value[0]
+            total.error_scale[row] += passed.error_scale[0]
+        return total
+
+    def terms(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> float:
+        return _EXACT_CURRENT_TERMS if self.order is None else SERIES_TERMS
+
 
 @in_turn
 def current(
@@ -53,33 +96,7 @@ def current(
         )
     if isinstance(gas, Equilibrium):
         return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_current(own, moment))
-    expansion = Expansion((Sight((Charge(moment, everyone),), derivative="t"),), rank or 0)
-
-    def formula(gas: Gas, time: Expr, position: Expr) -> Expr:
-        if rank is not None:
-            return fluctuation_formulas.series(gas, expansion, [position], [time])
-        carried = exact.density(gas, position, time, moment + 1, everyone)
-        return carried + exact_observables.passed_along(gas, position, time, moment)
-
-    def before(now: Snapshot, positions: Array) -> None:
-        require_no_point_masses(now, everyone, "simulate_crossings")
-        warn_near_fronts(now.gas, expansion, [positions], (now.time,))
-
-    def numbers(now: Snapshot, positions: Array) -> Estimate:
-        if rank is not None:
-            return series.series(alone(now), expansion, [now.arithmetic.typed(positions)])
-        found = mean_density(now, positions, Mark(moment + 1, everyone))
-        for row, position in enumerate(positions.tolist() if moment and now.a else ()):
-            passed = rods.passed_along(now, as_typed(position), moment)
-            found.value[row], found.error_scale[row] = (
-                found.value[row] + passed.value[0],
-                found.error_scale[row] + passed.error_scale[0],
-            )
-        return found
-
-    return observe(
-        gas, {"X": X}, {"t": t}, digits, formula, numbers, before=before, terms=5000 if rank is None else 100
-    )
+    return observe(_Current(moment, everyone, rank), gas, {"X": X}, {"t": t}, digits)
 
 
 def _rational(entry: Expr) -> Expr:

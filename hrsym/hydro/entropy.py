@@ -17,7 +17,7 @@ from hrsym.machine.progress import tick
 from hrsym.model.gas import Gas
 from hrsym.model.gibbs import Gibbs
 from hrsym.numeric.cumulants import count_spread, euler_position
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.symbolic.groups import groups
 
 _MOST_CELLS, _BULK_PANELS = 4e5, 6
@@ -36,8 +36,8 @@ def mean_count(gas: Gas) -> float:
 
 def _between_tails(now: Snapshot, tails: Array) -> Array:
     """For each number of points, the z with about so many below it, and the z with so many above."""
-    marks = now.landmarks
-    below = np.maximum.accumulate(count_spread(now, marks)[0])
+    marks = now.features.landmarks
+    below = np.maximum.accumulate(count_spread(now, marks).mean)
     targets = np.column_stack([below[0] + tails, below[-1] - tails]).ravel()
     after, allowed = np.searchsorted(below, targets).clip(1, len(marks) - 1), np.repeat(tails, 2) / 2
 
@@ -53,7 +53,7 @@ class _Grid:
     """Even panels across the bulk of the gas, and growing ones in its tails. They end where the density jumps."""
 
     def __init__(self, gas: Gas, time: Expr, exact: bool, count: float, tolerance: float) -> None:
-        now = snapshot(gas, time, gas.anchor, ABSOLUTE)
+        now = snapshot_of(gas, time, gas.anchor, ABSOLUTE)
         if not gas.on_line:
             self.bulk = self.ends = np.array([0, float(gas.room + gas.a * (gas.count or 0))])
         else:
@@ -61,7 +61,7 @@ class _Grid:
             spread = now.a * (1 + 6 * math.sqrt(count)) * exact  # of a rod about its Euler position
             self.bulk, ends = euler_position(now, _between_tails(now, tails).ravel()).reshape(2, 2)
             self.ends = ends + spread * np.array([-1, 1])
-        jumps = euler_position(now, now.kinks)
+        jumps = euler_position(now, now.features.kinks)
         if exact and gas.count is not None:  # each rod has the points' jumps, up to the first dozen at an edge
             jumps = (jumps[:, None] + float(gas.offset) + now.a * np.arange(-12, 12)).ravel()
         self.jumps = jumps

@@ -23,7 +23,7 @@ from hrsym.numeric.cumulants import count_spread, euler_position, euler_root
 from hrsym.numeric.lattice import Sum
 from hrsym.numeric.outline import outline_of
 from hrsym.numeric.probes.densities import mean_density
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.numeric.thermal.canonical import transfer
 from hrsym.numeric.thermal.local import local_density
 from hrsym.symbolic.groups import velocity_paths
@@ -102,7 +102,7 @@ def _euler_map(now: Snapshot, positions: bytes) -> tuple[Array, Array]:
     """The Euler roots of a grid, and dX/dz there. All components share them."""
     places = np.frombuffer(positions)
     root = euler_root(now, places, enough=1e-8 * np.ptp(places) / len(places))
-    return root, 1 + now.a * count_spread(now, root)[1]
+    return root, 1 + now.a * count_spread(now, root).slope
 
 
 def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Callable[..., Array]:
@@ -128,7 +128,7 @@ def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Call
 
 def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
     """The gas's exact or Euler state. Velocities rarer than exp(−depth) are left out. Beams are those of t = 0."""
-    now = snapshot(gas, time, gas.anchor, ABSOLUTE)
+    now = snapshot_of(gas, time, gas.anchor, ABSOLUTE)
     components, outlines = [], []
     for index, population in enumerate(gas.populations):
         if population.points:
@@ -149,7 +149,7 @@ def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
     breaks = np.unique(np.r_[ranges.min(), ranges.max(), ends]) if outlines else np.zeros(0)
     if gas.in_box and outlines:
         breaks = np.unique(np.r_[breaks, -breaks])
-    marks = euler_position(now, now.landmarks)
+    marks = euler_position(now, now.features.landmarks)
     return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), marks)
 
 

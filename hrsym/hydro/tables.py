@@ -17,7 +17,8 @@ from hrsym.numeric.lattice import Window, extended, points_of, window
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.nodes import Nodes
 from hrsym.numeric.probes.weights import weights
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
+from hrsym.numeric.steps import steps_at
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, Group
 
@@ -49,7 +50,7 @@ def _terms(now: Snapshot, positions: Array) -> tuple[Array, Array, Array]:
 def _exact_table_off_ring(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
     """The count's law does not depend on the observed velocity, so it is found once."""
     (owner, n, at), table = _terms(now, positions), np.zeros((len(speeds), len(positions)))
-    everyone = now.steps(at)
+    everyone = steps_at(now, at)
     for steps in (steps for steps in everyone if steps.group.index == index):
         for side in steps.group.sides:
             steps.sources = {side: Estimate(*np.ones((2, len(at), 1)))}
@@ -63,11 +64,11 @@ def _exact_table_off_ring(now: Snapshot, index: int, positions: Array, speeds: A
 def _exact_table_on_ring(now: Snapshot, index: int, positions: Array, speeds: Array) -> Array:
     """The observed point is at an image of z, and the others make up the rest of the count."""
     (owner, n, at), gas, group = _terms(now, positions), now.gas, now.groups[index]
-    images, (behind, ahead) = images_of(now, at), now.flown(_RAREST)
+    images, (behind, ahead) = images_of(now, at), now.features.flown(_RAREST)
     row, image = np.nonzero((images.at >= behind) & (images.at <= now.room + ahead))
     rest = n[row] - images.steps[row, image]
     if now.a and gas.count > 1:
-        others = alone(snapshot(_less_one(gas, index), now.time, now.anchor, now.arithmetic))
+        others = alone(snapshot_of(_less_one(gas, index), now.time, now.anchor, now.arithmetic))
         chances = weights(others, Nodes(at[row], rest, rest), bulk=True).value
     else:
         chances = 1.0 * ((rest == 0) | (not now.a))

@@ -18,7 +18,9 @@ from hrsym.machine.threads import thread_map
 from hrsym.numeric.counts import pack, whole_laws
 from hrsym.numeric.cumulants import euler_root, spread_of
 from hrsym.numeric.point_masses import TIE, add_point_masses, count_reach
-from hrsym.numeric.snapshot import Snapshot, excess_error
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.source_bounds import peak_source
+from hrsym.numeric.steps import excess_error, steps_at
 from hrsym.symbolic.fields import Quantity
 
 _NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(20)
@@ -37,7 +39,7 @@ def _grain(snapshot: Snapshot) -> float:
 
 def _mean_and_variance(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
     """Of the count. It asks for no source, which may be infinite on a kink."""
-    return spread_of(snapshot, snapshot.steps(at), len(at))[::2]
+    return spread_of(snapshot, steps_at(snapshot, at), len(at))[::2]
 
 
 def _range(snapshot: Snapshot, edges: Array) -> Array:
@@ -59,8 +61,8 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
     That is not needed where all rods land in one bin. Returns the panels, and that bin or −1 for each.
     """
     lo, hi = _range(snapshot, edges)
-    cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.landmarks], lo, hi))
-    kinks = snapshot.kinks[(snapshot.kinks >= lo) & (snapshot.kinks <= hi)]
+    cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.features.landmarks], lo, hi))
+    kinks = snapshot.features.kinks[(snapshot.features.kinks >= lo) & (snapshot.features.kinks <= hi)]
     kinks = kinks[np.diff(kinks, prepend=-np.inf) > TIE * (abs(kinks) + hi - lo)]  # two images may differ by rounding
     near_kink = (abs(cuts[:, None] - kinks[:100]) < TIE * (abs(cuts[:, None]) + hi - lo) + _grain(snapshot)).any(axis=1)
     cuts = np.unique(np.r_[lo, hi, cuts[~near_kink], kinks])
@@ -91,7 +93,7 @@ def _expanded(
     A panel that lands `whole` in one bin has one term, the points' own density.
     """
     at = (panels.mean(axis=1)[:, None] + np.diff(panels) / 2 * _NODES).ravel()
-    everyone = snapshot.steps(at)
+    everyone = steps_at(snapshot, at)
     mean, _, variance = (part.reshape(len(panels), -1) for part in spread_of(snapshot, everyone, len(at)))
     centres = np.rint(mean.mean(axis=1)).astype(int)
     reaches = np.ceil(count_reach(snapshot, variance.max(axis=1)) + np.ptp(mean, axis=1)).astype(int)
@@ -138,8 +140,8 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
     observed = [group for group in snapshot.groups if any(group.index in chosen for _, chosen in requests)]
     paths = (path for group in observed for side in group.sides for path, _ in snapshot.paths(group, side))
     panels, homes = np.zeros((2, 0)) if all(path.has_point_mass for path in paths) else _first_panels(snapshot, edges)
-    highest = snapshot.peak_source(0, snapshot.gas.select(None))
-    peaks = np.array([snapshot.peak_source(*request) for request in requests]) / (1 + snapshot.a * highest) + 1e-300
+    highest = peak_source(snapshot, 0, snapshot.gas.select(None))
+    peaks = np.array([peak_source(snapshot, *request) for request in requests]) / (1 + snapshot.a * highest) + 1e-300
     unmet = np.zeros(len(requests))
     narrowest = _grain(snapshot) + TIE**4 * finest
     while len(panels):

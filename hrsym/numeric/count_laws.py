@@ -11,7 +11,9 @@ from hrsym.kernels.types import Array
 from hrsym.numeric import contour
 from hrsym.numeric.counts import coefficients, pack
 from hrsym.numeric.cumulants import group_form
-from hrsym.numeric.snapshot import Snapshot, Steps, excess_error
+from hrsym.numeric.estimates import concatenated
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.steps import Steps, excess_error, steps_at
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, theta, tilted
 
 
@@ -21,16 +23,16 @@ def _chances(steps: Steps, rows: Array = slice(None)) -> dict[object, Array]:
 
 def chances(snapshot: Snapshot, at: Array, rows: Array, n: Array) -> Estimate:
     """The chance of each n, at the z that its row names."""
-    everyone, parts = snapshot.steps(at), []
+    everyone, parts = steps_at(snapshot, at), []
     for chunk in np.array_split(np.arange(len(n)), 1 + len(n) * snapshot.columns // 2**18):
         picked = [one.rows(rows[chunk]) for one in everyone]
         parts.append(coefficients(picked, n[chunk], snapshot.arithmetic, plain=True)[:2])
-    return Estimate(*map(np.concatenate, zip(*parts)))
+    return concatenated(parts)
 
 
 def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
     value, size = snapshot.arithmetic.zeros(len(at)), snapshot.arithmetic.zeros(len(at))
-    for steps in (everyone := snapshot.steps(at)):
+    for steps in (everyone := steps_at(snapshot, at)):
         form = point_cumulants(steps.group.kind == "poisson", tuple(steps.group.sides), order)[-1]
         part = evaluate(group_form(form, steps.group), _chances(steps), snapshot.arithmetic)
         value, size = (
@@ -42,7 +44,7 @@ def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
 
 def support(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
     """The least and greatest count that has any chance, at each z."""
-    low, high, _, _, many, counts, shift = pack(snapshot.steps(at), len(at), snapshot.arithmetic)
+    low, high, _, _, many, counts, shift = pack(steps_at(snapshot, at), len(at), snapshot.arithmetic)
     ends = np.array([contour.support(*row, counts) for row in zip(low, high, many)]) + shift
     return ends[:, 0], ends[:, 1]
 
@@ -62,7 +64,7 @@ def rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
 
 
 def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
-    arithmetic, everyone = snapshot.arithmetic, snapshot.steps(at)
+    arithmetic, everyone = snapshot.arithmetic, steps_at(snapshot, at)
 
     def log_g(tilt: Array, rows: Array) -> list[Array]:
         totals = [arithmetic.zeros(len(rows))] * 3
@@ -92,7 +94,7 @@ def log_generating(snapshot: Snapshot, at: Array, tilts: Array) -> Array:
         else {}
     )
     total = 0 * tilts
-    for steps in snapshot.steps(at):
+    for steps in steps_at(snapshot, at):
         one = sp.lambdify([minus, stay, plus, theta], tilted(steps.group.kind == "poisson")[0], [names, "numpy"])
         total = total + one(*_chances(steps).values(), tilts[:, None]).sum(axis=1) * steps.copies
     return total

@@ -9,7 +9,7 @@ from hrsym.kernels.arithmetic import Arithmetic
 from hrsym.kernels.types import Array
 from hrsym.numeric import contour, precise_contour
 from hrsym.numeric.binomial import binomial_weights
-from hrsym.numeric.snapshot import Steps, excess_error
+from hrsym.numeric.steps import Steps, excess_error
 from hrsym.symbolic.groups import ABOVE, BELOW
 
 

@@ -1,6 +1,7 @@
 """Cumulants of the count and moments of the observed weight, as jets in z, and the Euler root."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -9,12 +10,21 @@ from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
 from hrsym.numeric.images import images_of
 from hrsym.numeric.jets import Jet, polynomial
-from hrsym.numeric.snapshot import PLAIN_ERROR, Snapshot, Steps, excess_error
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.steps import PLAIN_ERROR, Steps, excess_error, steps_at
 from hrsym.symbolic.cumulants import euler_map, minus, plus, point_cumulants, point_weights, stay, with_stay
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, BELOW, Group
 
 _CHART_FROM = 500  # positions, from which one chart of the Euler map is cheaper than Newton's first steps
+
+
+class Spread(NamedTuple):
+    """Of the count at z."""
+
+    mean: Array  # κ₁
+    slope: Array  # ∂κ₁/∂z, which is the density of the points
+    variance: Array  # κ₂
 
 
 def group_form(expr: Expr, group: Group) -> Expr:
@@ -56,7 +66,7 @@ def local_series(
     """κ₁ ... κ_order as jets of this length, and W₀ ... W_{order−1} of the chosen populations, one shorter."""
     nothing = Jet([snapshot.arithmetic.zeros(len(at))] * length)
     kappas, weights = [nothing] * order, [nothing] * order
-    for steps in snapshot.steps(at):
+    for steps in steps_at(snapshot, at):
         group, chances = steps.group, chance_jets(snapshot, steps, at, length)
         for j, unit in enumerate(unit_cumulants(snapshot, group, chances, order)):
             kappas[j] += unit.summed().scaled(steps.copies)
@@ -73,14 +83,14 @@ def local_series(
     return kappas, weights
 
 
-def count_spread(snapshot: Snapshot, at: Array) -> tuple[Array, Array, Array]:
-    """The count's mean, the mean's slope and the variance."""
+def count_spread(snapshot: Snapshot, at: Array) -> Spread:
+    """At each z."""
     if snapshot.gas.on_ring:
         return _spread_of_windings(snapshot, at)
-    return spread_of(snapshot, snapshot.steps(at, 0, snapshot.gas.select(None)), len(at))
+    return spread_of(snapshot, steps_at(snapshot, at, 0, snapshot.gas.select(None)), len(at))
 
 
-def _spread_of_windings(now: Snapshot, at: Array) -> tuple[Array, Array, Array]:
+def _spread_of_windings(now: Snapshot, at: Array) -> Spread:
     images, (mean, slope, variance) = images_of(now, at), now.arithmetic.zeros((3, len(at)))
     middle = images.steps[:, images.middle]
     steps = (images.steps[:, 1:] - middle[:, None])[..., None]
@@ -92,14 +102,14 @@ def _spread_of_windings(now: Snapshot, at: Array) -> tuple[Array, Array, Array]:
         mean += (own + middle[:, None]).sum(axis=1) * group.copies
         slope += source.sum(axis=(1, 2)) * group.copies
         variance += ((steps - own[:, None]) ** 2 * chances).sum(axis=(1, 2)) * group.copies
-    return mean, slope, variance
+    return Spread(mean, slope, variance)
 
 
 def mean_error(now: Snapshot, at: Array) -> Array:
     """Of the count's mean, beyond plain rounding and in eps."""
     if not now.gas.on_ring:
-        everyone = now.steps(at, 0, now.gas.select(None))
-        return 2 * excess_error(everyone) * spread_of(now, everyone, len(at))[2]
+        everyone = steps_at(now, at, 0, now.gas.select(None))
+        return 2 * excess_error(everyone) * spread_of(now, everyone, len(at)).variance
     images, total = images_of(now, at).at, now.arithmetic.zeros(len(at))
     for group in now.groups:
         ((value, size),) = now.fields(group, ABOVE, [Quantity("below")], images.ravel())
@@ -107,7 +117,7 @@ def mean_error(now: Snapshot, at: Array) -> Array:
     return total
 
 
-def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Array, Array, Array]:
+def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> Spread:
     mean, slope, variance = (snapshot.arithmetic.zeros(rows) for _ in range(3))
     for steps in everyone:
         chances = {minus: Jet([steps.minus]), stay: Jet([steps.stay]), plus: Jet([steps.plus])}
@@ -116,12 +126,12 @@ def spread_of(snapshot: Snapshot, everyone: list[Steps], rows: int) -> tuple[Arr
         )
         density = sum(source.value.sum(axis=1) for source in steps.sources.values()) * steps.copies
         mean, slope, variance = mean + first, slope + density, variance + second
-    return mean, slope, variance
+    return Spread(mean, slope, variance)
 
 
 def euler_position(snapshot: Snapshot, at: Array) -> Array:
     """The X = z + a κ₁(z) of these z."""
-    return euler_map(at, count_spread(snapshot, at)[0], snapshot.a) if at.size else at
+    return euler_map(at, count_spread(snapshot, at).mean, snapshot.a) if at.size else at
 
 
 def _first_guess(snapshot: Snapshot, positions: Array) -> Array:
@@ -129,7 +139,7 @@ def _first_guess(snapshot: Snapshot, positions: Array) -> Array:
     least, most = snapshot.count_range
     if np.isinf(most - least) or snapshot.is_closed:
         return positions
-    middle = snapshot.arithmetic.array([np.median(snapshot.landmarks)])
+    middle = snapshot.arithmetic.array([np.median(snapshot.features.landmarks)])
     return np.minimum(np.maximum(middle, positions - most * snapshot.a), positions - least * snapshot.a)
 
 
@@ -149,7 +159,7 @@ def euler_root(snapshot: Snapshot, positions: Array, enough: float = 0) -> Array
             guess = snapshot.arithmetic.array(euler_root(snapshot.in_floats, positions.astype(float)))
     else:
         guess = _first_guess(snapshot, positions)
-    other = positions - count_spread(snapshot, guess)[0] * snapshot.a
+    other = positions - count_spread(snapshot, guess).mean * snapshot.a
     room = abs(other - guess) / 1000 + (abs(positions) + abs(guess)) * 4 * snapshot.arithmetic.eps  # for rounding
     lo, hi = np.minimum(guess, other) - room, np.maximum(guess, other) + room
     start = guess if is_costly else (lo + hi) / 2

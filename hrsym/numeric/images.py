@@ -40,12 +40,12 @@ def snapped(at: Array, places: Array, margin: Array) -> Array:
 
 def rounding(now: Snapshot, at: Array) -> Array:
     """How far from its true place a z may be that was reached around the ring. Off a ring there is none."""
-    return (abs(at) + now.room * len(now.turns)) * (TIE * now.arithmetic.eps) if now.gas.on_ring else 0 * at
+    return (abs(at) + now.room * len(now.features.turns)) * (TIE * now.arithmetic.eps) if now.gas.on_ring else 0 * at
 
 
 def images_of(now: Snapshot, at: Array) -> Images:
     """Off a ring, a place is its only image."""
     if not now.gas.on_ring:
         return Images(at[:, None], np.zeros((len(at), 1), np.int64))
-    steps = floor(at / now.room)[:, None] + np.r_[now.windings[0] - 1, now.windings]
+    steps = floor(at / now.room)[:, None] + np.r_[now.features.windings[0] - 1, now.features.windings]
     return Images(at[:, None] - now.arithmetic.array(steps) * now.room, steps)

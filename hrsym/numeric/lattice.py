@@ -17,6 +17,8 @@ from hrsym.numeric.cumulants import count_spread, euler_root
 from hrsym.numeric.images import images_of
 from hrsym.numeric.power_sums import power_sums
 from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.source_bounds import source_ceiling
+from hrsym.numeric.steps import steps_at
 from hrsym.symbolic.fields import Quantity
 
 _FEW = 48  # so few terms are all summed, without a search
@@ -28,6 +30,15 @@ class Window(NamedTuple):
     lo: Array
     hi: Array
     stride: Array
+
+
+class Centres(NamedTuple):
+    """Of the sum over n at each position, in floats."""
+
+    root: Array  # the Euler root z
+    variance: Array  # of the count there
+    centre: Array  # the n of the largest terms
+    stretch: Array  # dX/dz = 1 + a·∂κ₁/∂z
 
 
 def extended(positions: Array, arithmetic: Arithmetic) -> Array:
@@ -58,7 +69,7 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
         a, free = float(snapshot.a), _rounded(positions) - FLOAT.number(snapshot.gas.offset)
         lo, hi = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - 1e-6)), np.minimum(hi, free / a + 1e-6)
     if snapshot.gas.on_ring:  # n = N·(z/room + winding), at z = X − a·n
-        gas, turns = snapshot.gas, snapshot.windings[[0, -1]] + np.array([-1, 0])
+        gas, turns = snapshot.gas, snapshot.features.windings[[0, -1]] + np.array([-1, 0])
         free = _rounded(positions) - FLOAT.number(gas.offset) + turns[:, None] * float(snapshot.room)
         lo, hi = np.floor(free * FLOAT.number(gas.count / (gas.room + gas.count * gas.a))) + np.array([[-2], [2]])
     return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(
@@ -67,17 +78,18 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=4)
-def _centres(rough: Snapshot, places: bytes) -> tuple[Array, ...]:
+def _centres(rough: Snapshot, places: bytes) -> Centres:
     """Runs at rising precision share them."""
     a, free = float(rough.a), np.frombuffer(places)
     root = euler_root(rough, free, enough=0.3 * a)
     mean, slope, variance = count_spread(rough, root)
     stretch = 1 + a * np.nan_to_num(slope, posinf=0)
-    return root, variance, mean + (free - root - a * mean) / a * (1 - 1 / stretch) if a else mean, stretch
+    centre = mean + (free - root - a * mean) / a * (1 - 1 / stretch) if a else mean
+    return Centres(root, variance, centre, stretch)
 
 
-def centres(snapshot: Snapshot, positions: Array) -> tuple[Array, ...]:
-    """In floats, for `extended` positions: the Euler roots, the count's variance there, its centre, and dX/dz."""
+def centres(snapshot: Snapshot, positions: Array) -> Centres:
+    """For `extended` positions."""
     return _centres(snapshot.in_floats, (_rounded(positions) - FLOAT.number(snapshot.gas.offset)).tobytes())
 
 
@@ -94,7 +106,7 @@ def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
     width, centre = np.sqrt(np.maximum(variance, 0)) / stretch, np.clip(np.rint(centre), least, most)
     reach = np.ceil((math.sqrt(2 * depth) + 1) * width + 3)
     lo, hi = np.maximum(centre - reach, least).astype(np.int64), np.minimum(centre + reach, most).astype(np.int64)
-    stride = 0.8 * math.pi * math.sqrt(2 / (depth + 5)) * np.minimum(width, snapshot.blur / a / 4)
+    stride = 0.8 * math.pi * math.sqrt(2 / (depth + 5)) * np.minimum(width, snapshot.features.smoothing_width / a / 4)
     free = may_stride & (centre - 2 * reach > least) & (centre + 2 * reach < most) & (variance > 2 * depth)
     return Window(lo, hi, np.where(free, np.maximum(stride, 1), 1).astype(np.int64))
 
@@ -152,7 +164,7 @@ class Sum:
             speeds = None if velocities is None else velocities[chunk]
             parts.append(
                 coefficients(
-                    self.snapshot.steps(at[chunk], self.moment, self.chosen, speeds), n[chunk], self.arithmetic
+                    steps_at(self.snapshot, at[chunk], self.moment, self.chosen, speeds), n[chunk], self.arithmetic
                 )
             )
         return Terms(*map(np.concatenate, zip(*parts)))
@@ -192,7 +204,7 @@ class Sum:
                 left = (limit - edges[direction]) * direction // stride
                 rows = np.flatnonzero((left > 0) & (bounds[direction] > 0))
                 if rows.size:
-                    rest = bounds[direction][rows] * self.snapshot.source_ceiling(self.moment, self.chosen)
+                    rest = bounds[direction][rows] * source_ceiling(self.snapshot, self.moment, self.chosen)
                     floor = mpmath.mpf(10) ** -5000 if arithmetic.digits else 0
                     rows = rows[rest > np.where(size[rows] > 0, size[rows] * negligible, floor)]
                 if not rows.size:

@@ -112,7 +112,7 @@ class Outline:
         grain = np.maximum(
             spacing(found) * (~is_last_start | speed_crowds), spacing(found.T).T * (~is_last_speed | start_crowds)
         ).ravel()
-        grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.blur) + 1e-300))
+        grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.smoothing_width) + 1e-300))
         cells = np.floor((found.ravel() - np.median(found)) / grain)
         kept = np.unique(
             np.column_stack([grain, np.where(np.isfinite(cells), cells, found.ravel())]), axis=0, return_index=True
@@ -120,7 +120,7 @@ class Outline:
         return np.unique(np.r_[found.ravel()[kept], found.min(), found.max()])
 
     @cached_property
-    def blur(self) -> float:
+    def smoothing_width(self) -> float:
         """The width of a Gaussian by which the fields are known to be smoothed, or zero."""
         start, motion = self.path.start, self.path.motion
         if motion.depends_on_x:
@@ -211,8 +211,8 @@ class MixedOutline(Outline):
         return np.unique(np.r_[_thinned([one.landmarks for one in self._samples]), self.kinks])
 
     @cached_property
-    def blur(self) -> float:
-        return min(one.blur for one in self._samples)
+    def smoothing_width(self) -> float:
+        return min(one.smoothing_width for one in self._samples)
 
     over_starts = None
 

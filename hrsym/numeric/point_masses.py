@@ -15,7 +15,8 @@ from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.model.values import edge_rounding, shown
 from hrsym.numeric.counts import pack, whole_laws
-from hrsym.numeric.snapshot import Snapshot, Steps, excess_error, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
+from hrsym.numeric.steps import Steps, excess_error, steps_at
 from hrsym.symbolic import box
 from hrsym.symbolic.groups import Group
 from hrsym.symbolic.propagator import tau
@@ -101,18 +102,18 @@ def add_point_masses(now: Snapshot, totals: Array, edges: Array, moment: int, ch
         _require_order(now, masses, seen)
     places, weights = np.array([mass.at for mass in ranked]), np.array([seen[mass[:3]] for mass in ranked])
     counts = np.arange(len(ranked)) + sum(mass.side for mass in ranked)
-    misplaced, rest = 0.0, snapshot(now.gas, now.time, now.anchor, now.arithmetic, tuple(sorted(sure)))
+    misplaced, rest = 0.0, snapshot_of(now.gas, now.time, now.anchor, now.arithmetic, tuple(sorted(sure)))
     if not rest.groups:
         _deposit(totals, edges, places, now.a * counts, weights)
         return misplaced
     for at, count, weight in zip(*(column[weights != 0] for column in (places, counts, weights))):
         tick()
-        others, law = _count_law(rest, everyone := rest.steps(np.array([at])), plain=True)
+        others, law = _count_law(rest, everyone := steps_at(rest, np.array([at])), plain=True)
         _deposit(totals, edges, at, now.a * (count + others), weight * law)
         misplaced += abs(weight) * np.sum(excess_error(everyone, least_spread=1))
     for group, side, column, at, weight in (mass for mass in observed if mass.group.index not in sure):
         tick()
-        everyone = now.steps(np.array([at]))
+        everyone = steps_at(now, np.array([at]))
         own = next(steps for steps in everyone if steps.group is group)
         source = np.where(np.arange(own.plus.shape[1]) == column, weight, 0.0)[None]
         own.sources[side] = Estimate(source, source)

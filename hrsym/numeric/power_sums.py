@@ -19,7 +19,8 @@ from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit_sums
 from hrsym.machine.elementary import wide_vectors
 from hrsym.numeric.counts import Terms, pack
-from hrsym.numeric.snapshot import Snapshot, excess_error
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.steps import excess_error, steps_at
 
 _FEWEST_POINTS, _LEAST_VARIANCE = 200, 20.0  # below which the direct product is quicker, or the series too slow
 _POWERS, _NODES, _DEPTH = 32, 18, 36.0
@@ -57,8 +58,8 @@ class PowerSums:
 
     def _panel(self, number: float) -> tuple[int, Array] | None:
         """A whole number near the mean, and the sums' Chebyshev coefficients. None if these do not resolve them."""
-        at = (number + (1 + chebyshev.chebpts1(_NODES)) / 2) * self.snapshot.blur
-        steps = self.snapshot.steps(at, self.moment, self.chosen)
+        at = (number + (1 + chebyshev.chebpts1(_NODES)) / 2) * self.snapshot.features.smoothing_width
+        steps = steps_at(self.snapshot, at, self.moment, self.chosen)
         low, high, source, size, *_, shift = pack(steps, _NODES, self.snapshot.arithmetic)
         _summed(low, high, source, sums := np.empty((_NODES, 2 * _POWERS)))
         below = (high > low).sum(axis=1)
@@ -71,7 +72,7 @@ class PowerSums:
 
     def _at(self, at: Array) -> tuple[Array, Array]:
         """The sums, or zeros where no panel pays, and the whole part of the mean."""
-        numbers, places = np.divmod(at / self.snapshot.blur, 1)
+        numbers, places = np.divmod(at / self.snapshot.features.smoothing_width, 1)
         found, whole = np.zeros((len(at), 2 * _POWERS)), np.zeros(len(at), np.int64)
         for number, count in zip(*np.unique(numbers, return_counts=True)):
             if number not in self._panels and count > 1.5 * _NODES:
@@ -136,6 +137,6 @@ def power_sums(snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> Powe
     )
     return (
         PowerSums(snapshot, moment, chosen)
-        if is_plain and snapshot.columns >= _FEWEST_POINTS and snapshot.blur
+        if is_plain and snapshot.columns >= _FEWEST_POINTS and snapshot.features.smoothing_width
         else None
     )

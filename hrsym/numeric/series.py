@@ -8,7 +8,9 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.numeric.cumulants import count_spread, euler_root, local_series
 from hrsym.numeric.jets import Jet, polynomial
 from hrsym.numeric.lattice import Sum
-from hrsym.numeric.snapshot import Snapshot, field_error
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.source_bounds import peak_source
+from hrsym.numeric.steps import field_error, steps_at
 from hrsym.symbolic import expansions
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE
@@ -71,7 +73,7 @@ def _summed(snapshot: Snapshot, terms: list[Jet], at: Array, size: Array) -> Est
 
     The first has no factor of a chance. It sees the count only as a shift, which matters on the scale of one rod.
     """
-    everyone = snapshot.steps(at, 0, snapshot.gas.select(None))
+    everyone = steps_at(snapshot, at, 0, snapshot.gas.select(None))
     shares = [2 * field_error(everyone, least_spread=1)] + [2 * field_error(everyone)] * (len(terms) - 1)
     errors = (abs(term.value) * share + term.error for term, share in zip(terms, shares))
     return Estimate(sum(term.value for term in terms), size + sum(errors))
@@ -79,7 +81,7 @@ def _summed(snapshot: Snapshot, terms: list[Jet], at: Array, size: Array) -> Est
 
 def warn_near_fronts(snapshot: Snapshot, positions: Array, whole_shift: bool, mend: str) -> None:
     """A series in derivatives fails where the fields vary within the spread of a·n (or within all of a·n)."""
-    a, kinks = snapshot.a, snapshot.kinks
+    a, kinks = snapshot.a, snapshot.features.kinks
     if not a or not positions.size:
         return
     if whole_shift:
@@ -106,5 +108,5 @@ def _sharp(snapshot: Snapshot, roots: Array) -> Array:
     for index in snapshot.gas.select(None):
         source = Sum(snapshot, 0, (index,)).of_points(probes).value.reshape(-1, 4)
         bends = abs(np.diff(source, 2)).max(axis=1)
-        sharp |= bends > 0.25 * snapshot.peak_source(0, (index,))
+        sharp |= bends > 0.25 * peak_source(snapshot, 0, (index,))
     return sharp

@@ -15,7 +15,8 @@ from hrsym.machine.threads import thread_map
 from hrsym.model.landmarks import LEVELS
 from hrsym.numeric import series
 from hrsym.numeric.cumulants import chance_jets, count_spread, euler_root, spread_of, unit_cumulants
-from hrsym.numeric.snapshot import Snapshot, excess_error
+from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.steps import excess_error, steps_at
 from hrsym.symbolic import expansions
 from hrsym.symbolic.approximations import LEAST_VARIANCE, edgeworth_law
 
@@ -45,7 +46,9 @@ def _over_z(
     """∫ integrand(z, X) dz, leaving out a gap around the root."""
     arithmetic = snapshot.arithmetic
     each: Callable[..., Iterable[Estimate]] = map if arithmetic.digits else thread_map
-    common = np.r_[snapshot.kinks, snapshot.landmarks[:: max(1, len(snapshot.landmarks) // 6)]]
+    common = np.r_[
+        snapshot.features.kinks, snapshot.features.landmarks[:: max(1, len(snapshot.features.landmarks) // 6)]
+    ]
     marks = np.hstack([root[:, None] + width[:, None] * LEVELS, np.tile(arithmetic.array(common), (len(root), 1))])
     lo, hi = (
         arithmetic.array(
@@ -77,10 +80,10 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
     width = arithmetic.fn.sqrt(abs(variance)) * a / (slope * a + 1)
     # A Gaussian too narrow for the nodes' rounding is expanded in its variance instead.
     narrow = width < (abs(positions) + abs(root) + a) * (arithmetic.eps ** (1 / 6) if arithmetic.digits else 1e-4)
-    narrow &= np.all(abs(root[:, None] - snapshot.kinks) > 40 * width[:, None], axis=1) | (width == 0)
+    narrow &= np.all(abs(root[:, None] - snapshot.features.kinks) > 40 * width[:, None], axis=1) | (width == 0)
 
     def integrand(at: Array, places: Array) -> Estimate:
-        everyone = snapshot.steps(at, moment, chosen)
+        everyone = steps_at(snapshot, at, moment, chosen)
         mean, _, variance = spread_of(snapshot, everyone, len(at))
         values = {expansions.distance: (places - at) / a - mean, expansions.variance: variance}
         bell = evaluate(expansions.edgeworth_terms(0)[0], values, arithmetic).value / a
@@ -128,7 +131,7 @@ def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, cho
     width = arithmetic.fn.sqrt(abs(variance) + arithmetic.number(LEAST_VARIANCE)) * a / (slope * a + 1)
 
     def integrand(at: Array, places: Array) -> Estimate:
-        everyone = snapshot.steps(at, moment, chosen)
+        everyone = steps_at(snapshot, at, moment, chosen)
         units = [
             [jet.value for jet in unit_cumulants(snapshot, steps.group, chance_jets(snapshot, steps, at, 1), order + 2)]
             for steps in everyone

@@ -11,8 +11,9 @@ import numpy as np
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric import lattice
+from hrsym.numeric.estimates import as_column, scaled
 from hrsym.numeric.probes import rules
-from hrsym.numeric.probes.cells import Probes, probes, scaled
+from hrsym.numeric.probes.cells import Probes, probes
 from hrsym.numeric.probes.landscape import has_singular_ends, smooth_scale
 from hrsym.numeric.probes.nodes import Nodes, depth_of
 from hrsym.numeric.probes.rules import Scale, Terms, Window
@@ -55,7 +56,7 @@ class Axis:
 
     def terms(self, places: Array, owner: Array, weight: Array) -> Estimate:
         nodes, factors = self.nodes(places, owner)
-        return scaled(Estimate(*(part[:, None] for part in weights(alone(self.now), nodes))), factors * weight[:, None])
+        return scaled(as_column(weights(alone(self.now), nodes)), factors * weight[:, None])
 
     def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
         """One for each entry of `owner`. The terms are asked for by that entry."""

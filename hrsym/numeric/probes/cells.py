@@ -17,8 +17,9 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.turns import exclusive
 from hrsym.model.gas import Gas
+from hrsym.numeric.estimates import added, chosen, less, rounded_once
 from hrsym.numeric.path_fields import PathFields
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.symbolic import box, cells
 from hrsym.symbolic.cells import Question, crossing
 from hrsym.symbolic.fields import Quantity
@@ -46,7 +47,7 @@ class Probes:
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
-        return [snapshot(self.gas, time, self.anchor, self.arithmetic) for time in self.times]
+        return [snapshot_of(self.gas, time, self.anchor, self.arithmetic) for time in self.times]
 
     @property
     def groups(self) -> tuple[Group, ...]:
@@ -79,7 +80,7 @@ class Probes:
 
     def in_flight(self, group: Group, path: Path) -> PathFields:
         """The path at the last time. Its parameters are those of any time."""
-        return snapshot(self.gas, max(self.times) or sp.S.One, self.anchor, self.arithmetic).of_path(group, path)
+        return snapshot_of(self.gas, max(self.times) or sp.S.One, self.anchor, self.arithmetic).of_path(group, path)
 
     def _images(self, fields: PathFields) -> Values:
         """Enough of them for every point that matters."""
@@ -112,34 +113,6 @@ def probes(gas: Gas, times: tuple[Expr, ...], anchor: Expr, arithmetic: Arithmet
     return Probes(gas, times, anchor, arithmetic)
 
 
-def added(parts: Sequence[Estimate]) -> Estimate:
-    return reduce(
-        lambda one, other: Estimate(one.value + other.value, abs(one.error_scale) + abs(other.error_scale)), parts
-    )
-
-
-def scaled(found: Estimate, factor: Array) -> Estimate:
-    return Estimate(found.value * factor, found.error_scale * abs(factor))
-
-
-def multiplied(factors: Sequence[Estimate]) -> Estimate:
-    own = [factor.value for factor in factors]
-    moved = sum(abs(math.prod(own[:k] + own[k + 1 :]) * factor.error_scale) for k, factor in enumerate(factors))
-    return Estimate(math.prod(own), moved + abs(math.prod(own)))
-
-
-def chosen(condition: Array, then: Estimate, otherwise: Estimate) -> Estimate:
-    return Estimate(*(np.where(condition, *pair) for pair in zip(then, otherwise)))
-
-
-def less(larger: Estimate, smaller: Estimate) -> Estimate:
-    return Estimate(larger.value - smaller.value, abs(larger.error_scale) + abs(smaller.error_scale))
-
-
-def complement(chance: Estimate) -> Estimate:
-    return Estimate(1 - chance.value, 1 + abs(chance.error_scale))
-
-
 class Cells:
     """At rows of z, one for each probe. Where the first two tie at one time, the first is below if it `leads`."""
 
@@ -149,7 +122,7 @@ class Cells:
         self._known: dict[tuple[Group, int, Question], Estimate] = {}
 
     def nothing(self, group: Group) -> Estimate:
-        return Estimate(*[self.arithmetic.zeros((len(self.at[0]), len(group.members) or 1))] * 2)
+        return rounded_once(self.arithmetic.zeros((len(self.at[0]), len(group.members) or 1)))
 
     def __call__(self, group: Group, side: int, *question: Quantity | None) -> Estimate:
         """Axes: z, quenched point."""

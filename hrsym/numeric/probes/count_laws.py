@@ -9,9 +9,9 @@ import numpy as np
 from hrsym.kernels.arithmetic import QUICK_FLOAT, Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.estimates import added, as_column, chosen, complement, less, only_column, scaled, stacked
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
-from hrsym.numeric.probes.cells import added, chosen, complement, less, scaled
 from hrsym.numeric.probes.counts import Count, count_at
 from hrsym.numeric.probes.pairs import Pair
 from hrsym.numeric.probes.rates import count_rate, least_rate
@@ -45,7 +45,7 @@ class OneCount:
     def rate(self, j: Array) -> Estimate:
         """Chernoff's exponent for the tail that starts at j."""
         now, start = self.count.now, self.count.z(np.zeros(1, int))
-        upper, lower = (count_spread(now.in_floats, (start - now.a * (j - k)).astype(float))[0] for k in (1, 0))
+        upper, lower = (count_spread(now.in_floats, (start - now.a * (j - k)).astype(float)).mean for k in (1, 0))
         found = count_rate(now, start - now.a * np.where(j > upper, j - 1, j), j)
         return Estimate(*(np.where((j <= upper) & (j >= lower), 0, part) for part in found))
 
@@ -108,7 +108,7 @@ class TwoCounts:
 
     def _summed(self, terms: Terms, m: Array) -> Estimate:
         found = rules.summed(terms, self._range(m), self.pair.probes.arithmetic, Scale(len(m)), np.arange(len(m)))
-        return Estimate(*(part[:, 0] for part in found.total))
+        return only_column(found.total)
 
     def pmf(self, m: Array) -> Estimate:
         (alpha, beta), shifts = self.multiples, list(product((0, 1), (0, 1)))
@@ -118,9 +118,7 @@ class TwoCounts:
             upper = self._least_quadrant(first, second, list(product((True, False), (True, False))))
             corners = self._quadrants(first, second, upper, shifts)
             total = added([scaled(corner, (-1) ** sum(shift)) for corner, shift in zip(corners, shifts)])
-            return Estimate(
-                *(part[:, None] for part in scaled(total, weight * (rest == 0) * np.where(upper[0] == upper[1], 1, -1)))
-            )
+            return as_column(scaled(total, weight * (rest == 0) * np.where(upper[0] == upper[1], 1, -1)))
 
         return self._summed(terms, m)
 
@@ -132,7 +130,7 @@ class TwoCounts:
             second, high = -((alpha * first - m[owner]) // beta), is_high[owner]
             sides = self._least_quadrant(first, second - ~high, [(high, high), (~high, high)])
             change = less(*self._quadrants(first, second, sides, [(0, 0), (1, 0)]))
-            return Estimate(*(part[:, None] for part in scaled(change, weight * np.where(sides[0], 1, -1))))
+            return as_column(scaled(change, weight * np.where(sides[0], 1, -1)))
 
         return chosen(is_high == upper, smaller := self._summed(terms, m), complement(smaller))
 
@@ -147,4 +145,4 @@ class TwoCounts:
                 return [own.z(np.zeros(1, int)) - (j - int(way > 0)) * own.now.a for own, j, way in rows], counts
 
             found.append(least_rate(self.pair.probes, places, ways, lo, max(lo, hi)))
-        return Estimate(*map(np.array, zip(*found)))
+        return stacked(found)

@@ -20,7 +20,7 @@ from hrsym.numeric.probes.masses import has_density, point_masses
 from hrsym.numeric.probes.nodes import Nodes, Weighted, tail
 from hrsym.numeric.probes.rules import Scale, Window
 from hrsym.numeric.probes.weights import weights
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 
 _ASIDE = 0.6180339887  # of a rod length: a place that no rod is likely to have been put at
 
@@ -61,7 +61,7 @@ class Count:
         j = np.array([self.median, self.median + 1])
         for arithmetic in (self.now.in_floats.arithmetic, Arithmetic(15)):
             with arithmetic.working():
-                own = count_at(snapshot(self.now.gas, self.now.time, self.now.anchor, arithmetic), self.position)
+                own = count_at(snapshot_of(self.now.gas, self.now.time, self.now.anchor, arithmetic), self.position)
                 if weights(alone(own.now), own.at_least(j, j > self.median)).value.any():
                     return False
         return True

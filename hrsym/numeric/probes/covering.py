@@ -24,13 +24,13 @@ def ladder(centres: Array, widths: Array, length: float) -> Array:
 
 def _features(now: Snapshot, nodes: Nodes) -> Array:
     """The z at which each node's chance changes quickly. In a dense gas, that is where the mean count is its own."""
-    a, at, marks = float(now.a), nodes.z.astype(float), now.in_floats.landmarks
+    a, at, marks = float(now.a), nodes.z.astype(float), now.in_floats.features.landmarks
     fine = marks[hidden(0 * marks, spacing(marks), np.array([-a, 0]))]
-    before, mean = np.split(count_spread(now.in_floats, np.r_[at - a, at])[0], 2)
+    before, mean = np.split(count_spread(now.in_floats, np.r_[at - a, at]).mean, 2)
     slope = (mean - before) / a  # the density itself may be infinite at z
     roots = at - (mean - np.where(np.isfinite(nodes.lo), nodes.lo, nodes.hi + 1) + 0.5) / slope
     roots = np.clip(roots, at - 2 * a, at + a)
-    widths = np.sqrt(abs(count_spread(now.in_floats, roots)[2]) + 1) / slope
+    widths = np.sqrt(abs(count_spread(now.in_floats, roots).variance) + 1) / slope
     rough = np.hstack([np.tile(fine, (len(at), 1)), np.clip(ladder(roots, widths, a), at[:, None] - a, at[:, None])])
     return np.hstack([np.tile(kinks(now), (len(at), 1)), now.arithmetic.array(rough)])
 

@@ -8,9 +8,9 @@ import numpy as np
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric import lattice
+from hrsym.numeric.estimates import less, only_column
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import Axis, Bell, Lattice, Spots, lattice_at
-from hrsym.numeric.probes.cells import less
 from hrsym.numeric.probes.nodes import Nodes, Weighted
 from hrsym.numeric.probes.pairs import BULK_VARIANCE, Pair
 from hrsym.numeric.probes.rules import Window
@@ -114,7 +114,7 @@ def two_rods(first: Density, second: Density, connected: bool) -> Estimate:
             (found.value[part], found.error_scale[part]), missing[part] = (one[:, 0] for one in total), ~is_smooth
     for bulk in (True, False):
         for part in _parts(np.flatnonzero(missing & (is_bulk == bulk))):
-            total = Estimate(*(one[:, 0] for one in pair(part, bulk).total(connected=False)[0]))
+            total = only_column(pair(part, bulk).total(connected=False)[0])
             if connected:
                 one, other = first.rows(part).mean, second.rows(part).mean
                 size = abs(one.error_scale * other.value) + abs(one.value * other.error_scale)

@@ -8,9 +8,10 @@ import sympy as sp
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array, Expr
 from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.estimates import added, as_column, at_rows, less, multiplied, only_column, scaled
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import Spots, reach_of
-from hrsym.numeric.probes.cells import added, less, multiplied, probes, scaled
+from hrsym.numeric.probes.cells import probes
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.densities import density_of
 from hrsym.numeric.probes.landscape import has_singular_ends, with_features
@@ -21,7 +22,7 @@ from hrsym.numeric.probes.rules import Scale, Window
 from hrsym.numeric.probes.tilting import ABOVE_IT, MARKED
 from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.probes.windings import Windings
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.symbolic.probes import Mark
 
 _TAGGED = (0,)  # its population
@@ -41,8 +42,8 @@ def density(now: Snapshot, positions: Array, moments: tuple[int, int]) -> Estima
     def nodes(spots: Array, owner: Array) -> tuple[Nodes, Array]:
         return _start(now, min(moments), len(spots)), now.arithmetic.zeros((len(spots), 1)) + 1
 
-    start = Spots(snapshot(now.gas, sp.S.Zero, now.anchor, now.arithmetic), nodes, seen.bell, 1)
-    return Estimate(*(part[:, 0] for part in Pair(start, seen.axis(), in_bulk=False).total(connected=False)[0]))
+    start = Spots(snapshot_of(now.gas, sp.S.Zero, now.anchor, now.arithmetic), nodes, seen.bell, 1)
+    return only_column(Pair(start, seen.axis(), in_bulk=False).total(connected=False)[0])
 
 
 def _with_masses(now: Snapshot, cuts: Array, terms: Callable[..., Estimate]) -> Estimate:
@@ -62,7 +63,7 @@ def _over_rods(now: Snapshot, moments: tuple[int, int], cuts: Array, f: Callable
         def terms(n: Array, row: Array, stride: Array) -> Estimate:
             rod = Nodes(at[row], n, n, mark, (Weighted(moments[1], now.gas.select(None)),))  # type: ignore[arg-type]
             found = scaled(weights(both, _start(now, moments[0], len(n)), rod), weight[row])
-            return multiplied([Estimate(*(part[:, None] for part in found)), f(at[row] + arithmetic.array(n) * now.a)])
+            return multiplied([as_column(found), f(at[row] + arithmetic.array(n) * now.a)])
 
         mean, _, variance = count_spread(now.in_floats, at.astype(float))
         reach = reach_of(np.sqrt(variance), now)
@@ -115,7 +116,7 @@ def mean_distance(now: Snapshot, position: Expr, moments: tuple[int, int], apart
     Beyond the reach of the tagged point, the two velocities are independent.
     """
     arithmetic, count = now.arithmetic, count_at(now, position)
-    speeds = np.array([speed for one in now.outlines for speed in one.speed_range(arithmetic.depth + _RARE)])
+    speeds = np.array([speed for one in now.features.outlines for speed in one.speed_range(arithmetic.depth + _RARE)])
     ends = arithmetic.array(
         float(now.tau) * (np.array([speeds.min(), speeds.max()]) + np.array([-1, 1]) * 1e-3 * abs(speeds).max())
     )
@@ -127,4 +128,4 @@ def mean_distance(now: Snapshot, position: Expr, moments: tuple[int, int], apart
 
     found = _over_rods(now, moments, cuts, distances)
     found = less(found, scaled(_over_rods(now, (0, 0), cuts, distances), apart)) if apart else found
-    return Estimate(*(part[0] for part in found))
+    return at_rows(found, 0)

@@ -12,7 +12,7 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.model.landmarks import LEVELS, landmarks
 from hrsym.numeric.outline import spacing
 from hrsym.numeric.probes.cells import Probes
-from hrsym.numeric.snapshot import Snapshot, snapshot
+from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.symbolic import box
 from hrsym.symbolic.cells import moving_paths, place
 from hrsym.symbolic.fields import Quantity
@@ -47,7 +47,7 @@ def repeated(now: Snapshot, places: Array) -> Array:
         return places
     rest = places - now.room * np.floor((places / now.room).astype(float) + _ROUNDING).astype(int)
     rest = np.sort(rest)[np.diff(np.sort(rest).astype(float), prepend=-np.inf) > _ROUNDING * float(now.room)]
-    return (now.arithmetic.array(now.turns)[:, None] * now.room + rest).ravel()
+    return (now.arithmetic.array(now.features.turns)[:, None] * now.room + rest).ravel()
 
 
 @lru_cache(maxsize=64)
@@ -72,11 +72,11 @@ def has_singular_ends(now: Snapshot) -> bool:
 
 def smooth_scale(now: Snapshot, lo: Array, hi: Array) -> Array:
     """A length over which the one-point fields are smooth between lo and hi, or zero."""
-    if now.blur:
-        return np.full(len(lo), now.blur)
-    marks = np.r_[-np.inf, now.landmarks, np.inf]
+    if now.features.smoothing_width:
+        return np.full(len(lo), now.features.smoothing_width)
+    marks = np.r_[-np.inf, now.features.landmarks, np.inf]
     near = (marks[1:] >= lo[:, None]) & (marks[:-1] <= hi[:, None])
-    is_kinked = np.searchsorted(now.kinks, lo) < np.searchsorted(now.kinks, hi, "right")
+    is_kinked = np.searchsorted(now.features.kinks, lo) < np.searchsorted(now.features.kinks, hi, "right")
     return np.where(is_kinked, 0, np.where(near, np.diff(marks), np.inf).min(axis=1) / 3)
 
 
@@ -94,7 +94,7 @@ def are_apart(marks: Array, gaps: Array) -> Array:
 def with_features(now: Snapshot, cuts: Array) -> Array:
     """The cuts, the kinks between them, and enough landmarks to show every feature."""
     cuts = np.unique(np.r_[cuts, (own := kinks(now))[(own > cuts.min()) & (own < cuts.max())]])
-    marks, gaps = now.landmarks, spacing(now.landmarks)
+    marks, gaps = now.features.landmarks, spacing(now.features.landmarks)
     rounding = 1e-13 * (abs(marks) + (float(now.room) if now.gas.in_box else 0))
     first, last = (np.searchsorted(cuts.astype(float), marks + side * rounding) for side in (-1, 1))
     is_left = are_apart(marks, gaps) & (first == last)  # one that is a cut but for rounding would leave a sliver
@@ -155,10 +155,10 @@ def plane(probes: Probes) -> Plane:
         return Lines(*(arithmetic.array([arithmetic.number(line[k]) for line in exact]) for k in (0, 1)))
 
     if lapse != 0 and gas.has_legs:  # the moves of a flight that lasts the lapse show where the two places are tied
-        flown, sign, charted = snapshot(gas, abs(lapse), probes.anchor, QUICK_FLOAT), sp.sign(lapse), False
+        flown, sign, charted = snapshot_of(gas, abs(lapse), probes.anchor, QUICK_FLOAT), sp.sign(lapse), False
         ends = {end for _, _, path in moving(flown) for end in path.speed_ends if end.is_number}
         lines += [(sp.S.One, lapse * end) for end in sorted(ends)]
-        features += [(1.0, np.sort(float(sign) * one.tau * one.speed_places)) for one in flown.outlines]
+        features += [(1.0, np.sort(float(sign) * one.tau * one.speed_places)) for one in flown.features.outlines]
     if lapse != 0 and gas.is_brownian:
         features.append((1.0, LEVELS * math.sqrt(2 * float(gas.diffusivity * abs(lapse)))))
     for group, side, path in moving(probes.snapshots[0]) if lapse != 0 and gas.is_ballistic else ():
@@ -179,7 +179,7 @@ def plane(probes: Probes) -> Plane:
             features.append((1.0, np.sort(float(lapse) * outline.speed_places)))
             features += [(float(ratio), np.sort(landmarks(start) * float(1 - ratio)))] * (ratio != 0)
     if gas.on_ring:  # the lines of other slopes have too many images
-        room, turns = gas.room, [now.turns for now in probes.snapshots]
+        room, turns = gas.room, [now.features.turns for now in probes.snapshots]
         apart = range(turns[1][0] - turns[0][-1], turns[1][-1] - turns[0][0] + 1)
         lines = [(slope, start + k * room) for slope, start in lines if slope == 1 for k in apart]
         fine = [own for slope, own in features if slope == 1 and len(own) > 1 and spacing(own).min() < float(room)]

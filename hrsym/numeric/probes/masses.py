@@ -9,8 +9,9 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
+from hrsym.numeric.estimates import added, chosen
 from hrsym.numeric.images import rounding, snapped
-from hrsym.numeric.probes.cells import Cells, Probes, added, chosen
+from hrsym.numeric.probes.cells import Cells, Probes
 from hrsym.numeric.probes.landscape import folded, for_each, kinks, moving, repeated
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.cells import Question, moving_paths

@@ -15,15 +15,15 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas
 from hrsym.model.observables import Below, Combination
+from hrsym.numeric.estimates import added, as_column, chosen, less, multiplied, only_column, scaled, stacked
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
-from hrsym.numeric.probes.cells import added, chosen, less, multiplied, scaled
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.covering import between_ends, ladder, shift_cuts
 from hrsym.numeric.probes.landscape import has_singular_ends, kinks
 from hrsym.numeric.probes.rules import Scale, Terms
 from hrsym.numeric.probes.weights import mixed
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.symbolic.equilibrium import Index, inverse_partitions, moved_right, partitions, repeated, up_to
 from hrsym.symbolic.exact_laws import Standard
 
@@ -35,7 +35,7 @@ def _count_cuts(gas: Gas, seen: set[tuple[Expr, Expr]], arithmetic: Arithmetic) 
     """One row for all the rods that may be near these places, at these times."""
     found = [arithmetic.zeros(0)]
     for place, time in seen:
-        count = count_at(snapshot(gas, time, gas.anchor, arithmetic), place)
+        count = count_at(snapshot_of(gas, time, gas.anchor, arithmetic), place)
         ranks = np.arange(count.likely[0] - 1, count.likely[1] + 3)
         found.append(shift_cuts(alone(count.now), [count.at_least(ranks)]).ravel())
     cuts = np.sort(np.concatenate(found))
@@ -49,12 +49,8 @@ def _mixed(
 ) -> Estimate:
     """`free` has a row for each row of cuts."""
     gas, rows = state.covered, np.arange(len(cuts))
-    singular = any(has_singular_ends(snapshot(gas, time, gas.anchor, arithmetic)) for time in times)
+    singular = any(has_singular_ends(snapshot_of(gas, time, gas.anchor, arithmetic)) for time in times)
     return mixed(state, free, rules.integrated(covered, cuts, arithmetic, Scale(len(cuts)), rows, singular), arithmetic)
-
-
-def _stacked(parts: Sequence[Estimate]) -> Estimate:
-    return Estimate(*map(np.array, zip(*parts)))
 
 
 def _polynomial(terms: dict[tuple[Index, ...], int], known: dict[Index, Estimate]) -> Estimate:
@@ -108,16 +104,16 @@ def _with_same_cuts(
         own = dict(known(gas, as_typed(by) if seen else sp.S.Zero))
         for index in means:
             own[index] = added([own[index], Estimate(pushes[index] * by - centres[index], abs(centres[index]))])
-        return _stacked([_polynomial(partitions(index), own) for index in indices])
+        return stacked([_polynomial(partitions(index), own) for index in indices])
 
     def covered(shifts: Array, owner: Array, weight: Array) -> Estimate:
-        return scaled(_stacked([moments(state.covered, by) for by in shifts]), weight[:, None])
+        return scaled(stacked([moments(state.covered, by) for by in shifts]), weight[:, None])
 
     cuts, times = _count_cuts(state.covered, seen, arithmetic), {time for _, time in seen}
-    total = _mixed(state, _stacked([moments(state.anchored, 0)]), covered, cuts, times, arithmetic)
+    total = _mixed(state, stacked([moments(state.anchored, 0)]), covered, cuts, times, arithmetic)
     means_of = dict(zip(indices, map(Estimate, total.value[0], total.error_scale[0])))
     found = [_polynomial(inverse_partitions(index), means_of) for index in wanted]
-    return _stacked([Estimate(one.value + centres.get(index, 0), one.error_scale) for one, index in zip(found, wanted)])
+    return stacked([Estimate(one.value + centres.get(index, 0), one.error_scale) for one, index in zip(found, wanted)])
 
 
 @dataclass(frozen=True)
@@ -161,11 +157,11 @@ class MixedLaw:
 
         def moved(shifts: Array, owner: Array, weight: Array) -> Estimate:
             found = scaled(law.tail(m[owner] - shifts * self._push, upper), weight)
-            return Estimate(*(part[:, None] for part in found))
+            return as_column(found)
 
-        free = Estimate(*(part[:, None] for part in self._free.tail(m, upper)))
+        free = as_column(self._free.tail(m, upper))
         found = _mixed(self.state, free, moved, cuts, {one.time for one in self.form.readings}, arithmetic)
-        return Estimate(*(part[:, 0] for part in found))
+        return only_column(found)
 
     def pmf(self, m: Array) -> Estimate:
         return self.law_of(self.state, self.form).pmf(m)  # type: ignore[no-any-return]

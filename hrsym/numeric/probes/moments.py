@@ -8,13 +8,13 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.model.gas import Gas
+from hrsym.numeric.estimates import added, at_rows, multiplied, scaled
 from hrsym.numeric.probes.axes import Axis
-from hrsym.numeric.probes.cells import added, multiplied, scaled
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.nodes import Weighted
 from hrsym.numeric.probes.pairs import covariance, terms_of_a_pair
 from hrsym.numeric.probes.ranks import ALONE, Shares, rod_at
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.symbolic.readings import Moment, Polynomial, Reading
 
 _ONE_PROBE_EFFORT, _TWO_TIME_EFFORT = 500, 50  # in closed forms: of a whole sum or integral, and of one cell
@@ -24,7 +24,7 @@ def read(
     gas: Gas, reading: Reading, power: int, arithmetic: Arithmetic, beside: Shares = ALONE
 ) -> tuple[Estimate, list[Axis]]:
     """The centre that the powers are measured from, and the axes that add up to them."""
-    now, (kind, place, _, moment, species) = snapshot(gas, reading.time, gas.anchor, arithmetic), reading
+    now, (kind, place, _, moment, species) = snapshot_of(gas, reading.time, gas.anchor, arithmetic), reading
     if kind == "charge":
         return count_at(now, place).charge(Weighted(moment, gas.select(species)))
     if kind == "count":
@@ -41,7 +41,9 @@ def read(
 def _shares(gas: Gas, reading: Reading, power: int, arithmetic: Arithmetic) -> Shares:
     if reading.kind in ("count", "charge"):
         return ALONE
-    return rod_at(snapshot(gas, reading.time, gas.anchor, arithmetic), int(reading.place)).shares(power, reading.moment)
+    return rod_at(snapshot_of(gas, reading.time, gas.anchor, arithmetic), int(reading.place)).shares(
+        power, reading.moment
+    )
 
 
 def _moments(gas: Gas, wanted: set[Moment], arithmetic: Arithmetic) -> dict[Moment, Estimate]:
@@ -72,7 +74,7 @@ def values(gas: Gas, polynomials: Sequence[Polynomial], is_mean: Sequence[bool],
         for term, coefficient in polynomial.items():
             factors = [known[moment] for moment in term]
             if is_mean[row] and term:
-                factors = [added([factors[0], Estimate(*(part[0] for part in read(gas, *term[0][0], arithmetic)[0]))])]
+                factors = [added([factors[0], at_rows(read(gas, *term[0][0], arithmetic)[0], 0)])]
             value, size = scaled(multiplied(factors), arithmetic.number(coefficient))
             found.value[row] += value
             found.error_scale[row] += size
@@ -83,7 +85,7 @@ def effort(gas: Gas, polynomial: Polynomial) -> float:
     """Roughly how many closed forms it costs at high precision. A double integral is past any budget."""
     total = 1.0
     for readings in {tuple(reading for reading, _ in moment) for term in polynomial for moment in term}:
-        snapshots = [snapshot(gas, reading.time, gas.anchor, FLOAT) for reading in readings]
+        snapshots = [snapshot_of(gas, reading.time, gas.anchor, FLOAT) for reading in readings]
         each = max(now.effort for now in snapshots)
         sizes = [
             np.ptp(count_at(now, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT

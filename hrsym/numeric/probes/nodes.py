@@ -8,10 +8,11 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
-from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, less, scaled
+from hrsym.numeric.estimates import added, chosen, less, scaled
+from hrsym.numeric.probes.cells import Cells, Probes
 from hrsym.numeric.probes.masses import CellsOnMasses
 from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
-from hrsym.numeric.snapshot import PLAIN_ERROR
+from hrsym.numeric.steps import PLAIN_ERROR
 from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import ABOVE_Z, BELOW_Z, Quantity
 from hrsym.symbolic.groups import ABOVE, Group

@@ -11,9 +11,10 @@ from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.numeric import lattice
+from hrsym.numeric.estimates import added, as_column, at_rows, chosen, complement, less, scaled
 from hrsym.numeric.probes import rules, windings
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Lattice, Line, Spots, alone, reach_of
-from hrsym.numeric.probes.cells import Cells, Probes, added, chosen, complement, less, probes, scaled
+from hrsym.numeric.probes.cells import Cells, Probes, probes
 from hrsym.numeric.probes.landscape import (
     Lines,
     Plane,
@@ -187,8 +188,8 @@ class Pair:
                     found = weights(self.probes, nodes.rows(row), own, bulk=self.is_bulk)
                 else:
                     _, firsts, copies = np.unique(own_places, return_index=True, return_inverse=True)
-                    own_mean = Estimate(*(part[copies] for part in weights(alone(second.now), own.rows(firsts))))
-                    found = self._connected(nodes.rows(row), own, Estimate(*(part[row] for part in mean)), own_mean)
+                    own_mean = at_rows(weights(alone(second.now), own.rows(firsts)), copies)
+                    found = self._connected(nodes.rows(row), own, at_rows(mean, row), own_mean)
                 return _weighted(found, factors[row], own_factors, weight[row] * own_weight)
 
             if isinstance(second, Lattice):
@@ -282,7 +283,7 @@ _FEWER = "use method='series', or measure"
 
 def _weighted(found: Estimate, first: Array, second: Array, weight: Array) -> Estimate:
     factors = (first[:, :, None] * second[:, None, :]).reshape(len(weight), first.shape[1] * second.shape[1])
-    return scaled(Estimate(*(part[:, None] for part in found)), factors * weight[:, None])
+    return scaled(as_column(found), factors * weight[:, None])
 
 
 def terms_of_a_pair(now: Snapshot, later: Snapshot, one: Array, other: Array) -> float:
@@ -291,7 +292,7 @@ def terms_of_a_pair(now: Snapshot, later: Snapshot, one: Array, other: Array) ->
     Along each axis, both the window and the contour grow as the count's standard deviation.
     """
     first, second = (
-        1 + lattice.centres(own, lattice.extended(at, own.arithmetic))[1].max() * bool(own.a)
+        1 + lattice.centres(own, lattice.extended(at, own.arithmetic)).variance.max() * bool(own.a)
         for own, at in ((now, one), (later, other))
     )
     return max(300 * first * second, 2000) * (1 if now.time == later.time else 2.5)

@@ -10,10 +10,10 @@ from hrsym.errors import warn
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.estimates import added, as_column, chosen, complement, only_column, scaled, stacked
 from hrsym.numeric.images import rounding
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
-from hrsym.numeric.probes.cells import added, chosen, complement, scaled
 from hrsym.numeric.probes.landscape import has_singular_ends, kinks
 from hrsym.numeric.probes.masses import point_masses
 from hrsym.numeric.probes.nodes import Nodes
@@ -59,7 +59,7 @@ class OnePosition:
 
     def rate(self, at: Array) -> Estimate:
         """Chernoff's exponent for the tail that starts at z."""
-        rank, mean = self.rod.rank, count_spread(self.rod.now.in_floats, at.astype(float))[0]
+        rank, mean = self.rod.rank, count_spread(self.rod.now.in_floats, at.astype(float)).mean
         is_low = at < self.rod.median
         found = count_rate(self.rod.now, at, np.where(is_low, rank, rank - 1))
         return Estimate(*(np.where(np.where(is_low, mean >= rank, mean <= rank - 1), 0, part) for part in found))
@@ -103,7 +103,7 @@ class TwoPositions:
 
         def terms(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
             found = weights(probes, first.at(at, 0, mark), second(m[owner] - at * self.slope, owner))
-            return Estimate(*(part[:, None] for part in scaled(found, weight)))
+            return as_column(scaled(found, weight))
 
         singular = any(has_singular_ends(rod.now) for rod in self.rods)
         found, going = [Estimate(*probes.arithmetic.zeros((2, len(m), 1)))], rows
@@ -120,7 +120,7 @@ class TwoPositions:
             if not (going := going[rim > inside.value[:, 0] * probes.arithmetic.eps * _RIM]).size:
                 break
         found += [terms(0 * m + mass, rows, 1, "mass") for mass in point_masses(first.now, -np.inf, np.inf)]
-        return [Estimate(*(part[:, 0] for part in one)) for one in found]
+        return [only_column(one) for one in found]
 
     def pdf(self, m: Array) -> Estimate:
         (first, second), probes = self.rods, self.pair.probes
@@ -170,4 +170,4 @@ class TwoPositions:
                 return [at, -at * self.slope + value], counts
 
             found.append(least_rate(self.pair.probes, places, ways, cuts[0], cuts[-1]))
-        return Estimate(*map(np.array, zip(*found)))
+        return stacked(found)

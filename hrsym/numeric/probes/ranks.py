@@ -73,14 +73,14 @@ class Rod:
     @property
     def _span(self) -> float:
         """A length of the gas."""
-        return float(np.ptp(self.now.landmarks) or self.now.a or 1.0)
+        return float(np.ptp(self.now.features.landmarks) or self.now.a or 1.0)
 
     @cached_property
     def quantiles(self) -> Array:
         """Of its point, roughly: the median, between two that are a standard deviation away."""
         if self.now is not self.now.in_floats:
             return rod_at(self.now.in_floats, self.rank).quantiles
-        marks = self.now.landmarks[:: 1 + len(self.now.landmarks) // 30]
+        marks = self.now.features.landmarks[:: 1 + len(self.now.features.landmarks) // 30]
         grid, step = marks, self._span
         while (chances := self._chance(grid))[0] >= _LEVELS[0] or chances[-1] < _LEVELS[-1]:
             if step > _FARTHEST * (np.ptp(marks) + 1):
@@ -106,8 +106,8 @@ class Rod:
     def bell(self) -> Bell:
         root, width = self.quantiles[1:2], (self.quantiles[2] - self.quantiles[0]) / 2
         if width <= 1e-13 * abs(root[0]) + 1e-28 * self._span:
-            width = 1e-3 * (np.ptp(self.now.landmarks) or abs(root[0]) or self._span)
-        variance = np.maximum(count_spread(self.now.in_floats, root)[2], 1e-30)
+            width = 1e-3 * (np.ptp(self.now.features.landmarks) or abs(root[0]) or self._span)
+        variance = np.maximum(count_spread(self.now.in_floats, root).variance, 1e-30)
         if variance > BULK_VARIANCE:  # the roots of two close rods must differ by their ranks
 
             def residual(at: Array, rows: Array) -> tuple[Array, Array]:
@@ -122,7 +122,7 @@ class Rod:
     def _ladder(self, way: int, power: int, share: float = 0) -> Array:
         """Cuts on one side of the median, out to where its distance to this power has no weight left."""
         now, middle, width, rung = self.now, float(self.median), self.bell.width[0], 3 ** (1 / _RUNGS_TO_A_CUT)
-        last_mark, distances, chances = abs(now.landmarks[[0, -1]] - middle).max(), np.zeros(0), np.zeros(0)
+        last_mark, distances, chances = abs(now.features.landmarks[[0, -1]] - middle).max(), np.zeros(0), np.zeros(0)
         while True:
             new = rung ** (len(distances) + np.arange(1, 25))
             more = self._chance(middle + way * width * new, way < 0, FLOAT)  # a rough heavy tail would cancel to zero

@@ -84,7 +84,10 @@ def count_rate(now: Snapshot, at: Array, n: Array) -> Estimate:
     """sup (θn − log G) of the count at each z."""
     if not now.gas.on_ring:
         return count_laws.rate(now, at, n)
-    found, is_high = Estimate(*now.arithmetic.zeros((2, len(n)))), n > count_spread(now.in_floats, at.astype(float))[0]
+    found, is_high = (
+        Estimate(*now.arithmetic.zeros((2, len(n)))),
+        n > count_spread(now.in_floats, at.astype(float)).mean,
+    )
     for way, rows in ((1, np.flatnonzero(is_high)), (-1, np.flatnonzero(~is_high))):
         for widening in _WIDENINGS:  # an exponential tail of velocities gives a tilted point many windings
             if rows.size:

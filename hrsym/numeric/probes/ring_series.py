@@ -17,9 +17,10 @@ import numpy as np
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.estimates import chosen
+from hrsym.numeric.features import RARE_WINDING
 from hrsym.numeric.images import Images, images_of
-from hrsym.numeric.probes.cells import Cells, Probes, chosen
-from hrsym.numeric.snapshot import RARE_WINDING
+from hrsym.numeric.probes.cells import Cells, Probes
 from hrsym.symbolic.cells import Question
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.fluctuations import Expansion, Power
@@ -51,7 +52,7 @@ class RingFactors:
     ) -> None:
         self.probes, self.expansion, self.copied = probes, expansion, copied
         self.images = list(map(images_of, probes.snapshots, at))
-        self._densities = [count_spread(now, z)[1] for now, z in zip(probes.snapshots, at)]
+        self._densities = [count_spread(now, z).slope for now, z in zip(probes.snapshots, at)]
         self._cells, self._cell = cache(self._cells_of), cache(self._cell_of)
 
     def _places(self, halves: Halves) -> Sequence[Array]:

@@ -10,15 +10,17 @@ from hrsym.kernels.types import Array
 from hrsym.numeric import lattice
 from hrsym.numeric.counts import coefficients
 from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.estimates import added, as_column, only_column, scaled
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone, lattice_at
-from hrsym.numeric.probes.cells import added, probes, scaled
+from hrsym.numeric.probes.cells import probes
 from hrsym.numeric.probes.counts import count_at
 from hrsym.numeric.probes.landscape import has_singular_ends, with_features
 from hrsym.numeric.probes.nodes import Nodes, Weighted
 from hrsym.numeric.probes.rules import Scale, Window
 from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
+from hrsym.numeric.steps import steps_at
 from hrsym.symbolic import transport
 from hrsym.symbolic.groups import AT_VELOCITY, started_below
 
@@ -30,13 +32,13 @@ def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
         return _around_ring(now, rank, places)
     if (certain := started_below(now.groups)) is not None:
         n = np.full(len(places), rank - int(certain))
-        return Estimate(*coefficients(now.steps(lattice.points_of(now, places, n), 0, everyone), n, arithmetic)[:2])
+        return Estimate(*coefficients(steps_at(now, lattice.points_of(now, places, n), 0, everyone), n, arithmetic)[:2])
     # The number of points below the anchor is random, so the anchor is a probe of its own.
     both, anchor = probes(now.gas, (sp.S.Zero, now.time), -sp.oo, arithmetic), arithmetic.array([now.anchor])
 
     def terms(started: Array, owner: Array, weight: Array) -> Estimate:
         rod = Nodes(lattice.points_of(now, places[owner], rank - started), rank, rank, "at", (Weighted(0, everyone),))
-        return Estimate(*(part[:, None] for part in weights(both, Nodes(anchor[0 * owner], started, started), rod)))
+        return as_column(weights(both, Nodes(anchor[0 * owner], started, started), rod))
 
     mean, _, variance = count_spread(both.in_floats.snapshots[0], anchor.astype(float))
     own = lattice_at(now, places)[1]
@@ -47,7 +49,7 @@ def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
     )
     window = Window(*np.broadcast_arrays(*ends, 1, 0, min(-now.count_range[0], 2**52)))
     found = rules.summed(terms, window, arithmetic, Scale(len(places)), np.arange(len(places))).total
-    return Estimate(*(part[:, 0] for part in found))
+    return only_column(found)
 
 
 def _around_ring(now: Snapshot, rank: int, places: Array) -> Estimate:
@@ -57,11 +59,11 @@ def _around_ring(now: Snapshot, rank: int, places: Array) -> Estimate:
     def terms(turns: Array, owner: Array, weight: Array) -> Estimate:
         n = rank + count * turns
         rod = Nodes(lattice.points_of(now, places[owner], n), n, n, "at", (Weighted(0, now.gas.select(None)),))
-        return Estimate(*(part[:, None] for part in weights(alone(now), rod)))
+        return as_column(weights(alone(now), rod))
 
     turns = window._replace(lo=(window.lo - rank) // count - 1, hi=(window.hi - rank) // count + 2)
     found = rules.summed(terms, turns, now.arithmetic, Scale(len(places)), np.arange(len(places))).total
-    return Estimate(*(part[:, 0] for part in found))
+    return only_column(found)
 
 
 def at_velocities(
@@ -73,10 +75,10 @@ def at_velocities(
     def terms(n: Array, owner: Array, weight: Array) -> Estimate:
         at = lattice.points_of(now, places[owner], n)
         rod = Nodes(at, n, n, "at", (Weighted(kind, chosen),), velocity=velocities[owner])
-        return Estimate(*(part[:, None] for part in weights(alone(now), rod)))
+        return as_column(weights(alone(now), rod))
 
     found = rules.summed(terms, window, now.arithmetic, Scale(len(places)), np.arange(len(places))).total
-    return Estimate(*(part[:, 0] for part in found))
+    return only_column(found)
 
 
 def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
@@ -96,8 +98,8 @@ def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
                 Nodes(at, lower + k, lower + k, "at", (Weighted(power, everyone),)) for k, power in enumerate(powers)
             )
             found.append(scaled(weights(both, *pair), weight * now.arithmetic.number(factor)))
-        return Estimate(*(part[:, None] for part in added(found)))
+        return as_column(added(found))
 
     cuts = with_features(now, steps)[None]
     found = rules.integrated(terms, cuts, now.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(now))
-    return Estimate(*(part[:, 0] for part in found))
+    return only_column(found)

@@ -73,7 +73,7 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
 
 def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at: list[Array]) -> Estimate:
     count, columns = len(at[0]), probes.snapshots[0].columns
-    columns *= math.prod(len(now.windings) for now in probes.snapshots) if probes.gas.on_ring else 1
+    columns *= math.prod(len(now.features.windings) for now in probes.snapshots) if probes.gas.on_ring else 1
     chunks = np.array_split(np.arange(count), min(count, 1 + count * columns // _AT_ONCE))
     value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
     if expansion.holds_root:
@@ -86,7 +86,7 @@ def _root_error(now: Snapshot, sight: Sight, at: Array) -> Array:
     """How far the chances' errors may have moved a root, beyond plain rounding."""
     if not (error := mean_error(now, at) * now.arithmetic.eps).any():
         return error
-    slope = count_spread(now, at)[1]
+    slope = count_spread(now, at).slope
     return error / slope if sight.of_rod else error * now.a / (slope * now.a + 1)
 
 
@@ -94,7 +94,7 @@ def series(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> Est
     """Up to its order, at these positions and ranks."""
     at = roots(probes, expansion, places)
     for now, sight, z in zip(probes.snapshots, expansion.sights, at):
-        if sight.of_rod and not (count_spread(now, z)[1] > 0).all():
+        if sight.of_rod and not (count_spread(now, z).slope > 0).all():
             raise ModelError(
                 f"a rod's place at t = {now.time} lies where no point is, so it has no series: use 'exact'"
             )

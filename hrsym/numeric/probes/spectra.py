@@ -12,8 +12,8 @@ from numpy.polynomial.chebyshev import chebval
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.numeric.estimates import as_column, multiplied, scaled
 from hrsym.numeric.probes import rules
-from hrsym.numeric.probes.cells import multiplied, scaled
 
 Function = Callable[[Array], Estimate]
 _RUNG, _MOST_RUNGS, _MOST_SPLITS = 1.3, 60, 8
@@ -54,7 +54,7 @@ def _over(panel: _Panel, omega: Any, is_sine: bool, scale: rules.Scale, arithmet
         wave = Estimate(
             (arithmetic.fn.sin if is_sine else arithmetic.fn.cos)(omega * tau * tau), abs(omega) * tau * tau
         )
-        return Estimate(*(part[:, None] for part in scaled(multiplied([panel(tau), wave]), 4 * tau * weight)))
+        return as_column(scaled(multiplied([panel(tau), wave]), 4 * tau * weight))
 
     turns = math.floor(abs(omega) * (panel.hi**2 - panel.lo**2) / (2 * np.pi)) + 1
     cuts = arithmetic.array(np.r_[panel.lo, np.sqrt(np.linspace(panel.lo**2, panel.hi**2, turns + 1)[1:-1]), panel.hi])

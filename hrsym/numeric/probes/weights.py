@@ -9,8 +9,9 @@ from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.machine.threads import thread_count, thread_map
 from hrsym.model.equilibrium import Equilibrium
+from hrsym.numeric.estimates import added, as_column, only_column, scaled
 from hrsym.numeric.probes import cells, float_contour, precise_contour, rules
-from hrsym.numeric.probes.cells import Probes, added, scaled
+from hrsym.numeric.probes.cells import Probes
 from hrsym.numeric.probes.covering import shift_cuts
 from hrsym.numeric.probes.landscape import has_singular_ends
 from hrsym.numeric.probes.nodes import Itself, Nodes, depth_of, factors_of, tables
@@ -54,11 +55,11 @@ def _in_equilibrium(state: Equilibrium, given: Probes, nodes: Sequence[Nodes], b
 
     def terms(shifts: Array, owner: Array, weight: Array) -> Estimate:
         moved = (one.rows(owner)._replace(z=one.z[owner] - shifts) for one in nodes)
-        return Estimate(*(part[:, None] for part in scaled(weights(covered, *moved, bulk=bulk), weight)))
+        return as_column(scaled(weights(covered, *moved, bulk=bulk), weight))
 
     scale, singular = rules.Scale(len(rows)), any(map(has_singular_ends, covered.snapshots))
     found = rules.integrated(terms, shift_cuts(covered, nodes), arithmetic, scale, rows * (not bulk), singular)
-    return mixed(state, free, Estimate(*(part[:, 0] for part in found)), arithmetic)
+    return mixed(state, free, only_column(found), arithmetic)
 
 
 def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | None = None) -> Estimate:

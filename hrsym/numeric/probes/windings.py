@@ -15,8 +15,9 @@ import numpy as np
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.numeric.estimates import added, chosen, scaled
 from hrsym.numeric.images import TIE, floor, snapped
-from hrsym.numeric.probes.cells import Probes, added, chosen, probes, scaled
+from hrsym.numeric.probes.cells import Probes, probes
 from hrsym.numeric.probes.landscape import own_kinks
 from hrsym.numeric.probes.nodes import Itself, Nodes, factors_of, free_probe, tables
 from hrsym.numeric.probes.tilting import ABOVE_IT, BELOW_IT, MARKED, Factors
@@ -61,7 +62,9 @@ class Windings:
     @cached_property
     def cells(self) -> Array:
         """The windings that a point can have. Axes: cell, probe. At one time they differ by one at most."""
-        first, second = [*(self.ranges or (now.windings for now in self.probes.snapshots)), np.zeros(1, int)][:2]
+        first, second = [*(self.ranges or (now.features.windings for now in self.probes.snapshots)), np.zeros(1, int)][
+            :2
+        ]
         found = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
         return found[abs(found[:, 0] - found[:, 1]) <= 1] if self._is_instant else found
 
@@ -148,7 +151,9 @@ class Windings:
                 beyond = np.take(line[:, corner, :, :MARKED, :MARKED], state, axis=2 + probe).sum(axis=2)
                 chance = chance + beyond @ self.factors.copies.astype(int)
             for weight in one.weights[:1]:
-                fastest = max(abs(speed) for own in now.outlines for speed in own.speed_range(now.arithmetic.depth))
+                fastest = max(
+                    abs(speed) for own in now.features.outlines for speed in own.speed_range(now.arithmetic.depth)
+                )
                 each = float(now.gas.count / now.room) if one.mark == "at" else 1 + abs(turns[probe].astype(float))
                 marks = (
                     marks
@@ -172,8 +177,13 @@ def tilted_to(
     arithmetic, ranges = own.arithmetic, []
     nodes = [_in_first_turn(now, Nodes(z, n, n))[0] for now, z, n in zip(own.snapshots, at, counts)]
     for now, one in zip(own.snapshots, nodes):
-        steps, margin = one.lo.astype(float) / int(own.gas.count), (len(now.windings) // 2 + 1) * widening
-        ranges.append((min(now.windings[0] - 1, steps.min() - margin), max(now.windings[-1] + 1, steps.max() + margin)))
+        steps, margin = one.lo.astype(float) / int(own.gas.count), (len(now.features.windings) // 2 + 1) * widening
+        ranges.append(
+            (
+                min(now.features.windings[0] - 1, steps.min() - margin),
+                max(now.features.windings[-1] + 1, steps.max() + margin),
+            )
+        )
     if len(set(own.times)) == 1:
         ranges = [(np.min(ranges), np.max(ranges))] * len(ranges)
     within("windings", math.prod(hi - lo for lo, hi in ranges) ** (1 / len(ranges)), "ask for a less rare value")

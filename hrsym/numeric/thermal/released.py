@@ -24,7 +24,7 @@ from hrsym.model.gas import Gas
 from hrsym.model.gibbs import Gibbs
 from hrsym.model.populations import Quenched
 from hrsym.model.space import Box
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.numeric.thermal.canonical import Transfer, transfer
 from hrsym.symbolic.fields import BELOW_Z, Quantity
 from hrsym.symbolic.groups import ABOVE, Band
@@ -41,8 +41,8 @@ class Released:
         within("released rods", int(gas.N), "use method='euler' or 'navier-stokes', or simulate")
         geometry = Box(gas.room) if gas.in_box else gas.geometry
         alone = Gas(Quenched([0], gas.populations[0].velocity), a=0, geometry=geometry, flight=gas.flight)
-        self.gas, self.now, self.rule = gas, snapshot(alone, time, -sp.oo, ABSOLUTE), rule_of(_NODES, FLOAT)
-        if not (self.now.blur and self.now.is_closed):
+        self.gas, self.now, self.rule = gas, snapshot_of(alone, time, -sp.oo, ABSOLUTE), rule_of(_NODES, FLOAT)
+        if not (self.now.features.smoothing_width and self.now.is_closed):
             raise ModelError(
                 f"a released Gibbs gas has an exact profile for Gaussian moves, not {gas.flight}: simulate"
             )
@@ -53,7 +53,7 @@ class Released:
         """On a mesh that also resolves the flight's chances."""
         rough = transfer(self.gas, FLOAT)
         is_felt = (rough.log_shares > -_DEPTH).any(axis=0)
-        parts = np.where(is_felt, np.ceil(np.diff(rough.cuts) / (_WIDEST * self.now.blur)), 1)
+        parts = np.where(is_felt, np.ceil(np.diff(rough.cuts) / (_WIDEST * self.now.features.smoothing_width)), 1)
         within("panels of a release", parts[is_felt].sum(), "ask for a later time, or for t = 0")
         cuts, bulk = subdivided(rough.cuts, parts), rough.places[rough.log_shares.argmax(axis=1), 0]
         return Transfer(self.gas, cuts, FLOAT, np.searchsorted(cuts, bulk) - 1)
@@ -111,11 +111,11 @@ class Released:
         """Cuts in z, and the terms at the panels' nodes. Axes: panel, n, node."""
         if moment not in self._tables:
             felt = self.starts.cuts[[self._windows[0].start, self._windows[-1].stop]] - float(self.gas.offset)
-            ends = (0, float(self.gas.room)) if self.gas.in_box else felt + self.now.flown(_DEPTH)
+            ends = (0, float(self.gas.room)) if self.gas.in_box else felt + self.now.features.flown(_DEPTH)
             cuts, done = np.linspace(ends[0], ends[1], 9), dict[tuple[float, float], Array]()
             # The terms of an odd moment, or of an empty band, may be nothing but rounding.
             typical = float(self.gas.T) ** (0 if isinstance(moment, Band) else moment / 2) / np.ptp(cuts)
-            allowed = _SMOOTH * self.starts.count**0.5 + FLOAT.eps * abs(cuts).max() / self.now.blur
+            allowed = _SMOOTH * self.starts.count**0.5 + FLOAT.eps * abs(cuts).max() / self.now.features.smoothing_width
 
             def tabulated(panel: tuple[float, float]) -> Array:
                 with FLOAT.working():
