@@ -130,14 +130,18 @@ def pair_density(
     return observe(_PairDensity(marks), gas, {"X": X, "Y": Y}, {"t": t}, digits)
 
 
-def _warn_of_tracks(now: Snapshot, later: Snapshot) -> None:
+def _warn_of_tracks(snapshot: Snapshot, later: Snapshot) -> None:
     """A path with a certain start or a certain velocity meets itself only on a line."""
-    if now.time != later.time and not now.gas.is_brownian:
-        if now.gas.has_legs:
-            sharp = tied_species(probes(now.gas, (now.time, later.time), now.anchor, now.arithmetic))
+    if snapshot.time != later.time and not snapshot.gas.is_brownian:
+        if snapshot.gas.has_legs:
+            sharp = tied_species(
+                probes(snapshot.gas, (snapshot.time, later.time), snapshot.anchor, snapshot.arithmetic)
+            )
         else:
-            halves = ((g, [piece.kind == "atom" for piece in (path.start, path.motion)]) for g, _, path in moving(now))
-            sharp = {now.gas.names[group.index] for group, certain in halves if sum(certain) == 1}
+            halves = (
+                (g, [piece.kind == "atom" for piece in (path.start, path.motion)]) for g, _, path in moving(snapshot)
+            )
+            sharp = {snapshot.gas.names[group.index] for group, certain in halves if sum(certain) == 1}
         if sharp:
             warn(
                 f"the δ functions of a point of {', '.join(map(repr, sorted(sharp)))} with itself at two times are "

@@ -188,7 +188,9 @@ def density(
         if method != "exact":
             raise ModelError(f"method {method!r} is an approximation, which has no certificate: use 'exact'")
         gas, X, t = _like_points(gas, X, t) if isinstance(gas, Equilibrium) else (gas, X, t)
-        return certify(gas, X, t, digits, chosen, lambda now, at: Proof(now, moment, chosen).density(at), "bin_average")
+        return certify(
+            gas, X, t, digits, chosen, lambda snapshot, at: Proof(snapshot, moment, chosen).density(at), "bin_average"
+        )
     if isinstance(gas, Equilibrium) and method not in ("percus", "lda"):
         return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_density(own, moment))
     if method in ("gaussian", "edgeworth", "small-a"):
@@ -273,12 +275,12 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
     if gas.count is not None and (gas.count - rank).is_positive is False:
         raise ModelError(f"i = {i} is past the last of {gas.count} rods: give 1 ≤ i ≤ N")
 
-    def ball(now: Snapshot, position: Expr) -> Any:
-        if is_symbolic(i) or (started := started_below(now.groups)) is None:
+    def ball(snapshot: Snapshot, position: Expr) -> Any:
+        if is_symbolic(i) or (started := started_below(snapshot.groups)) is None:
             raise ModelError(
                 "a certificate needs a number for i, and a fixed number of points below the anchor: anchor at -oo"
             )
-        return Proof(now, 0, gas.select(None)).terms(position, [rank - int(started)])
+        return Proof(snapshot, 0, gas.select(None)).terms(position, [rank - int(started)])
 
     if certified:
         return certify(gas, X, t, digits, gas.select(None), ball, None)
@@ -329,8 +331,8 @@ def exact_bin_averages(gas: Gas, edges: Array, t: Any, requests: list[bins.Reque
         return _between_edges(gas, edges, non_negative(t, "t"), requests)
     gas, origin = centred(gas)
     with ABSOLUTE.working(), progress("hrsym"):
-        now = snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
-        return bins.bin_averages(now, from_origin(edges, origin).astype(float), requests)
+        snapshot = snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
+        return bins.bin_averages(snapshot, from_origin(edges, origin).astype(float), requests)
 
 
 @in_turn
@@ -357,13 +359,16 @@ def bin_average(
     if method == "exact" or gas.a == 0 or gas.is_equilibrium:
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
     gas, origin = centred(gas)
-    now, cuts = snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE), from_origin(cuts, origin).astype(float)
+    snapshot, cuts = (
+        snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE),
+        from_origin(cuts, origin).astype(float),
+    )
     with ABSOLUTE.working(), progress("hrsym"):
-        if method == "euler" and not (gas.on_ring or (moment and gas.in_box) or now.has_point_masses):
-            value, size = (part / np.diff(cuts) for part in series.euler_weights(now, cuts, moment, chosen))
-            if size.max() * ABSOLUTE.eps <= _EULER_BINS * abs(value).max():  # else narrow bins have cancelled
+        if method == "euler" and not (gas.on_ring or (moment and gas.in_box) or snapshot.has_point_masses):
+            value, error_scale = (part / np.diff(cuts) for part in series.euler_weights(snapshot, cuts, moment, chosen))
+            if error_scale.max() * ABSOLUTE.eps <= _EULER_BINS * abs(value).max():  # else narrow bins have cancelled
                 return value
-        marks = euler_position(now, np.r_[now.features.kinks, now.features.landmarks])
+        marks = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
     if method == "navier-stokes":
         return averages(partial(_flow(gas, time, method, cuts).density, moment=moment, species=species), cuts, marks)
     return averages(partial(density, gas, t=t, moment=moment, species=species, method=method, order=order), cuts, marks)

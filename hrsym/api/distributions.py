@@ -35,7 +35,10 @@ from hrsym.symbolic.stationarity import translated
 
 _FARTHEST_COUNT = 2**50
 _TWO_PROBE_RATE = 3000  # about how many z its search takes
-_PLOTTED_TAIL, _PLOTTED_VALUES = 1e-3, 120
+_PLOTTED_TAIL, _PLOTTED_VALUES = 1e-3, 120  # the chance beyond each end of a plot, and its points
+_HEAVY_TAIL, _HEAVY_REACH = 0.1, 4  # a plot ends within so many times the distance at which this chance is left
+_PLOT_ACCURACY, _MOST_WIDENINGS = 1e-6, 40
+_ONE_PROBE_VALUE, _TWO_PROBE_VALUE = 0.1, 30  # what one value of a law costs, in means of its readings
 
 
 def _standard(gas: Gas, own: Combination) -> Standard:
@@ -45,9 +48,9 @@ def _standard(gas: Gas, own: Combination) -> Standard:
 def _law_in(arithmetic: Arithmetic, gas: Gas, law: Standard) -> Any:
     moments = [snapshot_of(gas, reading.time, gas.anchor, arithmetic) for reading in law.readings]
     if law.is_discrete:
-        counts = tuple(count_at(now, reading.place) for now, reading in zip(moments, law.readings))
+        counts = tuple(count_at(snapshot, reading.place) for snapshot, reading in zip(moments, law.readings))
         return TwoCounts(counts, tuple(map(int, law.multiples))) if counts[1:] else OneCount(*counts)  # type: ignore[arg-type]
-    rods = tuple(rod_at(now, int(reading.place)) for now, reading in zip(moments, law.readings))
+    rods = tuple(rod_at(snapshot, int(reading.place)) for snapshot, reading in zip(moments, law.readings))
     return TwoPositions(rods, arithmetic.number(law.multiples[0])) if rods[1:] else OnePosition(*rods)  # type: ignore[arg-type]
 
 
@@ -65,6 +68,17 @@ class Distribution:
         gas, (own,) = in_numbers(self.gas, [self.observable])
         return gas, _standard(gas, own)
 
+    @property
+    def _centred_gas(self) -> Gas:
+        gas, _ = self._standard
+        return gas
+
+    @property
+    def _form(self) -> Standard:
+        """The observable as origin + unit·M."""
+        _, form = self._standard
+        return form
+
     def _law(self, arithmetic: Arithmetic) -> Any:
         gas, law = self._standard
         if isinstance(gas, Equilibrium) and gas.a != 0:
@@ -75,12 +89,16 @@ class Distribution:
     def _effort(self) -> float:
         gas, law = self._standard
         each = moments.effort(with_points(gas), {(((one, 1),),): 1 for one in law.readings})
-        return each * (30 if law.readings[1:] else 0.1) * (MIXTURE_EFFORT if gas.is_equilibrium else 1)
+        return (
+            each
+            * (_TWO_PROBE_VALUE if law.readings[1:] else _ONE_PROBE_VALUE)
+            * (MIXTURE_EFFORT if gas.is_equilibrium else 1)
+        )
 
     def _in_units(self, values: Any) -> tuple[Array, tuple[int, ...]]:
         """The M of each value, exactly."""
         (flat,), shape = as_arrays({"value": values})
-        law = self._standard[1]
+        law = self._form
         found = np.array([(as_typed(value) - law.origin) / law.unit for value in flat.tolist()], object)
         for k, value in enumerate(flat.tolist() if law.is_discrete else ()):
             if isinstance(value, float):  # 1/3 stands for the third that it was rounded from
@@ -130,7 +148,7 @@ class Distribution:
             return self._formulas(
                 lambda gas, law, m: exact_laws.pmf(gas, law, m) if m.is_integer is not False else 0, value, True
             )
-        _require_kind(law := self._standard[1], True)
+        _require_kind(law := self._form, True)
         m, shape = self._in_units(value)
         if not law.readings:
             return _certain(m == 0, shape, self.digits)
@@ -143,7 +161,7 @@ class Distribution:
         gas, own = self._standard
         _require_kind(own, False)
         if not own.readings[1:] and (rod := _law_in(FLOAT, with_points(gas), own).rod).may_be_on_mass:
-            require_no_point_masses(rod.now, gas.select(None), "cdf")
+            require_no_point_masses(rod.snapshot, gas.select(None), "cdf")
         return self._values(
             lambda law, m: Estimate(*(part / law.arithmetic.number(abs(own.unit)) for part in law.pdf(m))),
             *self._in_units(value),
@@ -153,7 +171,7 @@ class Distribution:
         """The chance of this value or a smaller one."""
         if self._is_symbolic(value):
             return self._formulas(_cdf_formula, value)
-        law, (m, shape) = self._standard[1], self._in_units(value)
+        law, (m, shape) = self._form, self._in_units(value)
         upper = bool(law.unit < 0)
         if not law.readings:
             return _certain(np.array([bool(one >= 0) for one in m]), shape, self.digits)
@@ -173,9 +191,9 @@ class Distribution:
         if self._is_symbolic(value):
             raise ModelError("the rate function of an observable needs numbers: give the symbols values")
         m, shape = self._in_units(value)
-        if not self._standard[1].readings:
+        if not self._form.readings:
             return np.where(m == 0, 0.0, np.inf).reshape(shape)[()]
-        gas, law = with_points(self._standard[0]), self._standard[1]
+        gas, law = with_points(self._centred_gas), self._form
         each = max(snapshot_of(gas, reading.time, gas.anchor, FLOAT).effort for reading in law.readings)
         effort = each * (_TWO_PROBE_RATE if law.readings[1:] else 3)
         return rates(
@@ -184,14 +202,14 @@ class Distribution:
 
     def _bulk(self) -> Array:
         """Values from one thin tail to the other, in rising order."""
-        law, rough = self._standard[1], Distribution(self.gas, self.observable, None)
+        law, rough = self._form, Distribution(self.gas, self.observable, None)
         with FLOAT.working():
             middle, width = self._law(FLOAT).typical if law.readings else (0, 1)
         reach, farthest = np.array([-width, width], float), np.full(2, np.inf)
-        for _ in range(40):
+        for _ in range(_MOST_WIDENINGS):
             chances = rough.cdf(float(law.origin) + float(law.unit) * (middle + reach))
             tails = np.where(np.array([True, False]) == bool(law.unit > 0), chances, 1 - chances)
-            farthest = np.where(tails < 0.1, np.minimum(farthest, 4 * abs(reach)), farthest)  # of a heavy tail
+            farthest = np.where(tails < _HEAVY_TAIL, np.minimum(farthest, _HEAVY_REACH * abs(reach)), farthest)
             if (thin := (tails < _PLOTTED_TAIL) | (abs(reach) > farthest)).all():
                 break
             reach *= np.where(thin, 1, 1.5)
@@ -205,12 +223,9 @@ class Distribution:
 
         if self._is_symbolic(0):
             raise ModelError("a plot needs numbers, but the gas or the observable holds symbols: give them values")
-        ax, rough, is_discrete = (
-            ax or plt.gca(),
-            Distribution(self.gas, self.observable, None),
-            self._standard[1].is_discrete,
-        )
-        with good_to(1e-6):
+        ax, rough = ax or plt.gca(), Distribution(self.gas, self.observable, None)
+        is_discrete = self._form.is_discrete
+        with good_to(_PLOT_ACCURACY):
             values = self._bulk()
             heights = (rough.pmf if is_discrete else rough.pdf)(values)
         ax.plot(values.astype(float), heights, "o-" if is_discrete else "-", label=label)

@@ -37,15 +37,17 @@ from hrsym.symbolic.groups import Band, velocity_weight
 METHODS = ("exact", "euler", "navier-stokes")
 _OF_DENSITIES = 10  # a flow's tolerance, in the entropy's
 _COARSE_FLOW = 1e-4  # and the least that cells need of it
+_RING_ROUNDING = 1e-12  # of its length
 
 
-def _on_ring(now: Snapshot, band: Band, exact: bool, positions: Array) -> Array:
-    at, everyone = positions.ravel(), now.gas.select(None)
+def _on_ring(snapshot: Snapshot, band: Band, exact: bool, positions: Array) -> Array:
+    at, everyone = positions.ravel(), snapshot.gas.select(None)
     if exact:
-        return rods.at_velocities(now, at, 0 * at, everyone, band).value.reshape(positions.shape)
-    root = euler_root(now, at)
-    found = Sum(now, band, everyone).of_points(root).value / (1 + now.a * count_spread(now, root).slope)  # type: ignore[arg-type]
-    return found.reshape(positions.shape)
+        return rods.at_velocities(snapshot, at, 0 * at, everyone, band).value.reshape(positions.shape)
+    root = euler_root(snapshot, at)
+    points = Sum(snapshot, band, everyone).of_points(root)  # type: ignore[arg-type]
+    stretch = 1 + snapshot.a * count_spread(snapshot, root).slope
+    return (points.value / stretch).reshape(positions.shape)
 
 
 def _in_cells(gas: Gas, time: Expr, method: str, cells: Cells) -> Array:
@@ -59,20 +61,21 @@ def _in_cells(gas: Gas, time: Expr, method: str, cells: Cells) -> Array:
     if method == "exact" and not gas.on_ring:
         return exact_bin_averages(gas, cells.X, time, [(band, gas.select(None)) for band in bands])
     gas, origin = centred(gas)
-    now, edges = snapshot_of(gas, time, gas.anchor, ABSOLUTE), from_origin(cells.X, origin).astype(float)
-    if now.has_point_masses:
+    snapshot, edges = snapshot_of(gas, time, gas.anchor, ABSOLUTE), from_origin(cells.X, origin).astype(float)
+    if snapshot.has_point_masses:
         raise ModelError("some points' places are certain, which these cells cannot hold: spread their starts")
     with ABSOLUTE.working(), progress("hrsym"):
         if gas.on_ring:
-            marks = euler_position(now, np.r_[now.features.kinks, now.features.landmarks])
-            return np.array([averages(partial(_on_ring, now, band, method == "exact"), edges, marks) for band in bands])
-        return np.array([series.euler_weights(now, edges, band, gas.select(None)).value for band in bands]) / np.diff(
-            edges
-        )
+            marks = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
+            return np.array(
+                [averages(partial(_on_ring, snapshot, band, method == "exact"), edges, marks) for band in bands]
+            )
+        weights = [series.euler_weights(snapshot, edges, band, gas.select(None)).value for band in bands]
+        return np.array(weights) / np.diff(edges)
 
 
 def _coarse(gas: Gas, time: Expr, method: str, tolerance: float, cells: Cells) -> float:
-    if gas.on_ring and np.ptp(cells.X) > float(gas.room + gas.a * gas.count) * (1 + 1e-12):
+    if gas.on_ring and np.ptp(cells.X) > float(gas.room + gas.a * gas.count) * (1 + _RING_ROUNDING):
         raise ModelError(
             f"the cells span {np.ptp(cells.X):g}, more than once around {gas.geometry}: keep them within L"
         )

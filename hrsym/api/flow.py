@@ -32,6 +32,9 @@ from hrsym.numeric.snapshot import snapshot_of
 
 __all__ = ["Flow", "euler", "navier_stokes"]
 _BESIDE = 1e-9  # of a ring
+_WIDTHS_IN_A_RANGE = 11  # a user's range of velocities is taken to span so many of its narrowest feature
+_SPARE_DEPTH, _LOOSEST = 3, 1e-2  # velocities are kept to so many e-folds below the tolerance, or below this one
+_FEWEST_CELLS = 12
 
 
 def _number(value: Any, name: str) -> float:
@@ -69,15 +72,14 @@ def _given_state(
         names.append(f"beam {float(velocity):g}")
     if not components:
         raise ModelError("there is nothing to solve: give a gas, an f(X, V), or beams")
-    return states.State(tuple(components), breaks, np.ptp(breaks) / 11 if breaks.size else math.inf, domain), tuple(
-        names
-    )
+    width = np.ptp(breaks) / _WIDTHS_IN_A_RANGE if breaks.size else math.inf
+    return states.State(tuple(components), breaks, width, domain), tuple(names)
 
 
 def _require_empty_seam(gas: Gas, tolerance: float) -> None:
     """No rod starts across X = 0, so the exact profile has a hole there if it has rods beside it."""
-    now, ends = snapshot_of(gas, exact(0, "t"), gas.anchor, FLOAT), np.array([_BESIDE, 1 - _BESIDE])
-    if gas.a and count_spread(now, ends * now.room).slope.max() * now.room > tolerance * int(gas.count):
+    snapshot, ends = snapshot_of(gas, exact(0, "t"), gas.anchor, FLOAT), np.array([_BESIDE, 1 - _BESIDE])
+    if gas.a and count_spread(snapshot, ends * snapshot.room).slope.max() * snapshot.room > tolerance * int(gas.count):
         raise ModelError(f"the exact start on {gas.geometry} has a sharp hole at X = 0: use start='euler'")
 
 
@@ -87,7 +89,7 @@ def _start_of(gas: Gas, is_exact: bool, tolerance: float) -> states.State:
         mend = "simulate" if gas.is_gibbs else "use method='exact' or 'euler', in density or entropy"
         raise ModelError(f"the equation on a grid is that of ballistic rods, not {gas.flight}: {mend}")
     gas.checked_moment(1, gas.select(None))
-    depth = 3 - math.log(min(tolerance, 1e-2))
+    depth = _SPARE_DEPTH - math.log(min(tolerance, _LOOSEST))
     if isinstance(gas, Gibbs):
         return states.of_gibbs(gas, is_exact, depth)
     if gas.has_legs and gas.is_endless:
@@ -146,7 +148,7 @@ def _solved(
         has_kinks = force != 0 and (boundary == "walls" or bool(switches(force)))
         setting = _number(a, "a"), time, (lo, hi), boundary or "open", allowed
         problem = Problem(state, names, *setting, diffusive, pushing, has_kinks)
-        return solve(problem, None if cells is None else whole(cells, "cells", 12, "grid cells"))
+        return solve(problem, None if cells is None else whole(cells, "cells", _FEWEST_CELLS, "grid cells"))
 
 
 @in_turn

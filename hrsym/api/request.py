@@ -23,6 +23,7 @@ from hrsym.numeric.snapshot import Snapshot, snapshot_of
 
 CERTIFIED_DIGITS = 16  # unless others are asked for
 _MOST_EFFORT_FOR_A_ZERO = 12_000  # closed forms at high precision
+_FLOAT_DIGITS = 15  # a float's, in an arithmetic that does not underflow
 
 
 def is_symbolic(value: Any) -> bool:
@@ -126,7 +127,7 @@ def rates(compute: Compute, shape: tuple[int, ...], digits: int | None, effort: 
     with FLOAT.working():
         finite = np.isfinite(compute(FLOAT, np.arange(count)).value) if count else np.ones(0, bool)
     if not finite.all() and effort < _MOST_EFFORT_FOR_A_ZERO:
-        with (arithmetic := Arithmetic(15)).working():
+        with (arithmetic := Arithmetic(_FLOAT_DIGITS)).working():
             finite[~finite] = arithmetic.finite(compute(arithmetic, np.flatnonzero(~finite)).value)
     found, rows = np.full(count, np.inf, object if digits else float), np.flatnonzero(finite)
     found[rows] = accurately(
@@ -145,14 +146,16 @@ def require_smooth(gas: Gas, chosen: tuple[int, ...], is_sharp: Callable[[int], 
         warn(f"the δ functions of {sharp} are left out of this density: {mend}")
 
 
-def require_no_point_masses(now: Snapshot, chosen: tuple[int, ...], instead: str | None) -> None:
+def require_no_point_masses(snapshot: Snapshot, chosen: tuple[int, ...], instead: str | None) -> None:
     """`instead` names the call that gives the same quantity with its δ functions, if there is one."""
 
     def is_sharp(index: int) -> list[bool]:
-        own = [(group, side) for group in now.groups if group.index == index for side in group.sides]
+        own = [(group, side) for group in snapshot.groups if group.index == index for side in group.sides]
         return [
-            path.start.kind == path.motion.kind == "atom" for group, side in own for path, _ in now.paths(group, side)
+            path.start.kind == path.motion.kind == "atom"
+            for group, side in own
+            for path, _ in snapshot.paths(group, side)
         ]
 
-    mend = "spread their starts" if now.time == 0 else "spread their starts or velocities"
-    require_smooth(now.gas, chosen, is_sharp, f"use {instead}, or {mend}" if instead else mend)
+    mend = "spread their starts" if snapshot.time == 0 else "spread their starts or velocities"
+    require_smooth(snapshot.gas, chosen, is_sharp, f"use {instead}, or {mend}" if instead else mend)

@@ -19,7 +19,7 @@ from hrsym.model.observables import Below, Combination, Observable, combination,
 from hrsym.model.space import Ring
 from hrsym.numeric import series as density_series
 from hrsym.numeric.cumulants import euler_position
-from hrsym.numeric.estimates import added, concatenated, rounded_once, scaled, stacked
+from hrsym.numeric.estimates import added, at_rows, concatenated, rounded_once, scaled, stacked
 from hrsym.numeric.probes import from_rod, mixtures, moments, series
 from hrsym.numeric.probes.cells import probes
 from hrsym.numeric.snapshot import snapshot_of
@@ -60,17 +60,27 @@ def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> Non
 def _require_distinct(gas: Gas, expansion: Expansion, places: Sequence[Expr], times: Sequence[Expr]) -> None:
     """Two probes that are whole turns apart meet the same points, which a series in their distance cannot see."""
     if isinstance(gas.geometry, Ring) and expansion.order:
-        seen = [(one.of_rod, at % gas.geometry.L, time) for one, at, time in zip(expansion.sights, places, times)]
-        if len({own for own in seen if not own[0]}) < sum(not own[0] for own in seen):
+        probed = zip(expansion.sights, places, times)
+        seen = [(at % gas.geometry.L, time) for sight, at, time in probed if not sight.of_rod]
+        if len(set(seen)) < len(seen):
             raise ModelError(f"two places are whole turns of {gas.geometry} apart, and have no series: use 'exact'")
 
 
 def warn_near_fronts(gas: Gas, expansion: Expansion, places: Sequence[Array], times: tuple[Expr, ...]) -> None:
     with FLOAT.working():
         own = probes(gas, times, gas.anchor, FLOAT)
-        for now, root in zip(own.snapshots, series.roots(own, expansion, places)) if expansion.order else ():
-            root = root % now.room if gas.on_ring and abs(root).max() > 2 * now.room else root
-            density_series.warn_near_fronts(now, euler_position(now, root), False, "'exact'")
+        for snapshot, root in zip(own.snapshots, series.roots(own, expansion, places)) if expansion.order else ():
+            root = root % snapshot.room if gas.on_ring and abs(root).max() > 2 * snapshot.room else root
+            density_series.warn_near_fronts(snapshot, euler_position(snapshot, root), False, "'exact'")
+
+
+class _SeriesTerm(NamedTuple):
+    """A weight times the cumulant of one product of observables, with a place and a time for each."""
+
+    weight: Expr
+    expansion: Expansion
+    places: list[Expr]
+    times: Any
 
 
 class Route(NamedTuple):
@@ -82,14 +92,14 @@ class Route(NamedTuple):
     def _constant(self, arguments: Arguments) -> Expr:
         return arguments[0].constant if len(arguments) == 1 and not (self.alone and self.order) else sp.S.Zero
 
-    def _expansions(self, gas: Gas, arguments: Arguments) -> list[tuple[Expr, Expansion, list[Expr], Any]]:
-        found = []
+    def _expansions(self, gas: Gas, arguments: Arguments) -> list[_SeriesTerm]:
+        terms = []
         for key, weight in products(arguments).items():
             sights, places, times = sights_of(gas, key)
             require_series(gas, expansion := Expansion(sights, self.order or 0, self.alone), times)
             _require_distinct(gas, expansion, places, times)
-            found.append((weight, expansion, places, times))
-        return found
+            terms.append(_SeriesTerm(weight, expansion, places, times))
+        return terms
 
     def plan(self, gas: Gas, arguments: Arguments) -> tuple[Expr, list[tuple[Expr, list[Combination]]]]:
         """A constant, and the weights and arguments of the cumulants that are left to compute."""
@@ -109,7 +119,10 @@ class Route(NamedTuple):
         if self.order is None:
             found = exact_observables.cumulant(gas, polynomial_of(arguments), len(arguments) == 1)
             return self._constant(arguments) + found
-        terms = (c * fluctuation_formulas.series(gas, *own) for c, *own in self._expansions(gas, arguments))  # type: ignore[arg-type]
+        terms = (
+            weight * fluctuation_formulas.series(gas, expansion, places, times)
+            for weight, expansion, places, times in self._expansions(gas, arguments)
+        )
         return sp.Add(self._constant(arguments), *terms)
 
     def formula(self, gas: Gas, arguments: Arguments) -> Expr:
@@ -149,22 +162,19 @@ class Route(NamedTuple):
             for pair, own in zip(charges, requests)
         ]
         are_counts = [all(reading_of(one).kind == "count" for own in row for one, _ in own.terms) for row in counts]
-        is_direct, found = (
-            np.array(are_counts, bool) & (self.order is None),
-            Estimate(*arithmetic.zeros((2, len(counts)))),
-        )
+        is_direct = np.array(are_counts, bool) & (self.order is None)
+        found = Estimate(*arithmetic.zeros((2, len(counts))))
         direct, others = ([counts[row] for row in np.flatnonzero(own)] for own in (is_direct, ~is_direct))
-        found.value[is_direct], found.error_scale[is_direct] = (
-            self._values(state, direct, arithmetic) if direct else ((), ())
-        )
+        if direct:
+            found.value[is_direct], found.error_scale[is_direct] = self._values(state, direct, arithmetic)
         found.value[~is_direct], found.error_scale[~is_direct] = mixtures.cumulants(
             state, others, partial(self._in_part, arithmetic), arithmetic
         )
         for row, (one, other) in ((row, pair) for row, pair in enumerate(charges) if pair):
             apart = constant(velocity_moment(state, one.moment) * velocity_moment(state, other.moment), arithmetic)
-            now = snapshot_of(state.tagged, one.time, state.anchor, arithmetic)
-            rest = from_rod.mean_distance(now, one.place, (one.moment, other.moment), apart)
-            counted = Estimate(found.value[row], found.error_scale[row])
+            snapshot = snapshot_of(state.tagged, one.time, state.anchor, arithmetic)
+            rest = from_rod.mean_distance(snapshot, one.place, (one.moment, other.moment), apart)
+            counted = at_rows(found, row)
             found.value[row], found.error_scale[row] = added(
                 [scaled(counted, apart), scaled(rest, arithmetic.number(state.density))]
             )

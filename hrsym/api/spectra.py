@@ -57,16 +57,17 @@ def _ring_spectrum(state: Equilibrium, wave: Any, omegas: Array, moments: tuple[
             within("windings of a spectrum", len(windings), "use structure_factor, or the Line")
             return of_ring_modes(state, time, mode.repeat(2), np.arange(2), moments, arithmetic)
 
-        def share(part: int) -> Estimate:
+        def share(is_sine: int) -> Estimate:
+            """Of Re S, or of Im S."""
+
             def sampled(at: Array) -> Estimate:
-                return Estimate(*np.array([at_time(tau) for tau in at])[..., part].T)
+                return Estimate(*np.array([at_time(tau) for tau in at])[..., is_sine].T)
 
-            return scaled(
-                transform(sampled, _decay(state, wave), arithmetic.typed(omegas[rows]), arithmetic, bool(part)),
-                1 - 2 * part,
-            )
+            frequencies = arithmetic.typed(omegas[rows])
+            integral = transform(sampled, _decay(state, wave), frequencies, arithmetic, bool(is_sine))
+            return scaled(integral, -1 if is_sine else 1)
 
-        return added([share(part) for part in ([int(structure.is_imaginary)] if structure.is_even else [0, 1])])
+        return added([share(int(structure.is_imaginary))] if structure.is_even else [share(0), share(1)])
 
     return accurately(compute, len(omegas), digits, lambda: 1000 * INTEGRAL_EFFORT)
 

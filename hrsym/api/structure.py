@@ -76,9 +76,9 @@ def ring_modes(state: Equilibrium, waves: Array) -> Array:
 def of_ring_modes(
     state: Equilibrium, time: Any, modes: Array, is_imaginary: Array, moments: tuple[int, int], arithmetic: Arithmetic
 ) -> Estimate:
-    now = snapshot_of(state.tagged, non_negative(time, "t"), state.anchor, arithmetic)
+    snapshot = snapshot_of(state.tagged, non_negative(time, "t"), state.anchor, arithmetic)
     waves = arithmetic.array(-modes) * arithmetic.number(2 * sp.pi / state.geometry.L)  # type: ignore[union-attr]
-    return from_rod.around_ring(now, waves, is_imaginary, moments)
+    return from_rod.around_ring(snapshot, waves, is_imaginary, moments)
 
 
 def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int, int], digits: int | None) -> Array:
@@ -95,8 +95,10 @@ def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
     def compute(arithmetic: Arithmetic, some: Array) -> Estimate:
         total, own_parts, own_rows = arithmetic.zeros((2, len(some))), parts[some], rows[some]
         for time in dict.fromkeys(times[own_rows].tolist()):
-            now = times[own_rows] == time
-            total[:, now] = of_ring_modes(state, time, modes[own_rows[now]], own_parts[now], moments, arithmetic)
+            at_time = times[own_rows] == time
+            total[:, at_time] = of_ring_modes(
+                state, time, modes[own_rows[at_time]], own_parts[at_time], moments, arithmetic
+            )
         return Estimate(*total)
 
     found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * INTEGRAL_EFFORT)

@@ -59,16 +59,16 @@ class TracerLaw:
         own = Aliases(self.gas, values, [self.t], values if whole else ())
         return own.result(derive(Jumps(own.gas, own(self.t), self._index), *map(own, values)))
 
-    def _now(self, arithmetic: Arithmetic) -> tuple[Snapshot, Array]:
+    def _others(self, arithmetic: Arithmetic) -> tuple[Snapshot, Array]:
+        """The other points, anchored at the tracer's start, and the z at which the tracer's point ends."""
         if self._is_symbolic:
             raise ModelError("this needs numbers, but the tracer's gas or time holds symbols: give them values")
         gas, origin = centred(self.gas)
-        return snapshot_of(gas, self.t, self._jumps.start - origin, arithmetic, (self._index,)), arithmetic.array(
-            [self._jumps.end - origin]
-        )
+        others = snapshot_of(gas, self.t, self._jumps.start - origin, arithmetic, (self._index,))
+        return others, arithmetic.array([self._jumps.end - origin])
 
     def _ball(self, count: int, arithmetic: Arithmetic) -> Any:
-        return certificates.Proof(self._now(arithmetic)[0]).chance(self._jumps.end - centred(self.gas)[1], count)
+        return certificates.Proof(self._others(arithmetic)[0]).chance(self._jumps.end - centred(self.gas)[1], count)
 
     def _refuse_certificate(self) -> None:
         if self.certified:
@@ -76,7 +76,7 @@ class TracerLaw:
 
     def _accurately(self, compute: Compute, shape: tuple[int, ...]) -> Any:
         self._refuse_certificate()
-        found = accurately(compute, int(np.prod(shape)), self.digits, lambda: self._now(FLOAT)[0].effort * 4)
+        found = accurately(compute, int(np.prod(shape)), self.digits, lambda: self._others(FLOAT)[0].effort * 4)
         return found.reshape(shape)[()]
 
     @property
@@ -91,9 +91,8 @@ class TracerLaw:
             return self._jumps.end - self._jumps.start + self.gas.a * n
         (counts,), shape = as_arrays({"n": n})
         with (arithmetic := Arithmetic(self.digits and self.digits + 3)).working():
-            found = arithmetic.number(self._jumps.end - self._jumps.start) + arithmetic.number(
-                self.gas.a
-            ) * arithmetic.typed(counts)
+            free = arithmetic.number(self._jumps.end - self._jumps.start)
+            found = free + arithmetic.number(self.gas.a) * arithmetic.typed(counts)
         return found.reshape(shape)[()]
 
     def pmf(self, n: Any) -> Any:
@@ -108,7 +107,7 @@ class TracerLaw:
             return found.reshape(shape)[()]
         return self._accurately(
             lambda arithmetic, rows: count_laws.chances(
-                *self._now(arithmetic), 0 * rows, counts[rows] + self._jumps.tied
+                *self._others(arithmetic), 0 * rows, counts[rows] + self._jumps.tied
             ),
             shape,
         )
@@ -121,11 +120,11 @@ class TracerLaw:
             return self._formula(partial(Jumps.cumulant, k=k))
 
         def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
-            value, size = (
-                part * arithmetic.number(self.gas.a**k) for part in count_laws.cumulant(*self._now(arithmetic), k)
+            value, error_scale = (
+                part * arithmetic.number(self.gas.a**k) for part in count_laws.cumulant(*self._others(arithmetic), k)
             )
             shift = arithmetic.number(free - self.gas.a * self._jumps.tied * int(k == 1))
-            return Estimate(value + shift, size + abs(shift))
+            return Estimate(value + shift, error_scale + abs(shift))
 
         return self._accurately(compute, ())
 
@@ -159,7 +158,7 @@ class TracerLaw:
         arithmetic = Arithmetic((self.digits or 16) + _CHARACTERISTIC_DIGITS)
         with arithmetic.working(), progress("hrsym"):
             angles = -1j * arithmetic.typed(alphas)
-            log_g = count_laws.log_generating(*self._now(arithmetic), angles * arithmetic.number(self.gas.a))
+            log_g = count_laws.log_generating(*self._others(arithmetic), angles * arithmetic.number(self.gas.a))
             found = np.frompyfunc(mpmath.exp, 1, 1)(
                 log_g + angles * arithmetic.number(free - self.gas.a * self._jumps.tied)
             )
@@ -173,11 +172,13 @@ class TracerLaw:
         (counts,), shape = as_arrays({"n": n})
 
         def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
-            now, end = self._now(arithmetic)
-            mean, *others = (count_laws.cumulant(now, end, k).value for k in range(1, order + 3))
+            snapshot, end = self._others(arithmetic)
+            mean, *others = (count_laws.cumulant(snapshot, end, k).value for k in range(1, order + 3))
             distance = arithmetic.typed(counts[rows]) + self._jumps.tied - mean
-            value, size = edgeworth_density(distance, others, order, now)
-            return Estimate(value, abs(size) + abs(value) * (1 + abs(distance)) * excess_error(steps_at(now, end)))
+            value, error_scale = edgeworth_density(distance, others, order, snapshot)
+            return Estimate(
+                value, abs(error_scale) + abs(value) * (1 + abs(distance)) * excess_error(steps_at(snapshot, end))
+            )
 
         return self._accurately(compute, shape)
 
@@ -195,11 +196,13 @@ class TracerLaw:
         (counts,), shape = as_arrays({"n": n})
 
         def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
-            now, end = self._now(arithmetic)
-            return count_laws.rate(now, np.repeat(end, len(rows)), arithmetic.typed(counts[rows]) + self._jumps.tied)
+            snapshot, end = self._others(arithmetic)
+            return count_laws.rate(
+                snapshot, np.repeat(end, len(rows)), arithmetic.typed(counts[rows]) + self._jumps.tied
+            )
 
         self._refuse_certificate()
-        return rates(compute, shape, self.digits, self._now(FLOAT)[0].effort * 4)
+        return rates(compute, shape, self.digits, self._others(FLOAT)[0].effort * 4)
 
 
 def _checked(gas: Gas, species: str | None) -> int:
@@ -258,7 +261,9 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
             given = {symbol: arithmetic.array(values) for symbol, values in columns(part).items()}
             each = evaluate(closed(part.expr), given, arithmetic)
             found.append([np.broadcast_to(one, len(given[point])) for one in each] if part.between else each)
-        sums = (sum((np.sum(abs(e[k]) if k else e[k]) for e in found), arithmetic.zeros(1)) for k in (0, 1))
-        return Estimate(*(total * arithmetic.number(gas.a**2) for total in sums))
+        value = sum((np.sum(value) for value, _ in found), arithmetic.zeros(1))
+        error_scale = sum((np.sum(abs(error_scale)) for _, error_scale in found), arithmetic.zeros(1))
+        square = arithmetic.number(gas.a**2)
+        return Estimate(value * square, error_scale * square)
 
     return accurately(compute, 1, checked_digits(digits))[0]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy as sp
 
 from hrsym.api.equilibrium import everywhere
@@ -26,6 +25,7 @@ from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.populations import Tracer
 from hrsym.model.values import checked_digits, whole
+from hrsym.numeric.estimates import at_rows, stacked
 from hrsym.numeric.probes import rods, series
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.densities import mean_density
@@ -113,7 +113,7 @@ def _matrix(gas: Gas, derive: Callable[[Gas], Expr], digits: Any) -> Any:
 
     def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
         found = [evaluate(closed(matrix[int(row)]), {}, arithmetic) for row in rows]
-        return Estimate(*(np.array([part[()] for part in parts]) for parts in zip(*found)))
+        return stacked(at_rows(entry, ()) for entry in found)
 
     return accurately(compute, len(matrix), checked_digits(digits)).reshape(matrix.shape)
 

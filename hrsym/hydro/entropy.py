@@ -20,9 +20,13 @@ from hrsym.numeric.cumulants import count_spread, euler_position
 from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.symbolic.groups import groups
 
-_MOST_CELLS, _BULK_PANELS = 4e5, 6
+_MOST_CELLS, _BULK_PANELS = 4e5, 6  # of the finest grid, and of the coarsest
+_REFINEMENT, _MOST_GRIDS, _MOST_THERMAL_GRIDS = 1.6, 14, 6
+_SPARE_DEPTH = 8  # e-folds below the tolerance, from which a velocity is left out
+_EDGE_RODS = 12  # whose jumps are cuts, on either side of an edge
+_MISSED_LOG = 30  # about the logarithm that a rod beyond the grid would bring
 _TAIL = 0.05  # the share of the rods on each side of the bulk
-_NEGLECTED = 1e-3  # of the tolerance: the share beyond the grid. Each rod there would bring a logarithm of 30 or so.
+_NEGLECTED = 1e-3  # of the tolerance: the share beyond the grid
 _HOPELESS = 0.01  # a share of the rods: if the finest grid misses more, no error bound is worth giving
 
 
@@ -34,36 +38,36 @@ def mean_count(gas: Gas) -> float:
     return float(constant(sp.Add(*starts, *(population.count or 0 for population in gas.populations)), FLOAT))
 
 
-def _between_tails(now: Snapshot, tails: Array) -> Array:
+def _between_tails(snapshot: Snapshot, tails: Array) -> Array:
     """For each number of points, the z with about so many below it, and the z with so many above."""
-    marks = now.features.landmarks
-    below = np.maximum.accumulate(count_spread(now, marks).mean)
+    marks = snapshot.features.landmarks
+    below = np.maximum.accumulate(count_spread(snapshot, marks).mean)
     targets = np.column_stack([below[0] + tails, below[-1] - tails]).ravel()
     after, allowed = np.searchsorted(below, targets).clip(1, len(marks) - 1), np.repeat(tails, 2) / 2
 
     def residual(at: Array, rows: Array) -> tuple[Array, Array]:
-        mean, slope, _ = count_spread(now, at)
+        mean, slope, _ = count_spread(snapshot, at)
         return np.where(abs(mean - targets[rows]) < allowed[rows], 0, mean - targets[rows]), slope
 
     lo, hi = marks[after - 1], marks[after]
-    return solve_increasing(residual, (lo + hi) / 2, lo, hi, now.arithmetic).reshape(-1, 2)
+    return solve_increasing(residual, (lo + hi) / 2, lo, hi, snapshot.arithmetic).reshape(-1, 2)
 
 
 class _Grid:
     """Even panels across the bulk of the gas, and growing ones in its tails. They end where the density jumps."""
 
     def __init__(self, gas: Gas, time: Expr, exact: bool, count: float, tolerance: float) -> None:
-        now = snapshot_of(gas, time, gas.anchor, ABSOLUTE)
+        snapshot = snapshot_of(gas, time, gas.anchor, ABSOLUTE)
         if not gas.on_line:
             self.bulk = self.ends = np.array([0, float(gas.room + gas.a * (gas.count or 0))])
         else:
             tails = count * np.array([_TAIL, _NEGLECTED * tolerance])
-            spread = now.a * (1 + 6 * math.sqrt(count)) * exact  # of a rod about its Euler position
-            self.bulk, ends = euler_position(now, _between_tails(now, tails).ravel()).reshape(2, 2)
+            spread = snapshot.a * (1 + 6 * math.sqrt(count)) * exact  # of a rod about its Euler position
+            self.bulk, ends = euler_position(snapshot, _between_tails(snapshot, tails).ravel()).reshape(2, 2)
             self.ends = ends + spread * np.array([-1, 1])
-        jumps = euler_position(now, now.features.kinks)
-        if exact and gas.count is not None:  # each rod has the points' jumps, up to the first dozen at an edge
-            jumps = (jumps[:, None] + float(gas.offset) + now.a * np.arange(-12, 12)).ravel()
+        jumps = euler_position(snapshot, snapshot.features.kinks)
+        if exact and gas.count is not None:  # each rod has the points' jumps
+            jumps = (jumps[:, None] + float(gas.offset) + snapshot.a * np.arange(-_EDGE_RODS, _EDGE_RODS)).ravel()
         self.jumps = jumps
 
     def nodes(self, fineness: float) -> tuple[Array, Array]:
@@ -75,9 +79,9 @@ class _Grid:
 
 
 def boltzmann_entropy(gas: Gas, time: Expr, exact: bool, tolerance: float) -> float:
-    state, count = states.of_gas(gas, time, exact, 8 - math.log(tolerance)), mean_count(gas)
+    state, count = states.of_gas(gas, time, exact, _SPARE_DEPTH - math.log(tolerance)), mean_count(gas)
     grid, history = _Grid(gas, time, exact, count, tolerance), [math.inf, math.inf]
-    for fineness in 1.6 ** np.arange(14):
+    for fineness in _REFINEMENT ** np.arange(_MOST_GRIDS):
         tick()
         positions, widths = grid.nodes(fineness)
         if len(history) > 2 and len(positions) * len(state.rows(positions[:1], fineness).speeds) > 4 * _MOST_CELLS:
@@ -90,7 +94,7 @@ def boltzmann_entropy(gas: Gas, time: Expr, exact: bool, tolerance: float) -> fl
         if rows.masses.size > _MOST_CELLS:
             break
     # Each rod that the grid misses would bring the logarithm of its density.
-    error = 3 * max(abs(found - before) for before in history[-3:-1]) + missed * (abs(found) / count + 30)
+    error = 3 * max(abs(found - before) for before in history[-3:-1]) + missed * (abs(found) / count + _MISSED_LOG)
     if not (missed < _HOPELESS * count and error < math.inf):
         raise ModelError(
             "the state is too fine, or its tails too long, for the entropy's grid: ask for an earlier time, or truncate"
@@ -101,14 +105,13 @@ def boltzmann_entropy(gas: Gas, time: Expr, exact: bool, tolerance: float) -> fl
 
 def thermal_entropy(gas: Gibbs, exact: bool, tolerance: float) -> float:
     """The exact profile has a jump or a kink for each rod at a wall, and is smooth between them."""
-    state, count, before = states.of_gibbs(gas, exact, 8 - math.log(tolerance)), float(gas.N), math.inf
+    state, count, before = states.of_gibbs(gas, exact, _SPARE_DEPTH - math.log(tolerance)), float(gas.N), math.inf
     layers = float(gas.a) * (np.arange(count) + 0.5) * exact * gas.in_box
     marks = np.r_[state.landmarks, *([layers, float(gas.room + gas.a * gas.N) - layers] if gas.in_box else [])]
-    for fineness in 2.0 ** np.arange(6):
+    for fineness in 2.0 ** np.arange(_MOST_THERMAL_GRIDS):
         tick()
-        positions, widths = states.gauss_panels(
-            subdivided(cuts := np.unique(marks), [fineness] * (len(cuts) - 1)), 1e300
-        )
+        cuts = np.unique(marks)
+        positions, widths = states.gauss_panels(subdivided(cuts, [fineness] * (len(cuts) - 1)), 1e300)
         found = entropy_of(state.rows(positions, 2), widths, float(gas.a))
         if (error := abs(found - before)) <= tolerance * count:
             return found

@@ -17,6 +17,8 @@ from hrsym.model.values import checked_edges, floats, whole
 
 BOUNDARIES = {"open": stepping.OPEN, "walls": stepping.WALLS, "periodic": stepping.PERIODIC}
 EVERYWHERE = -math.inf, math.inf
+_ENDLESS = 1e-3  # of the peak: a density at the grid's end that shows the gas to go on
+_WALL_ROUNDING = 1e-12  # of the box
 
 
 def entropy_of(rows: Rows, widths: Array, length: float) -> float:
@@ -75,7 +77,7 @@ class Flow:
         (lo, hi), spline = self._ends, self._in_space(weights)
         if self.boundary == "periodic":
             return spline(lo + (places - lo) % (hi - lo))[()]
-        inside = (abs(places - (lo + hi) / 2) <= (hi - lo) / 2 * (1 + 1e-12)) | (self.boundary == "open")
+        inside = (abs(places - (lo + hi) / 2) <= (hi - lo) / 2 * (1 + _WALL_ROUNDING)) | (self.boundary == "open")
         return np.where(inside, spline(np.clip(places, lo, hi)), 0.0)[()]
 
     @property
@@ -123,7 +125,7 @@ class Flow:
             return entropy_of(self._rows, np.full(len(self.X), dx), self.a)
         rho, own = self.density(), Cells.of(cells)
         densities = self._averaged(self._shares(own.V), own.X)
-        is_endless = self.boundary == "open" and rho[[0, -1]].max() > 1e-3 * rho.max()
+        is_endless = self.boundary == "open" and rho[[0, -1]].max() > _ENDLESS * rho.max()
         return own.entropy(densities, self.a, densities.sum(axis=0) @ np.diff(own.X) if is_endless else rho.sum() * dx)
 
     def __repr__(self) -> str:

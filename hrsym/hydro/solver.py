@@ -17,6 +17,8 @@ from hrsym.machine.threads import thread_map
 _REFINEMENT, _RETRIES = 1.5, 3
 _FIRST_ORDER_UPDATES = 10**9  # past these, a digit more would cost a thousand times as much
 _WIDENING = 0.2  # of a range, on either side
+_ROUGHEST = 3e-3  # of the peak: how badly the user's own cells may resolve the start
+_FEWEST_CELLS = 8  # of the coarser grid beside them
 
 
 def _gap(problem: Problem, fine: Flow, coarse: Flow) -> float:
@@ -32,9 +34,9 @@ def _can_grow(flow: Flow, factor: float) -> bool:
 
 def _first(problem: Problem, cells: int | None) -> tuple[Flow, int, float]:
     """A solution, with its cells and its fineness. A grid that is too coarse for the later flow breaks down."""
-    if cells and (found := problem.roughness(cells))[0] > 3e-3:
-        raise too_sharp(found[1], cells)
-    count, retries = (max(8, int(cells / _REFINEMENT)), 0) if cells else (problem.enough_cells(), _RETRIES)
+    if cells and (found := problem.roughness(cells)).error > _ROUGHEST:
+        raise too_sharp(found.place, cells)
+    count, retries = (max(_FEWEST_CELLS, int(cells / _REFINEMENT)), 0) if cells else (problem.enough_cells(), _RETRIES)
     for fineness in _REFINEMENT ** np.arange(retries):
         with suppress(Breakdown):
             return problem.solved(int(count * fineness), fineness), int(count * fineness), fineness
@@ -97,8 +99,7 @@ def solve(problem: Problem, cells: int | None = None) -> Flow:
     if not cells and flow.error > 2 * allowed:
         name = "Navier–Stokes" if problem.diffusive else "Euler"
         mend = "ask for an earlier time, or a looser tolerance" if problem.force else "smooth the initial data"
-        mend = (
-            "the force has a kink, or presses on a wall; smooth it, or give more cells" if problem.has_kinks else mend
-        )
+        if problem.has_kinks:
+            mend = "the force has a kink, or presses on a wall; smooth it, or give more cells"
         warn(f"the {name} solution is good only to {flow.error:.0e} on the finest grid: {mend}")
     return replace(flow, _valid=problem.valid)

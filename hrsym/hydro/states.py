@@ -32,6 +32,7 @@ from hrsym.symbols import V, x
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _EVEN_NODES = 2  # in a standard deviation of the velocities, on the coarsest grid
+_ROOT_ACCURACY = 1e-8  # of a cell
 
 
 class Component(NamedTuple):
@@ -74,10 +75,8 @@ class State:
         if self.is_even:
             span = np.ptp(self.velocity_breaks)
             count = math.ceil(_EVEN_NODES * fineness * span / self.velocity_width)
-            nodes, weights = (
-                self.velocity_breaks[0] + span * (np.arange(count) + 0.5) / count,
-                np.full(count, span / count),
-            )
+            nodes = self.velocity_breaks[0] + span * (np.arange(count) + 0.5) / count
+            weights = np.full(count, span / count)
         elif self.velocity_breaks.size:  # |V − V₀| has a kink at each beam
             breaks = np.r_[self.velocity_breaks, np.clip(beams, self.velocity_breaks[0], self.velocity_breaks[-1])]
             nodes, weights = gauss_panels(
@@ -98,58 +97,55 @@ class State:
 
 
 @lru_cache(maxsize=8)
-def _euler_map(now: Snapshot, positions: bytes) -> tuple[Array, Array]:
+def _euler_map(snapshot: Snapshot, positions: bytes) -> tuple[Array, Array]:
     """The Euler roots of a grid, and dX/dz there. All components share them."""
     places = np.frombuffer(positions)
-    root = euler_root(now, places, enough=1e-8 * np.ptp(places) / len(places))
-    return root, 1 + now.a * count_spread(now, root).slope
+    root = euler_root(snapshot, places, enough=_ROOT_ACCURACY * np.ptp(places) / len(places))
+    return root, 1 + snapshot.a * count_spread(snapshot, root).slope
 
 
-def _profile(now: Snapshot, index: int, exact: bool, share: Expr = None) -> Callable[..., Array]:
+def _profile(snapshot: Snapshot, index: int, exact: bool, share: Expr = None) -> Callable[..., Array]:
     """The density of a species' beam that has this share of its points, or else of its continuum."""
 
     def profile(positions: Array, speeds: Array = None) -> Array:
         if exact and share is None:
-            return exact_table(now, index, positions, speeds)
+            return exact_table(snapshot, index, positions, speeds)
         if exact:
-            return mean_density(now, positions, Mark(0, (index,))).value * float(closed(share))
-        root, stretch = _euler_map(now, positions.tobytes())
+            return mean_density(snapshot, positions, Mark(0, (index,))).value * float(closed(share))
+        root, stretch = _euler_map(snapshot, positions.tobytes())
         if share is None:
-            return table_of_points(now, index, root, speeds) / stretch
-        start = root % now.room if now.gas.on_ring else root
-        return (
-            Sum(now, 0, (index,)).of_points(root).value
-            / stretch
-            * evaluate(closed(share), {x: start}, now.arithmetic).value
-        )
+            return table_of_points(snapshot, index, root, speeds) / stretch
+        start = root % snapshot.room if snapshot.gas.on_ring else root
+        density = Sum(snapshot, 0, (index,)).of_points(root).value / stretch
+        return density * evaluate(closed(share), {x: start}, snapshot.arithmetic).value
 
     return profile
 
 
 def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
     """The gas's exact or Euler state. Velocities rarer than exp(−depth) are left out. Beams are those of t = 0."""
-    now = snapshot_of(gas, time, gas.anchor, ABSOLUTE)
+    snapshot = snapshot_of(gas, time, gas.anchor, ABSOLUTE)
     components, outlines = [], []
     for index, population in enumerate(gas.populations):
         if population.points:
             raise ModelError(
                 f"the points of {gas.names[index]!r} are too sharp for a grid: give their law, as Annealed"
             )
-        paths = [path for group in now.groups if group.index == index for path in velocity_paths(gas, group, time)]
+        paths = [path for group in snapshot.groups if group.index == index for path in velocity_paths(gas, group, time)]
         pieces = [path.motion for path in paths] if gas.has_legs and time != 0 else population.velocity.pieces
         for piece in (piece for piece in pieces if piece.kind == "atom"):
             if piece.loc.has(x) or (exact and piece.weight.has(x)):
                 raise ModelError(f"the beam Fixed({piece.loc}) varies with x, which a grid cannot hold: use Maxwell")
-            components.append(Component(index, float(piece.loc), _profile(now, index, exact, piece.weight)))
+            components.append(Component(index, float(piece.loc), _profile(snapshot, index, exact, piece.weight)))
         if any(piece.kind != "atom" for piece in pieces):
-            components.append(Component(index, None, _profile(now, index, exact)))
+            components.append(Component(index, None, _profile(snapshot, index, exact)))
         outlines += [outline_of(path, 1.0, np.zeros(0), None) for path in paths if path.motion.kind != "atom"]
     ranges = np.array([outline.speed_range(depth) for outline in outlines]).reshape(-1, 2)
     ends = [float(end) for outline in outlines for end in outline.path.speed_ends if end.is_number]
     breaks = np.unique(np.r_[ranges.min(), ranges.max(), ends]) if outlines else np.zeros(0)
     if gas.in_box and outlines:
         breaks = np.unique(np.r_[breaks, -breaks])
-    marks = euler_position(now, now.features.landmarks)
+    marks = euler_position(snapshot, snapshot.features.landmarks)
     return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), marks)
 
 

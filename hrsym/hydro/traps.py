@@ -8,7 +8,8 @@ from hrsym.errors import ModelError
 from hrsym.hydro.problem import Problem
 from hrsym.kernels.types import Array
 
-_SCAN, _TEST_POINTS, _TEST_STEPS = 600, 1500, 3000
+_SCAN = 600  # places at which the start, or the force, is read
+_TEST_POINTS, _TEST_STEPS = 1500, 3000  # free points that are flown to see how far they get, and their steps
 _NEGLIGIBLE = 1e-2  # of the tolerance, as a share of the largest f
 _SPARE = 0.08  # of a range, on either side
 

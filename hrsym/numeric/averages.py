@@ -11,6 +11,8 @@ from hrsym.kernels.types import Array
 
 _NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(8)
 _ROUGHNESS = 1e-5  # of the peak. The rule is exact for eight more terms, so its error is far smaller.
+_MOST_HALVINGS = 30
+_PIECES_PER_CUT, _SPARE_PIECES = 100, 10_000  # past so many unsettled pieces, halving is given up
 
 
 def averages(density: Callable[[Array], Array], edges: Array, marks: Array) -> Array:
@@ -18,12 +20,12 @@ def averages(density: Callable[[Array], Array], edges: Array, marks: Array) -> A
     cuts, widths = np.unique(np.r_[edges, np.clip(marks, edges[0], edges[-1])]), np.diff(edges)
     lo, span, found, peak = cuts[:-1], np.diff(cuts), np.zeros(len(widths)), 0.0
     owner = np.searchsorted(edges, lo, "right") - 1
-    for rounds_left in reversed(range(30)):
+    for rounds_left in reversed(range(_MOST_HALVINGS)):
         with good_to(_ROUGHNESS / 100):
             values, share = density(lo[:, None] + span[:, None] * (1 + _NODES) / 2), span / widths[owner]
         peak = max(peak, abs(values @ _WEIGHTS).max() / 2)
         rough = abs(values @ _TO_LEGENDRE[-2:].T).max(axis=1) * share > _ROUGHNESS * peak
-        if rough.any() and (not rounds_left or len(lo) > 100 * len(cuts) + 10_000):
+        if rough.any() and (not rounds_left or len(lo) > _PIECES_PER_CUT * len(cuts) + _SPARE_PIECES):
             warn(f"the average of the bin at X = {lo[rough][0]:.6g} did not settle: is the density singular there?")
             rough[:] = False
         found += np.bincount(owner, values @ _WEIGHTS / 2 * share * ~rough, len(found))

@@ -6,10 +6,15 @@ import math
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, jit
 
+_STIRLING_FROM = 16  # the k from which five terms of Stirling's series have a float's digits
+_SERIES_UP_TO = 0.2  # of (k − mean)/(k + mean): below it the deviance would cancel, and is summed as a series
+_TINY_MEAN = 1e-290  # below which k/mean may overflow
+
 
 @inline
 def _stirling_error(k: float) -> float:
-    if k < 16:
+    """log k! − log(√(2πk)·(k/e)^k)."""
+    if k < _STIRLING_FROM:
         return math.lgamma(k + 1) - (k + 0.5) * math.log(k) + k - 0.5 * math.log(2 * math.pi)
     y = 1 / (k * k)
     return (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - y / 1188) * y) * y) * y) / k
@@ -19,8 +24,8 @@ def _stirling_error(k: float) -> float:
 def _deviance(k: float, mean: float) -> float:
     """k log(k / mean) + mean − k."""
     ratio = (k - mean) / (k + mean)
-    if abs(ratio) > 0.2:
-        return k * (math.log(k / mean) if mean > 1e-290 else math.log(k) - math.log(mean)) + mean - k
+    if abs(ratio) > _SERIES_UP_TO:
+        return k * (math.log(k / mean) if mean > _TINY_MEAN else math.log(k) - math.log(mean)) + mean - k
     series = 0.0
     for j in range(25, 1, -2):
         series = (series + 1 / j) * ratio * ratio

@@ -5,6 +5,7 @@ Legendre polynomials on panels of z, and each polynomial is cut where its rod cr
 """
 
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -30,6 +31,17 @@ _FINEST = 1e-12  # the relative width of a panel whose nodes are still distinct 
 _UNSETTLED = 1.0  # of its own weight: the error of a panel that floats cannot split, at a singularity
 _MOST_PANELS = 50_000
 Request = tuple[int, tuple[int, ...]]  # a moment, and the populations whose density it is
+_MOST_KINKS = 100  # that displace the landmarks beside them
+_WIDEST_MOVE, _SPARE_MOVE = 4, 3  # of the count's mean across a panel: in standard deviations, and in counts
+_BATCH, _OVERHEAD = 8000, 20  # panels times columns in one job, and the columns that a panel's other work is worth
+
+
+class _Expanded(NamedTuple):
+    """The terms on one panel."""
+
+    least: int  # the count of the first
+    coefficients: Array  # of their Legendre series. Axes: request, degree, count
+    rounding: Array  # for each request
 
 
 def _grain(snapshot: Snapshot) -> float:
@@ -39,7 +51,8 @@ def _grain(snapshot: Snapshot) -> float:
 
 def _mean_and_variance(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
     """Of the count. It asks for no source, which may be infinite on a kink."""
-    return spread_of(snapshot, steps_at(snapshot, at), len(at))[::2]
+    spread = spread_of(snapshot, steps_at(snapshot, at), len(at))
+    return spread.mean, spread.variance
 
 
 def _range(snapshot: Snapshot, edges: Array) -> Array:
@@ -64,7 +77,9 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
     cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.features.landmarks], lo, hi))
     kinks = snapshot.features.kinks[(snapshot.features.kinks >= lo) & (snapshot.features.kinks <= hi)]
     kinks = kinks[np.diff(kinks, prepend=-np.inf) > TIE * (abs(kinks) + hi - lo)]  # two images may differ by rounding
-    near_kink = (abs(cuts[:, None] - kinks[:100]) < TIE * (abs(cuts[:, None]) + hi - lo) + _grain(snapshot)).any(axis=1)
+    near_kink = (
+        abs(cuts[:, None] - kinks[:_MOST_KINKS]) < TIE * (abs(cuts[:, None]) + hi - lo) + _grain(snapshot)
+    ).any(axis=1)
     cuts = np.unique(np.r_[lo, hi, cuts[~near_kink], kinks])
     mean, variance = _mean_and_variance(snapshot, cuts)
     while True:
@@ -73,7 +88,8 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
         reach = snapshot.a * count_reach(snapshot, np.maximum(variance[1:], variance[:-1]) + np.diff(mean) / 2)
         places = cuts + snapshot.a * mean
         first, last = (np.searchsorted(edges, end) for end in (places[:-1] - reach, places[1:] + reach))
-        wide = np.diff(mean) > 4 * np.sqrt(np.maximum(variance[1:], variance[:-1]).clip(0)) + 3
+        deviation = np.sqrt(np.maximum(variance[1:], variance[:-1]).clip(0))
+        wide = np.diff(mean) > _WIDEST_MOVE * deviation + _SPARE_MOVE
         wide &= (first != last) & (np.diff(cuts) > TIE * (abs(cuts[1:]) + hi - lo))
         if not wide.any():
             inside = (first != last) | ((first > 0) & (first < len(edges)))
@@ -85,13 +101,8 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
         )
 
 
-def _expanded(
-    snapshot: Snapshot, panels: Array, whole: Array, requests: list[Request]
-) -> list[tuple[int, Array, Array]]:
-    """For each panel: the least count, the terms' Legendre coefficients (request, degree, count), and their errors.
-
-    A panel that lands `whole` in one bin has one term, the points' own density.
-    """
+def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Request]) -> list[_Expanded]:
+    """A panel that lands `whole` in one bin has one term, the points' own density."""
     at = (panels.mean(axis=1)[:, None] + np.diff(panels) / 2 * _NODES).ravel()
     everyone = steps_at(snapshot, at)
     mean, _, variance = (part.reshape(len(panels), -1) for part in spread_of(snapshot, everyone, len(at)))
@@ -105,23 +116,24 @@ def _expanded(
         for steps in everyone:
             sides = steps.group.sides if steps.group.index in chosen else ()
             steps.sources = {s: snapshot.fields(steps.group, s, [Quantity("source", moment)], at)[0] for s in sides}
-            for value, size in steps.sources.values():
+            for value, error_scale in steps.sources.values():
                 free = Estimate(
                     free.value + value.sum(axis=1) * steps.copies,
-                    free.error_scale + abs(size).sum(axis=1) * steps.copies,
+                    free.error_scale + abs(error_scale).sum(axis=1) * steps.copies,
                 )
-        size = free.error_scale + abs(free.value) * misplaced
-        errors[:, column] = size.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.arithmetic.eps
+        error_scale = free.error_scale + abs(free.value) * misplaced
+        errors[:, column] = error_scale.reshape(len(panels), -1) @ _WEIGHTS / 2 * snapshot.arithmetic.eps
         packed = pack(everyone, len(at), snapshot.arithmetic)
         for k, (centre, reach) in enumerate(zip(centres, reaches)):
             rows = slice(k * len(_NODES), (k + 1) * len(_NODES))
             found[k].append(
                 _TO_LEGENDRE @ (free.value[rows, None] if whole[k] else whole_laws(packed, rows, centre, reach))
             )
-    return list(zip(centres - reaches, map(np.array, found), errors))
+    return list(map(_Expanded, centres - reaches, map(np.array, found), errors))
 
 
 def _deposit(totals: Array, edges: Array, a: float, panel: Array, least: int, coefficients: Array) -> None:
+    """Add to each bin the integral of each count's term over the z with z + a·n in that bin."""
     half, centres = (panel[1] - panel[0]) / 2, panel.mean() + a * (least + np.arange(coefficients.shape[1]))
     primitive = legendre.legint(coefficients, lbnd=-1) * half
     first = max(np.searchsorted(edges, centres[0] - half) - 1, 0)
@@ -145,9 +157,8 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
     unmet = np.zeros(len(requests))
     narrowest = _grain(snapshot) + TIE**4 * finest
     while len(panels):
-        batches = np.array_split(
-            np.arange(len(panels)), min(len(panels), 2 + len(panels) * (snapshot.columns + 20) // 8000)
-        )
+        count = min(len(panels), 2 + len(panels) * (snapshot.columns + _OVERHEAD) // _BATCH)
+        batches = np.array_split(np.arange(len(panels)), count)
         jobs = [(snapshot, panels[rows], homes[rows] >= 0, requests) for rows in batches]
         parts, again = thread_map(lambda job: _expanded(*job), jobs), []
         for (lo, hi), home, (least, coefficients, rounding) in zip(panels, homes, chain(*parts)):
@@ -156,7 +167,7 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
             error = abs(coefficients[:, -2:]).max(axis=(1, 2)) * (min(1, share) if home < 0 else share)
             if (error > np.maximum(ACCURACY * peaks, rounding * share)).any():
                 if hi - lo > _FINEST * max(abs(lo), abs(hi)) + narrowest and len(panels) < _MOST_PANELS:
-                    again += [(lo, (lo + hi) / 2, home), ((lo + hi) / 2, hi, home)]
+                    again += [((lo, (lo + hi) / 2), home), (((lo + hi) / 2, hi), home)]
                     continue
                 landing = snapshot.a * (least + np.arange(coefficients.shape[2]))
                 seen = (home >= 0) | ((hi + landing >= edges[0]) & (lo + landing <= edges[-1]))
@@ -167,7 +178,8 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
                     _deposit(total, edges, snapshot.a, np.array([lo, hi]), least, terms)
                 else:
                     total[home] += terms[0, 0] * (hi - lo)
-        panels, homes = np.reshape(again, (-1, 3))[:, :2], np.reshape(again, (-1, 3))[:, 2].astype(int)
+        panels = np.reshape([ends for ends, _ in again], (-1, 2))
+        homes = np.array([home for _, home in again], int)
     for row, request in enumerate(requests):
         unmet[row] += add_point_masses(snapshot, totals[row], edges, *request) / finest
     snapshot.require_finite(np.r_[totals.ravel(), unmet])

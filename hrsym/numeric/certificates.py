@@ -37,6 +37,7 @@ _NO_PROOF = (
     "no proof of this value was found: it lies on a jump, or a law has a special function, a root, a nested integral "
     "or a slow tail in a box. Ask without certified="
 )
+_ENDLESS, _MOST_TERMS = 2**40, 10**5  # a range of counts that cannot be summed whole, and the terms tried in it
 
 
 def certified(compute: Callable[[Arithmetic], Any], digits: int) -> Any:
@@ -62,6 +63,11 @@ class _Chances(NamedTuple):
     group: Group
     steps: dict[int, Array]
     sources: dict[int, Array]
+
+    def at_row(self, row: int) -> "_Chances":
+        """From those whose arrays have a first axis of z."""
+        steps = {step: balls[row] for step, balls in self.steps.items()}
+        return _Chances(self.group, steps, {side: balls[row] for side, balls in self.sources.items()})
 
 
 class _Product(NamedTuple):
@@ -123,23 +129,16 @@ def _coefficient(everyone: list[_Chances], n: int, plain: bool, depth: float) ->
         )
         return weight if plain else weight * first.sources[ABOVE][0] * (count + 1)
     whole = reduce(_Product.__mul__, (_factor(one, n, depth) for one in everyone))
-    weight = (
-        arb(1)
-        if plain
-        else sum(abs(source).sum() * one.group.copies for one in everyone for source in one.sources.values())
-    )
+    sources = (abs(source).sum() * one.group.copies for one in everyone for source in one.sources.values())
+    weight = arb(1) if plain else sum(sources)
     found = (whole.plain if plain else whole.marked)[n - whole.lowest] if n >= whole.lowest else arb(0)
     return found + arb(0, 1) * whole.dropped * weight
 
 
 def _whole_power(base: Any, exponent: int) -> Any:
-    return (
-        arb(0, 1) * base.abs_upper() ** exponent
-        if exponent and base.contains(0)
-        else base**exponent
-        if exponent
-        else arb(1)
-    )
+    if not exponent:
+        return arb(1)
+    return arb(0, 1) * base.abs_upper() ** exponent if base.contains(0) else base**exponent
 
 
 def _chernoff(everyone: list[_Chances], n: int, direction: int) -> Any:
@@ -159,13 +158,8 @@ class Proof:
     """The certified results of one snapshot, whose arithmetic is a proving one."""
 
     def __init__(self, snapshot: Snapshot, moment: int = 0, chosen: Sequence[int] = ()) -> None:
-        self.snapshot, self.gas, self.arithmetic, self.moment, self.chosen = (
-            snapshot,
-            snapshot.gas,
-            snapshot.arithmetic,
-            moment,
-            chosen,
-        )
+        self.snapshot, self.gas, self.arithmetic = snapshot, snapshot.gas, snapshot.arithmetic
+        self.moment, self.chosen = moment, chosen
 
     def _ball(self, number: Expr) -> Any:
         return kernel_of(closed(number)).run({}, self.arithmetic)[0].value[()]
@@ -194,20 +188,14 @@ class Proof:
         at, tables = np.array([self._ball(place) for place in places], object), []
         for group in self.snapshot.groups:
             steps = dict.fromkeys((-1, 0, 1), BALLS.zeros((len(at), len(group.members) or 1)).value)
-            for side, (step, quantity) in ((s, pair) for s in group.sides for pair in ((s + 1, BELOW_Z), (s, ABOVE_Z))):
-                if step or group.kind != "poisson":
-                    steps[step] = steps[step] + self._field(group, side, quantity, at)
+            for side in group.sides:
+                for step, quantity in ((side + 1, BELOW_Z), (side, ABOVE_Z)):
+                    if step or group.kind != "poisson":
+                        steps[step] = steps[step] + self._field(group, side, quantity, at)
             sides = group.sides if with_sources and group.index in self.chosen else ()
-            tables.append(
-                (group, steps, {side: self._field(group, side, Quantity("source", self.moment), at) for side in sides})
-            )
-        return [
-            [
-                _Chances(group, *({key: table[row] for key, table in part.items()} for part in parts))
-                for group, *parts in tables
-            ]
-            for row in range(len(at))
-        ]
+            sources = {side: self._field(group, side, Quantity("source", self.moment), at) for side in sides}
+            tables.append(_Chances(group, steps, sources))
+        return [[table.at_row(row) for table in tables] for row in range(len(at))]
 
     def chance(self, place: Expr, n: int) -> Any:
         """That the count at z is n."""
@@ -237,17 +225,11 @@ class Proof:
         (lo,), (hi,), _ = (end.tolist() for end in lattice.window(self.snapshot, places, False))
         total = self.terms(position, range(lo, hi + 1))
         while total.is_finite():
-            left_out = sum(
-                (
-                    self._beyond(position, edge, side)
-                    for edge, end, side in ((lo, least, -1), (hi, most, 1))
-                    if edge != end
-                ),
-                arb(0),
-            )
+            open_ends = [(edge, side) for edge, end, side in ((lo, least, -1), (hi, most, 1)) if edge != end]
+            left_out = sum((self._beyond(position, edge, side) for edge, side in open_ends), arb(0))
             if left_out <= abs(total.mid()) * arb(-self.arithmetic.depth).exp() + total.rad() or hi < lo:
                 return total + arb(0, 1) * left_out
-            if most - least > 2**40 and (not left_out.is_finite() or hi - lo > 10**5):
+            if most - least > _ENDLESS and (not left_out.is_finite() or hi - lo > _MOST_TERMS):
                 return arb("nan")
             wider = max(least, lo - (hi - lo) // 4 - 8), min(most, hi + (hi - lo) // 4 + 8)
             total += self.terms(position, [*range(wider[0], lo), *range(hi + 1, wider[1] + 1)])
@@ -278,30 +260,15 @@ class Proof:
             return bounds[0]
         if start.kind != "atom" and not motion.depends_on_x:
             even = sp.Add(*(motion.integral(u**k) for k in {power - power % 2, power + power % 2}))
-            bounds.append(
-                supremum(start.pdf(u), u, start.lo, start.hi, {}, self.arithmetic)
-                * abs(self._ball(even))
-                * (1 + self.gas.in_box)
-            )
-        if (
-            motion.kind != "atom"
-            and group.count is not None
-            and not self.gas.in_box
-            and not any(e.has(x) for e in motion.ends)
-        ):
-            starts = (
-                (group.points[0], group.points[-1])
-                if group.members
-                else start.ends * 2
-                if start.kind == "atom"
-                else (start.lo, start.hi)
-            )
+            top = supremum(start.pdf(u), u, start.lo, start.hi, {}, self.arithmetic)
+            bounds.append(top * abs(self._ball(even)) * (1 + self.gas.in_box))
+        is_spread = motion.kind != "atom" and not any(end.has(x) for end in motion.ends)
+        if is_spread and group.count is not None and not self.gas.in_box:
+            if group.members:
+                starts = group.points[0], group.points[-1]
+            else:
+                starts = start.ends * 2 if start.kind == "atom" else (start.lo, start.hi)
             top = supremum(u**power * motion.pdf(u), u, motion.lo, motion.hi, {x: starts}, self.arithmetic)
-            bounds.append(
-                top
-                * abs(
-                    self._ball(start.weight if start.kind == "atom" else start.integral())
-                    / self._ball(clock(self.gas, self.snapshot.time))
-                )
-            )
+            weight = self._ball(start.weight if start.kind == "atom" else start.integral())
+            bounds.append(top * abs(weight / self._ball(clock(self.gas, self.snapshot.time))))
         return min((bound.abs_upper() for bound in bounds if bound.is_finite()), default=arb("inf"))

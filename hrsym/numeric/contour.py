@@ -3,8 +3,9 @@
 The coefficient is a Cauchy integral. On the circle through the saddle point, s = exp(θ + iφ), the tilted law
 is centred on n, so nothing cancels, and about fifteen nodes suffice for any number of points.
 
-`low`, `high`, `source` and `size` describe single points that add 0 or 1. A row of `many` describes `counts`
-points that step alike, or a Poisson population if its count is negative.
+`chance_above`, `chance_below`, `source` and `source_scale` describe single points, which add 1 if they are below z.
+A row of `crowds` describes so many `copies` of a point, or a Poisson population if its copies are negative.
+`unit_variance` is the part of the count's variance that comes from steps of one.
 """
 
 import cmath
@@ -16,10 +17,24 @@ from numba.extending import register_jitable
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, inner, jit, jit_sums
 from hrsym.machine.elementary import log, wide_vectors
-from hrsym.numeric.saddle import Moments, at_count, saddle
+from hrsym.numeric.saddle import (
+    VARIANCE_1,
+    Moments,
+    at_count,
+    saddle,
+)
 
-MINUS, STAY, PLUS, SOURCES, SIZES = 0, 1, 2, 3, 5  # columns of `many`; the last two have one for each side
-_DEPTH = 37.0
+MINUS, STAY, PLUS, SOURCES, SOURCE_SCALES = 0, 1, 2, 3, 5  # columns of `crowds`; the last two have one for each side
+COLUMNS = 7
+UNIT_VARIANCE = 6  # its place in the `Moments`
+_WORK_ROWS = 6  # the real and imaginary parts of exp(iφ) − 1, of the single points' G, and of their W·G
+_TURN_RE, _TURN_IM, _PLAIN_RE, _PLAIN_IM, _MARKED_RE, _MARKED_IM = range(_WORK_ROWS)
+_LANES = 16  # for more single points than this, the rows are padded to a multiple of it
+_DEPTH = 37.0  # e-folds by which G has died away at the nodes that are left out
+_DEVIATIONS, _SPARE_NODES = 9, 20  # the nodes span so many standard deviations of the count, and so many counts more
+_RESCALE_BELOW = 1e-8  # a running product is then moved into its logarithm
+_NEVER_BELOW = 1e-19  # a tilted chance that leaves a factor at 1
+_OFF_ZERO = 1e-150j  # keeps a factor that vanishes on a node from being divided by
 _WIDEST_TILT = 690.0  # its exponential is still a float
 _UNDERFLOWN = -1500.0  # the log of a tail that is zero in floats, and so is the next count's
 
@@ -41,63 +56,83 @@ def _tilted(row: Array, theta: float) -> tuple[int, float, float, float, float]:
 
 @jit_sums
 def _moments(points: tuple[Array, Array, Array, Array], theta: float, _: float) -> Moments:
-    """Under the tilt. The last is the part of the variance that comes from steps of one."""
+    """Of the count under the tilt s = exp θ, and then its `unit_variance`."""
     wide_vectors()
-    low, high, many, counts = points
-    rise, log_weight, mean, near, far = math.exp(theta), 0.0, 0.0, 0.0, 0.0
-    for k in range(len(low)):
-        total = low[k] + high[k] * rise
-        chance = high[k] * rise / total
-        log_weight, mean, near = log_weight + log(total), mean + chance, near + chance * (1 - chance)
-    for k in range(len(counts)):
-        down, stay, up = many[k, MINUS] / rise, many[k, STAY], many[k, PLUS] * rise
-        if counts[k] < 0:
-            log_weight += (down - many[k, MINUS]) + (up - many[k, PLUS])
-            mean, near = mean + up - down, near + up + down
+    chance_above, chance_below, crowds, copies = points
+    rise, log_weight, mean, unit_variance, double_variance = math.exp(theta), 0.0, 0.0, 0.0, 0.0
+    for k in range(len(chance_above)):
+        total = chance_above[k] + chance_below[k] * rise
+        chance = chance_below[k] * rise / total
+        log_weight, mean, unit_variance = log_weight + log(total), mean + chance, unit_variance + chance * (1 - chance)
+    for k in range(len(copies)):
+        down, stay, up = crowds[k, MINUS] / rise, crowds[k, STAY], crowds[k, PLUS] * rise
+        if copies[k] < 0:
+            log_weight += (down - crowds[k, MINUS]) + (up - crowds[k, PLUS])
+            mean, unit_variance = mean + up - down, unit_variance + up + down
         else:
             total = down + stay + up
             down, stay, up = down / total, stay / total, up / total
-            log_weight += counts[k] * math.log(total) if theta else 0.0
-            mean, near = mean + counts[k] * (up - down), near + counts[k] * stay * (up + down)
-            far += 4 * counts[k] * up * down
-    return log_weight if abs(theta) < _WIDEST_TILT else math.inf, mean, 0.0, near + far, 0.0, 0.0, near
+            log_weight += copies[k] * math.log(total) if theta else 0.0
+            mean, unit_variance = mean + copies[k] * (up - down), unit_variance + copies[k] * stay * (up + down)
+            double_variance += 4 * copies[k] * up * down
+    return (
+        log_weight if abs(theta) < _WIDEST_TILT else math.inf,
+        mean,
+        0.0,
+        unit_variance + double_variance,
+        0.0,
+        0.0,
+        unit_variance,
+    )
 
 
 @register_jitable
 def _step_range(row: Array) -> tuple[int, int]:
-    return -1 if row[MINUS] > 0 else 0 if row[STAY] > 0 else 1, 1 if row[PLUS] > 0 else 0 if row[STAY] > 0 else -1
+    """The least and the greatest step that has any chance."""
+    least = -1 if row[MINUS] > 0 else 0 if row[STAY] > 0 else 1
+    most = 1 if row[PLUS] > 0 else 0 if row[STAY] > 0 else -1
+    return least, most
 
 
 @register_jitable
-def support(low: Array, high: Array, many: Array, counts: Array) -> tuple[float, float]:
+def support(chance_above: Array, chance_below: Array, crowds: Array, copies: Array) -> tuple[float, float]:
+    """The least and the greatest count that has any chance."""
     least, most = 0, 0
-    for k in range(len(low)):
-        least += low[k] <= 0
-        most += high[k] > 0
+    for k in range(len(chance_above)):
+        least += chance_above[k] <= 0
+        most += chance_below[k] > 0
     lo, hi = float(least), float(most)
-    for k in range(len(counts)):
-        if counts[k] < 0:
-            lo, hi = -math.inf if many[k, MINUS] > 0 else lo, math.inf if many[k, PLUS] > 0 else hi
+    for k in range(len(copies)):
+        if copies[k] < 0:
+            lo = -math.inf if crowds[k, MINUS] > 0 else lo
+            hi = math.inf if crowds[k, PLUS] > 0 else hi
         else:
-            least, most = _step_range(many[k])
-            lo, hi = lo + counts[k] * least, hi + counts[k] * most
+            least, most = _step_range(crowds[k])
+            lo, hi = lo + copies[k] * least, hi + copies[k] * most
     return lo, hi
 
 
 @register_jitable
 def drop_unreachable(
-    above_lo: float, below_hi: float, low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array
+    above_lo: float,
+    below_hi: float,
+    chance_above: Array,
+    chance_below: Array,
+    source: Array,
+    source_scale: Array,
+    crowds: Array,
+    copies: Array,
 ) -> None:
     """Zero the sources with which the other points cannot make the count. They would add only rounding."""
-    for k in range(len(low)):
-        if above_lo < -int(low[k] <= 0) or below_hi < int(high[k] > 0):
-            source[k] = size[k] = 0
-    for k in range(len(counts)):
-        row = many[k]
-        least, most = (0, 0) if counts[k] < 0 else _step_range(row)
+    for k in range(len(chance_above)):
+        if above_lo < -int(chance_above[k] <= 0) or below_hi < int(chance_below[k] > 0):
+            source[k] = source_scale[k] = 0
+    for k in range(len(copies)):
+        row = crowds[k]
+        least, most = (0, 0) if copies[k] < 0 else _step_range(row)
         for side in (-1, 0):
             if above_lo < side - least or below_hi < most - side:
-                row[SOURCES + 1 + side] = row[SIZES + 1 + side] = 0
+                row[SOURCES + 1 + side] = row[SOURCE_SCALES + 1 + side] = 0
 
 
 @inline
@@ -107,23 +142,25 @@ def _log1p(y: complex) -> complex:
 
 @inner
 def _singles(
-    low: Array, high: Array, source: Array, size: Array, theta: float, work: Array
+    chance_above: Array, chance_below: Array, source: Array, source_scale: Array, theta: float, work: Array
 ) -> tuple[float, int, float]:
-    """Multiply the single points' steps into `work`. Returns log of their scale over s^m, m, and the sources' size."""
+    """Multiply the single points' steps into `work`. Returns log of their scale over s^m, m, and the sources' error."""
     wide_vectors()
-    turn_re, turn_im, plain_re, plain_im, marked_re, marked_im = work[0], work[1], work[2], work[3], work[4], work[5]
+    turn_re, turn_im = work[_TURN_RE], work[_TURN_IM]
+    plain_re, plain_im = work[_PLAIN_RE], work[_PLAIN_IM]
+    marked_re, marked_im = work[_MARKED_RE], work[_MARKED_IM]
     rise, fall = math.exp(theta), math.exp(-theta)
-    log_scale, scale, shift, total_size, idle = 0.0, 1.0, 0, 0.0, 0.0
-    for k in range(len(low)):
-        up = high[k] * rise
-        inverse = 1 / (low[k] + up)
+    log_scale, scale, shift, error_scale, idle = 0.0, 1.0, 0, 0.0, 0.0
+    for k in range(len(chance_above)):
+        up = chance_below[k] * rise
+        inverse = 1 / (chance_above[k] + up)
         chance, weight = up * inverse, source[k] * inverse
-        total_size += abs(size[k]) * inverse
-        shift += up > low[k]
-        scale *= high[k] + low[k] * fall if up > low[k] else low[k] + up
-        if scale < 1e-8:
+        error_scale += abs(source_scale[k]) * inverse
+        shift += up > chance_above[k]
+        scale *= chance_below[k] + chance_above[k] * fall if up > chance_above[k] else chance_above[k] + up
+        if scale < _RESCALE_BELOW:
             log_scale, scale = log_scale + math.log(scale), 1.0
-        if chance < 1e-19:
+        if chance < _NEVER_BELOW:
             idle += weight
             continue
         for j in range(len(turn_re)):
@@ -134,47 +171,48 @@ def _singles(
     for j in range(len(turn_re)):
         marked_re[j] += idle * plain_re[j]
         marked_im[j] += idle * plain_im[j]
-    return log_scale + math.log(scale), shift, total_size
+    return log_scale + math.log(scale), shift, error_scale
 
 
 @jit
 def _on_circle(
-    low: Array,
-    high: Array,
+    chance_above: Array,
+    chance_below: Array,
     source: Array,
-    size: Array,
-    many: Array,
-    counts: Array,
+    source_scale: Array,
+    crowds: Array,
+    copies: Array,
     plain: float,
     n: int,
     theta: float,
     nodes: int,
-    near: float,
+    unit_variance: float,
 ) -> tuple[Array, float, float]:
-    """(plain + W)·G / sⁿ over its scale, at those φ_j = 2πj/nodes where it matters; the scale; the sources' size."""
-    widest = math.acos(max(-1.0, 1 - _DEPTH / near)) if near > 0 else math.pi
+    """(plain + W)·G / sⁿ over its scale, at those φ_j = 2πj/nodes where it matters; the scale; the sources' error."""
+    widest = math.acos(max(-1.0, 1 - _DEPTH / unit_variance)) if unit_variance > 0 else math.pi
     used = min(nodes // 2, int(widest * nodes / (2 * math.pi))) + 1
-    work = np.zeros((6, (used + 15) // 16 * 16 if len(low) > 16 else used))
+    work = np.zeros((_WORK_ROWS, (used + _LANES - 1) // _LANES * _LANES if len(chance_above) > _LANES else used))
     for j in range(used):
-        work[0, j], work[1, j] = -2 * math.sin(math.pi * j / nodes) ** 2, math.sin(2 * math.pi * j / nodes)
-        work[2, j] = 1.0
-    log_scale, shift, total_size = _singles(low, high, source, size, theta, work)
+        work[_TURN_RE, j] = -2 * math.sin(math.pi * j / nodes) ** 2
+        work[_TURN_IM, j] = math.sin(2 * math.pi * j / nodes)
+        work[_PLAIN_RE, j] = 1.0
+    log_scale, shift, error_scale = _singles(chance_above, chance_below, source, source_scale, theta, work)
     log_product, observed, winding = np.zeros(used, np.complex128), np.full(used, plain + 0j), -n
-    for k in range(len(counts)):
-        row, poisson = many[k], counts[k] < 0
+    for k in range(len(copies)):
+        row, poisson = crowds[k], copies[k] < 0
         if poisson:
             m, log_factor, down, up = 0, 0.0, row[MINUS] * math.exp(-theta), row[PLUS] * math.exp(theta)
-            stay, copies = 0.0, 1
+            stay, multiple = 0.0, 1
             log_scale += row[MINUS] * math.expm1(-theta) + row[PLUS] * math.expm1(theta)
         else:
             m, log_factor, down, stay, up = _tilted(row, theta)
-            copies = counts[k]
-            log_scale, shift, winding = log_scale + copies * log_factor, shift + copies * m, winding + copies * m
-        gain_below = copies * math.exp(min(700.0, (-1 - m) * theta - log_factor))
-        gain_above = copies * math.exp(min(700.0, -m * theta - log_factor))
-        total_size += abs(row[SIZES]) * gain_below + abs(row[SIZES + 1]) * gain_above
+            multiple = copies[k]
+            log_scale, shift, winding = log_scale + multiple * log_factor, shift + multiple * m, winding + multiple * m
+        gain_below = multiple * math.exp(min(700.0, (-1 - m) * theta - log_factor))
+        gain_above = multiple * math.exp(min(700.0, -m * theta - log_factor))
+        error_scale += abs(row[SOURCE_SCALES]) * gain_below + abs(row[SOURCE_SCALES + 1]) * gain_above
         for j in range(used):
-            turn = complex(work[0, j], work[1, j])  # exp(iφ) − 1
+            turn = complex(work[_TURN_RE, j], work[_TURN_IM, j])  # exp(iφ) − 1
             back = turn.conjugate()
             marked = row[SOURCES] * gain_below * (1 + back) + row[SOURCES + 1] * gain_above
             if m == 0:
@@ -186,42 +224,67 @@ def _on_circle(
             if poisson:
                 log_product[j], observed[j] = log_product[j] + change, observed[j] + marked
             else:
-                log_step = _log1p(change) if abs(change) < 0.5 else cmath.log(1 + change + 1e-150j)
-                log_product[j] += copies * log_step
-                observed[j] += marked / (1 + change + 1e-150j)
+                log_step = _log1p(change) if abs(change) < 0.5 else cmath.log(1 + change + _OFF_ZERO)
+                log_product[j] += multiple * log_step
+                observed[j] += marked / (1 + change + _OFF_ZERO)
     values = np.empty(used, np.complex128)
     for j in range(used):
         phase = 2j * math.pi * ((winding * j) % nodes) / nodes
-        singles = complex(work[2, j], work[3, j]) * observed[j] + complex(work[4, j], work[5, j])
+        singles = complex(work[_PLAIN_RE, j], work[_PLAIN_IM, j]) * observed[j]
+        singles += complex(work[_MARKED_RE, j], work[_MARKED_IM, j])
         values[j] = cmath.exp(log_product[j] + phase) * singles
-    return values, math.exp(log_scale + (shift - n) * theta), total_size + plain
+    return values, math.exp(log_scale + (shift - n) * theta), error_scale + plain
 
 
 @jit
 def coefficients(
-    n: Array, low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array, plain: float, out: Array
+    n: Array,
+    chance_above: Array,
+    chance_below: Array,
+    source: Array,
+    source_scale: Array,
+    crowds: Array,
+    copies: Array,
+    plain: float,
+    out: Array,
 ) -> None:
-    """For each row: the coefficient of sⁿ in (plain + W)·G, its size, and a bound on the tail of G from n outwards."""
+    """For each row: [sⁿ] (plain + W)·G = ∮ ds (plain + W)·G / (2πi·sⁿ⁺¹), by the trapezoid rule.
+
+    The rows of `out` take its value, its error scale, and a bound on the tail of G from n outwards.
+    """
     for i in range(len(n)):
-        lo, hi = support(low[i], high[i], many[i], counts)
+        lo, hi = support(chance_above[i], chance_below[i], crowds[i], copies)
         out[:, i] = 0.0
         spare = 0 if plain else 2  # an observed point's own step may be one that it never takes
         if not lo - spare <= n[i] <= hi + spare:
             continue
-        own, own_size = source[i].copy(), size[i].copy()
-        drop_unreachable(n[i] - lo, hi - n[i], low[i], high[i], own, own_size, many[i], counts)
-        theta, variance, near = 0.0, 0.0, 0.0
+        reachable, reachable_scale = source[i].copy(), source_scale[i].copy()
+        drop_unreachable(
+            n[i] - lo, hi - n[i], chance_above[i], chance_below[i], reachable, reachable_scale, crowds[i], copies
+        )
+        theta, variance, unit_variance = 0.0, 0.0, 0.0
         if hi > lo:  # G counts the observed point as n or n + 1
             target = min(max(n[i] + (0.0 if plain else 0.5), lo + 0.25), hi - 0.25)
-            points = low[i], high[i], many[i], counts
+            points = chance_above[i], chance_below[i], crowds[i], copies
             theta, _, _, at = saddle(_moments, points, at_count(target), _UNDERFLOWN, (0.0, 0.0))
-            variance, near = at[3], at[-1]
-        nodes = int(min(9 * math.sqrt(variance) + (20 if variance == near else 40), hi - lo + 1 + 2 * spare)) | 1
-        values, scale, total_size = _on_circle(
-            low[i], high[i], own, own_size, many[i], counts, plain, n[i], theta, nodes, near
+            variance, unit_variance = at[VARIANCE_1], at[UNIT_VARIANCE]
+        span = _DEVIATIONS * math.sqrt(variance) + (_SPARE_NODES if variance == unit_variance else 2 * _SPARE_NODES)
+        nodes = int(min(span, hi - lo + 1 + 2 * spare)) | 1
+        values, scale, error_scale = _on_circle(
+            chance_above[i],
+            chance_below[i],
+            reachable,
+            reachable_scale,
+            crowds[i],
+            copies,
+            plain,
+            n[i],
+            theta,
+            nodes,
+            unit_variance,
         )
         out[0, i] = (2 * values.sum().real - values[0].real) / nodes * scale
-        out[1, i] = total_size / (2 + 2.5 * math.sqrt(variance)) * scale
+        out[1, i] = error_scale / (2 + 2.5 * math.sqrt(variance)) * scale
         out[2, i] = scale
 
 
@@ -229,17 +292,29 @@ def coefficients(
 def transforms(
     centre: int,
     nodes: int,
-    low: Array,
-    high: Array,
+    chance_above: Array,
+    chance_below: Array,
     source: Array,
-    many: Array,
-    counts: Array,
+    crowds: Array,
+    copies: Array,
     plain: float,
     out: Array,
 ) -> None:
     """For each row: (plain + W)·G / s^centre on the unit circle, whose inverse FFT is the whole law."""
     for i in range(len(out)):
-        near = _moments((low[i], high[i], many[i], counts), 0.0, 0.0)[-1]
-        values = _on_circle(low[i], high[i], source[i], source[i], many[i], counts, plain, centre, 0.0, nodes, near)[0]
+        unit_variance = _moments((chance_above[i], chance_below[i], crowds[i], copies), 0.0, 0.0)[UNIT_VARIANCE]
+        values = _on_circle(
+            chance_above[i],
+            chance_below[i],
+            source[i],
+            source[i],
+            crowds[i],
+            copies,
+            plain,
+            centre,
+            0.0,
+            nodes,
+            unit_variance,
+        )[0]
         for j in range(len(values)):  # numba takes seconds to compile the assignment of an array to a slice
             out[i, j] = values[j]

@@ -16,6 +16,9 @@ from hrsym.numeric.snapshot import Snapshot
 from hrsym.numeric.steps import Steps, excess_error, steps_at
 from hrsym.symbolic.cumulants import minus, plus, point_cumulants, stay, theta, tilted
 
+_CHUNK = 2**18  # values of a field at a time
+_WIDEST_TILT, _WIDEST_PRECISE_TILT = 300, 1e9  # in floats, where exp θ must still be squared, and with digits
+
 
 def _chances(steps: Steps, rows: Array = slice(None)) -> dict[object, Array]:
     return {minus: steps.minus[rows], stay: steps.stay[rows], plus: steps.plus[rows]}
@@ -24,43 +27,43 @@ def _chances(steps: Steps, rows: Array = slice(None)) -> dict[object, Array]:
 def chances(snapshot: Snapshot, at: Array, rows: Array, n: Array) -> Estimate:
     """The chance of each n, at the z that its row names."""
     everyone, parts = steps_at(snapshot, at), []
-    for chunk in np.array_split(np.arange(len(n)), 1 + len(n) * snapshot.columns // 2**18):
+    for chunk in np.array_split(np.arange(len(n)), 1 + len(n) * snapshot.columns // _CHUNK):
         picked = [one.rows(rows[chunk]) for one in everyone]
         parts.append(coefficients(picked, n[chunk], snapshot.arithmetic, plain=True)[:2])
     return concatenated(parts)
 
 
 def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
-    value, size = snapshot.arithmetic.zeros(len(at)), snapshot.arithmetic.zeros(len(at))
+    """κ = ∂_θ^order log G(exp θ) at θ = 0, which is a sum over the points."""
+    value, error_scale = snapshot.arithmetic.zeros(len(at)), snapshot.arithmetic.zeros(len(at))
     for steps in (everyone := steps_at(snapshot, at)):
         form = point_cumulants(steps.group.kind == "poisson", tuple(steps.group.sides), order)[-1]
         part = evaluate(group_form(form, steps.group), _chances(steps), snapshot.arithmetic)
-        value, size = (
-            value + part.value.sum(axis=1) * steps.copies,
-            size + abs(part.error_scale).sum(axis=1) * steps.copies,
-        )
-    return Estimate(value, size * (1 + excess_error(everyone) / 2))
+        value = value + part.value.sum(axis=1) * steps.copies
+        error_scale = error_scale + abs(part.error_scale).sum(axis=1) * steps.copies
+    return Estimate(value, error_scale * (1 + excess_error(everyone) / 2))
 
 
 def support(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
     """The least and greatest count that has any chance, at each z."""
-    low, high, _, _, many, counts, shift = pack(steps_at(snapshot, at), len(at), snapshot.arithmetic)
-    ends = np.array([contour.support(*row, counts) for row in zip(low, high, many)]) + shift
+    packed = pack(steps_at(snapshot, at), len(at), snapshot.arithmetic)
+    rows = zip(packed.chance_above, packed.chance_below, packed.crowds)
+    ends = np.array([contour.support(*row, packed.copies) for row in rows]) + packed.shift
     return ends[:, 0], ends[:, 1]
 
 
 def rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     """sup_θ (θn − log G(exp θ)). At an end of the support it is −log of that end's chance, and ∞ beyond."""
     arithmetic, (lo, hi) = snapshot.arithmetic, support(snapshot, at)
-    value, size = arithmetic.zeros((2, len(n)))
+    value, error_scale = arithmetic.zeros((2, len(n)))
     value[(n < lo) | (n > hi)] = np.inf
     if (inside := (n > lo) & (n < hi)).any():
-        value[inside], size[inside] = _transform(snapshot, at[inside], n[inside])
+        value[inside], error_scale[inside] = _transform(snapshot, at[inside], n[inside])
     if (ends := (n == lo) | (n == hi)).any():
         chance = chances(snapshot, at, np.flatnonzero(ends), n[ends].astype(np.int64))
         value[ends] = -arithmetic.fn.log(chance.value)
-        size[ends] = value[ends] + abs(chance.error_scale) * arithmetic.fn.inverse(chance.value)
-    return Estimate(value, size)
+        error_scale[ends] = value[ends] + abs(chance.error_scale) * arithmetic.fn.inverse(chance.value)
+    return Estimate(value, error_scale)
 
 
 def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
@@ -79,20 +82,19 @@ def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
         _, mean, variance = log_g(tilt, rows)
         return mean - n[rows], variance
 
-    widest = 1e9 if arithmetic.digits else 300
+    widest = _WIDEST_PRECISE_TILT if arithmetic.digits else _WIDEST_TILT
     tilt = solve_increasing(residual, arithmetic.zeros(len(n)), -widest, widest, arithmetic, enough=arithmetic.eps**0.6)
     value = tilt * n - log_g(tilt, np.arange(len(n)))[0]
-    size = np.where(abs(tilt) < widest - 1, (abs(tilt * n) + abs(value) + 1) * (1 + excess_error(everyone)), np.inf)
-    return Estimate(value, size)
+    error_scale = np.where(
+        abs(tilt) < widest - 1, (abs(tilt * n) + abs(value) + 1) * (1 + excess_error(everyone)), np.inf
+    )
+    return Estimate(value, error_scale)
 
 
 def log_generating(snapshot: Snapshot, at: Array, tilts: Array) -> Array:
     """log G at one z, for complex θ."""
-    names = (
-        {name: np.frompyfunc(getattr(mpmath, name), 1, 1) for name in ("exp", "log")}
-        if snapshot.arithmetic.digits
-        else {}
-    )
+    precise = ("exp", "log") if snapshot.arithmetic.digits else ()
+    names = {name: np.frompyfunc(getattr(mpmath, name), 1, 1) for name in precise}
     total = 0 * tilts
     for steps in steps_at(snapshot, at):
         one = sp.lambdify([minus, stay, plus, theta], tilted(steps.group.kind == "poisson")[0], [names, "numpy"])

@@ -9,32 +9,40 @@ from hrsym.kernels.arithmetic import Arithmetic
 from hrsym.kernels.types import Array
 from hrsym.numeric import contour, precise_contour
 from hrsym.numeric.binomial import binomial_weights
+from hrsym.numeric.estimates import rounded_once
 from hrsym.numeric.steps import Steps, excess_error
 from hrsym.symbolic.groups import ABOVE, BELOW
 
 
 class Terms(NamedTuple):
+    """Coefficients of sⁿ."""
+
     value: Array
-    size: Array
+    error_scale: Array
     bound: Array  # on the chance of this count or one farther out
 
 
 class Packed(NamedTuple):
     """The steps as the contour sums take them. `shift` is the count when no single point is below z."""
 
-    low: Array
-    high: Array
+    chance_above: Array
+    chance_below: Array
     source: Array
-    size: Array
-    many: Array
-    counts: Array
+    source_scale: Array
+    crowds: Array
+    copies: Array
     shift: int
 
 
+def _side_by_side(tables: list[Array], rows: int, arithmetic: Arithmetic) -> Array:
+    tables = tables or [arithmetic.zeros((rows, 0))]
+    return np.require(tables[0], requirements=["C", "W"]) if len(tables) == 1 else np.hstack(tables)
+
+
 def pack(steps: list[Steps], rows: int, arithmetic: Arithmetic) -> Packed:
-    singles, many, counts, shift = [], [], [], 0
+    singles, crowds, copies, shift = [], [], [], 0
     for one in steps:
-        nothing = (np.broadcast_to(arithmetic.zeros(1), one.plus.shape),) * 2
+        nothing = rounded_once(np.broadcast_to(arithmetic.zeros(1), one.plus.shape))
         if one.group.kind == "quenched":
             (side,) = one.group.sides
             chances = (one.minus, one.stay) if side == BELOW else (one.stay, one.plus)
@@ -43,14 +51,13 @@ def pack(steps: list[Steps], rows: int, arithmetic: Arithmetic) -> Packed:
         else:
             below, above = (one.sources.get(side, nothing) for side in (BELOW, ABOVE))
             clipped = (np.maximum(chance, 0) for chance in (one.minus, one.stay, one.plus))
-            many.append(np.hstack([*clipped, below[0], above[0], below[1], above[1]]))
-            counts.append(-1 if one.group.kind == "poisson" else one.copies)
-    columns = [[part[k] for part in singles] or [arithmetic.zeros((rows, 0))] for k in range(4)]
-    low, high, source, size = (
-        np.require(c[0], requirements=["C", "W"]) if len(c) == 1 else np.hstack(c) for c in columns
+            crowds.append(np.hstack([*clipped, below.value, above.value, below.error_scale, above.error_scale]))
+            copies.append(-1 if one.group.kind == "poisson" else one.copies)
+    chance_above, chance_below, source, source_scale = (
+        _side_by_side([group[k] for group in singles], rows, arithmetic) for k in range(4)
     )
-    table = np.stack(many, axis=1) if many else arithmetic.zeros((rows, 0, 7))
-    return Packed(low, high, source, size, table, np.array(counts, np.int64), shift)
+    table = np.stack(crowds, axis=1) if crowds else arithmetic.zeros((rows, 0, contour.COLUMNS))
+    return Packed(chance_above, chance_below, source, source_scale, table, np.array(copies, np.int64), shift)
 
 
 def binomial(k: Array, count: Array, chance: Array, rest: Array, arithmetic: Arithmetic) -> Array:
@@ -65,45 +72,43 @@ def is_binomial(steps: list[Steps]) -> bool:
     return len(steps) == 1 and steps[0].group.kind == "annealed" and tuple(steps[0].group.sides) == (ABOVE,)
 
 
+def _step_variance(steps: Steps) -> Array:
+    moves = steps.plus + steps.minus
+    return moves if steps.group.count is None else moves * steps.stay + 4 * steps.plus * steps.minus
+
+
 def coefficients(steps: list[Steps], n: Array, arithmetic: Arithmetic, *, plain: bool = False) -> Terms:
     """Row by row, the coefficient of sⁿ in W·G, or in G itself if `plain`."""
-    value, size, bound = _coefficients(steps, n, arithmetic, plain)
+    value, error_scale, bound = _coefficients(steps, n, arithmetic, plain)
     if (excess := excess_error(steps)).any():
         # An error in the chances tilts the law, which shows in proportion to the distance from the mean.
         mean = sum((one.plus.sum(axis=1) - one.minus.sum(axis=1)) * one.copies for one in steps)
-        variance = sum(
-            (
-                one.plus + one.minus
-                if one.group.count is None
-                else (one.plus + one.minus) * one.stay + 4 * one.plus * one.minus
-            ).sum(axis=1)
-            * one.copies
-            for one in steps
-        )
-        size = size + abs(value) * excess * (abs(n - mean) + np.minimum(variance, 1)) / np.maximum(variance, 1) ** 0.5
-    return Terms(value, size, bound)
+        variance = sum(_step_variance(one).sum(axis=1) * one.copies for one in steps)
+        distance = abs(n - mean) + np.minimum(variance, 1)
+        error_scale = error_scale + abs(value) * excess * distance / np.maximum(variance, 1) ** 0.5
+    return Terms(value, error_scale, bound)
 
 
 def _coefficients(steps: list[Steps], n: Array, arithmetic: Arithmetic, plain: bool) -> Terms:
     if is_binomial(steps) and (plain or steps[0].sources):
         (one,) = steps
         weight = binomial(n, one.copies - (not plain), one.plus[:, 0], one.stay[:, 0], arithmetic)
-        value, size = (1, 1) if plain else (part[:, 0] * one.copies for part in one.sources[ABOVE])
-        return Terms(weight * value, weight * abs(size), weight * (1 + one.copies**0.5))
-    *arrays, counts, shift = pack(steps, len(n), arithmetic)
+        value, error_scale = (1, 1) if plain else (part[:, 0] * one.copies for part in one.sources[ABOVE])
+        return Terms(weight * value, weight * abs(error_scale), weight * (1 + one.copies**0.5))
+    *arrays, copies, shift = pack(steps, len(n), arithmetic)
     if arithmetic.digits:
-        rows: list[Array] = [(*row, counts, int(plain), arithmetic.depth) for row in zip((n - shift).tolist(), *arrays)]
+        rows: list[Array] = [(*row, copies, int(plain), arithmetic.depth) for row in zip((n - shift).tolist(), *arrays)]
         found = [precise_contour.coefficient(*row) for row in rows]
         return Terms(*np.array(found, object).reshape(-1, 3).T)
     out = np.empty((3, len(n)))
-    contour.coefficients(n - shift, *arrays, counts, float(plain), out)
+    contour.coefficients(n - shift, *arrays, copies, float(plain), out)
     return Terms(*out)
 
 
 def whole_laws(packed: Packed, rows: slice, centre: int, reach: int, *, plain: bool = False) -> Array:
     """The `coefficients` within `reach` of the centre, good to rounding of the largest. Axes: z, count."""
-    low, high, source, _, many = (part[rows] for part in packed[:5])
+    arrays = (array[rows] for array in (packed.chance_above, packed.chance_below, packed.source, packed.crowds))
     nodes = 2 * reach + 1
-    values = np.zeros((len(low), reach + 1), complex)
-    contour.transforms(centre - packed.shift, nodes, low, high, source, many, packed.counts, float(plain), values)
+    values = np.zeros((len(packed.source[rows]), reach + 1), complex)
+    contour.transforms(centre - packed.shift, nodes, *arrays, packed.copies, float(plain), values)
     return np.roll(scipy.fft.irfft(values.conj(), nodes), reach, axis=1)

@@ -72,14 +72,10 @@ def local_series(
             kappas[j] += unit.summed().scaled(steps.copies)
         for side in group.sides if group.index in chosen else ():
             source = source_jet(snapshot, group, side, moment, at, max(1, length - 1))
-            for j, form in enumerate(
-                point_weights(group.kind == "poisson", tuple(group.sides), side, shift, order - 1)
-            ):
-                weights[j] += (
-                    (source * polynomial(group_form(form, group), chances, snapshot.arithmetic))
-                    .summed()
-                    .scaled(steps.copies)
-                )
+            forms = point_weights(group.kind == "poisson", tuple(group.sides), side, shift, order - 1)
+            for j, form in enumerate(forms):
+                unit = source * polynomial(group_form(form, group), chances, snapshot.arithmetic)
+                weights[j] += unit.summed().scaled(steps.copies)
     return kappas, weights
 
 
@@ -90,12 +86,12 @@ def count_spread(snapshot: Snapshot, at: Array) -> Spread:
     return spread_of(snapshot, steps_at(snapshot, at, 0, snapshot.gas.select(None)), len(at))
 
 
-def _spread_of_windings(now: Snapshot, at: Array) -> Spread:
-    images, (mean, slope, variance) = images_of(now, at), now.arithmetic.zeros((3, len(at)))
+def _spread_of_windings(snapshot: Snapshot, at: Array) -> Spread:
+    images, (mean, slope, variance) = images_of(snapshot, at), snapshot.arithmetic.zeros((3, len(at)))
     middle = images.steps[:, images.middle]
     steps = (images.steps[:, 1:] - middle[:, None])[..., None]
-    for group in now.groups:
-        fields = now.fields(group, ABOVE, [Quantity("below"), Quantity("source")], images.at.ravel())
+    for group in snapshot.groups:
+        fields = snapshot.fields(group, ABOVE, [Quantity("below"), Quantity("source")], images.at.ravel())
         below, source = (field.value.reshape(*images.at.shape, field.value.shape[1]) for field in fields)
         chances = -np.diff(below, axis=1)
         own = (chances * steps).sum(axis=1)
@@ -105,15 +101,15 @@ def _spread_of_windings(now: Snapshot, at: Array) -> Spread:
     return Spread(mean, slope, variance)
 
 
-def mean_error(now: Snapshot, at: Array) -> Array:
+def mean_error(snapshot: Snapshot, at: Array) -> Array:
     """Of the count's mean, beyond plain rounding and in eps."""
-    if not now.gas.on_ring:
-        everyone = steps_at(now, at, 0, now.gas.select(None))
-        return 2 * excess_error(everyone) * spread_of(now, everyone, len(at)).variance
-    images, total = images_of(now, at).at, now.arithmetic.zeros(len(at))
-    for group in now.groups:
-        ((value, size),) = now.fields(group, ABOVE, [Quantity("below")], images.ravel())
-        total += np.maximum(abs(size) - PLAIN_ERROR * value, 0).reshape(len(at), -1).sum(axis=1) * group.copies
+    if not snapshot.gas.on_ring:
+        everyone = steps_at(snapshot, at, 0, snapshot.gas.select(None))
+        return 2 * excess_error(everyone) * spread_of(snapshot, everyone, len(at)).variance
+    images, total = images_of(snapshot, at).at, snapshot.arithmetic.zeros(len(at))
+    for group in snapshot.groups:
+        ((value, error_scale),) = snapshot.fields(group, ABOVE, [Quantity("below")], images.ravel())
+        total += np.maximum(abs(error_scale) - PLAIN_ERROR * value, 0).reshape(len(at), -1).sum(axis=1) * group.copies
     return total
 
 

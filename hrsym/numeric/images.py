@@ -38,14 +38,18 @@ def snapped(at: Array, places: Array, margin: Array) -> Array:
     return at
 
 
-def rounding(now: Snapshot, at: Array) -> Array:
+def rounding(snapshot: Snapshot, at: Array) -> Array:
     """How far from its true place a z may be that was reached around the ring. Off a ring there is none."""
-    return (abs(at) + now.room * len(now.features.turns)) * (TIE * now.arithmetic.eps) if now.gas.on_ring else 0 * at
+    return (
+        (abs(at) + snapshot.room * len(snapshot.features.turns)) * (TIE * snapshot.arithmetic.eps)
+        if snapshot.gas.on_ring
+        else 0 * at
+    )
 
 
-def images_of(now: Snapshot, at: Array) -> Images:
+def images_of(snapshot: Snapshot, at: Array) -> Images:
     """Off a ring, a place is its only image."""
-    if not now.gas.on_ring:
+    if not snapshot.gas.on_ring:
         return Images(at[:, None], np.zeros((len(at), 1), np.int64))
-    steps = floor(at / now.room)[:, None] + np.r_[now.features.windings[0] - 1, now.features.windings]
-    return Images(at[:, None] - now.arithmetic.array(steps) * now.room, steps)
+    steps = floor(at / snapshot.room)[:, None] + np.r_[snapshot.features.windings[0] - 1, snapshot.features.windings]
+    return Images(at[:, None] - snapshot.arithmetic.array(steps) * snapshot.room, steps)

@@ -22,10 +22,13 @@ class Jet:
 
     @staticmethod
     def of_derivatives(derivatives: list[Estimate]) -> "Jet":
-        values, sizes = (
-            [part / math.factorial(k) if k > 1 else part for k, part in enumerate(parts)] for parts in zip(*derivatives)
+        values, error_scales = (
+            [term / math.factorial(k) if k > 1 else term for k, term in enumerate(column)]
+            for column in zip(*derivatives)
         )
-        return Jet(values, Jet([np.zeros_like(sizes[0]), *map(abs, sizes[1:])]) if len(values) > 1 else None)
+        return Jet(
+            values, Jet([np.zeros_like(error_scales[0]), *map(abs, error_scales[1:])]) if len(values) > 1 else None
+        )
 
     @property
     def error(self) -> Array:
@@ -97,9 +100,6 @@ def polynomial(expr: Expr, jets: dict[Expr, Jet], arithmetic: Arithmetic) -> Jet
             while len(powers[symbol]) < exponent:
                 powers[symbol].append(powers[symbol][-1] * jets[symbol])
             term = powers[symbol][exponent - 1] if term is None else term * powers[symbol][exponent - 1]
-        total += (
-            nothing.scaled(1, arithmetic.number(coefficient))
-            if term is None
-            else term.scaled(arithmetic.number(coefficient))
-        )
+        factor = arithmetic.number(coefficient)
+        total += nothing.scaled(1, factor) if term is None else term.scaled(factor)
     return total

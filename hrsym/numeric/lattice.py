@@ -24,9 +24,28 @@ from hrsym.symbolic.fields import Quantity
 _FEW = 48  # so few terms are all summed, without a search
 _CHUNK = 1 << 17  # values of a field at a time, which stay in the processor's cache
 _PRECISE_CHUNK = 1 << 13
+_FARTHEST_COUNT = 2.0**52  # floats still count one by one
+_WALL_ROUNDING = 1e-6  # of a rod length: a count that misses the box by so little is kept
+_STRIDE_SAFETY, _STRIDE_DEPTH = 0.8, 5  # a share of the longest exact stride, and spare e-folds in finding it
+_BLOCK = 1000  # positions in one job, if there are few columns
+_FEW_COLUMNS, _BLOCK_COLUMNS = 8, 8000  # from so many, a job has four times this many positions times columns
+_MOST_WIDENINGS = 64  # of a window, on each side
+_ZERO_DIGITS = 5000  # with digits, a sum that is still empty ends where its terms are below 10 to minus this
+
+
+class _Run(NamedTuple):
+    """Sums over some terms, and the bounds on the chance of a count beyond the first term and beyond the last."""
+
+    value: Array
+    error_scale: Array
+    alternating: Array
+    first_bound: Array
+    last_bound: Array
 
 
 class Window(NamedTuple):
+    """The counts to sum for each position."""
+
     lo: Array
     hi: Array
     stride: Array
@@ -62,19 +81,22 @@ def points_of(snapshot: Snapshot, positions: Array, n: Array) -> Array:
     return z + 0
 
 
+def _countable(n: Array) -> Array:
+    return np.clip(n, -_FARTHEST_COUNT, _FARTHEST_COUNT)
+
+
 def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
     """The least and greatest count that a rod at each position can have."""
-    lo, hi = (np.full(len(positions), float(np.clip(end, -(2.0**52), 2.0**52))) for end in snapshot.count_range)
+    lo, hi = (np.full(len(positions), float(_countable(end))) for end in snapshot.count_range)
     if snapshot.gas.in_box and snapshot.a:
         a, free = float(snapshot.a), _rounded(positions) - FLOAT.number(snapshot.gas.offset)
-        lo, hi = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - 1e-6)), np.minimum(hi, free / a + 1e-6)
+        lo = np.maximum(lo, np.ceil((free - float(snapshot.room)) / a - _WALL_ROUNDING))
+        hi = np.minimum(hi, free / a + _WALL_ROUNDING)
     if snapshot.gas.on_ring:  # n = N·(z/room + winding), at z = X − a·n
         gas, turns = snapshot.gas, snapshot.features.windings[[0, -1]] + np.array([-1, 0])
         free = _rounded(positions) - FLOAT.number(gas.offset) + turns[:, None] * float(snapshot.room)
         lo, hi = np.floor(free * FLOAT.number(gas.count / (gas.room + gas.count * gas.a))) + np.array([[-2], [2]])
-    return np.clip(lo, -(2.0**52), 2.0**52).astype(np.int64), np.floor(np.clip(hi, -(2.0**52), 2.0**52)).astype(
-        np.int64
-    )
+    return _countable(lo).astype(np.int64), np.floor(_countable(hi)).astype(np.int64)
 
 
 @lru_cache(maxsize=4)
@@ -98,21 +120,22 @@ def window(snapshot: Snapshot, positions: Array, may_stride: bool) -> Window:
     least, most = possible(snapshot, positions)
     if (most - least).max() <= _FEW:
         return Window(least, most, np.ones_like(least))
-    a, depth, (_, variance, centre, stretch) = (
-        float(snapshot.a),
-        snapshot.arithmetic.depth,
-        centres(snapshot, positions),
-    )
+    a, depth = float(snapshot.a), snapshot.arithmetic.depth
+    _, variance, centre, stretch = centres(snapshot, positions)
     width, centre = np.sqrt(np.maximum(variance, 0)) / stretch, np.clip(np.rint(centre), least, most)
     reach = np.ceil((math.sqrt(2 * depth) + 1) * width + 3)
     lo, hi = np.maximum(centre - reach, least).astype(np.int64), np.minimum(centre + reach, most).astype(np.int64)
-    stride = 0.8 * math.pi * math.sqrt(2 / (depth + 5)) * np.minimum(width, snapshot.features.smoothing_width / a / 4)
+    smooth_width = np.minimum(width, snapshot.features.smoothing_width / a / 4)
+    stride = _STRIDE_SAFETY * math.pi * math.sqrt(2 / (depth + _STRIDE_DEPTH)) * smooth_width
     free = may_stride & (centre - 2 * reach > least) & (centre + 2 * reach < most) & (variance > 2 * depth)
     return Window(lo, hi, np.where(free, np.maximum(stride, 1), 1).astype(np.int64))
 
 
 class Sum:
-    """The density of a moment of the chosen populations, or their phase-space density at `velocities`."""
+    """The density of a moment of the chosen populations, or their phase-space density at `velocities`.
+
+    q(X) = Σ_n [sⁿ] W·G at z = X − a·n − offset
+    """
 
     def __init__(self, snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> None:
         self.snapshot, self.moment, self.chosen, self.arithmetic = snapshot, moment, chosen, snapshot.arithmetic
@@ -121,14 +144,15 @@ class Sum:
         return Estimate(*self.with_counts(positions, velocities)[:2])
 
     def with_counts(self, positions: Array, velocities: Array = None) -> tuple[Array, ...]:
-        """The value and its size, and the least and the greatest count that mattered."""
+        """The value and its error scale, and the least and the greatest count that mattered."""
         if not self.snapshot.a:
             return *self.of_points(self.arithmetic.typed(positions), velocities), *np.zeros((2, len(positions)), int)
         positions = extended(positions, self.arithmetic)
-        size = 1000 if self.snapshot.columns < 8 else max(1, 8000 // self.snapshot.columns * 4)
+        columns = self.snapshot.columns
+        block_length = _BLOCK if columns < _FEW_COLUMNS else max(1, _BLOCK_COLUMNS // columns * 4)
         if velocities is None and power_sums(self.snapshot, self.moment, self.chosen):
-            size = max(1, min(-(-len(positions) // thread_count()), 4 * _CHUNK // self.snapshot.columns))
-        blocks = [slice(start, start + size) for start in range(0, len(positions), size)]
+            block_length = max(1, min(-(-len(positions) // thread_count()), 4 * _CHUNK // columns))
+        blocks = [slice(start, start + block_length) for start in range(0, len(positions), block_length)]
 
         def work(rows: slice) -> tuple[Array, ...]:
             with self.arithmetic.working():
@@ -139,21 +163,22 @@ class Sum:
 
     def of_points(self, at: Array, velocities: Array = None) -> Estimate:
         """The same density of the free points."""
-        (value, size), images = self.arithmetic.zeros((2, len(at))), images_of(self.snapshot, at).at
+        (value, error_scale), images = self.arithmetic.zeros((2, len(at))), images_of(self.snapshot, at).at
         speeds = None if velocities is None else np.repeat(velocities, images.shape[1])
         for group in (group for group in self.snapshot.groups if group.index in self.chosen):
             for side in group.sides:
                 (source,) = self.snapshot.fields(group, side, [Quantity("source", self.moment)], images.ravel(), speeds)
                 value += source.value.sum(axis=1).reshape(images.shape).sum(axis=1) * group.copies
-                size += abs(source.error_scale).sum(axis=1).reshape(images.shape).sum(axis=1) * group.copies
-        return Estimate(value, size)
+                error_scale += abs(source.error_scale).sum(axis=1).reshape(images.shape).sum(axis=1) * group.copies
+        return Estimate(value, error_scale)
 
     def terms(self, at: Array, n: Array, velocities: Array = None) -> Terms:
         if velocities is not None or not (tables := power_sums(self.snapshot, self.moment, self.chosen)):
             return self._products(at, n, velocities)
         found, missing = tables(at, n)
-        for part, own in zip(found, self._products(at[missing], n[missing]) if missing.any() else ()):
-            part[missing] = own
+        if missing.any():
+            for column, direct in zip(found, self._products(at[missing], n[missing])):
+                column[missing] = direct
         return found
 
     def _products(self, at: Array, n: Array, velocities: Array = None) -> Terms:
@@ -162,59 +187,57 @@ class Sum:
         for chunk in np.array_split(np.arange(len(n)), -(-len(n) // rows)):
             tick()
             speeds = None if velocities is None else velocities[chunk]
-            parts.append(
-                coefficients(
-                    steps_at(self.snapshot, at[chunk], self.moment, self.chosen, speeds), n[chunk], self.arithmetic
-                )
-            )
+            everyone = steps_at(self.snapshot, at[chunk], self.moment, self.chosen, speeds)
+            parts.append(coefficients(everyone, n[chunk], self.arithmetic))
         return Terms(*map(np.concatenate, zip(*parts)))
 
-    def _run(self, positions: Array, velocities: Array, start: Array, count: Array, step: Array) -> tuple[Array, ...]:
-        """Sums over `count` terms from `start`: value, size, alternating sum, and the bounds at both ends."""
+    def _run(self, positions: Array, velocities: Array, start: Array, count: Array, step: Array) -> _Run:
+        """Over `count` terms from `start`."""
         first = np.cumsum(count) - count
         owner = np.repeat(np.arange(len(count)), count)
         rank = np.arange(len(owner)) - first[owner]
         n = start[owner] + rank * step[owner]
         at, speeds = points_of(self.snapshot, positions[owner], n), None if velocities is None else velocities[owner]
-        value, size, bound = self.terms(at, n, speeds)
+        value, error_scale, bound = self.terms(at, n, speeds)
         stride = abs(step)
         signed = np.where((n // stride[owner]) % 2, -value, value)
-        sums = (np.add.reduceat(part, first) * stride for part in (value, size, signed))
-        return *sums, bound[first], bound[first + count - 1]
+        value, error_scale, signed = (np.add.reduceat(terms, first) * stride for terms in (value, error_scale, signed))
+        return _Run(value, error_scale, signed, bound[first], bound[first + count - 1])
 
     def _block(self, positions: Array, velocities: Array, may_stride: bool) -> tuple[Array, ...]:
         arithmetic, (least, most) = self.arithmetic, possible(self.snapshot, positions)
         lo, hi, stride = window(self.snapshot, positions, may_stride and velocities is None)
-        value, size, alternating = (arithmetic.zeros(len(positions)) for _ in range(3))
+        value, error_scale, alternating = (arithmetic.zeros(len(positions)) for _ in range(3))
         bounds = {-1: arithmetic.zeros(len(positions)), 1: arithmetic.zeros(len(positions))}
         edges = {-1: lo, 1: lo + (hi - lo) // stride * stride}
 
         def add(rows: Array, start: Array, count: Array, step: Array) -> tuple[Array, Array]:
             found = self._run(positions[rows], None if velocities is None else velocities[rows], start, count, step)
-            for total, part in zip((value, size, alternating), found):
-                total[rows] += part
-            return found[3], found[4]
+            value[rows] += found.value
+            error_scale[rows] += found.error_scale
+            alternating[rows] += found.alternating
+            return found.first_bound, found.last_bound
 
         if (rows := np.flatnonzero(hi >= lo)).size:
             bounds[-1][rows], bounds[1][rows] = add(rows, lo[rows], ((hi - lo) // stride + 1)[rows], stride[rows])
         # The count below z rises with z, so no term beyond an edge has a chance above the bound at the edge.
         negligible = arithmetic.fn.exp(arithmetic.array([-arithmetic.depth]))[0] * 10
         for direction, limit in ((-1, least), (1, most)):
-            for turn in range(64):
+            for turn in range(_MOST_WIDENINGS):
                 left = (limit - edges[direction]) * direction // stride
                 rows = np.flatnonzero((left > 0) & (bounds[direction] > 0))
                 if rows.size:
                     rest = bounds[direction][rows] * source_ceiling(self.snapshot, self.moment, self.chosen)
-                    floor = mpmath.mpf(10) ** -5000 if arithmetic.digits else 0
-                    rows = rows[rest > np.where(size[rows] > 0, size[rows] * negligible, floor)]
+                    floor = mpmath.mpf(10) ** -_ZERO_DIGITS if arithmetic.digits else 0
+                    rows = rows[rest > np.where(error_scale[rows] > 0, error_scale[rows] * negligible, floor)]
                 if not rows.size:
                     break
                 count = np.minimum(left, ((hi - lo) // stride // 8 + 3) << min(turn, 6))[rows]
                 step = direction * stride[rows]
-                bounds[direction][rows] = add(rows, edges[direction][rows] + step, count, step)[1]
+                _, bounds[direction][rows] = add(rows, edges[direction][rows] + step, count, step)
                 edges[direction][rows] += count * step
         # Twice the stride must already give a quarter of the digits, or the terms were not smooth after all.
-        rows = np.flatnonzero((stride > 1) & (abs(alternating) > size * negligible ** (1 / 3)))
+        rows = np.flatnonzero((stride > 1) & (abs(alternating) > error_scale * negligible ** (1 / 3)))
         if rows.size:
-            value[rows], size[rows] = self._block(positions[rows], None, False)[:2]
-        return value, size, edges[-1], edges[1]
+            value[rows], error_scale[rows] = self._block(positions[rows], None, False)[:2]
+        return value, error_scale, edges[-1], edges[1]

@@ -23,9 +23,15 @@ from hrsym.symbolic.propagator import Path
 from hrsym.symbolic.walks import SAMPLED_DEPTH, Walked
 from hrsym.symbols import x
 
-_MUCH_NARROWER = 0.01
+_MUCH_NARROWER = 0.01  # a ratio of two widths
 _SAMPLE_STARTS = 9  # at which a curve that depends on x is resolved
 _STEEPEST_TAPERED = -30  # a tail that falls faster than this power needs no taper
+_MOST_STARTS = 200  # at which any other law of u is looked at
+_SHORTEST_FLIGHT = 1e-4  # of the starts' distance from zero: a narrower spread is integrated over u
+_FOCUSED = 1e-14  # of 1 + τ·∂u/∂x, below which the points have met
+_MODES_FROM = 2  # π times the flight's spread over the box's length
+_SPARE_MODE_DEPTH = 40  # e-folds
+SPARE_IMAGE_DEPTH = 15  # e-folds below what matters, from which a speed's image is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +71,8 @@ class Outline:
             return starts[:1], [motion]
         if self.path.start.kind != "atom":
             starts = np.r_[(starts[1:] + starts[:-1]) / 2, pieces.inner_places(self.path.start)]
-        if motion.kind == "curve" or len(starts) > 200:
-            count = _SAMPLE_STARTS if motion.kind == "curve" else 200
+        if motion.kind == "curve" or len(starts) > _MOST_STARTS:
+            count = _SAMPLE_STARTS if motion.kind == "curve" else _MOST_STARTS
             starts = np.quantile(starts, np.linspace(0, 1, count), method="nearest")
         return np.unique(starts), [motion.at_start(as_typed(start)) for start in np.unique(starts)]
 
@@ -93,7 +99,7 @@ class Outline:
             count = max(len(pieces.landmarks(one)) for one in motions)
             table = np.array([np.quantile(pieces.landmarks(one), np.linspace(0, 1, count)) for one in motions])
             return np.sort(np.column_stack([*ends, table[np.searchsorted(sampled, starts).clip(0, len(sampled) - 1)]]))
-        loc, scale = (self.local(part, starts) for part in (motion.loc, motion.scale))
+        loc, scale = self.local(motion.loc, starts), self.local(motion.scale, starts)
         around = [loc + level * scale for level in pieces.LEVELS[1:-1]] if motion.kind == "normal" else []
         return np.sort(np.column_stack([*ends, *around]))
 
@@ -103,7 +109,8 @@ class Outline:
         if self._is_listed:
             return np.unique(self.kinks)
         starts, speeds = self.start_places, self._speeds(self.start_places)
-        starts, speeds = (part[np.isfinite(self.tau * speeds).all(axis=1)] for part in (starts, speeds))
+        is_finite = np.isfinite(self.tau * speeds).all(axis=1)
+        starts, speeds = starts[is_finite], speeds[is_finite]
         found, motions = starts[:, None] + self.tau * speeds, self._sampled_motions[1]
         speed_ends = [self.local(end, starts)[:, None] for end in self.path.motion.ends]
         is_last_speed, speed_crowds = _at_and_beside(speeds, speed_ends, motions[len(motions) // 2])
@@ -114,9 +121,8 @@ class Outline:
         ).ravel()
         grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.smoothing_width) + 1e-300))
         cells = np.floor((found.ravel() - np.median(found)) / grain)
-        kept = np.unique(
-            np.column_stack([grain, np.where(np.isfinite(cells), cells, found.ravel())]), axis=0, return_index=True
-        )[1]
+        cells = np.where(np.isfinite(cells), cells, found.ravel())
+        _, kept = np.unique(np.column_stack([grain, cells]), axis=0, return_index=True)
         return np.unique(np.r_[found.ravel()[kept], found.min(), found.max()])
 
     @cached_property
@@ -139,7 +145,7 @@ class Outline:
         if start_width < _MUCH_NARROWER * motion_width:
             return True
         if motion.depends_on_x:
-            return bool(motion_width > 1e-4 * abs(self.start_places).max())
+            return bool(motion_width > _SHORTEST_FLIGHT * abs(self.start_places).max())
         if motion_width < _MUCH_NARROWER * start_width < math.inf:
             return False
         if start.singular or motion.singular or "curve" not in (start.kind, motion.kind):
@@ -151,15 +157,13 @@ class Outline:
     def view(self, room: float, arithmetic: Arithmetic) -> tuple[View, dict[Expr, float]]:
         """The representation to use, and the terms of it to keep."""
         start, motion = self.path.start, self.path.motion
-        if motion.kind == "atom" and start.kind != "atom" and abs(1 + self.tau * self._slope()) < 1e-14:
+        if motion.kind == "atom" and start.kind != "atom" and abs(1 + self.tau * self._slope()) < _FOCUSED:
             raise ModelError(f"at this time every point with velocity {motion.loc} is at one place: choose another t")
         if math.isinf(room):
             return View("none", self.over_starts), {}
-        if has_modes(self.path) and (decay := math.pi * float(motion.scale) * self.tau / room) > 2:
-            return View("modes"), {
-                box.first: 1,
-                box.last: math.ceil(math.sqrt(4 + 2 * (arithmetic.depth + 40) / decay**2)),
-            }
+        if has_modes(self.path) and (decay := math.pi * float(motion.scale) * self.tau / room) > _MODES_FROM:
+            last = math.ceil(math.sqrt(4 + 2 * (arithmetic.depth + _SPARE_MODE_DEPTH) / decay**2))
+            return View("modes"), {box.first: 1, box.last: last}
         period = 2 * room / self.tau  # in u
         if self.path.is_plain and tail_power(motion) > _STEEPEST_TAPERED:
             taper, widths = period * math.sqrt(arithmetic.depth) / math.pi, math.sqrt(arithmetic.depth)
@@ -168,7 +172,7 @@ class Outline:
             within("box images", 2 * last, "ask for an earlier time")
             kept = {box.first: -last, box.last: last, box.reach: reach, box.taper: taper}
             return View("tapered", self.over_starts), kept
-        slow, fast = self.speed_range(arithmetic.depth + 15)
+        slow, fast = self.speed_range(arithmetic.depth + SPARE_IMAGE_DEPTH)
         within("box images", (fast - slow) / period, "ask for an earlier time")
         kept = {box.first: math.floor(slow / period) - 1, box.last: math.ceil(fast / period) + 1}
         return View("images", self.over_starts), kept

@@ -64,13 +64,8 @@ class PathFields:
         """If the velocity is only a tag with a law of its own, the path of every velocity is this one."""
         if not self._is_spread or self.path.motion.weight.free_symbols != {V}:
             return None
-        return path_fields(
-            replace(self.path, motion=replace(self.path.motion, weight=sp.S.One)),
-            self.clock,
-            self.room,
-            self.walls,
-            self.group,
-        )
+        path = replace(self.path, motion=replace(self.path.motion, weight=sp.S.One))
+        return path_fields(path, self.clock, self.room, self.walls, self.group)
 
     def _prepare(self, digits: int | None) -> tuple[View, Values]:
         with exclusive(), (arithmetic := Arithmetic(digits)).working():
@@ -115,31 +110,27 @@ class PathFields:
 
     def _evaluated(self, wanted: Sequence[Quantity], given: Values, arithmetic: Arithmetic) -> list[Estimate]:
         if self._untagged:
-            ((tag, tag_size),), (plain,) = (
-                kernel_of(self.path.motion.weight)(given, arithmetic),
-                self._untagged([Quantity("source")], given, arithmetic),
-            )
-            return [Estimate(tag * plain.value, abs(tag_size * plain.value) + abs(tag * plain.error_scale))]
+            (tag,) = kernel_of(self.path.motion.weight)(given, arithmetic)
+            (plain,) = self._untagged([Quantity("source")], given, arithmetic)
+            error_scale = abs(tag.error_scale * plain.value) + abs(tag.value * plain.error_scale)
+            return [Estimate(tag.value * plain.value, error_scale)]
         if given[V] is None and not arithmetic.digits and self._from_origin:
             flown = given[z] - self._columns[point]
             parts = self._from_origin(wanted, {z: flown.ravel(), V: None}, arithmetic)
             return [Estimate(*(np.reshape(part, flown.shape) for part in one)) for one in parts]
         tabled = [quantity for quantity in wanted if self._is_tabled(quantity, arithmetic)]
         direct = [quantity for quantity in wanted if quantity not in tabled]
-        found = (
-            dict(zip(direct, self.kernel(arithmetic, *direct)(self.values(arithmetic) | given, arithmetic)))
-            if direct
-            else {}
-        )
+        found: dict[Quantity, Estimate] = {}
+        if direct:
+            found.update(zip(direct, self.kernel(arithmetic, *direct)(self.values(arithmetic) | given, arithmetic)))
         for quantity in tabled:
             numbers, table = numbers_of(arithmetic), self._table(quantity.moment, arithmetic)
             route = table if quantity.kind == "source" else self._primitive(table, quantity)
             with np.errstate(all="ignore"):
                 found[quantity] = numbers.given_out(route(numbers.taken_in(given[z]), arithmetic), arithmetic)
         for quantity in (quantity for quantity in wanted if quantity.kind != "source"):
-            if self.kernel(arithmetic, quantity).has_quadrature and not np.all(
-                arithmetic.finite(found[quantity].error_scale)
-            ):
+            is_integral = self.kernel(arithmetic, quantity).has_quadrature
+            if is_integral and not np.all(arithmetic.finite(found[quantity].error_scale)):
                 raise ModelError("the chance to end below a requested position diverges, or cannot be bounded")
         return [found[quantity] for quantity in wanted]
 
@@ -163,10 +154,10 @@ class PathFields:
             boxes = {symbol: around(values[symbol]) for symbol in kernel.symbols if symbol != z}
             return kernel.enclose(boxes | {z: at}, Scope(None, replace(FLOAT, thorough=self.path.is_plain)))[0]
 
+        asked = arithmetic.digits
+        serving: Sequence[int | None] = range(asked - SPARE_DIGITS, asked + 1) if asked else [None]
         with exclusive():
-            for digits in (
-                range(arithmetic.digits - SPARE_DIGITS, arithmetic.digits + 1) if arithmetic.digits else [None]
-            ):  # type: ignore[list-item]
+            for digits in serving:
                 if (power, digits) in self._tables:
                     return self._tables[power, digits]
             function = partial(self._direct, source)

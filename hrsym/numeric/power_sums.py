@@ -23,29 +23,42 @@ from hrsym.numeric.snapshot import Snapshot
 from hrsym.numeric.steps import excess_error, steps_at
 
 _FEWEST_POINTS, _LEAST_VARIANCE = 200, 20.0  # below which the direct product is quicker, or the series too slow
-_POWERS, _NODES, _DEPTH = 32, 18, 36.0
-_WIDEST_TILT, _WIDEST_PHASE = 2.2, 2.8
+_POWERS, _NODES = 32, 18  # of ρ that are kept, and of a panel in z
+_DEPTH = 36.0  # e-folds by which G has died away at the phases that are left out
+_WIDEST_TILT, _WIDEST_PHASE = 2.2, 2.8  # the real and the imaginary θ up to which the series in ρ is used
+_DEVIATIONS, _SPARE_NODES = 9, 20  # the nodes span so many standard deviations of the count, and so many counts more
+_UNRESOLVED = 3e-13  # what a panel may leave out of log G
+_PAYS_FROM = 1.5 * _NODES  # values of z in a panel
+_WORST_ERROR = 1e-12  # of the sources' error scale: a term that is worse is left to the direct product
 _TYPICAL_RHO = 0.2  # where G has not yet died away
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(_NODES), _NODES - 1))
-_MEAN, _SIZE, _LOGS, _SOURCES = 0, 1, slice(0, _POWERS), slice(_POWERS, 2 * _POWERS)  # the first two logs vanish
+_MEAN, _SOURCE_SCALE, _LOGS, _SOURCES = (
+    0,
+    1,
+    slice(0, _POWERS),
+    slice(_POWERS, 2 * _POWERS),
+)  # the first two logs vanish
 
 
 @jit_sums
-def _summed(low: Array, high: Array, source: Array, out: Array) -> None:
+def _summed(chance_above: Array, chance_below: Array, source: Array, out: Array) -> None:
     """For each row: the coefficients of log G − mean·θ, and the sums of source·T_m."""
     wide_vectors()
-    count = low.shape[1]
-    rare, sign, before, now = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    for row in range(len(low)):
+    count = chance_above.shape[1]
+    rare, sign, before, current = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for row in range(len(chance_above)):
         for k in range(len(rare)):
-            rare[k], sign[k] = min(low[row, k], high[row, k]), 1.0 if high[row, k] <= low[row, k] else -1.0
-            before[k], now[k] = 2 * rare[k], 0.0  # 1 − T_m of the rarer outcome, for m = −1 and 0
+            rare[k], sign[k] = (
+                min(chance_above[row, k], chance_below[row, k]),
+                1.0 if chance_below[row, k] <= chance_above[row, k] else -1.0,
+            )
+            before[k], current[k] = 2 * rare[k], 0.0  # 1 − T_m of the rarer outcome, for m = −1 and 0
         for m in range(_POWERS):
             logs, sources, odd = 0.0, 0.0, m % 2
             for k in range(len(rare)):
-                own, way = now[k], sign[k] if odd else 1.0
-                logs, sources = logs + way * (own - 2 * rare[k] * odd), sources + way * source[row, k] * (1 - own)
-                before[k], now[k] = own, 2 * own - before[k] + 4 * rare[k] * (1 - own)
+                gap, way = current[k], sign[k] if odd else 1.0
+                logs, sources = logs + way * (gap - 2 * rare[k] * odd), sources + way * source[row, k] * (1 - gap)
+                before[k], current[k] = gap, 2 * gap - before[k] + 4 * rare[k] * (1 - gap)
             out[row, m], out[row, _POWERS + m] = 2 * logs / max(m, 1), sources * (2 if m else 1)
 
 
@@ -60,14 +73,19 @@ class PowerSums:
         """A whole number near the mean, and the sums' Chebyshev coefficients. None if these do not resolve them."""
         at = (number + (1 + chebyshev.chebpts1(_NODES)) / 2) * self.snapshot.features.smoothing_width
         steps = steps_at(self.snapshot, at, self.moment, self.chosen)
-        low, high, source, size, *_, shift = pack(steps, _NODES, self.snapshot.arithmetic)
-        _summed(low, high, source, sums := np.empty((_NODES, 2 * _POWERS)))
-        below = (high > low).sum(axis=1)
-        sums[:, _MEAN] = below - below[0] + np.where(high > low, -low, high).sum(axis=1)
-        sums[:, _SIZE] = abs(size).sum(axis=1)
+        chance_above, chance_below, source, source_scale, *_, shift = pack(steps, _NODES, self.snapshot.arithmetic)
+        _summed(chance_above, chance_below, source, sums := np.empty((_NODES, 2 * _POWERS)))
+        below = (chance_below > chance_above).sum(axis=1)
+        sums[:, _MEAN] = (
+            below - below[0] + np.where(chance_below > chance_above, -chance_above, chance_below).sum(axis=1)
+        )
+        sums[:, _SOURCE_SCALE] = abs(source_scale).sum(axis=1)
         series = _TO_CHEBYSHEV @ sums
         unresolved = abs(series[-2:]).max(axis=0) * np.r_[0.2, 0, _TYPICAL_RHO ** np.r_[2:_POWERS, :_POWERS]]
-        is_resolved = unresolved[_LOGS].sum() < 3e-13 and unresolved[_SOURCES].sum() <= 10 * EPS * sums[:, _SIZE].min()
+        is_resolved = (
+            unresolved[_LOGS].sum() < _UNRESOLVED
+            and unresolved[_SOURCES].sum() <= 10 * EPS * sums[:, _SOURCE_SCALE].min()
+        )
         return (int(below[0] + shift), series) if is_resolved and not excess_error(steps).any() else None
 
     def _at(self, at: Array) -> tuple[Array, Array]:
@@ -75,12 +93,13 @@ class PowerSums:
         numbers, places = np.divmod(at / self.snapshot.features.smoothing_width, 1)
         found, whole = np.zeros((len(at), 2 * _POWERS)), np.zeros(len(at), np.int64)
         for number, count in zip(*np.unique(numbers, return_counts=True)):
-            if number not in self._panels and count > 1.5 * _NODES:
+            if number not in self._panels and count > _PAYS_FROM:
                 self._panels[number] = self._panel(number)
             if panel := self._panels.get(number):
                 rows = np.flatnonzero(numbers == number)
                 basis = chebyshev.chebvander(2 * places[rows] - 1, _NODES - 1)
-                whole[rows], found[rows] = panel[0], np.einsum("ij,jk->ik", basis, panel[1])
+                whole[rows], series = panel
+                found[rows] = np.einsum("ij,jk->ik", basis, series)
         return found, whole
 
     def __call__(self, at: Array, n: Array) -> tuple[Terms, Array]:
@@ -108,14 +127,16 @@ def _coefficients(sums: Array, n: Array, out: Array) -> None:
             theta += (excess + 0.5 - slope * rho * stretch) / variance
         if not (abs(theta) < _WIDEST_TILT and variance > _LEAST_VARIANCE / 2):
             continue
-        nodes = int(9 * math.sqrt(variance) + 20) | 1
-        widest, total, size, scale = min(math.acos(max(-1.0, 1 - _DEPTH / variance)), _WIDEST_PHASE), 0.0, 0.0, 0.0
+        nodes = int(_DEVIATIONS * math.sqrt(variance) + _SPARE_NODES) | 1
+        widest, total, error_scale, scale = (
+            min(math.acos(max(-1.0, 1 - _DEPTH / variance)), _WIDEST_PHASE),
+            0.0,
+            0.0,
+            0.0,
+        )
         for j in range(int(widest * nodes / (2 * math.pi)) + 1):
-            tilt, tangent, real = (
-                complex(theta, 2 * math.pi * j / nodes),
-                math.tan(math.pi * j / nodes / 2),
-                math.tanh(theta / 4),
-            )
+            tilt = complex(theta, 2 * math.pi * j / nodes)
+            tangent, real = math.tan(math.pi * j / nodes / 2), math.tanh(theta / 4)
             turn, log_g, weight = complex(real, tangent) / complex(1, real * tangent), 0j, 0j
             for m in range(_POWERS - 1, 1, -1):
                 log_g, weight = log_g * turn + logs[m], weight * turn + sources[m]
@@ -123,20 +144,17 @@ def _coefficients(sums: Array, n: Array, out: Array) -> None:
             term = np.exp(log_g * turn * turn - excess * tilt)
             left_out = (abs(logs[-1]) + abs(logs[-2])) * (turn.real**2 + turn.imag**2) ** (_POWERS // 2) / EPS
             total += (2 if j else 1) * (term * weight).real
-            size += 2 * abs(term) * (abs(sums[row, _SIZE]) * math.exp(max(-theta, 0.0)) + abs(weight) * (20 + left_out))
+            inherited = abs(sums[row, _SOURCE_SCALE]) * math.exp(max(-theta, 0.0))
+            error_scale += 2 * abs(term) * (inherited + abs(weight) * (20 + left_out))
             scale = max(scale, abs(term))
-        if size * EPS < 1e-12 * abs(sums[row, _SIZE]):  # a tilt that the series cannot follow is left
-            out[0, row], out[1, row], out[2, row] = total / nodes, size / nodes, scale
+        if error_scale * EPS < _WORST_ERROR * abs(sums[row, _SOURCE_SCALE]):  # else the series cannot follow the tilt
+            out[0, row], out[1, row], out[2, row] = total / nodes, error_scale / nodes, scale
 
 
 @lru_cache(maxsize=16)
 def power_sums(snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> PowerSums | None:
     """None unless the gas is quenched and large, and its fields are smooth."""
-    is_plain = not (snapshot.arithmetic.digits or snapshot.gas.in_box) and all(
-        group.members for group in snapshot.groups
-    )
-    return (
-        PowerSums(snapshot, moment, chosen)
-        if is_plain and snapshot.columns >= _FEWEST_POINTS and snapshot.features.smoothing_width
-        else None
-    )
+    if snapshot.arithmetic.digits or snapshot.gas.in_box or not all(group.members for group in snapshot.groups):
+        return None
+    is_worthwhile = snapshot.columns >= _FEWEST_POINTS and snapshot.features.smoothing_width
+    return PowerSums(snapshot, moment, chosen) if is_worthwhile else None

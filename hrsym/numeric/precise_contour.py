@@ -9,10 +9,16 @@ from flint import acb, acb_poly, arb, arb_poly
 
 from hrsym.kernels.arithmetic import to_mpf
 from hrsym.kernels.types import Array
-from hrsym.numeric.contour import MINUS, PLUS, SIZES, SOURCES, STAY, drop_unreachable, support
-from hrsym.numeric.saddle import Moments, at_count, saddle
+from hrsym.numeric.contour import MINUS, PLUS, SOURCE_SCALES, SOURCES, STAY, UNIT_VARIANCE, drop_unreachable, support
+from hrsym.numeric.saddle import (
+    VARIANCE_1,
+    Moments,
+    at_count,
+    saddle,
+)
 
 _STEPS = np.array([-1.0, 0.0, 1.0])
+_SPARE_DEPTH = 10  # e-folds
 
 
 def logarithms(values: Array) -> Array:
@@ -27,54 +33,72 @@ def logarithms(values: Array) -> Array:
 
 def _moments(points: tuple[Array, Array], theta: float, _: float) -> Moments:
     """As in `contour`, from the logs of each factor's three chances and its copies."""
-    logs, counts = points
-    tilted, poisson = logs + theta * _STEPS, counts < 0
+    logs, copies = points
+    tilted, poisson = logs + theta * _STEPS, copies < 0
     log_steps = np.where(poisson, 0, np.logaddexp.reduce(tilted, axis=1))
     down, stay, up = np.exp(tilted - log_steps[:, None]).T
-    near = abs(counts) @ (np.where(poisson, 1, stay) * (down + up))
-    variance = near + 4 * (counts * up * down)[~poisson].sum()
-    return abs(counts) @ np.where(poisson, down + up, log_steps), abs(counts) @ (up - down), 0, variance, 0, 0, near
+    unit_variance = abs(copies) @ (np.where(poisson, 1, stay) * (down + up))
+    variance = unit_variance + 4 * (copies * up * down)[~poisson].sum()
+    return (
+        abs(copies) @ np.where(poisson, down + up, log_steps),
+        abs(copies) @ (up - down),
+        0,
+        variance,
+        0,
+        0,
+        unit_variance,
+    )
 
 
-def _multiplied(low: Array, high: Array, source: Array) -> tuple[Any, Any]:
+def _multiplied(chance_above: Array, chance_below: Array, source: Array) -> tuple[Any, Any]:
     """Π(low + high·s), and the sum of its terms with one factor replaced by its source."""
-    if len(low) == 0:
+    if len(chance_above) == 0:
         return arb_poly([1]), arb_poly([])
-    if len(low) == 1:
-        return arb_poly([arb(low[0]), arb(high[0])]), arb_poly([arb(source[0])])
-    half = len(low) // 2
+    if len(chance_above) == 1:
+        return arb_poly([arb(chance_above[0]), arb(chance_below[0])]), arb_poly([arb(source[0])])
+    half = len(chance_above) // 2
     (left, left_marked), (right, right_marked) = (
-        _multiplied(low[part], high[part], source[part]) for part in (slice(half), slice(half, None))
+        _multiplied(chance_above[rows], chance_below[rows], source[rows]) for rows in (slice(half), slice(half, None))
     )
     return left * right, left_marked * right + left * right_marked
 
 
 def coefficient(
-    n: int, low: Array, high: Array, source: Array, size: Array, many: Array, counts: Array, plain: int, depth: float
+    n: int,
+    chance_above: Array,
+    chance_below: Array,
+    source: Array,
+    source_scale: Array,
+    crowds: Array,
+    copies: Array,
+    plain: int,
+    depth: float,
 ) -> tuple[Any, Any, Any]:
-    """The coefficient of sⁿ in (plain + W)·G, its size, and a bound on the tail of G from n outwards."""
-    logs = logarithms(np.vstack([np.column_stack([0 * low, low, high]), many[:, : PLUS + 1]]))
-    all_counts = np.r_[np.ones(len(low)), counts]
-    (lo, hi), spare = support(low, high, many, counts), 0 if plain else 2
-    source, size = source.copy(), size.copy()
-    drop_unreachable(n - lo, hi - n, low, high, source, size, many, counts)
+    """The coefficient of sⁿ in (plain + W)·G, its error scale, and a bound on the tail of G from n outwards."""
+    logs = logarithms(
+        np.vstack([np.column_stack([0 * chance_above, chance_above, chance_below]), crowds[:, : PLUS + 1]])
+    )
+    all_copies = np.r_[np.ones(len(chance_above)), copies]
+    (lo, hi), spare = support(chance_above, chance_below, crowds, copies), 0 if plain else 2
+    source, source_scale = source.copy(), source_scale.copy()
+    drop_unreachable(n - lo, hi - n, chance_above, chance_below, source, source_scale, crowds, copies)
     if not lo - spare <= n <= hi + spare:
         return mpmath.mpf(0), mpmath.mpf(0), mpmath.mpf(0)
     target = min(max(n + (0 if plain else 0.5), lo + 0.25), hi - 0.25)
-    theta = variance = near = 0.0
+    theta = variance = unit_variance = 0.0
     if hi > lo:
-        theta, _, _, at = saddle(_moments, (logs, all_counts), at_count(target), -math.inf, (0.0, 0.0))
-        variance, near = at[3], at[-1]
-    depth += 10
+        theta, _, _, at = saddle(_moments, (logs, all_copies), at_count(target), -math.inf, (0.0, 0.0))
+        variance, unit_variance = at[VARIANCE_1], at[UNIT_VARIANCE]
+    depth += _SPARE_DEPTH
     nodes = int(min(depth + math.sqrt(2 * depth * variance) + 0.4 * math.sqrt(variance), hi - lo + 1 + 2 * spare)) | 1
     radius = arb(theta).exp().mid()
-    singles, marked = (acb_poly(polynomial) for polynomial in _multiplied(low, high, source))
-    rows = [[arb(entry) for entry in row] for row in many]
+    singles, marked = (acb_poly(polynomial) for polynomial in _multiplied(chance_above, chance_below, source))
+    rows = [[arb(entry) for entry in row] for row in crowds]
 
     def factors(s: Any, column: int) -> tuple[Any, Any]:
         product, observed = s**-n, acb(plain)
-        for row, count in zip(rows, counts.tolist()):
-            below, above = (abs(entry) if column == SIZES else entry for entry in row[column : column + 2])
+        for row, count in zip(rows, copies.tolist()):
+            below, above = (abs(entry) if column == SOURCE_SCALES else entry for entry in row[column : column + 2])
             if count < 0:
                 product *= (row[MINUS] * (1 / s - 1) + row[PLUS] * (s - 1)).exp()
                 observed += below / s + above
@@ -86,15 +110,15 @@ def coefficient(
 
     total = arb(0)
     for j in range(nodes // 2 + 1):
-        if near * (1 - math.cos(2 * math.pi * j / nodes)) > depth:
+        if unit_variance * (1 - math.cos(2 * math.pi * j / nodes)) > depth:
             break
         s = (radius * (acb(2 * j) / nodes).exp_pi_i()).mid()
         product, observed = factors(s, SOURCES)
         total += (2 if j else 1) * (product * (singles(s) * observed + marked(s))).real
-    product, observed = factors(acb(radius), SIZES)
+    product, observed = factors(acb(radius), SOURCE_SCALES)
     scale = to_mpf((product * singles(radius)).real)
-    total_size = to_mpf(observed.real) + (abs(size) / (low + high * to_mpf(radius))).sum()
-    return to_mpf(total / nodes), scale * total_size / (2 + 2.5 * math.sqrt(variance)), scale
+    error_scale = to_mpf(observed.real) + (abs(source_scale) / (chance_above + chance_below * to_mpf(radius))).sum()
+    return to_mpf(total / nodes), scale * error_scale / (2 + 2.5 * math.sqrt(variance)), scale
 
 
 def binomial_weight(k: int, count: int, chance: Any, rest: Any) -> Any:

@@ -13,7 +13,12 @@ _CLOSE_ENOUGH = 0.1  # the squared distance of the tilted mean from its goal, in
 _LEAST_VARIANCE = 0.1  # that such a distance counts with
 _MOST_STEPS = 600
 
-Moments = tuple[float, ...]  # log of the weight, two means, the covariance matrix, and then whatever the caller keeps
+_FIRST_DAMPING = 0.25  # a variance that is added to the counts' own, and shortens a step
+_MOST_DAMPING = 1e12  # in variances: no step is then left to try
+_BOUND_ROUNDING = 1e-9  # relative
+# Of two counts under a tilt, and after them whatever the caller keeps.
+Moments = tuple[float, ...]
+LOG_WEIGHT, MEAN_1, MEAN_2, VARIANCE_1, COVARIANCE, VARIANCE_2 = range(6)
 Box = tuple[tuple[float, float], tuple[float, float]]  # the least and the greatest of each count
 
 
@@ -51,28 +56,28 @@ def saddle(
     `floor`, where it is bound for if the box cannot be reached.
     """
     first, second = _stepped(0.0, guess[0], box[0]), _stepped(0.0, guess[1], box[1])
-    at, damping = tilted(points, first, second), 0.25
-    bound = _bound(at[0], first, second, box)
+    at, damping = tilted(points, first, second), _FIRST_DAMPING
+    bound = _bound(at[LOG_WEIGHT], first, second, box)
     for _ in range(_MOST_STEPS):
-        one, other = at[1] - _goal(first, at[1], box[0]), at[2] - _goal(second, at[2], box[1])
+        one, other = at[MEAN_1] - _goal(first, at[MEAN_1], box[0]), at[MEAN_2] - _goal(second, at[MEAN_2], box[1])
         # An axis whose mean lies inside its range stays untilted.
-        coupling = at[4] * ((one != 0 or box[0][0] == box[0][1]) and (other != 0 or box[1][0] == box[1][1]))
-        left, right = max(at[3], 0.0) + _LEAST_VARIANCE, max(at[5], 0.0) + _LEAST_VARIANCE
+        coupling = at[COVARIANCE] * ((one != 0 or box[0][0] == box[0][1]) and (other != 0 or box[1][0] == box[1][1]))
+        left, right = max(at[VARIANCE_1], 0.0) + _LEAST_VARIANCE, max(at[VARIANCE_2], 0.0) + _LEAST_VARIANCE
         distance = right * one * one - 2 * coupling * one * other + left * other * other
         if not bound > floor or 0 <= distance < _CLOSE_ENOUGH * (left * right - coupling * coupling):
             break
-        left, right = max(at[3], 0.0) + damping, max(at[5], 0.0) + damping
+        left, right = max(at[VARIANCE_1], 0.0) + damping, max(at[VARIANCE_2], 0.0) + damping
         determinant = left * right - coupling * coupling
         new_first = _stepped(first, (coupling * other - right * one) / determinant, box[0])
         new_second = _stepped(second, (coupling * one - left * other) / determinant, box[1])
         new = tilted(points, new_first, new_second)
-        new_bound = _bound(new[0], new_first, new_second, box)
-        slope = (new_first - first) * (new[1] - _goal(first + new_first, 0.0, box[0]))
-        slope += (new_second - second) * (new[2] - _goal(second + new_second, 0.0, box[1]))
-        is_level = new_bound < bound + 1 + 1e-9 * abs(bound)
+        new_bound = _bound(new[LOG_WEIGHT], new_first, new_second, box)
+        slope = (new_first - first) * (new[MEAN_1] - _goal(first + new_first, 0.0, box[0]))
+        slope += (new_second - second) * (new[MEAN_2] - _goal(second + new_second, 0.0, box[1]))
+        is_level = new_bound < bound + 1 + _BOUND_ROUNDING * abs(bound)
         if new_bound < bound or (slope < 0 and is_level):  # the slope shows a fall that rounding hides
             first, second, at, bound, damping = new_first, new_second, new, new_bound, damping / 4
-        elif damping > 1e12 * (1 + abs(at[3]) + abs(at[5])):
+        elif damping > _MOST_DAMPING * (1 + abs(at[VARIANCE_1]) + abs(at[VARIANCE_2])):
             break
         else:
             damping = max(5 * damping, 1e-3 * min(left, right))

@@ -16,6 +16,10 @@ from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE
 from hrsym.symbolic.series import centre_shift
 
+_SHIFTS_TO_A_FRONT = 3  # a kink is felt within so many times all of a·n
+_DEVIATIONS_TO_A_FRONT = 5  # or within so many standard deviations of it
+_SHARP_BEND = 0.25  # of the source's peak: a second difference that no smooth tail has
+
 
 def local_jets(snapshot: Snapshot, at: Array, order: int, moment: int, chosen: tuple[int, ...]) -> dict[Expr, Jet]:
     """The cumulants and weights that an expansion of this order needs."""
@@ -35,40 +39,43 @@ def applied(snapshot: Snapshot, operator: expansions.Operator, jets: dict[Expr, 
 
 
 def stretch_of(snapshot: Snapshot, jets: dict[Expr, Jet]) -> Jet:
+    """dX/dz = 1 + a·∂κ₁/∂z."""
     return jets[expansions.kappa(1)].slope().scaled(snapshot.a, 1)
 
 
 def large_n(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:
+    """The density in powers of 1/N at fixed Na, around the Euler root. Order 0 is f⁰(z)/(1 + a·∂κ₁/∂z)."""
     root = euler_root(snapshot, positions)
     jets = local_jets(snapshot, root, order, moment, chosen)
     stretch = stretch_of(snapshot, jets)
     terms = [applied(snapshot, operator, jets, stretch) for operator in expansions.large_n(order)]
-    size = Sum(snapshot, moment, chosen).of_points(root).error_scale / stretch.value
-    return _summed(snapshot, terms, root, size)
+    error_scale = Sum(snapshot, moment, chosen).of_points(root).error_scale / stretch.value
+    return _summed(snapshot, terms, root, error_scale)
 
 
 def euler_weights(snapshot: Snapshot, edges: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:
     """The Euler density's integral over each bin, which is the points' between the edges' roots: ϱ dX = f⁰ dz."""
-    roots, value, size = euler_root(snapshot, edges), np.zeros(len(edges)), np.zeros(len(edges))
+    roots, value, error_scale = euler_root(snapshot, edges), np.zeros(len(edges)), np.zeros(len(edges))
     for group in (group for group in snapshot.groups if group.index in chosen):
         for side in group.sides:
             wanted = [Quantity("below" if side == ABOVE else "above", moment)]
             (crossed,) = snapshot.fields(group, side, wanted, roots)
             value += crossed.value.sum(axis=1) * group.copies * (1 if side == ABOVE else -1)
-            size += abs(crossed.error_scale).sum(axis=1) * group.copies
-    size += abs(np.diff(value) / np.diff(edges)).max() * (abs(edges) + abs(roots))  # from the roots' rounding
-    return Estimate(np.diff(value), size[1:] + size[:-1])
+            error_scale += abs(crossed.error_scale).sum(axis=1) * group.copies
+    error_scale += abs(np.diff(value) / np.diff(edges)).max() * (abs(edges) + abs(roots))  # from the roots' rounding
+    return Estimate(np.diff(value), error_scale[1:] + error_scale[:-1])
 
 
 def small_a(snapshot: Snapshot, positions: Array, order: int, moment: int, chosen: tuple[int, ...]) -> Estimate:
+    """The density in powers of a, around z = X."""
     jets = local_jets(snapshot, positions, order, moment, chosen)
     unit = jets[expansions.weight(0)].scaled(0, 1)
     terms = [applied(snapshot, operator, jets, unit) for operator in expansions.small_a(order)]
-    size = Sum(snapshot, moment, chosen).of_points(positions).error_scale
-    return _summed(snapshot, terms, positions, size)
+    error_scale = Sum(snapshot, moment, chosen).of_points(positions).error_scale
+    return _summed(snapshot, terms, positions, error_scale)
 
 
-def _summed(snapshot: Snapshot, terms: list[Jet], at: Array, size: Array) -> Estimate:
+def _summed(snapshot: Snapshot, terms: list[Jet], at: Array, error_scale: Array) -> Estimate:
     """Each term has the relative error of the fields, and what it inherits from their derivatives.
 
     The first has no factor of a chance. It sees the count only as a shift, which matters on the scale of one rod.
@@ -76,7 +83,7 @@ def _summed(snapshot: Snapshot, terms: list[Jet], at: Array, size: Array) -> Est
     everyone = steps_at(snapshot, at, 0, snapshot.gas.select(None))
     shares = [2 * field_error(everyone, least_spread=1)] + [2 * field_error(everyone)] * (len(terms) - 1)
     errors = (abs(term.value) * share + term.error for term, share in zip(terms, shares))
-    return Estimate(sum(term.value for term in terms), size + sum(errors))
+    return Estimate(sum(term.value for term in terms), error_scale + sum(errors))
 
 
 def warn_near_fronts(snapshot: Snapshot, positions: Array, whole_shift: bool, mend: str) -> None:
@@ -87,10 +94,11 @@ def warn_near_fronts(snapshot: Snapshot, positions: Array, whole_shift: bool, me
     if whole_shift:
         mean, _, variance = count_spread(snapshot, positions)
         spread = a * (abs(mean) + np.sqrt(abs(variance)))
-        near = (abs(positions[:, None] - kinks) < 3 * spread[:, None]).any(axis=1)
+        near = (abs(positions[:, None] - kinks) < _SHIFTS_TO_A_FRONT * spread[:, None]).any(axis=1)
     else:
         mean, _, variance = count_spread(snapshot, kinks) if kinks.size else (kinks, kinks, kinks)
-        near = (abs(positions[:, None] - kinks - a * mean) < a * (5 * np.sqrt(abs(variance)) + 1)).any(axis=1)
+        spread = a * (_DEVIATIONS_TO_A_FRONT * np.sqrt(abs(variance)) + 1)
+        near = (abs(positions[:, None] - kinks - a * mean) < spread).any(axis=1)
         near |= _sharp(snapshot, euler_root(snapshot, positions))
     if near.any():
         warn(
@@ -108,5 +116,5 @@ def _sharp(snapshot: Snapshot, roots: Array) -> Array:
     for index in snapshot.gas.select(None):
         source = Sum(snapshot, 0, (index,)).of_points(probes).value.reshape(-1, 4)
         bends = abs(np.diff(source, 2)).max(axis=1)
-        sharp |= bends > 0.25 * peak_source(snapshot, 0, (index,))
+        sharp |= bends > _SHARP_BEND * peak_source(snapshot, 0, (index,))
     return sharp

@@ -22,6 +22,12 @@ from hrsym.symbolic.approximations import LEAST_VARIANCE, edgeworth_law
 
 _UNDERFLOW_DEPTH = 745
 _ON_THE_WALL = 1e-9  # of a bell's width
+_COMMON_LANDMARKS = 6  # about so many cut every integral
+_CHUNK = 2**18  # values of a field at a time
+_NOISE = 300  # eps: to which an integral is found
+_NARROW = 1e-4  # of its place: in floats, a narrower Gaussian is expanded
+_BELL_REACH = 40  # widths, beyond which a Gaussian underflows
+_SERIES_SAFETY = 30  # on the first term that is left out
 
 
 def _reach(rough: Snapshot, positions: Array, root: Array, side: int, depth: float) -> Array:
@@ -46,41 +52,39 @@ def _over_z(
     """∫ integrand(z, X) dz, leaving out a gap around the root."""
     arithmetic = snapshot.arithmetic
     each: Callable[..., Iterable[Estimate]] = map if arithmetic.digits else thread_map
-    common = np.r_[
-        snapshot.features.kinks, snapshot.features.landmarks[:: max(1, len(snapshot.features.landmarks) // 6)]
-    ]
+    kinks, landmarks = snapshot.features.kinks, snapshot.features.landmarks
+    common = np.r_[kinks, landmarks[:: max(1, len(landmarks) // _COMMON_LANDMARKS)]]
     marks = np.hstack([root[:, None] + width[:, None] * LEVELS, np.tile(arithmetic.array(common), (len(root), 1))])
-    lo, hi = (
-        arithmetic.array(
-            _reach(snapshot.in_floats, positions.astype(float), root.astype(float), side, arithmetic.depth)
-        )
-        for side in (-1, 1)
-    )
+    in_floats = snapshot.in_floats, positions.astype(float), root.astype(float)
+    lo, hi = (arithmetic.array(_reach(*in_floats, side, arithmetic.depth)) for side in (-1, 1))
     if snapshot.gas.in_box:
         lo, hi = (np.minimum(np.maximum(end, 0), snapshot.room) for end in (lo, hi))
-        # A mark that only rounding parts from the wall would cut off a sliver, where the fields are costly.
+        # A breakpoint that only rounding parts from the wall would cut off a sliver, where the fields are costly.
         marks = np.where(abs(marks) < _ON_THE_WALL * np.minimum(width, snapshot.room)[:, None], 0 * marks, marks)
 
     def on_panels(points: Array, owner: Array) -> Estimate:
         at, places = points.ravel(), np.repeat(positions[owner], points.shape[1])
-        chunks = np.array_split(np.arange(at.size), 1 + at.size * snapshot.columns // 2**18)
+        chunks = np.array_split(np.arange(at.size), 1 + at.size * snapshot.columns // _CHUNK)
         found = each(lambda chunk: integrand(at[chunk], places[chunk]), chunks)
         parts = (np.concatenate(part).reshape(points.shape) for part in zip(*found))
         inside = abs(points - root[owner, None]) >= gap[owner, None]
         return Estimate(*(np.where(inside & arithmetic.finite(part), part, 0) for part in parts))
 
-    return integrate(on_panels, lo, hi, marks, replace(arithmetic, noise=300))
+    return integrate(on_panels, lo, hi, marks, replace(arithmetic, noise=_NOISE))
 
 
 def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:
-    """The paper's form: the mean and variance of the whole G, with the observed rod left in."""
+    """The paper's form: the mean and variance of the whole G, with the observed rod left in.
+
+    q(X) = ∫ dz f⁰(z)·exp(−(X − z − a·κ₁)²/(2a²κ₂)) / √(2πa²κ₂)
+    """
     arithmetic, a = snapshot.arithmetic, snapshot.a
     root = euler_root(snapshot, positions)
     _, slope, variance = count_spread(snapshot, root)
     width = arithmetic.fn.sqrt(abs(variance)) * a / (slope * a + 1)
     # A Gaussian too narrow for the nodes' rounding is expanded in its variance instead.
-    narrow = width < (abs(positions) + abs(root) + a) * (arithmetic.eps ** (1 / 6) if arithmetic.digits else 1e-4)
-    narrow &= np.all(abs(root[:, None] - snapshot.features.kinks) > 40 * width[:, None], axis=1) | (width == 0)
+    narrow = width < (abs(positions) + abs(root) + a) * (arithmetic.eps ** (1 / 6) if arithmetic.digits else _NARROW)
+    narrow &= np.all(abs(root[:, None] - snapshot.features.kinks) > _BELL_REACH * width[:, None], axis=1) | (width == 0)
 
     def integrand(at: Array, places: Array) -> Estimate:
         everyone = steps_at(snapshot, at, moment, chosen)
@@ -89,10 +93,10 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
         bell = evaluate(expansions.edgeworth_terms(0)[0], values, arithmetic).value / a
         sources = [(source, steps.copies) for steps in everyone for source in steps.sources.values()]
         value = sum(source.value.sum(axis=1) * copies for source, copies in sources)
-        size = sum(abs(source.error_scale).sum(axis=1) * copies for source, copies in sources)
-        return Estimate(value * bell, (size + abs(value) * excess_error(everyone)) * bell)
+        error_scale = sum(abs(source.error_scale).sum(axis=1) * copies for source, copies in sources)
+        return Estimate(value * bell, (error_scale + abs(value) * excess_error(everyone)) * bell)
 
-    value, size = _over_z(snapshot, integrand, positions, root, width, np.where(narrow, 40 * width, 0))
+    value, error_scale = _over_z(snapshot, integrand, positions, root, width, np.where(narrow, _BELL_REACH * width, 0))
     if narrow.any():
         order = 3 if snapshot.is_closed else 2  # each costs two more derivatives of the fields
         jets = series.local_jets(snapshot, root[narrow], order, moment, chosen)
@@ -102,12 +106,11 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
             kept = {m: c.xreplace(dropped) for m, c in operator.items()}
             jet = series.applied(snapshot, kept, jets, series.stretch_of(snapshot, jets))
             term = jet.value
-            value[narrow], size[narrow] = value[narrow] + term, size[narrow] + abs(term) + jet.error
-        ratio = (abs(term) * arithmetic.fn.inverse(size[narrow] + (size[narrow] == 0))) ** (
-            1 / order
-        )  # of successive terms
-        size[narrow] += 30 * abs(term) * ratio / arithmetic.eps
-    return Estimate(value, size)
+            value[narrow], error_scale[narrow] = value[narrow] + term, error_scale[narrow] + abs(term) + jet.error
+        last_share = abs(term) * arithmetic.fn.inverse(error_scale[narrow] + (error_scale[narrow] == 0))
+        ratio = last_share ** (1 / order)  # of successive terms
+        error_scale[narrow] += _SERIES_SAFETY * abs(term) * ratio / arithmetic.eps
+    return Estimate(value, error_scale)
 
 
 def edgeworth_density(distance: Array, kappas: list[Array], order: int, snapshot: Snapshot) -> Estimate:
@@ -140,17 +143,14 @@ def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, cho
             np.sum([u[j].sum(axis=1) * s.copies for u, s in zip(units, everyone)], axis=0)[:, None]
             for j in range(order + 2)
         ]
-        value, size = arithmetic.zeros(len(at)), arithmetic.zeros(len(at))
+        value, error_scale = arithmetic.zeros(len(at)), arithmetic.zeros(len(at))
         for steps, own in zip(everyone, units):
             mean, *others = totals if steps.group.kind == "poisson" else [t - u for t, u in zip(totals, own)]
             for side, source in steps.sources.items():
                 law = edgeworth_density(((places - at) / a)[:, None] - mean - side, others, order, snapshot)
                 value += (law.value * source.value).sum(axis=1) * steps.copies / a
-                size += (
-                    (abs(law.error_scale * source.value) + abs(law.value * source.error_scale)).sum(axis=1)
-                    * steps.copies
-                    / a
-                )
-        return Estimate(value, size + abs(value) * excess_error(everyone))
+                each = abs(law.error_scale * source.value) + abs(law.value * source.error_scale)
+                error_scale += each.sum(axis=1) * steps.copies / a
+        return Estimate(value, error_scale + abs(value) * excess_error(everyone))
 
     return _over_z(snapshot, integrand, positions, root, width, 0 * width)

@@ -38,15 +38,15 @@ class Bell(NamedTuple):
         return np.sqrt(np.maximum(self.variance, 0)) * abs(self.rate)
 
 
-def alone(now: Snapshot) -> Probes:
-    return probes(now.gas, (now.time,), now.anchor, now.arithmetic)
+def alone(snapshot: Snapshot) -> Probes:
+    return probes(snapshot.gas, (snapshot.time,), snapshot.anchor, snapshot.arithmetic)
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     """Each of its owners is one observable."""
 
-    now: Snapshot
+    snapshot: Snapshot
     nodes: NodesAt
     bell: Bell
 
@@ -56,7 +56,7 @@ class Axis:
 
     def terms(self, places: Array, owner: Array, weight: Array) -> Estimate:
         nodes, factors = self.nodes(places, owner)
-        return scaled(as_column(weights(alone(self.now), nodes)), factors * weight[:, None])
+        return scaled(as_column(weights(alone(self.snapshot), nodes)), factors * weight[:, None])
 
     def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
         """One for each entry of `owner`. The terms are asked for by that entry."""
@@ -73,7 +73,7 @@ class Spots(Axis):
 
     def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
         spots, rows = np.tile(np.arange(self.count), len(owner)), np.repeat(np.arange(len(owner)), self.count)
-        found = f(spots, rows, self.now.arithmetic.zeros(len(rows)) + 1)
+        found = f(spots, rows, self.snapshot.arithmetic.zeros(len(rows)) + 1)
         return Estimate(*(part.reshape(len(owner), self.count, -1).sum(axis=1) for part in found))
 
 
@@ -89,7 +89,7 @@ class Line(Axis):
         cuts = np.tile(self.cuts, (len(owner), 1))
         if more is not None:
             cuts = np.sort(np.hstack([cuts, np.minimum(np.maximum(more, self.cuts[0]), self.cuts[-1])]), axis=1)
-        return rules.integrated(f, cuts, self.now.arithmetic, scale, owner, has_singular_ends(self.now))
+        return rules.integrated(f, cuts, self.snapshot.arithmetic, scale, owner, has_singular_ends(self.snapshot))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,35 +99,34 @@ class Lattice(Axis):
     window: Window
 
     def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
-        return rules.summed(f, Window(*(part[owner] for part in self.window)), self.now.arithmetic, scale, owner).total
+        return rules.summed(f, self.window.rows(owner), self.snapshot.arithmetic, scale, owner).total
 
     @cached_property
     def z_range(self) -> tuple[Array, Array]:
-        reach = reach_of(self.bell.width, self.now) * float(self.now.a)
+        reach = reach_of(self.bell.width, self.snapshot) * float(self.snapshot.a)
         return self.bell.root - reach, self.bell.root + reach
 
     @cached_property
     def smooth_width(self) -> Array:
         """In counts: the width of a bell that is no smoother than the terms, or zero if they are not smooth."""
-        bell, window, a = self.bell, self.window, float(self.now.a)
-        reach = 1.1 * reach_of(bell.width, self.now)
+        bell, window, a = self.bell, self.window, float(self.snapshot.a)
+        reach = 1.1 * reach_of(bell.width, self.snapshot)
         is_free = (bell.centre - reach > window.least) & (bell.centre + reach < window.most)
-        if not (is_free := is_free & (bell.variance > depth_of(self.now.arithmetic))).any():
+        if not (is_free := is_free & (bell.variance > depth_of(self.snapshot.arithmetic))).any():
             return np.zeros(len(is_free))
-        return is_free * np.minimum(
-            bell.width, smooth_scale(self.now.in_floats, *self.z_range) / a / 4 if a else np.inf
-        )
+        of_fields = smooth_scale(self.snapshot.in_floats, *self.z_range) / a / 4 if a else np.inf
+        return is_free * np.minimum(bell.width, of_fields)
 
 
-def reach_of(width: Array, now: Snapshot, spent: Array = 0) -> Array:
+def reach_of(width: Array, snapshot: Snapshot, spent: Array = 0) -> Array:
     """How far a bell matters, if it has fallen by so many e-folds already."""
-    return np.sqrt(2 * np.maximum(depth_of(now.arithmetic) - spent, 2)) * width + 3
+    return np.sqrt(2 * np.maximum(depth_of(snapshot.arithmetic) - spent, 2)) * width + 3
 
 
-def lattice_at(now: Snapshot, positions: Array) -> tuple[Bell, Window]:
+def lattice_at(snapshot: Snapshot, positions: Array) -> tuple[Bell, Window]:
     """For rods at `extended` positions."""
-    root, variance, centre, stretch = lattice.centres(now, positions)
-    bell, (least, most) = Bell(root, variance, centre, 1 / stretch), lattice.possible(now, positions)
-    reach = np.where(most - least <= _FEW, math.inf, np.ceil(reach_of(bell.width, now)))
+    root, variance, centre, stretch = lattice.centres(snapshot, positions)
+    bell, (least, most) = Bell(root, variance, centre, 1 / stretch), lattice.possible(snapshot, positions)
+    reach = np.where(most - least <= _FEW, math.inf, np.ceil(reach_of(bell.width, snapshot)))
     lo, hi = (np.clip(np.rint(centre) + side * reach, least, most).astype(np.int64) for side in (-1, 1))
     return bell, Window(lo, hi, np.ones_like(lo), least, most)

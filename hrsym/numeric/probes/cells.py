@@ -17,7 +17,8 @@ from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.turns import exclusive
 from hrsym.model.gas import Gas
-from hrsym.numeric.estimates import added, chosen, less, rounded_once
+from hrsym.numeric.estimates import added, at_rows, chosen, less, rounded_once
+from hrsym.numeric.outline import SPARE_IMAGE_DEPTH
 from hrsym.numeric.path_fields import PathFields
 from hrsym.numeric.snapshot import Snapshot, snapshot_of
 from hrsym.symbolic import box, cells
@@ -84,7 +85,7 @@ class Probes:
 
     def _images(self, fields: PathFields) -> Values:
         """Enough of them for every point that matters."""
-        speeds = np.array(fields.outline.speed_range(self.arithmetic.depth + 15))
+        speeds = np.array(fields.outline.speed_range(self.arithmetic.depth + SPARE_IMAGE_DEPTH))
         slow, fast = speeds * fields.outline.tau / (2 * float(self.gas.room))
         slow, fast = (min(slow, 0.0), max(fast, 0.0))
         within("box images", (fast - slow) ** 2, "ask for an earlier time, or truncate the velocities")
@@ -100,7 +101,7 @@ class Probes:
             given = fields.values(self.arithmetic) | lapses | (self._images(fields) if gas.in_box else {})
         given |= {cells.place(k): z[:, None] if group.members and z.ndim == 1 else z for k, z in enumerate(at)}
         shape = (len(at[0]), len(group.members)) if group.members else (len(at[0]),)
-        # A cell that has cancelled is a sliver beside larger ones. Its size says so, and no slower route is needed.
+        # A cell that has cancelled is a sliver beside larger ones. Its error says so, and no slower route is needed.
         (found,) = kernel(given, replace(self.arithmetic, thorough=bool(self.arithmetic.digits)))
         found = Estimate(*(np.broadcast_to(part, shape).reshape(shape[0], -1) for part in found))
         if kernel.has_quadrature and not self.arithmetic.finite(found.error_scale).all():
@@ -148,16 +149,19 @@ class Cells:
             for path, own in paths if self.probes.gas.has_legs else ():
                 self.probes.formula(group, path, own)  # one that is refused should not wait for the others
         found = [self._of_path(group, path, own, at) for path, own in paths]
-        total = added([Estimate(*(part[: len(firsts)] for part in self.nothing(group))), *found])
-        return Estimate(*(np.where(inside[:, None], part, self.arithmetic.zeros(1))[places] for part in total))
+        total = added([at_rows(self.nothing(group), slice(len(firsts))), *found])
+        return at_rows(chosen(inside[:, None], total, rounded_once(self.arithmetic.zeros(1))), places)
 
     def _of_path(self, group: Group, path: Path, question: Question, at: Sequence[Array]) -> Estimate:
         return self.probes.of_path(group, path, question, at)
 
+    def _question(self, probe: int, quantity: Quantity) -> Question:
+        """The one that asks nothing of the other probes."""
+        return tuple(quantity if k == probe else None for k in range(len(self.at)))
+
     def _field(self, group: Group, side: int, probe: int, quantity: Quantity) -> Estimate:
-        if (
-            key := (group, side, tuple(quantity if k == probe else None for k in range(len(self.at))))
-        ) not in self._known:
+        key = group, side, self._question(probe, quantity)
+        if key not in self._known:
             distinct, places = self._distinct[probe]
             (found,) = self.probes.snapshots[probe].fields(group, side, [quantity], distinct)
             self._known[key] = Estimate(found.value[places], abs(found.error_scale[places]))
@@ -189,15 +193,15 @@ class Cells:
 
         if not (tops and bottoms):
             return at_end(tops or bottoms, Quantity("below" if tops else "above", moment))
-        tails = (
-            [crossing(side, moment)]
-            if group.kind == "poisson"
-            else [Quantity(kind, moment) for kind in ("below", "above")]
-        )
-        forms = [
-            less(*[at_end(ends, tail) for ends in (tops, bottoms)][:: 1 if tail.kind == "below" else -1])
-            for tail in tails
-        ]
+
+        def between(tail: Quantity) -> Estimate:
+            top, bottom = at_end(tops, tail), at_end(bottoms, tail)
+            return less(top, bottom) if tail.kind == "below" else less(bottom, top)
+
+        if group.kind == "poisson":
+            forms = [between(crossing(side, moment))]
+        else:
+            forms = [between(Quantity("below", moment)), between(Quantity("above", moment))]
         best = chosen(forms[0].error_scale <= forms[-1].error_scale, forms[0], forms[-1])
         is_open = reduce(np.logical_and, [(self.at[low] < self.at[top])[:, None] for low in bottoms for top in tops])
         return chosen(is_open, best, self.nothing(group))

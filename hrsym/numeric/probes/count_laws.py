@@ -31,7 +31,7 @@ class OneCount:
         return self.count.median, self.count.axis(1).bell.width[0] + 1
 
     def _smaller_tail(self, j: Array) -> Estimate:
-        return weights(alone(self.count.now), self.count.at_least(j, j > self.count.median))
+        return weights(alone(self.count.snapshot), self.count.at_least(j, j > self.count.median))
 
     def pmf(self, j: Array) -> Estimate:
         own, after = self._smaller_tail(j), self._smaller_tail(j + 1)
@@ -44,10 +44,12 @@ class OneCount:
 
     def rate(self, j: Array) -> Estimate:
         """Chernoff's exponent for the tail that starts at j."""
-        now, start = self.count.now, self.count.z(np.zeros(1, int))
-        upper, lower = (count_spread(now.in_floats, (start - now.a * (j - k)).astype(float)).mean for k in (1, 0))
-        found = count_rate(now, start - now.a * np.where(j > upper, j - 1, j), j)
-        return Estimate(*(np.where((j <= upper) & (j >= lower), 0, part) for part in found))
+        snapshot, start = self.count.snapshot, self.count.z(np.zeros(1, int))
+        upper, lower = (
+            count_spread(snapshot.in_floats, (start - snapshot.a * (j - k)).astype(float)).mean for k in (1, 0)
+        )
+        found = count_rate(snapshot, start - snapshot.a * np.where(j > upper, j - 1, j), j)
+        return chosen((j <= upper) & (j >= lower), Estimate(0, 0), found)
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class TwoCounts:
 
     @cached_property
     def _rough(self) -> "TwoCounts":
-        first, second = (count_at(count.now.in_floats, count.position) for count in self.counts)
+        first, second = (count_at(count.snapshot.in_floats, count.position) for count in self.counts)
         return TwoCounts((first, second), self.multiples)
 
     @property
@@ -142,7 +144,7 @@ class TwoCounts:
             def places(first: Array, value: Array = value, ways: Array = ways) -> tuple[list[Array], list[Array]]:
                 counts = [first, (-alpha * first + value) / beta]
                 rows = zip(self.counts, counts, ways)
-                return [own.z(np.zeros(1, int)) - (j - int(way > 0)) * own.now.a for own, j, way in rows], counts
+                return [own.z(np.zeros(1, int)) - (j - int(way > 0)) * own.snapshot.a for own, j, way in rows], counts
 
             found.append(least_rate(self.pair.probes, places, ways, lo, max(lo, hi)))
         return stacked(found)

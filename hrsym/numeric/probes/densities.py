@@ -8,7 +8,7 @@ import numpy as np
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric import lattice
-from hrsym.numeric.estimates import less, only_column
+from hrsym.numeric.estimates import at_rows, less, only_column
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import Axis, Bell, Lattice, Spots, lattice_at
 from hrsym.numeric.probes.nodes import Nodes, Weighted
@@ -25,7 +25,7 @@ _AT_ONCE = 200  # pairs of positions
 class Density(NamedTuple):
     """Of a moment of the chosen populations, at `extended` positions."""
 
-    now: Snapshot
+    snapshot: Snapshot
     weight: Weighted
     positions: Array
     is_bell: Array
@@ -34,9 +34,9 @@ class Density(NamedTuple):
     window: Window
 
     def rows(self, index: Array) -> "Density":
-        mean, bell, window = ([column[index] for column in own] for own in (self.mean, self.bell, self.window))
-        parts = Estimate(*mean), Bell(*bell), Window(*window)
-        return Density(self.now, self.weight, self.positions[index], self.is_bell[index], *parts)
+        mean, bell = at_rows(self.mean, index), Bell(*(column[index] for column in self.bell))
+        positions, is_bell = self.positions[index], self.is_bell[index]
+        return Density(self.snapshot, self.weight, positions, is_bell, mean, bell, self.window.rows(index))
 
     def axis(self, centred: bool = False) -> Axis:
         """If `centred`, the mean is taken off each term. Then a correlation is no difference of larger terms.
@@ -44,47 +44,47 @@ class Density(NamedTuple):
         A smooth sum over n is an integral, and the chance that the rod n + 1 is below X falls from 1 to 0 along it.
         So Σ_n [sⁿ] (θ/(s − 1) + a·W₀)·G = 1.
         """
-        now, positions, mean = self.now, self.positions, self.mean.value
+        snapshot, positions, mean = self.snapshot, self.positions, self.mean.value
 
         def nodes(n: Array, owner: Array) -> tuple[Nodes, Array]:
-            at, ones = lattice.points_of(now, positions[owner], n), now.arithmetic.zeros((len(n), 1)) + 1
+            at, ones = lattice.points_of(snapshot, positions[owner], n), snapshot.arithmetic.zeros((len(n), 1)) + 1
             if not centred:
-                lo, hi = (n, n) if now.a else (-np.inf, np.inf)
+                lo, hi = (n, n) if snapshot.a else (-np.inf, np.inf)
                 return Nodes(at, lo, hi, "at", (self.weight,)), ones
-            pushed = Weighted(0, now.gas.select(None), mean[owner] * -now.a)
+            pushed = Weighted(0, snapshot.gas.select(None), mean[owner] * -snapshot.a)
             return Nodes(at, n, n, "at", (self.weight, pushed), -mean[owner]), ones
 
-        return Lattice(now, nodes, self.bell, self.window) if now.a else Spots(now, nodes, self.bell, 1)
+        return Lattice(snapshot, nodes, self.bell, self.window) if snapshot.a else Spots(snapshot, nodes, self.bell, 1)
 
 
 def _around_ring(density: Density) -> tuple[Array, ...]:
-    """The value and its size, and the least and the greatest count that mattered."""
-    margin, window = min(int(density.now.gas.count), _ACROSS_A_VOID), density.window
+    """The value and its error scale, and the least and the greatest count that mattered."""
+    margin, window = min(int(density.snapshot.gas.count), _ACROSS_A_VOID), density.window
     axis = density._replace(window=window._replace(lo=window.lo - margin, hi=window.hi + margin)).axis()
-    return *(part[:, 0] for part in axis.mean), window.lo - margin + _MARGIN, window.hi + margin - _MARGIN
+    return *only_column(axis.mean), window.lo - margin + _MARGIN, window.hi + margin - _MARGIN
 
 
-def density_of(now: Snapshot, positions: Array, mark: Mark) -> Density:
+def density_of(snapshot: Snapshot, positions: Array, mark: Mark) -> Density:
     distinct, places = np.unique(positions, return_inverse=True)
-    extended = lattice.extended(distinct, now.arithmetic)
-    bell, window = lattice_at(now, extended)
+    extended = lattice.extended(distinct, snapshot.arithmetic)
+    bell, window = lattice_at(snapshot, extended)
     weight = Weighted(mark.moment, mark.chosen)
-    if now.gas.on_ring:
-        *mean, lo, hi = _around_ring(Density(now, weight, extended, None, Estimate(None, None), bell, window))
+    if snapshot.gas.on_ring:
+        *mean, lo, hi = _around_ring(Density(snapshot, weight, extended, None, Estimate(None, None), bell, window))
     else:
-        *mean, lo, hi = lattice.Sum(now, mark.moment, mark.chosen).with_counts(distinct)
+        *mean, lo, hi = lattice.Sum(snapshot, mark.moment, mark.chosen).with_counts(distinct)
     # A density that is made of rare counts, as in a void, needs them all.
     is_bell = (bell.variance > BULK_VARIANCE) & (hi - lo < 2 * (window.hi - window.lo))
     window = window._replace(
         lo=np.where(is_bell, window.lo, lo - _MARGIN), hi=np.where(is_bell, window.hi, hi + _MARGIN)
     )
-    return Density(now, weight, extended, is_bell, Estimate(*mean), bell, window).rows(places)
+    return Density(snapshot, weight, extended, is_bell, Estimate(*mean), bell, window).rows(places)
 
 
-def mean_density(now: Snapshot, positions: Array, mark: Mark) -> Estimate:
-    if now.gas.on_ring:
-        return density_of(now, positions, mark).mean
-    return lattice.Sum(now, mark.moment, mark.chosen)(positions)
+def mean_density(snapshot: Snapshot, positions: Array, mark: Mark) -> Estimate:
+    if snapshot.gas.on_ring:
+        return density_of(snapshot, positions, mark).mean
+    return lattice.Sum(snapshot, mark.moment, mark.chosen)(positions)
 
 
 def densities(
@@ -105,20 +105,21 @@ def two_rods(first: Density, second: Density, connected: bool) -> Estimate:
     def pair(rows: Array, in_bulk: bool = True, centred: bool = False) -> Pair:
         return Pair(first.rows(rows).axis(centred), second.rows(rows).axis(centred), in_bulk)
 
-    arithmetic, found = first.now.arithmetic, Estimate(*first.now.arithmetic.zeros((2, len(first.positions))))
+    arithmetic, found = first.snapshot.arithmetic, Estimate(*first.snapshot.arithmetic.zeros((2, len(first.positions))))
     is_bulk, missing = first.is_bell & second.is_bell, np.ones(len(first.positions), bool)
     if connected and (rows := np.flatnonzero(is_bulk)).size:
         whole = pair(rows, centred=True)
         for part in _parts(rows[rules.stride_for(whole.smooth_widths[1], arithmetic) >= 1]):
             total, is_smooth = (whole if len(part) == len(rows) else pair(part, centred=True)).total(connected=False)
-            (found.value[part], found.error_scale[part]), missing[part] = (one[:, 0] for one in total), ~is_smooth
+            found.value[part], found.error_scale[part] = only_column(total)
+            missing[part] = ~is_smooth
     for bulk in (True, False):
         for part in _parts(np.flatnonzero(missing & (is_bulk == bulk))):
             total = only_column(pair(part, bulk).total(connected=False)[0])
             if connected:
                 one, other = first.rows(part).mean, second.rows(part).mean
-                size = abs(one.error_scale * other.value) + abs(one.value * other.error_scale)
-                total = less(total, Estimate(one.value * other.value, size / 2))
+                error_scale = abs(one.error_scale * other.value) + abs(one.value * other.error_scale)
+                total = less(total, Estimate(one.value * other.value, error_scale / 2))
             found.value[part], found.error_scale[part] = total
     return found
 

@@ -32,7 +32,8 @@ _STEEPEST = 300.0  # a tilt whose exponential can still be squared
 BOTH = FIRST | SECOND
 # Fields of the work: one factor by its marks, from 0; G, and then its marks over G; and others.
 _PRODUCT, _POWER, _MIXING, _PHASE = 4, 8, 9, 11
-_FAR = 25  # the first slot of the phases that are not kept
+_SIDE = 5  # the phases of the moves from (−2, −2) to (2, 2) are kept, in a square of slots
+_FAR = _SIDE * _SIDE  # the first slot of the phases that are not kept
 
 
 class _Tilted(NamedTuple):
@@ -42,7 +43,7 @@ class _Tilted(NamedTuple):
     likeliest: Array
     log_steps: Array
     units: Array  # by marks: the log of what the table's entries are counted in
-    sizes: Array  # by marks: the sum of the entries' sizes; without marks, the relative error that they cause
+    error_scales: Array  # by marks: the sum of the entries' errors; without marks, the relative error that they cause
     loads: Array  # by axis: how fast the product's phase turns
 
 
@@ -113,14 +114,12 @@ def _log_scale(table: Array, logs: Array, factors: Factors, tilts: tuple[float, 
 
 @inner
 def _tilt(table: Array, errors: Array, factors: Factors, where: Torus, tilted: _Tilted) -> tuple[int, int]:
-    """Fills `table`, `sizes` and `loads`. Returns the sum of the likeliest moves."""
-    tilted.sizes[:], tilted.loads[:], first, second = 0.0, 0.0, 0, 0
+    """Fills `table`, `error_scales` and `loads`. Returns the sum of the likeliest moves."""
+    tilted.error_scales[:], tilted.loads[:], first, second = 0.0, 0.0, 0, 0
     for factor in range(len(factors.copies)):
         many = abs(factors.copies[factor])
-        first, second = (
-            first + int(many) * tilted.likeliest[factor, 0],
-            second + int(many) * tilted.likeliest[factor, 1],
-        )
+        first += int(many) * tilted.likeliest[factor, 0]
+        second += int(many) * tilted.likeliest[factor, 1]
         for column in range(factors.starts[factor], factors.starts[factor + 1]):
             for i in range(MARKED + 1):
                 for j in range(MARKED + 1):
@@ -133,10 +132,10 @@ def _tilt(table: Array, errors: Array, factors: Factors, where: Torus, tilted: _
                     weight, error = table[column, i, j] * half * half, errors[column, i, j] * half * half * many
                     tilted.table[column, i, j] = weight
                     if marks:
-                        tilted.sizes[marks] += error + abs(weight) * many
+                        tilted.error_scales[marks] += error + abs(weight) * many
                         continue
                     if error:  # a chance that is too large adds points to its cell, which shows beside their spread
-                        tilted.sizes[0] += error / max(1.0, math.sqrt(weight * many))
+                        tilted.error_scales[0] += error / max(1.0, math.sqrt(weight * many))
                     for axis in range(2):
                         tilted.loads[axis] += weight * many * abs(dot(where.basis[axis], own))
     return first, second
@@ -144,7 +143,7 @@ def _tilt(table: Array, errors: Array, factors: Factors, where: Torus, tilted: _
 
 @inline
 def _slot(counts: tuple[int, int]) -> int:
-    return 5 * counts[0] + counts[1] + 12
+    return _SIDE * counts[0] + counts[1] + _FAR // 2
 
 
 @inline
@@ -158,32 +157,21 @@ def _add_column(table: Array, phases: Array, adding: bool, fields: Array, count:
     """To the factor, less one, and to its marks. The phases start with those of the first cell."""
     wide_vectors()
     chances = table[0, 0], table[0, 1], table[1, 0], table[1, 1]
-    first, second, joint = (
-        (table[MARKED, 0], table[MARKED, 1]),
-        (table[0, MARKED], table[1, MARKED]),
-        table[MARKED, MARKED],
-    )
+    first, second = (table[MARKED, 0], table[MARKED, 1]), (table[0, MARKED], table[1, MARKED])
+    joint = table[MARKED, MARKED]
     for k in range(min(count, LANES)):
-        none, one, other = get(phases, 0, k), get(phases, 1, k), get(phases, 5, k)
+        none, one, other = get(phases, 0, k), get(phases, 1, k), get(phases, _SIDE, k)
         step = (
             times(chances[0], none)
             + times(chances[1], one)
             + times(chances[2], other)
-            + times(chances[3], get(phases, 6, k))
+            + times(chances[3], get(phases, _SIDE + 1, k))
         )
         put(fields, 0, k, (get(fields, 0, k) if adding else 0j) + step)
-        put(
-            fields,
-            FIRST,
-            k,
-            (get(fields, FIRST, k) if adding else 0j) + times(first[0], 1 + none) + times(first[1], 1 + one),
-        )
-        put(
-            fields,
-            SECOND,
-            k,
-            (get(fields, SECOND, k) if adding else 0j) + times(second[0], 1 + none) + times(second[1], 1 + other),
-        )
+        so_far = get(fields, FIRST, k) if adding else 0j
+        put(fields, FIRST, k, so_far + times(first[0], 1 + none) + times(first[1], 1 + one))
+        so_far = get(fields, SECOND, k) if adding else 0j
+        put(fields, SECOND, k, so_far + times(second[0], 1 + none) + times(second[1], 1 + other))
         put(fields, BOTH, k, (get(fields, BOTH, k) if adding else 0j) + times(joint, 1 + none))
 
 
@@ -265,7 +253,7 @@ def _block(
                 continue
             corner = _FAR if is_far else _slot((one, other))
             for cell in range(1 if is_far else 4):  # only a winding is far, and its points are never "below"
-                slot = corner + 5 * (cell // 2) + cell % 2
+                slot = corner + _SIDE * (cell // 2) + cell % 2
                 if is_far or not work.known[slot]:
                     counts = one + cell // 2, other + cell % 2
                     turns(where, counts, first, second, work.units, work.turns[FIELD * slot :], work.table)
@@ -279,34 +267,34 @@ def _block(
 def _sum(
     request: Request, where: Torus, tilted: _Tilted, first: Array, second: Array, start: int, fields: Array
 ) -> tuple[float, float]:
-    """The block's part of the integral, and of its size."""
+    """The block's part of the integral, and of its error scale."""
     wide_vectors()
-    value, size, marks, is_distinct = 0.0, 0.0, request.marks, not request.mixed
-    inherited, own = tilted.sizes[0], tilted.sizes[marks] * (marks > 0)
-    sizes = tilted.sizes[FIRST] * (marks == BOTH), tilted.sizes[SECOND] * (marks == BOTH)
+    value, error_scale, marks, is_distinct = 0.0, 0.0, request.marks, not request.mixed
+    inherited, own = tilted.error_scales[0], tilted.error_scales[marks] * (marks > 0)
+    mark_scales = tilted.error_scales[FIRST] * (marks == BOTH), tilted.error_scales[SECOND] * (marks == BOTH)
     loads = tilted.loads[0] / where.sizes[0], tilted.loads[1] / where.sizes[1]
     for k in range(min(len(first), LANES)):
         one = get(fields, _PRODUCT + FIRST, k) + get(fields, _MIXING, k)
         other, pair = get(fields, _PRODUCT + SECOND, k) + get(fields, _MIXING + 1, k), get(fields, _PRODUCT + BOTH, k)
         # Two marks are on distinct points, and the point that dominates both has no part in their error.
         share = min(1.0, (norm(pair) + 1e-300) / (norm(one) * norm(other) + 1e-300)) if is_distinct else 1.0
-        rounding = own + (sizes[0] * norm(other) + norm(one) * sizes[1]) * share + norm(pair)
+        rounding = own + (mark_scales[0] * norm(other) + norm(one) * mark_scales[1]) * share + norm(pair)
         marked = times(1.0 * (marks == FIRST), one) + times(1.0 * (marks == SECOND), other) + 1.0 * (not marks)
         marked += times(1.0 * (marks == BOTH), pair + times(1.0 * (not is_distinct), one) * other)
         copies = 2.0 * (first[k] + abs(second[k]) > 0) + (start + k == 0)
         term = get(fields, _PRODUCT, k) * (1 + get(fields, _PHASE, k))
         phase = loads[0] * first[k] + loads[1] * abs(second[k])
         value += copies * (term * marked).real
-        size += copies * norm(term) * (rounding / 2 + norm(marked) * (2 + phase + inherited))
-    return value, size
+        error_scale += copies * norm(term) * (rounding / 2 + norm(marked) * (2 + phase + inherited))
+    return value, error_scale
 
 
 @inner
 def _integral(
     factors: Factors, request: Request, where: Torus, tilted: _Tilted, winding: Counts, plain: Array, work: _Work
 ) -> tuple[float, float]:
-    """The sum over the torus's nodes, and its size."""
-    nodes, value, size = work.nodes, 0.0, 0.0
+    """The sum over the torus's nodes, and its error scale."""
+    nodes, value, error_scale = work.nodes, 0.0, 0.0
     used = fill_nodes(where, nodes)
     while used % VECTOR:  # further copies of the origin count for nothing, and spare each loop its slow remainder
         nodes[0, used], nodes[1, used], used = 0, 0, used + 1
@@ -317,9 +305,9 @@ def _integral(
             own = plain[axis] * math.exp(-tilted.units[1 << axis]) if plain[axis] else 0.0
             _read(axis, own, where, first, second, work)
         turns(where, winding, first, second, work.units, work.fields[FIELD * _PHASE :], work.table)
-        part = _sum(request, where, tilted, first, second, start, work.fields)
-        value, size = value + part[0], size + part[1]
-    return value, size
+        block_value, block_scale = _sum(request, where, tilted, first, second, start, work.fields)
+        value, error_scale = value + block_value, error_scale + block_scale
+    return value, error_scale
 
 
 @inline  # beside the allocations, the compiler knows the shapes of the arrays
@@ -344,7 +332,8 @@ def _rows(
                     height = abs(tables[row, column, i, j]) + (errors[row, column, i, j] * _EPS if _marks(i, j) else 0)
                     logs[column, i, j] = math.log(height) if height > 0 else -math.inf
         box = (boxes[row, 0, 0], boxes[row, 0, 1]), (boxes[row, 1, 0], boxes[row, 1, 1])
-        where, out[0, row], out[1, row] = torus(logs, factors, box, request, guess, work.spare), 0.0, 0.0
+        where = torus(logs, factors, box, request, guess, work.spare)
+        out[0, row] = out[1, row] = 0.0
         if not where.log_bound > request.floor:
             continue
         if 2 * (most_nodes(where) + VECTOR) > work.nodes.shape[1]:
@@ -359,9 +348,10 @@ def _rows(
         if log_scale > 2 * _STEEPEST and where.log_bound < -2 * _STEEPEST:  # only errors of empty cells reach the box
             out[1, row] = math.exp(where.log_bound) / _EPS
             continue
-        value, size = _integral(factors, request, where, tilted, winding, plain[row], work)
+        value, error_scale = _integral(factors, request, where, tilted, winding, plain[row], work)
         scale = math.exp(log_scale) / (where.sizes[0] * where.sizes[1])
-        out[0, row], out[1, row] = value * scale, size * scale + abs(value * scale) * math.exp(-where.depth) / _EPS / 30
+        out[0, row] = value * scale
+        out[1, row] = error_scale * scale + abs(value * scale) * math.exp(-where.depth) / _EPS / 30
     return len(tables), 0
 
 
@@ -369,11 +359,11 @@ def _rows(
 def weights(
     tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array
 ) -> None:
-    """For each row: the weight of its box of counts, and its size."""
+    """For each row: the weight of its box of counts, and its error scale."""
     count, logs, row, room = len(factors.copies), np.empty(tables.shape[1:]), np.int64(0), 4 * LANES
     likeliest = np.empty((count, 2), np.int64)
     tilted = _Tilted(np.empty(logs.shape), likeliest, np.empty(count), np.empty(4), np.empty(4), np.empty(2))
-    fields, units, phases = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.zeros(32 * FIELD)
+    fields, units, phases = np.zeros(FIELD * (_PHASE + 1)), np.empty(4 * FIELD), np.zeros((_FAR + _SIDE + 2) * FIELD)
     while row < len(tables):
         table, nodes = np.empty(2 * room, np.complex128), np.empty((2, 2 * room), np.int32)
         work = _Work(

@@ -27,71 +27,77 @@ from hrsym.symbolic.probes import Mark
 
 _TAGGED = (0,)  # its population
 _RARE = 10  # e-folds below what matters, where a flight ends
+_SPARE_SPEED = 1e-3  # of the fastest, added at both ends of their range
 
 
-def _start(now: Snapshot, moment: int, rows: int) -> Nodes:
-    return Nodes(now.arithmetic.zeros(rows), -np.inf, np.inf, "mass", (Weighted(moment, _TAGGED),))
+def _start(snapshot: Snapshot, moment: int, rows: int) -> Nodes:
+    return Nodes(snapshot.arithmetic.zeros(rows), -np.inf, np.inf, "mass", (Weighted(moment, _TAGGED),))
 
 
-def density(now: Snapshot, positions: Array, moments: tuple[int, int]) -> Estimate:
+def density(snapshot: Snapshot, positions: Array, moments: tuple[int, int]) -> Estimate:
     """⟨V₁(0)^m q_n(X, t)⟩ at t > 0. The two moments may be exchanged."""
-    seen = density_of(now, positions, Mark(max(moments), now.gas.select(None)))
+    seen = density_of(snapshot, positions, Mark(max(moments), snapshot.gas.select(None)))
     if not min(moments):
         return seen.mean
 
     def nodes(spots: Array, owner: Array) -> tuple[Nodes, Array]:
-        return _start(now, min(moments), len(spots)), now.arithmetic.zeros((len(spots), 1)) + 1
+        return _start(snapshot, min(moments), len(spots)), snapshot.arithmetic.zeros((len(spots), 1)) + 1
 
-    start = Spots(snapshot_of(now.gas, sp.S.Zero, now.anchor, now.arithmetic), nodes, seen.bell, 1)
+    start = Spots(snapshot_of(snapshot.gas, sp.S.Zero, snapshot.anchor, snapshot.arithmetic), nodes, seen.bell, 1)
     return only_column(Pair(start, seen.axis(), in_bulk=False).total(connected=False)[0])
 
 
-def _with_masses(now: Snapshot, cuts: Array, terms: Callable[..., Estimate]) -> Estimate:
+def _with_masses(snapshot: Snapshot, cuts: Array, terms: Callable[..., Estimate]) -> Estimate:
     """The integral over z of terms that are marked "at" z, and their sum over the point masses."""
-    parts = [rules.integrated(terms, cuts[None], now.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(now))]
-    masses = point_masses(now, cuts[0], cuts[-1])
+    parts = [
+        rules.integrated(
+            terms, cuts[None], snapshot.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(snapshot)
+        )
+    ]
+    masses = point_masses(snapshot, cuts[0], cuts[-1])
     if (masses := masses[masses < cuts[-1]]).size:
-        parts.append(terms(masses, np.zeros(len(masses), int), now.arithmetic.zeros(len(masses)) + 1, "mass"))
+        parts.append(terms(masses, np.zeros(len(masses), int), snapshot.arithmetic.zeros(len(masses)) + 1, "mass"))
     return Estimate(*(np.vstack(part).sum(axis=0) for part in zip(*parts)))
 
 
-def _over_rods(now: Snapshot, moments: tuple[int, int], cuts: Array, f: Callable[[Array], Estimate]) -> Estimate:
+def _over_rods(snapshot: Snapshot, moments: tuple[int, int], cuts: Array, f: Callable[[Array], Estimate]) -> Estimate:
     """⟨V₁(0)^m Σ V^n f(X(t))⟩ over the rods whose points are between the cuts. For each X, f gives a row."""
-    arithmetic, both = now.arithmetic, probes(now.gas, (sp.S.Zero, now.time), now.anchor, now.arithmetic)
+    arithmetic, both = (
+        snapshot.arithmetic,
+        probes(snapshot.gas, (sp.S.Zero, snapshot.time), snapshot.anchor, snapshot.arithmetic),
+    )
 
     def over_counts(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
         def terms(n: Array, row: Array, stride: Array) -> Estimate:
-            rod = Nodes(at[row], n, n, mark, (Weighted(moments[1], now.gas.select(None)),))  # type: ignore[arg-type]
-            found = scaled(weights(both, _start(now, moments[0], len(n)), rod), weight[row])
-            return multiplied([as_column(found), f(at[row] + arithmetic.array(n) * now.a)])
+            rod = Nodes(at[row], n, n, mark, (Weighted(moments[1], snapshot.gas.select(None)),))  # type: ignore[arg-type]
+            found = scaled(weights(both, _start(snapshot, moments[0], len(n)), rod), weight[row])
+            return multiplied([as_column(found), f(at[row] + arithmetic.array(n) * snapshot.a)])
 
-        mean, _, variance = count_spread(now.in_floats, at.astype(float))
-        reach = reach_of(np.sqrt(variance), now)
+        mean, _, variance = count_spread(snapshot.in_floats, at.astype(float))
+        reach = reach_of(np.sqrt(variance), snapshot)
         window = Window(*np.broadcast_arrays(np.floor(mean - reach), np.ceil(mean + reach), 1, -(2**52), 2**52))
         return rules.summed(terms, window, arithmetic, Scale(1), 0 * owner).total
 
-    return _with_masses(now, cuts, over_counts)
+    return _with_masses(snapshot, cuts, over_counts)
 
 
-def around_ring(now: Snapshot, waves: Array, is_sine: Array, moments: tuple[int, int]) -> Estimate:
+def around_ring(snapshot: Snapshot, waves: Array, is_sine: Array, moments: tuple[int, int]) -> Estimate:
     """⟨V₁(0)^m Σ V^n cos kX(t)⟩, or the same with the sine: a part of ∫ dz exp(ikz)·W·G at s = exp(ika)."""
-    arithmetic, others = now.arithmetic, int(now.gas.count) - 1
-    ring = Windings(probes(now.gas, (sp.S.Zero, now.time), now.anchor, arithmetic))
+    arithmetic, others = snapshot.arithmetic, int(snapshot.gas.count) - 1
+    ring = Windings(probes(snapshot.gas, (sp.S.Zero, snapshot.time), snapshot.anchor, arithmetic))
 
     def turned(angles: Array) -> Estimate:
         return Estimate(arithmetic.fn.cos(angles) + arithmetic.fn.sin(angles) * 1j, 1 + abs(angles))
 
-    powers = turned(arithmetic.array(ring.cells[:, 1:]) * now.a * waves)
+    powers = turned(arithmetic.array(ring.cells[:, 1:]) * snapshot.a * waves)
 
     def terms(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
-        rod = Nodes(at, 0, 0, mark, (Weighted(moments[1], now.gas.select(None)),))  # type: ignore[arg-type]
-        value, size = (
-            part.reshape(len(at), -1, len(ring.cells), 3, 3)
-            for part in ring.tables([_start(now, moments[0], len(at)), rod])[1]
-        )
+        rod = Nodes(at, 0, 0, mark, (Weighted(moments[1], snapshot.gas.select(None)),))  # type: ignore[arg-type]
+        _, tables, _ = ring.tables([_start(snapshot, moments[0], len(at)), rod])
+        value, error_scale = (table.reshape(len(at), -1, len(ring.cells), 3, 3) for table in tables)
 
         def factor(population: int, first: int, second: int) -> Estimate:
-            own, error = (part[:, population, :, first, second] for part in (value, size))
+            own, error = (part[:, population, :, first, second] for part in (value, error_scale))
             return Estimate(own @ powers.value, abs(own) @ powers.error_scale + error.sum(axis=1, keepdims=True))
 
         found = factor(0, MARKED, MARKED)
@@ -105,27 +111,28 @@ def around_ring(now: Snapshot, waves: Array, is_sine: Array, moments: tuple[int,
         return Estimate(parts.astype(error.dtype), error)
 
     # A panel holds half a wave of the rods' positions, and a few points.
-    panels = 1 + max(int(float(abs(waves).max() * (now.room + now.a * others)) / np.pi), others // 4)
-    cuts = with_features(now, np.r_[arithmetic.array(np.arange(panels)) * now.room / panels, now.room])
-    return _with_masses(now, cuts, terms)
+    panels = 1 + max(int(float(abs(waves).max() * (snapshot.room + snapshot.a * others)) / np.pi), others // 4)
+    cuts = with_features(snapshot, np.r_[arithmetic.array(np.arange(panels)) * snapshot.room / panels, snapshot.room])
+    return _with_masses(snapshot, cuts, terms)
 
 
-def mean_distance(now: Snapshot, position: Expr, moments: tuple[int, int], apart: Array) -> Estimate:
+def mean_distance(snapshot: Snapshot, position: Expr, moments: tuple[int, int], apart: Array) -> Estimate:
     """⟨Σ |X(t) − position|·(V₁(0)^m V^n − apart)⟩ on the line, where `apart` is the product of the two means.
 
     Beyond the reach of the tagged point, the two velocities are independent.
     """
-    arithmetic, count = now.arithmetic, count_at(now, position)
-    speeds = np.array([speed for one in now.features.outlines for speed in one.speed_range(arithmetic.depth + _RARE)])
-    ends = arithmetic.array(
-        float(now.tau) * (np.array([speeds.min(), speeds.max()]) + np.array([-1, 1]) * 1e-3 * abs(speeds).max())
+    arithmetic, count = snapshot.arithmetic, count_at(snapshot, position)
+    speeds = np.array(
+        [speed for one in snapshot.features.outlines for speed in one.speed_range(arithmetic.depth + _RARE)]
     )
+    margins = np.array([-1, 1]) * _SPARE_SPEED * abs(speeds).max()
+    ends = arithmetic.array(float(snapshot.tau) * (np.array([speeds.min(), speeds.max()]) + margins))
     steps = count.z(np.arange(count.likely[0] - 3, count.likely[1] + 4))
-    cuts = with_features(now, np.r_[ends, steps[(steps > ends[0]) & (steps < ends[1])]])
+    cuts = with_features(snapshot, np.r_[ends, steps[(steps > ends[0]) & (steps < ends[1])]])
 
     def distances(positions: Array) -> Estimate:
         return Estimate(abs(positions - arithmetic.number(position))[:, None], abs(positions)[:, None])
 
-    found = _over_rods(now, moments, cuts, distances)
-    found = less(found, scaled(_over_rods(now, (0, 0), cuts, distances), apart)) if apart else found
+    found = _over_rods(snapshot, moments, cuts, distances)
+    found = less(found, scaled(_over_rods(snapshot, (0, 0), cuts, distances), apart)) if apart else found
     return at_rows(found, 0)

@@ -22,61 +22,68 @@ from hrsym.symbols import x
 
 _ROUNDING = 1e-13  # of a ring: two images that are so close are one
 _EASILY_SEEN = 12  # a feature that is narrower than its panel by more than this might fall between the nodes
+_CROWDED = 1e-9  # of its place: a landmark's distance from the next, below which it is no cut
+_ON_A_CUT = 1e-13  # of its place: a landmark that is so near a cut is on it
 
 
 def for_each(group: Group, value: Expr) -> list[Expr]:
     return [value.xreplace(at) for at in each_point(group.columns)] if group.members else [value]
 
 
-def folded(now: Snapshot, places: list[Expr]) -> Array:
+def folded(snapshot: Snapshot, places: list[Expr]) -> Array:
     """In the arithmetic's own numbers: a kink that is rounded to a float would cost digits."""
-    if now.gas.in_box and now.time != 0:
-        places = [box.fold(place).xreplace({box.room: now.gas.room}) for place in places]
-    return now.arithmetic.array([now.arithmetic.number(place) for place in places])
+    if snapshot.gas.in_box and snapshot.time != 0:
+        places = [box.fold(place).xreplace({box.room: snapshot.gas.room}) for place in places]
+    return snapshot.arithmetic.array([snapshot.arithmetic.number(place) for place in places])
 
 
-def moving(now: Snapshot) -> list[tuple[Group, int, Path]]:
+def moving(snapshot: Snapshot) -> list[tuple[Group, int, Path]]:
     """The paths in flight. Straight and Brownian ones are the same at all times, and serve at t = 0 too."""
-    time = now.time if now.gas.has_legs else sp.S.One
-    return [(g, side, path) for g in now.groups for side in g.sides for path, _ in paths(now.gas, g, side, 0, time)]
+    time = snapshot.time if snapshot.gas.has_legs else sp.S.One
+    return [
+        (g, side, path)
+        for g in snapshot.groups
+        for side in g.sides
+        for path, _ in paths(snapshot.gas, g, side, 0, time)
+    ]
 
 
-def repeated(now: Snapshot, places: Array) -> Array:
+def repeated(snapshot: Snapshot, places: Array) -> Array:
     """On a ring, with their images."""
-    if not now.gas.on_ring:
+    if not snapshot.gas.on_ring:
         return places
-    rest = places - now.room * np.floor((places / now.room).astype(float) + _ROUNDING).astype(int)
-    rest = np.sort(rest)[np.diff(np.sort(rest).astype(float), prepend=-np.inf) > _ROUNDING * float(now.room)]
-    return (now.arithmetic.array(now.features.turns)[:, None] * now.room + rest).ravel()
+    rest = places - snapshot.room * np.floor((places / snapshot.room).astype(float) + _ROUNDING).astype(int)
+    rest = np.sort(rest)[np.diff(np.sort(rest).astype(float), prepend=-np.inf) > _ROUNDING * float(snapshot.room)]
+    return (snapshot.arithmetic.array(snapshot.features.turns)[:, None] * snapshot.room + rest).ravel()
 
 
 @lru_cache(maxsize=64)
-def kinks(now: Snapshot) -> Array:
-    return repeated(now, own_kinks(now))
+def kinks(snapshot: Snapshot) -> Array:
+    return repeated(snapshot, own_kinks(snapshot))
 
 
 @lru_cache(maxsize=64)
-def own_kinks(now: Snapshot) -> Array:
+def own_kinks(snapshot: Snapshot) -> Array:
     """Without their images around a ring."""
-    found = [sp.S.Zero, now.gas.room] if now.gas.in_box else []
-    for group, _, path in moving(now):
+    found = [sp.S.Zero, snapshot.gas.room] if snapshot.gas.in_box else []
+    for group, _, path in moving(snapshot):
         for start in path.start.ends:
-            speeds = [sp.S.Zero] if now.time == 0 else [end.xreplace({x: start}) for end in path.speed_ends]
-            found += [place for speed in speeds for place in for_each(group, start + now.time * speed)]
-    return np.unique(folded(now, found))
+            speeds = [sp.S.Zero] if snapshot.time == 0 else [end.xreplace({x: start}) for end in path.speed_ends]
+            found += [place for speed in speeds for place in for_each(group, start + snapshot.time * speed)]
+    return np.unique(folded(snapshot, found))
 
 
-def has_singular_ends(now: Snapshot) -> bool:
-    return any(path.start.singular or path.motion.singular for _, _, path in moving(now))
+def has_singular_ends(snapshot: Snapshot) -> bool:
+    return any(path.start.singular or path.motion.singular for _, _, path in moving(snapshot))
 
 
-def smooth_scale(now: Snapshot, lo: Array, hi: Array) -> Array:
+def smooth_scale(snapshot: Snapshot, lo: Array, hi: Array) -> Array:
     """A length over which the one-point fields are smooth between lo and hi, or zero."""
-    if now.features.smoothing_width:
-        return np.full(len(lo), now.features.smoothing_width)
-    marks = np.r_[-np.inf, now.features.landmarks, np.inf]
+    if snapshot.features.smoothing_width:
+        return np.full(len(lo), snapshot.features.smoothing_width)
+    marks = np.r_[-np.inf, snapshot.features.landmarks, np.inf]
     near = (marks[1:] >= lo[:, None]) & (marks[:-1] <= hi[:, None])
-    is_kinked = np.searchsorted(now.features.kinks, lo) < np.searchsorted(now.features.kinks, hi, "right")
+    is_kinked = np.searchsorted(snapshot.features.kinks, lo) < np.searchsorted(snapshot.features.kinks, hi, "right")
     return np.where(is_kinked, 0, np.where(near, np.diff(marks), np.inf).min(axis=1) / 3)
 
 
@@ -88,19 +95,19 @@ def hidden(marks: Array, gaps: Array, cuts: Array) -> Array:
 
 def are_apart(marks: Array, gaps: Array) -> Array:
     """Which landmarks may be cuts. Nodes that crowd closer to a singular place would read only its rounding."""
-    return gaps > 1e-9 * abs(marks)
+    return gaps > _CROWDED * abs(marks)
 
 
-def with_features(now: Snapshot, cuts: Array) -> Array:
+def with_features(snapshot: Snapshot, cuts: Array) -> Array:
     """The cuts, the kinks between them, and enough landmarks to show every feature."""
-    cuts = np.unique(np.r_[cuts, (own := kinks(now))[(own > cuts.min()) & (own < cuts.max())]])
-    marks, gaps = now.features.landmarks, spacing(now.features.landmarks)
-    rounding = 1e-13 * (abs(marks) + (float(now.room) if now.gas.in_box else 0))
+    cuts = np.unique(np.r_[cuts, (own := kinks(snapshot))[(own > cuts.min()) & (own < cuts.max())]])
+    marks, gaps = snapshot.features.landmarks, spacing(snapshot.features.landmarks)
+    rounding = _ON_A_CUT * (abs(marks) + (float(snapshot.room) if snapshot.gas.in_box else 0))
     first, last = (np.searchsorted(cuts.astype(float), marks + side * rounding) for side in (-1, 1))
     is_left = are_apart(marks, gaps) & (first == last)  # one that is a cut but for rounding would leave a sliver
     while (missed := np.flatnonzero(is_left & hidden(marks, gaps, cuts))).size:
         taken = missed[int(len(missed) > 1) :: 3]
-        cuts, is_left[taken] = np.unique(np.r_[cuts, now.arithmetic.array(marks[taken])]), False
+        cuts, is_left[taken] = np.unique(np.r_[cuts, snapshot.arithmetic.array(marks[taken])]), False
     return cuts
 
 
@@ -137,7 +144,7 @@ class Plane(NamedTuple):
 def tied_species(probes: Probes) -> set[str]:
     """Those with a walk whose place at one probe fixes that at the other, though neither is certain."""
     found, question, places = set(), (Quantity("source"),) * 2, {place(0), place(1)}
-    for group, side in [(one, side) for one in probes.groups for side in one.sides]:
+    for group, side in [(g, side) for g in probes.groups for side in g.sides]:
         for path, own in moving_paths(probes.gas, group, side, question, probes.order):
             if any(places <= delta.free_symbols for delta in probes.formula(group, path, own).atoms(sp.DiracDelta)):
                 found.add(probes.gas.names[group.index])
@@ -179,12 +186,13 @@ def plane(probes: Probes) -> Plane:
             features.append((1.0, np.sort(float(lapse) * outline.speed_places)))
             features += [(float(ratio), np.sort(landmarks(start) * float(1 - ratio)))] * (ratio != 0)
     if gas.on_ring:  # the lines of other slopes have too many images
-        room, turns = gas.room, [now.features.turns for now in probes.snapshots]
+        room, turns = gas.room, [snapshot.features.turns for snapshot in probes.snapshots]
         apart = range(turns[1][0] - turns[0][-1], turns[1][-1] - turns[0][0] + 1)
         lines = [(slope, start + k * room) for slope, start in lines if slope == 1 for k in apart]
         fine = [own for slope, own in features if slope == 1 and len(own) > 1 and spacing(own).min() < float(room)]
         features, charted = [(1.0, marks + k * float(room)) for marks in fine for k in apart], False
     features = [(np.full(len(marks), slope), marks) for slope, marks in features if len(marks) > 1]
-    slopes, marks = (np.concatenate([[], *(one[k] for one in features)]) for k in (0, 1))
+    slopes = np.concatenate([[], *(slope for slope, _ in features)])
+    marks = np.concatenate([[], *(marks for _, marks in features)])
     gaps = np.concatenate([[], *(spacing(marks) for _, marks in features)])
     return Plane(as_numbers(list(dict.fromkeys(lines))), Lines(slopes, marks), gaps, tracks, charted)

@@ -88,8 +88,6 @@ def turns(where: Torus, counts: Counts, first: Array, second: Array, units: Arra
         one = other = 1
     for k in range(min(len(first), LANES)):
         left, right = get(units, 0, k), get(units, 1, k)
-        left, right = (
-            complex(abs(one) * left.real, one * left.imag),
-            complex(abs(other) * right.real, other * right.imag),
-        )
+        left = complex(abs(one) * left.real, one * left.imag)
+        right = complex(abs(other) * right.real, other * right.imag)
         put(out, 0, k, joined(left, right))

@@ -24,52 +24,56 @@ _CLEARANCE = 64  # roundings of a place's terms, from which a kernel is sure on 
 
 
 @lru_cache(maxsize=256)
-def _certain(now: Snapshot, group: Group, path: Path) -> Estimate | None:
-    """Where each of a group's points is on this path, and the size of that place's terms. None if it is random."""
-    move = sp.S.Zero if now.time == 0 else path.certain_move(now.time)
+def _certain(snapshot: Snapshot, group: Group, path: Path) -> Estimate | None:
+    """Where each of a group's points is on this path, and the magnitude of that place's terms. None if it is random."""
+    move = sp.S.Zero if snapshot.time == 0 else path.certain_move(snapshot.time)
     if path.start.kind != "atom" or move is None:
         return None
     start, flown = path.start.loc, move.xreplace({x: path.start.loc})
-    terms = abs(start) + abs(flown) + (now.gas.room if now.gas.in_box and now.time != 0 else 0)
-    sizes = now.arithmetic.array([now.arithmetic.number(size) for size in for_each(group, terms)])
-    return Estimate(folded(now, for_each(group, start + flown)), sizes)
+    terms = abs(start) + abs(flown) + (snapshot.gas.room if snapshot.gas.in_box and snapshot.time != 0 else 0)
+    sizes = snapshot.arithmetic.array(
+        [snapshot.arithmetic.number(error_scale) for error_scale in for_each(group, terms)]
+    )
+    return Estimate(folded(snapshot, for_each(group, start + flown)), sizes)
 
 
-def has_density(now: Snapshot) -> bool:
+def has_density(snapshot: Snapshot) -> bool:
     """Whether any path is not certain."""
-    return not all(_certain(now, group, path) for group, _, path in moving(now))
+    return not all(_certain(snapshot, group, path) for group, _, path in moving(snapshot))
 
 
-def _beyond(now: Snapshot) -> Array:
+def _beyond(snapshot: Snapshot) -> Array:
     """A z that is above every mass."""
-    if now.gas.in_box:
-        return now.room
-    sizes = (places.error_scale.max() for group, _, path in moving(now) if (places := _certain(now, group, path)))
+    if snapshot.gas.in_box:
+        return snapshot.room
+    sizes = (
+        places.error_scale.max() for group, _, path in moving(snapshot) if (places := _certain(snapshot, group, path))
+    )
     return 2 * max(sizes) + 1
 
 
-def _known_images(now: Snapshot, place: Array) -> Array:
+def _known_images(snapshot: Snapshot, place: Array) -> Array:
     """Places that are whole turns apart must have the very same images, which the kinks hold once."""
-    images = repeated(now, place)
-    return snapped(images, kinks(now), rounding(now, images)) if now.gas.on_ring else images
+    images = repeated(snapshot, place)
+    return snapped(images, kinks(snapshot), rounding(snapshot, images)) if snapshot.gas.on_ring else images
 
 
-def point_masses(now: Snapshot, lo: Array, hi: Array) -> Array:
+def point_masses(snapshot: Snapshot, lo: Array, hi: Array) -> Array:
     """The places between lo and hi at which some point is with a chance above zero."""
     owners: dict[object, set[tuple[int, int]]] = {}
-    for group, _, path in moving(now):
-        places = _certain(now, group, path)
-        images = [] if places is None else [_known_images(now, one) for one in places.value[:, None]]
+    for group, _, path in moving(snapshot):
+        places = _certain(snapshot, group, path)
+        images = [] if places is None else [_known_images(snapshot, one) for one in places.value[:, None]]
         for column, place in ((k, place) for k, own in enumerate(images) for place in own.tolist()):
             own = [(group.index, group.members[column])] if group.members else [(group.index, 0)]
             own += [(group.index, 1)] * (not group.members and group.count != 1)
             owners.setdefault(place, set()).update(own if lo <= place <= hi else ())
     if shared := [place for place, own in owners.items() if len(own) > 1]:
         raise ModelError(
-            f"two points may both be at {float(shared[0]):.6g} at t = {now.time}, where their order is not defined: "  # type: ignore[arg-type]
+            f"two points may both be at {float(shared[0]):.6g} at t = {snapshot.time}, where their order is not defined: "  # type: ignore[arg-type]
             "move them apart, or ask for a slightly different time"
         )
-    return now.arithmetic.array(sorted(place for place, own in owners.items() if own))  # type: ignore[type-var]
+    return snapshot.arithmetic.array(sorted(place for place, own in owners.items() if own))  # type: ignore[type-var]
 
 
 class CellsOnMasses(Cells):
@@ -91,10 +95,10 @@ class CellsOnMasses(Cells):
         return super()._of_path(group, path, question, at)
 
     def _field(self, group: Group, side: int, probe: int, quantity: Quantity) -> Estimate:
-        now = self.probes.snapshots[probe]
+        snapshot = self.probes.snapshots[probe]
         is_asked = probe in self.on_masses and quantity.kind != "source"
-        if is_asked and any(own == group and _certain(now, own, path) for own, _, path in moving(now)):
-            return self.by_formula(group, side, tuple(quantity if k == probe else None for k in range(len(self.at))))
+        if is_asked and any(own == group and _certain(snapshot, own, path) for own, _, path in moving(snapshot)):
+            return self.by_formula(group, side, self._question(probe, quantity))
         return super()._field(group, side, probe, quantity)
 
     def of_masses(self, group: Group, side: int, question: Question, marked: Sequence[int]) -> Estimate:

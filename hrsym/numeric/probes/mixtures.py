@@ -37,7 +37,7 @@ def _count_cuts(gas: Gas, seen: set[tuple[Expr, Expr]], arithmetic: Arithmetic) 
     for place, time in seen:
         count = count_at(snapshot_of(gas, time, gas.anchor, arithmetic), place)
         ranks = np.arange(count.likely[0] - 1, count.likely[1] + 3)
-        found.append(shift_cuts(alone(count.now), [count.at_least(ranks)]).ravel())
+        found.append(shift_cuts(alone(count.snapshot), [count.at_least(ranks)]).ravel())
     cuts = np.sort(np.concatenate(found))
     return between_ends(
         cuts[None, np.diff(cuts, prepend=0) > arithmetic.number(gas.a) * _SLIVER], arithmetic.number(gas.a)
@@ -149,7 +149,7 @@ class MixedLaw:
 
     def _of_two_positions(self, m: Array, upper: bool) -> Estimate:
         law, arithmetic, a = self._covered(), self.arithmetic, float(self.state.a)
-        first, second = (kinks(rod.now) for rod in law.rods)
+        first, second = (kinks(rod.snapshot) for rod in law.rods)
         width = np.array([sum(rod.bell.width[0] * abs(float(k)) for rod, k in zip(law.rods, self.form.multiples))])
         steps = ladder(np.array([float(law.typical[0])]), width, a * abs(float(self._push)))
         corners = np.r_[(first[:, None] * law.slope + second).ravel(), arithmetic.array(steps.ravel())]

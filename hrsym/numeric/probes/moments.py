@@ -24,14 +24,13 @@ def read(
     gas: Gas, reading: Reading, power: int, arithmetic: Arithmetic, beside: Shares = ALONE
 ) -> tuple[Estimate, list[Axis]]:
     """The centre that the powers are measured from, and the axes that add up to them."""
-    now, (kind, place, _, moment, species) = snapshot_of(gas, reading.time, gas.anchor, arithmetic), reading
+    snapshot, (kind, place, _, moment, species) = snapshot_of(gas, reading.time, gas.anchor, arithmetic), reading
     if kind == "charge":
-        return count_at(now, place).charge(Weighted(moment, gas.select(species)))
+        return count_at(snapshot, place).charge(Weighted(moment, gas.select(species)))
     if kind == "count":
-        return Estimate(arithmetic.array([(count := count_at(now, place)).median]), arithmetic.zeros(1)), [
-            count.axis(power)
-        ]
-    rod = rod_at(now, int(place))
+        count = count_at(snapshot, place)
+        return Estimate(arithmetic.array([count.median]), arithmetic.zeros(1)), [count.axis(power)]
+    rod = rod_at(snapshot, int(place))
     if kind == "velocity":
         return Estimate(*arithmetic.zeros((2, 1))), rod.velocity(moment, power, beside)
     centre = arithmetic.zeros(1) + rod.median + arithmetic.number(rod.shift)
@@ -62,7 +61,7 @@ def _moments(gas: Gas, wanted: set[Moment], arithmetic: Arithmetic) -> dict[Mome
     found = {}
     for moment in wanted:
         readings, powers = zip(*moment)
-        found[moment] = Estimate(*(part[(0, *powers)[-2:]] for part in tables[readings]))
+        found[moment] = at_rows(tables[readings], (0, *powers)[-2:])
     return found
 
 
@@ -74,10 +73,12 @@ def values(gas: Gas, polynomials: Sequence[Polynomial], is_mean: Sequence[bool],
         for term, coefficient in polynomial.items():
             factors = [known[moment] for moment in term]
             if is_mean[row] and term:
-                factors = [added([factors[0], at_rows(read(gas, *term[0][0], arithmetic)[0], 0)])]
-            value, size = scaled(multiplied(factors), arithmetic.number(coefficient))
+                reading, power = term[0][0]
+                centre, _ = read(gas, reading, power, arithmetic)
+                factors = [added([factors[0], at_rows(centre, 0)])]
+            value, error_scale = scaled(multiplied(factors), arithmetic.number(coefficient))
             found.value[row] += value
-            found.error_scale[row] += size
+            found.error_scale[row] += error_scale
     return found
 
 
@@ -86,14 +87,14 @@ def effort(gas: Gas, polynomial: Polynomial) -> float:
     total = 1.0
     for readings in {tuple(reading for reading, _ in moment) for term in polynomial for moment in term}:
         snapshots = [snapshot_of(gas, reading.time, gas.anchor, FLOAT) for reading in readings]
-        each = max(now.effort for now in snapshots)
-        sizes = [
-            np.ptp(count_at(now, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT
-            for now, one in zip(snapshots, readings)
-            if one.kind != "velocity" or not rod_at(now, int(one.place)).is_placed
+        each = max(snapshot.effort for snapshot in snapshots)
+        lengths = [
+            np.ptp(count_at(snapshot, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT
+            for snapshot, one in zip(snapshots, readings)
+            if one.kind != "velocity" or not rod_at(snapshot, int(one.place)).is_placed
         ]
-        are_apart = len(sizes) > 1 and len(set(snapshots)) > 1
-        terms = math.prod(sizes) * (_TWO_TIME_EFFORT if are_apart else 3)
+        are_apart = len(lengths) > 1 and len(set(snapshots)) > 1
+        terms = math.prod(lengths) * (_TWO_TIME_EFFORT if are_apart else 3)
         if [one.kind for one in readings] == ["count"] * 2:
             terms = max(terms, terms_of_a_pair(*snapshots, *(np.array([one.place], object) for one in readings)))
         total += each * terms

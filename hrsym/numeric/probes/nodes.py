@@ -19,7 +19,8 @@ from hrsym.symbolic.groups import ABOVE, Group
 
 _STATES = {ABOVE_IT: ABOVE_Z, BELOW_IT: BELOW_Z}
 _MOST_CANCELLED = 30  # a chance that is smaller than its terms by more than this is found by its own formula
-_SCATTERED = 16
+_SCATTERED = 16  # one part in so many of a plain error is scatter
+_SPARE_DEPTH = 6  # e-folds below the noise of floats
 
 
 class Weighted(NamedTuple):
@@ -66,7 +67,7 @@ Itself = Callable[[Sequence[Nodes], Group, int], Estimate | None]  # the weight 
 
 def depth_of(arithmetic: Arithmetic) -> float:
     """A term below exp(−depth) of its sum is left out."""
-    return arithmetic.depth if arithmetic.digits else 6 - math.log(arithmetic.eps * arithmetic.noise)
+    return arithmetic.depth if arithmetic.digits else _SPARE_DEPTH - math.log(arithmetic.eps * arithmetic.noise)
 
 
 def factors_of(probes: Probes) -> Factors:
@@ -106,18 +107,14 @@ def _chances(cells: Cells, group: Group, side: int, free: int | None) -> dict[tu
             small.value[rows], small.error_scale[rows] = cells.by_formula(group, side, question, rows)
     large = added([small, Estimate(abs(gap.value), gap.error_scale)])
     found = {(BELOW_IT, ABOVE_IT): chosen(rising, small, large), (ABOVE_IT, BELOW_IT): chosen(rising, large, small)}
-    terms = {
-        key: np.where(
-            rising == (key[0] == BELOW_IT), 0, np.minimum.reduce([sum(e.value for e in ends[s]) for s in states])
-        )
-        for key in found
-    }
+    least_sum = np.minimum.reduce([sum(end.value for end in ends[state]) for state in states])
+    terms = {(i, j): np.where(rising == (i == BELOW_IT), 0, least_sum) for i, j in found}
     for state in states:
         whole = chosen(rising == (state == BELOW_IT), *ends[state])
         found[state, state], terms[state, state] = less(whole, small), whole.value
-    for (i, j), (value, size) in found.items():
+    for (i, j), (value, error_scale) in found.items():
         if (rows := (value * _MOST_CANCELLED < terms[i, j])[:, 0]).any():
-            value[rows], size[rows] = cells.by_formula(group, side, (_STATES[i], _STATES[j]), rows)
+            value[rows], error_scale[rows] = cells.by_formula(group, side, (_STATES[i], _STATES[j]), rows)
     return found
 
 
@@ -146,26 +143,25 @@ def _marked(
     for question, factor in choices:
         weight = cells.of_masses(group, side, question, masses) if masses else cells(group, side, *question)
         found.append(scaled(weight, factor[:, None] if np.ndim(factor) else factor))
-    value, size = added(found[bool(choices) :])
+    value, error_scale = added(found[bool(choices) :])
     # A plain error is smooth in z, and so cancels wherever the terms do. Only a little of it is scatter.
-    return Estimate(value, np.maximum(size / _SCATTERED, size - PLAIN_ERROR * abs(value)))
+    return Estimate(value, np.maximum(error_scale / _SCATTERED, error_scale - PLAIN_ERROR * abs(value)))
 
 
 def tables(probes: Probes, nodes: Sequence[Nodes], itself: Itself | None = None) -> Estimate:
-    """Axes: row, column, and the state at each probe. The size of a chance is what it has beyond plain rounding."""
+    """Axes: row, column, and the state at each probe. The error of a chance is what it has beyond plain rounding."""
     # On a ring any z may have been moved onto a mass, from within rounding of it.
     on_masses = [k for k, one in enumerate(nodes) if one.mark == "mass" or probes.gas.on_ring]
     leads = nodes[0].lo <= nodes[-1].lo
     cells, arithmetic, first = CellsOnMasses(probes, [one.z for one in nodes], leads, on_masses), probes.arithmetic, 0
-    found = Estimate(
-        *arithmetic.zeros((2, len(nodes[0].z), sum(len(g.members) or len(g.sides) for g in probes.groups), 3, 3))
-    )
+    width = sum(len(group.members) or len(group.sides) for group in probes.groups)
+    found = Estimate(*arithmetic.zeros((2, len(nodes[0].z), width, 3, 3)))
     free = free_probe(probes, nodes)
     for group in probes.groups:
         for side in group.sides:
             entries = {
-                states: Estimate(np.maximum(value, 0), np.maximum(size - PLAIN_ERROR * abs(value), 0))
-                for states, (value, size) in _chances(cells, group, side, free).items()
+                states: Estimate(np.maximum(value, 0), np.maximum(error_scale - PLAIN_ERROR * abs(value), 0))
+                for states, (value, error_scale) in _chances(cells, group, side, free).items()
             }
             if itself:
                 entries[MARKED, MARKED] = itself(nodes, group, side) or cells.nothing(group)

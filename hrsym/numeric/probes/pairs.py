@@ -35,6 +35,9 @@ from hrsym.symbolic.groups import Group
 
 _CLOSE = 0.9  # the squared correlation of two counts, from which they move as one
 _SKEW_MARGIN = 4.0  # e-folds by which a tail may stand above the bell's. A second pass costs more than these terms.
+_FEWER = "use method='series', or measure"
+_TERMS_PER_VARIANCES, _FEWEST_TERMS = 300, 2000  # closed forms in a double sum
+_TWO_TIMES = 2.5  # what a cell at two times costs, in those at one
 
 
 def _flipped(nodes: Nodes, rows: Array) -> Nodes:
@@ -53,8 +56,8 @@ class Pair:
 
     @cached_property
     def probes(self) -> Probes:
-        now = self.first.now
-        return probes(now.gas, (now.time, self.second.now.time), now.anchor, now.arithmetic)
+        snapshot = self.first.snapshot
+        return probes(snapshot.gas, (snapshot.time, self.second.snapshot.time), snapshot.anchor, snapshot.arithmetic)
 
     @property
     def plane(self) -> Plane:
@@ -98,13 +101,15 @@ class Pair:
         first, second, nothing = self.first, self.second, np.zeros(len(self.first.owners))
         if not (isinstance(first, Lattice) and isinstance(second, Lattice) and self.is_bulk and self.plane.charted):
             return nothing, nothing
-        a, drift = float(first.now.a), abs(self._slope * second.bell.rate / first.bell.rate)  # of the ridge, per count
+        a, drift = (
+            float(first.snapshot.a),
+            abs(self._slope * second.bell.rate / first.bell.rate),
+        )  # of the ridge, per count
         along = np.minimum(first.smooth_width, second.smooth_width / np.maximum(drift, 0.5))
         narrowest = np.minimum(first.bell.width, second.bell.width) * np.sqrt(self.free_share)
         across = np.minimum(np.minimum(first.smooth_width, second.smooth_width), narrowest)
-        across *= np.minimum(first.bell.variance, second.bell.variance) * self.free_share > depth_of(
-            first.now.arithmetic
-        )
+        free_variance = np.minimum(first.bell.variance, second.bell.variance) * self.free_share
+        across *= free_variance > depth_of(first.snapshot.arithmetic)
         if a and self.plane.gaps.size:
             scale = (self.plane.gaps / np.maximum(self.plane.features.slope, 1)).min() / a / 12
             across, along = np.minimum(across, scale), np.where(scale < along, np.minimum(across, scale), along)
@@ -112,7 +117,7 @@ class Pair:
         (lo, hi), ends = second.z_range, np.array([kinks.at(end) for end in first.z_range])
         meets = (ends.max(axis=0) > lo[:, None]) & (ends.min(axis=0) < hi[:, None])
         # Along a line of slope one the counts step together, and see no kink.
-        reach = a * reach_of(second.bell.width * np.sqrt(self.free_share), second.now)
+        reach = a * reach_of(second.bell.width * np.sqrt(self.free_share), second.snapshot)
         is_near = abs(kinks.at(first.bell.root) - second.bell.root[:, None]) < 1.5 * reach[:, None]
         is_near &= len(set(self.probes.times)) > 1  # where two probes meet, each point between them gives a zero
         is_crossed, is_followed = (meets & (kinks.slope != 1)).any(axis=1), (meets & is_near).any(axis=1)
@@ -130,12 +135,12 @@ class Pair:
 
     def _inner_window(self, places: Array, owner: Array, connected: bool) -> Window:
         assert isinstance(self.second, Lattice)
-        window = Window(*(part[owner] for part in self.second.window))._replace(stride=self._strides(1)[owner])
+        window = self.second.window.rows(owner)._replace(stride=self._strides(1)[owner])
         if connected or not (self.is_bulk and isinstance(self.first, Lattice)):
             return window
         centre, fall = self._ridge(places, owner)
         width = (self.second.bell.width * np.sqrt(self.free_share))[owner]
-        reach = reach_of(width, self.second.now, fall - _SKEW_MARGIN)
+        reach = reach_of(width, self.second.snapshot, fall - _SKEW_MARGIN)
         return window._replace(lo=np.floor(centre - reach), hi=np.ceil(centre + reach))
 
     def _inner_cuts(self, places: Array, at: Array, owner: Array) -> Array:
@@ -169,9 +174,9 @@ class Pair:
                 chosen(alike & rows, complement(own), own)
                 for rows, own in ((is_larger, mean), (~is_larger, other_mean))
             )
-        size = mean.error_scale * abs(other_mean.value) + abs(mean.value) * other_mean.error_scale
+        error_scale = mean.error_scale * abs(other_mean.value) + abs(mean.value) * other_mean.error_scale
         both = weights(self.probes, one, other, bulk=self.is_bulk)
-        return scaled(less(both, Estimate(mean.value * other_mean.value, size)), sign)
+        return scaled(less(both, Estimate(mean.value * other_mean.value, error_scale)), sign)
 
     def total(self, connected: bool) -> tuple[Estimate, Array]:
         """For each owner a row: the product of the two axes' weights, flattened. And whether the sums were smooth."""
@@ -180,7 +185,7 @@ class Pair:
 
         def outer(places: Array, owner: Array, weight: Array) -> Estimate:
             nodes, factors = first.nodes(places, owner)
-            mean = weights(alone(first.now), nodes) if connected else None
+            mean = weights(alone(first.snapshot), nodes) if connected else None
 
             def inner(own_places: Array, row: Array, own_weight: Array) -> Estimate:
                 own, own_factors = second.nodes(own_places, owner[row])
@@ -188,7 +193,7 @@ class Pair:
                     found = weights(self.probes, nodes.rows(row), own, bulk=self.is_bulk)
                 else:
                     _, firsts, copies = np.unique(own_places, return_index=True, return_inverse=True)
-                    own_mean = at_rows(weights(alone(second.now), own.rows(firsts)), copies)
+                    own_mean = at_rows(weights(alone(second.snapshot), own.rows(firsts)), copies)
                     found = self._connected(nodes.rows(row), own, at_rows(mean, row), own_mean)
                 return _weighted(found, factors[row], own_factors, weight[row] * own_weight)
 
@@ -201,11 +206,8 @@ class Pair:
             if isinstance(second, Line):
                 cuts = self._inner_cuts(places, nodes.z, owner)
                 panels = len(second.cuts) + cuts.shape[1]
-                within(
-                    "terms of a two-probe sum",
-                    len(owner) * panels * rules.nodes_in(panels, arithmetic) * first.now.columns,
-                    _FEWER,
-                )
+                terms = len(owner) * panels * rules.nodes_in(panels, arithmetic) * first.snapshot.columns
+                within("terms of a two-probe sum", terms, _FEWER)
                 return second.total(inner, owner, inner_scale, cuts)
             return second.total(inner, owner, inner_scale)
 
@@ -256,21 +258,23 @@ class Pair:
         cuts = np.sort(np.hstack([np.tile(first.cuts, (len(met), 1)), met]), axis=1)
         lo, hi = np.maximum(met[:, :1], first.cuts[0]), np.minimum(met[:, -1:], first.cuts[-1])
         cuts, family = np.minimum(np.maximum(cuts, lo), hi), np.zeros(len(met), int)
-        found = rules.integrated(terms, cuts, arithmetic, Scale(1), family, has_singular_ends(first.now))
+        found = rules.integrated(terms, cuts, arithmetic, Scale(1), family, has_singular_ends(first.snapshot))
         return Estimate(*(part.sum(axis=0, keepdims=True) for part in found))
 
     def itself(self, one: Nodes, other: Nodes, track: Track | None, column: Array) -> Estimate:
         """The weight of one point at both nodes: any point if the times are equal, or this one of a track's."""
-        now, ((first,), (second,)) = self.first.now, (one.weights, other.weights)
+        snapshot, ((first,), (second,)) = self.first.snapshot, (one.weights, other.weights)
         source = Quantity("source", first.moment + second.moment)
 
         def own(nodes: Sequence[Nodes], group: Group, side: int) -> Estimate | None:
             if group.index not in first.chosen or group.index not in second.chosen:
                 return None
             if track is None:
-                is_same_image = abs(nodes[0].z - nodes[1].z) < now.room / 2 if now.gas.on_ring else np.ones(1, bool)
-                return scaled(now.fields(group, side, [source], nodes[0].z)[0], is_same_image[:, None])
-            if (group, side) != track[:2]:
+                is_same_image = (
+                    abs(nodes[0].z - nodes[1].z) < snapshot.room / 2 if snapshot.gas.on_ring else np.ones(1, bool)
+                )
+                return scaled(snapshot.fields(group, side, [source], nodes[0].z)[0], is_same_image[:, None])
+            if (group, side) != (track.group, track.side):
                 return None
             found = self.probes.of_path(group, track.path, (source, None), [own.z for own in nodes])
             return scaled(found, np.arange(found.value.shape[1]) == nodes[0].column[:, None])
@@ -278,24 +282,23 @@ class Pair:
         return weights(self.probes, one._replace(column=column), other, itself=own)
 
 
-_FEWER = "use method='series', or measure"
-
-
 def _weighted(found: Estimate, first: Array, second: Array, weight: Array) -> Estimate:
     factors = (first[:, :, None] * second[:, None, :]).reshape(len(weight), first.shape[1] * second.shape[1])
     return scaled(as_column(found), factors * weight[:, None])
 
 
-def terms_of_a_pair(now: Snapshot, later: Snapshot, one: Array, other: Array) -> float:
+def terms_of_a_pair(snapshot: Snapshot, later: Snapshot, one: Array, other: Array) -> float:
     """Roughly how many closed forms a double sum at these positions costs at high precision.
 
     Along each axis, both the window and the contour grow as the count's standard deviation.
     """
     first, second = (
         1 + lattice.centres(own, lattice.extended(at, own.arithmetic)).variance.max() * bool(own.a)
-        for own, at in ((now, one), (later, other))
+        for own, at in ((snapshot, one), (later, other))
     )
-    return max(300 * first * second, 2000) * (1 if now.time == later.time else 2.5)
+    return max(_TERMS_PER_VARIANCES * first * second, _FEWEST_TERMS) * (
+        1 if snapshot.time == later.time else _TWO_TIMES
+    )
 
 
 def covariance(first: Axis, second: Axis) -> Estimate:
@@ -303,8 +306,8 @@ def covariance(first: Axis, second: Axis) -> Estimate:
     order = [Spots, Lattice, Line]
     is_swapped = order.index(type(first)) > order.index(type(second))
     one, other = (second, first) if is_swapped else (first, second)
-    width = one.nodes(one.now.arithmetic.zeros(0) if isinstance(one, Line) else np.zeros(0, int), np.zeros(0, int))[
-        1
-    ].shape[1]
+    no_places = one.snapshot.arithmetic.zeros(0) if isinstance(one, Line) else np.zeros(0, int)
+    _, factors = one.nodes(no_places, np.zeros(0, int))
+    width = factors.shape[1]
     found = (part.reshape(width, -1) for part in Pair(one, other).total(connected=True)[0])
     return Estimate(*(part.T if is_swapped else part for part in found))

@@ -11,7 +11,7 @@ from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.estimates import added, as_column, chosen, complement, only_column, scaled, stacked
-from hrsym.numeric.images import rounding
+from hrsym.numeric.images import TIE, rounding
 from hrsym.numeric.probes import rules
 from hrsym.numeric.probes.axes import alone
 from hrsym.numeric.probes.landscape import has_singular_ends, kinks
@@ -28,13 +28,11 @@ _CLEAR = 16  # roundings on a ring, beyond which a z is no longer taken to be on
 _MOST_WIDENINGS, _RIM = 12, 100  # of an integral whose terms at its ends are above so many eps of it
 
 
-def _included(now: Snapshot, at: Array, way: Array) -> Array:
+def _included(snapshot: Snapshot, at: Array, way: Array) -> Array:
     """Just past z if `way` is true, so that a point which is certain to be there counts as below."""
-    return (
-        at + way * (abs(at) * (8 * now.arithmetic.eps) + _CLEAR * rounding(now, at) + 1e-300)
-        if now.has_point_masses
-        else at
-    )
+    if not snapshot.has_point_masses:
+        return at
+    return at + way * (abs(at) * (TIE * snapshot.arithmetic.eps) + _CLEAR * rounding(snapshot, at) + 1e-300)
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class OnePosition:
 
     @property
     def arithmetic(self) -> Arithmetic:
-        return self.rod.now.arithmetic
+        return self.rod.snapshot.arithmetic
 
     @property
     def typical(self) -> tuple[float, float]:
@@ -51,18 +49,19 @@ class OnePosition:
         return self.rod.median, self.rod.bell.width[0]
 
     def pdf(self, at: Array) -> Estimate:
-        return weights(alone(self.rod.now), self.rod.at(at))
+        return weights(alone(self.rod.snapshot), self.rod.at(at))
 
     def tail(self, at: Array, upper: bool) -> Estimate:
         """Of M ≥ z, or else of M ≤ z."""
-        return weights(alone(self.rod.now), self.rod.below(_included(self.rod.now, at, not upper), not upper))
+        return weights(alone(self.rod.snapshot), self.rod.below(_included(self.rod.snapshot, at, not upper), not upper))
 
     def rate(self, at: Array) -> Estimate:
         """Chernoff's exponent for the tail that starts at z."""
-        rank, mean = self.rod.rank, count_spread(self.rod.now.in_floats, at.astype(float)).mean
+        rank, mean = self.rod.rank, count_spread(self.rod.snapshot.in_floats, at.astype(float)).mean
         is_low = at < self.rod.median
-        found = count_rate(self.rod.now, at, np.where(is_low, rank, rank - 1))
-        return Estimate(*(np.where(np.where(is_low, mean >= rank, mean <= rank - 1), 0, part) for part in found))
+        found = count_rate(self.rod.snapshot, at, np.where(is_low, rank, rank - 1))
+        is_typical = np.where(is_low, mean >= rank, mean <= rank - 1)
+        return chosen(is_typical, Estimate(0, 0), found)
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class TwoPositions:
 
     @property
     def arithmetic(self) -> Arithmetic:
-        return self.rods[0].now.arithmetic
+        return self.rods[0].snapshot.arithmetic
 
     @property
     def typical(self) -> tuple[float, float]:
@@ -92,7 +91,11 @@ class TwoPositions:
         crossing = lines.slope + self.slope != 0
         met = (m[:, None] - lines.intercept[crossing]) / (lines.slope[crossing] + self.slope)
         more = np.hstack(
-            [met, np.tile(kinks(self.rods[0].now), (len(m), 1)), (m[:, None] - kinks(self.rods[1].now)) / self.slope]
+            [
+                met,
+                np.tile(kinks(self.rods[0].snapshot), (len(m), 1)),
+                (m[:, None] - kinks(self.rods[1].snapshot)) / self.slope,
+            ]
         )
         more = np.minimum(np.maximum(more, own.min(axis=1, keepdims=True)), own.max(axis=1, keepdims=True))
         return np.sort(np.hstack([own, more]), axis=1)
@@ -105,7 +108,7 @@ class TwoPositions:
             found = weights(probes, first.at(at, 0, mark), second(m[owner] - at * self.slope, owner))
             return as_column(scaled(found, weight))
 
-        singular = any(has_singular_ends(rod.now) for rod in self.rods)
+        singular = any(has_singular_ends(rod.snapshot) for rod in self.rods)
         found, going = [Estimate(*probes.arithmetic.zeros((2, len(m), 1)))], rows
         for widenings in range(_MOST_WIDENINGS):  # a rare value may need both points far from their bulk
             cuts, scale = self._cuts(m[going], widenings), Scale(len(m))
@@ -119,16 +122,14 @@ class TwoPositions:
             rim = own(ends, beyond, (cuts[:, -1] - cuts[:, 0])[beyond]).value.reshape(-1, 2).sum(axis=1)
             if not (going := going[rim > inside.value[:, 0] * probes.arithmetic.eps * _RIM]).size:
                 break
-        found += [terms(0 * m + mass, rows, 1, "mass") for mass in point_masses(first.now, -np.inf, np.inf)]
+        found += [terms(0 * m + mass, rows, 1, "mass") for mass in point_masses(first.snapshot, -np.inf, np.inf)]
         return [only_column(one) for one in found]
 
     def pdf(self, m: Array) -> Estimate:
         (first, second), probes = self.rods, self.pair.probes
-        found, has_atoms = (
-            self._total(m, lambda at, owner: second.at(at)),
-            all(rod.may_be_on_mass for rod in self.rods),
-        )
-        for mass in point_masses(second.now, -np.inf, np.inf):
+        found = self._total(m, lambda at, owner: second.at(at))
+        has_atoms = all(rod.may_be_on_mass for rod in self.rods)
+        for mass in point_masses(second.snapshot, -np.inf, np.inf):
             nodes = first.at((m - mass) / self.slope), second.at(0 * m + mass, 0, "mass")
             found.append(scaled(weights(probes, *nodes), 1 / abs(self.slope)))
         for track in self.pair.tracks:
@@ -156,7 +157,7 @@ class TwoPositions:
         is_high = m > first.median * self.slope + second.median
 
         def beyond(at: Array, owner: Array) -> Nodes:
-            return second.below(_included(second.now, at, not upper), ~is_high[owner])
+            return second.below(_included(second.snapshot, at, not upper), ~is_high[owner])
 
         return chosen(is_high == upper, smaller := added(self._total(m, beyond)), complement(smaller))
 

@@ -16,6 +16,7 @@ from hrsym.numeric.probes.tilting import BELOW_IT, FIRST, MARKED, SECOND, Factor
 from hrsym.numeric.probes.torus import Request, Torus, fill_nodes, most_nodes, spare_room, torus
 
 _exp, _middle = np.frompyfunc(acb.exp, 1, 1), np.frompyfunc(acb.mid, 1, 1)
+_BOTH = FIRST | SECOND
 
 
 @lru_cache(maxsize=1 << 16)
@@ -38,23 +39,25 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
     nodes = np.empty((2, most_nodes(where)), np.int64)
     nodes = nodes[:, : fill_nodes(where, nodes)]
     monomial = cache(partial(_monomial, where, nodes))
-    product, sizes = monomial(*(-int(lo) for lo, _ in where.window)), [arb(0)] * 4
+    product, error_scales = monomial(*(-int(lo) for lo, _ in where.window)), [arb(0)] * 4
     sums: list[Any] = [0] * 4
     for start, stop, copies in zip(factors.starts, factors.starts[1:], map(int, factors.copies)):
-        own, own_sizes, total = [acb(0) * product] + [0] * 3, [arb(0)] * 4, arb(0)
+        own, factor_scales, total = [acb(0) * product] + [0] * 3, [arb(0)] * 4, arb(0)
         for column, i, j in zip(*np.nonzero(abs(table[start:stop]) + errors[start:stop])):
             sides, weight = factors.sides[start + column].tolist(), arb(table[start + column, i, j])
             kind = FIRST * (i == MARKED) + SECOND * (j == MARKED)
             term = monomial(sides[0] + int(i == BELOW_IT), sides[1] + int(j == BELOW_IT))
             own[kind], total = own[kind] + term * weight, total + (0 if kind else weight)
-            own_sizes[kind] += (arb(errors[start + column, i, j]) + abs(weight) * bool(kind)) * term[0].real
+            factor_scales[kind] += (arb(errors[start + column, i, j]) + abs(weight) * bool(kind)) * term[0].real
         step: Any = 1 if copies < 0 else _middle(own[0] / total)
         product = _middle(product * (_exp(own[0] - total) if copies < 0 else step**copies))
         many, height = abs(copies), 1 if copies < 0 else step[0].real
-        sizes = [size + new * many / height for size, new in zip(sizes, own_sizes)]
-        first, second, both = (own[kind] / step if own_sizes[kind] != 0 else 0 for kind in (1, 2, 3))
-        if marks == FIRST | SECOND:
-            sums[3] += (both + sums[FIRST] * second + first * (sums[SECOND] + second * (many - (copies > 0)))) * many
+        error_scales = [error_scale + new * many / height for error_scale, new in zip(error_scales, factor_scales)]
+        first, second, both = (own[kind] / step if factor_scales[kind] != 0 else 0 for kind in (FIRST, SECOND, _BOTH))
+        if marks == _BOTH:
+            sums[_BOTH] += (
+                both + sums[FIRST] * second + first * (sums[SECOND] + second * (many - (copies > 0)))
+            ) * many
         sums[FIRST], sums[SECOND] = sums[FIRST] + first * many, sums[SECOND] + second * many
     mixing: list[Any] = [0, 0]
     for axis, tilt in enumerate(where.tilts):
@@ -66,33 +69,27 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
             angles = nodes[axis].astype(object) * acb(0, 2 * arb.pi() / int(where.sizes[axis]))
             mixing[axis] = (angles + arb(tilt)) / (monomial(1 - axis, axis) - 1) * arb(plain[axis])
     first, second = sums[FIRST] + mixing[0], sums[SECOND] + mixing[1]
-    marked: Array = [1, first, second, sums[3] + first * mixing[1] + sums[SECOND] * mixing[0]][marks]
+    marked: Array = [1, first, second, sums[_BOTH] + first * mixing[1] + sums[SECOND] * mixing[0]][marks]
     terms, area = product * marked, math.prod(where.sizes)
     mass = abs(product[0]) * (2 * len(terms) - 1) / area
-    height = sizes[marks] if marks else arb(1)
-    if marks == FIRST | SECOND:
+    height = error_scales[marks] if marks else arb(1)
+    if marks == _BOTH:
         one, other, pair = (abs(acb(np.ravel(part)[0])) for part in (first, second, marked))
-        height += sizes[FIRST] * other + one * sizes[SECOND] if any(plain) else 4 * pair
-    size = mass * height * (1 + sizes[0]) * (1 + math.sqrt(where.variance))
-    return to_mpf((2 * terms.sum() - terms[0]).real / area), to_mpf(size)
+        height += error_scales[FIRST] * other + one * error_scales[SECOND] if any(plain) else 4 * pair
+    error_scale = mass * height * (1 + error_scales[0]) * (1 + math.sqrt(where.variance))
+    return to_mpf((2 * terms.sum() - terms[0]).real / area), to_mpf(error_scale)
 
 
 def weights(
     tables: Array, errors: Array, factors: Factors, boxes: Array, plain: Array, request: Request, out: Array
 ) -> None:
-    """For each row: the weight of its box of counts, and its size."""
+    """For each row: the weight of its box of counts, and its error scale."""
     marked = np.add.outer(*[np.arange(3) == MARKED] * 2)
     for row, (table, error) in enumerate(zip(tables, errors)):
         if not mpmath.isfinite((heights := abs(table) + error * marked * mpmath.eps).sum()):
             out[:, row] = mpmath.mpf(0), mpmath.inf
             continue
-        where = torus(
-            logarithms(heights),
-            factors,
-            tuple(map(tuple, boxes[row].tolist())),
-            request,
-            (0.0, 0.0),
-            np.empty(spare_room(request)),
-        )
+        box, spare = tuple(map(tuple, boxes[row].tolist())), np.empty(spare_room(request))
+        where = torus(logarithms(heights), factors, box, request, (0.0, 0.0), spare)
         if where.log_bound > request.floor:
             out[:, row] = _integral(table, error, factors, plain[row], request.marks, where)

@@ -17,7 +17,10 @@ from hrsym.numeric.probes.windings import tilted_to
 from hrsym.numeric.snapshot import Snapshot
 
 Places = Callable[[Array], tuple[list[Array], list[Array]]]  # along the line: each probe's z, and its count
-_GRID, _UNREACHED, _STEEPEST = 16, -1e15, 600
+_GRID = 16  # intervals along the line, in each round
+_UNREACHED = -1e15  # the log of a chance that counts as zero
+_STEEPEST = 600  # an exponent whose exponential is still a float
+_FALLING = 1e-6  # the share by which an end of the grid must lie below its neighbour, for the grid to widen
 _WIDENINGS, _TRUNCATED = (1, 4, 16), 1e5  # of the windings, while the error is above so many eps
 
 
@@ -63,8 +66,8 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         (one, other), mixed = misses * is_free, mixed * is_free.all(axis=0)
         left, right = (own + (abs(left) + abs(right) + 1) * (30 * arithmetic.eps) for own in (left, right))
         steps = np.array([mixed * other - right * one, mixed * one - left * other]) / (left * right - mixed * mixed)
-        gain, size = abs(steps[0] * one + steps[1] * other), 2 * abs(tilts * counts).sum(axis=0)
-        if not (gain > (size + abs(tilts).sum(axis=0)) * arithmetic.eps).any():
+        gain, error_scale = abs(steps[0] * one + steps[1] * other), 2 * abs(tilts * counts).sum(axis=0)
+        if not (gain > (error_scale + abs(tilts).sum(axis=0)) * arithmetic.eps).any():
             break
         tilts = np.maximum((tilts + steps / np.maximum(abs(steps).max(axis=0) / 2, 1)) * ways, 0) * ways
     change = by_factor(chances * (arithmetic.fn.exp(raised()) - 1 if arithmetic.digits else np.expm1(raised())))
@@ -75,47 +78,45 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
     )
     weights = arithmetic.fn.exp(raised() - by_column(excess))
     shares = weights / by_column(whole) - 1 / by_column(total)  # what a chance's error does to the logarithm
-    size = size + by_factor(errors[..., :MARKED, :MARKED] * abs(shares) * (chances > 0)) @ copies
-    value, size = (tilts * counts).sum(axis=0) - logs @ copies, size + 4 * abs(logs) @ copies + gain / arithmetic.eps
-    return Estimate(np.where(reached, value, np.inf), np.where(reached, size, 0))
+    error_scale = error_scale + by_factor(errors[..., :MARKED, :MARKED] * abs(shares) * (chances > 0)) @ copies
+    value = (tilts * counts).sum(axis=0) - logs @ copies
+    error_scale = error_scale + 4 * abs(logs) @ copies + gain / arithmetic.eps
+    return Estimate(np.where(reached, value, np.inf), np.where(reached, error_scale, 0))
 
 
-def count_rate(now: Snapshot, at: Array, n: Array) -> Estimate:
+def count_rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     """sup (θn − log G) of the count at each z."""
-    if not now.gas.on_ring:
-        return count_laws.rate(now, at, n)
+    if not snapshot.gas.on_ring:
+        return count_laws.rate(snapshot, at, n)
     found, is_high = (
-        Estimate(*now.arithmetic.zeros((2, len(n)))),
-        n > count_spread(now.in_floats, at.astype(float)).mean,
+        Estimate(*snapshot.arithmetic.zeros((2, len(n)))),
+        n > count_spread(snapshot.in_floats, at.astype(float)).mean,
     )
     for way, rows in ((1, np.flatnonzero(is_high)), (-1, np.flatnonzero(~is_high))):
         for widening in _WIDENINGS:  # an exponential tail of velocities gives a tilted point many windings
             if rows.size:
                 found.value[rows], found.error_scale[rows] = _exponents(
-                    alone(now), [at[rows]], [n[rows]], [way], widening
+                    alone(snapshot), [at[rows]], [n[rows]], [way], widening
                 )
                 rows = rows[found.error_scale[rows] > _TRUNCATED * (1 + found.value[rows])]
     return found
 
 
 def least_rate(probes: Probes, places: Places, ways: Array, lo: float, hi: float) -> tuple[Array, Array]:
-    """With its size. The grid starts between two places, widens until it holds its lowest node, and closes in."""
+    """And its error. The grid starts between two places, widens until it holds its lowest node, and closes in."""
     arithmetic, ends, is_held = probes.arithmetic, probes.arithmetic.array([lo, hi]), False
     for _ in range(int(depth_of(arithmetic) / 2) + 12):
         grid = ends[0] + (ends[1] - ends[0]) * np.arange(_GRID + 1) / _GRID
-        value, size = _exponents(probes, *places(grid), ways)
+        value, error_scale = _exponents(probes, *places(grid), ways)
         best = int(np.argmin(value))
         beside = [max(best - 1, 0), min(best + 1, _GRID)]
-        if not is_held and best in (0, _GRID) and 0 < value[best] < value[sum(beside) - best] * (1 - 1e-6):
+        if not is_held and best in (0, _GRID) and 0 < value[best] < value[sum(beside) - best] * (1 - _FALLING):
             ends = ends + (ends[1] - ends[0]) * np.array([-3, 0] if best == 0 else [0, 3])
             continue
-        is_held, rise = (
-            True,
-            max((one - value[best] for one in value[beside] if one < np.inf), default=0) * bool(value[best]),
-        )
-        if not 0 < value[best] < np.inf or (
-            not rise > 30 * size[best] * arithmetic.eps and (value[beside] < np.inf).all()
-        ):
+        is_held = True
+        rise = max((rate - value[best] for rate in value[beside] if rate < np.inf), default=0) * bool(value[best])
+        is_level = not rise > 30 * error_scale[best] * arithmetic.eps and (value[beside] < np.inf).all()
+        if not 0 < value[best] < np.inf or is_level:
             break
         ends = grid[beside]
-    return value[best], size[best] + rise / arithmetic.eps
+    return value[best], error_scale[best] + rise / arithmetic.eps

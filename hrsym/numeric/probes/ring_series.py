@@ -52,7 +52,7 @@ class RingFactors:
     ) -> None:
         self.probes, self.expansion, self.copied = probes, expansion, copied
         self.images = list(map(images_of, probes.snapshots, at))
-        self._densities = [count_spread(now, z).slope for now, z in zip(probes.snapshots, at)]
+        self._densities = [count_spread(snapshot, z).slope for snapshot, z in zip(probes.snapshots, at)]
         self._cells, self._cell = cache(self._cells_of), cache(self._cell_of)
 
     def _places(self, halves: Halves) -> Sequence[Array]:
@@ -69,9 +69,8 @@ class RingFactors:
         below, above, source = (
             cells(group, ABOVE, *[None] * probe, Quantity(kind)).value for kind in ("below", "above", "source")
         )
-        rare = self.probes.arithmetic.fn.exp(
-            self.probes.arithmetic.array([-self.probes.arithmetic.depth - RARE_WINDING])
-        )
+        arithmetic = self.probes.arithmetic
+        rare = arithmetic.fn.exp(arithmetic.array([-arithmetic.depth - RARE_WINDING]))
         density = np.repeat(self._densities[probe], len(source) // len(self._densities[probe]))[:, None]
         return (np.minimum(below, above) < rare) & (source < density * rare)
 

@@ -25,69 +25,80 @@ from hrsym.symbolic import transport
 from hrsym.symbolic.groups import AT_VELOCITY, started_below
 
 
-def rod_density(now: Snapshot, rank: int, positions: Array) -> Estimate:
+def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
     """The law of the rod that has `rank` others below it."""
-    arithmetic, places, everyone = now.arithmetic, lattice.extended(positions, now.arithmetic), now.gas.select(None)
-    if now.gas.on_ring:
-        return _around_ring(now, rank, places)
-    if (certain := started_below(now.groups)) is not None:
+    arithmetic, places, everyone = (
+        snapshot.arithmetic,
+        lattice.extended(positions, snapshot.arithmetic),
+        snapshot.gas.select(None),
+    )
+    if snapshot.gas.on_ring:
+        return _around_ring(snapshot, rank, places)
+    if (certain := started_below(snapshot.groups)) is not None:
         n = np.full(len(places), rank - int(certain))
-        return Estimate(*coefficients(steps_at(now, lattice.points_of(now, places, n), 0, everyone), n, arithmetic)[:2])
+        return Estimate(
+            *coefficients(steps_at(snapshot, lattice.points_of(snapshot, places, n), 0, everyone), n, arithmetic)[:2]
+        )
     # The number of points below the anchor is random, so the anchor is a probe of its own.
-    both, anchor = probes(now.gas, (sp.S.Zero, now.time), -sp.oo, arithmetic), arithmetic.array([now.anchor])
+    both, anchor = (
+        probes(snapshot.gas, (sp.S.Zero, snapshot.time), -sp.oo, arithmetic),
+        arithmetic.array([snapshot.anchor]),
+    )
 
     def terms(started: Array, owner: Array, weight: Array) -> Estimate:
-        rod = Nodes(lattice.points_of(now, places[owner], rank - started), rank, rank, "at", (Weighted(0, everyone),))
+        rod = Nodes(
+            lattice.points_of(snapshot, places[owner], rank - started), rank, rank, "at", (Weighted(0, everyone),)
+        )
         return as_column(weights(both, Nodes(anchor[0 * owner], started, started), rod))
 
     mean, _, variance = count_spread(both.in_floats.snapshots[0], anchor.astype(float))
-    own = lattice_at(now, places)[1]
+    own = lattice_at(snapshot, places)[1]
     reach = np.sqrt(2 * arithmetic.depth * variance) + arithmetic.depth / 3
     ends = (
         np.minimum(mean - reach, rank - own.hi),
         np.maximum(mean + reach, np.minimum(rank - own.lo, mean + 10 * reach)),
     )
-    window = Window(*np.broadcast_arrays(*ends, 1, 0, min(-now.count_range[0], 2**52)))
+    window = Window(*np.broadcast_arrays(*ends, 1, 0, min(-snapshot.count_range[0], 2**52)))
     found = rules.summed(terms, window, arithmetic, Scale(len(places)), np.arange(len(places))).total
     return only_column(found)
 
 
-def _around_ring(now: Snapshot, rank: int, places: Array) -> Estimate:
+def _around_ring(snapshot: Snapshot, rank: int, places: Array) -> Estimate:
     """The terms of the density whose count is the rank, but for whole turns."""
-    count, window = int(now.gas.count), lattice_at(now, places)[1]
+    count, window = int(snapshot.gas.count), lattice_at(snapshot, places)[1]
 
     def terms(turns: Array, owner: Array, weight: Array) -> Estimate:
         n = rank + count * turns
-        rod = Nodes(lattice.points_of(now, places[owner], n), n, n, "at", (Weighted(0, now.gas.select(None)),))
-        return as_column(weights(alone(now), rod))
+        rod = Nodes(
+            lattice.points_of(snapshot, places[owner], n), n, n, "at", (Weighted(0, snapshot.gas.select(None)),)
+        )
+        return as_column(weights(alone(snapshot), rod))
 
     turns = window._replace(lo=(window.lo - rank) // count - 1, hi=(window.hi - rank) // count + 2)
-    found = rules.summed(terms, turns, now.arithmetic, Scale(len(places)), np.arange(len(places))).total
+    found = rules.summed(terms, turns, snapshot.arithmetic, Scale(len(places)), np.arange(len(places))).total
     return only_column(found)
 
 
 def at_velocities(
-    now: Snapshot, positions: Array, velocities: Array, chosen: tuple[int, ...], kind: Any = AT_VELOCITY
+    snapshot: Snapshot, positions: Array, velocities: Array, chosen: tuple[int, ...], kind: Any = AT_VELOCITY
 ) -> Estimate:
     """The phase-space density on a ring: a source at the velocity, or of a band, takes the place of a moment's."""
-    places, (_, window) = (own := lattice.extended(positions, now.arithmetic)), lattice_at(now, own)
+    places = lattice.extended(positions, snapshot.arithmetic)
+    _, window = lattice_at(snapshot, places)
 
     def terms(n: Array, owner: Array, weight: Array) -> Estimate:
-        at = lattice.points_of(now, places[owner], n)
+        at = lattice.points_of(snapshot, places[owner], n)
         rod = Nodes(at, n, n, "at", (Weighted(kind, chosen),), velocity=velocities[owner])
-        return as_column(weights(alone(now), rod))
+        return as_column(weights(alone(snapshot), rod))
 
-    found = rules.summed(terms, window, now.arithmetic, Scale(len(places)), np.arange(len(places))).total
+    found = rules.summed(terms, window, snapshot.arithmetic, Scale(len(places)), np.arange(len(places))).total
     return only_column(found)
 
 
-def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
+def passed_along(snapshot: Snapshot, position: sp.Expr, moment: int) -> Estimate:
     """The current of a moment that collisions carry across a position. Of a touching pair, n is the lower count."""
-    count, both, everyone = (
-        count_at(now, position),
-        probes(now.gas, (now.time,) * 2, now.anchor, now.arithmetic),
-        now.gas.select(None),
-    )
+    count, everyone = count_at(snapshot, position), snapshot.gas.select(None)
+    both = probes(snapshot.gas, (snapshot.time,) * 2, snapshot.anchor, snapshot.arithmetic)
     n = np.arange(count.likely[0] - 3, count.likely[1] + 4)
     steps = count.z(n)[::-1]
 
@@ -97,9 +108,9 @@ def passed_along(now: Snapshot, position: sp.Expr, moment: int) -> Estimate:
             pair = (
                 Nodes(at, lower + k, lower + k, "at", (Weighted(power, everyone),)) for k, power in enumerate(powers)
             )
-            found.append(scaled(weights(both, *pair), weight * now.arithmetic.number(factor)))
+            found.append(scaled(weights(both, *pair), weight * snapshot.arithmetic.number(factor)))
         return as_column(added(found))
 
-    cuts = with_features(now, steps)[None]
-    found = rules.integrated(terms, cuts, now.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(now))
+    cuts = with_features(snapshot, steps)[None]
+    found = rules.integrated(terms, cuts, snapshot.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(snapshot))
     return only_column(found)

@@ -11,11 +11,19 @@ from flint import arb
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.numbers import gauss_rule, numbers_of
 from hrsym.kernels.types import Array
+from hrsym.numeric.estimates import concatenated
 from hrsym.numeric.probes.nodes import depth_of
 
 Terms = Callable[[Array, Array, Array], Estimate]  # at these places and for these owners, times these weights
 _MOST_PANELS = 300  # that an integral may add to its first ones
-_MOST_AT_ONCE = 1 << 18
+_MOST_AT_ONCE = 1 << 18  # terms
+_STRIDE_SAFETY = 0.97  # of the longest stride that is exact
+_MOST_WIDENINGS = 64  # of a window
+_EDGE_SLACK = 30  # by which the outermost terms may exceed what is negligible
+_DEPTH_IN_CHECKS = 4.5  # twice the stride must give the depth over this. For a bell it gives a quarter.
+_NODES_PER_E_FOLD, _FEW_PANELS, _FEWEST_NODES = 0.65, 8, 6  # a panel's nodes, until there are more panels than these
+_SPARE_DEPTH = 5  # e-folds by which a panel's estimated error may exceed what is negligible
+_NARROWEST = 1e4  # eps of its place: a panel that is not halved
 
 
 class Scale:
@@ -40,10 +48,13 @@ class Window(NamedTuple):
     least: Array
     most: Array
 
+    def rows(self, index: Array) -> "Window":
+        return Window(*(column[index] for column in self))
+
 
 def stride_for(width: Array, arithmetic: Arithmetic) -> Array:
     """With which the sum of a bell of this width is still exact. Below one, even the sum differs from the integral."""
-    return 0.97 * math.pi * math.sqrt(2 / (depth_of(arithmetic) + 1)) * width
+    return _STRIDE_SAFETY * math.pi * math.sqrt(2 / (depth_of(arithmetic) + 1)) * width
 
 
 def _by_owner(values: Array, owner: Array, count: int) -> Array:
@@ -55,8 +66,8 @@ def _by_owner(values: Array, owner: Array, count: int) -> Array:
 
 
 def _in_parts(f: Terms, *columns: Array) -> Estimate:
-    parts = np.array_split(np.arange(len(columns[0])), 1 + len(columns[0]) // _MOST_AT_ONCE)
-    return Estimate(*map(np.concatenate, zip(*(f(*(column[part] for column in columns)) for part in parts))))
+    chunks = np.array_split(np.arange(len(columns[0])), 1 + len(columns[0]) // _MOST_AT_ONCE)
+    return concatenated(f(*(column[rows] for column in columns)) for rows in chunks)
 
 
 class Summed(NamedTuple):
@@ -73,24 +84,25 @@ def summed(f: Terms, window: Window, arithmetic: Arithmetic, scale: Scale, famil
     lo, hi, stride, least, most = (np.array(part, np.int64) for part in window)
     lo, count, depth = np.maximum(lo, least), len(lo), depth_of(arithmetic)
     hi = lo + (np.minimum(hi, most) - lo) // stride * stride
-    negligible, rough = (arithmetic.fn.exp(arithmetic.array([-depth / share]))[0] for share in (1, 4.5))
+    negligible = arithmetic.fn.exp(arithmetic.array([-depth]))[0]
+    coarse_tolerance = arithmetic.fn.exp(arithmetic.array([-depth / _DEPTH_IN_CHECKS]))[0]
 
     outermost = 1 + (stride == 1)  # terms that must be negligible: a single one may be so by chance
 
     def run(start: Array, length: Array) -> list[Array]:
-        """Value, size, mass and alternating sum, and the mass of the outermost terms at each end."""
+        """Value, error scale, Σ |terms| and alternating sum, and the mass of the outermost terms at each end."""
         owner = np.repeat(np.arange(count), length)
         rank = np.arange(len(owner)) - (np.cumsum(length) - length)[owner]
         n = start[owner] + rank * stride[owner]
-        value, size = _in_parts(f, n, owner, arithmetic.array(stride)[owner])
-        beyond_noise = np.maximum(abs(value) - size * arithmetic.eps, 0)
+        value, error_scale = _in_parts(f, n, owner, arithmetic.array(stride)[owner])
+        beyond_noise = np.maximum(abs(value) - error_scale * arithmetic.eps, 0)
         signs, ends = 1 - 2 * (n // stride[owner] % 2), (rank < outermost[owner], rank >= (length - outermost)[owner])
-        parts = value, size, abs(value), value * signs[:, None], *(beyond_noise * end[:, None] for end in ends)
+        parts = value, error_scale, abs(value), value * signs[:, None], *(beyond_noise * end[:, None] for end in ends)
         return [_by_owner(part, owner, count) for part in parts]
 
-    value, size, mass, alternating, *edges = run(lo, np.maximum((hi - lo) // stride + 1, 0))
-    for turn in range(64):
-        level = scale.of(family, mass) * negligible * 30
+    value, error_scale, mass, alternating, *edges = run(lo, np.maximum((hi - lo) // stride + 1, 0))
+    for turn in range(_MOST_WIDENINGS):
+        level = scale.of(family, mass) * negligible * _EDGE_SLACK
         room = [(lo - least) // stride, (most - hi) // stride]
         more = [np.minimum(left, ((hi - lo) // stride // 16 + 2) << min(turn, 2)) for left in room]
         more = [np.where((edge > level).any(axis=1), length, 0) for edge, length in zip(edges, more)]
@@ -99,17 +111,18 @@ def summed(f: Terms, window: Window, arithmetic: Arithmetic, scale: Scale, famil
         for end, start in enumerate((lo - more[0] * stride, hi + stride)):
             if more[end].any():
                 *new, first, last = run(start, more[end])
-                value, size, mass, alternating = map(np.add, (value, size, mass, alternating), new)
+                value, error_scale, mass, alternating = map(np.add, (value, error_scale, mass, alternating), new)
                 edges[end] = (first, last)[end]
         lo, hi = lo - more[0] * stride, hi + more[1] * stride
-    is_smooth = ~(abs(alternating) > scale.of(family, mass) * rough + size * arithmetic.eps).any(axis=1)
+    is_smooth = ~(abs(alternating) > scale.of(family, mass) * coarse_tolerance + error_scale * arithmetic.eps).any(
+        axis=1
+    )
     if (rows := np.flatnonzero(~is_smooth & (stride > 1))).size:
         finer = Window(lo[rows], hi[rows], stride[rows] // 2, least[rows], most[rows])
         again = summed(lambda n, owner, weight: f(n, rows[owner], weight), finer, arithmetic, scale, family[rows])
-        (value[rows], size[rows]), lo[rows], hi[rows], is_smooth[rows] = again
-    return Summed(
-        Estimate(value, size + mass * (negligible / arithmetic.eps if not arithmetic.digits else 0)), lo, hi, is_smooth
-    )
+        (value[rows], error_scale[rows]), lo[rows], hi[rows], is_smooth[rows] = again
+    left_out = mass * (negligible / arithmetic.eps if not arithmetic.digits else 0)
+    return Summed(Estimate(value, error_scale + left_out), lo, hi, is_smooth)
 
 
 @cache
@@ -125,8 +138,8 @@ def _rule(count: int, arithmetic: Arithmetic) -> tuple[Array, Array, Array]:
 
 def nodes_in(panels: float, arithmetic: Arithmetic) -> int:
     """For each of so many panels: many panels are short ones."""
-    most = depth_of(arithmetic) * 0.65
-    return 2 * math.ceil(max(most * min(1, (8 / panels) ** 0.35), most / 3.5, 6) / 2)
+    most = depth_of(arithmetic) * _NODES_PER_E_FOLD
+    return 2 * math.ceil(max(most * min(1, (_FEW_PANELS / panels) ** 0.35), most / 3.5, _FEWEST_NODES) / 2)
 
 
 def integrated(f: Terms, cuts: Array, arithmetic: Arithmetic, scale: Scale, family: Array, singular: bool) -> Estimate:
@@ -140,11 +153,9 @@ def integrated(f: Terms, cuts: Array, arithmetic: Arithmetic, scale: Scale, fami
     shares, weights, polynomials = _rule(nodes_in(max(len(owner) / count, 1), arithmetic), arithmetic)
     slopes = 6 * shares * (1 - shares) if singular else 1
     shares = shares * shares * (3 - 2 * shares) if singular else shares
-    tolerance, spent = (
-        arithmetic.fn.exp(arithmetic.array([5 - depth_of(arithmetic)]))[0],
-        -np.bincount(owner, minlength=count),
-    )
-    value = size = mass = 0
+    tolerance = arithmetic.fn.exp(arithmetic.array([_SPARE_DEPTH - depth_of(arithmetic)]))[0]
+    spent = -np.bincount(owner, minlength=count)
+    value = error_scale = mass = 0
     while True:
         places, widths = lo[:, None] + (hi - lo)[:, None] * shares, (hi - lo)[:, None] * (weights * slopes)
         terms = _in_parts(f, places.ravel(), np.repeat(owner, len(shares)), widths.ravel())
@@ -155,12 +166,14 @@ def integrated(f: Terms, cuts: Array, arithmetic: Arithmetic, scale: Scale, fami
         allowed = scale.of(family, mass + _by_owner(own, owner, count))[owner] * tolerance
         spent += np.bincount(owner, minlength=count)
         going = ((error > allowed) & (last > noise * arithmetic.eps)).any(axis=1)
-        going &= (hi - lo > abs(hi) * (1e4 * arithmetic.eps)) & (spent[owner] < _MOST_PANELS + 4 * arithmetic.depth)
-        value, size, mass = (
-            total + _by_owner(part[~going], owner[~going], count)
-            for total, part in ((value, terms.value.sum(axis=1)), (size, noise + error / arithmetic.eps), (mass, own))
+        going &= (hi - lo > abs(hi) * (_NARROWEST * arithmetic.eps)) & (
+            spent[owner] < _MOST_PANELS + 4 * arithmetic.depth
         )
+        done = ~going
+        value = value + _by_owner(terms.value.sum(axis=1)[done], owner[done], count)
+        error_scale = error_scale + _by_owner((noise + error / arithmetic.eps)[done], owner[done], count)
+        mass = mass + _by_owner(own[done], owner[done], count)
         if not going.any():
-            return Estimate(value, size)
+            return Estimate(value, error_scale)
         ends = np.column_stack([lo, (lo + hi) / 2, hi])[going]
         owner, lo, hi = np.repeat(owner[going], 2), ends[:, :2].ravel(), ends[:, 1:].ravel()

@@ -23,23 +23,25 @@ from hrsym.symbolic.truncated import Series, accumulate
 
 _SHAKEN, _SAFETY = 3, 3  # copies of the input that are moved by their errors, and the factor on what that does
 _AT_ONCE = 1 << 12  # rows times columns
+_BRACKET = 100  # widths of a rod's law, within which its root lies
 
 
-def _rank_root(now: Snapshot, ranks: Array) -> Array:
+def _rank_root(snapshot: Snapshot, ranks: Array) -> Array:
     """The z with κ₁(z) = i − ½, found from where the rod's point is."""
-    lo, middle, hi = now.arithmetic.array(np.array([rod_at(now, int(rank)).quantiles for rank in ranks]).T)
+    lo, middle, hi = snapshot.arithmetic.array(np.array([rod_at(snapshot, int(rank)).quantiles for rank in ranks]).T)
+    reach = _BRACKET * (hi - lo)
 
     def residual(at: Array, rows: Array) -> tuple[Array, Array]:
-        mean, slope, _ = count_spread(now, at)
+        mean, slope, _ = count_spread(snapshot, at)
         return mean - ranks[rows] + 0.5, slope
 
-    return solve_increasing(residual, middle, middle - 100 * (hi - lo), middle + 100 * (hi - lo), now.arithmetic)
+    return solve_increasing(residual, middle, middle - reach, middle + reach, snapshot.arithmetic)
 
 
 def roots(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> list[Array]:
     return [
-        (_rank_root if sight.of_rod else euler_root)(now, at)
-        for now, sight, at in zip(probes.snapshots, expansion.sights, places)
+        (_rank_root if sight.of_rod else euler_root)(snapshot, at)
+        for snapshot, sight, at in zip(probes.snapshots, expansion.sights, places)
     ]
 
 
@@ -50,9 +52,9 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
 
     def copied(found: Estimate) -> Array:
         tick()
-        value, size = found
+        value, error_scale = found
         return np.concatenate(
-            [value, *(value + size * arithmetic.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
+            [value, *(value + error_scale * arithmetic.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
         )
 
     @cache
@@ -73,36 +75,37 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
 
 def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at: list[Array]) -> Estimate:
     count, columns = len(at[0]), probes.snapshots[0].columns
-    columns *= math.prod(len(now.features.windings) for now in probes.snapshots) if probes.gas.on_ring else 1
+    columns *= math.prod(len(snapshot.features.windings) for snapshot in probes.snapshots) if probes.gas.on_ring else 1
     chunks = np.array_split(np.arange(count), min(count, 1 + count * columns // _AT_ONCE))
-    value, size = map(np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)))
+    value, error_scale = map(
+        np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks))
+    )
     if expansion.holds_root:
         shift = probes.snapshots[0].a * (places[0] - 1) + probes.arithmetic.number(probes.gas.offset)
-        value, size = value + at[0] + shift, size + 4 * (abs(at[0]) + abs(shift))
-    return Estimate(value, size)
+        value, error_scale = value + at[0] + shift, error_scale + 4 * (abs(at[0]) + abs(shift))
+    return Estimate(value, error_scale)
 
 
-def _root_error(now: Snapshot, sight: Sight, at: Array) -> Array:
+def _root_error(snapshot: Snapshot, sight: Sight, at: Array) -> Array:
     """How far the chances' errors may have moved a root, beyond plain rounding."""
-    if not (error := mean_error(now, at) * now.arithmetic.eps).any():
+    if not (error := mean_error(snapshot, at) * snapshot.arithmetic.eps).any():
         return error
-    slope = count_spread(now, at).slope
-    return error / slope if sight.of_rod else error * now.a / (slope * now.a + 1)
+    slope = count_spread(snapshot, at).slope
+    return error / slope if sight.of_rod else error * snapshot.a / (slope * snapshot.a + 1)
 
 
 def series(probes: Probes, expansion: Expansion, places: Sequence[Array]) -> Estimate:
     """Up to its order, at these positions and ranks."""
     at = roots(probes, expansion, places)
-    for now, sight, z in zip(probes.snapshots, expansion.sights, at):
-        if sight.of_rod and not (count_spread(now, z).slope > 0).all():
+    for snapshot, sight, z in zip(probes.snapshots, expansion.sights, at):
+        if sight.of_rod and not (count_spread(snapshot, z).slope > 0).all():
             raise ModelError(
-                f"a rod's place at t = {now.time} lies where no point is, so it has no series: use 'exact'"
+                f"a rod's place at t = {snapshot.time} lies where no point is, so it has no series: use 'exact'"
             )
-    value, size = _in_chunks(probes, expansion, places, at)
-    for probe, (now, sight) in enumerate(zip(probes.snapshots, expansion.sights)):
-        if (error := _root_error(now, sight, at[probe])).any():
+    value, error_scale = _in_chunks(probes, expansion, places, at)
+    for probe, (snapshot, sight) in enumerate(zip(probes.snapshots, expansion.sights)):
+        if (error := _root_error(snapshot, sight, at[probe])).any():
             moved = [z + error * (k == probe) for k, z in enumerate(at)]
-            size = (
-                size + abs(_in_chunks(probes, expansion, places, moved).value - value) * _SAFETY / probes.arithmetic.eps
-            )
-    return Estimate(value, size)
+            change = abs(_in_chunks(probes, expansion, places, moved).value - value)
+            error_scale = error_scale + change * _SAFETY / probes.arithmetic.eps
+    return Estimate(value, error_scale)

@@ -16,31 +16,35 @@ from hrsym.numeric.estimates import as_column, multiplied, scaled
 from hrsym.numeric.probes import rules
 
 Function = Callable[[Array], Estimate]
-_RUNG, _MOST_RUNGS, _MOST_SPLITS = 1.3, 60, 8
+_RUNG, _MOST_RUNGS = 1.3, 60  # the ratio of a panel's ends in τ, and how many there may be
+_MOST_SPLITS = 8  # halvings of one panel
+_NODES_PER_E_FOLD = 0.7  # of a panel
 _BESIDE = 0.96875  # a second look, lest a zero of f be taken for its end
 
 
 class _Panel(NamedTuple):
-    """A Chebyshev series, and the size of its error."""
+    """A Chebyshev series, and its error scale."""
 
     lo: float
     hi: float
     series: Array
-    size: Any
+    error_scale: Any
 
     def __call__(self, tau: Array) -> Estimate:
-        return Estimate(chebval(((tau - self.lo) - (self.hi - tau)) / (self.hi - self.lo), self.series), self.size)
+        return Estimate(
+            chebval(((tau - self.lo) - (self.hi - tau)) / (self.hi - self.lo), self.series), self.error_scale
+        )
 
 
 def _panels(
     f: Function, lo: float, hi: float, peak: Any, arithmetic: Arithmetic, splits: int = _MOST_SPLITS
 ) -> list[_Panel]:
-    count = math.ceil(0.7 * arithmetic.depth)
+    count = math.ceil(_NODES_PER_E_FOLD * arithmetic.depth)
     angles = arithmetic.array(np.arange(count) + 0.5) * arithmetic.number(sp.pi / count)
-    value, size = f(lo + (hi - lo) * (1 + arithmetic.fn.cos(angles)) / 2)
+    value, error_scale = f(lo + (hi - lo) * (1 + arithmetic.fn.cos(angles)) / 2)
     series = arithmetic.fn.cos(np.outer(np.arange(count), angles)) @ value * 2 / count
     series[0] /= 2
-    noise, left_out = 2 * size.max(), abs(series[-2:]).sum() / arithmetic.eps
+    noise, left_out = 2 * error_scale.max(), abs(series[-2:]).sum() / arithmetic.eps
     if left_out <= max(noise, peak) or not splits:
         return [_Panel(lo, hi, series, noise + left_out)]
     halves = pairwise((lo, (lo + hi) / 2, hi))
@@ -48,7 +52,7 @@ def _panels(
 
 
 def _over(panel: _Panel, omega: Any, is_sine: bool, scale: rules.Scale, arithmetic: Arithmetic) -> Array:
-    """The value and the size of a panel's share. Each turn of the wave is an integral of its own."""
+    """The value and the error scale of a panel's share. Each turn of the wave is an integral of its own."""
 
     def terms(tau: Array, owner: Array, weight: Array) -> Estimate:
         wave = Estimate(
@@ -68,8 +72,8 @@ def transform(f: Function, unit: float, omegas: Array, arithmetic: Arithmetic, i
     """2∫ dt cos(ωt) f(√t) over t > 0, or the same with the sine. `unit` is about the τ over which f starts to fall."""
     ends, peak = [0.0, 2.0 ** round(math.log2(unit / 2))], abs(f(arithmetic.array([unit / 100, unit / 2])).value).max()
     while len(ends) < _MOST_RUNGS:
-        last, size = (abs(part).max() for part in f(arithmetic.array([ends[-1], ends[-1] * _BESIDE])))
-        if last <= max(peak, size) * arithmetic.eps:
+        last, error_scale = (abs(part).max() for part in f(arithmetic.array([ends[-1], ends[-1] * _BESIDE])))
+        if last <= max(peak, error_scale) * arithmetic.eps:
             break
         ends.append(float(np.float32(ends[-1] * _RUNG)))  # with few bits, widths and middles are exact
     within("oscillations", float(abs(omegas).max()) * ends[-1] ** 2 / (2 * np.pi), "ask for a lower frequency")
@@ -77,5 +81,5 @@ def transform(f: Function, unit: float, omegas: Array, arithmetic: Arithmetic, i
     for omega in omegas:
         scale = rules.Scale(1)
         found.append(sum(_over(panel, omega, is_sine, scale, arithmetic) for panel in panels))
-    value, size = np.transpose(found)
-    return Estimate(value, size + 2 * last * ends[-1] ** 2 / arithmetic.eps)
+    value, error_scale = np.transpose(found)
+    return Estimate(value, error_scale + 2 * last * ends[-1] ** 2 / arithmetic.eps)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inline, inner
-from hrsym.numeric.saddle import Box, Moments, saddle
+from hrsym.numeric.saddle import COVARIANCE, LOG_WEIGHT, MEAN_1, MEAN_2, VARIANCE_1, VARIANCE_2, Box, Moments, saddle
 
 ABOVE_IT, BELOW_IT, MARKED = range(3)
 FIRST, SECOND = 1, 2  # bits: which probes carry a mark
@@ -35,19 +35,19 @@ def moves(factors: Factors, column: int, first: int, second: int) -> tuple[int, 
 @inner
 def _either(one: Moments, other: Moments) -> Moments:
     """Of the sum of two weights."""
-    if other[0] == -math.inf:
+    if other[LOG_WEIGHT] == -math.inf:
         return one
-    if one[0] < other[0]:
+    if one[LOG_WEIGHT] < other[LOG_WEIGHT]:
         one, other = other, one
-    ratio = math.exp(other[0] - one[0])
-    share, first, second = ratio / (1 + ratio), other[1] - one[1], other[2] - one[2]
+    ratio = math.exp(other[LOG_WEIGHT] - one[LOG_WEIGHT])
+    share, first, second = ratio / (1 + ratio), other[MEAN_1] - one[MEAN_1], other[MEAN_2] - one[MEAN_2]
     return (
-        one[0] + math.log1p(ratio),
-        one[1] + share * first,
-        one[2] + share * second,
-        one[3] + share * (other[3] - one[3] + (1 - share) * first * first),
-        one[4] + share * (other[4] - one[4] + (1 - share) * first * second),
-        one[5] + share * (other[5] - one[5] + (1 - share) * second * second),
+        one[LOG_WEIGHT] + math.log1p(ratio),
+        one[MEAN_1] + share * first,
+        one[MEAN_2] + share * second,
+        one[VARIANCE_1] + share * (other[VARIANCE_1] - one[VARIANCE_1] + (1 - share) * first * first),
+        one[COVARIANCE] + share * (other[COVARIANCE] - one[COVARIANCE] + (1 - share) * first * second),
+        one[VARIANCE_2] + share * (other[VARIANCE_2] - one[VARIANCE_2] + (1 - share) * second * second),
     )
 
 
@@ -55,12 +55,12 @@ def _either(one: Moments, other: Moments) -> Moments:
 def _both(one: Moments, other: Moments, power: float = 1.0, factor: float = 0.0) -> Moments:
     """Of exp(factor) × one × other**power."""
     return (
-        one[0] + power * other[0] + factor,
-        one[1] + power * other[1],
-        one[2] + power * other[2],
-        one[3] + power * other[3],
-        one[4] + power * other[4],
-        one[5] + power * other[5],
+        one[LOG_WEIGHT] + power * other[LOG_WEIGHT] + factor,
+        one[MEAN_1] + power * other[MEAN_1],
+        one[MEAN_2] + power * other[MEAN_2],
+        one[VARIANCE_1] + power * other[VARIANCE_1],
+        one[COVARIANCE] + power * other[COVARIANCE],
+        one[VARIANCE_2] + power * other[VARIANCE_2],
     )
 
 
@@ -85,8 +85,8 @@ def _cells(logs: Array, factors: Factors, factor: int, marks: int, first: float,
     if not total:
         return _NOTHING
     ones, others = ones / total, others / total
-    spread = squares / total - ones * ones, products / total - ones * others, other_squares / total - others * others
-    return top + math.log(total), ones, others, spread[0], spread[1], spread[2]
+    variance, other_variance = squares / total - ones * ones, other_squares / total - others * others
+    return top + math.log(total), ones, others, variance, products / total - ones * others, other_variance
 
 
 @inner
@@ -97,9 +97,16 @@ def tilted(points: tuple[Array, Factors, int], first: float, second: float) -> M
     for factor in range(len(factors.copies)):
         copies, step = factors.copies[factor], _cells(logs, factors, factor, 0, first, second)
         if copies < 0:
-            rate, one, other = math.exp(step[0]), step[1], step[2]
-            squares = 0.0, one, other, step[3] + one * one, step[4] + one * other, step[5] + other * other
-            total = _both(total, squares, rate, rate - math.exp(_cells(logs, factors, factor, 0, 0.0, 0.0)[0]))
+            rate, one, other = math.exp(step[LOG_WEIGHT]), step[MEAN_1], step[MEAN_2]
+            squares = (
+                0.0,
+                one,
+                other,
+                step[VARIANCE_1] + one * one,
+                step[COVARIANCE] + one * other,
+                step[VARIANCE_2] + other * other,
+            )
+            total = _both(total, squares, rate, rate - math.exp(_cells(logs, factors, factor, 0, 0.0, 0.0)[LOG_WEIGHT]))
             step, log_copies, log_others = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 0.0
         else:
             total = _both(total, step, copies)

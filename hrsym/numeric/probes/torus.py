@@ -12,16 +12,18 @@ import numpy as np
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare, inline, inner
 from hrsym.numeric.probes.tilting import MARKED, Factors, centring, moves, tilted
-from hrsym.numeric.saddle import Box, Moments
+from hrsym.numeric.saddle import COVARIANCE, LOG_WEIGHT, MEAN_1, MEAN_2, VARIANCE_1, VARIANCE_2, Box, Moments
 
 Counts = tuple[int, int]  # the coefficients of n₁ and n₂
-_COUNTS = (1, 0), (0, 1), (-1, 1), (1, 1)
+_COUNTS = (1, 0), (0, 1), (-1, 1), (1, 1)  # n₁, n₂, their difference and their sum
 LINE_STEPS = -1, 1
-_BASES = (0, 1), (0, 2), (1, 2), (0, 3), (1, 3)
+_BASES = (0, 1), (0, 2), (1, 2), (0, 3), (1, 3)  # the pairs of `_COUNTS` that may span a torus
 _GENERIC = 0.0131, 0.0073  # in 1/σ: added to the tilts, so that no symmetry puts a zero of G on a node
 _LEAST_DEPTH = 4.0
 _MOST_HALVINGS = 12  # of a tilt that bounds a tail
 _FEW_BETWEEN = 8  # points between two probes, up to which a marked one among them changes a chance by much
+_BULK_DISCOUNT = 0.95  # the share of a rare box's e-folds that its depth is spared, in the bulk
+_PAIRS, _CHANCES = 8, 12  # where these start in the spare room, after the supports
 
 
 class Request(NamedTuple):
@@ -80,7 +82,7 @@ def _chernoff(
     """The value of a combination of the counts beyond which G, under its tilts, has a weight below exp(level)."""
     best = math.inf
     for _ in range(_MOST_HALVINGS):
-        bound = (tilted(points, tilts[0] + tilt * count[0], tilts[1] + tilt * count[1])[0] - level) / tilt
+        bound = (tilted(points, tilts[0] + tilt * count[0], tilts[1] + tilt * count[1])[LOG_WEIGHT] - level) / tilt
         if bound >= best:
             break
         best, tilt = bound, tilt / 2
@@ -100,14 +102,15 @@ def _fill_supports(
     span, steps = request.span, request.steps
     for k in range(4):
         i, j = _COUNTS[k]
-        mean, variance = i * at[1] + j * at[2], max(i * i * at[3] + 2 * i * j * at[4] + j * j * at[5], 0.0)
+        mean = i * at[MEAN_1] + j * at[MEAN_2]
+        variance = max(i * i * at[VARIANCE_1] + 2 * i * j * at[COVARIANCE] + j * j * at[VARIANCE_2], 0.0)
         if steps[0] == steps[1] == LINE_STEPS:
             reach = _bernstein(variance, 1 + (span[0] < 0 and i == j), depth) + 1
             lo, hi = mean - reach, mean + reach
         else:  # a long winding is too rare to be bounded by its length
             tilt = 2 * math.sqrt(2 * depth / (variance + 1 / depth))
-            lo = -_chernoff(points, tilts, at[0] - depth, (-i, -j), tilt) - 2
-            hi = _chernoff(points, tilts, at[0] - depth, (i, j), tilt) + 2
+            lo = -_chernoff(points, tilts, at[LOG_WEIGHT] - depth, (-i, -j), tilt) - 2
+            hi = _chernoff(points, tilts, at[LOG_WEIGHT] - depth, (i, j), tilt) + 2
         least = span[0] - span[1] if i < 0 else (i + j) * span[0]
         most = span[1] - span[0] if i < 0 else (i + j) * span[1]
         found[2 * k], found[2 * k + 1] = max(least, np.ceil(lo)), min(most, np.floor(hi))
@@ -138,7 +141,7 @@ def _window(box: Box, at: Moments, supports: Array, axis: int) -> tuple[float, f
     lo = max(own[0], box[axis][0], max(other[0], box[1 - axis][0]) + (least if axis else -most))
     hi = min(own[1], box[axis][1], min(other[1], box[1 - axis][1]) + (most if axis else -least))
     if lo > hi:
-        lo = hi = min(max(np.rint(at[1 + axis]), box[axis][0]), box[axis][1])
+        lo = hi = min(max(np.rint(at[MEAN_1 + axis]), box[axis][0]), box[axis][1])
     return lo, hi
 
 
@@ -208,13 +211,14 @@ def _limit(own: float, other: float, diagonal: float, size: int, depth: float) -
 def spare_room(request: Request) -> int:
     """For the supports, the pairs, and the chances of one point's steps."""
     (least, most), (lowest, highest) = request.steps
-    return 12 + (most - least + 1) * (highest - lowest + 1)
+    return _CHANCES + (most - least + 1) * (highest - lowest + 1)
 
 
 @bare
 def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tuple[float, float], spare: Array) -> Torus:
     """If its bound is not above the request's floor, the box cannot be reached."""
-    marks, depth, supports, pairs = request.marks & ~request.mixed, request.depth, spare[:8], spare[8:12]
+    marks, depth = request.marks & ~request.mixed, request.depth
+    supports, pairs = spare[:_PAIRS], spare[_PAIRS:_CHANCES]
     is_bulk = request.bulk and not (marks and _is_tight(box))
     steering = 0 if is_bulk else marks
     first, second, log_bound, at = centring(logs, factors, steering, box, request.floor, guess)
@@ -223,7 +227,7 @@ def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tupl
             (0.0, 0.0), log_bound, depth, 0.0, box, (_COUNTS[0], _COUNTS[1]), (1, 1), (0.0, 0.0, 0.0, 0.0), (0, 0)
         )
     if is_bulk:
-        depth = max(depth + 0.95 * min(log_bound, 0.0), _LEAST_DEPTH)
+        depth = max(depth + _BULK_DISCOUNT * min(log_bound, 0.0), _LEAST_DEPTH)
     _fill_supports((logs, factors, steering), (first, second), at, request, depth, supports)
     window = _window(box, at, supports, 0), _window(box, at, supports, 1)
     free, basis, sizes = (_is_free(box[0]), _is_free(box[1])), (_COUNTS[0], _COUNTS[1]), (0, 0)
@@ -235,10 +239,10 @@ def torus(logs: Array, factors: Factors, box: Box, request: Request, guess: tupl
         )
         if not k or needed[0] * needed[1] < sizes[0] * sizes[1]:
             basis, sizes = other, needed
-    variance = abs(at[3]) + abs(at[5])
+    variance = abs(at[VARIANCE_1]) + abs(at[VARIANCE_2])
     first += 0 if free[0] else _GENERIC[0] / (1 + math.sqrt(variance))
     second += 0 if free[1] else _GENERIC[1] / (1 + math.sqrt(variance))
-    _pairs(logs, factors, request, (first, second), spare[12:], pairs)
+    _pairs(logs, factors, request, (first, second), spare[_CHANCES:], pairs)
     decay = (
         _decay(pairs, basis, 1, 0),
         _decay(pairs, basis, 0, 1),

@@ -18,9 +18,10 @@ from hrsym.numeric.probes.nodes import Itself, Nodes, depth_of, factors_of, tabl
 from hrsym.numeric.probes.torus import LINE_STEPS, Request
 from hrsym.numeric.probes.windings import Windings
 
-_CHUNK = 1 << 15  # columns of tables at a time
+_CHUNK, _PRECISE_CHUNK = 1 << 15, 1 << 9  # columns of tables at a time: in floats, and with digits
 _FEWEST_SHARED = 1000  # such columns, from which threads pay
-_UNREACHED = -800.0, -1e15  # logs of a weight that counts as zero: in floats, and with digits
+_SPARE_DEPTH = 6  # e-folds, with digits
+_UNREACHED, _UNREACHED_WITH_DIGITS = -800.0, -1e15  # logs of a weight that counts as zero: in floats, and with digits
 
 
 def _request(probes: Probes, nodes: Sequence[Nodes], bulk: bool, ring: Windings | None) -> Request:
@@ -30,14 +31,17 @@ def _request(probes: Probes, nodes: Sequence[Nodes], bulk: bool, ring: Windings 
         mixed=sum(1 << k for k, one in enumerate(nodes) if one.plain is not None),
         span=(float(least), float(most)),
         steps=ring.steps if ring else (LINE_STEPS, LINE_STEPS),
-        depth=depth_of(arithmetic) + 6 * bool(arithmetic.digits),
-        floor=_UNREACHED[bool(arithmetic.digits)],
+        depth=depth_of(arithmetic) + _SPARE_DEPTH * bool(arithmetic.digits),
+        floor=_UNREACHED_WITH_DIGITS if arithmetic.digits else _UNREACHED,
         bulk=bool(bulk) and not arithmetic.digits,
     )
 
 
 def mixed(state: Equilibrium, anchored: Estimate, covered: Estimate, arithmetic: Arithmetic) -> Estimate:
-    """From the value in the anchored gas, and the integral over w of that in the covered gas."""
+    """From the value in the anchored gas, and the integral over w of that in the covered gas.
+
+    (1 − aρ)·anchored + ρ·∫ dw covered
+    """
     free, density = (arithmetic.number(share) for share in (1 - state.a * state.density, state.density))
     return added([scaled(anchored, free), scaled(covered, density)])
 
@@ -77,7 +81,9 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
         tick()
         with arithmetic.working():
             own = [one.rows(rows) for one in nodes]
-            own, (values, sizes), lost = ring.tables(own, itself) if ring else (own, tables(probes, own, itself), 0)
+            own, (values, error_scales), lost = (
+                ring.tables(own, itself) if ring else (own, tables(probes, own, itself), 0)
+            )
             boxes, plain = np.full((len(rows), 2, 2), [-np.inf, np.inf]), arithmetic.zeros((len(rows), 2))
         for k, one in enumerate(own):
             boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = one.lo, one.hi, 0 if one.plain is None else one.plain
@@ -85,7 +91,7 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
         def integrate(part: slice) -> Array:
             with arithmetic.working():
                 out = arithmetic.zeros((2, len(rows[part])))
-                contour.weights(values[part], sizes[part], factors, boxes[part], plain[part], request, out)
+                contour.weights(values[part], error_scales[part], factors, boxes[part], plain[part], request, out)
             return out
 
         step = len(rows) if arithmetic.digits or parts > 1 else max(_FEWEST_SHARED // len(factors.sides), 8)
@@ -94,10 +100,9 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
         return found
 
     # Tables of closed forms are mostly Python, which threads would only queue for. They then share the contours alone.
-    size, is_cheap = count * len(factors.sides), len(set(probes.times)) == 1 and probes.snapshots[0].is_closed
-    shared = thread_count() if size > _FEWEST_SHARED and not is_cheap else 1
-    parts = max(-(-size // (_CHUNK >> 6 * bool(arithmetic.digits))), shared)
+    columns, is_cheap = count * len(factors.sides), len(set(probes.times)) == 1 and probes.snapshots[0].is_closed
+    shared = thread_count() if columns > _FEWEST_SHARED and not is_cheap else 1
+    parts = max(-(-columns // (_PRECISE_CHUNK if arithmetic.digits else _CHUNK)), shared)
     chunks = np.array_split(np.arange(count), min(parts, count)) if count else []
-    return Estimate(
-        *np.hstack([arithmetic.zeros((2, 0)), *(map(work, chunks) if arithmetic.digits else thread_map(work, chunks))])
-    )
+    by_chunk = map(work, chunks) if arithmetic.digits else thread_map(work, chunks)
+    return Estimate(*np.hstack([arithmetic.zeros((2, 0)), *by_chunk]))

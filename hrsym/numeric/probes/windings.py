@@ -33,12 +33,12 @@ _SUMMED: tuple[Form, ...] = ((MARKED, ((-1, 1), (0, -1))),)
 _UNPROBED: tuple[Form, ...] = ((ABOVE_IT, ((0, 1),)),)
 
 
-def _in_first_turn(now: Snapshot, nodes: Nodes) -> tuple[Nodes, Array]:
+def _in_first_turn(snapshot: Snapshot, nodes: Nodes) -> tuple[Nodes, Array]:
     """With z in [0, room), and how many turns were taken off."""
-    margin = (abs(nodes.z) + now.room) * (TIE * now.arithmetic.eps)
-    turns = floor((nodes.z + margin) / now.room)
-    rest, rods = nodes.z - turns * now.room, turns.astype(float) * int(now.gas.count)
-    rest = np.where(rest <= margin, now.arithmetic.zeros(1), rest)
+    margin = (abs(nodes.z) + snapshot.room) * (TIE * snapshot.arithmetic.eps)
+    turns = floor((nodes.z + margin) / snapshot.room)
+    rest, rods = nodes.z - turns * snapshot.room, turns.astype(float) * int(snapshot.gas.count)
+    rest = np.where(rest <= margin, snapshot.arithmetic.zeros(1), rest)
     return nodes._replace(z=rest, lo=nodes.lo - rods, hi=nodes.hi - rods), turns
 
 
@@ -55,16 +55,17 @@ class Windings:
 
     @property
     def _unrescued(self) -> Probes:
-        """Most images are far out in a tail. If a closed form cancels there, its size says so."""
+        """Most images are far out in a tail. If a closed form cancels there, its error says so."""
         own = self.probes
         return probes(own.gas, own.times, own.anchor, replace(own.arithmetic, thorough=False))
 
     @cached_property
     def cells(self) -> Array:
         """The windings that a point can have. Axes: cell, probe. At one time they differ by one at most."""
-        first, second = [*(self.ranges or (now.features.windings for now in self.probes.snapshots)), np.zeros(1, int)][
-            :2
-        ]
+        first, second = [
+            *(self.ranges or (snapshot.features.windings for snapshot in self.probes.snapshots)),
+            np.zeros(1, int),
+        ][:2]
         found = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
         return found[abs(found[:, 0] - found[:, 1]) <= 1] if self._is_instant else found
 
@@ -93,15 +94,15 @@ class Windings:
     def _on_line(self, nodes: Sequence[Nodes], turns: Sequence[Array], itself: Itself | None) -> Estimate:
         """Axes: row, corner, factor, and the state at each probe."""
         corners, count, images = self._corners[0], len(nodes[0].z), []
-        for now, one, own_turns, steps in zip(self.probes.snapshots, nodes, turns, corners.T):
+        for snapshot, one, own_turns, steps in zip(self.probes.snapshots, nodes, turns, corners.T):
             distinct, places = np.unique(steps, return_inverse=True)
-            at = one.z[:, None] - now.arithmetic.array(distinct) * now.room
-            margin = (abs(at) + (abs(own_turns[:, None]) + 1) * now.room) * (TIE * now.arithmetic.eps)
-            at = snapped(at, own_kinks(now), margin)[:, places]
+            at = one.z[:, None] - snapshot.arithmetic.array(distinct) * snapshot.room
+            margin = (abs(at) + (abs(own_turns[:, None]) + 1) * snapshot.room) * (TIE * snapshot.arithmetic.eps)
+            at = snapped(at, own_kinks(snapshot), margin)[:, places]
             images.append(one.rows(np.repeat(np.arange(count), len(corners)))._replace(z=at.ravel()))
-        value, size = tables(self._unrescued, images, itself)
+        value, error_scale = tables(self._unrescued, images, itself)
         return Estimate(
-            *(part.reshape(count, len(corners), -1, 3, 3) for part in (value, size + _ROUNDINGS * abs(value)))
+            *(part.reshape(count, len(corners), -1, 3, 3) for part in (value, error_scale + _ROUNDINGS * abs(value)))
         )
 
     def _differences(self, line: Estimate, forms: Sequence[Sequence[Form]]) -> Iterator[Estimate]:
@@ -118,7 +119,7 @@ class Windings:
         return np.where(is_lower, 1, -1)[:, None] * (self.cells[:, 1] - self.cells[:, 0]) >= 0
 
     def tables(self, given: Sequence[Nodes], itself: Itself | None = None) -> tuple[list[Nodes], Estimate, Array]:
-        """The nodes within the first turn, their tables, and the size that the windings which are left out add."""
+        """The nodes within the first turn, their tables, and the error that the windings which are left out add."""
         arithmetic = self.probes.arithmetic
         nodes, turns = map(list, zip(*map(_in_first_turn, self.probes.snapshots, given)))
         line, possible = self._on_line(nodes, turns, itself), self._possible(nodes)
@@ -145,25 +146,24 @@ class Windings:
     def _left_out(self, nodes: Sequence[Nodes], turns: Sequence[Array], line: Array) -> Array:
         """About the weight of the samples in which a point is beyond the outermost images."""
         corners, chance, marks = self._corners[0], 0, 1.0
-        for probe, (now, one) in enumerate(zip(self.probes.snapshots, nodes)):
+        for probe, (snapshot, one) in enumerate(zip(self.probes.snapshots, nodes)):
             ends = (corners[:, probe].argmax(), BELOW_IT), (corners[:, probe].argmin(), ABOVE_IT)
             for corner, state in ends if probe != free_probe(self.probes, nodes) else ():
                 beyond = np.take(line[:, corner, :, :MARKED, :MARKED], state, axis=2 + probe).sum(axis=2)
                 chance = chance + beyond @ self.factors.copies.astype(int)
             for weight in one.weights[:1]:
                 fastest = max(
-                    abs(speed) for own in now.features.outlines for speed in own.speed_range(now.arithmetic.depth)
+                    abs(speed)
+                    for own in snapshot.features.outlines
+                    for speed in own.speed_range(snapshot.arithmetic.depth)
                 )
-                each = float(now.gas.count / now.room) if one.mark == "at" else 1 + abs(turns[probe].astype(float))
-                marks = (
-                    marks
-                    * each
-                    * (
-                        fastest ** (weight.moment if one.velocity is None else 0)
-                        if not now.gas.is_brownian and now.time
-                        else 1
-                    )
+                each = (
+                    float(snapshot.gas.count / snapshot.room)
+                    if one.mark == "at"
+                    else 1 + abs(turns[probe].astype(float))
                 )
+                power = weight.moment if one.velocity is None else 0
+                marks = marks * each * (fastest**power if not snapshot.gas.is_brownian and snapshot.time else 1)
         return chance * marks
 
 
@@ -175,28 +175,25 @@ def tilted_to(
     The outermost windings stand for those beyond, so their chances are all error. So are those near underflow.
     """
     arithmetic, ranges = own.arithmetic, []
-    nodes = [_in_first_turn(now, Nodes(z, n, n))[0] for now, z, n in zip(own.snapshots, at, counts)]
-    for now, one in zip(own.snapshots, nodes):
-        steps, margin = one.lo.astype(float) / int(own.gas.count), (len(now.features.windings) // 2 + 1) * widening
+    nodes = [_in_first_turn(snapshot, Nodes(z, n, n))[0] for snapshot, z, n in zip(own.snapshots, at, counts)]
+    for snapshot, one in zip(own.snapshots, nodes):
+        steps, margin = one.lo.astype(float) / int(own.gas.count), (len(snapshot.features.windings) // 2 + 1) * widening
         ranges.append(
             (
-                min(now.features.windings[0] - 1, steps.min() - margin),
-                max(now.features.windings[-1] + 1, steps.max() + margin),
+                min(snapshot.features.windings[0] - 1, steps.min() - margin),
+                max(snapshot.features.windings[-1] + 1, steps.max() + margin),
             )
         )
     if len(set(own.times)) == 1:
         ranges = [(np.min(ranges), np.max(ranges))] * len(ranges)
     within("windings", math.prod(hi - lo for lo, hi in ranges) ** (1 / len(ranges)), "ask for a less rare value")
     ring = Windings(own, tuple(np.arange(math.floor(lo), math.ceil(hi) + 1) for lo, hi in ranges))
-    value, size = ring.tables([Nodes(one.z, *np.zeros((2, len(one.z)))) for one in nodes])[1]
+    value, error_scale = ring.tables([Nodes(one.z, *np.zeros((2, len(one.z)))) for one in nodes])[1]
     sides = ring.factors.sides[:, : len(ranges)]
     is_rim = ((sides == sides.min(axis=0)) | (sides == sides.max(axis=0))).any(axis=1)[:, None, None]
     is_lost = is_rim | (value < (0 if arithmetic.digits else _NEAR_UNDERFLOW))
-    return (
-        ring.factors,
-        Estimate(value, size + value * is_lost * (len(ring.cells) / arithmetic.eps)),
-        [one.lo for one in nodes],
-    )
+    error_scale = error_scale + value * is_lost * (len(ring.cells) / arithmetic.eps)
+    return ring.factors, Estimate(value, error_scale), [one.lo for one in nodes]
 
 
 def _taken(line: Estimate, first: int, second: int, corners: Array) -> Estimate:

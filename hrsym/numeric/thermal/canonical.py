@@ -8,6 +8,7 @@ thousands of e-folds, so they are kept as logarithms, on panels across which the
 import math
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +26,20 @@ from hrsym.symbols import X
 _FLOAT_NODES = 22
 _NEVER = -1e250  # the logarithm of a weight that is nothing
 _STEEPEST = 6.0  # e-folds by which a weight may change across a panel: its small end keeps all but three digits
-_MOST_ROUNDS, _MOST_PARTS = 60, 8
+_MOST_ROUNDS, _MOST_PARTS = 60, 8  # of refining, and into which one round splits a panel
 _WORST_CASE = 8  # by which a running error bound exceeds the usual rounding
 _SPARE_DEPTH = 5  # e-folds
 _NARROWEST = 1e-13  # of a panel's place
+_UNDERFLOWN = -750  # the logarithm of a weight that is zero in floats
+_FIRST_CUTS = 17  # evenly spaced ones, beside the potential's landmarks
+
+
+class _Survey(NamedTuple):
+    """Axes: rod, panel."""
+
+    log_masses: Array  # the log of the rod's weight there
+    change: Array  # the e-folds across the panel
+    tails: Array  # the share of the last terms of its series
 
 
 def log_running_sum(logs: Array, arithmetic: Arithmetic) -> Array:
@@ -59,10 +70,11 @@ class Transfer:
         return np.where(logs > _NEVER, logs, _NEVER)
 
     def of_rod(self, rod: int) -> Array:
-        found = self._weights[rod] if rod in self._weights else self.log_weight(self.places + self.shifts[rod])
-        return (
-            self._weights.setdefault(rod, found) if self.arithmetic.digits else found
-        )  # floats would only fill the memory
+        """log w at the rod's places. It is kept only with digits: floats would only fill the memory."""
+        if rod in self._weights:
+            return self._weights[rod]
+        logs = self.log_weight(self.places + self.shifts[rod])
+        return self._weights.setdefault(rod, logs) if self.arithmetic.digits else logs
 
     def integrated(self, logs: Array, half: Array) -> Array:
         """The logarithm of the integral up to each node."""
@@ -71,9 +83,8 @@ class Transfer:
         whole = np.maximum(running[:, -1:], half * self.arithmetic.eps)
         before = log_running_sum((fn.log(whole) + top)[:, 0], self.arithmetic)[:-1, None]
         scale = np.maximum(before, top)
-        inside = np.maximum(
-            running[:, :-1], whole * self.arithmetic.eps**2
-        )  # on a panel that is too coarse, it can be negative
+        # On a panel that is too coarse, the running integral can be negative.
+        inside = np.maximum(running[:, :-1], whole * self.arithmetic.eps**2)
         return scale + fn.log(fn.exp(before - scale) + inside * fn.exp(top - scale))
 
     def _rows(self, rods: range, way: slice) -> Iterator[Array]:
@@ -92,8 +103,7 @@ class Transfer:
         return (self.arithmetic.fn.log(masses) + top)[:, 0]
 
     @cached_property
-    def _survey(self) -> tuple[Array, Array, Array]:
-        """For each rod and panel: the log of its weight, the e-folds across it, and the share of its last terms."""
+    def _survey(self) -> _Survey:
         found = []
         for rod in range(self.count):
             own = self.of_rod(rod)
@@ -103,17 +113,16 @@ class Transfer:
             )
             change = np.array([np.ptp(both.astype(float), axis=2).max(axis=0), abs(series).max(axis=(0, 2))])
             found.append((self._log_masses(both[0] + self.right[rod]), change[0].astype(float), change[1]))
-        masses, change, tails = map(np.array, zip(*found))
-        return masses, change, tails
+        return _Survey(*map(np.array, zip(*found)))
 
     @cached_property
     def log_totals(self) -> Array:
-        return np.array([log_running_sum(row, self.arithmetic)[-1] for row in self._survey[0]])
+        return np.array([log_running_sum(row, self.arithmetic)[-1] for row in self._survey.log_masses])
 
     @cached_property
     def log_shares(self) -> Array:
         """Of each rod in each panel, in floats."""
-        return (self._survey[0] - self.log_totals[:, None]).astype(float)
+        return (self._survey.log_masses - self.log_totals[:, None]).astype(float)
 
     @cached_property
     def rounding(self) -> float:
@@ -130,7 +139,9 @@ class Transfer:
     @cached_property
     def error(self) -> Array:
         """Relative, in eps: with what the polynomials leave out."""
-        left_out = (self.arithmetic.fn.exp(self._survey[0] - self.log_totals[:, None]) * self._survey[2]).sum(axis=1)
+        left_out = (
+            self.arithmetic.fn.exp(self._survey.log_masses - self.log_totals[:, None]) * self._survey.tails
+        ).sum(axis=1)
         return self.rounding + left_out.sum() / self.arithmetic.eps / math.sqrt(self.count)
 
     def parts(self, depth: float) -> Array:
@@ -173,7 +184,7 @@ class Transfer:
         tops = [own[rod].max(axis=1)[panels] for own in (self.left, self.right)]
         bound = self.log_weight(positions) + sum(tops) - self.log_totals[rod]
         is_inside = (y >= self.cuts[0]) & (y < self.cuts[-1]) if self.gas.in_box else True
-        rows = np.flatnonzero(is_inside & (bound > (_NEVER / 2 if self.arithmetic.digits else -750)))
+        rows = np.flatnonzero(is_inside & (bound > (_NEVER / 2 if self.arithmetic.digits else _UNDERFLOWN)))
         weights = self.rule.interpolation(local[rows])
         values = [fn.exp(own[rod, panels[rows]] - top[rows, None]) for own, top in zip((self.left, self.right), tops)]
         one, other = (np.maximum((weights * own).sum(axis=1), 0) for own in values)
@@ -184,12 +195,12 @@ class Transfer:
         return found
 
     def density(self, positions: Array, only: int | None = None) -> Estimate:
-        value, size = self.arithmetic.zeros((2, len(positions)))
+        value, error_scale = self.arithmetic.zeros((2, len(positions)))
         for rod in range(self.count) if only is None else [only]:
             tick()
             own = self._rod_density(rod, positions)
-            value, size = value + own.value, size + own.error_scale
-        return Estimate(value, size)
+            value, error_scale = value + own.value, error_scale + own.error_scale
+        return Estimate(value, error_scale)
 
     def rods_below(self, edges: Array) -> Array:
         """The mean number, in floats."""
@@ -223,7 +234,7 @@ def _in_floats(gas: Gibbs, depth: float) -> Transfer:
     lo, hi = map(float, _ends(gas, depth))
     marks = np.r_[gas.landmarks[::4], gas.landmarks[::4] - float(gas.a * (gas.N - 1))]
     with FLOAT.working():
-        cuts = np.unique(np.r_[np.linspace(lo, hi, 17), marks[(marks > lo) & (marks < hi)]])
+        cuts = np.unique(np.r_[np.linspace(lo, hi, _FIRST_CUTS), marks[(marks > lo) & (marks < hi)]])
         return _refined(gas, cuts, FLOAT, depth)
 
 

@@ -17,6 +17,8 @@ from hrsym.symbols import X, a
 
 DEPTH = 40  # e-folds below the bulk, where a mesh ends
 _NODES, _SMOOTH, _MOST_ROUNDS = 16, 1e-15, 80  # of a panel; its last coefficients' share of all rods
+_LOWEST, _EMPTY_BELOW = -800, -700  # levels (μ − U)/T: the lowest that is solved for, and where ρ is taken for zero
+_HELD = 1e-12  # of all rods, from which a panel holds some
 
 
 class LocalDensity:
@@ -33,14 +35,14 @@ class LocalDensity:
 
     def _at_levels(self, levels: Array) -> Array:
         """The root lies below the level, and below the one that pressure alone would give."""
-        flat = np.nan_to_num(levels, nan=-800).clip(-800, 1e300).ravel()
+        flat = np.nan_to_num(levels, nan=_LOWEST).clip(_LOWEST, 1e300).ravel()
         top = np.minimum(flat, np.log(np.maximum(flat + abs(np.log(self.a)), 1) / self.a)) if self.a else flat
 
         def residual(at: Array, rows: Array) -> tuple[Array, Array]:
             return self._level(at) - flat[rows], self._slope(at)
 
         root = solve_increasing(residual, top, 0 * top - np.inf, top + 1, FLOAT, enough=1e-15)
-        return np.where(flat > -700, self._density(root), 0).reshape(levels.shape)
+        return np.where(flat > _EMPTY_BELOW, self._density(root), 0).reshape(levels.shape)
 
     @cached_property
     def _solved(self) -> tuple[float, Array, Array]:
@@ -68,7 +70,8 @@ class LocalDensity:
 
     @property
     def level(self) -> float:
-        return self._solved[0]
+        level, _, _ = self._solved
+        return level
 
     def __call__(self, positions: Array) -> Array:
         with FLOAT.working():
@@ -79,7 +82,7 @@ class LocalDensity:
     def landmarks(self) -> Array:
         """The ends of the panels that hold rods."""
         _, cuts, rods = self._solved
-        is_held = rods > 1e-12 * rods.sum()
+        is_held = rods > _HELD * rods.sum()
         return np.unique(np.r_[cuts[:-1][is_held], cuts[1:][is_held]])
 
 

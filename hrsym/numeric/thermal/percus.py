@@ -24,7 +24,10 @@ from hrsym.symbols import X, a
 
 _NODES = 20
 _SMOOTH = 2e-14  # of the logarithm of Ξ: what a panel's last terms may add
-_NEWTON_STEPS, _MOST_LEVELS, _RIGHT_COUNT = 25, 60, 1e-11
+_NEWTON_STEPS, _SETTLED = 25, 1e-8  # on one panel; after a step so short, the next would be rounding
+_MOST_LEVELS, _RIGHT_COUNT = 60, 1e-11  # values of μ/T that are tried, until the count is right to this share
+_NARROWEST = 1e-13  # of the ends' distance from zero: a panel that is taken as it is
+_CELLS_PER_PANEL = 400  # what a panel counts for, against the limit on thermal cells
 _DELAYED_KINKS = 12  # each delay makes a kink smoother by one order
 
 
@@ -49,9 +52,9 @@ class _Rows:
             while (start := self.cuts[-1]) < stop:
                 tick()
                 end = stop if start + 1.2 * width >= stop else start + width
-                is_final = end - start < 1e-13 * abs(stops[[0, -1]]).max()
+                is_final = end - start < _NARROWEST * abs(stops[[0, -1]]).max()
                 width = max(width, (end - start) * 1.6) if self._added(start, end, is_final) else (end - start) / 3
-                within("thermal cells", len(self.cuts) * 400, "give fewer rods, or use 'lda'")
+                within("thermal cells", len(self.cuts) * _CELLS_PER_PANEL, "give fewer rods, or use 'lda'")
 
     def __call__(self, places: Array) -> Array:
         if not len(self.series):
@@ -77,11 +80,11 @@ class _Rows:
                 return False
             step = np.linalg.solve(np.eye(_NODES) + gains * rates, miss)
             logs = logs - step.clip(-2)
-            if abs(step).max() < 1e-8:
+            if abs(step).max() < _SETTLED:
                 break
         series = half * np.exp(logs) @ self.to_primitive
         noise = _SMOOTH * (1 + abs(series).sum() * (abs(levels[logs.argmax()]) + self.before[-1]) / 50)
-        if not is_final and not (abs(step).max() < 1e-8 and abs(series[-3:]).max() < noise):
+        if not is_final and not (abs(step).max() < _SETTLED and abs(series[-3:]).max() < noise):
             return False
         self.cuts, self.before = np.r_[self.cuts, end], np.r_[self.before, self.before[-1] + series.sum()]
         self.series, self._last = np.vstack([self.series, series]), logs[-1]

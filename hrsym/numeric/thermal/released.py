@@ -142,16 +142,14 @@ class Released:
 
     def density(self, positions: Array, moment: int, rods: range) -> Estimate:
         """Good to a share of the largest term."""
-        (cuts, terms), (value, size) = self._table(moment), np.zeros((2, len(positions)))
+        (cuts, terms), (value, error_scale) = self._table(moment), np.zeros((2, len(positions)))
         tails = abs(terms @ self.rule.to_series[:, -3:]).sum(axis=2) / FLOAT.eps
         for rod in rods:
             own, panels, inside = self._read(cuts, terms, rod, positions)
             floor = 10 * abs(terms[:, rod]).max() * (inside | (not self.gas.in_box))
-            value, size = (
-                value + own * inside,
-                size + (tails[panels, rod] + abs(own) * self.starts.error) * inside + floor,
-            )
-        return Estimate(value, size)
+            value = value + own * inside
+            error_scale = error_scale + (tails[panels, rod] + abs(own) * self.starts.error) * inside + floor
+        return Estimate(value, error_scale)
 
     def weight_below(self, edges: Array, moment: Any) -> Array:
         cuts, terms = self._table(moment)
