@@ -72,8 +72,9 @@ def _exact(gas: Gibbs, time: Expr, positions: Array, moment: int, rod: int | Non
         at = arithmetic.typed(positions[rows])
         if not is_thermal(gas, time):
             return released(gas, time).density(at, moment, range(int(gas.N)) if rod is None else range(rod, rod + 1))
-        own = transfer(gas, arithmetic)
-        return Estimate(*(part * _weight(gas, moment, arithmetic) for part in own.density(at, rod)))
+        value, error_scale = transfer(gas, arithmetic).density(at, rod)
+        weight = _weight(gas, moment, arithmetic)
+        return Estimate(value * weight, error_scale * weight)
 
     return accurately(compute, len(positions), digits, lambda: _NO_MENDING)
 
@@ -95,10 +96,10 @@ def by_time(gas: Gas, X: Any, t: Any, digits: Any, values: Any) -> Any:
     if gas.unknowns or is_symbolic([X, t]):
         raise ModelError(f"{gas!r:.60} has this density in numbers, and not as a formula: give the symbols values")
     (positions, times), shape = as_arrays({"X": X, "t": t})
-    found = np.zeros(len(positions), object if digits else float)
+    results = np.zeros(len(positions), object if digits else float)
     for time in dict.fromkeys(times.tolist()):
-        found[times == time] = values(non_negative(time, "t"), positions[times == time])
-    return found.reshape(shape)[()]
+        results[times == time] = values(non_negative(time, "t"), positions[times == time])
+    return results.reshape(shape)[()]
 
 
 def bin_averages(gas: Gas, edges: Array, time: Expr, moments: Sequence[Any], method: str) -> Array:

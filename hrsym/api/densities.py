@@ -192,7 +192,7 @@ def density(
             gas, X, t, digits, chosen, lambda snapshot, at: Proof(snapshot, moment, chosen).density(at), "bin_average"
         )
     if isinstance(gas, Equilibrium) and method not in ("percus", "lda"):
-        return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_density(own, moment))
+        return everywhere(gas, {"X": X}, {"t": t}, digits, lambda state, _: equilibrium.mean_density(state, moment))
     if method in ("gaussian", "edgeworth", "small-a"):
         off_ring(gas, f"method {method!r}", "use 'series' or 'exact'")
     is_in_trap = gas.is_trapped and method == "euler" and np.any(unlabelled(t, "t") != 0)
@@ -289,8 +289,8 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
             gas, X, t, digits, lambda time, at: confined.at_one_time(gas, time, at, 0, "exact", digits, rank)
         )
     if is_symbolic(i):
-        own = Aliases(gas, [place := exact(X, "X")], [time := non_negative(t, "t")], [exact(i, "i")])
-        return own.result(exact_sums.rod_density(own.gas, own(rank), own(place), own(time)))
+        aliases = Aliases(gas, [place := exact(X, "X")], [time := non_negative(t, "t")], [exact(i, "i")])
+        return aliases.result(exact_sums.rod_density(aliases.gas, aliases(rank), aliases(place), aliases(time)))
     return observe(_RodDensity(rank), gas, {"X": X}, {"t": t}, digits)
 
 
@@ -318,7 +318,7 @@ def _between_edges(gas: Gas, edges: Array, time: Expr, requests: list[bins.Reque
     places = [as_typed(edge) - turns for edge in edges]
     below = [Below(place, time, moment, name) for (moment, _), name in zip(requests, names) for place in places]
     with ABSOLUTE.working(), progress("hrsym"):
-        means = Route().values(gas, [[settled(gas, one)] for one in below], ABSOLUTE).value
+        means = Route().values(gas, [[settled(gas, charge)] for charge in below], ABSOLUTE).value
     return np.diff(means.reshape(len(requests), -1)) / np.diff(edges)
 
 
@@ -359,16 +359,20 @@ def bin_average(
     if method == "exact" or gas.a == 0 or gas.is_equilibrium:
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
     gas, origin = centred(gas)
-    snapshot, cuts = (
-        snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE),
-        from_origin(cuts, origin).astype(float),
-    )
+    snapshot = snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
+    cuts = from_origin(cuts, origin).astype(float)
     with ABSOLUTE.working(), progress("hrsym"):
         if method == "euler" and not (gas.on_ring or (moment and gas.in_box) or snapshot.has_point_masses):
-            value, error_scale = (part / np.diff(cuts) for part in series.euler_weights(snapshot, cuts, moment, chosen))
+            value, error_scale = (
+                array / np.diff(cuts) for array in series.euler_weights(snapshot, cuts, moment, chosen)
+            )
             if error_scale.max() * ABSOLUTE.eps <= _EULER_BINS * abs(value).max():  # else narrow bins have cancelled
                 return value
-        marks = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
+        breakpoints = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
     if method == "navier-stokes":
-        return averages(partial(_flow(gas, time, method, cuts).density, moment=moment, species=species), cuts, marks)
-    return averages(partial(density, gas, t=t, moment=moment, species=species, method=method, order=order), cuts, marks)
+        return averages(
+            partial(_flow(gas, time, method, cuts).density, moment=moment, species=species), cuts, breakpoints
+        )
+    return averages(
+        partial(density, gas, t=t, moment=moment, species=species, method=method, order=order), cuts, breakpoints
+    )

@@ -41,16 +41,16 @@ _PLOT_ACCURACY, _MOST_WIDENINGS = 1e-6, 40
 _ONE_PROBE_VALUE, _TWO_PROBE_VALUE = 0.1, 30  # what one value of a law costs, in means of its readings
 
 
-def _standard(gas: Gas, own: Combination) -> Standard:
-    return standard(gas, settled(gas, *translated(gas, [own])) if equilibrium_of(gas) else own)
+def _standard(gas: Gas, observable: Combination) -> Standard:
+    return standard(gas, settled(gas, *translated(gas, [observable])) if equilibrium_of(gas) else observable)
 
 
 def _law_in(arithmetic: Arithmetic, gas: Gas, law: Standard) -> Any:
-    moments = [snapshot_of(gas, reading.time, gas.anchor, arithmetic) for reading in law.readings]
+    snapshots = [snapshot_of(gas, reading.time, gas.anchor, arithmetic) for reading in law.readings]
     if law.is_discrete:
-        counts = tuple(count_at(snapshot, reading.place) for snapshot, reading in zip(moments, law.readings))
+        counts = tuple(count_at(snapshot, reading.place) for snapshot, reading in zip(snapshots, law.readings))
         return TwoCounts(counts, tuple(map(int, law.multiples))) if counts[1:] else OneCount(*counts)  # type: ignore[arg-type]
-    rods = tuple(rod_at(snapshot, int(reading.place)) for snapshot, reading in zip(moments, law.readings))
+    rods = tuple(rod_at(snapshot, int(reading.place)) for snapshot, reading in zip(snapshots, law.readings))
     return TwoPositions(rods, arithmetic.number(law.multiples[0])) if rods[1:] else OnePosition(*rods)  # type: ignore[arg-type]
 
 
@@ -65,8 +65,8 @@ class Distribution:
 
     @cached_property
     def _standard(self) -> tuple[Gas, Standard]:
-        gas, (own,) = in_numbers(self.gas, [self.observable])
-        return gas, _standard(gas, own)
+        gas, (observable,) = in_numbers(self.gas, [self.observable])
+        return gas, _standard(gas, observable)
 
     @property
     def _centred_gas(self) -> Gas:
@@ -88,7 +88,7 @@ class Distribution:
     @cached_property
     def _effort(self) -> float:
         gas, law = self._standard
-        each = moments.effort(with_points(gas), {(((one, 1),),): 1 for one in law.readings})
+        each = moments.effort(with_points(gas), {(((reading, 1),),): 1 for reading in law.readings})
         return (
             each
             * (_TWO_PROBE_VALUE if law.readings[1:] else _ONE_PROBE_VALUE)
@@ -99,27 +99,27 @@ class Distribution:
         """The M of each value, exactly."""
         (flat,), shape = as_arrays({"value": values})
         law = self._form
-        found = np.array([(as_typed(value) - law.origin) / law.unit for value in flat.tolist()], object)
+        m = np.array([(as_typed(value) - law.origin) / law.unit for value in flat.tolist()], object)
         for k, value in enumerate(flat.tolist() if law.is_discrete else ()):
             if isinstance(value, float):  # 1/3 stands for the third that it was rounded from
-                nearest = sp.floor(found[k] + sp.S.Half)
-                if abs((found[k] - nearest) * law.unit) <= 2 * FLOAT.eps * (abs(value) + abs(law.origin)):
-                    found[k] = nearest
-        return found, shape
+                nearest = sp.floor(m[k] + sp.S.Half)
+                if abs((m[k] - nearest) * law.unit) <= 2 * FLOAT.eps * (abs(value) + abs(law.origin)):
+                    m[k] = nearest
+        return m, shape
 
     def _values(
         self, compute: Callable[[Any, Array], Estimate], m: Array, shape: tuple[int, ...], kept: Array = None
     ) -> Any:
         """`compute(law, m)` where `kept`, and elsewhere zero."""
-        rows, found = np.flatnonzero(np.ones(len(m)) if kept is None else kept), Arithmetic(self.digits).zeros(len(m))
+        rows, chances = np.flatnonzero(np.ones(len(m)) if kept is None else kept), Arithmetic(self.digits).zeros(len(m))
 
-        def own(arithmetic: Arithmetic, some: Array) -> Estimate:
+        def in_arithmetic(arithmetic: Arithmetic, some: Array) -> Estimate:
             asked = m[rows[some]]
             return compute(self._law(arithmetic), asked if asked.dtype != object else arithmetic.array(asked))
 
-        found[rows] = accurately(own, len(rows), self.digits, lambda: self._effort)
-        found[found <= 0] = Arithmetic(self.digits).zeros(1)  # a chance that has cancelled to rounding
-        return found.reshape(shape)[()]
+        chances[rows] = accurately(in_arithmetic, len(rows), self.digits, lambda: self._effort)
+        chances[chances <= 0] = Arithmetic(self.digits).zeros(1)  # a chance that has cancelled to rounding
+        return chances.reshape(shape)[()]
 
     def _formulas(
         self, derive: Callable[[Gas, Standard, Expr], Expr], values: Any, is_discrete: bool | None = None
@@ -127,17 +127,17 @@ class Distribution:
         if self.digits:
             raise ModelError(f"digits = {self.digits} asks for numbers, but the input holds symbols: give them values")
         (flat,), shape = as_arrays({"value": values}, symbolic=True)
-        own, (observable,) = in_symbols(self.gas, [self.observable], list(flat))
-        _require_kind(law := _standard(own.gas, observable), is_discrete)
+        aliases, (observable,) = in_symbols(self.gas, [self.observable], list(flat))
+        _require_kind(law := _standard(aliases.gas, observable), is_discrete)
 
         def formula(m: Expr) -> Expr:
-            if not isinstance(own.gas, Equilibrium) or not law.readings:
-                return derive(own.gas, law, m)
-            return mixed(own.gas, lambda gas, by: derive(gas, law.moved_right(by), m - law.push * by))
+            if not isinstance(aliases.gas, Equilibrium) or not law.readings:
+                return derive(aliases.gas, law, m)
+            return mixed(aliases.gas, lambda gas, by: derive(gas, law.moved_right(by), m - law.push * by))
 
-        found = np.empty(len(flat), object)
-        found[:] = [own.result(formula((own(value) - law.origin) / law.unit)) for value in flat]
-        return found.reshape(shape)[()]
+        formulas = np.empty(len(flat), object)
+        formulas[:] = [aliases.result(formula((aliases(value) - law.origin) / law.unit)) for value in flat]
+        return formulas.reshape(shape)[()]
 
     def _is_symbolic(self, values: Any) -> bool:
         return has_symbols(self.gas, [self.observable]) or is_symbolic(values)
@@ -152,18 +152,18 @@ class Distribution:
         m, shape = self._in_units(value)
         if not law.readings:
             return _certain(m == 0, shape, self.digits)
-        return self._values(lambda law, m: law.pmf(m), _whole(m, sp.floor), shape, [one.is_Integer for one in m])
+        return self._values(lambda law, m: law.pmf(m), _whole(m, sp.floor), shape, [entry.is_Integer for entry in m])
 
     def pdf(self, value: Any) -> Any:
         """The probability density of a combination of positions."""
         if self._is_symbolic(value):
             return self._formulas(lambda gas, law, m: exact_laws.pdf(gas, law, m) / abs(law.unit), value, False)
-        gas, own = self._standard
-        _require_kind(own, False)
-        if not own.readings[1:] and (rod := _law_in(FLOAT, with_points(gas), own).rod).may_be_on_mass:
+        gas, form = self._standard
+        _require_kind(form, False)
+        if not form.readings[1:] and (rod := _law_in(FLOAT, with_points(gas), form).rod).may_be_on_mass:
             require_no_point_masses(rod.snapshot, gas.select(None), "cdf")
         return self._values(
-            lambda law, m: Estimate(*(part / law.arithmetic.number(abs(own.unit)) for part in law.pdf(m))),
+            lambda law, m: Estimate(*(array / law.arithmetic.number(abs(form.unit)) for array in law.pdf(m))),
             *self._in_units(value),
         )
 
@@ -174,7 +174,7 @@ class Distribution:
         law, (m, shape) = self._form, self._in_units(value)
         upper = bool(law.unit < 0)
         if not law.readings:
-            return _certain(np.array([bool(one >= 0) for one in m]), shape, self.digits)
+            return _certain(np.array([bool(entry >= 0) for entry in m]), shape, self.digits)
         if law.is_discrete:
             m = _whole(m, sp.ceiling) if upper else _whole(m, sp.floor) + 1
         return self._values(lambda law, m: law.tail(m, upper), m, shape)
@@ -202,12 +202,12 @@ class Distribution:
 
     def _bulk(self) -> Array:
         """Values from one thin tail to the other, in rising order."""
-        law, rough = self._form, Distribution(self.gas, self.observable, None)
+        law, in_floats = self._form, Distribution(self.gas, self.observable, None)
         with FLOAT.working():
             middle, width = self._law(FLOAT).typical if law.readings else (0, 1)
         reach, farthest = np.array([-width, width], float), np.full(2, np.inf)
         for _ in range(_MOST_WIDENINGS):
-            chances = rough.cdf(float(law.origin) + float(law.unit) * (middle + reach))
+            chances = in_floats.cdf(float(law.origin) + float(law.unit) * (middle + reach))
             tails = np.where(np.array([True, False]) == bool(law.unit > 0), chances, 1 - chances)
             farthest = np.where(tails < _HEAVY_TAIL, np.minimum(farthest, _HEAVY_REACH * abs(reach)), farthest)
             if (thin := (tails < _PLOTTED_TAIL) | (abs(reach) > farthest)).all():
@@ -215,7 +215,7 @@ class Distribution:
             reach *= np.where(thin, 1, 1.5)
         grid = np.linspace(middle + reach[0], middle + reach[1], _PLOTTED_VALUES)
         m = map(int, np.unique(np.rint(grid))) if law.is_discrete else map(as_typed, grid)
-        return np.array(sorted(law.origin + law.unit * one for one in m), object)
+        return np.array(sorted(law.origin + law.unit * entry for entry in m), object)
 
     def plot(self, ax: Any = None, label: str | None = None) -> Any:
         """The law on Matplotlib axes, which it returns."""
@@ -223,11 +223,11 @@ class Distribution:
 
         if self._is_symbolic(0):
             raise ModelError("a plot needs numbers, but the gas or the observable holds symbols: give them values")
-        ax, rough = ax or plt.gca(), Distribution(self.gas, self.observable, None)
+        ax, in_floats = ax or plt.gca(), Distribution(self.gas, self.observable, None)
         is_discrete = self._form.is_discrete
         with good_to(_PLOT_ACCURACY):
             values = self._bulk()
-            heights = (rough.pmf if is_discrete else rough.pdf)(values)
+            heights = (in_floats.pmf if is_discrete else in_floats.pdf)(values)
         ax.plot(values.astype(float), heights, "o-" if is_discrete else "-", label=label)
         ax.set(xlabel=str(self.observable), ylabel="probability" if is_discrete else "probability density")
         if label:

@@ -66,9 +66,9 @@ def _in_cells(gas: Gas, time: Expr, method: str, cells: Cells) -> Array:
         raise ModelError("some points' places are certain, which these cells cannot hold: spread their starts")
     with ABSOLUTE.working(), progress("hrsym"):
         if gas.on_ring:
-            marks = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
+            breakpoints = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
             return np.array(
-                [averages(partial(_on_ring, snapshot, band, method == "exact"), edges, marks) for band in bands]
+                [averages(partial(_on_ring, snapshot, band, method == "exact"), edges, breakpoints) for band in bands]
             )
         weights = [series.euler_weights(snapshot, edges, band, gas.select(None)).value for band in bands]
         return np.array(weights) / np.diff(edges)

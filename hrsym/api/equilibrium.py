@@ -43,15 +43,15 @@ def everywhere(
     """A closed form `value(state, *place)`, as a formula or as numbers in the shape of the input."""
     digits = checked_digits(digits)
     if state.unknowns or is_symbolic([*places.values(), *times.values()]):
-        return formulas_at(state, places, times, digits, lambda own, *at: value(own, *at[len(times) :]))
+        return formulas_at(state, places, times, digits, lambda aliased, *at: value(aliased, *at[len(times) :]))
     columns, shape = as_arrays(places | times)
     for name, column in zip(times, columns[len(places) :]):
         non_negative(column.min(initial=0), name)
     variables = [inner(name, 21) for name in places]
     formula = value(state, *variables)
     given = {variable: column for variable, column in zip(variables, columns) if formula.has(variable)}
-    found = values_of(formula, given, math.prod(shape) if given else 1, digits)
-    return np.array(np.broadcast_to(found, math.prod(shape))).reshape(shape)[()]
+    values = values_of(formula, given, math.prod(shape) if given else 1, digits)
+    return np.array(np.broadcast_to(values, math.prod(shape))).reshape(shape)[()]
 
 
 def checked_moments(state: Gas, moments: Any) -> tuple[int, int]:
@@ -234,7 +234,7 @@ def two_rods(
     if any(orders) and (order is not None or lapse.any()):
         with_plain_flight(state, "equilibrium's correlation of velocities at two times", "use .anchored, or Below")
     if order is not None:
-        ways = np.frompyfunc(lambda one: sp.sign(one) or 1, 1, 1)(lapse)
+        ways = np.frompyfunc(lambda interval: sp.sign(interval) or 1, 1, 1)(lapse)
         values = _from_rod(_SeenInSeries(state, orders, order), distance * ways, abs(lapse), digits)
         return values.reshape(first.shape)[()]
     is_formula = bool(state.unknowns) or is_symbolic([distance, lapse])
@@ -262,7 +262,7 @@ def pressure(gas: Equilibrium, *, digits: int | None = None) -> Any:
     if not state.flight.moves_at_its_velocity:
         raise ModelError(f"rods in {state.flight} flight carry no momentum: use Ballistic()")
     state.checked_moment(2, (0,))
-    return everywhere(state, {"X": 0}, {}, digits, lambda own, _: equilibrium.pressure(own))
+    return everywhere(state, {"X": 0}, {}, digits, lambda aliased, _: equilibrium.pressure(aliased))
 
 
 @in_turn

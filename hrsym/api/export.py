@@ -27,7 +27,7 @@ def _entries(result: Any) -> Array:
     """A result's expressions or equations, in its shape."""
     given = np.array(result.tolist() if isinstance(result, sp.MatrixBase) else result, object)
     checked = np.frompyfunc(
-        lambda one: one if isinstance(one, sp.Equality) else exact(one, "result", infinite=True), 1, 1
+        lambda entry: entry if isinstance(entry, sp.Equality) else exact(entry, "result", infinite=True), 1, 1
     )
     if not given.size:
         raise ModelError(f"result = {result!r} is empty: give an expression")
@@ -69,11 +69,11 @@ def export(result: Any, language: str, *variables: Any, name: str = "f") -> str:
     entries = _entries(result.at() if isinstance(result, Series) else result)
     is_symbolic, formulas = key == "mathematica", list[Expr](entries.flat)
     if not is_symbolic:
-        formulas = [one.lhs - one.rhs if isinstance(one, sp.Equality) else one for one in formulas]
+        formulas = [expr.lhs - expr.rhs if isinstance(expr, sp.Equality) else expr for expr in formulas]
     together = as_typed(sp.Tuple(*formulas))
     if not variables and not is_symbolic:
         variables = tuple(sorted(symbols_of(together), key=sp.default_sort_key))
     together, listed = as_function_of(together, variables, complete=not is_symbolic)
-    if len(set(listed)) < len(listed) or not all(one.is_symbol for one in listed):
+    if len(set(listed)) < len(listed) or not all(expr.is_symbol for expr in listed):
         raise ModelError(f"the variables {listed} are not distinct symbols: list each symbol once")
     return _SOURCES[key](list(together), entries.shape, listed, name)

@@ -102,9 +102,9 @@ def _start_of(gas: Gas, is_exact: bool, tolerance: float) -> states.State:
 def _domain_of(gas: Gas, state: states.State, t: Any) -> tuple[float, float]:
     """On the line: where the rods are at time t, or where they start if that alone is known."""
     is_mapped = gas.is_ballistic and not gas.is_gibbs
-    marks = states.of_gas(gas, exact(t, "t"), False, 1).landmarks if is_mapped else state.landmarks
-    margin = float(gas.a) or np.ptp(marks) / 100 or 1.0
-    return marks.min() - margin, marks.max() + margin
+    landmarks = states.of_gas(gas, exact(t, "t"), False, 1).landmarks if is_mapped else state.landmarks
+    margin = float(gas.a) or np.ptp(landmarks) / 100 or 1.0
+    return landmarks.min() - margin, landmarks.max() + margin
 
 
 def _solved(

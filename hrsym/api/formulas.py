@@ -33,17 +33,17 @@ def _in_z(gas: Gas, t: Any, call: str, *variables: Expr) -> tuple[Aliases, Expr]
     """The aliases and the time, for a result that is a function of these variables, and of t unless one is given."""
     time = symbols.t if t is None else non_negative(t, "t")
     Aliases(of_points(gas, call)).require_absent(call, *[symbols.t] * (t is None))
-    own = Aliases(gas, times=[time])
-    own.require_absent(call, *variables)
-    return own, own(time)
+    aliases = Aliases(gas, times=[time])
+    aliases.require_absent(call, *variables)
+    return aliases, aliases(time)
 
 
-def _with_marker(own: Aliases, formula: Expr) -> Expr:
+def _with_marker(aliases: Aliases, formula: Expr) -> Expr:
     """`cumulants` and `moments` take the user's s for the marker, if ours is not there."""
-    found = own.result(formula)
-    if (taken := own_symbol(found, symbols.s)) != symbols.s:
+    restored = aliases.result(formula)
+    if (taken := own_symbol(restored, symbols.s)) != symbols.s:
         raise ModelError(f"your symbol {taken} would be taken for the marker of the count: rename it")
-    return found
+    return restored
 
 
 def _of_probes(gas: Gas, probes: Any) -> Expr:
@@ -52,11 +52,13 @@ def _of_probes(gas: Gas, probes: Any) -> Expr:
     except (TypeError, ValueError) as error:
         message = f"probes = {probes!r:.80} is not a list of pairs: give [(z1, t1), (z2, t2), ...]"
         raise error if isinstance(error, ModelError) else ModelError(message) from None
-    own, markers = Aliases(gas, places, times), sp.symbols(f"s_1:{len(places) + 1}")
-    own.require_absent("generating_function", *markers)
-    found = Generating(own.gas, tuple(map(own, times)))(range(len(places)))
-    values = {marker(k): one for k, one in enumerate(markers)} | {place(k): own(z) for k, z in enumerate(places)}
-    return own.result(rebound(found, values))
+    aliases, markers = Aliases(gas, places, times), sp.symbols(f"s_1:{len(places) + 1}")
+    aliases.require_absent("generating_function", *markers)
+    g = Generating(aliases.gas, tuple(map(aliases, times)))(range(len(places)))
+    values = {marker(k): symbol for k, symbol in enumerate(markers)} | {
+        place(k): aliases(z) for k, z in enumerate(places)
+    }
+    return aliases.result(rebound(g, values))
 
 
 @in_turn
@@ -77,26 +79,26 @@ def generating_function(
         if t is not None or observed is not None:
             raise ModelError("probes have their own times, and observe no rod: give probes without t and observed")
         return _of_probes(off_ring(of_points(gas, "G"), "G of several probes"), probes)
-    own, time = _in_z(gas, t, "generating_function", symbols.s, symbols.z)
+    aliases, time = _in_z(gas, t, "generating_function", symbols.s, symbols.z)
     if gas.on_ring:
-        parts = generating.ring_factors(own.gas, time)
+        factors = generating.ring_factors(aliases.gas, time)
     else:
-        parts = generating.factors(own.gas, time, own.gas.anchor, modes=modes)
+        factors = generating.factors(aliases.gas, time, aliases.gas.anchor, modes=modes)
     if observed is not None:
-        chosen = [part for part in parts if part.index in gas.select(observed)]
-        if len(chosen) > 1 or any(part.spread for part in chosen):
+        chosen = [factor for factor in factors if factor.index in gas.select(observed)]
+        if len(chosen) > 1 or any(factor.spread for factor in chosen):
             raise ModelError(f"the points of {observed!r} differ, so no one rod stands for them: use observed_weight")
-        parts = [replace(p, count=p.count - 1) if p in chosen and p.count is not None else p for p in parts]
-    return _with_marker(own, generating.product(parts))
+        factors = [replace(p, count=p.count - 1) if p in chosen and p.count is not None else p for p in factors]
+    return _with_marker(aliases, generating.product(factors))
 
 
 @in_turn
 def observed_weight(gas: Gas, t: Any = None, moment: int = 0, *, species: str | None = None) -> Expr:
     """W(s; z, t), such that the density is Σ_n [s^n] W·G at z = X − a·n − offset."""
-    own, time = _in_z(gas, t, "observed_weight", symbols.s, symbols.z)
+    aliases, time = _in_z(gas, t, "observed_weight", symbols.s, symbols.z)
     chosen = gas.select(species)
-    parts = generating.factors(own.gas, time, own.gas.anchor, gas.checked_moment(moment, chosen), modes=True)
-    return _with_marker(own, generating.observed_weight(parts, chosen))
+    factors = generating.factors(aliases.gas, time, aliases.gas.anchor, gas.checked_moment(moment, chosen), modes=True)
+    return _with_marker(aliases, generating.observed_weight(factors, chosen))
 
 
 def _in_marker(expr: Any) -> Expr:
@@ -140,15 +142,15 @@ def series(subject: Any, order: int, t: Any = None, moment: int = 0, *, species:
     order = whole(order, "order", 0, "order")
     if isinstance(subject, str | list | tuple):
         return symbolic_series.abstract(subject, order)
-    own, time = _in_z(subject, t, "series", symbols.z)
+    aliases, time = _in_z(subject, t, "series", symbols.z)
     chosen = subject.select(species)
-    found = symbolic_series.of_gas(own.gas, time, order, subject.checked_moment(moment, chosen), chosen)
+    expansion = symbolic_series.of_gas(aliases.gas, time, order, subject.checked_moment(moment, chosen), chosen)
     return symbolic_series.Series(
-        [*map(own.result, found.cumulants)],
-        [*map(own.result, found.weights)],
+        [*map(aliases.result, expansion.cumulants)],
+        [*map(aliases.result, expansion.weights)],
         subject.a,
         subject.room if subject.in_box else None,
-        _corrections={name: own.result(value) for name, value in found._corrections.items()},
+        _corrections={name: aliases.result(value) for name, value in expansion._corrections.items()},
         _length=getattr(subject.geometry, "L", None),
     )
 
@@ -157,18 +159,18 @@ def as_function_of(formula: Expr, variables: Sequence[Any], complete: bool = Tru
     """The formula in these variables. A symbol that is not among them is the one variable of its name."""
     if len(variables) == 1 and isinstance(variables[0], list | tuple):
         variables = variables[0]
-    own = tuple(exact(variable, "a variable") for variable in variables)
-    names, symbols = [str(variable) for variable in own], symbols_of(formula)
-    for symbol in sorted(symbols - set(own), key=sp.default_sort_key):
+    arguments = tuple(exact(variable, "a variable") for variable in variables)
+    names, symbols = [str(variable) for variable in arguments], symbols_of(formula)
+    for symbol in sorted(symbols - set(arguments), key=sp.default_sort_key):
         if names.count(str(symbol)) != 1:
             continue
         # x and v are told by their names alone, as in a law.
         if sum(str(other) == str(symbol) for other in symbols) > 1 and str(symbol) not in ("x", "v"):
             raise ModelError(f"the expression holds two different symbols called {symbol}: list both, or use one")
-        formula = formula.xreplace({symbol: own[names.index(str(symbol))]})
-    if complete and (missing := formula.free_symbols - set(own)):
+        formula = formula.xreplace({symbol: arguments[names.index(str(symbol))]})
+    if complete and (missing := formula.free_symbols - set(arguments)):
         raise ModelError(f"the expression also holds {', '.join(sorted(map(str, missing)))}: list them as variables")
-    return formula, own
+    return formula, arguments
 
 
 @in_turn

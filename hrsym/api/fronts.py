@@ -46,11 +46,11 @@ def front(gas: Gas, t: Any, *, species: str) -> Front:
     is_beam = isinstance(beam.velocity, Fixed) and not beam.velocity.depends_on_x and beam.starts
     if not is_beam or any(piece.hi.is_infinite for piece in beam.starts) or not isinstance(gas.geometry, Line):
         raise ModelError(f"{species!r} has no front: it needs one Fixed velocity and an upper end, on the Line")
-    own = Aliases(gas, times=[time])
-    edge = fronts.edge(own.gas, index, own(time))
+    aliases = Aliases(gas, times=[time])
+    edge = fronts.edge(aliases.gas, index, aliases(time))
     if gas.unknowns or is_symbolic(time):
-        found = Front(*map(own.result, edge))
+        result = Front(*map(aliases.result, edge))
     else:
-        found = Front(*(float(constant(unfolded(part), FLOAT)) for part in edge))
-    found._request = gas, index, time
-    return found
+        result = Front(*(float(constant(unfolded(length), FLOAT)) for length in edge))
+    result._request = gas, index, time
+    return result

@@ -70,7 +70,7 @@ def _powers(series: LongTimes, rod: Observable, times: int, order: int, tilted: 
 
 def _of_product(series: LongTimes, arguments: Product, order: int) -> tuple[Expr, Powers]:
     """Its time, and its series in that."""
-    start, (*others, rod) = Velocity(1, 0), sorted(arguments, key=lambda one: one != Velocity(1, 0))
+    start, (*others, rod) = Velocity(1, 0), sorted(arguments, key=lambda observable: observable != Velocity(1, 0))
     if isinstance(rod, Position) and set(others) <= {rod}:
         if rod.time != 0:
             return rod.time, _powers(series, rod, len(arguments), order)
@@ -82,14 +82,16 @@ def _of_product(series: LongTimes, arguments: Product, order: int) -> tuple[Expr
         if isinstance(rod, Position):
             return rod.time, _powers(series, rod, 1, order, tilted=True)
         return rod.time, {k - 1: k * term for k, term in _powers(series, rod, 1, order - 1, tilted=True).items()}
-    if all(isinstance(one, Velocity) and one.time == 0 for one in arguments):  # these are independent
+    if all(
+        isinstance(observable, Velocity) and observable.time == 0 for observable in arguments
+    ):  # these are independent
         moments = [velocity_moment(series.state, k) for k in range(len(arguments) + 1)]
         return sp.S.One, {sp.S.Zero: from_moments(moments)[-1] * int(len(set(arguments)) == 1)}
-    if series.quenched and len(arguments) == 2 and all(isinstance(one, Position) for one in arguments):
+    if series.quenched and len(arguments) == 2 and all(isinstance(observable, Position) for observable in arguments):
         for early, late in (arguments, arguments[::-1]):
             if (late.time - early.time).is_nonnegative:
                 return sp.S.One, {sp.S.Zero: _in_row(series, early, late, order)}
-    listed = ", ".join(str(spoken(one)) for one in arguments)
+    listed = ", ".join(str(spoken(observable)) for observable in arguments)
     raise ModelError(
         f"the cumulant of {listed} has no series at long times here: give one Position, the covariance of two whose "
         "times have a known order, or in ballistic flight that of Velocity(1, 0) with one of either. Or use cumulant"
@@ -122,17 +124,17 @@ def asymptotic(gas: Gas, *observables: Any, order: int = 1, quenched: bool = Fal
     order, digits, is_formula = whole(order, "order", -1), checked_digits(digits), has_symbols(gas, observables)
     if is_formula and digits:
         raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
-    own, arguments = in_symbols(gas, observables)
-    series = LongTimes(equilibrium_of(own.gas), bool(quenched))  # type: ignore[arg-type]
-    terms = {tuple(one.expr for one in arguments): sp.S.One} if quenched else reduced(own.gas, arguments)
-    found: dict[Expr, Expr] = defaultdict(int, {sp.S.One: terms.pop((), sp.S.Zero)})
+    aliases, arguments = in_symbols(gas, observables)
+    series = LongTimes(equilibrium_of(aliases.gas), bool(quenched))  # type: ignore[arg-type]
+    terms = {tuple(argument.expr for argument in arguments): sp.S.One} if quenched else reduced(aliases.gas, arguments)
+    by_power: dict[Expr, Expr] = defaultdict(int, {sp.S.One: terms.pop((), sp.S.Zero)})
     for term, weight in terms.items():
-        parts = [settled(own.gas, one) for one in term]
-        found[sp.S.One] += weight * parts[0].constant * int(len(parts) == 1)
-        for product, coefficient in products(parts).items():
+        combinations = [settled(aliases.gas, argument) for argument in term]
+        by_power[sp.S.One] += weight * combinations[0].constant * int(len(combinations) == 1)
+        for product, coefficient in products(combinations).items():
             time, powers = _of_product(series, product, order)
             for power, value in powers.items():
-                found[time**power] += weight * coefficient * value
+                by_power[time**power] += weight * coefficient * value
     if is_formula:
-        return own.series({power: _tidied(value) for power, value in found.items()})
-    return values_of(sp.Add(*(power * value for power, value in found.items())), {}, 1, digits)[0]
+        return aliases.series({power: _tidied(value) for power, value in by_power.items()})
+    return values_of(sp.Add(*(power * value for power, value in by_power.items())), {}, 1, digits)[0]

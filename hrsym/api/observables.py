@@ -38,37 +38,42 @@ def series_order(method: Any, order: Any, offered: tuple[str, ...] = METHODS) ->
 
 
 def has_symbols(gas: Gas, observables: Sequence[Any]) -> bool:
-    return bool(checked_gas(gas).unknowns or unknowns(*(combination(gas, one).expr for one in observables)))
+    return bool(
+        checked_gas(gas).unknowns or unknowns(*(combination(gas, observable).expr for observable in observables))
+    )
 
 
 def in_symbols(gas: Gas, observables: Sequence[Any], values: Sequence[Expr] = ()) -> tuple[Aliases, list[Combination]]:
     """With the user's symbols out of harm's way."""
-    exprs = [combination(off_ring(gas, "this formula", "give numbers"), one).expr for one in observables]
+    exprs = [combination(off_ring(gas, "this formula", "give numbers"), observable).expr for observable in observables]
     atoms = sp.Tuple(*exprs).atoms(Observable)
-    own = Aliases(
-        gas, [*exprs, *values], [one.time for one in atoms], [one.place for one in atoms if not isinstance(one, Below)]
+    aliases = Aliases(
+        gas,
+        [*exprs, *values],
+        [observable.time for observable in atoms],
+        [observable.place for observable in atoms if not isinstance(observable, Below)],
     )
-    return own, [settled(own.gas, own(expr)) for expr in exprs]
+    return aliases, [settled(aliases.gas, aliases(expr)) for expr in exprs]
 
 
 def in_numbers(gas: Gas, observables: Sequence[Any], route: Route = _EXACT) -> tuple[Gas, list[Combination]]:
     """Seen from the gas's own origin, and with a number in place of what is certain at t = 0."""
     gas.require_finite_counts(gas.anchor)
-    exprs, (gas, origin), found = [combination(gas, one).expr for one in observables], centred(gas), []
+    exprs, (gas, origin), arguments = [combination(gas, atom).expr for atom in observables], centred(gas), []
     for expr in exprs:
-        own = settled(
-            gas, expr.xreplace({one: moved(one, origin) for one in expr.atoms(Observable)}), route.order is None
+        argument = settled(
+            gas, expr.xreplace({atom: moved(atom, origin) for atom in expr.atoms(Observable)}), route.order is None
         )
-        early = [one for one, _ in own.terms if one.time == 0 and reading_of(one).kind == "count"]
+        early = [atom for atom, _ in argument.terms if atom.time == 0 and reading_of(atom).kind == "count"]
         with FLOAT.working():
             counts = {
-                one: count_at(snapshot_of(gas, one.time, gas.anchor, FLOAT), one.place)
-                for one in ([] if gas.is_equilibrium else early)
+                atom: count_at(snapshot_of(gas, atom.time, gas.anchor, FLOAT), atom.place)
+                for atom in ([] if gas.is_equilibrium else early)
             }
-            found.append(
-                own.without({one: sp.Integer(count.median) for one, count in counts.items() if count.is_certain})
+            arguments.append(
+                argument.without({atom: sp.Integer(count.median) for atom, count in counts.items() if count.is_certain})
             )
-    return gas, found
+    return gas, arguments
 
 
 @in_turn
@@ -92,8 +97,8 @@ def cumulant(
     if has_symbols(gas, observables):
         if digits:
             raise ModelError(f"digits = {digits} asks for numbers, but the input holds symbols: give them values")
-        own, arguments = in_symbols(gas, observables)
-        return own.result(route.formula(own.gas, arguments))
+        aliases, arguments = in_symbols(gas, observables)
+        return aliases.result(route.formula(aliases.gas, arguments))
     gas, arguments = in_numbers(gas, observables, route)
     route.warn_near_fronts(gas, arguments)
     return accurately(

@@ -33,7 +33,7 @@ def is_symbolic(value: Any) -> bool:
         return any(map(is_symbolic, value))
     if not hasattr(value, "__array__") or (array := np.asarray(value)).dtype != object:
         return False
-    return any(is_symbolic(one) for one in array.flat if one is not value)
+    return any(is_symbolic(entry) for entry in array.flat if entry is not value)
 
 
 def pair_of(value: Any, name: str) -> tuple[Any, Any]:
@@ -54,7 +54,7 @@ def as_arrays(named: dict[str, Any], symbolic: bool = False) -> tuple[list[Array
             continue
         rounded = floats(given, name)
         is_long = given.dtype.kind in "iu" and (abs(rounded) >= 2**53).any()
-        is_exact = is_long or (given.dtype == object and not any(isinstance(one, str) for one in given.flat))
+        is_exact = is_long or (given.dtype == object and not any(isinstance(entry, str) for entry in given.flat))
         arrays.append(given.astype(object) if is_exact else rounded)
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
@@ -87,11 +87,11 @@ def formulas_at(
     for name, given in times.items():
         for time in as_arrays({name: given}, symbolic=True)[0][0]:
             non_negative(time, name)
-    found = np.empty(math.prod(shape), object)
+    formulas = np.empty(math.prod(shape), object)
     for row, values in enumerate(zip(*columns)):
-        own = Aliases(gas, place := values[: len(places)], when := values[len(places) :])
-        found[row] = own.result(formula(own.gas, *map(own, when), *map(own, place)))
-    return found.reshape(shape)[()]
+        aliases = Aliases(gas, place := values[: len(places)], when := values[len(places) :])
+        formulas[row] = aliases.result(formula(aliases.gas, *map(aliases, when), *map(aliases, place)))
+    return formulas.reshape(shape)[()]
 
 
 def certify(
@@ -109,7 +109,7 @@ def certify(
     off_ring(gas, "a certificate", "use digits=")
     (positions, times), shape = as_arrays({"X": X, "t": t})
     gas.require_finite_counts(gas.anchor)
-    (gas, origin), found = centred(gas), np.empty(len(times), object)
+    (gas, origin), balls = centred(gas), np.empty(len(times), object)
 
     def compute(position: Expr, time: Expr, arithmetic: Arithmetic) -> Any:
         return ball(snapshot_of(gas, time, gas.anchor, arithmetic), position)
@@ -117,8 +117,8 @@ def certify(
     for row, (position, time) in enumerate(zip(positions, times)):
         require_no_point_masses(snapshot_of(gas, non_negative(time, "t"), gas.anchor, FLOAT), chosen, instead)
         request = partial(compute, exact(position, "X") - origin, non_negative(time, "t"))
-        found[row] = certified(request, checked_digits(digits) or CERTIFIED_DIGITS)
-    return found.reshape(shape)[()]
+        balls[row] = certified(request, checked_digits(digits) or CERTIFIED_DIGITS)
+    return balls.reshape(shape)[()]
 
 
 def rates(compute: Compute, shape: tuple[int, ...], digits: int | None, effort: float) -> Any:
@@ -129,18 +129,18 @@ def rates(compute: Compute, shape: tuple[int, ...], digits: int | None, effort: 
     if not finite.all() and effort < _MOST_EFFORT_FOR_A_ZERO:
         with (arithmetic := Arithmetic(_FLOAT_DIGITS)).working():
             finite[~finite] = arithmetic.finite(compute(arithmetic, np.flatnonzero(~finite)).value)
-    found, rows = np.full(count, np.inf, object if digits else float), np.flatnonzero(finite)
-    found[rows] = accurately(
+    exponents, rows = np.full(count, np.inf, object if digits else float), np.flatnonzero(finite)
+    exponents[rows] = accurately(
         lambda arithmetic, some: compute(arithmetic, rows[some]), len(rows), digits, lambda: effort
     )
-    return found.reshape(shape)[()]
+    return exponents.reshape(shape)[()]
 
 
 def require_smooth(gas: Gas, chosen: tuple[int, ...], is_sharp: Callable[[int], list[bool]], mend: str) -> None:
     """Refuse a density that is all δ functions, and warn if numbers will leave some out."""
     flags = {gas.names[index]: is_sharp(index) for index in chosen}
-    sharp = ", ".join(repr(name) for name, found in flags.items() if any(found))
-    if sharp and all(all(found) for found in flags.values()):
+    sharp = ", ".join(repr(name) for name, by_path in flags.items() if any(by_path))
+    if sharp and all(all(by_path) for by_path in flags.values()):
         raise ModelError(f"this density of {sharp} is a sum of δ functions: {mend}")
     if sharp:
         warn(f"the δ functions of {sharp} are left out of this density: {mend}")
@@ -150,10 +150,10 @@ def require_no_point_masses(snapshot: Snapshot, chosen: tuple[int, ...], instead
     """`instead` names the call that gives the same quantity with its δ functions, if there is one."""
 
     def is_sharp(index: int) -> list[bool]:
-        own = [(group, side) for group in snapshot.groups if group.index == index for side in group.sides]
+        sides = [(group, side) for group in snapshot.groups if group.index == index for side in group.sides]
         return [
             path.start.kind == path.motion.kind == "atom"
-            for group, side in own
+            for group, side in sides
             for path, _ in snapshot.paths(group, side)
         ]
 

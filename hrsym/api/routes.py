@@ -39,9 +39,11 @@ def settled(gas: Gas, expr: Expr, folding_charges: bool = True) -> Combination:
 
     Folding a charge into a ring's first turn brings in a probe at the ring's seam, where a series does not hold.
     """
-    folded = (one for one in expr.atoms(Observable) if folding_charges or reading_of(one).kind != "charge")
-    own = combination(gas, expr.xreplace({one: in_first_turn(gas, one) for one in folded}))
-    return own.without({one: value for one, _ in own.terms if (value := initial_value(gas, one)) is not None})
+    folded = (atom for atom in expr.atoms(Observable) if folding_charges or reading_of(atom).kind != "charge")
+    combined = combination(gas, expr.xreplace({atom: in_first_turn(gas, atom) for atom in folded}))
+    return combined.without(
+        {atom: value for atom, _ in combined.terms if (value := initial_value(gas, atom)) is not None}
+    )
 
 
 def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> None:
@@ -52,8 +54,14 @@ def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> Non
             "covariances of Below and Position with a series: use 'exact'"
         )
     for time in times:
-        is_still = time == 0 or all(p.kind == "atom" for one in gas.populations for p in one.velocity.pieces)
-        if all(one.points for one in gas.populations) and is_still and (time == 0 or isinstance(gas.flight, Ballistic)):
+        is_still = time == 0 or all(
+            p.kind == "atom" for population in gas.populations for p in population.velocity.pieces
+        )
+        if (
+            all(population.points for population in gas.populations)
+            and is_still
+            and (time == 0 or isinstance(gas.flight, Ballistic))
+        ):
             raise ModelError(f"at t = {time} every point's place is certain, so there is no series: use 'exact'")
 
 
@@ -68,8 +76,8 @@ def _require_distinct(gas: Gas, expansion: Expansion, places: Sequence[Expr], ti
 
 def warn_near_fronts(gas: Gas, expansion: Expansion, places: Sequence[Array], times: tuple[Expr, ...]) -> None:
     with FLOAT.working():
-        own = probes(gas, times, gas.anchor, FLOAT)
-        for snapshot, root in zip(own.snapshots, series.roots(own, expansion, places)) if expansion.order else ():
+        probed = probes(gas, times, gas.anchor, FLOAT)
+        for snapshot, root in zip(probed.snapshots, series.roots(probed, expansion, places)) if expansion.order else ():
             root = root % snapshot.room if gas.on_ring and abs(root).max() > 2 * snapshot.room else root
             density_series.warn_near_fronts(snapshot, euler_position(snapshot, root), False, "'exact'")
 
@@ -108,17 +116,17 @@ class Route(NamedTuple):
         if self.alone and self.order:
             raise ModelError("equilibrium is a mixture, whose terms are not apart: subtract two orders of 'series'")
         terms = reduced(gas, arguments)
-        return terms.pop((), sp.S.Zero), [(c, [settled(gas, one) for one in term]) for term, c in terms.items()]
+        return terms.pop((), sp.S.Zero), [(c, [settled(gas, expr) for expr in term]) for term, c in terms.items()]
 
     def _is_mixed(self, gas: Gas) -> bool:
         """At the Euler scale, a rod on the anchor makes no difference."""
         return gas.is_equilibrium and self.order != 0
 
     def _formula(self, gas: Gas, arguments: Arguments) -> Expr:
-        arguments = [settled(gas, own.expr) for own in arguments]
+        arguments = [settled(gas, argument.expr) for argument in arguments]
         if self.order is None:
-            found = exact_observables.cumulant(gas, polynomial_of(arguments), len(arguments) == 1)
-            return self._constant(arguments) + found
+            exact = exact_observables.cumulant(gas, polynomial_of(arguments), len(arguments) == 1)
+            return self._constant(arguments) + exact
         terms = (
             weight * fluctuation_formulas.series(gas, expansion, places, times)
             for weight, expansion, places, times in self._expansions(gas, arguments)
@@ -128,27 +136,30 @@ class Route(NamedTuple):
     def formula(self, gas: Gas, arguments: Arguments) -> Expr:
         known, terms = self.plan(gas, arguments)
         if isinstance(gas, Equilibrium) and self._is_mixed(gas):
-            return sp.Add(known, *(c * mixed_cumulant(gas, own, self._formula) for c, own in terms))
-        return sp.Add(known, *(c * self._formula(with_points(gas), own) for c, own in terms))
+            return sp.Add(known, *(c * mixed_cumulant(gas, term, self._formula) for c, term in terms))
+        return sp.Add(known, *(c * self._formula(with_points(gas), term) for c, term in terms))
 
     def _values(self, gas: Gas, requests: Sequence[Arguments], arithmetic: Arithmetic) -> Estimate:
         if self.order is None:
             polynomials = [polynomial_of(arguments) | {(): self._constant(arguments)} for arguments in requests]
             return moments.values(gas, polynomials, [len(arguments) == 1 for arguments in requests], arithmetic)
-        found = []
+        totals = []
         for arguments in requests:
             terms = [rounded_once(arithmetic.array([self._constant(arguments)]))]
             for weight, expansion, places, times in self._expansions(gas, arguments):
-                own = series.series(
+                of_product = series.series(
                     probes(gas, times, gas.anchor, arithmetic), expansion, [arithmetic.array([at]) for at in places]
                 )
-                terms.append(scaled(own, arithmetic.number(weight)))
-            found.append(added(terms))
-        return concatenated(found)
+                terms.append(scaled(of_product, arithmetic.number(weight)))
+            totals.append(added(terms))
+        return concatenated(totals)
 
     def _in_part(self, arithmetic: Arithmetic, gas: Gas, requests: Sequence[Arguments]) -> Estimate:
-        known = {own: settled(gas, own.expr) for own in {own for arguments in requests for own in arguments}}
-        return self._values(gas, [[known[own] for own in arguments] for arguments in requests], arithmetic)
+        known = {
+            argument: settled(gas, argument.expr)
+            for argument in {argument for arguments in requests for argument in arguments}
+        }
+        return self._values(gas, [[known[argument] for argument in arguments] for arguments in requests], arithmetic)
 
     def _mixed(self, state: Equilibrium, requests: Sequence[Arguments], arithmetic: Arithmetic) -> Estimate:
         """The engine mixes counts itself. Two charges at one probe would cost a double integral for each w.
@@ -156,56 +167,58 @@ class Route(NamedTuple):
         But their covariance is ∫ (|X − y|·C(y, t) − |y|·C(y, 0)) dy, which is one integral beside the counts' part.
         """
         are_conserved = self.order is None and not (state.on_ring or state.has_legs)
-        charges = [_two_charges(own) if are_conserved else None for own in requests]
+        charges = [_two_charges(request) if are_conserved else None for request in requests]
         counts = [
-            [Combination(sp.S.Zero, ((Below(*pair[0].args[:2]), sp.S.One),))] * 2 if pair else own
-            for pair, own in zip(charges, requests)
+            [Combination(sp.S.Zero, ((Below(*pair[0].args[:2]), sp.S.One),))] * 2 if pair else request
+            for pair, request in zip(charges, requests)
         ]
-        are_counts = [all(reading_of(one).kind == "count" for own in row for one, _ in own.terms) for row in counts]
+        are_counts = [
+            all(reading_of(term).kind == "count" for argument in row for term, _ in argument.terms) for row in counts
+        ]
         is_direct = np.array(are_counts, bool) & (self.order is None)
-        found = Estimate(*arithmetic.zeros((2, len(counts))))
-        direct, others = ([counts[row] for row in np.flatnonzero(own)] for own in (is_direct, ~is_direct))
+        totals = Estimate(*arithmetic.zeros((2, len(counts))))
+        direct, others = ([counts[row] for row in np.flatnonzero(mask)] for mask in (is_direct, ~is_direct))
         if direct:
-            found.value[is_direct], found.error_scale[is_direct] = self._values(state, direct, arithmetic)
-        found.value[~is_direct], found.error_scale[~is_direct] = mixtures.cumulants(
+            totals.value[is_direct], totals.error_scale[is_direct] = self._values(state, direct, arithmetic)
+        totals.value[~is_direct], totals.error_scale[~is_direct] = mixtures.cumulants(
             state, others, partial(self._in_part, arithmetic), arithmetic
         )
         for row, (one, other) in ((row, pair) for row, pair in enumerate(charges) if pair):
             apart = constant(velocity_moment(state, one.moment) * velocity_moment(state, other.moment), arithmetic)
             snapshot = snapshot_of(state.tagged, one.time, state.anchor, arithmetic)
             rest = from_rod.mean_distance(snapshot, one.place, (one.moment, other.moment), apart)
-            counted = at_rows(found, row)
-            found.value[row], found.error_scale[row] = added(
+            counted = at_rows(totals, row)
+            totals.value[row], totals.error_scale[row] = added(
                 [scaled(counted, apart), scaled(rest, arithmetic.number(state.density))]
             )
-        return found
+        return totals
 
     def values(self, gas: Gas, requests: Sequence[Arguments], arithmetic: Arithmetic) -> Estimate:
         """Several cumulants share their sums."""
         if equilibrium_of(gas) is None:
             return self._values(gas, requests, arithmetic)
         plans = [self.plan(gas, arguments) for arguments in requests]
-        left = list(dict.fromkeys(tuple(own) for _, terms in plans for _, own in terms))
+        left = list(dict.fromkeys(tuple(term) for _, terms in plans for _, term in terms))
         if isinstance(gas, Equilibrium) and self._is_mixed(gas):
-            parts = self._mixed(gas, left, arithmetic)
+            computed = self._mixed(gas, left, arithmetic)
         else:
-            parts = self._values(with_points(gas), left, arithmetic) if left else Estimate((), ())
-        known, found = dict(zip(left, map(Estimate, *parts))), []
+            computed = self._values(with_points(gas), left, arithmetic) if left else Estimate((), ())
+        known, totals = dict(zip(left, map(Estimate, *computed))), []
         for given, terms in plans:
-            own = (scaled(known[tuple(own)], constant(weight, arithmetic)) for weight, own in terms)
-            found.append(added([rounded_once(constant(given, arithmetic)), *own]))
-        return stacked(found)
+            weighted = (scaled(known[tuple(term)], constant(weight, arithmetic)) for weight, term in terms)
+            totals.append(added([rounded_once(constant(given, arithmetic)), *weighted]))
+        return stacked(totals)
 
     def effort(self, gas: Gas, arguments: Arguments) -> float:
         """Roughly how many closed forms it costs at high precision."""
-        total, own = 1.0, with_points(gas)
+        total, points = 1.0, with_points(gas)
         for _, term in self.plan(gas, arguments)[1]:
             if self.order is None:
-                total += moments.effort(own, polynomial_of(term))
-            for *_, times in self._expansions(own, term) if self.order is not None else ():
-                each = max(snapshot_of(own, time, own.anchor, FLOAT).columns for time in times)
+                total += moments.effort(points, polynomial_of(term))
+            for *_, times in self._expansions(points, term) if self.order is not None else ():
+                each = max(snapshot_of(points, time, points.anchor, FLOAT).columns for time in times)
                 each *= math.prod(
-                    len(snapshot_of(own, t, own.anchor, FLOAT).features.windings) for t in times if own.on_ring
+                    len(snapshot_of(points, t, points.anchor, FLOAT).features.windings) for t in times if points.on_ring
                 )
                 total += each * _SERIES_EFFORT * _EACH_FURTHER_TIME ** (len(set(times)) - 1)
         return total * (MIXTURE_EFFORT if self._is_mixed(gas) else 1)
@@ -218,9 +231,9 @@ class Route(NamedTuple):
 
 def _two_charges(arguments: Arguments) -> tuple[Observable, Observable] | None:
     """If the arguments are plain `Below` at one probe, and not both counts."""
-    if len(arguments) != 2 or any([c for _, c in own.terms] != [1] for own in arguments):
+    if len(arguments) != 2 or any([c for _, c in argument.terms] != [1] for argument in arguments):
         return None
-    one, other = (own.terms[0][0] for own in arguments)
+    one, other = (argument.terms[0][0] for argument in arguments)
     is_pair = isinstance(one, Below) and probe_of(one) == probe_of(other) and one.moment + other.moment
     return (one, other) if is_pair else None
 

@@ -78,8 +78,8 @@ def _of_walks(state: Equilibrium, wave: Expr, omegas: Array, moments: tuple[int,
 
     def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
         def sampled(at: Array) -> Estimate:
-            found = evaluate(in_time, {tau: at}, replace(arithmetic, tabulating=False))
-            return Estimate(*(np.broadcast_to(part, at.shape) for part in found))
+            samples = evaluate(in_time, {tau: at}, replace(arithmetic, tabulating=False))
+            return Estimate(*(np.broadcast_to(array, at.shape) for array in samples))
 
         return transform(sampled, _decay(state, wave), arithmetic.typed(omegas[rows]), arithmetic)
 
@@ -104,11 +104,11 @@ def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, dig
     orders, digits, pieces = checked_moments(state, moments), checked_digits(digits), state.velocity.pieces
     state.checked_moment(sum(orders), (0,))
 
-    def formula(own: Equilibrium, wave: Expr, frequency: Expr) -> Expr:
-        is_free, has_beams = _is_free(own, wave), any(piece.kind == "atom" for piece in pieces)
-        if wave == 0 or (own.is_ballistic and has_beams and (is_free or len(pieces) == 1)):
+    def formula(aliased: Equilibrium, wave: Expr, frequency: Expr) -> Expr:
+        is_free, has_beams = _is_free(aliased, wave), any(piece.kind == "atom" for piece in pieces)
+        if wave == 0 or (aliased.is_ballistic and has_beams and (is_free or len(pieces) == 1)):
             raise ModelError("this spectrum has δ functions, since S(k, t) does not decay: use structure_factor")
-        structure = Structure(own, wave, orders)
+        structure = Structure(aliased, wave, orders)
         return structure.ideal(frequency) if is_free else structure.in_frequency(frequency)
 
     if state.unknowns or is_symbolic([k, omega]):
@@ -116,16 +116,18 @@ def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, dig
             off_ring(state, "this formula", "give numbers"), {"k": k, "omega": omega}, {}, digits, formula
         )
     (waves, omegas), shape = as_arrays({"k": k, "omega": omega})
-    found, variables = Arithmetic(digits).zeros(len(waves)), (inner("k", 21), inner("omega", 21))
+    values, variables = Arithmetic(digits).zeros(len(waves)), (inner("k", 21), inner("omega", 21))
     for wave in dict.fromkeys(waves.tolist()):
-        rows, own = waves == wave, as_typed(wave)
-        if own != 0 and state.on_ring:
-            found[rows] = _ring_spectrum(state, wave, omegas[rows], orders, digits)
-        elif own == 0 or _is_free(state, own):
-            found[rows] = values_of(formula(state, own, variables[1]), {variables[1]: omegas[rows]}, rows.sum(), digits)
+        rows, exact_wave = waves == wave, as_typed(wave)
+        if exact_wave != 0 and state.on_ring:
+            values[rows] = _ring_spectrum(state, wave, omegas[rows], orders, digits)
+        elif exact_wave == 0 or _is_free(state, exact_wave):
+            values[rows] = values_of(
+                formula(state, exact_wave, variables[1]), {variables[1]: omegas[rows]}, rows.sum(), digits
+            )
         elif state.is_ballistic:
             given = dict(zip(variables, (waves[rows][:1].reshape(()), omegas[rows])))
-            found[rows] = values_of(formula(state, *variables), given, rows.sum(), digits, INTEGRAL_EFFORT)
+            values[rows] = values_of(formula(state, *variables), given, rows.sum(), digits, INTEGRAL_EFFORT)
         else:
-            found[rows] = _of_walks(state, own, omegas[rows], orders, digits)
-    return found.reshape(shape)[()]
+            values[rows] = _of_walks(state, exact_wave, omegas[rows], orders, digits)
+    return values.reshape(shape)[()]

@@ -47,7 +47,7 @@ def _require_few_oscillations(state: Equilibrium, waves: Array, times: Array) ->
 
 def _on_line(state: Equilibrium, waves: Array, times: Array, moments: tuple[int, int], digits: int | None) -> Array:
     """The real and the imaginary parts."""
-    k, time, found = inner("k", 21), inner("t", 21, positive=True), Arithmetic(digits).zeros((2, len(waves)))
+    k, time, values = inner("k", 21), inner("t", 21, positive=True), Arithmetic(digits).zeros((2, len(waves)))
     structure = Structure(state, k, moments)
     _require_few_oscillations(state, waves.astype(float), times.astype(float))
     is_conserved, is_static = waves == 0, (waves != 0) & (times == 0)
@@ -56,12 +56,12 @@ def _on_line(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
         (is_static, structure.static),
         (~is_conserved & ~is_static, lambda: structure.in_time(time)),
     ):
-        for part, expr in enumerate(real_and_imaginary(formula()) if rows.any() else ()):
-            if not structure.is_even or part == structure.is_imaginary:
-                found[part, rows] = values_of(
+        for component, expr in enumerate(real_and_imaginary(formula()) if rows.any() else ()):
+            if not structure.is_even or component == structure.is_imaginary:
+                values[component, rows] = values_of(
                     expr, {k: waves[rows], time: times[rows]}, rows.sum(), digits, INTEGRAL_EFFORT
                 )
-    return found
+    return values
 
 
 def ring_modes(state: Equilibrium, waves: Array) -> Array:
@@ -83,26 +83,26 @@ def of_ring_modes(
 
 def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int, int], digits: int | None) -> Array:
     structure, modes = Structure(state, sp.S.One, moments), ring_modes(state, waves)
-    found = Arithmetic(digits).zeros((2, len(waves)))
+    values = Arithmetic(digits).zeros((2, len(waves)))
     alone = equilibrium.velocity_moment(state, sum(moments))
     apart = sp.Mul(*(equilibrium.velocity_moment(state, k) for k in moments))
     for row in np.flatnonzero(modes == 0):
-        found[0, row] = values_of(alone - apart, {}, 1, digits)[0]
+        values[0, row] = values_of(alone - apart, {}, 1, digits)[0]
     has_real = (modes != 0) & (not structure.is_imaginary)
     has_imaginary = (modes != 0) & (times != 0) & (structure.is_imaginary or not structure.is_even)
-    parts, rows = np.nonzero([has_real, has_imaginary])
+    components, rows = np.nonzero([has_real, has_imaginary])
 
     def compute(arithmetic: Arithmetic, some: Array) -> Estimate:
-        total, own_parts, own_rows = arithmetic.zeros((2, len(some))), parts[some], rows[some]
-        for time in dict.fromkeys(times[own_rows].tolist()):
-            at_time = times[own_rows] == time
+        total, asked_components, asked_rows = arithmetic.zeros((2, len(some))), components[some], rows[some]
+        for time in dict.fromkeys(times[asked_rows].tolist()):
+            at_time = times[asked_rows] == time
             total[:, at_time] = of_ring_modes(
-                state, time, modes[own_rows[at_time]], own_parts[at_time], moments, arithmetic
+                state, time, modes[asked_rows[at_time]], asked_components[at_time], moments, arithmetic
             )
         return Estimate(*total)
 
-    found[parts, rows] = accurately(compute, len(rows), digits, lambda: 5 * INTEGRAL_EFFORT)
-    return found
+    values[components, rows] = accurately(compute, len(rows), digits, lambda: 5 * INTEGRAL_EFFORT)
+    return values
 
 
 @in_turn
@@ -122,8 +122,8 @@ def structure_factor(gas: Equilibrium, k: Any, t: Any = 0, moments: Any = (0, 0)
     state.checked_moment(sum(orders), (0,))
     if state.unknowns or is_symbolic([k, t]):
 
-        def formula(own: Equilibrium, time: Expr, wave: Expr) -> Expr:
-            structure = Structure(own, wave, orders)
+        def formula(aliased: Equilibrium, time: Expr, wave: Expr) -> Expr:
+            structure = Structure(aliased, wave, orders)
             return structure.conserved() if wave == 0 else structure.in_time(time)
 
         return formulas_at(off_ring(state, "this formula", "give numbers"), {"k": k}, {"t": t}, digits, formula)

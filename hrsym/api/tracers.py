@@ -56,8 +56,8 @@ class TracerLaw:
 
     def _formula(self, derive: Callable[..., Expr], *values: Expr, whole: bool = False) -> Expr:
         """`derive(jumps, *values)`, with the user's symbols out of harm's way."""
-        own = Aliases(self.gas, values, [self.t], values if whole else ())
-        return own.result(derive(Jumps(own.gas, own(self.t), self._index), *map(own, values)))
+        aliases = Aliases(self.gas, values, [self.t], values if whole else ())
+        return aliases.result(derive(Jumps(aliases.gas, aliases(self.t), self._index), *map(aliases, values)))
 
     def _others(self, arithmetic: Arithmetic) -> tuple[Snapshot, Array]:
         """The other points, anchored at the tracer's start, and the z at which the tracer's point ends."""
@@ -76,8 +76,8 @@ class TracerLaw:
 
     def _accurately(self, compute: Compute, shape: tuple[int, ...]) -> Any:
         self._refuse_certificate()
-        found = accurately(compute, int(np.prod(shape)), self.digits, lambda: self._others(FLOAT)[0].effort * 4)
-        return found.reshape(shape)[()]
+        values = accurately(compute, int(np.prod(shape)), self.digits, lambda: self._others(FLOAT)[0].effort * 4)
+        return values.reshape(shape)[()]
 
     @property
     def generating_function(self) -> Expr:
@@ -92,8 +92,8 @@ class TracerLaw:
         (counts,), shape = as_arrays({"n": n})
         with (arithmetic := Arithmetic(self.digits and self.digits + 3)).working():
             free = arithmetic.number(self._jumps.end - self._jumps.start)
-            found = free + arithmetic.number(self.gas.a) * arithmetic.typed(counts)
-        return found.reshape(shape)[()]
+            distances = free + arithmetic.number(self.gas.a) * arithmetic.typed(counts)
+        return distances.reshape(shape)[()]
 
     def pmf(self, n: Any) -> Any:
         """The chance of n net jumps."""
@@ -103,8 +103,10 @@ class TracerLaw:
         counts, shape = whole_numbers(n, "n")
         if self.certified:
             balls = (partial(self._ball, count + self._jumps.tied) for count in counts.tolist())
-            found = np.array([certificates.certified(ball, self.digits or CERTIFIED_DIGITS) for ball in balls], object)
-            return found.reshape(shape)[()]
+            chances = np.array(
+                [certificates.certified(ball, self.digits or CERTIFIED_DIGITS) for ball in balls], object
+            )
+            return chances.reshape(shape)[()]
         return self._accurately(
             lambda arithmetic, rows: count_laws.chances(
                 *self._others(arithmetic), 0 * rows, counts[rows] + self._jumps.tied
@@ -121,7 +123,7 @@ class TracerLaw:
 
         def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
             value, error_scale = (
-                part * arithmetic.number(self.gas.a**k) for part in count_laws.cumulant(*self._others(arithmetic), k)
+                array * arithmetic.number(self.gas.a**k) for array in count_laws.cumulant(*self._others(arithmetic), k)
             )
             shift = arithmetic.number(free - self.gas.a * self._jumps.tied * int(k == 1))
             return Estimate(value + shift, error_scale + abs(shift))
@@ -143,9 +145,9 @@ class TracerLaw:
             raise ModelError(f"large = {large!r} is no symbol of the time or of a number of rods: give one of those")
         if self.gas.in_box:
             raise ModelError(f"asymptotics in {self.gas.geometry} are not derived: use the Line")
-        own = Aliases(self.gas, times=[self.t, large])
-        terms = Jumps(own.gas, own(self.t), self._index).cumulant_by_power(k, own(large), order)
-        return own.series({own(large) ** power: term for power, term in terms.items()})
+        aliases = Aliases(self.gas, times=[self.t, large])
+        terms = Jumps(aliases.gas, aliases(self.t), self._index).cumulant_by_power(k, aliases(large), order)
+        return aliases.series({aliases(large) ** power: term for power, term in terms.items()})
 
     def characteristic(self, alpha: Any) -> Any:
         """⟨exp(−iα·displacement)⟩, with the paper's sign."""
@@ -159,10 +161,10 @@ class TracerLaw:
         with arithmetic.working(), progress("hrsym"):
             angles = -1j * arithmetic.typed(alphas)
             log_g = count_laws.log_generating(*self._others(arithmetic), angles * arithmetic.number(self.gas.a))
-            found = np.frompyfunc(mpmath.exp, 1, 1)(
+            values = np.frompyfunc(mpmath.exp, 1, 1)(
                 log_g + angles * arithmetic.number(free - self.gas.a * self._jumps.tied)
             )
-        return (found if self.digits else found.astype(complex)).reshape(shape)[()]
+        return (values if self.digits else values.astype(complex)).reshape(shape)[()]
 
     def edgeworth(self, n: Any, order: int = 2) -> Any:
         """The Gaussian limit of `pmf` (order 0) with its corrections. Each order is a power of 1/√N or 1/√t."""
@@ -237,32 +239,35 @@ def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None,
     """The covariance of one tracer's displacements at two times, or of two tracers named as species=(first, second)."""
     names = species if isinstance(species, tuple | list) and len(species) == 2 else (species, species)
     times = [non_negative(time, "t") for time in (t1, t1 if t2 is None else t2)]
-    own = Aliases(centred(checked_gas(gas))[0], times=times)
-    gas, laws = own.gas, [tracer(own.gas, own(time), digits, species=name) for time, name in zip(times, names)]
+    aliases = Aliases(centred(checked_gas(gas))[0], times=times)
+    gas = aliases.gas
+    laws = [tracer(aliases.gas, aliases(time), digits, species=name) for time, name in zip(times, names)]
     first, second = (Track(law._jumps.start, law._jumps.end, law.t) for law in laws)
     is_formula = any(law._is_symbolic for law in laws)
-    parts = jump_covariances(gas, first, second, is_formula) if all(law.t != 0 for law in laws) else []
+    covariances = jump_covariances(gas, first, second, is_formula) if all(law.t != 0 for law in laws) else []
 
-    def columns(part: Covariance) -> dict[Expr, tuple[Expr, ...]]:
-        population, (lo, hi) = gas.populations[part.population], part.between or (0, 0)
+    def columns(covariance: Covariance) -> dict[Expr, tuple[Expr, ...]]:
+        population, (lo, hi) = gas.populations[covariance.population], covariance.between or (0, 0)
         inside = [k for k, p in enumerate(population.points) if (lo == -sp.oo or p >= lo) and (hi == sp.oo or p < hi)]
         return columns_of(population, inside)
 
     if is_formula:
         terms = (
             sum(readable(p.expr).xreplace(at) for at in each_point(columns(p))) if p.between else readable(p.expr)
-            for p in parts
+            for p in covariances
         )
-        return own.result(gas.a**2 * sp.Add(*terms))
+        return aliases.result(gas.a**2 * sp.Add(*terms))
 
     def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
-        found = []
-        for part in parts:
-            given = {symbol: arithmetic.array(values) for symbol, values in columns(part).items()}
-            each = evaluate(closed(part.expr), given, arithmetic)
-            found.append([np.broadcast_to(one, len(given[point])) for one in each] if part.between else each)
-        value = sum((np.sum(value) for value, _ in found), arithmetic.zeros(1))
-        error_scale = sum((np.sum(abs(error_scale)) for _, error_scale in found), arithmetic.zeros(1))
+        estimates = []
+        for covariance in covariances:
+            given = {symbol: arithmetic.array(values) for symbol, values in columns(covariance).items()}
+            each = evaluate(closed(covariance.expr), given, arithmetic)
+            estimates.append(
+                [np.broadcast_to(array, len(given[point])) for array in each] if covariance.between else each
+            )
+        value = sum((np.sum(value) for value, _ in estimates), arithmetic.zeros(1))
+        error_scale = sum((np.sum(abs(error_scale)) for _, error_scale in estimates), arithmetic.zeros(1))
         square = arithmetic.number(gas.a**2)
         return Estimate(value * square, error_scale * square)
 

@@ -95,7 +95,7 @@ def current(
             f"currents are for rods that move at their velocity, not {gas.flight}: differentiate bin_average in time"
         )
     if isinstance(gas, Equilibrium):
-        return everywhere(gas, {"X": X}, {"t": t}, digits, lambda own, _: equilibrium.mean_current(own, moment))
+        return everywhere(gas, {"X": X}, {"t": t}, digits, lambda state, _: equilibrium.mean_current(state, moment))
     return observe(_Current(moment, everyone, rank), gas, {"X": X}, {"t": t}, digits)
 
 
@@ -106,14 +106,14 @@ def _rational(entry: Expr) -> Expr:
 def _matrix(gas: Gas, derive: Callable[[Gas], Expr], digits: Any) -> Any:
     if isinstance(gas, Equilibrium):  # these belong to the endless gas of that density
         gas = Equilibrium(gas.density, gas.velocity, a=gas.a, flight=gas.flight).anchored
-    own = Aliases(gas)
-    matrix = derive(own.gas)
+    aliases = Aliases(gas)
+    matrix = derive(aliases.gas)
     if gas.unknowns:
-        return matrix.applyfunc(lambda entry: own.result(_rational(readable(entry))))
+        return matrix.applyfunc(lambda entry: aliases.result(_rational(readable(entry))))
 
     def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
-        found = [evaluate(closed(matrix[int(row)]), {}, arithmetic) for row in rows]
-        return stacked(at_rows(entry, ()) for entry in found)
+        entries = [evaluate(closed(matrix[int(row)]), {}, arithmetic) for row in rows]
+        return stacked(at_rows(entry, ()) for entry in entries)
 
     return accurately(compute, len(matrix), checked_digits(digits)).reshape(matrix.shape)
 
@@ -157,9 +157,9 @@ def _rates(gas: Gas, index: int) -> Expr:
     background = Gas(*(p for p in gas.populations if not isinstance(p, Tracer)), a=gas.a, flight=gas.flight)
     transport.homogeneous(background)
     background.checked_moment(1, background.select(None))
-    found = [speed, sp.S.Zero, sp.S.Zero]
+    rates = [speed, sp.S.Zero, sp.S.Zero]
     for population in background.populations:
         density, law = population.density, population.velocity
         for k, (kind, order) in enumerate((("poisson", 1), ("poisson", 2), ("quenched", 2))):
-            found[k] += gas.a**order * density * diffusion.rate_for(law, speed, kind, order)
-    return sp.ImmutableMatrix([found])
+            rates[k] += gas.a**order * density * diffusion.rate_for(law, speed, kind, order)
+    return sp.ImmutableMatrix([rates])

@@ -24,7 +24,7 @@ from hrsym.symbols import V, x, z
 
 _NODES, _WEIGHTS, _ = legendre_rule(8)
 _CELL, _REACH = 2.0, 4  # in standard deviations of G, and in cells
-_SPEEDS_PER_PART = 24  # of a cell
+_SPEEDS_PER_SPLIT = 24  # of a cell
 _GRADES = 4.0 ** -np.arange(22)  # of a cell: cuts beside a singular end
 _AT_ONCE = 64  # values of z
 
@@ -35,7 +35,7 @@ def is_carried(fields: PathFields) -> bool:
     return is_plain and motion.kind == "normal" and {x, V} <= motion.weight.free_symbols
 
 
-def _rule(fields: PathFields, at: Array, parts: int) -> tuple[Array, Array]:
+def _rule(fields: PathFields, at: Array, splits: int) -> tuple[Array, Array]:
     """Nodes and weights for the starts that can reach these z, in panels that end at the laws' features."""
     start, width = fields.path.start, _CELL * fields.outline.tau * float(fields.path.motion.scale)
     cells = np.unique(np.floor(at / width)[:, None] + np.arange(-_REACH, _REACH + 1))
@@ -43,9 +43,9 @@ def _rule(fields: PathFields, at: Array, parts: int) -> tuple[Array, Array]:
     cuts = np.r_[cells * width, (cells + 1) * width, fields.outline.start_places, graded]
     cuts = np.unique(cuts.clip(float(start.lo), float(start.hi)))
     kept = np.isin(np.floor((cuts[1:] + cuts[:-1]) / 2 / width), cells)
-    lo, span = cuts[:-1][kept, None], np.diff(cuts)[kept, None] / parts
-    shares = (np.arange(parts)[:, None] + (1 + _NODES) / 2).ravel()
-    return (lo + span * shares).ravel(), (span * np.tile(_WEIGHTS, parts) / 2).ravel()
+    lo, span = cuts[:-1][kept, None], np.diff(cuts)[kept, None] / splits
+    shares = (np.arange(splits)[:, None] + (1 + _NODES) / 2).ravel()
+    return (lo + span * shares).ravel(), (span * np.tile(_WEIGHTS, splits) / 2).ravel()
 
 
 def carried_density(fields: PathFields, at: Array, speeds: Array) -> Array:
@@ -53,11 +53,11 @@ def carried_density(fields: PathFields, at: Array, speeds: Array) -> Array:
     start, motion = fields.path.start, fields.path.motion
     flight = Path(Piece("atom", loc=point), replace(motion, weight=sp.S.One)).source(0)
     spread, starts = as_function(flight.xreplace({tau: fields.clock}), point, z), as_function(start.pdf(x), x)
-    tag, found = as_function(motion.weight, V, x), np.zeros((len(speeds), len(at)))
+    tag, table = as_function(motion.weight, V, x), np.zeros((len(speeds), len(at)))
     for columns in np.array_split(np.argsort(at), 1 + len(at) // _AT_ONCE):
         tick()
-        nodes, weights = _rule(fields, at[columns], math.ceil(len(speeds) / _SPEEDS_PER_PART))
+        nodes, weights = _rule(fields, at[columns], math.ceil(len(speeds) / _SPEEDS_PER_SPLIT))
         if nodes.size:
             weights = (weights * np.nan_to_num(starts(nodes), posinf=0))[:, None] * spread(nodes[:, None], at[columns])
-            found[:, columns] = tag(speeds[:, None], nodes) @ weights
-    return found
+            table[:, columns] = tag(speeds[:, None], nodes) @ weights
+    return table

@@ -27,9 +27,9 @@ class Cells(NamedTuple):
     def of(given: Any) -> "Cells":
         if not isinstance(given, tuple | list) or len(given) != 2 or not all(map(np.iterable, given)):
             raise ModelError(f"cells = {given!r:.80} is not a pair of lists: give (edges in X, edges in V)")
-        found = Cells(*map(checked_edges, given))
-        within("bands of velocities", len(found.V) - 1, "use wider cells")
-        return found
+        cells = Cells(*map(checked_edges, given))
+        within("bands of velocities", len(cells.V) - 1, "use wider cells")
+        return cells
 
     def entropy(self, densities: Array, length: float, count: float) -> float:
         """From the density of each band of velocities, averaged over each bin. `count` is that of all rods."""

@@ -40,16 +40,16 @@ def mean_count(gas: Gas) -> float:
 
 def _between_tails(snapshot: Snapshot, tails: Array) -> Array:
     """For each number of points, the z with about so many below it, and the z with so many above."""
-    marks = snapshot.features.landmarks
-    below = np.maximum.accumulate(count_spread(snapshot, marks).mean)
+    landmarks = snapshot.features.landmarks
+    below = np.maximum.accumulate(count_spread(snapshot, landmarks).mean)
     targets = np.column_stack([below[0] + tails, below[-1] - tails]).ravel()
-    after, allowed = np.searchsorted(below, targets).clip(1, len(marks) - 1), np.repeat(tails, 2) / 2
+    after, allowed = np.searchsorted(below, targets).clip(1, len(landmarks) - 1), np.repeat(tails, 2) / 2
 
     def residual(at: Array, rows: Array) -> tuple[Array, Array]:
         mean, slope, _ = count_spread(snapshot, at)
         return np.where(abs(mean - targets[rows]) < allowed[rows], 0, mean - targets[rows]), slope
 
-    lo, hi = marks[after - 1], marks[after]
+    lo, hi = landmarks[after - 1], landmarks[after]
     return solve_increasing(residual, (lo + hi) / 2, lo, hi, snapshot.arithmetic).reshape(-1, 2)
 
 
@@ -87,34 +87,34 @@ def boltzmann_entropy(gas: Gas, time: Expr, exact: bool, tolerance: float) -> fl
         if len(history) > 2 and len(positions) * len(state.rows(positions[:1], fineness).speeds) > 4 * _MOST_CELLS:
             break
         rows = state.rows(positions, fineness)
-        history.append(found := entropy_of(rows, widths, float(gas.a)))
+        history.append(entropy := entropy_of(rows, widths, float(gas.a)))
         missed = abs(rows.masses.sum(axis=0) @ widths - count)
-        if max(abs(found - history[-2]), missed) <= tolerance * count:
-            return found
+        if max(abs(entropy - history[-2]), missed) <= tolerance * count:
+            return entropy
         if rows.masses.size > _MOST_CELLS:
             break
     # Each rod that the grid misses would bring the logarithm of its density.
-    error = 3 * max(abs(found - before) for before in history[-3:-1]) + missed * (abs(found) / count + _MISSED_LOG)
+    error = 3 * max(abs(entropy - before) for before in history[-3:-1]) + missed * (abs(entropy) / count + _MISSED_LOG)
     if not (missed < _HOPELESS * count and error < math.inf):
         raise ModelError(
             "the state is too fine, or its tails too long, for the entropy's grid: ask for an earlier time, or truncate"
         )
     warn(f"the entropy is good only to {error * 1.1:.1e}: the state is too fine in V, or not smooth")
-    return found
+    return entropy
 
 
 def thermal_entropy(gas: Gibbs, exact: bool, tolerance: float) -> float:
     """The exact profile has a jump or a kink for each rod at a wall, and is smooth between them."""
     state, count, before = states.of_gibbs(gas, exact, _SPARE_DEPTH - math.log(tolerance)), float(gas.N), math.inf
     layers = float(gas.a) * (np.arange(count) + 0.5) * exact * gas.in_box
-    marks = np.r_[state.landmarks, *([layers, float(gas.room + gas.a * gas.N) - layers] if gas.in_box else [])]
+    breakpoints = np.r_[state.landmarks, *([layers, float(gas.room + gas.a * gas.N) - layers] if gas.in_box else [])]
     for fineness in 2.0 ** np.arange(_MOST_THERMAL_GRIDS):
         tick()
-        cuts = np.unique(marks)
+        cuts = np.unique(breakpoints)
         positions, widths = states.gauss_panels(subdivided(cuts, [fineness] * (len(cuts) - 1)), 1e300)
-        found = entropy_of(state.rows(positions, 2), widths, float(gas.a))
-        if (error := abs(found - before)) <= tolerance * count:
-            return found
-        before = found
+        entropy = entropy_of(state.rows(positions, 2), widths, float(gas.a))
+        if (error := abs(entropy - before)) <= tolerance * count:
+            return entropy
+        before = entropy
     warn(f"the entropy is good only to {3 * error:.1e}: the profile is too fine")
-    return found
+    return entropy

@@ -92,8 +92,8 @@ class Problem:
             bend = deviations * width
             eased = replace(self, easing=Easing(lo - reach - bend, hi + reach + bend, width))
             ends = lo - reach - 2 * bend, hi + reach + 2 * bend
-            marks = np.unique(np.clip(np.r_[ends, self.state.landmarks], *ends))
-            fine = np.interp(np.linspace(0, len(marks) - 1, _SCAN), np.arange(len(marks)), marks)
+            landmarks = np.unique(np.clip(np.r_[ends, self.state.landmarks], *ends))
+            fine = np.interp(np.linspace(0, len(landmarks) - 1, _SCAN), np.arange(len(landmarks)), landmarks)
             scan = np.unique(np.r_[fine, np.linspace(*ends, _SCAN)])
             rows = eased.sampled(scan, 1)
             values = {hydro.rho: rows.masses.sum(axis=0), hydro.momentum: rows.speeds @ rows.masses, a: self.a}
@@ -124,8 +124,8 @@ class Problem:
         return Roughness(bends.max() / 200 / peak, positions[places[bends.argmax()]])
 
     def enough_cells(self) -> int:
-        marks = np.clip(self.state.landmarks, *self.domain)
-        gaps = np.diff(np.unique(marks))
+        landmarks = np.clip(self.state.landmarks, *self.domain)
+        gaps = np.diff(np.unique(landmarks))
         count = int(
             np.clip(
                 (self.domain[1] - self.domain[0]) / np.median(gaps) if gaps.size else 0,
@@ -134,10 +134,10 @@ class Problem:
             )
         )
         count = min(count, _FORCED_CELLS) if self.force else count
-        while (found := self.roughness(count)).error > 3 * self.tolerance:
-            count = int(count * np.clip((found.error / 3 / self.tolerance) ** (1 / 6), 1.15, 4))
+        while (roughness := self.roughness(count)).error > 3 * self.tolerance:
+            count = int(count * np.clip((roughness.error / 3 / self.tolerance) ** (1 / 6), 1.15, 4))
             if count > MOST_CELLS:
-                raise too_sharp(found.place, MOST_CELLS)
+                raise too_sharp(roughness.place, MOST_CELLS)
         return count
 
     def solved(self, count: int, fineness: float) -> Flow:

@@ -123,10 +123,12 @@ class Flow:
         dx = self.X[1] - self.X[0]
         if cells is None:
             return entropy_of(self._rows, np.full(len(self.X), dx), self.a)
-        rho, own = self.density(), Cells.of(cells)
-        densities = self._averaged(self._shares(own.V), own.X)
+        rho, edges = self.density(), Cells.of(cells)
+        densities = self._averaged(self._shares(edges.V), edges.X)
         is_endless = self.boundary == "open" and rho[[0, -1]].max() > _ENDLESS * rho.max()
-        return own.entropy(densities, self.a, densities.sum(axis=0) @ np.diff(own.X) if is_endless else rho.sum() * dx)
+        return edges.entropy(
+            densities, self.a, densities.sum(axis=0) @ np.diff(edges.X) if is_endless else rho.sum() * dx
+        )
 
     def __repr__(self) -> str:
         return f"Flow(t={self.t:g}, {len(self.X)} cells, {len(self.V)} velocities, error={self.error:.1e})"

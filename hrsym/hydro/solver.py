@@ -34,8 +34,8 @@ def _can_grow(flow: Flow, factor: float) -> bool:
 
 def _first(problem: Problem, cells: int | None) -> tuple[Flow, int, float]:
     """A solution, with its cells and its fineness. A grid that is too coarse for the later flow breaks down."""
-    if cells and (found := problem.roughness(cells)).error > _ROUGHEST:
-        raise too_sharp(found.place, cells)
+    if cells and (roughness := problem.roughness(cells)).error > _ROUGHEST:
+        raise too_sharp(roughness.place, cells)
     count, retries = (max(_FEWEST_CELLS, int(cells / _REFINEMENT)), 0) if cells else (problem.enough_cells(), _RETRIES)
     for fineness in _REFINEMENT ** np.arange(retries):
         with suppress(Breakdown):
@@ -51,7 +51,7 @@ def _refined(problem: Problem, cells: int | None) -> tuple[Flow, float]:
     while problem.state.velocity_breaks.size:  # two grids at a time, for two threads
         levels = [fineness * _REFINEMENT, fineness * _REFINEMENT**2]
         flows = [coarse, *thread_map(partial(problem.solved, count), levels)]
-        errors = [_gap(problem, fine, rough) for rough, fine in pairwise(flows)]
+        errors = [_gap(problem, fine, coarser) for coarser, fine in pairwise(flows)]
         best = int(errors[0] > allowed)
         coarse, fineness, error = flows[best + 1], levels[best], errors[best]
         if error <= allowed or not _can_grow(coarse, _REFINEMENT**4):

@@ -55,8 +55,8 @@ class Rows(NamedTuple):
 
 def gauss_panels(breaks: Array, widest: float) -> tuple[Array, Array]:
     """Composite Gauss nodes and weights, with panels that end at the breaks."""
-    parts = [np.linspace(lo, hi, math.ceil((hi - lo) / widest - 1e-9) + 1) for lo, hi in pairwise(breaks)]
-    cuts = np.unique(np.concatenate([breaks, *parts]))
+    even_cuts = [np.linspace(lo, hi, math.ceil((hi - lo) / widest - 1e-9) + 1) for lo, hi in pairwise(breaks)]
+    cuts = np.unique(np.concatenate([breaks, *even_cuts]))
     half = np.diff(cuts)[:, None] / 2
     return (cuts[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
 
@@ -145,8 +145,8 @@ def of_gas(gas: Gas, time: Expr, exact: bool, depth: float) -> State:
     breaks = np.unique(np.r_[ranges.min(), ranges.max(), ends]) if outlines else np.zeros(0)
     if gas.in_box and outlines:
         breaks = np.unique(np.r_[breaks, -breaks])
-    marks = euler_position(snapshot, snapshot.features.landmarks)
-    return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), marks)
+    landmarks = euler_position(snapshot, snapshot.features.landmarks)
+    return State(tuple(components), breaks, np.diff(ranges).min(initial=np.inf) / math.sqrt(8 * depth), landmarks)
 
 
 def of_gibbs(gas: Gibbs, exact: bool, depth: float) -> State:

@@ -156,7 +156,7 @@ def stable_step(state: Array, setting: Setting) -> float:
 @jit
 def advance(state: Array, setting: Setting, mirror: Array, boundary: int, time: float, most: int) -> float:
     """Step the state for this long, or `most` steps. Returns the time left, or −1 if the state broke down."""
-    one, other, total, work = state.copy(), state.copy(), state.copy(), np.empty((6, state.shape[1] - 6))
+    odd_stage, even_stage, total, work = state.copy(), state.copy(), state.copy(), np.empty((6, state.shape[1] - 6))
     for _ in range(most):
         fill_ghosts(state, boundary, mirror)
         dt = stable_step(state, setting)
@@ -165,13 +165,13 @@ def advance(state: Array, setting: Setting, mirror: Array, boundary: int, time: 
         if time <= 0:
             break
         dt = time / np.ceil(time / dt)
-        _stage(state, setting, work, state, dt / 2, one, dt / 6, total)
-        fill_ghosts(one, boundary, mirror)
-        _stage(one, setting, work, state, dt / 2, other, dt / 3, total)
-        fill_ghosts(other, boundary, mirror)
-        _stage(other, setting, work, state, dt, one, dt / 3, total)
-        fill_ghosts(one, boundary, mirror)
-        _stage(one, setting, work, state, 0.0, other, dt / 6, total)
+        _stage(state, setting, work, state, dt / 2, odd_stage, dt / 6, total)
+        fill_ghosts(odd_stage, boundary, mirror)
+        _stage(odd_stage, setting, work, state, dt / 2, even_stage, dt / 3, total)
+        fill_ghosts(even_stage, boundary, mirror)
+        _stage(even_stage, setting, work, state, dt, odd_stage, dt / 3, total)
+        fill_ghosts(odd_stage, boundary, mirror)
+        _stage(odd_stage, setting, work, state, 0.0, even_stage, dt / 6, total)
         for r in range(len(state)):
             row, summed = state[r, GHOSTS:-GHOSTS], total[r, GHOSTS:]
             for i in range(len(row)):

@@ -80,9 +80,9 @@ def _exact_table_on_ring(snapshot: Snapshot, index: int, positions: Array, speed
 def _less_one(gas: Gas, index: int) -> Gas:
     """Without one of a population's rods, on a ring of the same free length."""
     kept = (
-        Annealed(count, one.position, one.velocity)
-        for k, one in enumerate(gas.populations)
-        if (count := one.count - int(k == index))
+        Annealed(count, population.position, population.velocity)
+        for k, population in enumerate(gas.populations)
+        if (count := population.count - int(k == index))
     )
     return Gas(*kept, a=gas.a, geometry=Ring(gas.room + gas.a * (gas.count - 1)), flight=gas.flight)
 
@@ -95,9 +95,9 @@ def exact_table(snapshot: Snapshot, index: int, positions: Array, speeds: Array)
 
 def table_of_points(snapshot: Snapshot, index: int, at: Array, speeds: Array) -> Array:
     """The phase-space density of a species' points. Axes: speed, z."""
-    images, found = images_of(snapshot, at).at, np.zeros((len(speeds), len(at)))
+    images, table = images_of(snapshot, at).at, np.zeros((len(speeds), len(at)))
     for group in (group for group in snapshot.groups if group.index == index):
         for side in group.sides:
-            for row, source in zip(found, _at_speeds(snapshot, group, side, images.ravel(), speeds)):
+            for row, source in zip(table, _at_speeds(snapshot, group, side, images.ravel(), speeds)):
                 row += source.reshape(images.shape).sum(axis=1) * group.copies
-    return found
+    return table

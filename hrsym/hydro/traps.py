@@ -16,8 +16,8 @@ _SPARE = 0.08  # of a range, on either side
 
 def _occupied(problem: Problem) -> tuple[Array, Array, float]:
     """Places and velocities that outline the start, and the length of all its rods."""
-    marks = np.unique(np.r_[problem.domain, problem.state.landmarks].clip(*problem.domain))
-    scan = np.unique(np.r_[np.interp(np.linspace(0, len(marks) - 1, _SCAN), np.arange(len(marks)), marks)])
+    landmarks = np.unique(np.r_[problem.domain, problem.state.landmarks].clip(*problem.domain))
+    scan = np.unique(np.r_[np.interp(np.linspace(0, len(landmarks) - 1, _SCAN), np.arange(len(landmarks)), landmarks)])
     rows = problem.sampled(scan, 1)
     if np.isnan(rows.weights).any():
         raise ModelError("a force moves a beam off its velocity, which a grid cannot follow: give it a temperature")

@@ -58,14 +58,14 @@ def _mean_and_variance(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
 def _range(snapshot: Snapshot, edges: Array) -> Array:
     """The z from which a rod can land between the outer edges."""
     a, ends, outward = snapshot.a, edges[[0, -1]], np.array([-1, 1])
-    found, step = euler_root(snapshot, ends, enough=0.1 * a), a
+    at, step = euler_root(snapshot, ends, enough=0.1 * a), a
     while a:
-        mean, variance = _mean_and_variance(snapshot, found)
-        short = (found + a * mean - ends) * outward < a * count_reach(snapshot, variance)
+        mean, variance = _mean_and_variance(snapshot, at)
+        short = (at + a * mean - ends) * outward < a * count_reach(snapshot, variance)
         if not short.any():
             break
-        found, step = found + outward * short * step, 1.5 * step
-    return np.clip(found, 0, snapshot.room) if snapshot.gas.in_box else found
+        at, step = at + outward * short * step, 1.5 * step
+    return np.clip(at, 0, snapshot.room) if snapshot.gas.in_box else at
 
 
 def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
@@ -105,10 +105,10 @@ def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Re
     """A panel that lands `whole` in one bin has one term, the points' own density."""
     at = (panels.mean(axis=1)[:, None] + np.diff(panels) / 2 * _NODES).ravel()
     everyone = steps_at(snapshot, at)
-    mean, _, variance = (part.reshape(len(panels), -1) for part in spread_of(snapshot, everyone, len(at)))
+    mean, _, variance = (cumulant.reshape(len(panels), -1) for cumulant in spread_of(snapshot, everyone, len(at)))
     centres = np.rint(mean.mean(axis=1)).astype(int)
     reaches = np.ceil(count_reach(snapshot, variance.max(axis=1)) + np.ptp(mean, axis=1)).astype(int)
-    found: list[list[Array]] = [[] for _ in panels]
+    series: list[list[Array]] = [[] for _ in panels]
     errors = np.zeros((len(panels), len(requests)))
     misplaced = excess_error(everyone, least_spread=1)  # the share of rods that a wrong chance moves
     for column, (moment, chosen) in enumerate(requests):
@@ -126,10 +126,10 @@ def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Re
         packed = pack(everyone, len(at), snapshot.arithmetic)
         for k, (centre, reach) in enumerate(zip(centres, reaches)):
             rows = slice(k * len(_NODES), (k + 1) * len(_NODES))
-            found[k].append(
+            series[k].append(
                 _TO_LEGENDRE @ (free.value[rows, None] if whole[k] else whole_laws(packed, rows, centre, reach))
             )
-    return list(map(_Expanded, centres - reaches, map(np.array, found), errors))
+    return list(map(_Expanded, centres - reaches, map(np.array, series), errors))
 
 
 def _deposit(totals: Array, edges: Array, a: float, panel: Array, least: int, coefficients: Array) -> None:
@@ -160,8 +160,8 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
         count = min(len(panels), 2 + len(panels) * (snapshot.columns + _OVERHEAD) // _BATCH)
         batches = np.array_split(np.arange(len(panels)), count)
         jobs = [(snapshot, panels[rows], homes[rows] >= 0, requests) for rows in batches]
-        parts, again = thread_map(lambda job: _expanded(*job), jobs), []
-        for (lo, hi), home, (least, coefficients, rounding) in zip(panels, homes, chain(*parts)):
+        by_batch, again = thread_map(lambda job: _expanded(*job), jobs), []
+        for (lo, hi), home, (least, coefficients, rounding) in zip(panels, homes, chain(*by_batch)):
             tick()
             share = (hi - lo) / (finest if home < 0 else edges[home + 1] - edges[home])
             error = abs(coefficients[:, -2:]).max(axis=(1, 2)) * (min(1, share) if home < 0 else share)

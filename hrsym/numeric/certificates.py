@@ -91,10 +91,11 @@ def _poisson(rate: Any, reach: int) -> tuple[list[Any], Any]:
     return chances[:-1], abs(chances[-1]) / (1 - abs(rate) / (reach + 2))
 
 
-def _factor(one: _Chances, n: int, depth: float) -> _Product:
-    (minus, stay, plus), count = (one.steps[step] for step in (-1, 0, 1)), one.group.copies
-    below, above = (one.sources.get(side, 0 * stay) for side in (BELOW, ABOVE))
-    if one.group.kind == "poisson":
+def _factor(chances: _Chances, n: int, depth: float) -> _Product:
+    """(minus/s + stay + plus·s)^N, or exp(minus·(1/s − 1) + plus·(s − 1)) for Poisson points."""
+    (minus, stay, plus), count = (chances.steps[step] for step in (-1, 0, 1)), chances.group.copies
+    below, above = (chances.sources.get(side, 0 * stay) for side in (BELOW, ABOVE))
+    if chances.group.kind == "poisson":
         rates = [float(rate[0]) for rate in (minus, plus)]
         reaches = [
             math.ceil(rate + abs(n) + max(rates) + math.sqrt(4 * depth * max(rates)) + depth) if rate else 0
@@ -105,15 +106,15 @@ def _factor(one: _Chances, n: int, depth: float) -> _Product:
         plain = arb_poly(falls[::-1]) * arb_poly(rises)
         return _Product(plain * arb_poly([0, 1]), plain * arb_poly([below[0], above[0]]), -len(falls), fewer + more)
     within("terms of a certificate", count, "ask without certified=")
-    skip, end = (0 if BELOW in one.group.sides else 1), (3 if ABOVE in one.group.sides else 2)
-    parts = []
+    skip, end = (0 if BELOW in chances.group.sides else 1), (3 if ABOVE in chances.group.sides else 2)
+    factors = []
     for k in range(len(stay)):
         step, source = arb_poly([minus[k], stay[k], plus[k]][skip:end]), arb_poly([below[k], above[k]][skip:])
         others = step ** (count - 1)
-        parts.append(_Product(others * step, others * source * count, (skip - 1) * count, arb(0)))
-    while len(parts) > 1:
-        parts = [reduce(_Product.__mul__, parts[k : k + 2]) for k in range(0, len(parts), 2)]
-    return parts[0]
+        factors.append(_Product(others * step, others * source * count, (skip - 1) * count, arb(0)))
+    while len(factors) > 1:
+        factors = [reduce(_Product.__mul__, factors[k : k + 2]) for k in range(0, len(factors), 2)]
+    return factors[0]
 
 
 def _coefficient(everyone: list[_Chances], n: int, plain: bool, depth: float) -> Any:
@@ -128,11 +129,11 @@ def _coefficient(everyone: list[_Chances], n: int, plain: bool, depth: float) ->
             arb.bin_uiui(count, n) * _whole_power(first.steps[1][0], n) * _whole_power(first.steps[0][0], count - n)
         )
         return weight if plain else weight * first.sources[ABOVE][0] * (count + 1)
-    whole = reduce(_Product.__mul__, (_factor(one, n, depth) for one in everyone))
-    sources = (abs(source).sum() * one.group.copies for one in everyone for source in one.sources.values())
+    whole = reduce(_Product.__mul__, (_factor(chances, n, depth) for chances in everyone))
+    sources = (abs(source).sum() * chances.group.copies for chances in everyone for source in chances.sources.values())
     weight = arb(1) if plain else sum(sources)
-    found = (whole.plain if plain else whole.marked)[n - whole.lowest] if n >= whole.lowest else arb(0)
-    return found + arb(0, 1) * whole.dropped * weight
+    coefficient = (whole.plain if plain else whole.marked)[n - whole.lowest] if n >= whole.lowest else arb(0)
+    return coefficient + arb(0, 1) * whole.dropped * weight
 
 
 def _whole_power(base: Any, exponent: int) -> Any:
@@ -145,12 +146,12 @@ def _chernoff(everyone: list[_Chances], n: int, direction: int) -> Any:
     """A bound on Σ_m P(count ≥ m) for m from n up, or on its mirror image."""
     rise = BALLS.exp(BALLS.exactly(direction * _TILTS))
     bounds = rise**-n / (1 - rise**-direction)
-    for one in everyone:
-        minus, stay, plus = (one.steps[step] for step in (-1, 0, 1))
-        if one.group.kind == "poisson":
+    for chances in everyone:
+        minus, stay, plus = (chances.steps[step] for step in (-1, 0, 1))
+        if chances.group.kind == "poisson":
             bounds = bounds * BALLS.exp(minus[0] * (1 / rise - 1) + plus[0] * (rise - 1))
         else:
-            bounds = bounds * (minus / rise[:, None] + stay + plus * rise[:, None]).prod(axis=1) ** one.group.copies
+            bounds = bounds * (minus / rise[:, None] + stay + plus * rise[:, None]).prod(axis=1) ** chances.group.copies
     return min((bound.abs_upper() for bound in bounds if bound.is_finite()), default=arb("inf"))
 
 
@@ -176,7 +177,7 @@ class Proof:
             kernel = kernel_of(field(fields.generic, quantity._replace(moment=power), view).xreplace(endless))
             numbers = fields.parameters | {tau: fields.clock, box.room: fields.room}
             values = {symbol: self._ball(numbers[symbol]) for symbol in kernel.symbols if symbol in numbers}
-            values |= {symbol: np.array([*map(self._ball, own)], object) for symbol, own in group.columns.items()}
+            values |= {symbol: np.array([*map(self._ball, column)], object) for symbol, column in group.columns.items()}
             values[z] = at[:, None]
             total = total + kernel.run(values, self.arithmetic)[0].value
         if not all(ball.is_finite() for ball in total.flat):
@@ -219,7 +220,10 @@ class Proof:
         if self.gas.a == 0:
             inside = not self.gas.in_box or 0 <= position < self.gas.room
             everyone = self._chances([position])[0] if inside else []
-            return sum((source.sum() * one.group.copies for one in everyone for source in one.sources.values()), arb(0))
+            return sum(
+                (source.sum() * chances.group.copies for chances in everyone for source in chances.sources.values()),
+                arb(0),
+            )
         places = np.array([float(position)])
         (least,), (most,) = (end.tolist() for end in lattice.possible(self.snapshot, places))
         (lo,), (hi,), _ = (end.tolist() for end in lattice.window(self.snapshot, places, False))

@@ -26,11 +26,11 @@ def _chances(steps: Steps, rows: Array = slice(None)) -> dict[object, Array]:
 
 def chances(snapshot: Snapshot, at: Array, rows: Array, n: Array) -> Estimate:
     """The chance of each n, at the z that its row names."""
-    everyone, parts = steps_at(snapshot, at), []
+    everyone, by_chunk = steps_at(snapshot, at), []
     for chunk in np.array_split(np.arange(len(n)), 1 + len(n) * snapshot.columns // _CHUNK):
-        picked = [one.rows(rows[chunk]) for one in everyone]
-        parts.append(coefficients(picked, n[chunk], snapshot.arithmetic, plain=True)[:2])
-    return concatenated(parts)
+        picked = [steps.rows(rows[chunk]) for steps in everyone]
+        by_chunk.append(coefficients(picked, n[chunk], snapshot.arithmetic, plain=True)[:2])
+    return concatenated(by_chunk)
 
 
 def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
@@ -38,9 +38,9 @@ def cumulant(snapshot: Snapshot, at: Array, order: int) -> Estimate:
     value, error_scale = snapshot.arithmetic.zeros(len(at)), snapshot.arithmetic.zeros(len(at))
     for steps in (everyone := steps_at(snapshot, at)):
         form = point_cumulants(steps.group.kind == "poisson", tuple(steps.group.sides), order)[-1]
-        part = evaluate(group_form(form, steps.group), _chances(steps), snapshot.arithmetic)
-        value = value + part.value.sum(axis=1) * steps.copies
-        error_scale = error_scale + abs(part.error_scale).sum(axis=1) * steps.copies
+        each = evaluate(group_form(form, steps.group), _chances(steps), snapshot.arithmetic)
+        value = value + each.value.sum(axis=1) * steps.copies
+        error_scale = error_scale + abs(each.error_scale).sum(axis=1) * steps.copies
     return Estimate(value, error_scale * (1 + excess_error(everyone) / 2))
 
 
@@ -72,10 +72,10 @@ def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     def log_g(tilt: Array, rows: Array) -> list[Array]:
         totals = [arithmetic.zeros(len(rows))] * 3
         for steps in everyone:
-            parts = kernel_of(*tilted(steps.group.kind == "poisson"))(
+            derivatives = kernel_of(*tilted(steps.group.kind == "poisson"))(
                 _chances(steps, rows) | {theta: tilt[:, None]}, arithmetic
             )
-            totals = [total + part.value.sum(axis=1) * steps.copies for total, part in zip(totals, parts)]
+            totals = [total + each.value.sum(axis=1) * steps.copies for total, each in zip(totals, derivatives)]
         return totals
 
     def residual(tilt: Array, rows: Array) -> tuple[Array, Array]:
@@ -97,6 +97,6 @@ def log_generating(snapshot: Snapshot, at: Array, tilts: Array) -> Array:
     names = {name: np.frompyfunc(getattr(mpmath, name), 1, 1) for name in precise}
     total = 0 * tilts
     for steps in steps_at(snapshot, at):
-        one = sp.lambdify([minus, stay, plus, theta], tilted(steps.group.kind == "poisson")[0], [names, "numpy"])
-        total = total + one(*_chances(steps).values(), tilts[:, None]).sum(axis=1) * steps.copies
+        log_factor = sp.lambdify([minus, stay, plus, theta], tilted(steps.group.kind == "poisson")[0], [names, "numpy"])
+        total = total + log_factor(*_chances(steps).values(), tilts[:, None]).sum(axis=1) * steps.copies
     return total

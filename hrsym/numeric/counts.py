@@ -39,20 +39,20 @@ def _side_by_side(tables: list[Array], rows: int, arithmetic: Arithmetic) -> Arr
     return np.require(tables[0], requirements=["C", "W"]) if len(tables) == 1 else np.hstack(tables)
 
 
-def pack(steps: list[Steps], rows: int, arithmetic: Arithmetic) -> Packed:
+def pack(everyone: list[Steps], rows: int, arithmetic: Arithmetic) -> Packed:
     singles, crowds, copies, shift = [], [], [], 0
-    for one in steps:
-        nothing = rounded_once(np.broadcast_to(arithmetic.zeros(1), one.plus.shape))
-        if one.group.kind == "quenched":
-            (side,) = one.group.sides
-            chances = (one.minus, one.stay) if side == BELOW else (one.stay, one.plus)
-            singles.append((*chances, *one.sources.get(side, nothing)))
-            shift += side * one.plus.shape[1]
+    for steps in everyone:
+        nothing = rounded_once(np.broadcast_to(arithmetic.zeros(1), steps.plus.shape))
+        if steps.group.kind == "quenched":
+            (side,) = steps.group.sides
+            chances = (steps.minus, steps.stay) if side == BELOW else (steps.stay, steps.plus)
+            singles.append((*chances, *steps.sources.get(side, nothing)))
+            shift += side * steps.plus.shape[1]
         else:
-            below, above = (one.sources.get(side, nothing) for side in (BELOW, ABOVE))
-            clipped = (np.maximum(chance, 0) for chance in (one.minus, one.stay, one.plus))
+            below, above = (steps.sources.get(side, nothing) for side in (BELOW, ABOVE))
+            clipped = (np.maximum(chance, 0) for chance in (steps.minus, steps.stay, steps.plus))
             crowds.append(np.hstack([*clipped, below.value, above.value, below.error_scale, above.error_scale]))
-            copies.append(-1 if one.group.kind == "poisson" else one.copies)
+            copies.append(-1 if steps.group.kind == "poisson" else steps.copies)
     chance_above, chance_below, source, source_scale = (
         _side_by_side([group[k] for group in singles], rows, arithmetic) for k in range(4)
     )
@@ -64,12 +64,14 @@ def binomial(k: Array, count: Array, chance: Array, rest: Array, arithmetic: Ari
     if arithmetic.digits:
         return np.frompyfunc(precise_contour.binomial_weight, 4, 1)(k, count, chance, rest)
     out = np.empty(len(k))
-    binomial_weights(*(np.array(np.broadcast_to(part, len(k)), float) for part in (k, count, chance, rest)), out)
+    binomial_weights(
+        *(np.array(np.broadcast_to(argument, len(k)), float) for argument in (k, count, chance, rest)), out
+    )
     return out
 
 
-def is_binomial(steps: list[Steps]) -> bool:
-    return len(steps) == 1 and steps[0].group.kind == "annealed" and tuple(steps[0].group.sides) == (ABOVE,)
+def is_binomial(everyone: list[Steps]) -> bool:
+    return len(everyone) == 1 and everyone[0].group.kind == "annealed" and tuple(everyone[0].group.sides) == (ABOVE,)
 
 
 def _step_variance(steps: Steps) -> Array:
@@ -77,29 +79,29 @@ def _step_variance(steps: Steps) -> Array:
     return moves if steps.group.count is None else moves * steps.stay + 4 * steps.plus * steps.minus
 
 
-def coefficients(steps: list[Steps], n: Array, arithmetic: Arithmetic, *, plain: bool = False) -> Terms:
+def coefficients(everyone: list[Steps], n: Array, arithmetic: Arithmetic, *, plain: bool = False) -> Terms:
     """Row by row, the coefficient of sⁿ in W·G, or in G itself if `plain`."""
-    value, error_scale, bound = _coefficients(steps, n, arithmetic, plain)
-    if (excess := excess_error(steps)).any():
+    value, error_scale, bound = _coefficients(everyone, n, arithmetic, plain)
+    if (excess := excess_error(everyone)).any():
         # An error in the chances tilts the law, which shows in proportion to the distance from the mean.
-        mean = sum((one.plus.sum(axis=1) - one.minus.sum(axis=1)) * one.copies for one in steps)
-        variance = sum(_step_variance(one).sum(axis=1) * one.copies for one in steps)
+        mean = sum((steps.plus.sum(axis=1) - steps.minus.sum(axis=1)) * steps.copies for steps in everyone)
+        variance = sum(_step_variance(steps).sum(axis=1) * steps.copies for steps in everyone)
         distance = abs(n - mean) + np.minimum(variance, 1)
         error_scale = error_scale + abs(value) * excess * distance / np.maximum(variance, 1) ** 0.5
     return Terms(value, error_scale, bound)
 
 
-def _coefficients(steps: list[Steps], n: Array, arithmetic: Arithmetic, plain: bool) -> Terms:
-    if is_binomial(steps) and (plain or steps[0].sources):
-        (one,) = steps
-        weight = binomial(n, one.copies - (not plain), one.plus[:, 0], one.stay[:, 0], arithmetic)
-        value, error_scale = (1, 1) if plain else (part[:, 0] * one.copies for part in one.sources[ABOVE])
-        return Terms(weight * value, weight * abs(error_scale), weight * (1 + one.copies**0.5))
-    *arrays, copies, shift = pack(steps, len(n), arithmetic)
+def _coefficients(everyone: list[Steps], n: Array, arithmetic: Arithmetic, plain: bool) -> Terms:
+    if is_binomial(everyone) and (plain or everyone[0].sources):
+        (steps,) = everyone
+        weight = binomial(n, steps.copies - (not plain), steps.plus[:, 0], steps.stay[:, 0], arithmetic)
+        value, error_scale = (1, 1) if plain else (array[:, 0] * steps.copies for array in steps.sources[ABOVE])
+        return Terms(weight * value, weight * abs(error_scale), weight * (1 + steps.copies**0.5))
+    *arrays, copies, shift = pack(everyone, len(n), arithmetic)
     if arithmetic.digits:
         rows: list[Array] = [(*row, copies, int(plain), arithmetic.depth) for row in zip((n - shift).tolist(), *arrays)]
-        found = [precise_contour.coefficient(*row) for row in rows]
-        return Terms(*np.array(found, object).reshape(-1, 3).T)
+        by_row = [precise_contour.coefficient(*row) for row in rows]
+        return Terms(*np.array(by_row, object).reshape(-1, 3).T)
     out = np.empty((3, len(n)))
     contour.coefficients(n - shift, *arrays, copies, float(plain), out)
     return Terms(*out)

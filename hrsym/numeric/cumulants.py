@@ -94,10 +94,10 @@ def _spread_of_windings(snapshot: Snapshot, at: Array) -> Spread:
         fields = snapshot.fields(group, ABOVE, [Quantity("below"), Quantity("source")], images.at.ravel())
         below, source = (field.value.reshape(*images.at.shape, field.value.shape[1]) for field in fields)
         chances = -np.diff(below, axis=1)
-        own = (chances * steps).sum(axis=1)
-        mean += (own + middle[:, None]).sum(axis=1) * group.copies
+        mean_step = (chances * steps).sum(axis=1)
+        mean += (mean_step + middle[:, None]).sum(axis=1) * group.copies
         slope += source.sum(axis=(1, 2)) * group.copies
-        variance += ((steps - own[:, None]) ** 2 * chances).sum(axis=(1, 2)) * group.copies
+        variance += ((steps - mean_step[:, None]) ** 2 * chances).sum(axis=(1, 2)) * group.copies
     return Spread(mean, slope, variance)
 
 

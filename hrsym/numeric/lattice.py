@@ -100,11 +100,11 @@ def possible(snapshot: Snapshot, positions: Array) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=4)
-def _centres(rough: Snapshot, places: bytes) -> Centres:
+def _centres(in_floats: Snapshot, places: bytes) -> Centres:
     """Runs at rising precision share them."""
-    a, free = float(rough.a), np.frombuffer(places)
-    root = euler_root(rough, free, enough=0.3 * a)
-    mean, slope, variance = count_spread(rough, root)
+    a, free = float(in_floats.a), np.frombuffer(places)
+    root = euler_root(in_floats, free, enough=0.3 * a)
+    mean, slope, variance = count_spread(in_floats, root)
     stretch = 1 + a * np.nan_to_num(slope, posinf=0)
     centre = mean + (free - root - a * mean) / a * (1 - 1 / stretch) if a else mean
     return Centres(root, variance, centre, stretch)
@@ -158,8 +158,8 @@ class Sum:
             with self.arithmetic.working():
                 return self._block(positions[rows], None if velocities is None else velocities[rows], True)
 
-        parts = list(map(work, blocks)) if self.arithmetic.digits else thread_map(work, blocks)
-        return tuple(map(np.concatenate, zip(*parts)))
+        by_block = list(map(work, blocks)) if self.arithmetic.digits else thread_map(work, blocks)
+        return tuple(map(np.concatenate, zip(*by_block)))
 
     def of_points(self, at: Array, velocities: Array = None) -> Estimate:
         """The same density of the free points."""
@@ -175,21 +175,21 @@ class Sum:
     def terms(self, at: Array, n: Array, velocities: Array = None) -> Terms:
         if velocities is not None or not (tables := power_sums(self.snapshot, self.moment, self.chosen)):
             return self._products(at, n, velocities)
-        found, missing = tables(at, n)
+        tabled, missing = tables(at, n)
         if missing.any():
-            for column, direct in zip(found, self._products(at[missing], n[missing])):
+            for column, direct in zip(tabled, self._products(at[missing], n[missing])):
                 column[missing] = direct
-        return found
+        return tabled
 
     def _products(self, at: Array, n: Array, velocities: Array = None) -> Terms:
         rows = max(1, (_PRECISE_CHUNK if self.arithmetic.digits else _CHUNK) // self.snapshot.columns)
-        parts = []
+        by_chunk = []
         for chunk in np.array_split(np.arange(len(n)), -(-len(n) // rows)):
             tick()
             speeds = None if velocities is None else velocities[chunk]
             everyone = steps_at(self.snapshot, at[chunk], self.moment, self.chosen, speeds)
-            parts.append(coefficients(everyone, n[chunk], self.arithmetic))
-        return Terms(*map(np.concatenate, zip(*parts)))
+            by_chunk.append(coefficients(everyone, n[chunk], self.arithmetic))
+        return Terms(*map(np.concatenate, zip(*by_chunk)))
 
     def _run(self, positions: Array, velocities: Array, start: Array, count: Array, step: Array) -> _Run:
         """Over `count` terms from `start`."""
@@ -212,11 +212,11 @@ class Sum:
         edges = {-1: lo, 1: lo + (hi - lo) // stride * stride}
 
         def add(rows: Array, start: Array, count: Array, step: Array) -> tuple[Array, Array]:
-            found = self._run(positions[rows], None if velocities is None else velocities[rows], start, count, step)
-            value[rows] += found.value
-            error_scale[rows] += found.error_scale
-            alternating[rows] += found.alternating
-            return found.first_bound, found.last_bound
+            run = self._run(positions[rows], None if velocities is None else velocities[rows], start, count, step)
+            value[rows] += run.value
+            error_scale[rows] += run.error_scale
+            alternating[rows] += run.alternating
+            return run.first_bound, run.last_bound
 
         if (rows := np.flatnonzero(hi >= lo)).size:
             bounds[-1][rows], bounds[1][rows] = add(rows, lo[rows], ((hi - lo) // stride + 1)[rows], stride[rows])

@@ -54,10 +54,10 @@ class Outline:
         """Starts that between them show every feature of the position law, and of how the velocities vary."""
         if self.points.size:
             return np.unique(self.points)
-        start, own = self.path.start, pieces.landmarks(self.path.start)
-        lo, hi = map(as_typed, own[[0, -1]]) if is_integrable(start) else (start.lo, start.hi)
+        start, landmarks = self.path.start, pieces.landmarks(self.path.start)
+        lo, hi = map(as_typed, landmarks[[0, -1]]) if is_integrable(start) else (start.lo, start.hi)
         varying = self.path.motion.parts_in_x if start.kind != "atom" else ()
-        return np.unique(np.concatenate([own, *(features(part, x, lo, hi) for part in varying)]))
+        return np.unique(np.concatenate([landmarks, *(features(expr, x, lo, hi) for expr in varying)]))
 
     def local(self, value: Expr, starts: Array) -> Array:
         """A parameter of the law of u, at these starts."""
@@ -96,8 +96,8 @@ class Outline:
         ends = [self.local(end, starts) for end in motion.ends]
         if motion.kind == "curve":
             sampled, motions = self._sampled_motions
-            count = max(len(pieces.landmarks(one)) for one in motions)
-            table = np.array([np.quantile(pieces.landmarks(one), np.linspace(0, 1, count)) for one in motions])
+            count = max(len(pieces.landmarks(law)) for law in motions)
+            table = np.array([np.quantile(pieces.landmarks(law), np.linspace(0, 1, count)) for law in motions])
             return np.sort(np.column_stack([*ends, table[np.searchsorted(sampled, starts).clip(0, len(sampled) - 1)]]))
         loc, scale = self.local(motion.loc, starts), self.local(motion.scale, starts)
         around = [loc + level * scale for level in pieces.LEVELS[1:-1]] if motion.kind == "normal" else []
@@ -111,19 +111,19 @@ class Outline:
         starts, speeds = self.start_places, self._speeds(self.start_places)
         is_finite = np.isfinite(self.tau * speeds).all(axis=1)
         starts, speeds = starts[is_finite], speeds[is_finite]
-        found, motions = starts[:, None] + self.tau * speeds, self._sampled_motions[1]
+        arrivals, motions = starts[:, None] + self.tau * speeds, self._sampled_motions[1]
         speed_ends = [self.local(end, starts)[:, None] for end in self.path.motion.ends]
         is_last_speed, speed_crowds = _at_and_beside(speeds, speed_ends, motions[len(motions) // 2])
         is_last_start, start_crowds = _at_and_beside(starts[:, None], self.start_ends, self.path.start)
         # A feature of the fields is no finer than the coarser of the two that make it. An end is the finest of all.
         grain = np.maximum(
-            spacing(found) * (~is_last_start | speed_crowds), spacing(found.T).T * (~is_last_speed | start_crowds)
+            spacing(arrivals) * (~is_last_start | speed_crowds), spacing(arrivals.T).T * (~is_last_speed | start_crowds)
         ).ravel()
         grain = 2 ** np.floor(np.log2(np.maximum(grain, 3 * self.smoothing_width) + 1e-300))
-        cells = np.floor((found.ravel() - np.median(found)) / grain)
-        cells = np.where(np.isfinite(cells), cells, found.ravel())
+        cells = np.floor((arrivals.ravel() - np.median(arrivals)) / grain)
+        cells = np.where(np.isfinite(cells), cells, arrivals.ravel())
         _, kept = np.unique(np.column_stack([grain, cells]), axis=0, return_index=True)
-        return np.unique(np.r_[found.ravel()[kept], found.min(), found.max()])
+        return np.unique(np.r_[arrivals.ravel()[kept], arrivals.min(), arrivals.max()])
 
     @cached_property
     def smoothing_width(self) -> float:
@@ -141,7 +141,7 @@ class Outline:
         if "atom" in (start.kind, motion.kind):
             return None
         motions = self._sampled_motions[1]
-        start_width, motion_width = pieces.width(start), self.tau * np.median([pieces.width(one) for one in motions])
+        start_width, motion_width = pieces.width(start), self.tau * np.median([pieces.width(law) for law in motions])
         if start_width < _MUCH_NARROWER * motion_width:
             return True
         if motion.depends_on_x:
@@ -208,28 +208,28 @@ class MixedOutline(Outline):
 
     @property
     def speed_places(self) -> Array:
-        return _thinned([one.speed_places for one in self._samples])
+        return _thinned([sample.speed_places for sample in self._samples])
 
     @cached_property
     def landmarks(self) -> Array:
-        return np.unique(np.r_[_thinned([one.landmarks for one in self._samples]), self.kinks])
+        return np.unique(np.r_[_thinned([sample.landmarks for sample in self._samples]), self.kinks])
 
     @cached_property
     def smoothing_width(self) -> float:
-        return min(one.smoothing_width for one in self._samples)
+        return min(sample.smoothing_width for sample in self._samples)
 
     over_starts = None
 
     def speed_range(self, depth: float) -> tuple[float, float]:
         """The samples span the outer draws to a fixed depth, and a Gaussian among them reaches farther."""
-        ranges = np.array([one.speed_range(depth) for one in self._samples])
+        ranges = np.array([sample.speed_range(depth) for sample in self._samples])
         middle, half = (ranges.max() + ranges.min()) / 2, np.ptp(ranges) / 2 * max(1, depth / SAMPLED_DEPTH)
         return middle - half, middle + half
 
 
 def _thinned(lists: list[Array]) -> Array:
     """The places of all lists, less those that lie closer to another than their own list's spacing asks."""
-    places, grain = np.concatenate(lists), np.concatenate([spacing(own) for own in lists])
+    places, grain = np.concatenate(lists), np.concatenate([spacing(listed) for listed in lists])
     grain = 2 ** np.floor(np.log2(grain + 1e-300))
     cells = np.where(grain > 1e-200, np.floor(places / np.maximum(grain, 1e-200)), places)
     kept = np.unique(np.column_stack([grain, cells]), axis=0, return_index=True)[1]

@@ -116,23 +116,23 @@ class PathFields:
             return [Estimate(tag.value * plain.value, error_scale)]
         if given[V] is None and not arithmetic.digits and self._from_origin:
             flown = given[z] - self._columns[point]
-            parts = self._from_origin(wanted, {z: flown.ravel(), V: None}, arithmetic)
-            return [Estimate(*(np.reshape(part, flown.shape) for part in one)) for one in parts]
+            shifted = self._from_origin(wanted, {z: flown.ravel(), V: None}, arithmetic)
+            return [Estimate(*(np.reshape(array, flown.shape) for array in estimate)) for estimate in shifted]
         tabled = [quantity for quantity in wanted if self._is_tabled(quantity, arithmetic)]
         direct = [quantity for quantity in wanted if quantity not in tabled]
-        found: dict[Quantity, Estimate] = {}
+        fields: dict[Quantity, Estimate] = {}
         if direct:
-            found.update(zip(direct, self.kernel(arithmetic, *direct)(self.values(arithmetic) | given, arithmetic)))
+            fields.update(zip(direct, self.kernel(arithmetic, *direct)(self.values(arithmetic) | given, arithmetic)))
         for quantity in tabled:
             numbers, table = numbers_of(arithmetic), self._table(quantity.moment, arithmetic)
             route = table if quantity.kind == "source" else self._primitive(table, quantity)
             with np.errstate(all="ignore"):
-                found[quantity] = numbers.given_out(route(numbers.taken_in(given[z]), arithmetic), arithmetic)
+                fields[quantity] = numbers.given_out(route(numbers.taken_in(given[z]), arithmetic), arithmetic)
         for quantity in (quantity for quantity in wanted if quantity.kind != "source"):
             is_integral = self.kernel(arithmetic, quantity).has_quadrature
-            if is_integral and not np.all(arithmetic.finite(found[quantity].error_scale)):
+            if is_integral and not np.all(arithmetic.finite(fields[quantity].error_scale)):
                 raise ModelError("the chance to end below a requested position diverges, or cannot be bounded")
-        return [found[quantity] for quantity in wanted]
+        return [fields[quantity] for quantity in wanted]
 
     def _is_tabled(self, quantity: Quantity, arithmetic: Arithmetic) -> bool:
         plain = not quantity.derivative and (
@@ -144,7 +144,7 @@ class PathFields:
     def _direct(self, quantity: Quantity, at: Array, arithmetic: Arithmetic) -> Estimate:
         kernel, values = self.kernel(arithmetic, quantity), self.values(arithmetic)
         given = {symbol: numbers_of(arithmetic).taken_in(values[symbol]) for symbol in kernel.symbols if symbol != z}
-        return Estimate(*(np.broadcast_to(part, at.shape) for part in kernel.run(given | {z: at}, arithmetic)[0]))
+        return Estimate(*(np.broadcast_to(array, at.shape) for array in kernel.run(given | {z: at}, arithmetic)[0]))
 
     def _table(self, power: int, arithmetic: Arithmetic) -> Table:
         source = Quantity("source", power)

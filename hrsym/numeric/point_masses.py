@@ -69,10 +69,10 @@ def _require_order(snapshot: Snapshot, masses: list[_Mass], seen: dict[tuple[Gro
     """`seen` holds the observed weights of the sure points. Two that carry the same may meet."""
     extent = 4 * max(abs(mass.at) for mass in masses) + float(snapshot.a)
     ties = [mass.at for mass in masses if mass.group.kind == "annealed" and mass.group.count > 1]
-    for one, other in pairwise(masses):
-        are_alike = one.point == other.point or seen.get(one.point, math.nan) == seen.get(other.point, math.nan)
-        if other.at - one.at <= TIE * extent and not are_alike:
-            ties.append(one.at)
+    for lower, upper in pairwise(masses):
+        are_alike = lower.point == upper.point or seen.get(lower.point, math.nan) == seen.get(upper.point, math.nan)
+        if upper.at - lower.at <= TIE * extent and not are_alike:
+            ties.append(lower.at)
     if ties:
         raise ModelError(
             f"several points meet at z = {ties[0]:.6g} and t = {shown(snapshot.time)}, so their order is open: "
@@ -107,10 +107,8 @@ def add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: in
         _require_order(snapshot, masses, seen)
     places, weights = np.array([mass.at for mass in ranked]), np.array([seen[mass.point] for mass in ranked])
     counts = np.arange(len(ranked)) + sum(mass.side for mass in ranked)
-    misplaced, rest = (
-        0.0,
-        snapshot_of(snapshot.gas, snapshot.time, snapshot.anchor, snapshot.arithmetic, tuple(sorted(sure))),
-    )
+    misplaced = 0.0
+    rest = snapshot_of(snapshot.gas, snapshot.time, snapshot.anchor, snapshot.arithmetic, tuple(sorted(sure)))
     if not rest.groups:
         _deposit(totals, edges, places, snapshot.a * counts, weights)
         return misplaced
@@ -122,11 +120,11 @@ def add_point_masses(snapshot: Snapshot, totals: Array, edges: Array, moment: in
     for group, side, column, at, weight in (mass for mass in observed if mass.group.index not in sure):
         tick()
         everyone = steps_at(snapshot, np.array([at]))
-        own = next(steps for steps in everyone if steps.group is group)
-        source = np.where(np.arange(own.plus.shape[1]) == column, weight, 0.0)[None]
-        own.sources[side] = Estimate(source, source)
+        carrier = next(steps for steps in everyone if steps.group is group)
+        source = np.where(np.arange(carrier.plus.shape[1]) == column, weight, 0.0)[None]
+        carrier.sources[side] = Estimate(source, source)
         others, law = _count_law(snapshot, everyone, plain=False)
         _deposit(totals, edges, at, snapshot.a * others, law)
         # Its own chance is on a jump, and is not used.
-        misplaced += abs(weight) * np.sum(excess_error([steps for steps in everyone if steps is not own], 1))
+        misplaced += abs(weight) * np.sum(excess_error([steps for steps in everyone if steps is not carrier], 1))
     return float(misplaced * snapshot.arithmetic.eps)

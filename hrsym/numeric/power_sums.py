@@ -91,7 +91,7 @@ class PowerSums:
     def _at(self, at: Array) -> tuple[Array, Array]:
         """The sums, or zeros where no panel pays, and the whole part of the mean."""
         numbers, places = np.divmod(at / self.snapshot.features.smoothing_width, 1)
-        found, whole = np.zeros((len(at), 2 * _POWERS)), np.zeros(len(at), np.int64)
+        sums, whole = np.zeros((len(at), 2 * _POWERS)), np.zeros(len(at), np.int64)
         for number, count in zip(*np.unique(numbers, return_counts=True)):
             if number not in self._panels and count > _PAYS_FROM:
                 self._panels[number] = self._panel(number)
@@ -99,8 +99,8 @@ class PowerSums:
                 rows = np.flatnonzero(numbers == number)
                 basis = chebyshev.chebvander(2 * places[rows] - 1, _NODES - 1)
                 whole[rows], series = panel
-                found[rows] = np.einsum("ij,jk->ik", basis, series)
-        return found, whole
+                sums[rows] = np.einsum("ij,jk->ik", basis, series)
+        return sums, whole
 
     def __call__(self, at: Array, n: Array) -> tuple[Terms, Array]:
         """The coefficients of sⁿ in W·G, and which rows are left to the direct product."""
@@ -128,12 +128,10 @@ def _coefficients(sums: Array, n: Array, out: Array) -> None:
         if not (abs(theta) < _WIDEST_TILT and variance > _LEAST_VARIANCE / 2):
             continue
         nodes = int(_DEVIATIONS * math.sqrt(variance) + _SPARE_NODES) | 1
-        widest, total, error_scale, scale = (
-            min(math.acos(max(-1.0, 1 - _DEPTH / variance)), _WIDEST_PHASE),
-            0.0,
-            0.0,
-            0.0,
-        )
+        widest = min(math.acos(max(-1.0, 1 - _DEPTH / variance)), _WIDEST_PHASE)
+        total = 0.0
+        error_scale = 0.0
+        scale = 0.0
         for j in range(int(widest * nodes / (2 * math.pi)) + 1):
             tilt = complex(theta, 2 * math.pi * j / nodes)
             tangent, real = math.tan(math.pi * j / nodes / 2), math.tanh(theta / 4)

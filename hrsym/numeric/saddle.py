@@ -59,17 +59,22 @@ def saddle(
     at, damping = tilted(points, first, second), _FIRST_DAMPING
     bound = _bound(at[LOG_WEIGHT], first, second, box)
     for _ in range(_MOST_STEPS):
-        one, other = at[MEAN_1] - _goal(first, at[MEAN_1], box[0]), at[MEAN_2] - _goal(second, at[MEAN_2], box[1])
+        first_miss = at[MEAN_1] - _goal(first, at[MEAN_1], box[0])
+        second_miss = at[MEAN_2] - _goal(second, at[MEAN_2], box[1])
         # An axis whose mean lies inside its range stays untilted.
-        coupling = at[COVARIANCE] * ((one != 0 or box[0][0] == box[0][1]) and (other != 0 or box[1][0] == box[1][1]))
+        coupling = at[COVARIANCE] * (
+            (first_miss != 0 or box[0][0] == box[0][1]) and (second_miss != 0 or box[1][0] == box[1][1])
+        )
         left, right = max(at[VARIANCE_1], 0.0) + _LEAST_VARIANCE, max(at[VARIANCE_2], 0.0) + _LEAST_VARIANCE
-        distance = right * one * one - 2 * coupling * one * other + left * other * other
+        distance = (
+            right * first_miss * first_miss - 2 * coupling * first_miss * second_miss + left * second_miss * second_miss
+        )
         if not bound > floor or 0 <= distance < _CLOSE_ENOUGH * (left * right - coupling * coupling):
             break
         left, right = max(at[VARIANCE_1], 0.0) + damping, max(at[VARIANCE_2], 0.0) + damping
         determinant = left * right - coupling * coupling
-        new_first = _stepped(first, (coupling * other - right * one) / determinant, box[0])
-        new_second = _stepped(second, (coupling * one - left * other) / determinant, box[1])
+        new_first = _stepped(first, (coupling * second_miss - right * first_miss) / determinant, box[0])
+        new_second = _stepped(second, (coupling * first_miss - left * second_miss) / determinant, box[1])
         new = tilted(points, new_first, new_second)
         new_bound = _bound(new[LOG_WEIGHT], new_first, new_second, box)
         slope = (new_first - first) * (new[MEAN_1] - _goal(first + new_first, 0.0, box[0]))

@@ -105,11 +105,11 @@ class Snapshot:
     @cached_property
     def is_closed(self) -> bool:
         """Whether the fields need no quadrature."""
-        return all(one.is_closed for one in self.all_paths)
+        return all(fields.is_closed for fields in self.all_paths)
 
     @property
     def has_point_masses(self) -> bool:
-        return any(one.path.has_point_mass for one in self.all_paths)
+        return any(fields.path.has_point_mass for fields in self.all_paths)
 
     @cached_property
     def effort(self) -> int:
@@ -117,7 +117,7 @@ class Snapshot:
         columns = self.columns * (len(self.features.windings) if self.gas.on_ring else 1)
         if self.is_closed:
             return columns * (1 + 4 * self.gas.in_box)
-        return columns * _QUADRATURE_EFFORT * max(one.images for one in self.all_paths)
+        return columns * _QUADRATURE_EFFORT * max(fields.images for fields in self.all_paths)
 
     @cached_property
     def _known_jobs(self) -> dict[tuple[Group, int, tuple[Quantity, ...]], list[_Job]]:

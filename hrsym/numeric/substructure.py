@@ -30,15 +30,15 @@ _BELL_REACH = 40  # widths, beyond which a Gaussian underflows
 _SERIES_SAFETY = 30  # on the first term that is left out
 
 
-def _reach(rough: Snapshot, positions: Array, root: Array, side: int, depth: float) -> Array:
+def _reach(in_floats: Snapshot, positions: Array, root: Array, side: int, depth: float) -> Array:
     """The z beyond which the count that a rod at X would need lies so far out that floats would underflow."""
-    found, going, step = np.array(root), np.arange(len(root)), float(rough.a)
+    at, going, step = np.array(root), np.arange(len(root)), float(in_floats.a)
     while going.size:
-        found[going] = root[going] + side * (step := 2 * step)
-        mean, _, variance = count_spread(rough, found[going])
-        distance = abs((positions[going] - found[going]) / rough.a - mean) - 2
+        at[going] = root[going] + side * (step := 2 * step)
+        mean, _, variance = count_spread(in_floats, at[going])
+        distance = abs((positions[going] - at[going]) / in_floats.a - mean) - 2
         going = going[distance < np.sqrt(2 * (depth + _UNDERFLOW_DEPTH) * (abs(variance) + float(LEAST_VARIANCE)))]
-    return found
+    return at
 
 
 def _over_z(
@@ -54,23 +54,27 @@ def _over_z(
     each: Callable[..., Iterable[Estimate]] = map if arithmetic.digits else thread_map
     kinks, landmarks = snapshot.features.kinks, snapshot.features.landmarks
     common = np.r_[kinks, landmarks[:: max(1, len(landmarks) // _COMMON_LANDMARKS)]]
-    marks = np.hstack([root[:, None] + width[:, None] * LEVELS, np.tile(arithmetic.array(common), (len(root), 1))])
+    breakpoints = np.hstack(
+        [root[:, None] + width[:, None] * LEVELS, np.tile(arithmetic.array(common), (len(root), 1))]
+    )
     in_floats = snapshot.in_floats, positions.astype(float), root.astype(float)
     lo, hi = (arithmetic.array(_reach(*in_floats, side, arithmetic.depth)) for side in (-1, 1))
     if snapshot.gas.in_box:
         lo, hi = (np.minimum(np.maximum(end, 0), snapshot.room) for end in (lo, hi))
         # A breakpoint that only rounding parts from the wall would cut off a sliver, where the fields are costly.
-        marks = np.where(abs(marks) < _ON_THE_WALL * np.minimum(width, snapshot.room)[:, None], 0 * marks, marks)
+        breakpoints = np.where(
+            abs(breakpoints) < _ON_THE_WALL * np.minimum(width, snapshot.room)[:, None], 0 * breakpoints, breakpoints
+        )
 
     def on_panels(points: Array, owner: Array) -> Estimate:
         at, places = points.ravel(), np.repeat(positions[owner], points.shape[1])
         chunks = np.array_split(np.arange(at.size), 1 + at.size * snapshot.columns // _CHUNK)
-        found = each(lambda chunk: integrand(at[chunk], places[chunk]), chunks)
-        parts = (np.concatenate(part).reshape(points.shape) for part in zip(*found))
+        by_chunk = each(lambda chunk: integrand(at[chunk], places[chunk]), chunks)
+        arrays = (np.concatenate(array).reshape(points.shape) for array in zip(*by_chunk))
         inside = abs(points - root[owner, None]) >= gap[owner, None]
-        return Estimate(*(np.where(inside & arithmetic.finite(part), part, 0) for part in parts))
+        return Estimate(*(np.where(inside & arithmetic.finite(array), array, 0) for array in arrays))
 
-    return integrate(on_panels, lo, hi, marks, replace(arithmetic, noise=_NOISE))
+    return integrate(on_panels, lo, hi, breakpoints, replace(arithmetic, noise=_NOISE))
 
 
 def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:
@@ -100,7 +104,7 @@ def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[in
     if narrow.any():
         order = 3 if snapshot.is_closed else 2  # each costs two more derivatives of the fields
         jets = series.local_jets(snapshot, root[narrow], order, moment, chosen)
-        beyond = (part for j in range(1, order + 1) for part in (expansions.kappa(j + 2), expansions.weight(j)))
+        beyond = (symbol for j in range(1, order + 1) for symbol in (expansions.kappa(j + 2), expansions.weight(j)))
         dropped = dict.fromkeys(beyond, sp.S.Zero)
         for operator in expansions.large_n(order):
             kept = {m: c.xreplace(dropped) for m, c in operator.items()}
@@ -144,8 +148,8 @@ def edgeworth(snapshot: Snapshot, positions: Array, order: int, moment: int, cho
             for j in range(order + 2)
         ]
         value, error_scale = arithmetic.zeros(len(at)), arithmetic.zeros(len(at))
-        for steps, own in zip(everyone, units):
-            mean, *others = totals if steps.group.kind == "poisson" else [t - u for t, u in zip(totals, own)]
+        for steps, own_cumulants in zip(everyone, units):
+            mean, *others = totals if steps.group.kind == "poisson" else [t - u for t, u in zip(totals, own_cumulants)]
             for side, source in steps.sources.items():
                 law = edgeworth_density(((places - at) / a)[:, None] - mean - side, others, order, snapshot)
                 value += (law.value * source.value).sum(axis=1) * steps.copies / a

@@ -73,8 +73,8 @@ class Spots(Axis):
 
     def total(self, f: Terms, owner: Array, scale: Scale) -> Estimate:
         spots, rows = np.tile(np.arange(self.count), len(owner)), np.repeat(np.arange(len(owner)), self.count)
-        found = f(spots, rows, self.snapshot.arithmetic.zeros(len(rows)) + 1)
-        return Estimate(*(part.reshape(len(owner), self.count, -1).sum(axis=1) for part in found))
+        terms = f(spots, rows, self.snapshot.arithmetic.zeros(len(rows)) + 1)
+        return Estimate(*(array.reshape(len(owner), self.count, -1).sum(axis=1) for array in terms))
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,8 +33,8 @@ _DEEPEST = 2  # nested quadratures in a walk's cell
 @lru_cache(maxsize=4096)
 def _nesting(formula: Expr) -> int:
     """Of the integrals that have no closed form."""
-    parts = formula.args[:1] if isinstance(formula, Forms) else formula.args
-    return max(map(_nesting, parts), default=0) + (len(formula.limits) if isinstance(formula, sp.Integral) else 0)
+    arguments = formula.args[:1] if isinstance(formula, Forms) else formula.args
+    return max(map(_nesting, arguments), default=0) + (len(formula.limits) if isinstance(formula, sp.Integral) else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +71,13 @@ class Probes:
 
     def formula(self, group: Group, path: Path, question: Question) -> Expr:
         generic = self.in_flight(group, path).generic
-        found = cells.cell(generic, question, self.order.stages, not self.gas.is_brownian, self.gas.in_box)
-        if not path.is_plain and _nesting(found) > _DEEPEST:
+        chance = cells.cell(generic, question, self.order.stages, not self.gas.is_brownian, self.gas.in_box)
+        if not path.is_plain and _nesting(chance) > _DEEPEST:
             raise ModelError(
-                f"at these times a point's chance in {self.gas.flight} is a {_nesting(found)}-fold integral, which "
+                f"at these times a point's chance in {self.gas.flight} is a {_nesting(chance)}-fold integral, which "
                 "would take hours: use measure, let one time be 0, or give Fixed velocities"
             )
-        return found
+        return chance
 
     def in_flight(self, group: Group, path: Path) -> PathFields:
         """The path at the last time. Its parameters are those of any time."""
@@ -102,11 +102,11 @@ class Probes:
         given |= {cells.place(k): z[:, None] if group.members and z.ndim == 1 else z for k, z in enumerate(at)}
         shape = (len(at[0]), len(group.members)) if group.members else (len(at[0]),)
         # A cell that has cancelled is a sliver beside larger ones. Its error says so, and no slower route is needed.
-        (found,) = kernel(given, replace(self.arithmetic, thorough=bool(self.arithmetic.digits)))
-        found = Estimate(*(np.broadcast_to(part, shape).reshape(shape[0], -1) for part in found))
-        if kernel.has_quadrature and not self.arithmetic.finite(found.error_scale).all():
+        (cell,) = kernel(given, replace(self.arithmetic, thorough=bool(self.arithmetic.digits)))
+        cell = Estimate(*(np.broadcast_to(array, shape).reshape(shape[0], -1) for array in cell))
+        if kernel.has_quadrature and not self.arithmetic.finite(cell.error_scale).all():
             raise ModelError("the joint chance of two probes diverges, or cannot be bounded")
-        return found
+        return cell
 
 
 @lru_cache(maxsize=64)
@@ -146,10 +146,10 @@ class Cells:
             at = [np.minimum(np.maximum(z, 0), room) for z in at]
         with exclusive():
             paths = cells.moving_paths(self.probes.gas, group, side, question, self.probes.order)
-            for path, own in paths if self.probes.gas.has_legs else ():
-                self.probes.formula(group, path, own)  # one that is refused should not wait for the others
-        found = [self._of_path(group, path, own, at) for path, own in paths]
-        total = added([at_rows(self.nothing(group), slice(len(firsts))), *found])
+            for path, asked in paths if self.probes.gas.has_legs else ():
+                self.probes.formula(group, path, asked)  # one that is refused should not wait for the others
+        by_path = [self._of_path(group, path, asked, at) for path, asked in paths]
+        total = added([at_rows(self.nothing(group), slice(len(firsts))), *by_path])
         return at_rows(chosen(inside[:, None], total, rounded_once(self.arithmetic.zeros(1))), places)
 
     def _of_path(self, group: Group, path: Path, question: Question, at: Sequence[Array]) -> Estimate:
@@ -163,8 +163,8 @@ class Cells:
         key = group, side, self._question(probe, quantity)
         if key not in self._known:
             distinct, places = self._distinct[probe]
-            (found,) = self.probes.snapshots[probe].fields(group, side, [quantity], distinct)
-            self._known[key] = Estimate(found.value[places], abs(found.error_scale[places]))
+            (field,) = self.probes.snapshots[probe].fields(group, side, [quantity], distinct)
+            self._known[key] = Estimate(field.value[places], abs(field.error_scale[places]))
         return self._known[key]
 
     def is_lower(self, probe: int, other: int) -> Array:
@@ -184,12 +184,12 @@ class Cells:
 
         def at_end(ends: list[int], quantity: Quantity) -> Estimate:
             """At the lowest of the tops, or the highest of the bottoms."""
-            found, place = self._field(group, side, ends[0], quantity), self.at[ends[0]]
+            field, place = self._field(group, side, ends[0], quantity), self.at[ends[0]]
             for probe in ends[1:]:
                 binds = (self.at[probe] < place) == (ends is tops)
-                found = chosen(binds[:, None], self._field(group, side, probe, quantity), found)
+                field = chosen(binds[:, None], self._field(group, side, probe, quantity), field)
                 place = np.where(binds, self.at[probe], place)
-            return found
+            return field
 
         if not (tops and bottoms):
             return at_end(tops or bottoms, Quantity("below" if tops else "above", moment))

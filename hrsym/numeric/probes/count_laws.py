@@ -34,9 +34,9 @@ class OneCount:
         return weights(alone(self.count.snapshot), self.count.at_least(j, j > self.count.median))
 
     def pmf(self, j: Array) -> Estimate:
-        own, after = self._smaller_tail(j), self._smaller_tail(j + 1)
-        difference = scaled(less(own, after), np.where(j > self.count.median, 1, -1))
-        return chosen(j == self.count.median, complement(added([own, after])), difference)
+        here, after = self._smaller_tail(j), self._smaller_tail(j + 1)
+        difference = scaled(less(here, after), np.where(j > self.count.median, 1, -1))
+        return chosen(j == self.count.median, complement(added([here, after])), difference)
 
     def tail(self, j: Array, upper: bool) -> Estimate:
         """Of M ≥ j, or else of M < j."""
@@ -48,8 +48,8 @@ class OneCount:
         upper, lower = (
             count_spread(snapshot.in_floats, (start - snapshot.a * (j - k)).astype(float)).mean for k in (1, 0)
         )
-        found = count_rate(snapshot, start - snapshot.a * np.where(j > upper, j - 1, j), j)
-        return chosen((j <= upper) & (j >= lower), Estimate(0, 0), found)
+        exponent = count_rate(snapshot, start - snapshot.a * np.where(j > upper, j - 1, j), j)
+        return chosen((j <= upper) & (j >= lower), Estimate(0, 0), exponent)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class TwoCounts:
         return Pair(self.counts[0].axis(1), self.counts[1].axis(1))
 
     @cached_property
-    def _rough(self) -> "TwoCounts":
+    def _in_floats(self) -> "TwoCounts":
         first, second = (count_at(count.snapshot.in_floats, count.position) for count in self.counts)
         return TwoCounts((first, second), self.multiples)
 
@@ -77,40 +77,42 @@ class TwoCounts:
     ) -> list[Estimate]:
         """The chances that each count is at least its shifted value, where it is `upper`, or else less."""
         places = (np.concatenate([j + shift[k] for shift in shifts]) for k, j in enumerate((first, second)))
-        sides = (np.broadcast_to(own, (len(shifts), len(first))).ravel() for own in upper)
+        sides = (np.broadcast_to(side, (len(shifts), len(first))).ravel() for side in upper)
         distinct, copies = np.unique([*places, *sides], axis=1, return_inverse=True)  # neighbours share corners
-        found = weights(self.pair.probes, *map(Count.at_least, self.counts, distinct[:2], distinct[2:] > 0))
-        return list(map(Estimate, *(part[copies].reshape(len(shifts), -1) for part in found)))
+        chances = weights(self.pair.probes, *map(Count.at_least, self.counts, distinct[:2], distinct[2:] > 0))
+        return list(map(Estimate, *(array[copies].reshape(len(shifts), -1) for array in chances)))
 
     def _least_quadrant(self, first: Array, second: Array, choices: list[tuple[Array, Array]]) -> list[Array]:
         """Of those that hold a pair of values, the one in which a difference cancels least."""
         if self.pair.probes.arithmetic.digits:
             with QUICK_FLOAT.working():
-                return self._rough._least_quadrant(first, second, choices)
+                return self._in_floats._least_quadrant(first, second, choices)
         if self.pair.is_close:  # the others are slow, and large
-            choices = [own for own in choices if np.any(own[0] != own[1])]
-        sides = [np.array([np.broadcast_to(own[k], len(first)) for own in choices]) for k in (0, 1)]
-        corners = (np.tile(j, len(choices)) + ~own.ravel() for j, own in zip((first, second), sides))
-        (found,) = self._quadrants(*corners, [own.ravel() for own in sides], [(0, 0)])  # type: ignore[call-arg]
-        best = np.argmin(found.value.reshape(len(choices), -1), axis=0)
-        return [own[best, np.arange(len(first))] for own in sides]
+            choices = [side for side in choices if np.any(side[0] != side[1])]
+        sides = [np.array([np.broadcast_to(side[k], len(first)) for side in choices]) for k in (0, 1)]
+        corners = (np.tile(j, len(choices)) + ~side.ravel() for j, side in zip((first, second), sides))
+        (chances,) = self._quadrants(*corners, [side.ravel() for side in sides], [(0, 0)])  # type: ignore[call-arg]
+        best = np.argmin(chances.value.reshape(len(choices), -1), axis=0)
+        return [side[best, np.arange(len(first))] for side in sides]
 
     def _range(self, m: Array) -> Window:
         """Of the first count: from where it is typical to where the second is."""
         (alpha, beta), pair = self.multiples, self.pair
-        own, other = (np.array([axis.window.lo[0], axis.window.hi[0] + 1]) for axis in (pair.first, pair.second))  # type: ignore[attr-defined]
-        ends = np.column_stack([np.tile(own, (len(m), 1)), (m[:, None] - beta * other) / alpha])
-        middle, reach = np.median(ends, axis=1), max(_WIDEST_START, np.ptp(own) + abs(beta / alpha) * np.ptp(other))
+        windows = pair.first.window, pair.second.window  # type: ignore[attr-defined]
+        likely, other_likely = (np.array([window.lo[0], window.hi[0] + 1]) for window in windows)
+        ends = np.column_stack([np.tile(likely, (len(m), 1)), (m[:, None] - beta * other_likely) / alpha])
+        middle = np.median(ends, axis=1)
+        reach = max(_WIDEST_START, np.ptp(likely) + abs(beta / alpha) * np.ptp(other_likely))
         along, across = pair.smooth_widths
         width = (along if alpha == -beta else across / abs(alpha)) * (beta == 1) / 2**0.5
         stride = np.maximum(rules.stride_for(width, pair.probes.arithmetic), 1).astype(np.int64)
         lo, hi = np.maximum(ends.min(axis=1), middle - reach), np.minimum(ends.max(axis=1), middle + reach)
-        least, most = pair.first.window.least, pair.first.window.most + 1  # type: ignore[attr-defined]
+        least, most = windows[0].least, windows[0].most + 1
         return Window(*np.broadcast_arrays(np.floor(lo), np.ceil(hi), stride, least, most))
 
     def _summed(self, terms: Terms, m: Array) -> Estimate:
-        found = rules.summed(terms, self._range(m), self.pair.probes.arithmetic, Scale(len(m)), np.arange(len(m)))
-        return only_column(found.total)
+        sums = rules.summed(terms, self._range(m), self.pair.probes.arithmetic, Scale(len(m)), np.arange(len(m)))
+        return only_column(sums.total)
 
     def pmf(self, m: Array) -> Estimate:
         (alpha, beta), shifts = self.multiples, list(product((0, 1), (0, 1)))
@@ -137,14 +139,16 @@ class TwoCounts:
         return chosen(is_high == upper, smaller := self._summed(terms, m), complement(smaller))
 
     def rate(self, m: Array) -> Estimate:
-        (alpha, beta), window, found = self.multiples, self._range(m.astype(float)), []
+        (alpha, beta), window, exponents = self.multiples, self._range(m.astype(float)), []
         for value, lo, hi in zip(m, np.maximum(window.lo, window.least), np.minimum(window.hi, window.most)):
             ways = np.sign(self.multiples) * (1 if value > self.typical[0] else -1)
 
             def places(first: Array, value: Array = value, ways: Array = ways) -> tuple[list[Array], list[Array]]:
                 counts = [first, (-alpha * first + value) / beta]
                 rows = zip(self.counts, counts, ways)
-                return [own.z(np.zeros(1, int)) - (j - int(way > 0)) * own.snapshot.a for own, j, way in rows], counts
+                return [
+                    count.z(np.zeros(1, int)) - (j - int(way > 0)) * count.snapshot.a for count, j, way in rows
+                ], counts
 
-            found.append(least_rate(self.pair.probes, places, ways, lo, max(lo, hi)))
-        return stacked(found)
+            exponents.append(least_rate(self.pair.probes, places, ways, lo, max(lo, hi)))
+        return stacked(exponents)

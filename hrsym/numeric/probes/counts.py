@@ -61,10 +61,10 @@ class Count:
         j = np.array([self.median, self.median + 1])
         for arithmetic in (self.snapshot.in_floats.arithmetic, Arithmetic(15)):
             with arithmetic.working():
-                own = count_at(
+                count = count_at(
                     snapshot_of(self.snapshot.gas, self.snapshot.time, self.snapshot.anchor, arithmetic), self.position
                 )
-                if weights(alone(own.snapshot), own.at_least(j, j > self.median)).value.any():
+                if weights(alone(count.snapshot), count.at_least(j, j > self.median)).value.any():
                     return False
         return True
 
@@ -84,8 +84,8 @@ class Count:
     def likely(self) -> tuple[int, int]:
         """The n for which it is in doubt whether the rod n + 1 is below the place."""
         axis = self.axis(1)
-        found = rules.summed(axis.terms, axis.window, self.snapshot.arithmetic, Scale(1), axis.owners)
-        return int(found.lo[0]), int(found.hi[0])
+        sums = rules.summed(axis.terms, axis.window, self.snapshot.arithmetic, Scale(1), axis.owners)
+        return int(sums.lo[0]), int(sums.hi[0])
 
     def charge(self, weight: Weighted) -> tuple[Estimate, list[Axis]]:
         """Its typical value, and the axes of the rest.

@@ -27,15 +27,17 @@ def ladder(centres: Array, widths: Array, length: float) -> Array:
 
 def _features(snapshot: Snapshot, nodes: Nodes) -> Array:
     """The z at which each node's chance changes quickly. In a dense gas, that is where the mean count is its own."""
-    a, at, marks = float(snapshot.a), nodes.z.astype(float), snapshot.in_floats.features.landmarks
-    fine = marks[hidden(0 * marks, spacing(marks), np.array([-a, 0]))]
+    a, at, landmarks = float(snapshot.a), nodes.z.astype(float), snapshot.in_floats.features.landmarks
+    fine = landmarks[hidden(0 * landmarks, spacing(landmarks), np.array([-a, 0]))]
     before, mean = np.split(count_spread(snapshot.in_floats, np.r_[at - a, at]).mean, 2)
     slope = (mean - before) / a  # the density itself may be infinite at z
     roots = at - (mean - np.where(np.isfinite(nodes.lo), nodes.lo, nodes.hi + 1) + 0.5) / slope
     roots = np.clip(roots, at - 2 * a, at + a)
     widths = np.sqrt(abs(count_spread(snapshot.in_floats, roots).variance) + 1) / slope
-    rough = np.hstack([np.tile(fine, (len(at), 1)), np.clip(ladder(roots, widths, a), at[:, None] - a, at[:, None])])
-    return np.hstack([np.tile(kinks(snapshot), (len(at), 1)), snapshot.arithmetic.array(rough)])
+    quick_changes = np.hstack(
+        [np.tile(fine, (len(at), 1)), np.clip(ladder(roots, widths, a), at[:, None] - a, at[:, None])]
+    )
+    return np.hstack([np.tile(kinks(snapshot), (len(at), 1)), snapshot.arithmetic.array(quick_changes)])
 
 
 def between_ends(shifts: Array, length: Array) -> Array:
@@ -47,9 +49,9 @@ def between_ends(shifts: Array, length: Array) -> Array:
 
 def shift_cuts(covered: Probes, nodes: Sequence[Nodes]) -> Array:
     """For each row of tails of the counts, whose z become z − w."""
-    found = [one.z[:, None] - _features(snapshot, one) for snapshot, one in zip(covered.snapshots, nodes)]
+    shifts = [tails.z[:, None] - _features(snapshot, tails) for snapshot, tails in zip(covered.snapshots, nodes)]
     if len(nodes) > 1:
         lines = plane(covered).kinks
         crossing = lines.slope != 1
-        found.append((lines.at(nodes[0].z) - nodes[1].z[:, None])[:, crossing] / (lines.slope[crossing] - 1))
-    return between_ends(np.hstack(found), covered.snapshots[0].a)
+        shifts.append((lines.at(nodes[0].z) - nodes[1].z[:, None])[:, crossing] / (lines.slope[crossing] - 1))
+    return between_ends(np.hstack(shifts), covered.snapshots[0].a)

@@ -105,24 +105,24 @@ def two_rods(first: Density, second: Density, connected: bool) -> Estimate:
     def pair(rows: Array, in_bulk: bool = True, centred: bool = False) -> Pair:
         return Pair(first.rows(rows).axis(centred), second.rows(rows).axis(centred), in_bulk)
 
-    arithmetic, found = first.snapshot.arithmetic, Estimate(*first.snapshot.arithmetic.zeros((2, len(first.positions))))
+    arithmetic, joint = first.snapshot.arithmetic, Estimate(*first.snapshot.arithmetic.zeros((2, len(first.positions))))
     is_bulk, missing = first.is_bell & second.is_bell, np.ones(len(first.positions), bool)
     if connected and (rows := np.flatnonzero(is_bulk)).size:
         whole = pair(rows, centred=True)
-        for part in _parts(rows[rules.stride_for(whole.smooth_widths[1], arithmetic) >= 1]):
-            total, is_smooth = (whole if len(part) == len(rows) else pair(part, centred=True)).total(connected=False)
-            found.value[part], found.error_scale[part] = only_column(total)
-            missing[part] = ~is_smooth
+        for chunk in _chunks(rows[rules.stride_for(whole.smooth_widths[1], arithmetic) >= 1]):
+            total, is_smooth = (whole if len(chunk) == len(rows) else pair(chunk, centred=True)).total(connected=False)
+            joint.value[chunk], joint.error_scale[chunk] = only_column(total)
+            missing[chunk] = ~is_smooth
     for bulk in (True, False):
-        for part in _parts(np.flatnonzero(missing & (is_bulk == bulk))):
-            total = only_column(pair(part, bulk).total(connected=False)[0])
+        for chunk in _chunks(np.flatnonzero(missing & (is_bulk == bulk))):
+            total = only_column(pair(chunk, bulk).total(connected=False)[0])
             if connected:
-                one, other = first.rows(part).mean, second.rows(part).mean
-                error_scale = abs(one.error_scale * other.value) + abs(one.value * other.error_scale)
-                total = less(total, Estimate(one.value * other.value, error_scale / 2))
-            found.value[part], found.error_scale[part] = total
-    return found
+                mean, other_mean = first.rows(chunk).mean, second.rows(chunk).mean
+                error_scale = abs(mean.error_scale * other_mean.value) + abs(mean.value * other_mean.error_scale)
+                total = less(total, Estimate(mean.value * other_mean.value, error_scale / 2))
+            joint.value[chunk], joint.error_scale[chunk] = total
+    return joint
 
 
-def _parts(rows: Array) -> list[Array]:
+def _chunks(rows: Array) -> list[Array]:
     return np.array_split(rows, -(-len(rows) // _AT_ONCE)) if len(rows) else []

@@ -72,7 +72,7 @@ def _relative(factors: Factors, tilted: _Tilted, factor: int, column: int, i: in
 @inner
 def _log_scale(table: Array, logs: Array, factors: Factors, tilts: tuple[float, float], tilted: _Tilted) -> float:
     """Of G over Π s^m. It fills `likeliest`, `log_steps` and `units`."""
-    units, found = tilted.units, 0.0
+    units, log_scale = tilted.units, 0.0
     units[:] = -1e300
     for factor in range(len(factors.copies)):
         start, stop, copies, top = factors.starts[factor], factors.starts[factor + 1], factors.copies[factor], -math.inf
@@ -96,9 +96,9 @@ def _log_scale(table: Array, logs: Array, factors: Factors, tilts: tuple[float, 
                         whole += chance + gain if tilt > -1 else chance * math.exp(tilt)
         tilted.log_steps[factor] = math.log(whole) if copies > 0 else 0.0
         if copies > 0:
-            found += copies * (math.log1p(change / total) if abs(change) < total / 2 else math.log(whole / total))
+            log_scale += copies * (math.log1p(change / total) if abs(change) < total / 2 else math.log(whole / total))
         else:
-            found += change
+            log_scale += change
         for column in range(start, stop):
             for i in range(MARKED + 1):
                 for j in range(0 if i == MARKED else MARKED, MARKED + 1):
@@ -109,7 +109,7 @@ def _log_scale(table: Array, logs: Array, factors: Factors, tilts: tuple[float, 
         units[marks] = units[marks] if _PLAIN_LOG < abs(units[marks]) < 1e300 else 0.0
     units[FIRST] += max(units[BOTH] - units[FIRST] - units[SECOND] - 600, 0.0)
     units[0], units[BOTH] = 0.0, units[FIRST] + units[SECOND]
-    return found
+    return log_scale
 
 
 @inner
@@ -126,8 +126,8 @@ def _tilt(table: Array, errors: Array, factors: Factors, where: Torus, tilted: _
                     tilted.table[column, i, j], marks = 0.0, _marks(i, j)
                     if not (table[column, i, j] or (marks and errors[column, i, j])):
                         continue
-                    own = _relative(factors, tilted, factor, column, i, j)
-                    tilt = own[0] * where.tilts[0] + own[1] * where.tilts[1]
+                    move = _relative(factors, tilted, factor, column, i, j)
+                    tilt = move[0] * where.tilts[0] + move[1] * where.tilts[1]
                     half = math.exp((tilt - tilted.log_steps[factor] - tilted.units[marks]) / 2)
                     weight, error = table[column, i, j] * half * half, errors[column, i, j] * half * half * many
                     tilted.table[column, i, j] = weight
@@ -137,7 +137,7 @@ def _tilt(table: Array, errors: Array, factors: Factors, where: Torus, tilted: _
                     if error:  # a chance that is too large adds points to its cell, which shows beside their spread
                         tilted.error_scales[0] += error / max(1.0, math.sqrt(weight * many))
                     for axis in range(2):
-                        tilted.loads[axis] += weight * many * abs(dot(where.basis[axis], own))
+                        tilted.loads[axis] += weight * many * abs(dot(where.basis[axis], move))
     return first, second
 
 
@@ -222,13 +222,15 @@ def _read(axis: int, plain: float, where: Torus, first: Array, second: Array, wo
         for k in range(min(len(first), LANES)):
             summed = joined(whole, get(fields, 0, k)) * inverse(joined(step, get(fields, 1, k)))
             put(fields, _PRODUCT, k, get(fields, _PRODUCT, k) * summed)
-    mixing, own, nodes = fields[FIELD * (_MIXING + axis) :], work.units[FIELD * axis :], second if axis else first
+    mixing = fields[FIELD * (_MIXING + axis) :]
+    axis_phases = work.units[FIELD * axis :]
+    nodes = second if axis else first
     if not plain:
         mixing[:FIELD] = 0.0
         return
     step, unit = math.expm1(min(tilt, _STEEPEST)) + 0j, 2 * math.pi / where.sizes[axis]
     for k in range(min(len(first), LANES)):
-        ratio = complex(tilt, unit * nodes[k]) * inverse(joined(step, get(own, 0, k)))
+        ratio = complex(tilt, unit * nodes[k]) * inverse(joined(step, get(axis_phases, 0, k)))
         put(mixing, 0, k, times(plain, ratio + 1.0 * (not tilt)))
 
 
@@ -242,9 +244,9 @@ def _block(
     axis_turns(1, where.sizes[0], first, work.units, work.table)
     axis_turns(1, where.sizes[1], second, work.units[FIELD:], work.table)
     for marks in range(4):
-        own = fields[FIELD * (_PRODUCT + marks) :]
+        product = fields[FIELD * (_PRODUCT + marks) :]
         for k in range(count):
-            put(own, 0, k, 0j if marks else 1 + 0j)
+            put(product, 0, k, 0j if marks else 1 + 0j)
     for factor in range(len(factors.copies)):
         for column in range(factors.starts[factor], factors.starts[factor + 1]):
             one, other = _relative(factors, tilted, factor, column, 0, 0)
@@ -258,8 +260,8 @@ def _block(
                     counts = one + cell // 2, other + cell % 2
                     turns(where, counts, first, second, work.units, work.turns[FIELD * slot :], work.table)
                     work.known[slot] = True
-            own = work.turns[FIELD * corner :]
-            _add_column(tilted.table[column], own, column > factors.starts[factor], fields, count)
+            phases = work.turns[FIELD * corner :]
+            _add_column(tilted.table[column], phases, column > factors.starts[factor], fields, count)
         _multiply(factors.copies[factor], request.mixed, fields, count)
 
 
@@ -270,7 +272,7 @@ def _sum(
     """The block's part of the integral, and of its error scale."""
     wide_vectors()
     value, error_scale, marks, is_distinct = 0.0, 0.0, request.marks, not request.mixed
-    inherited, own = tilted.error_scales[0], tilted.error_scales[marks] * (marks > 0)
+    inherited, mark_scale = tilted.error_scales[0], tilted.error_scales[marks] * (marks > 0)
     mark_scales = tilted.error_scales[FIRST] * (marks == BOTH), tilted.error_scales[SECOND] * (marks == BOTH)
     loads = tilted.loads[0] / where.sizes[0], tilted.loads[1] / where.sizes[1]
     for k in range(min(len(first), LANES)):
@@ -278,7 +280,7 @@ def _sum(
         other, pair = get(fields, _PRODUCT + SECOND, k) + get(fields, _MIXING + 1, k), get(fields, _PRODUCT + BOTH, k)
         # Two marks are on distinct points, and the point that dominates both has no part in their error.
         share = min(1.0, (norm(pair) + 1e-300) / (norm(one) * norm(other) + 1e-300)) if is_distinct else 1.0
-        rounding = own + (mark_scales[0] * norm(other) + norm(one) * mark_scales[1]) * share + norm(pair)
+        rounding = mark_scale + (mark_scales[0] * norm(other) + norm(one) * mark_scales[1]) * share + norm(pair)
         marked = times(1.0 * (marks == FIRST), one) + times(1.0 * (marks == SECOND), other) + 1.0 * (not marks)
         marked += times(1.0 * (marks == BOTH), pair + times(1.0 * (not is_distinct), one) * other)
         copies = 2.0 * (first[k] + abs(second[k]) > 0) + (start + k == 0)
@@ -302,8 +304,8 @@ def _integral(
         first, second = nodes[0][start : min(used, start + LANES)], nodes[1][start : min(used, start + LANES)]
         _block(factors, request, where, tilted, first, second, work)
         for axis in range(2):
-            own = plain[axis] * math.exp(-tilted.units[1 << axis]) if plain[axis] else 0.0
-            _read(axis, own, where, first, second, work)
+            unmarked = plain[axis] * math.exp(-tilted.units[1 << axis]) if plain[axis] else 0.0
+            _read(axis, unmarked, where, first, second, work)
         turns(where, winding, first, second, work.units, work.fields[FIELD * _PHASE :], work.table)
         block_value, block_scale = _sum(request, where, tilted, first, second, start, work.fields)
         value, error_scale = value + block_value, error_scale + block_scale

@@ -49,29 +49,27 @@ def density(snapshot: Snapshot, positions: Array, moments: tuple[int, int]) -> E
 
 def _with_masses(snapshot: Snapshot, cuts: Array, terms: Callable[..., Estimate]) -> Estimate:
     """The integral over z of terms that are marked "at" z, and their sum over the point masses."""
-    parts = [
+    totals = [
         rules.integrated(
             terms, cuts[None], snapshot.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(snapshot)
         )
     ]
     masses = point_masses(snapshot, cuts[0], cuts[-1])
     if (masses := masses[masses < cuts[-1]]).size:
-        parts.append(terms(masses, np.zeros(len(masses), int), snapshot.arithmetic.zeros(len(masses)) + 1, "mass"))
-    return Estimate(*(np.vstack(part).sum(axis=0) for part in zip(*parts)))
+        totals.append(terms(masses, np.zeros(len(masses), int), snapshot.arithmetic.zeros(len(masses)) + 1, "mass"))
+    return Estimate(*(np.vstack(arrays).sum(axis=0) for arrays in zip(*totals)))
 
 
 def _over_rods(snapshot: Snapshot, moments: tuple[int, int], cuts: Array, f: Callable[[Array], Estimate]) -> Estimate:
     """⟨V₁(0)^m Σ V^n f(X(t))⟩ over the rods whose points are between the cuts. For each X, f gives a row."""
-    arithmetic, both = (
-        snapshot.arithmetic,
-        probes(snapshot.gas, (sp.S.Zero, snapshot.time), snapshot.anchor, snapshot.arithmetic),
-    )
+    arithmetic = snapshot.arithmetic
+    both = probes(snapshot.gas, (sp.S.Zero, snapshot.time), snapshot.anchor, snapshot.arithmetic)
 
     def over_counts(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
         def terms(n: Array, row: Array, stride: Array) -> Estimate:
             rod = Nodes(at[row], n, n, mark, (Weighted(moments[1], snapshot.gas.select(None)),))  # type: ignore[arg-type]
-            found = scaled(weights(both, _start(snapshot, moments[0], len(n)), rod), weight[row])
-            return multiplied([as_column(found), f(at[row] + arithmetic.array(n) * snapshot.a)])
+            joint = scaled(weights(both, _start(snapshot, moments[0], len(n)), rod), weight[row])
+            return multiplied([as_column(joint), f(at[row] + arithmetic.array(n) * snapshot.a)])
 
         mean, _, variance = count_spread(snapshot.in_floats, at.astype(float))
         reach = reach_of(np.sqrt(variance), snapshot)
@@ -97,18 +95,19 @@ def around_ring(snapshot: Snapshot, waves: Array, is_sine: Array, moments: tuple
         value, error_scale = (table.reshape(len(at), -1, len(ring.cells), 3, 3) for table in tables)
 
         def factor(population: int, first: int, second: int) -> Estimate:
-            own, error = (part[:, population, :, first, second] for part in (value, error_scale))
-            return Estimate(own @ powers.value, abs(own) @ powers.error_scale + error.sum(axis=1, keepdims=True))
+            chances, errors = (table[:, population, :, first, second] for table in (value, error_scale))
+            moved = abs(chances) @ powers.error_scale + errors.sum(axis=1, keepdims=True)
+            return Estimate(chances @ powers.value, moved)
 
-        found = factor(0, MARKED, MARKED)
+        marked = factor(0, MARKED, MARKED)
         if others:
             step, rest = factor(1, ABOVE_IT, ABOVE_IT), others - 1
             pair = scaled(multiplied([factor(0, MARKED, ABOVE_IT), factor(1, ABOVE_IT, MARKED)]), others)
             power = Estimate(step.value**rest, rest * abs(step.value) ** max(rest - 1, 0) * step.error_scale)
-            found = multiplied([added([multiplied([found, step]), pair]), power])
-        total, error = scaled(multiplied([found, turned(at[:, None] * waves)]), weight[:, None])
-        parts = np.frompyfunc(lambda one, sine: one.imag if sine else one.real, 2, 1)(total, is_sine)
-        return Estimate(parts.astype(error.dtype), error)
+            marked = multiplied([added([multiplied([marked, step]), pair]), power])
+        total, error = scaled(multiplied([marked, turned(at[:, None] * waves)]), weight[:, None])
+        projected = np.frompyfunc(lambda number, sine: number.imag if sine else number.real, 2, 1)(total, is_sine)
+        return Estimate(projected.astype(error.dtype), error)
 
     # A panel holds half a wave of the rods' positions, and a few points.
     panels = 1 + max(int(float(abs(waves).max() * (snapshot.room + snapshot.a * others)) / np.pi), others // 4)
@@ -123,7 +122,7 @@ def mean_distance(snapshot: Snapshot, position: Expr, moments: tuple[int, int], 
     """
     arithmetic, count = snapshot.arithmetic, count_at(snapshot, position)
     speeds = np.array(
-        [speed for one in snapshot.features.outlines for speed in one.speed_range(arithmetic.depth + _RARE)]
+        [speed for outline in snapshot.features.outlines for speed in outline.speed_range(arithmetic.depth + _RARE)]
     )
     margins = np.array([-1, 1]) * _SPARE_SPEED * abs(speeds).max()
     ends = arithmetic.array(float(snapshot.tau) * (np.array([speeds.min(), speeds.max()]) + margins))
@@ -133,6 +132,6 @@ def mean_distance(snapshot: Snapshot, position: Expr, moments: tuple[int, int], 
     def distances(positions: Array) -> Estimate:
         return Estimate(abs(positions - arithmetic.number(position))[:, None], abs(positions)[:, None])
 
-    found = _over_rods(snapshot, moments, cuts, distances)
-    found = less(found, scaled(_over_rods(snapshot, (0, 0), cuts, distances), apart)) if apart else found
-    return at_rows(found, 0)
+    total = _over_rods(snapshot, moments, cuts, distances)
+    total = less(total, scaled(_over_rods(snapshot, (0, 0), cuts, distances), apart)) if apart else total
+    return at_rows(total, 0)

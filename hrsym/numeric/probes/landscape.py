@@ -65,12 +65,12 @@ def kinks(snapshot: Snapshot) -> Array:
 @lru_cache(maxsize=64)
 def own_kinks(snapshot: Snapshot) -> Array:
     """Without their images around a ring."""
-    found = [sp.S.Zero, snapshot.gas.room] if snapshot.gas.in_box else []
+    places = [sp.S.Zero, snapshot.gas.room] if snapshot.gas.in_box else []
     for group, _, path in moving(snapshot):
         for start in path.start.ends:
             speeds = [sp.S.Zero] if snapshot.time == 0 else [end.xreplace({x: start}) for end in path.speed_ends]
-            found += [place for speed in speeds for place in for_each(group, start + snapshot.time * speed)]
-    return np.unique(folded(snapshot, found))
+            places += [place for speed in speeds for place in for_each(group, start + snapshot.time * speed)]
+    return np.unique(folded(snapshot, places))
 
 
 def has_singular_ends(snapshot: Snapshot) -> bool:
@@ -81,33 +81,34 @@ def smooth_scale(snapshot: Snapshot, lo: Array, hi: Array) -> Array:
     """A length over which the one-point fields are smooth between lo and hi, or zero."""
     if snapshot.features.smoothing_width:
         return np.full(len(lo), snapshot.features.smoothing_width)
-    marks = np.r_[-np.inf, snapshot.features.landmarks, np.inf]
-    near = (marks[1:] >= lo[:, None]) & (marks[:-1] <= hi[:, None])
+    landmarks = np.r_[-np.inf, snapshot.features.landmarks, np.inf]
+    near = (landmarks[1:] >= lo[:, None]) & (landmarks[:-1] <= hi[:, None])
     is_kinked = np.searchsorted(snapshot.features.kinks, lo) < np.searchsorted(snapshot.features.kinks, hi, "right")
-    return np.where(is_kinked, 0, np.where(near, np.diff(marks), np.inf).min(axis=1) / 3)
+    return np.where(is_kinked, 0, np.where(near, np.diff(landmarks), np.inf).min(axis=1) / 3)
 
 
-def hidden(marks: Array, gaps: Array, cuts: Array) -> Array:
+def hidden(landmarks: Array, gaps: Array, cuts: Array) -> Array:
     """Which of these landmarks, whose neighbours are so far away, the nodes between the cuts might miss."""
     ends = np.r_[cuts[0], cuts, cuts[-1]].astype(float)
-    return gaps * _EASILY_SEEN < np.diff(ends)[np.searchsorted(ends[1:-1], marks)]
+    return gaps * _EASILY_SEEN < np.diff(ends)[np.searchsorted(ends[1:-1], landmarks)]
 
 
-def are_apart(marks: Array, gaps: Array) -> Array:
+def are_apart(landmarks: Array, gaps: Array) -> Array:
     """Which landmarks may be cuts. Nodes that crowd closer to a singular place would read only its rounding."""
-    return gaps > _CROWDED * abs(marks)
+    return gaps > _CROWDED * abs(landmarks)
 
 
 def with_features(snapshot: Snapshot, cuts: Array) -> Array:
     """The cuts, the kinks between them, and enough landmarks to show every feature."""
-    cuts = np.unique(np.r_[cuts, (own := kinks(snapshot))[(own > cuts.min()) & (own < cuts.max())]])
-    marks, gaps = snapshot.features.landmarks, spacing(snapshot.features.landmarks)
-    rounding = _ON_A_CUT * (abs(marks) + (float(snapshot.room) if snapshot.gas.in_box else 0))
-    first, last = (np.searchsorted(cuts.astype(float), marks + side * rounding) for side in (-1, 1))
-    is_left = are_apart(marks, gaps) & (first == last)  # one that is a cut but for rounding would leave a sliver
-    while (missed := np.flatnonzero(is_left & hidden(marks, gaps, cuts))).size:
+    all_kinks = kinks(snapshot)
+    cuts = np.unique(np.r_[cuts, all_kinks[(all_kinks > cuts.min()) & (all_kinks < cuts.max())]])
+    places, gaps = snapshot.features.landmarks, spacing(snapshot.features.landmarks)
+    rounding = _ON_A_CUT * (abs(places) + (float(snapshot.room) if snapshot.gas.in_box else 0))
+    first, last = (np.searchsorted(cuts.astype(float), places + side * rounding) for side in (-1, 1))
+    is_left = are_apart(places, gaps) & (first == last)  # one that is a cut but for rounding would leave a sliver
+    while (missed := np.flatnonzero(is_left & hidden(places, gaps, cuts))).size:
         taken = missed[int(len(missed) > 1) :: 3]
-        cuts, is_left[taken] = np.unique(np.r_[cuts, snapshot.arithmetic.array(marks[taken])]), False
+        cuts, is_left[taken] = np.unique(np.r_[cuts, snapshot.arithmetic.array(places[taken])]), False
     return cuts
 
 
@@ -143,12 +144,12 @@ class Plane(NamedTuple):
 
 def tied_species(probes: Probes) -> set[str]:
     """Those with a walk whose place at one probe fixes that at the other, though neither is certain."""
-    found, question, places = set(), (Quantity("source"),) * 2, {place(0), place(1)}
+    names, question, places = set(), (Quantity("source"),) * 2, {place(0), place(1)}
     for group, side in [(g, side) for g in probes.groups for side in g.sides]:
-        for path, own in moving_paths(probes.gas, group, side, question, probes.order):
-            if any(places <= delta.free_symbols for delta in probes.formula(group, path, own).atoms(sp.DiracDelta)):
-                found.add(probes.gas.names[group.index])
-    return found
+        for path, asked in moving_paths(probes.gas, group, side, question, probes.order):
+            if any(places <= delta.free_symbols for delta in probes.formula(group, path, asked).atoms(sp.DiracDelta)):
+                names.add(probes.gas.names[group.index])
+    return names
 
 
 @lru_cache(maxsize=64)
@@ -165,7 +166,9 @@ def plane(probes: Probes) -> Plane:
         flown, sign, charted = snapshot_of(gas, abs(lapse), probes.anchor, QUICK_FLOAT), sp.sign(lapse), False
         ends = {end for _, _, path in moving(flown) for end in path.speed_ends if end.is_number}
         lines += [(sp.S.One, lapse * end) for end in sorted(ends)]
-        features += [(1.0, np.sort(float(sign) * one.tau * one.speed_places)) for one in flown.features.outlines]
+        features += [
+            (1.0, np.sort(float(sign) * sample.tau * sample.speed_places)) for sample in flown.features.outlines
+        ]
     if lapse != 0 and gas.is_brownian:
         features.append((1.0, LEVELS * math.sqrt(2 * float(gas.diffusivity * abs(lapse)))))
     for group, side, path in moving(probes.snapshots[0]) if lapse != 0 and gas.is_ballistic else ():
@@ -173,15 +176,15 @@ def plane(probes: Probes) -> Plane:
         charted &= not (gas.in_box or any(end.diff(x).has(x) for end in motion.ends))
         through_starts, at_speeds = [], []
         for end in start.ends if ratio != 0 and motion.kind != "atom" else ():
-            through_starts += [(ratio, one) for one in for_each(group, end * (1 - ratio))]
+            through_starts += [(ratio, intercept) for intercept in for_each(group, end * (1 - ratio))]
         for end in (end for end in motion.ends if start.kind != "atom" and not end.diff(x).has(x)):
             drift, shear = end.xreplace({x: sp.S.Zero}), end.diff(x)
             if 1 + first * shear != 0:
                 slope = (1 + second * shear) / (1 + first * shear)
                 at_speeds.append((slope, drift * (second - slope * first)))
         lines += through_starts + at_speeds
-        if own := through_starts * (start.kind == "atom") + at_speeds * (motion.kind == "atom"):
-            tracks.append(Track(group, side, path, as_numbers(own)))
+        if tied := through_starts * (start.kind == "atom") + at_speeds * (motion.kind == "atom"):
+            tracks.append(Track(group, side, path, as_numbers(tied)))
         if "atom" not in (start.kind, motion.kind):
             features.append((1.0, np.sort(float(lapse) * outline.speed_places)))
             features += [(float(ratio), np.sort(landmarks(start) * float(1 - ratio)))] * (ratio != 0)
@@ -189,10 +192,14 @@ def plane(probes: Probes) -> Plane:
         room, turns = gas.room, [snapshot.features.turns for snapshot in probes.snapshots]
         apart = range(turns[1][0] - turns[0][-1], turns[1][-1] - turns[0][0] + 1)
         lines = [(slope, start + k * room) for slope, start in lines if slope == 1 for k in apart]
-        fine = [own for slope, own in features if slope == 1 and len(own) > 1 and spacing(own).min() < float(room)]
-        features, charted = [(1.0, marks + k * float(room)) for marks in fine for k in apart], False
-    features = [(np.full(len(marks), slope), marks) for slope, marks in features if len(marks) > 1]
+        fine = [
+            intercepts
+            for slope, intercepts in features
+            if slope == 1 and len(intercepts) > 1 and spacing(intercepts).min() < float(room)
+        ]
+        features, charted = [(1.0, places + k * float(room)) for places in fine for k in apart], False
+    features = [(np.full(len(places), slope), places) for slope, places in features if len(places) > 1]
     slopes = np.concatenate([[], *(slope for slope, _ in features)])
-    marks = np.concatenate([[], *(marks for _, marks in features)])
-    gaps = np.concatenate([[], *(spacing(marks) for _, marks in features)])
-    return Plane(as_numbers(list(dict.fromkeys(lines))), Lines(slopes, marks), gaps, tracks, charted)
+    places = np.concatenate([[], *(places for _, places in features)])
+    gaps = np.concatenate([[], *(spacing(places) for _, places in features)])
+    return Plane(as_numbers(list(dict.fromkeys(lines))), Lines(slopes, places), gaps, tracks, charted)

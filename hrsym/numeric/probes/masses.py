@@ -63,17 +63,17 @@ def point_masses(snapshot: Snapshot, lo: Array, hi: Array) -> Array:
     owners: dict[object, set[tuple[int, int]]] = {}
     for group, _, path in moving(snapshot):
         places = _certain(snapshot, group, path)
-        images = [] if places is None else [_known_images(snapshot, one) for one in places.value[:, None]]
-        for column, place in ((k, place) for k, own in enumerate(images) for place in own.tolist()):
-            own = [(group.index, group.members[column])] if group.members else [(group.index, 0)]
-            own += [(group.index, 1)] * (not group.members and group.count != 1)
-            owners.setdefault(place, set()).update(own if lo <= place <= hi else ())
-    if shared := [place for place, own in owners.items() if len(own) > 1]:
+        images = [] if places is None else [_known_images(snapshot, place) for place in places.value[:, None]]
+        for column, place in ((k, place) for k, places in enumerate(images) for place in places.tolist()):
+            points = [(group.index, group.members[column])] if group.members else [(group.index, 0)]
+            points += [(group.index, 1)] * (not group.members and group.count != 1)
+            owners.setdefault(place, set()).update(points if lo <= place <= hi else ())
+    if shared := [place for place, points in owners.items() if len(points) > 1]:
         raise ModelError(
-            f"two points may both be at {float(shared[0]):.6g} at t = {snapshot.time}, where their order is not defined: "  # type: ignore[arg-type]
-            "move them apart, or ask for a slightly different time"
+            f"two points may both be at {float(shared[0]):.6g} at t = {snapshot.time}, "  # type: ignore[arg-type]
+            "where their order is not defined: move them apart, or ask for a slightly different time"
         )
-    return snapshot.arithmetic.array(sorted(place for place, own in owners.items() if own))  # type: ignore[type-var]
+    return snapshot.arithmetic.array(sorted(place for place, points in owners.items() if points))  # type: ignore[type-var]
 
 
 class CellsOnMasses(Cells):
@@ -97,18 +97,18 @@ class CellsOnMasses(Cells):
     def _field(self, group: Group, side: int, probe: int, quantity: Quantity) -> Estimate:
         snapshot = self.probes.snapshots[probe]
         is_asked = probe in self.on_masses and quantity.kind != "source"
-        if is_asked and any(own == group and _certain(snapshot, own, path) for own, _, path in moving(snapshot)):
+        if is_asked and any(owner == group and _certain(snapshot, owner, path) for owner, _, path in moving(snapshot)):
             return self.by_formula(group, side, self._question(probe, quantity))
         return super()._field(group, side, probe, quantity)
 
     def of_masses(self, group: Group, side: int, question: Question, marked: Sequence[int]) -> Estimate:
         """Of the paths that are certain to be at these probes. Their question is asked beyond them, where it is met."""
-        probes, found, at = self.probes, [self.nothing(group)], list(self.at)
+        probes, by_path, at = self.probes, [self.nothing(group)], list(self.at)
         for probe in marked:  # and so far beyond that the other z do not round the distance away
             at[probe] = _beyond(probes.snapshots[probe]) + sum(map(abs, self.at)) * (not probes.gas.in_box)
-        for path, own in moving_paths(probes.gas, group, side, question, probes.order):
+        for path, asked in moving_paths(probes.gas, group, side, question, probes.order):
             places = [_certain(probes.snapshots[probe], group, path) for probe in marked]
             if all(places):
                 here = [self.at[probe][:, None] == place.value for probe, place in zip(marked, places) if place]
-                found.append(chosen(np.all(here, axis=0), self._of_path(group, path, own, at), found[0]))
-        return added(found)
+                by_path.append(chosen(np.all(here, axis=0), self._of_path(group, path, asked, at), by_path[0]))
+        return added(by_path)

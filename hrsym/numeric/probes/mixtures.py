@@ -33,12 +33,12 @@ _SLIVER = 1e-13  # of a rod length
 
 def _count_cuts(gas: Gas, seen: set[tuple[Expr, Expr]], arithmetic: Arithmetic) -> Array:
     """One row for all the rods that may be near these places, at these times."""
-    found = [arithmetic.zeros(0)]
+    shifts = [arithmetic.zeros(0)]
     for place, time in seen:
         count = count_at(snapshot_of(gas, time, gas.anchor, arithmetic), place)
         ranks = np.arange(count.likely[0] - 1, count.likely[1] + 3)
-        found.append(shift_cuts(alone(count.snapshot), [count.at_least(ranks)]).ravel())
-    cuts = np.sort(np.concatenate(found))
+        shifts.append(shift_cuts(alone(count.snapshot), [count.at_least(ranks)]).ravel())
+    cuts = np.sort(np.concatenate(shifts))
     return between_ends(
         cuts[None, np.diff(cuts, prepend=0) > arithmetic.number(gas.a) * _SLIVER], arithmetic.number(gas.a)
     )
@@ -65,14 +65,19 @@ def cumulants(
         return of(state.anchored, list(map(list, requests)))
     groups: dict[frozenset[tuple[Expr, Expr]], list[int]] = {}
     for row, request in enumerate(requests):
-        seen = frozenset((one.place, one.time) for own in request for one, _ in own.terms if isinstance(one, Below))
+        seen = frozenset(
+            (observable.place, observable.time)
+            for argument in request
+            for observable, _ in argument.terms
+            if isinstance(observable, Below)
+        )
         groups.setdefault(seen, []).append(row)
-    found = Estimate(*arithmetic.zeros((2, len(requests))))
+    results = Estimate(*arithmetic.zeros((2, len(requests))))
     for seen, rows in groups.items():
-        found.value[rows], found.error_scale[rows] = _with_same_cuts(
+        results.value[rows], results.error_scale[rows] = _with_same_cuts(
             state, [requests[k] for k in rows], set(seen), of, arithmetic
         )
-    return found
+    return results
 
 
 def _with_same_cuts(
@@ -82,29 +87,30 @@ def _with_same_cuts(
     of: Cumulants,
     arithmetic: Arithmetic,
 ) -> Estimate:
-    distinct = list(dict.fromkeys(own for request in requests for own in request))
-    wanted = [tuple(Counter(request)[own] for own in distinct) for request in requests]
-    indices = list(dict.fromkeys(part for index in wanted for part in up_to(index)))
+    distinct = list(dict.fromkeys(argument for request in requests for argument in request))
+    wanted = [tuple(Counter(request)[argument] for argument in distinct) for request in requests]
+    indices = list(dict.fromkeys(lower for index in wanted for lower in up_to(index)))
     means = [index for index in indices if sum(index) == 1]
     pushes = {
-        index: arithmetic.number(moved_right(own, sp.S.One).constant - own.constant)
+        index: arithmetic.number(moved_right(argument, sp.S.One).constant - argument.constant)
         for index in means
-        for own in repeated(distinct, index)
+        for argument in repeated(distinct, index)
     }
 
     @cache
     def known(gas: Gas, by: Expr) -> dict[Index, Estimate]:
         """With the rods' positions not yet moved."""
-        moved = [moved_right(own, by)._replace(constant=own.constant) for own in distinct]
+        moved = [moved_right(argument, by)._replace(constant=argument.constant) for argument in distinct]
         return dict(zip(indices, map(Estimate, *of(gas, [repeated(moved, index) for index in indices]))))
 
     centres = {index: known(state.anchored, sp.S.Zero)[index].value for index in means}
 
     def moments(gas: Gas, by: Any) -> Estimate:
-        own = dict(known(gas, as_typed(by) if seen else sp.S.Zero))
+        about_centres = dict(known(gas, as_typed(by) if seen else sp.S.Zero))
         for index in means:
-            own[index] = added([own[index], Estimate(pushes[index] * by - centres[index], abs(centres[index]))])
-        return stacked([_polynomial(partitions(index), own) for index in indices])
+            shift = Estimate(pushes[index] * by - centres[index], abs(centres[index]))
+            about_centres[index] = added([about_centres[index], shift])
+        return stacked([_polynomial(partitions(index), about_centres) for index in indices])
 
     def covered(shifts: Array, owner: Array, weight: Array) -> Estimate:
         return scaled(stacked([moments(state.covered, by) for by in shifts]), weight[:, None])
@@ -112,8 +118,10 @@ def _with_same_cuts(
     cuts, times = _count_cuts(state.covered, seen, arithmetic), {time for _, time in seen}
     total = _mixed(state, stacked([moments(state.anchored, 0)]), covered, cuts, times, arithmetic)
     means_of = dict(zip(indices, map(Estimate, total.value[0], total.error_scale[0])))
-    found = [_polynomial(inverse_partitions(index), means_of) for index in wanted]
-    return stacked([Estimate(one.value + centres.get(index, 0), one.error_scale) for one, index in zip(found, wanted)])
+    results = [_polynomial(inverse_partitions(index), means_of) for index in wanted]
+    return stacked(
+        [Estimate(result.value + centres.get(index, 0), result.error_scale) for result, index in zip(results, wanted)]
+    )
 
 
 @dataclass(frozen=True)
@@ -156,12 +164,12 @@ class MixedLaw:
         cuts = between_ends((m[:, None] - corners) / self._push, arithmetic.number(self.state.a))
 
         def moved(shifts: Array, owner: Array, weight: Array) -> Estimate:
-            found = scaled(law.tail(m[owner] - shifts * self._push, upper), weight)
-            return as_column(found)
+            chance = scaled(law.tail(m[owner] - shifts * self._push, upper), weight)
+            return as_column(chance)
 
         free = as_column(self._free.tail(m, upper))
-        found = _mixed(self.state, free, moved, cuts, {one.time for one in self.form.readings}, arithmetic)
-        return only_column(found)
+        chance = _mixed(self.state, free, moved, cuts, {reading.time for reading in self.form.readings}, arithmetic)
+        return only_column(chance)
 
     def pmf(self, m: Array) -> Estimate:
         return self.law_of(self.state, self.form).pmf(m)  # type: ignore[no-any-return]
@@ -186,6 +194,6 @@ class MixedLaw:
         """A tail is no likelier than in the part that favours it most, which is at an end of the range of w."""
         a, best = self.state.a, self._free.rate(m)
         for by in (sp.S.Zero, a):
-            own = self._covered(by).rate(m - self._push * self.arithmetic.number(by))
-            best = chosen(own.value < best.value, own, best)
+            covered = self._covered(by).rate(m - self._push * self.arithmetic.number(by))
+            best = chosen(covered.value < best.value, covered, best)
         return best

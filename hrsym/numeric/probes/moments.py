@@ -53,22 +53,22 @@ def _moments(gas: Gas, wanted: set[Moment], arithmetic: Arithmetic) -> dict[Mome
         highest[readings] = np.maximum(highest.get(readings, 0), powers)
     tables = {}
     for readings, top in highest.items():
-        own = list(zip(readings, map(int, top)))
-        shares = [_shares(gas, *one, arithmetic) for one in own[::-1]] if own[1:] else [ALONE]
-        axes = [read(gas, *one, arithmetic, beside)[1] for one, beside in zip(own, shares)]
-        parts = [covariance(*pair) for pair in product(*axes)] if axes[1:] else [axis.mean for axis in axes[0]]
-        tables[readings] = added(parts)
-    found = {}
+        factors = list(zip(readings, map(int, top)))
+        shares = [_shares(gas, *factor, arithmetic) for factor in factors[::-1]] if factors[1:] else [ALONE]
+        axes = [read(gas, *factor, arithmetic, beside)[1] for factor, beside in zip(factors, shares)]
+        terms = [covariance(*pair) for pair in product(*axes)] if axes[1:] else [axis.mean for axis in axes[0]]
+        tables[readings] = added(terms)
+    known = {}
     for moment in wanted:
         readings, powers = zip(*moment)
-        found[moment] = at_rows(tables[readings], (0, *powers)[-2:])
-    return found
+        known[moment] = at_rows(tables[readings], (0, *powers)[-2:])
+    return known
 
 
 def values(gas: Gas, polynomials: Sequence[Polynomial], is_mean: Sequence[bool], arithmetic: Arithmetic) -> Estimate:
     """A cumulant past the first is the same about any centre. A mean gets its centre back."""
     known = _moments(gas, {moment for polynomial in polynomials for term in polynomial for moment in term}, arithmetic)
-    found = Estimate(*arithmetic.zeros((2, len(polynomials))))
+    totals = Estimate(*arithmetic.zeros((2, len(polynomials))))
     for row, polynomial in enumerate(polynomials):
         for term, coefficient in polynomial.items():
             factors = [known[moment] for moment in term]
@@ -77,9 +77,9 @@ def values(gas: Gas, polynomials: Sequence[Polynomial], is_mean: Sequence[bool],
                 centre, _ = read(gas, reading, power, arithmetic)
                 factors = [added([factors[0], at_rows(centre, 0)])]
             value, error_scale = scaled(multiplied(factors), arithmetic.number(coefficient))
-            found.value[row] += value
-            found.error_scale[row] += error_scale
-    return found
+            totals.value[row] += value
+            totals.error_scale[row] += error_scale
+    return totals
 
 
 def effort(gas: Gas, polynomial: Polynomial) -> float:
@@ -89,13 +89,15 @@ def effort(gas: Gas, polynomial: Polynomial) -> float:
         snapshots = [snapshot_of(gas, reading.time, gas.anchor, FLOAT) for reading in readings]
         each = max(snapshot.effort for snapshot in snapshots)
         lengths = [
-            np.ptp(count_at(snapshot, one.place).likely) + 1 if one.kind == "count" else _ONE_PROBE_EFFORT
-            for snapshot, one in zip(snapshots, readings)
-            if one.kind != "velocity" or not rod_at(snapshot, int(one.place)).is_placed
+            np.ptp(count_at(snapshot, reading.place).likely) + 1 if reading.kind == "count" else _ONE_PROBE_EFFORT
+            for snapshot, reading in zip(snapshots, readings)
+            if reading.kind != "velocity" or not rod_at(snapshot, int(reading.place)).is_placed
         ]
         are_apart = len(lengths) > 1 and len(set(snapshots)) > 1
         terms = math.prod(lengths) * (_TWO_TIME_EFFORT if are_apart else 3)
-        if [one.kind for one in readings] == ["count"] * 2:
-            terms = max(terms, terms_of_a_pair(*snapshots, *(np.array([one.place], object) for one in readings)))
+        if [reading.kind for reading in readings] == ["count"] * 2:
+            terms = max(
+                terms, terms_of_a_pair(*snapshots, *(np.array([reading.place], object) for reading in readings))
+            )
         total += each * terms
     return total

@@ -52,7 +52,7 @@ class Nodes(NamedTuple):
         def taken(values: Array) -> Array:
             return values[index] if np.ndim(values) else values
 
-        weights = tuple(one._replace(factor=taken(one.factor)) for one in self.weights)
+        weights = tuple(weight._replace(factor=taken(weight.factor)) for weight in self.weights)
         lo, hi, *others = map(taken, (self.lo, self.hi, self.plain, self.column, self.velocity))
         return Nodes(self.z[index], lo, hi, self.mark, weights, *others)
 
@@ -82,7 +82,7 @@ def factors_of(probes: Probes) -> Factors:
 
 def free_probe(probes: Probes, nodes: Sequence[Nodes]) -> int | None:
     """Of two at different times, one whose count may be anything. A point that it does not mark is not asked there."""
-    free = (k for k, one in enumerate(nodes) if np.all(np.isinf(one.lo) & np.isinf(one.hi)))
+    free = (k for k, probed in enumerate(nodes) if np.all(np.isinf(probed.lo) & np.isinf(probed.hi)))
     return next(free, None) if len(set(probes.times)) > 1 else None
 
 
@@ -106,16 +106,16 @@ def _chances(cells: Cells, group: Group, side: int, free: int | None) -> dict[tu
         if rows.any():
             small.value[rows], small.error_scale[rows] = cells.by_formula(group, side, question, rows)
     large = added([small, Estimate(abs(gap.value), gap.error_scale)])
-    found = {(BELOW_IT, ABOVE_IT): chosen(rising, small, large), (ABOVE_IT, BELOW_IT): chosen(rising, large, small)}
+    chances = {(BELOW_IT, ABOVE_IT): chosen(rising, small, large), (ABOVE_IT, BELOW_IT): chosen(rising, large, small)}
     least_sum = np.minimum.reduce([sum(end.value for end in ends[state]) for state in states])
-    terms = {(i, j): np.where(rising == (i == BELOW_IT), 0, least_sum) for i, j in found}
+    terms = {(i, j): np.where(rising == (i == BELOW_IT), 0, least_sum) for i, j in chances}
     for state in states:
         whole = chosen(rising == (state == BELOW_IT), *ends[state])
-        found[state, state], terms[state, state] = less(whole, small), whole.value
-    for (i, j), (value, error_scale) in found.items():
+        chances[state, state], terms[state, state] = less(whole, small), whole.value
+    for (i, j), (value, error_scale) in chances.items():
         if (rows := (value * _MOST_CANCELLED < terms[i, j])[:, 0]).any():
             value[rows], error_scale[rows] = cells.by_formula(group, side, (_STATES[i], _STATES[j]), rows)
-    return found
+    return chances
 
 
 def _marked(
@@ -126,24 +126,24 @@ def _marked(
         source = Quantity("source", nodes[0].weights[0].moment)
         return cells.probes.snapshots[0].fields(group, side, [source], nodes[0].z, nodes[0].velocity)[0]
     choices: list[tuple[tuple[Quantity | None, ...], Array]] = [((), 1)]
-    for own, state in zip(nodes, states):
+    for probed, state in zip(nodes, states):
         if state != MARKED:
             choices = [((*question, None if state is None else _STATES[state]), factor) for question, factor in choices]
             continue
-        kind = {"at": "source", "mass": "below", "sum": crossing(side).kind}[str(own.mark)]
-        sign = -1 if own.mark == "sum" and side != ABOVE else 1
+        kind = {"at": "source", "mass": "below", "sum": crossing(side).kind}[str(probed.mark)]
+        sign = -1 if probed.mark == "sum" and side != ABOVE else 1
         choices = [
-            ((*question, Quantity(kind, one.moment)), factor * one.factor * sign)  # type: ignore[arg-type]
+            ((*question, Quantity(kind, weighted.moment)), factor * weighted.factor * sign)  # type: ignore[arg-type]
             for question, factor in choices
-            for one in own.weights
-            if group.index in one.chosen
+            for weighted in probed.weights
+            if group.index in weighted.chosen
         ]
-    masses = [k for k, (own, state) in enumerate(zip(nodes, states)) if state == MARKED and own.mark == "mass"]
-    found = [cells.nothing(group)]
+    masses = [k for k, (probed, state) in enumerate(zip(nodes, states)) if state == MARKED and probed.mark == "mass"]
+    terms = [cells.nothing(group)]
     for question, factor in choices:
         weight = cells.of_masses(group, side, question, masses) if masses else cells(group, side, *question)
-        found.append(scaled(weight, factor[:, None] if np.ndim(factor) else factor))
-    value, error_scale = added(found[bool(choices) :])
+        terms.append(scaled(weight, factor[:, None] if np.ndim(factor) else factor))
+    value, error_scale = added(terms[bool(choices) :])
     # A plain error is smooth in z, and so cancels wherever the terms do. Only a little of it is scatter.
     return Estimate(value, np.maximum(error_scale / _SCATTERED, error_scale - PLAIN_ERROR * abs(value)))
 
@@ -151,11 +151,13 @@ def _marked(
 def tables(probes: Probes, nodes: Sequence[Nodes], itself: Itself | None = None) -> Estimate:
     """Axes: row, column, and the state at each probe. The error of a chance is what it has beyond plain rounding."""
     # On a ring any z may have been moved onto a mass, from within rounding of it.
-    on_masses = [k for k, one in enumerate(nodes) if one.mark == "mass" or probes.gas.on_ring]
+    on_masses = [k for k, probed in enumerate(nodes) if probed.mark == "mass" or probes.gas.on_ring]
     leads = nodes[0].lo <= nodes[-1].lo
-    cells, arithmetic, first = CellsOnMasses(probes, [one.z for one in nodes], leads, on_masses), probes.arithmetic, 0
+    cells = CellsOnMasses(probes, [probed.z for probed in nodes], leads, on_masses)
+    arithmetic = probes.arithmetic
+    first = 0
     width = sum(len(group.members) or len(group.sides) for group in probes.groups)
-    found = Estimate(*arithmetic.zeros((2, len(nodes[0].z), width, 3, 3)))
+    table = Estimate(*arithmetic.zeros((2, len(nodes[0].z), width, 3, 3)))
     free = free_probe(probes, nodes)
     for group in probes.groups:
         for side in group.sides:
@@ -167,10 +169,10 @@ def tables(probes: Probes, nodes: Sequence[Nodes], itself: Itself | None = None)
                 entries[MARKED, MARKED] = itself(nodes, group, side) or cells.nothing(group)
             for i in range(MARKED + bool(nodes[0].mark)) if not itself else ():
                 for j in range(MARKED + bool(nodes[1].mark)) if len(nodes) > 1 else [-side]:
-                    asked = tuple(None if k == free and own != MARKED else own for k, own in enumerate((i, j)))
+                    asked = tuple(None if k == free and state != MARKED else state for k, state in enumerate((i, j)))
                     if MARKED in (i, j) and (free is None or (i, j)[free] in (MARKED, -side)):
                         entries[i, j] = _marked(cells, group, side, nodes, asked)
             columns = slice(first, first := first + (len(group.members) or 1))
             for (i, j), entry in entries.items():
-                found.value[:, columns, i, j], found.error_scale[:, columns, i, j] = entry
-    return found
+                table.value[:, columns, i, j], table.error_scale[:, columns, i, j] = entry
+    return table

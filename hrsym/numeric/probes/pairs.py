@@ -113,7 +113,7 @@ class Pair:
         if a and self.plane.gaps.size:
             scale = (self.plane.gaps / np.maximum(self.plane.features.slope, 1)).min() / a / 12
             across, along = np.minimum(across, scale), np.where(scale < along, np.minimum(across, scale), along)
-        kinks = Lines(*(part.astype(float) for part in self.plane.kinks))
+        kinks = Lines(*(column.astype(float) for column in self.plane.kinks))
         (lo, hi), ends = second.z_range, np.array([kinks.at(end) for end in first.z_range])
         meets = (ends.max(axis=0) > lo[:, None]) & (ends.min(axis=0) < hi[:, None])
         # Along a line of slope one the counts step together, and see no kink.
@@ -128,10 +128,10 @@ class Pair:
 
     def _ridge(self, places: Array, owner: Array) -> tuple[Array, Array]:
         """Given the first axis's places: the second's likeliest, and the e-folds by which the first is unlikely."""
-        one, other = self.first.bell, self.second.bell
-        excess = (places.astype(float) - one.centre[owner]) / one.rate[owner]
-        fall = excess**2 / np.maximum(2 * one.variance[owner], 1e-300)
-        return other.centre[owner] + excess * (self._slope * other.rate)[owner], fall
+        bell, other_bell = self.first.bell, self.second.bell
+        excess = (places.astype(float) - bell.centre[owner]) / bell.rate[owner]
+        fall = excess**2 / np.maximum(2 * bell.variance[owner], 1e-300)
+        return other_bell.centre[owner] + excess * (self._slope * other_bell.rate)[owner], fall
 
     def _inner_window(self, places: Array, owner: Array, connected: bool) -> Window:
         assert isinstance(self.second, Lattice)
@@ -145,23 +145,23 @@ class Pair:
 
     def _inner_cuts(self, places: Array, at: Array, owner: Array) -> Array:
         assert isinstance(self.second, Line)
-        marks, gaps = self.plane.features.at(at.astype(float)), self.plane.gaps
+        landmarks, gaps = self.plane.features.at(at.astype(float)), self.plane.gaps
         if not isinstance(self.first, Spots) and self.is_bulk:
             # The ridge is at least one count wide, and its tails are then exponential.
             bell = self.second.bell
             width = bell.width[0] * np.sqrt(self.free_share[0] + 1 / bell.variance[0])
             rungs = 3.0 ** np.arange(1, max(np.log(3 * bell.width[0] / width) / np.log(3), 3))
-            marks = np.hstack([marks, self._ridge(places, owner)[0][:, None] + width * np.r_[-rungs, 0, rungs]])
+            landmarks = np.hstack([landmarks, self._ridge(places, owner)[0][:, None] + width * np.r_[-rungs, 0, rungs]])
             gaps = np.r_[gaps, width * np.r_[rungs, 3, rungs]]
-        marks = np.where(hidden(marks, gaps, self.second.cuts) & are_apart(marks, gaps), marks, -np.inf)
+        landmarks = np.where(hidden(landmarks, gaps, self.second.cuts) & are_apart(landmarks, gaps), landmarks, -np.inf)
         return np.hstack(
-            [self.plane.kinks.at(at), self.probes.arithmetic.array(marks[:, np.isfinite(marks).any(axis=0)])]
+            [self.plane.kinks.at(at), self.probes.arithmetic.array(landmarks[:, np.isfinite(landmarks).any(axis=0)])]
         )
 
     def _outer_cuts(self) -> Array:
         """Where a kink of the plane meets a jump of the second axis."""
         assert isinstance(self.second, Line)
-        slope, intercept = (part[self.plane.kinks.slope != 0] for part in self.plane.kinks)
+        slope, intercept = (column[self.plane.kinks.slope != 0] for column in self.plane.kinks)
         return ((self.second.jumps[:, None] - intercept) / slope).reshape(1, -1)
 
     def _connected(self, one: Nodes, other: Nodes, mean: Estimate, other_mean: Estimate) -> Estimate:
@@ -171,8 +171,8 @@ class Pair:
             alike, is_larger = np.isinf(one.lo) == np.isinf(other.lo), mean.value > other_mean.value
             one, other, sign = _flipped(one, alike & is_larger), _flipped(other, alike & ~is_larger), 1 - 2 * alike
             mean, other_mean = (
-                chosen(alike & rows, complement(own), own)
-                for rows, own in ((is_larger, mean), (~is_larger, other_mean))
+                chosen(alike & rows, complement(chance), chance)
+                for rows, chance in ((is_larger, mean), (~is_larger, other_mean))
             )
         error_scale = mean.error_scale * abs(other_mean.value) + abs(mean.value) * other_mean.error_scale
         both = weights(self.probes, one, other, bulk=self.is_bulk)
@@ -187,22 +187,21 @@ class Pair:
             nodes, factors = first.nodes(places, owner)
             mean = weights(alone(first.snapshot), nodes) if connected else None
 
-            def inner(own_places: Array, row: Array, own_weight: Array) -> Estimate:
-                own, own_factors = second.nodes(own_places, owner[row])
+            def inner(inner_places: Array, row: Array, inner_weight: Array) -> Estimate:
+                inner_nodes, inner_factors = second.nodes(inner_places, owner[row])
                 if mean is None:
-                    found = weights(self.probes, nodes.rows(row), own, bulk=self.is_bulk)
+                    joint = weights(self.probes, nodes.rows(row), inner_nodes, bulk=self.is_bulk)
                 else:
-                    _, firsts, copies = np.unique(own_places, return_index=True, return_inverse=True)
-                    own_mean = at_rows(weights(alone(second.snapshot), own.rows(firsts)), copies)
-                    found = self._connected(nodes.rows(row), own, at_rows(mean, row), own_mean)
-                return _weighted(found, factors[row], own_factors, weight[row] * own_weight)
+                    _, firsts, copies = np.unique(inner_places, return_index=True, return_inverse=True)
+                    inner_mean = at_rows(weights(alone(second.snapshot), inner_nodes.rows(firsts)), copies)
+                    joint = self._connected(nodes.rows(row), inner_nodes, at_rows(mean, row), inner_mean)
+                return _weighted(joint, factors[row], inner_factors, weight[row] * inner_weight)
 
             if isinstance(second, Lattice):
-                found = rules.summed(
-                    inner, self._inner_window(places, owner, connected), arithmetic, inner_scale, owner
-                )
-                is_smooth[owner[~found.is_smooth]] = False
-                return found.total
+                window = self._inner_window(places, owner, connected)
+                sums = rules.summed(inner, window, arithmetic, inner_scale, owner)
+                is_smooth[owner[~sums.is_smooth]] = False
+                return sums.total
             if isinstance(second, Line):
                 cuts = self._inner_cuts(places, nodes.z, owner)
                 panels = len(second.cuts) + cuts.shape[1]
@@ -212,10 +211,9 @@ class Pair:
             return second.total(inner, owner, inner_scale)
 
         if isinstance(first, Lattice):
-            found = rules.summed(
-                outer, first.window._replace(stride=self._strides(0)), arithmetic, Scale(len(owners)), owners
-            )
-            return found.total, is_smooth & found.is_smooth
+            window = first.window._replace(stride=self._strides(0))
+            sums = rules.summed(outer, window, arithmetic, Scale(len(owners)), owners)
+            return sums.total, is_smooth & sums.is_smooth
         if isinstance(first, Line):
             total = first.total(outer, owners, Scale(1), self._outer_cuts())
             return added([total, *self._with_itself()]), is_smooth
@@ -258,15 +256,15 @@ class Pair:
         cuts = np.sort(np.hstack([np.tile(first.cuts, (len(met), 1)), met]), axis=1)
         lo, hi = np.maximum(met[:, :1], first.cuts[0]), np.minimum(met[:, -1:], first.cuts[-1])
         cuts, family = np.minimum(np.maximum(cuts, lo), hi), np.zeros(len(met), int)
-        found = rules.integrated(terms, cuts, arithmetic, Scale(1), family, has_singular_ends(first.snapshot))
-        return Estimate(*(part.sum(axis=0, keepdims=True) for part in found))
+        by_line = rules.integrated(terms, cuts, arithmetic, Scale(1), family, has_singular_ends(first.snapshot))
+        return Estimate(*(array.sum(axis=0, keepdims=True) for array in by_line))
 
     def itself(self, one: Nodes, other: Nodes, track: Track | None, column: Array) -> Estimate:
         """The weight of one point at both nodes: any point if the times are equal, or this one of a track's."""
         snapshot, ((first,), (second,)) = self.first.snapshot, (one.weights, other.weights)
         source = Quantity("source", first.moment + second.moment)
 
-        def own(nodes: Sequence[Nodes], group: Group, side: int) -> Estimate | None:
+        def at_both(nodes: Sequence[Nodes], group: Group, side: int) -> Estimate | None:
             if group.index not in first.chosen or group.index not in second.chosen:
                 return None
             if track is None:
@@ -276,25 +274,25 @@ class Pair:
                 return scaled(snapshot.fields(group, side, [source], nodes[0].z)[0], is_same_image[:, None])
             if (group, side) != (track.group, track.side):
                 return None
-            found = self.probes.of_path(group, track.path, (source, None), [own.z for own in nodes])
-            return scaled(found, np.arange(found.value.shape[1]) == nodes[0].column[:, None])
+            cell = self.probes.of_path(group, track.path, (source, None), [probed.z for probed in nodes])
+            return scaled(cell, np.arange(cell.value.shape[1]) == nodes[0].column[:, None])
 
-        return weights(self.probes, one._replace(column=column), other, itself=own)
+        return weights(self.probes, one._replace(column=column), other, itself=at_both)
 
 
-def _weighted(found: Estimate, first: Array, second: Array, weight: Array) -> Estimate:
+def _weighted(joint: Estimate, first: Array, second: Array, weight: Array) -> Estimate:
     factors = (first[:, :, None] * second[:, None, :]).reshape(len(weight), first.shape[1] * second.shape[1])
-    return scaled(as_column(found), factors * weight[:, None])
+    return scaled(as_column(joint), factors * weight[:, None])
 
 
-def terms_of_a_pair(snapshot: Snapshot, later: Snapshot, one: Array, other: Array) -> float:
+def terms_of_a_pair(snapshot: Snapshot, later: Snapshot, positions: Array, later_positions: Array) -> float:
     """Roughly how many closed forms a double sum at these positions costs at high precision.
 
     Along each axis, both the window and the contour grow as the count's standard deviation.
     """
     first, second = (
-        1 + lattice.centres(own, lattice.extended(at, own.arithmetic)).variance.max() * bool(own.a)
-        for own, at in ((snapshot, one), (later, other))
+        1 + lattice.centres(probed, lattice.extended(at, probed.arithmetic)).variance.max() * bool(probed.a)
+        for probed, at in ((snapshot, positions), (later, later_positions))
     )
     return max(_TERMS_PER_VARIANCES * first * second, _FEWEST_TERMS) * (
         1 if snapshot.time == later.time else _TWO_TIMES
@@ -305,9 +303,9 @@ def covariance(first: Axis, second: Axis) -> Estimate:
     """Axes: the first's weight, and the second's. An integral is the inner of the two, where its cuts can follow."""
     order = [Spots, Lattice, Line]
     is_swapped = order.index(type(first)) > order.index(type(second))
-    one, other = (second, first) if is_swapped else (first, second)
-    no_places = one.snapshot.arithmetic.zeros(0) if isinstance(one, Line) else np.zeros(0, int)
-    _, factors = one.nodes(no_places, np.zeros(0, int))
+    outer, inner = (second, first) if is_swapped else (first, second)
+    no_places = outer.snapshot.arithmetic.zeros(0) if isinstance(outer, Line) else np.zeros(0, int)
+    _, factors = outer.nodes(no_places, np.zeros(0, int))
     width = factors.shape[1]
-    found = (part.reshape(width, -1) for part in Pair(one, other).total(connected=True)[0])
-    return Estimate(*(part.T if is_swapped else part for part in found))
+    tables = (table.reshape(width, -1) for table in Pair(outer, inner).total(connected=True)[0])
+    return Estimate(*(table.T if is_swapped else table for table in tables))

@@ -59,9 +59,9 @@ class OnePosition:
         """Chernoff's exponent for the tail that starts at z."""
         rank, mean = self.rod.rank, count_spread(self.rod.snapshot.in_floats, at.astype(float)).mean
         is_low = at < self.rod.median
-        found = count_rate(self.rod.snapshot, at, np.where(is_low, rank, rank - 1))
+        exponent = count_rate(self.rod.snapshot, at, np.where(is_low, rank, rank - 1))
         is_typical = np.where(is_low, mean >= rank, mean <= rank - 1)
-        return chosen(is_typical, Estimate(0, 0), found)
+        return chosen(is_typical, Estimate(0, 0), exponent)
 
 
 @dataclass(frozen=True)
@@ -85,9 +85,11 @@ class TwoPositions:
     def _cuts(self, m: Array, widenings: int = 0) -> Array:
         """In z₁: those of both rods, some panels beyond them, and where the line of each value meets a kink."""
         (first, second), lines = (self.pair.first.cuts, self.pair.second.cuts), self.pair.plane.kinks  # type: ignore[attr-defined]
-        own = np.hstack([np.tile(first, (len(m), 1)), (m[:, None] - second) / self.slope])
-        lo, hi, spans = own.min(axis=1, keepdims=True), own.max(axis=1, keepdims=True), 2 ** np.arange(widenings)
-        own = np.hstack([own, lo - (hi - lo) * spans, hi + (hi - lo) * spans])
+        of_rods = np.hstack([np.tile(first, (len(m), 1)), (m[:, None] - second) / self.slope])
+        lo = of_rods.min(axis=1, keepdims=True)
+        hi = of_rods.max(axis=1, keepdims=True)
+        spans = 2 ** np.arange(widenings)
+        of_rods = np.hstack([of_rods, lo - (hi - lo) * spans, hi + (hi - lo) * spans])
         crossing = lines.slope + self.slope != 0
         met = (m[:, None] - lines.intercept[crossing]) / (lines.slope[crossing] + self.slope)
         more = np.hstack(
@@ -97,52 +99,54 @@ class TwoPositions:
                 (m[:, None] - kinks(self.rods[1].snapshot)) / self.slope,
             ]
         )
-        more = np.minimum(np.maximum(more, own.min(axis=1, keepdims=True)), own.max(axis=1, keepdims=True))
-        return np.sort(np.hstack([own, more]), axis=1)
+        more = np.minimum(np.maximum(more, of_rods.min(axis=1, keepdims=True)), of_rods.max(axis=1, keepdims=True))
+        return np.sort(np.hstack([of_rods, more]), axis=1)
 
     def _total(self, m: Array, second: Callable[[Array, Array], Nodes]) -> list[Estimate]:
         """Over where the first rod's point is: anywhere, or at a point mass."""
         first, probes, rows = self.rods[0], self.pair.probes, np.arange(len(m))
 
         def terms(at: Array, owner: Array, weight: Array, mark: str = "at") -> Estimate:
-            found = weights(probes, first.at(at, 0, mark), second(m[owner] - at * self.slope, owner))
-            return as_column(scaled(found, weight))
+            joint = weights(probes, first.at(at, 0, mark), second(m[owner] - at * self.slope, owner))
+            return as_column(scaled(joint, weight))
 
         singular = any(has_singular_ends(rod.snapshot) for rod in self.rods)
-        found, going = [Estimate(*probes.arithmetic.zeros((2, len(m), 1)))], rows
+        totals, going = [Estimate(*probes.arithmetic.zeros((2, len(m), 1)))], rows
         for widenings in range(_MOST_WIDENINGS):  # a rare value may need both points far from their bulk
             cuts, scale = self._cuts(m[going], widenings), Scale(len(m))
 
-            def own(at: Array, owner: Array, weight: Array, going: Array = going) -> Estimate:
+            def open_terms(at: Array, owner: Array, weight: Array, going: Array = going) -> Estimate:
                 return terms(at, going[owner], weight)
 
-            inside = rules.integrated(own, cuts, probes.arithmetic, scale, going, singular)
-            found[0].value[going], found[0].error_scale[going] = inside
+            inside = rules.integrated(open_terms, cuts, probes.arithmetic, scale, going, singular)
+            totals[0].value[going], totals[0].error_scale[going] = inside
             ends, beyond = cuts[:, [0, -1]].ravel(), np.repeat(np.arange(len(going)), 2)
-            rim = own(ends, beyond, (cuts[:, -1] - cuts[:, 0])[beyond]).value.reshape(-1, 2).sum(axis=1)
+            rim = open_terms(ends, beyond, (cuts[:, -1] - cuts[:, 0])[beyond]).value.reshape(-1, 2).sum(axis=1)
             if not (going := going[rim > inside.value[:, 0] * probes.arithmetic.eps * _RIM]).size:
                 break
-        found += [terms(0 * m + mass, rows, 1, "mass") for mass in point_masses(first.snapshot, -np.inf, np.inf)]
-        return [only_column(one) for one in found]
+        totals += [terms(0 * m + mass, rows, 1, "mass") for mass in point_masses(first.snapshot, -np.inf, np.inf)]
+        return [only_column(total) for total in totals]
 
     def pdf(self, m: Array) -> Estimate:
         (first, second), probes = self.rods, self.pair.probes
-        found = self._total(m, lambda at, owner: second.at(at))
+        densities = self._total(m, lambda at, owner: second.at(at))
         has_atoms = all(rod.may_be_on_mass for rod in self.rods)
         for mass in point_masses(second.snapshot, -np.inf, np.inf):
             nodes = first.at((m - mass) / self.slope), second.at(0 * m + mass, 0, "mass")
-            found.append(scaled(weights(probes, *nodes), 1 / abs(self.slope)))
+            densities.append(scaled(weights(probes, *nodes), 1 / abs(self.slope)))
         for track in self.pair.tracks:
             for column, (slope, intercept) in enumerate(zip(*track.lines)):
                 if slope + self.slope == 0:
                     has_atoms = True
                     continue
                 at = (m - intercept) / (slope + self.slope)
-                own = self.pair.itself(first.at(at), second.at(m - at * self.slope), track, np.full(len(m), column))
-                found.append(scaled(own, 1 / abs(slope + self.slope)))
+                on_track = self.pair.itself(
+                    first.at(at), second.at(m - at * self.slope), track, np.full(len(m), column)
+                )
+                densities.append(scaled(on_track, 1 / abs(slope + self.slope)))
         if has_atoms:
             warn("this law may have δ functions, from points with a certain path, which pdf leaves out: use cdf")
-        return added(found)
+        return added(densities)
 
     def _past_atoms(self, m: Array, way: int) -> Array:
         """A point with a certain velocity gives one value of M wherever it is. Rounding must not split that chance."""
@@ -162,7 +166,7 @@ class TwoPositions:
         return chosen(is_high == upper, smaller := added(self._total(m, beyond)), complement(smaller))
 
     def rate(self, m: Array) -> Estimate:
-        found, arithmetic = [], self.pair.probes.arithmetic
+        exponents, arithmetic = [], self.pair.probes.arithmetic
         for value, cuts in zip(m, self._cuts(m)):
             ways = np.array([1 if self.slope > 0 else -1, 1]) * (-1 if value > self.typical[0] else 1)
 
@@ -170,5 +174,5 @@ class TwoPositions:
                 counts = [arithmetic.zeros(len(at)) + rod.rank - int(way < 0) for rod, way in zip(self.rods, ways)]
                 return [at, -at * self.slope + value], counts
 
-            found.append(least_rate(self.pair.probes, places, ways, cuts[0], cuts[-1]))
-        return stacked(found)
+            exponents.append(least_rate(self.pair.probes, places, ways, cuts[0], cuts[-1]))
+        return stacked(exponents)

@@ -26,13 +26,13 @@ def _root(residue: int, size: int, bits: int) -> Any:
 
 def _monomial(where: Torus, nodes: Array, first: int, second: int) -> Array:
     """s₁^first s₂^second at the nodes."""
-    found = (first * arb(where.tilts[0]) + second * arb(where.tilts[1])).exp().mid()
-    for (one, other), size, own in zip(where.basis, where.sizes, nodes):
-        residues, places = np.unique(own * ((one * first + other * second) % size) % size, return_inverse=True)
-        found = (
-            np.array([_root(residue, size, flint.ctx.prec) for residue in residues.tolist()], object)[places] * found
+    values = (first * arb(where.tilts[0]) + second * arb(where.tilts[1])).exp().mid()
+    for (one, other), size, steps in zip(where.basis, where.sizes, nodes):
+        residues, places = np.unique(steps * ((one * first + other * second) % size) % size, return_inverse=True)
+        values = (
+            np.array([_root(residue, size, flint.ctx.prec) for residue in residues.tolist()], object)[places] * values
         )
-    return found
+    return values
 
 
 def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks: int, where: Torus) -> tuple[Any, Any]:
@@ -42,18 +42,20 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
     product, error_scales = monomial(*(-int(lo) for lo, _ in where.window)), [arb(0)] * 4
     sums: list[Any] = [0] * 4
     for start, stop, copies in zip(factors.starts, factors.starts[1:], map(int, factors.copies)):
-        own, factor_scales, total = [acb(0) * product] + [0] * 3, [arb(0)] * 4, arb(0)
+        factor, factor_scales, total = [acb(0) * product] + [0] * 3, [arb(0)] * 4, arb(0)
         for column, i, j in zip(*np.nonzero(abs(table[start:stop]) + errors[start:stop])):
             sides, weight = factors.sides[start + column].tolist(), arb(table[start + column, i, j])
             kind = FIRST * (i == MARKED) + SECOND * (j == MARKED)
             term = monomial(sides[0] + int(i == BELOW_IT), sides[1] + int(j == BELOW_IT))
-            own[kind], total = own[kind] + term * weight, total + (0 if kind else weight)
+            factor[kind], total = factor[kind] + term * weight, total + (0 if kind else weight)
             factor_scales[kind] += (arb(errors[start + column, i, j]) + abs(weight) * bool(kind)) * term[0].real
-        step: Any = 1 if copies < 0 else _middle(own[0] / total)
-        product = _middle(product * (_exp(own[0] - total) if copies < 0 else step**copies))
+        step: Any = 1 if copies < 0 else _middle(factor[0] / total)
+        product = _middle(product * (_exp(factor[0] - total) if copies < 0 else step**copies))
         many, height = abs(copies), 1 if copies < 0 else step[0].real
         error_scales = [error_scale + new * many / height for error_scale, new in zip(error_scales, factor_scales)]
-        first, second, both = (own[kind] / step if factor_scales[kind] != 0 else 0 for kind in (FIRST, SECOND, _BOTH))
+        first, second, both = (
+            factor[kind] / step if factor_scales[kind] != 0 else 0 for kind in (FIRST, SECOND, _BOTH)
+        )
         if marks == _BOTH:
             sums[_BOTH] += (
                 both + sums[FIRST] * second + first * (sums[SECOND] + second * (many - (copies > 0)))
@@ -74,7 +76,7 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
     mass = abs(product[0]) * (2 * len(terms) - 1) / area
     height = error_scales[marks] if marks else arb(1)
     if marks == _BOTH:
-        one, other, pair = (abs(acb(np.ravel(part)[0])) for part in (first, second, marked))
+        one, other, pair = (abs(acb(np.ravel(values)[0])) for values in (first, second, marked))
         height += error_scales[FIRST] * other + one * error_scales[SECOND] if any(plain) else 4 * pair
     error_scale = mass * height * (1 + error_scales[0]) * (1 + math.sqrt(where.variance))
     return to_mpf((2 * terms.sum() - terms[0]).real / area), to_mpf(error_scale)

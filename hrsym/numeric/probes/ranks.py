@@ -87,12 +87,12 @@ class Rod:
         """Of its point, roughly: the median, between two that are a standard deviation away."""
         if self.snapshot is not self.snapshot.in_floats:
             return rod_at(self.snapshot.in_floats, self.rank).quantiles
-        marks = self.snapshot.features.landmarks[:: 1 + len(self.snapshot.features.landmarks) // _FIRST_GRID]
-        grid, step = marks, self._span
+        landmarks = self.snapshot.features.landmarks[:: 1 + len(self.snapshot.features.landmarks) // _FIRST_GRID]
+        grid, step = landmarks, self._span
         while (chances := self._chance(grid))[0] >= _LEVELS[0] or chances[-1] < _LEVELS[-1]:
-            if step > _FARTHEST * (np.ptp(marks) + 1):
+            if step > _FARTHEST * (np.ptp(landmarks) + 1):
                 raise self._missing()
-            grid, step = np.r_[marks[0] - step, grid, marks[-1] + step], 4 * step
+            grid, step = np.r_[landmarks[0] - step, grid, landmarks[-1] + step], 4 * step
         after = (chances[:, None] < _LEVELS).sum(axis=0)
         lo, hi = grid[after - 1], grid[after]
         while (hi - lo > np.maximum((lo[-1] - hi[0]) / 8, 1e-14 * abs(hi) + 1e-30 * step)).any():
@@ -105,9 +105,9 @@ class Rod:
     def median(self) -> Array:
         """If the point is most likely at one place, it is that place exactly."""
         lo, middle, hi = self.quantiles
-        own = kinks(self.snapshot)
-        near = own[
-            abs(own - middle)
+        places = kinks(self.snapshot)
+        near = places[
+            abs(places - middle)
             <= _PLACE_ROUNDING * abs(middle) + _SPAN_ROUNDING * self._span + _WIDTH_ROUNDING * (hi - lo)
         ]
         return near[0] if near.size else self.snapshot.arithmetic.array([middle])[0]
@@ -131,31 +131,30 @@ class Rod:
 
     def _ladder(self, way: int, power: int, share: float = 0) -> Array:
         """Cuts on one side of the median, out to where its distance to this power has no weight left."""
-        snapshot, middle, width, rung = (
-            self.snapshot,
-            float(self.median),
-            self.bell.width[0],
-            3 ** (1 / _RUNGS_TO_A_CUT),
-        )
-        last_mark, distances, chances = (
-            abs(snapshot.features.landmarks[[0, -1]] - middle).max(),
-            np.zeros(0),
-            np.zeros(0),
-        )
+        snapshot = self.snapshot
+        middle = float(self.median)
+        width = self.bell.width[0]
+        rung = 3 ** (1 / _RUNGS_TO_A_CUT)
+        last_landmark = abs(snapshot.features.landmarks[[0, -1]] - middle).max()
+        distances = np.zeros(0)
+        chances = np.zeros(0)
         while True:
             new = rung ** (len(distances) + np.arange(1, _RUNGS_AT_ONCE + 1))
             more = self._chance(middle + way * width * new, way < 0, FLOAT)  # a rough heavy tail would cancel to zero
             distances, chances = np.r_[distances, new], np.r_[chances, more]
             matters = (1 - share) * np.log(chances) + power * np.log(distances) > -depth_of(snapshot.arithmetic)
-            has_underflowed = matters[:-1] & (chances[1:] == 0) & (distances[:-1] * width > 1e3 * last_mark + width)
+            has_underflowed = matters[:-1] & (chances[1:] == 0) & (distances[:-1] * width > 1e3 * last_landmark + width)
             if has_underflowed.any() or distances[-1] > _FARTHEST:
                 raise ModelError(
                     f"{'a joint moment' if share else f'moment {power}'} of rod {self.rank} diverges, or converges "
                     "too slowly: choose a rod farther from the edge, or use Truncated"
                 )
-            if distances[-_QUIET_RUNGS - 1] * width > last_mark and not matters[-_QUIET_RUNGS:].any():
+            if distances[-_QUIET_RUNGS - 1] * width > last_landmark and not matters[-_QUIET_RUNGS:].any():
                 break
-            if distances[-_RUNGS_AT_ONCE] * width > last_mark and chances[-1] > _LEVEL_TAIL * chances[-_RUNGS_AT_ONCE]:
+            if (
+                distances[-_RUNGS_AT_ONCE] * width > last_landmark
+                and chances[-1] > _LEVEL_TAIL * chances[-_RUNGS_AT_ONCE]
+            ):
                 if chances[-1] > np.exp(-depth_of(snapshot.arithmetic)):
                     raise self._missing()
                 chances = np.where(chances > 2 * chances[-1], chances, 0)
@@ -175,7 +174,7 @@ class Rod:
 
     def _growth(self, power: int, moment: int) -> int:
         """Far out, a heavy-tailed velocity grows like the distance."""
-        pieces = (piece for one in self.snapshot.gas.populations for piece in one.velocity.pieces)
+        pieces = (piece for population in self.snapshot.gas.populations for piece in population.velocity.pieces)
         grows = moment and not self.snapshot.gas.is_brownian and np.isfinite([*map(tail_power, pieces)]).any()
         return power + moment if grows else power
 

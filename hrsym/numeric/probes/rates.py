@@ -49,14 +49,14 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         return np.repeat(values, np.diff(factors.starts), axis=1)[..., None, None]
 
     def raised() -> Array:
-        return np.where(chances > 0, sum(tilt[:, None, None, None] * own for tilt, own in zip(tilts, moves)), 0)
+        return np.where(chances > 0, sum(tilt[:, None, None, None] * move for tilt, move in zip(tilts, moves)), 0)
 
     for _ in range(int(depth_of(arithmetic)) + 20):  # at the rim of what can be reached, each step gains one e-fold
         tops = np.maximum.reduceat(raised().max(axis=(2, 3)), factors.starts[:-1], axis=1)
         excess = np.maximum(tops - _STEEPEST, 0) * ~is_poisson  # is taken out of each factor, lest it overflow
         tilted = chances * arithmetic.fn.exp(raised() - by_column(excess))
         whole = np.where(is_poisson, 1, by_factor(tilted))
-        means = [by_factor(tilted * own) / whole for own in moves]
+        means = [by_factor(tilted * move) / whole for move in moves]
         left, mixed, right = (
             (by_factor(tilted * moves[i] * moves[j]) / whole - means[i] * means[j] * ~is_poisson) @ copies
             for i, j in ((0, 0), (0, 1), (1, 1))
@@ -64,7 +64,8 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         misses = np.array([mean @ copies - n for mean, n in zip(means, counts)])
         is_free = ((tilts != 0) | (misses * ways < 0)) & reached
         (one, other), mixed = misses * is_free, mixed * is_free.all(axis=0)
-        left, right = (own + (abs(left) + abs(right) + 1) * (30 * arithmetic.eps) for own in (left, right))
+        ridge = (abs(left) + abs(right) + 1) * (30 * arithmetic.eps)
+        left, right = left + ridge, right + ridge
         steps = np.array([mixed * other - right * one, mixed * one - left * other]) / (left * right - mixed * mixed)
         gain, error_scale = abs(steps[0] * one + steps[1] * other), 2 * abs(tilts * counts).sum(axis=0)
         if not (gain > (error_scale + abs(tilts).sum(axis=0)) * arithmetic.eps).any():
@@ -88,18 +89,16 @@ def count_rate(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     """sup (θn − log G) of the count at each z."""
     if not snapshot.gas.on_ring:
         return count_laws.rate(snapshot, at, n)
-    found, is_high = (
-        Estimate(*snapshot.arithmetic.zeros((2, len(n)))),
-        n > count_spread(snapshot.in_floats, at.astype(float)).mean,
-    )
+    exponents = Estimate(*snapshot.arithmetic.zeros((2, len(n))))
+    is_high = n > count_spread(snapshot.in_floats, at.astype(float)).mean
     for way, rows in ((1, np.flatnonzero(is_high)), (-1, np.flatnonzero(~is_high))):
         for widening in _WIDENINGS:  # an exponential tail of velocities gives a tilted point many windings
             if rows.size:
-                found.value[rows], found.error_scale[rows] = _exponents(
+                exponents.value[rows], exponents.error_scale[rows] = _exponents(
                     alone(snapshot), [at[rows]], [n[rows]], [way], widening
                 )
-                rows = rows[found.error_scale[rows] > _TRUNCATED * (1 + found.value[rows])]
-    return found
+                rows = rows[exponents.error_scale[rows] > _TRUNCATED * (1 + exponents.value[rows])]
+    return exponents
 
 
 def least_rate(probes: Probes, places: Places, ways: Array, lo: float, hi: float) -> tuple[Array, Array]:

@@ -57,9 +57,9 @@ class RingFactors:
 
     def _places(self, halves: Halves) -> Sequence[Array]:
         """Axes: z, and an image of each probe."""
-        own = [one.at[:, _half(one, half)] for one, half in zip(self.images, halves)]
-        axes = set(range(1, len(own) + 1))
-        return np.broadcast_arrays(*(np.expand_dims(z, tuple(axes - {k})) for k, z in enumerate(own, 1)))
+        places = [images.at[:, _half(images, half)] for images, half in zip(self.images, halves)]
+        axes = set(range(1, len(places) + 1))
+        return np.broadcast_arrays(*(np.expand_dims(z, tuple(axes - {k})) for k, z in enumerate(places, 1)))
 
     def _cells_of(self, halves: Halves) -> Cells:
         return Cells(self.probes, [z.ravel() for z in self._places(halves)])
@@ -79,17 +79,17 @@ class RingFactors:
         cell = (cells := self._cells(halves))(group, ABOVE, *question)
         for probe in (probe for probe, asked in enumerate(question) if asked and asked.derivative):
             cell = chosen(self._is_unreached(cells, group, probe), cells.nothing(group), cell)
-        found = self.copied(cell)
-        return found.reshape(-1, *self._places(halves)[0].shape, found.shape[-1])
+        copies = self.copied(cell)
+        return copies.reshape(-1, *self._places(halves)[0].shape, copies.shape[-1])
 
     def _summed(self, group: Group, halves: Halves, weights: Sequence[Array], question: Question) -> Array:
-        found = self._cell(group, halves, question)
-        for own in weights:
-            found = (found * own.reshape(*own.shape, *[1] * (found.ndim - 3))).sum(axis=2)
-        return found.reshape(-1, found.shape[-1])
+        total = self._cell(group, halves, question)
+        for weight in weights:
+            total = (total * weight.reshape(*weight.shape, *[1] * (total.ndim - 3))).sum(axis=2)
+        return total.reshape(-1, total.shape[-1])
 
     def _term(self, group: Group, powers: Sequence[Power], degree: int, halves: Halves) -> Taylor:
-        weights = [self.probes.arithmetic.array(own) for own in map(_weights, powers, self.images, halves)]
+        weights = [self.probes.arithmetic.array(exact) for exact in map(_weights, powers, self.images, halves)]
         question = tuple(
             Quantity("source" if power.is_at else half, power.moment) if power.asks else None  # type: ignore[arg-type]
             for power, half in zip(powers, halves)

@@ -27,11 +27,9 @@ from hrsym.symbolic.groups import AT_VELOCITY, started_below
 
 def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
     """The law of the rod that has `rank` others below it."""
-    arithmetic, places, everyone = (
-        snapshot.arithmetic,
-        lattice.extended(positions, snapshot.arithmetic),
-        snapshot.gas.select(None),
-    )
+    arithmetic = snapshot.arithmetic
+    places = lattice.extended(positions, snapshot.arithmetic)
+    everyone = snapshot.gas.select(None)
     if snapshot.gas.on_ring:
         return _around_ring(snapshot, rank, places)
     if (certain := started_below(snapshot.groups)) is not None:
@@ -40,10 +38,8 @@ def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
             *coefficients(steps_at(snapshot, lattice.points_of(snapshot, places, n), 0, everyone), n, arithmetic)[:2]
         )
     # The number of points below the anchor is random, so the anchor is a probe of its own.
-    both, anchor = (
-        probes(snapshot.gas, (sp.S.Zero, snapshot.time), -sp.oo, arithmetic),
-        arithmetic.array([snapshot.anchor]),
-    )
+    both = probes(snapshot.gas, (sp.S.Zero, snapshot.time), -sp.oo, arithmetic)
+    anchor = arithmetic.array([snapshot.anchor])
 
     def terms(started: Array, owner: Array, weight: Array) -> Estimate:
         rod = Nodes(
@@ -52,15 +48,15 @@ def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
         return as_column(weights(both, Nodes(anchor[0 * owner], started, started), rod))
 
     mean, _, variance = count_spread(both.in_floats.snapshots[0], anchor.astype(float))
-    own = lattice_at(snapshot, places)[1]
+    likely = lattice_at(snapshot, places)[1]
     reach = np.sqrt(2 * arithmetic.depth * variance) + arithmetic.depth / 3
     ends = (
-        np.minimum(mean - reach, rank - own.hi),
-        np.maximum(mean + reach, np.minimum(rank - own.lo, mean + 10 * reach)),
+        np.minimum(mean - reach, rank - likely.hi),
+        np.maximum(mean + reach, np.minimum(rank - likely.lo, mean + 10 * reach)),
     )
     window = Window(*np.broadcast_arrays(*ends, 1, 0, min(-snapshot.count_range[0], 2**52)))
-    found = rules.summed(terms, window, arithmetic, Scale(len(places)), np.arange(len(places))).total
-    return only_column(found)
+    total = rules.summed(terms, window, arithmetic, Scale(len(places)), np.arange(len(places))).total
+    return only_column(total)
 
 
 def _around_ring(snapshot: Snapshot, rank: int, places: Array) -> Estimate:
@@ -75,8 +71,8 @@ def _around_ring(snapshot: Snapshot, rank: int, places: Array) -> Estimate:
         return as_column(weights(alone(snapshot), rod))
 
     turns = window._replace(lo=(window.lo - rank) // count - 1, hi=(window.hi - rank) // count + 2)
-    found = rules.summed(terms, turns, snapshot.arithmetic, Scale(len(places)), np.arange(len(places))).total
-    return only_column(found)
+    total = rules.summed(terms, turns, snapshot.arithmetic, Scale(len(places)), np.arange(len(places))).total
+    return only_column(total)
 
 
 def at_velocities(
@@ -91,8 +87,8 @@ def at_velocities(
         rod = Nodes(at, n, n, "at", (Weighted(kind, chosen),), velocity=velocities[owner])
         return as_column(weights(alone(snapshot), rod))
 
-    found = rules.summed(terms, window, snapshot.arithmetic, Scale(len(places)), np.arange(len(places))).total
-    return only_column(found)
+    total = rules.summed(terms, window, snapshot.arithmetic, Scale(len(places)), np.arange(len(places))).total
+    return only_column(total)
 
 
 def passed_along(snapshot: Snapshot, position: sp.Expr, moment: int) -> Estimate:
@@ -103,14 +99,16 @@ def passed_along(snapshot: Snapshot, position: sp.Expr, moment: int) -> Estimate
     steps = count.z(n)[::-1]
 
     def terms(at: Array, owner: Array, weight: Array) -> Estimate:
-        lower, found = n[-1] - np.searchsorted(steps, at), []
+        lower, terms_by_power = n[-1] - np.searchsorted(steps, at), []
         for powers, factor in transport.contact_transfer(moment).items():
             pair = (
                 Nodes(at, lower + k, lower + k, "at", (Weighted(power, everyone),)) for k, power in enumerate(powers)
             )
-            found.append(scaled(weights(both, *pair), weight * snapshot.arithmetic.number(factor)))
-        return as_column(added(found))
+            terms_by_power.append(scaled(weights(both, *pair), weight * snapshot.arithmetic.number(factor)))
+        return as_column(added(terms_by_power))
 
     cuts = with_features(snapshot, steps)[None]
-    found = rules.integrated(terms, cuts, snapshot.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(snapshot))
-    return only_column(found)
+    terms_by_power = rules.integrated(
+        terms, cuts, snapshot.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(snapshot)
+    )
+    return only_column(terms_by_power)

@@ -59,13 +59,13 @@ def stride_for(width: Array, arithmetic: Arithmetic) -> Array:
 
 def _by_owner(values: Array, owner: Array, count: int) -> Array:
     """Owners must not fall."""
-    found, (owners, firsts) = np.zeros((count, *values.shape[1:]), values.dtype), np.unique(owner, return_index=True)
+    sums, (owners, firsts) = np.zeros((count, *values.shape[1:]), values.dtype), np.unique(owner, return_index=True)
     if len(owner):
-        found[owners] = np.add.reduceat(values, firsts)
-    return found
+        sums[owners] = np.add.reduceat(values, firsts)
+    return sums
 
 
-def _in_parts(f: Terms, *columns: Array) -> Estimate:
+def _in_chunks(f: Terms, *columns: Array) -> Estimate:
     chunks = np.array_split(np.arange(len(columns[0])), 1 + len(columns[0]) // _MOST_AT_ONCE)
     return concatenated(f(*(column[rows] for column in columns)) for rows in chunks)
 
@@ -81,7 +81,7 @@ class Summed(NamedTuple):
 
 def summed(f: Terms, window: Window, arithmetic: Arithmetic, scale: Scale, family: Array) -> Summed:
     """Each window grows until its outermost terms are negligible. Twice its stride must give a part of the digits."""
-    lo, hi, stride, least, most = (np.array(part, np.int64) for part in window)
+    lo, hi, stride, least, most = (np.array(column, np.int64) for column in window)
     lo, count, depth = np.maximum(lo, least), len(lo), depth_of(arithmetic)
     hi = lo + (np.minimum(hi, most) - lo) // stride * stride
     negligible = arithmetic.fn.exp(arithmetic.array([-depth]))[0]
@@ -94,11 +94,11 @@ def summed(f: Terms, window: Window, arithmetic: Arithmetic, scale: Scale, famil
         owner = np.repeat(np.arange(count), length)
         rank = np.arange(len(owner)) - (np.cumsum(length) - length)[owner]
         n = start[owner] + rank * stride[owner]
-        value, error_scale = _in_parts(f, n, owner, arithmetic.array(stride)[owner])
+        value, error_scale = _in_chunks(f, n, owner, arithmetic.array(stride)[owner])
         beyond_noise = np.maximum(abs(value) - error_scale * arithmetic.eps, 0)
         signs, ends = 1 - 2 * (n // stride[owner] % 2), (rank < outermost[owner], rank >= (length - outermost)[owner])
-        parts = value, error_scale, abs(value), value * signs[:, None], *(beyond_noise * end[:, None] for end in ends)
-        return [_by_owner(part, owner, count) for part in parts]
+        columns = value, error_scale, abs(value), value * signs[:, None], *(beyond_noise * end[:, None] for end in ends)
+        return [_by_owner(column, owner, count) for column in columns]
 
     value, error_scale, mass, alternating, *edges = run(lo, np.maximum((hi - lo) // stride + 1, 0))
     for turn in range(_MOST_WIDENINGS):
@@ -132,8 +132,8 @@ def _rule(count: int, arithmetic: Arithmetic) -> tuple[Array, Array, Array]:
         nodes, weights = gauss_rule(count, arithmetic.digits)
         degrees = (count // 2 - 1, count // 2, count - 2, count - 1)
         rows = np.array([[(2 * arb(y) - 1).legendre_p(k) * math.sqrt(2 * k + 1) for y in nodes] for k in degrees])
-        parts = nodes, weights, rows if arithmetic.digits else rows.astype(float)
-        return tuple(numbers_of(arithmetic).given_out(Estimate(part, None), arithmetic).value for part in parts)
+        arrays = nodes, weights, rows if arithmetic.digits else rows.astype(float)
+        return tuple(numbers_of(arithmetic).given_out(Estimate(array, None), arithmetic).value for array in arrays)
 
 
 def nodes_in(panels: float, arithmetic: Arithmetic) -> int:
@@ -158,12 +158,12 @@ def integrated(f: Terms, cuts: Array, arithmetic: Arithmetic, scale: Scale, fami
     value = error_scale = mass = 0
     while True:
         places, widths = lo[:, None] + (hi - lo)[:, None] * shares, (hi - lo)[:, None] * (weights * slopes)
-        terms = _in_parts(f, places.ravel(), np.repeat(owner, len(shares)), widths.ravel())
-        terms = Estimate(*(part.reshape(len(owner), len(shares), part.shape[-1]) for part in terms))
+        terms = _in_chunks(f, places.ravel(), np.repeat(owner, len(shares)), widths.ravel())
+        terms = Estimate(*(array.reshape(len(owner), len(shares), array.shape[-1]) for array in terms))
         middle, last = (abs(pair @ terms.value).max(axis=1) for pair in (polynomials[:2], polynomials[2:]))
         error, noise = last * (last / (np.maximum(middle, last) + (last == 0))), terms.error_scale.sum(axis=1)
-        own = abs(terms.value).sum(axis=1)
-        allowed = scale.of(family, mass + _by_owner(own, owner, count))[owner] * tolerance
+        panel_mass = abs(terms.value).sum(axis=1)
+        allowed = scale.of(family, mass + _by_owner(panel_mass, owner, count))[owner] * tolerance
         spent += np.bincount(owner, minlength=count)
         going = ((error > allowed) & (last > noise * arithmetic.eps)).any(axis=1)
         going &= (hi - lo > abs(hi) * (_NARROWEST * arithmetic.eps)) & (
@@ -172,7 +172,7 @@ def integrated(f: Terms, cuts: Array, arithmetic: Arithmetic, scale: Scale, fami
         done = ~going
         value = value + _by_owner(terms.value.sum(axis=1)[done], owner[done], count)
         error_scale = error_scale + _by_owner((noise + error / arithmetic.eps)[done], owner[done], count)
-        mass = mass + _by_owner(own[done], owner[done], count)
+        mass = mass + _by_owner(panel_mass[done], owner[done], count)
         if not going.any():
             return Estimate(value, error_scale)
         ends = np.column_stack([lo, (lo + hi) / 2, hi])[going]

@@ -50,9 +50,9 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
     arithmetic, cells, rng, log_g = probes.arithmetic, Cells(probes, at), np.random.default_rng(0), Series()
     copies = 1 if arithmetic.digits else _SHAKEN
 
-    def copied(found: Estimate) -> Array:
+    def copied(estimate: Estimate) -> Array:
         tick()
-        value, error_scale = found
+        value, error_scale = estimate
         return np.concatenate(
             [value, *(value + error_scale * arithmetic.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
         )

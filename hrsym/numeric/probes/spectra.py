@@ -62,24 +62,24 @@ def _over(panel: _Panel, omega: Any, is_sine: bool, scale: rules.Scale, arithmet
 
     turns = math.floor(abs(omega) * (panel.hi**2 - panel.lo**2) / (2 * np.pi)) + 1
     cuts = arithmetic.array(np.r_[panel.lo, np.sqrt(np.linspace(panel.lo**2, panel.hi**2, turns + 1)[1:-1]), panel.hi])
-    parts = rules.integrated(
+    by_turn = rules.integrated(
         terms, np.column_stack([cuts[:-1], cuts[1:]]), arithmetic, scale, np.zeros(turns, int), False
     )
-    return np.sum(parts, axis=(1, 2))
+    return np.sum(by_turn, axis=(1, 2))
 
 
 def transform(f: Function, unit: float, omegas: Array, arithmetic: Arithmetic, is_sine: bool = False) -> Estimate:
     """2∫ dt cos(ωt) f(√t) over t > 0, or the same with the sine. `unit` is about the τ over which f starts to fall."""
     ends, peak = [0.0, 2.0 ** round(math.log2(unit / 2))], abs(f(arithmetic.array([unit / 100, unit / 2])).value).max()
     while len(ends) < _MOST_RUNGS:
-        last, error_scale = (abs(part).max() for part in f(arithmetic.array([ends[-1], ends[-1] * _BESIDE])))
+        last, error_scale = (abs(array).max() for array in f(arithmetic.array([ends[-1], ends[-1] * _BESIDE])))
         if last <= max(peak, error_scale) * arithmetic.eps:
             break
         ends.append(float(np.float32(ends[-1] * _RUNG)))  # with few bits, widths and middles are exact
     within("oscillations", float(abs(omegas).max()) * ends[-1] ** 2 / (2 * np.pi), "ask for a lower frequency")
-    panels, found = [panel for rung in pairwise(ends) for panel in _panels(f, *rung, peak, arithmetic)], []
+    panels, by_frequency = [panel for rung in pairwise(ends) for panel in _panels(f, *rung, peak, arithmetic)], []
     for omega in omegas:
         scale = rules.Scale(1)
-        found.append(sum(_over(panel, omega, is_sine, scale, arithmetic) for panel in panels))
-    value, error_scale = np.transpose(found)
+        by_frequency.append(sum(_over(panel, omega, is_sine, scale, arithmetic) for panel in panels))
+    value, error_scale = np.transpose(by_frequency)
     return Estimate(value, error_scale + 2 * last * ends[-1] ** 2 / arithmetic.eps)

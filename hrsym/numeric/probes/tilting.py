@@ -52,15 +52,15 @@ def _either(one: Moments, other: Moments) -> Moments:
 
 
 @inline
-def _both(one: Moments, other: Moments, power: float = 1.0, factor: float = 0.0) -> Moments:
-    """Of exp(factor) × one × other**power."""
+def _both(base: Moments, raised: Moments, power: float = 1.0, factor: float = 0.0) -> Moments:
+    """Of exp(factor) × base × raised**power."""
     return (
-        one[LOG_WEIGHT] + power * other[LOG_WEIGHT] + factor,
-        one[MEAN_1] + power * other[MEAN_1],
-        one[MEAN_2] + power * other[MEAN_2],
-        one[VARIANCE_1] + power * other[VARIANCE_1],
-        one[COVARIANCE] + power * other[COVARIANCE],
-        one[VARIANCE_2] + power * other[VARIANCE_2],
+        base[LOG_WEIGHT] + power * raised[LOG_WEIGHT] + factor,
+        base[MEAN_1] + power * raised[MEAN_1],
+        base[MEAN_2] + power * raised[MEAN_2],
+        base[VARIANCE_1] + power * raised[VARIANCE_1],
+        base[COVARIANCE] + power * raised[COVARIANCE],
+        base[VARIANCE_2] + power * raised[VARIANCE_2],
     )
 
 

@@ -96,7 +96,7 @@ def _fill_supports(
     at: Moments,
     request: Request,
     depth: float,
-    found: Array,
+    supports: Array,
 ) -> None:
     """The least and the greatest likely value of each of `_COUNTS`, under the tilt."""
     span, steps = request.span, request.steps
@@ -113,7 +113,7 @@ def _fill_supports(
             hi = _chernoff(points, tilts, at[LOG_WEIGHT] - depth, (i, j), tilt) + 2
         least = span[0] - span[1] if i < 0 else (i + j) * span[0]
         most = span[1] - span[0] if i < 0 else (i + j) * span[1]
-        found[2 * k], found[2 * k + 1] = max(least, np.ceil(lo)), min(most, np.floor(hi))
+        supports[2 * k], supports[2 * k + 1] = max(least, np.ceil(lo)), min(most, np.floor(hi))
 
 
 @inline
@@ -136,10 +136,10 @@ def _is_tight(box: Box) -> bool:
 def _window(box: Box, at: Moments, supports: Array, axis: int) -> tuple[float, float]:
     if _is_free(box[axis]):
         return 0.0, 0.0
-    own, other = _support(supports, axis), _support(supports, 1 - axis)
+    support, other_support = _support(supports, axis), _support(supports, 1 - axis)
     least, most = _support(supports, 2)
-    lo = max(own[0], box[axis][0], max(other[0], box[1 - axis][0]) + (least if axis else -most))
-    hi = min(own[1], box[axis][1], min(other[1], box[1 - axis][1]) + (most if axis else -least))
+    lo = max(support[0], box[axis][0], max(other_support[0], box[1 - axis][0]) + (least if axis else -most))
+    hi = min(support[1], box[axis][1], min(other_support[1], box[1 - axis][1]) + (most if axis else -least))
     if lo > hi:
         lo = hi = min(max(np.rint(at[MEAN_1 + axis]), box[axis][0]), box[axis][1])
     return lo, hi
@@ -155,13 +155,13 @@ def _size(window: Box, supports: Array, k: int) -> int:
 
 @inner
 def _pairs(
-    logs: Array, factors: Factors, request: Request, tilts: tuple[float, float], chances: Array, found: Array
+    logs: Array, factors: Factors, request: Request, tilts: tuple[float, float], chances: Array, pairs: Array
 ) -> None:
     """For each of `_COUNTS`, the tilted chance that two copies of a point step apart by it, over all points."""
     (first, second), ((least, most), (lowest, highest)) = tilts, request.steps
     height, width = most - least + 1, highest - lowest + 1
     still = -least * width - lowest
-    found[:] = 0.0
+    pairs[:] = 0.0
     for factor in range(len(factors.copies)):
         copies, top, total = factors.copies[factor], -1e300, 0.0
         chances[:] = 0.0
@@ -180,7 +180,7 @@ def _pairs(
         for k in range(4):
             down, right = _COUNTS[k]
             if copies < 0:
-                found[k] += math.exp(top) * (
+                pairs[k] += math.exp(top) * (
                     chances[still + width * down + right] + chances[still - width * down - right]
                 )
                 continue
@@ -188,21 +188,21 @@ def _pairs(
             for i in range(max(0, -down), min(height, height - down)):
                 for j in range(width - right):
                     paired += chances[width * i + j] * chances[width * (i + down) + j + right]
-            found[k] += paired * copies / (total * total)
+            pairs[k] += paired * copies / (total * total)
 
 
 @inner
 def _decay(pairs: Array, basis: tuple[Counts, Counts], one: int, other: int) -> float:
     for k in range(4):
-        own = dot(basis[0], _COUNTS[k]), dot(basis[1], _COUNTS[k])
-        if (own[0] == one and own[1] == other) or (own[0] == -one and own[1] == -other):
+        phase = dot(basis[0], _COUNTS[k]), dot(basis[1], _COUNTS[k])
+        if (phase[0] == one and phase[1] == other) or (phase[0] == -one and phase[1] == -other):
             return float(max(pairs[k] - 0.5, 0.0))  # two marked points no longer step
     return 0.0
 
 
 @inner
-def _limit(own: float, other: float, diagonal: float, size: int, depth: float) -> int:
-    weight = own + other * diagonal / (other + diagonal + 1e-300)
+def _limit(decay: float, other_decay: float, diagonal: float, size: int, depth: float) -> int:
+    weight = decay + other_decay * diagonal / (other_decay + diagonal + 1e-300)
     widest = math.acos(1 - depth / weight) if weight > depth / 2 else math.pi
     return min(size // 2, int(widest * size / (2 * math.pi)))
 

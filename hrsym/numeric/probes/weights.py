@@ -27,8 +27,8 @@ _UNREACHED, _UNREACHED_WITH_DIGITS = -800.0, -1e15  # logs of a weight that coun
 def _request(probes: Probes, nodes: Sequence[Nodes], bulk: bool, ring: Windings | None) -> Request:
     arithmetic, (least, most) = probes.arithmetic, ring.span if ring else probes.snapshots[0].count_range
     return Request(
-        marks=sum(1 << k for k, one in enumerate(nodes) if one.mark),
-        mixed=sum(1 << k for k, one in enumerate(nodes) if one.plain is not None),
+        marks=sum(1 << k for k, probed in enumerate(nodes) if probed.mark),
+        mixed=sum(1 << k for k, probed in enumerate(nodes) if probed.plain is not None),
         span=(float(least), float(most)),
         steps=ring.steps if ring else (LINE_STEPS, LINE_STEPS),
         depth=depth_of(arithmetic) + _SPARE_DEPTH * bool(arithmetic.digits),
@@ -48,7 +48,7 @@ def mixed(state: Equilibrium, anchored: Estimate, covered: Estimate, arithmetic:
 
 def _in_equilibrium(state: Equilibrium, given: Probes, nodes: Sequence[Nodes], bulk: bool) -> Estimate:
     """Of tails alone: the covering point is a δ function of w."""
-    assert not any(one.mark for one in nodes)
+    assert not any(probed.mark for probed in nodes)
     arithmetic, rows = given.arithmetic, np.arange(len(nodes[0].z))
     anchored, covered = (
         cells.probes(gas, given.times, gas.anchor, arithmetic) for gas in (state.anchored, state.covered)
@@ -58,12 +58,12 @@ def _in_equilibrium(state: Equilibrium, given: Probes, nodes: Sequence[Nodes], b
         return free
 
     def terms(shifts: Array, owner: Array, weight: Array) -> Estimate:
-        moved = (one.rows(owner)._replace(z=one.z[owner] - shifts) for one in nodes)
+        moved = (probed.rows(owner)._replace(z=probed.z[owner] - shifts) for probed in nodes)
         return as_column(scaled(weights(covered, *moved, bulk=bulk), weight))
 
     scale, singular = rules.Scale(len(rows)), any(map(has_singular_ends, covered.snapshots))
-    found = rules.integrated(terms, shift_cuts(covered, nodes), arithmetic, scale, rows * (not bulk), singular)
-    return mixed(state, free, only_column(found), arithmetic)
+    over_shifts = rules.integrated(terms, shift_cuts(covered, nodes), arithmetic, scale, rows * (not bulk), singular)
+    return mixed(state, free, only_column(over_shifts), arithmetic)
 
 
 def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | None = None) -> Estimate:
@@ -80,29 +80,33 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
     def work(rows: Array) -> Array:
         tick()
         with arithmetic.working():
-            own = [one.rows(rows) for one in nodes]
-            own, (values, error_scales), lost = (
-                ring.tables(own, itself) if ring else (own, tables(probes, own, itself), 0)
+            in_chunk = [probed.rows(rows) for probed in nodes]
+            in_chunk, (values, error_scales), lost = (
+                ring.tables(in_chunk, itself) if ring else (in_chunk, tables(probes, in_chunk, itself), 0)
             )
             boxes, plain = np.full((len(rows), 2, 2), [-np.inf, np.inf]), arithmetic.zeros((len(rows), 2))
-        for k, one in enumerate(own):
-            boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = one.lo, one.hi, 0 if one.plain is None else one.plain
+        for k, probed in enumerate(in_chunk):
+            boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = (
+                probed.lo,
+                probed.hi,
+                0 if probed.plain is None else probed.plain,
+            )
 
-        def integrate(part: slice) -> Array:
+        def integrate(some: slice) -> Array:
             with arithmetic.working():
-                out = arithmetic.zeros((2, len(rows[part])))
-                contour.weights(values[part], error_scales[part], factors, boxes[part], plain[part], request, out)
+                out = arithmetic.zeros((2, len(rows[some])))
+                contour.weights(values[some], error_scales[some], factors, boxes[some], plain[some], request, out)
             return out
 
-        step = len(rows) if arithmetic.digits or parts > 1 else max(_FEWEST_SHARED // len(factors.sides), 8)
-        found = np.hstack(thread_map(integrate, [slice(first, first + step) for first in range(0, len(rows), step)]))
-        found[1] += lost
-        return found
+        step = len(rows) if arithmetic.digits or jobs > 1 else max(_FEWEST_SHARED // len(factors.sides), 8)
+        totals = np.hstack(thread_map(integrate, [slice(first, first + step) for first in range(0, len(rows), step)]))
+        totals[1] += lost
+        return totals
 
     # Tables of closed forms are mostly Python, which threads would only queue for. They then share the contours alone.
     columns, is_cheap = count * len(factors.sides), len(set(probes.times)) == 1 and probes.snapshots[0].is_closed
     shared = thread_count() if columns > _FEWEST_SHARED and not is_cheap else 1
-    parts = max(-(-columns // (_PRECISE_CHUNK if arithmetic.digits else _CHUNK)), shared)
-    chunks = np.array_split(np.arange(count), min(parts, count)) if count else []
+    jobs = max(-(-columns // (_PRECISE_CHUNK if arithmetic.digits else _CHUNK)), shared)
+    chunks = np.array_split(np.arange(count), min(jobs, count)) if count else []
     by_chunk = map(work, chunks) if arithmetic.digits else thread_map(work, chunks)
     return Estimate(*np.hstack([arithmetic.zeros((2, 0)), *by_chunk]))

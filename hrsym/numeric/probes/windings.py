@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,11 @@ _BETWEEN: tuple[Form, ...] = (BELOW_IT, ((-1, 1), (0, -1))), (ABOVE_IT, ((0, 1),
 _PINNED: tuple[Form, ...] = ((MARKED, ((0, 1),)),)
 _SUMMED: tuple[Form, ...] = ((MARKED, ((-1, 1), (0, -1))),)
 _UNPROBED: tuple[Form, ...] = ((ABOVE_IT, ((0, 1),)),)
+
+
+class _Corners(NamedTuple):
+    images: Array  # that bound the cells. Axes: corner, probe
+    needed: dict[tuple[int, ...], Array]  # for each pair of shifts, which of them each cell needs
 
 
 def _in_first_turn(snapshot: Snapshot, nodes: Nodes) -> tuple[Nodes, Array]:
@@ -56,8 +62,8 @@ class Windings:
     @property
     def _unrescued(self) -> Probes:
         """Most images are far out in a tail. If a closed form cancels there, its error says so."""
-        own = self.probes
-        return probes(own.gas, own.times, own.anchor, replace(own.arithmetic, thorough=False))
+        given = self.probes
+        return probes(given.gas, given.times, given.anchor, replace(given.arithmetic, thorough=False))
 
     @cached_property
     def cells(self) -> Array:
@@ -66,8 +72,8 @@ class Windings:
             *(self.ranges or (snapshot.features.windings for snapshot in self.probes.snapshots)),
             np.zeros(1, int),
         ][:2]
-        found = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
-        return found[abs(found[:, 0] - found[:, 1]) <= 1] if self._is_instant else found
+        pairs = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
+        return pairs[abs(pairs[:, 0] - pairs[:, 1]) <= 1] if self._is_instant else pairs
 
     @property
     def steps(self) -> tuple[tuple[int, int], tuple[int, int]]:
@@ -85,29 +91,31 @@ class Windings:
         return Factors(np.tile(self.cells, (len(copies), 1)), np.arange(len(copies) + 1) * len(self.cells), copies)
 
     @cached_property
-    def _corners(self) -> tuple[Array, dict[tuple[int, ...], Array]]:
-        """The images that bound the cells, and for each pair of shifts which of them each cell needs."""
+    def _corners(self) -> _Corners:
         shifts = list(product((0, -1), (0, -1)[: len(self.probes.times)]))
         corners, places = np.unique(np.vstack([self.cells + shift for shift in shifts]), axis=0, return_inverse=True)
-        return corners, dict(zip(shifts, places.reshape(len(shifts), -1)))
+        return _Corners(corners, dict(zip(shifts, places.reshape(len(shifts), -1))))
 
     def _on_line(self, nodes: Sequence[Nodes], turns: Sequence[Array], itself: Itself | None) -> Estimate:
         """Axes: row, corner, factor, and the state at each probe."""
-        corners, count, images = self._corners[0], len(nodes[0].z), []
-        for snapshot, one, own_turns, steps in zip(self.probes.snapshots, nodes, turns, corners.T):
+        corners, count, images = self._corners.images, len(nodes[0].z), []
+        for snapshot, probed, own_turns, steps in zip(self.probes.snapshots, nodes, turns, corners.T):
             distinct, places = np.unique(steps, return_inverse=True)
-            at = one.z[:, None] - snapshot.arithmetic.array(distinct) * snapshot.room
+            at = probed.z[:, None] - snapshot.arithmetic.array(distinct) * snapshot.room
             margin = (abs(at) + (abs(own_turns[:, None]) + 1) * snapshot.room) * (TIE * snapshot.arithmetic.eps)
             at = snapped(at, own_kinks(snapshot), margin)[:, places]
-            images.append(one.rows(np.repeat(np.arange(count), len(corners)))._replace(z=at.ravel()))
+            images.append(probed.rows(np.repeat(np.arange(count), len(corners)))._replace(z=at.ravel()))
         value, error_scale = tables(self._unrescued, images, itself)
         return Estimate(
-            *(part.reshape(count, len(corners), -1, 3, 3) for part in (value, error_scale + _ROUNDINGS * abs(value)))
+            *(array.reshape(count, len(corners), -1, 3, 3) for array in (value, error_scale + _ROUNDINGS * abs(value)))
         )
 
     def _differences(self, line: Estimate, forms: Sequence[Sequence[Form]]) -> Iterator[Estimate]:
         for (i, first), (j, second) in product(*forms):
-            terms = ((self._corners[1][one, other], sign * own) for (one, sign), (other, own) in product(first, second))
+            terms = (
+                (self._corners.needed[shift, other], sign * other_sign)
+                for (shift, sign), (other, other_sign) in product(first, second)
+            )
             yield added([scaled(_taken(line, i, j, at), sign) for at, sign in terms])
 
     def _possible(self, nodes: Sequence[Nodes]) -> Array:
@@ -124,12 +132,16 @@ class Windings:
         nodes, turns = map(list, zip(*map(_in_first_turn, self.probes.snapshots, given)))
         line, possible = self._on_line(nodes, turns, itself), self._possible(nodes)
         free = free_probe(self.probes, nodes)
-        found = Estimate(*arithmetic.zeros((2, len(nodes[0].z), len(self.factors.copies), len(self.cells), 3, 3)))
-        for states in product(*((ABOVE_IT, MARKED)[: 1 + bool(one.mark)] for one in nodes)):
-            sums = [k for k, (one, state) in enumerate(zip(nodes, states)) if state == MARKED and one.mark == "sum"]
-            forms = [_SUMMED if k in sums else _PINNED if own == MARKED else _BETWEEN for k, own in enumerate(states)]
+        by_state = Estimate(*arithmetic.zeros((2, len(nodes[0].z), len(self.factors.copies), len(self.cells), 3, 3)))
+        for states in product(*((ABOVE_IT, MARKED)[: 1 + bool(probed.mark)] for probed in nodes)):
+            sums = [
+                k for k, (probed, state) in enumerate(zip(nodes, states)) if state == MARKED and probed.mark == "sum"
+            ]
+            forms = [
+                _SUMMED if k in sums else _PINNED if state == MARKED else _BETWEEN for k, state in enumerate(states)
+            ]
             is_unasked = free is not None and states[free] != MARKED  # then any one winding stands for them all
-            forms = [_UNPROBED if k == free and is_unasked else own for k, own in enumerate(forms)]
+            forms = [_UNPROBED if k == free and is_unasked else form for k, form in enumerate(forms)]
             best, *others = self._differences(line, [*forms, _UNPROBED][:2])
             for other in others:
                 best = chosen(other.error_scale < best.error_scale, other, best)
@@ -138,71 +150,74 @@ class Windings:
             for k in sums:  # a charge counts once for each winding
                 best = scaled(best, (turns[k][:, None] + self.cells[:, k])[..., None])
             value = best.value if MARKED in states else np.maximum(best.value, 0)
-            for table, part in zip(found, (value, best.error_scale)):
-                table[:, :, :, *(*states, ABOVE_IT)[:2]] = part.transpose(0, 2, 1)
-        found = Estimate(*(part.reshape(len(nodes[0].z), -1, 3, 3) for part in found))
-        return nodes, found, self._left_out(nodes, turns, line.value) / arithmetic.eps
+            for table, entries in zip(by_state, (value, best.error_scale)):
+                table[:, :, :, *(*states, ABOVE_IT)[:2]] = entries.transpose(0, 2, 1)
+        by_state = Estimate(*(array.reshape(len(nodes[0].z), -1, 3, 3) for array in by_state))
+        return nodes, by_state, self._left_out(nodes, turns, line.value) / arithmetic.eps
 
     def _left_out(self, nodes: Sequence[Nodes], turns: Sequence[Array], line: Array) -> Array:
         """About the weight of the samples in which a point is beyond the outermost images."""
-        corners, chance, marks = self._corners[0], 0, 1.0
-        for probe, (snapshot, one) in enumerate(zip(self.probes.snapshots, nodes)):
+        corners, chance, marked_weight = self._corners.images, 0, 1.0
+        for probe, (snapshot, probed) in enumerate(zip(self.probes.snapshots, nodes)):
             ends = (corners[:, probe].argmax(), BELOW_IT), (corners[:, probe].argmin(), ABOVE_IT)
             for corner, state in ends if probe != free_probe(self.probes, nodes) else ():
                 beyond = np.take(line[:, corner, :, :MARKED, :MARKED], state, axis=2 + probe).sum(axis=2)
                 chance = chance + beyond @ self.factors.copies.astype(int)
-            for weight in one.weights[:1]:
+            for weight in probed.weights[:1]:
                 fastest = max(
                     abs(speed)
-                    for own in snapshot.features.outlines
-                    for speed in own.speed_range(snapshot.arithmetic.depth)
+                    for outline in snapshot.features.outlines
+                    for speed in outline.speed_range(snapshot.arithmetic.depth)
                 )
                 each = (
                     float(snapshot.gas.count / snapshot.room)
-                    if one.mark == "at"
+                    if probed.mark == "at"
                     else 1 + abs(turns[probe].astype(float))
                 )
-                power = weight.moment if one.velocity is None else 0
-                marks = marks * each * (fastest**power if not snapshot.gas.is_brownian and snapshot.time else 1)
-        return chance * marks
+                power = weight.moment if probed.velocity is None else 0
+                marked_weight = (
+                    marked_weight * each * (fastest**power if not snapshot.gas.is_brownian and snapshot.time else 1)
+                )
+        return chance * marked_weight
 
 
 def tilted_to(
-    own: Probes, at: Sequence[Array], counts: Sequence[Array], widening: int
+    given: Probes, at: Sequence[Array], counts: Sequence[Array], widening: int
 ) -> tuple[Factors, Estimate, list[Array]]:
     """The factors and tables for a tilt that makes these counts typical, and the counts as the tables see them.
 
     The outermost windings stand for those beyond, so their chances are all error. So are those near underflow.
     """
-    arithmetic, ranges = own.arithmetic, []
-    nodes = [_in_first_turn(snapshot, Nodes(z, n, n))[0] for snapshot, z, n in zip(own.snapshots, at, counts)]
-    for snapshot, one in zip(own.snapshots, nodes):
-        steps, margin = one.lo.astype(float) / int(own.gas.count), (len(snapshot.features.windings) // 2 + 1) * widening
+    arithmetic, ranges = given.arithmetic, []
+    nodes = [_in_first_turn(snapshot, Nodes(z, n, n))[0] for snapshot, z, n in zip(given.snapshots, at, counts)]
+    for snapshot, probed in zip(given.snapshots, nodes):
+        steps = probed.lo.astype(float) / int(given.gas.count)
+        margin = (len(snapshot.features.windings) // 2 + 1) * widening
         ranges.append(
             (
                 min(snapshot.features.windings[0] - 1, steps.min() - margin),
                 max(snapshot.features.windings[-1] + 1, steps.max() + margin),
             )
         )
-    if len(set(own.times)) == 1:
+    if len(set(given.times)) == 1:
         ranges = [(np.min(ranges), np.max(ranges))] * len(ranges)
     within("windings", math.prod(hi - lo for lo, hi in ranges) ** (1 / len(ranges)), "ask for a less rare value")
-    ring = Windings(own, tuple(np.arange(math.floor(lo), math.ceil(hi) + 1) for lo, hi in ranges))
-    value, error_scale = ring.tables([Nodes(one.z, *np.zeros((2, len(one.z)))) for one in nodes])[1]
+    ring = Windings(given, tuple(np.arange(math.floor(lo), math.ceil(hi) + 1) for lo, hi in ranges))
+    value, error_scale = ring.tables([Nodes(probed.z, *np.zeros((2, len(probed.z)))) for probed in nodes])[1]
     sides = ring.factors.sides[:, : len(ranges)]
     is_rim = ((sides == sides.min(axis=0)) | (sides == sides.max(axis=0))).any(axis=1)[:, None, None]
     is_lost = is_rim | (value < (0 if arithmetic.digits else _NEAR_UNDERFLOW))
     error_scale = error_scale + value * is_lost * (len(ring.cells) / arithmetic.eps)
-    return ring.factors, Estimate(value, error_scale), [one.lo for one in nodes]
+    return ring.factors, Estimate(value, error_scale), [probed.lo for probed in nodes]
 
 
 def _taken(line: Estimate, first: int, second: int, corners: Array) -> Estimate:
-    return Estimate(*(part[..., first, second][:, corners] for part in line))
+    return Estimate(*(array[..., first, second][:, corners] for array in line))
 
 
-def covariance(own: Probes, at: Sequence[Array]) -> Array:
+def covariance(given: Probes, at: Sequence[Array]) -> Array:
     """Of the counts at two z, in floats."""
-    ring = Windings(own)
+    ring = Windings(given)
     table = ring.tables([Nodes(z, 0, 0) for z in at])[1].value[..., ABOVE_IT, ABOVE_IT]
     chances, (first, second) = table.reshape(len(table), -1, len(ring.cells)), ring.cells.T
     return (chances @ (first * second) - (chances @ first) * (chances @ second)) @ ring.factors.copies

@@ -104,16 +104,16 @@ class Transfer:
 
     @cached_property
     def _survey(self) -> _Survey:
-        found = []
+        by_rod = []
         for rod in range(self.count):
-            own = self.of_rod(rod)
-            both = np.array([own + self.left[rod], own + self.right[rod]])
+            log_weight = self.of_rod(rod)
+            both = np.array([log_weight + self.left[rod], log_weight + self.right[rod]])
             series = self.rule.applied(
                 self.arithmetic.fn.exp(both - both.max(axis=2, keepdims=True)), self.rule.to_series[:, -3:]
             )
             change = np.array([np.ptp(both.astype(float), axis=2).max(axis=0), abs(series).max(axis=(0, 2))])
-            found.append((self._log_masses(both[0] + self.right[rod]), change[0].astype(float), change[1]))
-        return _Survey(*map(np.array, zip(*found)))
+            by_rod.append((self._log_masses(both[0] + self.right[rod]), change[0].astype(float), change[1]))
+        return _Survey(*map(np.array, zip(*by_rod)))
 
     @cached_property
     def log_totals(self) -> Array:
@@ -129,7 +129,7 @@ class Transfer:
         """In eps, for each rod: that of U/T at its place, whose rounding is the same for all that it presses on."""
         homes = self.log_shares.argmax(axis=1)
         places = self.places[homes].astype(float) + self.shifts.astype(float)[:, None]
-        logs, sizes = (part + 0 * places for part in evaluate(-self.gas.energy / self.gas.T, {X: places}, FLOAT))
+        logs, sizes = (array + 0 * places for array in evaluate(-self.gas.energy / self.gas.T, {X: places}, FLOAT))
         slopes = np.ptp(logs, axis=1) / np.maximum(np.ptp(places, axis=1), 1e-300)
         each = np.maximum(
             abs(logs).max(axis=1) + slopes * abs(places).max(axis=1), abs(sizes).max(axis=1) / _WORST_CASE
@@ -144,7 +144,7 @@ class Transfer:
         ).sum(axis=1)
         return self.rounding + left_out.sum() / self.arithmetic.eps / math.sqrt(self.count)
 
-    def parts(self, depth: float) -> Array:
+    def splits(self, depth: float) -> Array:
         """Into how many each panel should be split. A rare rod need not have all its digits."""
         _, change, tails = self._survey
         is_felt, floor = self.log_shares > -depth, 10 * self.arithmetic.eps * (10 + self.rounding)
@@ -155,21 +155,21 @@ class Transfer:
         wanted = np.maximum(wanted, 1 + is_rough).max(axis=0)
         return np.where(self.half[:, 0].astype(float) > _NARROWEST * abs(self.cuts[1:].astype(float)), wanted, 1)
 
-    def hidden_marks(self, depth: float) -> list[tuple[int, int]]:
+    def hidden_kinks(self, depth: float) -> list[tuple[int, int]]:
         """The ranks and kinks that fall inside a panel in which that rod is felt."""
-        cuts, found = self.cuts.astype(float), []
+        cuts, hidden = self.cuts.astype(float), []
         for number, kink in enumerate(self.gas.kinks):
             places = float(kink) - self.shifts.astype(float)
             panels = (np.searchsorted(cuts, places) - 1).clip(0, len(cuts) - 2)
             gap = np.minimum(places - cuts[panels], cuts[panels + 1] - places)
             is_hidden = (gap > _NARROWEST * abs(places)) & (self.log_shares[np.arange(self.count), panels] > -depth)
-            found += [(int(rod), number) for rod in np.flatnonzero(is_hidden)]
-        return found
+            hidden += [(int(rod), number) for rod in np.flatnonzero(is_hidden)]
+        return hidden
 
     def crowded(self, depth: float) -> Array:
         """Whether a panel holds so many of the potential's landmarks that its nodes might miss a feature."""
-        marks, cuts = self.gas.landmarks, self.cuts.astype(float)
-        held = np.diff(np.searchsorted(marks, cuts + self.shifts.astype(float)[:, None]))
+        landmarks, cuts = self.gas.landmarks, self.cuts.astype(float)
+        held = np.diff(np.searchsorted(landmarks, cuts + self.shifts.astype(float)[:, None]))
         return ((held > _MOST_PARTS) & (self.log_shares > -3 * depth)).any(axis=0)
 
     def _located(self, y: Array) -> tuple[Array, Array]:
@@ -180,26 +180,26 @@ class Transfer:
     def _rod_density(self, rod: int, positions: Array) -> Estimate:
         """Beyond the mesh, L and R have their last values: no rod is there to change them."""
         fn, y = self.arithmetic.fn, positions - self.shifts[rod]
-        (panels, local), found = self._located(y), Estimate(*self.arithmetic.zeros((2, len(y))))
-        tops = [own[rod].max(axis=1)[panels] for own in (self.left, self.right)]
+        (panels, local), density = self._located(y), Estimate(*self.arithmetic.zeros((2, len(y))))
+        tops = [logs[rod].max(axis=1)[panels] for logs in (self.left, self.right)]
         bound = self.log_weight(positions) + sum(tops) - self.log_totals[rod]
         is_inside = (y >= self.cuts[0]) & (y < self.cuts[-1]) if self.gas.in_box else True
         rows = np.flatnonzero(is_inside & (bound > (_NEVER / 2 if self.arithmetic.digits else _UNDERFLOWN)))
         weights = self.rule.interpolation(local[rows])
-        values = [fn.exp(own[rod, panels[rows]] - top[rows, None]) for own, top in zip((self.left, self.right), tops)]
-        one, other = (np.maximum((weights * own).sum(axis=1), 0) for own in values)
-        tails = [abs(own @ self.rule.to_series[:, -2:]).sum(axis=1) / self.arithmetic.eps + 4 for own in values]
-        found.value[rows] = fn.exp(bound[rows]) * one * other
-        error = one * other * (self.error + abs(bound[rows])) + one * tails[1] + other * tails[0]
-        found.error_scale[rows] = fn.exp(bound[rows]) * error
-        return found
+        values = [fn.exp(logs[rod, panels[rows]] - top[rows, None]) for logs, top in zip((self.left, self.right), tops)]
+        left, right = (np.maximum((weights * side).sum(axis=1), 0) for side in values)
+        tails = [abs(side @ self.rule.to_series[:, -2:]).sum(axis=1) / self.arithmetic.eps + 4 for side in values]
+        density.value[rows] = fn.exp(bound[rows]) * left * right
+        error = left * right * (self.error + abs(bound[rows])) + left * tails[1] + right * tails[0]
+        density.error_scale[rows] = fn.exp(bound[rows]) * error
+        return density
 
     def density(self, positions: Array, only: int | None = None) -> Estimate:
         value, error_scale = self.arithmetic.zeros((2, len(positions)))
         for rod in range(self.count) if only is None else [only]:
             tick()
-            own = self._rod_density(rod, positions)
-            value, error_scale = value + own.value, error_scale + own.error_scale
+            term = self._rod_density(rod, positions)
+            value, error_scale = value + term.value, error_scale + term.error_scale
         return Estimate(value, error_scale)
 
     def rods_below(self, edges: Array) -> Array:
@@ -217,24 +217,24 @@ class Transfer:
 
 def _refined(gas: Gibbs, cuts: Array, arithmetic: Arithmetic, depth: float, homes: Array = None) -> Transfer:
     for _ in range(_MOST_ROUNDS):
-        found = Transfer(gas, cuts, arithmetic, homes)
-        parts = np.maximum(found.parts(depth), 1 + 3 * found.crowded(depth))
-        kinks = arithmetic.array([gas.kinks[number] - gas.a * rod for rod, number in found.hidden_marks(depth)])
-        if homes is not None and (parts == 1).all() and not kinks.size:
-            return found
-        bulk = found.places[found.log_shares.argmax(axis=1), 0]
-        cuts = np.unique(np.r_[subdivided(cuts, parts), kinks])
+        operator = Transfer(gas, cuts, arithmetic, homes)
+        splits = np.maximum(operator.splits(depth), 1 + 3 * operator.crowded(depth))
+        kinks = arithmetic.array([gas.kinks[number] - gas.a * rod for rod, number in operator.hidden_kinks(depth)])
+        if homes is not None and (splits == 1).all() and not kinks.size:
+            return operator
+        bulk = operator.places[operator.log_shares.argmax(axis=1), 0]
+        cuts = np.unique(np.r_[subdivided(cuts, splits), kinks])
         cuts = cuts if gas.kinks or arithmetic.digits else graded(cuts, 1)
         homes = np.searchsorted(cuts, bulk, "right") - 1
-        del found
+        del operator
     raise ModelError(f"no mesh resolves the weight of {gas}: make its potential finite, and smoother")
 
 
 def _in_floats(gas: Gibbs, depth: float) -> Transfer:
     lo, hi = map(float, _ends(gas, depth))
-    marks = np.r_[gas.landmarks[::4], gas.landmarks[::4] - float(gas.a * (gas.N - 1))]
+    landmarks = np.r_[gas.landmarks[::4], gas.landmarks[::4] - float(gas.a * (gas.N - 1))]
     with FLOAT.working():
-        cuts = np.unique(np.r_[np.linspace(lo, hi, _FIRST_CUTS), marks[(marks > lo) & (marks < hi)]])
+        cuts = np.unique(np.r_[np.linspace(lo, hi, _FIRST_CUTS), landmarks[(landmarks > lo) & (landmarks < hi)]])
         return _refined(gas, cuts, FLOAT, depth)
 
 
@@ -245,10 +245,10 @@ def _ends(gas: Gibbs, depth: float) -> tuple[Expr, Expr]:
 @lru_cache(maxsize=3)
 def transfer(gas: Gibbs, arithmetic: Arithmetic) -> Transfer:
     """A mesh with digits is laid out in floats, which is far quicker."""
-    rough = _in_floats(gas, depth := arithmetic.depth + _SPARE_DEPTH)
+    in_floats = _in_floats(gas, depth := arithmetic.depth + _SPARE_DEPTH)
     if not arithmetic.digits:
-        return rough
+        return in_floats
     kinks = {float(kink - gas.a * rod): kink - gas.a * rod for kink in gas.kinks for rod in range(int(gas.N))}
-    inner = arithmetic.array([kinks.get(cut, cut) for cut in rough.cuts[1:-1].tolist()])
+    inner = arithmetic.array([kinks.get(cut, cut) for cut in in_floats.cuts[1:-1].tolist()])
     cuts = np.unique(np.r_[arithmetic.array(_ends(gas, depth)), inner])
-    return _refined(gas, cuts, arithmetic, depth, rough.log_shares.argmax(axis=1))
+    return _refined(gas, cuts, arithmetic, depth, in_floats.log_shares.argmax(axis=1))

@@ -28,8 +28,8 @@ class LocalDensity:
         self.gas, self.a, level = gas, float(gas.a), thermal.local_level()
         self.log_weight = as_function(-gas.energy / gas.T, X)
         self._level, self._slope, self._density = (
-            as_function(one.xreplace({a: gas.a}), thermal.log_points)
-            for one in (level, level.diff(thermal.log_points), thermal.local_density())
+            as_function(formula.xreplace({a: gas.a}), thermal.log_points)
+            for formula in (level, level.diff(thermal.log_points), thermal.local_density())
         )
         self.ends = (0.0, float(gas.room + gas.a * gas.N)) if gas.in_box else gas.reach(DEPTH)
 

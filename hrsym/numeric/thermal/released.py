@@ -51,33 +51,33 @@ class Released:
     @cached_property
     def starts(self) -> Transfer:
         """On a mesh that also resolves the flight's chances."""
-        rough = transfer(self.gas, FLOAT)
-        is_felt = (rough.log_shares > -_DEPTH).any(axis=0)
-        parts = np.where(is_felt, np.ceil(np.diff(rough.cuts) / (_WIDEST * self.now.features.smoothing_width)), 1)
-        within("panels of a release", parts[is_felt].sum(), "ask for a later time, or for t = 0")
-        cuts, bulk = subdivided(rough.cuts, parts), rough.places[rough.log_shares.argmax(axis=1), 0]
+        coarse = transfer(self.gas, FLOAT)
+        is_felt = (coarse.log_shares > -_DEPTH).any(axis=0)
+        splits = np.where(is_felt, np.ceil(np.diff(coarse.cuts) / (_WIDEST * self.now.features.smoothing_width)), 1)
+        within("panels of a release", splits[is_felt].sum(), "ask for a later time, or for t = 0")
+        cuts, bulk = subdivided(coarse.cuts, splits), coarse.places[coarse.log_shares.argmax(axis=1), 0]
         return Transfer(self.gas, cuts, FLOAT, np.searchsorted(cuts, bulk) - 1)
 
     @cached_property
     def _windows(self) -> list[slice]:
         """The panels in which each rod is felt."""
         felt = [np.flatnonzero(row > -_DEPTH) for row in self.starts.log_shares]
-        return [slice(own[0], own[-1] + 1) for own in felt]
+        return [slice(panels[0], panels[-1] + 1) for panels in felt]
 
     def _field(self, quantity: Quantity, at: Array, starts: Array) -> Array:
         """Axes: z, panel, node."""
-        (group,), found = self.now.groups, np.zeros((len(at), starts.size))
+        (group,), total = self.now.groups, np.zeros((len(at), starts.size))
         for path, power in self.now.paths(group, ABOVE, quantity.moment):
             fields = self.now.of_path(group, path)
             given = fields.values(ABSOLUTE) | {z: at[:, None], point: starts.ravel() - float(self.gas.offset)}
-            found += fields.kernel(ABSOLUTE, quantity._replace(moment=power))(given, ABSOLUTE)[0].value
-        return found.reshape(len(at), *starts.shape)
+            total += fields.kernel(ABSOLUTE, quantity._replace(moment=power))(given, ABSOLUTE)[0].value
+        return total.reshape(len(at), *starts.shape)
 
     def _terms(self, at: Array, moment: Any) -> Array:
         """Axes: n, z. The laws are those of the count, without a source and with one, given the last point's start."""
         starts, running = self.starts, self.starts.rule.running
-        felt = slice(min(own.start for own in self._windows), max(own.stop for own in self._windows))
-        below, source = (self._field(own, at, starts.places[felt]) for own in (BELOW_Z, Quantity("source", moment)))
+        felt = slice(min(window.start for window in self._windows), max(window.stop for window in self._windows))
+        below, source = (self._field(field, at, starts.places[felt]) for field in (BELOW_Z, Quantity("source", moment)))
         laws, least, first = np.zeros((2, 1, len(at), 1, 1)), 0, 0
         laws[0] = 1
         for rod, window in enumerate(self._windows):
@@ -95,17 +95,17 @@ class Released:
             sums, totals = (new * weights) @ running, weights @ running
             for panel in range(1, len(panels)):  # what came before, in the panel's own scale
                 scale = max(tops[panel], tops[panel - 1])
-                own, before = np.exp(tops[panel] - scale), np.exp(tops[panel - 1] - scale)
-                sums[..., panel, :] = sums[..., panel, :] * own + sums[..., panel - 1, -1:] * before
-                totals[panel], tops[panel] = totals[panel] * own + totals[panel - 1, -1] * before, scale
+                share, before = np.exp(tops[panel] - scale), np.exp(tops[panel - 1] - scale)
+                sums[..., panel, :] = sums[..., panel, :] * share + sums[..., panel - 1, -1:] * before
+                totals[panel], tops[panel] = totals[panel] * share + totals[panel - 1, -1] * before, scale
             sums /= np.maximum(totals, totals[:, -1:] * 1e-12)
             held = np.flatnonzero(abs(sums[0]).max(axis=(1, 2, 3)) > np.exp(-_DEPTH))
             lo, hi = max(held[0] - 1, 0), held[-1] + 1
             whole, laws = sums[1, lo:hi, :, -1, -1], sums[:, lo:hi, :, :, :-1]
             laws[:, :, :, -1, -1], least, first = sums[:, lo:hi, :, -1, -1], least + lo, window.start
-        found = np.zeros((starts.count + 1, len(at)))
-        found[least : least + len(whole)] = whole
-        return found[:-1]
+        terms = np.zeros((starts.count + 1, len(at)))
+        terms[least : least + len(whole)] = whole
+        return terms[:-1]
 
     def _table(self, moment: Any) -> tuple[Array, Array]:
         """Cuts in z, and the terms at the panels' nodes. Axes: panel, n, node."""
@@ -145,10 +145,10 @@ class Released:
         (cuts, terms), (value, error_scale) = self._table(moment), np.zeros((2, len(positions)))
         tails = abs(terms @ self.rule.to_series[:, -3:]).sum(axis=2) / FLOAT.eps
         for rod in rods:
-            own, panels, inside = self._read(cuts, terms, rod, positions)
+            term, panels, inside = self._read(cuts, terms, rod, positions)
             floor = 10 * abs(terms[:, rod]).max() * (inside | (not self.gas.in_box))
-            value = value + own * inside
-            error_scale = error_scale + (tails[panels, rod] + abs(own) * self.starts.error) * inside + floor
+            value = value + term * inside
+            error_scale = error_scale + (tails[panels, rod] + abs(term) * self.starts.error) * inside + floor
         return Estimate(value, error_scale)
 
     def weight_below(self, edges: Array, moment: Any) -> Array:
