@@ -370,9 +370,7 @@ def bin_average(
                 return value
         breakpoints = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
     if method == "navier-stokes":
-        return averages(
-            partial(_flow(gas, time, method, cuts).density, moment=moment, species=species), cuts, breakpoints
-        )
-    return averages(
-        partial(density, gas, t=t, moment=moment, species=species, method=method, order=order), cuts, breakpoints
-    )
+        profile = partial(_flow(gas, time, method, cuts).density, moment=moment, species=species)
+    else:
+        profile = partial(density, gas, t=t, moment=moment, species=species, method=method, order=order)
+    return averages(profile, cuts, breakpoints)

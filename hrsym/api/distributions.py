@@ -89,11 +89,8 @@ class Distribution:
     def _effort(self) -> float:
         gas, law = self._standard
         each = moments.effort(with_points(gas), {(((reading, 1),),): 1 for reading in law.readings})
-        return (
-            each
-            * (_TWO_PROBE_VALUE if law.readings[1:] else _ONE_PROBE_VALUE)
-            * (MIXTURE_EFFORT if gas.is_equilibrium else 1)
-        )
+        each *= _TWO_PROBE_VALUE if law.readings[1:] else _ONE_PROBE_VALUE
+        return each * (MIXTURE_EFFORT if gas.is_equilibrium else 1)
 
     def _in_units(self, values: Any) -> tuple[Array, tuple[int, ...]]:
         """The M of each value, exactly."""

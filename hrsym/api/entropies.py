@@ -67,9 +67,8 @@ def _in_cells(gas: Gas, time: Expr, method: str, cells: Cells) -> Array:
     with ABSOLUTE.working(), progress("hrsym"):
         if gas.on_ring:
             breakpoints = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
-            return np.array(
-                [averages(partial(_on_ring, snapshot, band, method == "exact"), edges, breakpoints) for band in bands]
-            )
+            profiles = (partial(_on_ring, snapshot, band, method == "exact") for band in bands)
+            return np.array([averages(profile, edges, breakpoints) for profile in profiles])
         weights = [series.euler_weights(snapshot, edges, band, gas.select(None)).value for band in bands]
         return np.array(weights) / np.diff(edges)
 

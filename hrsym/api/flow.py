@@ -108,7 +108,6 @@ def _domain_of(gas: Gas, state: states.State, t: Any) -> tuple[float, float]:
 
 
 def _solved(
-    diffusive: bool,
     initial: Any,
     t: Any,
     a: Any,
@@ -120,7 +119,10 @@ def _solved(
     start: str,
     tolerance: float,
     cells: int | None,
+    *,
+    diffusive: bool,
 ) -> Flow:
+    """Euler's equation is the Navier–Stokes equation without its `diffusive` term."""
     time, allowed = _number(t, "t"), real(positive(tolerance, "tolerance"), "tolerance")
     if start not in ("euler", "exact"):
         raise unknown("start", start, ("euler", "exact"))
@@ -146,8 +148,18 @@ def _solved(
         (lo, *_, hi), force = _range(domain, "domain"), force_of(for_floats(checked_potential(potential)))
         pushing = _function(force, "the force", symbols.X) if force != 0 else None
         has_kinks = force != 0 and (boundary == "walls" or bool(switches(force)))
-        setting = _number(a, "a"), time, (lo, hi), boundary or "open", allowed
-        problem = Problem(state, names, *setting, diffusive, pushing, has_kinks)
+        problem = Problem(
+            state,
+            names,
+            a=_number(a, "a"),
+            time=time,
+            domain=(lo, hi),
+            boundary=boundary or "open",
+            tolerance=allowed,
+            diffusive=diffusive,
+            force=pushing,
+            has_kinks=has_kinks,
+        )
         return solve(problem, None if cells is None else whole(cells, "cells", _FEWEST_CELLS, "grid cells"))
 
 
@@ -174,7 +186,9 @@ def navier_stokes(
 
     The grid is refined until the estimated error is `tolerance` times the peak density, unless `cells` fixes it.
     """
-    return _solved(True, initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells)
+    return _solved(
+        initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells, diffusive=True
+    )
 
 
 @in_turn
@@ -200,7 +214,9 @@ def euler(
     >>> print(f"{flow.density(0.5):.1f}", flow.error < 0.02)
     14.6 True
     """
-    return _solved(False, initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells)
+    return _solved(
+        initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells, diffusive=False
+    )
 
 
 @lru_cache(maxsize=8)

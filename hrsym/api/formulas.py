@@ -55,9 +55,8 @@ def _of_probes(gas: Gas, probes: Any) -> Expr:
     aliases, markers = Aliases(gas, places, times), sp.symbols(f"s_1:{len(places) + 1}")
     aliases.require_absent("generating_function", *markers)
     g = Generating(aliases.gas, tuple(map(aliases, times)))(range(len(places)))
-    values = {marker(k): symbol for k, symbol in enumerate(markers)} | {
-        place(k): aliases(z) for k, z in enumerate(places)
-    }
+    values = {marker(k): symbol for k, symbol in enumerate(markers)}
+    values |= {place(k): aliases(z) for k, z in enumerate(places)}
     return aliases.result(rebound(g, values))
 
 

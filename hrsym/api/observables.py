@@ -38,9 +38,8 @@ def series_order(method: Any, order: Any, offered: tuple[str, ...] = METHODS) ->
 
 
 def has_symbols(gas: Gas, observables: Sequence[Any]) -> bool:
-    return bool(
-        checked_gas(gas).unknowns or unknowns(*(combination(gas, observable).expr for observable in observables))
-    )
+    exprs = (combination(gas, observable).expr for observable in observables)
+    return bool(checked_gas(gas).unknowns or unknowns(*exprs))
 
 
 def in_symbols(gas: Gas, observables: Sequence[Any], values: Sequence[Expr] = ()) -> tuple[Aliases, list[Combination]]:
@@ -61,18 +60,16 @@ def in_numbers(gas: Gas, observables: Sequence[Any], route: Route = _EXACT) -> t
     gas.require_finite_counts(gas.anchor)
     exprs, (gas, origin), arguments = [combination(gas, atom).expr for atom in observables], centred(gas), []
     for expr in exprs:
-        argument = settled(
-            gas, expr.xreplace({atom: moved(atom, origin) for atom in expr.atoms(Observable)}), route.order is None
-        )
+        from_origin = expr.xreplace({atom: moved(atom, origin) for atom in expr.atoms(Observable)})
+        argument = settled(gas, from_origin, route.order is None)
         early = [atom for atom, _ in argument.terms if atom.time == 0 and reading_of(atom).kind == "count"]
         with FLOAT.working():
             counts = {
                 atom: count_at(snapshot_of(gas, atom.time, gas.anchor, FLOAT), atom.place)
                 for atom in ([] if gas.is_equilibrium else early)
             }
-            arguments.append(
-                argument.without({atom: sp.Integer(count.median) for atom, count in counts.items() if count.is_certain})
-            )
+            certain = {atom: sp.Integer(count.median) for atom, count in counts.items() if count.is_certain}
+            arguments.append(argument.without(certain))
     return gas, arguments
 
 

@@ -41,9 +41,8 @@ def settled(gas: Gas, expr: Expr, folding_charges: bool = True) -> Combination:
     """
     folded = (atom for atom in expr.atoms(Observable) if folding_charges or reading_of(atom).kind != "charge")
     combined = combination(gas, expr.xreplace({atom: in_first_turn(gas, atom) for atom in folded}))
-    return combined.without(
-        {atom: value for atom, _ in combined.terms if (value := initial_value(gas, atom)) is not None}
-    )
+    given = {atom: value for atom, _ in combined.terms if (value := initial_value(gas, atom)) is not None}
+    return combined.without(given)
 
 
 def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> None:
@@ -54,9 +53,8 @@ def require_series(gas: Gas, expansion: Expansion, times: Sequence[Expr]) -> Non
             "covariances of Below and Position with a series: use 'exact'"
         )
     for time in times:
-        is_still = time == 0 or all(
-            p.kind == "atom" for population in gas.populations for p in population.velocity.pieces
-        )
+        pieces = (piece for population in gas.populations for piece in population.velocity.pieces)
+        is_still = time == 0 or all(piece.kind == "atom" for piece in pieces)
         if (
             all(population.points for population in gas.populations)
             and is_still
@@ -147,18 +145,15 @@ class Route(NamedTuple):
         for arguments in requests:
             terms = [rounded_once(arithmetic.array([self._constant(arguments)]))]
             for weight, expansion, places, times in self._expansions(gas, arguments):
-                of_product = series.series(
-                    probes(gas, times, gas.anchor, arithmetic), expansion, [arithmetic.array([at]) for at in places]
-                )
+                positions = [arithmetic.array([at]) for at in places]
+                of_product = series.series(probes(gas, times, gas.anchor, arithmetic), expansion, positions)
                 terms.append(scaled(of_product, arithmetic.number(weight)))
             totals.append(added(terms))
         return concatenated(totals)
 
     def _in_part(self, arithmetic: Arithmetic, gas: Gas, requests: Sequence[Arguments]) -> Estimate:
-        known = {
-            argument: settled(gas, argument.expr)
-            for argument in {argument for arguments in requests for argument in arguments}
-        }
+        distinct = {argument for arguments in requests for argument in arguments}
+        known = {argument: settled(gas, argument.expr) for argument in distinct}
         return self._values(gas, [[known[argument] for argument in arguments] for arguments in requests], arithmetic)
 
     def _mixed(self, state: Equilibrium, requests: Sequence[Arguments], arithmetic: Arithmetic) -> Estimate:

@@ -161,9 +161,8 @@ class TracerLaw:
         with arithmetic.working(), progress("hrsym"):
             angles = -1j * arithmetic.typed(alphas)
             log_g = count_laws.log_generating(*self._others(arithmetic), angles * arithmetic.number(self.gas.a))
-            values = np.frompyfunc(mpmath.exp, 1, 1)(
-                log_g + angles * arithmetic.number(free - self.gas.a * self._jumps.tied)
-            )
+            shift = arithmetic.number(free - self.gas.a * self._jumps.tied)
+            values = np.frompyfunc(mpmath.exp, 1, 1)(log_g + angles * shift)
         return (values if self.digits else values.astype(complex)).reshape(shape)[()]
 
     def edgeworth(self, n: Any, order: int = 2) -> Any:
@@ -178,9 +177,8 @@ class TracerLaw:
             mean, *others = (count_laws.cumulant(snapshot, end, k).value for k in range(1, order + 3))
             distance = arithmetic.typed(counts[rows]) + self._jumps.tied - mean
             value, error_scale = edgeworth_density(distance, others, order, snapshot)
-            return Estimate(
-                value, abs(error_scale) + abs(value) * (1 + abs(distance)) * excess_error(steps_at(snapshot, end))
-            )
+            inherited = abs(value) * (1 + abs(distance)) * excess_error(steps_at(snapshot, end))
+            return Estimate(value, abs(error_scale) + inherited)
 
         return self._accurately(compute, shape)
 
@@ -199,9 +197,8 @@ class TracerLaw:
 
         def compute(arithmetic: Arithmetic, rows: Array) -> Estimate:
             snapshot, end = self._others(arithmetic)
-            return count_laws.rate(
-                snapshot, np.repeat(end, len(rows)), arithmetic.typed(counts[rows]) + self._jumps.tied
-            )
+            jumps = arithmetic.typed(counts[rows]) + self._jumps.tied
+            return count_laws.rate(snapshot, np.repeat(end, len(rows)), jumps)
 
         self._refuse_certificate()
         return rates(compute, shape, self.digits, self._others(FLOAT)[0].effort * 4)

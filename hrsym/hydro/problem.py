@@ -126,13 +126,8 @@ class Problem:
     def enough_cells(self) -> int:
         landmarks = np.clip(self.state.landmarks, *self.domain)
         gaps = np.diff(np.unique(landmarks))
-        count = int(
-            np.clip(
-                (self.domain[1] - self.domain[0]) / np.median(gaps) if gaps.size else 0,
-                _FEWEST_FIRST_CELLS,
-                _MOST_FIRST_CELLS,
-            )
-        )
+        wanted = (self.domain[1] - self.domain[0]) / np.median(gaps) if gaps.size else 0
+        count = int(np.clip(wanted, _FEWEST_FIRST_CELLS, _MOST_FIRST_CELLS))
         count = min(count, _FORCED_CELLS) if self.force else count
         while (roughness := self.roughness(count)).error > 3 * self.tolerance:
             count = int(count * np.clip((roughness.error / 3 / self.tolerance) ** (1 / 6), 1.15, 4))

@@ -126,9 +126,8 @@ class Flow:
         rho, edges = self.density(), Cells.of(cells)
         densities = self._averaged(self._shares(edges.V), edges.X)
         is_endless = self.boundary == "open" and rho[[0, -1]].max() > _ENDLESS * rho.max()
-        return edges.entropy(
-            densities, self.a, densities.sum(axis=0) @ np.diff(edges.X) if is_endless else rho.sum() * dx
-        )
+        count = densities.sum(axis=0) @ np.diff(edges.X) if is_endless else rho.sum() * dx
+        return edges.entropy(densities, self.a, count)
 
     def __repr__(self) -> str:
         return f"Flow(t={self.t:g}, {len(self.X)} cells, {len(self.V)} velocities, error={self.error:.1e})"

@@ -77,9 +77,8 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
     cuts = np.unique(np.clip(np.r_[lo, hi, snapshot.features.landmarks], lo, hi))
     kinks = snapshot.features.kinks[(snapshot.features.kinks >= lo) & (snapshot.features.kinks <= hi)]
     kinks = kinks[np.diff(kinks, prepend=-np.inf) > TIE * (abs(kinks) + hi - lo)]  # two images may differ by rounding
-    near_kink = (
-        abs(cuts[:, None] - kinks[:_MOST_KINKS]) < TIE * (abs(cuts[:, None]) + hi - lo) + _grain(snapshot)
-    ).any(axis=1)
+    margins = TIE * (abs(cuts[:, None]) + hi - lo) + _grain(snapshot)
+    near_kink = (abs(cuts[:, None] - kinks[:_MOST_KINKS]) < margins).any(axis=1)
     cuts = np.unique(np.r_[lo, hi, cuts[~near_kink], kinks])
     mean, variance = _mean_and_variance(snapshot, cuts)
     while True:
@@ -126,9 +125,8 @@ def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Re
         packed = pack(everyone, len(at), snapshot.arithmetic)
         for k, (centre, reach) in enumerate(zip(centres, reaches)):
             rows = slice(k * len(_NODES), (k + 1) * len(_NODES))
-            series[k].append(
-                _TO_LEGENDRE @ (free.value[rows, None] if whole[k] else whole_laws(packed, rows, centre, reach))
-            )
+            terms = free.value[rows, None] if whole[k] else whole_laws(packed, rows, centre, reach)
+            series[k].append(_TO_LEGENDRE @ terms)
     return list(map(_Expanded, centres - reaches, map(np.array, series), errors))
 
 

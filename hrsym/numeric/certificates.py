@@ -220,10 +220,8 @@ class Proof:
         if self.gas.a == 0:
             inside = not self.gas.in_box or 0 <= position < self.gas.room
             everyone = self._chances([position])[0] if inside else []
-            return sum(
-                (source.sum() * chances.group.copies for chances in everyone for source in chances.sources.values()),
-                arb(0),
-            )
+            sources = (source.sum() * group.copies for group, _, by_side in everyone for source in by_side.values())
+            return sum(sources, arb(0))
         places = np.array([float(position)])
         (least,), (most,) = (end.tolist() for end in lattice.possible(self.snapshot, places))
         (lo,), (hi,), _ = (end.tolist() for end in lattice.window(self.snapshot, places, False))

@@ -75,15 +75,8 @@ def _moments(points: tuple[Array, Array, Array, Array], theta: float, _: float) 
             log_weight += copies[k] * math.log(total) if theta else 0.0
             mean, unit_variance = mean + copies[k] * (up - down), unit_variance + copies[k] * stay * (up + down)
             double_variance += 4 * copies[k] * up * down
-    return (
-        log_weight if abs(theta) < _WIDEST_TILT else math.inf,
-        mean,
-        0.0,
-        unit_variance + double_variance,
-        0.0,
-        0.0,
-        unit_variance,
-    )
+    log_weight = log_weight if abs(theta) < _WIDEST_TILT else math.inf
+    return log_weight, mean, 0.0, unit_variance + double_variance, 0.0, 0.0, unit_variance
 
 
 @register_jitable
@@ -253,35 +246,24 @@ def coefficients(
     The rows of `out` take its value, its error scale, and a bound on the tail of G from n outwards.
     """
     for i in range(len(n)):
-        lo, hi = support(chance_above[i], chance_below[i], crowds[i], copies)
+        above, below, crowd = chance_above[i], chance_below[i], crowds[i]
+        lo, hi = support(above, below, crowd, copies)
         out[:, i] = 0.0
         spare = 0 if plain else 2  # an observed point's own step may be one that it never takes
         if not lo - spare <= n[i] <= hi + spare:
             continue
         reachable, reachable_scale = source[i].copy(), source_scale[i].copy()
-        drop_unreachable(
-            n[i] - lo, hi - n[i], chance_above[i], chance_below[i], reachable, reachable_scale, crowds[i], copies
-        )
+        drop_unreachable(n[i] - lo, hi - n[i], above, below, reachable, reachable_scale, crowd, copies)
         theta, variance, unit_variance = 0.0, 0.0, 0.0
         if hi > lo:  # G counts the observed point as n or n + 1
             target = min(max(n[i] + (0.0 if plain else 0.5), lo + 0.25), hi - 0.25)
-            points = chance_above[i], chance_below[i], crowds[i], copies
+            points = above, below, crowd, copies
             theta, _, _, at = saddle(_moments, points, at_count(target), _UNDERFLOWN, (0.0, 0.0))
             variance, unit_variance = at[VARIANCE_1], at[UNIT_VARIANCE]
         span = _DEVIATIONS * math.sqrt(variance) + (_SPARE_NODES if variance == unit_variance else 2 * _SPARE_NODES)
         nodes = int(min(span, hi - lo + 1 + 2 * spare)) | 1
         values, scale, error_scale = _on_circle(
-            chance_above[i],
-            chance_below[i],
-            reachable,
-            reachable_scale,
-            crowds[i],
-            copies,
-            plain,
-            n[i],
-            theta,
-            nodes,
-            unit_variance,
+            above, below, reachable, reachable_scale, crowd, copies, plain, n[i], theta, nodes, unit_variance
         )
         out[0, i] = (2 * values.sum().real - values[0].real) / nodes * scale
         out[1, i] = error_scale / (2 + 2.5 * math.sqrt(variance)) * scale
@@ -302,19 +284,8 @@ def transforms(
 ) -> None:
     """For each row: (plain + W)·G / s^centre on the unit circle, whose inverse FFT is the whole law."""
     for i in range(len(out)):
-        unit_variance = _moments((chance_above[i], chance_below[i], crowds[i], copies), 0.0, 0.0)[UNIT_VARIANCE]
-        values = _on_circle(
-            chance_above[i],
-            chance_below[i],
-            source[i],
-            source[i],
-            crowds[i],
-            copies,
-            plain,
-            centre,
-            0.0,
-            nodes,
-            unit_variance,
-        )[0]
+        above, below, crowd = chance_above[i], chance_below[i], crowds[i]
+        variance = _moments((above, below, crowd, copies), 0.0, 0.0)[UNIT_VARIANCE]
+        values = _on_circle(above, below, source[i], source[i], crowd, copies, plain, centre, 0.0, nodes, variance)[0]
         for j in range(len(values)):  # numba takes seconds to compile the assignment of an array to a slice
             out[i, j] = values[j]

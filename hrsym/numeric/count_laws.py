@@ -72,9 +72,8 @@ def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     def log_g(tilt: Array, rows: Array) -> list[Array]:
         totals = [arithmetic.zeros(len(rows))] * 3
         for steps in everyone:
-            derivatives = kernel_of(*tilted(steps.group.kind == "poisson"))(
-                _chances(steps, rows) | {theta: tilt[:, None]}, arithmetic
-            )
+            kernel = kernel_of(*tilted(steps.group.kind == "poisson"))
+            derivatives = kernel(_chances(steps, rows) | {theta: tilt[:, None]}, arithmetic)
             totals = [total + each.value.sum(axis=1) * steps.copies for total, each in zip(totals, derivatives)]
         return totals
 
@@ -85,9 +84,8 @@ def _transform(snapshot: Snapshot, at: Array, n: Array) -> Estimate:
     widest = _WIDEST_PRECISE_TILT if arithmetic.digits else _WIDEST_TILT
     tilt = solve_increasing(residual, arithmetic.zeros(len(n)), -widest, widest, arithmetic, enough=arithmetic.eps**0.6)
     value = tilt * n - log_g(tilt, np.arange(len(n)))[0]
-    error_scale = np.where(
-        abs(tilt) < widest - 1, (abs(tilt * n) + abs(value) + 1) * (1 + excess_error(everyone)), np.inf
-    )
+    rounding = (abs(tilt * n) + abs(value) + 1) * (1 + excess_error(everyone))
+    error_scale = np.where(abs(tilt) < widest - 1, rounding, np.inf)
     return Estimate(value, error_scale)
 
 

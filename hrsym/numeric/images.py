@@ -40,11 +40,9 @@ def snapped(at: Array, places: Array, margin: Array) -> Array:
 
 def rounding(snapshot: Snapshot, at: Array) -> Array:
     """How far from its true place a z may be that was reached around the ring. Off a ring there is none."""
-    return (
-        (abs(at) + snapshot.room * len(snapshot.features.turns)) * (TIE * snapshot.arithmetic.eps)
-        if snapshot.gas.on_ring
-        else 0 * at
-    )
+    if not snapshot.gas.on_ring:
+        return 0 * at
+    return (abs(at) + snapshot.room * len(snapshot.features.turns)) * (TIE * snapshot.arithmetic.eps)
 
 
 def images_of(snapshot: Snapshot, at: Array) -> Images:

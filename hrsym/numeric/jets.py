@@ -26,9 +26,8 @@ class Jet:
             [term / math.factorial(k) if k > 1 else term for k, term in enumerate(column)]
             for column in zip(*derivatives)
         )
-        return Jet(
-            values, Jet([np.zeros_like(error_scales[0]), *map(abs, error_scales[1:])]) if len(values) > 1 else None
-        )
+        errors = Jet([np.zeros_like(error_scales[0]), *map(abs, error_scales[1:])]) if len(values) > 1 else None
+        return Jet(values, errors)
 
     @property
     def error(self) -> Array:

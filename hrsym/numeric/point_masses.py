@@ -40,9 +40,8 @@ class _Mass(NamedTuple):
 
 def count_reach(snapshot: Snapshot, variance: Array) -> Array:
     """How far from its mean the count can be found."""
-    return np.minimum(
-        _DEVIATIONS * np.sqrt(abs(variance)) + _SPARE_COUNTS, snapshot.count_range[1] - snapshot.count_range[0] + 2
-    )
+    least, most = snapshot.count_range
+    return np.minimum(_DEVIATIONS * np.sqrt(abs(variance)) + _SPARE_COUNTS, most - least + 2)
 
 
 def _masses(snapshot: Snapshot, moment: int) -> Iterator[_Mass]:

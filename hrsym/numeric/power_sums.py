@@ -32,12 +32,8 @@ _PAYS_FROM = 1.5 * _NODES  # values of z in a panel
 _WORST_ERROR = 1e-12  # of the sources' error scale: a term that is worse is left to the direct product
 _TYPICAL_RHO = 0.2  # where G has not yet died away
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(_NODES), _NODES - 1))
-_MEAN, _SOURCE_SCALE, _LOGS, _SOURCES = (
-    0,
-    1,
-    slice(0, _POWERS),
-    slice(_POWERS, 2 * _POWERS),
-)  # the first two logs vanish
+_LOGS, _SOURCES = slice(0, _POWERS), slice(_POWERS, 2 * _POWERS)  # columns of the sums
+_MEAN, _SOURCE_SCALE = 0, 1  # take the places of the first two logs, which vanish
 
 
 @jit_sums
@@ -48,10 +44,8 @@ def _summed(chance_above: Array, chance_below: Array, source: Array, out: Array)
     rare, sign, before, current = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     for row in range(len(chance_above)):
         for k in range(len(rare)):
-            rare[k], sign[k] = (
-                min(chance_above[row, k], chance_below[row, k]),
-                1.0 if chance_below[row, k] <= chance_above[row, k] else -1.0,
-            )
+            rare[k] = min(chance_above[row, k], chance_below[row, k])
+            sign[k] = 1.0 if chance_below[row, k] <= chance_above[row, k] else -1.0
             before[k], current[k] = 2 * rare[k], 0.0  # 1 − T_m of the rarer outcome, for m = −1 and 0
         for m in range(_POWERS):
             logs, sources, odd = 0.0, 0.0, m % 2
@@ -75,17 +69,14 @@ class PowerSums:
         steps = steps_at(self.snapshot, at, self.moment, self.chosen)
         chance_above, chance_below, source, source_scale, *_, shift = pack(steps, _NODES, self.snapshot.arithmetic)
         _summed(chance_above, chance_below, source, sums := np.empty((_NODES, 2 * _POWERS)))
-        below = (chance_below > chance_above).sum(axis=1)
-        sums[:, _MEAN] = (
-            below - below[0] + np.where(chance_below > chance_above, -chance_above, chance_below).sum(axis=1)
-        )
+        is_below = chance_below > chance_above
+        below = is_below.sum(axis=1)
+        sums[:, _MEAN] = below - below[0] + np.where(is_below, -chance_above, chance_below).sum(axis=1)
         sums[:, _SOURCE_SCALE] = abs(source_scale).sum(axis=1)
         series = _TO_CHEBYSHEV @ sums
         unresolved = abs(series[-2:]).max(axis=0) * np.r_[0.2, 0, _TYPICAL_RHO ** np.r_[2:_POWERS, :_POWERS]]
-        is_resolved = (
-            unresolved[_LOGS].sum() < _UNRESOLVED
-            and unresolved[_SOURCES].sum() <= 10 * EPS * sums[:, _SOURCE_SCALE].min()
-        )
+        rounding = 10 * EPS * sums[:, _SOURCE_SCALE].min()
+        is_resolved = unresolved[_LOGS].sum() < _UNRESOLVED and unresolved[_SOURCES].sum() <= rounding
         return (int(below[0] + shift), series) if is_resolved and not excess_error(steps).any() else None
 
     def _at(self, at: Array) -> tuple[Array, Array]:

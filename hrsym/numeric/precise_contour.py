@@ -39,15 +39,8 @@ def _moments(points: tuple[Array, Array], theta: float, _: float) -> Moments:
     down, stay, up = np.exp(tilted - log_steps[:, None]).T
     unit_variance = abs(copies) @ (np.where(poisson, 1, stay) * (down + up))
     variance = unit_variance + 4 * (copies * up * down)[~poisson].sum()
-    return (
-        abs(copies) @ np.where(poisson, down + up, log_steps),
-        abs(copies) @ (up - down),
-        0,
-        variance,
-        0,
-        0,
-        unit_variance,
-    )
+    log_weight, mean = abs(copies) @ np.where(poisson, down + up, log_steps), abs(copies) @ (up - down)
+    return log_weight, mean, 0, variance, 0, 0, unit_variance
 
 
 def _multiplied(chance_above: Array, chance_below: Array, source: Array) -> tuple[Any, Any]:
@@ -57,9 +50,8 @@ def _multiplied(chance_above: Array, chance_below: Array, source: Array) -> tupl
     if len(chance_above) == 1:
         return arb_poly([arb(chance_above[0]), arb(chance_below[0])]), arb_poly([arb(source[0])])
     half = len(chance_above) // 2
-    (left, left_marked), (right, right_marked) = (
-        _multiplied(chance_above[rows], chance_below[rows], source[rows]) for rows in (slice(half), slice(half, None))
-    )
+    left, left_marked = _multiplied(chance_above[:half], chance_below[:half], source[:half])
+    right, right_marked = _multiplied(chance_above[half:], chance_below[half:], source[half:])
     return left * right, left_marked * right + left * right_marked
 
 
@@ -75,9 +67,8 @@ def coefficient(
     depth: float,
 ) -> tuple[Any, Any, Any]:
     """The coefficient of sⁿ in (plain + W)·G, its error scale, and a bound on the tail of G from n outwards."""
-    logs = logarithms(
-        np.vstack([np.column_stack([0 * chance_above, chance_above, chance_below]), crowds[:, : PLUS + 1]])
-    )
+    single_steps = np.column_stack([0 * chance_above, chance_above, chance_below])
+    logs = logarithms(np.vstack([single_steps, crowds[:, : PLUS + 1]]))
     all_copies = np.r_[np.ones(len(chance_above)), copies]
     (lo, hi), spare = support(chance_above, chance_below, crowds, copies), 0 if plain else 2
     source, source_scale = source.copy(), source_scale.copy()

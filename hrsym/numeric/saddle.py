@@ -59,22 +59,19 @@ def saddle(
     at, damping = tilted(points, first, second), _FIRST_DAMPING
     bound = _bound(at[LOG_WEIGHT], first, second, box)
     for _ in range(_MOST_STEPS):
-        first_miss = at[MEAN_1] - _goal(first, at[MEAN_1], box[0])
-        second_miss = at[MEAN_2] - _goal(second, at[MEAN_2], box[1])
+        miss_1 = at[MEAN_1] - _goal(first, at[MEAN_1], box[0])
+        miss_2 = at[MEAN_2] - _goal(second, at[MEAN_2], box[1])
         # An axis whose mean lies inside its range stays untilted.
-        coupling = at[COVARIANCE] * (
-            (first_miss != 0 or box[0][0] == box[0][1]) and (second_miss != 0 or box[1][0] == box[1][1])
-        )
+        are_tilted = (miss_1 != 0 or box[0][0] == box[0][1]) and (miss_2 != 0 or box[1][0] == box[1][1])
+        coupling = at[COVARIANCE] * are_tilted
         left, right = max(at[VARIANCE_1], 0.0) + _LEAST_VARIANCE, max(at[VARIANCE_2], 0.0) + _LEAST_VARIANCE
-        distance = (
-            right * first_miss * first_miss - 2 * coupling * first_miss * second_miss + left * second_miss * second_miss
-        )
+        distance = right * miss_1 * miss_1 - 2 * coupling * miss_1 * miss_2 + left * miss_2 * miss_2
         if not bound > floor or 0 <= distance < _CLOSE_ENOUGH * (left * right - coupling * coupling):
             break
         left, right = max(at[VARIANCE_1], 0.0) + damping, max(at[VARIANCE_2], 0.0) + damping
         determinant = left * right - coupling * coupling
-        new_first = _stepped(first, (coupling * second_miss - right * first_miss) / determinant, box[0])
-        new_second = _stepped(second, (coupling * first_miss - left * second_miss) / determinant, box[1])
+        new_first = _stepped(first, (coupling * miss_2 - right * miss_1) / determinant, box[0])
+        new_second = _stepped(second, (coupling * miss_1 - left * miss_2) / determinant, box[1])
         new = tilted(points, new_first, new_second)
         new_bound = _bound(new[LOG_WEIGHT], new_first, new_second, box)
         slope = (new_first - first) * (new[MEAN_1] - _goal(first + new_first, 0.0, box[0]))

@@ -54,17 +54,15 @@ def _over_z(
     each: Callable[..., Iterable[Estimate]] = map if arithmetic.digits else thread_map
     kinks, landmarks = snapshot.features.kinks, snapshot.features.landmarks
     common = np.r_[kinks, landmarks[:: max(1, len(landmarks) // _COMMON_LANDMARKS)]]
-    breakpoints = np.hstack(
-        [root[:, None] + width[:, None] * LEVELS, np.tile(arithmetic.array(common), (len(root), 1))]
-    )
+    around_root = root[:, None] + width[:, None] * LEVELS
+    breakpoints = np.hstack([around_root, np.tile(arithmetic.array(common), (len(root), 1))])
     in_floats = snapshot.in_floats, positions.astype(float), root.astype(float)
     lo, hi = (arithmetic.array(_reach(*in_floats, side, arithmetic.depth)) for side in (-1, 1))
     if snapshot.gas.in_box:
         lo, hi = (np.minimum(np.maximum(end, 0), snapshot.room) for end in (lo, hi))
         # A breakpoint that only rounding parts from the wall would cut off a sliver, where the fields are costly.
-        breakpoints = np.where(
-            abs(breakpoints) < _ON_THE_WALL * np.minimum(width, snapshot.room)[:, None], 0 * breakpoints, breakpoints
-        )
+        is_on_wall = abs(breakpoints) < _ON_THE_WALL * np.minimum(width, snapshot.room)[:, None]
+        breakpoints = np.where(is_on_wall, 0 * breakpoints, breakpoints)
 
     def on_panels(points: Array, owner: Array) -> Estimate:
         at, places = points.ravel(), np.repeat(positions[owner], points.shape[1])

@@ -87,7 +87,7 @@ class TwoCounts:
         if self.pair.probes.arithmetic.digits:
             with QUICK_FLOAT.working():
                 return self._in_floats._least_quadrant(first, second, choices)
-        if self.pair.is_close:  # the others are slow, and large
+        if self.pair.ridge.is_close:  # the others are slow, and large
             choices = [side for side in choices if np.any(side[0] != side[1])]
         sides = [np.array([np.broadcast_to(side[k], len(first)) for side in choices]) for k in (0, 1)]
         corners = (np.tile(j, len(choices)) + ~side.ravel() for j, side in zip((first, second), sides))
@@ -103,7 +103,7 @@ class TwoCounts:
         ends = np.column_stack([np.tile(likely, (len(m), 1)), (m[:, None] - beta * other_likely) / alpha])
         middle = np.median(ends, axis=1)
         reach = max(_WIDEST_START, np.ptp(likely) + abs(beta / alpha) * np.ptp(other_likely))
-        along, across = pair.smooth_widths
+        along, across = pair.ridge.smooth_widths
         width = (along if alpha == -beta else across / abs(alpha)) * (beta == 1) / 2**0.5
         stride = np.maximum(rules.stride_for(width, pair.probes.arithmetic), 1).astype(np.int64)
         lo, hi = np.maximum(ends.min(axis=1), middle - reach), np.minimum(ends.max(axis=1), middle + reach)
@@ -127,8 +127,8 @@ class TwoCounts:
         return self._summed(terms, m)
 
     def tail(self, m: Array, upper: bool) -> Estimate:
-        (alpha, beta), (one, other) = self.multiples, self.counts
-        is_high = m > alpha * one.median + beta * other.median
+        (alpha, beta), (first_count, second_count) = self.multiples, self.counts
+        is_high = m > alpha * first_count.median + beta * second_count.median
 
         def terms(first: Array, owner: Array, weight: Array) -> Estimate:
             second, high = -((alpha * first - m[owner]) // beta), is_high[owner]
@@ -146,9 +146,8 @@ class TwoCounts:
             def places(first: Array, value: Array = value, ways: Array = ways) -> tuple[list[Array], list[Array]]:
                 counts = [first, (-alpha * first + value) / beta]
                 rows = zip(self.counts, counts, ways)
-                return [
-                    count.z(np.zeros(1, int)) - (j - int(way > 0)) * count.snapshot.a for count, j, way in rows
-                ], counts
+                at = [count.z(np.zeros(1, int)) - (j - int(way > 0)) * count.snapshot.a for count, j, way in rows]
+                return at, counts
 
             exponents.append(least_rate(self.pair.probes, places, ways, lo, max(lo, hi)))
         return stacked(exponents)

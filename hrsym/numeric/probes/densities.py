@@ -10,9 +10,9 @@ from hrsym.kernels.types import Array
 from hrsym.numeric import lattice
 from hrsym.numeric.estimates import at_rows, less, only_column
 from hrsym.numeric.probes import rules
-from hrsym.numeric.probes.axes import Axis, Bell, Lattice, Spots, lattice_at
+from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Bell, Lattice, Spots, lattice_at
 from hrsym.numeric.probes.nodes import Nodes, Weighted
-from hrsym.numeric.probes.pairs import BULK_VARIANCE, Pair
+from hrsym.numeric.probes.pairs import Pair
 from hrsym.numeric.probes.rules import Window
 from hrsym.numeric.snapshot import Snapshot
 from hrsym.symbolic.probes import Mark
@@ -109,7 +109,7 @@ def two_rods(first: Density, second: Density, connected: bool) -> Estimate:
     is_bulk, missing = first.is_bell & second.is_bell, np.ones(len(first.positions), bool)
     if connected and (rows := np.flatnonzero(is_bulk)).size:
         whole = pair(rows, centred=True)
-        for chunk in _chunks(rows[rules.stride_for(whole.smooth_widths[1], arithmetic) >= 1]):
+        for chunk in _chunks(rows[rules.stride_for(whole.ridge.smooth_widths.across, arithmetic) >= 1]):
             total, is_smooth = (whole if len(chunk) == len(rows) else pair(chunk, centred=True)).total(connected=False)
             joint.value[chunk], joint.error_scale[chunk] = only_column(total)
             missing[chunk] = ~is_smooth

@@ -49,11 +49,8 @@ def density(snapshot: Snapshot, positions: Array, moments: tuple[int, int]) -> E
 
 def _with_masses(snapshot: Snapshot, cuts: Array, terms: Callable[..., Estimate]) -> Estimate:
     """The integral over z of terms that are marked "at" z, and their sum over the point masses."""
-    totals = [
-        rules.integrated(
-            terms, cuts[None], snapshot.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(snapshot)
-        )
-    ]
+    singular = has_singular_ends(snapshot)
+    totals = [rules.integrated(terms, cuts[None], snapshot.arithmetic, Scale(1), np.zeros(1, int), singular)]
     masses = point_masses(snapshot, cuts[0], cuts[-1])
     if (masses := masses[masses < cuts[-1]]).size:
         totals.append(terms(masses, np.zeros(len(masses), int), snapshot.arithmetic.zeros(len(masses)) + 1, "mass"))
@@ -121,9 +118,8 @@ def mean_distance(snapshot: Snapshot, position: Expr, moments: tuple[int, int], 
     Beyond the reach of the tagged point, the two velocities are independent.
     """
     arithmetic, count = snapshot.arithmetic, count_at(snapshot, position)
-    speeds = np.array(
-        [speed for outline in snapshot.features.outlines for speed in outline.speed_range(arithmetic.depth + _RARE)]
-    )
+    depth = arithmetic.depth + _RARE
+    speeds = np.array([speed for outline in snapshot.features.outlines for speed in outline.speed_range(depth)])
     margins = np.array([-1, 1]) * _SPARE_SPEED * abs(speeds).max()
     ends = arithmetic.array(float(snapshot.tau) * (np.array([speeds.min(), speeds.max()]) + margins))
     steps = count.z(np.arange(count.likely[0] - 3, count.likely[1] + 4))

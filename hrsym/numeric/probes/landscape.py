@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels.arithmetic import QUICK_FLOAT
+from hrsym.kernels.arithmetic import QUICK_FLOAT, Arithmetic
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.landmarks import LEVELS, landmarks
 from hrsym.numeric.outline import spacing
@@ -24,6 +24,7 @@ _ROUNDING = 1e-13  # of a ring: two images that are so close are one
 _EASILY_SEEN = 12  # a feature that is narrower than its panel by more than this might fall between the nodes
 _CROWDED = 1e-9  # of its place: a landmark's distance from the next, below which it is no cut
 _ON_A_CUT = 1e-13  # of its place: a landmark that is so near a cut is on it
+_ExactLine = tuple[Expr, Expr]  # slope and intercept
 
 
 def for_each(group: Group, value: Expr) -> list[Expr]:
@@ -152,6 +153,27 @@ def tied_species(probes: Probes) -> set[str]:
     return names
 
 
+def _as_numbers(lines: list[_ExactLine], arithmetic: Arithmetic) -> Lines:
+    return Lines(*(arithmetic.array([arithmetic.number(line[k]) for line in lines]) for k in (0, 1)))
+
+
+def _through_starts(group: Group, path: Path, ratio: Expr) -> list[_ExactLine]:
+    """The points that start at an end x₀ of their law lie on z₂ − x₀ = (z₁ − x₀)·t₂/t₁."""
+    ends = path.start.ends if ratio != 0 and path.motion.kind != "atom" else ()
+    return [(ratio, intercept) for end in ends for intercept in for_each(group, end * (1 - ratio))]
+
+
+def _at_speeds(path: Path, first: Expr, second: Expr) -> list[_ExactLine]:
+    """Those with the speed u = drift + shear·x of an end of its law are at z = x + u·t, at both times."""
+    lines = []
+    for end in (end for end in path.motion.ends if path.start.kind != "atom" and not end.diff(x).has(x)):
+        drift, shear = end.xreplace({x: sp.S.Zero}), end.diff(x)
+        if 1 + first * shear != 0:
+            slope = (1 + second * shear) / (1 + first * shear)
+            lines.append((slope, drift * (second - slope * first)))
+    return lines
+
+
 @lru_cache(maxsize=64)
 def plane(probes: Probes) -> Plane:
     (first, second), gas, arithmetic = probes.times, probes.gas, probes.arithmetic
@@ -159,32 +181,22 @@ def plane(probes: Probes) -> Plane:
     lines, tracks, charted = [(sp.S.One, sp.S.Zero)] * (lapse == 0), [], True
     features: list[tuple[Array, Array]] = []
 
-    def as_numbers(exact: list[tuple[Expr, Expr]]) -> Lines:
-        return Lines(*(arithmetic.array([arithmetic.number(line[k]) for line in exact]) for k in (0, 1)))
-
     if lapse != 0 and gas.has_legs:  # the moves of a flight that lasts the lapse show where the two places are tied
         flown, sign, charted = snapshot_of(gas, abs(lapse), probes.anchor, QUICK_FLOAT), sp.sign(lapse), False
         ends = {end for _, _, path in moving(flown) for end in path.speed_ends if end.is_number}
         lines += [(sp.S.One, lapse * end) for end in sorted(ends)]
         features += [
-            (1.0, np.sort(float(sign) * sample.tau * sample.speed_places)) for sample in flown.features.outlines
+            (1.0, np.sort(float(sign) * outline.tau * outline.speed_places)) for outline in flown.features.outlines
         ]
     if lapse != 0 and gas.is_brownian:
         features.append((1.0, LEVELS * math.sqrt(2 * float(gas.diffusivity * abs(lapse)))))
     for group, side, path in moving(probes.snapshots[0]) if lapse != 0 and gas.is_ballistic else ():
         start, motion, outline = path.start, path.motion, probes.in_floats.in_flight(group, path).outline
         charted &= not (gas.in_box or any(end.diff(x).has(x) for end in motion.ends))
-        through_starts, at_speeds = [], []
-        for end in start.ends if ratio != 0 and motion.kind != "atom" else ():
-            through_starts += [(ratio, intercept) for intercept in for_each(group, end * (1 - ratio))]
-        for end in (end for end in motion.ends if start.kind != "atom" and not end.diff(x).has(x)):
-            drift, shear = end.xreplace({x: sp.S.Zero}), end.diff(x)
-            if 1 + first * shear != 0:
-                slope = (1 + second * shear) / (1 + first * shear)
-                at_speeds.append((slope, drift * (second - slope * first)))
+        through_starts, at_speeds = _through_starts(group, path, ratio), _at_speeds(path, first, second)
         lines += through_starts + at_speeds
         if tied := through_starts * (start.kind == "atom") + at_speeds * (motion.kind == "atom"):
-            tracks.append(Track(group, side, path, as_numbers(tied)))
+            tracks.append(Track(group, side, path, _as_numbers(tied, arithmetic)))
         if "atom" not in (start.kind, motion.kind):
             features.append((1.0, np.sort(float(lapse) * outline.speed_places)))
             features += [(float(ratio), np.sort(landmarks(start) * float(1 - ratio)))] * (ratio != 0)
@@ -202,4 +214,4 @@ def plane(probes: Probes) -> Plane:
     slopes = np.concatenate([[], *(slope for slope, _ in features)])
     places = np.concatenate([[], *(places for _, places in features)])
     gaps = np.concatenate([[], *(spacing(places) for _, places in features)])
-    return Plane(as_numbers(list(dict.fromkeys(lines))), Lines(slopes, places), gaps, tracks, charted)
+    return Plane(_as_numbers(list(dict.fromkeys(lines)), arithmetic), Lines(slopes, places), gaps, tracks, charted)

@@ -31,10 +31,10 @@ def _certain(snapshot: Snapshot, group: Group, path: Path) -> Estimate | None:
         return None
     start, flown = path.start.loc, move.xreplace({x: path.start.loc})
     terms = abs(start) + abs(flown) + (snapshot.gas.room if snapshot.gas.in_box and snapshot.time != 0 else 0)
-    sizes = snapshot.arithmetic.array(
-        [snapshot.arithmetic.number(error_scale) for error_scale in for_each(group, terms)]
+    magnitudes = snapshot.arithmetic.array(
+        [snapshot.arithmetic.number(magnitude) for magnitude in for_each(group, terms)]
     )
-    return Estimate(folded(snapshot, for_each(group, start + flown)), sizes)
+    return Estimate(folded(snapshot, for_each(group, start + flown)), magnitudes)
 
 
 def has_density(snapshot: Snapshot) -> bool:
@@ -46,10 +46,10 @@ def _beyond(snapshot: Snapshot) -> Array:
     """A z that is above every mass."""
     if snapshot.gas.in_box:
         return snapshot.room
-    sizes = (
+    magnitudes = (
         places.error_scale.max() for group, _, path in moving(snapshot) if (places := _certain(snapshot, group, path))
     )
-    return 2 * max(sizes) + 1
+    return 2 * max(magnitudes) + 1
 
 
 def _known_images(snapshot: Snapshot, place: Array) -> Array:

@@ -40,9 +40,8 @@ def read(
 def _shares(gas: Gas, reading: Reading, power: int, arithmetic: Arithmetic) -> Shares:
     if reading.kind in ("count", "charge"):
         return ALONE
-    return rod_at(snapshot_of(gas, reading.time, gas.anchor, arithmetic), int(reading.place)).shares(
-        power, reading.moment
-    )
+    rod = rod_at(snapshot_of(gas, reading.time, gas.anchor, arithmetic), int(reading.place))
+    return rod.shares(power, reading.moment)
 
 
 def _moments(gas: Gas, wanted: set[Moment], arithmetic: Arithmetic) -> dict[Moment, Estimate]:
@@ -96,8 +95,7 @@ def effort(gas: Gas, polynomial: Polynomial) -> float:
         are_apart = len(lengths) > 1 and len(set(snapshots)) > 1
         terms = math.prod(lengths) * (_TWO_TIME_EFFORT if are_apart else 3)
         if [reading.kind for reading in readings] == ["count"] * 2:
-            terms = max(
-                terms, terms_of_a_pair(*snapshots, *(np.array([reading.place], object) for reading in readings))
-            )
+            places = (np.array([reading.place], object) for reading in readings)
+            terms = max(terms, terms_of_a_pair(*snapshots, *places))
         total += each * terms
     return total

@@ -12,9 +12,9 @@ from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.numeric import lattice
 from hrsym.numeric.estimates import added, as_column, at_rows, chosen, complement, less, scaled
-from hrsym.numeric.probes import rules, windings
-from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Lattice, Line, Spots, alone, reach_of
-from hrsym.numeric.probes.cells import Cells, Probes, probes
+from hrsym.numeric.probes import rules
+from hrsym.numeric.probes.axes import Axis, Lattice, Line, Spots, alone, reach_of
+from hrsym.numeric.probes.cells import Probes
 from hrsym.numeric.probes.landscape import (
     Lines,
     Plane,
@@ -22,18 +22,16 @@ from hrsym.numeric.probes.landscape import (
     are_apart,
     has_singular_ends,
     hidden,
-    plane,
     tied_species,
 )
-from hrsym.numeric.probes.nodes import Nodes, depth_of
+from hrsym.numeric.probes.nodes import Nodes
+from hrsym.numeric.probes.ridge import Ridge
 from hrsym.numeric.probes.rules import Scale, Window
 from hrsym.numeric.probes.weights import weights
 from hrsym.numeric.snapshot import Snapshot
-from hrsym.symbolic.cells import crossing
 from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import Group
 
-_CLOSE = 0.9  # the squared correlation of two counts, from which they move as one
 _SKEW_MARGIN = 4.0  # e-folds by which a tail may stand above the bell's. A second pass costs more than these terms.
 _FEWER = "use method='series', or measure"
 _TERMS_PER_VARIANCES, _FEWEST_TERMS = 300, 2000  # closed forms in a double sum
@@ -55,103 +53,39 @@ class Pair:
     in_bulk: bool = True  # False keeps a rare term's digits even if both counts have a wide law
 
     @cached_property
+    def ridge(self) -> Ridge:
+        return Ridge(self.first, self.second, self.in_bulk)
+
+    @property
     def probes(self) -> Probes:
-        snapshot = self.first.snapshot
-        return probes(snapshot.gas, (snapshot.time, self.second.snapshot.time), snapshot.anchor, snapshot.arithmetic)
+        return self.ridge.probes
 
     @property
     def plane(self) -> Plane:
-        return plane(self.probes)
-
-    @cached_property
-    def covariance(self) -> Array:
-        """Of the two counts at the Euler roots."""
-        if self.probes.gas.on_ring:
-            return windings.covariance(self.probes.in_floats, [self.first.bell.root, self.second.bell.root])
-        cells, total = Cells(self.probes.in_floats, [self.first.bell.root, self.second.bell.root]), 0
-        for group in self.probes.groups:
-            both: Array = sum(cells(group, side, crossing(side), crossing(side)).value for side in group.sides)
-            one, other = (
-                sum((2 * side + 1) * cells(group, side, *skipped, crossing(side)).value for side in group.sides)
-                for skipped in ((), (None,))
-            )
-            total += (both - one * other * (group.kind != "poisson")).sum(axis=1) * group.copies
-        return total
-
-    @cached_property
-    def _slope(self) -> Array:
-        return self.covariance / np.maximum(self.first.bell.variance, 1e-300)
-
-    @cached_property
-    def free_share(self) -> Array:
-        """Of either count's variance, what is left once the other count is known."""
-        return np.clip(1 - self._slope * self.covariance / np.maximum(self.second.bell.variance, 1e-300), 0, 1)
-
-    @cached_property
-    def is_bulk(self) -> bool:
-        return self.in_bulk and min(axis.bell.variance.min() for axis in (self.first, self.second)) > BULK_VARIANCE
-
-    @cached_property
-    def is_close(self) -> bool:
-        return self.is_bulk and bool((self.free_share < 1 - _CLOSE).all())
-
-    @cached_property
-    def smooth_widths(self) -> tuple[Array, Array]:
-        """In counts: along the ridge of the joint law, and across it. Zero where the terms are not smooth."""
-        first, second, nothing = self.first, self.second, np.zeros(len(self.first.owners))
-        if not (isinstance(first, Lattice) and isinstance(second, Lattice) and self.is_bulk and self.plane.charted):
-            return nothing, nothing
-        a, drift = (
-            float(first.snapshot.a),
-            abs(self._slope * second.bell.rate / first.bell.rate),
-        )  # of the ridge, per count
-        along = np.minimum(first.smooth_width, second.smooth_width / np.maximum(drift, 0.5))
-        narrowest = np.minimum(first.bell.width, second.bell.width) * np.sqrt(self.free_share)
-        across = np.minimum(np.minimum(first.smooth_width, second.smooth_width), narrowest)
-        free_variance = np.minimum(first.bell.variance, second.bell.variance) * self.free_share
-        across *= free_variance > depth_of(first.snapshot.arithmetic)
-        if a and self.plane.gaps.size:
-            scale = (self.plane.gaps / np.maximum(self.plane.features.slope, 1)).min() / a / 12
-            across, along = np.minimum(across, scale), np.where(scale < along, np.minimum(across, scale), along)
-        kinks = Lines(*(column.astype(float) for column in self.plane.kinks))
-        (lo, hi), ends = second.z_range, np.array([kinks.at(end) for end in first.z_range])
-        meets = (ends.max(axis=0) > lo[:, None]) & (ends.min(axis=0) < hi[:, None])
-        # Along a line of slope one the counts step together, and see no kink.
-        reach = a * reach_of(second.bell.width * np.sqrt(self.free_share), second.snapshot)
-        is_near = abs(kinks.at(first.bell.root) - second.bell.root[:, None]) < 1.5 * reach[:, None]
-        is_near &= len(set(self.probes.times)) > 1  # where two probes meet, each point between them gives a zero
-        is_crossed, is_followed = (meets & (kinks.slope != 1)).any(axis=1), (meets & is_near).any(axis=1)
-        return along * ~is_crossed, across * ~(is_crossed | is_followed)
-
-    def _strides(self, direction: int) -> Array:
-        return np.maximum(rules.stride_for(self.smooth_widths[direction], self.probes.arithmetic), 1).astype(np.int64)
-
-    def _ridge(self, places: Array, owner: Array) -> tuple[Array, Array]:
-        """Given the first axis's places: the second's likeliest, and the e-folds by which the first is unlikely."""
-        bell, other_bell = self.first.bell, self.second.bell
-        excess = (places.astype(float) - bell.centre[owner]) / bell.rate[owner]
-        fall = excess**2 / np.maximum(2 * bell.variance[owner], 1e-300)
-        return other_bell.centre[owner] + excess * (self._slope * other_bell.rate)[owner], fall
+        return self.ridge.plane
 
     def _inner_window(self, places: Array, owner: Array, connected: bool) -> Window:
         assert isinstance(self.second, Lattice)
-        window = self.second.window.rows(owner)._replace(stride=self._strides(1)[owner])
-        if connected or not (self.is_bulk and isinstance(self.first, Lattice)):
+        strides = self.ridge.strides(self.ridge.smooth_widths.across)
+        window = self.second.window.rows(owner)._replace(stride=strides[owner])
+        if connected or not (self.ridge.is_bulk and isinstance(self.first, Lattice)):
             return window
-        centre, fall = self._ridge(places, owner)
-        width = (self.second.bell.width * np.sqrt(self.free_share))[owner]
+        centre, fall = self.ridge.crest(places, owner)
+        width = (self.second.bell.width * np.sqrt(self.ridge.free_share))[owner]
         reach = reach_of(width, self.second.snapshot, fall - _SKEW_MARGIN)
         return window._replace(lo=np.floor(centre - reach), hi=np.ceil(centre + reach))
 
     def _inner_cuts(self, places: Array, at: Array, owner: Array) -> Array:
         assert isinstance(self.second, Line)
         landmarks, gaps = self.plane.features.at(at.astype(float)), self.plane.gaps
-        if not isinstance(self.first, Spots) and self.is_bulk:
+        if not isinstance(self.first, Spots) and self.ridge.is_bulk:
             # The ridge is at least one count wide, and its tails are then exponential.
             bell = self.second.bell
-            width = bell.width[0] * np.sqrt(self.free_share[0] + 1 / bell.variance[0])
+            width = bell.width[0] * np.sqrt(self.ridge.free_share[0] + 1 / bell.variance[0])
             rungs = 3.0 ** np.arange(1, max(np.log(3 * bell.width[0] / width) / np.log(3), 3))
-            landmarks = np.hstack([landmarks, self._ridge(places, owner)[0][:, None] + width * np.r_[-rungs, 0, rungs]])
+            landmarks = np.hstack(
+                [landmarks, self.ridge.crest(places, owner)[0][:, None] + width * np.r_[-rungs, 0, rungs]]
+            )
             gaps = np.r_[gaps, width * np.r_[rungs, 3, rungs]]
         landmarks = np.where(hidden(landmarks, gaps, self.second.cuts) & are_apart(landmarks, gaps), landmarks, -np.inf)
         return np.hstack(
@@ -167,7 +101,7 @@ class Pair:
     def _connected(self, one: Nodes, other: Nodes, mean: Estimate, other_mean: Estimate) -> Estimate:
         """Term by term. Of close probes, two tails on one side are nearly one event, so one of them is flipped."""
         sign = np.ones(len(one.z), int)
-        if self.is_close and not (one.mark or other.mark):
+        if self.ridge.is_close and not (one.mark or other.mark):
             alike, is_larger = np.isinf(one.lo) == np.isinf(other.lo), mean.value > other_mean.value
             one, other, sign = _flipped(one, alike & is_larger), _flipped(other, alike & ~is_larger), 1 - 2 * alike
             mean, other_mean = (
@@ -175,7 +109,7 @@ class Pair:
                 for rows, chance in ((is_larger, mean), (~is_larger, other_mean))
             )
         error_scale = mean.error_scale * abs(other_mean.value) + abs(mean.value) * other_mean.error_scale
-        both = weights(self.probes, one, other, bulk=self.is_bulk)
+        both = weights(self.probes, one, other, bulk=self.ridge.is_bulk)
         return scaled(less(both, Estimate(mean.value * other_mean.value, error_scale)), sign)
 
     def total(self, connected: bool) -> tuple[Estimate, Array]:
@@ -190,7 +124,7 @@ class Pair:
             def inner(inner_places: Array, row: Array, inner_weight: Array) -> Estimate:
                 inner_nodes, inner_factors = second.nodes(inner_places, owner[row])
                 if mean is None:
-                    joint = weights(self.probes, nodes.rows(row), inner_nodes, bulk=self.is_bulk)
+                    joint = weights(self.probes, nodes.rows(row), inner_nodes, bulk=self.ridge.is_bulk)
                 else:
                     _, firsts, copies = np.unique(inner_places, return_index=True, return_inverse=True)
                     inner_mean = at_rows(weights(alone(second.snapshot), inner_nodes.rows(firsts)), copies)
@@ -211,7 +145,7 @@ class Pair:
             return second.total(inner, owner, inner_scale)
 
         if isinstance(first, Lattice):
-            window = first.window._replace(stride=self._strides(0))
+            window = first.window._replace(stride=self.ridge.strides(self.ridge.smooth_widths.along))
             sums = rules.summed(outer, window, arithmetic, Scale(len(owners)), owners)
             return sums.total, is_smooth & sums.is_smooth
         if isinstance(first, Line):
@@ -294,9 +228,8 @@ def terms_of_a_pair(snapshot: Snapshot, later: Snapshot, positions: Array, later
         1 + lattice.centres(probed, lattice.extended(at, probed.arithmetic)).variance.max() * bool(probed.a)
         for probed, at in ((snapshot, positions), (later, later_positions))
     )
-    return max(_TERMS_PER_VARIANCES * first * second, _FEWEST_TERMS) * (
-        1 if snapshot.time == later.time else _TWO_TIMES
-    )
+    terms = max(_TERMS_PER_VARIANCES * first * second, _FEWEST_TERMS)
+    return terms * (1 if snapshot.time == later.time else _TWO_TIMES)
 
 
 def covariance(first: Axis, second: Axis) -> Estimate:

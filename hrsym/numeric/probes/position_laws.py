@@ -92,13 +92,8 @@ class TwoPositions:
         of_rods = np.hstack([of_rods, lo - (hi - lo) * spans, hi + (hi - lo) * spans])
         crossing = lines.slope + self.slope != 0
         met = (m[:, None] - lines.intercept[crossing]) / (lines.slope[crossing] + self.slope)
-        more = np.hstack(
-            [
-                met,
-                np.tile(kinks(self.rods[0].snapshot), (len(m), 1)),
-                (m[:, None] - kinks(self.rods[1].snapshot)) / self.slope,
-            ]
-        )
+        first_kinks, second_kinks = (kinks(rod.snapshot) for rod in self.rods)
+        more = np.hstack([met, np.tile(first_kinks, (len(m), 1)), (m[:, None] - second_kinks) / self.slope])
         more = np.minimum(np.maximum(more, of_rods.min(axis=1, keepdims=True)), of_rods.max(axis=1, keepdims=True))
         return np.sort(np.hstack([of_rods, more]), axis=1)
 

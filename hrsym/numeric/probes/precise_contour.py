@@ -29,9 +29,8 @@ def _monomial(where: Torus, nodes: Array, first: int, second: int) -> Array:
     values = (first * arb(where.tilts[0]) + second * arb(where.tilts[1])).exp().mid()
     for (one, other), size, steps in zip(where.basis, where.sizes, nodes):
         residues, places = np.unique(steps * ((one * first + other * second) % size) % size, return_inverse=True)
-        values = (
-            np.array([_root(residue, size, flint.ctx.prec) for residue in residues.tolist()], object)[places] * values
-        )
+        roots = np.array([_root(residue, size, flint.ctx.prec) for residue in residues.tolist()], object)
+        values = roots[places] * values
     return values
 
 
@@ -57,9 +56,8 @@ def _integral(table: Array, errors: Array, factors: Factors, plain: Array, marks
             factor[kind] / step if factor_scales[kind] != 0 else 0 for kind in (FIRST, SECOND, _BOTH)
         )
         if marks == _BOTH:
-            sums[_BOTH] += (
-                both + sums[FIRST] * second + first * (sums[SECOND] + second * (many - (copies > 0)))
-            ) * many
+            other_seconds = sums[SECOND] + second * (many - (copies > 0))
+            sums[_BOTH] += (both + sums[FIRST] * second + first * other_seconds) * many
         sums[FIRST], sums[SECOND] = sums[FIRST] + first * many, sums[SECOND] + second * many
     mixing: list[Any] = [0, 0]
     for axis, tilt in enumerate(where.tilts):

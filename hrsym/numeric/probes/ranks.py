@@ -66,10 +66,8 @@ class Rod:
 
     def _chance(self, at: Array, upper: Array = True, arithmetic: Arithmetic = QUICK_FLOAT) -> Array:
         with arithmetic.working():
-            return weights(
-                probes(self.snapshot.gas, (self.snapshot.time,), self.snapshot.anchor, arithmetic),
-                self.below(at, upper),
-            ).value
+            probe = probes(self.snapshot.gas, (self.snapshot.time,), self.snapshot.anchor, arithmetic)
+            return weights(probe, self.below(at, upper)).value
 
     def _missing(self) -> ModelError:
         return ModelError(
@@ -106,10 +104,8 @@ class Rod:
         """If the point is most likely at one place, it is that place exactly."""
         lo, middle, hi = self.quantiles
         places = kinks(self.snapshot)
-        near = places[
-            abs(places - middle)
-            <= _PLACE_ROUNDING * abs(middle) + _SPAN_ROUNDING * self._span + _WIDTH_ROUNDING * (hi - lo)
-        ]
+        margin = _PLACE_ROUNDING * abs(middle) + _SPAN_ROUNDING * self._span + _WIDTH_ROUNDING * (hi - lo)
+        near = places[abs(places - middle) <= margin]
         return near[0] if near.size else self.snapshot.arithmetic.array([middle])[0]
 
     @cached_property

@@ -34,17 +34,16 @@ def rod_density(snapshot: Snapshot, rank: int, positions: Array) -> Estimate:
         return _around_ring(snapshot, rank, places)
     if (certain := started_below(snapshot.groups)) is not None:
         n = np.full(len(places), rank - int(certain))
-        return Estimate(
-            *coefficients(steps_at(snapshot, lattice.points_of(snapshot, places, n), 0, everyone), n, arithmetic)[:2]
-        )
+        steps = steps_at(snapshot, lattice.points_of(snapshot, places, n), 0, everyone)
+        value, error_scale, _ = coefficients(steps, n, arithmetic)
+        return Estimate(value, error_scale)
     # The number of points below the anchor is random, so the anchor is a probe of its own.
     both = probes(snapshot.gas, (sp.S.Zero, snapshot.time), -sp.oo, arithmetic)
     anchor = arithmetic.array([snapshot.anchor])
 
     def terms(started: Array, owner: Array, weight: Array) -> Estimate:
-        rod = Nodes(
-            lattice.points_of(snapshot, places[owner], rank - started), rank, rank, "at", (Weighted(0, everyone),)
-        )
+        at = lattice.points_of(snapshot, places[owner], rank - started)
+        rod = Nodes(at, rank, rank, "at", (Weighted(0, everyone),))
         return as_column(weights(both, Nodes(anchor[0 * owner], started, started), rod))
 
     mean, _, variance = count_spread(both.in_floats.snapshots[0], anchor.astype(float))
@@ -65,9 +64,8 @@ def _around_ring(snapshot: Snapshot, rank: int, places: Array) -> Estimate:
 
     def terms(turns: Array, owner: Array, weight: Array) -> Estimate:
         n = rank + count * turns
-        rod = Nodes(
-            lattice.points_of(snapshot, places[owner], n), n, n, "at", (Weighted(0, snapshot.gas.select(None)),)
-        )
+        at = lattice.points_of(snapshot, places[owner], n)
+        rod = Nodes(at, n, n, "at", (Weighted(0, snapshot.gas.select(None)),))
         return as_column(weights(alone(snapshot), rod))
 
     turns = window._replace(lo=(window.lo - rank) // count - 1, hi=(window.hi - rank) // count + 2)
@@ -108,7 +106,5 @@ def passed_along(snapshot: Snapshot, position: sp.Expr, moment: int) -> Estimate
         return as_column(added(terms_by_power))
 
     cuts = with_features(snapshot, steps)[None]
-    terms_by_power = rules.integrated(
-        terms, cuts, snapshot.arithmetic, Scale(1), np.zeros(1, int), has_singular_ends(snapshot)
-    )
-    return only_column(terms_by_power)
+    singular = has_singular_ends(snapshot)
+    return only_column(rules.integrated(terms, cuts, snapshot.arithmetic, Scale(1), np.zeros(1, int), singular))

@@ -114,9 +114,8 @@ def summed(f: Terms, window: Window, arithmetic: Arithmetic, scale: Scale, famil
                 value, error_scale, mass, alternating = map(np.add, (value, error_scale, mass, alternating), new)
                 edges[end] = (first, last)[end]
         lo, hi = lo - more[0] * stride, hi + more[1] * stride
-    is_smooth = ~(abs(alternating) > scale.of(family, mass) * coarse_tolerance + error_scale * arithmetic.eps).any(
-        axis=1
-    )
+    allowed = scale.of(family, mass) * coarse_tolerance + error_scale * arithmetic.eps
+    is_smooth = ~(abs(alternating) > allowed).any(axis=1)
     if (rows := np.flatnonzero(~is_smooth & (stride > 1))).size:
         finer = Window(lo[rows], hi[rows], stride[rows] // 2, least[rows], most[rows])
         again = summed(lambda n, owner, weight: f(n, rows[owner], weight), finer, arithmetic, scale, family[rows])
@@ -166,9 +165,8 @@ def integrated(f: Terms, cuts: Array, arithmetic: Arithmetic, scale: Scale, fami
         allowed = scale.of(family, mass + _by_owner(panel_mass, owner, count))[owner] * tolerance
         spent += np.bincount(owner, minlength=count)
         going = ((error > allowed) & (last > noise * arithmetic.eps)).any(axis=1)
-        going &= (hi - lo > abs(hi) * (_NARROWEST * arithmetic.eps)) & (
-            spent[owner] < _MOST_PANELS + 4 * arithmetic.depth
-        )
+        going &= hi - lo > abs(hi) * (_NARROWEST * arithmetic.eps)
+        going &= spent[owner] < _MOST_PANELS + 4 * arithmetic.depth
         done = ~going
         value = value + _by_owner(terms.value.sum(axis=1)[done], owner[done], count)
         error_scale = error_scale + _by_owner((noise + error / arithmetic.eps)[done], owner[done], count)

@@ -12,6 +12,7 @@ from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
 from hrsym.numeric.cumulants import count_spread, euler_root, mean_error
+from hrsym.numeric.estimates import concatenated
 from hrsym.numeric.probes.cells import Cells, Probes
 from hrsym.numeric.probes.ranks import rod_at
 from hrsym.numeric.probes.ring_series import RingFactors
@@ -53,9 +54,8 @@ def _at_roots(probes: Probes, expansion: Expansion, at: list[Array]) -> Estimate
     def copied(estimate: Estimate) -> Array:
         tick()
         value, error_scale = estimate
-        return np.concatenate(
-            [value, *(value + error_scale * arithmetic.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))]
-        )
+        shaken = (value + error_scale * arithmetic.eps * rng.choice([-1, 1], value.shape) for _ in range(copies))
+        return np.concatenate([value, *shaken])
 
     @cache
     def cell(group: Group, side: int, question: Question) -> Array:
@@ -77,9 +77,7 @@ def _in_chunks(probes: Probes, expansion: Expansion, places: Sequence[Array], at
     count, columns = len(at[0]), probes.snapshots[0].columns
     columns *= math.prod(len(snapshot.features.windings) for snapshot in probes.snapshots) if probes.gas.on_ring else 1
     chunks = np.array_split(np.arange(count), min(count, 1 + count * columns // _AT_ONCE))
-    value, error_scale = map(
-        np.concatenate, zip(*(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks))
-    )
+    value, error_scale = concatenated(_at_roots(probes, expansion, [z[rows] for z in at]) for rows in chunks)
     if expansion.holds_root:
         shift = probes.snapshots[0].a * (places[0] - 1) + probes.arithmetic.number(probes.gas.offset)
         value, error_scale = value + at[0] + shift, error_scale + 4 * (abs(at[0]) + abs(shift))

@@ -31,9 +31,8 @@ class _Panel(NamedTuple):
     error_scale: Any
 
     def __call__(self, tau: Array) -> Estimate:
-        return Estimate(
-            chebval(((tau - self.lo) - (self.hi - tau)) / (self.hi - self.lo), self.series), self.error_scale
-        )
+        local = ((tau - self.lo) - (self.hi - tau)) / (self.hi - self.lo)
+        return Estimate(chebval(local, self.series), self.error_scale)
 
 
 def _panels(

@@ -81,16 +81,14 @@ def weights(probes: Probes, *nodes: Nodes, bulk: bool = False, itself: Itself | 
         tick()
         with arithmetic.working():
             in_chunk = [probed.rows(rows) for probed in nodes]
-            in_chunk, (values, error_scales), lost = (
-                ring.tables(in_chunk, itself) if ring else (in_chunk, tables(probes, in_chunk, itself), 0)
-            )
+            if ring:
+                in_chunk, (values, error_scales), lost = ring.tables(in_chunk, itself)
+            else:
+                (values, error_scales), lost = tables(probes, in_chunk, itself), 0
             boxes, plain = np.full((len(rows), 2, 2), [-np.inf, np.inf]), arithmetic.zeros((len(rows), 2))
         for k, probed in enumerate(in_chunk):
-            boxes[:, k, 0], boxes[:, k, 1], plain[:, k] = (
-                probed.lo,
-                probed.hi,
-                0 if probed.plain is None else probed.plain,
-            )
+            boxes[:, k, 0], boxes[:, k, 1] = probed.lo, probed.hi
+            plain[:, k] = 0 if probed.plain is None else probed.plain
 
         def integrate(some: slice) -> Array:
             with arithmetic.working():

@@ -68,10 +68,8 @@ class Windings:
     @cached_property
     def cells(self) -> Array:
         """The windings that a point can have. Axes: cell, probe. At one time they differ by one at most."""
-        first, second = [
-            *(self.ranges or (snapshot.features.windings for snapshot in self.probes.snapshots)),
-            np.zeros(1, int),
-        ][:2]
+        ranges = self.ranges or [snapshot.features.windings for snapshot in self.probes.snapshots]
+        first, second = [*ranges, np.zeros(1, int)][:2]  # without a second probe, its winding is zero
         pairs = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
         return pairs[abs(pairs[:, 0] - pairs[:, 1]) <= 1] if self._is_instant else pairs
 
@@ -106,9 +104,8 @@ class Windings:
             at = snapped(at, own_kinks(snapshot), margin)[:, places]
             images.append(probed.rows(np.repeat(np.arange(count), len(corners)))._replace(z=at.ravel()))
         value, error_scale = tables(self._unrescued, images, itself)
-        return Estimate(
-            *(array.reshape(count, len(corners), -1, 3, 3) for array in (value, error_scale + _ROUNDINGS * abs(value)))
-        )
+        error_scale = error_scale + _ROUNDINGS * abs(value)
+        return Estimate(*(array.reshape(count, len(corners), -1, 3, 3) for array in (value, error_scale)))
 
     def _differences(self, line: Estimate, forms: Sequence[Sequence[Form]]) -> Iterator[Estimate]:
         for (i, first), (j, second) in product(*forms):
@@ -164,20 +161,15 @@ class Windings:
                 beyond = np.take(line[:, corner, :, :MARKED, :MARKED], state, axis=2 + probe).sum(axis=2)
                 chance = chance + beyond @ self.factors.copies.astype(int)
             for weight in probed.weights[:1]:
-                fastest = max(
-                    abs(speed)
-                    for outline in snapshot.features.outlines
-                    for speed in outline.speed_range(snapshot.arithmetic.depth)
-                )
-                each = (
-                    float(snapshot.gas.count / snapshot.room)
-                    if probed.mark == "at"
-                    else 1 + abs(turns[probe].astype(float))
-                )
+                ranges = (outline.speed_range(snapshot.arithmetic.depth) for outline in snapshot.features.outlines)
+                fastest = max(abs(speed) for ends in ranges for speed in ends)
+                if probed.mark == "at":
+                    each = float(snapshot.gas.count / snapshot.room)
+                else:
+                    each = 1 + abs(turns[probe].astype(float))
                 power = weight.moment if probed.velocity is None else 0
-                marked_weight = (
-                    marked_weight * each * (fastest**power if not snapshot.gas.is_brownian and snapshot.time else 1)
-                )
+                has_flown = not snapshot.gas.is_brownian and snapshot.time
+                marked_weight = marked_weight * each * (fastest**power if has_flown else 1)
         return chance * marked_weight
 
 
@@ -193,12 +185,8 @@ def tilted_to(
     for snapshot, probed in zip(given.snapshots, nodes):
         steps = probed.lo.astype(float) / int(given.gas.count)
         margin = (len(snapshot.features.windings) // 2 + 1) * widening
-        ranges.append(
-            (
-                min(snapshot.features.windings[0] - 1, steps.min() - margin),
-                max(snapshot.features.windings[-1] + 1, steps.max() + margin),
-            )
-        )
+        least, most = snapshot.features.windings[[0, -1]]
+        ranges.append((min(least - 1, steps.min() - margin), max(most + 1, steps.max() + margin)))
     if len(set(given.times)) == 1:
         ranges = [(np.min(ranges), np.max(ranges))] * len(ranges)
     within("windings", math.prod(hi - lo for lo, hi in ranges) ** (1 / len(ranges)), "ask for a less rare value")

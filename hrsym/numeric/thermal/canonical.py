@@ -129,19 +129,20 @@ class Transfer:
         """In eps, for each rod: that of U/T at its place, whose rounding is the same for all that it presses on."""
         homes = self.log_shares.argmax(axis=1)
         places = self.places[homes].astype(float) + self.shifts.astype(float)[:, None]
-        logs, sizes = (array + 0 * places for array in evaluate(-self.gas.energy / self.gas.T, {X: places}, FLOAT))
+        logs, error_scales = (
+            array + 0 * places for array in evaluate(-self.gas.energy / self.gas.T, {X: places}, FLOAT)
+        )
         slopes = np.ptp(logs, axis=1) / np.maximum(np.ptp(places, axis=1), 1e-300)
         each = np.maximum(
-            abs(logs).max(axis=1) + slopes * abs(places).max(axis=1), abs(sizes).max(axis=1) / _WORST_CASE
+            abs(logs).max(axis=1) + slopes * abs(places).max(axis=1), abs(error_scales).max(axis=1) / _WORST_CASE
         )
         return float(np.sqrt((each**2).sum() / self.rule.nodes.size) + each.max() + 30 * math.sqrt(self.count) + 100)
 
     @cached_property
     def error(self) -> Array:
         """Relative, in eps: with what the polynomials leave out."""
-        left_out = (
-            self.arithmetic.fn.exp(self._survey.log_masses - self.log_totals[:, None]) * self._survey.tails
-        ).sum(axis=1)
+        shares = self.arithmetic.fn.exp(self._survey.log_masses - self.log_totals[:, None])
+        left_out = (shares * self._survey.tails).sum(axis=1)
         return self.rounding + left_out.sum() / self.arithmetic.eps / math.sqrt(self.count)
 
     def splits(self, depth: float) -> Array:
