@@ -81,10 +81,10 @@ def test_a_population_may_be_split():
     """The binomial weights and the contour sum are different machinery, and so are NumPy and numba."""
     whole, *parts = (Annealed(count, Normal(0, 300), Maxwell(1.3)) for count in (50_000, 20_000, 30_000))
     places = np.linspace(-9000, 44_000, 1500)
-    one, two = (hr.density(Gas(*populations, a=0.7), places, 40) for populations in ([whole], parts))
-    assert one.min() > 0
-    assert two == pytest.approx(one, rel=1e-11, abs=0)
-    assert one[::300] == pytest.approx(
+    joined, split = (hr.density(Gas(*populations, a=0.7), places, 40) for populations in ([whole], parts))
+    assert joined.min() > 0
+    assert split == pytest.approx(joined, rel=1e-11, abs=0)
+    assert joined[::300] == pytest.approx(
         hr.density(Gas(whole, a=0.7), places[::300], 40, digits=15).astype(float), rel=1e-11, abs=0
     )
 

@@ -50,14 +50,14 @@ def test_a_faulty_field_is_mended_or_reported(name, kinds, monkeypatch):
 
     def faulty(self, wanted, given, arithmetic):
         return [
-            Estimate(value * (1 + FAULT), abs(size) + abs(value) * FAULT / arithmetic.eps)
+            Estimate(value * (1 + FAULT), abs(error_scale) + abs(value) * FAULT / arithmetic.eps)
             if quantity.kind in kinds and not arithmetic.digits
-            else Estimate(value, size)
-            for quantity, (value, size) in zip(wanted, sound(self, wanted, given, arithmetic))
+            else Estimate(value, error_scale)
+            for quantity, (value, error_scale) in zip(wanted, sound(self, wanted, given, arithmetic))
         ]
 
     monkeypatch.setattr(PathFields, "__call__", faulty)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        found = CALLS[name]()
-    assert any(one.category is hr.AccuracyWarning for one in caught) or found == pytest.approx(right, rel=1e-9)
+        result = CALLS[name]()
+    assert any(warning.category is hr.AccuracyWarning for warning in caught) or result == pytest.approx(right, rel=1e-9)

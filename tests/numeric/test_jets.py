@@ -16,10 +16,10 @@ def formula(derivatives, errors):
 
 
 def test_the_error_bounds_every_move_of_the_inputs_and_is_not_far_above():
-    found = formula(DERIVATIVES, ERRORS)
+    jet = formula(DERIVATIVES, ERRORS)
     corners = (DERIVATIVES + ERRORS * signs for signs in itertools.product((-1, 1), repeat=4))
-    moved = max(abs(formula(corner, ERRORS).value - found.value) for corner in corners)
-    assert moved <= found.error * 1.001 < 3 * moved
+    moved = max(abs(formula(corner, ERRORS).value - jet.value) for corner in corners)
+    assert moved <= jet.error * 1.001 < 3 * moved
 
 
 def test_a_derivative_without_a_bound_spoils_the_result():
