@@ -178,10 +178,10 @@ class Route(NamedTuple):
         totals.value[~is_direct], totals.error_scale[~is_direct] = mixtures.cumulants(
             state, others, partial(self._in_part, arithmetic), arithmetic
         )
-        for row, (one, other) in ((row, pair) for row, pair in enumerate(charges) if pair):
-            apart = constant(velocity_moment(state, one.moment) * velocity_moment(state, other.moment), arithmetic)
-            snapshot = snapshot_of(state.tagged, one.time, state.anchor, arithmetic)
-            rest = from_rod.mean_distance(snapshot, one.place, (one.moment, other.moment), apart)
+        for row, (first, second) in ((row, pair) for row, pair in enumerate(charges) if pair):
+            apart = constant(velocity_moment(state, first.moment) * velocity_moment(state, second.moment), arithmetic)
+            snapshot = snapshot_of(state.tagged, first.time, state.anchor, arithmetic)
+            rest = from_rod.mean_distance(snapshot, first.place, (first.moment, second.moment), apart)
             counted = at_rows(totals, row)
             totals.value[row], totals.error_scale[row] = added(
                 [scaled(counted, apart), scaled(rest, arithmetic.number(state.density))]
@@ -228,9 +228,9 @@ def _two_charges(arguments: Arguments) -> tuple[Observable, Observable] | None:
     """If the arguments are plain `Below` at one probe, and not both counts."""
     if len(arguments) != 2 or any([c for _, c in argument.terms] != [1] for argument in arguments):
         return None
-    one, other = (argument.terms[0][0] for argument in arguments)
-    is_pair = isinstance(one, Below) and probe_of(one) == probe_of(other) and one.moment + other.moment
-    return (one, other) if is_pair else None
+    first, second = (argument.terms[0][0] for argument in arguments)
+    is_pair = isinstance(first, Below) and probe_of(first) == probe_of(second) and first.moment + second.moment
+    return (first, second) if is_pair else None
 
 
 def with_points(gas: Gas) -> Gas:

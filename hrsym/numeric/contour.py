@@ -17,12 +17,7 @@ from numba.extending import register_jitable
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, inner, jit, jit_sums
 from hrsym.machine.elementary import log, wide_vectors
-from hrsym.numeric.saddle import (
-    VARIANCE_1,
-    Moments,
-    at_count,
-    saddle,
-)
+from hrsym.numeric.saddle import VARIANCE_1, Moments, at_count, saddle
 
 MINUS, STAY, PLUS, SOURCES, SOURCE_SCALES = 0, 1, 2, 3, 5  # columns of `crowds`; the last two have one for each side
 COLUMNS = 7

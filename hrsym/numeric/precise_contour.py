@@ -10,12 +10,7 @@ from flint import acb, acb_poly, arb, arb_poly
 from hrsym.kernels.arithmetic import to_mpf
 from hrsym.kernels.types import Array
 from hrsym.numeric.contour import MINUS, PLUS, SOURCE_SCALES, SOURCES, STAY, UNIT_VARIANCE, drop_unreachable, support
-from hrsym.numeric.saddle import (
-    VARIANCE_1,
-    Moments,
-    at_count,
-    saddle,
-)
+from hrsym.numeric.saddle import VARIANCE_1, Moments, at_count, saddle
 
 _STEPS = np.array([-1.0, 0.0, 1.0])
 _SPARE_DEPTH = 10  # e-folds

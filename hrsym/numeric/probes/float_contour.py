@@ -65,8 +65,8 @@ def _marks(i: int, j: int) -> int:
 
 @inline
 def _relative(factors: Factors, tilted: _Tilted, factor: int, column: int, i: int, j: int) -> tuple[int, int]:
-    one, other = moves(factors, column, i, j)
-    return one - tilted.likeliest[factor, 0], other - tilted.likeliest[factor, 1]
+    move_1, move_2 = moves(factors, column, i, j)
+    return move_1 - tilted.likeliest[factor, 0], move_2 - tilted.likeliest[factor, 1]
 
 
 @inner
@@ -80,16 +80,16 @@ def _log_scale(table: Array, logs: Array, factors: Factors, tilts: tuple[float, 
         for column in range(start, stop if copies > 0 else 0):
             for i in range(MARKED):
                 for j in range(MARKED):
-                    one, other = moves(factors, column, i, j)
-                    height = logs[column, i, j] + one * tilts[0] + other * tilts[1]
+                    move_1, move_2 = moves(factors, column, i, j)
+                    height = logs[column, i, j] + move_1 * tilts[0] + move_2 * tilts[1]
                     if height > top:
-                        top, tilted.likeliest[factor, 0], tilted.likeliest[factor, 1] = height, one, other
+                        top, tilted.likeliest[factor, 0], tilted.likeliest[factor, 1] = height, move_1, move_2
         total = change = whole = 0.0
         for column in range(start, stop):
             for i in range(MARKED):
                 for j in range(MARKED):
-                    one, other = _relative(factors, tilted, factor, column, i, j)
-                    chance, tilt = table[column, i, j], one * tilts[0] + other * tilts[1]
+                    move_1, move_2 = _relative(factors, tilted, factor, column, i, j)
+                    chance, tilt = table[column, i, j], move_1 * tilts[0] + move_2 * tilts[1]
                     if chance > 0:
                         gain = chance * math.expm1(tilt) if tilt < _PLAIN_LOG else math.exp(logs[column, i, j] + tilt)
                         total, change = total + chance, change + gain
@@ -102,8 +102,8 @@ def _log_scale(table: Array, logs: Array, factors: Factors, tilts: tuple[float, 
         for column in range(start, stop):
             for i in range(MARKED + 1):
                 for j in range(0 if i == MARKED else MARKED, MARKED + 1):
-                    one, other = _relative(factors, tilted, factor, column, i, j)
-                    height = logs[column, i, j] + one * tilts[0] + other * tilts[1] - tilted.log_steps[factor]
+                    move_1, move_2 = _relative(factors, tilted, factor, column, i, j)
+                    height = logs[column, i, j] + move_1 * tilts[0] + move_2 * tilts[1] - tilted.log_steps[factor]
                     units[_marks(i, j)] = max(units[_marks(i, j)], height)
     for marks in range(FIRST, SECOND + 1):
         units[marks] = units[marks] if _PLAIN_LOG < abs(units[marks]) < 1e300 else 0.0
@@ -160,18 +160,18 @@ def _add_column(table: Array, phases: Array, adding: bool, fields: Array, count:
     first, second = (table[MARKED, 0], table[MARKED, 1]), (table[0, MARKED], table[1, MARKED])
     joint = table[MARKED, MARKED]
     for k in range(min(count, LANES)):
-        none, one, other = get(phases, 0, k), get(phases, 1, k), get(phases, _SIDE, k)
+        none, second_below, first_below = get(phases, 0, k), get(phases, 1, k), get(phases, _SIDE, k)
         step = (
             times(chances[0], none)
-            + times(chances[1], one)
-            + times(chances[2], other)
+            + times(chances[1], second_below)
+            + times(chances[2], first_below)
             + times(chances[3], get(phases, _SIDE + 1, k))
         )
         put(fields, 0, k, (get(fields, 0, k) if adding else 0j) + step)
         so_far = get(fields, FIRST, k) if adding else 0j
-        put(fields, FIRST, k, so_far + times(first[0], 1 + none) + times(first[1], 1 + one))
+        put(fields, FIRST, k, so_far + times(first[0], 1 + none) + times(first[1], 1 + second_below))
         so_far = get(fields, SECOND, k) if adding else 0j
-        put(fields, SECOND, k, so_far + times(second[0], 1 + none) + times(second[1], 1 + other))
+        put(fields, SECOND, k, so_far + times(second[0], 1 + none) + times(second[1], 1 + first_below))
         put(fields, BOTH, k, (get(fields, BOTH, k) if adding else 0j) + times(joint, 1 + none))
 
 
@@ -249,15 +249,15 @@ def _block(
             put(product, 0, k, 0j if marks else 1 + 0j)
     for factor in range(len(factors.copies)):
         for column in range(factors.starts[factor], factors.starts[factor + 1]):
-            one, other = _relative(factors, tilted, factor, column, 0, 0)
-            is_far = min(one, other) < -2 or max(one, other) > 1
+            move_1, move_2 = _relative(factors, tilted, factor, column, 0, 0)
+            is_far = min(move_1, move_2) < -2 or max(move_1, move_2) > 1
             if is_far and column > factors.starts[factor] and _is_empty(tilted.table[column]):
                 continue
-            corner = _FAR if is_far else _slot((one, other))
+            corner = _FAR if is_far else _slot((move_1, move_2))
             for cell in range(1 if is_far else 4):  # only a winding is far, and its points are never "below"
                 slot = corner + _SIDE * (cell // 2) + cell % 2
                 if is_far or not work.known[slot]:
-                    counts = one + cell // 2, other + cell % 2
+                    counts = move_1 + cell // 2, move_2 + cell % 2
                     turns(where, counts, first, second, work.units, work.turns[FIELD * slot :], work.table)
                     work.known[slot] = True
             phases = work.turns[FIELD * corner :]
@@ -276,13 +276,13 @@ def _sum(
     mark_scales = tilted.error_scales[FIRST] * (marks == BOTH), tilted.error_scales[SECOND] * (marks == BOTH)
     loads = tilted.loads[0] / where.sizes[0], tilted.loads[1] / where.sizes[1]
     for k in range(min(len(first), LANES)):
-        one = get(fields, _PRODUCT + FIRST, k) + get(fields, _MIXING, k)
-        other, pair = get(fields, _PRODUCT + SECOND, k) + get(fields, _MIXING + 1, k), get(fields, _PRODUCT + BOTH, k)
+        mark_1 = get(fields, _PRODUCT + FIRST, k) + get(fields, _MIXING, k)
+        mark_2, pair = get(fields, _PRODUCT + SECOND, k) + get(fields, _MIXING + 1, k), get(fields, _PRODUCT + BOTH, k)
         # Two marks are on distinct points, and the point that dominates both has no part in their error.
-        share = min(1.0, (norm(pair) + 1e-300) / (norm(one) * norm(other) + 1e-300)) if is_distinct else 1.0
-        rounding = mark_scale + (mark_scales[0] * norm(other) + norm(one) * mark_scales[1]) * share + norm(pair)
-        marked = times(1.0 * (marks == FIRST), one) + times(1.0 * (marks == SECOND), other) + 1.0 * (not marks)
-        marked += times(1.0 * (marks == BOTH), pair + times(1.0 * (not is_distinct), one) * other)
+        share = min(1.0, (norm(pair) + 1e-300) / (norm(mark_1) * norm(mark_2) + 1e-300)) if is_distinct else 1.0
+        rounding = mark_scale + (mark_scales[0] * norm(mark_2) + norm(mark_1) * mark_scales[1]) * share + norm(pair)
+        marked = times(1.0 * (marks == FIRST), mark_1) + times(1.0 * (marks == SECOND), mark_2) + 1.0 * (not marks)
+        marked += times(1.0 * (marks == BOTH), pair + times(1.0 * (not is_distinct), mark_1) * mark_2)
         copies = 2.0 * (first[k] + abs(second[k]) > 0) + (start + k == 0)
         term = get(fields, _PRODUCT, k) * (1 + get(fields, _PHASE, k))
         phase = loads[0] * first[k] + loads[1] * abs(second[k])

@@ -98,18 +98,22 @@ class Pair:
         slope, intercept = (column[self.plane.kinks.slope != 0] for column in self.plane.kinks)
         return ((self.second.jumps[:, None] - intercept) / slope).reshape(1, -1)
 
-    def _connected(self, one: Nodes, other: Nodes, mean: Estimate, other_mean: Estimate) -> Estimate:
+    def _connected(self, nodes: Nodes, other_nodes: Nodes, mean: Estimate, other_mean: Estimate) -> Estimate:
         """Term by term. Of close probes, two tails on one side are nearly one event, so one of them is flipped."""
-        sign = np.ones(len(one.z), int)
-        if self.ridge.is_close and not (one.mark or other.mark):
-            alike, is_larger = np.isinf(one.lo) == np.isinf(other.lo), mean.value > other_mean.value
-            one, other, sign = _flipped(one, alike & is_larger), _flipped(other, alike & ~is_larger), 1 - 2 * alike
+        sign = np.ones(len(nodes.z), int)
+        if self.ridge.is_close and not (nodes.mark or other_nodes.mark):
+            alike, is_larger = np.isinf(nodes.lo) == np.isinf(other_nodes.lo), mean.value > other_mean.value
+            nodes, other_nodes, sign = (
+                _flipped(nodes, alike & is_larger),
+                _flipped(other_nodes, alike & ~is_larger),
+                1 - 2 * alike,
+            )
             mean, other_mean = (
                 chosen(alike & rows, complement(chance), chance)
                 for rows, chance in ((is_larger, mean), (~is_larger, other_mean))
             )
         error_scale = mean.error_scale * abs(other_mean.value) + abs(mean.value) * other_mean.error_scale
-        both = weights(self.probes, one, other, bulk=self.ridge.is_bulk)
+        both = weights(self.probes, nodes, other_nodes, bulk=self.ridge.is_bulk)
         return scaled(less(both, Estimate(mean.value * other_mean.value, error_scale)), sign)
 
     def total(self, connected: bool) -> tuple[Estimate, Array]:
@@ -181,9 +185,9 @@ class Pair:
         assert isinstance(first, Line) and isinstance(second, Line)
 
         def terms(places: Array, line: Array, weight: Array) -> Estimate:
-            one, factors = first.nodes(places, 0 * line)
-            other, other_factors = second.nodes(places * lines.slope[line] + lines.intercept[line], 0 * line)
-            return _weighted(self.itself(one, other, track, line), factors, other_factors, weight)
+            nodes, factors = first.nodes(places, 0 * line)
+            other_nodes, other_factors = second.nodes(places * lines.slope[line] + lines.intercept[line], 0 * line)
+            return _weighted(self.itself(nodes, other_nodes, track, line), factors, other_factors, weight)
 
         slope, intercept = lines.slope[:, None], lines.intercept[:, None]
         met = np.sort((second.cuts - intercept) / slope, axis=1)
@@ -193,9 +197,9 @@ class Pair:
         by_line = rules.integrated(terms, cuts, arithmetic, Scale(1), family, has_singular_ends(first.snapshot))
         return Estimate(*(array.sum(axis=0, keepdims=True) for array in by_line))
 
-    def itself(self, one: Nodes, other: Nodes, track: Track | None, column: Array) -> Estimate:
+    def itself(self, first_nodes: Nodes, second_nodes: Nodes, track: Track | None, column: Array) -> Estimate:
         """The weight of one point at both nodes: any point if the times are equal, or this one of a track's."""
-        snapshot, ((first,), (second,)) = self.first.snapshot, (one.weights, other.weights)
+        snapshot, ((first,), (second,)) = self.first.snapshot, (first_nodes.weights, second_nodes.weights)
         source = Quantity("source", first.moment + second.moment)
 
         def at_both(nodes: Sequence[Nodes], group: Group, side: int) -> Estimate | None:
@@ -211,7 +215,7 @@ class Pair:
             cell = self.probes.of_path(group, track.path, (source, None), [probed.z for probed in nodes])
             return scaled(cell, np.arange(cell.value.shape[1]) == nodes[0].column[:, None])
 
-        return weights(self.probes, one._replace(column=column), other, itself=at_both)
+        return weights(self.probes, first_nodes._replace(column=column), second_nodes, itself=at_both)
 
 
 def _weighted(joint: Estimate, first: Array, second: Array, weight: Array) -> Estimate:

@@ -63,11 +63,13 @@ def _exponents(probes: Probes, at: list[Array], counts: list[Array], ways: Array
         )
         misses = np.array([mean @ copies - n for mean, n in zip(means, counts)])
         is_free = ((tilts != 0) | (misses * ways < 0)) & reached
-        (one, other), mixed = misses * is_free, mixed * is_free.all(axis=0)
+        (miss_1, miss_2), mixed = misses * is_free, mixed * is_free.all(axis=0)
         ridge = (abs(left) + abs(right) + 1) * (30 * arithmetic.eps)
         left, right = left + ridge, right + ridge
-        steps = np.array([mixed * other - right * one, mixed * one - left * other]) / (left * right - mixed * mixed)
-        gain, error_scale = abs(steps[0] * one + steps[1] * other), 2 * abs(tilts * counts).sum(axis=0)
+        steps = np.array([mixed * miss_2 - right * miss_1, mixed * miss_1 - left * miss_2]) / (
+            left * right - mixed * mixed
+        )
+        gain, error_scale = abs(steps[0] * miss_1 + steps[1] * miss_2), 2 * abs(tilts * counts).sum(axis=0)
         if not (gain > (error_scale + abs(tilts).sum(axis=0)) * arithmetic.eps).any():
             break
         tilts = np.maximum((tilts + steps / np.maximum(abs(steps).max(axis=0) / 2, 1)) * ways, 0) * ways

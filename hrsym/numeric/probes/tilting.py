@@ -68,25 +68,28 @@ def _both(base: Moments, raised: Moments, power: float = 1.0, factor: float = 0.
 def _cells(logs: Array, factors: Factors, factor: int, marks: int, first: float, second: float) -> Moments:
     """Of one point in all the cells that carry just these marks, under a tilt."""
     rows, columns, top = MARKED * (marks & FIRST), MARKED * (marks >> 1), -math.inf
-    total = ones = others = squares = products = other_squares = 0.0
+    total = mean_1 = mean_2 = squares = products = other_squares = 0.0
     for turn in range(2):  # the first finds the largest term
         for column in range(factors.starts[factor], factors.starts[factor + 1]):
             for i in range(rows, MARKED + (marks & FIRST)):
                 for j in range(columns, MARKED + (marks >> 1)):
-                    one, other = moves(factors, column, i, j)
-                    height = logs[column, i, j] + one * first + other * second
+                    move_1, move_2 = moves(factors, column, i, j)
+                    height = logs[column, i, j] + move_1 * first + move_2 * second
                     if not turn:
                         top = max(top, height)
                     elif height > -math.inf:
                         weight = math.exp(height - top) if height < top else 1.0
-                        total, ones, others = total + weight, ones + weight * one, others + weight * other
-                        squares, other_squares = squares + weight * one * one, other_squares + weight * other * other
-                        products += weight * one * other
+                        total, mean_1, mean_2 = total + weight, mean_1 + weight * move_1, mean_2 + weight * move_2
+                        squares, other_squares = (
+                            squares + weight * move_1 * move_1,
+                            other_squares + weight * move_2 * move_2,
+                        )
+                        products += weight * move_1 * move_2
     if not total:
         return _NOTHING
-    ones, others = ones / total, others / total
-    variance, other_variance = squares / total - ones * ones, other_squares / total - others * others
-    return top + math.log(total), ones, others, variance, products / total - ones * others, other_variance
+    mean_1, mean_2 = mean_1 / total, mean_2 / total
+    variance, other_variance = squares / total - mean_1 * mean_1, other_squares / total - mean_2 * mean_2
+    return top + math.log(total), mean_1, mean_2, variance, products / total - mean_1 * mean_2, other_variance
 
 
 @inner
@@ -97,14 +100,14 @@ def tilted(points: tuple[Array, Factors, int], first: float, second: float) -> M
     for factor in range(len(factors.copies)):
         copies, step = factors.copies[factor], _cells(logs, factors, factor, 0, first, second)
         if copies < 0:
-            rate, one, other = math.exp(step[LOG_WEIGHT]), step[MEAN_1], step[MEAN_2]
+            rate, mean_1, mean_2 = math.exp(step[LOG_WEIGHT]), step[MEAN_1], step[MEAN_2]
             squares = (
                 0.0,
-                one,
-                other,
-                step[VARIANCE_1] + one * one,
-                step[COVARIANCE] + one * other,
-                step[VARIANCE_2] + other * other,
+                mean_1,
+                mean_2,
+                step[VARIANCE_1] + mean_1 * mean_1,
+                step[COVARIANCE] + mean_1 * mean_2,
+                step[VARIANCE_2] + mean_2 * mean_2,
             )
             total = _both(total, squares, rate, rate - math.exp(_cells(logs, factors, factor, 0, 0.0, 0.0)[LOG_WEIGHT]))
             step, log_copies, log_others = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 0.0

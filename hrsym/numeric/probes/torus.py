@@ -169,13 +169,13 @@ def _pairs(
             for column in range(factors.starts[factor], factors.starts[factor + 1]):
                 for i in range(MARKED):
                     for j in range(MARKED):
-                        one, other = moves(factors, column, i, j)
-                        log = logs[column, i, j] + one * first + other * second
+                        move_1, move_2 = moves(factors, column, i, j)
+                        log = logs[column, i, j] + move_1 * first + move_2 * second
                         if not turn:
                             top = max(top, log)
                         elif log > -math.inf:
                             chance = math.exp(log - top) if log < top else 1.0
-                            chances[still + width * one + other] += chance
+                            chances[still + width * move_1 + move_2] += chance
                             total += chance
         for k in range(4):
             down, right = _COUNTS[k]
