@@ -1,6 +1,6 @@
 """The public interface. These names, and no others, keep working in later releases."""
 
-from . import symbols as symbols
+from . import plot as plot, symbols as symbols
 from .api.correlations import correlation as correlation, pair_density as pair_density
 from .api.densities import (
     bin_average as bin_average,
@@ -69,6 +69,7 @@ from .simulation.measurements import measure as measure
 from .simulation.pairs import simulate_pairs as simulate_pairs
 from .simulation.profiles import simulate as simulate
 from .simulation.results import merge as merge
+from .simulation.trajectories import trajectories as trajectories
 from .symbolic.hydrodynamics import (
     euler_equation as euler_equation,
     navier_stokes_equation as navier_stokes_equation,

@@ -30,6 +30,7 @@ LIMITS = {
     "windings": 3000,
     "oscillations": 10**4,
     "expression length": 2000,
+    "terms of a sum": 1000,
     "expression depth": 40,
     "exponent": 1000,
     "digits of a number": 1000,

@@ -335,6 +335,28 @@ def exact_bin_averages(gas: Gas, edges: Array, t: Any, requests: list[bins.Reque
         return bins.bin_averages(snapshot, from_origin(edges, origin).astype(float), requests)
 
 
+def sampled_bin_averages(
+    gas: Gas, cuts: Array, time: Expr, moment: int, species: str | None, method: str, order: int | None
+) -> Array:
+    """From values of the density, so without its δ functions, and good to about 1e-6 of its peak."""
+    gas, origin = centred(gas)
+    snapshot = snapshot_of(gas, time, gas.anchor, ABSOLUTE)
+    cuts = from_origin(cuts, origin).astype(float)
+    with ABSOLUTE.working(), progress("hrsym"):
+        if method == "euler" and not (gas.on_ring or (moment and gas.in_box) or snapshot.has_point_masses):
+            value, error_scale = (
+                array / np.diff(cuts) for array in series.euler_weights(snapshot, cuts, moment, gas.select(species))
+            )
+            if error_scale.max() * ABSOLUTE.eps <= _EULER_BINS * abs(value).max():  # else narrow bins have cancelled
+                return value
+        breakpoints = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
+    if method == "navier-stokes":
+        profile = partial(_flow(gas, time, method, cuts).density, moment=moment, species=species)
+    else:
+        profile = partial(density, gas, t=time, moment=moment, species=species, method=method, order=order)
+    return averages(profile, cuts, breakpoints)
+
+
 @in_turn
 def bin_average(
     gas: Gas,
@@ -358,19 +380,4 @@ def bin_average(
         return confined.bin_averages(gas, cuts, time, [moment], method)[0]
     if method == "exact" or gas.a == 0 or gas.is_equilibrium:
         return exact_bin_averages(gas, cuts, t, [(moment, chosen)])[0]
-    gas, origin = centred(gas)
-    snapshot = snapshot_of(gas, non_negative(t, "t"), gas.anchor, ABSOLUTE)
-    cuts = from_origin(cuts, origin).astype(float)
-    with ABSOLUTE.working(), progress("hrsym"):
-        if method == "euler" and not (gas.on_ring or (moment and gas.in_box) or snapshot.has_point_masses):
-            value, error_scale = (
-                array / np.diff(cuts) for array in series.euler_weights(snapshot, cuts, moment, chosen)
-            )
-            if error_scale.max() * ABSOLUTE.eps <= _EULER_BINS * abs(value).max():  # else narrow bins have cancelled
-                return value
-        breakpoints = euler_position(snapshot, np.r_[snapshot.features.kinks, snapshot.features.landmarks])
-    if method == "navier-stokes":
-        profile = partial(_flow(gas, time, method, cuts).density, moment=moment, species=species)
-    else:
-        profile = partial(density, gas, t=t, moment=moment, species=species, method=method, order=order)
-    return averages(profile, cuts, breakpoints)
+    return sampled_bin_averages(gas, cuts, time, moment, species, method, order)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from hrsym.kernels.accuracy import accurately, good_to
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.equilibrium import Equilibrium, equilibrium_of
 from hrsym.model.gas import Gas, checked_gas

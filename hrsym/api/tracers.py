@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import mpmath
@@ -18,6 +18,7 @@ from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.progress import progress
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, checked_gas, off_ring

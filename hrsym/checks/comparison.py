@@ -6,21 +6,20 @@ or surplus rods would bring. So an empty bin, whose sampled variance is zero, is
 """
 
 from dataclasses import dataclass
-from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from hrsym.api.densities import bin_average, exact_bin_averages
 from hrsym.api.distributions import crossings
 from hrsym.api.observables import series_order
 from hrsym.api.tracers import tracer
 from hrsym.checks.cumulant_scores import Scores, cumulant_scores, pair_scores
-from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel, plain
+from hrsym.checks.panels import panels_of
 from hrsym.errors import ModelError
-from hrsym.io.results import CUMULANT_NAMES, checked_run
+from hrsym.io.results import checked_run
 from hrsym.kernels.accuracy import good_to
 from hrsym.kernels.types import Array
 from hrsym.machine.turns import in_turn
@@ -29,8 +28,12 @@ from hrsym.model.values import real
 from hrsym.numeric.bins import ACCURACY
 from hrsym.simulation.statistics import GROUPS
 
-_PLOTTED_ROWS = 4  # of a table of pairs
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _ENOUGH = 1e-10  # of the likeliest value's chance
+_SURELY_OCCUPIED = 100 * ACCURACY  # of the peak: from this mass up, a bin's mean velocity can be told
+_THEORY_ERROR = 10 * ACCURACY
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Comparison:
     def threshold(self) -> float:
         """The |z| above which a bin fails."""
         independent = min(self.samples, GROUPS) if self._is_of_cumulants else self.samples
-        return float(stats.t.isf(self.false_alarm / (2 * self.tests), independent - 1))
+        return float(-special.stdtrit(independent - 1, self.false_alarm / (2 * self.tests)))  # Student's tail
 
     @property
     def worst(self) -> float:
@@ -81,80 +84,11 @@ class Comparison:
             f"false-alarm rate {self.false_alarm:g})"
         )
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """A Matplotlib figure: each moment's curves, above their z-scores."""
         from hrsym.checks.figures import draw  # Matplotlib is slow to import
 
         return draw(panels_of(self), pyplot=True)
-
-
-def compared(comparison: Comparison, label: str, colour: int, scale: float = 1, **selection: Any) -> list[Curve]:
-    """The simulated points and the theory's line, for one selection of the other axes."""
-    parts = (comparison.simulated, comparison.error, comparison.z, comparison.theory)
-    seen, error, z, theory = (part.sel(selection) for part in parts)
-    x = seen[seen.dims[0]].values
-    return [
-        Curve(label, x, seen.values * scale, "points", colour, error.values * scale, z.values, "simulation"),
-        Curve(label, x, theory.values * scale, "line", colour, method=comparison.method),
-    ]
-
-
-def _cumulant_panels(comparison: Comparison) -> list[Panel]:
-    """A panel for each order. Its cumulants are numbered as they are listed."""
-    panels, parts = [], (comparison.simulated, comparison.error, comparison.z, comparison.theory)
-    for order in np.unique(comparison.z["order"]):
-        (rows,) = np.nonzero(comparison.z["order"].values == order)
-        seen, error, z, theory = (part.values[rows] for part in parts)
-        curves = [
-            Curve("", rows, seen, "points", 0, error, z, "simulation"),
-            Curve("", rows, theory, "marks", 0, method=comparison.method),
-        ]
-        panels.append(
-            Panel(
-                "",
-                "entry of the comparison",
-                CUMULANT_NAMES[order - 1] + (" cumulant" if order > 2 else ""),
-                curves,
-                comparison.threshold,
-            )
-        )
-    return panels
-
-
-def _pair_panels(comparison: Comparison) -> list[Panel]:
-    """A panel for each quantity and time, with a few X."""
-    data, panels = comparison.simulated, []
-    places = data["X"].values[
-        np.unique(np.linspace(0, data.sizes["X"] - 1, _PLOTTED_ROWS + 2)[1:-1].round().astype(int))
-    ]
-    for t, quantity in product(data["t"].values, data["quantity"].values):
-        panels.append(panel := Panel(f"t = {t:g}", "Y", str(quantity), threshold=comparison.threshold))
-        for colour, X in enumerate(places):
-            panel.curves += compared(comparison, f"X = {X:.3g}", colour, t=t, X=X, quantity=quantity)
-    return panels
-
-
-def panels_of(comparison: Comparison) -> list[Panel]:
-    """A panel for each species and moment, or one for a law of whole numbers."""
-    data, limit = comparison.simulated, comparison.threshold
-    if "cumulant" in data.dims:
-        return _cumulant_panels(comparison)
-    if "quantity" in data.dims:
-        return _pair_panels(comparison)
-    selections = (
-        [{}]
-        if "moment" not in data.dims
-        else [{"species": s, "moment": m} for s in data["species"].values for m in data["moment"].values]
-    )
-    panels = []
-    for chosen in selections:
-        ylabel = MOMENT_NAMES.get(chosen["moment"], f"$q_{{{chosen['moment']}}}$") if chosen else "probability"
-        panels.append(
-            panel := Panel(plain(str(chosen.get("species", ""))), str(data.dims[-1]), ylabel, threshold=limit)
-        )
-        for colour, t in enumerate(data["t"].values):
-            panel.curves += compared(comparison, f"t = {t:g}", colour, t=t, **chosen)
-    return panels
 
 
 @in_turn
@@ -169,6 +103,8 @@ def compare(
     kind, samples = checked_run(run).attrs["kind"], int(run.attrs["samples"])
     if not 0 < (false_alarm := real(false_alarm, "false_alarm")) < 1:
         raise ModelError(f"false_alarm = {false_alarm} is not a chance: give one between 0 and 1")
+    if kind == "trajectories":
+        raise ModelError("one configuration has no verdict: compare what simulate or measure gave")
     if samples < 2:
         raise ModelError(f"samples = {samples} gives no error bar: simulate more")
     if kind == "profile":
@@ -203,13 +139,11 @@ def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> Scor
         mass = theory[i, 0] if moments[0] == 0 else np.zeros(theory.shape[2:])
         for j, moment in enumerate(moments):
             # The most that one rod brings. A bin that no sample reached may hold faster rods than any seen.
-            typical = abs(theory[i, j]) / np.where(mass > 100 * ACCURACY * mass.max(), mass, np.inf)
+            typical = abs(theory[i, j]) / np.where(mass > _SURELY_OCCUPIED * mass.max(), mass, np.inf)
             one_rod = np.maximum(fastest[i] ** moment, typical)
-            gap, blur = (
-                run["q"].values[i, j] - theory[i, j],
-                10 * ACCURACY * (one_rod.min() * mass.max() + abs(theory[i, j]).max()),
-            )
-            variance = run["q_err"].values[i, j] ** 2 + one_rod / widths / samples * abs(gap) + blur**2
+            gap = run["q"].values[i, j] - theory[i, j]
+            theory_error = _THEORY_ERROR * (one_rod.min() * mass.max() + abs(theory[i, j]).max())
+            variance = run["q_err"].values[i, j] ** 2 + one_rod / widths / samples * abs(gap) + theory_error**2
             if gas.populations[gas.select(name)[0]].velocity.has_moment(2 * moment):  # or no error bar holds
                 scores[i, j] = gap / np.sqrt(variance + 1e-300)
     return run["q"].copy(data=theory), run["q"], run["q_err"], run["q"].copy(data=scores)
@@ -227,8 +161,7 @@ def _averages(
             ]
         )
     requests = [(gas.checked_moment(k, chosen), chosen) for chosen in map(gas.select, names) for k in moments]
-    found = exact_bin_averages(gas, edges, t, requests)
-    return found.reshape(len(names), len(moments), -1)
+    return exact_bin_averages(gas, edges, t, requests).reshape(len(names), len(moments), -1)
 
 
 def _laws(gas: Gas, run: xr.Dataset) -> Scores:
@@ -243,7 +176,7 @@ def _laws(gas: Gas, run: xr.Dataset) -> Scores:
     with good_to(_ENOUGH):
         theory = np.array([law.pmf(values) for law in laws]).clip(0, 1)
     tested = theory.copy()
-    tested[:, 0] += (1 - theory.sum(axis=1) - 1e-10).clip(0)
+    tested[:, 0] += (1 - theory.sum(axis=1) - _ENOUGH).clip(0)
     return (
         seen.copy(data=theory),
         seen,
@@ -255,5 +188,6 @@ def _laws(gas: Gas, run: xr.Dataset) -> Scores:
 def binomial_scores(counts: Array, samples: int, chances: Array) -> Array:
     """The z whose Gaussian tail is the binomial tail from each count outwards."""
     chances = chances.clip(0, 1)
-    few, many = stats.binom.cdf(counts, samples, chances), stats.binom.sf(counts - 1, samples, chances)
+    few = np.where(counts < samples, special.betaincc(counts + 1, samples - counts, chances), 1)
+    many = np.where(counts > 0, special.betainc(counts, samples - counts + 1, chances), 1)
     return np.where(few < many, 1, -1) * special.ndtri(np.minimum(few, many).clip(1e-300, 0.5))

@@ -26,20 +26,21 @@ from hrsym.model.observables import Below, Combination, Position
 from hrsym.model.pieces import u
 from hrsym.model.populations import Population
 from hrsym.numeric.probes.ranks import rod_at
-from hrsym.numeric.snapshot import snapshot
+from hrsym.numeric.snapshot import snapshot_of
 from hrsym.symbolic.groups import groups, velocity_paths
 from hrsym.symbolic.readings import polynomial_of
 
 Scores = tuple[xr.DataArray, xr.DataArray, xr.DataArray, xr.DataArray]  # theory, simulated, error and z
 _COARSE = Arithmetic(thorough=False, noise=1e9)  # some eight digits, far more than a simulation has
+_THEORY_ERROR, _ROUNDING = 1e-9, 1e-12  # relative: the least that is allowed to a theory, and to a simulated sum
 _FAST = 3  # times a typical speed
 
 
 def _theory(gas: Gas, requests: Sequence[Sequence[Combination]], order: int | None) -> Estimate:
     """Values, and bounds on their errors."""
     with _COARSE.working(), progress("hrsym"):
-        value, size = Route(order).values(gas, requests, _COARSE)
-    return Estimate(value, abs(size) * _COARSE.eps + 1e-9 * abs(value))
+        value, error_scale = Route(order).values(gas, requests, _COARSE)
+    return Estimate(value, abs(error_scale) * _COARSE.eps + _THEORY_ERROR * abs(value))
 
 
 def _power(arguments: Sequence[Combination]) -> int:
@@ -53,7 +54,9 @@ def _has_error_bar(gas: Gas, arguments: Sequence[Combination]) -> bool:
     rods = {one for own in arguments for one, _ in own.terms if isinstance(one, Position)}
     with suppress(ModelError), _COARSE.working():
         for rod in rods:
-            rod_at(snapshot(with_points(gas), rod.time, gas.anchor, _COARSE), int(rod.place)).cuts(2 * len(arguments))
+            rod_at(snapshot_of(with_points(gas), rod.time, gas.anchor, _COARSE), int(rod.place)).cuts(
+                2 * len(arguments)
+            )
         return not power or all(population.velocity.has_moment(2 * power) for population in gas.populations)
     return False
 
@@ -91,7 +94,7 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
         raise ModelError(
             "none of these cumulants has an error bar, since their laws' tails are too heavy: use Truncated"
         )
-    theory, blur = _theory(gas, list(requests.values()), order)
+    theory, theory_error = _theory(gas, list(requests.values()), order)
     seen, error = (np.array([run[entries[k][0] + end][entries[k][1]].item() for k in requests]) for end in ("", "_err"))
     # An event that no sample has shown moves an observable by about one rod, or by as much as any that was seen.
     largest = dict(zip(run[CUMULANT_AXES[0]].values.tolist(), run["largest_deviation"].values))
@@ -102,10 +105,12 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
 
     one_event = np.array([math.prod(step(label, _power(own)) for label in labels) for labels, own in requests.items()])
     gap = seen - theory
-    rounding = 1e-12 * (one_event + abs(seen))
-    z = gap / np.hypot.reduce([error, np.sqrt(one_event / samples) * np.sqrt(abs(gap)), blur + rounding + 1e-300])
+    rounding = _ROUNDING * (one_event + abs(seen))
+    z = gap / np.hypot.reduce(
+        [error, np.sqrt(one_event / samples) * np.sqrt(abs(gap)), theory_error + rounding + 1e-300]
+    )
     coords = {"cumulant": ["; ".join(labels) for labels in requests], "order": ("cumulant", list(map(len, requests)))}
-    return tuple(xr.DataArray(part, coords, "cumulant") for part in (theory, seen, error, z))  # type: ignore[return-value]
+    return tuple(xr.DataArray(column, coords, "cumulant") for column in (theory, seen, error, z))  # type: ignore[return-value]
 
 
 def _step(gas: Gas, one: sp.Expr, power: int) -> float:
@@ -144,7 +149,7 @@ def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
             f"the moments {first, second} have no error bar, since the velocities' tails are heavy: use Truncated"
         )
     bins = [list(zip(*(np.atleast_1d(run[f"{axis}_{end}"]).tolist() for end in ("lo", "hi")))) for axis in "XY"]
-    found = np.empty((2, 2, *(run.sizes[axis] for axis in axes)))
+    values_and_errors = np.empty((2, 2, *(run.sizes[axis] for axis in axes)))
     for k, time in enumerate(run["t"].values.tolist()):
         charges = {
             (ends, moment): Below(ends[1], time, moment) - Below(ends[0], time, moment)
@@ -152,17 +157,22 @@ def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
             for ends, moment in product(side, moments)
         }
         centred, combinations = in_numbers(gas, list(charges.values()))
-        own = dict(zip(charges, combinations))
-        pairs = [[own[one, first], own[other, second]] for one, other in product(*bins)]
-        value, blur = _theory(centred, [*pairs, *([one] for one in combinations)], order)
+        combination_of = dict(zip(charges, combinations))
+        pairs = [[combination_of[one, first], combination_of[other, second]] for one, other in product(*bins)]
+        value, theory_error = _theory(centred, [*pairs, *([one] for one in combinations)], order)
         means = dict(zip(charges, value[len(pairs) :]))
         apart = [
             means[one, first] * means[other, second] - (one == other) * means[one, first + second]
             for one, other in product(*bins)
         ]
-        blur = blur[: len(pairs)] + 1e-8 * abs(np.array(apart)) + blur[len(pairs) :].max() * (1 + 2 * abs(value).max())
-        found[:, :, k] = np.reshape(
-            [[value[: len(pairs)] + apart, value[: len(pairs)]], [blur, blur]], found[:, :, k].shape
+        theory_error = (
+            theory_error[: len(pairs)]
+            + 10 * _THEORY_ERROR * abs(np.array(apart))
+            + theory_error[len(pairs) :].max() * (1 + 2 * abs(value).max())
+        )
+        values_and_errors[:, :, k] = np.reshape(
+            [[value[: len(pairs)] + apart, value[: len(pairs)]], [theory_error, theory_error]],
+            values_and_errors[:, :, k].shape,
         )
     areas = np.outer(*(np.diff(side)[:, 0] for side in bins))
     seen, error = (
@@ -172,10 +182,10 @@ def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
         )
         for end in ("", "_err")
     )
-    theory, blur = found / areas
+    theory, theory_error = values_and_errors / areas
     gap, one_pair = (
         seen.values - theory,
         2 * math.prod(_step(gas, Below(0, 0, moment), first + second) for moment in (first, second)) / areas,
     )
-    z = gap / np.sqrt(error.values**2 + one_pair * abs(gap) / samples + blur**2 + 1e-300)
+    z = gap / np.sqrt(error.values**2 + one_pair * abs(gap) / samples + theory_error**2 + 1e-300)
     return seen.copy(data=theory), seen, error, seen.copy(data=z)

@@ -6,26 +6,29 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hrsym.checks.panels import Curve, Panel
+from hrsym.pictures.style import COLOURS, MARKERS
 
-# Okabe and Ito's colours, which readers with colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_LINES = {"line": "-", "dashed": "--", "dotted": ":", "marks": "_"}
+_LINES = {"line": "-", "dashed": "--", "dotted": ":", "levels": "_"}
+_LETTERS_ACROSS = 50  # of one panel
 
 
-def _plot(axes: Any, curve: Curve, size: float = 3) -> Any:
-    colour = COLOURS[curve.colour % len(COLOURS)]
+def _plot(axes: Any, curve: Curve, marker_size: float = 3) -> Any:
+    colour, marker = (choices[curve.colour % len(choices)] for choices in (COLOURS, MARKERS))
     if curve.style == "points":
-        return axes.errorbar(curve.x, curve.y, curve.error, fmt="o", ms=size, mfc="none", mew=0.7, lw=0.6, color=colour)
-    return axes.plot(
-        curve.x, curve.y, _LINES[curve.style], color=colour, ms=12, lw=1.1 + 0.5 * (curve.style == "dotted")
-    )[0]
+        look = {"fmt": marker, "ms": marker_size, "mfc": "none", "mew": 0.7, "lw": 0.6}
+        return axes.errorbar(curve.x, curve.y, curve.error, color=colour, **look)
+    width = 1.6 if curve.style == "dotted" else 1.1
+    return axes.plot(curve.x, curve.y, _LINES[curve.style], color=colour, ms=12, lw=width)[0]
 
 
 def _legend(axes: Any, panel: Panel) -> None:
-    """Colours name the cases, and line styles the methods."""
+    """Colours and markers name the cases, and line styles the methods."""
     colours = {curve.label: curve.colour for curve in panel.curves if curve.label}
     methods = {curve.method: curve.style for curve in panel.curves}
     handles = [_plot(axes, Curve("", [], [], "line", colour)) for colour in colours.values()]
+    simulated = {curve.colour for curve in panel.curves if curve.style == "points"}
+    for handle, colour in zip(handles, colours.values()):
+        handle.set(marker=MARKERS[colour % len(MARKERS)] if colour in simulated else "", ms=4, mfc="white")
     handles += [_plot(axes, Curve("", [], [], style, -1)) for style in methods.values()]
     axes.legend(
         handles,
@@ -62,16 +65,29 @@ def _draw_insets(axes: Any, panel: Panel) -> None:
         inset.locator_params(nbins=3)
 
 
+def _name_ticks(axes: Any, ticks: dict[int, str]) -> None:
+    is_crowded = sum(len(name) + 2 for name in ticks.values()) > _LETTERS_ACROSS
+    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axes.set_xticks(list(ticks), list(ticks.values()), fontsize=7 if is_crowded else 9, **slant)
+    axes.set_xlim(min(ticks) - 0.5, max(ticks) + 0.5)
+
+
+def columns_for(panels: list[Panel]) -> int:
+    return min(len(panels), 2 if len(panels) == 4 else 3)
+
+
 def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
+    columns = columns_for(panels)
     rows = -(-len(panels) // columns)
     width, height = (6.0 if columns < 3 else 4.8) * columns, 4.9 * rows
     if pyplot:
         import matplotlib.pyplot as plt  # only on request, since it chooses a window system
 
     figure = plt.figure(figsize=(width, height)) if pyplot else Figure(figsize=(width, height))
+    figure.text(0.2 / width, 0.08 / height, panels[0].footnote, fontsize=8, wrap=True)
+    below = 1.0 if panels[0].ticks else 0.55
     # Fixed margins, in inches: Matplotlib's own layout would take longer than all the drawing.
-    margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "top": 1 - 0.8 / height, "bottom": 0.55 / height}
+    margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "top": 1 - 0.8 / height, "bottom": below / height}
     grid = figure.add_gridspec(rows, columns, wspace=0.9 / (width / columns - 0.95), hspace=0.38, **margins)
     for k, panel in enumerate(panels):
         cell = grid[divmod(k, columns)].subgridspec(2, 1, height_ratios=[3.4, 1], hspace=0.08)
@@ -80,7 +96,8 @@ def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
         for curve in panel.curves:
             _plot(top, curve)
             if curve.z is not None:
-                bottom.plot(curve.x, curve.z, ".", ms=2.5, color=COLOURS[curve.colour % len(COLOURS)])
+                colour, marker = (choices[curve.colour % len(choices)] for choices in (COLOURS, MARKERS))
+                bottom.plot(curve.x, curve.z, marker, ms=4 if panel.ticks else 2, mew=0, color=colour)
         for level in np.array([-1, 1]) * panel.threshold if panel.threshold else ():
             bottom.axhline(level, color="0.4", lw=0.7, ls="--")
         if panel.insets or panel.aside:
@@ -93,7 +110,9 @@ def draw(panels: list[Panel], pyplot: bool = False) -> Figure:
             top.set_xlabel(panel.xlabel)
             continue
         top.tick_params(labelbottom=False)
-        if any(curve.style == "marks" for curve in panel.curves):
+        if panel.ticks:
+            _name_ticks(bottom, panel.ticks)
+        elif any(curve.style == "levels" for curve in panel.curves):
             bottom.locator_params("x", integer=True, min_n_ticks=1)
         bottom.set(xlabel=panel.xlabel, ylabel="z-score")
     return figure

@@ -9,15 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import latex2mathml.converter
 import numpy as np
 
 from hrsym.checks.comparison import Comparison
-from hrsym.checks.figures import draw
+from hrsym.checks.figures import columns_for, draw
 from hrsym.checks.panels import Panel
+from hrsym.checks.typesetting import math_style, mathml
 from hrsym.machine.files import write
 from hrsym.model.gas import Gas
 from hrsym.version import __version__
+
+_DPI = 110
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,16 @@ class Section:
     formulas: list[tuple[str, str]] = field(default_factory=list)  # what it is, and its LaTeX
     panels: list[Panel] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
+    table: list[list[str]] = field(default_factory=list)  # its first row is the header
+    picture: str = ""  # the panels as a PNG in base64, once they are drawn
 
     @property
     def passed(self) -> bool:
         return all(check.passed is not False for check in self.checks)
 
-
-def mathml(latex: str) -> str:
-    """MathML, which browsers typeset without scripts or fonts from elsewhere."""
-    latex = latex.replace(r"\begin{aligned}", r"\begin{array}{rl}").replace(r"\end{aligned}", r"\end{array}")
-    return str(latex2mathml.converter.convert(latex, display="block"))
+    @property
+    def verdict(self) -> str:
+        return "FAIL" if not self.passed else "pass" if any(check.passed for check in self.checks) else "measured"
 
 
 def _as_text(cell: str) -> str:
@@ -84,14 +86,14 @@ def _table(panels: list[Panel]) -> str:
     return text.getvalue()
 
 
-def write_figure(section: Section, folder: Path) -> str:
-    """Write a section's three files, and return its picture for the page."""
+def write_figure(section: Section, folder: Path) -> None:
+    """Write a section's three files, and give it its picture for the page."""
     figure, pictures = draw(section.panels), {"png": io.BytesIO(), "pdf": io.BytesIO()}
     for kind, picture in pictures.items():
-        figure.savefig(picture, format=kind, dpi=110)
+        figure.savefig(picture, format=kind, dpi=_DPI)
         write(folder / f"{section.stem}.{kind}", picture.getvalue())
     write(folder / f"{section.stem}.csv", _table(section.panels))
-    return base64.b64encode(pictures["png"].getvalue()).decode()
+    section.picture = base64.b64encode(pictures["png"].getvalue()).decode()
 
 
 def write_report(
@@ -99,10 +101,17 @@ def write_report(
 ) -> Path:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("hrsym.checks", "."), autoescape=True)
     environment.filters["mathml"] = mathml
-    pictures = [write_figure(section, folder) for section in sections]
+    for section in sections:
+        if section.panels and not section.picture:
+            write_figure(section, folder)
     page = environment.get_template("report.html").render(
-        title=title, version=__version__, sections=list(zip(sections, pictures)), audit=audit,
+        title=title,
+        version=__version__,
+        sections=sections,
+        audit=audit,
         passed=all(section.passed for section in sections),
-    )  # fmt: skip
+        math_style=math_style(),
+        columns_for=columns_for,
+    )
     write(folder / name, page)
     return folder / name

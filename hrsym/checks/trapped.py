@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 
 from hrsym.api.flow import flow_of
-from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel, plain
+from hrsym.checks.panels import Curve, Panel
 from hrsym.checks.report import Check, Section
 from hrsym.errors import AccuracyWarning, ModelError
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
 from hrsym.model.values import exact
+from hrsym.pictures.labels import density_label, plain
+from hrsym.pictures.profiles import SOLVER_TOLERANCE
 
 HYDRODYNAMIC = {"euler": "line", "navier-stokes": "dashed"}  # with their styles
-_TOLERANCE = 5e-3  # of the peak: a trap winds f up in phase space, and each further digit costs tens of times more
 
 
 def distance(values: Array, profile: xr.Dataset) -> tuple[float, float]:
@@ -32,7 +33,7 @@ def _solved(gas: Gas, profile: xr.Dataset, method: str) -> tuple[Array, Check]:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
-            flow = flow_of(gas, exact(t, "t"), method, tolerance=_TOLERANCE)
+            flow = flow_of(gas, exact(t, "t"), method, tolerance=SOLVER_TOLERANCE)
     except ModelError as error:
         return None, Check(label, f"not drawn: {error}", None)
     values = flow.bin_average(edges, moment=moment, species=name)
@@ -51,12 +52,12 @@ def hydrodynamic_section(gas: Gas, run: xr.Dataset, methods: Sequence[str], reas
     for colour, t in enumerate(run["t"].values):
         for name in run["species"].values:
             for k, moment in enumerate(run["moment"].values):
-                own, title = run.sel(species=name, moment=moment, t=t), f"{plain(str(name))}, t = {t:g}"
-                seen = Curve("", own["X"].values, own["q"].values, "points", colour, own["q_err"].values)
+                profile, title = run.sel(species=name, moment=moment, t=t), f"{plain(str(name))}, t = {t:g}"
+                seen = Curve("", profile["X"].values, profile["q"].values, "points", colour, profile["q_err"].values)
                 seen.method = "simulation"
-                section.panels.append(panel := Panel(title, "X", MOMENT_NAMES.get(moment, f"$q_{{{moment}}}$"), [seen]))
+                section.panels.append(panel := Panel(title, "X", density_label(moment), [seen]))
                 for method in chosen:
-                    values, check = _solved(gas, own, method)
+                    values, check = _solved(gas, profile, method)
                     section.checks += [check] * (k == 0)
                     if values is not None:
                         panel.curves.append(Curve("", seen.x, values, HYDRODYNAMIC[method], colour, method=method))

@@ -1,6 +1,5 @@
 """The commands. Each returns whether all its checks passed."""
 
-import multiprocessing
 import os
 import time
 from argparse import Namespace
@@ -9,10 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import resources
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from hrsym.errors import ModelError
 from hrsym.machine.files import make_folder, write
+
+if TYPE_CHECKING:
+    from hrsym.checks.report import Section
 
 
 @contextmanager
@@ -32,61 +35,36 @@ def _executor(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _show(section: Any) -> None:
+def _show(section: "Section") -> None:
+    widths = [max(map(len, column)) for column in zip(*section.table)]
+    for title, *cells in section.table:
+        print(f"  {title:{widths[0]}}", *(f"{cell:>{width}}" for cell, width in zip(cells, widths[1:])), sep="  ")
     for check in section.checks:
         print(f"  {check}")
 
 
-def _finish(sections: list[Any], page: Any) -> bool:
+def _finish(sections: list["Section"], page: Path) -> bool:
     passed = all(section.passed for section in sections)
     print(f"{'All checks pass' if passed else 'Some checks FAIL'}. Report: {page}")
     return passed
 
 
-def _classics(options: Namespace) -> bool:
-    from hrsym.checks.report import write_report
-    from hrsym.studies.classics.sections import SECTIONS
-    from hrsym.studies.reproduction import Reproduction
-
-    make_folder(options.out)
-    sections, start = [], time.monotonic()
-    # Deriving and compiling keep to one thread, so two processes share the sections.
-    with _executor(options.scheduler) as executor, multiprocessing.get_context("spawn").Pool(2) as helpers:
-        work = Reproduction(options.full, options.seed, {"executor": executor} if executor else {"progress": False})
-        results = [None if executor else helpers.apply_async(make, [work]) for make in SECTIONS]
-        for k, (make, result) in enumerate(zip(SECTIONS, results), 1):
-            sections.append(result.get() if result else make(replace(work)))
-            print(f"[{k}/{len(SECTIONS)}, {time.monotonic() - start:.0f} s] {sections[-1].title}")
-            _show(sections[-1])
-        helpers.close()
-        helpers.join()
-    return _finish(sections, write_report(options.out, "Hard rods: the classics", sections, name="classics.html"))
-
-
 def reproduce(options: Namespace) -> bool:
-    if options.classics:
-        return _classics(options)
-    from hrsym.checks.report import write_report
-    from hrsym.studies.paper.audit import all_findings
-    from hrsym.studies.paper.figures import FIGURES
+    make_folder(options.out)
+    start = time.monotonic()
+    print("Deriving, simulating and comparing. A first run also compiles the kernels, for about half a minute.")
+    from hrsym.studies.reports import classics_report, paper_report
     from hrsym.studies.reproduction import Reproduction
 
-    make_folder(options.out)
-    numbers, sections, start = sorted(set(options.figure or FIGURES)), [], time.monotonic()
-    # The audit and the last figure spend long in one thread, so a second process does them beside the rest.
-    with _executor(options.scheduler) as executor, multiprocessing.get_context("spawn").Pool(1) as helper:
-        audited = None if options.figure else helper.apply_async(all_findings, [15])
-        quiet = Reproduction(options.full, options.seed, {"progress": False})
-        aside = {} if options.figure or executor else {9: helper.apply_async(FIGURES[9], [quiet])}
+    def show(done: int, total: int, section: "Section") -> None:
+        print(f"[{done}/{total}, {time.monotonic() - start:.0f} s] {section.title}")
+        _show(section)
+
+    with _executor(options.scheduler) as executor:
         work = Reproduction(options.full, options.seed, {"executor": executor})
-        for k, number in enumerate(numbers, 1):
-            print(f"[{k}/{len(numbers)}, {time.monotonic() - start:.0f} s] Figure {number}")
-            sections.append(aside[number].get() if number in aside else FIGURES[number](work))
-            _show(sections[-1])
-        findings = audited.get() if audited else []
-        helper.close()
-        helper.join()
-    return _finish(sections, write_report(options.out, "Hard rods: arXiv:2407.17067 reproduced", sections, findings))
+        if options.classics:
+            return _finish(*classics_report(work, options.out, show))
+        return _finish(*paper_report(work, options.out, options.figure or [], show))
 
 
 def run(options: Namespace) -> bool:
@@ -111,9 +89,9 @@ def check(options: Namespace) -> bool:
     from hrsym.model.values import whole
 
     verdicts: Counter[str] = Counter()
-    for found in check_scenario(read_scenario(options.scenario), whole(options.digits, "digits", 15, "digits")):
-        print(found)
-        verdicts[found.verdict] += 1
+    for outcome in check_scenario(read_scenario(options.scenario), whole(options.digits, "digits", 15, "digits")):
+        print(outcome)
+        verdicts[outcome.verdict] += 1
     print(f"{verdicts['pass']} checks pass, {verdicts['FAIL']} fail")
     return not verdicts["FAIL"]
 

@@ -63,6 +63,16 @@ class Flow:
         chosen = True if species is None else self._rows.species == self.names.index(species)
         return chosen * self.V ** whole(moment, "moment", 0, "moment")
 
+    def _on_grid(self, species: str | None) -> tuple[Array, Array]:
+        """The rising velocities, and f there. Axes: velocity, cell. Beams are δ functions, which it cannot hold."""
+        rows = np.flatnonzero(self._weights(0, species))
+        if np.isnan(self._rows.weights[rows]).any():
+            raise ModelError("a beam of one velocity is a δ function in phase space: choose another species")
+        speeds, place = np.unique(self.V[rows], return_inverse=True)
+        f = np.zeros((len(speeds), len(self.X)))
+        np.add.at(f, place, self.masses[rows] / self._rows.weights[rows, None])
+        return speeds, f
+
     def _checked(self, places: Array) -> Array:
         if (beyond := places[(places < self._valid[0]) | (places > self._valid[1])]).size:
             warn(f"X = {beyond[0]:.6g} is outside the domain, where the grid holds only a buffer: widen the domain")

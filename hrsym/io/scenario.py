@@ -11,23 +11,26 @@ from typing import Any
 import numpy as np
 
 from hrsym.errors import ModelError, unknown, warn
-from hrsym.io.expressions import NUMBER, number, parse
+from hrsym.io.expressions import NUMBER, number, parse, parse_observable
 from hrsym.io.positions import read_positions, read_velocities
 from hrsym.io.positions.headers import DoubtfulFirstLine
+from hrsym.io.results import CUMULANT_NAMES
 from hrsym.io.text import decoded, read_bytes
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Expr
 from hrsym.machine.files import checked_path
 from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.flights import Ballistic, Brownian, Flight, Langevin, Tumbling
 from hrsym.model.gas import Gas
 from hrsym.model.gibbs import Gibbs
 from hrsym.model.methods import checked_order
+from hrsym.model.observables import combination
 from hrsym.model.populations import Annealed, Poisson, Population, Quenched, Tracer
 from hrsym.model.rods import profile_population, rod_points
 from hrsym.model.space import Box, Geometry, Line, Ring
-from hrsym.model.values import checked_edges, floats, non_negative, whole
+from hrsym.model.values import checked_edges, floats, non_negative, unknowns, whole
 
 SCENARIO_FORMAT = 1
+_BINS, _SAMPLES, _ORDER = 60, 100_000, 2  # unless a scenario gives others
 _READING = ("decimal", "frame", "header")  # the options that a file's positions and velocities share
 # A question mark makes a key optional.
 _PLACES = ("velocity", "positions?", "file?", "column?", "velocity_column?", *(f"{key}?" for key in _READING))
@@ -53,6 +56,7 @@ _UNPARSED: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("kind", "name", "file", "decimal", "ensemble", "title"), _TEXT),
     **dict.fromkeys(("column", "velocity_column", "frame"), _NAME_OR_NUMBER),
     "methods": (list, "a list of names"),
+    "observables": (dict | list | str, "a list of texts in quotes, or a table of named ones"),
     **dict.fromkeys(("header", "tagged"), (bool, "true or false")),
 }
 _FROM_FILE = "file"  # as a velocity
@@ -63,12 +67,14 @@ _TEXT_OR_COMMENT = re.compile(r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'
 class Scenario:
     title: str
     gas: Gas
-    times: tuple[float, ...]
+    times: tuple[float, ...]  # of the profiles, if there are any
     edges: Array
     moments: tuple[int, ...] | None
     methods: tuple[str, ...]
     samples: int
     seed: int
+    observables: dict[str, Expr]  # by name
+    order: int  # of their highest cumulant
 
 
 @contextmanager
@@ -94,18 +100,18 @@ def _toml_numbers(code: str) -> str:
 def _table(path: Path) -> dict[str, Any]:
     text = decoded(read_bytes(path), path)
     text = re.sub(r"\A(\s*)([^\s#\[=][^=\n]*\n)", r"\1# \2", text)  # a title line
-    parts = _TEXT_OR_COMMENT.split(text)
-    for part in (part for part in parts if "\ufffd" in part and not part.startswith("#")):
-        damaged = text[: text.index(part) + part.index("\ufffd")].count("\n") + 1
+    pieces = _TEXT_OR_COMMENT.split(text)
+    for piece in (piece for piece in pieces if "\ufffd" in piece and not piece.startswith("#")):
+        damaged = text[: text.index(piece) + piece.index("\ufffd")].count("\n") + 1
         raise ModelError(f"line {damaged} holds letters of an unknown code page: save the file as UTF-8")
-    parts[::2] = _toml_numbers("\0".join(parts[::2])).split("\0")
+    pieces[::2] = _toml_numbers("\0".join(pieces[::2])).split("\0")
     try:
-        return tomllib.loads("".join(parts), parse_float=number)
+        return tomllib.loads("".join(pieces), parse_float=number)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         if isinstance(error, ModelError):
             raise
-        found = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        numbered = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(numbered[1]) - 1].strip() if numbered else ""
         mend = (
             "a comma here may mark decimals or thousands: write 1.5 or 1500"
             if re.search(r"=\s*\d+,\d", line)
@@ -125,13 +131,13 @@ def _keys(table: Any, *keys: str) -> dict[str, Any]:
     for key in keys:
         if not key.endswith("?") and key not in table:
             raise ModelError(f"the key {key!r} is missing: add it")
-    found = {}
+    values = {}
     for key, value in table.items():
         with _at(key):
-            found[key] = value if key in _UNPARSED or (key, value) == ("velocity", _FROM_FILE) else _parsed(value)
+            values[key] = value if key in _UNPARSED or (key, value) == ("velocity", _FROM_FILE) else _parsed(value)
             if key in _UNPARSED and not isinstance(value, _UNPARSED[key][0]):
                 raise ModelError(f"{value!r:.60} has the wrong type: give {_UNPARSED[key][1]}")
-    return found
+    return values
 
 
 def _parsed(value: Any) -> Any:
@@ -168,10 +174,10 @@ def _places(values: dict[str, Any], folder: Path) -> list[Any]:
     options: dict[str, Any] = {key: values.get(key) for key in _READING}
     try:
         positions = read_positions(path, column=values.get("column"), **options)
-    except DoubtfulFirstLine as doubt:  # in format 1 that line is a rod, so a stored scenario must still open
+    except DoubtfulFirstLine as ambiguity:  # in format 1 that line is a rod, so a stored scenario must still open
         options["header"] = False
         positions = read_positions(path, column=values.get("column"), **options)
-        warn(str(doubt).replace("= True", "= true").replace("= False", "= false") + ", as is assumed", UserWarning)
+        warn(str(ambiguity).replace("= True", "= true").replace("= False", "= false") + ", as is assumed", UserWarning)
     if values["velocity"] == _FROM_FILE:
         try:
             values["velocity"] = read_velocities(path, column=values.get("velocity_column"), **options)
@@ -187,8 +193,8 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _flight(table: Any) -> Flight:
-    classes = {own.__name__.lower(): own for own in _FLIGHTS}
-    kind, values = _of_kind(table, {name: _FLIGHTS[own] for name, own in classes.items()})
+    classes = {flight.__name__.lower(): flight for flight in _FLIGHTS}
+    kind, values = _of_kind(table, {name: _FLIGHTS[flight] for name, flight in classes.items()})
     return classes[kind](**values)
 
 
@@ -212,23 +218,66 @@ def _gas(tables: Any, a: Any, geometry: Geometry, flight: Flight, folder: Path) 
             "rods' coordinates cannot be mixed with points', and a profile stands alone: use one description"
         )
     points = iter(rod_points([p for _, _, places in described for p in places], a, geometry) if "rods" in kinds else [])
-    found: list[Population] = []
+    populations: list[Population] = []
     for k, (kind, values, places) in enumerate(described, 1):
         with _at(f"population {k}"):
             name = values.get("name")
             if kind == "profile":
-                found.append(
+                populations.append(
                     profile_population(values["density"], values["velocity"], a, geometry, values.get("ensemble"), name)
                 )
             elif kind in ("quenched", "rods"):
-                found.append(
+                populations.append(
                     Quenched(
                         [next(points) for _ in places] if kind == "rods" else places, values["velocity"], name=name
                     )
                 )
             else:
-                found.append({"annealed": Annealed, "poisson": Poisson, "tracer": Tracer}[kind](**values))
-    return Gas(*found, a=a, geometry=geometry, flight=flight)
+                populations.append({"annealed": Annealed, "poisson": Poisson, "tracer": Tracer}[kind](**values))
+    return Gas(*populations, a=a, geometry=geometry, flight=flight)
+
+
+def _profile_grid(observe: dict[str, Any], geometry: Geometry) -> tuple[tuple[float, ...], Array]:
+    """The times and the bins' edges. A scenario of observables alone has none."""
+    if "times" not in observe:
+        if "observables" not in observe or observe.keys() & {"range", "bins", "moments"}:
+            raise ModelError("the key 'times' is missing: add it for profiles, or give observables alone")
+        return (), None
+    times = tuple(floats([non_negative(time, "t") for time in _listed(observe["times"])], "times").tolist())
+    ends = floats(observe.get("range", [] if isinstance(geometry, Line) else [0, geometry.L]), "range")
+    if ends.shape != (2,) or not times:
+        raise ModelError("give at least one time, and the positions to observe as range = [lo, hi]")
+    bins = whole(observe.get("bins", _BINS), "bins", 1, "bins")
+    return times, checked_edges(np.linspace(checked_edges(ends)[0], ends[1], bins + 1))
+
+
+def _observables(given: dict[str, Any] | list[Any] | str, gas: Gas) -> dict[str, Expr]:
+    """Those of a list are called A1, A2, and so on."""
+    texts = given if isinstance(given, dict) else {f"A{k}": text for k, text in enumerate(_listed(given), 1)}
+    observables: dict[str, Expr] = {}
+    for name, text in texts.items():
+        with _at(f"observable {name}"):
+            if not isinstance(text, str):
+                raise ModelError(f'{text!r:.60} is no text: give one in quotes, as "Position(4, 3) - Position(3, 3)"')
+            observable = parse_observable(text)
+            if unknowns(combination(gas, observable).expr):
+                raise ModelError(f"{text!r:.60} holds i outside a Sum: give a number")
+            if not combination(gas, observable).terms:
+                raise ModelError(f"{text!r:.60} is constant: give Below, Position or Velocity")
+            for twin in (other for other, known in observables.items() if known == observable):
+                raise ModelError(f"it is the same as {twin}: give each once")
+            observables[name] = observable
+    if not observables:
+        raise ModelError("observables is empty: give one, or leave the key out")
+    return observables
+
+
+def _order(observe: dict[str, Any]) -> int:
+    if "order" in observe and "observables" not in observe:
+        raise ModelError("order is that of the observables' highest cumulant: give observables, or leave it out")
+    if (order := whole(observe.get("order", _ORDER), "order", 1)) > len(CUMULANT_NAMES):
+        raise ModelError(f"order = {order} is past the fourth cumulant, the last that is measured: give 1 to 4")
+    return order
 
 
 def read_scenario(path: Path) -> Scenario:
@@ -245,26 +294,21 @@ def read_scenario(path: Path) -> Scenario:
         gas = _gas(top["population"], top["a"], geometry, flight, path.parent)
         gas.require_numbers("a scenario")
         with _at("[observe]"):
-            observe = _keys(top["observe"], "times", "range?", "bins?", "moments?", "methods?")
-            times = tuple(floats([non_negative(time, "t") for time in _listed(observe["times"])], "times").tolist())
-            ends = floats(observe.get("range", [] if isinstance(geometry, Line) else [0, geometry.L]), "range")
-            if ends.shape != (2,) or not times:
-                raise ModelError("give at least one time, and the positions to observe as range = [lo, hi]")
-            edges = checked_edges(
-                np.linspace(checked_edges(ends)[0], ends[1], whole(observe.get("bins", 60), "bins", 1, "bins") + 1)
-            )
-            moments = (
-                tuple(gas.checked_moment(k, gas.select(None)) for k in _listed(observe["moments"]))
-                if "moments" in observe
-                else None
-            )
+            keys = ("times?", "range?", "bins?", "moments?", "methods?", "observables?", "order?")
+            observe, moments = _keys(top["observe"], *keys), None
+            times, edges = _profile_grid(observe, geometry)
+            if "moments" in observe:
+                moments = tuple(gas.checked_moment(k, gas.select(None)) for k in _listed(observe["moments"]))
             for method in observe.get("methods", []):
                 checked_order(method, None)
+                if not times and method not in ("exact", "euler", "series"):
+                    raise ModelError(f"observables have no method {method!r}: give 'euler' or 'series'")
+            methods = tuple(method for method in observe.get("methods", []) if method != "exact")
+            observables = _observables(observe["observables"], gas) if "observables" in observe else {}
+            order = _order(observe)
         with _at("[simulation]"):
             simulation = _keys(top.get("simulation", {}), "samples?", "seed?")
-            samples, seed = (
-                whole(simulation.get("samples", 100_000), "samples", 2, "samples"),
-                whole(simulation.get("seed", 1), "seed"),
-            )
-        methods = tuple(method for method in observe.get("methods", []) if method != "exact")
-        return Scenario(top.get("title", path.stem), gas, times, edges, moments, methods, samples, seed)
+            samples = whole(simulation.get("samples", _SAMPLES), "samples", 2, "samples")
+            seed = whole(simulation.get("seed", 1), "seed")
+        title = top.get("title", path.stem)
+        return Scenario(title, gas, times, edges, moments, methods, samples, seed, observables, order)

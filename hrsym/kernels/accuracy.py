@@ -43,6 +43,11 @@ def good_to(share: float) -> Iterator[None]:
         _enough.reset(token)
 
 
+def tolerated_noise() -> float:
+    """What `good_to` allows, in units of eps."""
+    return _enough.get() / FLOAT.eps
+
+
 def accurately(
     compute: Compute, count: int, digits: int | None, effort: Callable[[], float] = lambda: 1, strict: bool = False
 ) -> Array:

@@ -6,7 +6,6 @@ relative error that is known when the source is written, and an absolute one tha
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from hrsym.kernels.circuit import ELEMENTARY, Circuit, Gate
 from hrsym.kernels.special import in_floats
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.compiled import load_generated
+from hrsym.machine.properties import cached_property
 
 COMPILE_FROM = 30_000  # values; fewer are done by NumPy before numba could start
 _SHORT_LOOP = 32  # values; a shorter loop gains little from vectors

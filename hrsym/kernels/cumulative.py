@@ -1,7 +1,6 @@
 """A function resolved once on its whole range, so that its integral up to any point costs one Gauss rule."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from hrsym.kernels.kernel import Values
 from hrsym.kernels.layout import Layout
 from hrsym.kernels.panels import FLOAT_TAIL_DEPTH, HORIZON, INNERMOST, SMOOTH, UNSPLITTABLE, Goal, is_wide
 from hrsym.kernels.types import Array
+from hrsym.machine.properties import cached_property
 
 _BUDGET = 4096  # panels; a periodic function on the whole line would take any number
 

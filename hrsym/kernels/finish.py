@@ -9,7 +9,7 @@ from sympy.core.symbol import Str
 
 from hrsym.kernels import nodes
 from hrsym.kernels.nodes import InverseFunction
-from hrsym.kernels.parts import Part, Where, size, unfolded, without_wrappers
+from hrsym.kernels.parts import Part, Where, unfolded, without_wrappers, written_length
 from hrsym.kernels.tidy import tidy
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import rebound, rebuilt, symbols_of
@@ -42,7 +42,7 @@ def _tidied(expr: Expr) -> Expr:
         return rebuilt(e, [visit(argument) for argument in e.args]) if e.args and e.has(Part) else e
 
     def whole(e: Expr) -> Expr:
-        return tidy(visit(e)) if size(e) <= _LONGEST_TIDIED else visit(e)
+        return tidy(visit(e)) if written_length(e) <= _LONGEST_TIDIED else visit(e)
 
     return whole(expr)
 
@@ -54,8 +54,8 @@ def _in_shortest_form(expr: Expr) -> Expr:
     is_general = any(part.definition.has(AppliedUndef) for part in expr.atoms(Part))
     if expr.has(Part) and not (is_general or expr.has(InverseFunction) or _unfolded_size(expr) > _LONGEST_TIDIED):
         plain = tidy(rebound(unfolded(expr)))
-        named = sum(size(part.definition) for part in expr.atoms(Part)) + size(expr)
-        if size(plain) <= min(_LONGEST_PLAIN, max(_ALWAYS_PLAIN, named)):
+        named = sum(written_length(part.definition) for part in expr.atoms(Part)) + written_length(expr)
+        if written_length(plain) <= min(_LONGEST_PLAIN, max(_ALWAYS_PLAIN, named)):
             return plain
     return _tidied(expr)
 

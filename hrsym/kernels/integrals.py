@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from hrsym.kernels.primitives import Primitives
 from hrsym.kernels.tapers import OscillatingTail
 from hrsym.kernels.ties import Ties
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.properties import cached_property
 
 _BATCH = 2048  # integrals at once
 _BATCH_SHRINKING = 8  # the factor by which a crowded batch is cut

@@ -1,6 +1,6 @@
 """The formulas of an integral: its breakpoints, its switches, and its form beside a singular end."""
 
-from functools import cache, cached_property
+from functools import cache
 
 import sympy as sp
 
@@ -21,6 +21,7 @@ from hrsym.kernels.switches import (
 )
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import symbols_of
+from hrsym.machine.properties import cached_property
 
 PLAIN = -1  # the chart of a stretch whose anchor is zero
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +18,7 @@ from hrsym.kernels.nodes import NESTED, Forms, Quadrature
 from hrsym.kernels.numbers import BALLS, has_cancelled, numbers_of
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import holds, symbols_of
+from hrsym.machine.properties import cached_property
 
 Values = dict[Expr, Array]
 _RESCUE_DIGITS = 22  # for a float that overflowed on the way

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +41,7 @@ from hrsym.kernels.stretches import Partition
 from hrsym.kernels.tails import log_remainder
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import tick
+from hrsym.machine.properties import cached_property
 
 _LADDER = 2.0 ** np.arange(-100, 100, 0.125)  # the w at which a tail is searched for its last enclosure
 _FAR_STOPS = 2.0 ** np.array([400, 250, 120])  # a quick try before the ladder

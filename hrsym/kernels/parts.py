@@ -116,17 +116,17 @@ def derivative_of(definition: Expr, order: int) -> Expr:
 
 
 @lru_cache(maxsize=1 << 16)
-def size(expr: Expr) -> int:
+def written_length(expr: Expr) -> int:
     """About how many signs it takes to write. A part or a root counts as its name."""
     if isinstance(expr, Part | InverseFunction):
-        return 1 + sum(map(size, expr.places)) if isinstance(expr, Part) else 1
-    return 1 + sum(map(size, expr.args))
+        return 1 + sum(map(written_length, expr.places)) if isinstance(expr, Part) else 1
+    return 1 + sum(map(written_length, expr.args))
 
 
 def named(name: str, expr: Expr, *variables: Expr) -> Expr:
     """The expression as a named function of these variables, unless it is short or holds a δ function."""
     if (
-        (size(expr) < _SHORTEST_NAMED and not expr.has(sp.Integral))
+        (written_length(expr) < _SHORTEST_NAMED and not expr.has(sp.Integral))
         or isinstance(expr, Part)
         or expr.has(sp.DiracDelta)
     ):

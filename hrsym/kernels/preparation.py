@@ -7,7 +7,7 @@ from sympy.codegen.cfunctions import log1p
 
 from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.complex_parts import with_real_terms
-from hrsym.kernels.nodes import At, InverseFunction, Sum
+from hrsym.kernels.nodes import At, InverseFunction, Sum, erfc
 from hrsym.kernels.parts import Part, Where, outermost, unfolded, without_wrappers
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import holds, rebound, replaced, stand_in, symbols_of
@@ -45,8 +45,21 @@ def _is_free_in(root: Expr, expr: Expr) -> bool:
     return symbols_of(root) <= symbols_of(expr) and root.args[2:] == (-sp.oo, sp.oo)
 
 
+def _as_tail(total: Expr) -> Expr:
+    """1 − erf(y) and 2 − erfc(−y) cancel in their tails, at the cost of hundreds of digits. Both are erfc(y)."""
+    constant, rest = total.as_coeff_Add()
+    factor, function = rest.as_coeff_Mul()
+    if isinstance(function, sp.erf) and abs(factor) == abs(constant):
+        return constant * erfc(-factor / constant * function.args[0])
+    if isinstance(function, sp.erfc) and constant == -2 * factor:
+        return -factor * erfc(-function.args[0])
+    return total
+
+
 @lru_cache(maxsize=256)
 def prepared(expr: Expr) -> Expr:
     """Derivatives, substitutions and limits are carried out, products become sums, and integrals get closed forms."""
     expr = with_real_terms(_carried_out(_without_names(expr)))
+    if holds(expr, sp.erf, sp.erfc) and holds(expr, sp.Integral):
+        expr = expr.replace(lambda node: node.is_Add and len(node.args) == 2, _as_tail)
     return closed(replaced(expr, (sp.Product,), _as_sums))

@@ -1,7 +1,7 @@
 """Integrals of which only the limits vary, such as a distribution function inside another integral."""
 
 from collections.abc import Callable
-from functools import cache, cached_property, reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from hrsym.kernels.tables import Table
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import symbols_of
 from hrsym.machine.memory import Recent
+from hrsym.machine.properties import cached_property
 
 _FEWEST = 24  # values, from which resolving the whole range pays
 _TABLE_FROM, _PRECISE_TABLE_FROM = 4000, 300  # values in one call

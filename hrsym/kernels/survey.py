@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -29,6 +29,7 @@ from hrsym.kernels.panels import (
 )
 from hrsym.kernels.probes import finer
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.properties import cached_property
 
 _SEARCH_BUDGET = 20_000  # panels, in the search for a negative value
 _FEATURE_BUDGET = 600

@@ -5,7 +5,6 @@ exp(−ω²s²/4) of its size. So only the mean is left, and by Poisson summatio
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -22,6 +21,7 @@ from hrsym.kernels.numbers import numbers_of
 from hrsym.kernels.panels import FLOAT_TAIL_DEPTH, HORIZON, LOG_DEAD, NEGLIGIBLE, SMOOTH, Goal
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import symbols_of
+from hrsym.machine.properties import cached_property
 
 _BUDGET = 4000  # panels, for an amplitude that should be smooth
 _MOST_TERMS, _MOST_WAVES = 2 * 10**5, 10**5  # before the window

@@ -11,7 +11,7 @@ from itertools import permutations, product
 import sympy as sp
 
 from hrsym.kernels.nodes import InverseFunction, erfc
-from hrsym.kernels.parts import Part, size
+from hrsym.kernels.parts import Part, written_length
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import rebuilt, stand_in
 
@@ -70,7 +70,7 @@ def _with_ranges_joined(total: Expr) -> Expr:
 def _length(e: Expr) -> int:
     """A number counts for nothing as a factor."""
     if isinstance(e, Part | InverseFunction) or not e.args:
-        return size(e)
+        return written_length(e)
     return (
         1
         + sum(_length(argument) for argument in e.args if not (e.is_Mul and argument.is_Rational))
@@ -179,7 +179,7 @@ def _awkwardness(total: Expr) -> float:
 
 def _sign_of(gap: Expr) -> int:
     """Zero unless a short rational function shows it once it is factored."""
-    if _leaves(gap) or size(gap) >= _LONGEST_SIGNED:
+    if _leaves(gap) or written_length(gap) >= _LONGEST_SIGNED:
         return 0
     gap = sp.factor(gap)
     return 1 if gap.is_nonnegative else -1 if gap.is_nonpositive else 0
@@ -187,7 +187,7 @@ def _sign_of(gap: Expr) -> int:
 
 def _is_never_positive(total: Expr) -> bool:
     """Asked of plain symbols only: SymPy would evaluate a number, and search a large expression."""
-    return not _leaves(total) and size(total) < _LONGEST_SIGNED and bool(total.is_nonpositive)
+    return not _leaves(total) and written_length(total) < _LONGEST_SIGNED and bool(total.is_nonpositive)
 
 
 def _content(total: Expr) -> Expr:

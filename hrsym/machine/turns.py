@@ -8,9 +8,11 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property, wraps
+from functools import wraps
 from types import FunctionType
 from typing import ParamSpec, TypeVar
+
+from hrsym.machine.properties import cached_property
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

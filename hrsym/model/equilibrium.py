@@ -1,6 +1,6 @@
 """The gas that is the same everywhere and at all times, and the gases of independent points that it is made of."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -8,6 +8,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.types import Expr
 from hrsym.limits import within
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import in_turn
 from hrsym.model.flights import BALLISTIC, Flight, checked_flight
 from hrsym.model.gas import Gas

@@ -2,13 +2,13 @@
 
 import inspect
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.types import Expr
+from hrsym.machine.properties import cached_property
 from hrsym.model.display import Shown, latex_text
 from hrsym.model.flights import BALLISTIC, Ballistic, Brownian, Flight, checked_flight
 from hrsym.model.laws import own_velocity

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.survey import as_function, place_of_fault, reach, resolved
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.properties import cached_property
 from hrsym.model.flights import BALLISTIC, Ballistic, Flight
 from hrsym.model.gas import Gas
 from hrsym.model.laws import Maxwell

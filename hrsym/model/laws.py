@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -11,9 +10,10 @@ from sympy.core.function import AppliedUndef
 from hrsym.errors import ModelError
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
+from hrsym.machine.properties import cached_property
 from hrsym.model.display import Shown
 from hrsym.model.pieces import Piece, split, u
-from hrsym.model.tails import is_integrable, require_local_integrability, tail_power as tail_power
+from hrsym.model.tails import is_integrable, require_local_integrability
 from hrsym.model.values import by_name, interval, listed, local, positive, shown
 from hrsym.symbols import v, x
 

@@ -1,7 +1,6 @@
 """Populations: independent sets of points. Positions and densities are those of the points, not of the rods."""
 
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import in_turn
 from hrsym.model.display import Shown
 from hrsym.model.laws import BaseLaw, Fixed, Listed, as_law

@@ -188,6 +188,13 @@ def edge_rounding(edges: Array) -> float:
     return float(EDGE_ROUNDING * min(abs(edges).max(), _MOST_BINS_FROM_ZERO * np.diff(edges).min(initial=np.inf)))
 
 
+def checked_range(ends: Any, name: str) -> tuple[float, float]:
+    pair = floats(listed(ends, name), name)
+    if pair.shape != (2,) or not pair[0] < pair[1]:
+        raise ModelError(f"{name} = {ends!r:.80} is not a range: give (lo, hi) with lo < hi")
+    return float(pair[0]), float(pair[1])
+
+
 def checked_edges(edges: Any) -> Array:
     cuts = floats(listed(edges, "edges", mend="use wider bins"), "edges")
     if cuts.ndim != 1 or cuts.size < 2 or not (np.diff(cuts) > 0).all():

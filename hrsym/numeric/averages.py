@@ -15,9 +15,9 @@ _MOST_HALVINGS = 30
 _PIECES_PER_CUT, _SPARE_PIECES = 100, 10_000  # past so many unsettled pieces, halving is given up
 
 
-def averages(density: Callable[[Array], Array], edges: Array, marks: Array) -> Array:
-    """Bins are cut at the `marks`, which are the density's breakpoints. The pieces are halved until smooth."""
-    cuts, widths = np.unique(np.r_[edges, np.clip(marks, edges[0], edges[-1])]), np.diff(edges)
+def averages(density: Callable[[Array], Array], edges: Array, breakpoints: Array) -> Array:
+    """Bins are cut at the density's `breakpoints`. The pieces are halved until smooth."""
+    cuts, widths = np.unique(np.r_[edges, np.clip(breakpoints, edges[0], edges[-1])]), np.diff(edges)
     lo, span, means, peak = cuts[:-1], np.diff(cuts), np.zeros(len(widths)), 0.0
     owner = np.searchsorted(edges, lo, "right") - 1
     for rounds_left in reversed(range(_MOST_HALVINGS)):

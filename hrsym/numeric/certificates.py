@@ -5,7 +5,7 @@ The fields are the kernels' formulas, evaluated with every step proved. G is mul
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from hrsym.kernels.suprema import supremum
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.progress import progress, tick
+from hrsym.machine.properties import cached_property
 from hrsym.model.pieces import u
 from hrsym.numeric import lattice
 from hrsym.numeric.snapshot import Snapshot

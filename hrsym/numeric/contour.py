@@ -14,6 +14,7 @@ import math
 import numpy as np
 from numba.extending import register_jitable
 
+from hrsym.kernels.arithmetic import LOG_UNDERFLOW
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import inline, inner, jit, jit_sums
 from hrsym.machine.elementary import log, wide_vectors
@@ -196,8 +197,8 @@ def _on_circle(
             m, log_factor, down, stay, up = _tilted(row, theta)
             multiple = copies[k]
             log_scale, shift, winding = log_scale + multiple * log_factor, shift + multiple * m, winding + multiple * m
-        gain_below = multiple * math.exp(min(700.0, (-1 - m) * theta - log_factor))
-        gain_above = multiple * math.exp(min(700.0, -m * theta - log_factor))
+        gain_below = multiple * math.exp(min(-LOG_UNDERFLOW, (-1 - m) * theta - log_factor))
+        gain_above = multiple * math.exp(min(-LOG_UNDERFLOW, -m * theta - log_factor))
         error_scale += abs(row[SOURCE_SCALES]) * gain_below + abs(row[SOURCE_SCALES + 1]) * gain_above
         for j in range(used):
             turn = complex(work[_TURN_RE, j], work[_TURN_IM, j])  # exp(iφ) − 1

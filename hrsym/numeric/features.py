@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import exclusive
 from hrsym.numeric.outline import Outline
 

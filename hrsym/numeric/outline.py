@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 import sympy as sp
@@ -14,9 +14,11 @@ from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.survey import as_function, features
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
+from hrsym.machine.properties import cached_property
 from hrsym.model import landmarks as pieces
-from hrsym.model.laws import is_integrable, own_velocity, tail_power
+from hrsym.model.laws import own_velocity
 from hrsym.model.pieces import Piece
+from hrsym.model.tails import is_integrable, tail_power
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import View, has_modes
 from hrsym.symbolic.propagator import Path

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -18,8 +18,10 @@ from hrsym.kernels.table_primitives import TablePrimitive
 from hrsym.kernels.tables import SPARE_DIGITS, Table
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.memory import Recent
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import exclusive
-from hrsym.model.laws import is_integrable, own_velocity
+from hrsym.model.laws import own_velocity
+from hrsym.model.tails import is_integrable
 from hrsym.numeric.outline import outline_of
 from hrsym.symbolic import box
 from hrsym.symbolic.fields import Quantity, View, field

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from hrsym.kernels.numbers import EPS
+from hrsym.kernels.arithmetic import EPS
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import jit_sums
 from hrsym.machine.elementary import wide_vectors

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -12,6 +12,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import QUICK_FLOAT, Arithmetic, Estimate
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import exclusive
 from hrsym.model.gas import Gas
 from hrsym.numeric.estimates import chosen, plus, rounded_once
@@ -76,13 +77,6 @@ class Snapshot:
     @cached_property
     def features(self) -> Features:
         return Features(self)
-
-    @property
-    def landmarks(self) -> Array:
-        return self.features.landmarks
-
-    def flown(self, depth: float) -> tuple[float, float]:
-        return self.features.flown(depth)
 
     @cached_property
     def columns(self) -> int:
@@ -172,6 +166,3 @@ def _as_table(estimate: Estimate, shape: tuple[int, int], has_columns: bool) -> 
 @lru_cache(maxsize=64)
 def snapshot_of(gas: Gas, time: Expr, anchor: Expr, arithmetic: Arithmetic, without: tuple[int, ...] = ()) -> Snapshot:
     return Snapshot(gas, time, anchor, arithmetic, without)
-
-
-snapshot = snapshot_of  # its name in `checks`

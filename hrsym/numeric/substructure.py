@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
+from hrsym.kernels.accuracy import tolerated_noise
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.quadrature import integrate
@@ -24,6 +25,7 @@ _UNDERFLOW_DEPTH = 745
 _ON_THE_WALL = 1e-9  # of a bell's width
 _COMMON_LANDMARKS = 6  # about so many cut every integral
 _CHUNK = 2**18  # values of a field at a time
+_SPARE = 10  # times better than it need be: the errors of the panels add up
 _NOISE = 300  # eps: to which an integral is found
 _NARROW = 1e-4  # of its place: in floats, a narrower Gaussian is expanded
 _BELL_REACH = 40  # widths, beyond which a Gaussian underflows
@@ -72,7 +74,8 @@ def _over_z(
         inside = abs(points - root[owner, None]) >= gap[owner, None]
         return Estimate(*(np.where(inside & arithmetic.finite(array), array, 0) for array in arrays))
 
-    return integrate(on_panels, lo, hi, breakpoints, replace(arithmetic, noise=_NOISE))
+    noise = _NOISE if arithmetic.digits else max(_NOISE, tolerated_noise() / _SPARE)
+    return integrate(on_panels, lo, hi, breakpoints, replace(arithmetic, noise=noise))
 
 
 def gaussian(snapshot: Snapshot, positions: Array, moment: int, chosen: tuple[int, ...]) -> Estimate:

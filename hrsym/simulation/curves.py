@@ -1,7 +1,5 @@
 """Drawing from any density, by its inverse distribution function."""
 
-from functools import cached_property
-
 import numpy as np
 import sympy as sp
 from numpy.polynomial import chebyshev, polynomial
@@ -15,6 +13,7 @@ from hrsym.kernels.quantiles import Quantiles, invert, quantiles_of
 from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array, Expr
 from hrsym.machine.compiled import bare
+from hrsym.machine.properties import cached_property
 from hrsym.model.pieces import Piece, u
 from hrsym.simulation.streams import Stream
 from hrsym.symbols import x

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import exclusive
 from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.flights import Flight

@@ -38,6 +38,8 @@ def merge(*runs: Any) -> xr.Dataset:
     given = [checked_run(run) for run in (runs[0] if len(runs) == 1 and isinstance(runs[0], list | tuple) else runs)]
     if not given:
         raise ModelError("there is nothing to merge: give some runs")
+    if any(run.attrs["kind"] == "trajectories" for run in given):
+        raise ModelError("trajectories are single configurations, with no mean to pool: use simulate or measure")
     seeds = [seed for run in given for seed in json.loads(run.attrs["seeds"])]
     if twice := [seed for seed in seeds if seeds.count(seed) > 1]:
         raise ModelError(f"seed {twice[0]} occurs twice, so those samples are the same: give each run its own seed")

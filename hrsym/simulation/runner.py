@@ -9,7 +9,6 @@ from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
@@ -20,6 +19,7 @@ from hrsym.io.records import to_json
 from hrsym.kernels.types import Array
 from hrsym.machine.files import checked_path
 from hrsym.machine.progress import DELAY, is_watched
+from hrsym.machine.properties import cached_property
 from hrsym.machine.threads import thread_count
 from hrsym.machine.turns import in_turn, turn_given_up
 from hrsym.machine.workers import in_order

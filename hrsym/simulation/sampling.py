@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.properties import cached_property
 from hrsym.model.laws import BaseLaw, Law, Mixture, Truncated
 from hrsym.model.pieces import Piece
 from hrsym.simulation.curves import Curve, local

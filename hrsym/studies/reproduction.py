@@ -1,6 +1,6 @@
 """One reproduction: its seed and sample counts, and the simulations that several figures share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hrsym.checks.comparison import Comparison, compare
@@ -20,6 +20,10 @@ class Reproduction:
     options: Options = field(default_factory=Options)
     _done: dict[Any, tuple[Any, Comparison]] = field(default_factory=dict)
     _runs: int = 0
+
+    def afresh(self) -> "Reproduction":
+        """For the next section. Its seeds then do not depend on which sections came before."""
+        return replace(self, _runs=0)
 
     def next_seed(self) -> int:
         """For runs whose samples must be independent of each other."""

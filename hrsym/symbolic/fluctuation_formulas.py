@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from hrsym.kernels.nodes import InverseFunction, without_deltas
-from hrsym.kernels.parts import named, size
+from hrsym.kernels.parts import named, written_length
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import fresh, rebound, symbols_of
 from hrsym.model.gas import Gas
@@ -121,7 +121,7 @@ def _with_stretches(expansion: Expansion, means: list[Taylor], ring: Any, values
         values[stretch] = _as_part(name, (1 + length * slope).xreplace(values), len(means))
         formula = formula.xreplace({ring.symbols[1 + probe]: 1 / stretch})
         if slope.is_Symbol:
-            formula = min(formula, sp.expand(formula.xreplace({slope: (stretch - 1) / length})), key=size)
+            formula = min(formula, sp.expand(formula.xreplace({slope: (stretch - 1) / length})), key=written_length)
     return (sp.factor_terms(formula) if len(formula.args) < _LONGEST_FACTORED else formula).xreplace(values)
 
 

@@ -12,9 +12,11 @@ from hrsym.symbols import N, V, a, z
 
 # Counts of free points below z: of those with velocity V, of all, and of all weighted by velocity. The next are
 # weighted by |V − W| and by V − W. Each is a list of z-derivatives, so that the algebra is on rational functions.
-own, below, carried, colliding, relative = (sp.Function(name)(z) for name in ("Phi", "F^0", "P^0", "R^0", "K^0"))
+at_velocity, below, carried, colliding, relative = (
+    sp.Function(name)(z) for name in ("Phi", "F^0", "P^0", "R^0", "K^0")
+)
 _DEPTH = 5  # a count and its first four derivatives
-_NAMES = [count.diff(z, k) for count in (own, below, carried, colliding) for k in range(_DEPTH)]
+_NAMES = [count.diff(z, k) for count in (at_velocity, below, carried, colliding) for k in range(_DEPTH)]
 _SYMBOLS = [sp.Dummy() for _ in _NAMES]
 _FIELD = sp.field([a, N, V, *_SYMBOLS], sp.QQ)[0]
 _A, _, _V, *_JETS = _FIELD.gens
@@ -60,7 +62,7 @@ def _shown(expr: Expr) -> Expr:
     return sp.Add(*(sp.factor(c * N**k / bottom) for (k,), c in sp.Poly(top, N).terms())).xreplace(names)
 
 
-_COUNTS = {hydro.value: own, hydro.rho: below, hydro.momentum: carried}
+_COUNTS = {hydro.value: at_velocity, hydro.rho: below, hydro.momentum: carried}
 
 
 def _euler_values() -> dict[Expr, Expr]:
@@ -91,7 +93,7 @@ def first_order_flux() -> Expr:
         return _A**2 * _d_position(second) - _A * first
 
     changes = (_at(euler_flux.diff(name), _euler_values()) * _d_position(cumulative(c)) for name, c in _COUNTS.items())
-    return _shown(_d_time(cumulative(own)) + sum(changes))
+    return _shown(_d_time(cumulative(at_velocity)) + sum(changes))
 
 
 def navier_stokes_flux() -> Expr:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from hrsym.kernels.parts import Part, Where, named, with_definitions, without_wr
 from hrsym.kernels.tidy import tidy
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import fresh, rebound, symbols_of
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import methods_in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.space import Box

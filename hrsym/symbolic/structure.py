@@ -9,7 +9,7 @@ derivative is taken out of β, so that it falls off as the velocity law does.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 
 import sympy as sp
 
@@ -18,6 +18,7 @@ from hrsym.kernels.nodes import Integral, re
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
 from hrsym.kernels.variables import inner
+from hrsym.machine.properties import cached_property
 from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.pieces import Piece, u
 from hrsym.symbolic import transport

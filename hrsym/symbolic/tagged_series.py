@@ -7,7 +7,6 @@ tagged point is one point, and so enters log G one order later than the others.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from hrsym.kernels.nodes import integral_over, without_deltas
 from hrsym.kernels.parts import unfolded
 from hrsym.kernels.types import Array, Expr
 from hrsym.kernels.variables import inner, spoken
+from hrsym.machine.properties import cached_property
 from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.pieces import Piece, u
 from hrsym.symbolic.cells import Question

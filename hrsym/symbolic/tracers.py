@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy as sp
 
@@ -11,6 +10,7 @@ from hrsym.kernels import asymptotics
 from hrsym.kernels.finish import polished
 from hrsym.kernels.parts import named
 from hrsym.kernels.types import Expr
+from hrsym.machine.properties import cached_property
 from hrsym.model.gas import Gas
 from hrsym.model.tails import tail_power
 from hrsym.symbolic import box, expansions, long_times, rates

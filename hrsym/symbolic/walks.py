@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 
 import sympy as sp
@@ -11,6 +10,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.closed_forms import closed
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Expr
+from hrsym.machine.properties import cached_property
 from hrsym.model.legs import Draw, extent
 from hrsym.model.pieces import Piece, u
 from hrsym.symbolic.chaining import Walk

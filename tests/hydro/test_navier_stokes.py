@@ -147,7 +147,7 @@ def test_the_remainders_flux_is_that_of_the_exact_solution():
     speeds, weights = np.polynomial.hermite_e.hermegauss(40)
     below = count * (1 + sp.erf(z / sp.sqrt(2) / spread)) / 2
     own = count * (1 + sp.erf((z - V * time) / sp.sqrt(2) / 0.6)) / 2
-    counts = {residuals.below: below, residuals.own: own, residuals.relative: V * below + time * below.diff(z)}
+    counts = {residuals.below: below, residuals.at_velocity: own, residuals.relative: V * below + time * below.diff(z)}
     flux = sp.lambdify((z, V), residuals.first_order_flux().subs(counts).doit().subs({a: 0.002, N: count}))
     root = hr.kernel(hr.series(gas, 0, t=time).root(X), X)(1.9)
     derived = weights @ (speeds * flux(root, speeds)) / np.sqrt(2 * np.pi)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from hrsym.io.positions.cells import Line, Row, error_at, number_in
 from hrsym.io.positions.names import POSITIONS, TIME, VELOCITIES, Quantity, names_a_quantity, without_unit
 from hrsym.io.positions.summaries import why_last_is_summary
 from hrsym.kernels.types import Array
+from hrsym.machine.properties import cached_property
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
+from hrsym.machine.properties import cached_property
 from hrsym.numeric import lattice
 from hrsym.numeric.estimates import as_column, scaled
 from hrsym.numeric.probes import rules

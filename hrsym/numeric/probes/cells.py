@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 import sympy as sp
@@ -15,6 +15,7 @@ from hrsym.kernels.evaluation import kernel_of
 from hrsym.kernels.kernel import Values
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
+from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import exclusive
 from hrsym.model.gas import Gas
 from hrsym.numeric.estimates import added, at_rows, chosen, less, rounded_once

@@ -1,13 +1,13 @@
 """The law of M = Σ multiple·B, for the numbers B of rods below one place or two."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from hrsym.kernels.arithmetic import QUICK_FLOAT, Estimate
 from hrsym.kernels.types import Array
+from hrsym.machine.properties import cached_property
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.estimates import added, as_column, chosen, complement, less, only_column, scaled, stacked
 from hrsym.numeric.probes import rules

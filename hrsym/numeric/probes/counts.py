@@ -4,13 +4,14 @@ Rods keep their order. So at least j lie below X exactly if the count at z = X â
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array, Expr
+from hrsym.machine.properties import cached_property
 from hrsym.numeric import lattice
 from hrsym.numeric.images import rounding, snapped
 from hrsym.numeric.probes import rules

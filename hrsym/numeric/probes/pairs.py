@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.machine.properties import cached_property
 from hrsym.numeric import lattice
 from hrsym.numeric.estimates import added, as_column, at_rows, chosen, complement, less, scaled
 from hrsym.numeric.probes import rules

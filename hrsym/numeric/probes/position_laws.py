@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hrsym.errors import warn
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.types import Array
+from hrsym.machine.properties import cached_property
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.estimates import added, as_column, chosen, complement, only_column, scaled, stacked
 from hrsym.numeric.images import TIE, rounding

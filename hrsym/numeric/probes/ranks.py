@@ -5,7 +5,7 @@ least i, and at z if a point there has the count i − 1.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import FLOAT, QUICK_FLOAT, Arithmetic
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.types import Array, Expr
-from hrsym.model.laws import tail_power
+from hrsym.machine.properties import cached_property
 from hrsym.model.observables import Position
+from hrsym.model.tails import tail_power
 from hrsym.numeric.cumulants import count_spread
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Bell, Line, Spots
 from hrsym.numeric.probes.cells import probes

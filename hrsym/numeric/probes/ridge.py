@@ -1,12 +1,12 @@
 """The joint law of two counts as a Gaussian ridge, in floats. It tells a double sum where to look, and how finely."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hrsym.kernels.types import Array
+from hrsym.machine.properties import cached_property
 from hrsym.numeric.probes import rules, windings
 from hrsym.numeric.probes.axes import BULK_VARIANCE, Axis, Lattice, reach_of
 from hrsym.numeric.probes.cells import Cells, Probes, probes

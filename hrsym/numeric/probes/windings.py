@@ -7,7 +7,6 @@ that of lying between two images of z, and comes from the line's tables at all t
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ import numpy as np
 from hrsym.kernels.arithmetic import Estimate
 from hrsym.kernels.types import Array
 from hrsym.limits import within
+from hrsym.machine.properties import cached_property
 from hrsym.numeric.estimates import added, chosen, scaled
 from hrsym.numeric.images import TIE, floor, snapped
 from hrsym.numeric.probes.cells import Probes, probes

@@ -7,7 +7,7 @@ thousands of e-folds, so they are kept as logarithms, on panels across which the
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from hrsym.kernels.meshes import graded, subdivided
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.progress import tick
+from hrsym.machine.properties import cached_property
 from hrsym.model.gibbs import Gibbs
 from hrsym.symbols import X
 

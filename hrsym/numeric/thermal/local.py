@@ -1,6 +1,6 @@
 """The local density approximation: each place is Tonks' gas, at the chemical potential μ − U(X)."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,6 +11,7 @@ from hrsym.kernels.meshes import subdivided
 from hrsym.kernels.roots import solve_increasing
 from hrsym.kernels.survey import as_function
 from hrsym.kernels.types import Array
+from hrsym.machine.properties import cached_property
 from hrsym.model.gibbs import Gibbs
 from hrsym.symbolic import thermal
 from hrsym.symbols import X, a

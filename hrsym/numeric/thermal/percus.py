@@ -5,7 +5,7 @@ logarithm obeys an equation with the delay a, which is solved from one end, a pa
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 import sympy as sp
@@ -17,6 +17,7 @@ from hrsym.kernels.chebyshev import rule_of
 from hrsym.kernels.types import Array
 from hrsym.limits import within
 from hrsym.machine.progress import tick
+from hrsym.machine.properties import cached_property
 from hrsym.model.gibbs import Gibbs
 from hrsym.numeric.thermal.local import DEPTH, local_density
 from hrsym.symbolic import thermal

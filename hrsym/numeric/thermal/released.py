@@ -5,7 +5,7 @@ the transfer operator, and one brings its source. The coefficient of sⁿ is the
 below it, at X = z + a·n + offset. These terms are tabulated in z.
 """
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +19,7 @@ from hrsym.kernels.meshes import subdivided
 from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.progress import tick
+from hrsym.machine.properties import cached_property
 from hrsym.machine.threads import thread_map
 from hrsym.model.gas import Gas
 from hrsym.model.gibbs import Gibbs
@@ -41,8 +42,8 @@ class Released:
         within("released rods", int(gas.N), "use method='euler' or 'navier-stokes', or simulate")
         geometry = Box(gas.room) if gas.in_box else gas.geometry
         alone = Gas(Quenched([0], gas.populations[0].velocity), a=0, geometry=geometry, flight=gas.flight)
-        self.gas, self.now, self.rule = gas, snapshot_of(alone, time, -sp.oo, ABSOLUTE), rule_of(_NODES, FLOAT)
-        if not (self.now.features.smoothing_width and self.now.is_closed):
+        self.gas, self.snapshot, self.rule = gas, snapshot_of(alone, time, -sp.oo, ABSOLUTE), rule_of(_NODES, FLOAT)
+        if not (self.snapshot.features.smoothing_width and self.snapshot.is_closed):
             raise ModelError(
                 f"a released Gibbs gas has an exact profile for Gaussian moves, not {gas.flight}: simulate"
             )
@@ -53,7 +54,9 @@ class Released:
         """On a mesh that also resolves the flight's chances."""
         coarse = transfer(self.gas, FLOAT)
         is_felt = (coarse.log_shares > -_DEPTH).any(axis=0)
-        splits = np.where(is_felt, np.ceil(np.diff(coarse.cuts) / (_WIDEST * self.now.features.smoothing_width)), 1)
+        splits = np.where(
+            is_felt, np.ceil(np.diff(coarse.cuts) / (_WIDEST * self.snapshot.features.smoothing_width)), 1
+        )
         within("panels of a release", splits[is_felt].sum(), "ask for a later time, or for t = 0")
         cuts, bulk = subdivided(coarse.cuts, splits), coarse.places[coarse.log_shares.argmax(axis=1), 0]
         return Transfer(self.gas, cuts, FLOAT, np.searchsorted(cuts, bulk) - 1)
@@ -66,9 +69,9 @@ class Released:
 
     def _field(self, quantity: Quantity, at: Array, starts: Array) -> Array:
         """Axes: z, panel, node."""
-        (group,), total = self.now.groups, np.zeros((len(at), starts.size))
-        for path, power in self.now.paths(group, ABOVE, quantity.moment):
-            fields = self.now.of_path(group, path)
+        (group,), total = self.snapshot.groups, np.zeros((len(at), starts.size))
+        for path, power in self.snapshot.paths(group, ABOVE, quantity.moment):
+            fields = self.snapshot.of_path(group, path)
             given = fields.values(ABSOLUTE) | {z: at[:, None], point: starts.ravel() - float(self.gas.offset)}
             total += fields.kernel(ABSOLUTE, quantity._replace(moment=power))(given, ABSOLUTE)[0].value
         return total.reshape(len(at), *starts.shape)
@@ -111,11 +114,13 @@ class Released:
         """Cuts in z, and the terms at the panels' nodes. Axes: panel, n, node."""
         if moment not in self._tables:
             felt = self.starts.cuts[[self._windows[0].start, self._windows[-1].stop]] - float(self.gas.offset)
-            ends = (0, float(self.gas.room)) if self.gas.in_box else felt + self.now.features.flown(_DEPTH)
+            ends = (0, float(self.gas.room)) if self.gas.in_box else felt + self.snapshot.features.flown(_DEPTH)
             cuts, done = np.linspace(ends[0], ends[1], 9), dict[tuple[float, float], Array]()
             # The terms of an odd moment, or of an empty band, may be nothing but rounding.
             typical = float(self.gas.T) ** (0 if isinstance(moment, Band) else moment / 2) / np.ptp(cuts)
-            allowed = _SMOOTH * self.starts.count**0.5 + FLOAT.eps * abs(cuts).max() / self.now.features.smoothing_width
+            allowed = (
+                _SMOOTH * self.starts.count**0.5 + FLOAT.eps * abs(cuts).max() / self.snapshot.features.smoothing_width
+            )
 
             def tabulated(panel: tuple[float, float]) -> Array:
                 with FLOAT.working():

@@ -1,12 +1,11 @@
 """How checkpoints of format 1 draw a curve: by rejection under a staircase. It is frozen, so that they resume."""
 
-from functools import cached_property
-
 import numpy as np
 
 from hrsym.errors import ModelError
 from hrsym.kernels.types import Array
 from hrsym.machine.compiled import bare
+from hrsym.machine.properties import cached_property
 from hrsym.model.pieces import Piece, u
 from hrsym.simulation.curves import local
 from hrsym.simulation.format1.scans import as_function, landmarks

@@ -9,8 +9,8 @@ from scipy import integrate, special, stats
 from hrsym.api.equilibrium import pair_correlation, pressure
 from hrsym.api.spectra import spectrum
 from hrsym.api.structure import structure_factor
-from hrsym.checks.comparison import compare, compared
-from hrsym.checks.panels import Curve, Panel
+from hrsym.checks.comparison import compare
+from hrsym.checks.panels import Curve, Panel, compared
 from hrsym.checks.report import Check, Section
 from hrsym.kernels.accuracy import good_to
 from hrsym.kernels.types import Array

@@ -8,8 +8,8 @@ from scipy import integrate, optimize, special, stats
 
 from hrsym.api.densities import density
 from hrsym.api.formulas import cumulants, generating_function, kernel
-from hrsym.checks.comparison import compare, compared
-from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel
+from hrsym.checks.comparison import compare
+from hrsym.checks.panels import Curve, Panel, compared
 from hrsym.checks.report import Check, Section
 from hrsym.kernels.types import Array, Expr
 from hrsym.model.flights import Brownian
@@ -18,6 +18,7 @@ from hrsym.model.laws import Fixed, Maxwell, Uniform
 from hrsym.model.observables import Below
 from hrsym.model.populations import Poisson, Quenched
 from hrsym.model.space import Line
+from hrsym.pictures.labels import density_label
 from hrsym.simulation.profiles import simulate
 from hrsym.studies.classics.evidence import QUOTED, add_points, measured, same_formula, same_numbers
 from hrsym.studies.classics.tagged import D, t
@@ -127,7 +128,7 @@ def domain_wall(work: Reproduction) -> Section:
     for moment in range(3):
         curves = compared(comparison, "", 0, t=_WALL_TIME, species=gas.names[0], moment=moment)
         curves.append(Curve("", places, published[moment], "dashed", 1, method="published"))
-        section.panels.append(Panel("", "$X$", MOMENT_NAMES.get(moment, "$q_2$"), curves, comparison.threshold))
+        section.panels.append(Panel("", "$X$", density_label(moment), curves, comparison.threshold))
     formula = (
         r"f(X, V, t) = \frac{n(V)}{1 + a \int n}, \quad n(V) = \begin{cases} p \, h_\mathrm{left}(V) & V > V_* \\ "
         r"p \, h_\mathrm{right}(V) & V < V_* \end{cases}, \quad \frac{V_* - a q_1}{1 - a q_0} = \frac{X}{t}"

@@ -28,6 +28,7 @@ WITH_SPECIAL = phi * sp.Max(v0 * t - x, 0)
 FROM_LEFT = t * phi * sp.Integral(_faster, (_u, v, x / t))
 FROM_RIGHT = t * phi * sp.Integral(_slower, (_u, -sp.oo, v))
 _SPEEDS, _REACH = 120, 5.5  # Gauss nodes, over so many thermal speeds on each side
+_STEPS_IN_SPREAD = 1.5
 
 
 @dataclass(frozen=True)
@@ -67,16 +68,17 @@ class Construction:
     def _background_at(self, X: float) -> float:
         """For each net count, the velocities run up to the one whose rod starts at zero: there the integrand jumps."""
         (nodes, weights), fastest = np.polynomial.legendre.leggauss(_SPEEDS), _REACH * np.sqrt(self.T)
-        counts = np.arange(-2 * self.count, self.count)[:, None]
+        # The sum over counts is smooth on the scale of their spread, so a trapezoid rule may skip most of them.
+        free_density = self.count / (self.length - self.count * self.a)
+        stride = max(1, int(np.sqrt(free_density * self.time * np.sqrt(self.T)) / _STEPS_IN_SPREAD))
+        counts = np.arange(-2 * self.count, self.count, stride)[:, None]
         half = (np.clip((X - self.a * counts) / self.time, -fastest, fastest) + fastest) / 2
         n, speed, weight = (
             one.ravel() for one in np.broadcast_arrays(counts, half * (nodes + 1) - fastest, half * weights)
         )
         weight = weight * np.exp(-(speed**2) / (2 * self.T)) / np.sqrt(2 * np.pi * self.T)
         # A cheap bound on the net count keeps the terms that can matter.
-        most = (
-            self.count / (self.length - self.count * self.a) * self.time * (abs(speed) + abs(self.v0) + np.sqrt(self.T))
-        )
+        most = free_density * self.time * (abs(speed) + abs(self.v0) + np.sqrt(self.T))
         kept = (weight > 0) & (abs(n) < most + 8 * np.sqrt(most) + 10)
         n, speed, weight = n[kept], speed[kept], weight[kept]
         end = self._starts(X, speed, n) + speed * self.time
@@ -86,7 +88,7 @@ class Construction:
         many[:, 0, :2] = np.column_stack([special, 1 - special])[near]
         many[:, 1, :3] = np.column_stack([left, 1 - left - right, right])[near]
         contour.coefficients(n[near], none, none, none, none, many, np.array([self.count, self.count - 1]), 1.0, out)
-        return float(out[0] @ weight[near])
+        return float(stride * out[0] @ weight[near])
 
     def averages(self, species: str, edges: Array) -> Array:
         """Over bins. The special rods' profile jumps at every v₀t + a·n, so its quadrature is cut there."""

@@ -6,14 +6,17 @@ import sympy as sp
 from hrsym import symbols
 from hrsym.api.densities import density
 from hrsym.api.formulas import series
-from hrsym.checks.comparison import compared
-from hrsym.checks.panels import MOMENT_NAMES, Curve, Panel
+from hrsym.checks.panels import Curve, Panel, compared
 from hrsym.checks.report import Check, Section
 from hrsym.checks.running import derived_formula, measured
+from hrsym.kernels.accuracy import good_to
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
+from hrsym.pictures.labels import density_label
 from hrsym.studies.paper import gases
 from hrsym.studies.reproduction import Reproduction
+
+_VISIBLE = 1e-6  # of the peak: far below what the figure and its distances show
 
 
 def _three_moments(
@@ -22,7 +25,9 @@ def _three_moments(
     _, comparison = work.compared(gas, times, samples, edges, (0, 1, 2))
     fine = np.linspace(edges[0], edges[-1], 601)[1:-1] + 1e-6
     for moment, scale in ((0, 1), (1, 1), (2, 0.5)):
-        panel = Panel("", "$X$", MOMENT_NAMES.get(moment, "energy density $q_2/2$"), threshold=comparison.threshold)
+        panel = Panel(
+            "", "$X$", density_label(moment) if moment < 2 else "energy density $q_2/2$", threshold=comparison.threshold
+        )
         for colour, t in enumerate(times):
             points, _ = compared(comparison, f"t = {t}", colour, scale, species=gas.names[0], moment=moment, t=t)
             panel.curves += [
@@ -63,12 +68,13 @@ def figure_3(work: Reproduction) -> Section:
     )
     section = Section("figure3", "Figure 3. A quenched slab", caption, [gas], work.sampling(samples))
     section.checks.append(Check.of("exact density against simulation", comparison))
-    panel = Panel("", "$X$", MOMENT_NAMES[0], threshold=comparison.threshold)
+    panel = Panel("", "$X$", density_label(0), threshold=comparison.threshold)
     half = np.r_[np.arange(-180, 121, 25), 170, 250, 400, 700]
     places = np.r_[half, 2049 - half[::-1]]
     for colour, t in enumerate(times):
         panel.curves += compared(comparison, f"t = {t:g}", colour, species="quenched", moment=0, t=t)
-        gaussian = density(gas, places, t, method="gaussian")
+        with good_to(_VISIBLE):
+            gaussian = density(gas, places, t, method="gaussian")
         panel.curves.append(Curve(f"t = {t:g}", places, gaussian, "dotted", colour, method="Gaussian form"))
         section.checks.append(measured(f"Gaussian form, t = {t:g}", gaussian, density(gas, places, t)))
     section.panels.append(panel)

@@ -7,8 +7,7 @@ import sympy as sp
 
 from hrsym.api.densities import density
 from hrsym.api.tracers import tracer
-from hrsym.checks.comparison import compared
-from hrsym.checks.panels import Curve, Panel
+from hrsym.checks.panels import Curve, Panel, compared
 from hrsym.checks.report import Check, Section
 from hrsym.model.gas import Gas
 from hrsym.studies.paper import gases

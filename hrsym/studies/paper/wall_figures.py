@@ -12,8 +12,8 @@ from hrsym import symbols
 from hrsym.api.densities import bin_average, density
 from hrsym.api.flow import navier_stokes
 from hrsym.api.fronts import front
-from hrsym.checks.comparison import Comparison, compare, compared
-from hrsym.checks.panels import Curve, Panel
+from hrsym.checks.comparison import Comparison, compare
+from hrsym.checks.panels import Curve, Panel, compared
 from hrsym.checks.report import Check, Section
 from hrsym.checks.running import measured
 from hrsym.kernels.types import Array
@@ -156,7 +156,7 @@ def figure_9(work: Reproduction) -> Section:
     for species, ylabel in _LABELS.items():
         points, line = compared(comparison, "t = 40", 0, species=species, moment=0, t=40)
         euler = bin_average(gas, edges, 40, species=species, method="euler")
-        diffusive = averages(partial(flow.density, species=species), edges, marks=[])
+        diffusive = averages(partial(flow.density, species=species), edges, breakpoints=[])
         others = [
             Curve("t = 40", line.x, y, style, 0, method=name)
             for y, style, name in ((euler, "dashed", "Euler"), (diffusive, "dotted", "Navier–Stokes"))

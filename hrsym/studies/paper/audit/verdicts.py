@@ -12,7 +12,7 @@ import mpmath
 import sympy as sp
 
 from hrsym.api.export import export
-from hrsym.api.formulas import kernel
+from hrsym.api.formulas import NumericalFunction
 from hrsym.kernels.nodes import InverseFunction
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
@@ -105,7 +105,7 @@ def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None)
     if _diverges(expr):
         return mpmath.inf
     if expr.has(sp.Integral, sp.Sum, InverseFunction) and not expr.has(sp.I):
-        return mpmath.mpmathify(kernel(expr, digits=digits)())
+        return mpmath.mpmathify(NumericalFunction(expr, (), digits)())
     return mpmath.mpmathify(expr.evalf((digits or 15) + 5))
 
 

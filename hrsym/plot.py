@@ -1,0 +1,8 @@
+"""Pictures in one line. Each takes `ax=`, labels its axes, and reads in greyscale."""
+
+from hrsym.pictures.laws import law
+from hrsym.pictures.maps import correlation, phase_space, space_time
+from hrsym.pictures.movies import animate
+from hrsym.pictures.paths import world_lines
+
+__all__ = ["animate", "correlation", "law", "phase_space", "space_time", "world_lines"]
