@@ -46,7 +46,9 @@ def derived_formula(gas: Gas) -> list[tuple[str, str]]:
 def measured(name: str, approximate: Array, truth: Array) -> Check:
     gap = abs(approximate - truth).max()
     return Check(
-        name, f"largest distance from the exact density {gap:.2g} ({gap / abs(truth).max():.2%} of its peak)", None
+        name,
+        f"largest distance from the exact density {gap:.2g} ({100 * gap / abs(truth).max():.2g}% of its peak)",
+        None,
     )
 
 

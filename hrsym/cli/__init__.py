@@ -69,7 +69,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace", line_buffering=True)  # a console may lack Greek letters
     try:
         from hrsym.cli import commands
+        from hrsym.machine.processes import collect_seldom
 
+        if arguments is None:  # then the process is the command
+            collect_seldom()
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *rest: print(f"hrsym: warning: {message}", file=sys.stderr)
             return 0 if getattr(commands, options.command)(options) else 1

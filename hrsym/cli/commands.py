@@ -5,7 +5,7 @@ import time
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from hrsym.errors import ModelError
 from hrsym.machine.files import make_folder, write
+from hrsym.machine.processes import helper_process
 
 if TYPE_CHECKING:
     from hrsym.checks.report import Section
@@ -53,18 +54,20 @@ def reproduce(options: Namespace) -> bool:
     make_folder(options.out)
     start = time.monotonic()
     print("Deriving, simulating and comparing. A first run also compiles the kernels, for about half a minute.")
-    from hrsym.studies.reports import classics_report, paper_report
-    from hrsym.studies.reproduction import Reproduction
 
     def show(done: int, total: int, section: "Section") -> None:
         print(f"[{done}/{total}, {time.monotonic() - start:.0f} s] {section.title}")
         _show(section)
 
-    with _executor(options.scheduler) as executor:
-        work = Reproduction(options.full, options.seed, {"executor": executor})
-        if options.classics:
-            return _finish(*classics_report(work, options.out, show))
-        return _finish(*paper_report(work, options.out, options.figure or [], show))
+    with nullcontext() if options.figure else helper_process("hrsym.studies.reports") as helper:
+        from hrsym.studies.reports import classics_report, paper_report  # while the helper imports them too
+        from hrsym.studies.reproduction import Reproduction
+
+        with _executor(options.scheduler) as executor:
+            work = Reproduction(options.full, options.seed, {"executor": executor})
+            if options.classics:
+                return _finish(*classics_report(work, options.out, helper, show))
+            return _finish(*paper_report(work, options.out, options.figure or [], helper, show))
 
 
 def run(options: Namespace) -> bool:

@@ -1,12 +1,12 @@
 """The reports of `hrsym reproduce`. Deriving and compiling keep to one thread, so two processes share the sections."""
 
-import multiprocessing
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from multiprocessing.pool import Pool
 from pathlib import Path
 
 from hrsym.checks.report import Section, write_figure, write_report
+from hrsym.studies.paper.audit import all_findings
+from hrsym.studies.paper.figures import FIGURES
 from hrsym.studies.reproduction import Reproduction
 
 Maker = Callable[[Reproduction], Section]
@@ -16,14 +16,6 @@ _AUDIT_DIGITS = 15
 _FIGURES_ASIDE = (9,)  # with the audit, about half of the work. The others share simulations, or their kernels.
 
 
-@contextmanager
-def helper_process() -> Iterator[Pool]:
-    with multiprocessing.get_context("spawn").Pool(1) as helper:
-        yield helper
-        helper.close()
-        helper.join()
-
-
 def _drawn(make: Maker, work: Reproduction, folder: Path) -> Section:
     section = make(work)
     write_figure(section, folder)
@@ -31,12 +23,13 @@ def _drawn(make: Maker, work: Reproduction, folder: Path) -> Section:
 
 
 def _shared_out(
-    makers: Sequence[Maker], aside: Sequence[Maker], work: Reproduction, folder: Path, helper: Pool, show: Show
+    makers: Sequence[Maker], aside: Sequence[Maker], work: Reproduction, folder: Path, helper: Pool | None, show: Show
 ) -> list[Section]:
     """The helper makes those `aside`, unless the simulations go to an executor."""
     quiet = Reproduction(work.full, work.seed, {"progress": False})
-    aside = () if work.options.get("executor") else aside
-    awaited = {make: helper.apply_async(_drawn, [make, quiet, folder]) for make in aside}
+    awaited = {}
+    if helper and not work.options.get("executor"):
+        awaited = {make: helper.apply_async(_drawn, [make, quiet, folder]) for make in aside}
     sections = {}
     for make in sorted(makers, key=awaited.__contains__):
         sections[make] = awaited[make].get() if make in awaited else _drawn(make, work.afresh(), folder)
@@ -44,23 +37,19 @@ def _shared_out(
     return [sections[make] for make in makers]
 
 
-def paper_report(work: Reproduction, folder: Path, figures: Sequence[int], show: Show) -> tuple[list[Section], Path]:
+def paper_report(
+    work: Reproduction, folder: Path, figures: Sequence[int], helper: Pool | None, show: Show
+) -> tuple[list[Section], Path]:
     """Of these figures, or with none of all nine and the audit."""
-    from hrsym.studies.paper.audit import all_findings
-    from hrsym.studies.paper.figures import FIGURES
-
+    audited = helper.apply_async(all_findings, [_AUDIT_DIGITS]) if helper and not figures else None
     makers = [FIGURES[number] for number in sorted(set(figures or FIGURES))]
-    with helper_process() as helper:
-        audited = None if figures else helper.apply_async(all_findings, [_AUDIT_DIGITS])
-        aside = [] if figures else [FIGURES[number] for number in _FIGURES_ASIDE]
-        sections = _shared_out(makers, aside, work, folder, helper, show)
-        findings = audited.get() if audited else []
-    return sections, write_report(folder, "Hard rods: arXiv:2407.17067 reproduced", sections, findings)
+    sections = _shared_out(makers, [FIGURES[number] for number in _FIGURES_ASIDE], work, folder, helper, show)
+    title, findings = "Hard rods: arXiv:2407.17067 reproduced", audited.get() if audited else []
+    return sections, write_report(folder, title, sections, findings)
 
 
-def classics_report(work: Reproduction, folder: Path, show: Show) -> tuple[list[Section], Path]:
-    from hrsym.studies.classics.sections import SECTIONS
+def classics_report(work: Reproduction, folder: Path, helper: Pool | None, show: Show) -> tuple[list[Section], Path]:
+    from hrsym.studies.classics.sections import SECTIONS  # slow to import
 
-    with helper_process() as helper:
-        sections = _shared_out(SECTIONS, SECTIONS[1::2], work, folder, helper, show)
+    sections = _shared_out(SECTIONS, SECTIONS[1::2], work, folder, helper, show)
     return sections, write_report(folder, "Hard rods: the classics", sections, name="classics.html")

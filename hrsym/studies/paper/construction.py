@@ -27,7 +27,9 @@ _slower, _faster = (erfc(side * _u / sp.sqrt(2 * T)) / 2 for side in (-1, 1))
 WITH_SPECIAL = phi * sp.Max(v0 * t - x, 0)
 FROM_LEFT = t * phi * sp.Integral(_faster, (_u, v, x / t))
 FROM_RIGHT = t * phi * sp.Integral(_slower, (_u, -sp.oo, v))
-_SPEEDS, _REACH = 120, 5.5  # Gauss nodes, over so many thermal speeds on each side
+_REACH = 5.5  # thermal speeds on each side
+_DEVIATIONS, _SPARE = 5.5, 5  # a count matters within so many standard deviations of its mean, and so many counts more
+_SCANNED, _SPEEDS = 40, 24  # velocities that find where it does, and Gauss nodes there
 _STEPS_IN_SPREAD = 1.5
 
 
@@ -44,9 +46,12 @@ class Construction:
     def _density(self) -> float:
         return self.count / self.length
 
+    @property
+    def _free_density(self) -> float:
+        return self.count / (self.length - self.count * self.a)
+
     def _chance(self, mean: sp.Expr, end: Array, speed: Array) -> Array:
-        free = self.count / (self.length - self.count * self.a)
-        values = {phi: free, v0: self.v0, T: self.T, t: self.time, a: self.a, x: end, v: speed}
+        values = {phi: self._free_density, v0: self.v0, T: self.T, t: self.time, a: self.a, x: end, v: speed}
         with FLOAT.working():
             return np.clip(evaluate(closed(mean), values, ABSOLUTE).value / self.count, 0, 1)
 
@@ -66,29 +71,50 @@ class Construction:
         return self._density * np.array(thread_map(self._background_at, X))
 
     def _background_at(self, X: float) -> float:
-        """For each net count, the velocities run up to the one whose rod starts at zero: there the integrand jumps."""
-        (nodes, weights), fastest = np.polynomial.legendre.leggauss(_SPEEDS), _REACH * np.sqrt(self.T)
-        # The sum over counts is smooth on the scale of their spread, so a trapezoid rule may skip most of them.
-        free_density = self.count / (self.length - self.count * self.a)
-        stride = max(1, int(np.sqrt(free_density * self.time * np.sqrt(self.T)) / _STEPS_IN_SPREAD))
-        counts = np.arange(-2 * self.count, self.count, stride)[:, None]
-        half = (np.clip((X - self.a * counts) / self.time, -fastest, fastest) + fastest) / 2
-        n, speed, weight = (
-            one.ravel() for one in np.broadcast_arrays(counts, half * (nodes + 1) - fastest, half * weights)
-        )
-        weight = weight * np.exp(-(speed**2) / (2 * self.T)) / np.sqrt(2 * np.pi * self.T)
-        # A cheap bound on the net count keeps the terms that can matter.
-        most = free_density * self.time * (abs(speed) + abs(self.v0) + np.sqrt(self.T))
-        kept = (weight > 0) & (abs(n) < most + 8 * np.sqrt(most) + 10)
-        n, speed, weight = n[kept], speed[kept], weight[kept]
+        """Σ_n ∫ dv h(v) P(n | v). For each n the velocities end at the one whose rod starts at zero."""
+        # The sum is smooth on the scale of the count's spread, so a trapezoid rule may skip most n.
+        spread = np.sqrt(self._free_density * self.time * np.sqrt(self.T))
+        stride = max(1, int(spread / _STEPS_IN_SPREAD))
+        counts, slowest, fastest = self._likely_speeds(X, np.arange(-2 * self.count, self.count, stride))
+        # Faster than this, the point ends beyond all the special ones: the integrand has a kink.
+        packing = self.a * self._density
+        kink = (self.v0 * self.time - (X - self.a * counts) * (1 - packing)) / (self.time * packing)
+        kink = np.clip(kink, slowest, fastest)
+        panels = np.array([np.r_[counts, counts], np.r_[slowest, kink], np.r_[kink, fastest]])
+        counts, slowest, fastest = panels[:, panels[2] > panels[1]]
+        (nodes, weights), half = np.polynomial.legendre.leggauss(_SPEEDS), (fastest - slowest)[:, None] / 2
+        n, speed = np.repeat(counts.astype(int), _SPEEDS), (slowest[:, None] + half * (nodes + 1)).ravel()
+        weight = (half * weights).ravel() * np.exp(-(speed**2) / (2 * self.T)) / np.sqrt(2 * np.pi * self.T)
+        special, left, right = self._chances(X, speed, n)
+        crowds, no_points = np.zeros((len(n), 2, contour.COLUMNS)), np.zeros((len(n), 0))
+        crowds[:, 0, :2] = np.column_stack([special, 1 - special])
+        crowds[:, 1, :3] = np.column_stack([left, 1 - left - right, right])
+        terms = np.empty((3, len(n)))
+        contour.coefficients(n, *[no_points] * 4, crowds, np.array([self.count, self.count - 1]), 1.0, terms)
+        return float(stride * terms[0] @ weight)
+
+    def _chances(self, X: float, speed: Array, n: Array) -> list[Array]:
         end = self._starts(X, speed, n) + speed * self.time
-        special, left, right = (self._chance(mean, end, speed) for mean in (WITH_SPECIAL, FROM_LEFT, FROM_RIGHT))
-        near = abs(n - self.count * (right - left - special)) < 5.5 * np.sqrt(self.count * (right + left + special)) + 5
-        many, none, out = np.zeros((near.sum(), 2, 7)), np.zeros((near.sum(), 0)), np.empty((3, near.sum()))
-        many[:, 0, :2] = np.column_stack([special, 1 - special])[near]
-        many[:, 1, :3] = np.column_stack([left, 1 - left - right, right])[near]
-        contour.coefficients(n[near], none, none, none, none, many, np.array([self.count, self.count - 1]), 1.0, out)
-        return float(stride * out[0] @ weight[near])
+        return [self._chance(mean, end, speed) for mean in (WITH_SPECIAL, FROM_LEFT, FROM_RIGHT)]
+
+    def _likely_speeds(self, X: float, counts: Array) -> tuple[Array, Array, Array]:
+        """The counts that can matter, each with the range of velocities for which it lies near its mean."""
+        reach = _REACH * np.sqrt(self.T)
+        most = self._free_density * self.time * (reach + abs(self.v0) + np.sqrt(self.T))
+        counts = counts[
+            (abs(counts) < most + _DEVIATIONS * np.sqrt(most) + _SPARE) & (X - self.a * counts > -reach * self.time)
+        ]
+        ends = np.minimum((X - self.a * counts) / self.time, reach)
+        n, speed = np.broadcast_arrays(counts[:, None], np.linspace(-reach, ends, _SCANNED, axis=1))
+        special, left, right = (
+            self.count * chance.reshape(n.shape) for chance in self._chances(X, speed.ravel(), n.ravel())
+        )
+        excess, allowed = n - (right - left - special), _DEVIATIONS * np.sqrt(right + left + special) + _SPARE
+        above, below = excess > allowed, excess < -allowed
+        is_likely = ~(above[:, 1:] & above[:, :-1]) & ~(below[:, 1:] & below[:, :-1])  # between two scanned velocities
+        slowest = np.where(is_likely, speed[:, :-1], np.inf).min(axis=1)
+        fastest = np.where(is_likely, speed[:, 1:], -np.inf).max(axis=1)
+        return counts[kept := is_likely.any(axis=1)], slowest[kept], fastest[kept]
 
     def averages(self, species: str, edges: Array) -> Array:
         """Over bins. The special rods' profile jumps at every v₀t + a·n, so its quadrature is cut there."""

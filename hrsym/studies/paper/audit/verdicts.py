@@ -19,6 +19,9 @@ from hrsym.machine.budget import quickly
 from hrsym.studies.paper.audit.equations import numbered
 from hrsym.studies.paper.audit.notation import GENERIC
 
+_UNEVALUATED = sp.Integral, sp.Sum, InverseFunction
+_STEPS = 60_000  # that SymPy may spend on an identity
+_ORDER_SLACK = 0.15  # by which an order that is measured between two sizes may fall short
 Values = dict[Expr, Expr]
 Route = Callable[[Values, int | None], Any]  # a number from the symbols' values, to these digits or in float64
 
@@ -104,7 +107,7 @@ def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None)
     expr = _spelled_out(claim, side).xreplace(values)
     if _diverges(expr):
         return mpmath.inf
-    if expr.has(sp.Integral, sp.Sum, InverseFunction) and not expr.has(sp.I):
+    if expr.has(*_UNEVALUATED) and not expr.has(sp.I):
         return mpmath.mpmathify(NumericalFunction(expr, (), digits)())
     return mpmath.mpmathify(expr.evalf((digits or 15) + 5))
 
@@ -120,11 +123,10 @@ def _gap(claim: Claim, values: Values, digits: int | None) -> tuple[Any, Any, An
 def _identical(claim: Claim) -> bool:
     if not isinstance(claim.derived, sp.Basic) or claim.printed_route:
         return False
+    if (claim.printed - claim.derived).has(*_UNEVALUATED):
+        return False
     difference = _spelled_out(claim, claim.printed - claim.derived)
-    return (
-        not difference.has(sp.Integral, sp.Sum, InverseFunction)
-        and quickly(lambda: sp.cancel(sp.expand(difference)), 60_000) == 0
-    )
+    return not difference.has(*_UNEVALUATED) and quickly(lambda: sp.cancel(sp.expand(difference)), _STEPS) == 0
 
 
 def _verdict(claim: Claim, digits: int) -> tuple[str, str, tuple[Any, ...]]:
@@ -145,7 +147,7 @@ def _verdict(claim: Claim, digits: int) -> tuple[str, str, tuple[Any, ...]]:
     falls = (
         f"The error falls as {name}^−{round(order, 1):g}" if order > 0.05 else f"The error does not fall with {name}"
     )
-    if order > claimed - 0.15:
+    if order > claimed - _ORDER_SLACK:
         return "approximate", falls, ()
     evidence = f"{falls}, where the text implies {name}^−{claimed:g}; at {name} = {small}: {witness}"
     return "differs", evidence, (printed, derived)
@@ -153,12 +155,12 @@ def _verdict(claim: Claim, digits: int) -> tuple[str, str, tuple[Any, ...]]:
 
 def judge(claim: Claim, digits: int) -> Finding:
     verdict, evidence, witness = _verdict(claim, digits)
-    found = Finding(claim.label, claim.what, verdict, evidence, export(claim.printed, "latex"), None)
+    finding = Finding(claim.label, claim.what, verdict, evidence, export(claim.printed, "latex"), None)
     if verdict != "differs" or not claim.slip:
-        return found
+        return finding
     is_misprint, right, remark = claim.slip
     return replace(
-        found,
+        finding,
         right=export(right, "latex"),
         remark=remark if isinstance(remark, str) else remark(),
         is_misprint=is_misprint,

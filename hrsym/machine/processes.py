@@ -1,0 +1,31 @@
+"""A second process for a command, and the settings of a process that is hrsym's own."""
+
+import atexit
+import gc
+import importlib
+import multiprocessing
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing.pool import Pool
+
+_ALLOCATIONS = 100_000  # between two searches for garbage
+
+
+def collect_seldom() -> None:
+    """SymPy and numba keep millions of objects, which Python would search through again and again."""
+    gc.set_threshold(_ALLOCATIONS, *gc.get_threshold()[1:])
+    atexit.register(gc.freeze)  # and several times more on its way out
+
+
+def _prepare(module: str) -> None:
+    collect_seldom()
+    importlib.import_module(module)
+
+
+@contextmanager
+def helper_process(module: str) -> Iterator[Pool]:
+    """It starts at once to import the module."""
+    with multiprocessing.get_context("spawn").Pool(1, _prepare, [module]) as helper:
+        yield helper
+        helper.close()
+        helper.join()
