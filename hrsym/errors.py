@@ -9,7 +9,16 @@ from sys import _getframe
 
 
 class ModelError(ValueError):
-    """Bad input. The message names the value and the mend."""
+    """Bad input, or a request that is not covered. It is a `ValueError`, whose message names the value and the mend.
+
+    Example:
+        >>> import hrsym as hr
+        >>> try:
+        ...     hr.Maxwell(T=-1)
+        ... except hr.ModelError as error:
+        ...     print(error)
+        T = -1 is not positive: give T > 0
+    """
 
 
 class FileError(ModelError, OSError):
@@ -21,7 +30,17 @@ class FileError(ModelError, OSError):
 
 
 class AccuracyWarning(UserWarning):
-    """A result came back without reaching its promised accuracy."""
+    """A result came back without reaching its promised accuracy. The message bounds its error, or says what is left
+    out.
+
+    Example:
+        >>> import hrsym as hr
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", hr.AccuracyWarning)  # a script then stops at such a result
+        ...     print(f"{hr.pressure(hr.Equilibrium(0.5, hr.Maxwell(1), a=1)):.6f}")
+        1.000000
+    """
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

@@ -1,4 +1,10 @@
-"""Pictures in one line. Each takes `ax=`, labels its axes, and reads in greyscale."""
+"""Pictures in one line. Each takes `ax=`, labels its axes, and reads in greyscale.
+
+Example:
+    >>> import hrsym as hr
+    >>> hr.plot.law(hr.Uniform(0, 1)).get_ylabel()
+    'probability density'
+"""
 
 from hrsym.pictures.laws import law
 from hrsym.pictures.maps import correlation, phase_space, space_time

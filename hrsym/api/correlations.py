@@ -11,7 +11,7 @@ from hrsym.api.request import pair_of, require_no_point_masses
 from hrsym.api.routes import require_series, warn_near_fronts
 from hrsym.errors import warn
 from hrsym.kernels.arithmetic import Estimate
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Numbers, Values
 from hrsym.machine.turns import in_turn
 from hrsym.model.equilibrium import Equilibrium
 from hrsym.model.gas import Gas, checked_gas
@@ -115,14 +115,36 @@ class _CorrelationSeries(_Correlation):
 
 @in_turn
 def pair_density(
-    gas: Gas, X: Any, Y: Any, t: Any, moments: Any = (0, 0), *, species: Any = None, digits: int | None = None
-) -> Any:
-    """The exact density of two distinct rods at X and Y, each weighted by a moment of its velocity.
+    gas: Gas,
+    X: Numbers,
+    Y: Numbers,
+    t: Numbers,
+    moments: int | tuple[int, int] = (0, 0),
+    *,
+    species: str | tuple[str | None, str | None] | None = None,
+    digits: int | None = None,
+) -> Values:
+    r"""The exact density of two distinct rods,
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
-    >>> print(hr.pair_density(gas, 2, [2.5, 4.3], t=3).round(8))
-    [0.         0.20965749]
+    $$\left\langle \sum_{i \ne j} V_i^\alpha V_j^\beta\, \delta(X - X_i)\, \delta(Y - X_j) \right\rangle.$$
+
+    Args:
+        gas: The gas.
+        X: Positions of the rods.
+        Y: Those of the second rod.
+        t: Times. They broadcast with the other arrays.
+        moments: The powers (α, β) of the two velocities.
+        species: The name of one population, or a pair of names. The default is all of them.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
+        >>> print(hr.pair_density(gas, 2, [2.5, 4.3], t=3).round(8))
+        [0.         0.20965749]
     """
     marks = _marks(gas, moments, species)
     if isinstance(gas, Equilibrium):
@@ -152,25 +174,42 @@ def _warn_of_tracks(snapshot: Snapshot, later: Snapshot) -> None:
 @in_turn
 def correlation(
     gas: Gas,
-    X: Any,
-    Y: Any,
-    t: Any,
-    t2: Any = None,
+    X: Numbers,
+    Y: Numbers,
+    t: Numbers,
+    t2: Numbers | None = None,
     *,
-    moments: Any = (0, 0),
+    moments: int | tuple[int, int] = (0, 0),
     method: str = "exact",
     order: int | None = None,
     digits: int | None = None,
-) -> Any:
-    """The connected correlation ⟨q(X, t) q(Y, t2)⟩ of two conserved densities.
+) -> Values:
+    r"""The connected correlation of two conserved densities,
 
-    At one time it is without the δ(X − Y) of a rod with itself. At two it includes a rod with itself. "euler" is its
-    limit at large N, which is long-ranged, and "series" adds the corrections in 1/N.
+    $$\langle q_\alpha(X, t)\, q_\beta(Y, t_2) \rangle - \langle q_\alpha(X, t) \rangle \langle q_\beta(Y, t_2)
+    \rangle.$$
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
-    >>> print(f"{hr.correlation(gas, 1, 2.5, t=1, t2=3):.10f}")
-    0.0144361610
+    At one time it is without the δ(X − Y) of a rod with itself. At two it includes a rod with itself.
+
+    Args:
+        gas: The gas.
+        X: Positions of the rods.
+        Y: Those of the second density.
+        t: The time at X.
+        t2: The time at Y. The default is t.
+        moments: The powers (α, β) of the two velocities.
+        method: `"exact"`; `"euler"`, the long-ranged limit at large N; or `"series"`, which adds corrections in 1/N.
+        order: That of the series. The default is 1.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+        >>> print(f"{hr.correlation(gas, 1, 2.5, t=1, t2=3):.10f}")
+        0.0144361610
     """
     marks, rank = _marks(gas, moments, None), series_order(method, order)
     times = {"t": (t := unlabelled(t, "t")), "t2": t if t2 is None else t2}

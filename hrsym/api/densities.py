@@ -17,7 +17,7 @@ from hrsym.api.routes import Route, settled
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import ABSOLUTE, Estimate
 from hrsym.kernels.decimals import as_typed
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Floats, Number, Numbers, Values
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
@@ -159,8 +159,8 @@ class _RodDensity(LocalQuantity):
 @in_turn
 def density(
     gas: Gas,
-    X: Any,
-    t: Any,
+    X: Numbers,
+    t: Numbers,
     moment: int = 0,
     *,
     species: str | None = None,
@@ -168,19 +168,35 @@ def density(
     order: int | None = None,
     digits: int | None = None,
     certified: bool = False,
-) -> Any:
-    """The conserved density q_moment(X, t) = ∫ V^moment f dV.
+) -> Values:
+    r"""The conserved density $q_\alpha(X, t) = \int V^\alpha f(X, V, t)\, dV$. Exactly, it is a sum of coefficients,
 
-    Symbols in give a SymPy expression. Numbers give float64 shaped like X and t, or mpmath numbers with `digits`.
-    With `certified`, the exact method gives Arb balls that provably hold the values. docs/methods.md says which
-    method to use.
+    $$q_\alpha(X, t) = \sum_n\, [s^n]\; W_\alpha\, G(s; z, t) \quad \text{at} \quad z = X - a n - \text{offset},$$
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7)
-    >>> print(hr.density(gas, [0, 7], t=3).round(6))
-    [0.448989 0.438315]
-    >>> print(str(hr.density(gas, 7, t=3, digits=30))[:14])
-    0.438315079946
+    of `generating_function` and `observed_weight`.
+
+    Args:
+        gas: The gas.
+        X: Positions of the rods.
+        t: Times. They broadcast with the other arrays.
+        moment: The power α of the velocity: 0 for mass, 1 for momentum, and 2 for twice the energy.
+        species: The name of one population. The default is all of them.
+        method: `"exact"`, `"euler"`, `"series"`, `"edgeworth"`, `"gaussian"`, `"small-a"` or `"navier-stokes"`; for
+            `Gibbs` also `"percus"` and `"lda"`. The manual's page on methods compares them.
+        order: That of `"series"` or `"small-a"` (1 by default), or of `"edgeworth"` (2).
+        digits: So many right digits, as mpmath numbers. The default is float64.
+        certified: Whether to give Arb balls that provably hold the exact values.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7)
+        >>> print(hr.density(gas, [0, 7], t=3).round(6))
+        [0.448989 0.438315]
+        >>> print(str(hr.density(gas, 7, t=3, digits=30))[:14])
+        0.438315079946
     """
     chosen, rank = checked_gas(gas).select(species), checked_order(method, order)
     moment = gas.checked_moment(moment, chosen)
@@ -245,8 +261,30 @@ def _of_velocity(spread: bool, state: Equilibrium, position: Expr, velocity: Exp
 
 
 @in_turn
-def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None, digits: int | None = None) -> Any:
-    """The exact phase-space density f(X, V, t)."""
+def phase_space(
+    gas: Gas, X: Numbers, V: Numbers, t: Numbers, *, species: str | None = None, digits: int | None = None
+) -> Values:
+    r"""The exact density of rods in position and velocity,
+
+    $$f(X, V, t) = \left\langle \sum_i \delta(X - X_i(t))\, \delta(V - V_i(t)) \right\rangle.$$
+
+    Args:
+        gas: The gas.
+        X: Positions of the rods.
+        V: Velocities.
+        t: Times. They broadcast with the other arrays.
+        species: The name of one population. The default is all of them.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7)
+        >>> print(hr.phase_space(gas, 7, [-1, 1], t=3).round(6))
+        [0.072701 0.13665 ]
+    """
     chosen = checked_gas(gas).select(species)
 
     if isinstance(gas, Gibbs):
@@ -261,8 +299,28 @@ def phase_space(gas: Gas, X: Any, V: Any, t: Any, *, species: str | None = None,
 
 
 @in_turn
-def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, certified: bool = False) -> Any:
-    """The probability density of the i-th rod from the left, counted from 1. With `certified`, as Arb balls."""
+def rod_density(
+    gas: Gas, i: Number, X: Numbers, t: Numbers, *, digits: int | None = None, certified: bool = False
+) -> Values:
+    r"""The exact law of one rod's position, $\langle \delta(X - X_i(t)) \rangle$.
+
+    Args:
+        gas: The gas.
+        i: The rod, counted from 1 at the far left, wherever the anchor is.
+        X: Positions of the rods.
+        t: Times. They broadcast with the other arrays.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+        certified: Whether to give Arb balls that provably hold the exact values.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(3, hr.Normal(0, 2), hr.Maxwell(T=1)), a=0.7)
+        >>> print(f"{sum(hr.rod_density(gas, i, 1, t=2) for i in (1, 2, 3)):.8f} {hr.density(gas, 1, t=2):.8f}")
+        0.34342741 0.34342741
+    """
     if checked_gas(gas).is_equilibrium:
         raise ModelError("in equilibrium no rod is the first: use distribution(gas, Position(i, t)), from X = 0")
     for name, population in zip(gas.names, gas.populations):
@@ -295,8 +353,25 @@ def rod_density(gas: Gas, i: Any, X: Any, t: Any, *, digits: int | None = None, 
 
 
 @in_turn
-def stationary_density(gas: Gas, X: Any, *, species: str | None = None, digits: int | None = None) -> Any:
-    """The Tonks profile that the mass density in a box reaches at long times, when only the flat mode is left."""
+def stationary_density(gas: Gas, X: Numbers, *, species: str | None = None, digits: int | None = None) -> Values:
+    r"""Tonks' profile $q_0(X, \infty)$, which the mass density in a box reaches at long times. The points are then
+    uniform.
+
+    Args:
+        gas: A gas in a `Box`.
+        X: Positions of the rods.
+        species: The name of one population. The default is all of them.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(8, hr.Uniform(0, 6), hr.Maxwell(1)), a=0.5, geometry=hr.Box(20))
+        >>> print(hr.stationary_density(gas, [0.25, 10]).round(6))  # at the wall, N / (L − Na)
+        [0.5      0.408294]
+    """
     if checked_gas(gas).is_equilibrium or confined.is_thermal(gas, sp.oo):
         return density(gas, X, 0, species=species, digits=digits)
     if gas.has_legs and not isinstance(gas.flight, Tumbling | Langevin):
@@ -360,15 +435,36 @@ def sampled_bin_averages(
 @in_turn
 def bin_average(
     gas: Gas,
-    edges: Any,
-    t: Any,
+    edges: Numbers,
+    t: Number,
     moment: int = 0,
     *,
     species: str | None = None,
     method: str = "exact",
     order: int | None = None,
-) -> Array:
-    """A density averaged over each bin. The exact one is good to 1e-9 of its peak, and includes point masses."""
+) -> Floats:
+    r"""A density averaged over each bin, $\int q_\alpha(X, t)\, dX / \Delta X$. This is what `simulate` estimates.
+
+    The exact one is good to 1e-9 of the peak, and includes δ functions.
+
+    Args:
+        gas: A gas of numbers.
+        edges: The rising edges of the bins.
+        t: One time.
+        moment: The power α of the velocity: 0 for mass, 1 for momentum, and 2 for twice the energy.
+        species: The name of one population. The default is all of them.
+        method: Any method of `density`.
+        order: That of the method.
+
+    Returns:
+        An array with a value for each bin.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7)
+        >>> print((100 * hr.bin_average(gas, [-100, 0, 100], t=3)).round(6))  # the rods on each side
+        [3.540502 6.459498]
+    """
     chosen, cuts = checked_gas(gas).select(species), checked_edges(edges)
     checked_order(method, order)
     moment = gas.checked_moment(moment, chosen)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -15,7 +15,7 @@ from hrsym.errors import ModelError
 from hrsym.kernels.accuracy import accurately, good_to
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.decimals import as_typed
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Number, Numbers, Value, Values
 from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.equilibrium import Equilibrium, equilibrium_of
@@ -33,6 +33,9 @@ from hrsym.symbolic import exact_laws
 from hrsym.symbolic.equilibrium import mixed
 from hrsym.symbolic.exact_laws import Standard, standard
 from hrsym.symbolic.stationarity import translated
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _FARTHEST_COUNT = 2**50
 _TWO_PROBE_RATE = 3000  # about how many z its search takes
@@ -140,7 +143,7 @@ class Distribution:
     def _is_symbolic(self, values: Any) -> bool:
         return has_symbols(self.gas, [self.observable]) or is_symbolic(values)
 
-    def pmf(self, value: Any) -> Any:
+    def pmf(self, value: Numbers) -> Values:
         """The chance that a combination of counts has this value."""
         if self._is_symbolic(value):
             return self._formulas(
@@ -152,7 +155,7 @@ class Distribution:
             return _certain(m == 0, shape, self.digits)
         return self._values(lambda law, m: law.pmf(m), _whole(m, sp.floor), shape, [entry.is_Integer for entry in m])
 
-    def pdf(self, value: Any) -> Any:
+    def pdf(self, value: Numbers) -> Values:
         """The probability density of a combination of positions."""
         if self._is_symbolic(value):
             return self._formulas(lambda gas, law, m: exact_laws.pdf(gas, law, m) / abs(law.unit), value, False)
@@ -165,7 +168,7 @@ class Distribution:
             *self._in_units(value),
         )
 
-    def cdf(self, value: Any) -> Any:
+    def cdf(self, value: Numbers) -> Values:
         """The chance of this value or a smaller one."""
         if self._is_symbolic(value):
             return self._formulas(_cdf_formula, value)
@@ -177,11 +180,11 @@ class Distribution:
             m = _whole(m, sp.ceiling) if upper else _whole(m, sp.floor) + 1
         return self._values(lambda law, m: law.tail(m, upper), m, shape)
 
-    def cumulant(self, k: int) -> Any:
+    def cumulant(self, k: int) -> Value:
         """The k-th cumulant: 1 is the mean and 2 the variance."""
         return cumulant(self.gas, *[self.observable] * whole(k, "k", 1, "order"), digits=self.digits)
 
-    def rate(self, value: Any) -> Any:
+    def rate(self, value: Numbers) -> Values:
         """The rate function I: the chance of a rare value is about exp(−I).
 
         If one probe is random, the chance of that value or of anything rarer on its side is below exp(−I).
@@ -215,7 +218,7 @@ class Distribution:
         m = map(int, np.unique(np.rint(grid))) if law.is_discrete else map(as_typed, grid)
         return np.array(sorted(law.origin + law.unit * entry for entry in m), object)
 
-    def plot(self, ax: Any = None, label: str | None = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
         """The law on Matplotlib axes, which it returns."""
         import matplotlib.pyplot as plt  # slow to import
 
@@ -260,13 +263,23 @@ def _cdf_formula(gas: Gas, law: Standard, m: Expr) -> Expr:
 
 
 @in_turn
-def distribution(gas: Gas, observable: Any, *, digits: int | None = None) -> Distribution:
-    """The exact law of a combination of one or two `Below`, or of one or two `Position`.
+def distribution(gas: Gas, observable: Expr, *, digits: int | None = None) -> Distribution:
+    r"""The exact law of an observable A: the chance $P(A = y)$ of counts, or the density
+    $\langle \delta(y - A) \rangle$ of positions.
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
-    >>> print(f"{hr.distribution(gas, hr.Below(2.5, 1) - hr.Below(1, 1)).pmf(2):.10f}")
-    0.1097870717
+    Args:
+        gas: The gas.
+        observable: A combination of one or two `Below` without a moment or a species, or of one or two `Position`.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        A law with `.pmf` or `.pdf`, `.cdf`, `.cumulant`, `.rate` and `.plot`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+        >>> print(f"{hr.distribution(gas, hr.Below(2.5, 1) - hr.Below(1, 1)).pmf(2):.10f}")
+        0.1097870717
     """
     standard(gas, combination(checked_gas(gas), observable))
     return Distribution(gas, as_typed(observable), checked_digits(digits))
@@ -276,18 +289,35 @@ def distribution(gas: Gas, observable: Any, *, digits: int | None = None) -> Dis
 class CrossingLaw(Distribution):
     """Its values are whole numbers, and are called j."""
 
-    def pmf(self, j: Any) -> Any:
+    def pmf(self, j: Numbers) -> Values:
         if not is_symbolic(j):
             whole_numbers(j, "j")
         return super().pmf(j)
 
-    def rate(self, j: Any) -> Any:
+    def rate(self, j: Numbers) -> Values:
         return super().rate(j)
 
 
 @in_turn
-def crossings(gas: Gas, X: Any, t: Any, *, digits: int | None = None) -> CrossingLaw:
-    """The law of the net number of rods that cross X to the right by time t."""
+def crossings(gas: Gas, X: Number, t: Number, *, digits: int | None = None) -> CrossingLaw:
+    r"""The `distribution` of the net number of rods that cross a place to the right,
+    $\mathrm{Below}(X, 0) - \mathrm{Below}(X, t)$.
+
+    Args:
+        gas: The gas.
+        X: The place.
+        t: One time.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        A law with `.pmf(j)`, `.cdf`, `.cumulant(k)`, `.rate(j)` and `.plot`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+        >>> print(hr.crossings(gas, X=1, t=3).pmf([-1, 0, 1]).round(6))
+        [0.266681 0.418479 0.217104]
+    """
     checked_gas(gas).require_finite_counts(gas.anchor)
     place = constant(X, "X")
     return CrossingLaw(gas, Below(place, 0) - Below(place, non_negative(t, "t")), checked_digits(digits))

@@ -17,7 +17,7 @@ from hrsym.hydro.entropy import boltzmann_entropy, mean_count, thermal_entropy
 from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.evaluation import constant
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Floats, Numbers
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
 from hrsym.model.equilibrium import Equilibrium
@@ -87,17 +87,36 @@ def _coarse(gas: Gas, time: Expr, method: str, tolerance: float, cells: Cells) -
 
 
 @in_turn
-def entropy(gas: Gas, t: Any, method: str = "exact", tolerance: float = 1e-6, *, cells: Any = None) -> Any:
-    """The Boltzmann entropy −∬ f log[f / (e(1 − aρ))] dX dV of the "exact", "euler" or "navier-stokes" solution.
+def entropy(
+    gas: Gas,
+    t: Numbers,
+    method: str = "exact",
+    tolerance: float = 1e-6,
+    *,
+    cells: tuple[Numbers, Numbers] | None = None,
+) -> float | Floats:
+    r"""Boltzmann's entropy of hard rods,
 
-    With `cells`, a pair of edges in X and in V, f and ρ are first averaged over each cell. That entropy grows even
-    where the fine-grained one is constant.
+    $$S = -\iint f \log \frac{f}{e\, (1 - a q_0)}\, dX\, dV.$$
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gas(hr.Annealed(40, hr.Uniform(0, 4), hr.Maxwell(1)), a=0.1, geometry=hr.Box(20))
-    >>> cells = np.linspace(0, 20, 6), np.linspace(-4, 4, 9)
-    >>> print(hr.entropy(gas, [0, 8], method="euler", cells=cells).round(1))
-    [ 6.2 27.5]
+    Args:
+        gas: A gas of numbers.
+        t: Times. They broadcast with the other arrays.
+        method: Whose f it is: `"exact"`, `"euler"` or `"navier-stokes"`.
+        tolerance: The error that is allowed for each rod.
+        cells: A pair of edges, in X and in V. f is then first averaged over each cell. That entropy grows even where
+            the fine-grained one is constant.
+
+    Returns:
+        Floats, shaped like t.
+
+    Example:
+        >>> import numpy as np
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(40, hr.Uniform(0, 4), hr.Maxwell(1)), a=0.1, geometry=hr.Box(20))
+        >>> cells = np.linspace(0, 20, 6), np.linspace(-4, 4, 9)
+        >>> print(hr.entropy(gas, [0, 8], method="euler", cells=cells).round(1))
+        [ 6.2 27.5]
     """
     checked_gas(gas).require_numbers("the entropy")
     if not isinstance(method, str) or method not in METHODS:

@@ -17,7 +17,7 @@ from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.functions import values_of
 from hrsym.kernels.nodes import Sum
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Numbers, Value, Values
 from hrsym.kernels.variables import inner
 from hrsym.machine.turns import in_turn
 from hrsym.model.equilibrium import Equilibrium, checked_equilibrium
@@ -250,13 +250,22 @@ def two_rods(
 
 
 @in_turn
-def pressure(gas: Equilibrium, *, digits: int | None = None) -> Any:
-    """The current of momentum in the gas's own frame. On the line it is Tonks' ρT/(1 − aρ).
+def pressure(gas: Equilibrium, *, digits: int | None = None) -> Value:
+    r"""The current of momentum in the gas's own frame. On the line it is Tonks' $P = \rho T / (1 - a\rho)$.
 
-    >>> import hrsym as hr
-    >>> rho, a, T = sp.symbols("rho a T", positive=True)
-    >>> hr.pressure(hr.Equilibrium(rho, hr.Maxwell(T), a=a))
-    T*rho/(-a*rho + 1)
+    Args:
+        gas: An `Equilibrium` that is not Brownian.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        A number, or a formula if the gas holds a symbol.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> rho, a, T = sp.symbols("rho a T", positive=True)
+        >>> hr.pressure(hr.Equilibrium(rho, hr.Maxwell(T), a=a))
+        T*rho/(-a*rho + 1)
     """
     state = checked_equilibrium(gas, "pressure")
     if not state.flight.moves_at_its_velocity:
@@ -266,12 +275,23 @@ def pressure(gas: Equilibrium, *, digits: int | None = None) -> Any:
 
 
 @in_turn
-def pair_correlation(gas: Equilibrium, r: Any, *, digits: int | None = None) -> Any:
-    """g(r): the density of other rods at a distance r from a rod, over ρ.
+def pair_correlation(gas: Equilibrium, r: Numbers, *, digits: int | None = None) -> Values:
+    r"""g(r): the density of other rods at a distance r from a rod, over ρ. On the line, with p the points' density,
 
-    >>> import hrsym as hr
-    >>> print(hr.pair_correlation(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), [0.5, 0.7, 1.9]).round(6))
-    [0.       2.272727 1.088864]
+    $$\rho\, g(r) = \sum_{1 \le n \le r/a} \frac{p^n (r - na)^{n - 1}}{(n - 1)!}\, e^{-p (r - na)}.$$
+
+    Args:
+        gas: An `Equilibrium`.
+        r: Distances between centres.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> print(hr.pair_correlation(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), [0.5, 0.7, 1.9]).round(6))
+        [0.       2.272727 1.088864]
     """
     state, (distance,) = checked_equilibrium(gas, "pair_correlation"), exactly({"r": r})
     return _at_one_time(state, distance, digits, False, lambda _: sp.S.One)

@@ -1,5 +1,6 @@
 """A result as text for a paper or for another program."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -51,14 +52,26 @@ def _latex(result: Any) -> str:
 
 
 @in_turn
-def export(result: Any, language: str, *variables: Any, name: str = "f") -> str:
-    """Any result as "latex", or as a function of these symbols in "mathematica", "c" or "numpy".
+def export(
+    result: Expr | sp.Basic | sp.MatrixBase | Sequence[Expr] | Series, language: str, *variables: Expr, name: str = "f"
+) -> str:
+    r"""A result $e(y_1, y_2, \dots)$ as LaTeX, or as code that needs nothing of hrsym.
 
-    The code needs nothing of hrsym. docs/formulas.md says what it does need, and how accurate it is.
+    Args:
+        result: An expression, an equation, a matrix, a list or a `Series`.
+        language: `"latex"`, `"mathematica"`, `"c"` or `"numpy"`.
+        *variables: The symbols that the function takes, in order. In C and NumPy the default is all, by the alphabet.
+        name: That of the function.
 
-    >>> from hrsym.symbols import X, a
-    >>> print(export(sp.exp(-X**2 / 2) / sp.sqrt(2 * sp.pi) / (1 - a), "latex"))
-    \\frac{1}{\\sqrt{2 \\pi}\\, \\left(1 - a\\right)} \\exp{\\left(- \\frac{X^{2}}{2}\\right)}
+    Returns:
+        The text.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import X, a
+        >>> print(hr.export(sp.exp(-(X**2) / 2) / (1 - a), "latex"))
+        \frac{1}{1 - a} \exp{\left(- \frac{X^{2}}{2}\right)}
     """
     if (key := str(language).lower()) == "latex":
         return _latex(result)

@@ -18,7 +18,7 @@ from hrsym.hydro.solver import solve
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.survey import as_function
 from hrsym.kernels.switches import switches
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Expr, Floats, Number, Numbers
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
 from hrsym.model.flights import Ballistic
@@ -165,26 +165,47 @@ def _solved(
 
 @in_turn
 def navier_stokes(
-    initial: Any,
-    t: Any,
+    initial: Gas | Expr | Callable[[Floats, Floats], Floats],
+    t: Number,
     *,
-    a: Any = None,
-    domain: Any = None,
+    a: Number | None = None,
+    domain: Numbers | None = None,
     boundary: str | None = None,
-    velocities: Any = None,
-    beams: Mapping[Any, Any] | None = None,
-    potential: Any = None,
+    velocities: Numbers | None = None,
+    beams: Mapping[Number, Number | Callable[[Floats], Floats]] | None = None,
+    potential: Number | None = None,
     start: str = "euler",
     tolerance: float = 1e-4,
     cells: int | None = None,
 ) -> Flow:
-    """Solve the Navier–Stokes equation of hard rods up to time t.
+    r"""Solve `navier_stokes_equation`,
+    $\partial_t f + \partial_X (V_\mathrm{eff} f) - U' \partial_V f = \partial_X \mathcal{N}$, on a grid.
 
-    `initial` is a Gas, which starts from its "euler" or "exact" profile. Or it is f(X, V), a SymPy expression or a
-    NumPy function, over the range `velocities`; then `a` and `domain` are needed, `beams` maps velocities to the
-    densities g(X) of δ components, and a `potential` may act. `boundary` is "open", "walls" or "periodic".
+    Args:
+        initial: A gas, or f(X, V) as a SymPy expression or a NumPy function. The start must be smooth.
+        t: The time to reach.
+        a: For an f, the length of a rod.
+        domain: The range `(lo, hi)` of X. An f needs it.
+        boundary: `"open"`, `"walls"` or `"periodic"`.
+        velocities: For an f, the range `(lo, hi)` of V.
+        beams: For an f, velocities with the densities g(X) of their δ components.
+        potential: For an f, an expression in `X`. A gas brings its own.
+        start: For a gas, whether it starts from its `"euler"` or its `"exact"` profile.
+        tolerance: The grid is refined until the estimated error is this share of the peak density.
+        cells: A number of cells in X, in place of that refinement.
 
-    The grid is refined until the estimated error is `tolerance` times the peak density, unless `cells` fixes it.
+    Returns:
+        A flow with `.density`, `.bin_average`, `.entropy` and `.error`.
+
+    Example:
+        >>> import numpy as np
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import V, X
+        >>> f = (0.5 + 0.2 * sp.sin(X)) * sp.exp(-(V**2) / 2) / sp.sqrt(2 * sp.pi)
+        >>> flow = hr.navier_stokes(f, t=1, a=0.6, domain=(0, 2 * np.pi), boundary="periodic", velocities=(-6, 6))
+        >>> print(f"{flow.density(1):.3f} {flow.density().mean():.3f}")
+        0.565 0.500
     """
     return _solved(
         initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells, diffusive=True
@@ -193,26 +214,46 @@ def navier_stokes(
 
 @in_turn
 def euler(
-    initial: Any,
-    t: Any,
+    initial: Gas | Expr | Callable[[Floats, Floats], Floats],
+    t: Number,
     *,
-    a: Any = None,
-    domain: Any = None,
+    a: Number | None = None,
+    domain: Numbers | None = None,
     boundary: str | None = None,
-    velocities: Any = None,
-    beams: Mapping[Any, Any] | None = None,
-    potential: Any = None,
+    velocities: Numbers | None = None,
+    beams: Mapping[Number, Number | Callable[[Floats], Floats]] | None = None,
+    potential: Number | None = None,
     start: str = "euler",
     tolerance: float = 1e-4,
     cells: int | None = None,
 ) -> Flow:
-    """Solve Euler's equation ∂_t f + ∂_X (V_eff f) − U′ ∂_V f = 0 on a grid. The arguments are `navier_stokes`'s.
+    r"""Solve `euler_equation`, $\partial_t f + \partial_X (V_\mathrm{eff} f) - U' \partial_V f = 0$, on a grid.
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gibbs(50, symbols.X**2 / 2, T=1, a=0.04, flight=hr.Ballistic(symbols.X**2))
-    >>> flow = hr.euler(gas, t=1, tolerance=1e-3)
-    >>> print(f"{flow.density(0.5):.1f}", flow.error < 0.02)
-    14.6 True
+    A trap needs this. Without one, `density(method="euler")` has the solution in closed form.
+
+    Args:
+        initial: A gas, or f(X, V). This and all the rest are as for `navier_stokes`.
+        t: The time to reach.
+        a: For an f, the length of a rod.
+        domain: The range of X.
+        boundary: `"open"`, `"walls"` or `"periodic"`.
+        velocities: For an f, the range of V.
+        beams: For an f, its δ components.
+        potential: For an f, an expression in `X`.
+        start: For a gas, `"euler"` or `"exact"`.
+        tolerance: The error that is allowed, as a share of the peak density.
+        cells: A fixed number of cells.
+
+    Returns:
+        A flow with `.density`, `.bin_average`, `.entropy` and `.error`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import X
+        >>> gas = hr.Gibbs(50, X**2 / 2, T=1, a=0.04, flight=hr.Ballistic(X**2))
+        >>> flow = hr.euler(gas, t=1, tolerance=1e-3)
+        >>> print(f"{flow.density(0.5):.1f}", flow.error < 0.02)
+        14.6 True
     """
     return _solved(
         initial, t, a, domain, boundary, velocities, beams, potential, start, tolerance, cells, diffusive=False

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mpmath
 import numpy as np
@@ -18,7 +18,7 @@ from hrsym.kernels.finish import finished
 from hrsym.kernels.functions import values_of
 from hrsym.kernels.parts import without_wrappers
 from hrsym.kernels.preparation import prepared
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Expr, Floats, Number, Numbers, Values
 from hrsym.kernels.variables import rebound, symbols_of
 from hrsym.machine.turns import exclusive, in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
@@ -27,6 +27,10 @@ from hrsym.model.values import checked_digits, exact, listed, non_negative, own_
 from hrsym.symbolic import cumulants as power_series, generating, series as symbolic_series
 from hrsym.symbolic.cells import place
 from hrsym.symbolic.probes import Generating, marker
+from hrsym.symbolic.series import Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _in_z(gas: Gas, t: Any, call: str, *variables: Expr) -> tuple[Aliases, Expr]:
@@ -62,17 +66,31 @@ def _of_probes(gas: Gas, probes: Any) -> Expr:
 
 @in_turn
 def generating_function(
-    gas: Gas, t: Any = None, *, observed: str | None = None, modes: bool = True, probes: Any = None
+    gas: Gas,
+    t: Number | None = None,
+    *,
+    observed: str | None = None,
+    modes: bool = True,
+    probes: Iterable[tuple[Number, Number]] | None = None,
 ) -> Expr:
-    """G(s; z, t) = ⟨s^n⟩ of all the points, or without one rod of the `observed` annealed species.
+    r"""The generating function $G(s; z, t) = \langle s^n \rangle$ of the count n of the points below z, less those
+    that started below the anchor.
 
-    In a box it is a sum over modes where the velocities are Gaussian, and over images otherwise or if not `modes`.
-    On a ring it is a sum over windings.
-    With `probes`, a list of pairs (z, t), it is G(s_1, s_2, ...) of the counts at them all.
+    Args:
+        gas: The gas.
+        t: One time. Without it, G is in the symbol `t`.
+        observed: The name of an annealed species, one rod of which is left out.
+        modes: In a box, whether Gaussian velocities give a sum over modes, and not over images.
+        probes: Pairs `(z, t)`, in place of t. G is then $\langle s_1^{n_1} s_2^{n_2} \cdots \rangle$ of the counts at
+            them all.
 
-    >>> import hrsym as hr
-    >>> hr.generating_function(hr.Gas(hr.Annealed(3, hr.Normal(0, 1), hr.Fixed(0)), a=1))
-    ((s - 1)*erfc(-sqrt(2)*z/2)/2 + 1)**3
+    Returns:
+        A SymPy expression in `s` and `z` of `hrsym.symbols`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.generating_function(hr.Gas(hr.Annealed(3, hr.Normal(0, 1), hr.Fixed(0)), a=1))
+        ((s - 1)*erfc(-sqrt(2)*z/2)/2 + 1)**3
     """
     if probes is not None:
         if t is not None or observed is not None:
@@ -92,8 +110,26 @@ def generating_function(
 
 
 @in_turn
-def observed_weight(gas: Gas, t: Any = None, moment: int = 0, *, species: str | None = None) -> Expr:
-    """W(s; z, t), such that the density is Σ_n [s^n] W·G at z = X − a·n − offset."""
+def observed_weight(gas: Gas, t: Number | None = None, moment: int = 0, *, species: str | None = None) -> Expr:
+    r"""The weight W(s; z, t) of the rod that is observed. With it, `density` is
+
+    $$q_\alpha(X, t) = \sum_n\, [s^n]\; W G \quad \text{at} \quad z = X - a n - \text{offset}.$$
+
+    Args:
+        gas: The gas.
+        t: One time. Without it, W is in the symbol `t`.
+        moment: The power α of the velocity: 0 for mass, 1 for momentum, and 2 for twice the energy.
+        species: The name of one population. The default is all of them.
+
+    Returns:
+        A SymPy expression in `s` and `z` of `hrsym.symbols`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Poisson(2, hr.Maxwell(1)), a=0.5, geometry=hr.Line(anchor=0))
+        >>> hr.observed_weight(gas, t=0).subs(hr.symbols.z, 1)
+        2
+    """
     aliases, time = _in_z(gas, t, "observed_weight", symbols.s, symbols.z)
     chosen = gas.select(species)
     factors = generating.factors(aliases.gas, time, aliases.gas.anchor, gas.checked_moment(moment, chosen), modes=True)
@@ -112,31 +148,71 @@ def _in_marker(expr: Any) -> Expr:
 
 @in_turn
 def moments(expr: Expr, order: int) -> list[Expr]:
-    """The derivatives in log s at s = 1, from the zeroth to the given order.
+    r"""The moments $W_j = (s\, \partial_s)^j\, W$ at s = 1.
 
-    >>> moments((1 + sp.Symbol("s")) ** 3 / 8, 2)
-    [1, 3/2, 3]
+    Args:
+        expr: A weight W, in a symbol called `s`.
+        order: The highest j.
+
+    Returns:
+        The list from W₀ up.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> hr.moments((1 + sp.Symbol("s")) ** 3 / 8, 2)
+        [1, 3/2, 3]
     """
     return list(map(finished, power_series.moments(_in_marker(expr), whole(order, "order", 0, "cumulant"))))
 
 
 @in_turn
 def cumulants(expr: Expr, order: int) -> list[Expr]:
-    """The cumulants κ₁, κ₂, ... of a generating function in s.
+    r"""The cumulants $\kappa_j = (s\, \partial_s)^j \log G$ at s = 1.
 
-    >>> N, q, s = sp.symbols("N q s")
-    >>> cumulants((1 + (s - 1) * q) ** N, 2)
-    [N*q, N*q*(1 - q)]
+    Args:
+        expr: A generating function G, in a symbol called `s`.
+        order: The highest j.
+
+    Returns:
+        The list from κ₁ up.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> N, q, s = sp.symbols("N q s")
+        >>> hr.cumulants((1 + (s - 1) * q) ** N, 2)
+        [N*q, N*q*(1 - q)]
     """
     return list(map(finished, power_series.cumulants(_in_marker(expr), whole(order, "order", 0, "cumulant"))))
 
 
 @in_turn
-def series(subject: Any, order: int, t: Any = None, moment: int = 0, *, species: str | None = None) -> Any:
-    """The expansion in 1/N of a Gas, or in abstract functions for "annealed", "quenched", "poisson" or a list of them.
+def series(
+    subject: Gas | str | list[str] | tuple[str, ...],
+    order: int,
+    t: Number | None = None,
+    moment: int = 0,
+    *,
+    species: str | None = None,
+) -> Series:
+    r"""The `Series` of a density in 1/N, $q = q^{(0)} + q^{(1)} + \dots$, for a gas or for a kind of population.
 
-    >>> series("poisson", 1).brackets(1)
-    {2: F^0(z)*f^0(z)/2}
+    Args:
+        subject: A gas. Or `"annealed"`, `"quenched"`, `"poisson"` or a list of them, for the series in abstract
+            functions.
+        order: That of its last term.
+        t: One time. Without it, the series is in the symbol `t`.
+        moment: The power α of the velocity: 0 for mass, 1 for momentum, and 2 for twice the energy.
+        species: The name of one population. The default is all of them.
+
+    Returns:
+        A `Series`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.series("poisson", 1).brackets(1)
+        {2: F^0(z)*f^0(z)/2}
     """
     order = whole(order, "order", 0, "order")
     if isinstance(subject, str | list | tuple):
@@ -173,15 +249,26 @@ def as_function_of(formula: Expr, variables: Sequence[Any], complete: bool = Tru
 
 
 @in_turn
-def kernel(expr: Any, *variables: Any, digits: int | None = None) -> Callable[..., Any]:
-    """Any derived expression as a function of these symbols, in float64 or with `digits` right.
+def kernel(expr: Number, *variables: Expr, digits: int | None = None) -> "NumericalFunction":
+    r"""Any real SymPy expression $e(y_1, y_2, \dots)$ as a numerical function, with its sums, integrals and roots.
 
-    Its sums, integrals and Euler roots are evaluated too.
+    A value that cannot be given to the promised accuracy is a `ModelError`.
 
-    >>> from hrsym.symbols import X, z
-    >>> f = kernel(sp.Integral(sp.exp(-(z**4)), (z, X, sp.oo)), X)
-    >>> print(f"{f(3):.10e}")
-    6.0921146526e-38
+    Args:
+        expr: The expression.
+        *variables: The symbols that the function takes, in order.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        A function that broadcasts over arrays, and can be pickled.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import X, z
+        >>> f = hr.kernel(sp.Integral(sp.exp(-(z**4)), (z, X, sp.oo)), X)
+        >>> print(f"{f(3):.10e}")
+        6.0921146526e-38
     """
     return NumericalFunction(*as_function_of(exact(expr, "expr"), variables), checked_digits(digits))
 
@@ -199,14 +286,16 @@ class NumericalFunction:
         if prepared(self.expr).has(sp.DiracDelta):
             raise ModelError("the expression holds a δ function, which has no value: integrate it first")
 
-    def __call__(self, *values: Any) -> Any:
+    def __call__(self, *values: Numbers) -> Values:
         if len(values) != len(self.variables):
             raise ModelError(f"the kernel takes {self.variables}, but got {len(values)} values: give one for each")
         names = [str(variable) for variable in self.variables]
         names = [name + "'" * names[:k].count(name) for k, name in enumerate(names)]  # symbols may share a name
         columns, shape = as_arrays(dict(zip(names, values)))
         given = {
-            variable: column[:1].reshape(()) if column.size and not (np.iterable(value) or np.ndim(value)) else column
+            variable: column[:1].reshape(())
+            if column.size and not (np.iterable(value) or np.asarray(value).ndim)
+            else column
             for variable, column, value in zip(self.variables, columns, values)
         }
         return values_of(self.expr, given, int(np.prod(shape)), self.digits).reshape(shape)[()]
@@ -220,7 +309,7 @@ class Convergence:
     errors: tuple[float, ...]
 
     @property
-    def slopes(self) -> Array:
+    def slopes(self) -> Floats:
         """d log error / d log size between neighbouring sizes."""
         with np.errstate(all="ignore"):
             return np.diff(np.log(self.errors)) / np.diff(np.log(self.sizes))
@@ -230,7 +319,8 @@ class Convergence:
         """The slope between the last two sizes."""
         return float(self.slopes[-1])
 
-    def plot(self, ax: Any = None, label: str = "") -> Any:
+    def plot(self, ax: "Axes | None" = None, label: str = "") -> "Axes":
+        """The errors on logarithmic Matplotlib axes, which it returns."""
         import matplotlib.pyplot as plt
 
         ax = ax or plt.gca()
@@ -248,22 +338,44 @@ class Convergence:
 
 
 def convergence(
-    family: Callable[[Any], Gas],
-    X: Any,
-    t: Any = None,
-    sizes: Iterable[Any] = (),
+    family: Callable[[int], Gas],
+    X: Numbers | Callable[[int], Sequence[Expr]],
+    t: Numbers | None = None,
+    sizes: Iterable[int] = (),
     *,
-    approximation: Callable[[Any], Any] | None = None,
+    approximation: Callable[[int], Numbers] | None = None,
     method: str = "series",
     order: int | None = None,
     moment: int = 0,
     species: str | None = None,
     digits: int | None = 30,
 ) -> Convergence:
-    """Measure the order of a method, or of your own `approximation(size)`, against the exact sum for `family(size)`.
+    r"""Measure the order of an approximation: the slope of its relative error, $d \log \epsilon / d \log N$.
 
-    Without t, X is a list of observables, or a function of the size that gives one, and the sum is their `cumulant`.
-    The error is the largest over X, relative to the largest exact value.
+    The error ε is the largest over X, relative to the largest exact value.
+
+    Args:
+        family: A function that gives the gas of a size.
+        X: Positions of the `density`. Or, without t, the observables of a `cumulant`: a list, or a function of the
+            size that gives one.
+        t: The time of the density.
+        sizes: Two or more.
+        approximation: Your own values, as a function of the size, in place of the method's.
+        method: Any method of `density`, or of `cumulant`.
+        order: That of the method.
+        moment: The power α of the velocity: 0 for mass, 1 for momentum, and 2 for twice the energy.
+        species: The name of one population. The default is all of them.
+        digits: Those of both sides, or `None` for float64.
+
+    Returns:
+        A table with `.errors`, `.slope` and `.plot`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> def cloud(count):
+        ...     return hr.Gas(hr.Annealed(count, hr.Normal(0, 0.6), hr.Maxwell(1)), a=2 / count)
+        >>> print(f"{hr.convergence(cloud, 1.9, 0.8, sizes=[200, 400], order=1, digits=None).slope:.1f}")
+        -2.0
     """
     sizes = tuple(sizes if isinstance(sizes, list | tuple) else listed(sizes, "sizes").ravel().tolist())
     if len(sizes) < 2:

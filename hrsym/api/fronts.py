@@ -1,14 +1,12 @@
 """The front of a beam."""
 
-from typing import Any
-
 from hrsym.api.formulas import kernel
 from hrsym.api.request import formulas_at, is_symbolic
 from hrsym.errors import ModelError
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.parts import unfolded
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Number, Numbers, Values
 from hrsym.machine.turns import in_turn, methods_in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.gas import Gas, with_plain_flight
@@ -25,7 +23,7 @@ class Front(fronts.Edge):
 
     _request: tuple[Gas, int, Expr]
 
-    def scaling(self, y: Any, *, moment: int = 0, species: str | None = None, digits: int | None = None) -> Any:
+    def scaling(self, y: Numbers, *, moment: int = 0, species: str | None = None, digits: int | None = None) -> Values:
         """The density at X = position + y·width, in the limit of many rods within a width."""
         gas, index, time = self._request
         moment = gas.checked_moment(moment, chosen := gas.select(species))
@@ -39,8 +37,29 @@ class Front(fronts.Edge):
 
 
 @in_turn
-def front(gas: Gas, t: Any, *, species: str) -> Front:
-    """Where the Euler density of a beam jumps at its upper end, and the standard deviation that smears the jump."""
+def front(gas: Gas, t: Number, *, species: str) -> Front:
+    r"""Where the Euler density of a beam jumps at its upper end, and how fluctuations smear that jump. With z the
+    place of the beam's last point, and $\kappa_j$ the cumulants of the count below it,
+
+    $$\text{position} = z + a\, \kappa_1, \qquad \text{width} = a \sqrt{\kappa_2}.$$
+
+    Args:
+        gas: The gas.
+        t: One time.
+        species: The name of the beam: a population with a `Fixed` velocity.
+
+    Returns:
+        The pair `(position, width)`, which has these two as attributes, and `.scaling`.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import x
+        >>> beam = hr.Poisson(2 * sp.Heaviside(-x), hr.Fixed(1), name="beam")
+        >>> gas = hr.Gas(beam, hr.Poisson(2 * sp.Heaviside(x), hr.Maxwell(1)), a=0.5, geometry=hr.Line(anchor=0))
+        >>> print("{:.4f} {:.4f}".format(*hr.front(gas, t=40, species="beam")))
+        83.3326 4.6547
+    """
     (index,) = with_plain_flight(gas, "a front", "use density").select(species or "")
     beam, time = gas.populations[index], non_negative(t, "t")
     is_beam = isinstance(beam.velocity, Fixed) and not beam.velocity.depends_on_x and beam.starts

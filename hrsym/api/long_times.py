@@ -1,7 +1,6 @@
 """The tagged rod at long times."""
 
 from collections import defaultdict
-from typing import Any
 
 import sympy as sp
 
@@ -11,7 +10,7 @@ from hrsym.errors import ModelError, warn
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.evaluation import constant
 from hrsym.kernels.functions import values_of
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Value
 from hrsym.kernels.variables import spoken
 from hrsym.limits import LIMITS, within
 from hrsym.machine.turns import in_turn
@@ -103,16 +102,28 @@ def _tidied(coefficient: Expr) -> Expr:
 
 
 @in_turn
-def asymptotic(gas: Gas, *observables: Any, order: int = 1, quenched: bool = False, digits: int | None = None) -> Any:
-    """A joint cumulant in the `tagged` gas at long times, in powers of t down to t^−order.
+def asymptotic(
+    gas: Gas, *observables: Expr, order: int = 1, quenched: bool = False, digits: int | None = None
+) -> Value:
+    r"""A joint `cumulant` of rods in equilibrium at long times, in powers of t down to $t^{-\text{order}}$.
 
-    With order=-1 only the leading term of a position is left. If `quenched`, the rods start evenly spaced.
+    Args:
+        gas: The `.tagged` gas of an `Equilibrium`.
+        *observables: `Position` and `Velocity`, at times that are zero or long.
+        order: With −1, only the leading term of a position is left.
+        quenched: Whether the rods start evenly spaced.
+        digits: So many right digits, as mpmath numbers. The default is float64.
 
-    >>> import hrsym as hr
-    >>> t = sp.Symbol("t", positive=True)
-    >>> gas = hr.Equilibrium(1, hr.Maxwell(1), a=0).tagged
-    >>> hr.asymptotic(gas, hr.Velocity(1, 0), hr.Velocity(1, t), order=3)
-    -sqrt(2)*(-5 + 2*pi)/(4*pi**(3/2)*t**3)
+    Returns:
+        A formula, or with numbers alone its value.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> t = sp.Symbol("t", positive=True)
+        >>> gas = hr.Equilibrium(1, hr.Maxwell(1), a=0).tagged
+        >>> hr.asymptotic(gas, hr.Velocity(1, 0), hr.Velocity(1, t), order=3)
+        -sqrt(2)*(-5 + 2*pi)/(4*pi**(3/2)*t**3)
     """
     if checked_gas(gas).is_equilibrium or equilibrium_of(gas) is None:
         raise ModelError(f"{gas!r:.80} is not the gas of a tagged rod: give Equilibrium(...).tagged")

@@ -9,7 +9,7 @@ from hrsym.api.routes import Route, settled
 from hrsym.errors import ModelError, unknown
 from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import FLOAT
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Value
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
@@ -75,17 +75,29 @@ def in_numbers(gas: Gas, observables: Sequence[Any], route: Route = _EXACT) -> t
 
 @in_turn
 def cumulant(
-    gas: Gas, *observables: Any, method: str = "exact", order: int | None = None, digits: int | None = None
-) -> Any:
-    """The joint cumulant of linear combinations of `Below`, `Position` and `Velocity`. Of one, it is the mean.
+    gas: Gas, *observables: Expr, method: str = "exact", order: int | None = None, digits: int | None = None
+) -> Value:
+    r"""The joint cumulant of observables: of one its mean, and of two their covariance.
 
-    Symbols in give a formula. "euler" is the leading term in 1/N at fixed Na, and the "series" of order k has a
-    relative error of order N^−(k+1). "term" is that series' last term alone.
+    $$\kappa(A_1, \dots, A_k) = \partial_{\theta_1} \cdots \partial_{\theta_k} \log \left\langle e^{\sum_j \theta_j A_j}
+    \right\rangle \Big|_{\theta = 0}$$
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
-    >>> print(f"{hr.cumulant(gas, hr.Below(1, 1), hr.Below(2.5, 3)):.10f}")
-    0.3947157344
+    Args:
+        gas: The gas.
+        *observables: Linear combinations of `Below`, `Position` and `Velocity`. Repeat one for its variance.
+        method: `"exact"`; `"euler"`, the leading term in 1/N at fixed Na; `"series"`, whose relative error is of order
+            $N^{-(\text{order} + 1)}$; or `"term"`, that series' last term alone.
+        order: That of the series. The default is 1.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        A number, or a formula if the gas or an observable holds a symbol.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+        >>> print(f"{hr.cumulant(gas, hr.Below(1, 1), hr.Below(2.5, 3)):.10f}")
+        0.3947157344
     """
     route, digits = Route(series_order(method, order, (*METHODS, "term")), method == "term"), checked_digits(digits)
     if not observables:

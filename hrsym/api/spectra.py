@@ -19,7 +19,7 @@ from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.functions import values_of
 from hrsym.kernels.preparation import prepared
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Numbers, Values
 from hrsym.kernels.variables import inner
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
@@ -93,12 +93,25 @@ def _is_free(state: Equilibrium, wave: Expr) -> bool:
 
 
 @in_turn
-def spectrum(gas: Equilibrium, k: Any, omega: Any, moments: Any = (0, 0), *, digits: int | None = None) -> Any:
-    """The dynamic structure factor S(k, ω) = ∫ dt exp(iωt) S(k, t), over all times. It is real.
+def spectrum(
+    gas: Equilibrium, k: Numbers, omega: Numbers, moments: int | tuple[int, int] = (0, 0), *, digits: int | None = None
+) -> Values:
+    r"""The dynamic structure factor $S(k, \omega) = \int_{-\infty}^\infty e^{i \omega t}\, S(k, t)\, dt$. It is real.
 
-    >>> import hrsym as hr
-    >>> print(f"{hr.spectrum(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, 2):.6f}")
-    0.137103
+    Args:
+        gas: An `Equilibrium`.
+        k: Wavenumbers, not zero.
+        omega: Frequencies. Ask for all of them in one call.
+        moments: The powers (α, β) of the two velocities.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> print(f"{hr.spectrum(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, 2):.6f}")
+        0.137103
     """
     state = checked_equilibrium(with_plain_flight(gas, "spectrum", "use correlation"), "spectrum")
     orders, digits, pieces = checked_moments(state, moments), checked_digits(digits), state.velocity.pieces

@@ -13,7 +13,7 @@ from hrsym.kernels.accuracy import accurately
 from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.complex_parts import real_and_imaginary
 from hrsym.kernels.functions import values_of
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Numbers, Values
 from hrsym.kernels.variables import inner
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
@@ -106,15 +106,29 @@ def _on_ring(state: Equilibrium, waves: Array, times: Array, moments: tuple[int,
 
 
 @in_turn
-def structure_factor(gas: Equilibrium, k: Any, t: Any = 0, moments: Any = (0, 0), *, digits: int | None = None) -> Any:
-    """⟨q_k(t) q_−k(0)⟩ per rod, connected, where q_k = Σ V^moment exp(−ikX).
+def structure_factor(
+    gas: Equilibrium, k: Numbers, t: Numbers = 0, moments: int | tuple[int, int] = (0, 0), *, digits: int | None = None
+) -> Values:
+    r"""The connected correlation of two Fourier modes, for each rod:
 
-    It is real at t = 0, in Brownian flight, and for an even velocity law with an even sum of moments. Otherwise the
-    result is complex.
+    $$S(k, t) = \frac{1}{N} \langle q_k(t)\, q_{-k}(0) \rangle_c, \qquad q_k = \sum_j V_j^\alpha\, e^{-i k X_j}.$$
 
-    >>> import hrsym as hr
-    >>> print(hr.structure_factor(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, [0, 0.3]).round(8))
-    [0.21188708 0.13526398]
+    It is real at t = 0, in Brownian flight, and for an even velocity law with α + β even. Otherwise it is complex.
+
+    Args:
+        gas: An `Equilibrium`.
+        k: Wavenumbers. On a ring they are whole multiples of 2π/L.
+        t: Times. They broadcast with the other arrays.
+        moments: The powers (α, β) of the two velocities.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> print(hr.structure_factor(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), 1.3, [0, 0.3]).round(8))
+        [0.21188708 0.13526398]
     """
     with_plain_flight(gas, "structure_factor", "use correlation")
     state, digits = checked_equilibrium(gas, "structure_factor"), checked_digits(digits)

@@ -16,7 +16,7 @@ from hrsym.kernels.accuracy import Compute, accurately
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.evaluation import evaluate
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Number, Numbers, Value, Values
 from hrsym.machine.progress import progress
 from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import in_turn, methods_in_turn
@@ -86,7 +86,7 @@ class TracerLaw:
         Aliases(self.gas, times=[self.t]).require_absent("generating_function", symbols.s)
         return self._formula(Jumps.generating_function)
 
-    def displacement(self, n: Any) -> Any:
+    def displacement(self, n: Numbers) -> Values:
         """Where n jumps take the tracer."""
         if self._is_symbolic or is_symbolic(n):
             return self._jumps.end - self._jumps.start + self.gas.a * n
@@ -96,7 +96,7 @@ class TracerLaw:
             distances = free + arithmetic.number(self.gas.a) * arithmetic.typed(counts)
         return distances.reshape(shape)[()]
 
-    def pmf(self, n: Any) -> Any:
+    def pmf(self, n: Numbers) -> Values:
         """The chance of n net jumps."""
         if self._is_symbolic or is_symbolic(n):
             count = exact(n, "n") if is_symbolic(n) else sp.Integer(whole(n, "n", None))
@@ -115,7 +115,7 @@ class TracerLaw:
             shape,
         )
 
-    def cumulant(self, k: int) -> Any:
+    def cumulant(self, k: int) -> Value:
         """The k-th cumulant of the displacement: 1 is the mean and 2 the variance."""
         k = whole(k, "k", 1, "cumulant")
         free = self._jumps.end - self._jumps.start if k == 1 else sp.S.Zero
@@ -131,7 +131,7 @@ class TracerLaw:
 
         return self._accurately(compute, ())
 
-    def asymptotic(self, k: int, large: Any, order: int = 1) -> Expr:
+    def asymptotic(self, k: int, large: Expr, order: int = 1) -> Expr:
         """The k-th cumulant in powers of a large symbol, the time or a number of rods, down to the power −order.
 
         >>> import hrsym as hr
@@ -150,7 +150,7 @@ class TracerLaw:
         terms = Jumps(aliases.gas, aliases(self.t), self._index).cumulant_by_power(k, aliases(large), order)
         return aliases.series({aliases(large) ** power: term for power, term in terms.items()})
 
-    def characteristic(self, alpha: Any) -> Any:
+    def characteristic(self, alpha: Numbers) -> Values:
         """⟨exp(−iα·displacement)⟩, with the paper's sign."""
         free = self._jumps.end - self._jumps.start
         if self._is_symbolic or is_symbolic(alpha):
@@ -166,7 +166,7 @@ class TracerLaw:
             values = np.frompyfunc(mpmath.exp, 1, 1)(log_g + angles * shift)
         return (values if self.digits else values.astype(complex)).reshape(shape)[()]
 
-    def edgeworth(self, n: Any, order: int = 2) -> Any:
+    def edgeworth(self, n: Numbers, order: int = 2) -> Values:
         """The Gaussian limit of `pmf` (order 0) with its corrections. Each order is a power of 1/√N or 1/√t."""
         order = whole(order, "order", 0, "order")
         if self._is_symbolic or is_symbolic(n):
@@ -183,11 +183,11 @@ class TracerLaw:
 
         return self._accurately(compute, shape)
 
-    def gaussian(self, n: Any) -> Any:
+    def gaussian(self, n: Numbers) -> Values:
         """The Gaussian limit of `pmf`."""
         return self.edgeworth(n, 0)
 
-    def rate(self, n: Any) -> Any:
+    def rate(self, n: Numbers) -> Values:
         """The rate function I(n) = sup_θ (θn − log⟨e^{θn}⟩): the chance of n or more is below exp(−I).
 
         A formula in a symbol n holds strictly between the least and the greatest number of jumps.
@@ -215,16 +215,25 @@ def _checked(gas: Gas, species: str | None) -> int:
 
 @in_turn
 def tracer(
-    gas: Gas, t: Any, digits: int | None = None, *, species: str | None = None, certified: bool = False
+    gas: Gas, t: Number, digits: int | None = None, *, species: str | None = None, certified: bool = False
 ) -> TracerLaw:
-    """The law of the gas's Tracer at time t. `species` chooses among several.
+    """The exact law of a `Tracer`'s displacement $v_0 t + a n$, where n is its net number of jumps to the right.
 
-    With `certified`, its `pmf` gives Arb balls that provably hold the chances.
+    Args:
+        gas: A gas that holds a `Tracer`, in straight flight.
+        t: One time.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+        species: Chooses among several tracers.
+        certified: Whether `.pmf` gives Arb balls that provably hold the chances.
 
-    >>> import hrsym as hr
-    >>> law = hr.tracer(hr.Gas(hr.Tracer(1), hr.Poisson(2, hr.Maxwell(1)), a=0.5), t=10)
-    >>> print(f"{law.pmf(18):.8f} {law.cumulant(1):.8f} {law.cumulant(2):.8f}")
-    0.07846209 20.00000000 5.83315471
+    Returns:
+        A law with `.pmf`, `.cumulant`, `.rate` and more.
+
+    Example:
+        >>> import hrsym as hr
+        >>> law = hr.tracer(hr.Gas(hr.Tracer(1), hr.Poisson(2, hr.Maxwell(1)), a=0.5), t=10)
+        >>> print(f"{law.pmf(18):.8f} {law.cumulant(1):.8f} {law.cumulant(2):.8f}")
+        0.07846209 20.00000000 5.83315471
     """
     law = TracerLaw(gas, non_negative(t, "t"), checked_digits(digits), _checked(gas, species), bool(certified))
     if certified and law._is_symbolic:
@@ -233,8 +242,33 @@ def tracer(
 
 
 @in_turn
-def tracer_covariance(gas: Gas, t1: Any, t2: Any = None, *, species: Any = None, digits: int | None = None) -> Any:
-    """The covariance of one tracer's displacements at two times, or of two tracers named as species=(first, second)."""
+def tracer_covariance(
+    gas: Gas,
+    t1: Number,
+    t2: Number | None = None,
+    *,
+    species: str | tuple[str | None, str | None] | None = None,
+    digits: int | None = None,
+) -> Value:
+    r"""The covariance $a^2 \langle n_1(t_1)\, n_2(t_2) \rangle_c$ of two displacements: of one tracer at two times, or
+    of two tracers.
+
+    Args:
+        gas: A gas that holds a `Tracer`, in straight flight.
+        t1: The first time.
+        t2: The second. The default is t1.
+        species: The name of a tracer, or a pair of names.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        A number, or a formula if the input holds a symbol.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Tracer(1), hr.Poisson(2, hr.Maxwell(1)), a=0.5)
+        >>> print(f"{hr.tracer_covariance(gas, 10, 25):.8f} {hr.tracer(gas, 10).cumulant(2):.8f}")
+        5.83315471 5.83315471
+    """
     names = species if isinstance(species, tuple | list) and len(species) == 2 else (species, species)
     times = [non_negative(time, "t") for time in (t1, t1 if t2 is None else t2)]
     aliases = Aliases(centred(checked_gas(gas))[0], times=times)

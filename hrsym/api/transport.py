@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from hrsym.api.equilibrium import everywhere
 from hrsym.api.observables import series_order
@@ -18,7 +20,7 @@ from hrsym.kernels.arithmetic import Arithmetic, Estimate
 from hrsym.kernels.closed_forms import closed, readable
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.evaluation import evaluate
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Numbers, Value, Values
 from hrsym.machine.turns import in_turn
 from hrsym.model.aliases import Aliases
 from hrsym.model.equilibrium import Equilibrium
@@ -79,15 +81,35 @@ class _Current(LocalQuantity):
 @in_turn
 def current(
     gas: Gas,
-    X: Any,
-    t: Any,
+    X: Numbers,
+    t: Numbers,
     moment: int = 0,
     method: str = "exact",
     *,
     order: int | None = None,
     digits: int | None = None,
-) -> Any:
-    """The current of q_moment through X, with what collisions pass along: "exact", "euler", or the "series" in 1/N."""
+) -> Values:
+    r"""The current $j_\alpha$ of a conserved density, with what collisions pass along:
+    $\partial_t q_\alpha + \partial_X j_\alpha = 0$.
+
+    Args:
+        gas: The gas.
+        X: Positions of the rods.
+        t: Times. They broadcast with the other arrays.
+        moment: The power α of the velocity: 0 for mass, 1 for momentum, and 2 for twice the energy.
+        method: `"exact"`, `"euler"`, or the `"series"` in 1/N.
+        order: That of the series. The default is 1.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        Numbers, shaped like the input. If the input or the gas holds a symbol, formulas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+        >>> print(f"{hr.current(gas, 3, t=2):.8f} {hr.density(gas, 3, t=2, moment=1):.8f}")
+        0.14661721 0.14661721
+    """
     everyone = checked_gas(gas).select(None)
     moment, rank = gas.checked_moment(whole(moment, "moment") + 1, everyone) - 1, series_order(method, order)
     if not gas.flight.moves_at_its_velocity:
@@ -119,10 +141,23 @@ def _matrix(gas: Gas, derive: Callable[[Gas], Expr], digits: Any) -> Any:
 
 
 @in_turn
-def drude_weights(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
-    """The Drude matrix D of the first `size` charges of a homogeneous gas.
+def drude_weights(gas: Gas, size: int = 3, *, digits: int | None = None) -> NDArray[np.number] | sp.Matrix:
+    r"""The Drude matrix D of a homogeneous gas. Summed over space and up to time t, the currents of $q_\alpha$ and
+    $q_\beta$ have the covariance $t^2 D_{\alpha\beta} + t\, \mathfrak{L}_{\alpha\beta}$ for each unit of length.
 
-    Integrated over space and up to time t, the currents have the covariance t²D + t𝔏 per unit length.
+    Args:
+        gas: An `Equilibrium`, or homogeneous `Poisson` points.
+        size: The number of charges, from α = 0.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        A matrix: of numbers, or of formulas if the gas holds a symbol.
+
+    Example:
+        >>> import hrsym as hr
+        >>> print(hr.drude_weights(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), size=2).round(6))
+        [[ 1.2       0.      ]
+         [ 0.       27.892562]]
     """
     size = whole(size, "size", 1, "order")
     checked_gas(gas).checked_moment(2 * size, gas.select(None))
@@ -130,8 +165,24 @@ def drude_weights(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
 
 
 @in_turn
-def onsager_matrix(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any:
-    """The Onsager matrix 𝔏 of the first `size` charges of a homogeneous gas: see `drude_weights`."""
+def onsager_matrix(gas: Gas, size: int = 3, *, digits: int | None = None) -> NDArray[np.number] | sp.Matrix:
+    r"""The Onsager matrix $\mathfrak{L}$ of a homogeneous gas: the term linear in t of the covariance in
+    `drude_weights`.
+
+    Args:
+        gas: An `Equilibrium`, or homogeneous `Poisson` points.
+        size: The number of charges, from α = 0.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        A matrix: of numbers, or of formulas if the gas holds a symbol.
+
+    Example:
+        >>> import hrsym as hr
+        >>> print(hr.onsager_matrix(hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7), size=2).round(6))
+        [[0.       0.      ]
+         [0.       2.954917]]
+    """
     size = whole(size, "size", 1, "order")
     checked_gas(gas).checked_moment(2 * size - 1, gas.select(None))
     return _matrix(gas, partial(transport.onsager_matrix, size=size), digits)
@@ -140,14 +191,31 @@ def onsager_matrix(gas: Gas, size: int = 3, *, digits: int | None = None) -> Any
 class TracerRates(NamedTuple):
     """Per unit time: the mean displacement, and its variance among Poisson and among evenly spaced points."""
 
-    velocity: Any
-    annealed: Any
-    quenched: Any
+    velocity: Value
+    annealed: Value
+    quenched: Value
 
 
 @in_turn
 def tracer_rates(gas: Gas, *, species: str | None = None, digits: int | None = None) -> TracerRates:
-    """The effective velocity and both diffusion constants Σ²/t of a Tracer in a homogeneous Poisson gas."""
+    r"""A tracer's mean displacement and its variance, for each unit of time. Among Poisson points of the density p,
+
+    $$v_\mathrm{eff} = v_0 + a p \langle v_0 - v \rangle, \qquad \Sigma^2 / t = a^2 p\, \langle |v_0 - v| \rangle.$$
+
+    Args:
+        gas: A `Tracer` among homogeneous `Poisson` points.
+        species: Chooses among several tracers.
+        digits: So many right digits, as mpmath numbers. The default is float64.
+
+    Returns:
+        `.velocity`, and Σ²/t as `.annealed` and, among evenly spaced points, `.quenched`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> rates = hr.tracer_rates(hr.Gas(hr.Tracer(1), hr.Poisson(2, hr.Maxwell(1)), a=0.5))
+        >>> print(*(f"{rate:.6f}" for rate in rates))
+        2.000000 0.583315 0.282095
+    """
     index = checked_gas(gas).select_tracer(species)
     return TracerRates(*_matrix(gas, partial(_rates, index=index), digits)[0, :])
 

@@ -54,24 +54,28 @@ class Comparison:
 
     @property
     def tests(self) -> int:
+        """The number of bins or cumulants that have a score."""
         return int(self.z.count())
 
     @property
     def threshold(self) -> float:
-        """The |z| above which a bin fails."""
+        """The absolute score above which a bin fails."""
         independent = min(self.samples, GROUPS) if self._is_of_cumulants else self.samples
         return float(-special.stdtrit(independent - 1, self.false_alarm / (2 * self.tests)))  # Student's tail
 
     @property
     def worst(self) -> float:
+        """The largest absolute score."""
         return float(abs(self.z).max())
 
     @property
     def passed(self) -> bool:
+        """Whether no score is beyond the threshold."""
         return self.worst <= self.threshold
 
     @property
     def verdict(self) -> str:
+        """`"pass"` or `"fail"`."""
         return "pass" if self.passed else "fail"
 
     def __bool__(self) -> bool:
@@ -95,9 +99,28 @@ class Comparison:
 def compare(
     gas: Gas, run: xr.Dataset, method: str = "exact", *, order: int | None = None, false_alarm: float = 1e-3
 ) -> Comparison:
-    """Hold a gas's theory against a result of `measure` or of any `simulate` call.
+    r"""Hold a gas's theory against a simulation. Each bin or cumulant gets a score,
 
-    A right theory fails with a chance of `false_alarm` at most. Densities are averaged over each bin.
+    $$z = \frac{\text{simulated} - \text{theory}}{\sqrt{\text{error}^2 + b\, |\text{simulated} - \text{theory}|}},$$
+
+    where b is the most that one rod or one sample adds. The verdict is a pass if no score is beyond the threshold.
+
+    Args:
+        gas: The gas of the theory.
+        run: What `measure` or any `simulate` call gave.
+        method: The theory: any method of `density` for a profile, and of `cumulant` for cumulants and pairs.
+        order: That of the method.
+        false_alarm: The greatest chance with which a right theory fails.
+
+    Returns:
+        A comparison, which is true if it `.passed`. It has `.verdict`, `.z`, `.theory`, `.threshold` and `.plot`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
+        >>> run = hr.simulate(gas, range(-20, 28), t=3, samples=10**5, seed=1)
+        >>> hr.compare(gas, run).verdict, hr.compare(gas, run, method="euler").verdict
+        ('pass', 'fail')
     """
     checked_gas(gas).require_numbers("a comparison")
     kind, samples = checked_run(run).attrs["kind"], int(run.attrs["samples"])

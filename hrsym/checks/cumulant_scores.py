@@ -45,13 +45,15 @@ def _theory(gas: Gas, requests: Sequence[Sequence[Combination]], order: int | No
 
 def _power(arguments: Sequence[Combination]) -> int:
     """Of a velocity, in the product of the observables."""
-    return int(sum(max((one.moment for one, _ in own.terms), default=0) for own in arguments))
+    return int(sum(max((observable.moment for observable, _ in argument.terms), default=0) for argument in arguments))
 
 
 def _has_error_bar(gas: Gas, arguments: Sequence[Combination]) -> bool:
     """The product of the observables must have a variance."""
     power = _power(arguments)
-    rods = {one for own in arguments for one, _ in own.terms if isinstance(one, Position)}
+    rods = {
+        observable for argument in arguments for observable, _ in argument.terms if isinstance(observable, Position)
+    }
     with suppress(ModelError), _COARSE.working():
         for rod in rods:
             rod_at(snapshot_of(with_points(gas), rod.time, gas.anchor, _COARSE), int(rod.place)).cuts(
@@ -73,10 +75,10 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     """Of each distinct cumulant that has a theory and an error bar."""
     known = {str(one): one for one in observables_from_json(run.attrs["observables"])}
     run = run.expand_dims([axis for axis in CUMULANT_AXES if axis in run.coords and axis not in run.dims])
-    gas, own = in_numbers(gas, list(known.values()))
-    combinations, samples = dict(zip(known, own)), int(run.attrs["samples"])
+    gas, centred = in_numbers(gas, list(known.values()))
+    combinations, samples = dict(zip(known, centred)), int(run.attrs["samples"])
     groups(with_points(gas), gas.anchor)  # these two refuse a gas without a theory, which is no matter of tails
-    if any(one.time for combination in own for one, _ in combination.terms):
+    if any(one.time for combination in centred for one, _ in combination.terms):
         gas.require_free_flight()
     entries: dict[tuple[str, ...], Any] = {}
     for k, name in enumerate(CUMULANT_NAMES, 1):
@@ -86,9 +88,9 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
             entries.setdefault(labels, (name, dict(zip(axes, index))))
     requests = {labels: [combinations[label] for label in labels] for labels in entries}
     requests = {
-        k: own
-        for k, own in requests.items()
-        if (order is not None or _has_theory(gas, own)) and _has_error_bar(gas, own)
+        k: arguments
+        for k, arguments in requests.items()
+        if (order is not None or _has_theory(gas, arguments)) and _has_error_bar(gas, arguments)
     }
     if not requests:
         raise ModelError(
@@ -100,10 +102,12 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     largest = dict(zip(run[CUMULANT_AXES[0]].values.tolist(), run["largest_deviation"].values))
 
     def step(label: str, power: int) -> float:
-        own = sum(abs(float(c)) * _step(gas, one, power) for one, c in combinations[label].terms)
-        return float(max(own, largest.get(label, 0)))
+        one_rod = sum(abs(float(c)) * _step(gas, observable, power) for observable, c in combinations[label].terms)
+        return float(max(one_rod, largest.get(label, 0)))
 
-    one_event = np.array([math.prod(step(label, _power(own)) for label in labels) for labels, own in requests.items()])
+    one_event = np.array(
+        [math.prod(step(label, _power(arguments)) for label in labels) for labels, arguments in requests.items()]
+    )
     gap = seen - theory
     rounding = _ROUNDING * (one_event + abs(seen))
     z = gap / np.hypot.reduce(
@@ -113,18 +117,20 @@ def cumulant_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     return tuple(xr.DataArray(column, coords, "cumulant") for column in (theory, seen, error, z))  # type: ignore[return-value]
 
 
-def _step(gas: Gas, one: sp.Expr, power: int) -> float:
+def _step(gas: Gas, observable: sp.Expr, power: int) -> float:
     """By how much one rod moves an observable, in a product that has this power of the velocity."""
-    if isinstance(one, Position):
+    if isinstance(observable, Position):
         return float(gas.a)
-    if not one.moment:
+    if not observable.moment:
         return 1.0
-    speeds = [_rare_speed(own, power) for own in gas.populations]
-    if gas.has_legs and one.time:  # the flight may speed a point up
+    speeds = [_rare_speed(population, power) for population in gas.populations]
+    if gas.has_legs and observable.time:  # the flight may speed a point up
         points = with_points(gas)
-        paths = (path for group in groups(points, gas.anchor) for path in velocity_paths(points, group, one.time))
+        paths = (
+            path for group in groups(points, gas.anchor) for path in velocity_paths(points, group, observable.time)
+        )
         speeds += [_FAST * abs(bulk(path.motion)).max() for path in paths if path.is_plain and path.motion.is_numeric]
-    return float(max(speeds) ** one.moment)
+    return float(max(speeds) ** observable.moment)
 
 
 @lru_cache(maxsize=64)

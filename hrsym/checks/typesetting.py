@@ -4,7 +4,9 @@ Browsers lay MathML out themselves, but stretch a bracket or a sum only with a m
 """
 
 import base64
+from html import unescape
 from importlib import resources
+from xml.etree import ElementTree
 
 import latex2mathml.converter
 
@@ -17,6 +19,8 @@ mtd[columnalign="left"] {{ text-align: left; text-align: -webkit-left; }}
 mtd[columnalign="right"] {{ text-align: right; text-align: -webkit-right; }}
 .formula {{ overflow-x: auto; overflow-y: hidden; padding: .3rem 0; }}
 """
+_TALL = {"mfrac", "mtable", "munder", "munderover", "msqrt", "mroot"}
+_BRACKETS, _BEFORE_A_SIGN = "()[]{}|⟨⟩", "([{⟨=,<>≤≥∼×"
 
 
 def math_style() -> str:
@@ -25,6 +29,27 @@ def math_style() -> str:
     return _STYLE.format(font=base64.b64encode(font).decode())
 
 
+def _set_like_tex(row: ElementTree.Element) -> None:
+    """Browsers leave room for a bracket's widest size, and space the sign of −x as they do a difference."""
+    is_tall = any(inner.tag in _TALL or inner.text in ("∫", "∑", "∏") for inner in row.iter())
+    for before, element in zip([None, *row], row):
+        if element.tag != "mo" or not element.text:
+            continue
+        if element.text in _BRACKETS and not is_tall and "minsize" not in element.attrib:
+            element.set("stretchy", "false")
+        if element.text == "−" and before is not None:
+            follows_words = before.tag == "mtext" and bool((before.text or "").strip())
+            if follows_words or (before.tag == "mo" and (before.text or " ") in _BEFORE_A_SIGN):
+                element.set("form", "prefix")
+
+
 def mathml(latex: str, display: str = "block") -> str:
     latex = latex.replace(r"\begin{aligned}", r"\begin{array}{rl}").replace(r"\end{aligned}", r"\end{array}")
-    return str(latex2mathml.converter.convert(latex, display=display))
+    root = latex2mathml.converter.convert_to_element(latex, display=display)
+    for element in root.iter():
+        element.text = element.text and unescape(element.text)  # the converter writes symbols as entities
+        if element.text == "~" and element.tag in ("mi", "mo"):
+            element.tag, element.text = "mo", "∼"
+    for row in root.iter():
+        _set_like_tex(row)
+    return ElementTree.tostring(root, encoding="unicode")

@@ -11,7 +11,7 @@ from hrsym.errors import ModelError, unknown, warn
 from hrsym.hydro import stepping
 from hrsym.hydro.cells import Cells, local_entropy
 from hrsym.hydro.states import Rows
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Floats, Numbers
 from hrsym.machine.turns import methods_in_turn
 from hrsym.model.values import checked_edges, floats, whole
 
@@ -38,7 +38,7 @@ class Flow:
     a species' mass density, in its own units.
     """
 
-    X: Array
+    X: Floats
     t: float
     a: float
     boundary: str
@@ -50,11 +50,11 @@ class Flow:
     _updates: float = 0.0  # what it cost
 
     @property
-    def V(self) -> Array:
+    def V(self) -> Floats:
         return self._rows.speeds
 
     @property
-    def masses(self) -> Array:
+    def masses(self) -> Floats:
         return self._rows.masses
 
     def _weights(self, moment: int, species: str | None) -> Array:
@@ -78,7 +78,7 @@ class Flow:
             warn(f"X = {beyond[0]:.6g} is outside the domain, where the grid holds only a buffer: widen the domain")
         return places
 
-    def density(self, X: Array = None, *, moment: int = 0, species: str | None = None) -> Array:
+    def density(self, X: Numbers | None = None, *, moment: int = 0, species: str | None = None) -> np.float64 | Floats:
         """q_moment at these positions, or on the cells."""
         weights = self._weights(moment, species)
         if X is None:
@@ -124,16 +124,16 @@ class Flow:
             below = primitive(inside) + spline(inside) * (edges - inside)[:, None] * (self.boundary == "open")
         return np.diff(below, axis=0).T / np.diff(edges)
 
-    def bin_average(self, edges: Array, *, moment: int = 0, species: str | None = None) -> Array:
+    def bin_average(self, edges: Numbers, *, moment: int = 0, species: str | None = None) -> Floats:
         """q_moment averaged over each bin."""
         return self._averaged(self._weights(moment, species)[:, None], self._checked(checked_edges(edges)))[0]
 
-    def entropy(self, *, cells: Any = None) -> float:
+    def entropy(self, *, cells: tuple[Numbers, Numbers] | None = None) -> float:
         """The Boltzmann entropy of the grid, or of f averaged over `cells`: a pair of edges in X and in V."""
         dx = self.X[1] - self.X[0]
         if cells is None:
             return entropy_of(self._rows, np.full(len(self.X), dx), self.a)
-        rho, edges = self.density(), Cells.of(cells)
+        rho, edges = self.masses.sum(axis=0), Cells.of(cells)
         densities = self._averaged(self._shares(edges.V), edges.X)
         is_endless = self.boundary == "open" and rho[[0, -1]].max() > _ENDLESS * rho.max()
         count = densities.sum(axis=0) @ np.diff(edges.X) if is_endless else rho.sum() * dx

@@ -32,7 +32,20 @@ def checked_run(run: Any) -> xr.Dataset:
 
 @in_turn
 def gas_of(run: xr.Dataset) -> Gas:
-    """The gas that a result was simulated with."""
+    """The gas that a result was simulated with, exactly.
+
+    Args:
+        run: Any result of a simulation.
+
+    Returns:
+        A `Gas`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
+        >>> hr.gas_of(hr.simulate(gas, range(-20, 28), t=3, samples=100, seed=1)) == gas
+        True
+    """
     return from_json(checked_run(run).attrs["gas"])
 
 
@@ -42,7 +55,19 @@ def _seal(content: bytes) -> bytes:
 
 
 def save(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a result as netCDF. A crash or a full disk leaves the old file whole."""
+    """Write a result as netCDF, with its gas. A crash or a full disk leaves the old file whole.
+
+    Args:
+        run: What `measure`, `trajectories` or any `simulate` call gave.
+        path: The file.
+
+    Example:
+        >>> import hrsym as hr
+        >>> import pathlib, tempfile
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
+        >>> run = hr.simulate(gas, range(-20, 28), t=3, samples=100, seed=1)
+        >>> hr.save(run, pathlib.Path(tempfile.mkdtemp(), "cloud.nc"))
+    """
     run, content = checked_run(run), io.BytesIO()
     with h5netcdf.File(content, "w") as file:  # in memory, since HDF5 crashes when a write fails
         run.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
@@ -51,7 +76,23 @@ def save(run: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 @in_turn
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a saved result. `gas_of` restores its gas."""
+    """Read a result that any release of hrsym has saved.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The dataset. `gas_of` restores its gas.
+
+    Example:
+        >>> import hrsym as hr
+        >>> import pathlib, tempfile
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
+        >>> run = hr.simulate(gas, range(-20, 28), t=3, samples=100, seed=1)
+        >>> hr.save(run, path := pathlib.Path(tempfile.mkdtemp(), "cloud.nc"))
+        >>> hr.load(path).identical(run)
+        True
+    """
     if hasattr(path, "read"):
         content = path.read()
     else:

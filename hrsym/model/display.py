@@ -16,6 +16,8 @@ def latex_text(text: str) -> str:
 
 
 class Shown:
+    """A subclass keeps exact SymPy values in its fields. Under `TYPE_CHECKING` it says what else a user may give."""
+
     __dataclass_fields__: ClassVar[dict[str, Any]]  # every subclass is a dataclass
 
     def __init_subclass__(cls) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Number
 from hrsym.limits import within
 from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import in_turn
 from hrsym.model.flights import BALLISTIC, Flight, checked_flight
 from hrsym.model.gas import Gas
-from hrsym.model.laws import BaseLaw, Fixed, Uniform, as_law
+from hrsym.model.laws import BaseLaw, Fixed, LawLike, Uniform, as_law
 from hrsym.model.populations import Annealed, Covering, Poisson, Population, Quenched
 from hrsym.model.space import LINE, Box, Geometry, Line, Ring, RingAtRod, checked_geometry
 from hrsym.model.values import constant, non_negative, positive, shown, whole
@@ -22,17 +22,27 @@ _ROUNDING = 1e-14  # of a density that was typed as the float N/L
 
 
 class Equilibrium(Gas):
-    """The translation-invariant gas, by the density of its rods. Observables count from X = 0.
+    r"""The gas that is the same everywhere and at all times. Its gaps are independent, with the law
 
-    No rod covers X = 0 with the chance 1 − aρ, and the gas is then `anchored`. Otherwise it is the `tagged` gas,
-    moved to the left by a length that is uniform between 0 and a.
+    $$p\, e^{-p\, \text{gap}}, \qquad p = \frac{\rho}{1 - a\rho}.$$
 
-    >>> import hrsym as hr
-    >>> gas = hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7)
-    >>> gas.point_density
-    20/11
-    >>> print(f"{hr.cumulant(gas.tagged, hr.Position(1, 3), hr.Position(1, 3)):.10f}")
-    1.5530877563
+    Observables count from X = 0. No rod covers that place with the chance 1 − aρ, and the gas is then `.anchored`.
+    Otherwise it is `.tagged`, moved to the left by a length that is uniform between 0 and a.
+
+    Args:
+        density: The density ρ of the rods.
+        velocity: A law of velocities that the flight keeps.
+        a: The length of a rod.
+        geometry: `Line()`, or a `Ring` for which ρL is whole.
+        flight: How a rod moves between collisions. The default is straight.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Equilibrium(0.8, hr.Maxwell(1.5), a=0.7)
+        >>> gas.point_density
+        20/11
+        >>> print(f"{hr.cumulant(gas.tagged, hr.Position(1, 3), hr.Position(1, 3)):.10f}")
+        1.5530877563
     """
 
     density: Expr
@@ -41,10 +51,10 @@ class Equilibrium(Gas):
 
     def __init__(
         self,
-        density: Any,
-        velocity: Any,
+        density: Number,
+        velocity: LawLike,
         *,
-        a: Any,
+        a: Number,
         geometry: Geometry = LINE,
         flight: Flight = BALLISTIC,
     ) -> None:
@@ -123,7 +133,7 @@ class Equilibrium(Gas):
         return Gas(*others, a=self.a) if (others := self._others("others", 1)) else None
 
     @in_turn
-    def quenched(self, rods: Any = None) -> Gas:
+    def quenched(self, rods: int | None = None) -> Gas:
         """Evenly spaced rods of this density, with rod 1 at X = 0. On the line, so many `rods` lie on each side of it.
 
         >>> import hrsym as hr

@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar, Self, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Expr, Floats, Number
 from hrsym.kernels.variables import inner
 from hrsym.model.display import Shown, latex_text
 from hrsym.model.laws import BaseLaw, Maxwell, Normal
@@ -26,24 +26,29 @@ KNOWN: dict[str, type["Flight"]] = {}  # each kind of flight by its name, as it 
 
 @dataclass_transform(frozen_default=True)
 class Flight(Shown):
-    """A motion that is the same everywhere, and whose future depends on a point's velocity alone.
+    r"""The base class of a motion that is the same everywhere, and whose future depends on the velocity alone:
 
-    A subclass lists its parameters as annotated fields. It gives the `propagator` for the theory and a `step` for the
-    simulator, which `compare` then holds against each other.
+    $$P(x', v', t \mid x, v) = P(x' - x, v', t \mid v).$$
 
-    >>> import hrsym as hr
-    >>> class Drag(hr.Flight):
-    ...     friction: float
-    ...
-    ...     def propagator(self, v, t):
-    ...         left = sp.exp(-self.friction * t)
-    ...         return [hr.Leg(v * (1 - left) / self.friction, v * left)]
-    ...
-    ...     def step(self, v, t, random):
-    ...         return -v * np.expm1(-self.friction * t) / self.friction, v * np.exp(-self.friction * t)
-    >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7, flight=Drag(0.4))
-    >>> hr.compare(gas, hr.simulate(gas, range(-6, 9), t=2, samples=10**4, seed=1)).verdict
-    'pass'
+    A subclass lists its parameters as annotated fields, which become its arguments. It gives the `propagator` for the
+    theory and a `step` for the simulator, which `compare` then holds against each other.
+
+    Example:
+        >>> import numpy as np
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> class Drag(hr.Flight):
+        ...     friction: float
+        ...
+        ...     def propagator(self, v, t):
+        ...         left = sp.exp(-self.friction * t)
+        ...         return [hr.Leg(v * (1 - left) / self.friction, v * left)]
+        ...
+        ...     def step(self, v, t, random):
+        ...         return -v * np.expm1(-self.friction * t) / self.friction, v * np.exp(-self.friction * t)
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7, flight=Drag(0.4))
+        >>> hr.compare(gas, hr.simulate(gas, range(-6, 9), t=2, samples=10**4, seed=1)).verdict
+        'pass'
     """
 
     positives: ClassVar[tuple[str, ...]] = ()  # the fields that must be positive
@@ -78,7 +83,7 @@ class Flight(Shown):
         """The legs of a point that starts with the velocity v and flies for a time t > 0. Their chances add up to 1."""
         raise ModelError(f"{self} has no propagator(self, v, t), so it has no theory: define it")
 
-    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+    def step(self, v: Floats, t: float, random: np.random.Generator) -> tuple[Floats, Floats]:
         """Draw the displacements and the new velocities after a time t > 0. The parameters are floats here."""
         raise ModelError(f"{self} has no step(self, v, t, random), so it cannot be simulated: define it")
 
@@ -98,7 +103,19 @@ class Flight(Shown):
 
 @dataclass(frozen=True, repr=False)
 class Ballistic(Flight):
-    """Newton's motion: straight, or in a `potential`, which is an expression in X."""
+    r"""Newton's motion between collisions, $\ddot X = -U'(X)$.
+
+    Args:
+        potential: U, an expression in `X` that acts on each rod's centre. Without it the flight is straight. A curved
+            one is a trap, in which there is no exact theory at t > 0.
+
+    Example:
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import X
+        >>> falling = hr.Gas(hr.Annealed(1, hr.Normal(0, 1), hr.Maxwell(1)), a=0.7, flight=hr.Ballistic(3 * X))
+        >>> print(f"{hr.cumulant(falling, hr.Position(1, 2)):.6f}")  # −3t²/2
+        -6.000000
+    """
 
     potential: Expr = None
     moves_at_its_velocity = True
@@ -125,11 +142,15 @@ class Ballistic(Flight):
     def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
         return [Leg(v * t + self.force * t**2 / 2, v + self.force * t)]
 
-    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+    def step(self, v: Floats, t: float, random: np.random.Generator) -> tuple[Floats, Floats]:
         later = v + self._uniform_force * t
         return (v + later) * (t / 2), later
 
     _uniform_force = 0.0
+
+    if TYPE_CHECKING:
+
+        def __init__(self, potential: Number | None = None) -> None: ...
 
     def in_floats(self) -> Self:
         rounded = copy.copy(self)
@@ -145,16 +166,30 @@ class Ballistic(Flight):
 
 @dataclass(frozen=True, repr=False)
 class Brownian(Flight):
-    """Diffusion with variance 2Dt. A velocity is then only a tag that the point carries."""
+    r"""Diffusion, $dx = \sqrt{2D}\, dW$. A velocity is then only a tag that the point carries.
+
+    Args:
+        D: The diffusivity of a point.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Tracer(0), a=0.7, flight=hr.Brownian(0.3))
+        >>> print(f"{hr.distribution(gas, hr.Position(1, 5)).cumulant(2):.6f}")  # 2Dt
+        3.000000
+    """
 
     D: Expr
     positives = ("D",)
+
+    if TYPE_CHECKING:
+
+        def __init__(self, D: Number) -> None: ...
 
     def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
         noise = inner("w")
         return [Leg(sp.sqrt(2 * self.D * t) * noise, v, noises={noise: Normal(0, 1)})]
 
-    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+    def step(self, v: Floats, t: float, random: np.random.Generator) -> tuple[Floats, Floats]:
         return random.normal(0, np.sqrt(2 * self.D * t), len(v)), v
 
     def keeps(self, law: BaseLaw) -> bool:
@@ -166,11 +201,27 @@ class Brownian(Flight):
 
 @dataclass(frozen=True, repr=False)
 class Tumbling(Flight):
-    """Each velocity reverses at this rate. The even moments are conserved, and the odd ones decay."""
+    r"""Each velocity reverses at random times, so that $\langle v(t) \rangle = v(0)\, e^{-2rt}$. The even moments are
+    conserved.
+
+    Args:
+        rate: The rate r of the reversals.
+
+    Example:
+        >>> import numpy as np
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(1, hr.Normal(0, 1), hr.Fixed(1.5)), a=0.7, flight=hr.Tumbling(0.4))
+        >>> print(f"{hr.cumulant(gas, hr.Velocity(1, 2)):.6f} {1.5 * np.exp(-1.6):.6f}")
+        0.302845 0.302845
+    """
 
     rate: Expr
     positives = ("rate",)
     moves_at_its_velocity = True
+
+    if TYPE_CHECKING:
+
+        def __init__(self, rate: Number) -> None: ...
 
     def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
         """The point has moved by v·t·w, where w is the share of the time that it ran forwards, less the rest.
@@ -186,7 +237,7 @@ class Tumbling(Flight):
             Leg(v * t * w, v, none * mean**2 / 4 * (1 + w) * even, {w: (-1, 1)}),
         ]
 
-    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+    def step(self, v: Floats, t: float, random: np.random.Generator) -> tuple[Floats, Floats]:
         moved, v, time_left, going = np.zeros(len(v)), v.copy(), np.full(len(v), t), np.arange(len(v))
         while going.size:
             run = random.exponential(1 / self.rate, len(going))
@@ -204,12 +255,28 @@ class Tumbling(Flight):
 
 @dataclass(frozen=True, repr=False)
 class Langevin(Flight):
-    """dv = −friction·v dt + √(2·friction·T) dW."""
+    r"""Friction and noise, $dv = -\gamma v\, dt + \sqrt{2 \gamma T}\, dW$. Only the mass is conserved.
+
+    Args:
+        friction: The rate γ.
+        T: The temperature of the bath.
+
+    Example:
+        >>> import numpy as np
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(1, hr.Normal(0, 1), hr.Fixed(1.5)), a=0.7, flight=hr.Langevin(0.4, T=0.5))
+        >>> print(f"{hr.cumulant(gas, hr.Velocity(1, 2)):.6f} {1.5 * np.exp(-0.8):.6f}")
+        0.673993 0.673993
+    """
 
     friction: Expr
     T: Expr
     positives = ("friction", "T")
     moves_at_its_velocity = True
+
+    if TYPE_CHECKING:
+
+        def __init__(self, friction: Number, T: Number) -> None: ...
 
     def propagator(self, v: Expr, t: Expr) -> Sequence[Leg]:
         """A kick of some age has left exp(−friction·age) of itself in the velocity, and its integral in the place."""
@@ -220,7 +287,7 @@ class Langevin(Flight):
         kick = both / sp.sqrt(place) * first + sp.sqrt(velocity - both**2 / place) * second
         return [Leg(displacement, v * left + thermal * kick, noises=dict.fromkeys((first, second), Normal(0, 1)))]
 
-    def step(self, v: Array, t: float, random: np.random.Generator) -> tuple[Array, Array]:
+    def step(self, v: Floats, t: float, random: np.random.Generator) -> tuple[Floats, Floats]:
         """The new velocity first. Given both velocities, the displacement is Gaussian about a multiple of their sum."""
         half = self.friction * t / 2
         later = v * np.exp(-2 * half) + random.normal(0, np.sqrt(-self.T * np.expm1(-4 * half)), len(v))

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Number
 from hrsym.machine.properties import cached_property
 from hrsym.model.display import Shown, latex_text
 from hrsym.model.flights import BALLISTIC, Ballistic, Brownian, Flight, checked_flight
@@ -23,11 +23,23 @@ from hrsym.symbols import X, x
 
 @dataclass(frozen=True, repr=False, init=False)
 class Gas(Shown):
-    """Hard rods of length a. Any parameter may be a SymPy symbol.
+    r"""Hard rods of unit mass. Without their lengths they are free points, and a rod whose point is at z is at
 
-    >>> import hrsym as hr
-    >>> hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7).a
-    7/10
+    $$X = z + a\, n + \text{offset},$$
+
+    where n counts the other points below z, less those that started below the anchor. Any parameter may be a symbol.
+
+    Args:
+        *populations: One or more of `Annealed`, `Quenched`, `Poisson` and `Tracer`. Each is a species, and `.names`
+            lists them.
+        a: The length of a rod.
+        geometry: A `Line`, a `Box` or a `Ring`.
+        flight: How a rod moves between collisions. The default is straight.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(T=1)), a=0.7).a
+        7/10
     """
 
     populations: tuple[Any, ...]  # of the kinds of Population
@@ -37,7 +49,9 @@ class Gas(Shown):
     is_equilibrium: ClassVar[bool] = False
     is_gibbs: ClassVar[bool] = False
 
-    def __init__(self, *populations: Population, a: Any, geometry: Geometry = LINE, flight: Flight = BALLISTIC) -> None:
+    def __init__(
+        self, *populations: Population, a: Number, geometry: Geometry = LINE, flight: Flight = BALLISTIC
+    ) -> None:
         if not populations or not all(isinstance(population, Population) for population in populations):
             raise ModelError(f"{populations!r:.80} are not populations: give Annealed, Quenched, Poisson or Tracer")
         self._set(populations=populations, a=non_negative(a, "a"), geometry=checked_geometry(geometry))

@@ -10,7 +10,7 @@ import sympy as sp
 from hrsym.errors import ModelError
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.survey import as_function, place_of_fault, reach, resolved
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Number
 from hrsym.machine.properties import cached_property
 from hrsym.model.flights import BALLISTIC, Ballistic, Flight
 from hrsym.model.gas import Gas
@@ -45,14 +45,24 @@ class Thermal(Population):
 
 
 class Gibbs(Gas):
-    """N rods in thermal equilibrium in a potential at t = 0. Then they follow the `flight`, which is free by default.
+    r"""N rods in thermal equilibrium in a potential at t = 0. Where no two overlap, a state has the weight
 
-    The chance of a state is proportional to exp(−Σ (V²/2 + U(X))/T), where no two rods overlap.
+    $$\exp\left(-\frac{1}{T} \sum_i \left(\frac{V_i^2}{2} + U(X_i)\right)\right).$$
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gibbs(8, X**2 / 2, T=1.5, a=0.8)
-    >>> print(*(f"{hr.density(gas, 0.4, 0, method=method):.6f}" for method in ("exact", "percus", "lda")))
-    1.044292 1.019793 1.018684
+    Args:
+        N: The number of rods.
+        potential: U, an expression in `X`.
+        T: The temperature.
+        a: The length of a rod.
+        geometry: `Line()` or a `Box`.
+        flight: What they follow after t = 0. The default releases them, and `Ballistic(potential)` holds them.
+
+    Example:
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import X
+        >>> gas = hr.Gibbs(8, X**2 / 2, T=1.5, a=0.8)
+        >>> print(*(f"{hr.density(gas, 0.4, 0, method=method):.6f}" for method in ("exact", "percus", "lda")))
+        1.044292 1.019793 1.018684
     """
 
     N: Expr
@@ -61,7 +71,14 @@ class Gibbs(Gas):
     is_gibbs = True
 
     def __init__(
-        self, N: Any, potential: Any, T: Any, *, a: Any, geometry: Geometry = LINE, flight: Flight = BALLISTIC
+        self,
+        N: Number,
+        potential: Number,
+        T: Number,
+        *,
+        a: Number,
+        geometry: Geometry = LINE,
+        flight: Flight = BALLISTIC,
     ) -> None:
         if checked_geometry(geometry) != LINE and not isinstance(geometry, Box):
             mend = "give Line()" if isinstance(geometry, Line) else "use Equilibrium, or a Box"

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from hrsym.errors import ModelError
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Number
 from hrsym.kernels.variables import inner
 from hrsym.machine.properties import cached_property
 from hrsym.model.display import Shown
@@ -47,12 +47,31 @@ def _normalised(pieces: Iterable[Piece]) -> tuple[Piece, ...]:
     return tuple(piece.times(1 / mass) for piece in pieces)
 
 
+LawLike: TypeAlias = BaseLaw | sp.Expr  # the second is a variable of sympy.stats
+
+
 @dataclass(frozen=True, repr=False)
 class Normal(BaseLaw):
-    """The Gaussian law with this mean and standard deviation."""
+    r"""The Gaussian law,
+
+    $$\frac{1}{\sqrt{2\pi}\,\sigma}\, e^{-(y - m)^2 / 2\sigma^2}.$$
+
+    Args:
+        mean: The mean m. In a law of velocities, this and `std` may depend on the start `x`.
+        std: The standard deviation σ.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Normal(0, 2.5).std
+        5/2
+    """
 
     mean: Expr
     std: Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, mean: Number, std: Number) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(mean=local(self.mean, "mean"), std=positive(self.std, "std"))
@@ -71,10 +90,27 @@ class Normal(BaseLaw):
 
 @dataclass(frozen=True, repr=False)
 class Maxwell(BaseLaw):
-    """Velocities at temperature T around a drift. Rods have unit mass, so the variance is T."""
+    r"""Velocities at a temperature. Rods have unit mass, so
+
+    $$h(v) = \frac{1}{\sqrt{2\pi T}}\, e^{-(v - u)^2 / 2T}.$$
+
+    Args:
+        T: The temperature, which is the variance. It may depend on the start `x`.
+        drift: The mean velocity u. So may this.
+
+    Example:
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import x
+        >>> hr.Maxwell(T=1 + x**2, drift=0.5)
+        Maxwell(T=x**2 + 1, drift=0.5)
+    """
 
     T: Expr
     drift: Expr = 0
+
+    if TYPE_CHECKING:
+
+        def __init__(self, T: Number, drift: Number = 0) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(T=positive(self.T, "T"), drift=local(self.drift, "drift"))
@@ -94,10 +130,24 @@ class Maxwell(BaseLaw):
 
 @dataclass(frozen=True, repr=False)
 class Uniform(BaseLaw):
-    """The flat law on [lo, hi)."""
+    r"""The flat law, of density $1/(\mathrm{hi} - \mathrm{lo})$ on $[\mathrm{lo}, \mathrm{hi})$.
+
+    Args:
+        lo: The lower end.
+        hi: The upper end.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Uniform(0, 2.5)
+        Uniform(lo=0, hi=2.5)
+    """
 
     lo: Expr
     hi: Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, lo: Number, hi: Number) -> None: ...
 
     def __post_init__(self) -> None:
         lo, hi = interval(self.lo, self.hi, infinite=False)
@@ -117,9 +167,22 @@ class Uniform(BaseLaw):
 
 @dataclass(frozen=True, repr=False)
 class Fixed(BaseLaw):
-    """One value, with certainty."""
+    r"""One value, with certainty: the law $\delta(y - \mathrm{value})$. As a velocity it makes a beam.
+
+    Args:
+        value: The value. A velocity may be linear in the start `x`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Fixed(1.5)
+        Fixed(value=1.5)
+    """
 
     value: Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, value: Number) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(value=local(self.value, "value"))
@@ -151,11 +214,27 @@ class Listed(BaseLaw):
 
 @dataclass(frozen=True, repr=False)
 class Truncated(BaseLaw):
-    """A law conditioned on [lo, hi)."""
+    r"""A law p conditioned on a range: $p(y) / \int_\mathrm{lo}^\mathrm{hi} p$ on $[\mathrm{lo}, \mathrm{hi})$.
+
+    Args:
+        law: Any law.
+        lo: The lower end, or `-sympy.oo`.
+        hi: The upper end, or `sympy.oo`.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> hr.Truncated(hr.Maxwell(1), 0, sp.oo)
+        Truncated(law=Maxwell(T=1, drift=0), lo=0, hi=oo)
+    """
 
     law: BaseLaw
     lo: Expr
     hi: Expr
+
+    if TYPE_CHECKING:
+
+        def __init__(self, law: LawLike, lo: Number, hi: Number) -> None: ...
 
     def __post_init__(self) -> None:
         lo, hi = interval(self.lo, self.hi, infinite=True)
@@ -177,17 +256,24 @@ class Truncated(BaseLaw):
 
 @dataclass(frozen=True, repr=False, init=False)
 class Mixture(BaseLaw):
-    """A weighted choice among laws. Weights are normalised, and equal if left out.
+    r"""A weighted choice among laws, $\sum_k w_k p_k(y) / \sum_k w_k$.
 
-    >>> Mixture((3, Fixed(1)), (1, Fixed(-1))) == Mixture(Fixed(1), Fixed(-1), weights=[0.75, 0.25])
-    True
+    Args:
+        *laws: Each is a law, or a pair `(weight, law)`.
+        weights: The weights $w_k$, if no law has its own. They are equal if left out.
+
+    Example:
+        >>> import hrsym as hr
+        >>> left, right = hr.Fixed(-1), hr.Fixed(1)
+        >>> hr.Mixture((3, right), (1, left)) == hr.Mixture(right, left, weights=[0.75, 0.25])
+        True
     """
 
     laws: tuple[BaseLaw, ...]
     weights: tuple[Expr, ...]
 
-    def __init__(self, *laws: Any, weights: Iterable[Any] | None = None) -> None:
-        given = list(laws)
+    def __init__(self, *laws: LawLike | tuple[Number, LawLike], weights: Iterable[Number] | None = None) -> None:
+        given: list[Any] = list(laws)
         if len(given) == 2 and all(isinstance(argument, list) for argument in given):
             given, weights = given if any(map(_is_law, given[0])) else given[::-1]
         elif len(given) == 1 and isinstance(given[0], list | tuple) and not _is_pair(given[0]):
@@ -225,19 +311,31 @@ def _is_pair(value: Any) -> bool:
 
 @dataclass(frozen=True, repr=False)
 class Law(BaseLaw):
-    """Any SymPy density on (variable, lo, hi). It is normalised for you.
+    r"""A law of your own, with the density $e(y) / \int e$.
 
-    The density may be an undefined function. `normalised=True` then says that it integrates to one, and formulas
-    leave that integral out.
+    Args:
+        expr: Any real SymPy expression e that is not negative, or an undefined function. It need not be normalised.
+        domain: `(variable, lo, hi)`. The default is the whole line, in `v`, or else `x`, or else the only symbol.
+        normalised: Says that an undefined function integrates to one, so that formulas leave its integral out.
 
-    >>> Law(sp.exp(-abs(v)), (v, -sp.oo, sp.oo)).has_moment(4), Law(1 / (1 + v**2)).has_moment(1)
-    (True, False)
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import v
+        >>> hr.Law(sp.exp(-abs(v))).has_moment(4), hr.Law(1 / (1 + v**2)).has_moment(1)
+        (True, False)
     """
 
     expr: Expr
-    domain: Any = None
+    domain: tuple[Expr, ...] = None  # type: ignore[assignment]
     _: KW_ONLY
     normalised: bool | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, expr: Number, domain: tuple[Expr, Number, Number] | None = None, *, normalised: bool | None = None
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         expr = local(self.expr, "density")

@@ -3,35 +3,52 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Number
 from hrsym.model.landmarks import inner_places, reach
-from hrsym.model.laws import as_law
+from hrsym.model.laws import LawLike, as_law
 from hrsym.model.pieces import Piece, split, u
 from hrsym.model.values import exact, interval
+
+Noise: TypeAlias = LawLike | tuple[Number, Number]
 
 
 @dataclass(frozen=True)
 class Leg:
-    """One way in which a flight can go: the point moves by the `displacement`, and ends with the `velocity`.
+    r"""One way in which a flight can go. A propagator is a sum over its legs, averaged over their noises:
 
-    Both may hold `noises`, which are symbols with independent laws. `weight` is the leg's chance. A noise may have a
-    range (lo, hi) in place of a law, and the weight is then its density there.
+    $$P(\Delta, v') = \sum \left\langle w\; \delta(\Delta - \text{displacement})\, \delta(v' - \text{velocity})
+    \right\rangle.$$
 
-    >>> v, t, w = sp.symbols("v t w", real=True)
-    >>> Leg(v * w, 0, sp.exp(-w), {w: (0, t)}).displacement  # it has stopped at a time w before t
-    v*w
+    Args:
+        displacement: How far the point moves. It should be linear in each noise, and in the first velocity.
+        velocity: The velocity that it ends with.
+        weight: The leg's chance w, or its density in the noises that have a range.
+        noises: Symbols, each with an independent law or with a range `(lo, hi)`.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> v, t, w = sp.symbols("v t w", real=True)
+        >>> hr.Leg(v * w, 0, sp.exp(-w), {w: (0, t)}).displacement  # it has stopped at a time w before t
+        v*w
     """
 
     displacement: Expr
     velocity: Expr
     weight: Expr = 1
-    noises: Mapping[Expr, Any] | None = None
+    noises: Mapping[Expr, Noise] | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, displacement: Number, velocity: Number, weight: Number = 1, noises: Mapping[Expr, Noise] | None = None
+        ) -> None: ...
 
 
 class Draw(NamedTuple):

@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from hrsym.errors import ModelError
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Number
 from hrsym.model.display import latex_text
 from hrsym.model.gas import Gas
 from hrsym.model.space import Ring
@@ -35,16 +35,29 @@ class Observable(sp.Expr):
 
 
 class Below(Observable):
-    """Σ V^moment over the rods below X at time t, less that sum over the points that started below the anchor.
+    r"""A count or a charge of the rods below a place. Its differences give the rods in an interval, or through a
+    point.
 
-    >>> Below(0, 0) - Below(0, 2.5, moment=1) / 2
-    Below(0, 0) - Below(0, 2.5, moment=1)/2
+    $$\sum_{X_i(t) < X} V_i^\alpha \; - \sum_{x_k < \text{anchor}} v_k^\alpha$$
+
+    The second sum is over the points that started below the anchor. Both take the velocities at time t.
+
+    Args:
+        X: The place.
+        t: The time.
+        moment: The power α of the velocity: 0 for mass, 1 for momentum, and 2 for twice the energy.
+        species: The name of one population. The default is all of them.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Below(0, 0) - hr.Below(0, 2.5, moment=1) / 2
+        Below(0, 0) - Below(0, 2.5, moment=1)/2
     """
 
     moment = property(lambda self: int(self.args[2]))  # type: ignore[assignment]
     species = property(lambda self: self.args[3].name or None)  # type: ignore[assignment]
 
-    def __new__(cls, X: Any, t: Any, moment: int = 0, species: str | None = None) -> Expr:
+    def __new__(cls, X: Number, t: Number, moment: int = 0, species: str | None = None) -> Expr:
         if not (species is None or isinstance(species, Str) or (isinstance(species, str) and species)):
             raise ModelError(f"species = {species!r:.80} is not a name: give that of one population")
         name = species if isinstance(species, Str) else Str(species or "")
@@ -62,7 +75,7 @@ class OfRod(Observable):
 
     letter: str
 
-    def __new__(cls, i: Any, t: Any) -> Expr:
+    def __new__(cls, i: Number, t: Number) -> Expr:
         rank = exact(i, "i")
         if rank.is_number or rank.is_integer is False:
             rank = sp.Integer(whole(i, "i", None))
@@ -73,16 +86,33 @@ class OfRod(Observable):
 
 
 class Position(OfRod):
-    """The position of the physical rod i at time t. Rod 1 starts first at or above the anchor.
+    """The position $X_i(t)$ of a physical rod, which keeps its rank.
 
-    >>> gap = Position(4, 3) - Position(3, 3)
+    Args:
+        i: The rank. Rod 1 starts first at or above the anchor, and i ≤ 0 lie below it.
+        t: The time.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Position(4, 3) - hr.Position(3, 3)
+        -Position(3, 3) + Position(4, 3)
     """
 
     letter = "X"
 
 
 class Velocity(OfRod):
-    """The velocity of the physical rod i at time t. Rod 1 starts first at or above the anchor."""
+    """The velocity $V_i(t)$ of a physical rod. It changes at each collision.
+
+    Args:
+        i: The rank, as in `Position`.
+        t: The time.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Velocity(3, 0.5) - hr.Velocity(3, 0)
+        -Velocity(3, 0) + Velocity(3, 0.5)
+    """
 
     letter, moment = "V", 1
 

@@ -1,18 +1,18 @@
 """Populations: independent sets of points. Positions and densities are those of the points, not of the rods."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError
-from hrsym.kernels.types import Array, Expr
+from hrsym.kernels.types import Array, Expr, Number, Numbers
 from hrsym.limits import within
 from hrsym.machine.properties import cached_property
 from hrsym.machine.turns import in_turn
 from hrsym.model.display import Shown
-from hrsym.model.laws import BaseLaw, Fixed, Listed, as_law
+from hrsym.model.laws import BaseLaw, Fixed, LawLike, Listed, as_law
 from hrsym.model.local_velocities import require_valid_at_starts
 from hrsym.model.pieces import Piece, split, u
 from hrsym.model.quantiles import mid_quantiles
@@ -105,7 +105,25 @@ class _OfOneLaw(Population):
 
 @dataclass(frozen=True, repr=False)
 class Annealed(_OfOneLaw):
-    """N points, each drawn on its own from the position law and then the velocity law."""
+    r"""N points that are drawn independently. If each is below z with the chance p, their factor of G is
+
+    $$\left(1 + (s - 1)\, p(z, t)\right)^N.$$
+
+    Args:
+        N: The number of points.
+        position: The law of a point's start. It is that of the points, and not of the rods.
+        velocity: The law of a point's velocity. It may depend on the start `x`.
+        name: That of the species. The default is the kind of population.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1), name="cloud"), a=0.7).names
+        ('cloud',)
+    """
+
+    if TYPE_CHECKING:
+
+        def __init__(self, N: Number, position: LawLike, velocity: LawLike, *, name: str | None = None) -> None: ...
 
     def latex(self) -> str:
         laws = rf"x \sim {self.position.latex()},\ v \sim {self.velocity.latex()}"
@@ -136,12 +154,29 @@ def _one_each(velocities: Any, count: int) -> list[Expr]:
 
 @dataclass(frozen=True, repr=False)
 class Quenched(Population):
-    """Points at given positions, in any order. `velocity` is a law, or a list with one velocity for each."""
+    r"""Points at given places $x_k$. If one from x is below z with the chance g, their factor of G is
 
-    positions: Any
+    $$\prod_k \left(1 + (s - 1)\, g(z, t \mid x_k)\right).$$
+
+    Args:
+        positions: The points' starts, in any order. For the rods' centres, use `gas_from_rods`.
+        velocity: The law of the velocities, or a list with one for each point.
+        name: That of the species. The default is the kind of population.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Quenched([4, 0, 1.5], hr.Maxwell(1)).positions
+        (0, 3/2, 4)
+    """
+
+    positions: tuple[Expr, ...]
     velocity: BaseLaw
     _: KW_ONLY
     name: str | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, positions: Numbers, velocity: LawLike | Numbers, *, name: str | None = None) -> None: ...
 
     def __post_init__(self) -> None:
         given = listed(self.positions, "positions", *MOST_QUENCHED)
@@ -159,14 +194,22 @@ class Quenched(Population):
 
     @staticmethod
     @in_turn
-    def from_density(N: Any, law: Any, velocity: Any, *, name: str | None = None, digits: Any = None) -> Population:
-        """N points at the law's mid-quantiles (k + ½)/N. Those that are not rational are rounded to `digits`.
+    def from_density(
+        N: Number, law: LawLike, velocity: LawLike, *, name: str | None = None, digits: int | None = None
+    ) -> Population:
+        r"""N points at a law's mid-quantiles: $\int_{-\infty}^{x_k} \mu = (k + \frac12)/N$, for k from 0.
 
-        With a symbolic N, sums over the points become integrals.
+        Args:
+            N: The number of points. If it is a symbol, sums over the points become integrals.
+            law: The law μ.
+            velocity: The law of a point's velocity. It may depend on the start `x`.
+            name: That of the species. The default is the kind of population.
+            digits: To which a position that is not rational is rounded. The default is float64.
 
-        >>> import hrsym as hr
-        >>> Quenched.from_density(3, hr.Uniform(0, 2), hr.Maxwell(1)).positions
-        (1/3, 1, 5/3)
+        Example:
+            >>> import hrsym as hr
+            >>> hr.Quenched.from_density(3, hr.Uniform(0, 2), hr.Maxwell(1)).positions
+            (1/3, 1, 5/3)
         """
         spread = AtQuantiles(N, law, velocity, name=name)
         if any(piece.kind == "atom" for piece in spread.starts):
@@ -195,12 +238,31 @@ class Covering(Quenched):
 
 @dataclass(frozen=True, repr=False)
 class Poisson(Population):
-    """A Poisson process of points. Its density is a number or an expression in x."""
+    r"""A Poisson process of points. If on average F of them are below z, their factor of G is
+
+    $$e^{(s - 1)\, F(z, t)}.$$
+
+    Args:
+        density: That of the points: a number, or an expression in `x`. If it has no end on the left, give the gas a
+            `Line` with an anchor.
+        velocity: The law of a point's velocity. It may depend on the start `x`.
+        name: That of the species. The default is the kind of population.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Poisson(2, hr.Maxwell(1)), a=0.5, geometry=hr.Line(anchor=0))
+        >>> print(f"{hr.density(gas, 3, t=1, method='euler'):.6f}")  # 2 / (1 + 0.5 · 2)
+        1.000000
+    """
 
     density: Expr
     velocity: BaseLaw
     _: KW_ONLY
     name: str | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, density: Number, velocity: LawLike, *, name: str | None = None) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(density=local(self.density, "density"))
@@ -228,12 +290,27 @@ class Poisson(Population):
 
 @dataclass(frozen=True, repr=False)
 class Tracer(Population):
-    """One rod with velocity v0, whose point starts at x0."""
+    """One point of a given velocity, at $x_0 + v_0 t$. It passes from rod to rod at each collision: see `tracer`.
+
+    Args:
+        v0: Its velocity.
+        x0: Its start.
+        name: That of the species. The default is the kind of population.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.Gas(hr.Tracer(1), hr.Poisson(2, hr.Maxwell(1)), a=0.5).names
+        ('tracer', 'poisson')
+    """
 
     v0: Expr
     x0: Expr = 0
     _: KW_ONLY
     name: str | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, v0: Number, x0: Number = 0, *, name: str | None = None) -> None: ...
 
     def __post_init__(self) -> None:
         self._set(v0=constant(self.v0, "v0"), x0=exact(self.x0, "x0"))

@@ -6,11 +6,11 @@ import numpy as np
 import sympy as sp
 
 from hrsym.errors import ModelError, unknown
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Number, Numbers
 from hrsym.machine.turns import in_turn
 from hrsym.model.flights import BALLISTIC, Flight
 from hrsym.model.gas import Gas
-from hrsym.model.laws import Law
+from hrsym.model.laws import Law, LawLike
 from hrsym.model.populations import MOST_QUENCHED, Annealed, Poisson, Population, Quenched
 from hrsym.model.profiles import points_density
 from hrsym.model.space import LINE, Box, Geometry, Line, Ring, checked_geometry
@@ -81,21 +81,32 @@ def rod_points(positions: Any, a: Any, geometry: Geometry) -> list[Expr]:
 
 @in_turn
 def gas_from_rods(
-    positions: Any,
-    velocity: Any,
+    positions: Numbers,
+    velocity: LawLike | Numbers,
     *,
-    a: Any,
+    a: Number,
     geometry: Geometry = LINE,
     flight: Flight = BALLISTIC,
     name: str | None = None,
 ) -> Gas:
-    """The quenched gas whose rods have their centres at these positions at t = 0.
+    r"""The quenched gas whose rods start at given centres. Its points are $x_i = X_i - (i - 1)\, a - \text{offset}$,
+    with i counted from the anchor.
 
-    `velocity` is a law, or a list with one velocity for each rod.
+    Args:
+        positions: The centres, in any order.
+        velocity: The law of the velocities, or a list with one for each rod.
+        a: The length of a rod.
+        geometry: A `Line`, a `Box` or a `Ring`.
+        flight: How a rod moves between collisions. The default is straight.
+        name: That of the species. The default is the kind of population.
 
-    >>> import hrsym as hr
-    >>> gas_from_rods([0, 1.5, 2], hr.Maxwell(1), a=0.5).populations[0].positions
-    (0, 1, 1)
+    Returns:
+        A `Gas`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.gas_from_rods([0, 1.5, 2], hr.Maxwell(1), a=0.5).populations[0].positions
+        (0, 1, 1)
     """
     return Gas(Quenched(rod_points(positions, a, geometry), velocity, name=name), a=a, geometry=geometry, flight=flight)
 
@@ -122,18 +133,37 @@ def profile_population(
 
 @in_turn
 def gas_from_profile(
-    profile: Any,
-    velocity: Any,
+    profile: Number,
+    velocity: LawLike,
     *,
-    a: Any,
+    a: Number,
     geometry: Geometry = LINE,
     flight: Flight = BALLISTIC,
     ensemble: str | None = None,
     name: str | None = None,
 ) -> Gas:
-    """The gas whose Euler density of rods at t = 0 is ϱ(X).
+    r"""The gas whose Euler density of rods at t = 0 is ϱ(X). Its points have the density
 
-    It is "annealed" if ϱ holds a whole number of rods, and "poisson" if not, unless `ensemble` says which.
+    $$\frac{\varrho(X)}{1 - a \varrho(X)} \quad \text{at} \quad x = X - a \int^X \varrho.$$
+
+    Args:
+        profile: ϱ, an expression in `X` alone.
+        velocity: The law of a point's velocity. It may depend on the start `x`.
+        a: The length of a rod, as a number.
+        geometry: A `Line`, a `Box` or a `Ring`.
+        flight: How a rod moves between collisions. The default is straight.
+        ensemble: `"annealed"` or `"poisson"`. The default is the first if ϱ holds a whole number of rods.
+        name: That of the species. The default is the kind of population.
+
+    Returns:
+        A `Gas`.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> gas = hr.gas_from_profile(sp.Piecewise((0.8, abs(hr.symbols.X) < 5), (0, True)), hr.Maxwell(1), a=0.5)
+        >>> print(gas.count, f"{hr.density(gas, 1, t=0, method='euler'):.6f}")
+        8 0.800000
     """
     return Gas(
         profile_population(profile, velocity, a, geometry, ensemble, name), a=a, geometry=geometry, flight=flight

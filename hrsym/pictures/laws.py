@@ -115,6 +115,7 @@ def law(
         The axes.
 
     Example:
+        >>> import hrsym as hr
         >>> gas = hr.Equilibrium(0.8, hr.Maxwell(1), a=0.7).tagged
         >>> ax = hr.plot.law(hr.distribution(gas, hr.Position(1, 2)), log=True)
         >>> ax.get_legend_handles_labels()[1]

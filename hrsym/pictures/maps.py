@@ -98,6 +98,7 @@ def space_time(
         The axes.
 
     Example:
+        >>> import hrsym as hr
         >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 2), hr.Maxwell(1)), a=0.7)
         >>> hr.plot.space_time(gas, t=5, moment=1).get_title()
         'exact'
@@ -163,6 +164,7 @@ def phase_space(
         The axes.
 
     Example:
+        >>> import hrsym as hr
         >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 2), hr.Maxwell(1)), a=0.7)
         >>> ax = hr.plot.phase_space(gas, t=3)
         >>> hr.plot.phase_space(hr.trajectories(gas, 3, seed=1), ax=ax).get_ylabel()
@@ -234,6 +236,7 @@ def correlation(
         The axes.
 
     Example:
+        >>> import hrsym as hr
         >>> gas = hr.Gas(hr.Annealed(200, hr.Normal(0, 0.6), hr.Maxwell(1)), a=0.01)
         >>> hr.plot.correlation(gas, t=0.8, method="euler").get_ylabel()
         'position $Y$ at $t = 0.8$'

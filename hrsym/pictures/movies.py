@@ -91,9 +91,12 @@ def animate(
         variable and call `plt.show()`.
 
     Example:
+        >>> import hrsym as hr
         >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 2), hr.Maxwell(1)), a=0.7)
         >>> run = hr.simulate(gas, range(-20, 27), t=range(4), samples=10**4, seed=1)
-        >>> film = hr.plot.animate(gas, run, "cloud.gif")
+        >>> film = hr.plot.animate(gas, run)  # or animate(gas, run, "cloud.gif")
+        >>> "<img" in film.to_jshtml()
+        True
     """
     checked_axes(ax)
     run, fps = checked_result(run, "profile", "simulate"), real(positive(fps, "fps"), "fps")

@@ -180,6 +180,7 @@ def world_lines(
         The axes.
 
     Example:
+        >>> import hrsym as hr
         >>> gas = hr.Gas(hr.Annealed(12, hr.Normal(0, 3), hr.Maxwell(1)), a=0.7)
         >>> hr.plot.world_lines(gas, t=6, rod=4).get_legend_handles_labels()[1]
         ['rods', 'tagged rod 4', 'tracer from rod 4']

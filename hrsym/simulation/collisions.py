@@ -6,7 +6,7 @@ import numpy as np
 
 from hrsym import symbols
 from hrsym.errors import ModelError, warn
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Floats, Number, Numbers
 from hrsym.machine.progress import progress
 from hrsym.machine.turns import in_turn
 from hrsym.model.potentials import checked_potential, require_periodic
@@ -18,7 +18,7 @@ from hrsym.simulation.motion import MOST_STEPS, Samples, moved, trap_of
 _SLACK = 1e-12  # by which the given rods may overlap
 
 
-class Collided(tuple[Array, Array]):
+class Collided(tuple[Floats, Floats]):
     """The rods' centres and velocities, as a pair.
 
     `energy_drift` is the largest change of the energy that was seen, over the largest kinetic energy.
@@ -37,26 +37,41 @@ def _checked_masses(masses: Any, count: int) -> Array:
 
 @in_turn
 def collide(
-    X: Any,
-    V: Any,
-    t: Any,
+    X: Numbers,
+    V: Numbers,
+    t: Number,
     *,
-    a: Any,
+    a: Number,
     geometry: Geometry | None = None,
-    potential: Any = None,
-    masses: Any = None,
+    potential: Number | None = None,
+    masses: Numbers | None = None,
     tolerance: float = 1e-6,
 ) -> Collided:
-    """The centres and velocities of these rods after time t, from left to right.
+    r"""Move real rods from one collision to the next. At $X_{i+1} - X_i = a$ two rods collide elastically, and between
+    collisions $m \ddot X = -U'(X)$.
 
-    On a ring each rod keeps its place in the list, and its centre is not folded back. The `potential` is an expression
-    in X. The motion is exact under a uniform force, and for equal masses in a harmonic trap. Otherwise it is taken in
-    steps, which are shortened until the energy drifts by less than the `tolerance`.
+    The motion is exact under a uniform force, and for equal masses in a harmonic trap. Otherwise it is taken in steps.
 
-    >>> [values.tolist() for values in collide([0, 3], [1, 0], t=5, a=1)]
-    [[2.0, 6.0], [0.0, 1.0]]
-    >>> collide([0, 3], [1, 0], t=5, a=1, masses=[3, 1])[1].tolist()
-    [0.5, 1.5]
+    Args:
+        X: The rods' centres.
+        V: Their velocities.
+        t: The time to reach.
+        a: The length of a rod.
+        geometry: `Line()`, which is the default, a `Box` or a `Ring`.
+        potential: U, an expression in `X` that acts on each rod's centre.
+        masses: One for each rod. The default is 1.
+        tolerance: Steps are shortened until the energy drifts by less than this share of the kinetic energy.
+
+    Returns:
+        The pair of the centres and the velocities, from left to right, with `.collisions` and `.energy_drift`. On a
+        ring the centres are not folded back.
+
+    Example:
+        >>> import hrsym as hr
+        >>> [values.tolist() for values in hr.collide([0, 3], [1, 0], t=5, a=1)]
+        [[2.0, 6.0], [0.0, 1.0]]
+        >>> hr.collide([0, 3], [1, 0], t=5, a=1, masses=[3, 1])[1].tolist()
+        [0.5, 1.5]
     """
     positions, velocities = floats(listed(X, "X"), "X"), floats(listed(V, "V"), "V")
     if positions.ndim != 1 or positions.shape != velocities.shape:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hrsym.kernels.arithmetic import FLOAT
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Number, Numbers
 from hrsym.machine.compiled import bare, inner
 from hrsym.machine.elementary import wide_vectors
 from hrsym.machine.turns import in_turn
@@ -96,11 +96,28 @@ def _tracer_block(source: Source, stream: Stream, samples: int, times: Array, ch
 
 @in_turn
 def simulate_tracer(
-    gas: Gas, t: Any, *, samples: int, seed: int, species: str | None = None, **options: Unpack[Options]
+    gas: Gas, t: Numbers, *, samples: int, seed: int, species: str | None = None, **options: Unpack[Options]
 ) -> xr.Dataset:
-    """Simulate a tracer's `pmf`, with standard errors `pmf_err`, over t and jumps.
+    """Simulate the law $P(n)$ of a tracer's net number of jumps.
 
-    `covariance` is that of the jumps times a², between all the gas's tracers and times.
+    Args:
+        gas: A gas of numbers that holds a `Tracer`.
+        t: A time, or several.
+        samples: The number of configurations.
+        seed: Fixes the result, for any number of threads or workers.
+        species: Chooses among several tracers.
+        **options: `checkpoint`, `checkpoint_seconds`, `executor` and `progress`, for long runs. None changes the
+            result.
+
+    Returns:
+        A dataset with `pmf` and `pmf_err` over `t` and `jumps`, and the `covariance` of the displacements between all
+        the tracers and times.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Tracer(1), hr.Poisson(2, hr.Maxwell(1)), a=0.5)
+        >>> hr.compare(gas, hr.simulate_tracer(gas, t=3, samples=10**4, seed=1)).verdict
+        'pass'
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
     with_plain_flight(gas, "a tracer's law", "use simulate")
@@ -135,8 +152,29 @@ def _crossing_block(source: Source, stream: Stream, samples: int, times: Array, 
 
 
 @in_turn
-def simulate_crossings(gas: Gas, X: Any, t: Any, *, samples: int, seed: int, **options: Unpack[Options]) -> xr.Dataset:
-    """Simulate the `pmf` of the net number of rods that cross X to the right, over t and crossed."""
+def simulate_crossings(
+    gas: Gas, X: Number, t: Numbers, *, samples: int, seed: int, **options: Unpack[Options]
+) -> xr.Dataset:
+    """Simulate the law $P(j)$ of the net number of rods that cross a place to the right.
+
+    Args:
+        gas: A gas of numbers.
+        X: The place.
+        t: A time, or several.
+        samples: The number of configurations.
+        seed: Fixes the result, for any number of threads or workers.
+        **options: `checkpoint`, `checkpoint_seconds`, `executor` and `progress`, for long runs. None changes the
+            result.
+
+    Returns:
+        A dataset with `pmf` and `pmf_err` over `t` and `crossed`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+        >>> hr.compare(gas, hr.simulate_crossings(gas, X=1, t=3, samples=10**4, seed=1)).verdict
+        'pass'
+    """
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)
     level = real(X, "X")

@@ -1,6 +1,7 @@
 """Joint cumulants of any observables."""
 
 import math
+from collections.abc import Iterable
 from itertools import combinations_with_replacement, permutations
 from typing import Any, Unpack
 
@@ -12,7 +13,7 @@ from hrsym.errors import ModelError
 from hrsym.io.records import to_json
 from hrsym.io.results import CUMULANT_AXES, CUMULANT_NAMES
 from hrsym.kernels.decimals import as_typed
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Expr
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
@@ -134,17 +135,29 @@ def _checked(gas: Gas, observables: Any) -> list[sp.Expr]:
 
 @in_turn
 def measure(
-    gas: Gas, observables: Any, *, samples: int, seed: int, order: int = 4, **options: Unpack[Options]
+    gas: Gas, observables: Expr | Iterable[Expr], *, samples: int, seed: int, order: int = 4, **options: Unpack[Options]
 ) -> xr.Dataset:
-    """Simulate the joint cumulants `mean`, `covariance`, `third` and `fourth`, up to an order, with standard errors.
+    r"""Simulate the joint cumulants $\kappa(A, B, \dots)$ of observables, with standard errors.
 
-    Their axes A, B, C and D each list the observables.
+    Args:
+        gas: A gas of numbers.
+        observables: A list of linear combinations of `Below`, `Position` and `Velocity`.
+        samples: The number of configurations.
+        seed: Fixes the result, for any number of threads or workers.
+        order: That of the highest cumulant, from 1 to 4.
+        **options: `checkpoint`, `checkpoint_seconds`, `executor` and `progress`, for long runs. None changes the
+            result.
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
-    >>> run = hr.measure(gas, [hr.Below(1, 1), hr.Below(2.5, 3)], samples=10**5, seed=1)
-    >>> print(f"{run.covariance[0, 1].item():.1f}", hr.compare(gas, run).verdict)
-    0.4 pass
+    Returns:
+        A dataset with `mean`, `covariance`, `third` and `fourth`, each with its `_err`. Their axes `A`, `B`, `C` and
+        `D` each list the observables.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+        >>> run = hr.measure(gas, [hr.Below(1, 1), hr.Below(2.5, 3)], samples=10**5, seed=1)
+        >>> print(f"{run.covariance[0, 1].item():.1f}", hr.compare(gas, run).verdict)
+        0.4 pass
     """
     _, samples, seed = checked_request(gas, 0, samples, seed)
     gas.require_finite_counts(gas.anchor)

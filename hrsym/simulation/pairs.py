@@ -1,12 +1,12 @@
 """Pair densities and connected correlations between bins."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
 from hrsym.errors import ModelError
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Numbers
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
@@ -41,17 +41,37 @@ def _pair_block(source: Source, stream: Stream, samples: int, times: Array, edge
 @in_turn
 def simulate_pairs(
     gas: Gas,
-    edges: Any,
-    t: Any,
+    edges: Numbers,
+    t: Numbers,
     moments: tuple[int, int] = (0, 0),
     *,
     samples: int,
     seed: int,
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """Simulate the density `pair` of distinct rods and the `covariance` of two densities, over t, X and Y.
+    r"""Simulate `pair_density` and the covariance $\langle q_\alpha(X)\, q_\beta(Y) \rangle_c$, averaged over pairs of
+    bins.
 
     Within one bin the covariance includes each rod with itself.
+
+    Args:
+        gas: A gas of numbers.
+        edges: The rising edges of the bins.
+        t: A time, or several.
+        moments: The powers (α, β) of the two velocities.
+        samples: The number of configurations.
+        seed: Fixes the result, for any number of threads or workers.
+        **options: `checkpoint`, `checkpoint_seconds`, `executor` and `progress`, for long runs. None changes the
+            result.
+
+    Returns:
+        A dataset with `pair` and `covariance`, each with its `_err`, over `t`, `X` and `Y`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
+        >>> hr.simulate_pairs(gas, [-50, 50], t=1, samples=100, seed=1).pair.item()  # N(N − 1) / 100²
+        0.002
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)

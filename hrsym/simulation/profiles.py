@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hrsym.errors import ModelError
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Numbers
 from hrsym.limits import within
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas, usual_moments
@@ -63,23 +63,34 @@ def bin_coords(edges: Array, name: str = "X") -> dict[str, Any]:
 @in_turn
 def simulate(
     gas: Gas,
-    edges: Any,
-    t: Any,
+    edges: Numbers,
+    t: Numbers,
     *,
     samples: int,
     seed: int,
     moments: Iterable[int] | None = None,
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """Simulate the densities `q`, with standard errors `q_err`, over species, moment, t and X (the bins' centres).
+    r"""Simulate the conserved densities: in each bin, the mean of $\sum_{X_i \in \text{bin}} V_i^\alpha / \Delta X$.
 
-    `moments` are those of 0, 1 and 2 that exist, unless given. Several times share their initial states. The options
-    `executor`, `checkpoint`, `checkpoint_seconds` and `progress` never change the result.
+    Args:
+        gas: A gas of numbers.
+        edges: The rising edges of the bins.
+        t: A time, or several, which share their samples.
+        samples: The number of configurations.
+        seed: Fixes the result, for any number of threads or workers.
+        moments: The powers α. The default is those of 0, 1 and 2 that exist.
+        **options: `checkpoint`, `checkpoint_seconds`, `executor` and `progress`, for long runs. None changes the
+            result.
 
-    >>> import hrsym as hr
-    >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
-    >>> hr.simulate(gas, [-100, 100], t=3, samples=100, seed=1).q.sel(moment=0).item()
-    0.05
+    Returns:
+        A dataset with `q` and its standard error `q_err`, over `species`, `moment`, `t` and the bins' centres `X`.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
+        >>> hr.simulate(gas, [-100, 100], t=3, samples=100, seed=1).q.sel(moment=0).item()
+        0.05
     """
     times, samples, seed = checked_request(gas, t, samples, seed)
     gas.require_finite_counts(gas.anchor)

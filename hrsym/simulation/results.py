@@ -1,6 +1,7 @@
 """A simulation's result: an xarray Dataset that knows its gas, and merges with others."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,22 @@ def result(job: Job, tally: Tally, kind: str, variables: dict[str, Any], coords:
 
 
 @in_turn
-def merge(*runs: Any) -> xr.Dataset:
-    """Pool independent runs of one gas on one grid."""
+def merge(*runs: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
+    r"""Pool independent runs of one gas on one grid. Run k, with $M_k$ samples, has the weight $M_k / \sum M$.
+
+    Args:
+        *runs: The results, or one list of them. No seed may occur twice.
+
+    Returns:
+        One result, with the errors of all the samples.
+
+    Example:
+        >>> import hrsym as hr
+        >>> gas = hr.Gas(hr.Annealed(10, hr.Normal(0, 5), hr.Maxwell(1)), a=0.7)
+        >>> runs = [hr.simulate(gas, range(-20, 28), t=3, samples=100, seed=seed) for seed in (1, 2)]
+        >>> hr.merge(*runs).attrs["samples"]
+        200
+    """
     given = [checked_run(run) for run in (runs[0] if len(runs) == 1 and isinstance(runs[0], list | tuple) else runs)]
     if not given:
         raise ModelError("there is nothing to merge: give some runs")

@@ -86,6 +86,8 @@ def trajectories(
         with. On a ring no position is folded back. `save` stores it, and `plot.world_lines` draws it.
 
     Example:
+        >>> import numpy as np
+        >>> import hrsym as hr
         >>> gas = hr.Gas(hr.Annealed(5, hr.Normal(0, 2), hr.Maxwell(1.5)), a=0.7)
         >>> paths = hr.trajectories(gas, t=[0, 3], seed=1)
         >>> centres, velocities = hr.collide(paths.X[0], paths.V[0], t=3, a=0.7)

@@ -56,14 +56,14 @@ def _markdown_prose(text: str) -> str:
 
 def _numbers(chapters: list[Chapter]) -> dict[str | tuple[int, int], str]:
     """Of each equation, by its place and by its label."""
-    found: dict[str | tuple[int, int], str] = {}
+    numbers_of: dict[str | tuple[int, int], str] = {}
     for number, chapter in enumerate(chapters, 1):
-        equations = [(place, part) for place, part in enumerate(chapter.parts) if isinstance(part, Equation)]
+        equations = [(place, passage) for place, passage in enumerate(chapter.parts) if isinstance(passage, Equation)]
         for k, (place, equation) in enumerate(equations, 1):
-            if equation.label and equation.label in found:
+            if equation.label and equation.label in numbers_of:
                 raise LookupError(f"two equations have the label {equation.label!r}")
-            found[number, place] = found[equation.label] = f"{number}.{k}"
-    return found
+            numbers_of[number, place] = numbers_of[equation.label] = f"{number}.{k}"
+    return numbers_of
 
 
 def _texts(chapter: Chapter, number: int, numbers: dict[str | tuple[int, int], str]) -> tuple[str, str]:
@@ -74,15 +74,15 @@ def _texts(chapter: Chapter, number: int, numbers: dict[str | tuple[int, int], s
 
     markdown = [f"# {number}. {chapter.title}", f"**Assumptions.** {_markdown_prose(referring(chapter.assumptions))}"]
     latex = [rf"\section{{{chapter.title}}}", rf"\textbf{{Assumptions.}} {referring(chapter.assumptions)}"]
-    for place, part in enumerate(chapter.parts):
-        if isinstance(part, Equation):
-            tag, dagger = numbers[number, place], r"^\dagger" * part.is_typed
+    for place, passage in enumerate(chapter.parts):
+        if isinstance(passage, Equation):
+            tag, dagger = numbers[number, place], r"^\dagger" * passage.is_typed
             markdown.append(f"```math\n{part.latex}\n\\qquad ({tag}{dagger})\n```")
             latex[-1] += f"\n\\begin{{equation}}\n{part.latex}\n\\tag{{${tag}{dagger}$}}\n\\end{{equation}}"
         else:
-            markdown.append(_markdown_prose(referring(part)))
+            markdown.append(_markdown_prose(referring(passage)))
             is_sequel = place and isinstance(chapter.parts[place - 1], Equation)
-            latex[-1] += ("\n" if is_sequel else "\n\n") + referring(part)
+            latex[-1] += ("\n" if is_sequel else "\n\n") + referring(passage)
     return "\n\n".join(markdown) + "\n", "\n\n".join(latex)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from hrsym.kernels.finish import finished
-from hrsym.kernels.types import Expr
+from hrsym.kernels.types import Expr, Number
 from hrsym.machine.turns import in_turn
 from hrsym.model.potentials import checked_potential, force_of
 from hrsym.symbols import V, X, a, t
@@ -61,20 +61,61 @@ def _equation(density: Expr, values: dict[Expr, Expr], diffusive: bool, potentia
 
 
 @in_turn
-def euler_equation(potential: Any = None) -> Expr:
-    """∂_t f + ∂_X (V_eff f) − U′ ∂_V f = 0, for f(X, V, t) in a potential U(X)."""
+def euler_equation(potential: Number | None = None) -> Expr:
+    r"""Euler's equation of generalised hydrodynamics, for f(X, V, t):
+
+    $$\partial_t f + \partial_X (V_\mathrm{eff} f) - U' \partial_V f = 0, \qquad V_\mathrm{eff} = \frac{V - a q_1}{1 - a
+    q_0}.$$
+
+    Args:
+        potential: U, an expression in `X` that acts on each rod's centre.
+
+    Returns:
+        A SymPy equation.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.euler_equation().rhs
+        0
+    """
     return _equation(f(X, V, t), _local_values(f(X, V, t), V), False, potential)
 
 
 @in_turn
-def navier_stokes_equation(potential: Any = None) -> Expr:
-    """∂_t f + ∂_X (V_eff f) − U′ ∂_V f = ∂_X 𝒩, for f(X, V, t) in a potential U(X)."""
+def navier_stokes_equation(potential: Number | None = None) -> Expr:
+    r"""Euler's equation with $\partial_X \mathcal{N}$ on its right side, where
+
+    $$\mathcal{N} = \frac{a^2}{2 (1 - a q_0)} \int |V - W| \left(f(W)\, \partial_X f(V) - f(V)\, \partial_X f(W)\right)
+    dW.$$
+
+    Args:
+        potential: U, an expression in `X` that acts on each rod's centre.
+
+    Returns:
+        A SymPy equation.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.navier_stokes_equation().lhs == hr.euler_equation().lhs
+        True
+    """
     return _equation(f(X, V, t), _local_values(f(X, V, t), V), True, potential)
 
 
 @in_turn
 def split_equations() -> tuple[Expr, Expr]:
-    """The Navier–Stokes equations of g and f in g(X, t) δ(V − V₀) + f(X, V, t)."""
+    r"""The Navier–Stokes equations of a beam and its background, in $g(X, t)\, \delta(V - V_0) + f(X, V, t)$.
+
+    Returns:
+        Two SymPy equations: for g, and for f.
+
+    Example:
+        >>> import sympy as sp
+        >>> import hrsym as hr
+        >>> beam, background = hr.split_equations()
+        >>> beam.lhs.has(sp.Function("g"))
+        True
+    """
     beam = sp.Symbol("V_0", real=True), sp.Function("g")(X, t)
     special = _equation(beam[1], _local_values(beam[1], beam[0], beam), True)
     return special, _equation(f(X, V, t), _local_values(f(X, V, t), V, beam), True)

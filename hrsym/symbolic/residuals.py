@@ -105,9 +105,17 @@ def navier_stokes_flux() -> Expr:
 
 @in_turn
 def navier_stokes_remainder() -> Expr:
-    """The flux that the Navier–Stokes term misses at order 1/N, for N annealed points.
+    r"""The flux that the Navier–Stokes term $\mathcal{N}$ misses at order 1/N, for N annealed points.
 
     It is written at the Euler root z, in the free counts below z: Φ of the points with velocity V, F⁰ of all, and K⁰
-    and R⁰ of all weighted by V − W and by |V − W|.
+    and R⁰ of all weighted by V − W and by `|V − W|`.
+
+    Returns:
+        A SymPy expression.
+
+    Example:
+        >>> import hrsym as hr
+        >>> hr.navier_stokes_remainder().subs(hr.symbols.a, 0)
+        0
     """
     return first_order_flux() - navier_stokes_flux()

@@ -36,10 +36,25 @@ KINDS = ("annealed", "quenched", "poisson")
 @methods_in_turn
 @dataclass(frozen=True)
 class Series:
-    """A density in powers of 1/N at fixed Na.
+    r"""A density in powers of 1/N at fixed Na. At the Euler root z, where $X = z + a \kappa_1(z)$, its term of order k
+    is
 
-    `cumulants` are κ₁ ... κ_{k+1} of G, and `weights` the moments W₀ ... W_k of the observed weight, all in z.
-    Between walls, `room` is the points' free length, and the density vanishes outside it.
+    $$q^{(k)} = \sum_m (-a\, \partial_X)^m \frac{c_m(z)}{1 + a \kappa_1'(z)}.$$
+
+    Args:
+        cumulants: κ₁ to $\kappa_{k+1}$ of G, as functions of `z`.
+        weights: The moments W₀ to $W_k$ of the observed weight, likewise.
+        a: The length of a rod.
+        room: Between walls, the points' free length. The density vanishes outside it.
+
+    Example:
+        >>> import hrsym as hr
+        >>> from hrsym.symbols import X, t
+        >>> gas = hr.Gas(hr.Annealed(100, hr.Normal(0, 0.6), hr.Maxwell(1)), a=0.02)
+        >>> G, W = hr.generating_function(gas), hr.observed_weight(gas)
+        >>> series = hr.Series(hr.cumulants(G, 2), hr.moments(W, 1), gas.a)
+        >>> print(f"{hr.kernel(series.at(X), X, t)(1.9, 0.8):.3f} {hr.density(gas, 1.9, 0.8):.3f}")
+        20.596 20.596
     """
 
     cumulants: Sequence[Expr]
@@ -60,6 +75,7 @@ class Series:
 
     @property
     def order(self) -> int:
+        """That of its last term."""
         return len(self.weights) - 1
 
     @cached_property
@@ -128,6 +144,7 @@ class Series:
 
     @property
     def expr(self) -> Expr:
+        """The sum of its terms, with their X-derivatives left standing."""
         return self._with_derivatives(range(self.order + 1))
 
     def _in_z(self, orders: Sequence[int]) -> Expr:

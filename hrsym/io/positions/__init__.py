@@ -12,7 +12,7 @@ from hrsym.io.positions.cells import Line
 from hrsym.io.positions.names import POSITIONS, VELOCITIES, Quantity
 from hrsym.io.positions.table import Frame, Table
 from hrsym.io.text import decoded, read_bytes
-from hrsym.kernels.types import Array
+from hrsym.kernels.types import Array, Floats
 from hrsym.machine.files import checked_path
 from hrsym.model.values import whole
 
@@ -24,12 +24,28 @@ def read_positions(
     decimal: str | None = None,
     frame: int | str | None = None,
     header: bool | None = None,
-) -> Array:
-    """The positions in a table, a LAMMPS dump, an xyz file, a Mathematica list or a .npy file.
+) -> Floats:
+    r"""The positions $X_1, \dots, X_N$ in a table, a LAMMPS dump, an xyz file, a Mathematica list or a `.npy` file.
 
-    An option is needed only where the file is ambiguous, and the error then asks for it. `column` is a name, a
-    number from 1, or "all". `frame` is a number from 1, or −1 for the last. `decimal` is "." or ",". `header` says
-    whether a first line of numbers is a header or a count, and so no rod.
+    An option is needed only where the file is ambiguous, and the error then asks for it.
+
+    Args:
+        path: The file. Its format is told from its contents.
+        column: A name, a number from 1, or `"all"`.
+        decimal: `"."` or `","`.
+        frame: A number from 1, −1 for the last, or `"all"`.
+        header: Whether a first line of numbers is a header or a count, and so no rod.
+
+    Returns:
+        An array, in the file's own order and units.
+
+    Example:
+        >>> import hrsym as hr
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "rods.csv")
+        >>> _ = path.write_text("x,v\n0.5,2\n1.75,-1\n")
+        >>> hr.read_positions(path).tolist()
+        [0.5, 1.75]
     """
     return _read(POSITIONS, checked_path(path), column, decimal, frame, header)
 
@@ -41,8 +57,27 @@ def read_velocities(
     decimal: str | None = None,
     frame: int | str | None = None,
     header: bool | None = None,
-) -> Array:
-    """The velocities in a file, in the order of `read_positions` and with its options."""
+) -> Floats:
+    r"""The velocities $V_1, \dots, V_N$ in a file, in the order of `read_positions`.
+
+    Args:
+        path: The file.
+        column: A name, a number from 1, or `"all"`.
+        decimal: As for `read_positions`.
+        frame: Likewise.
+        header: Likewise.
+
+    Returns:
+        An array.
+
+    Example:
+        >>> import hrsym as hr
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "rods.csv")
+        >>> _ = path.write_text("x,v\n0.5,2\n1.75,-1\n")
+        >>> hr.read_velocities(path).tolist()
+        [2.0, -1.0]
+    """
     return _read(VELOCITIES, checked_path(path), column, decimal, frame, header)
 
 

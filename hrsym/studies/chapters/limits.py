@@ -28,29 +28,33 @@ def _balance(balance: Expr, label: str = "", typed: bool = False) -> Equation:
 
 def _local(formula: Expr) -> Expr:
     """With the slopes written as derivatives."""
-    own, rate = (sp.Function(name)(X, t) for name in ("f", "R"))
-    slopes = {hydrodynamics.slope: own.diff(X), hydrodynamics.rate_slope: rate.diff(X)}
+    species_density, rate = (sp.Function(name)(X, t) for name in ("f", "R"))
+    slopes = {hydrodynamics.slope: species_density.diff(X), hydrodynamics.rate_slope: rate.diff(X)}
     return tidy(formula.xreplace(slopes))
 
 
 def _split() -> list[Equation]:
     """Each part's equation, in the totals over the beam and the background."""
-    found, speed = [], sp.Symbol("v_0", real=True)
+    equations, speed = [], sp.Symbol("v_0", real=True)
     for name, velocity in (("b", speed), ("f", hydrodynamics.V)):
-        own, rate = sp.Function(name)(X, t), sp.Function("R")(velocity)
-        values = {hydrodynamics.value: own, hydrodynamics.slope: own.diff(X), hydrodynamics.V: velocity}
+        species_density, rate = sp.Function(name)(X, t), sp.Function("R")(velocity)
+        values = {
+            hydrodynamics.value: species_density,
+            hydrodynamics.slope: species_density.diff(X),
+            hydrodynamics.V: velocity,
+        }
         values |= {hydrodynamics.rate: rate, hydrodynamics.rate_slope: sp.Derivative(rate, X)}
         carried, diffusive = (
             sp.Derivative(tidy(flux.xreplace(values)), X)
             for flux in (hydrodynamics.effective_velocity() * hydrodynamics.value, hydrodynamics.diffusive_flux())
         )
-        found.append(_balance(sp.Eq(own.diff(t) + carried, diffusive)))
-    return found
+        equations.append(_balance(sp.Eq(species_density.diff(t) + carried, diffusive)))
+    return equations
 
 
 def hydrodynamic_limit() -> Chapter:
-    own = sp.Function("f")(X, t)
-    carried = sp.Derivative(sp.Symbol("V_eff") * own, X)
+    species_density = sp.Function("f")(X, t)
+    carried = sp.Derivative(sp.Symbol("V_eff") * species_density, X)
     return Chapter(
         "hydrodynamics",
         "Euler, the Gaussian form and Navier-Stokes",
@@ -64,7 +68,7 @@ def hydrodynamic_limit() -> Chapter:
             "To see which equation this solves, note that a rod gains $a$ at each net crossing. So it moves at",
             equation("V_eff", tidy(hydrodynamics.effective_velocity()), "velocity", typed=True, names=_LOCAL),
             "The Euler equation of generalised hydrodynamics says that $f$ is carried at this velocity:",
-            equation(own.diff(t) + carried, 0, "GHD", typed=True, silent=_FIELDS),
+            equation(species_density.diff(t) + carried, 0, "GHD", typed=True, silent=_FIELDS),
             "Put [[Euler]] into its left side, and take the time derivatives from the free motion of the points. "
             "Every term cancels:",
             equation(

@@ -27,7 +27,7 @@ def _short(part: Part) -> Expr:
     if not (probes := re.findall(r"(\d)(d*)", labels)):
         return sp.Symbol(letter)
     if len(probes) > 1:
-        orders = "".join(str(len(marks)) for _, marks in probes)
+        orders = "".join(str(len(derivatives)) for _, derivatives in probes)
         return sp.Symbol("p_12" if letter == "p" else "K" + f"^({orders})" * (orders != "00"))
     return sp.Symbol(f"{letter}_{probes[0][0]}" + "'" * (len(probes[0][1]) - 1))
 
@@ -38,11 +38,11 @@ def in_cells(expr: Expr) -> Expr:
 
 def _terms(gas: Gas, *sights: Sight) -> list[Expr]:
     """Of orders 0 and 1. With one probe, its index is left out."""
-    found = [
+    by_order = [
         sp.expand(in_cells(term)) for term in local_terms(gas, Expansion(sights, 1), (t, _LATER)[: len(sights)])[0]
     ]
-    names = {one: sp.Symbol(one.name.replace("_1", "")) for one in sp.Tuple(*found).free_symbols if "_1" in one.name}
-    return [term.xreplace(names) if len(sights) == 1 else term for term in found]
+    names = {one: sp.Symbol(one.name.replace("_1", "")) for one in sp.Tuple(*by_order).free_symbols if "_1" in one.name}
+    return [term.xreplace(names) if len(sights) == 1 else term for term in by_order]
 
 
 def _by_stretch(term: Expr, *names: str) -> list[Expr]:

@@ -156,7 +156,11 @@ def two_tracers() -> Chapter:
             r"$\epsilon_{12}$ is left.",
             "One tracer at two times is the same problem. For a tracer at rest and one point at $x > 0$ with a Maxwell "
             "velocity, at the times $t_1 < t_2$,",
-            equation(r"$\mathrm{Cov}(\Delta(t_1), \Delta(t_2))$", covariance.subs(gap, gap - t), names={"t": "t_1"}),
+            equation(
+                r"$\mathrm{Cov}(\Delta(t_1), \Delta(t_2))$",
+                sp.sympify(covariance).subs(gap, gap - t),
+                names={"t": "t_1"},
+            ),
             "A point that has crossed stays across. So among Poisson points the covariance at two times is the "
             "variance at the earlier one, as for Brownian motion.",
         ],

@@ -42,7 +42,7 @@ def corrected(section: Section, name: str, exact: Array, leading: Array, with_co
 
 
 def _as_comparison(theory: Array, seen: Array, error: Array, z: Array, samples: int) -> Comparison:
-    theory, seen, error, z = (xr.DataArray(np.ravel(part), dims="cumulant") for part in (theory, seen, error, z))
+    theory, seen, error, z = (xr.DataArray(np.ravel(column), dims="cumulant") for column in (theory, seen, error, z))
     return Comparison(theory, seen, error, z, samples, FALSE_ALARM)
 
 
@@ -56,8 +56,13 @@ def measured(work: Reproduction, requests: Sequence[tuple[Gas, list[Any]]], samp
     for gas, observables in requests:
         distinct, order = list(dict.fromkeys(observables)), len(observables)
         run = measure(gas, distinct, samples=samples, seed=work.next_seed(), order=order, **work.options)
-        found, label = compare(gas, run), "; ".join(map(str, observables))
-        rows.append([part.sel(cumulant=label).item() for part in (found.theory, found.simulated, found.error, found.z)])
+        comparison, label = compare(gas, run), "; ".join(map(str, observables))
+        rows.append(
+            [
+                column.sel(cumulant=label).item()
+                for column in (comparison.theory, comparison.simulated, comparison.error, comparison.z)
+            ]
+        )
     theory, seen, error, z = np.array(rows).T
     return _as_comparison(theory, seen, error, z, samples)
 
@@ -65,7 +70,7 @@ def measured(work: Reproduction, requests: Sequence[tuple[Gas, list[Any]]], samp
 def add_points(section: Section, panel: Panel, label: str, x: Array, comparison: Comparison, scale: Array = 1) -> int:
     """Draw a simulation and judge it. Returns its colour."""
     colour = sum(curve.style == "points" for curve in panel.curves)
-    seen, error = (part.values * scale for part in (comparison.simulated, comparison.error))
+    seen, error = (column.values * scale for column in (comparison.simulated, comparison.error))
     panel.curves.append(Curve(label, x, seen, "points", colour, error, comparison.z.values, "simulation"))
     panel.threshold = max(panel.threshold or 0, comparison.threshold)
     section.checks.append(Check.of(f"{panel.title}{f', {label}' * bool(label)}: against simulation", comparison))

@@ -85,8 +85,8 @@ def current(work: Reproduction) -> Section:
     for label, gas in gases.items():
         section.panels.append(panel := Panel(label.capitalize(), "$t$", "cumulant"))
         for k in (1, 2, 3):
-            found = measured(work, [(gas, [-Below(0, time)] * k) for time in times.tolist()], samples)
-            colour = add_points(section, panel, name := f"cumulant {k}", times, found)
+            comparison = measured(work, [(gas, [-Below(0, time)] * k) for time in times.tolist()], samples)
+            colour = add_points(section, panel, name := f"cumulant {k}", times, comparison)
             unit = float(forms[k - 1].subs(_STEP | {t: 1})) if label == "annealed" else _quenched_published(k, 1)
             panel.curves.append(Curve(name, dense, unit * np.sqrt(dense), "dashed", colour, method="published"))
     return section
@@ -96,12 +96,12 @@ def _doyon_spohn(ray: float) -> Array:
     """The three densities. The velocities above the one whose effective velocity is the ray come from the left."""
 
     def charges(speed: float) -> Array:
-        found = np.zeros(3)
+        free_densities = np.zeros(3)
         for temperature, way in ((_HOT, 1), (_COLD, -1)):
             law = stats.norm(0, temperature**0.5)
             tail, edge = law.sf(way * speed), way * temperature * law.pdf(speed)
-            found += _WALL_DENSITY * np.array([tail, edge, temperature * tail + speed * edge])
-        return found / (1 + _WALL_LENGTH * found[0])
+            free_densities += _WALL_DENSITY * np.array([tail, edge, temperature * tail + speed * edge])
+        return free_densities / (1 + _WALL_LENGTH * free_densities[0])
 
     def effective(speed: float) -> float:
         mass, momentum, _ = _WALL_LENGTH * charges(speed)

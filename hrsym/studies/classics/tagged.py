@@ -29,8 +29,8 @@ _VALUES = {p: DENSITY / (1 - LENGTH * DENSITY), T: TEMPERATURE, D: _DIFFUSIVITY}
 
 def _series(flight: dict[str, Any], *observables: Any, **options: Any) -> Expr:
     """In p, which a rod's length does not otherwise enter."""
-    found = asymptotic(Equilibrium(p / (1 + a * p), Maxwell(T), a=a, **flight).tagged, *observables, **options)
-    return found.doit(integrals=False)
+    series = asymptotic(Equilibrium(p / (1 + a * p), Maxwell(T), a=a, **flight).tagged, *observables, **options)
+    return sp.sympify(series).doit(integrals=False)
 
 
 def _at(series: Expr, times: Array) -> Array:

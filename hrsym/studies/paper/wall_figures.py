@@ -55,21 +55,21 @@ def _add_wall(work: Reproduction, section: Section, size: tuple[int, int], speci
         points, line = compared(comparison, label, colour, species=species, moment=0, t=t)
         near = np.flatnonzero(abs(line.x - place) < 4 * width)
         fine = np.sort(np.r_[np.linspace(edges[0], edges[-1], 200), place - 1e-6, place + 1e-6])
-        own = Construction(*size, t).averages(species, edges[near[0] : near[-1] + 2])
+        constructed = Construction(*size, t).averages(species, edges[near[0] : near[-1] + 2])
         panel.curves += [
             points,
             line,
             Curve(
                 label, fine, density(gas, fine, t, species=species, method="euler"), "dashed", colour, method="Euler"
             ),
-            Curve(label, line.x[near], own, "dotted", colour, method="paper's construction"),
+            Curve(label, line.x[near], constructed, "dotted", colour, method="paper's construction"),
         ]
         panel.insets.append((place - 4 * width, place + 4 * width, colour))
         name = f"{title}, {label}"
         section.checks.append(
             measured(f"{name}: Euler", _euler(section, gas, run, species, t, near, name), line.y[near])
         )
-        section.checks.append(measured(f"{name}: the paper's construction", own, line.y[near]))
+        section.checks.append(measured(f"{name}: the paper's construction", constructed, line.y[near]))
     section.gases.append(gas)
     section.panels.append(panel)
 

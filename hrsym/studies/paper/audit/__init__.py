@@ -34,8 +34,8 @@ _HEADINGS = {False: "Differences that change a result", True: "Misprints"}
 
 
 def claims() -> Iterator[Claim]:
-    for part in (profiles, tracer, wall):
-        yield from part.claims()
+    for chapter in (profiles, tracer, wall):
+        yield from chapter.claims()
 
 
 def audit_paper(digits: int = 30) -> Iterator[Finding]:

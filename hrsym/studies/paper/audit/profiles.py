@@ -96,7 +96,7 @@ def _mapping() -> Iterator[Claim]:
             in_floats=True,
         )
     free = phase_space(_cloud(1, sp.S.Zero), x, V, t)
-    yield Claim("hd-eq-f^0", "The points stream freely", sp.S.Zero, free.diff(t) + V * free.diff(x))
+    yield Claim("hd-eq-f^0", "The points stream freely", sp.S.Zero, sp.diff(free, t) + V * sp.diff(free, x))
     x1, x2, x3 = sp.symbols("x_1:4", real=True)
     ordered = Integral(mu(x1) * mu(x2) * mu(x3), (x1, 0, x2), (x2, 0, x3), (x3, 0, 1))
     yield Claim(
@@ -344,5 +344,5 @@ def _quenched() -> Iterator[Claim]:
 
 
 def claims() -> Iterator[Claim]:
-    for part in (_mapping, _hydrodynamics, _propagator, _annealed, _in_a_box, _quenched):
-        yield from part()
+    for section in (_mapping, _hydrodynamics, _propagator, _annealed, _in_a_box, _quenched):
+        yield from section()

@@ -180,7 +180,7 @@ def _annealed() -> Iterator[Claim]:
         at={Y: 2 * GENERIC[a]},
         meanings=_SLABS | _FLAT,
     )
-    reach = count_law([part for part in factors(gas, t, sp.S.Zero) if part.index]).hi * a
+    reach = count_law([factor_of_G for factor_of_G in factors(gas, t, sp.S.Zero) if factor_of_G.index]).hi * a
     yield Claim("after mfrkP-exact", "The largest Y", N, reach, Slip(True, N * a, "It lacks a factor a."))
     closed = {p_rl.func: sp.Lambda(t, _crossed(1)), p_lr.func: sp.Lambda(t, _crossed(-1))} | _FLAT
     free = sp.exp(-sp.I * alpha * v0 * t)
@@ -231,8 +231,8 @@ def _crossed(side: int) -> Expr:
 def _uniform() -> Iterator[Claim]:
     gas, line = _among(Poisson(FREE_DENSITY, ANY_VELOCITY)), (u, -sp.oo, sp.oo)
     law, rates = tracer(gas, t), tracer_rates(gas)
-    (part,) = (part for part in factors(gas, t, sp.S.Zero) if part.index)
-    for side, derived, limits in ((1, part.plus, (u, -sp.oo, v0)), (-1, part.minus, (u, v0, sp.oo))):
+    (factor_of_G,) = (factor_of_G for factor_of_G in factors(gas, t, sp.S.Zero) if factor_of_G.index)
+    for side, derived, limits in ((1, factor_of_G.plus, (u, -sp.oo, v0)), (-1, factor_of_G.minus, (u, v0, sp.oo))):
         printed = FREE_DENSITY * t * Integral(side * (v0 - u) * h(u), limits)
         yield Claim(
             "before <Z>",
@@ -277,7 +277,8 @@ def _uniform() -> Iterator[Claim]:
     def scaled(size: int) -> dict[Expr, Expr]:
         late = GENERIC | {t: sp.Integer(size)}
         thermal = tracer(_among(Poisson(FREE_DENSITY, Maxwell(T))), t)
-        centre, square = (thermal.cumulant(order).xreplace(late).n(20) for order in (1, 2))
+        formulas: list[Expr] = [thermal.cumulant(order) for order in (1, 2)]
+        centre, square = (formula.xreplace(late).n(20) for formula in formulas)
         jumps = round((centre + sp.sqrt(square) - (v0 * t).xreplace(late)) / GENERIC[a])
         return {
             t: late[t],
@@ -303,5 +304,5 @@ def _uniform() -> Iterator[Claim]:
 
 
 def claims() -> Iterator[Claim]:
-    for part in (_fixed_starts, _continuum, _annealed, _uniform):
-        yield from part()
+    for section in (_fixed_starts, _continuum, _annealed, _uniform):
+        yield from section()

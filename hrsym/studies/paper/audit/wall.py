@@ -276,8 +276,8 @@ def _smooth() -> Iterator[Claim]:
     }
     special, other, free = g(X, t), f(X, W, t), 1 - a * rho(X)
 
-    def exchange(own: Expr, partner: Expr, order: int = 1) -> Expr:
-        return partner * own.diff(X, order) - own * partner.diff(X, order)
+    def exchange(observed: Expr, partner: Expr, order: int = 1) -> Expr:
+        return partner * observed.diff(X, order) - observed * partner.diff(X, order)
 
     def over_partners(speed: Expr, term: Expr) -> Expr:
         return Integral(abs(speed - W) * term, (W, -sp.oo, sp.oo))
@@ -320,5 +320,5 @@ def _smooth() -> Iterator[Claim]:
 
 
 def claims() -> Iterator[Claim]:
-    for part in (_special, _background, _smooth):
-        yield from part()
+    for section in (_special, _background, _smooth):
+        yield from section()
