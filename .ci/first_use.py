@@ -1,4 +1,4 @@
-"""What a new user does first: the README's example, a call with digits, and a save and load."""
+"""What a new user does first: the README's example, pictures, a report, a call with digits, and a save and load."""
 
 import re
 import tempfile
@@ -9,6 +9,7 @@ import matplotlib
 import mpmath
 
 import hrsym as hr
+from hrsym.cli import main
 
 matplotlib.use("Agg")
 warnings.simplefilter("error", hr.AccuracyWarning)
@@ -25,4 +26,12 @@ with tempfile.TemporaryDirectory() as folder:
     hr.save(example["run"], path := Path(folder, "run.nc"))
     assert hr.load(path).identical(example["run"])
     assert hr.gas_of(hr.load(path)) == example["gas"]
+
+    hr.plot.world_lines(example["gas"], t=3).figure.savefig(Path(folder, "lines.png"))
+    hr.plot.space_time(one_rod, t=3).figure.savefig(Path(folder, "map.png"))
+    hr.plot.animate(
+        one_rod, hr.simulate(one_rod, range(-5, 6), t=[0, 1], samples=100, seed=1), Path(folder, "film.gif")
+    )
+    scenario = str(Path(folder, "gas.toml"))
+    assert main(["new", scenario]) == main(["run", scenario, "--out", folder]) == 0
 print("first use: passed")

@@ -25,6 +25,7 @@ nb_execution_timeout, nb_output_stderr = 600, "remove"
 default_role = "literal"  # backticks mean in a docstring what they do in Markdown
 autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "bysource", True
 napoleon_use_rtype, toc_object_entries_show_parents = False, "hide"
+add_module_names = False
 copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ?", True
 
 html_theme, html_title = "furo", "hrsym"

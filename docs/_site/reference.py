@@ -10,6 +10,7 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 
 import hrsym
+
 from pages import toctree
 
 # The classes of results are not public names, but their methods are.
@@ -49,7 +50,7 @@ def _entry(name: str) -> str:
     if name in _RESULTS:
         module, _, last = _RESULTS[name].rpartition(".")
         lines += ["", f"`{name}` returns this:", "", f".. currentmodule:: {module}", f".. autoclass:: {last}()"]
-        lines += ["   :members:", "   :module:"]
+        lines.append("   :members:")
     return "\n".join(lines) + "\n"
 
 
@@ -73,11 +74,12 @@ def _link_names(app: Sphinx, page: nodes.document) -> None:
     """A plain word such as `density` may mean something else, unless it is called or stands in a docstring."""
     for literal in list(page.findall(nodes.literal)):
         named = re.fullmatch(r"(?:hr\.)?([\w.]+)(\(.*\))?", literal.astext(), re.DOTALL)
-        if named and named[1] in _PUBLIC and not isinstance(literal.parent, nodes.reference | addnodes.pending_xref):
-            if named[2] or not named[1].isalpha() or not named[1].islower() or "/api/" in app.env.docname:
-                link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=f"hrsym.{named[1]}")
-                literal.replace_self(link)
-                link += literal
+        if not named or named[1] not in _PUBLIC or isinstance(literal.parent, nodes.reference | addnodes.pending_xref):
+            continue
+        if named[2] or not named[1].isalpha() or not named[1].islower() or "/api/" in app.env.docname:
+            link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=f"hrsym.{named[1]}")
+            literal.replace_self(link)
+            link += literal
 
 
 def setup(app: Sphinx) -> None:

@@ -68,7 +68,7 @@ def cumulant_panels(comparison: "Comparison", names: dict[str, str] | None = Non
     """A panel for each order. Observables without `names` get letters, which a footnote explains."""
     entries = [str(entry).split("; ") for entry in comparison.z["cumulant"].values]
     panels, short = [], names or _lettered(dict.fromkeys(chain(*entries)))
-    for order in np.unique(comparison.z["order"]):
+    for order in np.unique(comparison.z["order"]).tolist():
         (rows,) = np.nonzero(comparison.z["order"].values == order)
         seen, error, z, theory = (array.values[rows] for array in _arrays(comparison))
         curves = [

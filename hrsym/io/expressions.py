@@ -88,7 +88,7 @@ def _finite_sum(term: Expr, limits: tuple[Expr, Expr, Expr]) -> Expr:
     index, first, last = limits
     if not (index.is_Symbol and first.is_Integer and last.is_Integer and first <= last):
         raise ModelError(f"{limits} is no range of a sum: give one as (i, 1, 10)")
-    within("terms of a sum", (last - first + 1) * len(term.atoms(Observable)), "sum over fewer rods")
+    within("terms of a sum", int(last - first + 1) * max(1, len(term.atoms(Observable))), "sum over fewer rods")
     return sp.Add(*(term.subs(index, k) for k in range(first, last + 1)))
 
 

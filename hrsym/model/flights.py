@@ -60,7 +60,7 @@ class Flight(Shown):
         super().__init_subclass__()
         KNOWN[cls.__name__] = cls
 
-    def __new__(cls, *arguments: Any, **named: Any) -> Self:
+    def __new__(cls, *arguments: object, **named: object) -> Self:
         if "__dataclass_fields__" not in vars(cls):  # only now, so that the user may also write @dataclass
             dataclass(frozen=True, repr=False)(cls)
         if not cls.__dataclass_params__.frozen:  # type: ignore[attr-defined]

@@ -77,8 +77,8 @@ def _texts(chapter: Chapter, number: int, numbers: dict[str | tuple[int, int], s
     for place, passage in enumerate(chapter.parts):
         if isinstance(passage, Equation):
             tag, dagger = numbers[number, place], r"^\dagger" * passage.is_typed
-            markdown.append(f"```math\n{part.latex}\n\\qquad ({tag}{dagger})\n```")
-            latex[-1] += f"\n\\begin{{equation}}\n{part.latex}\n\\tag{{${tag}{dagger}$}}\n\\end{{equation}}"
+            markdown.append(f"```math\n{passage.latex}\n\\qquad ({tag}{dagger})\n```")
+            latex[-1] += f"\n\\begin{{equation}}\n{passage.latex}\n\\tag{{${tag}{dagger}$}}\n\\end{{equation}}"
         else:
             markdown.append(_markdown_prose(referring(passage)))
             is_sequel = place and isinstance(chapter.parts[place - 1], Equation)

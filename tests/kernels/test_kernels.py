@@ -9,7 +9,7 @@ from scipy import special
 import hrsym as hr
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.evaluation import kernel_of
-from hrsym.kernels.nodes import InverseFunction
+from hrsym.kernels.nodes import InverseFunction, erfc
 from hrsym.machine import elementary
 from hrsym.symbols import V, X, v, x
 
@@ -77,3 +77,12 @@ def test_a_root_is_not_an_end_of_its_range_because_the_function_cancelled_there(
     cdf = (sp.erf(w) - sp.erf(9)) / sp.erfc(9)
     root = hr.kernel(InverseFunction(sp.Lambda(w, cdf), share, 9, sp.oo), share)(0.5)
     assert float(sp.erfc(root) / sp.erfc(9)) == pytest.approx(0.5, rel=1e-10)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_tail_that_is_written_as_a_difference(sign):
+    with mp.workdps(30):
+        expected = mp.quad(lambda y: mp.erfc(y) ** 2, mp.linspace(5, 9, 17))
+    ends = (5, sp.oo) if sign > 0 else (-sp.oo, -5)
+    for tail in (3 - 3 * sign * sp.erf(x), 6 - 3 * erfc(-sign * x)):
+        assert hr.kernel(sp.Integral(tail**2, (x, *ends)))() == pytest.approx(9 * float(expected), rel=1e-11, abs=0)

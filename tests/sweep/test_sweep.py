@@ -24,6 +24,7 @@ QUICK = [
 TAKE_NO_LAW = {
     "collide", "convergence", "cumulants", "euler_equation", "gas_from_rods", "gas_of", "load", "merge", "moments",
     "navier_stokes_equation", "navier_stokes_remainder", "read_positions", "read_velocities", "save", "split_equations",
+    "trajectories",
 }  # fmt: skip
 
 
