@@ -1,4 +1,4 @@
-"""The manual as a site: `sphinx-build -W docs site`."""
+"""The manual as a site: `sphinx-build -W docs site/html`."""
 
 import sys
 from pathlib import Path
@@ -15,7 +15,7 @@ exclude_patterns = ["_site"]
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
-smartquotes = False
+smartquotes_action = "D"  # dashes alone, since a prime is no quotation mark
 
 # The pages' examples run. The notebooks show their stored outputs, and the tests run them.
 nb_execution_mode, nb_execution_excludepatterns = "force", ["*.ipynb"]

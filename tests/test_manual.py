@@ -90,7 +90,7 @@ def test_signatures_are_as_the_manual_gives_them():
         for owner, name, written in documented:
             assert parameters(attrgetter(name)(owner)) == parameters(eval(f"lambda {written}: 0", names)), name
             seen.add(name)
-    assert set(NAMES) - seen == {"Flight", "plot", "symbols", "ModelError", "AccuracyWarning"}
+    assert set(NAMES) - seen - {"plot"} == {"Flight", "symbols", "ModelError", "AccuracyWarning"}
 
 
 @pytest.mark.parametrize("name", NAMES)

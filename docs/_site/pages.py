@@ -13,7 +13,7 @@ _NAVIGATION = {
         *("methods", "observables", "equilibrium", "flights", "traps", "formulas", "accuracy", "simulation"),
         *("scenarios", "positions"),
     ],
-    "Reference": ["api", "_generated/derivations/README", "audit", "performance", "limits"],
+    "Reference": ["api", "Derivations <_generated/derivations/README>", "Audit <audit>", "performance", "limits"],
     "Develop": ["contributing", "architecture"],
 }
 _HEAD_OF_NOTEBOOK = """\

@@ -324,7 +324,9 @@ class Convergence:
         import matplotlib.pyplot as plt
 
         ax = ax or plt.gca()
-        ax.loglog(self.sizes, self.errors, "o-", label=f"{label} slope {self.slope:.2f}".strip())
+        ax.loglog(
+            self.sizes, self.errors, "os^Dv"[len(ax.lines) % 5] + "-", label=f"{label} slope {self.slope:.2f}".strip()
+        )
         ax.set(xlabel="size", ylabel="relative error")
         ax.set_xticks(self.sizes, [f"{size:g}" for size in self.sizes])
         ax.set_xticks([], minor=True)

@@ -82,6 +82,8 @@ def _table(panels: list[Panel]) -> str:
                 [""] * len(curve.x) if c is None else np.asarray(c).tolist()
                 for c in (curve.x, curve.y, curve.error, curve.z)
             ]
+            if panel.ticks:
+                columns[0] = [_as_text(panel.ticks[place]) for place in columns[0]]
             writer.writerows([*names, *row] for row in zip(*columns))
     return text.getvalue()
 

@@ -39,9 +39,11 @@ from hrsym.pictures.style import (
 
 _TIMES, _SOLVED_TIMES, _BINS = 61, 31, 160  # of a space-time map; the solver starts afresh for each time
 _PHASE_CELLS, _PAIR_CELLS = 90, 40  # on each axis
+_CELLS_IN_ROD, _MOST_PAIR_CELLS = 2.5, 130
 _ENOUGH = 1e-5  # of a map's largest value
 _HOLE = 2  # rod lengths
-_OCCUPIED = 1e-4  # of the peak of a solution, whose grid reaches far beyond its rods
+_OCCUPIED = 1e-2  # of the peak of a solution, whose grid reaches far beyond its rods
+_MARGIN = 0.15
 _MOST_DOTS = 20_000
 _POSITION, _VELOCITY = "position $X$", "velocity $V$"
 
@@ -124,6 +126,11 @@ def space_time(
     return ax
 
 
+def _widened(grid: Array, occupied: Array) -> Array:
+    lo, hi = grid[[occupied.min(), occupied.max()]]
+    return np.clip([lo - _MARGIN * (hi - lo), hi + _MARGIN * (hi - lo)], grid[0], grid[-1])
+
+
 def _draw_dots(ax: Axes, paths: xr.Dataset, species: str | None, style: dict[str, Any]) -> None:
     gas = gas_of(paths)
     stride = 1 + paths["X"].size // _MOST_DOTS
@@ -188,7 +195,7 @@ def phase_space(
         time, (speeds, values) = subject.t, subject._on_grid(species)
         draw_map(ax := axes_or_new(ax), subject.X, speeds, values, label, style)
         rows, columns = np.nonzero(values >= _OCCUPIED * values.max())
-        ax.set(xlim=subject.X[[columns.min(), columns.max()]], ylim=speeds[[rows.min(), rows.max()]])
+        ax.set(xlim=_widened(subject.X, columns), ylim=_widened(speeds, rows))
     else:
         paths = _at_time(checked_result(subject, "trajectories", "euler or trajectories"), t)
         time = float(paths["t"])
@@ -199,6 +206,14 @@ def phase_space(
     ax.set(xlabel=_POSITION, ylabel=_VELOCITY)
     ax.set_title(f"$t = {time:g}$", loc="right")
     return ax
+
+
+def _pair_cells(gas: Gas, given: Numbers | None, time: float, has_shells: bool) -> Array:
+    """At one time the neighbours of a rod make shells, one rod length apart. A map of few rods resolves them."""
+    given = usual_positions(gas, np.array([time])) if given is None else given
+    wanted = _CELLS_IN_ROD * np.ptp(checked_edges(given)) / float(gas.a) if has_shells and gas.a else 0
+    is_cheap = gas.on_line and not any(population.points for population in gas.populations)
+    return edges_of(given, int(wanted) if is_cheap and _PAIR_CELLS < wanted <= _MOST_PAIR_CELLS else _PAIR_CELLS)
 
 
 @in_turn
@@ -217,7 +232,7 @@ def correlation(
 ) -> Axes:
     r"""A map of the connected correlation $\langle q_\alpha(X, t)\, q_\beta(Y, t_2) \rangle_c$ of two densities.
 
-    At one time it is without a rod with itself. It takes about a thousand values of `correlation`, so for many
+    At one time it is without a rod with itself. Each cell is one value of `correlation`, at its centre. So for many
     quenched points or on a ring give fewer cells, or `method="euler"`.
 
     Args:
@@ -246,9 +261,10 @@ def correlation(
         gas, method, moments = with_numbers(subject), method or "exact", pair_of(moments or 0, "moments")
         first = _one_time(t)
         second = first if t2 is None else _one_time(t2, "t2")
-        across = edges_of(usual_positions(gas, np.array([first])) if X is None else X, _PAIR_CELLS)
         Y = X if Y is None else Y
-        up = edges_of(usual_positions(gas, np.array([second])) if Y is None else Y, _PAIR_CELLS)
+        across, up = (
+            _pair_cells(gas, *axis, first == second and method == "exact") for axis in ((X, first), (Y, second))
+        )
         places = np.meshgrid(centres(across), centres(up))
         is_symmetric = first == second and moments[0] == moments[1] and np.array_equal(across, up)
         values, asked = np.zeros(places[0].shape), (places[0] <= places[1]) | (not is_symmetric)

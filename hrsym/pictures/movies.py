@@ -1,8 +1,10 @@
 """A profile that moves."""
 
 import os
+import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,12 +25,25 @@ from hrsym.pictures.style import BLUE, axes_or_new, checked_axes, legend_above
 _FORMATS = (".gif", ".html", ".mp4")
 _DPI = 90  # a notebook holds every frame
 _MARGIN = 0.06
+_SIGNS = {
+    "minus": "−", "fast-backward": "|◀◀", "step-backward": "|◀", "play fa-flip-horizontal": "◀", "pause": "❚❚",
+    "play": "▶", "step-forward": "▶|", "fast-forward": "▶▶|", "plus": "+",
+}  # fmt: skip
 
 
 class Movie(animation.FuncAnimation):
     """A Matplotlib animation that plays in a notebook."""
 
     figure: Figure
+
+    def to_jshtml(self, *arguments: Any, **options: Any) -> str:
+        """Matplotlib's player, with signs on its buttons in place of icons that it would fetch from the web."""
+        player = re.sub(r"<link [^>]*>", "", super().to_jshtml(*arguments, **options))
+        return re.sub(
+            r'<i class="fa fa-([^"]*)">',
+            lambda icon: "<i style='font-style: normal'>" + _SIGNS.get(icon[1], ""),
+            player,
+        )
 
     def _repr_html_(self) -> str:
         import matplotlib.pyplot as plt

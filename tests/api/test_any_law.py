@@ -100,6 +100,7 @@ def test_a_periodic_density_with_power_law_velocities():
     assert hr.density(gas, 0.4, 1.3) == exactly(2 + np.cos(0.4) * 2.3 * np.exp(-1.3))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("method", "length", "time"), [("exact", Q(1, 10**12), 1), ("series", 10**15, 10**15)])
 def test_a_periodic_density_and_a_sharp_law_in_other_units(method, length, time):
     def density(length, time):
@@ -119,6 +120,7 @@ def test_a_cold_fermi_sea():
     assert hr.density(rods(1, Normal(0, 1), Law(1 / (1 + exp(10**4 * (v**2 - 1))))), 0.5, 1) == exactly(expected)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("distance", [1e3, 1e9, 1e40])
 def test_an_algebraic_primitive_keeps_its_far_tail(distance):
     gas, root = Gas(Annealed(2, Law(1 / sqrt(2 + x**2) ** 3), Maxwell(1)), a=0.3), np.hypot(distance, 2**0.5)
@@ -285,6 +287,7 @@ def test_a_profile_needs_no_closed_integral(profile, geometry):
     assert hr.density(gas, places, 0, method="euler") == exactly([profile.subs(X, at) for at in places], 1e-10)
 
 
+@pytest.mark.long
 def test_a_warning_states_a_true_bound():
     gas = Gas(hr.Quenched(np.arange(2001) / 4, WARM), a=0.5)
     with pytest.warns(hr.AccuracyWarning, match="good only to") as caught:
@@ -336,6 +339,7 @@ def test_a_tracer_that_ends_where_two_singular_ends_meet():
     assert hr.tracer(Gas(Tracer(1.5), Annealed(6, start, velocity), a=0.125), 0.5).pmf(6) == exactly(chance**6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("side", [1, -1])
 def test_starts_from_either_far_tail_of_a_gaussian(side):
     """A range of starts that lies wholly below z has a weight whose closed form cancels in one of the two tails."""
@@ -357,6 +361,7 @@ def test_starts_from_either_far_tail_of_a_gaussian(side):
     assert hr.bin_average(gas, edges, 0.9) == exactly([right], 1e-9)
 
 
+@pytest.mark.long
 def test_a_steep_power_law_is_no_exponential():
     student = Law((1.4 + v**2) ** Q(-13, 4))
     assert (student.has_moment(5), student.has_moment(6)) == (True, False)
@@ -422,9 +427,10 @@ def test_two_times_of_an_anchored_profile_with_planck_velocities():
     assert hr.cumulant(points, hr.Below(0.7, 0.9), hr.Below(1.1, 0.5)) == pytest.approx(float(right), rel=1e-11)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "step",
-    [sp.tanh(X), *(pytest.param(s, marks=pytest.mark.long) for s in (-sp.tanh(X / 3), 2 / (1 + exp(2 * X)) - 1))],
+    [sp.tanh(X), -sp.tanh(X / 3), 2 / (1 + exp(2 * X)) - 1],
 )
 def test_a_profile_with_a_smooth_step(step):
     """The tracer's variance is a² times the mean number that cross it, here summed over the rods' positions."""

@@ -23,6 +23,7 @@ def power_of_the_error(series, symbol, exact, sizes):
         return float(mp.log(errors[1] / errors[0]) / mp.log(mp.mpf(sizes[1]) / sizes[0]))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("k", [1, 2, 3])
 @pytest.mark.parametrize(
     "background",
@@ -39,6 +40,7 @@ def test_long_times(background, k):
     assert slope == pytest.approx(-3, abs=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("background", "time", "length", "order", "left"),
     [
@@ -78,6 +80,7 @@ def test_what_has_no_series_is_refused(call):
         call()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("populations", "is_closed"),
     [
@@ -94,6 +97,7 @@ def test_the_rate_function(populations, is_closed):
     assert hr.kernel(formula, n, t)([-3, -0.5], 1.5) == pytest.approx(hr.tracer(gas, 1.5).rate([-3, -0.5]), rel=1e-10)
 
 
+@pytest.mark.long
 def test_a_density_needs_no_assumptions():
     plain, signed = sp.Symbol("phi"), sp.Symbol("phi", positive=True)
     one, other = (law(Annealed(N, Uniform(0, N / phi), WARM), t).asymptotic(2, N) for phi in (plain, signed))

@@ -70,6 +70,7 @@ def test_the_rods_beside_the_origin():
     assert hr.cumulant(GAS, Position(1, 0)) == pytest.approx(0.4 * (1.25**2 + 1 / P**2), rel=1e-11)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("gas", "observables", "order"),
     [
@@ -95,6 +96,7 @@ def test_pairs_and_crossings_meet_simulation():
     assert hr.compare(DRIFTING, hr.simulate_crossings(DRIFTING, 3, [0.5, 2], samples=10**5, seed=1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("gas", "moments"), [(DRIFTING, (0, 0)), (DRIFTING, (1, 2)), (DIFFUSING, (1, 1))])
 def test_the_structure_factor_is_the_fourier_transform_of_the_correlation(gas, moments):
     places = np.arange(-220, 221) * 0.1
@@ -128,6 +130,7 @@ def test_the_spectrum_is_the_transform_in_time(gas, moments):
     assert hr.spectrum(gas, 3.1, omega, moments) == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.long
 def test_the_spectrum_of_walks_is_the_transform_in_time_and_has_a_formula():
     nodes, weights = np.polynomial.legendre.leggauss(40)
     roots, omega = (np.arange(14)[:, None] + (1 + nodes) / 2).ravel() / 2, np.array([0, 2, 9])
@@ -139,6 +142,7 @@ def test_the_spectrum_of_walks_is_the_transform_in_time_and_has_a_formula():
     assert hr.spectrum(Equilibrium(0.8, Maxwell(1.5), a=0.7, flight=Brownian(0.3)), 4.1, 2, (0, 1)) == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("density", [0.45, 0.7692])
 def test_at_first_the_chance_of_a_crossing_is_the_flux(density):
     """The place is swept only by a rod that starts in a thin layer beside it."""
@@ -252,6 +256,7 @@ def test_the_classic_laws_come_out_of_the_series():
 SKEWED = Equilibrium(0.8, Mixture((2, Maxwell(0.5)), (1, Maxwell(1, drift=1.5))), a=0.7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("gas", "observables", "order", "power"),
     [

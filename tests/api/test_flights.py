@@ -71,6 +71,7 @@ def telegraph(time, sign=1):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("time", "moment"), [(0.01, 0), (1.7, 0), (1.7, 1), (1.7, 2), (3000, 0)])
 def test_tumbling_rods_follow_the_telegraph_equation(time, moment):
     expected = annealed(5, A, 1.3, *telegraph(time, (-1) ** moment)) * SPEED**moment

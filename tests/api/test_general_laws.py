@@ -87,6 +87,7 @@ def test_a_general_gas_has_no_numbers():
         Law(sp.exp(-(x**2)), normalised=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("law", "cdf"),
     [

@@ -11,6 +11,7 @@ POINTS, SPEEDS = [2.3, 0.4, 1.1], [-0.9, 1.7, 0.35]
 BATH = hr.Annealed(3, hr.Uniform(0.2, 3), hr.Maxwell(1.3), name="bath")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("geometry", [hr.Line(), hr.Line(-1), hr.Box(2100)], ids=str)
 def test_theory_and_simulation_follow_the_real_rods(geometry, tmp_path):
     rng, edges = np.random.default_rng(3), np.linspace(-30.01, 2130.01, 73)

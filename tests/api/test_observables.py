@@ -300,6 +300,7 @@ def test_the_far_tail_of_two_quenched_rods():
     assert relative(hr.pair_density(Gas(Quenched([0, 0.4], Maxwell(2)), a=0.7), 30, 33, 1), right) < 1e-11
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("count", "later"), [(10**6, 1.3), (10**6, 0.8), (10**4, 1.3)])
 def test_a_correlation_of_many_rods_keeps_its_digits(count, later):
     """It is 1/N of the product of the densities. The series shares no sum with it."""
@@ -329,6 +330,7 @@ def correlation_term_by_term(count, places):
         return count * ((count - 1) * pair - count * one * other)
 
 
+@pytest.mark.long
 def test_close_probes_in_a_dense_gas_keep_their_digits_or_say_what_they_lost():
     gas = Gas(Annealed(2000, Normal(0, 120), Maxwell(1)), a=1.25)
     assert relative(hr.correlation(gas, 1150, 1300, 160), correlation_term_by_term(2000, (1150, 1300))) < 1e-11

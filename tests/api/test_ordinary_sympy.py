@@ -35,6 +35,7 @@ def prints_and_pickles(formula):
     assert pickle.loads(pickle.dumps(formula)) == formula
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("call", EVERY_CALL)
 def test_a_formula_survives_sympy(call):
     formula, expected = call.formula(SYMBOLS), call.expected()
@@ -49,6 +50,7 @@ def test_a_formula_survives_sympy(call):
             assert complex(sp.lambdify(list(VALUES), formula, module)(*FLOATS)) == close(expected)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["t", "a"])
 @pytest.mark.parametrize("call", EVERY_CALL)
 def test_derivatives_and_series_against_differences(call, name):

@@ -96,6 +96,7 @@ def test_awkward_names_in_code(run_c):
     assert run_c(hr.export(expr, "c", symbols), f'printf("%.17g", f({str(values)[1:-1]}));') == pytest.approx([right])
 
 
+@pytest.mark.long
 def test_a_matrix_and_a_large_sum_without_hrsym(tmp_path, run_c):
     matrix, gas = (
         hr.drude_weights(Gas(Poisson(phi, Maxwell(T)), a=a)),
@@ -167,6 +168,7 @@ def cloud(count, position=None, velocity=None, a=0.3):
     return Gas(Annealed(count, position or Normal(0, 0.8), velocity or Maxwell(1.3)), a=a)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("call", "time"),
     [

@@ -29,6 +29,7 @@ def answer(case, **options):
     return eval(case["call"], names | {"gas": eval(case["gas"], names)})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", CERTIFIED, ids=[f"{CASES.index(case)}-{case['topic']}" for case in CERTIFIED])
 def test_reference_value_lies_in_its_certified_ball(case):
     """The ball has two digits fewer than the value, whose last is rounded."""

@@ -91,6 +91,7 @@ def test_whole_turns():
     assert hr.cumulant(CLOUD, sum(Position(i, 6) for i in (1, 2, 3))) == pytest.approx(3 * (1.75 + 3.6) + 3.6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "gas", [CLOUD, MIXED, Gas(*CLOUD.populations, a=0.8, geometry=Ring(7), flight=hr.Brownian(0.2))]
 )
@@ -220,6 +221,7 @@ def test_bins_may_span_the_ring_many_turns_away():
     assert run.q.values.ravel() == pytest.approx([0, 10])
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*good only to .*e-")
 def test_many_rods_spread_evenly_after_many_windings():
     assert hr.density(cloud(1000), 1, 10) == pytest.approx(200, rel=1e-11)
@@ -229,6 +231,7 @@ def cloud(count):
     return Gas(Annealed(count, Uniform(0.5, 2), Maxwell(1.3, 0.9)), a=sp.Rational(2, count), geometry=Ring(5))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "call",
     [
@@ -283,6 +286,7 @@ def test_a_wave_in_a_large_gas_follows_the_periodic_flow():
     assert hr.density(gas, places, 0.3, method="navier-stokes") == pytest.approx(exact, rel=3e-4)
 
 
+@pytest.mark.long
 def test_entropy_is_that_of_the_exact_phase_space_density_and_in_equilibrium_that_of_tonks():
     assert hr.entropy(EVEN, 3) == pytest.approx(5 * (1 - np.log(5 / 3) + np.log(2 * np.pi * np.e * 1.2) / 2), abs=1e-5)
     law = hr.Truncated(hr.Normal(1.5, 0.2), 0, 3)

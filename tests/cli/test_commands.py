@@ -50,14 +50,15 @@ THERMAL = 'kind = "gibbs"\nN = 4\npotential = "X^2/2"\nT = 1.3'
 CLOUD = 'kind = "annealed"\nN = 4\nposition = "Normal(0, 1)"\nvelocity = "Maxwell(1.3, drift=0.4)"'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flight", "population", "is_exact"),
     [
         ('kind = "ballistic", potential = "X^2"', THERMAL, False),
         ('kind = "langevin", friction = 0.6, T = 0.9', CLOUD, True),
-        pytest.param('kind = "ballistic"', THERMAL, True, marks=pytest.mark.long),
-        pytest.param('kind = "ballistic", potential = "X^2"', CLOUD, False, marks=pytest.mark.long),
-        pytest.param('kind = "tumbling", rate = 0.8', CLOUD, True, marks=pytest.mark.long),
+        ('kind = "ballistic"', THERMAL, True),
+        ('kind = "ballistic", potential = "X^2"', CLOUD, False),
+        ('kind = "tumbling", rate = 0.8', CLOUD, True),
     ],
 )
 def test_a_scenario_of_a_trap_or_a_flight_runs_and_checks(flight, population, is_exact, tmp_path, monkeypatch, capsys):

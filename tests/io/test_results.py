@@ -70,6 +70,7 @@ def test_a_changed_bit_is_noticed(tmp_path):
         hr.load(path)
 
 
+@pytest.mark.long
 def test_merging_pools_the_samples():
     singles = [run(seed, samples=1) for seed in range(5)]
     merged, values = hr.merge(hr.merge(singles[:2]), *singles[2:]), np.array([one.q.values for one in singles])
@@ -111,6 +112,7 @@ def test_a_broken_run_resumes_to_the_same_bits(how, unbroken, tmp_path):
     assert 0 < done < np.load(path)["done"]
 
 
+@pytest.mark.long
 def test_a_process_pool_gives_the_same_bits(unbroken):
     with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
         assert run(samples=LONG, executor=pool).identical(unbroken)
@@ -149,6 +151,7 @@ def test_a_dask_cluster_gives_the_same_bits_when_a_worker_is_killed(unbroken, tm
         assert main(["run", str(scenario), "--scheduler", address, "--out", str(tmp_path / "report")]) == 0
 
 
+@pytest.mark.long
 def test_a_new_checkpoint_has_format_2_and_a_numerical_profile_is_stored(tmp_path):
     gas = hr.gas_from_profile(sp.exp(-(X**4) - X) / 2, hr.Maxwell(1.3), a=0.7)
     result = hr.simulate(gas, [-1, 0, 2], 1, samples=200, seed=1, checkpoint=tmp_path / "checkpoint")

@@ -47,4 +47,5 @@ def test_a_scenario_and_its_position_file_mean_what_they_meant():
     expected = json.loads((STORED / "scenario-1.json").read_text(encoding="utf-8"))
     found = vars(read_scenario(STORED / "scenario-1.toml")).copy()
     assert found.pop("gas") == from_json(expected.pop("gas"))
-    assert {key: np.asarray(value).tolist() for key, value in found.items()} == expected
+    assert found.pop("observables") == {}
+    assert {key: np.asarray(found[key]).tolist() for key in found.keys() - {"order"}} == expected

@@ -40,6 +40,7 @@ CASES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CASES)
 def test_value(name):
     expr, expected = CASES[name]

@@ -32,6 +32,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("symbols", [(centre,), tuple(VALUES)], ids=["one parameter", "three"])
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_an_arcsine_law_however_its_range_is_written(name, symbols):

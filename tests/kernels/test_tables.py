@@ -24,6 +24,7 @@ def table_of(expr, calls, kinks=()):
     return Table(function, lambda box: kernel.enclose({y: box}, Scope(None, FLOAT))[0], FLOAT, 0.2, kinks)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("power", [2, 4])
 def test_no_faint_or_narrow_bump_hides_between_the_nodes(power):
     rng, points = np.random.default_rng(5), np.linspace(-1, 1, 4001)

@@ -55,6 +55,7 @@ def test_a_full_cache_is_passed_over(tmp_path):
     assert python(LIMITED + KERNEL, tmp_path) == ["3.25", "5", "0"]
 
 
+@pytest.mark.long
 @needs_limits
 def test_a_write_that_fails_midway_leaves_the_old_file_alone(tmp_path):
     hr.save(result := run(), path := tmp_path / "run.nc")

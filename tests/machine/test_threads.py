@@ -47,6 +47,7 @@ def test_threads_get_their_own_digits_and_leave_the_precision():
 ERF = sp.erf(1)  # SymPy changes mpmath's precision to evaluate it
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "make",
     [
@@ -107,6 +108,7 @@ def test_a_large_gas_travels_once_to_each_worker(workers):
     assert 1 <= pool.sent / (9 * 20_000) < (1.2 if workers == 1 else 8)  # a float takes nine bytes
 
 
+@pytest.mark.long
 def test_workers_that_are_replaced_get_the_job_again():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=3) as pool:
         assert list(in_order(hex, range(3, 9), pool, 4)) == list(map(hex, range(3, 9)))

@@ -59,6 +59,7 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.long
 def test_new_values_in_a_new_process_compile_nothing():
     exec(EVERY_ENGINE.format(1.1, 0.3), {"hr": hr, "np": np})
     assert compiled(EVERY_ENGINE.format(0.73, 0.2)) == set()

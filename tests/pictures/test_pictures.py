@@ -153,7 +153,8 @@ def test_a_film_has_a_frame_for_each_time(tmp_path):
         assert image.n_frames == 3
     theory, simulated = (line.get_ydata() for line in ax.lines)
     assert np.allclose(theory, np.diff(flown(2.5).cdf(EDGES))) and np.array_equal(simulated, run.q[0, 0, 0])
-    assert film._repr_html_().count("data:image/png") == 3 and not plt.get_fignums()
+    player = film._repr_html_()
+    assert player.count("data:image/png") == 3 and "http" not in player and not plt.get_fignums()
 
 
 @pytest.mark.parametrize(

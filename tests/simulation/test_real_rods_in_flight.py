@@ -46,6 +46,7 @@ def kicked(places, speeds, random, steps=40):
     return collisions
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flight", "move", "wrong"),
     [

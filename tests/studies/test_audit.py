@@ -176,6 +176,7 @@ def test_the_verdicts_are_those_of_the_manual_and_a_second_route_confirms_each_w
         assert finding.witness == pytest.approx(values, rel=1e-4 if is_procedure else 1e-8), equation
 
 
+@pytest.mark.long
 def test_a_verdict_can_change():
     for label in ("def:V_eff", "f(X,V,t)-on-line", "fhat-eu, sol:euler-micro"):
         (claim,) = (claim for claim in claims() if claim.label == label)

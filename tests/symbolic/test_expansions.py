@@ -40,6 +40,7 @@ def boxed(count):
     return Gas(Annealed(count, Uniform(0, 1), Maxwell(1.3)), a=sp.Rational(1, count), geometry=Box(3))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("family", "sizes", "moment", "order"), [
     *((cloud, (400, 800), 0, k) for k in range(5)),
     *((lattice, (40, 80), 0, k) for k in range(3)),
