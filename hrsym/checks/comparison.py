@@ -82,9 +82,10 @@ class Comparison:
         return self.passed
 
     def __repr__(self) -> str:
+        tested = "cumulant" if self._is_of_cumulants else "bin"
         return (
             f"{self.verdict}: largest |z| {self.worst:.2f}, limit {self.threshold:.2f} "
-            f"({self.tests} {'cumulants' if self._is_of_cumulants else 'bins'}, {self.samples} samples, "
+            f"({self.tests} {tested}{'s' * (self.tests > 1)}, {self.samples} samples, "
             f"false-alarm rate {self.false_alarm:g})"
         )
 

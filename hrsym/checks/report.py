@@ -83,7 +83,7 @@ def _table(panels: list[Panel]) -> str:
                 for c in (curve.x, curve.y, curve.error, curve.z)
             ]
             if panel.ticks:
-                columns[0] = [_as_text(panel.ticks[place]) for place in columns[0]]
+                columns[0] = [_as_text(panel.ticks[place]) for place in curve.x]
             writer.writerows([*names, *row] for row in zip(*columns))
     return text.getvalue()
 

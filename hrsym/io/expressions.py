@@ -178,6 +178,10 @@ def _called(name: str, arguments: list[Any], keywords: dict[str, Any], vocabular
         allowed = list(inspect.signature(maker).parameters)
         for keyword in set(keywords) - set(allowed):
             raise unknown(f"argument of {name}", keyword, allowed)
+        try:
+            inspect.signature(maker).bind(*arguments, **keywords)
+        except TypeError as error:
+            raise ModelError(f"{name} takes the arguments {', '.join(allowed)}: {error}") from None
         return maker(*arguments, **keywords)
     if name not in _FUNCTIONS:
         raise unknown(f"function or {vocabulary.of_makers}", name, [*vocabulary.makers, *_FUNCTIONS])

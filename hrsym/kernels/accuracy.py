@@ -9,7 +9,7 @@ import mpmath
 import numpy as np
 
 from hrsym.errors import ModelError, warn
-from hrsym.kernels.arithmetic import FLOAT, UNDERFLOW, Arithmetic, Estimate
+from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT, UNDERFLOW, Arithmetic, Estimate
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress
 
@@ -25,7 +25,9 @@ _BELOW_FLOATS = 340  # digits, which reach below the least float
 _STRICT_UNDERFLOW = 1e-25  # of UNDERFLOW: a strict call passes over only the errors below this
 _LEAST_SHRINKING = 1e-4  # the factor by which a bound must fall from one run to the next
 _ROUNDED_UP = 1.1  # so that the two digits of a stated bound are still a bound
+_VISIBLE = 1e-7  # of the largest value
 _enough = ContextVar("enough", default=0.0)
+_floats = ContextVar("floats", default=FLOAT)
 
 
 class _Settled(NamedTuple):
@@ -41,6 +43,17 @@ def good_to(share: float) -> Iterator[None]:
         yield
     finally:
         _enough.reset(token)
+
+
+@contextmanager
+def at_a_glance() -> Iterator[None]:
+    """For a picture, which shows no far tail: a closed form that cancels there is not done again."""
+    token = _floats.set(ABSOLUTE)
+    try:
+        with good_to(_VISIBLE):
+            yield
+    finally:
+        _floats.reset(token)
 
 
 def tolerated_noise() -> float:
@@ -70,7 +83,7 @@ def accurately(
 
 def _in_floats(compute: Compute, count: int, effort: Callable[[], float], strict: bool) -> _Settled:
     with FLOAT.working():
-        value, error_scale = (np.array(array, float) for array in compute(FLOAT, np.arange(count)))
+        value, error_scale = (np.array(array, float) for array in compute(_floats.get(), np.arange(count)))
         error = np.where(np.isfinite(value + error_scale), abs(error_scale) * FLOAT.eps, np.inf)
         is_underflow = error < UNDERFLOW * (_STRICT_UNDERFLOW if strict else 1)
         relative_error = np.where(is_underflow, 0, np.nan_to_num(error / abs(value), nan=np.inf))

@@ -261,6 +261,9 @@ def coefficients(
         values, scale, error_scale = _on_circle(
             above, below, reachable, reachable_scale, crowd, copies, plain, n[i], theta, nodes, unit_variance
         )
+        if scale == math.inf and not error_scale:  # no source can make this count, which lies outside the support
+            out[2, i] = 1.0
+            continue
         out[0, i] = (2 * values.sum().real - values[0].real) / nodes * scale
         out[1, i] = error_scale / (2 + 2.5 * math.sqrt(variance)) * scale
         out[2, i] = scale

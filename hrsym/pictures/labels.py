@@ -1,6 +1,6 @@
 """The words on a picture."""
 
-_DENSITY_NAMES = {0: "mass density", 1: "momentum density"}
+_DENSITY_NAMES = {0: "mass density", 1: "momentum density", 2: "twice the energy density,"}
 
 
 def plain(text: str) -> str:

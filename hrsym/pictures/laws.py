@@ -23,6 +23,8 @@ from hrsym.pictures.style import BLUE, axes_or_new, checked_axes, legend_above
 _REACH, _REACH_IN_LOG = 4, 7  # standard deviations on each side
 _VALUES = 121
 _MOST_DOTS = 60  # a law with more values is drawn as a line
+_MISSED, _MOST_HALVINGS = 2e-3, 20  # the chance that a straight piece of the curve may miss
+_OFF_CENTRE = 0.4871  # a round value may be a singular one
 _ENOUGH = 1e-6  # of the peak
 
 
@@ -47,6 +49,27 @@ def _of_tracer(law: TracerLaw, wanted: Array) -> _Shape:
     return _Shape(law.displacement(jumps), law.pmf(jumps), a, "displacement of the tracer")
 
 
+def _resolved(law: Distribution, values: Array) -> tuple[Array, Array]:
+    """The values and the density, with more values wherever the curve through them misses some of the chance."""
+    table = np.array([values, law.pdf(values), law.cdf(values)])
+    for _ in range(_MOST_HALVINGS):
+        values, heights, below = table
+        missed = abs(np.diff(below) - np.diff(values) * (heights[1:] + heights[:-1]) / 2) > _MISSED
+        if not missed.any():
+            break
+        middles = values[:-1][missed] + _OFF_CENTRE * np.diff(values)[missed]
+        table = np.insert(table, np.flatnonzero(missed) + 1, [middles, law.pdf(middles), law.cdf(middles)], axis=1)
+    return table[0], table[1]
+
+
+def _atoms(subject: object) -> tuple[Array, Array]:
+    """Of a law of the model: the values that have a chance of their own, and those chances."""
+    pieces = subject.pieces if isinstance(subject, BaseLaw) else ()
+    atoms = np.array([(piece.loc, piece.weight) for piece in pieces if piece.kind == "atom"], float).reshape(-1, 2)
+    places, index = np.unique(atoms[:, 0], return_inverse=True)
+    return places, np.bincount(index, atoms[:, 1])
+
+
 def _of_observable(law: Distribution, wanted: Array | None, name: str) -> _Shape:
     standard = law._standard[1]
     if wanted is None:
@@ -58,21 +81,21 @@ def _of_observable(law: Distribution, wanted: Array | None, name: str) -> _Shape
         values = wanted
     if standard.is_discrete:
         return _Shape(values.astype(float), law.pmf(values), abs(float(standard.unit)), name)
-    return _Shape(values.astype(float), law.pdf(values), None, name)
+    return _Shape(*_resolved(law, values.astype(float)), None, name)
 
 
 def _in_floats(subject: object) -> tuple[Distribution | TracerLaw, str]:
     if isinstance(subject, BaseLaw):  # it is the law of a lone point's start
-        try:
-            return distribution(Gas(Annealed(1, subject, Fixed(0)), a=0), Position(1, 0)), "value"
-        except ModelError as error:
-            raise ModelError(f"{subject} is no single law to draw ({error})") from None
+        if subject.depends_on_x:
+            raise ModelError(f"{subject} is another law for each start x: put a number in place of x")
+        return distribution(Gas(Annealed(1, subject, Fixed(0)), a=0), Position(1, 0)), "value"
     if isinstance(subject, Distribution):
         return Distribution(subject.gas, subject.observable, None), plain(str(subject.observable))
     if isinstance(subject, TracerLaw):
         return TracerLaw(subject.gas, subject.t, None, subject._index), ""
     raise ModelError(
-        f"{subject!r:.60} is not a law: give what distribution, crossings or tracer gave, or a law such as Maxwell(1)"
+        f"a {type(subject).__name__} is not a law: "
+        "give what distribution, crossings or tracer gave, or a law such as Maxwell(1)"
     )
 
 
@@ -102,7 +125,7 @@ def law(
 
     $$\frac{e^{-(y - \kappa_1)^2 / 2\kappa_2}}{\sqrt{2\pi\kappa_2}}.$$
 
-    For a law of separate values, that is multiplied by their spacing. A law without a variance is drawn alone.
+    For a count or a tracer, that is multiplied by their spacing. A law without a variance is drawn alone.
 
     Args:
         subject: What `distribution`, `crossings` or `tracer` gave, or a law such as `Maxwell(1)` or `Law(...)`.
@@ -135,15 +158,24 @@ def law(
         wanted = mean + width * (_REACH_IN_LOG if log else _REACH) * np.array([-1, 1])
     if wanted is not None and len(wanted) == 2:
         wanted = np.linspace(wanted[0], wanted[1], _VALUES)
-    with good_to(0 if log else _ENOUGH):
-        shape = _of_tracer(exact, wanted) if isinstance(exact, TracerLaw) else _of_observable(exact, wanted, name)
+    atoms, chances = _atoms(subject)
+    if isinstance(subject, BaseLaw) and all(piece.kind == "atom" for piece in subject.pieces):
+        shape = _Shape(np.asarray(wanted), np.zeros(len(np.asarray(wanted))), None, name)
+    else:
+        with good_to(0 if log else _ENOUGH), warnings.catch_warnings():
+            if atoms.size:  # they are drawn
+                warnings.filterwarnings("ignore", "the δ functions", AccuracyWarning)
+            shape = _of_tracer(exact, wanted) if isinstance(exact, TracerLaw) else _of_observable(exact, wanted, name)
 
     ax = axes_or_new(ax)
-    heights = np.where(shape.heights > 0, shape.heights, np.nan) if log else shape.heights
-    look = "o" if shape.spacing and len(shape.values) <= _MOST_DOTS else "-"
-    ax.plot(
-        shape.values, heights, look, color=BLUE, ms=4.5, label="exact" + ", with no variance" * bool(np.isnan(width))
-    )
+    if shape.heights.any():
+        heights = np.where(shape.heights > 0, shape.heights, np.nan) if log else shape.heights
+        look = "o" if shape.spacing and len(shape.values) <= _MOST_DOTS else "-"
+        label = "exact" + ", with no variance" * bool(np.isnan(width))
+        ax.plot(shape.values, heights, look, color=BLUE, ms=4.5, label=label)
+    if atoms.size:
+        ax.vlines(atoms, 0, chances, color=BLUE)
+        ax.plot(atoms, chances, "^", color=BLUE, label="δ functions, as high as their chances")
     if np.isfinite(width):
         fine = np.linspace(shape.values[0], shape.values[-1], 4 * _VALUES)
         gaussian = np.exp(-(((fine - mean) / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)

@@ -1,5 +1,6 @@
 """Maps of a density over two variables."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hrsym.api import correlations, densities
+from hrsym.api.flow import flow_of
 from hrsym.api.request import pair_of
-from hrsym.errors import ModelError
+from hrsym.errors import ModelError, unknown
 from hrsym.hydro.solution import Flow
 from hrsym.io.results import gas_of
-from hrsym.kernels.accuracy import good_to
+from hrsym.kernels.accuracy import at_a_glance
 from hrsym.kernels.types import Array, Number, Numbers
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.space import Ring
-from hrsym.model.values import checked_edges, non_negative, real
-from hrsym.pictures import profiles
+from hrsym.model.values import checked_edges, exact, non_negative, real
+from hrsym.pictures import cells, profiles
 from hrsym.pictures.labels import density_label, plain
 from hrsym.pictures.ranges import (
     centres,
@@ -33,14 +35,17 @@ from hrsym.pictures.style import (
     MARKERS,
     axes_or_new,
     checked_axes,
+    checked_style,
     draw_map,
     legend_above,
 )
 
 _TIMES, _SOLVED_TIMES, _BINS = 61, 31, 160  # of a space-time map; the solver starts afresh for each time
-_PHASE_CELLS, _PAIR_CELLS = 90, 40  # on each axis
+_PHASE_CELLS, _PAIR_CELLS = 72, 40  # on each axis
 _CELLS_IN_ROD, _MOST_PAIR_CELLS = 2.5, 130
-_ENOUGH = 1e-5  # of a map's largest value
+_ALL_SHELLS = 20  # rod lengths: a wider cell on the diagonal holds them all
+_SLACK = 1.1  # for the rounding of a number of cells
+_PHASE_METHODS = ("exact", "euler", "navier-stokes")
 _HOLE = 2  # rod lengths
 _OCCUPIED = 1e-2  # of the peak of a solution, whose grid reaches far beyond its rods
 _MARGIN = 0.15
@@ -87,14 +92,14 @@ def space_time(
 
     Args:
         subject: A gas for the theory, or what `simulate` gave for several times.
-        t: For a gas, the last time, or a list of times.
+        t: For a gas, the last time, a range `(first, last)`, or a list of more times.
         X: For a gas, the range `(lo, hi)`, or the edges of the bins. The default holds nearly all the rods.
         moment: The power α of the velocity. The default is the mass, or a run's first moment.
         species: The name of one population. The default is all of them.
         method: For a gas, any method of `density`. The default is `"exact"`; in a trap give `"euler"`.
         order: That of the method.
         ax: The Matplotlib axes to draw on. Without them there is a new figure.
-        **style: For Matplotlib's `pcolormesh`, such as `vmax`, `norm` or `cmap`.
+        **style: For Matplotlib's `pcolormesh`, such as `vmax`, `cmap` or `norm="log"`, which spans six decades.
 
     Returns:
         The axes.
@@ -106,6 +111,7 @@ def space_time(
         'exact'
     """
     checked_axes(ax)
+    checked_style(style)
     if isinstance(subject, Gas):
         gas, method, moment = with_numbers(subject), method or "exact", 0 if moment is None else moment
         is_solved = method == "navier-stokes" or (method == "euler" and (gas.is_trapped or gas.is_gibbs))
@@ -139,8 +145,12 @@ def _draw_dots(ax: Axes, paths: xr.Dataset, species: str | None, style: dict[str
     for index in gas.select(species):
         look = {"marker": MARKERS[index % len(MARKERS)], "color": COLOURS[index % len(COLOURS)], "linestyle": ""}
         look |= {"markersize": np.clip(100 / np.sqrt(len(X) + 1), 1.2, 6), "fillstyle": "none" if index % 2 else "full"}
-        ax.plot(X[carried == index], V[carried == index], **{"label": plain(gas.names[index]), **look, **style})
-    if len(gas.names) > 1:
+        ax.plot(
+            X[carried == index],
+            V[carried == index],
+            **{"label": plain(gas.names[index]) + f", one rod in {stride}" * (stride > 1), **look, **style},
+        )
+    if len(gas.names) > 1 or stride > 1:
         legend_above(ax, columns=3)
 
 
@@ -152,10 +162,14 @@ def phase_space(
     X: Numbers | None = None,
     V: Numbers | None = None,
     species: str | None = None,
+    method: str | None = None,
     ax: Axes | None = None,
     **style: object,
 ) -> Axes:
     r"""The rods in the plane of position and velocity: a map of $f(X, V, t)$, or a dot for each rod.
+
+    The exact f is averaged over the cells, and warns if it is too fine for them. Of many rods, evenly spaced ranks are
+    drawn.
 
     Args:
         subject: A gas for the exact f, what `euler` or `navier_stokes` gave for theirs, or what `trajectories` gave
@@ -164,6 +178,7 @@ def phase_space(
         X: The range `(lo, hi)`, or the edges of the cells. The default holds nearly all the rods.
         V: The same for the velocity.
         species: The name of one population. The default is all of them.
+        method: For a gas, `"exact"`, which is the default, or `"euler"` or `"navier-stokes"` from the solver.
         ax: The Matplotlib axes to draw on. Without them there is a new figure.
         **style: For Matplotlib's `pcolormesh`, or for dots its `plot`.
 
@@ -178,16 +193,24 @@ def phase_space(
         'velocity $V$'
     """
     checked_axes(ax)
+    checked_style(style, of_dots=isinstance(subject, xr.Dataset))
     label = "$f(X, V, t)$" + f" of {plain(str(species))}" * (species is not None)
+    if method not in (None, *_PHASE_METHODS):
+        raise unknown("method", method, _PHASE_METHODS)
+    if isinstance(subject, Gas) and method in _PHASE_METHODS[1:]:
+        subject = flow_of(subject, exact(_one_time(t), "t"), str(method), tolerance=profiles.SOLVER_TOLERANCE)
+    elif method and not isinstance(subject, Gas):
+        raise ModelError("method= is for a picture of a gas, and this is a result: leave it out")
     if isinstance(subject, Gas):
         gas, time = with_numbers(subject), _one_time(t)
         across = edges_of(usual_positions(gas, np.array([time])) if X is None else X, _PHASE_CELLS)
         up = edges_of(usual_velocities(gas, time, *across[[0, -1]]) if V is None else V, _PHASE_CELLS)
         try:
-            with good_to(_ENOUGH):
-                values = densities.phase_space(gas, centres(across), centres(up)[:, None], time, species=species)
+            with at_a_glance():
+                values = cells.averaged(partial(densities.phase_space, gas, t=time, species=species), across, up)
         except ModelError as error:
-            raise ModelError(f"{error}. For a picture, draw the rods of trajectories(gas, t, seed=1)") from None
+            mend = "For a picture, draw the rods of trajectories(gas, t, seed=1)"
+            raise ModelError(f"{str(error).rstrip('?')}. {mend}") from None
         draw_map(ax := axes_or_new(ax), across, up, values, label, style)
     elif isinstance(subject, Flow):
         if t is not None and _one_time(t) != subject.t:
@@ -232,8 +255,10 @@ def correlation(
 ) -> Axes:
     r"""A map of the connected correlation $\langle q_\alpha(X, t)\, q_\beta(Y, t_2) \rangle_c$ of two densities.
 
-    At one time it is without a rod with itself. Each cell is one value of `correlation`, at its centre. So for many
-    quenched points or on a ring give fewer cells, or `method="euler"`.
+    At one time it is without a rod with itself. In a simulation that rod cannot be told apart within one bin, so those
+    cells are hatched. The theory takes a value of `correlation` at each cell's centre, and at one time averages the
+    cells that hold a rod's shells of neighbours.
+    So for many quenched points or on a ring give fewer cells, or `method="euler"`.
 
     Args:
         subject: A gas for the theory, or what `simulate_pairs` gave.
@@ -257,6 +282,7 @@ def correlation(
         'position $Y$ at $t = 0.8$'
     """
     checked_axes(ax)
+    checked_style(style)
     if isinstance(subject, Gas):
         gas, method, moments = with_numbers(subject), method or "exact", pair_of(moments or 0, "moments")
         first = _one_time(t)
@@ -265,12 +291,17 @@ def correlation(
         across, up = (
             _pair_cells(gas, *axis, first == second and method == "exact") for axis in ((X, first), (Y, second))
         )
-        places = np.meshgrid(centres(across), centres(up))
         is_symmetric = first == second and moments[0] == moments[1] and np.array_equal(across, up)
-        values, asked = np.zeros(places[0].shape), (places[0] <= places[1]) | (not is_symmetric)
-        with good_to(_ENOUGH):
-            options: dict[str, Any] = {"moments": moments, "method": method, "order": order}
-            values[asked] = correlations.correlation(gas, places[0][asked], places[1][asked], first, second, **options)
+        apart, width = centres(up)[:, None] - centres(across), max(np.diff(across).max(), np.diff(up).max())
+        asked, a = (apart >= 0) | (not is_symmetric), float(gas.a)
+        shells_beat = method == "exact" and first == second and _SLACK * a / _CELLS_IN_ROD < width < _ALL_SHELLS * a
+        options: dict[str, Any] = {"t": first, "t2": second, "moments": moments, "method": method, "order": order}
+        correlation_at = partial(correlations.correlation, gas, **options)
+        with at_a_glance():
+            if shells_beat:  # with the cells, which are about as wide
+                values = cells.averaged_near_diagonal(correlation_at, across, up, asked, np.rint(abs(apart) / width))
+            else:
+                values = cells.at_centres(correlation_at, across, up, asked)
         values = np.where(asked, values, values.T) if is_symmetric else values
     else:
         unset = {"t2": t2, "X": X, "Y": Y, "moments": moments, "method": method, "order": order}

@@ -17,7 +17,7 @@ from hrsym.kernels.types import Array, Numbers
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
-from hrsym.model.space import Ring
+from hrsym.model.space import Line, Ring
 from hrsym.model.values import checked_range, listed, whole
 from hrsym.pictures.labels import plain
 from hrsym.pictures.ranges import Range, checked_result, times_until, usual_positions, with_numbers
@@ -83,8 +83,8 @@ def _thinned(gas: Gas, paths: xr.Dataset, view: Range | None) -> tuple[Array, in
 
 
 def _range_of(gas: Gas, paths: xr.Dataset) -> Range:
-    if not gas.on_line:
-        return usual_positions(gas, paths["t"].values)
+    if not isinstance(gas.geometry, Line):
+        return 0.0, float(gas.geometry.L)
     lo, hi = float(paths["X"].min()), float(paths["X"].max())
     margin = float(gas.a) + _MARGIN * (hi - lo) or 1.0
     return lo - margin, hi + margin
@@ -102,13 +102,14 @@ def _of_gas(
     gas: Gas, t: Numbers | None, seed: int, view: Range | None, rod: Numbers | None, tracer: Numbers | None
 ) -> _Scene:
     """A first look at the start and the end shows which rods to follow."""
-    times, within = times_until(t, _FRAMES), None
+    span, within = times_until(t, 2)[[0, -1]], None
+    times = times_until(span, _FRAMES)
     if gas.is_endless:
         lo, hi = view = view or usual_positions(gas, times)
         within = lo - _BEYOND * (hi - lo), hi + _BEYOND * (hi - lo)
     ends = trajectories(gas, [0, times[-1]], seed=seed, within=within)
     if ends.sizes["rod"] > _MANY:
-        times = times_until(t, _FRAMES_OF_MANY)
+        times = times_until(span, _FRAMES_OF_MANY)
     (tagged, tracers), (shown, stride) = _marked(gas, ends, rod, tracer), _thinned(gas, ends, view)
     paths = trajectories(gas, times, seed=seed, within=within, rods=[*shown, *tagged, *tracers])
     return _Scene(gas, paths, view or _range_of(gas, paths), shown, stride, tagged, tracers)
@@ -166,8 +167,8 @@ def world_lines(
     jumps by $a$. Rods are drawn with their length if it is visible. Of many rods, evenly spaced ranks are drawn.
 
     Args:
-        subject: A gas, or what `trajectories` gave.
-        t: For a gas, the last time, or a list of times.
+        subject: A gas, or what `trajectories` gave. Its times are joined by straight lines, so give it hundreds.
+        t: For a gas, the last time, or a range `(first, last)`.
         rod: The rank or ranks to tag, or `[]` for none. The default is the middle rod, or rod 1 of an endless gas,
             a ring or a `.tagged` gas.
         tracer: The rank or ranks of the rods whose first velocities are followed, or `[]`. The default is each

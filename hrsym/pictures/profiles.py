@@ -7,6 +7,7 @@ from hrsym.api.confined import is_on_grid
 from hrsym.api.densities import bin_average, sampled_bin_averages
 from hrsym.api.flow import flow_of
 from hrsym.errors import ModelError, unknown
+from hrsym.kernels.accuracy import at_a_glance
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress, tick
 from hrsym.model.gas import Gas
@@ -40,7 +41,8 @@ def in_theory(
                 flow = flow_of(gas, exact(time, "t"), method, edges, SOLVER_TOLERANCE)
                 rows.append(flow.bin_average(edges, moment=moment, species=species))
             elif is_sampled:
-                rows.append(sampled_bin_averages(gas, edges, exact(time, "t"), moment, species, method, order))
+                with at_a_glance():
+                    rows.append(sampled_bin_averages(gas, edges, exact(time, "t"), moment, species, method, order))
             else:
                 rows.append(bin_average(gas, edges, time, moment, species=species, method=method, order=order))
             tick()

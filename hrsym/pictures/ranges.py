@@ -8,7 +8,7 @@ from hrsym.io.results import checked_run
 from hrsym.kernels.types import Array, Numbers
 from hrsym.limits import LIMITS
 from hrsym.model.gas import Gas, checked_gas
-from hrsym.model.space import Line
+from hrsym.model.space import Box, Ring
 from hrsym.model.values import checked_edges, floats, listed
 from hrsym.simulation import cutoff
 from hrsym.simulation.initial import source
@@ -34,7 +34,8 @@ def with_numbers(gas: Gas) -> Gas:
 def checked_result(run: object, kind: str, maker: str, **for_a_gas: object) -> xr.Dataset:
     """A simulation of this kind. The options that only a gas can take must be unset."""
     if not isinstance(run, xr.Dataset):
-        raise ModelError(f"this picture cannot show a {type(run).__name__}: give a Gas, or what {maker} gave")
+        mend = "give the gas first, and then" if isinstance(run, Gas) else "give a Gas, or"
+        raise ModelError(f"a {type(run).__name__} is no simulation: {mend} what {maker} gave")
     if checked_run(run).attrs["kind"] != kind:
         raise ModelError(f"this picture cannot show a result of the kind {run.attrs['kind']!r}: give what {maker} gave")
     for name in (name for name, value in for_a_gas.items() if value is not None):
@@ -43,13 +44,13 @@ def checked_result(run: object, kind: str, maker: str, **for_a_gas: object) -> x
 
 
 def times_until(t: Numbers | None, count: int) -> Array:
-    """So many times from 0 to t, or else the times that are listed."""
+    """So many times from 0 to t, or across a pair. More numbers are the times themselves."""
     if t is None:
         raise ModelError("a picture of a gas needs the time: give t")
     times = np.unique(floats(listed(t, "t"), "t"))
     if not times.size or times[0] < 0 or not times[-1]:
-        raise ModelError(f"t = {t!r:.80} spans no time: give the last one, t > 0, or a list of times from 0 up")
-    return np.linspace(0, times[0], count) if len(times) == 1 else times
+        raise ModelError(f"t = {t!r:.80} spans no time: give the last one, t > 0, or a range from 0 up")
+    return np.linspace(times[0] * (len(times) - 1), times[-1], count) if len(times) <= 2 else times
 
 
 def edges_of(given: Numbers, count: int) -> Array:
@@ -111,13 +112,16 @@ def _around_anchor(gas: Gas, time: float) -> Range:
 
 def usual_positions(gas: Gas, times: Array) -> Range:
     gas.require_finite_counts(gas.anchor)
-    if not isinstance(gas.geometry, Line):
-        return 0.0, float(gas.geometry.L)
+    if isinstance(gas.geometry, Ring) or (gas.in_box and (gas.count or 0) > LIMITS["simulated rods"]):
+        return 0.0, float(gas.geometry.L)  # type: ignore[union-attr]
     if gas.is_endless:
         return _around_anchor(gas, times.max())
     some = np.unique(np.quantile(times, [0, 0.3, 0.6, 1]))  # in a trap the widest time need not be the last
     ranges = np.array([_spanned(_sampled(gas, np.array([time]), -np.inf, np.inf)[0]) for time in some])
-    return ranges.min(), ranges.max()
+    if isinstance(gas.geometry, Box):
+        length = float(gas.geometry.L)
+        ranges = ranges.clip(0, length) if np.ptp(ranges) < length / 2 else np.array([0, length])
+    return float(ranges.min()), float(ranges.max())
 
 
 def usual_velocities(gas: Gas, time: float, lo: float, hi: float) -> Range:

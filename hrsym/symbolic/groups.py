@@ -80,8 +80,8 @@ def each_point(columns: dict[Expr, tuple[Expr, ...]]) -> list[dict[Expr, Expr]]:
 def groups(gas: Gas, anchor: Expr) -> tuple[Group, ...]:
     if gas.is_gibbs:
         raise ModelError(
-            "the rods of a Gibbs gas are no independent points, so this has no theory: use density, bin_average, "
-            "rod_density or entropy without a certificate, or read the arrays of measure"
+            "the rods of a Gibbs gas are no independent points, so this has no theory: simulate it. "
+            "density, bin_average, rod_density and entropy have one, but no certificate"
         )
     gas.require_finite_counts(anchor)
     everyone = []

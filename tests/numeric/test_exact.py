@@ -286,3 +286,14 @@ def test_a_grid_in_phase_space_has_the_formulas_values():
 def test_pairs_of_free_points():
     free = Gas(*CLOUD.populations, a=0)
     assert hr.pair_density(free, 1, 2, 1.3) == pytest.approx(np.prod(hr.density(free, [1, 2], 1.3)) * 5 / 6, rel=1e-12)
+
+
+def test_clouds_that_are_far_apart_need_no_digits(monkeypatch):
+    from hrsym.kernels import accuracy
+
+    clouds = [hr.Annealed(5, hr.Normal(-50 * way, 0.3), hr.Maxwell(0.01, drift=3 * way)) for way in (1, -1)]
+    places = np.linspace(-48, -25, 47)
+    alone = hr.density(hr.Gas(clouds[0], a=0.3), places, 3)
+    monkeypatch.setattr(accuracy, "_to_digits", lambda *_: pytest.fail("floats were not enough"))
+    with accuracy.good_to(1e-12):
+        assert hr.density(hr.Gas(*clouds, a=0.3), places, 3) == pytest.approx(alone, rel=1e-10, abs=1e-200)

@@ -1,5 +1,7 @@
 """What the pictures hold, against closed forms for one rod or for free points."""
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -29,7 +31,7 @@ def flown(time):
 
 def mesh_of(ax):
     """The values, and the edges across and up."""
-    corners = ax.collections[0].get_coordinates()
+    corners = np.asarray(ax.collections[0].get_coordinates())
     return ax.collections[0].get_array(), corners[0, :, 0], corners[:, 0, 1]
 
 
@@ -109,15 +111,15 @@ def test_phase_space_is_sheared():
 
 
 def test_phase_space_of_a_solution_turns_in_a_trap():
-    flow = hr.euler(hr.Gibbs(3, X**2 / 8, T=1, a=0, flight=hr.Ballistic(X**2 / 2)), np.pi / 2, tolerance=1e-2)
-    values = mesh_of(hr.plot.phase_space(flow))[0]
-    expected = 3 * np.outer(stats.norm(0, 2).pdf(np.unique(flow.V)), stats.norm.pdf(flow.X))
+    gas = hr.Gibbs(3, X**2 / 8, T=1, a=0, flight=hr.Ballistic(X**2 / 2))
+    values, across, up = mesh_of(hr.plot.phase_space(gas, np.pi / 2, method="euler"))
+    expected = 3 * np.outer(stats.norm(0, 2).pdf(middles(up)), stats.norm.pdf(middles(across)))
     assert abs(values - expected).max() < 0.02 * expected.max()
 
 
 @pytest.mark.parametrize("moments", [(0, 0), (1, 0)])
 def test_the_correlation_of_one_rod_at_one_time_is_less_the_product(moments):
-    values, across, up = mesh_of(hr.plot.correlation(ONE, 1.3, X=EDGES[::3], moments=moments))
+    values, across, up = mesh_of(hr.plot.correlation(ONE, 1.3, X=np.arange(-1, 1, 0.25), moments=moments))
     speed = T * 1.3 * (middles(across) - 0.3) / flown(1.3).var()
     assert np.allclose(
         values, -np.outer(flown(1.3).pdf(middles(up)), flown(1.3).pdf(middles(across)) * speed ** moments[0])
@@ -157,6 +159,54 @@ def test_a_film_has_a_frame_for_each_time(tmp_path):
     assert player.count("data:image/png") == 3 and "http" not in player and not plt.get_fignums()
 
 
+def test_a_pair_of_times_is_a_range():
+    assert np.allclose(hr.plot.world_lines(FEW, (1, 3)).lines[0].get_ydata(), np.linspace(1, 3, 600))
+
+
+def test_shells_of_the_width_of_a_cell_are_averaged():
+    gas, edges = hr.Gibbs(7, 1.3 * X, T=0.8, a=0.45, geometry=hr.Box(40)), np.arange(0, 9, 0.444)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hr.AccuracyWarning)
+        values, _, up = mesh_of(hr.plot.phase_space(gas, 0, X=edges, V=(-4, 4)))
+    at_floor = 7 * 1.3 / 0.8  # the density's jump, which thirteen points place to 1/26 of a cell
+    assert abs(np.diff(up) @ values.data - hr.bin_average(gas, edges, 0)).max() < at_floor / 26
+
+
+def test_a_map_leaves_out_the_empty_part_of_a_box():
+    gas = hr.Gas(hr.Annealed(3, hr.Uniform(0, 1), hr.Maxwell(T)), a=0.45, geometry=hr.Box(40))
+    lo, hi = hr.plot.space_time(gas, [0, 0.5, 1]).get_xlim()
+    assert lo >= 0 and 2 < hi < 10
+
+
+def test_a_ridge_that_slips_between_the_cells_is_reported():
+    with pytest.warns(hr.AccuracyWarning, match="finer than its cells"):
+        hr.plot.phase_space(ONE, 5000)
+
+
+def test_a_coarse_correlation_is_averaged_where_rods_touch():
+    gas, edges = hr.Equilibrium(0.8, hr.Maxwell(T), a=0.7), np.arange(0, 5, 0.75)
+    values, bins = mesh_of(hr.plot.correlation(gas, 0, X=edges))[0], np.diff([hr.Below(edge, 0) for edge in edges[:4]])
+    expected = [hr.cumulant(gas, bins[0], other) / 0.75**2 for other in bins[1:]]
+    assert np.allclose(values[1:3, 0], expected, atol=0.06)
+
+
+def test_a_narrow_peak_is_resolved():
+    exact, _ = hr.plot.law(hr.Mixture((0.999, hr.Normal(0, 0.01)), (0.001, hr.Normal(30, 1)))).lines
+    assert exact.get_ydata().max() == pytest.approx(0.999 * stats.norm(0, 0.01).pdf(0), rel=0.02)
+
+
+def test_atoms_are_drawn_by_their_chances():
+    spread, atoms, _ = hr.plot.law(hr.Mixture((1, hr.Fixed(1.5)), (3, hr.Maxwell(T)))).lines
+    assert atoms.get_xydata().tolist() == [[1.5, 0.25]]
+    assert np.allclose(spread.get_ydata(), 0.75 * stats.norm(0, T**0.5).pdf(spread.get_xdata()))
+    assert hr.plot.law(hr.Mixture(hr.Fixed(-1), hr.Fixed(2))).lines[0].get_xydata().tolist() == [[-1, 0.5], [2, 0.5]]
+
+
+def test_a_logarithmic_map_has_no_holes():
+    values = mesh_of(hr.plot.space_time(ONE, [0, 1, 2], X=(-40, 40), norm="log"))[0]
+    assert values.min() == pytest.approx(1e-6 * values.max())
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
@@ -169,7 +219,11 @@ def test_a_film_has_a_frame_for_each_time(tmp_path):
         (lambda: hr.plot.space_time(profiles(), moment=3), "simulate with moments"),
         (lambda: hr.plot.space_time(profiles([1])), "one time"),
         (lambda: hr.plot.phase_space(hr.Gas(hr.Annealed(3, hr.Normal(0, 1), hr.Fixed(1)), a=1), 1), "trajectories"),
-        (lambda: hr.plot.law(FEW), "is not a law"),
+        (lambda: hr.plot.law(FEW), "a Gas is not a law"),
+        (lambda: hr.plot.law(hr.Maxwell(1, drift=hr.symbols.x)), "for each start"),
+        (lambda: hr.plot.space_time(FEW, 2, log=True), "log= is no option"),
+        (lambda: hr.plot.phase_space(hr.trajectories(FEW, 1, seed=1), cmap="gray"), "cmap= is no option"),
+        (lambda: hr.plot.animate(profiles(), ONE), "the gas first"),
         (lambda: hr.plot.law(hr.Fixed(2)), "certain"),
         (lambda: hr.plot.animate(ONE, profiles(), "film.avi"), "no kind of film"),
     ],
