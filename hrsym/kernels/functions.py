@@ -40,7 +40,7 @@ def values_of(expr: Expr, given: dict[Expr, Array], count: int, digits: int | No
     return accurately(compute, count, digits, lambda: effort, strict=not effort)
 
 
-def _complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
+def complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], digits: int | None) -> Any:
     arrays = [np.asarray(value) for value in values]
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     given = {k: np.broadcast_to(array, shape).ravel() if array.ndim else array for k, array in zip(symbols, arrays)}
@@ -54,7 +54,7 @@ def _complex_values(expr: Expr, symbols: Sequence[Expr], values: Sequence[Any], 
 @lru_cache(maxsize=1024)
 def _constant(expr: Expr, digits: int) -> Expr:
     with Arithmetic(digits + 3).working():
-        return sp.sympify(_complex_values(expr, (), (), digits))
+        return sp.sympify(complex_values(expr, (), (), digits))
 
 
 def value_to(bits: int, expr: Expr) -> Expr:
@@ -92,4 +92,4 @@ def _with_complex_put_in(expr: Expr, symbols: Sequence[Expr], values: Sequence[A
             expr, given = expr.xreplace({symbol: real + sp.I * imaginary}), given | {real: value.real}
             symbol, value = imaginary, value.imag
         given[symbol] = value
-    return _complex_values(expr, [*given], [*given.values()], digits)
+    return complex_values(expr, [*given], [*given.values()], digits)

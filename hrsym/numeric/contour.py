@@ -8,7 +8,6 @@ A row of `crowds` describes so many `copies` of a point, or a Poisson population
 `unit_variance` is the part of the count's variance that comes from steps of one.
 """
 
-import cmath
 import math
 
 import numpy as np
@@ -129,6 +128,18 @@ def _log1p(y: complex) -> complex:
     return complex(0.5 * math.log1p(y.real * (2 + y.real) + y.imag**2), math.atan2(y.imag, 1 + y.real))
 
 
+@inline
+def _log(y: complex) -> complex:
+    """This and `_exp` compile far sooner than cmath's."""
+    return complex(math.log(math.hypot(y.real, y.imag)), math.atan2(y.imag, y.real))
+
+
+@inline
+def _exp(y: complex) -> complex:
+    modulus = math.exp(y.real)
+    return complex(modulus * math.cos(y.imag), modulus * math.sin(y.imag))
+
+
 @inner
 def _singles(
     chance_above: Array, chance_below: Array, source: Array, source_scale: Array, theta: float, work: Array
@@ -213,7 +224,7 @@ def _on_circle(
             if poisson:
                 log_product[j], observed[j] = log_product[j] + change, observed[j] + marked
             else:
-                log_step = _log1p(change) if abs(change) < 0.5 else cmath.log(1 + change + _OFF_ZERO)
+                log_step = _log1p(change) if abs(change) < 0.5 else _log(1 + change + _OFF_ZERO)
                 log_product[j] += multiple * log_step
                 observed[j] += marked / (1 + change + _OFF_ZERO)
     values = np.empty(used, np.complex128)
@@ -221,7 +232,7 @@ def _on_circle(
         phase = 2j * math.pi * ((winding * j) % nodes) / nodes
         singles = complex(work[_PLAIN_RE, j], work[_PLAIN_IM, j]) * observed[j]
         singles += complex(work[_MARKED_RE, j], work[_MARKED_IM, j])
-        values[j] = cmath.exp(log_product[j] + phase) * singles
+        values[j] = _exp(log_product[j] + phase) * singles
     return values, math.exp(log_scale + (shift - n) * theta), error_scale + plain
 
 

@@ -1,7 +1,10 @@
 """The reports of `hrsym reproduce`. Deriving and compiling keep to one thread, so two processes share the sections."""
 
-from collections.abc import Callable, Sequence
-from multiprocessing.pool import Pool
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain
+from multiprocessing.pool import Pool, ThreadPool
 from pathlib import Path
 
 from hrsym.checks.report import Section, write_figure, write_report
@@ -13,28 +16,46 @@ Maker = Callable[[Reproduction], Section]
 Show = Callable[[int, int, Section], None]  # gets each section when it is ready, as the k-th of so many
 
 _AUDIT_DIGITS = 15
-_FIGURES_ASIDE = (9,)  # with the audit, about half of the work. The others share simulations, or their kernels.
+# The figures of one job share their simulations. The last, which the helper takes first, has the most to compile.
+_JOBS = ((4,), (1,), (3,), (5,), (6, 7, 8), (2,), (9,))
 
 
-def _drawn(make: Maker, work: Reproduction, folder: Path) -> Section:
-    section = make(work)
-    write_figure(section, folder)
-    return section
+def _drawn(job: Sequence[Maker], work: Reproduction, folder: Path) -> list[Section]:
+    sections = [make(work.afresh()) for make in job]
+    for section in sections:
+        write_figure(section, folder)
+    return sections
 
 
 def _shared_out(
-    makers: Sequence[Maker], aside: Sequence[Maker], work: Reproduction, folder: Path, helper: Pool | None, show: Show
-) -> list[Section]:
-    """The helper makes those `aside`, unless the simulations go to an executor."""
-    quiet = Reproduction(work.full, work.seed, {"progress": False})
-    awaited = {}
-    if helper and not work.options.get("executor"):
-        awaited = {make: helper.apply_async(_drawn, [make, quiet, folder]) for make in aside}
-    sections = {}
-    for make in sorted(makers, key=awaited.__contains__):
-        sections[make] = awaited[make].get() if make in awaited else _drawn(make, work.afresh(), folder)
-        show(len(sections), len(makers), sections[make])
-    return [sections[make] for make in makers]
+    jobs: Sequence[Sequence[Maker]], work: Reproduction, folder: Path, helper: Pool | None, show: Show
+) -> dict[Maker, Section]:
+    """This process takes the jobs from the front. The helper joins in when it is free, unless there is an executor."""
+    waiting, sections = deque(jobs), dict[Maker, Section]()
+
+    def helping() -> list[tuple[Sequence[Maker], list[Section]]]:
+        if not helper or work.options.get("executor"):
+            return []
+        helper.apply(int)  # returns once its earlier work is done
+        quiet = Reproduction(work.full, work.seed, {"progress": False})
+        return [(job, helper.apply(_drawn, [job, quiet, folder])) for job in _emptying(waiting.pop)]
+
+    def collect(done: Iterable[tuple[Sequence[Maker], list[Section]]]) -> None:
+        for make, section in chain.from_iterable(zip(*pair) for pair in done):
+            sections[make] = section
+            show(len(sections), sum(map(len, jobs)), section)
+
+    with ThreadPool(1) as thread:  # unlike an executor, it does not wait for its thread after an error
+        helped = thread.apply_async(helping)
+        collect((job, _drawn(job, work, folder)) for job in _emptying(waiting.popleft))
+        collect(helped.get())
+    return sections
+
+
+def _emptying(take: Callable[[], Sequence[Maker]]) -> Iterator[Sequence[Maker]]:
+    with suppress(IndexError):
+        while True:
+            yield take()
 
 
 def paper_report(
@@ -42,8 +63,9 @@ def paper_report(
 ) -> tuple[list[Section], Path]:
     """Of these figures, or with none of all nine and the audit."""
     audited = helper.apply_async(all_findings, [_AUDIT_DIGITS]) if helper and not figures else None
-    makers = [FIGURES[number] for number in sorted(set(figures or FIGURES))]
-    sections = _shared_out(makers, [FIGURES[number] for number in _FIGURES_ASIDE], work, folder, helper, show)
+    chosen = sorted(set(figures or FIGURES))
+    made = _shared_out([[FIGURES[k] for k in job if k in chosen] for job in _JOBS], work, folder, helper, show)
+    sections = [made[FIGURES[k]] for k in chosen]
     title, findings = "Hard rods: arXiv:2407.17067 reproduced", audited.get() if audited else []
     return sections, write_report(folder, title, sections, findings)
 
@@ -51,5 +73,6 @@ def paper_report(
 def classics_report(work: Reproduction, folder: Path, helper: Pool | None, show: Show) -> tuple[list[Section], Path]:
     from hrsym.studies.classics.sections import SECTIONS  # slow to import
 
-    sections = _shared_out(SECTIONS, SECTIONS[1::2], work, folder, helper, show)
+    made = _shared_out([[make] for make in SECTIONS], work, folder, helper, show)
+    sections = [made[make] for make in SECTIONS]
     return sections, write_report(folder, "Hard rods: the classics", sections, name="classics.html")

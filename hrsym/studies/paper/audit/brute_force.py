@@ -7,8 +7,6 @@ import numpy as np
 import sympy as sp
 
 from hrsym.kernels.types import Expr
-from hrsym.model.space import Box, Line
-from hrsym.simulation.collisions import collide
 from hrsym.studies.paper.audit.notation import L, y
 from hrsym.symbols import a, t, z
 
@@ -37,8 +35,16 @@ def ranked_density(arrivals: list[Expr], rank: int) -> Expr:
 
 
 def collided(values: dict[Expr, Expr], in_box: bool) -> tuple[Any, Any, Any]:
-    """The four rods' starts, and their positions and velocities at t."""
+    """The four rods' starts, and their positions and velocities at t: collision by collision, in fractions."""
     length = values[a]
     rods = [start + (rank + sp.S.Half * int(in_box)) * length for rank, start in enumerate(STARTS)]
-    geometry = Box(values[L]) if in_box else Line()
-    return np.array(rods, float), *collide(rods, SPEEDS, values[t], a=length, geometry=geometry)
+    walls = [(-length / 2, 0), (values[L] + length / 2, 0)] if in_box else [(-sp.oo, 0), (sp.oo, 0)]
+    X, V = map(list, zip(walls[0], *zip(rods, SPEEDS), walls[1]))  # a wall is a rod that never moves
+    left = values[t]
+    while left:
+        waits = {k: (X[k + 1] - X[k] - length) / (V[k] - V[k + 1]) for k in range(len(X) - 1) if V[k] > V[k + 1]}
+        step = min(left, *waits.values(), sp.oo)
+        X, left = [place + speed * step for place, speed in zip(X, V)], left - step
+        for k in [k for k, wait in waits.items() if wait == step][:1]:
+            V[k], V[k + 1] = (0, -V[1]) if k == 0 else (-V[k], 0) if k == len(rods) else (V[k + 1], V[k])
+    return np.array(rods, float), np.array(X[1:-1], float), np.array(V[1:-1], float)

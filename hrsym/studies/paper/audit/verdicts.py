@@ -12,7 +12,7 @@ import mpmath
 import sympy as sp
 
 from hrsym.api.export import export
-from hrsym.api.formulas import NumericalFunction
+from hrsym.kernels.functions import complex_values
 from hrsym.kernels.nodes import InverseFunction
 from hrsym.kernels.types import Expr
 from hrsym.machine.budget import quickly
@@ -107,8 +107,8 @@ def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None)
     expr = _spelled_out(claim, side).xreplace(values)
     if _diverges(expr):
         return mpmath.inf
-    if expr.has(*_UNEVALUATED) and not expr.has(sp.I):
-        return mpmath.mpmathify(NumericalFunction(expr, (), digits)())
+    if expr.has(*_UNEVALUATED):
+        return mpmath.mpmathify(complex_values(expr, (), (), digits))
     return mpmath.mpmathify(expr.evalf((digits or 15) + 5))
 
 
