@@ -6,9 +6,11 @@ Example:
     'probability density'
 """
 
+from hrsym.pictures.correlation import correlation
 from hrsym.pictures.laws import law
-from hrsym.pictures.maps import correlation, phase_space, space_time
 from hrsym.pictures.movies import animate
 from hrsym.pictures.paths import world_lines
+from hrsym.pictures.phase_space import phase_space
+from hrsym.pictures.space_time import space_time
 
 __all__ = ["animate", "correlation", "law", "phase_space", "space_time", "world_lines"]

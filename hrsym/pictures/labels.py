@@ -1,5 +1,6 @@
 """The words on a picture."""
 
+POSITION = "position $X$"
 _DENSITY_NAMES = {0: "mass density", 1: "momentum density", 2: "twice the energy density,"}
 
 

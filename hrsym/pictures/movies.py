@@ -18,7 +18,7 @@ from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
 from hrsym.model.values import positive, real
 from hrsym.pictures import profiles
-from hrsym.pictures.labels import density_label
+from hrsym.pictures.labels import POSITION, density_label
 from hrsym.pictures.ranges import centres, checked_result, with_numbers
 from hrsym.pictures.style import BLUE, axes_or_new, checked_axes, legend_above
 
@@ -131,7 +131,7 @@ def animate(
     lo, hi = min(theory.min(), (seen - bar).min(), 0), max(theory.max(), (seen + bar).max(), 0)
     margin = _MARGIN * (hi - lo) or 1.0
     ax.set(xlim=edges[[0, -1]], ylim=(lo - margin, hi + 2 * margin))
-    ax.set(xlabel="position $X$", ylabel=density_label(moment, species))
+    ax.set(xlabel=POSITION, ylabel=density_label(moment, species))
     legend_above(ax, columns=2)
 
     def show(k: int) -> list:

@@ -19,7 +19,7 @@ from hrsym.model.gas import Gas
 from hrsym.model.populations import Tracer
 from hrsym.model.space import Line, Ring
 from hrsym.model.values import checked_range, listed, whole
-from hrsym.pictures.labels import plain
+from hrsym.pictures.labels import POSITION, plain
 from hrsym.pictures.ranges import Range, checked_result, times_until, usual_positions, with_numbers
 from hrsym.pictures.style import BLUE, ORANGE, axes_or_new, checked_axes, legend_above
 from hrsym.simulation.trajectories import trajectories
@@ -139,7 +139,7 @@ def _draw_rods(ax: Axes, scene: _Scene, ranks: Iterable[int], label: str, is_tag
 
 def _draw(ax: Axes, scene: _Scene) -> None:
     times, tagged = scene.paths["t"].values, ", ".join(map(str, scene.tagged))
-    ax.set(xlim=scene.view, ylim=times[[0, -1]], xlabel="position $X$", ylabel="time $t$")
+    ax.set(xlim=scene.view, ylim=times[[0, -1]], xlabel=POSITION, ylabel="time $t$")
     _draw_rods(ax, scene, scene.shown, "rods" if scene.stride == 1 else f"one rod in {scene.stride}", is_tagged=False)
     if scene.tagged:
         _draw_rods(ax, scene, scene.tagged, f"tagged rod{'s' * (len(scene.tagged) > 1)} {tagged}", is_tagged=True)

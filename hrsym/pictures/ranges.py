@@ -1,15 +1,15 @@
-"""What a picture shows unless it is told: the positions and velocities that simulated rods have."""
+"""The times and ranges of a picture. Unless it is told, it shows where simulated rods are."""
 
 import numpy as np
 import xarray as xr
 
 from hrsym.errors import ModelError
 from hrsym.io.results import checked_run
-from hrsym.kernels.types import Array, Numbers
+from hrsym.kernels.types import Array, Number, Numbers
 from hrsym.limits import LIMITS
 from hrsym.model.gas import Gas, checked_gas
 from hrsym.model.space import Box, Ring
-from hrsym.model.values import checked_edges, floats, listed
+from hrsym.model.values import checked_edges, floats, listed, non_negative, real
 from hrsym.simulation import cutoff
 from hrsym.simulation.initial import source
 from hrsym.simulation.rods import at_start, rods_in_time
@@ -41,6 +41,23 @@ def checked_result(run: object, kind: str, maker: str, **for_a_gas: object) -> x
     for name in (name for name, value in for_a_gas.items() if value is not None):
         raise ModelError(f"{name}= is for a picture of a gas, and this is a simulation: leave it out, or use .sel")
     return run
+
+
+def one_time(t: Number | None, name: str = "t") -> float:
+    if t is None:
+        raise ModelError(f"a picture of a gas needs the time: give {name}")
+    return real(non_negative(t, name) if np.ndim(t) == 0 else t, name)  # type: ignore[arg-type]
+
+
+def at_time(run: xr.Dataset, t: Number | None) -> xr.Dataset:
+    """A run at one of its times. Without t it is the last."""
+    run = run if "t" in run.dims else run.expand_dims("t")
+    times = run["t"].values
+    time = times.max() if t is None else one_time(t)
+    nearest = int(abs(times - time).argmin())
+    if not np.isclose(times[nearest], time, rtol=1e-9, atol=0):
+        raise ModelError(f"this run has no time t = {time:g}: give one of its own, such as {times[nearest]:.12g}")
+    return run.isel(t=nearest)
 
 
 def times_until(t: Numbers | None, count: int) -> Array:

@@ -49,3 +49,9 @@ def test_a_scenario_and_its_position_file_mean_what_they_meant():
     assert found.pop("gas") == from_json(expected.pop("gas"))
     assert found.pop("observables") == {}
     assert {key: np.asarray(found[key]).tolist() for key in found.keys() - {"order"}} == expected
+
+
+def test_trajectories():
+    paths = hr.load(STORED / "result-1-trajectories.nc")
+    assert hr.gas_of(paths) == hr.gas_from_rods([0, 3], [1, 0], a=0.7)
+    assert np.allclose([paths.X[1], paths.V[1], paths.tracer[1]], [[2.3, 5.7], [0, 1], [5.7, 2.3]])
