@@ -15,7 +15,7 @@ _STYLE = """\
 math {{ font-family: "hrsym math", math; font-size: 1.1em; }}
 math[display="block"] {{ width: max-content; margin: .2rem 0; }}
 math[display="block"] mtable {{ math-style: normal; }}
-msup > :last-child, msubsup > :last-child {{ font-feature-settings: "ssty"; }}  /* primes of the right size */
+.prime {{ font-size: 140%; position: relative; top: .33em; }}  /* its glyph is small and raised already */
 mtd {{ padding: .15em .2em; }}
 mtd[columnalign="left"] {{ text-align: left; text-align: -webkit-left; }}
 mtd[columnalign="right"] {{ text-align: right; text-align: -webkit-right; }}
@@ -52,6 +52,8 @@ def mathml(latex: str, display: str = "block") -> str:
         element.text = element.text and unescape(element.text)  # the converter writes symbols as entities
         if element.text == "~" and element.tag in ("mi", "mo"):
             element.tag, element.text = "mo", "∼"
+        if element.text and not element.text.strip("′″‴⁗"):
+            element.set("class", "prime")
         if element.text in ("∞", "∂", "/") and element.tag == "mo":  # these take no space around them
             element.attrib |= {"lspace": "0", "rspace": "0"}
     for row in root.iter():
