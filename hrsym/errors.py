@@ -3,7 +3,8 @@
 import difflib
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from sys import _getframe
 
@@ -49,6 +50,14 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Warnings are listed and not shown. An `AccuracyWarning` is listed each time, whatever the caller's filters."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield caught
 
 
 def unknown(what: str, given: object, known: Iterable[str]) -> ModelError:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hrsym import symbols
 from hrsym.api.routes import with_points
-from hrsym.errors import AccuracyWarning, ModelError, unknown, warn
+from hrsym.errors import ModelError, recorded_warnings, unknown, warn
 from hrsym.hydro import states
 from hrsym.hydro.problem import Problem
 from hrsym.hydro.solution import BOUNDARIES, Flow
@@ -262,8 +262,7 @@ def euler(
 
 @lru_cache(maxsize=8)
 def _whole_flow(gas: Gas, time: Any, method: str, tolerance: float) -> tuple[Flow, list[warnings.WarningMessage]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+    with recorded_warnings() as caught:
         return (euler if method == "euler" else navier_stokes)(gas, time, tolerance=tolerance), caught
 
 

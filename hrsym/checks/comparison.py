@@ -19,7 +19,7 @@ from hrsym.api.tracers import tracer
 from hrsym.checks.cumulant_scores import Scores, cumulant_scores, pair_scores
 from hrsym.checks.panels import panels_of
 from hrsym.errors import ModelError
-from hrsym.io.results import checked_run
+from hrsym.io.results import checked_run, with_axes
 from hrsym.kernels.accuracy import good_to
 from hrsym.kernels.types import Array
 from hrsym.machine.turns import in_turn
@@ -138,17 +138,12 @@ def compare(
         return Comparison(*scores, samples, false_alarm, method)
     if kind not in ("tracer", "crossings") or method != "exact":
         raise ModelError(f"a result of kind {kind!r} has no verdict by method {method!r}: compare its arrays yourself")
-    return Comparison(*_laws(gas, _with_axes(run, ["t"])), samples, false_alarm)
-
-
-def _with_axes(run: xr.Dataset, names: list[str]) -> xr.Dataset:
-    """Give back the axes that a selection has dropped."""
-    return run.expand_dims([name for name in names if name not in run.dims])
+    return Comparison(*_laws(gas, with_axes(run, ["t"])), samples, false_alarm)
 
 
 def _profiles(gas: Gas, run: xr.Dataset, method: str, order: int | None) -> Scores:
     axes, samples = ["species", "moment", "t", "X"], int(run.attrs["samples"])
-    fastest, run = np.atleast_1d(run["fastest"]), _with_axes(run[["q", "q_err"]], axes).transpose(*axes)
+    fastest, run = np.atleast_1d(run["fastest"]), with_axes(run[["q", "q_err"]], axes).transpose(*axes)
     names = run["species"].values.tolist()
     if not set(names) <= set(gas.names) and len(names) == len(gas.names):
         names = list(gas.names)

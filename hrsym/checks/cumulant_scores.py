@@ -15,7 +15,7 @@ from hrsym.api.observables import in_numbers
 from hrsym.api.routes import Route, with_points
 from hrsym.errors import ModelError
 from hrsym.io.records import observables_from_json
-from hrsym.io.results import CUMULANT_AXES, CUMULANT_NAMES
+from hrsym.io.results import CUMULANT_AXES, CUMULANT_NAMES, with_axes
 from hrsym.kernels.arithmetic import FLOAT, Arithmetic, Estimate
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.evaluation import constant
@@ -149,7 +149,7 @@ def _rare_speed(population: Population, power: int) -> float:
 def pair_scores(gas: Gas, run: xr.Dataset, order: int | None) -> Scores:
     """A bin holds a difference of two `Below`. Pairs of distinct rods are a product of two such, less a rod's own."""
     axes, (first, second), samples = ["t", "X", "Y"], run["moments"].values.tolist(), int(run.attrs["samples"])
-    run = run.drop_vars("moments").expand_dims([axis for axis in axes if axis not in run.dims])
+    run = with_axes(run.drop_vars("moments"), axes)
     if not all(population.velocity.has_moment(2 * (first + second)) for population in gas.populations):
         raise ModelError(
             f"the moments {first, second} have no error bar, since the velocities' tails are heavy: use Truncated"

@@ -1,6 +1,5 @@
 """A scenario's observables: their simulated cumulants beside the theory's."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
@@ -12,7 +11,7 @@ from hrsym.api.observables import METHODS
 from hrsym.checks.comparison import Comparison, compare
 from hrsym.checks.panels import cumulant_panels
 from hrsym.checks.report import Check, Section
-from hrsym.errors import AccuracyWarning, ModelError
+from hrsym.errors import ModelError, recorded_warnings
 from hrsym.io.results import CUMULANT_NAMES
 from hrsym.io.scenario import Scenario
 from hrsym.model.display import latex_text
@@ -41,8 +40,7 @@ def _theories(scenario: Scenario, run: xr.Dataset, section: Section) -> dict[str
     for method in ("exact", *(method for method in scenario.methods if method in METHODS)):
         name = f"{method} cumulants against simulation"
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", AccuracyWarning)
+            with recorded_warnings() as caught:
                 comparisons[method] = comparison = compare(scenario.gas, run, method)
         except ModelError as error:
             section.checks.append(Check(name, f"not tested: {error}", None))

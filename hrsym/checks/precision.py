@@ -1,6 +1,5 @@
 """A scenario's float64 kernels, sum rules and expansions, held against mpmath."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ from hrsym.api.densities import bin_average, density
 from hrsym.api.observables import cumulant
 from hrsym.api.routes import with_points
 from hrsym.checks.report import Check
-from hrsym.errors import AccuracyWarning, ModelError
+from hrsym.errors import ModelError, recorded_warnings
 from hrsym.io.scenario import Scenario
 from hrsym.kernels.arithmetic import ABSOLUTE, Arithmetic
 from hrsym.kernels.evaluation import constant
@@ -41,8 +40,7 @@ _SHARES = np.array([0.2113, 0.4619, 0.7887])  # of the observed range; away from
 
 def _against_digits(name: str, digits: int, call: Callable[..., Any]) -> tuple[Check, Any]:
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
+        with recorded_warnings() as caught:
             quick, precise = (np.atleast_1d(call(digits=d)) for d in (None, digits))
     except ModelError as error:
         return Check(name, f"not tested: {error}", None), None

@@ -1,6 +1,5 @@
 """A scenario computed, simulated and compared."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +17,7 @@ from hrsym.checks.observed import observables_section
 from hrsym.checks.panels import Curve, panels_of
 from hrsym.checks.report import Check, Section
 from hrsym.checks.trapped import hydrodynamic_section
-from hrsym.errors import AccuracyWarning, ModelError
+from hrsym.errors import ModelError, recorded_warnings
 from hrsym.io.results import save
 from hrsym.io.scenario import Scenario
 from hrsym.kernels.types import Array
@@ -59,8 +58,7 @@ def _add_method(section: Section, scenario: Scenario, comparison: Comparison, me
         for colour, t in enumerate(scenario.times):
             label = f"{method}, {name}, t = {t:g}"
             try:
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", AccuracyWarning)
+                with recorded_warnings() as caught:
                     values = bin_average(
                         scenario.gas, scenario.edges, t, moment=int(theory["moment"]), species=name, method=method
                     )

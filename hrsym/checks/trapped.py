@@ -1,6 +1,5 @@
 """A simulation at times that have no exact theory, with the hydrodynamic solutions beside it."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 from hrsym.api.flow import flow_of
 from hrsym.checks.panels import Curve, Panel
 from hrsym.checks.report import Check, Section
-from hrsym.errors import AccuracyWarning, ModelError
+from hrsym.errors import ModelError, recorded_warnings
 from hrsym.kernels.types import Array
 from hrsym.model.gas import Gas
 from hrsym.model.values import exact
@@ -31,8 +30,7 @@ def _solved(gas: Gas, profile: xr.Dataset, method: str) -> tuple[Array, Check]:
     name, moment, t = (profile[axis].item() for axis in ("species", "moment", "t"))
     label, edges = f"{method}, q_{moment} of {name}, t = {t:g}", np.union1d(profile["X_lo"], profile["X_hi"])
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
+        with recorded_warnings() as caught:
             flow = flow_of(gas, exact(t, "t"), method, tolerance=SOLVER_TOLERANCE)
     except ModelError as error:
         return None, Check(label, f"not drawn: {error}", None)

@@ -30,6 +30,11 @@ def checked_run(run: Any) -> xr.Dataset:
     return run
 
 
+def with_axes(run: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """Give back the axes that a selection has dropped."""
+    return run.expand_dims([name for name in names if name not in run.dims])
+
+
 @in_turn
 def gas_of(run: xr.Dataset) -> Gas:
     """The gas that a result was simulated with, exactly.

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
 from hrsym.errors import ModelError
-from hrsym.io.results import gas_of
+from hrsym.io.results import gas_of, with_axes
 from hrsym.kernels.types import Array, Numbers
 from hrsym.machine.turns import in_turn
 from hrsym.model.gas import Gas
@@ -93,7 +93,7 @@ def _range_of(gas: Gas, paths: xr.Dataset) -> Range:
 def _of_run(run: xr.Dataset, view: Range | None, rod: Numbers | None, tracer: Numbers | None) -> _Scene:
     if run.sizes.get("t", 1) < 2:
         raise ModelError("one time makes no path: give trajectories several, as in t=np.linspace(0, 10, 500)")
-    gas, paths = gas_of(run), (run if "rod" in run.dims else run.expand_dims("rod")).sortby("t")
+    gas, paths = gas_of(run), with_axes(run, ["rod"]).sortby("t")
     marked = _marked(gas, paths, rod, tracer)
     return _Scene(gas, paths, view or _range_of(gas, paths), *_thinned(gas, paths, view), *marked)
 

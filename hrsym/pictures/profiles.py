@@ -7,6 +7,7 @@ from hrsym.api.confined import is_on_grid
 from hrsym.api.densities import bin_average, sampled_bin_averages
 from hrsym.api.flow import flow_of
 from hrsym.errors import ModelError, unknown
+from hrsym.io.results import with_axes
 from hrsym.kernels.accuracy import at_a_glance
 from hrsym.kernels.types import Array
 from hrsym.machine.progress import progress, tick
@@ -61,8 +62,7 @@ def simulated(run: xr.Dataset, moment: int | None, species: str | None) -> tuple
 
     The species' errors are added as if they were independent.
     """
-    run = run[["q", "q_err"]]
-    run = run.expand_dims([axis for axis in ("species", "moment", "t", "X") if axis not in run.dims]).sortby("t")
+    run = with_axes(run[["q", "q_err"]], ["species", "moment", "t", "X"]).sortby("t")
     names, moments = run["species"].values.tolist(), run["moment"].values.tolist()
     if species is not None and species not in names:
         raise unknown("species", species, names)

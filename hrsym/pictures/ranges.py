@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from hrsym.errors import ModelError
-from hrsym.io.results import checked_run
+from hrsym.io.results import checked_run, with_axes
 from hrsym.kernels.types import Array, Number, Numbers
 from hrsym.limits import LIMITS
 from hrsym.model.gas import Gas, checked_gas
@@ -51,7 +51,7 @@ def one_time(t: Number | None, name: str = "t") -> float:
 
 def at_time(run: xr.Dataset, t: Number | None) -> xr.Dataset:
     """A run at one of its times. Without t it is the last."""
-    run = run if "t" in run.dims else run.expand_dims("t")
+    run = with_axes(run, ["t"])
     times = run["t"].values
     time = times.max() if t is None else one_time(t)
     nearest = int(abs(times - time).argmin())

@@ -25,10 +25,9 @@ _DEEPEST = 1e-6  # of the largest value: the end of a logarithmic scale
 _VISIBLE = 1e-3  # of the largest value
 
 
-def checked_axes(ax: Axes | None) -> Axes | None:
+def checked_axes(ax: Axes | None) -> None:
     if ax is not None and not isinstance(ax, Axes):
         raise ModelError(f"ax = {ax!r:.60} is not one Matplotlib Axes: give one of those from plt.subplots")
-    return ax
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
