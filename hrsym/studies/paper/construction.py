@@ -4,7 +4,7 @@ It follows each rod from its start, which it places at its mean, X₀ = x₀(1 +
 with three mends: a chance on the lattice is not a density, the box's half is L, and p^(b)_rl runs from −∞ to v.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -31,6 +31,7 @@ _REACH = 5.5  # thermal speeds on each side
 _DEVIATIONS, _SPARE = 5.5, 5  # a count matters within so many standard deviations of its mean, and so many counts more
 _SCANNED, _SPEEDS = 40, 24  # velocities that find where it does, and Gauss nodes there
 _STEPS_IN_SPREAD = 1.5
+_UNCOMPILED = replace(ABSOLUTE, compiled=False)  # the chances take less time than their compiling would
 
 
 @dataclass(frozen=True)
@@ -53,19 +54,18 @@ class Construction:
     def _chance(self, mean: sp.Expr, end: Array, speed: Array) -> Array:
         values = {phi: self._free_density, v0: self.v0, T: self.T, t: self.time, a: self.a, x: end, v: speed}
         with FLOAT.working():
-            return np.clip(evaluate(closed(mean), values, ABSOLUTE).value / self.count, 0, 1)
+            return np.clip(evaluate(closed(mean), values, _UNCOMPILED).value / self.count, 0, 1)
 
     def _starts(self, X: Array, speed: Array, n: Array) -> Array:
         return (X - speed * self.time - self.a * n) * (1 - self.a * self._density)
 
     def special(self, X: Array) -> Array:
-        n, places = np.meshgrid(np.arange(self.count + 1), X)
-        start = self._starts(places, self.v0, n).ravel()
-        chance = self._chance(FROM_RIGHT, 0.0, (start + self.v0 * self.time) / self.time)
-        inside = (start < 0) & (start >= self.count * self.a - self.length)
-        return self._density * (binomial(n.ravel(), self.count, chance, 1 - chance, FLOAT) * inside).reshape(
-            n.shape
-        ).sum(axis=1)
+        most = self.count * self._chance(FROM_RIGHT, 0.0, self.v0)  # the mean count of the foremost rod
+        counts = np.arange(int(min(self.count, most + _DEVIATIONS * np.sqrt(most) + _SPARE)) + 1)
+        start = self._starts(X[:, None], self.v0, counts)
+        place, n = np.nonzero((start < 0) & (start >= self.count * self.a - self.length))
+        chance = self._chance(FROM_RIGHT, 0.0, (start[place, n] + self.v0 * self.time) / self.time)
+        return self._density * np.bincount(place, binomial(n, self.count, chance, 1 - chance, FLOAT), len(X))
 
     def background(self, X: Array) -> Array:
         return self._density * np.array(thread_map(self._background_at, X))

@@ -12,15 +12,16 @@ import mpmath
 import sympy as sp
 
 from hrsym.api.export import export
-from hrsym.kernels.functions import complex_values
+from hrsym.kernels.complex_parts import real_and_imaginary
+from hrsym.kernels.functions import values_of
 from hrsym.kernels.nodes import InverseFunction
 from hrsym.kernels.types import Expr
-from hrsym.machine.budget import quickly
 from hrsym.studies.paper.audit.equations import numbered
 from hrsym.studies.paper.audit.notation import GENERIC
 
 _UNEVALUATED = sp.Integral, sp.Sum, InverseFunction
-_STEPS = 60_000  # that SymPy may spend on an identity
+_LONGEST_IDENTITY = 100  # operations in a difference that SymPy is asked to cancel
+_UNSHOWN = 1e-9  # of a witness: an imaginary part below this is rounding
 _ORDER_SLACK = 0.15  # by which an order that is measured between two sizes may fall short
 Values = dict[Expr, Expr]
 Route = Callable[[Values, int | None], Any]  # a number from the symbols' values, to these digits or in float64
@@ -95,10 +96,20 @@ def _diverges(expr: Expr) -> bool:
         (node, y, sp.sign(end)) for node in single for y, *limits in node.limits for end in limits if end.is_infinite
     )
     return any(
-        abs(node.function.xreplace({y: 1000 * side})).n(5) > 1e-3
+        abs(node.function.xreplace({y: 1000 * side}).n(5)) > 1e-3
         for node, y, side in ends
         if not node.function.has(sp.Integral, sp.Sum)
     )
+
+
+def _by_kernel(expr: Expr, digits: int | None) -> Any:
+    """The imaginary part gets the digits of the whole. Where it vanishes, its own would take hundreds."""
+
+    def value(part: Expr) -> Any:
+        return mpmath.mpmathify(values_of(part, {}, 1, digits)[0])
+
+    real, imaginary = real_and_imaginary(expr)
+    return value(real) if imaginary == 0 else mpmath.mpc(first := value(real), value(real + imaginary) - first)
 
 
 def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None) -> Any:
@@ -108,7 +119,7 @@ def _value(claim: Claim, side: Expr | Route, values: Values, digits: int | None)
     if _diverges(expr):
         return mpmath.inf
     if expr.has(*_UNEVALUATED):
-        return mpmath.mpmathify(complex_values(expr, (), (), digits))
+        return _by_kernel(expr, digits)
     return mpmath.mpmathify(expr.evalf((digits or 15) + 5))
 
 
@@ -126,7 +137,8 @@ def _identical(claim: Claim) -> bool:
     if (claim.printed - claim.derived).has(*_UNEVALUATED):
         return False
     difference = _spelled_out(claim, claim.printed - claim.derived)
-    return not difference.has(*_UNEVALUATED) and quickly(lambda: sp.cancel(sp.expand(difference)), _STEPS) == 0
+    is_short = not difference.has(*_UNEVALUATED) and sp.count_ops(difference) <= _LONGEST_IDENTITY
+    return is_short and sp.cancel(sp.expand(difference)) == 0
 
 
 def _verdict(claim: Claim, digits: int) -> tuple[str, str, tuple[Any, ...]]:
@@ -139,7 +151,7 @@ def _verdict(claim: Claim, digits: int) -> tuple[str, str, tuple[Any, ...]]:
     if gap < mpmath.mpf(10) ** (2 - (used or 13)) and not claim.limit:
         return "agrees", f"Equal to {f'{used} digits' if used else 'float64 accuracy'} at generic values", ()
     shown = 4 if claim.printed_route else 7  # a printed procedure is followed by a fixed quadrature
-    witness = f"printed {mpmath.nstr(mpmath.chop(printed, 1e-20), shown)}, derived {mpmath.nstr(derived, shown)}"
+    witness = f"printed {mpmath.nstr(mpmath.chop(printed, _UNSHOWN), shown)}, derived {mpmath.nstr(derived, shown)}"
     if not claim.limit:
         return "differs", f"At generic values: {witness}", (printed, derived)
     name, scaled, claimed, (small, large) = claim.limit

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy.interpolate import CubicSpline
-from scipy.optimize import minimize_scalar
 
 from hrsym.api.densities import bin_average, density, phase_space
 from hrsym.api.formulas import cumulants, generating_function, series
@@ -81,12 +80,12 @@ def rigid_shift(species: str) -> tuple[float, float, float]:
     exact = bin_average(gas, edges, _TIME, species=species)
 
     cuts = place + built.a * np.arange(-10, 10.01, 1 / 16 if species == "special" else 1)  # a sawtooth needs more
-    below = CubicSpline(cuts, np.r_[0, np.cumsum(built.averages(species, cuts) * np.diff(cuts))])
+    below = scipy.interpolate.CubicSpline(cuts, np.r_[0, np.cumsum(built.averages(species, cuts) * np.diff(cuts))])
 
     def gap(shift: float) -> float:
         return float(abs(np.diff(below(edges + shift * built.a)) / built.a - exact).max())
 
-    best = minimize_scalar(gap, bounds=(-2, 2), options={"xatol": 0.01})
+    best = scipy.optimize.minimize_scalar(gap, bounds=(-2, 2), options={"xatol": 0.01})
     return best.x, gap(0), best.fun
 
 
