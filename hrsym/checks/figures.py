@@ -60,7 +60,7 @@ def _draw_insets(axes: Any, panel: Panel) -> None:
         inset = axes.inset_axes((0.1 + k * width, 0.65, *size))
         for curve in curves:
             _plot(inset, curve, 2.5)
-        inset.set_title(curves[0].label, fontsize=7, pad=3)
+        inset.set_title(curves[0].label, fontsize=7, y=1, pad=3)
         inset.tick_params(labelsize=6, length=2)
         inset.locator_params(nbins=3)
 

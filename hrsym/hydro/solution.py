@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from hrsym.errors import ModelError, unknown, warn
 from hrsym.hydro import stepping
@@ -100,7 +100,7 @@ class Flow:
         padded = np.pad(self.masses, ((0, 0), (stepping.GHOSTS,) * 2), "edge")
         stepping.fill_ghosts(padded, BOUNDARIES[self.boundary], self._rows.mirror)
         places = self.X[0] + (self.X[1] - self.X[0]) * (np.arange(padded.shape[1]) - stepping.GHOSTS)
-        return make_interp_spline(places, padded.T @ weights, k=7)
+        return scipy.interpolate.make_interp_spline(places, padded.T @ weights, k=7)
 
     def _shares(self, edges: Array) -> Array:
         """Of each row's mass in each band of velocities, by a spline through f. Axes: row, band."""
@@ -108,7 +108,8 @@ class Flow:
         shares = 1.0 * np.equal.outer(np.searchsorted(edges, self.V, "right"), np.arange(1, len(edges)))
         if not is_beam.all():
             nodes, rows = np.unique(self.V[~is_beam], return_inverse=True)
-            below = make_interp_spline(nodes, np.eye(len(nodes)), k=5).antiderivative()(edges.clip(*nodes[[0, -1]]))
+            spline = scipy.interpolate.make_interp_spline(nodes, np.eye(len(nodes)), k=5)
+            below = spline.antiderivative()(edges.clip(*nodes[[0, -1]]))
             shares[~is_beam] = np.diff(below, axis=0).T[rows] / self._rows.weights[~is_beam, None]
         return shares
 

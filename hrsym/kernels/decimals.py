@@ -25,7 +25,9 @@ def as_typed(value: Any) -> Expr:
     if isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, float | np.floating | Decimal):
-        return sp.Rational(str(value)) if math.isfinite(value) else sp.sympify(float(value))
+        if not math.isfinite(value):
+            return sp.sympify(float(value))
+        return sp.Rational(*Decimal(str(value)).as_integer_ratio())  # faster than from the text
     if is_mpf(value):
         return _of_binary(value._mpf_, mpmath.mp.prec)
     expr = sp.sympify(value)

@@ -23,7 +23,8 @@ class erfc(sp.erfc):
 
     @classmethod
     def eval(cls, argument: Expr) -> Expr:
-        return sp.erfc.eval(argument) if argument.is_zero or argument.is_infinite else None
+        is_special = (argument.is_number or argument.has(sp.oo, -sp.oo)) and (argument.is_zero or argument.is_infinite)
+        return sp.erfc.eval(argument) if is_special else None  # asking that of every formula would be slow
 
     def doit(self, **hints: Any) -> Expr:
         """SymPy's own, unless it stands in a sum or an integral, which needs its tail."""

@@ -23,6 +23,7 @@ _LARGEST_FACTORED_NUMBER = 10**12
 _LARGEST_OPENED_SHIFT = 10
 _SIGN_IN_FRONT, _NEGATIVE_NUMBER, _NEVER_POSITIVE = 1.5, 0.4, 3  # how awkward each is, in minus signs within a sum
 _HIGHEST_COUNTED_POWER = 30  # a higher one has too many terms anyway
+_drawn_out = lru_cache(maxsize=1 << 12)(sp.factor_terms)  # sums that differ in their functions alone ask the same
 
 
 @lru_cache(maxsize=1 << 14)
@@ -134,7 +135,7 @@ def _equal_sums(total: Expr) -> Iterator[Expr]:
 
 
 def _equal_polynomials(total: Expr, slots: list[Expr]) -> Iterator[Expr]:
-    yield sp.factor_terms(total)
+    yield _drawn_out(total)
     if _term_count(total) > _MOST_EXPANDED or total.has(sp.I, sp.oo, -sp.oo, sp.nan, sp.Float):
         return
     expanded = _multiplied_out(total)
@@ -144,7 +145,7 @@ def _equal_polynomials(total: Expr, slots: list[Expr]) -> Iterator[Expr]:
         coefficient, functions = term.as_independent(*slots, as_Add=False)
         groups[functions] = groups.get(functions, 0) + coefficient
     if groups:
-        yield sp.factor_terms(sp.Add(*(functions * _factored(factor) for functions, factor in groups.items())))
+        yield _drawn_out(sp.Add(*(functions * _factored(factor) for functions, factor in groups.items())))
 
 
 def _multiplied_out(e: Expr) -> Expr:
@@ -157,9 +158,10 @@ def _multiplied_out(e: Expr) -> Expr:
     return sp.Add(*(sp.Mul(*choice) for choice in product(*(sp.Add.make_args(_multiplied_out(f)) for f in factors))))
 
 
+@lru_cache(maxsize=1 << 12)
 def _factored(e: Expr) -> Expr:
     """SymPy factors a small polynomial at once, and a large one in no known time."""
-    plain = sp.factor_terms(e)
+    plain = _drawn_out(e)
     if not e.is_Add or _term_count(e) > _MOST_FACTORED or len(e.free_symbols) > _MOST_UNKNOWNS:
         return plain
     numbers = [max(abs(number.p), number.q) for number in e.atoms(sp.Rational)]

@@ -33,7 +33,7 @@ def exact(value: Any, name: str, *, infinite: bool = False) -> Expr:
         return expr
     if expr.has(sp.nan, sp.zoo) or (expr.is_number and expr.is_extended_real is False):
         raise ModelError(f"{name} = {value} is not a real number: give a finite real value")
-    if expr.is_infinite and not infinite:
+    if not infinite and expr.is_infinite:
         raise ModelError(f"{name} = {value} is infinite: give a finite value")
     return expr
 

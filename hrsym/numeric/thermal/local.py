@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from hrsym.kernels.arithmetic import FLOAT
 from hrsym.kernels.chebyshev import rule_of
@@ -60,7 +60,7 @@ class LocalDensity:
             step, level = 1.0, level or -np.nanmax(logs)
             while surplus(level - step) > 0 or surplus(level + step) < 0:
                 step *= 8
-            level = brentq(surplus, level - step, level + step, xtol=1e-14, rtol=1e-15)
+            level = scipy.optimize.brentq(surplus, level - step, level + step, xtol=1e-14, rtol=1e-15)
             values = half * self._at_levels(level + logs)
             noise = _SMOOTH * (count + abs(values).max(axis=1) * (abs(level) + 10))
             is_rough = abs(values @ rule.to_series[:, -2:]).max(axis=1) > noise
