@@ -23,6 +23,7 @@ from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, Group
 
 _CELLS_AT_ONCE = 1 << 18
+_GRIDS = 10  # about so many are filled for one flow
 _RAREST = 28  # e-folds: a flight or a count that is rarer is left out of a grid on a ring
 
 
@@ -32,6 +33,7 @@ def _at_speeds(snapshot: Snapshot, group: Group, side: int, at: Array, speeds: A
     if paths and all(map(is_carried, paths)):
         yield from np.sum([carried_density(fields, at, speeds) for fields in paths], axis=0)
         return
+    snapshot = snapshot.for_only(_GRIDS * len(speeds) * len(at))
     for some in np.array_split(speeds, min(len(speeds), 1 + len(speeds) * len(at) // _CELLS_AT_ONCE)):
         places, velocities = np.tile(at, len(some)), np.repeat(some, len(at))
         (source,) = snapshot.fields(group, side, [Quantity("source", AT_VELOCITY)], places, velocities)

@@ -25,6 +25,7 @@ from hrsym.numeric.steps import excess_error, steps_at
 from hrsym.symbolic.fields import Quantity
 
 _NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(20)
+_TO_PRIMITIVE = legendre.legint(np.eye(len(_NODES)), lbnd=-1)  # from one Legendre series to another
 ACCURACY = 1e-9  # of the largest density
 _WARNING_FROM = 30 * ACCURACY  # the error bounds are worst cases
 _FINEST = 1e-12  # the relative width of a panel whose nodes are still distinct from a singular end
@@ -33,6 +34,7 @@ _MOST_PANELS = 50_000
 Request = tuple[int, tuple[int, ...]]  # a moment, and the populations whose density it is
 _MOST_KINKS = 100  # that displace the landmarks beside them
 _WIDEST_MOVE, _SPARE_MOVE = 4, 3  # of the count's mean across a panel: in standard deviations, and in counts
+_ROUNDS = 10  # about so many times are the first panels halved
 _BATCH, _OVERHEAD = 8000, 20  # panels times columns in one job, and the columns that a panel's other work is worth
 
 
@@ -51,7 +53,7 @@ def _grain(snapshot: Snapshot) -> float:
 
 def _mean_and_variance(snapshot: Snapshot, at: Array) -> tuple[Array, Array]:
     """Of the count. It asks for no source, which may be infinite on a kink."""
-    spread = spread_of(snapshot, steps_at(snapshot, at), len(at))
+    spread = spread_of(snapshot, steps_at(snapshot.for_only(_ROUNDS * len(at)), at), len(at))
     return spread.mean, spread.variance
 
 
@@ -103,7 +105,7 @@ def _first_panels(snapshot: Snapshot, edges: Array) -> tuple[Array, Array]:
 def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Request]) -> list[_Expanded]:
     """A panel that lands `whole` in one bin has one term, the points' own density."""
     at = (panels.mean(axis=1)[:, None] + np.diff(panels) / 2 * _NODES).ravel()
-    everyone = steps_at(snapshot, at)
+    everyone = steps_at(snapshot, at, *requests[0])  # one kernel gives the chances and the first sources
     mean, _, variance = (cumulant.reshape(len(panels), -1) for cumulant in spread_of(snapshot, everyone, len(at)))
     centres = np.rint(mean.mean(axis=1)).astype(int)
     reaches = np.ceil(count_reach(snapshot, variance.max(axis=1)) + np.ptp(mean, axis=1)).astype(int)
@@ -113,8 +115,9 @@ def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Re
     for column, (moment, chosen) in enumerate(requests):
         free = Estimate(*np.zeros((2, len(at))))
         for steps in everyone:
-            sides = steps.group.sides if steps.group.index in chosen else ()
-            steps.sources = {s: snapshot.fields(steps.group, s, [Quantity("source", moment)], at)[0] for s in sides}
+            if column:
+                sides, wanted = steps.group.sides if steps.group.index in chosen else (), [Quantity("source", moment)]
+                steps.sources = {side: snapshot.fields(steps.group, side, wanted, at)[0] for side in sides}
             for value, error_scale in steps.sources.values():
                 free = Estimate(
                     free.value + value.sum(axis=1) * steps.copies,
@@ -133,7 +136,7 @@ def _expanded(snapshot: Snapshot, panels: Array, whole: Array, requests: list[Re
 def _deposit(totals: Array, edges: Array, a: float, panel: Array, least: int, coefficients: Array) -> None:
     """Add to each bin the integral of each count's term over the z with z + a·n in that bin."""
     half, centres = (panel[1] - panel[0]) / 2, panel.mean() + a * (least + np.arange(coefficients.shape[1]))
-    primitive = legendre.legint(coefficients, lbnd=-1) * half
+    primitive = _TO_PRIMITIVE @ coefficients * half
     first = max(np.searchsorted(edges, centres[0] - half) - 1, 0)
     near = edges[first : np.searchsorted(edges, centres[-1] + half, "right") + 1]
     y = (near[:, None] - centres) / half

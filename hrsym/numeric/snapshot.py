@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -25,6 +25,7 @@ from hrsym.symbols import V, z
 
 _Job = tuple[PathFields, dict[int, Quantity]]  # a path, and what it adds to each wanted quantity
 _QUADRATURE_EFFORT = 100  # closed forms that one integral costs
+_BRIEF = 2_000_000  # values, which NumPy has before numba has compiled their kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,12 @@ class Snapshot:
     def in_floats(self) -> "Snapshot":
         """The same in float64, for decisions that need no digits."""
         return snapshot_of(self.gas, self.time, self.anchor, QUICK_FLOAT, self.without)
+
+    def for_only(self, places: int) -> "Snapshot":
+        """For a job that ends after about so many z. A brief one compiles nothing."""
+        if places * self.columns > _BRIEF:
+            return self
+        return snapshot_of(self.gas, self.time, self.anchor, replace(self.arithmetic, compiled=False), self.without)
 
     @cached_property
     def count_range(self) -> tuple[float, float]:

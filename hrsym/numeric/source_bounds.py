@@ -30,7 +30,7 @@ def peak_source(snapshot: Snapshot, moment: int, chosen: tuple[int, ...]) -> flo
     on_kinks = np.isin(places, features.kinks if snapshot.gas.has_legs else [])  # a walk's source may be infinite there
     places = np.r_[places[~on_kinks], (places[1:] + places[:-1]) / 2]
     order = 0 if moment == AT_VELOCITY or isinstance(moment, Band) else moment
-    untabulated = replace(snapshot, arithmetic=replace(QUICK_FLOAT, tabulating=False))
+    untabulated = replace(snapshot, arithmetic=replace(QUICK_FLOAT, tabulating=False)).for_only(len(places))
     total = np.zeros(len(places))
     for group in snapshot.groups:
         for side in group.sides if group.index in chosen else ():

@@ -22,6 +22,7 @@ from hrsym.symbolic import expansions
 from hrsym.symbolic.approximations import LEAST_VARIANCE, edgeworth_law
 
 _UNDERFLOW_DEPTH = 745
+_DOUBLINGS = 20  # about so many find how far the integrals reach
 _ON_THE_WALL = 1e-9  # of a bell's width
 _COMMON_LANDMARKS = 6  # about so many cut every integral
 _CHUNK = 2**18  # values of a field at a time
@@ -58,7 +59,7 @@ def _over_z(
     common = np.r_[kinks, landmarks[:: max(1, len(landmarks) // _COMMON_LANDMARKS)]]
     around_root = root[:, None] + width[:, None] * LEVELS
     breakpoints = np.hstack([around_root, np.tile(arithmetic.array(common), (len(root), 1))])
-    in_floats = snapshot.in_floats, positions.astype(float), root.astype(float)
+    in_floats = snapshot.in_floats.for_only(_DOUBLINGS * len(root)), positions.astype(float), root.astype(float)
     lo, hi = (arithmetic.array(_reach(*in_floats, side, arithmetic.depth)) for side in (-1, 1))
     if snapshot.gas.in_box:
         lo, hi = (np.minimum(np.maximum(end, 0), snapshot.room) for end in (lo, hi))
