@@ -69,13 +69,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace", line_buffering=True)  # a console may lack Greek letters
     try:
         from hrsym.cli import commands
+        from hrsym.machine.frames import with_room
         from hrsym.machine.processes import collect_seldom
 
         if arguments is None:  # then the process is the command
             collect_seldom()
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *rest: print(f"hrsym: warning: {message}", file=sys.stderr)
-            return 0 if getattr(commands, options.command)(options) else 1
+            return 0 if with_room(getattr(commands, options.command), options) else 1
     except (ModelError, OSError) as error:
         print(f"hrsym: error: {error}", file=sys.stderr)
         return 2

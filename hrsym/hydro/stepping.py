@@ -11,7 +11,7 @@ import sympy as sp
 from hrsym.kernels.circuit import Circuit
 from hrsym.kernels.codegen import HEADER, Program
 from hrsym.kernels.types import Array
-from hrsym.machine.compiled import inline, jit, load_generated
+from hrsym.machine.compiled import allocating, inline, jit, load_generated
 from hrsym.symbolic import hydrodynamics as hydro
 from hrsym.symbols import V, a
 
@@ -19,6 +19,8 @@ OPEN, WALLS, PERIODIC = range(3)
 GHOSTS = 6  # three for the slope, and three for the flux's difference
 _WAVENUMBER = 1.586  # the largest that the stencil returns, times the cell's width
 _COURANT = 2.2  # Runge–Kutta is stable in the left half-disc of radius 2.6
+# For each stage, in steps: how far ahead it puts the next one, and its share of the step's change.
+_RUNGE_KUTTA = (1 / 2, 1 / 6), (1 / 2, 1 / 3), (1, 1 / 3), (0, 1 / 6)
 
 _diffusive = sp.Symbol("diffusive", real=True)  # 1, or 0 for Euler's equation
 _flux = hydro.local_flux(_diffusive)
@@ -53,18 +55,16 @@ def _difference(row: Array, i: int) -> float:
     return near * (row[i + 4] - row[i + 2]) + middle * (row[i + 5] - row[i + 1]) + far * (row[i + 6] - row[i])
 
 
-@jit
 def fill_ghosts(state: Array, boundary: int, mirror: Array) -> None:
     """On the open line the ghosts keep their first values. A wall shows each row its reversed velocity."""
-    last = state.shape[1] - 1 - GHOSTS
-    for r in range(len(state) if boundary != OPEN else 0):
-        for g in range(GHOSTS):
-            walls = boundary == WALLS
-            state[r, GHOSTS - 1 - g] = state[mirror[r], GHOSTS + g] if walls else state[r, last - g]
-            state[r, last + 1 + g] = state[mirror[r], last - g] if walls else state[r, GHOSTS + g]
+    first, last = state[:, GHOSTS : 2 * GHOSTS], state[:, -2 * GHOSTS : -GHOSTS]
+    if boundary == WALLS:
+        state[:, :GHOSTS], state[:, -GHOSTS:] = first[mirror, ::-1], last[mirror, ::-1]
+    elif boundary == PERIODIC:
+        state[:, :GHOSTS], state[:, -GHOSTS:] = last, first
 
 
-@jit
+@allocating
 def _totals(state: Array, speeds: Array) -> tuple[Array, Array]:
     rho, momentum = np.zeros(state.shape[1]), np.zeros(state.shape[1])
     for r in range(len(speeds)):
@@ -99,6 +99,7 @@ def _add_force(state: Array, r: int, setting: Setting, change: Array) -> None:
 def _stage(
     state: Array,
     setting: Setting,
+    force: Array | None,
     work: Array,
     base: Array,
     ahead: float,
@@ -129,7 +130,7 @@ def _stage(
         change = slope  # which is no longer needed
         for i in range(width - 6):
             change[i] = _difference(flux, i) * (-1 / dx)
-        if len(setting.force):
+        if force is not None:
             _add_force(state, r, setting, change)
         for i in range(width - 6):
             new[i] = old[i] + ahead * change[i]
@@ -153,10 +154,10 @@ def stable_step(state: Array, setting: Setting) -> float:
     return _COURANT / worst
 
 
-@jit
 def advance(state: Array, setting: Setting, mirror: Array, boundary: int, time: float, most: int) -> float:
     """Step the state for this long, or `most` steps. Returns the time left, or −1 if the state broke down."""
-    odd_stage, even_stage, total, work = state.copy(), state.copy(), state.copy(), np.empty((6, state.shape[1] - 6))
+    stages, total, work = (state.copy(), state.copy()), state.copy(), np.empty((6, state.shape[1] - 6))
+    force = setting.force if len(setting.force) else None  # numba then leaves out its code
     for _ in range(most):
         fill_ghosts(state, boundary, mirror)
         dt = stable_step(state, setting)
@@ -164,17 +165,10 @@ def advance(state: Array, setting: Setting, mirror: Array, boundary: int, time: 
             return -1.0
         if time <= 0:
             break
-        dt = time / np.ceil(time / dt)
-        _stage(state, setting, work, state, dt / 2, odd_stage, dt / 6, total)
-        fill_ghosts(odd_stage, boundary, mirror)
-        _stage(odd_stage, setting, work, state, dt / 2, even_stage, dt / 3, total)
-        fill_ghosts(even_stage, boundary, mirror)
-        _stage(even_stage, setting, work, state, dt, odd_stage, dt / 3, total)
-        fill_ghosts(odd_stage, boundary, mirror)
-        _stage(odd_stage, setting, work, state, 0.0, even_stage, dt / 6, total)
-        for r in range(len(state)):
-            row, summed = state[r, GHOSTS:-GHOSTS], total[r, GHOSTS:]
-            for i in range(len(row)):
-                row[i] = summed[i]
+        dt, current = time / np.ceil(time / dt), state
+        for k, (ahead, share) in enumerate(_RUNGE_KUTTA):
+            _stage(current, setting, force, work, state, ahead * dt, stages[k % 2], share * dt, total)
+            fill_ghosts(current := stages[k % 2], boundary, mirror)
+        state[:, GHOSTS:-GHOSTS] = total[:, GHOSTS:-GHOSTS]
         time -= dt
     return time

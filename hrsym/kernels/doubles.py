@@ -11,7 +11,7 @@ import sympy as sp
 from hrsym.kernels.arithmetic import MOST_CANCELLED_DIGITS
 from hrsym.kernels.decimals import as_typed
 from hrsym.kernels.types import Array, Expr
-from hrsym.machine.compiled import careful
+from hrsym.machine.compiled import careful, inner_careful
 from hrsym.machine.elementary import fused_multiply_add
 from hrsym.machine.turns import exclusive
 
@@ -65,7 +65,7 @@ def typed(values: Array) -> Array:
     return pairs
 
 
-@careful
+@inner_careful
 def _two_sum(first: float, second: float) -> tuple[float, float]:
     """Knuth's: the rounded sum, and exactly what the rounding lost."""
     total = first + second

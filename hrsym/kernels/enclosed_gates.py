@@ -142,7 +142,7 @@ def enclose_gates(circuit: Circuit, given: Mapping[Expr, Array], scope: Scope) -
                     gamma[negative] = sampled_special(gate.detail, [inputs[0][negative]])
                 return gamma
             case "special" if gate.detail.bessel and (scope.arithmetic.proving or (inputs[-1][:, HI] > -1).all()):
-                return apply(intervals.BESSEL, inputs[-1], parameter=gate.detail.bessel)
+                return intervals.bessel(inputs[-1], gate.detail.bessel)
             case "special":
                 return sampled_special(gate.detail, list(inputs))
         return elementary(gate.op, inputs[0], depth)

@@ -14,12 +14,12 @@ import numpy as np
 
 from hrsym.kernels.arithmetic import HUGE, TINY
 from hrsym.kernels.types import Array
-from hrsym.machine.compiled import careful
+from hrsym.machine.compiled import careful, inner_careful
 
 LO, HI, LEAST, MOST, MID, RADIUS, NEAREST, FARTHEST = range(8)
 COLUMNS = 8
 ON_PANEL, ON_DISC = slice(LO, MID), slice(MID, COLUMNS)
-ADD, MULTIPLY, POWER, EXP, LOG, ERFC, SIN, COS, GAMMA, TIGHTEN, BESSEL = range(11)  # the operations of `apply`
+ADD, MULTIPLY, POWER, EXP, LOG, ERFC, SIN, COS, GAMMA, TIGHTEN = range(10)  # the operations of `apply`
 Row = tuple[float, float, float, float, float, float, float, float]
 _INF, _SLACK = math.inf, 2.0**-50  # four units in the last place cover the error of any elementary function
 _LOG_TINY, _LOG_HUGE = -690.0, 690.0  # just within the logs of TINY and HUGE
@@ -34,33 +34,33 @@ _LAST_TERM = 1e-18  # of the sum: where the series of ₀F₁ ends
 _RESCALE_FROM = 1e200  # that series is divided by this before it can overflow
 
 
-@careful
+@inner_careful
 def _up(y: float) -> float:
     return _INF if math.isnan(y) else y if math.isinf(y) else y + abs(y) * _SLACK
 
 
-@careful
+@inner_careful
 def _log_up(y: float) -> float:
     return _up(y) + _SLACK
 
 
-@careful
+@inner_careful
 def _exp_up(y: float) -> float:
     return 0.0 if y == -_INF else TINY if y < _LOG_TINY - 1 else math.exp(y) * (1 + _SLACK)
 
 
-@careful
+@inner_careful
 def _log_sum(first: float, second: float) -> float:
     top = max(first, second)
     return top if math.isinf(top) else top + math.log1p(math.exp(-abs(first - second)))
 
 
-@careful
+@inner_careful
 def _log_difference(larger: float, smaller: float) -> float:
     return larger + math.log1p(-math.exp(smaller - larger)) if larger > smaller + _LOG_APART else -_INF
 
 
-@careful
+@inner_careful
 def _row(lo: float, hi: float, least: float, most: float, mid: float, radius: float, near: float, far: float) -> Row:
     """Round outwards, and let the ranges and the logarithms tighten each other. NaN means unknown."""
     lo, hi = min(-_up(-lo), HUGE), max(_up(hi), -HUGE)
@@ -86,7 +86,7 @@ def _row(lo: float, hi: float, least: float, most: float, mid: float, radius: fl
     return lo, hi, least, most, mid, radius, near, far
 
 
-@careful
+@inner_careful
 def _add(a: Row, b: Row, depth: float) -> Row:
     least = max(_log_difference(a[LEAST], b[MOST]), _log_difference(b[LEAST], a[MOST]))
     lo, hi, mid = a[LO] + b[LO], a[HI] + b[HI], a[MID] + b[MID]
@@ -102,14 +102,14 @@ def _add(a: Row, b: Row, depth: float) -> Row:
     return _row(lo, hi, least, most, mid, a[RADIUS] + b[RADIUS], near, _log_sum(a[FARTHEST], b[FARTHEST]))
 
 
-@careful
+@inner_careful
 def _times(first: float, second: float) -> float:
     if first == 0 or second == 0:
         return 0.0
     return first * second
 
 
-@careful
+@inner_careful
 def _multiply(a: Row, b: Row) -> Row:
     ends = _times(a[LO], b[LO]), _times(a[LO], b[HI]), _times(a[HI], b[LO]), _times(a[HI], b[HI])
     alike = (a[LO] >= 0 and b[LO] >= 0) or (a[HI] <= 0 and b[HI] <= 0)
@@ -125,7 +125,7 @@ def _multiply(a: Row, b: Row) -> Row:
     )
 
 
-@careful
+@inner_careful
 def _power(a: Row, p: float) -> Row:
     """A fractional power is bounded where it is real."""
     whole = p % 1 == 0
@@ -143,7 +143,7 @@ def _power(a: Row, p: float) -> Row:
     return _row(lo, hi, least, most, mid, (abs(mid) + TINY) * (math.expm1(growth) + rounding) + TINY, near, far)
 
 
-@careful
+@inner_careful
 def _exp(a: Row) -> Row:
     reach = _exp_up(a[FARTHEST])
     near, far = (a[MID] - a[RADIUS], a[MID] + a[RADIUS]) if a[RADIUS] < _INF else (-_INF, _INF)
@@ -153,7 +153,7 @@ def _exp(a: Row) -> Row:
     )
 
 
-@careful
+@inner_careful
 def _log(a: Row) -> Row:
     if a[LO] < 0 and not a[HI] > 0:
         return _row(-_INF, _INF, -_INF, _INF, math.nan, _INF, -_INF, _INF)
@@ -165,7 +165,7 @@ def _log(a: Row) -> Row:
     return _row(a[LEAST], a[MOST], -_INF, _INF, mid, radius, -_INF, math.log(abs(mid) + radius + TINY))
 
 
-@careful
+@inner_careful
 def _log_erfc(y: float, side: float) -> float:
     """Far out, erfc is exp(−y²) / y√π, less a share below 1/2y². `side` is 1 for an upper bound, and −1 for a lower."""
     if y < _ERFC_ASYMPTOTIC_FROM:
@@ -173,7 +173,7 @@ def _log_erfc(y: float, side: float) -> float:
     return -y * y - math.log(y * math.sqrt(math.pi)) + (side - 1) * _ERFC_SHARE
 
 
-@careful
+@inner_careful
 def _erfc(a: Row, depth: float) -> Row:
     least, most = _log_erfc(a[HI], -1.0), max(_log_erfc(a[LO], 1.0), -HUGE)
     if a[HI] < -math.sqrt(depth):
@@ -185,7 +185,7 @@ def _erfc(a: Row, depth: float) -> Row:
     return _row(0.0, 2.0, least, most, math.erfc(a[MID]), _exp_up(_log_up(moved)) + TINY, -_INF, far)
 
 
-@careful
+@inner_careful
 def _wave(a: Row, is_sine: bool) -> Row:
     lo, hi = -1.0, 1.0
     if a[HI] - a[LO] < 6 and abs(a[LO]) < _LARGEST_ANGLE:
@@ -201,7 +201,7 @@ def _wave(a: Row, is_sine: bool) -> Row:
     return _row(lo, hi, -_INF, min(a[MOST], 0.0) if is_sine else 0.0, mid, radius, near, far)
 
 
-@careful
+@inner_careful
 def _gamma(a: Row) -> Row:
     """For positive arguments. log Γ is convex with its minimum near 1.46, and |Γ(x + iy)| ≤ Γ(x)."""
     if not a[LO] > 0:
@@ -217,7 +217,7 @@ def _gamma(a: Row) -> Row:
     return _row(0.0, _INF, least - _LOG_GAMMA_ERROR, most + _LOG_GAMMA_ERROR, mid, radius, near, far)
 
 
-@careful
+@inner_careful
 def _log_bessel(y: float, b: float) -> tuple[float, float]:
     """log ₀F₁(; b; y) for y ≥ −b/4, and a bound on its error. Far out, Hankel's series has its error below a term."""
     if y > _BESSEL_SERIES_UP_TO * b**4:
@@ -235,7 +235,7 @@ def _log_bessel(y: float, b: float) -> tuple[float, float]:
     return shed + math.log(total), 4 * _SLACK * (k + 1)
 
 
-@careful
+@inner_careful
 def _bessel(a: Row, b: float) -> Row:
     """₀F₁(; b; y) for b ≥ 1. Its coefficients are positive, so its value at |y| bounds it in the whole plane."""
     most, most_error = _log_bessel(max(a[HI], -a[LO], 0.0), b)
@@ -253,7 +253,7 @@ def _bessel(a: Row, b: float) -> Row:
     return _row(lo, _INF, least, most + most_error, math.exp(centre), radius, -_INF, far + far_error)
 
 
-@careful
+@inner_careful
 def _read(rows: Array, k: int) -> Row:
     row = rows[min(k, len(rows) - 1)]
     return row[LO], row[HI], row[LEAST], row[MOST], row[MID], row[RADIUS], row[NEAREST], row[FARTHEST]
@@ -277,8 +277,6 @@ def _apply(op: int, first: Array, second: Array, parameter: float, out: Array) -
             row = _erfc(a, parameter)
         elif op == GAMMA:
             row = _gamma(a)
-        elif op == BESSEL:
-            row = _bessel(a, parameter)
         elif op == TIGHTEN:
             row = _row(a[LO], a[HI], a[LEAST], a[MOST], a[MID], a[RADIUS], a[NEAREST], a[FARTHEST])
         else:
@@ -292,6 +290,20 @@ def apply(op: int, first: Array, second: Array = None, parameter: float = _INF) 
     second = first if second is None else second
     out = np.empty((max(len(first), len(second)) if len(first) and len(second) else 0, COLUMNS))
     _apply(op, first, second, parameter, out)
+    return out
+
+
+@careful
+def _apply_bessel(first: Array, b: float, out: Array) -> None:
+    for k in range(len(out)):
+        row = _bessel(_read(first, k), b)
+        for column in range(COLUMNS):
+            out[k, column] = row[column]
+
+
+def bessel(a: Array, b: float) -> Array:
+    """₀F₁(; b; y) on rows. It is rare, and so is compiled apart from `apply`."""
+    _apply_bessel(a, b, out := np.empty((len(a), COLUMNS)))
     return out
 
 

@@ -6,15 +6,18 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 from hrsym.machine.cache import KernelCache, cache_folder
 from hrsym.machine.files import write
+from hrsym.machine.frames import with_room
+from hrsym.machine.pipeline import COMPILER
 
 _GENERATED = "hrsym_kernel_"
 _loading = threading.Lock()
@@ -29,15 +32,25 @@ def _stamp(layer: str, generated: tuple[str, ...]) -> str:
     return hashlib.sha256(b"".join(compiled) + "".join(generated).encode()).hexdigest()[:8]
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+class _Part(CPUDispatcher):
+    """It has no compiled entry from Python, which would crash on calling it."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+
+def _compiler(is_part: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": is_part}
 
     def compile_(function: Callable[..., Any]) -> Any:
         # numba's cache sees changes to a kernel's own file, but not to its callees'. A new name makes it start afresh.
         layer = function.__module__.removeprefix("hrsym.").partition(".")[0]
         homes = {str(getattr(value, "__module__", "")) for value in function.__globals__.values()}
         function.__qualname__ += "_" + _stamp(layer, tuple(sorted(h for h in homes if h.startswith(_GENERATED))))
-        kernel = numba.njit(**options)(function)
+        kernel = numba.njit(pipeline_class=COMPILER, **options)(function)
+        if is_part:
+            kernel.__class__ = _Part
+        kernel.compile = partial(with_room, kernel.compile)
         with suppress(RuntimeError, OSError):  # there is nowhere to write a cache
             kernel._cache = KernelCache(function)
         return kernel
@@ -45,15 +58,21 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return compile_
 
 
-jit = _compiler(fastmath={"contract"})
-inline = _compiler(fastmath={"contract"}, _nrt=False, forceinline=True)
-bare = _compiler(fastmath={"contract"}, _nrt=False)  # allocates nothing, so its slices need no reference counts
-# numba optimises a function again inside each caller above it. These two kinds save some of that wait.
-inner = _compiler(fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)  # has no entry from Python
-spliced = _compiler(inline="always")  # is compiled only as part of its caller
+_FUSED, _SUMS = {"contract"}, {"contract", "reassoc", "nsz"}  # the second lets a sum vectorise
+
+# Kernels, which Python calls.
+jit = _compiler(fastmath=_FUSED)
+jit_sums = _compiler(fastmath=_SUMS)
+bare = _compiler(fastmath=_FUSED, _nrt=False)  # allocates nothing, so its slices need no reference counts
 careful = _compiler(_nrt=False)  # rounds each operation as it is written
-jit_sums = _compiler(fastmath={"contract", "reassoc", "nsz"})  # lets a sum vectorise
-inner_sums = _compiler(fastmath={"contract", "reassoc", "nsz"}, _nrt=False, no_cpython_wrapper=True)
+
+# Parts, which kernels call. They compile sooner, and from Python they run as plain functions.
+inner = _compiler(is_part=True, fastmath=_FUSED, _nrt=False)
+inner_sums = _compiler(is_part=True, fastmath=_SUMS, _nrt=False)
+inner_careful = _compiler(is_part=True, _nrt=False)
+allocating = _compiler(is_part=True, fastmath=_FUSED)
+inline = _compiler(is_part=True, fastmath=_FUSED, _nrt=False, forceinline=True)
+spliced = _compiler(is_part=True, inline="always")  # is compiled only as the text of its caller
 
 
 def load_generated(source: str) -> ModuleType:

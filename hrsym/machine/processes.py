@@ -8,18 +8,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.pool import Pool
 
-_ALLOCATIONS = 100_000  # between two searches for garbage
+from hrsym.machine.frames import with_room
+
+_ALLOCATIONS, _SEARCHES = 100_000, 100  # between two searches for garbage, and between two among older objects
 
 
 def collect_seldom() -> None:
     """SymPy and numba keep millions of objects, which Python would search through again and again."""
-    gc.set_threshold(_ALLOCATIONS, *gc.get_threshold()[1:])
+    gc.set_threshold(_ALLOCATIONS, _SEARCHES)
     atexit.register(gc.freeze)  # and several times more on its way out
 
 
 def _prepare(module: str) -> None:
     collect_seldom()
-    importlib.import_module(module)
+    with_room(importlib.import_module, module)
 
 
 @contextmanager

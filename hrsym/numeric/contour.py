@@ -11,11 +11,10 @@ A row of `crowds` describes so many `copies` of a point, or a Poisson population
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from hrsym.kernels.arithmetic import LOG_UNDERFLOW
 from hrsym.kernels.types import Array
-from hrsym.machine.compiled import inline, inner, jit, jit_sums
+from hrsym.machine.compiled import allocating, inline, inner, inner_sums, jit
 from hrsym.machine.elementary import log, wide_vectors
 from hrsym.numeric.saddle import VARIANCE_1, Moments, at_count, saddle
 
@@ -24,6 +23,7 @@ COLUMNS = 7
 UNIT_VARIANCE = 6  # its place in the `Moments`
 _WORK_ROWS = 6  # the real and imaginary parts of exp(iφ) − 1, of the single points' G, and of their W·G
 _TURN_RE, _TURN_IM, _PLAIN_RE, _PLAIN_IM, _MARKED_RE, _MARKED_IM = range(_WORK_ROWS)
+_LOG_G, _W = range(2)  # the rows of what the crowds add up to at each node
 _LANES = 16  # for more single points than this, the rows are padded to a multiple of it
 _DEPTH = 37.0  # e-folds by which G has died away at the nodes that are left out
 _DEVIATIONS, _SPARE_NODES = 9, 20  # the nodes span so many standard deviations of the count, and so many counts more
@@ -49,7 +49,7 @@ def _tilted(row: Array, theta: float) -> tuple[int, float, float, float, float]:
     return m, log_factor, down / tilted, row[STAY] / tilted, up / tilted
 
 
-@jit_sums
+@inner_sums
 def _moments(points: tuple[Array, Array, Array, Array], theta: float, _: float) -> Moments:
     """Of the count under the tilt s = exp θ, and then its `unit_variance`."""
     wide_vectors()
@@ -74,7 +74,7 @@ def _moments(points: tuple[Array, Array, Array, Array], theta: float, _: float) 
     return log_weight, mean, 0.0, unit_variance + double_variance, 0.0, 0.0, unit_variance
 
 
-@register_jitable
+@inner
 def _step_range(row: Array) -> tuple[int, int]:
     """The least and the greatest step that has any chance."""
     least = -1 if row[MINUS] > 0 else 0 if row[STAY] > 0 else 1
@@ -82,7 +82,7 @@ def _step_range(row: Array) -> tuple[int, int]:
     return least, most
 
 
-@register_jitable
+@inner
 def support(chance_above: Array, chance_below: Array, crowds: Array, copies: Array) -> tuple[float, float]:
     """The least and the greatest count that has any chance."""
     least, most = 0, 0
@@ -100,7 +100,7 @@ def support(chance_above: Array, chance_below: Array, crowds: Array, copies: Arr
     return lo, hi
 
 
-@register_jitable
+@inner
 def drop_unreachable(
     above_lo: float,
     below_hi: float,
@@ -125,12 +125,10 @@ def drop_unreachable(
 
 @inline
 def _log1p(y: complex) -> complex:
-    return complex(0.5 * math.log1p(y.real * (2 + y.real) + y.imag**2), math.atan2(y.imag, 1 + y.real))
-
-
-@inline
-def _log(y: complex) -> complex:
-    """This and `_exp` compile far sooner than cmath's."""
+    """log(1 + y), with the digits of a small y. This and `_exp` compile far sooner than cmath's."""
+    if y.real**2 + y.imag**2 < 0.25:
+        return complex(0.5 * math.log1p(y.real * (2 + y.real) + y.imag**2), math.atan2(y.imag, 1 + y.real))
+    y += 1 + _OFF_ZERO
     return complex(math.log(math.hypot(y.real, y.imag)), math.atan2(y.imag, y.real))
 
 
@@ -174,7 +172,34 @@ def _singles(
     return log_scale + math.log(scale), shift, error_scale
 
 
-@jit
+@inner
+def _crowd(row: Array, copies: int, theta: float, work: Array, of_crowds: Array) -> tuple[float, int, float]:
+    """Add a crowd's log G and its W to the rows of `of_crowds`. Returns the same as `_singles`."""
+    is_poisson, multiple = copies < 0, 1 if copies < 0 else copies
+    if is_poisson:
+        m, log_factor, down, stay, up = 0, 0.0, row[MINUS] * math.exp(-theta), 0.0, row[PLUS] * math.exp(theta)
+        log_scale = row[MINUS] * math.expm1(-theta) + row[PLUS] * math.expm1(theta)
+    else:
+        m, log_factor, down, stay, up = _tilted(row, theta)
+        log_scale = multiple * log_factor
+    gain_below = multiple * math.exp(min(-LOG_UNDERFLOW, (-1 - m) * theta - log_factor))
+    gain_above = multiple * math.exp(min(-LOG_UNDERFLOW, -m * theta - log_factor))
+    for j in range(of_crowds.shape[1]):
+        turn = complex(work[_TURN_RE, j], work[_TURN_IM, j])  # exp(iφ) − 1
+        back = turn.conjugate()
+        marked = row[SOURCES] * gain_below * (1 + back) + row[SOURCES + 1] * gain_above
+        if m == 0:
+            change = down * back + up * turn
+        elif m == 1:
+            change, marked = stay * back + down * back * (2 + back), marked * (1 + back)
+        else:
+            change, marked = stay * turn + up * turn * (2 + turn), marked * (1 + turn)
+        of_crowds[_LOG_G, j] += change if is_poisson else multiple * _log1p(change)
+        of_crowds[_W, j] += marked if is_poisson or marked == 0 else marked / (1 + change + _OFF_ZERO)
+    return log_scale, multiple * m, abs(row[SOURCE_SCALES]) * gain_below + abs(row[SOURCE_SCALES + 1]) * gain_above
+
+
+@allocating
 def _on_circle(
     chance_above: Array,
     chance_below: Array,
@@ -197,42 +222,17 @@ def _on_circle(
         work[_TURN_IM, j] = math.sin(2 * math.pi * j / nodes)
         work[_PLAIN_RE, j] = 1.0
     log_scale, shift, error_scale = _singles(chance_above, chance_below, source, source_scale, theta, work)
-    log_product, observed, winding = np.zeros(used, np.complex128), np.full(used, plain + 0j), -n
+    of_crowds, winding = np.zeros((2, used), np.complex128), -n
     for k in range(len(copies)):
-        row, poisson = crowds[k], copies[k] < 0
-        if poisson:
-            m, log_factor, down, up = 0, 0.0, row[MINUS] * math.exp(-theta), row[PLUS] * math.exp(theta)
-            stay, multiple = 0.0, 1
-            log_scale += row[MINUS] * math.expm1(-theta) + row[PLUS] * math.expm1(theta)
-        else:
-            m, log_factor, down, stay, up = _tilted(row, theta)
-            multiple = copies[k]
-            log_scale, shift, winding = log_scale + multiple * log_factor, shift + multiple * m, winding + multiple * m
-        gain_below = multiple * math.exp(min(-LOG_UNDERFLOW, (-1 - m) * theta - log_factor))
-        gain_above = multiple * math.exp(min(-LOG_UNDERFLOW, -m * theta - log_factor))
-        error_scale += abs(row[SOURCE_SCALES]) * gain_below + abs(row[SOURCE_SCALES + 1]) * gain_above
-        for j in range(used):
-            turn = complex(work[_TURN_RE, j], work[_TURN_IM, j])  # exp(iφ) − 1
-            back = turn.conjugate()
-            marked = row[SOURCES] * gain_below * (1 + back) + row[SOURCES + 1] * gain_above
-            if m == 0:
-                change = down * back + up * turn
-            elif m == 1:
-                change, marked = stay * back + down * back * (2 + back), marked * (1 + back)
-            else:
-                change, marked = stay * turn + up * turn * (2 + turn), marked * (1 + turn)
-            if poisson:
-                log_product[j], observed[j] = log_product[j] + change, observed[j] + marked
-            else:
-                log_step = _log1p(change) if abs(change) < 0.5 else _log(1 + change + _OFF_ZERO)
-                log_product[j] += multiple * log_step
-                observed[j] += marked / (1 + change + _OFF_ZERO)
-    values = np.empty(used, np.complex128)
+        own_log, own_shift, own_error = _crowd(crowds[k], copies[k], theta, work, of_crowds)
+        log_scale, shift, error_scale = log_scale + own_log, shift + own_shift, error_scale + own_error
+        winding += own_shift
+    values = of_crowds[_W]  # each is read before it is replaced
     for j in range(used):
-        phase = 2j * math.pi * ((winding * j) % nodes) / nodes
-        singles = complex(work[_PLAIN_RE, j], work[_PLAIN_IM, j]) * observed[j]
+        phase = complex(0, 2 * math.pi * ((winding * j) % nodes) / nodes)
+        singles = complex(work[_PLAIN_RE, j], work[_PLAIN_IM, j]) * (plain + of_crowds[_W, j])
         singles += complex(work[_MARKED_RE, j], work[_MARKED_IM, j])
-        values[j] = _exp(log_product[j] + phase) * singles
+        values[j] = _exp(of_crowds[_LOG_G, j] + phase) * singles
     return values, math.exp(log_scale + (shift - n) * theta), error_scale + plain
 
 
@@ -255,7 +255,7 @@ def coefficients(
     for i in range(len(n)):
         above, below, crowd = chance_above[i], chance_below[i], crowds[i]
         lo, hi = support(above, below, crowd, copies)
-        out[:, i] = 0.0
+        out[0, i] = out[1, i] = out[2, i] = 0.0
         spare = 0 if plain else 2  # an observed point's own step may be one that it never takes
         if not lo - spare <= n[i] <= hi + spare:
             continue
@@ -275,7 +275,10 @@ def coefficients(
         if scale == math.inf and not error_scale:  # no source can make this count, which lies outside the support
             out[2, i] = 1.0
             continue
-        out[0, i] = (2 * values.sum().real - values[0].real) / nodes * scale
+        total = 0.0
+        for j in range(len(values)):  # each node but the first stands for its conjugate too
+            total += (2 if j else 1) * values[j].real
+        out[0, i] = total / nodes * scale
         out[1, i] = error_scale / (2 + 2.5 * math.sqrt(variance)) * scale
         out[2, i] = scale
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from numba.extending import register_jitable
+from hrsym.machine.compiled import inner, spliced
 
 _CLOSE_ENOUGH = 0.1  # the squared distance of the tilted mean from its goal, in variances
 _LEAST_VARIANCE = 0.1  # that such a distance counts with
@@ -22,31 +22,31 @@ LOG_WEIGHT, MEAN_1, MEAN_2, VARIANCE_1, COVARIANCE, VARIANCE_2 = range(6)
 Box = tuple[tuple[float, float], tuple[float, float]]  # the least and the greatest of each count
 
 
-@register_jitable
+@inner
 def at_count(count: float) -> Box:
     """The box for a G in one marker. Its second count is zero."""
     return (count, count), (0.0, 0.0)
 
 
-@register_jitable
+@inner
 def _goal(tilt: float, mean: float, ends: tuple[float, float]) -> float:
     """The count between the ends that a tilt aims at."""
     return ends[0] if tilt > 0 else ends[1] if tilt < 0 else min(max(mean, ends[0]), ends[1])
 
 
-@register_jitable
+@inner
 def _bound(log_weight: float, first: float, second: float, box: Box) -> float:
     return log_weight - first * _goal(first, 0.0, box[0]) - second * _goal(second, 0.0, box[1])
 
 
-@register_jitable
+@inner
 def _stepped(tilt: float, step: float, ends: tuple[float, float]) -> float:
     """A tilt may only point at an end of the range that is finite, and stops at zero on its way to the other."""
     new, (lo, hi) = tilt + step, ends
     return 0.0 if lo < hi and (new * tilt < 0 or math.isinf(lo if new > 0 else hi)) else new
 
 
-@register_jitable(inline="always")  # numba cannot cache a kernel that passes a function on
+@spliced  # numba cannot cache a kernel that passes a function on
 def saddle(
     tilted: Callable[[Any, float, float], Moments], points: Any, box: Box, floor: float, guess: tuple[float, float]
 ) -> tuple[float, float, float, Moments]:

@@ -8,6 +8,7 @@ from multiprocessing.pool import Pool, ThreadPool
 from pathlib import Path
 
 from hrsym.checks.report import Section, write_figure, write_report
+from hrsym.machine.frames import with_room
 from hrsym.studies.paper.audit import all_findings
 from hrsym.studies.paper.figures import FIGURES
 from hrsym.studies.reproduction import Reproduction
@@ -17,7 +18,7 @@ Show = Callable[[int, int, Section], None]  # gets each section when it is ready
 
 _AUDIT_DIGITS = 15
 # The figures of one job share their simulations. The last, which the helper takes first, has the most to compile.
-_JOBS = ((4,), (1,), (3,), (5,), (6, 7, 8), (2,), (9,))
+_JOBS = ((1,), (4,), (3,), (5,), (6, 7, 8), (2,), (9,))
 
 
 def _drawn(job: Sequence[Maker], work: Reproduction, folder: Path) -> list[Section]:
@@ -38,7 +39,7 @@ def _shared_out(
             return []
         helper.apply(int)  # returns once its earlier work is done
         quiet = Reproduction(work.full, work.seed, {"progress": False})
-        return [(job, helper.apply(_drawn, [job, quiet, folder])) for job in _emptying(waiting.pop)]
+        return [(job, helper.apply(with_room, [_drawn, job, quiet, folder])) for job in _emptying(waiting.pop)]
 
     def collect(done: Iterable[tuple[Sequence[Maker], list[Section]]]) -> None:
         for make, section in chain.from_iterable(zip(*pair) for pair in done):
@@ -62,7 +63,7 @@ def paper_report(
     work: Reproduction, folder: Path, figures: Sequence[int], helper: Pool | None, show: Show
 ) -> tuple[list[Section], Path]:
     """Of these figures, or with none of all nine and the audit."""
-    audited = helper.apply_async(all_findings, [_AUDIT_DIGITS]) if helper and not figures else None
+    audited = helper.apply_async(with_room, [all_findings, _AUDIT_DIGITS]) if helper and not figures else None
     chosen = sorted(set(figures or FIGURES))
     made = _shared_out([[FIGURES[k] for k in job if k in chosen] for job in _JOBS], work, folder, helper, show)
     sections = [made[FIGURES[k]] for k in chosen]

@@ -1,6 +1,7 @@
 """The compiled routes of generated kernels, which large arrays take, against SciPy and mpmath."""
 
 import mpmath as mp
+import numba
 import numpy as np
 import pytest
 import sympy as sp
@@ -17,10 +18,12 @@ from oracles import relative
 
 
 def test_vectorised_elementary_functions():
+    compiled = numba.njit(lambda y: (elementary.erfc(y), elementary.exp(-26 * y), elementary.log(np.exp(-y) / 7)))
     for y in np.linspace(-6, 26, 321):
-        assert relative(elementary.erfc(y), mp.erfc(y)) < 1e-15 * (1 + y * y)
-        assert relative(elementary.exp(-26 * y), mp.exp(mp.mpf(-26 * y))) < 5e-16
-        assert elementary.log(np.exp(-y) / 7) == pytest.approx(np.log(np.exp(-y) / 7), rel=1e-15, abs=3e-16)
+        erfc, exp, log = compiled(y)
+        assert relative(erfc, mp.erfc(y)) < 1e-15 * (1 + y * y)
+        assert relative(exp, mp.exp(mp.mpf(-26 * y))) < 5e-16
+        assert log == pytest.approx(np.log(np.exp(-y) / 7), rel=1e-15, abs=3e-16)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The simulator's compiled draws, ranks and bins, against batches drawn in Python and sorted by NumPy."""
 
+import numba
 import numpy as np
 import pytest
 import sympy as sp
@@ -89,7 +90,8 @@ def test_the_fastest_rod_is_recorded():
 
 
 def test_no_normal_draw_reaches_the_cuts_that_are_ignored():
-    assert np.sqrt(-2 * np.log(streams._unit(np.uint64(0)))) < streams.FARTHEST
+    least = numba.njit(lambda: streams._unit(np.uint64(0)))()
+    assert np.sqrt(-2 * np.log(least)) < streams.FARTHEST
     assert source(GASES["far cuts"], cutoff.window(GASES["far cuts"], 0, 1, 1, 1, of_rods=True)).recipes is not None
 
 
