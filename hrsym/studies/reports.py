@@ -17,7 +17,7 @@ Maker = Callable[[Reproduction], Section]
 Show = Callable[[int, int, Section], None]  # gets each section when it is ready, as the k-th of so many
 
 _AUDIT_DIGITS = 15
-# The figures of one job share their simulations. The last, which the helper takes first, has the most to compile.
+# The figures of one job share their simulations. In this order the two processes seldom compile the same kernel.
 _JOBS = ((1,), (4,), (3,), (5,), (6, 7, 8), (2,), (9,))
 
 

@@ -6,10 +6,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
+import sympy as sp
+from scipy.special import ndtr
 
 import hrsym as hr
+from hrsym.kernels.arithmetic import FLOAT
+from hrsym.machine.elementary import clipped
+from hrsym.numeric.cumulants import count_spread
+from hrsym.numeric.snapshot import snapshot_of
 
 RECORDED = """
 import numpy as np, hrsym as hr
@@ -77,3 +84,29 @@ def test_a_read_only_install_caches_at_home_until_a_callee_changes(read_only):
 
 def test_it_works_with_nowhere_to_write(read_only):
     assert {"loop", "exp"} <= compiled(SMALL, read_only, HOME=read_only / "hrsym/__pycache__/home")
+
+
+def test_a_new_kernel_links_the_parts_that_an_earlier_process_kept(tmp_path):
+    caches = {"HRSYM_CACHE": tmp_path / "generated", "NUMBA_CACHE_DIR": tmp_path / "numba"}
+    assert "exp" in compiled(SMALL, **caches)
+    again = compiled(SMALL.replace("sp.exp(x)", "x * sp.exp(-x)").replace("np.e)", "1 / np.e)"), **caches)
+    assert "loop" in again and "exp" not in again
+
+
+def test_an_untried_numba_compiles_in_its_own_way(tmp_path):
+    newer = "import numba; numba.version_info = numba.version_info._replace(short=(99, 0)); "
+    own = "; from hrsym.machine.pipeline import COMPILER; assert COMPILER is numba.core.compiler.Compiler"
+    assert "exp" in compiled(newer + SMALL + own, HRSYM_CACHE=tmp_path, NUMBA_CACHE_DIR=tmp_path)
+
+
+def test_a_part_runs_from_python_after_a_kernel_has_compiled_it():
+    assert numba.njit(lambda y: clipped(y, 0.2, 0.7))(0.9) == clipped(0.9, 0.2, 0.7) == 0.7
+
+
+def test_only_a_long_job_compiles_its_fields():
+    gas = hr.Gas(hr.Quenched(np.arange(500) * 0.9, hr.Maxwell(1.3)), a=0.7)
+    snapshot = snapshot_of(gas, sp.Rational(17, 10), gas.anchor, FLOAT)
+    brief, at = snapshot.for_only(100), np.linspace(-5, 460, 100)
+    assert not brief.arithmetic.compiled and snapshot.for_only(10**5).arithmetic.compiled
+    expected = ndtr((at[:, None] - np.arange(500) * 0.9) / (1.7 * 1.3**0.5)).sum(axis=1)
+    assert count_spread(brief, at).mean == pytest.approx(expected, rel=1e-12)

@@ -20,18 +20,16 @@ def ranked_density(arrivals: list[Expr], rank: int) -> Expr:
     `arrivals` are the points' densities in y on [0, 1].
     """
 
-    def nested(densities: tuple[Expr, ...], end: int) -> Expr:
-        inner = sp.S.One
+    def nested(densities: tuple[sp.Poly, ...], end: int) -> sp.Poly:
+        inner = sp.Poly(1, y)
         for density in densities:
-            primitive = sp.Poly(density * inner, y).integrate().as_expr()
-            inner = (primitive - primitive.subs(y, end)) * (-1 if end else 1)
-        return inner.subs(y, z)
+            primitive = (density * inner).integrate()
+            inner = (primitive - primitive.eval(end)) * (-1 if end else 1)
+        return inner
 
-    terms = (
-        nested(p[: rank - 1], 0) * p[rank - 1].subs(y, z) * nested(p[: rank - 1 : -1], 1)
-        for p in permutations(arrivals)
-    )
-    return sp.expand(sum(terms))
+    orders = permutations(sp.Poly(arrival, y) for arrival in arrivals)
+    terms = (nested(p[: rank - 1], 0) * p[rank - 1] * nested(p[: rank - 1 : -1], 1) for p in orders)
+    return sum(terms, sp.Poly(0, y)).as_expr(z)
 
 
 def collided(values: dict[Expr, Expr], in_box: bool) -> tuple[Any, Any, Any]:
