@@ -23,7 +23,7 @@ from hrsym.symbolic.fields import Quantity
 from hrsym.symbolic.groups import ABOVE, AT_VELOCITY, Group
 
 _CELLS_AT_ONCE = 1 << 18
-_GRIDS = 10  # about so many are filled for one flow
+_GRIDS = 7  # about so many are filled for one flow
 _RAREST = 28  # e-folds: a flight or a count that is rarer is left out of a grid on a ring
 
 
