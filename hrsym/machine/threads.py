@@ -2,8 +2,9 @@
 
 import contextvars
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 import mpmath
@@ -19,6 +20,17 @@ _LONGEST_WAIT = 0.2  # seconds. Windows delivers Ctrl-C only when a wait ends.
 
 def thread_count() -> int:
     return int(numba.get_num_threads())
+
+
+@contextmanager
+def threads_spared(count: int) -> Iterator[None]:
+    """Leave so many cores to another process, if there are more."""
+    before = thread_count()
+    numba.set_num_threads(max(1, before - count))
+    try:
+        yield
+    finally:
+        numba.set_num_threads(before)
 
 
 def first_done(futures: Iterable[Future[Result]]) -> set[Future[Result]]:

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from hrsym.checks.report import Section, write_figure, write_report
 from hrsym.machine.frames import with_room
-from hrsym.studies.paper.audit import all_findings
+from hrsym.machine.threads import threads_spared
+from hrsym.studies.paper.audit import audit_paper
+from hrsym.studies.paper.audit.verdicts import Finding
 from hrsym.studies.paper.figures import FIGURES
 from hrsym.studies.reproduction import Reproduction
 
@@ -21,11 +23,18 @@ _AUDIT_DIGITS = 15
 _JOBS = ((1,), (4,), (3,), (5,), (6, 7, 8), (2,), (9,))
 
 
-def _drawn(job: Sequence[Maker], work: Reproduction, folder: Path) -> list[Section]:
-    sections = [make(work.afresh()) for make in job]
+def _drawn(job: Sequence[Maker], work: Reproduction, folder: Path, is_shared: bool) -> list[Section]:
+    # Too many threads slow each other down. But a full run's long simulations may outlast the other process's work.
+    with threads_spared(is_shared and not work.full):
+        sections = [make(work.afresh()) for make in job]
     for section in sections:
         write_figure(section, folder)
     return sections
+
+
+def _audited() -> list[Finding]:
+    with threads_spared(1):
+        return list(audit_paper(_AUDIT_DIGITS))
 
 
 def _shared_out(
@@ -39,7 +48,7 @@ def _shared_out(
             return []
         helper.apply(int)  # returns once its earlier work is done
         quiet = Reproduction(work.full, work.seed, {"progress": False})
-        return [(job, helper.apply(with_room, [_drawn, job, quiet, folder])) for job in _emptying(waiting.pop)]
+        return [(job, helper.apply(with_room, [_drawn, job, quiet, folder, True])) for job in _emptying(waiting.pop)]
 
     def collect(done: Iterable[tuple[Sequence[Maker], list[Section]]]) -> None:
         for make, section in chain.from_iterable(zip(*pair) for pair in done):
@@ -48,7 +57,7 @@ def _shared_out(
 
     with ThreadPool(1) as thread:  # unlike an executor, it does not wait for its thread after an error
         helped = thread.apply_async(helping)
-        collect((job, _drawn(job, work, folder)) for job in _emptying(waiting.popleft))
+        collect((job, _drawn(job, work, folder, bool(helper))) for job in _emptying(waiting.popleft))
         collect(helped.get())
     return sections
 
@@ -63,7 +72,7 @@ def paper_report(
     work: Reproduction, folder: Path, figures: Sequence[int], helper: Pool | None, show: Show
 ) -> tuple[list[Section], Path]:
     """Of these figures, or with none of all nine and the audit."""
-    audited = helper.apply_async(with_room, [all_findings, _AUDIT_DIGITS]) if helper and not figures else None
+    audited = helper.apply_async(with_room, [_audited]) if helper and not figures else None
     chosen = sorted(set(figures or FIGURES))
     made = _shared_out([[FIGURES[k] for k in job if k in chosen] for job in _JOBS], work, folder, helper, show)
     sections = [made[FIGURES[k]] for k in chosen]

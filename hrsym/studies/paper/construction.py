@@ -5,12 +5,13 @@ with three mends: a chance on the lattice is not a density, the box's half is L,
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import sympy as sp
 
-from hrsym.kernels.arithmetic import ABSOLUTE, FLOAT
-from hrsym.kernels.closed_forms import closed
+from hrsym.kernels.arithmetic import FLOAT, QUICK_FLOAT
+from hrsym.kernels.closed_forms import readable
 from hrsym.kernels.evaluation import evaluate
 from hrsym.kernels.nodes import erfc
 from hrsym.kernels.types import Array
@@ -31,7 +32,8 @@ _REACH = 5.5  # thermal speeds on each side
 _DEVIATIONS, _SPARE = 5.5, 5  # a count matters within so many standard deviations of its mean, and so many counts more
 _SCANNED, _SPEEDS = 40, 24  # velocities that find where it does, and Gauss nodes there
 _STEPS_IN_SPREAD = 1.5
-_UNCOMPILED = replace(ABSOLUTE, compiled=False)  # the chances take less time than their compiling would
+_closed = cache(readable)
+_UNCOMPILED = replace(QUICK_FLOAT, compiled=False)  # the chances take less time than their compiling would
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Construction:
     def _chance(self, mean: sp.Expr, end: Array, speed: Array) -> Array:
         values = {phi: self._free_density, v0: self.v0, T: self.T, t: self.time, a: self.a, x: end, v: speed}
         with FLOAT.working():
-            return np.clip(evaluate(closed(mean), values, _UNCOMPILED).value / self.count, 0, 1)
+            return np.clip(evaluate(_closed(mean), values, _UNCOMPILED).value / self.count, 0, 1)
 
     def _starts(self, X: Array, speed: Array, n: Array) -> Array:
         return (X - speed * self.time - self.a * n) * (1 - self.a * self._density)

@@ -43,10 +43,6 @@ def audit_paper(digits: int = 30) -> Iterator[Finding]:
     return (judge(claim, digits) for claim in claims())
 
 
-def all_findings(digits: int) -> list[Finding]:
-    return list(audit_paper(digits))
-
-
 def markdown(findings: list[Finding], digits: int) -> str:
     counts = Counter({"agrees": 0, "approximate": 0, "differs": 0})
     counts.update(finding.verdict for finding in findings)
