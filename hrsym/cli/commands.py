@@ -53,7 +53,7 @@ def _finish(sections: list["Section"], page: Path) -> bool:
 def reproduce(options: Namespace) -> bool:
     make_folder(options.out)
     start = time.monotonic()
-    print("Deriving, simulating and comparing. A first run also compiles the kernels, for about half a minute.")
+    print("Deriving, simulating and comparing. A first run also compiles the kernels, and so takes longer.")
 
     def show(done: int, total: int, section: "Section") -> None:
         print(f"[{done}/{total}, {time.monotonic() - start:.0f} s] {section.title}")
