@@ -1,8 +1,8 @@
 """numba's compiler, less the work that it repeats.
 
 numba optimises every function and makes machine code of it, and does both again in each caller above it. Here a
-part, which only compiled code calls, waits for the kernel that it ends up in. This rests on numba's private methods,
-so a release that is newer than those tried gets its own compiler.
+part, which only compiled code calls, waits for the kernel that it ends up in, unless its module sets
+`OPTIMISE_EACH_PART`. This rests on numba's private methods, so a release newer than those tried keeps its own compiler.
 """
 
 from typing import Any
@@ -32,7 +32,7 @@ class _PartCode(JITCodeLibrary):
 class _Lean(Compiler):
     def define_pipelines(self) -> list[Any]:
         state, (pipeline,) = self.state, super().define_pipelines()
-        if state.flags.no_cpython_wrapper:
+        if state.flags.no_cpython_wrapper and not state.func_id.func.__globals__.get("OPTIMISE_EACH_PART"):
             state.library = _PartCode(state.targetctx.codegen(), state.func_id.func_qualname)
             state.library.enable_object_caching()
         pipeline.passes = [(step, title) for step, title in pipeline.passes if step.name() not in _UNNEEDED]

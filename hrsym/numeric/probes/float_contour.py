@@ -26,6 +26,7 @@ from hrsym.numeric.probes.lanes import (
 from hrsym.numeric.probes.tilting import FIRST, MARKED, SECOND, Factors, moves
 from hrsym.numeric.probes.torus import Counts, Request, Torus, dot, fill_nodes, most_nodes, spare_room, torus
 
+OPTIMISE_EACH_PART = True  # see machine/pipeline.py. These loops would else run a quarter slower.
 _EPS = 2.0**-52
 _PLAIN_LOG = 60.0  # weights and tilts within this many e-folds of one are used as they are
 _STEEPEST = 300.0  # a tilt whose exponential can still be squared
