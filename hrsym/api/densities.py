@@ -122,7 +122,7 @@ class _PhaseSpaceDensity(LocalQuantity):
         return exact_sums.density(gas, position, time, AT_VELOCITY, self.chosen).xreplace({symbols.V: velocity})
 
     def check(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> None:
-        (snapshot,), mend = snapshots, "use bin_average, or pass symbols for the formula"
+        (snapshot,), mend = snapshots, "choose another species, draw `trajectories`, or pass symbols for the formula"
         require_smooth(snapshot.gas, self.chosen, partial(_deltas_in_phase_space, snapshot), mend)
 
     def numbers(self, snapshots: Sequence[Snapshot], places: Sequence[Array]) -> Estimate:

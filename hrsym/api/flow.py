@@ -34,6 +34,7 @@ __all__ = ["Flow", "euler", "navier_stokes"]
 _BESIDE = 1e-9  # of a ring
 _WIDTHS_IN_A_RANGE = 11  # a user's range of velocities is taken to span so many of its narrowest feature
 _SPARE_DEPTH, _LOOSEST = 3, 1e-2  # velocities are kept to so many e-folds below the tolerance, or below this one
+_FORCE_PROBES, _SEAM = 1001, 1e-3  # so much of its peak a force may jump where a periodic domain closes
 _FEWEST_CELLS = 12
 
 
@@ -107,6 +108,16 @@ def _domain_of(gas: Gas, state: states.State, t: Any) -> tuple[float, float]:
     return landmarks.min() - margin, landmarks.max() + margin
 
 
+def _require_closed(force: Callable[[Array], Array], lo: float, hi: float) -> None:
+    """A periodic domain's ends meet, and no grid would resolve a jump of the force there."""
+    forces = force(np.linspace(lo, hi, _FORCE_PROBES)) + 0.0  # without a negative zero
+    if abs(forces[-1] - forces[0]) > _SEAM * abs(forces).max():
+        raise ModelError(
+            f"the force is {forces[0]:.6g} at X = {lo:g} and {forces[-1]:.6g} at X = {hi:g}, where the periodic domain "
+            "closes: give the potential the domain's period, or use boundary='walls'"
+        )
+
+
 def _solved(
     initial: Any,
     t: Any,
@@ -148,6 +159,8 @@ def _solved(
         (lo, *_, hi), force = _range(domain, "domain"), force_of(for_floats(checked_potential(potential)))
         pushing = _function(force, "the force", symbols.X) if force != 0 else None
         has_kinks = force != 0 and (boundary == "walls" or bool(switches(force)))
+        if pushing and boundary == "periodic" and not has_kinks:
+            _require_closed(pushing, lo, hi)
         problem = Problem(
             state,
             names,

@@ -23,6 +23,7 @@ from hrsym.numeric.snapshot import Snapshot
 from hrsym.numeric.source_bounds import peak_source
 from hrsym.numeric.steps import excess_error, steps_at
 from hrsym.symbolic.fields import Quantity
+from hrsym.symbolic.groups import Band
 
 _NODES, _WEIGHTS, _TO_LEGENDRE = legendre_rule(20)
 _TO_PRIMITIVE = legendre.legint(np.eye(len(_NODES)), lbnd=-1)  # from one Legendre series to another
@@ -183,6 +184,8 @@ def bin_averages(snapshot: Snapshot, edges: Array, requests: list[Request]) -> A
         homes = np.array([home for _, home in again], int)
     for row, request in enumerate(requests):
         unmet[row] += add_point_masses(snapshot, totals[row], edges, *request) / finest
+        if isinstance(request[0], Band) or request[0] % 2 == 0:  # in a far tail, rounding may leave a negative mass
+            totals[row] = np.maximum(totals[row], 0)
     snapshot.require_finite(np.r_[totals.ravel(), unmet])
     if (unmet > _WARNING_FROM * np.maximum(peaks, abs(totals / np.diff(edges)).max(axis=1))).any():
         warn(f"a bin average is good only to {unmet.max() * 1.1:.1e} absolute: is a law singular there?")

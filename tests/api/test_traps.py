@@ -291,3 +291,17 @@ TRAPPED, THERMAL = Gas(Annealed(5, Normal(0, 1), Maxwell(T)), a=A, flight=Ballis
 def test_what_has_no_meaning_or_no_theory_is_refused(request_, message):
     with pytest.raises(hr.ModelError, match=message):
         request_()
+
+
+def test_a_periodic_flow_needs_a_force_that_meets_itself():
+    def flow(potential):
+        def thermal(X, V):
+            return 0.6 * np.exp(-(V**2) / 1.4) / np.sqrt(1.4 * np.pi) + 0 * X
+
+        ring = {"domain": (0, 5), "boundary": "periodic", "velocities": (-5, 5), "cells": 64}
+        return hr.euler(thermal, 0.1, a=0.31, potential=potential, **ring)
+
+    with pytest.raises(hr.ModelError, match="is 0 at X = 0 and -5 at X = 5"):
+        flow(X**2 / 2)
+    for potential in (sp.exp(-3 * (X - 2.4) ** 2) / 3, 3 * X / 10):
+        assert flow(potential).density().mean() == pytest.approx(0.6, rel=1e-4)

@@ -154,3 +154,9 @@ def test_a_value_of_the_wrong_kind_is_named(call):
 def test_any_kind_of_number_serves_as_an_option():
     assert hr.compare(GAS, hr.simulate(GAS, [0, 1], 1, samples=999, seed=1), false_alarm=mp.mpf("0.001"))
     assert hr.drude_weights(hr.Gas(hr.Poisson(1, WARM), a=0.7), 2.0).shape == (2, 2)
+
+
+def test_a_far_bin_holds_no_negative_mass():
+    gas = hr.Gas(hr.Annealed(4, hr.Normal(0.3, 1.1), hr.Maxwell(0.8)), a=0.37)
+    averages = hr.bin_average(gas, [20, 21, 22], 1.3)
+    assert np.all((averages >= 0) & (averages < 1e-20))
